@@ -1,0 +1,1 @@
+"""Choosing the period, the differences and the orders."""

@@ -1,0 +1,258 @@
+"""Every setting and its choices. The flags, the job file's keys and the Python arguments are these fields."""
+
+import datetime as dt
+import re
+import tomllib
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationError,
+    field_validator,
+    model_validator,
+)
+
+from batchfc.errors import InputError, redact, suggestion
+
+MAX_HORIZON = 2_000
+MAX_PERIODS = 200_000
+RUN_ID = re.compile(r"[A-Za-z0-9][A-Za-z0-9._:+-]{0,119}")
+
+COLUMNS, FILES, CALENDAR, MODEL, DRIVERS = "columns", "files", "calendar", "model", "drivers"
+PLACES, CLUSTER, OPERATIONS = "input and output", "cluster", "operations"
+RESULT_GROUPS = (COLUMNS, FILES, CALENDAR, MODEL, DRIVERS)
+"""The groups of settings that shape the numbers. The others may differ on --resume."""
+
+
+def _as_list(value: Any) -> Any:
+    if isinstance(value, str):
+        return [part.strip() for part in value.split(",")]
+    return [value] if isinstance(value, int | float) else value
+
+
+def _as_paths(value: Any) -> Any:
+    paths = value if isinstance(value, list | tuple) else [value]
+    return [_as_path(path) for path in paths]
+
+
+def _as_path(value: Any) -> Any:
+    return str(value) if isinstance(value, Path) else value
+
+
+def _as_date_text(value: Any) -> Any:
+    return value.isoformat() if isinstance(value, dt.date) else value
+
+
+Names = Annotated[tuple[str, ...], BeforeValidator(_as_list)]
+Lags = Annotated[tuple[Annotated[int, Field(ge=1, le=400)], ...], BeforeValidator(_as_list)]
+Terms = Annotated[int, Field(ge=0, le=30)]
+Order = Annotated[tuple[Terms, Annotated[int, Field(ge=0, le=2)], Terms], BeforeValidator(_as_list)]
+Levels = Annotated[tuple[Annotated[float, Field(ge=1, le=99.99)], ...], BeforeValidator(_as_list)]
+Location = Annotated[str, BeforeValidator(_as_path)]
+Family = Literal[
+    "auto", "gsarma", "gpar", "sarima", "ets", "theta", "intermittent", "pooled", "seasonal-naive"
+]
+Search = Literal["stepwise", "exhaustive", "genetic", "pandit-wu", "bootstrap", "minic", "esacf", "scan"]
+Criterion = Literal["aic", "aicc", "bic", "hqc", "fpe"]
+
+
+def _setting(group: str, default: Any, metavar: str, text: str, **limits: Any) -> Any:
+    return Field(default, description=text, json_schema_extra={"group": group, "metavar": metavar}, **limits)
+
+
+class Job(BaseModel):
+    """The settings of a run. Immutable; a wrong or unknown setting raises `InputError`."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", coerce_numbers_to_str=True)
+
+    input: Annotated[tuple[str, ...], BeforeValidator(_as_paths)] = _setting(
+        PLACES, (), "INPUT", "files, folders, globs or URLs of sales")
+    out: Location | None = _setting(PLACES, None, "DIR", "the output folder")
+    storage_options: dict[str, Any] = Field(
+        {}, repr=False, description="fsspec options for URLs, as JSON; never logged or stored",
+        json_schema_extra={"group": PLACES, "metavar": "JSON"})
+
+    id: Names = _setting(COLUMNS, (), "A[,B]", "the id columns (default: recognised; 'none' for one series)")
+    time: str | None = _setting(COLUMNS, None, "C", "the date column (default: recognised)")
+    value: Names = _setting(COLUMNS, (), "C[,D]", "the sales column; several are a series each")
+    count: bool = _setting(COLUMNS, False, "", "each row is one unit sold; there is no value column")
+
+    sheet: str | None = _setting(FILES, None, "NAME", "the worksheet, by name or number from 1")
+    delimiter: str | None = _setting(FILES, None, "CHAR", "the field separator, or 'tab' (default: detected)")
+    encoding: str | None = _setting(FILES, None, "NAME", "the text encoding (default: detected)")
+    decimal: Literal[".", ","] | None = _setting(FILES, None, "CHAR", "the decimal mark (default: detected)")
+    date_format: str | None = _setting(
+        FILES, None, "FORMAT", "dmy, mdy, ymd, excel, integer, or a strftime pattern (default: detected)")
+    skip_bad_rows: bool = _setting(FILES, False, "", "skip and count rows that cannot be read")
+
+    freq: str | None = _setting(
+        CALENDAR, None, "FREQ",
+        "hourly, daily, business-daily, weekly, monthly, quarterly, yearly, or a pandas alias "
+        "(default: detected)")
+    season: int | None = _setting(CALENDAR, None, "N", "the seasonal period (default: detected)", ge=1, le=9000)
+    week_label: Literal["start", "end"] | None = _setting(
+        CALENDAR, None, "", "the day that a weekly date names (default: start for Mondays, else end)")
+    horizon: int | None = _setting(
+        CALENDAR, None, "N", "steps ahead (default: daily 7, hourly 168, weekly 8, monthly 12, quarterly 8, "
+        "else 6)", ge=1, le=MAX_HORIZON)
+    as_of: Annotated[str, BeforeValidator(_as_date_text)] | None = _setting(
+        CALENDAR, None, "DATE", "the last date of history to use (default: the panel's last)")
+    gaps: Literal["zero", "missing"] = _setting(CALENDAR, "zero", "", "what an absent row means")
+
+    model: Family = _setting(MODEL, "auto", "", "the method")
+    search: Search = _setting(MODEL, "stepwise", "", "how sarima chooses its orders")
+    differencing: Literal["kpss", "adf", "slope"] | None = _setting(
+        MODEL, None, "", "the test for differences (default: kpss for sarima, slope for gsarma and gpar)")
+    criterion: Criterion | None = _setting(
+        MODEL, None, "", "what a sarima search minimises (default: aicc; bic for genetic)")
+    order: Order | None = _setting(MODEL, None, "p,d,q", "fixed orders for sarima, gsarma or gpar")
+    seasonal_order: Order | None = _setting(MODEL, None, "P,D,Q", "fixed seasonal orders")
+    ar_lags: Lags | None = _setting(MODEL, None, "L[,M]", "a subset of sarima's AR lags, with --order")
+    ma_lags: Lags | None = _setting(MODEL, None, "L[,M]", "a subset of sarima's MA lags, with --order")
+    constant: bool | None = _setting(
+        MODEL, None, "", "give sarima a mean or drift (default: searched; with --order, a mean if undifferenced)")
+    seasonal_blocks: int | None = _setting(
+        MODEL, None, "N", "gsarma's blocks of seasonal lags, 1 or 2 (default: identified)", ge=1, le=2)
+    gpar_form: int = _setting(MODEL, 18, "N", "GPAR's equation, 18 or 19", ge=18, le=19)
+    transform: Literal["auto", "none", "log", "box-cox"] | None = _setting(
+        MODEL, None, "", "the scale to model on (default: auto under --model auto, else none)")
+    signed: bool | None = _setting(MODEL, None, "", "allow forecasts below zero (default: judged per series)")
+    levels: Levels = _setting(MODEL, (), "L[,M]", "interval levels beside 80 and 95, in percent")
+    intervals: Literal["normal", "bootstrap"] = _setting(
+        MODEL, "normal", "", "the errors behind a named model's intervals")
+    backtests: int = _setting(MODEL, 3, "N", "rolling origins behind the metrics", ge=0, le=100)
+
+    regressors: Names = _setting(DRIVERS, (), "A[,B]", "columns of drivers known in advance")
+    future: Location | None = _setting(DRIVERS, None, "FILE", "the drivers' values over the horizon")
+    open: str | None = _setting(DRIVERS, None, "C", "a 0/1 column: 0 means closed")
+    in_stock: str | None = _setting(DRIVERS, None, "C", "a 0/1 column: 0 means out of stock")
+    holidays: str | None = _setting(DRIVERS, None, "CC[-SUB]", "a public holiday calendar, such as US or DE-BY")
+
+    workers: int | None = _setting(CLUSTER, None, "N", "embedded worker processes (default: all cores)", ge=1)
+    scheduler: str | None = _setting(
+        CLUSTER, None, "ADDR", "an existing Dask scheduler (default: DASK_SCHEDULER_ADDRESS)")
+    tls_ca: Location | None = _setting(CLUSTER, None, "FILE", "the CA certificate for a tls:// scheduler")
+    tls_cert: Location | None = _setting(CLUSTER, None, "FILE", "the client's certificate")
+    tls_key: Location | None = _setting(CLUSTER, None, "FILE", "the client's private key")
+    cluster_timeout: float = _setting(
+        CLUSTER, 60, "SECONDS", "how long to wait for the scheduler, or without any worker", gt=0)
+    series_timeout: float = _setting(CLUSTER, 300, "SECONDS", "how long one series may take", gt=0)
+    dashboard: int | None = _setting(
+        CLUSTER, None, "PORT", "serve the embedded cluster's dashboard on this loopback port", ge=0, le=65535)
+
+    run_id: str | None = _setting(OPERATIONS, None, "ID", "the run's name (default: a UTC time stamp)")
+    resume: bool = _setting(OPERATIONS, False, "", "finish an interrupted run: the named one, else the newest")
+    max_failed: float = _setting(
+        OPERATIONS, 1, "PERCENT", "hold the run back if a larger share of series failed", ge=0, le=100)
+    max_age: float | None = _setting(
+        OPERATIONS, None, "DAYS", "hold it back if the input ends longer ago than this", ge=0)
+    max_series_drop: float | None = _setting(
+        OPERATIONS, None, "PERCENT", "hold it back if it has this many fewer series than the published run",
+        ge=0, le=100)
+    max_wape: float | None = _setting(
+        OPERATIONS, None, "PERCENT", "hold it back if the panel's backtest WAPE is higher", ge=0)
+    keep: int | None = _setting(OPERATIONS, None, "N", "afterwards, delete all but the newest N runs", ge=1)
+    track: int = _setting(OPERATIONS, 7, "N", "earlier published runs to score against new actuals", ge=0)
+    report: bool = _setting(OPERATIONS, False, "", "write report.html into the run's folder")
+    log_format: Literal["auto", "plain", "json"] = _setting(
+        OPERATIONS, "auto", "", "progress on stderr; auto is a bar on a terminal, else plain lines")
+    prometheus: Location | None = _setting(OPERATIONS, None, "FILE", "write the run's counts and times here")
+
+    def __init__(self, **settings: Any) -> None:
+        try:
+            super().__init__(**settings)
+        except ValidationError as error:
+            raise InputError(_explain(error.errors()[0])) from None
+
+    @classmethod
+    def from_file(cls, path: str | Path, **overrides: Any) -> Self:
+        """The settings of a TOML job file; `overrides` win."""
+        try:
+            table = tomllib.loads(Path(path).read_text(encoding="utf-8-sig"))
+        except (OSError, UnicodeDecodeError, tomllib.TOMLDecodeError) as error:
+            raise InputError(f"Cannot read the job file {path}: {error}.") from None
+        settings = {key.replace("-", "_"): value for key, value in table.items()}
+        try:
+            return cls(**settings | overrides)
+        except InputError as error:
+            raise InputError(f"{path}: {error}") from None
+
+    @field_validator("run_id")
+    @classmethod
+    def _check_run_id(cls, value: str | None) -> str | None:
+        if value is not None and not RUN_ID.fullmatch(value):
+            raise ValueError("use up to 120 letters, digits and . _ : + -, starting with a letter or digit")
+        return value
+
+    @model_validator(mode="after")
+    def _check_combinations(self) -> Self:
+        fixed = self.order or self.seasonal_order
+        subset = self.ar_lags is not None or self.ma_lags is not None
+        if self.count and self.value:
+            raise ValueError("--count and --value exclude each other")
+        if fixed and self.model not in ("sarima", "gsarma", "gpar"):
+            raise ValueError("--order and --seasonal-order need --model sarima, gsarma or gpar")
+        if self.model == "gpar" and any(order and order[2] for order in (self.order, self.seasonal_order)):
+            raise ValueError("gpar has no MA terms, so the last of its fixed orders must be 0")
+        if self.model != "sarima" and (self.search != "stepwise" or subset or self.constant is not None):
+            raise ValueError("--search, --ar-lags, --ma-lags and --constant need --model sarima")
+        if subset and not self.order:
+            raise ValueError("--ar-lags and --ma-lags need --order, which gives the differences")
+        if self.future and not self.known_columns:
+            raise ValueError("--future needs --regressors, --open or --in-stock to say what to read from it")
+        return self
+
+    @property
+    def known_columns(self) -> tuple[str, ...]:
+        """The columns that are known in advance: the regressors, then the masks."""
+        return (*self.regressors, *(name for name in (self.open, self.in_stock) if name))
+
+    @property
+    def interval_levels(self) -> list[float]:
+        return sorted({80.0, 95.0, *self.levels})
+
+    def with_changes(self, **changes: Any) -> Self:
+        return type(self)(**self.model_dump(exclude_defaults=True) | changes)
+
+    def public_settings(self) -> dict[str, Any]:
+        """The settings as JSON values, safe to log and to store."""
+        settings = self.model_dump(mode="json", exclude={"storage_options"})
+        settings["input"] = [redact(path) for path in self.input]
+        return {name: redact(value) if isinstance(value, str) else value for name, value in settings.items()}
+
+    def result_settings(self) -> dict[str, Any]:
+        """The settings that shape the numbers."""
+        return {name: value for name, value in self.public_settings().items() if group_of(name) in RESULT_GROUPS}
+
+
+def flag(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
+def extras_of(name: str) -> dict[str, Any]:
+    extras = Job.model_fields[name].json_schema_extra
+    assert isinstance(extras, dict)
+    return extras
+
+
+def group_of(name: str) -> str:
+    return extras_of(name)["group"]
+
+
+def _explain(problem: Any) -> str:
+    reason = problem["msg"].removeprefix("Value error, ")
+    if not problem["loc"]:
+        return f"{reason}."
+    name = str(problem["loc"][0])
+    if problem["type"] == "extra_forbidden":
+        keys = [field.replace("_", "-") for field in Job.model_fields]
+        return f"There is no setting '{name.replace('_', '-')}'.{suggestion(name, keys)}"
+    if name == "storage_options":
+        return "--storage-options must be a table of fsspec options."
+    if name.endswith("order") and problem["type"] in ("missing", "too_long"):
+        return f"{flag(name)} takes three numbers, such as 1,0,1."
+    return f"{flag(name)} cannot be {problem['input']!r}: {reason[0].lower()}{reason[1:]}."

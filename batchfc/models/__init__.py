@@ -1,0 +1,1 @@
+"""Model families: estimate with given orders, forecast, describe."""

@@ -1,0 +1,203 @@
+"""The estimator that the SARIMA and GSARMA families share: a subset ARMA model of a differenced series."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from batchfc.job import Criterion
+from batchfc.models.arma_kernels import admissible, exact_errors, expand, minimise
+from batchfc.models.base import Coefficient, Description, Unfit, signed_terms
+from batchfc.models.kalman import kalman
+from batchfc.stats.arrays import Floats, Ints, Matrix
+from batchfc.stats.criteria import criterion_value, gaussian_log_likelihood
+from batchfc.stats.decompose import fill_gaps, known_range
+from batchfc.stats.least_squares import inverse_diagonal
+from batchfc.stats.polynomials import difference, differencing, extrapolate, psi_covariance, psi_weights
+
+ONE = np.ones(1)
+ROUGH, FINE = 0.1, 1e-6
+"""Tolerances on −2 log-likelihood: for ranking candidates, and for estimates that are reported as exact."""
+
+
+class Terms(NamedTuple):
+    """The lags, in periods, of the factors of φ(B) Φ(B) (w − μ) = θ(B) Θ(B) e, and whether there is a μ."""
+
+    ar: tuple[int, ...] = ()
+    seasonal_ar: tuple[int, ...] = ()
+    ma: tuple[int, ...] = ()
+    seasonal_ma: tuple[int, ...] = ()
+    constant: bool = False
+
+    @property
+    def span(self) -> int:
+        """The largest lag of the AR product."""
+        return (self.ar[-1] if self.ar else 0) + (self.seasonal_ar[-1] if self.seasonal_ar else 0)
+
+
+class Layout(NamedTuple):
+    """`Terms` as the kernels take them."""
+
+    lags: Ints
+    ends: Ints
+    names: tuple[str, ...]
+
+
+@lru_cache(maxsize=4096)
+def layout(terms: Terms) -> Layout:
+    factors = terms[:4]
+    names = [f"{kind}{lag}" for kind, lags in zip(("ar", "sar", "ma", "sma"), factors) for lag in lags]
+    return Layout(
+        np.array([lag for lags in factors for lag in lags], dtype=np.int64),
+        np.cumsum([len(lags) for lags in factors], dtype=np.int64),
+        (*names, "mean") if terms.constant else tuple(names),
+    )
+
+
+class Differenced:
+    """A series prepared for estimation: gaps filled, differenced, and its known periods marked."""
+
+    def __init__(self, y: Floats, season: int, d: int, seasonal_d: int = 0) -> None:
+        self.y, self.season, self.d, self.seasonal_d = y, season, d, seasonal_d
+        self.delta = differencing(d, seasonal_d, season if seasonal_d else 1)
+        self.lost = len(self.delta) - 1
+        self.filled = fill_gaps(y, season)
+        self.w = difference(self.filled, self.delta)
+        self.known = (y[self.lost :] == y[self.lost :]).astype(np.float64)
+        self.n = known_range(y[self.lost :])[0]
+        self.mean = known_range(self.w)[1]
+
+    @cached_property
+    def exact_form(self) -> tuple[Floats, Floats]:
+        """The series and the differences that `exact_errors` takes."""
+        if self.n == len(self.w):
+            return self.w, ONE
+        return self.y[self.lost :] - self.first_values_path(len(self.w), 0.0), self.delta
+
+    def first_values_path(self, count: int, mean: float) -> Floats:
+        """Where the values that the differences consume would lead if every difference were `mean`."""
+        return extrapolate(self.filled[: self.lost], ONE[:0], self.delta, ONE, mean, count)
+
+
+@dataclass(slots=True)
+class Estimate:
+    """A subset ARMA model fitted to a `Differenced` series."""
+
+    data: Differenced
+    terms: Terms
+    beta: Floats
+    errors: Floats
+    squares: float
+    """The minimised sum of squares; for exact likelihood, scaled by the determinant term."""
+    products: Matrix
+    n: int
+    exact: bool
+
+    @property
+    def log_likelihood(self) -> float:
+        return gaussian_log_likelihood(self.squares, self.n)
+
+    def criterion(self, name: Criterion) -> float:
+        return criterion_value(name, self.log_likelihood, len(self.beta) + 1, self.n)
+
+    def clear_of_unit_circle(self) -> bool:
+        return admissible(self.beta, *layout(self.terms)[:2], True, 1.01)
+
+
+def estimate(
+    data: Differenced, terms: Terms, *, start: int | None = None, exact: bool = False,
+    stationary: bool = True, tolerance: float = ROUGH, warm: Estimate | None = None,
+) -> Estimate:
+    """Fit by exact likelihood, or by least squares conditional on the first `start` values (the AR span).
+
+    Coefficients that the `warm` estimate also has start from its values.
+    """
+    lags, ends, names = layout(terms)
+    start = -1 if exact else terms.span if start is None else start
+    n = data.n if exact else int(np.count_nonzero(data.known[start:]))
+    if n < len(names) + 2:
+        raise Unfit(f"{n} usable periods are too few for {len(names)} coefficients")
+    guess = {"mean": data.mean}
+    if warm is not None:
+        guess.update(zip(layout(warm.terms).names, warm.beta.tolist()))
+    beta = np.array([guess.get(name, 0.0) for name in names], dtype=np.float64)
+    w, delta = data.exact_form if exact else (data.w, ONE)
+    beta, errors, squares, products = minimise(w, data.known, beta, lags, ends, delta, start, stationary, tolerance)
+    if not math.isfinite(squares):
+        raise Unfit("its estimation did not converge")
+    return Estimate(data, terms, beta, errors, squares, products, n, exact)
+
+
+class ArmaFit:
+    """Forecasts and diagnostics of an `Estimate`. A family adds `refit` and `describe`."""
+
+    def __init__(self, estimated: Estimate) -> None:
+        self.estimate, self.data = estimated, estimated.data
+        self.layout = lags, ends, _ = layout(estimated.terms)
+        self.mean = float(estimated.beta[-1]) if estimated.terms.constant else 0.0
+        self.errors, squares = estimated.errors, estimated.squares
+        if estimated.exact:
+            w, delta = self.data.exact_form
+            self.errors, scale = exact_errors(w, estimated.beta, lags, ends, delta)
+            self.sigma2 = squares / scale**2 / estimated.n
+        else:
+            self.sigma2 = squares / (estimated.n - len(estimated.beta))
+        self.ar, self.ma = expand(estimated.beta, lags, ends, self.data.delta)
+        self._filtered: tuple[Floats, Matrix] | None = None
+
+    def forecast(self, horizon: int) -> Floats:
+        if self.estimate.exact:
+            return self._filter(horizon)[0]
+        intercept = self.mean * self._stationary_ar().sum() if self.mean else 0.0
+        return extrapolate(self.data.filled, self.errors, self.ar, self.ma, intercept, horizon)
+
+    def covariance(self, horizon: int) -> Matrix:
+        if self.estimate.exact:
+            return self._filter(horizon)[1]
+        return psi_covariance(psi_weights(self.ar, self.ma, horizon), self.sigma2)
+
+    def residuals(self) -> Floats:
+        return np.where(self.data.known[-len(self.errors) :], self.errors, np.nan)
+
+    def equation(self) -> str:
+        terms, values = self.estimate.terms, iter(self.estimate.beta.tolist())
+        factors = []
+        for lags, sign in zip(terms[:4], (-1, -1, 1, 1)):
+            parts = [(sign * next(values), _backshift(lag)) for lag in lags]
+            factors.append(f"({signed_terms([(1, ''), *parts])})" if parts else "")
+        w = "(1 − B)" * self.data.d + f"(1 − {_backshift(self.data.season)})" * self.data.seasonal_d + " y[t]"
+        w = f"({w.strip()} {signed_terms([(1, ''), (-self.mean, '')])[2:]})" if terms.constant else w
+        return f"{factors[0]}{factors[1]}{w} = {factors[2]}{factors[3]} e[t]".replace("  ", " ").strip()
+
+    def _description(self, model: str, text: str, season: int, orders: tuple[int, int, int, int]) -> Description:
+        estimated, terms, k = self.estimate, self.estimate.terms, len(self.estimate.beta)
+        variance = estimated.squares / estimated.n if estimated.exact else self.sigma2
+        errors = np.sqrt(variance * inverse_diagonal(estimated.products, k)).tolist()
+        names = self.layout.names
+        if terms.constant and self.data.lost:
+            names = (*names[:-1], "drift")
+        return Description(
+            model, text, season, list(map(Coefficient, names, estimated.beta.tolist(), errors)), self.sigma2,
+            estimated.log_likelihood, k + 1, estimated.n, k - terms.constant,
+            p=orders[0], d=self.data.d, q=orders[1],
+            seasonal_p=orders[2], seasonal_d=self.data.seasonal_d, seasonal_q=orders[3],
+            ar_lags=sorted({*terms.ar, *terms.seasonal_ar}), ma_lags=sorted({*terms.ma, *terms.seasonal_ma}),
+        )
+
+    def _stationary_ar(self) -> Floats:
+        return expand(self.estimate.beta, self.layout.lags, self.layout.ends, ONE)[0]
+
+    def _filter(self, horizon: int) -> tuple[Floats, Matrix]:
+        if self._filtered is None or len(self._filtered[0]) != horizon:
+            data, n = self.data, len(self.data.w)
+            path = data.first_values_path(n + horizon, self.mean)
+            x = data.y[data.lost :] - path[:n]
+            predictions, _, covariance = kalman(x, self._stationary_ar(), self.ma, data.delta, horizon)
+            self._filtered = path[n:] + predictions[n:], covariance * self.sigma2
+        return self._filtered
+
+
+def _backshift(lag: int) -> str:
+    return "B" if lag == 1 else f"B^{lag}"

@@ -1,0 +1,76 @@
+"""Multiplicative seasonal ARIMA: φ(B) Φ(Bˢ) ((1 − B)^d (1 − Bˢ)^D y − μ) = θ(B) Θ(Bˢ) e (Box & Jenkins)."""
+
+from contextlib import suppress
+from dataclasses import dataclass, field
+
+from batchfc.models.arma import FINE, ROUGH, ArmaFit, Differenced, Estimate, Terms, estimate
+from batchfc.models.base import Description, Unfit
+from batchfc.stats.arrays import Floats
+
+LARGEST_EXACT_STATE = 120
+"""The Kalman filter's work grows with the square of the largest lag; beyond this, estimation is conditional."""
+
+
+def orders_to_terms(p: int, q: int, seasonal_p: int, seasonal_q: int, season: int, constant: bool) -> Terms:
+    def lags(order: int, unit: int) -> tuple[int, ...]:
+        return tuple(range(unit, order * unit + 1, unit))
+
+    return Terms(lags(p, 1), lags(seasonal_p, season), lags(q, 1), lags(seasonal_q, season), constant)
+
+
+def label(terms: Terms, d: int, seasonal_d: int, season: int) -> str:
+    """'ARIMA(1,0,[2,5])(0,1,1)[12] with mean': a subset of lags is listed in brackets."""
+
+    def order(lags: tuple[int, ...], unit: int) -> str:
+        steps = [lag // unit for lag in lags]
+        return str(len(steps)) if not steps or steps[-1] == len(steps) else str(steps).replace(" ", "")
+
+    text = f"ARIMA({order(terms.ar, 1)},{d},{order(terms.ma, 1)})"
+    if terms.seasonal_ar or terms.seasonal_ma or seasonal_d:
+        text += f"({order(terms.seasonal_ar, season)},{seasonal_d},{order(terms.seasonal_ma, season)})[{season}]"
+    return text + ((" with drift" if d + seasonal_d else " with mean") if terms.constant else "")
+
+
+def exact_is_affordable(data: Differenced, terms: Terms) -> bool:
+    ma_span = sum(lags[-1] for lags in (terms.ma, terms.seasonal_ma) if lags)
+    return max(terms.span + data.lost, ma_span) <= LARGEST_EXACT_STATE
+
+
+@dataclass(frozen=True)
+class Sarima:
+    terms: Terms
+    d: int = 0
+    seasonal_d: int = 0
+    season: int = 1
+    exact: bool = True
+    warm: Estimate | None = field(default=None, compare=False, repr=False)
+    """Starting values, from the search that chose these orders."""
+
+    def fit(self, y: Floats) -> "SarimaFit":
+        return self.fit_from(y, self.warm)
+
+    def fit_from(self, y: Floats, warm: Estimate | None) -> "SarimaFit":
+        data = Differenced(y, self.season, self.d, self.seasonal_d)
+        if not (self.exact and exact_is_affordable(data, self.terms)):
+            return SarimaFit(self, estimate(data, self.terms, warm=warm))
+        if warm is None:
+            with suppress(Unfit):
+                warm = estimate(data, self.terms)
+        # With gaps each evaluation costs ten times as much, so a long series settles for less.
+        tolerance = FINE if len(y) <= 300 else 1e-3 if data.n == len(data.w) else ROUGH / 5
+        return SarimaFit(self, estimate(data, self.terms, exact=True, tolerance=tolerance, warm=warm))
+
+
+class SarimaFit(ArmaFit):
+    def __init__(self, model: Sarima, estimated: Estimate) -> None:
+        super().__init__(estimated)
+        self.model = model
+
+    def refit(self, y: Floats) -> "SarimaFit":
+        return self.model.fit_from(y, self.estimate)
+
+    def describe(self) -> Description:
+        model, terms = self.model, self.model.terms
+        p, seasonal_p, q, seasonal_q = (lags[-1] if lags else 0 for lags in terms[:4])
+        orders = (p, q, seasonal_p // model.season, seasonal_q // model.season)
+        return self._description("sarima", label(terms, model.d, model.seasonal_d, model.season), model.season, orders)

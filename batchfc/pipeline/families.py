@@ -1,0 +1,95 @@
+"""The registry of model families: for each, how its model is chosen for a series."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from batchfc.identify.song_esogbue import identify_gpar, identify_gsarma
+from batchfc.identify.trend import Differences, by_slope
+from batchfc.job import Job
+from batchfc.models.average import Average
+from batchfc.models.base import Model, Table, Unfit
+from batchfc.models.gpar import Gpar
+from batchfc.models.gsarma import Gsarma
+from batchfc.models.seasonal_naive import SeasonalNaive
+from batchfc.pipeline.adjust import Adjusted
+from batchfc.pipeline.history import working_season
+from batchfc.pipeline.series import Context
+from batchfc.stats.arrays import Floats
+
+Identified = tuple[Model, list[Table]]
+
+
+class Family(NamedTuple):
+    identify: Callable[[Floats, Adjusted, Context], Identified]
+    """Takes the values to fit, which are the adjusted ones after the transform."""
+    fallback: str | None
+    transformable: bool = False
+    """Whether `auto` fits it on a transformed scale."""
+    pooled: bool = False
+    """Whether its coefficients come from the panel, for a cutoff's date."""
+
+
+def _differences(y: Floats, season: int, job: Job) -> Differences:
+    found = Differences(job.order[1], 0) if job.order else by_slope(y)
+    return found._replace(seasonal_d=job.seasonal_order[1]) if job.seasonal_order else found
+
+
+def _season(adjusted: Adjusted, context: Context) -> int:
+    """The detected period; fixed seasonal orders insist on one."""
+    if not (context.job.seasonal_order and any(context.job.seasonal_order)):
+        return adjusted.season
+    season = working_season(adjusted.season, len(adjusted.y), context)
+    if season == 1:
+        raise Unfit("--seasonal-order needs a seasonal period, and none was found or given")
+    return season
+
+
+def _gsarma(y: Floats, adjusted: Adjusted, context: Context) -> Identified:
+    job, season = context.job, _season(adjusted, context)
+    d, seasonal_d, evidence = _differences(y, season, job)
+    p, _, q = job.order or (0, 0, 0)
+    seasonal_p, _, seasonal_q = job.seasonal_order or (p, 0, q)
+    # Without a seasonal term to carry the level, the paper's zero-mean ARMA would forecast towards zero.
+    constant = d + seasonal_d == 0 and (season == 1 or job.model == "auto")
+    model = Gsarma(p, q, seasonal_p, seasonal_q, season, d, seasonal_d, job.seasonal_blocks or 1, constant)
+    if job.order:
+        return model, []
+    model, table = identify_gsarma(y, model, job.seasonal_order is not None, job.seasonal_blocks)
+    return model, [*filter(None, [evidence]), table]
+
+
+def _gpar(y: Floats, adjusted: Adjusted, context: Context) -> Identified:
+    job, season = context.job, working_season(adjusted.season, len(y), context)
+    if season == 1:
+        raise Unfit("it needs a seasonal period, and none was found")
+    d, seasonal_d, evidence = _differences(y, season, job)
+    p = job.order[0] if job.order else job.seasonal_order[0] if job.seasonal_order else 1
+    orders = ((p, job.seasonal_order[0] if job.seasonal_order else p),) * season
+    model = Gpar(orders, d, seasonal_d, job.gpar_form, adjusted.history.start % season)
+    if job.order or job.seasonal_order:
+        return model, []
+    model, table = identify_gpar(y, model)
+    return model, [*filter(None, [evidence]), table]
+
+
+def _seasonal_naive(y: Floats, adjusted: Adjusted, context: Context) -> Identified:
+    season = working_season(adjusted.season, len(y), context)
+    if context.job.model != "seasonal-naive" and adjusted.season == 1:
+        raise Unfit("no seasonal period was found")
+    if season == 1 and context.usual_periods > (1,):
+        raise Unfit(f"{len(y)} periods are less than one season")
+    return SeasonalNaive(season), []
+
+
+FAMILIES = {
+    "gpar": Family(_gpar, "gsarma", transformable=True),
+    "gsarma": Family(_gsarma, "seasonal-naive", transformable=True),
+    "seasonal-naive": Family(_seasonal_naive, "average"),
+    "average": Family(lambda y, adjusted, context: (Average(), []), None),
+}
+
+
+def fallbacks(name: str) -> list[str]:
+    """The family, then the ever simpler ones that may stand in for it."""
+    simpler = FAMILIES[name].fallback
+    return [name, *fallbacks(simpler)] if simpler else [name]

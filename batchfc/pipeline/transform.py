@@ -1,0 +1,73 @@
+"""Box–Cox transforms, and the way back to the mean of the sales."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from batchfc.stats.arrays import Floats
+from batchfc.stats.decompose import known_range
+
+
+class Transform(NamedTuple):
+    """w = ((y + shift)^λ − 1) / λ, or ln(y + shift) for λ = 0; the identity if λ is None."""
+
+    power: float | None = None
+    shift: float = 0.0
+
+    @property
+    def name(self) -> str:
+        if self.power is None:
+            return "none"
+        name = "log" if self.power == 0 else f"box-cox({self.power:.2f})"
+        return f"{name} of y + {self.shift:.4g}" if self.shift else name
+
+    def suits(self, y: Floats) -> bool:
+        return self.power is None or known_range(y)[2] + self.shift > 0
+
+    def forward(self, y: Floats) -> Floats:
+        if self.power is None:
+            return y
+        return np.log(y + self.shift) if self.power == 0 else ((y + self.shift) ** self.power - 1) / self.power
+
+    def inverse(self, w: Floats) -> Floats:
+        if self.power is None:
+            return w
+        return self._unshifted(w) - self.shift
+
+    def mean(self, w: Floats, variance: Floats) -> Floats:
+        """The mean of y, to second order, where w has the given mean and variance."""
+        if self.power is None:
+            return w
+        base = np.maximum(self.power * w + 1, 1e-9)
+        return self._unshifted(w) * (1 + variance * (1 - self.power) / (2 * base**2)) - self.shift
+
+    def _unshifted(self, w: Floats) -> Floats:
+        return np.maximum(self.power * w + 1, 0) ** (1 / self.power) if self.power else np.exp(w)
+
+
+def choose_transform(name: str, y: Floats, season: int) -> Transform:
+    """`auto` leaves a series that reaches zero alone; `log` and `box-cox` shift it above zero."""
+    if name == "none":
+        return Transform()
+    _, mean, low, _ = known_range(y)
+    if name == "auto":
+        power = guerrero(y, season, np.array([0.0, 0.5, 1.0])) if low > 0 else 1.0
+        return Transform(None if power == 1 else power)
+    shift = 0.0 if low > 0 else min(1.0, abs(mean) or 1.0) - low
+    return Transform(0.0 if name == "log" else guerrero(y + shift, season, np.arange(21) / 20), shift)
+
+
+def guerrero(y: Floats, season: int, powers: Floats) -> float:
+    """The λ that makes sd / mean^(1−λ) most even over the cycles of `y` (Guerrero 1993); 1 without evidence."""
+    size = max(season, 2)
+    cycles = y[len(y) % size :].reshape(-1, size)
+    known = cycles == cycles
+    counts = known.sum(axis=1)
+    means = np.where(known, cycles, 0).sum(axis=1) / np.maximum(counts, 1)
+    squares = (np.where(known, cycles - means[:, None], 0) ** 2).sum(axis=1)
+    usable = counts > 1
+    if usable.sum() < 3 or not squares.max() > 1e-20 * means.max() ** 2:
+        return 1.0
+    ratios = np.sqrt(squares[usable] / (counts[usable] - 1)) / means[usable] ** (1 - powers[:, None])
+    unevenness = (ratios * ratios).mean(axis=1) / ratios.mean(axis=1) ** 2
+    return float(powers[np.argmin(unevenness - 1e-9 * powers)])

@@ -1,0 +1,1 @@
+"""Correlograms, tests, least squares, polynomials and accuracy measures."""

@@ -1,0 +1,91 @@
+"""Autocorrelations, partial autocorrelations and the portmanteau test."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import chdtrc
+
+from batchfc.stats.arrays import Floats
+from batchfc.stats.jit import kernel
+from batchfc.stats.least_squares import dot
+
+
+@kernel
+def centred(x: Floats) -> tuple[Floats, int]:
+    """Deviations from the mean with 0 for unknown values, and the number of known ones."""
+    total, count = 0.0, 0
+    for t in range(len(x)):
+        known = not math.isnan(x[t])
+        total += x[t] if known else 0.0
+        count += known
+    mean = total / max(count, 1)
+    out = np.empty(len(x))
+    for t in range(len(x)):
+        out[t] = 0.0 if math.isnan(x[t]) else x[t] - mean
+    return out, count
+
+
+@kernel
+def acf(x: Floats, lags: int) -> Floats:
+    """r[0..lags], with the full-sample denominator. A constant series has no correlation."""
+    deviations = centred(x)[0]
+    variance = dot(deviations, deviations)
+    r = np.zeros(lags + 1)
+    r[0] = 1.0
+    if variance > 0:
+        for k in range(1, min(lags + 1, len(x))):
+            r[k] = dot(deviations[k:], deviations) / variance
+    return r
+
+
+@kernel
+def durbin_levinson(r: Floats) -> tuple[Floats, Floats]:
+    """From autocorrelations r[0..m]: the partial ones [0..m], and the Yule–Walker AR(m) coefficients."""
+    m = len(r) - 1
+    partial, phi, previous = np.zeros(m + 1), np.zeros(m), np.zeros(m)
+    partial[0] = variance = 1.0
+    for k in range(m):
+        value = r[k + 1]
+        for j in range(k):
+            previous[j] = phi[j]
+            value -= phi[j] * r[k - j]
+        if abs(variance) < 1e-12:
+            break
+        partial[k + 1] = phi[k] = value / variance
+        for j in range(k):
+            phi[j] -= phi[k] * previous[k - 1 - j]
+        variance *= 1 - phi[k] * phi[k]
+    return partial, phi
+
+
+def pacf(x: Floats, lags: int) -> Floats:
+    return durbin_levinson(acf(x, lags))[0]
+
+
+@kernel
+def _portmanteau(residuals: Floats, lags: int) -> float:
+    n = centred(residuals)[1]
+    r = acf(residuals, lags)
+    total = 0.0
+    for k in range(1, lags + 1):
+        total += r[k] * r[k] / (n - k)
+    return n * (n + 2) * total if n > lags else np.nan
+
+
+class Portmanteau(NamedTuple):
+    q: float
+    p: float
+    lags: int
+    freedom: int
+
+
+def ljung_box(residuals: Floats, lags: int, fitted: int = 0) -> Portmanteau:
+    """Q = n(n+2) Σ r²ₖ/(n−k), and its p-value on `lags` − `fitted` degrees of freedom."""
+    q = _portmanteau(residuals, lags)
+    return Portmanteau(q, float(chdtrc(lags - fitted, q)) if lags > fitted else math.nan, lags, lags - fitted)
+
+
+def portmanteau_lags(n: int, season: int, fitted: int) -> int:
+    """Ten lags or two seasons, within a fifth of the sample, but three more than the fitted terms."""
+    return max(min(max(10, 2 * season), n // 5), fitted + 3)

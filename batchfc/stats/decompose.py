@@ -1,0 +1,182 @@
+"""Moving averages, seasonal profiles and the filling of unknown values."""
+
+import math
+
+import numpy as np
+
+from batchfc.stats.arrays import Floats
+from batchfc.stats.jit import kernel
+
+
+@kernel
+def known_range(y: Floats) -> tuple[int, float, float, float]:
+    """The count, mean, minimum and maximum of the known values."""
+    count, total, low, high = 0, 0.0, np.inf, -np.inf
+    for t in range(len(y)):
+        if not math.isnan(y[t]):
+            count += 1
+            total += y[t]
+            low, high = min(low, y[t]), max(high, y[t])
+    return count, total / max(count, 1), low, high
+
+
+@kernel
+def phase_means(y: Floats, season: int) -> Floats:
+    """The mean of the known values at each position in the cycle; the overall mean where none is known."""
+    totals, counts = np.zeros(season), np.zeros(season)
+    for first in range(0, len(y), season):
+        cycle = y[first : first + season]
+        for phase in range(len(cycle)):
+            if not math.isnan(cycle[phase]):
+                totals[phase] += cycle[phase]
+                counts[phase] += 1
+    for phase in range(season):
+        totals[phase] = totals[phase] / counts[phase] if counts[phase] else np.nan
+    overall = known_range(totals)[1]
+    for phase in range(season):
+        if not counts[phase]:
+            totals[phase] = overall
+    return totals
+
+
+@kernel
+def cycled(profile: Floats, first: int, count: int) -> Floats:
+    """profile[(first + t) mod len(profile)] for t below `count`."""
+    out = np.empty(count)
+    phase = first % len(profile)
+    for t in range(count):
+        out[t] = profile[phase]
+        phase = phase + 1 if phase + 1 < len(profile) else 0
+    return out
+
+
+@kernel
+def moving_average(y: Floats, window: int) -> Floats:
+    """The centred mean of the known values (2 × window if even). Near an end, the window stops sliding."""
+    n = len(y)
+    totals, counts = np.zeros(n + 1), np.zeros(n + 1)
+    for t in range(n):
+        known = not math.isnan(y[t])
+        totals[t + 1] = totals[t] + (y[t] if known else 0.0)
+        counts[t + 1] = counts[t] + known
+    width = min(window, n)
+    out = np.empty(n)
+    last = totals[n] / max(counts[n], 1.0)
+    for t in range(n):
+        a = min(max(t - width // 2, 0), n - width)
+        b = min(max(t - (width - 1) // 2, 0), n - width)
+        count = counts[a + width] - counts[a] + counts[b + width] - counts[b]
+        if count:
+            last = (totals[a + width] - totals[a] + totals[b + width] - totals[b]) / count
+        out[t] = last
+    return out
+
+
+@kernel
+def slope(y: Floats) -> tuple[float, float, float]:
+    """The least-squares line through the known values: its value at t = 0, its slope and the slope's t ratio."""
+    count, mean_t, mean_y = 0, 0.0, 0.0
+    for t in range(len(y)):
+        known = not math.isnan(y[t])
+        count += known
+        mean_t += t if known else 0
+        mean_y += y[t] if known else 0.0
+    mean_t, mean_y = mean_t / max(count, 1), mean_y / max(count, 1)
+    tt, ty, yy = 0.0, 0.0, 0.0
+    for t in range(len(y)):
+        known = not math.isnan(y[t])
+        dt, dy = (t - mean_t if known else 0.0), (y[t] - mean_y if known else 0.0)
+        tt, ty, yy = tt + dt * dt, ty + dt * dy, yy + dy * dy
+    if count < 2 or yy <= 1e-20 * count * mean_y * mean_y:
+        return mean_y, 0.0, 0.0
+    gradient = ty / tt
+    error = math.sqrt(max(yy - gradient * ty, 1e-20 * yy) / max(count - 2, 1) / tt)
+    return mean_y - gradient * mean_t, gradient, gradient / error if count > 2 else 0.0
+
+
+@kernel
+def trend_line(y: Floats, season: int, window: int) -> Floats:
+    """A moving average of `window` periods that unknown values do not tilt toward the known seasons."""
+    profile = phase_means(y, season)
+    level = known_range(profile)[1]
+    adjusted = cycled(profile, 0, len(y))
+    for t in range(len(y)):
+        adjusted[t] = y[t] - adjusted[t] + level
+    return moving_average(adjusted, window)
+
+
+@kernel
+def fill_gaps(y: Floats, season: int) -> Floats:
+    """`y` with each unknown value replaced by the level before it, plus the slope and its season's offset.
+
+    Interpolating would put the next value into its own lag, and a regression would then fit it too well.
+    """
+    n = len(y)
+    if known_range(y)[0] == n:
+        return y
+    season = season if n >= 2 * season else 1
+    offsets = trend_line(y, season, season)
+    gradient = slope(offsets)[1] if n > 2 * season + 4 else 0.0
+    for t in range(n):
+        offsets[t] = y[t] - offsets[t]
+    offsets = cycled(phase_means(offsets, season), 0, n)
+    out = y.copy()
+    level = np.nan
+    for t in range(n - 1, -1, -1):
+        if not math.isnan(y[t]):
+            level = y[t] - offsets[t] - gradient * (t + 1)
+    for t in range(n):
+        level += gradient
+        if math.isnan(y[t]):
+            out[t] = level + offsets[t]
+        else:
+            level += 0.3 * (y[t] - offsets[t] - level)
+    return out
+
+
+@kernel
+def seasonal_profile(y: Floats, season: int, multiplicative: bool, memory: float) -> tuple[Floats, float]:
+    """Classical seasonal indices (mean 1) or offsets (mean 0), and the share of their variance that is signal.
+
+    Each cycle counts `memory` times as much as the next. The signal share is 1 − noise / spread, where
+    the noise is the sampling variance of an index: multiplying the departures from flat by it is the
+    James–Stein shrinkage.
+    """
+    n = len(y)
+    trend = trend_line(y, season, season)
+    tops, bottoms, spreads = np.zeros(season), np.zeros(season), np.zeros(season)
+    squares, cross, weight, phase = 0.0, 0.0, 1.0, (n - 1) % season
+    for t in range(n - 1, -1, -1):
+        scale = trend[t] if multiplicative else 1.0
+        if not math.isnan(y[t]) and scale > 0:
+            tops[phase] += weight * (y[t] - trend[t])
+            bottoms[phase] += weight * scale
+            spreads[phase] += weight * weight * scale
+            squares += weight * (y[t] - trend[t]) ** 2 / scale
+        if phase == n % season:
+            weight *= memory
+        phase = phase - 1 if phase else season - 1
+    profile = np.zeros(season)
+    used, freedom, sampling = 0, 0.0, 0.0
+    for phase in range(season):
+        if bottoms[phase] > 0:
+            profile[phase] = tops[phase] / bottoms[phase]
+            cross += profile[phase] * tops[phase]
+            freedom += spreads[phase] / bottoms[phase]
+            sampling += spreads[phase] / bottoms[phase] ** 2
+            used += 1
+    known = known_range(y)[0] / n
+    weights = season * known * ((1 - math.pow(memory, n / season)) / (1 - memory) if memory < 1 else n / season)
+    noise = max(squares - cross, 0.0) / max(weights - freedom, 1e-9) * sampling
+    mean, spread = known_range(profile)[1], 0.0
+    for phase in range(season):
+        spread += (profile[phase] - mean) ** 2
+        profile[phase] = (1 + profile[phase]) / (1 + mean) if multiplicative else profile[phase] - mean
+    signal = 1 - noise * max(used - 2, 1) / max(used, 1) / spread if spread > 0 and n > season + 1 else 0.0
+    return profile, max(signal, 0.0)
+
+
+def shrunk_profile(y: Floats, season: int, multiplicative: bool, memory: float = 1.0) -> Floats:
+    """The seasonal profile, pulled toward flat by its own noise. An index is never below 0.01."""
+    profile, signal = seasonal_profile(y, season, multiplicative, memory)
+    return np.maximum(1 + signal * (profile - 1), 0.01) if multiplicative else signal * profile
