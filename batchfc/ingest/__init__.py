@@ -1,0 +1,1 @@
+"""Any file to typed rows, rows to shards, shards to regular series."""

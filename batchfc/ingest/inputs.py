@@ -1,0 +1,76 @@
+"""A set of input files with what is known about reading them, and its division into tasks."""
+
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+from batchfc.errors import InputError
+from batchfc.ingest.layout import Layout, future_layout, recognise
+from batchfc.ingest.readers import Reader, open_reader
+from batchfc.ingest.sources import Source, find_sources
+from batchfc.ingest.survey import Reading, Survey, decide
+from batchfc.job import Job
+
+TASK_ROWS = 3_000_000
+
+
+class Piece(NamedTuple):
+    file: int
+    groups: range
+
+
+@dataclass(frozen=True)
+class Input:
+    """The sales, or the --future file."""
+
+    files: list[Source]
+    first: int
+    """The first file that has rows, from which the layout was recognised."""
+    layout: Layout
+    known: tuple[str, ...]
+    future: bool = False
+    notices: tuple[str, ...] = ()
+    reading: Reading = field(default_factory=Reading)
+    tasks: tuple[tuple[Piece, ...], ...] = ()
+
+    def job(self, job: Job) -> Job:
+        """The settings to read it with: those that describe the sales' file do not describe the future's."""
+        return job.with_changes(sheet=None) if self.future else job
+
+
+def find_inputs(job: Job) -> list[Input]:
+    """The sales and then, if there is one, the --future file. Only the head of one file of each is read."""
+    files, notices = find_sources(job.input, job.storage_options, [path for path in (job.out, job.future) if path])
+    first, reader = _first_with_rows(files, job)
+    layout = recognise(reader, job)
+    inputs = [Input(files, first, layout, layout.known, notices=(*notices, *layout.notices))]
+    if job.future:
+        files, notices = find_sources([job.future], job.storage_options)
+        first, reader = _first_with_rows(files, job.with_changes(sheet=None))
+        inputs.append(Input(files, first, future_layout(reader, layout, job), layout.known, True, tuple(notices)))
+    return inputs
+
+
+def _first_with_rows(files: list[Source], job: Job) -> tuple[int, Reader]:
+    for number, source in enumerate(files):
+        if (reader := open_reader(source, job, whole=False)).group_rows != [0]:
+            return number, reader
+    raise InputError(f"{files[0].name} has no rows.")
+
+
+def with_survey(source: Input, survey: Survey, job: Job, sales: Input | None = None) -> Input:
+    """`source` with its reading decided and its pieces dealt into tasks. A future file follows the `sales`."""
+    if sales and not job.date_format and sales.reading.dates in ("dmy", "mdy"):
+        job = job.with_changes(date_format=sales.reading.dates)
+    reading, notices = decide(survey, open_reader(source.files[source.first], job, whole=False), source.layout, job)
+    tasks: list[list[Piece]] = []
+    room = 0
+    for file, groups in sorted(survey.cells.items()):
+        for group, cells in enumerate(groups):
+            if cells > room or not tasks:
+                tasks.append([])
+                room = TASK_ROWS
+            room -= max(cells, 10_000)  # opening a small file costs about as much as reading this many rows
+            start = tasks[-1].pop().groups.start if tasks[-1] and tasks[-1][-1].file == file else group
+            tasks[-1].append(Piece(file, range(start, group + 1)))
+    reading = replace(reading, categories=sales.reading.categories) if sales else reading
+    return replace(source, reading=reading, notices=(*source.notices, *notices), tasks=tuple(map(tuple, tasks)))

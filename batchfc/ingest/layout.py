@@ -1,0 +1,229 @@
+"""Which columns hold the ids, the time and the sales."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from batchfc.errors import InputError, suggestion
+from batchfc.ingest import names
+from batchfc.ingest.dates import looks_like_date
+from batchfc.ingest.numbers import readable
+from batchfc.ingest.readers import Reader
+from batchfc.job import Job
+
+SAMPLE_ROWS = 5000
+_PERIOD_NAME = re.compile(r"(d|day|w|wk|week|p|period|t)?_?\d{1,6}")
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Columns by name, as the first file spells them."""
+
+    id: tuple[str, ...]
+    time: tuple[str, ...]
+    """One column; or a date and a time of day; or a year and its parts. Empty with a column per period."""
+    values: tuple[str, ...]
+    """Empty where rows are counted, or with a column per period."""
+    known: tuple[str, ...] = ()
+    unused: tuple[str, ...] = ()
+    notices: tuple[str, ...] = ()
+
+    @property
+    def keys(self) -> tuple[str, ...]:
+        """What the parts of a series' id are."""
+        return (*self.id, "series") if len(self.values) > 1 else self.id
+
+    def describe(self) -> dict[str, str]:
+        value = ", ".join(self.values) or ("each row counts 1" if self.time else "a column per period")
+        return {
+            "id": ", ".join(self.id) or ("a series per value column" if len(self.values) > 1 else "none: one series"),
+            "time": " + ".join(self.time) or "in the header",
+            "value": value,
+            **({"drivers": ", ".join(self.known)} if self.known else {}),
+            **({"not used": ", ".join(self.unused)} if self.unused else {}),
+        }
+
+
+def position(reader: Reader, name: str, flag: str = "") -> int:
+    """The column called `name`, in any letter case, or with that number from 1."""
+    for spelling in (str, names.plain):
+        matches = [i for i, other in enumerate(reader.names) if spelling(other) == spelling(name)]
+        if len(matches) > 1:
+            raise InputError(f"{reader.source.name} has {len(matches)} columns called '{name}'. Rename all but one.")
+        if matches:
+            return matches[0]
+    if flag and name.isdigit() and 1 <= int(name) <= len(reader.names):
+        return int(name) - 1
+    raise InputError(
+        f"{reader.source.name} has no column '{name}'{f' for {flag}' if flag else ''}."
+        f"{suggestion(name, reader.names)} Its columns are: {_listed(reader.names)}."
+    )
+
+
+def period_columns(reader: Reader) -> list[int]:
+    """The columns that are named by a date or a period's number, if the table has a column per period."""
+    dated = [i for i, name in enumerate(reader.names) if looks_like_date(name)]
+    numbered = [i for i, name in enumerate(reader.names) if _PERIOD_NAME.fullmatch(names.plain(name))]
+    numbered = [i for i in numbered if reader.names[i] != str(i + 1)]  # an unnamed column goes by its number
+    return [] if not reader.named else dated if len(dated) > 1 else numbered if len(numbered) > 3 else []
+
+
+def _listed(columns: Sequence[str]) -> str:
+    return ", ".join(columns[:20]) + (", …" if len(columns) > 20 else "")
+
+
+class Sample:
+    """The first rows of a file as text, for telling what its columns hold."""
+
+    def __init__(self, reader: Reader) -> None:
+        self.reader = reader
+
+    @cached_property
+    def texts(self) -> list[pa.Array]:
+        columns = range(len(self.reader.names))
+        batches = self.reader.batches(columns)
+        first = next((batch for batch in batches if len(batch.numbers)), None)
+        if first is None:
+            raise InputError(f"{self.reader.source.name} has no rows.")
+        return [self._text(first.columns[i].slice(0, SAMPLE_ROWS)) for i in columns]
+
+    @staticmethod
+    def _text(column: pa.Array) -> pa.Array:
+        try:
+            return pc.utf8_trim_whitespace(column.cast(pa.string()).fill_null(""))
+        except pa.ArrowException:
+            return pa.array(["?"] * len(column))
+
+    def kind(self, column: int) -> str:
+        """'date', 'clock', 'number', 'text' or 'empty', as most of its distinct values are."""
+        if self.reader.is_dates(column):
+            return "date"
+        values = [text for text in self.texts[column].unique().to_pylist()[:100] if text]
+        tests = {
+            "date": lambda: sum(map(looks_like_date, values)),
+            "clock": lambda: sum(bool(re.fullmatch(r"\d\d?:\d\d.*", text)) for text in values),
+            "number": lambda: readable(pa.array(values)).sum(),
+        }
+        return next((k for k, count in tests.items() if count() > 0.6 * len(values)), "text") if values else "empty"
+
+    def distinct(self, columns: Sequence[int]) -> int:
+        return len(set(zip(*(self.texts[column].to_pylist() for column in columns))))
+
+
+class _Recogniser:
+    def __init__(self, reader: Reader, job: Job) -> None:
+        self.reader, self.job, self.sample = reader, job, Sample(reader)
+        self.free = dict(enumerate(map(names.plain, reader.names)))
+        self.notices: list[str] = []
+
+    def take(self, columns: Sequence[int]) -> list[int]:
+        for column in columns:
+            self.free.pop(column, None)
+        return list(columns)
+
+    def given(self, wanted: Sequence[str], flag: str) -> list[int]:
+        return self.take([position(self.reader, name, flag) for name in wanted])
+
+    def called(self, pattern: re.Pattern[str] | str) -> list[int]:
+        return [column for column, name in self.free.items() if re.fullmatch(pattern, name)]
+
+    def holding(self, kind: str) -> list[int]:
+        return [column for column in self.free if self.sample.kind(column) == kind]
+
+    def spelt(self, columns: Sequence[int]) -> tuple[str, ...]:
+        return tuple(self.reader.names[column] for column in columns)
+
+    def only(self, columns: list[int], what: str, flag: str) -> list[int]:
+        if len(columns) == 1:
+            return self.take(columns)
+        found = f"could be in any of the columns {_listed(self.spelt(columns))}" if columns else (
+            f"was not found among the columns {_listed(self.reader.names)}")
+        raise InputError(f"In {self.reader.source.name}, the {what} {found}. Name it with {flag}.")
+
+    def time(self) -> list[int]:
+        named = self.called(names.TIME)
+        if self.called("ds"):
+            return self.take(self.called("ds"))
+        dates = [column for column in named if self.sample.kind(column) == "date"] or self.holding("date")
+        if not dates and self.called("year"):
+            for parts in (["month", "day"], ["week"], ["month"], ["quarter"]):
+                if all(self.called(part) for part in parts):
+                    return self.take([self.called(part)[0] for part in ["year", *parts]])
+        plainest = [column for column in dates if self.free[column] == "date"]
+        finest = plainest if plainest and all(self.free[c] in ("date", "week", "month") for c in dates) else dates
+        return self.only(finest or named, "date", "--time")
+
+    def ids(self, time: list[int]) -> list[int]:
+        if self.called("unique_id"):
+            return self.take(self.called("unique_id"))
+        chosen = []
+        for kind in (names.PLACE, names.PRODUCT if self.called(names.PRODUCT) else names.DEPARTMENT):
+            columns = self.called(kind)
+            # A code and its description name the same series.
+            if len(columns) > 1 and len({self.sample.distinct(c) for c in [columns, *zip(columns)]}) == 1:
+                columns = sorted(columns, key=lambda column: self.free[column].endswith("name"))[:1]
+            chosen += self.only(columns, "series id", "--id (A,B for a compound key)") if columns else []
+        if chosen or (time and self.sample.distinct(time) == len(self.sample.texts[0])):
+            return sorted(chosen)
+        texts = self.holding("text") if time else [c for c in self.free if not names.TOTAL.fullmatch(self.free[c])]
+        if time and len(texts) > 1:
+            self.only(texts, "series id", "--id (A,B for a compound key; none for one series)")
+        if texts:
+            self.notices.append(f"Column {_listed(self.spelt(texts))} was taken as the series id; --id overrides.")
+        return self.take(texts)
+
+    def values(self, ids: list[int], time: list[int]) -> list[int]:
+        if named := self.called("y") or self.called(names.VALUE):
+            numeric = [column for column in named if len(named) == 1 or self.sample.kind(column) != "text"]
+            return self.only(numeric, "quantity", "--value")
+        numbers = [column for column in self.holding("number") if not self.free[column].startswith("index_level")]
+        products = [column for column in numbers if not names.TOTAL.fullmatch(self.free[column])] or numbers
+        plain = self.reader.named and not any(names.NOT_SALES.fullmatch(self.free[column]) for column in products)
+        once = self.sample.distinct([*ids, *time]) == len(self.sample.texts[0])
+        if len(products) > 1 and plain and once and not self.job.id and not ids:
+            self.notices.append(f"Each of the columns {_listed(self.spelt(products))} was taken as a series.")
+            return self.take(products)
+        if len(products) == 1 and (plain or once):
+            self.notices.append(f"Column {self.spelt(products)[0]} was taken as the quantity; --value overrides.")
+            return self.take(products)
+        return self.only(products if len(products) > 1 else [], "quantity", "--value, or use --count for a row per unit")
+
+
+def recognise(reader: Reader, job: Job) -> Layout:
+    """The layout of the sales, from the flags, then the columns' names, then what the columns hold."""
+    found = _Recogniser(reader, job)
+    known = found.given(job.regressors, "--regressors") + found.given(job.known_columns[len(job.regressors) :], "a mask")
+    no_id = job.id == ("none",) and "none" not in found.free.values()
+    ids = found.given(() if no_id else job.id, "--id")
+    time = found.given(job.time.split(",") if job.time and job.time not in reader.names else [job.time], "--time") if job.time else []
+    values = found.given(job.value, "--value")
+    periods = [] if time or values or job.count else period_columns(reader)
+    if periods and any(found.sample.kind(column) == "date" for column in found.called(names.TIME)):
+        periods = []
+    found.take(periods)
+    time = time or ([] if periods else found.time())
+    if len(time) == 1 and job.freq and re.fullmatch(r"hourly|\d*(h|min)", job.freq, re.IGNORECASE):
+        time += found.take(found.holding("clock")[:1])
+    if not job.id:
+        ids = found.ids(time)
+    if not (values or periods or job.count):
+        values = found.values(ids, time)
+    unused = found.spelt([column for column in found.free if found.sample.kind(column) != "empty"])
+    return Layout(*map(found.spelt, (ids, time, values, known)), unused, tuple(found.notices))
+
+
+def future_layout(reader: Reader, sales: Layout, job: Job) -> Layout:
+    """The layout of the --future file. Without id columns its rows hold for every series."""
+    found = _Recogniser(reader, job)
+    present = set(found.free.values())
+    found.given(sales.known[: len(job.regressors)], "--regressors")
+    known = [name for name in sales.known if names.plain(name) in present]
+    keyed = any(names.plain(name) in present for name in sales.id)
+    ids = found.given(sales.id, "--id") if keyed else found.take(found.called("unique_id"))
+    same_time = sales.time and all(names.plain(name) in present for name in sales.time)
+    time = found.given(sales.time, "--time") if same_time else found.time()
+    return Layout(found.spelt(ids), found.spelt(time), sales.values if keyed else (), tuple(known))

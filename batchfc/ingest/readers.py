@@ -1,0 +1,295 @@
+"""Parquet, delimited text and workbooks as streams of untyped batches."""
+
+import csv
+import datetime as dt
+import io
+import zipfile
+import zlib
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.parquet as pq
+from pyarrow import csv as arrow_csv
+
+from batchfc.errors import InputError, redact
+from batchfc.ingest import names
+from batchfc.ingest.dates import looks_like_date
+from batchfc.ingest.dialect import HEAD_BYTES, HEAD_ROWS, Header, detect_delimiter, detect_encoding, find_header, head_rows
+from batchfc.ingest.sources import Source
+from batchfc.job import Job
+from batchfc.stats.arrays import Ints
+
+BATCH_CELLS, BLOCK_CHARACTERS = 3_000_000, 2**24
+MAX_WORKBOOK_BYTES = 2**30
+
+
+class Batch(NamedTuple):
+    columns: dict[int, pa.Array]
+    """By position in the file."""
+    numbers: Ints
+    """The rows' numbers from 1, as an editor shows them."""
+
+
+@dataclass
+class Reader:
+    """One file. Its `names` end with the columns that its path supplies."""
+
+    source: Source
+    names: list[str]
+    named: bool = True
+    delimiter: str = ""
+    notices: list[str] = field(default_factory=list)
+    group_rows: list[int] = field(default_factory=list)
+    """The sizes of the parts that can be read separately; empty if the file can only be streamed."""
+    overlong: list[tuple[int, str]] = field(default_factory=list)
+    """The rows met so far that have more fields than the header."""
+
+    def __post_init__(self) -> None:
+        present = set(map(names.plain, self.names))
+        extra = [(name, value) for name, value in self.source.partitions if names.plain(name) not in present]
+        self.constants = {len(self.names) + i: value for i, (_, value) in enumerate(extra)}
+        self.names = [*self.names, *(name for name, _ in extra)]
+
+    def is_typed(self, column: int) -> bool:
+        """Whether the file itself says that the column holds dates or numbers."""
+        return False
+
+    def is_dates(self, column: int) -> bool:
+        return False
+
+    def batches(self, columns: Sequence[int], groups: range | None = None) -> Iterator[Batch]:
+        with _naming(self.source):
+            for batch in self._batches([c for c in dict.fromkeys(columns) if c not in self.constants], groups):
+                zeros = pa.array(np.zeros(len(batch.numbers), np.int8))
+                for column in self.constants.keys() & set(columns):
+                    value = pa.array([self.constants[column]], pa.string())
+                    batch.columns[column] = pa.DictionaryArray.from_arrays(zeros, value)
+                yield batch
+
+    def _batches(self, columns: list[int], groups: range | None) -> Iterator[Batch]:
+        raise NotImplementedError
+
+
+def open_reader(source: Source, job: Job, whole: bool = True) -> Reader:
+    """The reader for what the file holds, whatever its name. Without `whole`, only its head is examined."""
+    with _naming(source):
+        with source.open() as file:
+            magic = file.read(4)
+        if magic == b"PAR1" or source.path.lower().endswith(".parquet"):
+            return _Parquet(source)
+        return _Workbook(source, job) if magic in (b"PK\x03\x04", b"\xd0\xcf\x11\xe0") else _Text(source, job, whole)
+
+
+@contextmanager
+def _naming(source: Source) -> Iterator[None]:
+    try:
+        yield
+    except (pa.ArrowException, OSError, EOFError, UnicodeError, zlib.error, zipfile.BadZipFile) as error:
+        reason = str(error).splitlines()[0][:200].rstrip(".") if str(error) else type(error).__name__
+        raise InputError(redact(f"Cannot read {source.name}: {reason}. Is the file whole?")) from None
+
+
+class _Parquet(Reader):
+    def __init__(self, source: Source) -> None:
+        with source.open() as file:
+            parquet = pq.ParquetFile(file, coerce_int96_timestamp_unit="us")
+            self.metadata, self.schema = parquet.metadata, parquet.schema_arrow
+        rows = [self.metadata.row_group(i).num_rows for i in range(self.metadata.num_row_groups)]
+        super().__init__(source, self.schema.names, group_rows=rows or [0])
+
+    def is_typed(self, column: int) -> bool:
+        kind = pa.string() if column in self.constants else self.schema.types[column]
+        kind = kind.value_type if pa.types.is_dictionary(kind) else kind
+        return not any(word in str(kind) for word in ("string", "binary"))
+
+    def is_dates(self, column: int) -> bool:
+        return self.is_typed(column) and any(w in str(self.schema.types[column]) for w in ("date", "timestamp", "period"))
+
+    def _batches(self, columns: list[int], groups: range | None) -> Iterator[Batch]:
+        groups = range(len(self.group_rows)) if groups is None else groups
+        wanted = [self.names[column] for column in columns]
+        text = [self.names[column] for column in columns if not self.is_typed(column)]
+        first = sum(self.group_rows[: groups.start]) + 1
+        with self.source.open() as file:
+            parquet = pq.ParquetFile(file, metadata=self.metadata, read_dictionary=text, coerce_int96_timestamp_unit="us")
+            size = BATCH_CELLS // max(len(columns), 3)
+            for group in (group for group in groups if self.group_rows[group]):
+                for batch in parquet.iter_batches(size, [group], wanted, use_threads=False):
+                    yield Batch({c: batch[self.names[c]] for c in columns}, np.arange(first, first + len(batch)))
+                    first += len(batch)
+
+
+class _Sheet(Reader):
+    """What text files and worksheets share: cells of text, with titles above and totals below."""
+
+    def __init__(self, source: Source, header: Header, delimiter: str = "") -> None:
+        self.header = header
+        super().__init__(source, header.names, header.named, delimiter)
+        if header.titles:
+            self.notices.append("Title rows above the table were passed over.")
+
+    def _tables(self) -> Iterator[pa.Table]:
+        """The cells by column, and last the rows' numbers."""
+        raise NotImplementedError
+
+    def _table(self, rows: Sequence[Sequence[str]], numbers: Sequence[int]) -> pa.Table:
+        width = len(self.header.names)
+        cells = [pa.array([row[i] if i < len(row) else "" for row in rows], pa.string()) for i in range(width)]
+        return pa.table([*cells, pa.array(numbers, pa.int64())], [*map(str, range(width)), "row"])
+
+    def _batches(self, columns: list[int], groups: range | None) -> Iterator[Batch]:
+        held = None
+        for table in filter(None, map(self._without_blanks, self._tables())):
+            # The last rows are held back until it is known whether they are the file's last.
+            table = pa.concat_tables([held, table]) if held else table
+            held = table.slice(max(len(table) - 10, 0))
+            yield self._batch(table.slice(0, len(table) - len(held)), columns)
+        while held and self._is_footer([column[-1].as_py().strip() for column in held.columns[:-1]]):
+            self.notices.append("A totals row or a note below the table was passed over.")
+            held = held.slice(0, len(held) - 1)
+        if held:
+            yield self._batch(held, columns)
+
+    def _batch(self, table: pa.Table, columns: list[int]) -> Batch:
+        return Batch({column: table[column].combine_chunks() for column in columns}, table["row"].to_numpy())
+
+    def _without_blanks(self, table: pa.Table) -> pa.Table:
+        """Without empty rows, and without repeats of the header, which joined exports have."""
+        blank = repeat = pa.scalar(True)
+        for column, name in zip(table.columns, self.header.names):
+            cells = pc.utf8_trim(column, " \t\x1a\ufeff")
+            blank, repeat = pc.and_(blank, pc.equal(cells, "")), pc.and_(repeat, pc.equal(cells, name))
+            if not pc.any(pc.or_(blank, repeat)).as_py():
+                return table
+        return table.filter(pc.invert(pc.or_(blank, repeat) if self.named else blank))
+
+    def _is_footer(self, row: list[str]) -> bool:
+        cells = [cell for cell in row if cell]
+        if any(map(looks_like_date, cells)):
+            return False
+        label = names.plain(cells[0])
+        unlabelled = not any(row[: max(1, min(2, len(row) - 1))]) and not any(c.isalpha() for c in "".join(cells))
+        return bool(names.TOTAL.fullmatch(label)) or unlabelled or (len(cells) == 1 and " " in cells[0].strip())
+
+
+class _Text(_Sheet):
+    def __init__(self, source: Source, job: Job, whole: bool) -> None:
+        self.encoding, notice = detect_encoding(source, job, whole)
+        with source.open() as file:
+            text = file.read(HEAD_BYTES).decode(self.encoding, "ignore").lstrip("\ufeff")
+        if "\0" in text[:4096]:
+            raise InputError(f"{source.name} is not Parquet, a workbook or text.")
+        delimiter = detect_delimiter(text, job)
+        super().__init__(source, find_header(head_rows(text, delimiter), source), delimiter)
+        self.notices += filter(None, [notice])
+
+    def _tables(self) -> Iterator[pa.Table]:
+        with self.source.open() as file:
+            text = io.TextIOWrapper(file, self.encoding.replace("utf-8", "utf-8-sig"), newline=None)
+            titles = csv.reader(iter(text.readline, ""), delimiter=self.delimiter, skipinitialspace=True)
+            for _ in range(self.header.skip):
+                next(titles, None)
+            done = self.header.skip
+            while block := text.read(BLOCK_CHARACTERS) + text.readline():
+                lines, quotes = [block], block.count('"')
+                while quotes % 2 and len(lines) < 1000:  # the block would end inside a quoted cell
+                    lines.append(text.readline())
+                    quotes += lines[-1].count('"')
+                table, count = self._parse("".join(lines), done)
+                done += count
+                yield table
+
+    def _parse(self, block: str, before: int) -> tuple[pa.Table, int]:
+        """The rows of `block`, which follow `before` others, and their number."""
+        columns = [str(i) for i in range(len(self.header.names))]
+        ragged: dict[int, str] = {}
+
+        def set_aside(row: Any) -> str:
+            ragged[before + row.number] = row.text
+            return "skip"
+
+        data = block.encode()
+        table = arrow_csv.read_csv(
+            pa.BufferReader(data),
+            arrow_csv.ReadOptions(use_threads=False, block_size=len(data) + 1, column_names=columns),
+            arrow_csv.ParseOptions(
+                delimiter=self.delimiter, newlines_in_values=True, ignore_empty_lines=False, invalid_row_handler=set_aside
+            ),
+            arrow_csv.ConvertOptions(column_types=dict.fromkeys(columns, pa.string())),
+        )
+        count = len(table) + len(ragged)
+        numbers = np.delete(np.arange(count), [number - before - 1 for number in ragged]) + before + 1
+        table = table.append_column("row", pa.array(numbers, pa.int64()))
+        if ragged:
+            table = pa.concat_tables([table, self._mended(ragged)]).sort_by("row")
+        if block.count("\n") > count:
+            self._check_quotes(table)
+        return table, count
+
+    def _mended(self, ragged: dict[int, str]) -> pa.Table:
+        """Rows with too few fields, padded; those with too many are kept only if the extra ones are empty."""
+        rows = {}
+        for number, text in ragged.items():
+            row = (head_rows(text, self.delimiter) or [[text]])[0]
+            if any(row[len(self.header.names) :]):
+                self.overlong.append((number, text))
+            elif not text.startswith("# "):
+                rows[number] = row
+        return self._table(list(rows.values()), list(rows))
+
+    def _check_quotes(self, table: pa.Table) -> None:
+        """A cell may hold line breaks, but not whole rows: that is a quote left open."""
+        field = f"[^\\n\\x{ord(self.delimiter):02x}]*"
+        row = f"\\n{field}(\\x{ord(self.delimiter):02x}{field}){{{min(len(self.header.names), 100) - 1},}}"
+        for column in table.columns[:-1]:
+            if swallowing := table["row"].filter(pc.match_substring_regex(column, row)):
+                raise InputError(f"{self.source.name}, row {swallowing[0]}: a quote is opened and not closed.")
+
+
+class _Workbook(_Sheet):
+    def __init__(self, source: Source, job: Job) -> None:
+        from python_calamine import CalamineError, CalamineWorkbook
+
+        with source.open() as file:
+            data = io.BytesIO(file.read())
+        if zipfile.is_zipfile(data):
+            unpacked = sum(entry.file_size for entry in zipfile.ZipFile(data).infolist())
+            source.check_unpacked(unpacked)
+            if unpacked > MAX_WORKBOOK_BYTES:
+                raise InputError(f"{source.name} unpacks to over 1 GiB, the limit for a workbook. Save it as CSV.")
+        data.seek(0)
+        try:
+            book = CalamineWorkbook.from_filelike(data)
+            sheet = book.get_sheet_by_name(_sheet_name(book, source, job.sheet))
+            self.rows = [list(map(_cell_text, row)) for row in sheet.to_python(skip_empty_area=False)]
+        except CalamineError as error:
+            raise InputError(f"Cannot read the workbook {source.name}: {error}.") from None
+        super().__init__(source, find_header(self.rows[:HEAD_ROWS], source))
+
+    def _tables(self) -> Iterator[pa.Table]:
+        yield self._table(self.rows[self.header.skip :], range(self.header.skip + 1, len(self.rows) + 1))
+
+
+def _sheet_name(book: Any, source: Source, wanted: str | None) -> str:
+    sheets: list[str] = book.sheet_names
+    if wanted is None:
+        tables = [name for name in sheets if (s := book.get_sheet_by_name(name)).height > 1 and s.width > 1]
+        if len(tables) > 1:
+            raise InputError(f"{source.name} has several sheets ({', '.join(tables)}). Choose one with --sheet.")
+        return (tables or sheets)[0]
+    by_name = {str(i): name for i, name in enumerate(sheets, 1)} | {names.plain(name): name for name in sheets}
+    if names.plain(wanted) not in by_name:
+        raise InputError(f"{source.name} has no sheet '{wanted}'. Its sheets are: {', '.join(sheets)}.")
+    return by_name[names.plain(wanted)]
+
+
+def _cell_text(cell: object) -> str:
+    if isinstance(cell, float):
+        text = str(int(cell)) if cell.is_integer() else repr(cell)
+        return text + "0" if text[-4:-3] == "." else text  # 1.512 could be taken for thousands; 1.5120 cannot
+    return cell.isoformat() if isinstance(cell, dt.date | dt.time) else str(cell).strip()

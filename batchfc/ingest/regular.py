@@ -1,0 +1,148 @@
+"""From a shard's rows to regular series: summed, with gaps filled or marked, and drivers lined up."""
+
+import math
+from collections import Counter
+from collections.abc import Iterator
+
+import numpy as np
+
+from batchfc.errors import InputError
+from batchfc.ingest.panel import Panel
+from batchfc.ingest.rows import EVERY_SERIES, level_code
+from batchfc.ingest.spill import Bucket
+from batchfc.job import Job
+from batchfc.pipeline.series import Series
+from batchfc.stats.arrays import Floats, Ints, Matrix
+from batchfc.stats.jit import kernel
+
+
+@kernel
+def _accumulate(places: Ints, values: Matrix, length: int) -> tuple[Matrix, Ints, int]:
+    """Per period: the sum of the first row of `values` and the mean of the others (NaN without a known
+    one), and the number of rows; and the most rows that any period has."""
+    out, counts, rows = np.zeros((len(values), length)), np.zeros(length), np.zeros(length, np.int64)
+    most = 0
+    for place in places:
+        rows[place] += 1
+        most = max(most, rows[place])
+    for k in range(len(values)):
+        for i in range(len(places)):
+            if not math.isnan(values[k, i]):
+                out[k, places[i]] += values[k, i]
+                counts[places[i]] += 1
+        for t in range(length):
+            out[k, t] = out[k, t] / (counts[t] if k else 1.0) if counts[t] else np.nan
+            counts[t] = 0
+    return out, rows, most
+
+
+def _by_period(places: Ints, values: Matrix, length: int) -> tuple[Matrix, Ints]:
+    out, rows, most = _accumulate(places, np.ascontiguousarray(values), length)
+    if most > 2:  # the sum of three numbers depends on their order, and the order of the rows must not matter
+        order = np.lexsort(values)
+        out, rows, _ = _accumulate(places[order], values.take(order, axis=1), length)
+    return out, rows
+
+
+def _fill_driver(x: Floats) -> None:
+    """In place: a flag is off where it is unknown; any other number carries on."""
+    known = ~np.isnan(x)
+    if not known.any() or np.isin(x[known], (0, 1)).all():
+        x[~known] = 0
+    else:
+        x[:] = x[np.maximum.accumulate(np.where(known, np.arange(len(x)), known.argmax()))]
+
+
+class Regulariser:
+    """Makes the series of one shard, one at a time, and counts what it meets."""
+
+    def __init__(self, panel: Panel, job: Job, need_future: bool = True) -> None:
+        self.panel, self.job, self.need_future = panel, job, need_future
+        self.counts = Counter[str]()
+        self.open = panel.open_periods()
+        self.absent = np.isin(np.arange(panel.first, panel.last + 1), panel.absent)
+
+    def series(self, sales: Bucket, future: Bucket | None = None) -> Iterator[Series]:
+        """`future` holds the --future rows of these series, or those that hold for every series."""
+        calendar, (low, high) = self.panel.calendar, self.panel.window
+        periods, values = calendar.index(sales.stamps), self._columns(sales.values)
+        past = (sales.stamps >= low) & (sales.stamps <= high)
+        values[0, ~past] = np.nan
+        plans = {name: i for i, name in enumerate(future.ids.to_pylist())} if future else {}
+        plan_periods, plan_values = (calendar.index(future.stamps), self._columns(future.values)) if future else (periods, values)
+        for name, start, end in zip(sales.ids.to_pylist(), sales.offsets[:-1].tolist(), sales.offsets[1:].tolist()):
+            rows, plan = slice(start, end), None
+            if future and (i := plans.get(name, plans.get(EVERY_SERIES))) is not None:
+                planned = slice(future.offsets[i], future.offsets[i + 1])
+                plan = plan_periods[planned], plan_values[:, planned]
+            if (series := self._one(name, periods[rows], values[:, rows], past[rows], plan)) is not None:
+                yield series
+
+    def _columns(self, values: Matrix) -> Matrix:
+        """The value, the drivers with a row for each level of a category, and the masks."""
+        levels, drivers = self.panel.levels, self.panel.drivers
+        if len(drivers) == len(levels) and not any(levels):
+            return values
+        rows = [values[0]]
+        for name, own, column in zip(self.job.regressors, levels, values[1:]):
+            numeric = not own and any(driver.casefold() == name.casefold() for driver in drivers)
+            rows += [column] if numeric else [(column == level_code(level)) * 1.0 for level in own]
+        return np.vstack([*rows, *values[1 + len(levels) :]])
+
+    def _one(
+        self, name: str, periods: Ints, values: Matrix, past: np.ndarray, plan: tuple[Ints, Matrix] | None
+    ) -> Series | None:
+        panel = self.panel
+        own, sold = (periods, values[0]) if past.all() else (periods[past], values[0, past])
+        if not len(own):
+            return None
+        first_row, last_row = int(own.min()), int(own.max())
+        start = min(max(first_row, panel.first), panel.last)
+        end = max(min(last_row, panel.last), start) if self.job.gaps == "missing" else panel.last
+        n, length = end - start + 1, end - start + 1 + panel.horizon
+        if len(own) < len(periods) or first_row < start or last_row > end:
+            # Rows past the history still tell the drivers of the horizon.
+            inside = (periods >= start) & (periods < start + length)
+            periods, values = periods[inside], values[:, inside]
+        table, rows = _by_period(periods - start, values, length)
+        if plan is not None:
+            inside = (plan[0] > end) & (plan[0] < start + length)
+            planned = _by_period(plan[0][inside] - start, plan[1][:, inside], length)[0]
+            table = np.where(np.isnan(planned), table, planned)
+        y, empty, offset = table[0, :n], rows[:n] == 0, start - panel.first
+        possible = self.open[offset : offset + length]
+        self._count(sold, rows[:n], empty)
+        doubtful = None
+        if self.job.gaps == "zero":
+            y[empty] = 0
+            if panel.absent:
+                y[absent := self.absent[offset:]] = np.nan
+                doubtful = None if panel.busy else absent
+        drivers = table[1 : 1 + len(panel.drivers)]
+        for mask in table[1 + len(panel.drivers) :]:
+            possible = possible & (mask != 0)
+        y[~possible[:n]] = np.nan
+        if len(drivers) and np.isnan(drivers).any():
+            self._check_future(name, drivers[:, n:], possible[n:], end, y)
+            for driver in drivers:
+                _fill_driver(driver)
+        total = float(np.nansum(np.sort(sold)))
+        return Series(name, start, y, possible, drivers, doubtful, first_row, last_row, total)
+
+    def _count(self, sold: Floats, rows: Ints, empty: np.ndarray) -> None:
+        gaps = int(np.count_nonzero(empty))
+        self.counts.update(
+            gaps=gaps, duplicates=int(rows.sum()) - len(rows) + gaps, nulls=int(np.count_nonzero(sold != sold)),
+            returns=int(np.count_nonzero(sold < 0)),
+        )  # fmt: skip
+
+    def _check_future(self, name: str, drivers: Matrix, possible: np.ndarray, end: int, y: Floats) -> None:
+        missing = np.isnan(drivers) & possible
+        if self.need_future and missing.any() and not np.isnan(y).all():
+            dates = [self.panel.calendar.text(end + 1 + step) for step in np.flatnonzero(missing.any(axis=0))]
+            columns = dict.fromkeys(self.panel.drivers[row].split("=")[0] for row in np.flatnonzero(missing.any(axis=1)))
+            raise InputError(
+                f"Series '{name}' has no future value of {', '.join(columns)} for {dates[0]}"
+                f"{f' and {len(dates) - 1} more period(s) to {dates[-1]}' if len(dates) > 1 else ''}. "
+                f"{'Add them to ' + self.job.future if self.job.future else 'Give them in a file with --future'}."
+            )

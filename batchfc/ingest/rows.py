@@ -1,0 +1,198 @@
+"""Untyped batches to typed rows: an id, a stamp, a value and the drivers."""
+
+import zlib
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from batchfc.errors import InputError
+from batchfc.ingest import names
+from batchfc.ingest.dates import INTEGER, UNREADABLE, to_stamps
+from batchfc.ingest.layout import Layout, position
+from batchfc.ingest.numbers import to_numbers
+from batchfc.ingest.readers import Batch, Reader
+from batchfc.ingest.survey import MAX_LEVELS, Reading, encode, time_column, value_columns
+from batchfc.job import Job
+from batchfc.stats.arrays import Flags, Floats, Ints, Matrix
+
+ONLY_SERIES = "series"
+EVERY_SERIES = ""
+"""The id of future rows that hold for all series."""
+
+
+class Rows(NamedTuple):
+    ids: pa.Array
+    """Distinct, or nearly: the same id may stand twice."""
+    series: Ints
+    """Indices into `ids`."""
+    stamps: Ints
+    values: Matrix
+    """The value, then each known column, as rows."""
+    numbers: Ints
+
+
+def level_code(level: str) -> float:
+    """The number that stands for a category's level until all levels are known."""
+    return float(zlib.crc32(level.encode()))
+
+
+def join_key(parts: list[pa.Array]) -> pa.Array:
+    """A compound key: the parts joined by '/', with '%' and '/' inside them percent-encoded."""
+    if len(parts) == 1:
+        return parts[0]
+    escaped = [pc.replace_substring(pc.replace_substring(part, "%", "%25"), "/", "%2F") for part in parts]
+    return pc.binary_join_element_wise(*escaped, "/")
+
+
+def split_key(ids: pa.Array, count: int) -> list[pa.Array]:
+    parts = pc.split_pattern(ids, "/")
+    escaped = [pc.list_element(parts, i) for i in range(count)]
+    return [pc.replace_substring(pc.replace_substring(part, "%2F", "/"), "%25", "%") for part in escaped]
+
+
+@dataclass
+class Converter:
+    """Types the rows of one file. A bad cell raises, or with --skip-bad-rows drops its row."""
+
+    reader: Reader
+    layout: Layout
+    known: tuple[str, ...]
+    """The run's known columns; a future file may lack the masks."""
+    reading: Reading
+    job: Job
+    future: bool = False
+    skipped: int = 0
+    first_skipped: str = ""
+    levels: dict[str, set[str]] = field(default_factory=dict)
+
+    def rows(self, groups: range | None = None) -> Iterator[Rows]:
+        reader, layout = self.reader, self.layout
+        values = [] if self.future else value_columns(reader, layout)
+        others = [position(reader, name) for name in (*layout.id, *layout.time, *layout.known)]
+        for batch in reader.batches([*others, *values], groups):
+            if len(batch.numbers):
+                yield self._convert(batch, values)
+        for number, text in reader.overlong:
+            self._refuse(1, f"{reader.source.name}, row {number}: '{text[:80]}' has more fields than the header")
+
+    def _refuse(self, count: int, problem: str, fix: str = "Correct it") -> None:
+        if not self.job.skip_bad_rows:
+            raise InputError(f"{problem}. {fix}, or pass over such rows with --skip-bad-rows.")
+        self.skipped += count
+        self.first_skipped = self.first_skipped or problem
+
+    def _convert(self, batch: Batch, value_positions: list[int]) -> Rows:
+        n, layout = len(batch.numbers), self.layout
+        good = np.ones(n, dtype=bool)
+
+        def check(bad: Flags, name: str, cells: pa.Array, problem: str, fix: str = "Correct it") -> None:
+            if (bad := bad & good).any():
+                i = int(bad.argmax())
+                cell = encode(cells.slice(i, 1))
+                where = f"{self.reader.source.name}, row {batch.numbers[i]}, column '{name}'"
+                self._refuse(int(bad.sum()), f"{where}: '{cell[1][cell[0][0].as_py()].as_py()[:80]}' {problem}", fix)
+                good[bad] = False
+
+        if layout.time:
+            cells = time_column(batch, self.reader, layout)
+            stamps = self._stamps(cells)
+            check(stamps == UNREADABLE, layout.time[0], cells, "is not a date", "Correct it, give --date-format")
+        parts, series = self._keys(batch, check)
+        values = []
+        for column in value_positions:
+            values.append(self._numbers(cells := batch.columns[column], self.reader.names[column]))
+            check(np.isinf(values[-1]), self.reader.names[column], cells, "is not a number")
+        known = [self._known(batch, name, check) for name in self.known]
+        copies = len(layout.values) if self.future else len(values)
+        if copies > 1 and layout.time:
+            labels = pa.array(layout.values).take(np.repeat(np.arange(copies), len(parts[0]) if parts else 1))
+            series = (series + np.arange(copies)[:, None] * (len(labels) // copies)).ravel()
+            parts = [*(pa.concat_arrays([part] * copies) for part in parts), labels]
+        copies = max(copies, 1)
+        if layout.time:
+            stamps = np.tile(stamps, copies) if copies > 1 else stamps
+        else:
+            stamps, series = np.repeat(self._header_stamps(value_positions), n), np.tile(series, copies)
+        value = np.concatenate(values) if values else np.full(n * copies, np.nan if self.future else 1.0)
+        only = EVERY_SERIES if self.future else layout.values[0] if layout.values else ONLY_SERIES
+        rows = Rows(
+            join_key(parts) if parts else pa.array([only]), series, stamps,
+            np.vstack([value, *(np.tile(column, copies) for column in known)]), np.tile(batch.numbers, copies),
+        )  # fmt: skip
+        keep = np.tile(good, copies)
+        return rows if good.all() else Rows(rows.ids, *(np.ascontiguousarray(a[..., keep]) for a in rows[1:]))
+
+    def _keys(self, batch: Batch, check: Callable[..., None]) -> tuple[list[pa.Array], Ints]:
+        """The parts of the distinct keys, and each row's key."""
+        parts: list[pa.Array] = []
+        series = np.zeros(len(batch.numbers), dtype=np.int64)
+        blank = np.ones(len(series), dtype=bool)
+        for name in self.layout.id:
+            indices, texts = encode(cells := batch.columns[position(self.reader, name)])
+            codes = indices.to_numpy().astype(np.int64)
+            blank &= pc.equal(texts, "").to_numpy(zero_copy_only=False)[codes]
+            if parts:
+                pairs = pa.array(series * len(texts) + codes).dictionary_encode()
+                earlier, own = np.divmod(pairs.dictionary.to_numpy(), len(texts))
+                parts, texts = [part.take(earlier) for part in parts], texts.take(own)
+                codes = pairs.indices.to_numpy().astype(np.int64)
+            parts, series = [*parts, texts], codes
+        if parts:
+            check(blank, name, cells, "is empty, so the row belongs to no series")
+        return parts, series
+
+    def _stamps(self, cells: pa.Array) -> Ints:
+        cells = cells.dictionary_decode() if pa.types.is_dictionary(cells.type) and _is_dates(cells.type.value_type) else cells
+        if "pandas.period" in str(cells.type):
+            import pandas as pd
+
+            cells = pa.array(pd.PeriodIndex(cells.to_pandas()).to_timestamp())
+        if _is_dates(cells.type):
+            if self.reading.dates == INTEGER:
+                raise InputError(f"{self.reader.source.name} holds dates, but periods were to be counted.")
+            cells = pc.local_timestamp(cells) if getattr(cells.type, "tz", None) else cells
+            return cells.cast(pa.timestamp("us"), safe=False).cast(pa.int64()).fill_null(UNREADABLE).to_numpy()
+        indices, texts = encode(cells)
+        return to_stamps(texts, self.reading.dates)[indices.to_numpy()]
+
+    def _header_stamps(self, columns: list[int]) -> Ints:
+        headers = [self.reader.names[column] for column in columns]
+        stamps = to_stamps(pa.array(headers), self.reading.dates)
+        if (stamps == UNREADABLE).any():
+            raise InputError(
+                f"{self.reader.source.name}: the heading '{headers[int(stamps.argmin())]}' is not a date like the "
+                "others. Correct it, or give --date-format."
+            )
+        return stamps
+
+    def _numbers(self, cells: pa.Array, name: str, flags: bool = False) -> Floats:
+        kind = cells.type.value_type if pa.types.is_dictionary(cells.type) else cells.type
+        if any(word in str(kind) for word in ("list", "struct", "map", "date", "time", "duration")):
+            raise InputError(f"{self.reader.source.name}: column '{name}' holds {kind}, not numbers.")
+        if not any(word in str(kind) for word in ("string", "binary")):
+            return cells.cast(kind).cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False)
+        indices, texts = encode(cells)
+        return to_numbers(texts, self.reading.decimal, flags)[indices.to_numpy()]
+
+    def _known(self, batch: Batch, name: str, check: Callable[..., None]) -> Floats:
+        if names.plain(name) not in map(names.plain, self.layout.known):
+            return np.full(len(batch.numbers), np.nan)
+        cells = batch.columns[position(self.reader, name)]
+        if name in self.reading.categories:
+            indices, texts = encode(cells)
+            levels = self.levels.setdefault(name, set())
+            levels.update(texts.take(indices.unique()).to_pylist()[: MAX_LEVELS + 1])
+            return np.array(list(map(level_code, texts.to_pylist())))[indices.to_numpy()]
+        numbers = self._numbers(cells, name, flags=True)
+        check(np.isinf(numbers), name, cells, "is not a number")
+        if self.known.index(name) >= len(self.job.regressors):
+            check((numbers < 0) | (numbers > 1), name, cells, "is not 0 or 1")
+        return numbers
+
+
+def _is_dates(kind: pa.DataType) -> bool:
+    return pa.types.is_timestamp(kind) or pa.types.is_date(kind)

@@ -1,0 +1,146 @@
+"""From the paths, folders, globs and URLs that a user names to the files to read."""
+
+import gzip
+import hashlib
+import posixpath
+import zipfile
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, field, replace
+from typing import IO, Any, cast
+from urllib.parse import unquote
+
+import fsspec
+
+from batchfc.errors import InputError, redact
+from batchfc.folder import locate
+
+PARQUET = (".parquet", ".parq", ".pq")
+WORKBOOK = (".xlsx", ".xlsm", ".xls", ".xlsb", ".ods")
+TEXT = (".csv", ".tsv", ".psv", ".tab", ".gz", ".zip")
+MAX_PACKING_RATIO, SMALL_UNPACKED = 200, 2**28
+"""A compressed file that unpacks to more than 256 MiB may grow at most 200-fold; sales grow 5- to 40-fold."""
+
+
+@dataclass(frozen=True)
+class Source:
+    fs: fsspec.AbstractFileSystem = field(repr=False)
+    path: str
+    size: int
+    version: str
+    """What changes when the file does: its ETag or modification time."""
+    member: str | None = None
+    partitions: tuple[tuple[str, str | None], ...] = ()
+
+    @property
+    def name(self) -> str:
+        return redact(self.path) + (f" ({self.member})" if self.member else "")
+
+    @contextmanager
+    def open(self) -> Iterator[IO[bytes]]:
+        """The unpacked bytes."""
+        with ExitStack() as stack:
+            file = stack.enter_context(self.fs.open(self.path, "rb"))
+            if self.member:
+                file = stack.enter_context(stack.enter_context(zipfile.ZipFile(file)).open(self.member))
+            magic = file.read(2)
+            file.seek(0)
+            yield cast(IO[bytes], stack.enter_context(gzip.open(file))) if magic == b"\x1f\x8b" else file
+
+    def check_unpacked(self, size: int) -> None:
+        if size > max(SMALL_UNPACKED, MAX_PACKING_RATIO * self.size):
+            raise InputError(
+                f"{self.name} unpacks to more than {MAX_PACKING_RATIO} times its size, which is past the limit. "
+                "If it really holds sales, unpack it first."
+            )
+
+
+def find_sources(
+    locations: Sequence[str], options: dict[str, Any], exclude: Sequence[str] = ()
+) -> tuple[list[Source], list[str]]:
+    """The files, each once and in a fixed order, and notices. Folders are searched without `exclude`."""
+    if not locations:
+        raise InputError("No input was given. Name a file, folder, glob or URL of sales.")
+    excluded = [locate(path, options)[1] for path in exclude]
+    found: dict[str, Source] = {}
+    ignored: list[str] = []
+    for location in locations:
+        try:
+            files = _files(location, options, excluded)
+        except (OSError, ValueError) as error:
+            raise error if isinstance(error, InputError) else InputError(
+                redact(f"Cannot read {location}: {error}.")
+            ) from None
+        wanted = files if len(files) == 1 else _data_files(files)
+        if not wanted:
+            raise InputError(f"{redact(location)} holds no Parquet, CSV or spreadsheet files.")
+        paths = {source.path for source in wanted}
+        ignored += [posixpath.basename(source.path) for source in files if source.path not in paths]
+        found |= {source.path: source for source in wanted}
+    notices = [f"Files that are not sales tables were passed over: {', '.join(ignored[:5])}."] if ignored else []
+    return [member for path in sorted(found) for member in _members(found[path])], notices
+
+
+def fingerprint(sources: Sequence[Source]) -> str:
+    return hashlib.sha256(repr([(s.name, s.size, s.version) for s in sources]).encode()).hexdigest()
+
+
+def _files(location: str, options: dict[str, Any], excluded: list[str]) -> list[Source]:
+    fs, path = locate(location, options)
+    if fs.exists(path):
+        root, matches = path, {path: fs.info(path)}
+    else:
+        root = posixpath.dirname(path[: min(path.find(mark) % (len(path) + 1) for mark in "*?[")])
+        matches = fs.glob(path, detail=True)
+    if not matches:
+        raise InputError(f"{redact(location)} does not exist, or matches no file.")
+    infos = {}
+    for match, info in matches.items():
+        infos |= fs.find(match, detail=True) if fs.isdir(match) else {match: info}
+    sources = []
+    for name, info in infos.items():
+        below = name[len(root) :].split("/")
+        if "_delta_log" in below:
+            raise InputError(f"{redact(location)} is a Delta table, whose folder keeps old rows. Export it first.")
+        hidden = any(part.startswith((".", "_", "~$")) and "=" not in part for part in below)
+        if name != path and (hidden or any(f"{name}/".startswith(f"{out}/") and out != root for out in excluded)):
+            continue
+        info = fs.info(name) if info.get("islink") else info
+        version = next((info[key] for key in ("ETag", "etag", "mtime", "updated", "created") if key in info), "")
+        if info["type"] == "directory":
+            sources += _files(fs.unstrip_protocol(name), options, excluded)
+        else:
+            sources.append(Source(fs, name, info["size"] or 0, str(version), partitions=_partitions(name)))
+    return sources
+
+
+def _data_files(files: list[Source]) -> list[Source]:
+    def is_table(source: Source) -> bool:
+        if "." in posixpath.basename(source.path):
+            return source.path.lower().endswith(PARQUET + WORKBOOK + TEXT)
+        return source.size > 4 and source.fs.cat_file(source.path, 0, 4) == b"PAR1"
+
+    return list(filter(is_table, files)) or [s for s in files if s.path.lower().endswith((".txt", ".dat"))]
+
+
+def _partitions(path: str) -> tuple[tuple[str, str | None], ...]:
+    pairs = (part.split("=", 1) for part in path.split("/")[:-1] if "=" in part[1:])
+    return tuple((unquote(k), None if v == "__HIVE_DEFAULT_PARTITION__" else unquote(v)) for k, v in pairs)
+
+
+def _members(source: Source) -> list[Source]:
+    if not source.path.lower().endswith(".zip"):
+        return [source]
+    try:
+        with source.open() as file, zipfile.ZipFile(file) as archive:
+            entries = archive.infolist()
+    except zipfile.BadZipFile:
+        raise InputError(f"{source.name} is not a whole zip archive.") from None
+    source.check_unpacked(sum(entry.file_size for entry in entries))
+    names = sorted(entry.filename for entry in entries if not entry.is_dir())
+    names = [name for name in names if not any(part.startswith((".", "__")) for part in name.split("/"))]
+    tables = [name for name in names if name.lower().endswith(PARQUET + WORKBOOK + TEXT)]
+    tables = tables or [name for name in names if name.lower().endswith((".txt", ".dat"))]
+    if not tables:
+        raise InputError(f"{source.name} holds no Parquet, CSV or spreadsheet files.")
+    return [replace(source, member=name, partitions=_partitions(name)) for name in tables]

@@ -1,0 +1,125 @@
+"""Rows bucketed by a stable hash of their id.
+
+A reading task writes one Arrow file, sorted by hash and cut into small batches whose first hashes stand in
+its footer. A shard is a range of hashes, so it reads a batch or two of each file. A row of such a file is
+one series, with a list of its stamps and a list for each number.
+"""
+
+import json
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from batchfc.folder import Folder
+from batchfc.ingest.facts import Spill
+from batchfc.ingest.rows import Rows
+from batchfc.stats.arrays import Bytes, Ints, Matrix
+from batchfc.stats.jit import kernel
+
+BATCH_ROWS = 8192
+
+
+class Bucket(NamedTuple):
+    """Series in hash order. The rows of series i are offsets[i] : offsets[i + 1], in no particular order."""
+
+    ids: pa.Array
+    hashes: Ints
+    offsets: Ints
+    stamps: Ints
+    values: Matrix
+
+
+@kernel
+def _hash_bytes(data: Bytes, offsets: Ints) -> Ints:
+    """FNV-1a with MurmurHash3's finaliser, cut to 62 bits. Stored runs are laid out by it: never change it."""
+    out = np.empty(len(offsets) - 1, np.int64)
+    for i in range(len(out)):
+        h = np.uint64(0xCBF29CE484222325)
+        for k in range(offsets[i], offsets[i + 1]):
+            h = (h ^ np.uint64(data[k])) * np.uint64(0x100000001B3)
+        h = (h ^ (h >> np.uint64(33))) * np.uint64(0xFF51AFD7ED558CCD)
+        h = (h ^ (h >> np.uint64(33))) * np.uint64(0xC4CEB9FE1A85EC53)
+        out[i] = (h ^ (h >> np.uint64(33))) >> np.uint64(2)
+    return out
+
+
+def hash_ids(ids: pa.Array) -> Ints:
+    ids = ids.cast(pa.large_string())
+    _, offsets, data = ids.buffers()
+    positions = np.frombuffer(offsets, np.int64)[ids.offset : ids.offset + len(ids) + 1]
+    return _hash_bytes(np.frombuffer(data or b"", np.uint8).copy(), positions.copy())
+
+
+@kernel
+def _group(series: Ints, count: int) -> tuple[Ints, Ints]:
+    """A counting sort: the order that groups the rows by series, and where each series begins."""
+    offsets = np.zeros(count + 1, np.int64)
+    for s in series:
+        offsets[s + 1] += 1
+    for s in range(count):
+        offsets[s + 1] += offsets[s]
+    order, free = np.empty(len(series), np.int64), offsets.copy()
+    for row in range(len(series)):
+        order[free[series[row]]] = row
+        free[series[row]] += 1
+    return order, offsets
+
+
+def bucket(batches: Sequence[Rows]) -> Bucket:
+    """Gather the rows of each series."""
+    used = [np.flatnonzero(np.bincount(rows.series, minlength=len(rows.ids))) for rows in batches]
+    encoded = pa.concat_arrays([rows.ids.take(index) for rows, index in zip(batches, used)]).dictionary_encode()
+    ids, hashes = encoded.dictionary, hash_ids(encoded.dictionary)
+    by_hash = np.argsort(hashes)
+    if (np.diff(hashes[by_hash]) == 0).any():
+        by_hash = pc.sort_indices(pa.table({"h": hashes, "id": ids}), [("h", "ascending"), ("id", "ascending")]).to_numpy()
+    rank = np.empty(len(ids), np.int64)
+    rank[by_hash] = np.arange(len(ids))
+    ranks = np.split(rank[encoded.indices.to_numpy()], np.cumsum([len(index) for index in used])[:-1])
+    series = []
+    for rows, index, own in zip(batches, used, ranks):
+        lookup = np.empty(len(rows.ids), np.int64)
+        lookup[index] = own
+        series.append(lookup[rows.series])
+    order, offsets = _group(np.concatenate(series), len(ids))
+    stamps = np.concatenate([rows.stamps for rows in batches])[order]
+    values = np.concatenate([rows.values for rows in batches], axis=1).take(order, axis=1)
+    return Bucket(ids.take(by_hash), hashes[by_hash], offsets, stamps, values)
+
+
+def write_spill(folder: Folder, spill: Spill, rows: Bucket) -> None:
+    lists = [pa.LargeListArray.from_arrays(rows.offsets, column) for column in (rows.stamps, *rows.values)]
+    table = pa.record_batch([rows.hashes, rows.ids, *lists], ["hash", "id", *map(str, range(len(lists)))])
+    starts = np.unique(np.searchsorted(rows.offsets[:-1], np.arange(0, rows.offsets[-2] + 1, BATCH_ROWS)))
+    schema = table.schema.with_metadata({"first_hashes": json.dumps(rows.hashes[starts].tolist())})
+    options = pa.ipc.IpcWriteOptions(compression="lz4", use_threads=False)
+    with folder.writing(spill.name) as file, pa.ipc.new_file(file, schema, options=options) as writer:
+        for start, end in zip(starts, [*starts[1:], len(table)]):
+            writer.write_batch(table.slice(start, end - start))
+
+
+def read_range(folder: Folder, spills: Sequence[Spill], low: int, high: int) -> Bucket | None:
+    """The series of `spills` whose hashes lie in [low, high), or None if there are none."""
+    batches = []
+    for spill in spills:
+        if spill.low >= high or spill.high <= low:
+            continue
+        path = folder.file(spill.name)
+        with pa.OSFile(path) if folder.is_local else folder.fs.open(path, "rb", cache_type="none") as file:
+            reader = pa.ipc.open_file(file, options=pa.ipc.IpcReadOptions(use_threads=False))
+            firsts = json.loads(reader.schema.metadata[b"first_hashes"])
+            first, last = np.searchsorted(firsts, [low, high])
+            for number in range(max(first - 1, 0), last):
+                batch = reader.get_batch(number)
+                start, end = np.searchsorted(batch["hash"].to_numpy(), [low, high])
+                if end > start:
+                    batches.append(batch.slice(start, end - start))
+    if not batches:
+        return None
+    table = pa.Table.from_batches(batches)
+    stamps, *values = (pc.list_flatten(column).to_numpy() for column in table.columns[2:])
+    series = np.repeat(np.arange(len(table)), pc.list_value_length(table["0"]).to_numpy())
+    return bucket([Rows(table["id"].combine_chunks(), series, stamps, np.vstack(values), series)])

@@ -1,0 +1,129 @@
+"""A first pass over the files: how large they are, and how their text is to be read."""
+
+from collections import Counter
+from dataclasses import dataclass
+
+import pyarrow as pa
+import pyarrow.compute as pc
+from pydantic import BaseModel
+
+from batchfc.errors import InputError
+from batchfc.ingest import names
+from batchfc.ingest.dates import choose_reading, split_clock
+from batchfc.ingest.layout import Layout, Sample, period_columns, position
+from batchfc.ingest.numbers import choose_decimal, marks, readable
+from batchfc.ingest.readers import Batch, Reader, open_reader
+from batchfc.ingest.sources import Source
+from batchfc.job import Job
+
+MAX_LEVELS = 50
+_MOST_DATES = 50_000
+_READINGS = ("dmy", "mdy", "ymd", "excel", "integer")
+
+
+@dataclass(frozen=True)
+class Reading:
+    """The decisions that hold for all the files."""
+
+    dates: str = "ymd"
+    decimal: str = "."
+    categories: tuple[str, ...] = ()
+    """The regressors that hold words rather than numbers."""
+
+
+class Survey(BaseModel):
+    cells: dict[int, list[int]] = {}
+    """For each file by number, the values in each part that can be read on its own."""
+    dates: set[str] = set()
+    marks: dict[str, int] = {}
+    words: dict[str, set[str]] = {}
+    """Some distinct texts of each regressor."""
+
+    def merge(self, other: "Survey") -> "Survey":
+        return Survey(
+            cells=self.cells | other.cells,
+            dates=set(sorted(self.dates | other.dates)[:_MOST_DATES]),
+            marks=Counter(self.marks) + Counter(other.marks),
+            words={
+                name: set(sorted(self.words.get(name, set()) | other.words.get(name, set()))[: 4 * MAX_LEVELS])
+                for name in self.words | other.words
+            },
+        )
+
+
+def encode(column: pa.Array) -> tuple[pa.Array, pa.Array]:
+    """The column as indices into its distinct texts, which are trimmed, and empty for a null."""
+    if not pa.types.is_dictionary(column.type):
+        column = (column.cast(pa.string()) if column.null_count == len(column) else column).dictionary_encode()
+    texts = column.dictionary
+    if pa.types.is_floating(texts.type) and pc.all(pc.equal(texts, pc.floor(texts))).as_py():
+        texts = texts.cast(pa.int64(), safe=False)
+    texts = pc.utf8_trim(texts.cast(pa.string()).fill_null(""), " \t\r\n\xa0\u202f\ufeff")
+    if pc.any(pc.ends_with(texts, '"')).as_py():  # quoted after a space, or as Excel's ="007"
+        texts = pc.replace_substring_regex(texts, r'^=?"([^"]*)"$', r"\1")
+    indices = column.indices.cast(pa.int32()).fill_null(len(texts))
+    return indices, pa.concat_arrays([texts, pa.array([""])])
+
+
+def time_column(batch: Batch, reader: Reader, layout: Layout) -> pa.Array:
+    """The column of times, joined as text if it comes in parts."""
+    parts = [batch.columns[position(reader, name)] for name in layout.time]
+    if len(parts) == 1:
+        return parts[0]
+    texts = [distinct.take(indices) for indices, distinct in map(encode, parts)]
+    if names.plain(layout.time[0]) != "year":
+        return pc.binary_join_element_wise(pc.replace_substring_regex(texts[0], r"[ T]00:00.*", ""), *texts[1:], " ")
+    return pc.binary_join_element_wise(*texts, {"week": "-W", "quarter": "-Q"}.get(names.plain(layout.time[1]), "-"))
+
+
+def value_columns(reader: Reader, layout: Layout) -> list[int]:
+    if layout.time:
+        return [position(reader, name) for name in layout.values]
+    if periods := period_columns(reader):
+        return periods
+    raise InputError(f"{reader.source.name} does not have a column per period, as the first file has.")
+
+
+def survey_file(number: int, source: Source, layout: Layout, job: Job, with_values: bool = True) -> Survey:
+    reader = open_reader(source, job)
+    if reader.group_rows == [0]:
+        return Survey()
+    time = [position(reader, name) for name in layout.time]
+    values = value_columns(reader, layout) if with_values else []
+    known = {position(reader, name): name for name in layout.known}
+    dated = time if len(time) == 1 and reader.is_dates(time[0]) else []
+    columns = [c for c in time if c not in dated] + [c for c in [*values, *known] if not reader.is_typed(c)]
+    survey, rows = Survey(dates=set() if time else {reader.names[column] for column in values}), 0
+    for batch in reader.batches(columns) if columns else ():
+        rows += len(batch.numbers)
+        texts = {c: encode(batch.columns[c])[1] for c in [*values, *known] if c in batch.columns}
+        found = Survey(words={known[c]: set(texts[c].to_pylist()[: 4 * MAX_LEVELS]) for c in known if c in texts})
+        if texts:
+            found.marks = marks(pa.concat_arrays(list(texts.values())).unique())
+        if time and not dated:
+            found.dates = set(split_clock(encode(time_column(batch, reader, layout))[1])[0].unique().to_pylist())
+        survey = survey.merge(found)
+    survey.dates = set(split_clock(pa.array(sorted(survey.dates - {""}), pa.string()))[0].to_pylist())
+    survey.cells = {number: [count * max(len(values), 1) for count in reader.group_rows or [rows]]}
+    return survey
+
+
+def decide(survey: Survey, first: Reader, layout: Layout, job: Job) -> tuple[Reading, list[str]]:
+    """Settle how dates, numbers and regressors are read, or ask. `first` is the first file."""
+    dates, date_notice, decimal, decimal_notice = job.date_format or "ymd", None, job.decimal or "", None
+    if dates not in _READINGS and "%" not in dates:
+        raise InputError(f"--date-format takes {', '.join(_READINGS)} or a pattern such as %d.%m.%Y, not '{dates}'.")
+    if survey.dates and not job.date_format:
+        dates, date_notice = choose_reading(sorted(survey.dates), layout.time[0] if layout.time else "header")
+    if not decimal:
+        doubt = any(key.startswith("x") for key in survey.marks) and first.delimiter
+        others = [t for name, t in zip(first.names, Sample(first).texts) if name in layout.unused] if doubt else []
+        nearby = marks(pa.concat_arrays(others).unique()) if others else Counter[str]()
+        decimal, decimal_notice = choose_decimal(Counter(survey.marks), nearby, first.delimiter)
+    categories = []
+    for name in layout.known[: len(job.regressors)]:
+        words = sorted(survey.words.get(name, set()) - {""})
+        numeric = readable(pa.array(words, pa.string()), flags=True)
+        if not numeric.all() and numeric.mean() < 0.75:
+            categories.append(name)
+    return Reading(dates, decimal, tuple(categories)), [*filter(None, [date_notice, decimal_notice])]
