@@ -1,0 +1,147 @@
+"""The Python interface."""
+
+import logging
+import time
+import uuid
+from collections.abc import Mapping, Sequence
+from contextlib import nullcontext, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from batchfc.engine.run import Outcome, run_job
+from batchfc.engine.stages import InProcess
+from batchfc.errors import BatchfcError, InputError
+from batchfc.folder import Folder
+from batchfc.job import Job
+from batchfc.store.prometheus import write_textfile
+from batchfc.store.runs import Run, open_run
+from batchfc.store.schemas import TABLES
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True)
+class RunResult:
+    run_id: str
+    path: str
+    """The run's own folder."""
+    published: bool
+    held_back: tuple[str, ...]
+    """The quality gates that it failed."""
+    manifest: dict[str, Any]
+
+
+class Tables(dict[str, "pd.DataFrame"]):
+    """The output tables by name, also as attributes; and the run's `notices`."""
+
+    notices: list[str]
+
+    def __getattr__(self, name: str) -> "pd.DataFrame":
+        if name not in self:
+            raise AttributeError(name)
+        return self[name]
+
+
+def run(job: Job | Mapping[str, Any] | str | Path | None = None, **settings: Any) -> RunResult:
+    """Run a job, given as a `Job`, a mapping or a TOML file, on a Dask cluster. `settings` override it.
+
+    Raises `InputError` or `RunError`. A run that a quality gate holds back returns normally.
+    """
+    if isinstance(job, str | Path):
+        job = Job.from_file(job, **settings)
+    else:
+        job = job.with_changes(**settings) if isinstance(job, Job) else Job(**{**(job or {}), **settings})
+    outcome = run_on_cluster(job)
+    manifest = outcome.run.manifest
+    return RunResult(outcome.run.id, str(outcome.run.folder), not outcome.unpublished, tuple(manifest["held_back"]), manifest)
+
+
+def run_on_cluster(job: Job) -> Outcome:
+    from batchfc.engine.cluster import dask_runner
+
+    began, outcome, code = time.perf_counter(), None, 1
+    try:
+        outcome = run_job(job, dask_runner(job), _write_report if job.report else None)
+        code = outcome.exit_code
+    except BatchfcError as error:
+        code = error.exit_code
+        raise
+    finally:
+        if job.prometheus:
+            try:
+                published = bool(outcome and not outcome.unpublished)
+                write_textfile(job, code, time.perf_counter() - began, outcome.run if outcome else None, published)
+            except OSError as error:
+                logging.getLogger("batchfc").warning("Cannot write the Prometheus file: %s.", error)
+    return outcome
+
+
+def _write_report(finished: Run) -> None:
+    from batchfc.report.page import write_report
+
+    write_report(finished)
+
+
+def forecast(frame: "pd.DataFrame", future: "pd.DataFrame | None" = None, **settings: Any) -> Tables:
+    """Forecast a data frame in this process, with the settings of a run, and return the run's tables."""
+    scratch = Folder.at(f"memory://batchfc-{uuid.uuid4().hex}")
+    try:
+        paths = {"input": _store(frame, scratch, "frame"), "out": f"memory://{scratch.file('out')}"}
+        paths |= {"future": _store(future, scratch, "future")} if future is not None else {}
+        finished = run_job(Job(**settings | paths), nullcontext(InProcess())).run
+        tables = Tables({name: _frame(finished.table(name)) for name in TABLES})
+        tables.notices = finished.manifest["notices"]
+        return tables
+    except InputError as error:
+        raise InputError(str(error).replace(f"{scratch.path}/", "the ")) from None
+    finally:
+        scratch.remove("")
+
+
+def fit(values: "Sequence[float] | pd.Series | Any", **settings: Any) -> Tables:
+    """Forecast one series: values in order of time, or a pandas Series with dates as its index."""
+    import numpy as np
+    import pandas as pd
+
+    try:
+        y = pd.Series(values).astype("float64")
+    except (TypeError, ValueError) as error:
+        raise InputError(f"fit takes one series of numbers: {error}.") from None
+    dated = isinstance(y.index, pd.DatetimeIndex | pd.PeriodIndex)
+    frame = pd.DataFrame({"ds": y.index if dated else np.arange(1, len(y) + 1), "y": y.to_numpy()})
+    return forecast(frame, **({} if dated else {"date_format": "integer"}) | settings)
+
+
+def read_table(
+    out: str | Path, table: str = "forecasts", run_id: str | None = None, storage_options: dict[str, Any] | None = None
+) -> "pd.DataFrame":
+    """A table of the published run, found through `latest.json`, so that it works on object stores too."""
+    return _frame(open_run(str(out), storage_options, run_id).table(table))
+
+
+def _frame(table: pa.Table) -> "pd.DataFrame":
+    return table.sort_by("unique_id").to_pandas()
+
+
+def _store(frame: "pd.DataFrame", scratch: Folder, name: str) -> str:
+    import pandas as pd
+
+    if not isinstance(frame, pd.DataFrame):
+        raise InputError(f"The {name} must be a pandas DataFrame, not {type(frame).__name__}.")
+    if any(frame.index.names) or isinstance(frame.index, pd.DatetimeIndex | pd.PeriodIndex):
+        frame = frame.reset_index(drop=any(level in frame.columns for level in frame.index.names))
+    columns = []
+    for _, column in frame.items():
+        column = column.dt.to_timestamp() if isinstance(column.dtype, pd.PeriodDtype) else column
+        array = None
+        with suppress(pa.ArrowException):
+            array = pa.array(column)
+        columns.append(pa.array(column.astype("string")) if array is None else array)
+    with scratch.writing(name) as file:
+        pq.write_table(pa.Table.from_arrays(columns, list(map(str, frame.columns))), file)
+    return f"memory://{scratch.file(name)}"

@@ -1,0 +1,107 @@
+"""The command line. A command's flags are made from the fields of `Job`, and only when it is the one called."""
+
+import argparse
+import json
+from collections.abc import Sequence
+from typing import Any, Literal, NoReturn, get_args, get_origin
+
+import batchfc
+from batchfc.errors import InputError, redact, suggestion
+
+COMMANDS = {
+    "demo": "make sample data, forecast it and write a report",
+    "run": "forecast every series of the input",
+    "check": "show how the input would be read; forecast nothing",
+    "explain": "show how one series' forecast comes about",
+    "report": "write the HTML report of a run",
+    "runs": "list the runs in an output folder, or publish one",
+    "export": "write a run's forecasts as CSV or xlsx",
+}
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(redact(f"{message[0].upper()}{message[1:]}. See `{self.prog} --help`."))
+
+
+def parse(argv: Sequence[str]) -> tuple[str, dict[str, Any]]:
+    """The command, and the options that were given to it."""
+    if not argv or argv[0] not in COMMANDS:
+        listing = "\n".join(f"  {name:<9}{text}" for name, text in COMMANDS.items())
+        top = _Parser(
+            "batchfc", "batchfc COMMAND [options]", f"Nightly forecasts for retail catalogues.\n\ncommands:\n{listing}",
+            "Start with `batchfc demo`, or `batchfc run sales.csv --out out`.",
+            formatter_class=argparse.RawDescriptionHelpFormatter,
+        )  # fmt: skip
+        top.add_argument("--version", action="version", version=f"batchfc {batchfc.__version__}")
+        top.parse_known_args(argv[:1] or ["--help"])
+        raise InputError(f"There is no command '{argv[0]}'.{suggestion(argv[0], COMMANDS)} See `batchfc --help`.")
+    command = argv[0]
+    parser = _Parser(
+        f"batchfc {command}", f"%(prog)s {_operands(command)} [options]", f"{COMMANDS[command].capitalize()}.",
+        argument_default=argparse.SUPPRESS, allow_abbrev=False,
+    )  # fmt: skip
+    parser.add_argument("--verbose", action="store_true", help="show tracebacks and Dask's logs")
+    _add_own(parser, command)
+    options, unknown = parser.parse_known_intermixed_args(argv[1:])
+    if unknown:
+        name = unknown[0].split("=")[0]
+        parser.error(f"there is no option '{name}'.{suggestion(name, parser._option_string_actions)}".rstrip("."))
+    return command, {name: value for name, value in vars(options).items() if value not in ([], argparse.SUPPRESS)}
+
+
+def _operands(command: str) -> str:
+    return {"demo": "", "run": "INPUT... --out DIR", "check": "INPUT...", "explain": "INPUT..."}.get(command, "DIR")
+
+
+def _add_own(parser: argparse.ArgumentParser, command: str) -> None:
+    if command == "demo":
+        parser.add_argument("--out", metavar="DIR", help="the output folder (default: demo)")
+        _add_settings(parser, ["workers", "scheduler", "log_format"])
+    elif command in ("run", "check", "explain"):
+        parser.add_argument("input", nargs="*", metavar="INPUT", help="files, folders, globs or URLs of sales")
+        parser.add_argument("--job", metavar="FILE.toml", help="settings from a file, under the flags' names; flags win")
+        if command == "explain":
+            parser.add_argument("--series", metavar="ID", help="the series (default: the only one)")
+            parser.add_argument("--run", metavar="DIR", help="use the settings and the pooled model of this run")
+            parser.add_argument("--html", nargs="?", const="explain.html", metavar="FILE", help="also draw it as a page")
+        _add_settings(parser, None)
+    else:
+        parser.add_argument("folder", metavar="DIR", help="an output folder, or one run's folder")
+        _add_settings(parser, ["storage_options"])
+        if command == "runs":
+            parser.add_argument("--publish", metavar="ID", help="make this run the latest, even if held back or older")
+            parser.add_argument("--keep", metavar="N", type=int, help="delete all but the newest N runs")
+        else:
+            parser.add_argument("--run-id", metavar="ID", help="the run (default: the published one)")
+        if command == "export":
+            parser.add_argument("--to", "--out", metavar="FILE", help="a .csv or .xlsx file (default: CSV on stdout)")
+            parser.add_argument("--format", choices=["csv", "xlsx"], help="the format (default: as the file's name ends)")
+            parser.add_argument("--wide", action="store_true", help="a row per series and a column per period")
+            parser.add_argument("--table", choices=["forecasts", "totals", "metrics", "series"], help="(default: forecasts)")
+
+
+def _add_settings(parser: argparse.ArgumentParser, names: list[str] | None) -> None:
+    from batchfc.job import Job, extras_of, flag
+
+    groups: dict[str, Any] = {}
+    for name in names or [name for name in Job.model_fields if name != "input"]:
+        field, extras = Job.model_fields[name], extras_of(name)
+        if not names and extras["group"] not in groups:
+            groups[extras["group"]] = parser.add_argument_group(extras["group"])
+        kinds = (field.annotation, *get_args(field.annotation))
+        choices = next((get_args(kind) for kind in kinds if get_origin(kind) is Literal), ())
+        shown = f" (default: {field.default})" if field.default and field.default is not True else ""
+        text = f"{field.description}{shown}".replace("%", "%%")
+        if bool in kinds:
+            options: dict[str, Any] = {"action": argparse.BooleanOptionalAction}
+        else:
+            options = {"metavar": extras["metavar"] or "|".join(choices), "type": _json if name == "storage_options" else str}
+        groups.get(extras["group"], parser).add_argument(flag(name), help=text, **options)
+
+
+def _json(text: str) -> Any:
+    try:
+        return json.loads(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError("it must be a JSON object") from None

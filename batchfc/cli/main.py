@@ -1,0 +1,52 @@
+"""The entry point: run a command, and turn whatever goes wrong into a sentence and an exit code."""
+
+import logging
+import os
+import signal
+import sys
+import threading
+import traceback
+from collections.abc import Sequence
+from contextlib import ExitStack
+
+from batchfc.cli.arguments import parse
+from batchfc.cli.logs import logging_to_stderr
+from batchfc.errors import BatchfcError, redact
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    if threading.current_thread() is threading.main_thread():
+        signal.signal(signal.SIGTERM, signal.default_int_handler)
+    for stream in (sys.stdout, sys.stderr):
+        getattr(stream, "reconfigure", lambda **_: None)(errors="replace")
+    verbose = False
+    with ExitStack() as stack:
+        def start_logging(log_format: str) -> None:
+            stack.close()
+            stack.enter_context(logging_to_stderr(log_format, verbose))
+
+        try:
+            command, options = parse(sys.argv[1:] if argv is None else argv)
+            verbose = options.pop("verbose", False)
+            start_logging(options.get("log_format", "auto"))
+            from batchfc.cli import commands
+
+            return getattr(commands, command)(options, start_logging)
+        except BrokenPipeError:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            return 0
+        except (Exception, KeyboardInterrupt) as error:
+            if not logging.getLogger("batchfc").handlers:
+                start_logging("plain")
+            if verbose:
+                print(redact(traceback.format_exc()), file=sys.stderr)
+            logging.getLogger("batchfc").error("%s", _sentence(error))
+            return error.exit_code if isinstance(error, BatchfcError) else 1
+
+
+def _sentence(error: BaseException) -> str:
+    if isinstance(error, KeyboardInterrupt):
+        return "Stopped before the end. The published run is untouched, and --resume finishes an interrupted one."
+    if isinstance(error, BatchfcError):
+        return str(error)
+    return f"{type(error).__name__}: {error}. Run again with --verbose for the traceback."

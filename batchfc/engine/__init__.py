@@ -1,0 +1,1 @@
+"""The run: cluster, plan, bags, retries and resume."""

@@ -1,0 +1,201 @@
+"""The Dask side: an embedded or an existing cluster, and a bag of task numbers for each stage."""
+
+import logging
+import os
+import pickle
+import queue
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from typing import Any
+
+import dask
+import dask.bag
+from distributed import Client, Future, KilledWorker, LocalCluster, Security
+
+import batchfc
+from batchfc.engine.kernels import COMPILING
+from batchfc.engine.order import Order, merge, perform
+from batchfc.engine.plan import Plan
+from batchfc.errors import InputError, RunError, redact
+from batchfc.job import Job
+from batchfc.store.runs import STARTED
+
+log = logging.getLogger("batchfc")
+
+LOOPBACK = "127.0.0.1"
+MOST_DEATHS = {"survey": 2, "read": 2, "merge": 2}
+"""How often a task is sent again after Dask gives it up. Stages that watch their series get more tries."""
+_SINGLE_THREADED = dict.fromkeys(("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS", "NUMBA_NUM_THREADS"), 1)
+_EMBEDDED = {
+    "distributed.scheduler.worker-saturation": 1.1,
+    "distributed.scheduler.http.routes": ["distributed.http.health", "distributed.http.statics"],
+    "distributed.worker.http.routes": ["distributed.http.health"],
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.system-monitor.gil.enabled": False,
+    "distributed.admin.tick.limit": "1h",
+}
+
+
+class DaskRunner:
+    def __init__(self, client: Client, job: Job, embedded: bool) -> None:
+        self.client, self.timeout, self.embedded = client, job.cluster_timeout, embedded
+        self._manned = time.monotonic()
+
+    def prepare(self, plan: Plan) -> None:
+        while not self._workers():
+            time.sleep(0.2)
+        source = plan.inputs[0].files[0]
+        paths = pickle.dumps([(plan.work.fs, plan.work.file(STARTED)), (source.fs, source.path)])
+
+        def probe() -> tuple[str, list[bool], bool]:  # nested, so that it travels by value to any worker
+            import pickle
+
+            try:
+                import batchfc
+                from batchfc.engine.kernels import is_compiled
+            except ImportError:
+                return "none", [], False
+            return batchfc.__version__, [fs.exists(path) for fs, path in pickle.loads(paths)], is_compiled()
+
+        answers = self.client.run(probe, on_error="return", callback_timeout=self.timeout)
+        answers = {worker: answer for worker, answer in answers.items() if not isinstance(answer, Exception)}
+        for worker, (version, visible, _) in answers.items():
+            if version != batchfc.__version__:
+                has = "no batchfc" if version == "none" else f"batchfc {version}"
+                raise RunError(f"The worker {worker} has {has}, but the client has {batchfc.__version__}. Install that.")
+            if not all(visible):
+                raise RunError(
+                    f"The worker {worker} cannot see {source.name if visible[0] else plan.folder}. Workers read and "
+                    "write the files themselves: use a shared mount at the same path, or an object store."
+                )
+        if not all(compiled for _, _, compiled in answers.values()):
+            log.warning(COMPILING)
+
+    def run(self, plan: Plan, stage: str, count: int) -> Any:
+        order = dask.delayed(Order(stage, batchfc.__version__, pickle.dumps(plan)), traverse=False, pure=False)
+        bag = dask.bag.from_sequence(range(count), partition_size=1).map(perform, order)
+        # The results are added up on the workers; the client holds the tasks' futures only to count them.
+        *tasks, total = self.client.compute([*bag.to_delayed(), bag.fold(merge, split_every=32).to_delayed()], optimize_graph=False)
+        ended: queue.SimpleQueue[Future] = queue.SimpleQueue()
+        for future in (*tasks, total):
+            future.add_done_callback(ended.put)
+        name, done, retries = stage.split(".")[0], set[object](), 0
+        log.info("%s", name, extra={"event": "progress", "stage": name, "done": 0, "total": count})
+        while True:
+            try:
+                future = ended.get(timeout=1)
+            except queue.Empty:
+                self._workers()
+                continue
+            self._manned = time.monotonic()
+            if future.status == "cancelled":
+                raise RunError("The connection to the scheduler was lost. Run again with --resume.")
+            if future.status == "error":
+                if not isinstance(error := future.exception(), KilledWorker):
+                    raise error.with_traceback(future.traceback())
+                if future is not total:
+                    continue
+                if (retries := retries + 1) > MOST_DEATHS.get(name, 20) + len(done):
+                    raise RunError(f"Workers keep dying in the {name} stage. Give them more memory, then use --resume.")
+                total.retry()
+            elif future.status == "finished" and future is total:
+                with suppress(TimeoutError):
+                    result = total.result(timeout=self.timeout)
+                    log.info("%s", name, extra={"event": "progress", "stage": name, "done": count, "total": count})
+                    return result
+            elif future.status == "finished":
+                done.add(future.key)
+                if len(done) < count:
+                    log.info("%s", name, extra={"event": "progress", "stage": name, "done": len(done), "total": count})
+                continue
+            time.sleep(0.05)
+            future.add_done_callback(ended.put)
+
+    def _workers(self) -> int:
+        """The number of workers. Raises if the scheduler is silent, or has had none, for the timeout."""
+        try:
+            count = len(self.client.sync(self.client.scheduler.ncores, callback_timeout=self.timeout))
+        except Exception:
+            raise RunError("The connection to the scheduler was lost. Run again with --resume.") from None
+        if count:
+            self._manned = time.monotonic()
+        elif time.monotonic() - self._manned > self.timeout:
+            raise RunError(
+                f"The scheduler has had no workers for {self.timeout:g} s. Start some, or raise --cluster-timeout, "
+                "and run again with --resume."
+            )
+        return count
+
+
+@contextmanager
+def dask_runner(job: Job) -> Iterator[DaskRunner]:
+    address = job.scheduler or os.environ.get("DASK_SCHEDULER_ADDRESS")
+    with ExitStack() as stack:
+        client = _connect(address, job) if address else Client(stack.enter_context(_embedded(job)), set_as_default=False)
+        try:
+            yield DaskRunner(client, job, embedded=not address)
+        finally:
+            with suppress(Exception):
+                client.close(timeout=5)
+
+
+def _connect(address: str, job: Job) -> Client:
+    files = (job.tls_ca, job.tls_cert, job.tls_key)
+    if any(files) and not address.startswith("tls://"):
+        raise InputError(f"--tls-ca, --tls-cert and --tls-key need a tls:// scheduler, not {redact(address)}.")
+    if missing := [path for path in files if path and not os.path.isfile(path)]:
+        raise InputError(f"The TLS file {missing[0]} does not exist.")
+    given = {key: path for key, path in zip(("tls_ca_file", "tls_client_cert", "tls_client_key"), files) if path}
+    try:
+        security = Security(require_encryption=True, **given) if address.startswith("tls://") else None
+        return Client(address, timeout=job.cluster_timeout, security=security, set_as_default=False)
+    except Exception as error:
+        hint = "the certificates (--tls-ca, --tls-cert, --tls-key)" if address.startswith("tls://") else "that it is up"
+        raise RunError(
+            f"No scheduler answered at {redact(address)} within {job.cluster_timeout:g} s. Check the address and {hint}."
+        ) from error
+
+
+@contextmanager
+def _embedded(job: Job) -> Iterator[LocalCluster]:
+    """Single-threaded worker processes, with every socket on loopback: a scheduler runs any code it is sent."""
+    from dask.system import CPU_COUNT
+
+    settings = _EMBEDDED if job.dashboard is None else {}
+    with dask.config.set(settings), _main_module_hidden():
+        cluster = LocalCluster(
+            n_workers=job.workers or CPU_COUNT, threads_per_worker=1, processes=True, host=LOOPBACK, protocol="tcp",
+            dashboard_address=f"{LOOPBACK}:{job.dashboard or 0}", worker_dashboard_address=f"{LOOPBACK}:0",
+            scheduler_kwargs={"dashboard": job.dashboard is not None}, dashboard=False, memory_limit=0,
+            silence_logs=logging.DEBUG if log.isEnabledFor(logging.DEBUG) else logging.CRITICAL,
+            env=_SINGLE_THREADED,
+        )  # fmt: skip
+        try:
+            yield cluster
+        finally:
+            # Workers hold nothing that is not on disk, and one inside a kernel would not hear a polite request.
+            cluster.sync(_stop_workers, cluster)
+            cluster.close()
+
+
+async def _stop_workers(cluster: LocalCluster) -> None:
+    from distributed.core import Status
+
+    for nanny in cluster.workers.values():
+        nanny.status = Status.closing_gracefully  # or it would restart its worker
+        if nanny.process and nanny.process.process and nanny.is_alive():
+            await nanny.process.process.kill()
+
+
+@contextmanager
+def _main_module_hidden() -> Iterator[None]:
+    """Keep spawned workers from running the caller's script again, so that it needs no `__main__` guard."""
+    main = vars(sys.modules["__main__"])
+    saved = {name: main[name] for name in ("__file__", "__spec__") if name in main}
+    main.update(dict.fromkeys(saved))
+    try:
+        yield
+    finally:
+        main.update(saved)

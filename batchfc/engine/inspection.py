@@ -1,0 +1,112 @@
+"""`check` and `explain`: the run's own stages, in this process and a scratch folder."""
+
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from itertools import islice
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pyarrow as pa
+
+from batchfc.engine.kernels import ensure_compiled
+from batchfc.engine.plan import Plan
+from batchfc.engine.stages import InProcess, Progress, read_input, row_notices
+from batchfc.engine.watch import Watch
+from batchfc.errors import InputError, suggestion
+from batchfc.folder import Folder
+from batchfc.ingest.facts import Facts
+from batchfc.ingest.inputs import find_inputs
+from batchfc.ingest.readers import open_reader
+from batchfc.ingest.rows import Converter
+from batchfc.ingest.sources import fingerprint
+from batchfc.job import RESULT_GROUPS, Job, group_of
+from batchfc.pipeline.calendar import stamp_text
+from batchfc.store.runs import Run
+from batchfc.store.summary import Summary
+
+if TYPE_CHECKING:
+    from batchfc.pipeline.backtest import Result
+    from batchfc.pipeline.series import Context
+
+
+@dataclass(frozen=True)
+class Checked:
+    plan: Plan
+    rows: int
+    summary: Summary
+    sample: list[tuple[int, str, str, float]]
+
+
+@dataclass(frozen=True)
+class Explained:
+    result: "Result"
+    context: "Context"
+    tables: dict[str, pa.Table]
+    summary: Summary
+
+
+@contextmanager
+def _read(job: Job) -> Iterator[tuple[Plan, Facts, Progress]]:
+    inputs = find_inputs(job)
+    ensure_compiled()
+    with tempfile.TemporaryDirectory(prefix="batchfc-") as scratch:
+        plan, progress = Plan(job, "explain", Folder.at(scratch)), Progress(InProcess())
+        plan.work.make()
+        yield *read_input(plan, inputs, progress), progress
+
+
+def check_input(job: Job) -> Checked:
+    with _read(job) as (plan, facts, progress):
+        summary: Summary = progress.run(plan, "check", plan.shards)
+        progress.say(*row_notices(plan, summary))
+    assert plan.panel
+    sales, counted = plan.inputs[0], plan.panel.calendar.unit == "integer"
+    converter = Converter(open_reader(sales.files[sales.first], job), sales.layout, sales.known, sales.reading, job)
+    sample = (
+        (int(rows.numbers[i]), rows.ids[rows.series[i]].as_py(), stamp_text(int(rows.stamps[i]), counted), rows.values[0, i])
+        for rows in converter.rows()
+        for i in np.argsort(rows.numbers, kind="stable")[:5]
+    )
+    return Checked(plan, facts.rows, summary, list(islice(sample, 5)))
+
+
+def job_of_run(run: Run, given: Job) -> Job:
+    """The settings of `run`, under those that the user gave. Rows that arrived since are left out."""
+    stored = {name: value for name, value in run.manifest["settings"].items() if group_of(name) in RESULT_GROUPS}
+    stored |= run.manifest["locations"]
+    job = Job(**stored | given.model_dump(exclude_unset=True))
+    if fingerprint([file for source in find_inputs(job) for file in source.files]) == run.manifest["fingerprint"]:
+        return job
+    Progress(InProcess()).say(
+        f"The input has changed since the run {run.id}. Rows after its last date are left out; "
+        "if earlier rows were revised, the numbers will differ from the run's."
+    )
+    return job.with_changes(as_of=job.as_of or stamp_text(run.data_end - 1, run.calendar.unit == "integer"))
+
+
+def explain_series(job: Job, series_id: str | None, run: Run | None = None) -> Explained:
+    with _read(job) as (plan, facts, progress):
+        from batchfc.engine.shard import context_of, hashes_of, shard_tables
+        from batchfc.ingest.spill import read_range
+
+        def some_ids(shards: int) -> list[str]:
+            sales = [spill for spill in plan.spills if not spill.future]
+            buckets = (read_range(plan.work, sales, plan.shard(n).start, plan.shard(n).stop) for n in range(shards))
+            return sorted(name for bucket in buckets if bucket for name in bucket.ids.to_pylist())
+
+        if series_id is None:
+            if len(ids := some_ids(1)) != 1 or facts.series > 1:
+                raise InputError(f"The input has many series, such as {', '.join(ids[:3])}. Choose one with --series.")
+            series_id = ids[0]
+        hashes = hashes_of(series_id)
+        if read_range(plan.work, [s for s in plan.spills if not s.future], hashes.start, hashes.stop) is None:
+            ids = some_ids(min(plan.shards, 30))
+            raise InputError(f"There is no series '{series_id}'.{suggestion(series_id, ids)} Ids look like '{ids[0]}'.")
+        results: list[Result] = []
+        context = context_of(plan)
+        tables, summary = shard_tables(plan, context, hashes, Watch(plan.work, "", None, {}), results.append)
+        if not results:
+            raise InputError(f"The series '{series_id}' has no rows up to {job.as_of}.")
+        return Explained(results[0], context, tables, summary)

@@ -1,0 +1,50 @@
+"""What travels to a worker. The scheduler imports this module to read the graph, so it loads nothing heavy."""
+
+import json
+import pickle
+from dataclasses import dataclass, field
+from functools import lru_cache
+from typing import Any
+
+import batchfc
+from batchfc.errors import RunError
+
+
+@dataclass(frozen=True)
+class Order:
+    """A stage of a plan. The plan is packed, which keeps it from the scheduler and its credentials from logs."""
+
+    stage: str
+    version: str
+    plan: bytes = field(repr=False)
+
+
+def perform(number: int, order: Order) -> Any:
+    if order.version != batchfc.__version__:
+        raise RunError(f"A worker has batchfc {batchfc.__version__}, but the client has {order.version}. Make them equal.")
+    return run_task(_unpack(order.plan), order.stage, number, on_worker=True)
+
+
+@lru_cache(maxsize=2)
+def _unpack(packed: bytes) -> Any:
+    return pickle.loads(packed)
+
+
+def run_task(plan: Any, stage: str, number: int, on_worker: bool) -> Any:
+    """Run a task, unless an earlier attempt has left its result. That is all there is to retries and --resume."""
+    from batchfc.engine.kernels import ensure_compiled
+
+    ensure_compiled(announce=not on_worker)
+    from batchfc.engine.tasks import TASKS
+    from batchfc.engine.watch import Watch
+
+    name, (task, result_type) = f"{stage}-{number}", TASKS[stage.split(".")[0]]
+    if (stored := plan.work.read(f"{name}.json")) is not None:
+        return result_type(**json.loads(stored))
+    result = task(plan, number, Watch(plan.work, name, plan.job.series_timeout if on_worker else None, plan.condemned))
+    plan.work.write(f"{name}.json", result.model_dump_json().encode())
+    return result
+
+
+def merge(a: Any, b: Any) -> Any:
+    return a.merge(b)

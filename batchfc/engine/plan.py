@@ -1,0 +1,80 @@
+"""How a run is cut into tasks. The cut depends on the data alone, so it is the same for any cluster."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from itertools import groupby, pairwise
+
+from batchfc.folder import Folder
+from batchfc.ingest.facts import HASH_SPACE, Facts, Spill
+from batchfc.ingest.inputs import Input
+from batchfc.ingest.panel import Panel
+from batchfc.job import Job
+from batchfc.store.runs import WORK, Run
+
+SHARD_ROWS, SHARD_OUTPUT_ROWS = 1_500_000, 1_000_000
+FAN_IN = 160
+"""The most spill files that one task reads from."""
+FILES_PER_SURVEY = 8
+
+
+@dataclass(frozen=True)
+class Plan:
+    """All that a task needs. It grows as the stages finish; a task is a stage's name and a number."""
+
+    job: Job
+    run_id: str
+    folder: Folder
+    inputs: tuple[Input, ...] = ()
+    spills: tuple[Spill, ...] = ()
+    merges: tuple[tuple[Spill, tuple[Spill, ...]], ...] = ()
+    panel: Panel | None = None
+    shards: int = 0
+    sample: tuple[range, ...] = ()
+    """The ranges of hashes that the current round of pooling learns from."""
+    editions: tuple[int, ...] = ()
+    pooled: int = 0
+    """The rounds of pooling that are done."""
+    tracked: tuple[Run, ...] = ()
+    previous: Run | None = None
+    condemned: dict[str, str] = field(default_factory=dict)
+
+    @property
+    def work(self) -> Folder:
+        return self.folder / WORK
+
+    def shard(self, number: int) -> range:
+        return range(HASH_SPACE * number // self.shards, HASH_SPACE * (number + 1) // self.shards)
+
+
+def split(low: int, high: int, count: int) -> list[range]:
+    return [range(a, b) for a, b in pairwise(low + (high - low) * i // count for i in range(count + 1))]
+
+
+def shard_count(facts: Facts, horizon: int, backtests: int) -> int:
+    """Shards of 3√n series: enough of them to balance a cluster, few enough that files stay worth opening."""
+    by_output = facts.series * horizon * (backtests + 1) / SHARD_OUTPUT_ROWS
+    wanted = max(min(math.sqrt(facts.series) / 3, facts.series // 16), facts.rows / SHARD_ROWS, by_output)
+    return max(1, min(math.ceil(wanted), facts.series))
+
+
+def merge_pass(spills: Sequence[Spill], name: str) -> tuple[list[tuple[Spill, tuple[Spill, ...]]], list[Spill]]:
+    """One pass of a radix shuffle: its merges (a new file, and the files that it reads), and the files after it.
+
+    Where more than FAN_IN files cover a range of hashes, every shard would have to open them all. Groups of
+    them are rewritten as files of the same size that each cover a slice of the range.
+    """
+    merges: list[tuple[Spill, tuple[Spill, ...]]] = []
+    kept: list[Spill] = []
+    ordered = sorted(spills, key=lambda spill: (spill.future, spill.low, spill.high, spill.name))
+    for (future, low, high), covering in groupby(ordered, key=lambda spill: (spill.future, spill.low, spill.high)):
+        files = list(covering)
+        if len(files) <= FAN_IN:
+            kept += files
+            continue
+        groups = math.ceil(len(files) / FAN_IN)
+        for group in range(groups):
+            for part in split(low, high, math.ceil(len(files) / groups)):
+                target = Spill(f"{name}-{len(merges)}.arrow", part.start, part.stop, future)
+                merges.append((target, tuple(files[group::groups])))
+    return merges, kept

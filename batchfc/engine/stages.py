@@ -1,0 +1,102 @@
+"""The stages that turn the input into shards, on any runner."""
+
+import logging
+import math
+import time
+from dataclasses import dataclass, field, replace
+from functools import reduce
+from typing import Any, Protocol
+
+from batchfc.engine.order import merge, run_task
+from batchfc.engine.plan import FILES_PER_SURVEY, Plan, merge_pass, shard_count
+from batchfc.ingest.dates import INTEGER
+from batchfc.ingest.facts import Facts
+from batchfc.ingest.inputs import Input, with_survey
+from batchfc.ingest.panel import describe_panel
+from batchfc.store.summary import Summary
+
+log = logging.getLogger("batchfc")
+
+
+class Runner(Protocol):
+    def prepare(self, plan: Plan) -> None:
+        """Fail, with the cause, if the workers cannot run this plan."""
+
+    def run(self, plan: Plan, stage: str, count: int) -> Any:
+        """Run the stage's tasks 0 … count − 1 and merge their results, in that order."""
+
+
+class InProcess:
+    """Runs the tasks one after another, here."""
+
+    def prepare(self, plan: Plan) -> None:
+        pass
+
+    def run(self, plan: Plan, stage: str, count: int) -> Any:
+        return reduce(merge, (run_task(plan, stage, number, on_worker=False) for number in range(count)))
+
+
+@dataclass
+class Progress:
+    """A runner, with the notices and the timings so far."""
+
+    runner: Runner
+    notices: list[str] = field(default_factory=list)
+    timings: dict[str, float] = field(default_factory=dict)
+
+    def run(self, plan: Plan, stage: str, count: int) -> Any:
+        began, name = time.perf_counter(), stage.split(".")[0]
+        result = self.runner.run(plan, stage, count)
+        self.timings[name] = round(self.timings.get(name, 0) + time.perf_counter() - began, 3)
+        return result
+
+    def say(self, *notices: str) -> None:
+        for notice in notices:
+            if notice not in self.notices:
+                self.notices.append(notice)
+                log.info(notice, extra={"event": "notice"})
+
+
+def read_input(plan: Plan, inputs: list[Input], progress: Progress) -> tuple[Plan, Facts]:
+    """Survey, read and bucket the input, and settle the facts of the panel."""
+    job = plan.job
+    for source in inputs:
+        stage = "survey.future" if source.future else "survey"
+        survey = progress.run(replace(plan, inputs=(source,)), stage, math.ceil(len(source.files) / FILES_PER_SURVEY))
+        source = with_survey(source, survey, source.job(job), *plan.inputs)
+        plan = replace(plan, inputs=(*plan.inputs, source))
+        progress.say(*source.notices)
+    facts: Facts = progress.run(plan, "read", sum(len(source.tasks) for source in plan.inputs))
+    progress.say(*facts.notices)
+    if facts.skipped:
+        progress.say(f"{facts.skipped:,} unreadable row(s) were skipped. The first: {facts.first_skipped}.")
+    sales = plan.inputs[0]
+    panel, notices = describe_panel(facts, sales.reading.dates == INTEGER, sales.known[: len(job.regressors)], job)
+    progress.say(*notices)
+    plan = replace(plan, spills=tuple(facts.spills), panel=panel, shards=shard_count(facts, panel.horizon, job.backtests))
+    for level in range(64):
+        merges, kept = merge_pass(plan.spills, f"merged-{level}")
+        if not merges:
+            break
+        merged: Facts = progress.run(replace(plan, spills=(), merges=tuple(merges)), f"merge.{level}", len(merges))
+        plan = replace(plan, spills=(*kept, *merged.spills))
+    return plan, facts
+
+
+def row_notices(plan: Plan, summary: Summary) -> list[str]:
+    """What became of the rows, now that every shard has counted them."""
+    counts, unused = summary.counts, ", ".join(plan.inputs[0].layout.unused)
+    notices = []
+    if counts.get("duplicates"):
+        notices.append(f"{counts['duplicates']:,} row(s) share a series and period with another, and were summed.")
+    if unused:
+        warning = " Rows were summed over them: if one tells series apart, add it to --id."
+        notices.append(f"Columns not used: {unused}.{warning if counts.get('duplicates') else ''}")
+    if counts.get("gaps"):
+        meaning = "zero sales (see --gaps)" if plan.job.gaps == "zero" else "unknown"
+        notices.append(f"{counts['gaps']:,} period(s) of the series have no row, and count as {meaning}.")
+    if counts.get("nulls"):
+        notices.append(f"{counts['nulls']:,} row(s) have an empty value, which counts as unknown, not zero.")
+    if counts.get("returns"):
+        notices.append(f"{counts['returns']:,} row(s) are negative, and were kept.")
+    return notices

@@ -1,0 +1,68 @@
+"""The tasks of each stage. Each reads and writes its own files, and returns only counts and small facts."""
+
+import io
+import time
+from collections.abc import Callable
+from functools import reduce
+from typing import Any
+
+import pyarrow.parquet as pq
+from pydantic import BaseModel
+
+from batchfc.engine.plan import FILES_PER_SURVEY, Plan
+from batchfc.engine.shard import context_of, load_series, shard_tables
+from batchfc.engine.watch import Watch
+from batchfc.ingest.facts import Facts
+from batchfc.ingest.reading import read_pieces
+from batchfc.ingest.regular import Regulariser
+from batchfc.ingest.spill import read_range, write_spill
+from batchfc.ingest.survey import Survey, survey_file
+from batchfc.store.schemas import part_name
+from batchfc.store.summary import Summary
+
+
+def _survey(plan: Plan, number: int, watch: Watch) -> Survey:
+    source = plan.inputs[-1]
+    files = list(enumerate(source.files))[number * FILES_PER_SURVEY :][:FILES_PER_SURVEY]
+    return reduce(Survey.merge, (survey_file(i, file, source.layout, source.job(plan.job), not source.future) for i, file in files))
+
+
+def _read(plan: Plan, number: int, watch: Watch) -> Facts:
+    source, pieces = [(source, pieces) for source in plan.inputs for pieces in source.tasks][number]
+    return read_pieces(pieces, source, source.job(plan.job), plan.work, f"rows-{number}")
+
+
+def _merge(plan: Plan, number: int, watch: Watch) -> Facts:
+    target, sources = plan.merges[number]
+    if (rows := read_range(plan.work, sources, target.low, target.high)) is None:
+        return Facts()
+    write_spill(plan.work, target, rows)
+    return Facts(spills=[target])
+
+
+def _check(plan: Plan, number: int, watch: Watch) -> Summary:
+    assert plan.panel
+    regulariser = Regulariser(plan.panel, plan.job, need_future=bool(plan.job.future))
+    totals = [series.total for series in load_series(plan, plan.shard(number), regulariser)]
+    return Summary(statuses={"ok": len(totals)}, sums={"total": sum(totals)}, counts=regulariser.counts)
+
+
+def _fit(plan: Plan, number: int, watch: Watch) -> Summary:
+    tables, summary = shard_tables(plan, context_of(plan), plan.shard(number), watch)
+    began = time.perf_counter()
+    for name, table in tables.items():
+        buffer = io.BytesIO()
+        text = [field.name for field in table.schema if field.type == "string"]
+        pq.write_table(table, buffer, compression="zstd", use_dictionary=text, write_statistics=["unique_id", "ds"])
+        (plan.folder / name).write(part_name(number), buffer.getvalue())
+    summary.seconds["write"] = time.perf_counter() - began
+    return summary
+
+
+TASKS: dict[str, tuple[Callable[[Plan, int, Watch], Any], type[BaseModel]]] = {
+    "survey": (_survey, Survey),
+    "read": (_read, Facts),
+    "merge": (_merge, Facts),
+    "check": (_check, Summary),
+    "fit": (_fit, Summary),
+}

@@ -1,0 +1,109 @@
+"""What the commands print."""
+
+import os
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+from batchfc.engine.run import Outcome
+from batchfc.errors import redact
+from batchfc.job import Job
+from batchfc.report.text import facts, number, percent, printable, table
+from batchfc.store.runs import PUBLISHED, REPORT, Output, Run
+
+if TYPE_CHECKING:
+    from batchfc.engine.inspection import Checked
+    from batchfc.report.explanation import Section
+
+_UNITS = {
+    "hourly": "hour", "daily": "day", "business-daily": "business day", "weekly": "week", "monthly": "month",
+    "quarterly": "quarter", "yearly": "year",
+}  # fmt: skip
+
+
+def periods(count: int, freq: str) -> str:
+    return f"{count} {_UNITS.get(freq, 'period')}{'s' * (count != 1)}"
+
+
+def first_block(run: Run) -> str:
+    """The span of `next_total` and `last_total`."""
+    panel = run.manifest["panel"]
+    return periods(min(7, panel["horizon"]) if panel["freq"] == "daily" else panel["horizon"], panel["freq"])
+
+
+def closing_summary(outcome: Outcome, job: Job) -> str:
+    run = outcome.run
+    summary, panel = run.summary, run.manifest["panel"]
+    statuses = ", ".join(f"{summary.statuses[s]:,} {s}" for s in ("ok", "fallback", "empty", "failed") if s in summary.statuses)
+    following, last = summary.sums["next_total"], summary.sums["last_total"]
+    change = f" ({percent(100 * (following / last - 1), '+')})" if last > 0 else ""
+    lines = [
+        ("Series", f"{summary.series:,} {panel['freq']}, {panel['first_ds']} to {panel['last_ds']}: {statuses}"),
+        ("Forecast", f"{periods(panel['horizon'], panel['freq'])} ahead; {number(following)} in the next "
+         f"{first_block(run)}, after {number(last)} in the last{change}"),
+    ]  # fmt: skip
+    if (wape := summary.percent("abs_error", "abs_actual")) is not None:
+        naive = summary.percent("naive_abs_error", "abs_actual")
+        gain = f" ({abs(1 - wape / naive):.0%} {'less' if wape <= naive else 'more'} error)" if naive else ""
+        hits = [percent(summary.percent(f"within_{level}", "points")) for level in (80, 95)]
+        lines += [
+            ("Backtests", f"WAPE {percent(wape)} against {percent(naive)} for seasonal naive{gain}; "
+             f"bias {percent(summary.percent('error', 'abs_actual'), '+')}"),
+            ("Intervals", f"the 80% range held {hits[0]} of the actuals, the 95% range {hits[1]}"),
+        ]  # fmt: skip
+    else:
+        lines.append(("Backtests", "none scored: the history is too short, or had no sales"))
+    lines += [("Failed", f"{name}: {error}") for name, error in summary.failures.items()]
+    root = redact((job.out or "").rstrip("/"))
+    linked = not outcome.unpublished and run.folder.is_local and os.path.islink(f"{root}/latest")
+    folder = f"{root}/latest" if linked else f"{root}/runs/{run.id}"
+    lines.append(("Output", f"{folder}/forecasts, beside totals, models, metrics, backtests and series"))
+    lines.append(("Report", f"{folder}/{REPORT}" if job.report else f"batchfc report {folder}"))
+    if outcome.exit_code:
+        lines.append(("Held back", f"{outcome.unpublished}. To publish it: batchfc runs {root} --publish {run.id}"))
+    elif outcome.unpublished:
+        lines.append(("Not latest", outcome.unpublished))
+    state = "held back" if outcome.exit_code else "completed" if outcome.unpublished else "published"
+    return f"Run {run.id} {state} in {run.manifest['timings']['total']:.1f} s\n{facts(lines)}"
+
+
+def check_summary(checked: "Checked") -> str:
+    assert (panel := checked.plan.panel)
+    calendar, counts, sales = panel.calendar, checked.summary.counts, checked.plan.inputs[0]
+    lines = [
+        ("Files", f"{len(sales.files):,}, with {checked.rows:,} rows"),
+        *((name.capitalize(), value) for name, value in sales.layout.describe().items()),
+        ("Frequency", calendar.name),
+        ("Series", f"{checked.summary.series:,}"),
+        ("Dates", f"{calendar.text(panel.first)} to {calendar.text(panel.last)} "
+         f"({periods(panel.last - panel.first + 1, calendar.name)})"),
+        ("Total", f"{checked.summary.sums['total']:,.6f}".rstrip("0").rstrip(".")),
+        ("Gaps", f"{counts['gaps']:,} periods without a row"),
+        ("Unknown", f"{counts['nulls']:,} empty values"),
+        ("Duplicates", f"{counts['duplicates']:,} rows summed into another"),
+        ("Returns", f"{counts['returns']:,} negative rows"),
+        ("Forecast", f"would run from {calendar.text(panel.last + 1)} to {calendar.text(panel.last + panel.horizon)}"),
+    ]  # fmt: skip
+    return f"The input is understood as:\n{facts(lines)}\n\nIts first rows:\n{table(('row', 'unique_id', 'ds', 'y'), checked.sample)}"
+
+
+def run_list(output: Output) -> str:
+    latest, rows = output.latest(), []
+    for run in output.all_finished():
+        state = "superseded" if run.folder.has(PUBLISHED) else "held back" if run.manifest["held_back"] else "unpublished"
+        summary = run.summary
+        rows.append((
+            run.id, "latest" if latest and run.id == latest.id else state, run.manifest["started"][:19],
+            run.manifest["panel"]["last_ds"], summary.series, summary.statuses.get("failed", 0),
+            percent(summary.percent("abs_error", "abs_actual")), "; ".join(run.manifest["held_back"]),
+        ))  # fmt: skip
+    rows += [(name, "unfinished", record["started"][:19], "", None, None, "", "") for name, record in output.unfinished().items()]
+    header = ("run", "state", "started (UTC)", "data to", "series", "failed", "WAPE", "gates failed")
+    return table(header, sorted(rows, key=lambda row: row[2]))
+
+
+def render_sections(sections: Sequence["Section"]) -> str:
+    blocks = []
+    for section in sections:
+        lines = [printable(section.title), *(f"  {printable(line)}" for line in section.lines)]
+        blocks.append("\n".join([*lines, table(section.header, section.rows)] if section.rows else lines))
+    return "\n\n".join(blocks)

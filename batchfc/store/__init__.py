@@ -1,0 +1,1 @@
+"""Output schemas, run folders, the manifest and publishing."""

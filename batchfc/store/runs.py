@@ -1,0 +1,233 @@
+"""An output folder: its runs, which one is published, and their removal."""
+
+import datetime as dt
+import os
+import re
+import time
+import uuid
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from typing import Any
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+from filelock import FileLock, Timeout
+
+from batchfc.errors import InputError, RunError, suggestion
+from batchfc.folder import Folder
+from batchfc.job import RUN_ID
+from batchfc.pipeline.calendar import Calendar
+from batchfc.store.schemas import FORMAT_VERSION, TABLES, part_name
+from batchfc.store.summary import Summary
+
+WORK, STARTED, MANIFEST, PUBLISHED = "_work", "started.json", "manifest.json", "published.json"
+POOL, REPORT = "pool.npz", "report.html"
+LOCK_SECONDS = 120
+
+
+def now() -> str:
+    return dt.datetime.now(dt.UTC).isoformat(timespec="microseconds")
+
+
+@dataclass(frozen=True)
+class Run:
+    """A finished run."""
+
+    folder: Folder
+    manifest: dict[str, Any]
+
+    @property
+    def id(self) -> str:
+        return self.folder.path.rsplit("/", 1)[-1]
+
+    @property
+    def calendar(self) -> Calendar:
+        return Calendar(**self.manifest["panel"]["calendar"])
+
+    @property
+    def last_period(self) -> int:
+        return self.manifest["panel"]["last_period"]
+
+    @property
+    def data_end(self) -> int:
+        """The stamp at which the history ends."""
+        return self.manifest["panel"]["end_stamp"]
+
+    @property
+    def shards(self) -> int:
+        return self.manifest["shards"]
+
+    @property
+    def summary(self) -> Summary:
+        return Summary(**self.manifest["summary"])
+
+    def part(self, table: str, shard: int, columns: Sequence[str] | None = None) -> pa.Table:
+        if table not in TABLES:
+            raise InputError(f"There is no table '{table}'.{suggestion(table, TABLES)}")
+        with self.folder.fs.open(self.folder.file(f"{table}/{part_name(shard)}"), "rb") as file:
+            return pq.ParquetFile(file).read(columns, use_threads=False)
+
+    def table(self, name: str, columns: Sequence[str] | None = None) -> pa.Table:
+        return pa.concat_tables(self.part(name, shard, columns) for shard in range(self.shards))
+
+    def check_whole(self) -> None:
+        for table in TABLES:
+            if missing := set(map(part_name, range(self.shards))) - set((self.folder / table).names()):
+                raise RunError(f"The run {self.id} is not whole: {table}/{min(missing)} is missing.")
+
+
+class Output:
+    def __init__(self, folder: Folder) -> None:
+        self.folder, self.runs = folder, folder / "runs"
+
+    def finished(self, run_id: str) -> Run | None:
+        manifest = (self.runs / run_id).read_json(MANIFEST) if RUN_ID.fullmatch(run_id) else None
+        if not isinstance(manifest, dict) or "batchfc" not in manifest.get("versions", {}):
+            return None
+        if manifest["format_version"] > FORMAT_VERSION:
+            raise InputError(f"{self.runs / run_id} was written by a newer batchfc. Upgrade to open it.")
+        return Run(self.runs / run_id, manifest)
+
+    def all_finished(self) -> list[Run]:
+        """Oldest first. A folder that cannot be read as a run is somebody else's."""
+        runs = []
+        for name in self.runs.names():
+            with suppress(InputError):
+                runs += filter(None, [self.finished(name)])
+        return sorted(runs, key=lambda run: run.manifest["started"])
+
+    def unfinished(self) -> dict[str, dict[str, Any]]:
+        """The records of the runs that are under way or were interrupted, oldest first."""
+        records = {}
+        for name in self.runs.names():
+            with suppress(InputError):
+                if not (self.runs / name).has(MANIFEST) and (record := (self.runs / name / WORK).read_json(STARTED)):
+                    records[name] = record
+        return dict(sorted(records.items(), key=lambda item: item[1]["started"]))
+
+    def latest(self) -> Run | None:
+        pointer = self.folder.read_json("latest.json")
+        return self.finished(pointer["run_id"]) if pointer else None
+
+    def publish(self, run: Run, force: bool = False) -> str | None:
+        """Make `run` the latest, unless a newer one is; then say which."""
+        run.check_whole()
+        with self._lock():
+            current = self.latest()
+            if current and not force and _is_newer(current, run):
+                return f"the published run {current.id} is newer"
+            run.folder.write_json(PUBLISHED, {"published": now()})
+            before = self._link(f"runs/{run.id}")
+            try:
+                self.folder.write_json("latest.json", {
+                    "format_version": FORMAT_VERSION, "run_id": run.id, "path": f"runs/{run.id}", "published": now(),
+                })  # fmt: skip
+            except BaseException:
+                self._link(before)
+                raise
+        return None
+
+    def prune(self, keep: int) -> list[str]:
+        """Delete all but the newest `keep` finished runs, and abandoned runs older than those."""
+        with self._lock():
+            latest, finished = self.latest(), self.all_finished()
+            doomed = [run.id for run in finished[:-keep]]
+            if self.folder.is_local and len(finished) >= keep:  # elsewhere, nothing tells a live run from a dead one
+                oldest = finished[-keep].manifest["started"]
+                doomed += [name for name, record in self.unfinished().items() if record["started"] < oldest]
+            deleted = []
+            for run_id in doomed:
+                if not (latest and run_id == latest.id) and not os.path.islink(self.runs.file(run_id)):
+                    with suppress(InputError), self.holding(run_id):
+                        self.discard(run_id)
+                        deleted.append(run_id)
+            return deleted
+
+    def discard(self, run_id: str) -> None:
+        """Delete the files that a run writes, and nothing that anyone else has put among them."""
+        run = self.runs / run_id
+        for table in TABLES:
+            for name in (run / table).names():
+                if re.fullmatch(r"\.?part-\d+\.parquet(\.\w+\.tmp)?", name):
+                    (run / table).remove(name)
+            if run.is_local:
+                with suppress(OSError):
+                    os.rmdir(run.file(table))
+        for name in (POOL, REPORT, PUBLISHED, WORK, MANIFEST):
+            run.remove(name)
+
+    @contextmanager
+    def holding(self, run_id: str) -> Iterator[None]:
+        """Keep other processes off this run. The lock dies with the process; object stores have none."""
+        if not self.folder.is_local:
+            yield
+            return
+        lock = FileLock((self.runs / run_id).make().file(".lock"), timeout=0)
+        try:
+            lock.acquire()
+        except Timeout:
+            raise InputError(f"The run {run_id} is being written by another process.") from None
+        try:
+            yield
+        finally:
+            with suppress(OSError):
+                os.unlink(lock.lock_file)
+                os.rmdir(self.runs.file(run_id))
+            lock.release()
+
+    @contextmanager
+    def _lock(self) -> Iterator[None]:
+        path = self.folder.file(".publish.lock")
+        if self.folder.is_local:
+            with FileLock(path, timeout=5 * LOCK_SECONDS):
+                yield
+            return
+        holder, since = None, time.monotonic()
+        while not self.folder.create(".publish.lock", uuid.uuid4().hex):
+            if (seen := self.folder.read(".publish.lock")) != holder:
+                holder, since = seen, time.monotonic()
+            elif time.monotonic() - since > LOCK_SECONDS:  # its holder died
+                self.folder.remove(".publish.lock")
+            time.sleep(0.2)
+        try:
+            yield
+        finally:
+            self.folder.remove(".publish.lock")
+
+    def _link(self, target: str | None) -> str | None:
+        """Point the link `latest` at `target`, where there are links, and return where it pointed."""
+        link, draft = self.folder.file("latest"), self.folder.file(".latest.tmp")
+        before = os.readlink(link) if self.folder.is_local and os.path.islink(link) else None
+        if not self.folder.is_local or (before is None and os.path.lexists(link)):
+            return None
+        with suppress(FileNotFoundError):
+            os.unlink(draft if target else link)
+        try:
+            if target:
+                os.symlink(target, draft, target_is_directory=True)
+                os.replace(draft, link)
+        except OSError:
+            if before:  # links work here, so this is a real fault, and the old link must not go stale
+                raise
+        return before
+
+
+def open_run(location: str, options: dict[str, Any] | None = None, run_id: str | None = None) -> Run:
+    """The published (or the named) run of an output folder, or the run whose own folder is `location`."""
+    folder = Folder.at(location, options)
+    if run_id is None and folder.has(MANIFEST):
+        root, _, run_id = (os.path.realpath(folder.path) if folder.is_local else folder.path).rsplit("/", 2)
+        return Output(Folder(folder.fs, root)).finished(run_id) or Run(folder, folder.read_json(MANIFEST))
+    output = Output(folder)
+    if run := output.finished(run_id) if run_id else output.latest():
+        return run
+    what = f"finished run '{run_id}'" if run_id else "published run"
+    raise InputError(f"{folder} has no {what}. `batchfc runs` lists a folder's runs, and --run-id picks one.")
+
+
+def _is_newer(current: Run, candidate: Run) -> bool:
+    """Whether `candidate` is a backfill, or began earlier without having later data."""
+    if current.data_end > candidate.data_end and candidate.manifest["settings"]["as_of"]:
+        return True
+    return current.manifest["started"] > candidate.manifest["started"] and current.data_end >= candidate.data_end

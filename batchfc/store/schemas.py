@@ -1,0 +1,70 @@
+"""The declared schema of each output table."""
+
+from collections.abc import Sequence
+
+import pyarrow as pa
+
+from batchfc.ingest.names import plain
+
+FORMAT_VERSION = 1
+TABLES = ("forecasts", "totals", "models", "metrics", "backtests", "series", "effects", "tracking", "recent")
+
+_TEXT, _REAL, _COUNT = pa.string(), pa.float64(), pa.int32()
+
+
+def _reals(names: str) -> list[tuple[str, pa.DataType]]:
+    return [(name, _REAL) for name in names.split()]
+
+
+def schemas(counted: bool, bounds: Sequence[str], keys: Sequence[str] = ()) -> dict[str, pa.Schema]:
+    """`counted` makes dates integers; `keys` are the columns of a compound key, from `key_columns`."""
+    date = pa.int64() if counted else pa.timestamp("us")
+    parts = [(name, _TEXT) for name in keys]
+    forecast = _reals(" ".join(["yhat", *bounds]))
+    orders = [(name, _COUNT) for name in ("season", "p", "d", "q", "seasonal_p", "seasonal_d", "seasonal_q")]
+    by_season = pa.struct([("season", _COUNT), ("p", _COUNT), ("seasonal_p", _COUNT)])
+    columns = {
+        "forecasts": [*parts, ("ds", date), ("step", _COUNT), *forecast],
+        "totals": [*parts, ("first_ds", date), ("last_ds", date), *forecast],
+        "models": [
+            ("model", _TEXT), ("weight", _REAL), ("description", _TEXT), ("transform", _TEXT), *orders,
+            ("ar_lags", pa.list_(_COUNT)), ("ma_lags", pa.list_(_COUNT)), ("orders_by_season", pa.list_(by_season)),
+            ("coefficients", pa.list_(pa.struct([("name", _TEXT), *_reals("value std_error")]))),
+            *_reals("sigma2 log_likelihood aicc bic ljung_box_p"),
+        ],
+        "metrics": [
+            ("mape", _REAL), ("mape_points", _COUNT), *_reals("smape wape mase rmsse bias naive_wape"),
+            ("n_points", _COUNT), *_reals("abs_actual abs_error naive_abs_error"),
+        ],
+        "backtests": [("cutoff", date), ("ds", date), ("step", _COUNT), ("y", _REAL), *forecast],
+        "series": [
+            *parts, ("status", _TEXT), ("notes", _TEXT), ("n_obs", _COUNT), ("first_ds", date), ("last_ds", date),
+            ("total", _REAL), ("season", _COUNT), ("trend", _TEXT), ("demand_class", _TEXT),
+            *_reals("last_total next_total previous_next_total"),
+        ],
+        "effects": [
+            ("driver", _TEXT), ("kind", _TEXT), *_reals("effect coefficient std_error"), ("description", _TEXT),
+        ],
+        "tracking": [
+            ("forecast_run_id", _TEXT), ("cutoff", date), ("n_points", _COUNT),
+            *_reals("actual forecast wape bias cover_80"), ("persistent_bias", pa.bool_()),
+        ],
+        "recent": [("first_ds", date), ("y", pa.list_(pa.float32())), ("marks", pa.list_(pa.int8()))],
+    }  # fmt: skip
+    return {name: pa.schema([("unique_id", _TEXT), *columns[name], ("run_id", _TEXT)]) for name in TABLES}
+
+
+def key_columns(keys: Sequence[str], bounds: Sequence[str]) -> list[str]:
+    """The output's names for the parts of a compound key: lower case, and clear of the tables' own."""
+    taken = {name for table in ("forecasts", "totals", "series") for name in schemas(False, bounds)[table].names}
+    names: list[str] = []
+    for key in keys if len(keys) > 1 else ():
+        name = plain(key)
+        while name in taken or name in names or name.isdigit():
+            name = f"key_{name}"
+        names.append(name)
+    return names
+
+
+def part_name(shard: int) -> str:
+    return f"part-{shard:05d}.parquet"

@@ -1,0 +1,46 @@
+"""The counts and sums that a shard reports, and that add up to the run's."""
+
+from collections import Counter
+
+from pydantic import BaseModel
+
+Tally = dict[str, float]
+
+
+class Summary(BaseModel):
+    statuses: dict[str, int] = {}
+    counts: dict[str, int] = {}
+    """What regularising met: gaps, duplicates, nulls, returns."""
+    sums: Tally = {}
+    """Totals over the series, and the backtests' points, errors and hits."""
+    by_step: dict[str, Tally] = {}
+    by_class: dict[str, Tally] = {}
+    models: Tally = {}
+    """The families' weights, summed over the series."""
+    seasons: dict[str, int] = {}
+    seconds: Tally = {}
+    failures: dict[str, str] = {}
+    """A few failed series, with their errors."""
+    condemned: dict[str, str] = {}
+    """The series that killed a worker or hung."""
+
+    def merge(self, other: "Summary") -> "Summary":
+        merged = {name: _add(getattr(self, name), getattr(other, name)) for name in type(self).model_fields}
+        merged["failures"] = dict(sorted(merged["failures"].items())[:5])
+        return Summary.model_construct(**merged)
+
+    @property
+    def series(self) -> int:
+        return sum(self.statuses.values())
+
+    def percent(self, top: str, bottom: str) -> float | None:
+        sums = Counter(self.sums)
+        return 100 * sums[top] / sums[bottom] if sums[bottom] else None
+
+
+def _add(a: dict, b: dict) -> dict:
+    out = a | b
+    for key in a.keys() & b.keys():
+        if not isinstance(a[key], str):
+            out[key] = _add(a[key], b[key]) if isinstance(a[key], dict) else a[key] + b[key]
+    return out

@@ -1,0 +1,98 @@
+"""Live accuracy: earlier published forecasts against the actuals that have since arrived."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from batchfc.ingest.facts import HASH_SPACE
+from batchfc.pipeline.calendar import Calendar
+from batchfc.stats.arrays import Floats, Ints
+from batchfc.store.runs import PUBLISHED, Output, Run
+
+PERSISTENT_RUNS, PERSISTENT_T, PERSISTENT_SHARE = 3, 3.0, 0.1
+_COLUMNS = "unique_id forecast_run_id cutoff n_points actual forecast wape bias cover_80 persistent_bias"
+
+
+def runs_to_track(output: Output, calendar: Calendar, last_period: int, count: int) -> list[Run]:
+    """The newest `count` once-published runs with an earlier cutoff, one for each cutoff, oldest first."""
+    by_cutoff = {
+        run.last_period: run
+        for run in (output.all_finished() if count else [])
+        if run.calendar == calendar and run.last_period < last_period and run.folder.has(PUBLISHED)
+    }
+    return [by_cutoff[cutoff] for cutoff in sorted(by_cutoff)[-count:]]
+
+
+def _rows_for(run: Run, table: str, columns: list[str], ids: pa.Array, hashes: range) -> tuple[Ints, pa.Table] | None:
+    """The rows of another run for `ids`, with each row's place in `ids`. Its parts are ranges of hashes too."""
+    shards = range(hashes.start * run.shards // HASH_SPACE, min(hashes.stop * run.shards // HASH_SPACE + 1, run.shards))
+    with suppress(FileNotFoundError):  # pruned meanwhile
+        rows = pa.concat_tables(run.part(table, shard, ["unique_id", *columns]) for shard in shards)
+        places = pc.index_in(rows["unique_id"], ids)
+        return places.drop_null().to_numpy().astype(np.int64), rows.filter(places.is_valid())
+    return None
+
+
+def previous_totals(run: Run | None, ids: Sequence[str], hashes: range) -> Floats:
+    totals = np.full(len(ids), np.nan)
+    if run and (found := _rows_for(run, "series", ["next_total"], pa.array(ids, pa.string()), hashes)):
+        totals[found[0]] = found[1]["next_total"].to_numpy()
+    return totals
+
+
+def track(
+    runs: Sequence[Run], ids: Sequence[str], actuals: Sequence[tuple[int, Floats]], hashes: range
+) -> dict[str, Any]:
+    """The `tracking` columns. `actuals` holds each series' first period and values."""
+    if not runs or not ids:
+        return {name: [] for name in _COLUMNS.split()}
+    n, keys = len(ids), pa.array(ids, pa.string())
+    starts, lengths = np.array([start for start, _ in actuals]), np.array([len(y) for _, y in actuals])
+    offsets, y = np.cumsum(lengths) - lengths, np.concatenate([y for _, y in actuals])
+    latest_error = np.full(len(y), np.nan)
+    columns: dict[str, list[Any]] = {name: [] for name in _COLUMNS.split()}
+    for run in runs:
+        if not (found := _rows_for(run, "forecasts", ["ds", "step", "yhat", "lo_80", "hi_80"], keys, hashes)):
+            continue
+        series, rows = found
+        periods = run.calendar.index(rows["ds"].cast(pa.int64()).to_numpy())
+        cutoffs = np.zeros(n, np.int64)
+        cutoffs[series] = periods - rows["step"].to_numpy()
+        place = periods - starts[series]
+        scored = (place >= 0) & (place < lengths[series])
+        place = np.where(scored, place + offsets[series], 0)
+        scored &= ~np.isnan(y[place])
+        series, place, actual = series[scored], place[scored], y[place[scored]]
+        yhat, low, high = (rows[name].to_numpy()[scored] for name in ("yhat", "lo_80", "hi_80"))
+        latest_error[place] = yhat - actual
+        own = np.unique(series)
+        parts = (np.ones(len(series)), actual, yhat, abs(actual), abs(yhat - actual), (low <= actual) & (actual <= high))
+        points, sold, forecast, size, error, hits = (np.bincount(series, part, n)[own] for part in parts)
+        size = np.where(size > 0, size / 100, np.nan)
+        values = (own, [run.id] * len(own), cutoffs[own], points.astype(np.int64), sold, forecast, error / size,
+                  (forecast - sold) / size, 100 * hits / points)  # fmt: skip
+        for column, value in zip(columns.values(), values):
+            column.extend(value)
+    columns["persistent_bias"] = _persistent(columns, latest_error, y, np.repeat(np.arange(n), lengths))
+    return columns
+
+
+def _persistent(columns: dict[str, list[Any]], errors: Floats, y: Floats, owner: Ints) -> list[bool]:
+    """Whether every tracked run erred the same way, by a tenth of the sales and by more than chance.
+
+    Each date counts once, with the newest forecast of it. The chance is that of a t test on those errors.
+    """
+    series, n = np.array(columns["unique_id"], np.int64), owner[-1] + 1
+    signs = np.sign(np.array(columns["forecast"]) - np.array(columns["actual"]))
+    runs = np.bincount(series, minlength=n)
+    known = ~np.isnan(errors)
+    count, total, squares, size = (
+        np.bincount(owner[known], part[known], n) for part in (np.ones(len(y)), errors, errors**2, abs(y))
+    )
+    spread = np.sqrt(np.maximum(squares - total**2 / np.maximum(count, 1), 0) * count / np.maximum(count - 1, 1))
+    agreed = (runs >= PERSISTENT_RUNS) & (abs(np.bincount(series, signs, n)) == runs) & (size > 0)
+    return (agreed & (abs(total) > PERSISTENT_T * spread) & (abs(total) > PERSISTENT_SHARE * size))[series].tolist()
