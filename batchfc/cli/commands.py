@@ -57,12 +57,13 @@ def explain(options: Options, start_logging: StartLogging) -> int:
     earlier = open_run(folder, job.storage_options, job.run_id) if folder else None
     found = explain_series(job_of_run(earlier, job) if earlier else job, series, earlier)
     from batchfc.report.explanation import explanation
-    from batchfc.report.page import write_explanation
     from batchfc.report.terminal import render_sections
 
     sections = explanation(found)
     print(render_sections(sections))
     if html:
+        from batchfc.report.page import write_explanation
+
         print(f"\nPage: {write_explanation(found, sections, html)}")
     return 0
 

@@ -3,8 +3,10 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
+from batchfc.identify.differencing import choose_differences
+from batchfc.identify.sarima import identify_sarima
 from batchfc.identify.song_esogbue import identify_gpar, identify_gsarma
-from batchfc.identify.trend import Differences, by_slope
+from batchfc.identify.trend import Differences
 from batchfc.job import Job
 from batchfc.models.average import Average
 from batchfc.models.base import Model, Table, Unfit
@@ -30,8 +32,10 @@ class Family(NamedTuple):
 
 
 def _differences(y: Floats, season: int, job: Job) -> Differences:
-    found = Differences(job.order[1], 0) if job.order else by_slope(y)
-    return found._replace(seasonal_d=job.seasonal_order[1]) if job.seasonal_order else found
+    seasonal_d = job.seasonal_order[1] if job.seasonal_order else 0
+    if job.order:
+        return Differences(job.order[1], seasonal_d)
+    return choose_differences(y, season, job.differencing or "slope", seasonal_d)
 
 
 def _season(adjusted: Adjusted, context: Context) -> int:
@@ -72,6 +76,10 @@ def _gpar(y: Floats, adjusted: Adjusted, context: Context) -> Identified:
     return model, [*filter(None, [evidence]), table]
 
 
+def _sarima(y: Floats, adjusted: Adjusted, context: Context) -> Identified:
+    return identify_sarima(y, _season(adjusted, context), context.job, adjusted.history.seed)
+
+
 def _seasonal_naive(y: Floats, adjusted: Adjusted, context: Context) -> Identified:
     season = working_season(adjusted.season, len(y), context)
     if context.job.model != "seasonal-naive" and adjusted.season == 1:
@@ -84,6 +92,7 @@ def _seasonal_naive(y: Floats, adjusted: Adjusted, context: Context) -> Identifi
 FAMILIES = {
     "gpar": Family(_gpar, "gsarma", transformable=True),
     "gsarma": Family(_gsarma, "seasonal-naive", transformable=True),
+    "sarima": Family(_sarima, "seasonal-naive", transformable=True),
     "seasonal-naive": Family(_seasonal_naive, "average"),
     "average": Family(lambda y, adjusted, context: (Average(), []), None),
 }

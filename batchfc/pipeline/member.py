@@ -51,6 +51,7 @@ class Member:
         if not plausible(mean, adjusted.y):
             self._fitted = None
             raise Unfit("its forecast was explosive" if np.isfinite(mean).all() else "its forecast was not finite")
+        self.mean = mean
         return mean
 
     def covariance(self) -> Matrix:

@@ -173,10 +173,23 @@ def seasonal_profile(y: Floats, season: int, multiplicative: bool, memory: float
         spread += (profile[phase] - mean) ** 2
         profile[phase] = (1 + profile[phase]) / (1 + mean) if multiplicative else profile[phase] - mean
     signal = 1 - noise * max(used - 2, 1) / max(used, 1) / spread if spread > 0 and n > season + 1 else 0.0
-    return profile, max(signal, 0.0)
+    return profile, signal
 
 
 def shrunk_profile(y: Floats, season: int, multiplicative: bool, memory: float = 1.0) -> Floats:
-    """The seasonal profile, pulled toward flat by its own noise. An index is never below 0.01."""
+    """The seasonal profile, pulled toward flat by its own noise. An index is never below 0.01.
+
+    A long profile is shrunk as Fourier terms, octave by octave, so that a smooth yearly wave is kept where
+    the week-to-week detail is only noise.
+    """
     profile, signal = seasonal_profile(y, season, multiplicative, memory)
-    return np.maximum(1 + signal * (profile - 1), 0.01) if multiplicative else signal * profile
+    departures = profile - multiplicative
+    if season <= 24 or len(y) <= season + 1:
+        departures *= max(signal, 0.0)
+    else:
+        terms = np.fft.rfft(departures)[1:]
+        power, octave = np.abs(terms) ** 2, np.log2(np.arange(len(terms)) + 2).astype(np.int64) - 1
+        in_octave = np.maximum(np.bincount(octave, power) / np.bincount(octave), 1e-300)
+        gain = np.maximum(1 - (1 - signal) * power.mean() / in_octave, 0)
+        departures = np.fft.irfft(np.append(0, terms * gain[octave]), season)
+    return np.maximum(1 + departures, 0.01) if multiplicative else departures

@@ -1,0 +1,42 @@
+"""What the pattern methods share: their table, and reading orders from it."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from batchfc.identify.candidates import Candidates
+from batchfc.models.base import Table
+from batchfc.stats.arrays import Flags, Floats, Matrix
+
+
+def pattern_table(title: str, cells: np.ndarray) -> Table:
+    rows = [(f"AR {p}", *row) for p, row in enumerate(cells.tolist())]
+    return Table(title, ("", *(f"MA {q}" for q in range(cells.shape[1]))), rows)
+
+
+def vertices(significant: Flags, triangle: bool) -> list[tuple[int, int]]:
+    """The lowest (p, q) from which the table is insignificant, to the right and down: in a triangle or a
+    rectangle. The corner itself must be; of the rest, one cell in ten may be significant by chance."""
+    p, q = np.indices(significant.shape)
+    found: list[tuple[int, int]] = []
+    for a, b in sorted(np.argwhere(~significant).tolist(), key=sum):
+        region = (p >= a) & (q >= b + triangle * (p - a))
+        if significant[region].mean() <= 0.1 and not any(a >= c and b >= d for c, d in found):
+            found.append((a, b))
+    return found or [(len(significant) - 1, len(significant) - 1)]
+
+
+def search_by_p_values(candidates: Candidates, name: str, method: Callable[[Floats, int], Matrix], triangle: bool) -> None:
+    x, seasonal = candidates.seasonal_filter()
+    orders = [(0, 0)]
+    if (size := table_size(x)) is not None:
+        significant = method(x - x.mean(), size) < 0.05
+        orders = vertices(significant, triangle)
+        title = f"{name}: X is significant at 5%; it points to {' or '.join(map(str, orders))}"
+        candidates.evidence.append(pattern_table(title, np.where(significant, "X", "O")))
+    candidates.try_orders(orders, seasonal)
+
+
+def table_size(x: Floats) -> int | None:
+    """The highest order that the series can bear, or None if it is too short or constant."""
+    return min(5, len(x) // 10) if len(x) >= 12 and np.ptp(x) > 1e-10 * abs(x).max() else None

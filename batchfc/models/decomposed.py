@@ -1,0 +1,106 @@
+"""A model of what is left when a seasonal profile or a straight line has been taken out."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from batchfc.models.base import Coefficient, Description, Fitted, Model
+from batchfc.stats.arrays import Floats, Matrix
+from batchfc.stats.decompose import cycled, known_range, shrunk_profile, slope
+
+LONGEST_SEASON = 24
+"""A longer season is cheaper, and steadier, as a profile than as seasonal terms or states."""
+
+
+class Parts(NamedTuple):
+    profile: Floats
+    multiplicative: bool
+    line: tuple[float, float] | None
+
+    def remove(self, y: Floats) -> Floats:
+        if len(self.profile) > 1:
+            season = cycled(self.profile, 0, len(y))
+            y = y / season if self.multiplicative else y - season
+        return y - self.line[0] - self.line[1] * np.arange(len(y)) if self.line else y
+
+    def restore(self, values: Floats, first: int) -> Floats:
+        if self.line:
+            values = values + self.line[0] + self.line[1] * np.arange(first, first + len(values))
+        season = cycled(self.profile, first, len(values))
+        return values * season if self.multiplicative else values + season
+
+
+class Decomposition(NamedTuple):
+    season: int = 1
+    trend: bool = False
+    memory: float = 1.0
+    """The weight of a cycle in the profile, relative to the next."""
+
+    def of(self, y: Floats) -> Parts:
+        """Seasonal indices multiply, unless the series is really signed."""
+        _, mean, low, _ = known_range(y)
+        multiplicative = mean > 0 and low >= -0.1 * mean
+        profile = shrunk_profile(y, self.season, multiplicative, self.memory) if self.season > 1 else np.ones(1) * multiplicative
+        parts = Parts(profile, multiplicative, None)
+        return parts._replace(line=slope(parts.remove(y))[:2]) if self.trend else parts
+
+
+@dataclass(frozen=True)
+class Decomposed:
+    decomposition: Decomposition
+    model: Model
+
+    def fit(self, y: Floats) -> "DecomposedFit":
+        parts = self.decomposition.of(y)
+        return DecomposedFit(self.decomposition, parts, self.model.fit(parts.remove(y)), len(y))
+
+
+@dataclass(slots=True)
+class DecomposedFit:
+    decomposition: Decomposition
+    parts: Parts
+    inner: Fitted
+    length: int
+
+    def forecast(self, horizon: int) -> Floats:
+        return self.parts.restore(self.inner.forecast(horizon), self.length)
+
+    def covariance(self, horizon: int) -> Matrix:
+        scale = self._scale(self.length, horizon)
+        # The profile was fitted to the same few cycles, so the residuals understate its errors.
+        cycles = max(self.length / self.decomposition.season, 2)
+        inflation = (cycles + 1) / (cycles - 0.5) if self.decomposition.season > 1 else 1.0
+        return self.inner.covariance(horizon) * np.outer(scale, scale) * inflation
+
+    def residuals(self) -> Floats:
+        residuals = self.inner.residuals()
+        return residuals * self._scale(self.length - len(residuals), len(residuals))
+
+    def refit(self, y: Floats) -> "DecomposedFit":
+        parts = self.decomposition.of(y)
+        return DecomposedFit(self.decomposition, parts, self.inner.refit(parts.remove(y)), len(y))
+
+    def describe(self) -> Description:
+        about, season = self.inner.describe(), self.decomposition.season
+        if season > 1:
+            about = replace(about, description=f"{about.description}, seasonally adjusted [{season}]", season=season)
+        if self.parts.line:
+            line = list(map(Coefficient, ("intercept", "slope"), self.parts.line))
+            about = replace(
+                about, description=f"{about.description} around a linear trend", parameters=about.parameters + 2,
+                coefficients=[*about.coefficients, *line],
+            )  # fmt: skip
+        return about
+
+    def equation(self) -> str:
+        lines = [self.inner.equation()]
+        if self.decomposition.season > 1:
+            how = "divided by seasonal indices" if self.parts.multiplicative else "less seasonal offsets"
+            lines.append(f"where y is {how} from {self.parts.profile.min():.3g} to {self.parts.profile.max():.3g}")
+        if self.parts.line:
+            lines.append("where y is less the line {:.4g} {:+.4g} t".format(*self.parts.line))
+        return "\n".join(lines)
+
+    def _scale(self, first: int, count: int) -> Floats:
+        return cycled(self.parts.profile, first, count) if self.parts.multiplicative else np.ones(count)

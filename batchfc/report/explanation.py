@@ -1,0 +1,143 @@
+"""One series' result, step by step. Everything here is read from the run's own objects and tables."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from batchfc.engine.inspection import Explained
+from batchfc.identify.trend import slope_test
+from batchfc.pipeline.member import Member
+from batchfc.pipeline.prediction import Prediction
+from batchfc.report.text import number, percent
+from batchfc.stats.arrays import Floats
+from batchfc.stats.correlogram import acf, pacf
+
+
+@dataclass(frozen=True)
+class Section:
+    title: str
+    lines: Sequence[str] = ()
+    header: Sequence[str] = ()
+    rows: Sequence[Sequence[object]] = ()
+
+
+def explanation(found: Explained) -> list[Section]:
+    sections = [_read(found)]
+    if final := found.result.final:
+        sections += _evidence(found, final)
+        sections += _adjustments(found, final)
+        if len(final.members) > 1:
+            sections.append(_combination(final))
+        for member, weight in final.members:
+            sections += _member(member, weight)
+        sections += [_backtests(found), _forecast(found)]
+    return sections
+
+
+def correlogram_lags(n: int, season: int) -> int:
+    return max(min(max(14, min(2 * season, 26)), n // 3), 1)
+
+
+def band(x: Floats) -> float:
+    """Outside this, an autocorrelation of white noise lies one time in twenty."""
+    return 1.96 / math.sqrt(max(np.count_nonzero(x == x), 1))
+
+
+def _read(found: Explained) -> Section:
+    series, calendar, counts = found.result.series, found.context.calendar, found.summary.counts
+    row = found.tables["series"].to_pylist()[0]
+    lines = [
+        f"{calendar.name.capitalize()} rows from {calendar.text(series.first_row)} to {calendar.text(series.last_row)}, "
+        f"adding up to {number(series.total)}; {row['n_obs']:,} known periods are modelled.",
+        f"{counts['gaps']:,} period(s) without a row, {counts['nulls']:,} empty value(s), "
+        f"{counts['duplicates']:,} row(s) summed into another, {counts['returns']:,} negative.",
+        f"Latest values: {'  '.join(map(number, series.y[-14:].tolist()))}",
+        f"Status: {row['status']}" + (f"; demand is {row['demand_class']}" if row["demand_class"] else "") + ".",
+        *(f"Note: {note}." for note in found.result.notes),
+    ]
+    return Section(f"Series {series.id}", lines)
+
+
+def _evidence(found: Explained, final: Prediction) -> Iterator[Section]:
+    y, season = final.adjusted.history.y, final.period.season
+    gradient, p = slope_test(y)
+    how = "given by --season" if found.context.job.season else "none found" if season == 1 else "detected"
+    lines = [f"Trend: {found.result.trend} (slope {number(gradient)} a period, p = {p:.3g}).", f"Period: {season} ({how})."]
+    yield Section("Trend and period", lines, *final.period.table()[1:])
+    steps, lags = np.diff(y), correlogram_lags(len(y), season)
+    if len(y) > 3:
+        columns = [_starred(f(x, lags), band(x)) for x in (y, steps) for f in (acf, pacf)]
+        header = ("lag", "ACF", "PACF", "ACF of differences", "PACF of differences")
+        yield Section("Correlograms", [f"* is outside the 95% band of ±{band(y):.3f}."], header, list(zip(range(1, lags + 1), *columns)))
+
+
+def _starred(r: Floats, limit: float) -> list[str]:
+    return [f"{value:+.3f}{'*' * (abs(value) > limit)}" for value in r[1:].tolist()]
+
+
+def _adjustments(found: Explained, final: Prediction) -> Iterator[Section]:
+    adjusted, calendar, lines = final.adjusted, found.context.calendar, []
+    for periods, what in ((adjusted.stock_outs, "Taken as out of stock"), (adjusted.spikes, "Trimmed as one-off spikes")):
+        if len(periods):
+            latest = ", ".join(calendar.text(adjusted.history.start + period) for period in periods[-5:].tolist())
+            lines.append(f"{what}: {len(periods)} period(s), most recently {latest}.")
+    effects = found.tables["effects"].select(["driver", "description", "coefficient", "std_error"])
+    if lines or len(effects):
+        yield Section("Effects and adjustments", lines, effects.column_names, [list(row.values()) for row in effects.to_pylist()])
+
+
+def _combination(final: Prediction) -> Section:
+    rows = [
+        (member.family, weight, float(final.adjusted.restore(member.mean).sum()), member.fitted.describe().description)
+        for member, weight in final.members
+    ]
+    return Section("The combination", (), ("member", "weight", "its total over the horizon", "model"), rows)
+
+
+def _member(member: Member, weight: float) -> Iterator[Section]:
+    for title, header, rows in member.evidence:
+        yield Section(title, (), header, rows)
+    about, residuals = member.fitted.describe(), member.fitted.residuals()
+    lines = member.fitted.equation().splitlines()
+    if member.transform.power is not None:
+        lines.append(f"on the scale: {member.transform.name}")
+    fit = {"σ²": about.sigma2, "log-likelihood": about.log_likelihood, "AICc": about.criterion("aicc"), "BIC": about.criterion("bic")}
+    lines.append(", ".join(f"{name} {value:.6g}" for name, value in fit.items() if math.isfinite(value)))
+    if len(residuals) > 5:
+        r = _starred(acf(residuals, correlogram_lags(len(residuals), min(about.season, 7))), band(residuals))
+        lines.append(f"Residual autocorrelations from lag 1 (band ±{band(residuals):.3f}): {' '.join(r)}")
+        test = member.portmanteau(about)
+        if not math.isnan(test.p):
+            verdict = "some pattern is left" if test.p < 0.05 else "the residuals pass as white noise"
+            lines.append(f"Ljung–Box({test.lags}) = {test.q:.3f} on {test.freedom} degrees, p = {test.p:.3g}: {verdict}.")
+    title = f"Model: {about.description}" + (f" (weight {weight:.0%})" if weight < 1 else "")
+    yield Section(title, list(filter(None, lines)), ("coefficient", "value", "std error"), about.coefficients)
+
+
+def _backtests(found: Explained) -> Section:
+    metrics, calendar = found.result.metrics, found.context.calendar
+    if not metrics.n_points:
+        return Section("Backtests", ["None were scored: the history is too short, or none were asked for."])
+    line = (
+        f"MAPE {percent(metrics.mape)}, bias {percent(metrics.bias, '+')}, WAPE {percent(metrics.wape)} against "
+        f"{percent(metrics.naive_wape)} for seasonal naive, over {metrics.n_points} periods."
+    )
+    rows = [
+        (calendar.text(test.cutoff), float(np.nansum(test.y)), float(test.mean[test.y == test.y].sum()))
+        for test in found.result.backtests
+    ]
+    return Section("Backtests", [line], ("cutoff", "sold", "forecast"), rows)
+
+
+def _forecast(found: Explained) -> Section:
+    series, context = found.result.series, found.context
+    names = ["yhat", *context.bound_rows]
+    rows = [
+        (context.calendar.text(series.start + len(series.y) + step), *row.values())
+        for step, row in enumerate(found.tables["forecasts"].select(names).to_pylist())
+    ]
+    totals = found.tables["totals"].select(names).to_pylist()
+    rows += [(f"total {k}" if len(totals) > 1 else "total", *row.values()) for k, row in enumerate(totals, 1)]
+    return Section("Forecast", (), ("ds", *names), rows)
