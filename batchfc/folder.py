@@ -65,9 +65,12 @@ class Folder:
 
     def read(self, name: str) -> bytes | None:
         try:
-            return self.fs.cat_file(self.file(name))
+            return self.need(name)
         except (FileNotFoundError, NotADirectoryError):
             return None
+
+    def need(self, name: str) -> bytes:
+        return self.fs.cat_file(self.file(name))
 
     def read_json(self, name: str) -> Any:
         data = self.read(name)

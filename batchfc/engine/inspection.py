@@ -12,7 +12,7 @@ import pyarrow as pa
 
 from batchfc.engine.kernels import ensure_compiled
 from batchfc.engine.plan import Plan
-from batchfc.engine.stages import InProcess, Progress, read_input, row_notices
+from batchfc.engine.stages import InProcess, Progress, learn_from_panel, read_input, row_notices
 from batchfc.engine.watch import Watch
 from batchfc.errors import InputError, suggestion
 from batchfc.folder import Folder
@@ -23,7 +23,7 @@ from batchfc.ingest.rows import Converter
 from batchfc.ingest.sources import fingerprint
 from batchfc.job import RESULT_GROUPS, Job, group_of
 from batchfc.pipeline.calendar import stamp_text
-from batchfc.store.runs import Run
+from batchfc.store.runs import POOL, Run
 from batchfc.store.summary import Summary
 
 if TYPE_CHECKING:
@@ -61,8 +61,7 @@ def check_input(job: Job) -> Checked:
     with _read(job) as (plan, facts, progress):
         summary: Summary = progress.run(plan, "check", plan.shards)
         progress.say(*row_notices(plan, summary))
-    assert plan.panel
-    sales, counted = plan.inputs[0], plan.panel.calendar.unit == "integer"
+    sales, counted = plan.inputs[0], plan.known_panel.calendar.unit == "integer"
     converter = Converter(open_reader(sales.files[sales.first], job), sales.layout, sales.known, sales.reading, job)
     sample = (
         (int(rows.numbers[i]), rows.ids[rows.series[i]].as_py(), stamp_text(int(rows.stamps[i]), counted), rows.values[0, i])
@@ -90,6 +89,7 @@ def explain_series(job: Job, series_id: str | None, run: Run | None = None) -> E
     with _read(job) as (plan, facts, progress):
         from batchfc.engine.shard import context_of, hashes_of, shard_tables
         from batchfc.ingest.spill import read_range
+        from batchfc.pipeline.pool import Pool, unpack
 
         def some_ids(shards: int) -> list[str]:
             sales = [spill for spill in plan.spills if not spill.future]
@@ -105,8 +105,17 @@ def explain_series(job: Job, series_id: str | None, run: Run | None = None) -> E
             ids = some_ids(min(plan.shards, 30))
             raise InputError(f"There is no series '{series_id}'.{suggestion(series_id, ids)} Ids look like '{ids[0]}'.")
         results: list[Result] = []
-        context = context_of(plan)
+        stored = run.folder.read(POOL) if run and _same_basis(run, plan) else None
+        context = replace(context_of(plan), pool=Pool(unpack(stored))) if stored else context_of(learn_from_panel(plan, facts, progress))
         tables, summary = shard_tables(plan, context, hashes, Watch(plan.work, "", None, {}), results.append)
         if not results:
             raise InputError(f"The series '{series_id}' has no rows up to {job.as_of}.")
         return Explained(results[0], context, tables, summary)
+
+
+def _same_basis(run: Run, plan: Plan) -> bool:
+    """Whether the pool that `run` learned is the one that `plan` would use."""
+    panel = plan.known_panel
+    settings = plan.job.result_settings()
+    same = all(run.manifest["settings"].get(name) == value for name, value in settings.items() if name != "as_of")
+    return same and (run.manifest["panel"]["first_ds"], run.last_period) == (panel.calendar.text(panel.first), panel.last)

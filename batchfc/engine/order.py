@@ -38,7 +38,7 @@ def run_task(plan: Any, stage: str, number: int, on_worker: bool) -> Any:
     from batchfc.engine.tasks import TASKS
     from batchfc.engine.watch import Watch
 
-    name, (task, result_type) = f"{stage}-{number}", TASKS[stage.split(".")[0]]
+    name, (task, result_type) = f"{stage}-{number}", TASKS[stage.removeprefix("pool.").split(".")[0]]
     if (stored := plan.work.read(f"{name}.json")) is not None:
         return result_type(**json.loads(stored))
     result = task(plan, number, Watch(plan.work, name, plan.job.series_timeout if on_worker else None, plan.condemned))

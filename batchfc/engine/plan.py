@@ -1,6 +1,7 @@
 """How a run is cut into tasks. The cut depends on the data alone, so it is the same for any cluster."""
 
 import math
+import uuid
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from itertools import groupby, pairwise
@@ -10,6 +11,7 @@ from batchfc.ingest.facts import HASH_SPACE, Facts, Spill
 from batchfc.ingest.inputs import Input
 from batchfc.ingest.panel import Panel
 from batchfc.job import Job
+from batchfc.pipeline.schedule import Round
 from batchfc.store.runs import WORK, Run
 
 SHARD_ROWS, SHARD_OUTPUT_ROWS = 1_500_000, 1_000_000
@@ -30,11 +32,12 @@ class Plan:
     merges: tuple[tuple[Spill, tuple[Spill, ...]], ...] = ()
     panel: Panel | None = None
     shards: int = 0
+    rounds: tuple[Round, ...] = ()
+    """The rounds of learning so far."""
     sample: tuple[range, ...] = ()
-    """The ranges of hashes that the current round of pooling learns from."""
-    editions: tuple[int, ...] = ()
-    pooled: int = 0
-    """The rounds of pooling that are done."""
+    """The ranges of hashes that the last of them learns from."""
+    token: str = field(default_factory=lambda: uuid.uuid4().hex)
+    """Tells this run from an earlier one of the same name, to a worker that has cached its pool."""
     tracked: tuple[Run, ...] = ()
     previous: Run | None = None
     condemned: dict[str, str] = field(default_factory=dict)
@@ -42,6 +45,12 @@ class Plan:
     @property
     def work(self) -> Folder:
         return self.folder / WORK
+
+    @property
+    def known_panel(self) -> Panel:
+        """The panel, for the stages after reading."""
+        assert self.panel
+        return self.panel
 
     def shard(self, number: int) -> range:
         return range(HASH_SPACE * number // self.shards, HASH_SPACE * (number + 1) // self.shards)
@@ -56,6 +65,14 @@ def shard_count(facts: Facts, horizon: int, backtests: int) -> int:
     by_output = facts.series * horizon * (backtests + 1) / SHARD_OUTPUT_ROWS
     wanted = max(min(math.sqrt(facts.series) / 3, facts.series // 16), facts.rows / SHARD_ROWS, by_output)
     return max(1, min(math.ceil(wanted), facts.series))
+
+
+def sample_ranges(facts: Facts, size: int) -> tuple[range, ...]:
+    """The lowest hashes, which hold about `size` series, in parts of a hundred or so."""
+    hashes = facts.smallest_hashes
+    high = HASH_SPACE if size >= facts.series else hashes[size] if size < len(hashes) else HASH_SPACE * size // facts.series
+    by_rows = facts.rows * size / facts.series / SHARD_ROWS
+    return tuple(split(0, high, math.ceil(max(min(size / 20, math.sqrt(size) / 3), by_rows))))
 
 
 def merge_pass(spills: Sequence[Spill], name: str) -> tuple[list[tuple[Spill, tuple[Spill, ...]]], list[Spill]]:

@@ -16,7 +16,7 @@ import numpy as np
 
 import batchfc
 from batchfc.engine.plan import Plan
-from batchfc.engine.stages import Progress, Runner, read_input, row_notices
+from batchfc.engine.stages import Progress, Runner, learn_from_panel, read_input, row_notices
 from batchfc.errors import InputError, RunError, redact
 from batchfc.folder import Folder
 from batchfc.ingest.facts import Facts
@@ -119,9 +119,8 @@ def _compute(
         workers.prepare(replace(plan, inputs=tuple(inputs)))
         progress = Progress(workers, timings={"start": round(time.perf_counter() - began, 3)})
         plan, facts = read_input(plan, inputs, progress)
-        assert (panel := plan.panel)
-        if job.max_age is not None and panel.calendar.unit == "integer":
-            raise InputError("--max-age needs dates, but the time column counts periods.")
+        panel = plan.known_panel
+        plan = learn_from_panel(plan, facts, progress)
         published = output.latest()
         comparable = published and (published.calendar, published.manifest["panel"]["horizon"]) == (panel.calendar, panel.horizon)
         tracked = runs_to_track(output, panel.calendar, panel.last, job.track)
@@ -139,7 +138,7 @@ def _compute(
 
 
 def _manifest(plan: Plan, record: dict[str, Any], facts: Facts, summary: Summary, progress: Progress) -> dict[str, Any]:
-    assert (panel := plan.panel)
+    panel = plan.known_panel
     files, calendar = [file for source in plan.inputs for file in source.files], panel.calendar
     libraries = {name: metadata.version(name) for name in ("numpy", "numba", "pyarrow", "dask", "lightgbm")}
     return {

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable, Iterator
+from functools import lru_cache
 
 import pyarrow as pa
 
@@ -11,6 +12,9 @@ from batchfc.ingest.regular import Regulariser
 from batchfc.ingest.rows import EVERY_SERIES
 from batchfc.ingest.spill import hash_ids, read_range
 from batchfc.pipeline.backtest import Result, forecast_series
+from batchfc.folder import Folder
+from batchfc.pipeline.pool import Pool, unpack
+from batchfc.pipeline.schedule import Round
 from batchfc.pipeline.series import Context, Series
 from batchfc.store.summary import Summary
 from batchfc.store.tables import ShardTables
@@ -23,8 +27,17 @@ def hashes_of(series_id: str) -> range:
 
 
 def context_of(plan: Plan) -> Context:
-    assert plan.panel
-    return Context(plan.job, plan.panel.calendar, plan.panel.horizon, plan.panel.drivers)
+    panel = plan.known_panel
+    return Context(plan.job, panel.calendar, panel.first, panel.last, panel.horizon, panel.drivers, _pool(plan.work, plan.rounds, plan.token))
+
+
+@lru_cache(maxsize=4)
+def _pool(work: Folder, rounds: tuple[Round, ...], token: str) -> Pool:
+    pool = Pool()
+    for lesson, dates, _ in rounds:
+        for date in dates:
+            pool = pool.with_part("tuning" if lesson == "tuning" else "edition", date, unpack(work.need(f"{lesson}-{date}.npz")))
+    return pool
 
 
 def load_series(plan: Plan, hashes: range, regulariser: Regulariser) -> Iterator[Series]:
@@ -39,9 +52,8 @@ def load_series(plan: Plan, hashes: range, regulariser: Regulariser) -> Iterator
 def shard_tables(
     plan: Plan, context: Context, hashes: range, watch: Watch, observe: Callable[[Result], None] | None = None
 ) -> tuple[dict[str, pa.Table], Summary]:
-    assert plan.panel
     clock = [time.perf_counter()]
-    regulariser = Regulariser(plan.panel, plan.job)
+    regulariser = Regulariser(plan.known_panel, plan.job)
     many = load_series(plan, hashes, regulariser)
     clock.append(time.perf_counter())
     tables, actuals = ShardTables(context, plan.run_id, plan.inputs[0].layout.keys), []

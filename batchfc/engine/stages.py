@@ -8,11 +8,14 @@ from functools import reduce
 from typing import Any, Protocol
 
 from batchfc.engine.order import merge, run_task
-from batchfc.engine.plan import FILES_PER_SURVEY, Plan, merge_pass, shard_count
+from batchfc.engine.plan import FILES_PER_SURVEY, Plan, merge_pass, sample_ranges, shard_count
 from batchfc.ingest.dates import INTEGER
 from batchfc.ingest.facts import Facts
 from batchfc.ingest.inputs import Input, with_survey
 from batchfc.ingest.panel import describe_panel
+from batchfc.errors import InputError
+from batchfc.pipeline.dates import holiday_names
+from batchfc.pipeline.schedule import rounds
 from batchfc.store.summary import Summary
 
 log = logging.getLogger("batchfc")
@@ -60,6 +63,8 @@ class Progress:
 def read_input(plan: Plan, inputs: list[Input], progress: Progress) -> tuple[Plan, Facts]:
     """Survey, read and bucket the input, and settle the facts of the panel."""
     job = plan.job
+    if job.holidays:
+        holiday_names(job.holidays, range(0))
     for source in inputs:
         stage = "survey.future" if source.future else "survey"
         survey = progress.run(replace(plan, inputs=(source,)), stage, math.ceil(len(source.files) / FILES_PER_SURVEY))
@@ -73,6 +78,8 @@ def read_input(plan: Plan, inputs: list[Input], progress: Progress) -> tuple[Pla
     sales = plan.inputs[0]
     panel, notices = describe_panel(facts, sales.reading.dates == INTEGER, sales.known[: len(job.regressors)], job)
     progress.say(*notices)
+    if panel.calendar.unit == "integer" and (job.holidays or job.max_age is not None):
+        raise InputError("--holidays and --max-age need dates, but the time column counts periods.")
     plan = replace(plan, spills=tuple(facts.spills), panel=panel, shards=shard_count(facts, panel.horizon, job.backtests))
     for level in range(64):
         merges, kept = merge_pass(plan.spills, f"merged-{level}")
@@ -81,6 +88,18 @@ def read_input(plan: Plan, inputs: list[Input], progress: Progress) -> tuple[Pla
         merged: Facts = progress.run(replace(plan, spills=(), merges=tuple(merges)), f"merge.{level}", len(merges))
         plan = replace(plan, spills=(*kept, *merged.spills))
     return plan, facts
+
+
+def learn_from_panel(plan: Plan, facts: Facts, progress: Progress) -> Plan:
+    panel = plan.known_panel
+    for current in rounds(plan.job, panel.first, panel.last, panel.horizon, facts.series, facts.rows):
+        plan = replace(plan, rounds=(*plan.rounds, current), sample=sample_ranges(facts, current.series))
+        gathered: Summary = progress.run(plan, f"pool.gather.{current.lesson}", len(plan.sample))
+        plan = replace(plan, condemned=gathered.condemned)
+        progress.say(*progress.run(plan, f"pool.learn.{current.lesson}", len(current.dates)).failures.values())
+    if plan.rounds:
+        progress.run(plan, "pool.keep", 1)
+    return plan
 
 
 def row_notices(plan: Plan, summary: Summary) -> list[str]:

@@ -9,6 +9,7 @@ from typing import Any
 import pyarrow.parquet as pq
 from pydantic import BaseModel
 
+from batchfc.engine import pooling
 from batchfc.engine.plan import FILES_PER_SURVEY, Plan
 from batchfc.engine.shard import context_of, load_series, shard_tables
 from batchfc.engine.watch import Watch
@@ -41,8 +42,7 @@ def _merge(plan: Plan, number: int, watch: Watch) -> Facts:
 
 
 def _check(plan: Plan, number: int, watch: Watch) -> Summary:
-    assert plan.panel
-    regulariser = Regulariser(plan.panel, plan.job, need_future=bool(plan.job.future))
+    regulariser = Regulariser(plan.known_panel, plan.job, need_future=bool(plan.job.future))
     totals = [series.total for series in load_series(plan, plan.shard(number), regulariser)]
     return Summary(statuses={"ok": len(totals)}, sums={"total": sum(totals)}, counts=regulariser.counts)
 
@@ -63,6 +63,9 @@ TASKS: dict[str, tuple[Callable[[Plan, int, Watch], Any], type[BaseModel]]] = {
     "survey": (_survey, Survey),
     "read": (_read, Facts),
     "merge": (_merge, Facts),
+    "gather": (pooling.gather, Summary),
+    "learn": (pooling.learn, Summary),
+    "keep": (pooling.keep, Summary),
     "check": (_check, Summary),
     "fit": (_fit, Summary),
 }

@@ -8,6 +8,7 @@ import numpy as np
 
 from batchfc.identify.trend import direction
 from batchfc.models.seasonal_naive import repeat_last_cycle
+from batchfc.pipeline.blend import Blend
 from batchfc.pipeline.guard import settle
 from batchfc.pipeline.history import History, actuals, history_at, working_season
 from batchfc.pipeline.prediction import Prediction
@@ -65,7 +66,7 @@ def _forecast_series(series: Series, context: Context) -> Result:
     history = history_at(series, len(series.y), context)
     if not history.known:
         return Result(series, "empty", ["no known value"])
-    method = Single(context, context.job.model)
+    method = Blend(context) if context.job.model == "auto" else Single(context, context.job.model)
     backtests, scorer = [], Scorer()
     for earlier, actual in earlier_histories(series, context, context.job.backtests):
         prediction = _settled(method.at(earlier, False), context)
@@ -78,7 +79,7 @@ def _forecast_series(series: Series, context: Context) -> Result:
     final.total_bounds = np.ascontiguousarray(final.total_bounds)
     settle(totals, final.total_bounds, context.blocks @ history.possible[-context.horizon :], history.signed)
     return Result(
-        series, "fallback" if final.fallback else "ok", final.notes, final, totals, backtests, scorer.metrics(),
+        series, "fallback" if final.fallback else "ok", final.notes + final.adjusted.notes(context), final, totals, backtests, scorer.metrics(),
         direction(history.y), demand_class(history.y),
     )  # fmt: skip
 

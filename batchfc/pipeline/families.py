@@ -1,7 +1,10 @@
 """The registry of model families: for each, how its model is chosen for a series."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple
+
+import numpy as np
 
 from batchfc.identify.differencing import choose_differences
 from batchfc.identify.sarima import identify_sarima
@@ -10,11 +13,17 @@ from batchfc.identify.trend import Differences
 from batchfc.job import Job
 from batchfc.models.average import Average
 from batchfc.models.base import Model, Table, Unfit
+from batchfc.models.decomposed import Decomposed, Decomposition
+from batchfc.models.ets import Ets
+from batchfc.models.intermittent import Intermittent
+from batchfc.models.pooled import Pooled
+from batchfc.models.theta import Theta
+from batchfc.pipeline.circumstances import circumstances
 from batchfc.models.gpar import Gpar
 from batchfc.models.gsarma import Gsarma
 from batchfc.models.seasonal_naive import SeasonalNaive
 from batchfc.pipeline.adjust import Adjusted
-from batchfc.pipeline.history import working_season
+from batchfc.pipeline.history import pooled_season, working_season
 from batchfc.pipeline.series import Context
 from batchfc.stats.arrays import Floats
 
@@ -89,7 +98,43 @@ def _seasonal_naive(y: Floats, adjusted: Adjusted, context: Context) -> Identifi
     return SeasonalNaive(season), []
 
 
+def _ets(y: Floats, adjusted: Adjusted, context: Context) -> Identified:
+    return Ets(working_season(adjusted.season, len(y), context)), []
+
+
+def _seasonally_adjusted(model: Model, y: Floats, season: int) -> Identified:
+    return Decomposed(Decomposition(season), model) if season > 1 and len(y) >= 1.5 * season else model, []
+
+
+def _theta(y: Floats, adjusted: Adjusted, context: Context) -> Identified:
+    return _seasonally_adjusted(Theta(), y, adjusted.season)
+
+
+def _intermittent(y: Floats, adjusted: Adjusted, context: Context) -> Identified:
+    return _seasonally_adjusted(Intermittent(), y, adjusted.season if context.job.model == "auto" else 1)
+
+
+def _pooled(y: Floats, adjusted: Adjusted, context: Context) -> tuple[Pooled, list[Table]]:
+    edition = context.pool.edition(adjusted.history.cutoff)
+    if edition is None or edition.coefficients is None:
+        raise Unfit("too little of the panel was known by then")
+    return Pooled(edition.coefficients, pooled_season(adjusted.season, context)), []
+
+
+def _boosted(y: Floats, adjusted: Adjusted, context: Context) -> Identified:
+    edition, h = context.pool.edition(adjusted.history.cutoff), context.horizon
+    if edition is None or edition.trees is None:
+        raise Unfit("the panel is too small")
+    known = circumstances(adjusted, context, np.full(h, len(y) - 1), np.arange(1, h + 1))
+    return replace(_pooled(y, adjusted, context)[0], trees=edition.trees, circumstances=known), []
+
+
 FAMILIES = {
+    "boosted": Family(_boosted, "pooled", pooled=True),
+    "pooled": Family(_pooled, "ets", pooled=True),
+    "ets": Family(_ets, "average"),
+    "theta": Family(_theta, "average"),
+    "intermittent": Family(_intermittent, "average"),
     "gpar": Family(_gpar, "gsarma", transformable=True),
     "gsarma": Family(_gsarma, "seasonal-naive", transformable=True),
     "sarima": Family(_sarima, "seasonal-naive", transformable=True),

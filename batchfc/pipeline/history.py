@@ -20,7 +20,6 @@ class History:
     """Like `drivers`, over `y` and then the horizon."""
     drivers: Matrix
     known: int
-    last_known: int
     zeros: int
     signed: bool
     whole: bool
@@ -33,10 +32,10 @@ class History:
 
 
 @kernel
-def _survey(y: Floats) -> tuple[int, int, int, int, int, bool]:
-    """The first sale (or, without one, the first known period) and the last known period; from the first on,
-    the numbers of known, zero and negative values; and whether all are whole."""
-    first, last = len(y), -1
+def _survey(y: Floats) -> tuple[int, int, int, int, bool]:
+    """The first sale (or, without one, the first known period); from there on, the numbers of known, zero
+    and negative values; and whether all are whole."""
+    first = len(y)
     for t in range(len(y)):
         if not math.isnan(y[t]) and (first == len(y) or y[t] != 0):
             first = t
@@ -45,9 +44,9 @@ def _survey(y: Floats) -> tuple[int, int, int, int, int, bool]:
     known, zeros, negative, whole = 0, 0, 0, True
     for t in range(first, len(y)):
         if not math.isnan(y[t]):
-            known, zeros, negative, last = known + 1, zeros + (y[t] == 0), negative + (y[t] < 0), t
+            known, zeros, negative = known + 1, zeros + (y[t] == 0), negative + (y[t] < 0)
             whole = whole and y[t] == np.floor(y[t])
-    return first, last, known, zeros, negative, whole
+    return first, known, zeros, negative, whole
 
 
 def actuals(series: Series, length: int) -> Floats:
@@ -68,7 +67,7 @@ def actuals(series: Series, length: int) -> Floats:
 def history_at(series: Series, length: int, context: Context) -> History:
     """The history that consists of the first `length` periods of `series`."""
     y = actuals(series, length)
-    first, last, known, zeros, negative, whole = _survey(y)
+    first, known, zeros, negative, whole = _survey(y)
     signed = context.job.signed
     if signed is None:
         # Returns come in whole units, and mostly in series with idle days. A growth rate has neither.
@@ -77,7 +76,7 @@ def history_at(series: Series, length: int, context: Context) -> History:
     span = slice(first, length + context.horizon)
     return History(
         y[first:], series.start + first, series.possible[span], series.drivers[:, span],
-        known, last - first, zeros, signed, whole, series.seed,
+        known, zeros, signed, whole, series.seed,
     )  # fmt: skip
 
 
@@ -91,3 +90,9 @@ def working_season(detected: int, length: int, context: Context) -> int:
     if 1 < detected <= length:
         return detected
     return next((period for period in context.usual_periods if period <= length), 1)
+
+
+def pooled_season(detected: int, context: Context) -> int:
+    """The calendar's period, which the panel shares, or where there is none the series' own."""
+    usual = context.usual_periods[0] if context.usual_periods else 1
+    return detected if usual == 1 or detected in context.usual_periods else usual

@@ -3,16 +3,14 @@
 import zlib
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from batchfc.job import Job
 from batchfc.pipeline.calendar import Calendar
+from batchfc.pipeline.pool import Pool
 from batchfc.stats.arrays import Flags, Floats, Matrix
 
-if TYPE_CHECKING:
-    from batchfc.pipeline.pool import Pool
 
 
 @dataclass(slots=True)
@@ -41,10 +39,13 @@ class Series:
 class Context:
     job: Job
     calendar: Calendar
+    first: int
+    last: int
+    """The panel's first and last periods."""
     horizon: int
     drivers: tuple[str, ...] = ()
     """The names of the rows of `Series.drivers`: a regressor, or 'regressor=level' for a category."""
-    pool: "Pool | None" = field(default=None, repr=False)
+    pool: Pool = field(default_factory=Pool, repr=False)
 
     @cached_property
     def probabilities(self) -> Floats:

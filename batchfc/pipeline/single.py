@@ -25,12 +25,13 @@ class Single:
         self.members = [Member(name, context) for name in fallbacks(family)]
         self.period: Period | None = None
         self.transform = Transform()
+        self._adjusted: Adjusted | None = None
 
     def at(self, history: History, final: bool) -> Prediction:
         identify = final or self.period is None
         if identify or self.period is None:
             self.period = period_of(history.y, self.context)
-        adjusted = adjust(history, self.period.season, self.context)
+        adjusted = self._adjusted = adjust(history, self.period.season, self.context, self._adjusted)
         if identify or not self.transform.suits(adjusted.y):
             name = self.context.job.transform or "none"
             self.transform = choose_transform(name, adjusted.y, self.period.season)

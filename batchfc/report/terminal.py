@@ -67,7 +67,7 @@ def closing_summary(outcome: Outcome, job: Job) -> str:
 
 
 def check_summary(checked: "Checked") -> str:
-    assert (panel := checked.plan.panel)
+    panel = checked.plan.known_panel
     calendar, counts, sales = panel.calendar, checked.summary.counts, checked.plan.inputs[0]
     lines = [
         ("Files", f"{len(sales.files):,}, with {checked.rows:,} rows"),

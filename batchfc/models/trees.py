@@ -1,0 +1,65 @@
+"""Gradient-boosted trees: grown by LightGBM, then kept as plain arrays.
+
+Arrays can be stored without a pickle, and walking them here spares each forecast LightGBM's cost per call.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from batchfc.stats.arrays import Floats, IntMatrix, Ints, Matrix
+from batchfc.stats.jit import kernel
+
+ROUNDS = 120
+_SETTINGS = {
+    "objective": "l2", "learning_rate": 0.05, "num_leaves": 31, "min_data_in_leaf": 100, "lambda_l2": 50.0,
+    "feature_fraction": 0.5, "max_bin": 63, "boost_from_average": False, "use_missing": False,
+    "num_threads": 1, "deterministic": True, "force_col_wise": True, "seed": 0, "verbosity": -1,
+}  # fmt: skip
+
+
+@kernel
+def _walk(rows: Matrix, roots: Ints, links: IntMatrix, values: Floats) -> Floats:
+    out = np.zeros(len(rows))
+    for root in roots:
+        for i in range(len(rows)):
+            node = root
+            while links[node, 0] >= 0:
+                node = links[node, 1 + (rows[i, links[node, 0]] > values[node])]
+            out[i] += values[node]
+    return out
+
+
+class Trees(NamedTuple):
+    roots: Ints
+    links: IntMatrix
+    """For each node: its feature (−1 at a leaf), and its left and right children."""
+    values: Floats
+    """Its threshold, or at a leaf its prediction."""
+
+    def predict(self, rows: Matrix) -> Floats:
+        # Rounded as in training, which also keeps the last bits of a rescaled series from crossing a threshold.
+        return _walk(rows.astype(np.float32).astype(np.float64), *self)
+
+
+def grow(rows: np.ndarray, targets: Floats, weights: Floats) -> Trees:
+    import lightgbm
+
+    booster = lightgbm.train(_SETTINGS, lightgbm.Dataset(np.ascontiguousarray(rows), targets, weight=weights.copy()), ROUNDS)
+    return from_booster(booster)
+
+
+def from_booster(booster: Any) -> Trees:
+    links: list[list[int]] = []
+    values: list[float] = []
+
+    def add(node: dict[str, Any]) -> int:
+        place = len(links)
+        links.append([node.get("split_feature", -1), 0, 0])
+        values.append(node["threshold"] if "split_feature" in node else node["leaf_value"])
+        if "split_feature" in node:
+            links[place][1:] = add(node["left_child"]), add(node["right_child"])
+        return place
+
+    roots = [add(tree["tree_structure"]) for tree in booster.dump_model()["tree_info"]]
+    return Trees(np.array(roots, dtype=np.int64), np.array(links, dtype=np.int64), np.array(values, dtype=np.float64))

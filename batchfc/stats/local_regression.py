@@ -1,0 +1,81 @@
+"""Regression against a local level: each block of periods has a level of its own, which is profiled out."""
+
+import math
+
+import numpy as np
+
+from batchfc.stats.arrays import Floats, Matrix
+from batchfc.stats.jit import kernel
+from batchfc.stats.least_squares import add_scaled, dot, gram, inverse_diagonal, solve
+
+
+@kernel
+def linear_predictor(columns: Matrix, beta: Floats) -> Floats:
+    out = np.zeros(columns.shape[1])
+    for j in range(len(beta)):
+        add_scaled(out, columns[j], beta[j])
+    return out
+
+
+@kernel
+def _working_rows(y: Floats, columns: Matrix, beta: Floats, block: int, log_link: bool) -> tuple[Matrix, int]:
+    """The weighted least-squares problem of one Newton step, centred within blocks that end where `y` does:
+    a row for each column, then the Pearson residuals. Also their degrees of freedom."""
+    n, k = len(y), len(beta)
+    rows, weights, roots = np.zeros((k + 1, n)), linear_predictor(columns, beta), np.zeros(n)
+    freedom = 0
+    for end in range(n, 0, -block):
+        start = max(end - block, 0)
+        sold, expected, count = 0.0, 0.0, 0
+        for t in range(start, end):
+            if not math.isnan(y[t]):
+                weights[t] = math.exp(weights[t]) if log_link else weights[t]
+                sold, expected, count = sold + y[t], expected + weights[t], count + 1
+        if count < 2 or (log_link and sold <= 0):
+            continue
+        freedom += count - 1
+        for t in range(start, end):
+            mean = weights[t] * sold / expected if log_link else weights[t] + (sold - expected) / count
+            weights[t] = 0.0 if math.isnan(y[t]) else mean if log_link else 1.0
+            if weights[t] > 0:
+                roots[t] = math.sqrt(weights[t])
+                rows[k, t] = (y[t] - mean) / roots[t]
+        own, root = weights[start:end], roots[start:end]
+        for j in range(k):
+            x, out = columns[j, start:], rows[j, start:]
+            centre = dot(own, x) / (sold if log_link else count)
+            for t in range(end - start):
+                out[t] = (x[t] - centre) * root[t]
+    return rows, freedom
+
+
+@kernel
+def regress_locally(
+    y: Floats, columns: Matrix, start: Floats, prior_mean: Floats, prior_sd: Floats, block: int, log_link: bool
+) -> tuple[Floats, Floats]:
+    """The posterior mode and standard errors of β in E y = level × exp(βx), a quasi-Poisson model, or without
+    `log_link` in E y = level + βx, under independent normal priors. The dispersion is estimated."""
+    k = len(start)
+    beta, products, dispersion = start.copy(), np.zeros((k + 1, k + 1)), 1.0
+    for _ in range(25):
+        rows, freedom = _working_rows(y, columns, beta, block, log_link)
+        products = gram(rows)
+        if not products[k, k] > 0:
+            return beta, np.zeros(k) if freedom else prior_sd.copy()
+        dispersion = products[k, k] / max(freedom - k / 2, freedom / 4)
+        gradient = products[k, :k].copy()
+        for j in range(k):
+            products[j, j] += dispersion / prior_sd[j] ** 2
+            gradient[j] += dispersion * (prior_mean[j] - beta[j]) / prior_sd[j] ** 2
+        step = solve(products, gradient)
+        reach = 1.0
+        for change in linear_predictor(columns, step)[: len(y) if log_link else 0]:
+            reach = max(reach, abs(change) / 1.5)
+        add_scaled(beta, step, 1 / reach)
+        # Newton's error squares at each step, so one within the noise leaves nothing worth another pass.
+        if dot(step, gradient) < 4 * dispersion:
+            break
+    errors = inverse_diagonal(products, k)
+    for j in range(k):
+        errors[j] = math.sqrt(dispersion * errors[j])
+    return beta, errors
