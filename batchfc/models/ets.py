@@ -98,6 +98,15 @@ def evening_weights(y: Floats, window: int) -> Floats:
     return weights
 
 
+@kernel
+def _psi(alpha: float, beta: float, gamma: float, phi: float, season: int, horizon: int) -> Floats:
+    psi, damping = np.ones(horizon), 0.0
+    for j in range(1, horizon):
+        damping = phi * (1 + damping)
+        psi[j] = alpha + beta * damping + gamma * (j % season == 0)
+    return psi
+
+
 class _Start(NamedTuple):
     weights: Floats
     first: Floats
@@ -154,15 +163,13 @@ class EtsFit:
         self.sigma2 = self.mean_square * self.n / max(self.n - self.parameters, self.n / 2)
 
     def forecast(self, horizon: int) -> Floats:
-        base = self.level + self.slope * self._damping(horizon) if self.phi else self.level
+        base = self.level + self.slope * (self.phi ** np.arange(1.0, horizon + 1)).cumsum() if self.phi else self.level
         season = cycled(self.profile, len(self.y), horizon)
         return base * season if self.multiplicative else base + season
 
     def psi(self, horizon: int) -> Floats:
         """How an error carries into the later steps, with the season taken out."""
-        psi = np.append(1.0, self.alpha + self.beta * self._damping(horizon - 1))
-        psi[len(self.profile) :: len(self.profile)] += self.gamma
-        return psi
+        return _psi(self.alpha, self.beta, self.gamma, self.phi, len(self.profile), horizon)
 
     def covariance(self, horizon: int) -> Matrix:
         covariance = psi_covariance(self.psi(horizon), self.sigma2)
@@ -199,6 +206,3 @@ class EtsFit:
             return f"ŷ[t+h] = {base}"
         upcoming = " ".join(f"{value:.3g}" for value in cycled(self.profile, len(self.y), min(len(self.profile), 12)))
         return f"ŷ[t+h] = ({base}) {'×' if self.multiplicative else '+'} s[h], where s begins {upcoming}"
-
-    def _damping(self, count: int) -> Floats:
-        return (self.phi ** np.arange(1.0, count + 1)).cumsum()

@@ -7,7 +7,7 @@ that add up over shards.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
@@ -17,7 +17,8 @@ from batchfc.models.features import FORECASTS, Track, rows_at, track
 from batchfc.models.trees import Trees
 from batchfc.stats.arrays import Floats, Ints, Matrix
 from batchfc.stats.decompose import known_range
-from batchfc.stats.least_squares import gram, solve
+from batchfc.stats.least_squares import dot, gram, solve
+from batchfc.stats.jit import kernel
 from batchfc.stats.polynomials import psi_covariance
 
 TERMS = len(FORECASTS)
@@ -45,16 +46,20 @@ def ridge_coefficients(products: np.ndarray) -> Matrix:
     return np.array([solve(own + penalty, own[TERMS, :TERMS].copy()) for own in products])
 
 
-def linear_part(coefficients: Matrix, rows: Matrix) -> Floats:
-    steps = rows[:, TERMS].astype(np.int64).clip(1)
-    groups = np.minimum(step_groups(int(steps.max()))[steps - 1], len(coefficients) - 1)
-    return (rows[:, :TERMS] * coefficients[groups]).sum(axis=1)
+@kernel
+def linear_part(coefficients: Matrix, rows: Matrix, groups: Ints) -> Floats:
+    out = np.empty(len(rows))
+    for i in range(len(rows)):
+        out[i] = dot(coefficients[min(groups[i], len(coefficients) - 1)], rows[i])
+    return out
 
 
 @dataclass(frozen=True)
 class Pooled:
     coefficients: Matrix
     season: int
+    track: Track | None = None
+    """That of the series to be fitted, if it is at hand."""
     trees: Trees | None = None
     circumstances: Matrix | None = None
     """What the trees know in advance of each step: its date and drivers."""
@@ -66,12 +71,12 @@ class Pooled:
 class PooledFit:
     def __init__(self, model: Pooled, y: Floats) -> None:
         self.model, self.y = model, y
-        self._track: Track | None = None
+        self._track = model.track
         self._errors: Floats | None = None
 
     def forecast(self, horizon: int) -> Floats:
         rows, bases, units = self._rows(np.full(horizon, len(self.y) - 1), np.arange(1, horizon + 1), horizon)
-        departures = linear_part(self.model.coefficients, rows)
+        departures = linear_part(self.model.coefficients, rows, step_groups(horizon))
         if self.model.trees is not None and self.model.circumstances is not None:
             departures += self.model.trees.predict(np.hstack([rows, self.model.circumstances]))
         return bases + units * departures
@@ -82,15 +87,15 @@ class PooledFit:
         return psi_covariance(np.append(1.0, np.full(horizon - 1, min(max(rate, 0.02), 1.0))), self._variance())
 
     def residuals(self) -> Floats:
-        """Of the linear part, over the last 200 periods."""
+        """Of the linear part, over the last 100 periods."""
         if self._errors is None:
-            origins = np.arange(max(len(self.y) - 201, 0), len(self.y) - 1)
+            origins = np.arange(max(len(self.y) - 101, 0), len(self.y) - 1)
             rows, bases, units = self._rows(origins, np.ones(len(origins), np.int64), 1)
-            self._errors = self.y[origins + 1] - bases - units * (rows[:, :TERMS] * self.model.coefficients[0]).sum(axis=1)
+            self._errors = self.y[origins + 1] - bases - units * linear_part(self.model.coefficients, rows, 0 * origins)
         return self._errors
 
     def refit(self, y: Floats) -> "PooledFit":
-        return self.model.fit(y)
+        return replace(self.model, track=None).fit(y)
 
     def describe(self) -> Description:
         if self.model.trees is not None:

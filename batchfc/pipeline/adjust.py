@@ -5,12 +5,13 @@ from typing import TypeVar
 
 import numpy as np
 
+from batchfc.models.features import Track
 from batchfc.pipeline.cleaning import latest_shift, mask_stock_outs, trim_spikes
 from batchfc.pipeline.drivers import Drivers, Effect, estimate_drivers
 from batchfc.pipeline.history import History, working_season
 from batchfc.pipeline.series import Context
 from batchfc.stats.arrays import Floats, Ints
-from batchfc.stats.decompose import cycled, known_range, shrunk_profile
+from batchfc.stats.decompose import cycled, known_range, moving_average, shrunk_profile
 
 Array = TypeVar("Array", bound=np.ndarray)
 _NONE = np.empty(0, dtype=np.int64)
@@ -33,6 +34,8 @@ class Adjusted:
     stock_outs: Ints
     spikes: Ints
     shift: tuple[int, float] = (0, 1.0)
+    track: Track | None = None
+    """The pooled members' running statistics of `y`, which they share."""
 
     @property
     def future_factor(self) -> Floats:
@@ -96,7 +99,9 @@ def _repair(adjusted: Adjusted, cycle: int, context: Context) -> None:
     adjusted.spikes = trim_spikes(y, indices, cycle)
     # Without two cycles of a long season, a shift cannot be told from the season.
     if cycle <= 24 or seasonal:
-        start, ratio = adjusted.shift = latest_shift(y, indices, max(min(cycle, 24), 7))
+        start, before, after = latest_shift(y, indices, max(min(cycle, 24), 7))
         if start:
-            y[:start] *= ratio
-            adjusted.untrimmed = np.append(adjusted.untrimmed[:start] * ratio, adjusted.untrimmed[start:])
+            # Bring the past to the new level, but not above it where it once was higher.
+            scale = np.ones(len(y))
+            scale[:start] = after / np.maximum(moving_average(y[:start] / indices[:start], 28) / 1.3, before)
+            adjusted.y, adjusted.untrimmed, adjusted.shift = y * scale, adjusted.untrimmed * scale, (start, after / before)

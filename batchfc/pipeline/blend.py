@@ -1,6 +1,5 @@
 """`auto`: a weighted combination of the families, with calibrated intervals."""
 
-from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -8,6 +7,8 @@ import numpy as np
 from batchfc.identify.period import Period
 from batchfc.models.base import Unfit
 from batchfc.models.ets import EtsFit
+from batchfc.models.sarima import SarimaFit
+from batchfc.stats.jit import kernel
 from batchfc.pipeline import spread
 from batchfc.pipeline.adjust import Adjusted, adjust
 from batchfc.pipeline.history import History, period_of
@@ -17,6 +18,7 @@ from batchfc.pipeline.prediction import Prediction
 from batchfc.pipeline.series import Context
 from batchfc.pipeline.transform import Transform, choose_transform
 from batchfc.stats.arrays import Floats, Matrix
+from batchfc.stats.decompose import known_range
 from batchfc.stats.polynomials import psi_covariance
 
 MEMBERS = ("ets", "theta", "sarima", "gsarma", "gpar", "intermittent", "pooled", "boosted")
@@ -106,7 +108,7 @@ class Blend:
         wanted = [name for name, weight in zip(MEMBERS, table[int(sparse)]) if name == "ets" or weight >= LEAST_WEIGHT]
         if history.known < LEAST_HISTORY:
             wanted = ["average", "pooled"]
-        elif not adjusted.y[adjusted.y == adjusted.y].any():
+        elif known_range(adjusted.y)[2:] == (0, 0):
             wanted = []
         members, forecasts = [], []
         for name in (name for name in wanted if name not in self._unfit):
@@ -119,7 +121,8 @@ class Blend:
             forecasts.insert(0, self.members["average"].forecast(adjusted, Transform(), True))
             members.insert(0, self.members["average"])
         table = np.array(forecasts) if history.signed else np.maximum(forecasts, 0)
-        return Opinions(adjusted, sparse, members, table, _trust(members, table, history), *_yardstick(members[0], adjusted))
+        fitted, correlations = _yardstick(members[0], adjusted)
+        return Opinions(adjusted, sparse, members, table, _trust(members, table, correlations, history), fitted, correlations)
 
 
 def calibration(tuning: Arrays, kind: str, context: Context) -> spread.Calibration:
@@ -139,16 +142,25 @@ def _yardstick(member: Member, adjusted: Adjusted) -> tuple[Floats, Matrix]:
     return fitted, psi_covariance(psi, 1.0) + 1 / adjusted.history.known
 
 
-def _trust(members: list[Member], forecasts: Matrix, history: History) -> Floats:
+def _trust(members: list[Member], forecasts: Matrix, correlations: Matrix, history: History) -> Floats:
     """On a nearly exact series, the members that cannot express its pattern must not blur it."""
-    if history.known < LEAST_HISTORY:
+    if history.known < LEAST_HISTORY or not isinstance(smoothing := members[0].fitted, EtsFit):
         return np.ones(len(members))
-    anchor, first = 0, members[0].fitted
-    variance = first.sigma2 * (first.psi(forecasts.shape[1]) ** 2).cumsum() if isinstance(first, EtsFit) else members[0].covariance().diagonal()
+    anchor, variances = 0, smoothing.sigma2 * correlations.diagonal()
     for i, member in enumerate(members):
-        if member.family == "sarima" and member.transform.power is None and history.known >= 20:
-            with suppress(Unfit):
-                if (own := member.covariance().diagonal())[0] < variance[0] / 8:
-                    anchor, variance = i, own
-    distances = ((forecasts - forecasts[anchor]) ** 2 / (variance + 1e-300)).mean(axis=1)
-    return 1 / (1 + np.minimum(distances / 3, 1e6) ** 3)
+        if isinstance(fit := member.fitted, SarimaFit) and member.transform.power is None:
+            if history.known >= 20 and fit.sigma2 < smoothing.sigma2 / 8:
+                anchor, variances = i, member.covariance().diagonal().copy()
+    return _closeness(forecasts, anchor, variances)
+
+
+@kernel
+def _closeness(forecasts: Matrix, anchor: int, variances: Floats) -> Floats:
+    """Near 1 within a standard error of the anchor's forecast, a half at 1.7, and falling fast."""
+    out = np.empty(len(forecasts))
+    for i in range(len(forecasts)):
+        distance = 0.0
+        for step in range(len(variances)):
+            distance += (forecasts[i, step] - forecasts[anchor, step]) ** 2 / (variances[step] + 1e-300)
+        out[i] = 1 / (1 + min(distance / len(variances) / 3, 1e6) ** 3)
+    return out

@@ -90,8 +90,8 @@ def trim_spikes(y: Floats, indices: Floats, cycle: int) -> Ints:
 
 
 @kernel
-def latest_shift(y: Floats, indices: Floats, shortest: int) -> tuple[int, float]:
-    """Where the level last jumped and by what factor, or (0, 1).
+def latest_shift(y: Floats, indices: Floats, shortest: int) -> tuple[int, float, float]:
+    """Where the level last jumped (0 if it did not), and the levels before and after.
 
     The break that best splits the last 120 periods must have a t ratio above 7, change the level by a quarter,
     have lasted `shortest` periods, and explain much more than a straight line does.
@@ -112,12 +112,14 @@ def latest_shift(y: Floats, indices: Floats, shortest: int) -> tuple[int, float]
             if gain > explained:
                 best, explained = i, gain
     if best == 0:
-        return 0, 1.0
+        return 0, 1.0, 1.0
     left = squares - total * total / n - explained
     by_line = (ty - t_total * total / n) ** 2 / (tt - t_total * t_total / n)
     before, after = sums[best] / counts[best], (total - sums[best]) / (n - counts[best])
     latest = (total - sums[-1 - shortest // 2]) / max(n - counts[-1 - shortest // 2], 1.0)
     sharp = explained * (n - 2) > SHIFT_T**2 * left and explained - by_line > 0.25 * left
     if not sharp or before <= 0 or after < 0 or 0.8 < after / before < 1.25 or abs(latest - after) > 0.3 * abs(after - before):
-        return 0, 1.0
-    return first + best, after / before
+        return 0, 1.0, 1.0
+    if after > before and 2 * _zero_share(y, first, first + best, 1)[0] > best:
+        return 0, 1.0, 1.0  # a few stray sales, scaled up, would be wild
+    return first + best, before, after

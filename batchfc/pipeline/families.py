@@ -19,6 +19,7 @@ from batchfc.models.intermittent import Intermittent
 from batchfc.models.pooled import Pooled
 from batchfc.models.theta import Theta
 from batchfc.pipeline.circumstances import circumstances
+from batchfc.models.features import track
 from batchfc.models.gpar import Gpar
 from batchfc.models.gsarma import Gsarma
 from batchfc.models.seasonal_naive import SeasonalNaive
@@ -26,6 +27,7 @@ from batchfc.pipeline.adjust import Adjusted
 from batchfc.pipeline.history import pooled_season, working_season
 from batchfc.pipeline.series import Context
 from batchfc.stats.arrays import Floats
+from batchfc.stats.decompose import known_range
 
 Identified = tuple[Model, list[Table]]
 
@@ -57,6 +59,12 @@ def _season(adjusted: Adjusted, context: Context) -> int:
     return season
 
 
+def _for_search(y: Floats, season: int, job: Job) -> Floats:
+    """`auto` chooses orders on the latest 364 periods, or 12 cycles, which is cheaper and no less accurate."""
+    latest = y[-max(364, 12 * season) :]
+    return latest if job.model == "auto" and 2 * known_range(latest)[0] > len(latest) else y
+
+
 def _gsarma(y: Floats, adjusted: Adjusted, context: Context) -> Identified:
     job, season = context.job, _season(adjusted, context)
     d, seasonal_d, evidence = _differences(y, season, job)
@@ -67,7 +75,7 @@ def _gsarma(y: Floats, adjusted: Adjusted, context: Context) -> Identified:
     model = Gsarma(p, q, seasonal_p, seasonal_q, season, d, seasonal_d, job.seasonal_blocks or 1, constant)
     if job.order:
         return model, []
-    model, table = identify_gsarma(y, model, job.seasonal_order is not None, job.seasonal_blocks)
+    model, table = identify_gsarma(_for_search(y, season, job), model, job.seasonal_order is not None, job.seasonal_blocks)
     return model, [*filter(None, [evidence]), table]
 
 
@@ -86,7 +94,8 @@ def _gpar(y: Floats, adjusted: Adjusted, context: Context) -> Identified:
 
 
 def _sarima(y: Floats, adjusted: Adjusted, context: Context) -> Identified:
-    return identify_sarima(y, _season(adjusted, context), context.job, adjusted.history.seed)
+    season = _season(adjusted, context)
+    return identify_sarima(_for_search(y, season, context.job), season, context.job, adjusted.history.seed)
 
 
 def _seasonal_naive(y: Floats, adjusted: Adjusted, context: Context) -> Identified:
@@ -118,7 +127,9 @@ def _pooled(y: Floats, adjusted: Adjusted, context: Context) -> tuple[Pooled, li
     edition = context.pool.edition(adjusted.history.cutoff)
     if edition is None or edition.coefficients is None:
         raise Unfit("too little of the panel was known by then")
-    return Pooled(edition.coefficients, pooled_season(adjusted.season, context)), []
+    season = pooled_season(adjusted.season, context)
+    adjusted.track = adjusted.track or track(y, season, context.horizon)
+    return Pooled(edition.coefficients, season, adjusted.track), []
 
 
 def _boosted(y: Floats, adjusted: Adjusted, context: Context) -> Identified:

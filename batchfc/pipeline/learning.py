@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from batchfc.models.features import rows_at, track
-from batchfc.models.pooled import LARGEST_TARGET, cross_products, linear_part, ridge_coefficients, step_groups
+from batchfc.models.pooled import LARGEST_TARGET, TERMS, cross_products, linear_part, ridge_coefficients, step_groups
 from batchfc.models.trees import grow
 from batchfc.pipeline import yearly
 from batchfc.pipeline.adjust import Adjusted, adjust
@@ -148,8 +148,10 @@ def _learn_models(parts: Sequence[Arrays], context: Context, date: int) -> Array
     if sum(map(len, tables)) >= LEAST_TREE_ROWS and sum(part[f"{date}/series"] for part in parts) >= LEAST_TREE_SERIES:
         table = np.vstack(tables)
         rows, targets, weights = table[:, :-2], table[:, -2], table[:, -1]
+        groups = step_groups(context.horizon)[rows[:, TERMS].astype(np.int64).clip(1) - 1]
+        linear = linear_part(arrays["coefficients"], rows.astype(np.float64), groups)
         try:
-            arrays |= grow(rows, targets - linear_part(arrays["coefficients"], rows), weights)._asdict()
+            arrays |= grow(rows, targets - linear, weights)._asdict()
         except OSError as error:  # LightGBM needs the system's OpenMP library
             arrays["warning"] = np.array(f"The boosted member was left out, as LightGBM cannot load: {error}.")
     return arrays

@@ -39,19 +39,29 @@ def invert_factor(x: Floats, lags: Ints, coefficients: Floats) -> None:
         for i in range(k):
             if lags[i] <= t:
                 x[t] -= coefficients[i] * x[t - lags[i]]
-    # One and two terms are nearly all the calls, and run several times faster without the inner loop.
-    rest, first, last = x[head:], x[max(head - lags[0], 0) :], x
-    a, b = coefficients[0], coefficients[k - 1]
-    if k == 1:
-        for t in range(n - head):
-            rest[t] -= a * last[t]
-    elif k == 2:
-        for t in range(n - head):
-            rest[t] -= b * last[t] + a * first[t]
-    else:
-        for t in range(head, n):
-            for i in range(k - 1, -1, -1):
-                x[t] -= coefficients[i] * x[np.uint64(t - lags[i])]
+    # Each value waits for the one before. Holding that one in a register, and spelling out up to three more
+    # terms, makes nearly every call several times faster than the plain loop at the end.
+    adjacent = int(lags[0] == 1)
+    if k - adjacent <= 3 and head < n:
+        i, j = min(adjacent, k - 1), min(adjacent + 1, k - 1)
+        rest, u, v, w = x[head:], x[head - lags[i] :], x[head - lags[j] :], x[head - lags[k - 1] :]
+        a, previous = coefficients[0] * adjacent, x[head - 1]
+        b, c, d = coefficients[i], coefficients[j] * (j > i), coefficients[k - 1] * (k - 1 > j)
+        if k == adjacent:
+            for t in range(n - head):
+                rest[t] = previous = rest[t] - a * previous
+        elif adjacent:
+            for t in range(n - head):
+                rest[t] = previous = rest[t] - (b * u[t] + c * v[t] + d * w[t]) - a * previous
+        else:
+            for t in range(n - head):
+                rest[t] -= b * u[t] + c * v[t] + d * w[t]
+        return
+    for t in range(head, n):
+        value = x[t]
+        for i in range(k - 1, -1, -1):
+            value -= coefficients[i] * x[np.uint64(t - lags[i])]
+        x[t] = value
 
 
 @kernel
