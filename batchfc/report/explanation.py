@@ -13,6 +13,7 @@ from batchfc.pipeline.prediction import Prediction
 from batchfc.report.text import number, percent
 from batchfc.stats.arrays import Floats
 from batchfc.stats.correlogram import acf, pacf
+from batchfc.stats.decompose import known_range
 
 
 @dataclass(frozen=True)
@@ -141,3 +142,18 @@ def _forecast(found: Explained) -> Section:
     totals = found.tables["totals"].select(names).to_pylist()
     rows += [(f"total {k}" if len(totals) > 1 else "total", *row.values()) for k, row in enumerate(totals, 1)]
     return Section("Forecast", (), ("ds", *names), rows)
+
+
+def plots(found: Explained) -> list[tuple[str, Floats, float]]:
+    """Titles, values and 95% bands: the correlograms, and the residuals of the weightiest model."""
+    if not (final := found.result.final) or len(y := final.adjusted.history.y) < 4:
+        return []
+    member = max(final.members, key=lambda pair: pair[1])[0]
+    residuals, lags = member.fitted.residuals(), correlogram_lags(len(y), final.period.season)
+    spread = 1.96 * math.sqrt(known_range(residuals**2)[1])
+    return [
+        ("Autocorrelation, by lag", acf(y, lags)[1:], band(y)),
+        ("Partial autocorrelation, by lag", pacf(y, lags)[1:], band(y)),
+        (f"Latest residuals of {member.family}", residuals[-100:], spread),
+        ("Autocorrelation of those residuals, by lag", acf(residuals, lags)[1:], band(residuals)),
+    ]

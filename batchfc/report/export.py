@@ -1,0 +1,109 @@
+"""A run's table as CSV or xlsx, for spreadsheets. Text stays text: an id is never run as a formula."""
+
+import csv
+import datetime as dt
+import io
+import sys
+from collections.abc import Iterator, Sequence
+from contextlib import nullcontext
+from posixpath import split
+from typing import IO, Any
+
+import numpy as np
+import pyarrow as pa
+
+from batchfc.errors import InputError
+from batchfc.folder import Folder
+from batchfc.store.runs import Run
+
+SHEET_ROWS, SHEET_COLUMNS = 1_048_576, 16_384
+SORTED_UP_TO = 200_000
+"""Series; a larger run is written part by part, so that memory stays flat."""
+
+
+def export_run(run: Run, table: str, wide: bool, target: str | None, kind: str | None) -> int:
+    """Write to `target`, or as CSV to stdout, and return the number of rows."""
+    kind = kind or (target or "csv").rsplit(".", 1)[-1].lower()
+    if kind not in ("csv", "xlsx"):
+        raise InputError(f"Cannot tell the format of {target}. End its name in .csv or .xlsx, or give --format.")
+    if wide and table != "forecasts":
+        raise InputError("--wide is for the forecasts table.")
+    rows = _wide_rows(run) if wide else _long_rows(run, table)
+    place = Folder.at(target or ".")
+    folder, name = split(place.path)
+    try:
+        with Folder(place.fs, folder).make().writing(name) if target else nullcontext(sys.stdout.buffer) as file:
+            return _write_xlsx(rows, file, table) if kind == "xlsx" else _write_csv(rows, file, marked=bool(target))
+    except OSError as error:
+        if isinstance(error, BrokenPipeError):
+            raise
+        raise InputError(f"Cannot export to {target or 'stdout'}: {error}.") from None
+
+
+def _parts(run: Run, table: str) -> Iterator[pa.Table]:
+    parts = [run.table(table)] if run.summary.series <= SORTED_UP_TO else (run.part(table, n) for n in range(run.shards))
+    for part in parts:
+        part = part.drop_columns("run_id").sort_by("unique_id")
+        if run.calendar.days >= 1:
+            part = part.cast(pa.schema([f.with_type(pa.date32()) if pa.types.is_timestamp(f.type) else f for f in part.schema]))
+        yield part
+
+
+def _long_rows(run: Run, table: str) -> Iterator[Sequence[Any]]:
+    for number, part in enumerate(_parts(run, table)):
+        if number == 0:
+            yield part.column_names
+        for batch in part.to_batches(50_000):
+            yield from zip(*(column.to_pylist() for column in batch.columns))
+
+
+def _wide_rows(run: Run) -> Iterator[Sequence[Any]]:
+    calendar, horizon = run.calendar, run.manifest["panel"]["horizon"]
+    stamps = {s for n in range(run.shards) for s in run.part("forecasts", n, ["ds"])["ds"].cast(pa.int64()).unique().to_pylist()}
+    periods = calendar.index(np.array(sorted(stamps), dtype=np.int64))
+    for number, part in enumerate(_parts(run, "forecasts")):
+        keys = part.column_names[: part.column_names.index("ds")]
+        if number == 0:
+            yield [*keys, *map(calendar.text, periods.tolist())]
+        firsts = part.take(np.arange(0, len(part), horizon))
+        dates = firsts["ds"] if calendar.unit == "integer" else firsts["ds"].cast(pa.timestamp("us"))
+        places = np.searchsorted(periods, calendar.index(dates.cast(pa.int64()).to_numpy())).tolist()
+        values = part["yhat"].to_numpy().reshape(-1, horizon)
+        for key, place, own in zip(zip(*(firsts[name].to_pylist() for name in keys)), places, values):
+            yield [*key, *[None] * place, *own.tolist(), *[None] * (len(periods) - place - horizon)]
+
+
+def _write_csv(rows: Iterator[Sequence[Any]], file: IO[bytes], marked: bool) -> int:
+    """A file is `marked` as UTF-8, for Excel. Text that would open as a formula gets a leading apostrophe."""
+    text = io.TextIOWrapper(file, "utf-8-sig" if marked else "utf-8", newline="")
+    writer, count = csv.writer(text), -1
+    for row in rows:
+        writer.writerow(["'" + v if isinstance(v, str) and v.startswith(("=", "+", "-", "@", "\t", "\r")) else v for v in row])
+        count += 1
+    text.detach()
+    return count
+
+
+def _write_xlsx(rows: Iterator[Sequence[Any]], file: IO[bytes], title: str) -> int:
+    import xlsxwriter
+
+    with xlsxwriter.Workbook(file, {"constant_memory": True}) as book:
+        sheet, count = book.add_worksheet(title), 0
+        styles = {
+            kind: book.add_format({"num_format": pattern})
+            for kind, pattern in ((dt.date, "yyyy-mm-dd"), (dt.datetime, "yyyy-mm-dd hh:mm"), (float, "#,##0.00"))
+        }
+        bold = book.add_format({"bold": True})
+        sheet.freeze_panes(1, 1)
+        for count, row in enumerate(rows):
+            if count >= SHEET_ROWS or len(row) > SHEET_COLUMNS:
+                raise InputError(f"A worksheet holds {SHEET_ROWS:,} rows and {SHEET_COLUMNS:,} columns. Export as CSV, or --wide.")
+            if count == 0:
+                sheet.set_column(0, 0, 28)
+                sheet.set_column(1, len(row), 13)
+            for column, value in enumerate(row):
+                if isinstance(value, str):
+                    sheet.write_string(count, column, value, None if count else bold)
+                elif value is not None:
+                    sheet.write(count, column, value, styles.get(type(value)))
+    return count
