@@ -10,9 +10,9 @@ import numpy as np
 from batchfc.stats.arrays import Floats, IntMatrix, Ints, Matrix
 from batchfc.stats.jit import kernel
 
-ROUNDS = 120
+ROUNDS = 80
 _SETTINGS = {
-    "objective": "l2", "learning_rate": 0.05, "num_leaves": 31, "min_data_in_leaf": 100, "lambda_l2": 50.0,
+    "objective": "l2", "learning_rate": 0.07, "num_leaves": 31, "min_data_in_leaf": 100, "lambda_l2": 50.0,
     "feature_fraction": 0.5, "max_bin": 63, "boost_from_average": False, "use_missing": False,
     "num_threads": 1, "deterministic": True, "force_col_wise": True, "seed": 0, "verbosity": -1,
 }  # fmt: skip

@@ -23,8 +23,8 @@ from batchfc.stats.polynomials import psi_covariance
 
 MEMBERS = ("ets", "theta", "sarima", "gsarma", "gpar", "intermittent", "pooled", "boosted")
 WEIGHTS = np.array([
-    [0.16, 0.12, 0.16, 0.05, 0.05, 0.00, 0.18, 0.28],
-    [0.12, 0.08, 0.08, 0.03, 0.00, 0.20, 0.22, 0.27],
+    [0.16, 0.12, 0.22, 0.04, 0.03, 0.00, 0.08, 0.35],
+    [0.18, 0.30, 0.00, 0.04, 0.00, 0.10, 0.13, 0.25],
 ])  # fmt: skip
 """Before the panel has been heard: for regular series, and for sparse ones."""
 SPARSE = 0.4
@@ -47,8 +47,10 @@ class Opinions(NamedTuple):
     correlations: Matrix
 
     def weights(self, table: Matrix) -> Floats:
-        own = table[int(self.sparse)]
-        weights = self.trust * [own[MEMBERS.index(m.family)] + 1e-9 if m.family in MEMBERS else 0.4 for m in self.members]
+        own = dict(zip(MEMBERS, table[int(self.sparse)].tolist()), average=0.4)
+        if self.members[-1].family == "pooled":  # without the trees, the regression under them stands in
+            own["pooled"] += own["boosted"] / 2
+        weights = self.trust * [own[member.family] + 1e-9 for member in self.members]
         weights[weights < LEAST_WEIGHT / 3 * weights.sum()] = 0
         return weights / weights.sum()
 
@@ -70,7 +72,7 @@ class Blend:
         self.context = context
         self.members = {name: Member(name, context) for name in (*MEMBERS, "average")}
         self.period, self.transform = Period(1), Transform()
-        self._identified = 0
+        self.identified = 0
         self._adjusted: Adjusted | None = None
         self._unfit: set[str] = set()
 
@@ -94,13 +96,13 @@ class Blend:
         short = history.known < LEAST_HISTORY
         members = [(member, weight) for member, weight in zip(opinions.members, weights.tolist()) if weight]
         notes = [f"only {history.known} known period(s): forecast from their level"] * short
-        return Prediction(mean, bounds, adjusted, self.period, members, total_bounds, short, notes)
+        return Prediction(mean, bounds, adjusted, self.period, members, total_bounds, short, notes, self.identified)
 
     def opinions(self, history: History, table: Matrix) -> Opinions:
         """Ask the members that have weight in `table`. Exponential smoothing is always asked: it is the yardstick."""
         context = self.context
-        if identify := len(history.y) >= GROWTH * self._identified:
-            self.period, self._identified, self._unfit = period_of(history.y, context), len(history.y), set()
+        if identify := len(history.y) >= GROWTH * self.identified:
+            self.period, self.identified, self._unfit = period_of(history.y, context), len(history.y), set()
         adjusted = self._adjusted = adjust(history, self.period.season, context, self._adjusted)
         if identify or not self.transform.suits(adjusted.y):
             self.transform = choose_transform(context.job.transform or "auto", adjusted.y, self.period.season)

@@ -8,7 +8,7 @@ from batchfc.stats.arrays import Floats, Ints
 from batchfc.stats.decompose import known_range
 from batchfc.stats.jit import kernel
 
-IMPLAUSIBLE = 1e-4
+IMPLAUSIBLE = 2e-6
 """A run of zeros is a stock-out if its chance, at the series' rate before it, is below this."""
 SPIKE_DEVIATIONS, SHIFT_T = 6.0, 7.0
 

@@ -8,7 +8,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from batchfc.pipeline import yearly
 from batchfc.pipeline.dates import Term, holiday_columns, month_columns
 from batchfc.pipeline.history import History
 from batchfc.pipeline.pool import Edition
@@ -19,7 +18,7 @@ from batchfc.stats.least_squares import gram, inverse_diagonal
 from batchfc.stats.local_regression import linear_predictor, regress_locally
 
 PRICE = re.compile(r"pric|prei?s|pr[ei]x|prec|prezz|cost|rrp", re.IGNORECASE)
-PANEL_YEAR, OWN_YEAR = Term("the panel's time of year", "yearly", 0.5), Term("its own time of year", "yearly", 0.25)
+PANEL_YEAR = Term("the panel's time of year", "yearly", 0.5)
 LARGEST_LOG_FACTOR = 5.0
 _UNASKED = ("day-of-month", "yearly", "closure")
 
@@ -168,9 +167,6 @@ def _add_calendar(
     if edition and edition.year is not None and edition.year[span].any():
         terms.append(PANEL_YEAR)
         columns.append(edition.year[span])
-    if calendar.days == 1 and len(y) >= 1.2 * yearly.year_lengths(calendar)[0] and history.zeros < history.known:
-        terms.append(OWN_YEAR)
-        columns.append(yearly.own_pattern(y, calendar, length))
 
 
 def _season_columns(season: int, length: int) -> Matrix:

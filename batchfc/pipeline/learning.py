@@ -24,8 +24,7 @@ from batchfc.pipeline.pool import Arrays
 from batchfc.pipeline.schedule import Round
 from batchfc.pipeline.series import Context, Series
 from batchfc.pipeline.tuning import gather_trials, learn_tuning
-from batchfc.stats.decompose import cycled, known_range, shrunk_profile
-from batchfc.stats.least_squares import gram
+from batchfc.stats.decompose import known_range
 
 LINEAR_ROWS = 600
 """The pairs of origin and step that are drawn from each series."""
@@ -60,7 +59,7 @@ def _gather_effects(many: Iterable[Series], context: Context, round_: Round) -> 
         if drivers := adjusted.drivers:
             for term, value, error in zip(drivers.terms, drivers.coefficients.tolist(), drivers.errors.tolist()):
                 # Undo the shrinkage, to get this series' own estimate and its variance.
-                if term.kind != "yearly" and (kept := 1 - (error / term.prior_sd) ** 2) > 0.02:
+                if (kept := 1 - (error / term.prior_sd) ** 2) > 0.02:
                     own, variance = value / kept, error**2 / kept
                     weight = 1 / (variance + (0.3 * term.prior_sd) ** 2)
                     sums = np.array([1, weight, weight * own, weight * own**2, weight * variance, weight * term.prior_sd])
@@ -75,13 +74,8 @@ def _gather_effects(many: Iterable[Series], context: Context, round_: Round) -> 
 
 def _add_levels(levels: np.ndarray, adjusted: Adjusted, context: Context) -> None:
     """Add what the series sold and what it usually sells, weighted down by its noise."""
-    y, week = adjusted.untrimmed, context.calendar.usual_periods[0]
-    if drivers := adjusted.drivers:
-        own = [i for i, term in enumerate(drivers.terms) if term.kind == "yearly"]
-        y = y * np.exp(drivers.coefficients[own] @ drivers.columns[own, : len(y)])
-    usual = yearly.departures(y, context.calendar)[1]
-    if context.calendar.days == 1:
-        usual = usual * cycled(shrunk_profile(y, week, True), 0, len(y))
+    y = adjusted.untrimmed
+    usual = yearly.slow_level(y, context.calendar)
     seen = (y == y) & (usual > 0)
     mean, noise = known_range(y)[1], known_range((y - usual) ** 2)[1]
     if mean > 0:

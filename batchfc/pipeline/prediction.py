@@ -21,3 +21,5 @@ class Prediction:
     """The bounds of each block's sum; only the final forecast has them."""
     fallback: bool = False
     notes: list[str] = field(default_factory=list)
+    identified: int = 0
+    """The length of the history on which the period and the orders were chosen."""

@@ -18,19 +18,18 @@ PATHS = 4000
 
 
 class Single:
-    """Identifies at the earliest cutoff, refits through the backtests, and identifies again on all the history."""
+    """Identifies at the earliest cutoff and refits forward; for the final forecast it identifies again if the
+    history has grown by a twentieth."""
 
     def __init__(self, context: Context, family: str) -> None:
         self.context = context
         self.members = [Member(name, context) for name in fallbacks(family)]
-        self.period: Period | None = None
-        self.transform = Transform()
+        self.period, self.transform, self.identified = Period(1), Transform(), 0
         self._adjusted: Adjusted | None = None
 
     def at(self, history: History, final: bool) -> Prediction:
-        identify = final or self.period is None
-        if identify or self.period is None:
-            self.period = period_of(history.y, self.context)
+        if identify := not self.identified or (final and len(history.y) >= 1.05 * self.identified):
+            self.period, self.identified = period_of(history.y, self.context), len(history.y)
         adjusted = self._adjusted = adjust(history, self.period.season, self.context, self._adjusted)
         if identify or not self.transform.suits(adjusted.y):
             name = self.context.job.transform or "none"
@@ -50,7 +49,7 @@ class Single:
             raise ArithmeticError(notes[-1])
         bounds, totals = _bounds(member, adjusted, mean, self.context, final)
         return Prediction(
-            adjusted.restore(mean), bounds, adjusted, self.period, [(member, 1.0)], totals, bool(notes), notes
+            adjusted.restore(mean), bounds, adjusted, self.period, [(member, 1.0)], totals, bool(notes), notes, self.identified
         )
 
 

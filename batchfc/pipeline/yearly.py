@@ -6,7 +6,7 @@ import numpy as np
 
 from batchfc.pipeline.calendar import Calendar
 from batchfc.stats.arrays import Floats
-from batchfc.stats.decompose import moving_average, trend_line
+from batchfc.stats.decompose import cycled, moving_average, shrunk_profile
 from batchfc.stats.jit import kernel
 from batchfc.stats.least_squares import gram, solve
 
@@ -35,16 +35,12 @@ def other_years(x: Floats, year: float, length: int) -> Floats:
     return totals
 
 
-def departures(y: Floats, calendar: Calendar) -> tuple[Floats, Floats]:
-    """A series' level week by week, and its slow level, from which the first departs with the time of year."""
-    week = 1 if calendar.name == "weekly" else calendar.usual_periods[0]
-    return y if week == 1 else trend_line(y, week, week), moving_average(y, 13 * week if week > 1 else 52)
-
-
-def own_pattern(y: Floats, calendar: Calendar, length: int) -> Floats:
-    quick, slow = departures(y, calendar)
-    ratios = np.log(np.clip(quick / slow, 0.2, 8))
-    return other_years(np.where(np.isnan(y), np.nan, ratios), year_lengths(calendar)[0], length)
+def slow_level(y: Floats, calendar: Calendar) -> Floats:
+    """What a series would sell without the time of year: over 13 weeks for days, over a year for weeks."""
+    period = calendar.usual_periods[0]
+    if calendar.days > 1:
+        return moving_average(y, period)
+    return moving_average(y, 13 * period) * cycled(shrunk_profile(y, period, True), 0, len(y))
 
 
 def panel_pattern(sold: Floats, usual: Floats, calendar: Calendar, length: int) -> Floats:

@@ -66,6 +66,9 @@ def _evidence(found: Explained, final: Prediction) -> Iterator[Section]:
     gradient, p = slope_test(y)
     how = "given by --season" if found.context.job.season else "none found" if season == 1 else "detected"
     lines = [f"Trend: {found.result.trend} (slope {number(gradient)} a period, p = {p:.3g}).", f"Period: {season} ({how})."]
+    if final.identified < len(y):
+        date = found.context.calendar.text(final.adjusted.history.start + final.identified - 1)
+        lines.append(f"The period and the orders were chosen on the history to {date}, and refitted on all of it.")
     yield Section("Trend and period", lines, *final.period.table()[1:])
     steps, lags = np.diff(y), correlogram_lags(len(y), season)
     if len(y) > 3:
