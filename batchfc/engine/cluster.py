@@ -16,7 +16,7 @@ from distributed import Client, Future, KilledWorker, LocalCluster, Security
 
 import batchfc
 from batchfc.engine.kernels import COMPILING
-from batchfc.engine.order import Order, merge, perform
+from batchfc.engine.order import Order, merge, perform, warm_up
 from batchfc.engine.plan import Plan
 from batchfc.errors import InputError, RunError, redact
 from batchfc.job import Job
@@ -29,18 +29,21 @@ MOST_DEATHS = {"survey": 2, "read": 2, "merge": 2}
 """How often a task is sent again after Dask gives it up. Stages that watch their series get more tries."""
 _SINGLE_THREADED = dict.fromkeys(("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS", "NUMBA_NUM_THREADS"), 1)
 _EMBEDDED = {
-    "distributed.scheduler.worker-saturation": 1.1,
+    "distributed.scheduler.worker-saturation": 1.0,
     "distributed.scheduler.http.routes": ["distributed.http.health", "distributed.http.statics"],
     "distributed.worker.http.routes": ["distributed.http.health"],
     "distributed.worker.profile.enabled": False,
     "distributed.admin.system-monitor.gil.enabled": False,
     "distributed.admin.tick.limit": "1h",
+    # Each wake-up of a worker's event loop takes the GIL from its task.
+    "distributed.admin.tick.interval": "1s",
+    "distributed.admin.system-monitor.interval": "5s",
 }
 
 
 class DaskRunner:
-    def __init__(self, client: Client, job: Job, embedded: bool) -> None:
-        self.client, self.timeout, self.embedded = client, job.cluster_timeout, embedded
+    def __init__(self, client: Client, job: Job) -> None:
+        self.client, self.timeout = client, job.cluster_timeout
         self._manned = time.monotonic()
 
     def prepare(self, plan: Plan) -> None:
@@ -72,12 +75,16 @@ class DaskRunner:
                 )
         if not all(compiled for _, _, compiled in answers.values()):
             log.warning(COMPILING)
+        self.client.run(warm_up, on_error="ignore", callback_timeout=self.timeout)
 
     def run(self, plan: Plan, stage: str, count: int) -> Any:
         order = dask.delayed(Order(stage, batchfc.__version__, pickle.dumps(plan)), traverse=False, pure=False)
         bag = dask.bag.from_sequence(range(count), partition_size=1).map(perform, order)
-        # The results are added up on the workers; the client holds the tasks' futures only to count them.
-        *tasks, total = self.client.compute([*bag.to_delayed(), bag.fold(merge, split_every=32).to_delayed()], optimize_graph=False)
+        # Fused with their numbers, the tasks have one shared input, so the scheduler queues them and hands each to
+        # the next idle worker. Their results are added up on the workers; the client only counts them.
+        parts = bag.to_delayed()
+        merged = dask.bag.from_delayed(parts).fold(merge, split_every=32).to_delayed(optimize_graph=False)
+        *tasks, total = self.client.compute([*parts, merged], optimize_graph=False)
         ended: queue.SimpleQueue[Future] = queue.SimpleQueue()
         for future in (*tasks, total):
             future.add_done_callback(ended.put)
@@ -135,7 +142,7 @@ def dask_runner(job: Job) -> Iterator[DaskRunner]:
     with ExitStack() as stack:
         client = _connect(address, job) if address else Client(stack.enter_context(_embedded(job)), set_as_default=False)
         try:
-            yield DaskRunner(client, job, embedded=not address)
+            yield DaskRunner(client, job)
         finally:
             with suppress(Exception):
                 client.close(timeout=5)

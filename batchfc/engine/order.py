@@ -1,13 +1,20 @@
 """What travels to a worker. The scheduler imports this module to read the graph, so it loads nothing heavy."""
 
+import gc
 import json
 import pickle
+import sys
+import threading
 from dataclasses import dataclass, field
 from functools import lru_cache
+from importlib import import_module
 from typing import Any
 
 import batchfc
+from batchfc.engine.kernels import ensure_compiled
 from batchfc.errors import RunError
+
+_TASKS, _LOADING = "batchfc.engine.tasks", threading.Lock()
 
 
 @dataclass(frozen=True)
@@ -22,7 +29,26 @@ class Order:
 def perform(number: int, order: Order) -> Any:
     if order.version != batchfc.__version__:
         raise RunError(f"A worker has batchfc {batchfc.__version__}, but the client has {order.version}. Make them equal.")
+    _load()
     return run_task(_unpack(order.plan), order.stage, number, on_worker=True)
+
+
+def warm_up() -> None:
+    """Begin loading now, so that the workers do it side by side and not each at its first task."""
+    threading.Thread(target=_load, daemon=True).start()
+
+
+def _load() -> None:
+    """Import the tasks, and spare the garbage collector from ever walking what the imports leave behind."""
+    with _LOADING:
+        if _TASKS not in sys.modules:
+            gc.disable()
+            try:
+                ensure_compiled(announce=False)
+                import_module(_TASKS)
+                gc.freeze()
+            finally:
+                gc.enable()
 
 
 @lru_cache(maxsize=2)
@@ -32,9 +58,7 @@ def _unpack(packed: bytes) -> Any:
 
 def run_task(plan: Any, stage: str, number: int, on_worker: bool) -> Any:
     """Run a task, unless an earlier attempt has left its result. That is all there is to retries and --resume."""
-    from batchfc.engine.kernels import ensure_compiled
-
-    ensure_compiled(announce=not on_worker)
+    ensure_compiled()
     from batchfc.engine.tasks import TASKS
     from batchfc.engine.watch import Watch
 

@@ -179,5 +179,6 @@ def _choose(calendar: list[Candidate], others: list[Candidate]) -> int:
     if usual is None:
         return other.period
     if other.period % usual.period == 0 and other.correlation_z > OTHER_BAR:
-        return usual.period if usual.autocorrelation >= CLOSE * other.autocorrelation else other.period
+        repeats = usual.autocorrelation >= CLOSE * other.autocorrelation or usual.pattern_z >= other.pattern_z
+        return usual.period if repeats else other.period
     return usual.period if usual.evidence >= CLOSE * other.evidence else other.period

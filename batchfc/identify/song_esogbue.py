@@ -80,7 +80,7 @@ class _GsarmaSearch:
             terms = self.model(*orders).terms
             if self.data.n - self.start < 2 * (len(terms.ar) + len(terms.ma)) + 2:
                 raise Unfit(f"{self.data.n} periods are too few for a season of {self.base.season}")
-            fitted = estimate(self.data, terms, start=self.start, stationary=False, tolerance=0.5, warm=warm)
+            fitted = estimate(self.data, terms, start=self.start, stationary=False, tolerance=1.0, warm=warm)
             reading = ma_order(fitted.errors * self.data.known[self.start :], self.base.season)
             if self.tried and not admissible(fitted.beta, *layout(terms)[:2], True, self.radius):
                 self.tried[orders] = math.inf, EXPLOSIVE, fitted
@@ -97,9 +97,11 @@ class _GsarmaSearch:
                 if min(orders) >= 0 and orders[0] <= self.max_p and orders[1] <= MAX_Q and self.fit(orders)[1] == 0:
                     return orders
         for p in range(1, self.max_p + 1):
-            _, q, autoregression = self.fit((p, 0, blocks))
+            score, q, autoregression = self.fit((p, 0, blocks))
             if 0 <= q <= MAX_Q and self.fit((p, q, blocks), autoregression)[1] == 0:
                 return p, q, blocks
+            if p > 1 and score > self.tried[p - 1, 0, blocks][0]:
+                break
         return None
 
     def best(self) -> tuple[int, int, int]:
@@ -119,9 +121,9 @@ class _GsarmaSearch:
 
     def _better_neighbour(self, orders: tuple[int, int, int]) -> tuple[int, int, int] | None:
         p, q, blocks = orders
-        score, _, fitted = self.tried[orders]
+        score, reading, fitted = self.tried[orders]
         moves = [(p - 1, q, blocks), (p, q - 1, blocks), (p - 1, q + 1, blocks), (p, q + 1, blocks)]
-        moves += [(p + 1, q, blocks), *((p, q, other) for other in self.blocks if other != blocks)]
+        moves += [(p + 1, q, blocks), *((p, q, other) for other in self.blocks if other < blocks or reading != 0)]
         for move in moves:
             if (self.base.season > 1) <= move[0] <= self.max_p and 0 <= move[1] <= MAX_Q:
                 with suppress(Unfit):

@@ -44,6 +44,18 @@ def _by_period(places: Ints, values: Matrix, length: int) -> tuple[Matrix, Ints]
     return out, rows
 
 
+@kernel
+def _tally(sold: Floats, rows: Ints) -> tuple[float, int, int, int, int]:
+    """The sum of the sorted `sold`, and the numbers of gaps, duplicates, nulls and returns."""
+    total, gaps, duplicates, nulls, returns = 0.0, 0, 0, 0, 0
+    for value in sold:
+        total += 0.0 if math.isnan(value) else value
+        nulls, returns = nulls + math.isnan(value), returns + (value < 0)
+    for count in rows:
+        gaps, duplicates = gaps + (count == 0), duplicates + max(count - 1, 0)
+    return total, gaps, duplicates, nulls, returns
+
+
 def _fill_driver(x: Floats) -> None:
     """In place: a flag is off where it is unknown; any other number carries on."""
     known = ~np.isnan(x)
@@ -111,7 +123,9 @@ class Regulariser:
             table = np.where(np.isnan(planned), table, planned)
         y, empty, offset = table[0, :n], rows[:n] == 0, start - panel.first
         possible = self.open[offset : offset + length]
-        self._count(sold, rows[:n], empty)
+        total, *counts = _tally(np.sort(sold), rows[:n])
+        for kind, count in zip(("gaps", "duplicates", "nulls", "returns"), counts):
+            self.counts[kind] += count
         doubtful = None
         if self.job.gaps == "zero":
             y[empty] = 0
@@ -126,15 +140,7 @@ class Regulariser:
             self._check_future(name, drivers[:, n:], possible[n:], end, y)
             for driver in drivers:
                 _fill_driver(driver)
-        total = float(np.nansum(np.sort(sold)))
         return Series(name, start, y, possible, drivers, doubtful, first_row, last_row, total)
-
-    def _count(self, sold: Floats, rows: Ints, empty: np.ndarray) -> None:
-        gaps = int(np.count_nonzero(empty))
-        self.counts.update(
-            gaps=gaps, duplicates=int(rows.sum()) - len(rows) + gaps, nulls=int(np.count_nonzero(sold != sold)),
-            returns=int(np.count_nonzero(sold < 0)),
-        )  # fmt: skip
 
     def _check_future(self, name: str, drivers: Matrix, possible: np.ndarray, end: int, y: Floats) -> None:
         missing = np.isnan(drivers) & possible

@@ -18,7 +18,7 @@ from batchfc.stats.least_squares import inverse_diagonal
 from batchfc.stats.polynomials import difference, differencing, extrapolate, psi_covariance, psi_weights
 
 ONE = np.ones(1)
-ROUGH, FINE = 0.1, 1e-6
+ROUGH, FINE = 0.2, 1e-6
 """Tolerances on −2 log-likelihood: for ranking candidates, and for estimates that are reported as exact."""
 
 

@@ -186,7 +186,7 @@ def minimise(
             for i in range(k):
                 damped[i, i] *= 1 + damping
             trial = solve(damped, products[k, :k])
-            if not linear and count * dot(trial, products[k]) < 0.25 * tolerance * squares:
+            if count * dot(trial, products[k]) < (1e-12 if linear else 0.5 * tolerance) * squares:
                 break
             add_scaled(trial, beta, 1.0)
             if admissible(trial, lags, ends, stationary, 1.0001):

@@ -52,7 +52,7 @@ class Gsarma:
 
     def fit_from(self, y: Floats, warm: Estimate | None) -> "GsarmaFit":
         data = Differenced(y, self.season, self.d, self.seasonal_d)
-        return GsarmaFit(self, estimate(data, self.terms, stationary=False, warm=warm))
+        return GsarmaFit(self, estimate(data, self.terms, stationary=False, tolerance=0.5, warm=warm))
 
 
 class GsarmaFit(ArmaFit):

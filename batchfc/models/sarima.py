@@ -3,7 +3,7 @@
 from contextlib import suppress
 from dataclasses import dataclass, field
 
-from batchfc.models.arma import FINE, ROUGH, ArmaFit, Differenced, Estimate, Terms, estimate
+from batchfc.models.arma import FINE, ArmaFit, Differenced, Estimate, Terms, estimate
 from batchfc.models.base import Description, Unfit
 from batchfc.stats.arrays import Floats
 
@@ -57,7 +57,7 @@ class Sarima:
             with suppress(Unfit):
                 warm = estimate(data, self.terms)
         # With gaps each evaluation costs ten times as much, so a long series settles for less.
-        tolerance = FINE if len(y) <= 300 else 1e-3 if data.n == len(data.w) else ROUGH / 5
+        tolerance = FINE if len(y) <= 300 else 0.004 if data.n == len(data.w) else 0.02
         return SarimaFit(self, estimate(data, self.terms, exact=True, tolerance=tolerance, warm=warm))
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from batchfc.models.features import Track
 from batchfc.pipeline.cleaning import latest_shift, mask_stock_outs, trim_spikes
-from batchfc.pipeline.drivers import Drivers, Effect, estimate_drivers
+from batchfc.pipeline.drivers import AFTER, Drivers, Effect, estimate_drivers
 from batchfc.pipeline.history import History, working_season
 from batchfc.pipeline.series import Context
 from batchfc.stats.arrays import Floats, Ints
@@ -62,7 +62,7 @@ class Adjusted:
         """The periods with a promotion, another flag, a holiday or a price cut."""
         marked = np.zeros(len(self.factor), dtype=bool)
         for term, column in zip(self.drivers.terms, self.drivers.columns) if self.drivers else ():
-            if term.name == "a holiday" or (term.kind in ("flag", "elasticity") and not term.name.endswith("period after")):
+            if term.name == "a holiday" or (term.kind in ("flag", "elasticity") and not term.name.endswith(AFTER)):
                 marked |= column < -0.1 if term.kind == "elasticity" else column > 0
         return np.flatnonzero(marked)
 

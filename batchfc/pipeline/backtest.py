@@ -34,7 +34,6 @@ class Result:
     status: Status
     notes: list[str]
     final: Prediction | None = None
-    totals: Floats | None = None
     backtests: list[Backtest] = field(default_factory=list)
     metrics: Metrics = field(default_factory=Metrics)
     trend: str | None = None
@@ -74,20 +73,19 @@ def _forecast_series(series: Series, context: Context) -> Result:
         scorer.add(actual, prediction.mean, repeat_last_cycle(earlier.y, season, context.horizon), earlier.y, season)
         backtests.append(Backtest(earlier.cutoff, actual, prediction.mean, prediction.bounds))
     final = _settled(method.at(history, True), context)
-    totals = context.blocks @ final.mean
-    assert final.total_bounds is not None
-    final.total_bounds = np.ascontiguousarray(final.total_bounds)
-    settle(totals, final.total_bounds, context.blocks @ history.possible[-context.horizon :], history.signed)
     return Result(
-        series, "fallback" if final.fallback else "ok", final.notes + final.adjusted.notes(context), final, totals, backtests, scorer.metrics(),
+        series, "fallback" if final.fallback else "ok", final.notes + final.adjusted.notes(context), final, backtests, scorer.metrics(),
         direction(history.y), demand_class(history.y),
     )  # fmt: skip
 
 
 def _settled(prediction: Prediction, context: Context) -> Prediction:
     history = prediction.adjusted.history
-    if not np.isfinite(prediction.bounds.sum() + prediction.mean.sum()):
+    possible = history.possible[-context.horizon :]
+    finite = settle(prediction.mean, prediction.bounds, possible, history.signed)
+    if prediction.total_bounds is not None:
+        prediction.totals = context.blocks @ prediction.mean
+        finite &= settle(prediction.totals, prediction.total_bounds, context.blocks @ possible > 0, history.signed)
+    if not finite:
         raise ArithmeticError("the forecast or its bounds overflowed")
-    prediction.bounds = np.ascontiguousarray(prediction.bounds)
-    settle(prediction.mean, prediction.bounds, history.possible[-context.horizon :] * 1.0, history.signed)
     return prediction

@@ -29,7 +29,7 @@ WEIGHTS = np.array([
 """Before the panel has been heard: for regular series, and for sparse ones."""
 SPARSE = 0.4
 """The share of zeros from which a series is sparse."""
-LEAST_WEIGHT, LEAST_HISTORY = 0.015, 8
+LEAST_WEIGHT, LEAST_HISTORY = 0.005, 8
 GROWTH = 1.15
 """Models are identified anew when the history has grown by this factor; otherwise they are refitted."""
 
@@ -51,7 +51,7 @@ class Opinions(NamedTuple):
         if self.members[-1].family == "pooled":  # without the trees, the regression under them stands in
             own["pooled"] += own["boosted"] / 2
         weights = self.trust * [own[member.family] + 1e-9 for member in self.members]
-        weights[weights < LEAST_WEIGHT / 3 * weights.sum()] = 0
+        weights[weights < LEAST_WEIGHT * weights.sum()] = 0
         return weights / weights.sum()
 
     def signs(self, mean: Floats, season: int) -> tuple[Matrix, Floats, float]:
@@ -78,9 +78,8 @@ class Blend:
 
     def at(self, history: History, final: bool) -> Prediction:
         context, tuning = self.context, self.context.pool.tuning(history.cutoff)
-        table = tuning.get("weights", WEIGHTS)
-        opinions = self.opinions(history, table)
-        adjusted, weights = opinions.adjusted, opinions.weights(table)
+        opinions = self.opinions(history)
+        adjusted, weights = opinions.adjusted, opinions.weights(tuning.get("weights", WEIGHTS))
         level = weights @ opinions.forecasts
         mean = adjusted.restore(level)
         signs, spreads, autocorrelation = opinions.signs(level, self.period.season)
@@ -98,8 +97,8 @@ class Blend:
         notes = [f"only {history.known} known period(s): forecast from their level"] * short
         return Prediction(mean, bounds, adjusted, self.period, members, total_bounds, short, notes, self.identified)
 
-    def opinions(self, history: History, table: Matrix) -> Opinions:
-        """Ask the members that have weight in `table`. Exponential smoothing is always asked: it is the yardstick."""
+    def opinions(self, history: History) -> Opinions:
+        """Ask the members for this kind of series. The first is the yardstick for errors: smoothing, or the average."""
         context = self.context
         if identify := len(history.y) >= GROWTH * self.identified:
             self.period, self.identified, self._unfit = period_of(history.y, context), len(history.y), set()
@@ -107,7 +106,7 @@ class Blend:
         if identify or not self.transform.suits(adjusted.y):
             self.transform = choose_transform(context.job.transform or "auto", adjusted.y, self.period.season)
         sparse = history.zeros >= SPARSE * history.known
-        wanted = [name for name, weight in zip(MEMBERS, table[int(sparse)]) if name == "ets" or weight >= LEAST_WEIGHT]
+        wanted = [name for name, weight in zip(MEMBERS, WEIGHTS[int(sparse)]) if weight]
         if history.known < LEAST_HISTORY:
             wanted = ["average", "pooled"]
         elif known_range(adjusted.y)[2:] == (0, 0):

@@ -20,7 +20,8 @@ from batchfc.stats.local_regression import linear_predictor, regress_locally
 PRICE = re.compile(r"pric|prei?s|pr[ei]x|prec|prezz|cost|rrp", re.IGNORECASE)
 PANEL_YEAR = Term("the panel's time of year", "yearly", 0.5)
 LARGEST_LOG_FACTOR = 5.0
-_UNASKED = ("day-of-month", "yearly", "closure")
+AFTER = ", the period after"
+_PATTERNS = {"day-of-month": "month", "yearly": "year"}
 
 
 class Effect(NamedTuple):
@@ -51,16 +52,17 @@ class Drivers:
         return total if self.additive else total.clip(-LARGEST_LOG_FACTOR, LARGEST_LOG_FACTOR)
 
     def effects(self) -> list[Effect]:
-        """Those that were asked for, and the calendar's patterns where they move sales by 2% or more."""
+        """Those that were asked for; others only where they are clear, or span 4% of the sales."""
         rows = []
         for term, value, error in zip(self.terms, self.coefficients.tolist(), self.errors.tolist()):
-            if term.kind not in _UNASKED or (term.kind == "closure" and abs(value) > 2 * error):
+            unasked = term.kind == "closure" or term.name.endswith(AFTER)
+            if term.kind not in _PATTERNS and (not unasked or abs(value) > 2 * error):
                 rows.append(self._effect(term, value, error))
-        for kind, cycle in (("day-of-month", "month"), ("yearly", "year")):
+        for kind, cycle in _PATTERNS.items():
             if own := [i for i, term in enumerate(self.terms) if term.kind == kind]:
                 pattern = linear_predictor(self.columns[own, -366:], self.coefficients[own])
                 low, high = 100 * math.expm1(pattern.min()), 100 * math.expm1(pattern.max())
-                if high - low >= 2:
+                if high - low >= 4:
                     text = f"the time of the {cycle} moves sales between {low:+.0f}% and {high:+.0f}%"
                     rows.append(Effect(f"time of {cycle}", kind, high - low, math.nan, math.nan, text))
         return rows
@@ -69,7 +71,7 @@ class Drivers:
         if term.kind == "elasticity":
             return Effect(term.name, term.kind, value, value, error, f"{term.name} elasticity {value:+.2f}")
         effect = value if self.additive else 100 * math.expm1(min(value, 50))
-        size = f"{effect:+.3g}" + "%" * (not self.additive) if abs(effect) < 10 or self.additive else f"{effect:+.0f}%"
+        size = f"{effect:+.3g}" if self.additive else f"{effect:+.2g}%" if abs(effect) < 10 else f"{effect:+.0f}%"
         beyond = " beyond any holiday's effect" * (term.kind == "holiday" and not term.name.endswith("a holiday"))
         return Effect(term.name, term.kind, effect, value, error, f"{term.name} {size}{' per unit' * (term.kind == 'number')}{beyond}")
 
@@ -130,7 +132,7 @@ def _regressors(
     if context.job.model == "auto":
         for term, x in list(zip(terms, columns)):
             if term.kind != "number":
-                terms.append(Term(f"{term.name}, the period after", term.kind, term.prior_sd / 8))
+                terms.append(Term(term.name + AFTER, term.kind, term.prior_sd / 8))
                 columns.append(np.append(x[0], x[:-1]))
     return terms, columns, notes
 

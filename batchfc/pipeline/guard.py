@@ -1,8 +1,10 @@
 """The last look at a forecast: finite, not explosive, and for sales not negative."""
 
+import math
+
 import numpy as np
 
-from batchfc.stats.arrays import Floats, Matrix
+from batchfc.stats.arrays import Flags, Floats, Matrix
 from batchfc.stats.decompose import known_range
 from batchfc.stats.jit import kernel
 
@@ -20,14 +22,21 @@ def plausible(forecast: Floats, y: Floats) -> bool:
 
 
 @kernel
-def settle(mean: Floats, bounds: Matrix, possible: Floats, signed: bool) -> None:
-    """In place: zero where sales cannot happen, floor sales at zero, and nest the bounds around the mean."""
+def settle(mean: Floats, bounds: Matrix, possible: Flags, signed: bool) -> bool:
+    """In place: zero where sales cannot happen, floor sales at zero, and nest the bounds around the mean.
+
+    Returns whether all were finite.
+    """
     half = len(bounds) // 2
     floor = -np.inf if signed else 0.0
+    finite = True
     for step in range(len(mean)):
+        for i in range(len(bounds)):
+            finite = finite and math.isfinite(mean[step] + bounds[i, step])
         low = high = mean[step] = max(mean[step], floor) if possible[step] else 0.0
         for i in range(half):
             if possible[step]:
                 low = max(min(low, bounds[half - 1 - i, step]), floor)
                 high = max(high, bounds[half + i, step])
             bounds[half - 1 - i, step], bounds[half + i, step] = low, high
+    return finite

@@ -23,3 +23,4 @@ class Prediction:
     notes: list[str] = field(default_factory=list)
     identified: int = 0
     """The length of the history on which the period and the orders were chosen."""
+    totals: Floats | None = None

@@ -3,6 +3,7 @@
 import zlib
 from dataclasses import dataclass, field
 from functools import cached_property
+from statistics import NormalDist
 
 import numpy as np
 
@@ -52,6 +53,11 @@ class Context:
         """The quantiles behind the bounds, ascending: the lower bounds from the widest in, then the upper."""
         tails = [(1 - level / 100) / 2 for level in self.job.interval_levels]
         return np.array(sorted([*tails, *(1 - tail for tail in tails)]))
+
+    @cached_property
+    def deviates(self) -> Matrix:
+        """The normal quantiles of `probabilities`, as a column."""
+        return np.array([[NormalDist().inv_cdf(p)] for p in self.probabilities])
 
     @cached_property
     def bound_rows(self) -> dict[str, int]:

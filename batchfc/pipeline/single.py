@@ -1,7 +1,6 @@
 """A named --model: that method alone, with the intervals that its own errors imply."""
 
 import numpy as np
-from scipy.special import ndtri
 
 from batchfc.identify.period import Period
 from batchfc.models.base import Unfit
@@ -57,18 +56,18 @@ def _bounds(
     member: Member, adjusted: Adjusted, mean: Floats, context: Context, final: bool
 ) -> tuple[Matrix, Matrix | None]:
     covariance, transform, probabilities = member.covariance(), member.transform, context.probabilities
-    deviates, bootstrap = ndtri(probabilities)[:, None], context.job.intervals == "bootstrap"
+    deviates, bootstrap = context.deviates, context.job.intervals == "bootstrap"
     if bootstrap or (final and transform.power is not None):
         paths = _simulate(member, adjusted, bootstrap)
     if bootstrap:
-        bounds = np.quantile(paths, probabilities, axis=0)
+        bounds = np.quantile(paths, probabilities, axis=0).copy()
     else:
         bounds = adjusted.restore(transform.inverse(member.centre + deviates * np.sqrt(np.abs(covariance.diagonal()))))
     if not final:
         return bounds, None
     blocks = context.blocks * adjusted.history.possible[-context.horizon :]
     if bootstrap or transform.power is not None:
-        return bounds, np.quantile(paths @ blocks.T, probabilities, axis=0)
+        return bounds, np.quantile(paths @ blocks.T, probabilities, axis=0).copy()
     loadings = blocks * adjusted.future_factor
     variances = np.abs(np.einsum("bi,ij,bj->b", loadings, covariance, loadings))
     sales = adjusted.restore(mean)

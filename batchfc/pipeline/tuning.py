@@ -15,7 +15,9 @@ from batchfc.pipeline.series import Context, Series
 from batchfc.stats.arrays import Floats, Matrix
 from batchfc.stats.least_squares import gram
 
-PULL = 0.1
+KEPT = 0.25
+"""The share of its default weight that a member keeps, whatever a few weeks of trials say."""
+PULL = 0.05
 """How hard the weights are pulled toward the defaults, relative to the members' squared errors."""
 _DATES_FOR_HALF_TRUST = 10
 
@@ -27,7 +29,7 @@ def gather_trials(many: Iterable[Series], context: Context, round_: Round) -> Ar
         blend = Blend(context)
         with suppress(Exception):  # the series' own forecast will say what is wrong with it
             for history, actual in earlier_histories(series, context, context.job.backtests + TRIAL_ORIGINS):
-                opinions = blend.opinions(history, WEIGHTS)
+                opinions = blend.opinions(history)
                 level = opinions.weights(WEIGHTS) @ opinions.forecasts
                 signs, spreads, autocorrelation = opinions.signs(level, blend.period.season)
                 own = {member.family: row for member, row in zip(opinions.members, opinions.forecasts)}
@@ -102,4 +104,4 @@ def _weights(forecasts: np.ndarray, y: Matrix, spreads: Matrix, present: np.ndar
         gradient = (products @ weights + pull * (weights - default))[free]
         moved = weights[free] * np.exp(np.clip(-2 * (gradient - gradient.mean()) / (1 + pull), -0.3, 0.3))
         weights[free] = moved * default[free].sum() / moved.sum()
-    return weights
+    return KEPT * default + (1 - KEPT) * weights

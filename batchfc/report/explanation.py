@@ -8,6 +8,7 @@ import numpy as np
 
 from batchfc.engine.inspection import Explained
 from batchfc.identify.trend import slope_test
+from batchfc.pipeline.families import FAMILIES
 from batchfc.pipeline.member import Member
 from batchfc.pipeline.prediction import Prediction
 from batchfc.report.text import number, percent
@@ -148,10 +149,10 @@ def _forecast(found: Explained) -> Section:
 
 
 def plots(found: Explained) -> list[tuple[str, Floats, float]]:
-    """Titles, values and 95% bands: the correlograms, and the residuals of the weightiest model."""
+    """Titles, values and 95% bands: the correlograms, and the residuals of the weightiest local model."""
     if not (final := found.result.final) or len(y := final.adjusted.history.y) < 4:
         return []
-    member = max(final.members, key=lambda pair: pair[1])[0]
+    member = max(final.members, key=lambda pair: (not FAMILIES[pair[0].family].pooled, pair[1]))[0]
     residuals, lags = member.fitted.residuals(), correlogram_lags(len(y), final.period.season)
     spread = 1.96 * math.sqrt(known_range(residuals**2)[1])
     return [

@@ -42,13 +42,13 @@ class ShardTables:
         rows["series"].append((
             i, result.status, "; ".join(result.notes) or None, final.adjusted.history.known if final else 0,
             series.first_row, series.last_row, series.total, final.period.season if final else None, result.trend,
-            result.demand_class, last[last == last].sum(), result.totals[0] if result.totals is not None else np.nan,
+            result.demand_class, last[last == last].sum(), final.totals[0] if final and final.totals is not None else np.nan,
         ))  # fmt: skip
         recent = series.y[-recent_length(context) :]
         rows["recent"].append((i, end + 1 - len(recent), recent.astype(np.float32), _marks(result, len(recent))))
         if final:
             rows["forecasts"].append((i, end, final.mean, final.bounds))
-            rows["totals"].append((i, end, result.totals, final.total_bounds))
+            rows["totals"].append((i, end, final.totals, final.total_bounds))
             rows["models"] += [(i, *_model_row(member, weight)) for member, weight in final.members]
             rows["effects"] += [(i, *effect) for effect in final.adjusted.effects()]
 

@@ -1,0 +1,1 @@
+"""Measurements of speed, scale and the searches. Run `python -m benchmarks --help`."""
