@@ -6,6 +6,7 @@ import pickle
 import queue
 import sys
 import time
+from collections import Counter
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
@@ -27,6 +28,7 @@ log = logging.getLogger("batchfc")
 LOOPBACK = "127.0.0.1"
 MOST_DEATHS = {"survey": 2, "read": 2, "merge": 2}
 """How often a task is sent again after Dask gives it up. Stages that watch their series get more tries."""
+_LOST = "The connection to the scheduler was lost. Run again with --resume."
 _SINGLE_THREADED = dict.fromkeys(("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS", "NUMBA_NUM_THREADS"), 1)
 _EMBEDDED = {
     "distributed.scheduler.worker-saturation": 1.0,
@@ -82,41 +84,41 @@ class DaskRunner:
         bag = dask.bag.from_sequence(range(count), partition_size=1).map(perform, order)
         # Fused with their numbers, the tasks have one shared input, so the scheduler queues them and hands each to
         # the next idle worker. Their results are added up on the workers; the client only counts them.
-        parts = bag.to_delayed()
-        merged = dask.bag.from_delayed(parts).fold(merge, split_every=32).to_delayed(optimize_graph=False)
-        *tasks, total = self.client.compute([*parts, merged], optimize_graph=False)
-        ended: queue.SimpleQueue[Future] = queue.SimpleQueue()
-        for future in (*tasks, total):
-            future.add_done_callback(ended.put)
-        name, done, retries = stage.split(".")[0], set[object](), 0
-        log.info("%s", name, extra={"event": "progress", "stage": name, "done": 0, "total": count})
+        name, tasks = stage.split(".")[0], self.client.compute(bag.to_delayed())
+        for done in self._finishing(tasks, name):
+            log.info("%s", name, extra={"event": "progress", "stage": name, "done": done, "total": count})
         while True:
+            total = self.client.compute(dask.bag.from_delayed(tasks).fold(merge, split_every=32))
+            list(self._finishing([total], name))
+            with suppress(TimeoutError):  # its worker was lost just now
+                return total.result(timeout=self.timeout)
+
+    def _finishing(self, futures: list[Future], stage: str) -> Iterator[int]:
+        """Yield 0, 1, … as `futures` finish. One that Dask gives up on, for dying with its workers, is sent again."""
+        ended: queue.SimpleQueue[Future] = queue.SimpleQueue()
+        for future in futures:
+            future.add_done_callback(ended.put)
+        done, deaths = 0, Counter[object]()
+        yield done
+        while done < len(futures):
             try:
                 future = ended.get(timeout=1)
             except queue.Empty:
                 self._workers()
                 continue
             self._manned = time.monotonic()
+            if future.status == "finished":
+                yield (done := done + 1)
+                continue
             if future.status == "cancelled":
-                raise RunError("The connection to the scheduler was lost. Run again with --resume.")
+                raise RunError(_LOST)
             if future.status == "error":
                 if not isinstance(error := future.exception(), KilledWorker):
                     raise error.with_traceback(future.traceback())
-                if future is not total:
-                    continue
-                if (retries := retries + 1) > MOST_DEATHS.get(name, 20) + len(done):
-                    raise RunError(f"Workers keep dying in the {name} stage. Give them more memory, then use --resume.")
-                total.retry()
-            elif future.status == "finished" and future is total:
-                with suppress(TimeoutError):
-                    result = total.result(timeout=self.timeout)
-                    log.info("%s", name, extra={"event": "progress", "stage": name, "done": count, "total": count})
-                    return result
-            elif future.status == "finished":
-                done.add(future.key)
-                if len(done) < count:
-                    log.info("%s", name, extra={"event": "progress", "stage": name, "done": len(done), "total": count})
-                continue
+                deaths[future.key] += 1
+                if deaths[future.key] > MOST_DEATHS.get(stage, 20):
+                    raise RunError(f"Workers keep dying in the {stage} stage. Give them more memory, then use --resume.")
+                future.retry()
             time.sleep(0.05)
             future.add_done_callback(ended.put)
 
@@ -125,7 +127,7 @@ class DaskRunner:
         try:
             count = len(self.client.sync(self.client.scheduler.ncores, callback_timeout=self.timeout))
         except Exception:
-            raise RunError("The connection to the scheduler was lost. Run again with --resume.") from None
+            raise RunError(_LOST) from None
         if count:
             self._manned = time.monotonic()
         elif time.monotonic() - self._manned > self.timeout:

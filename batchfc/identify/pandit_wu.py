@@ -23,11 +23,11 @@ class Rung(NamedTuple):
 def modified_yule_walker(x: Floats, p: int, q: int) -> tuple[Floats, Floats]:
     """AR and MA estimates for the centred `x`, without iteration (Marple 1987, section 10.4).
 
-    The AR part solves r[k] = Σ φᵢ r[k−i] by least squares over the lags k beyond q, which the MA part does not
+    Without an MA part this is plain least squares. The AR part solves r[k] = Σ φᵢ r[k−i] by least squares over the lags k beyond q, which the MA part does not
     reach. The MA part is Durbin's: an autoregression of the coefficients of a long autoregression.
     """
     if q == 0:
-        return durbin_levinson(acf(x, p))[1], np.empty(0)
+        return regress(lagged(x, range(1, p + 1), p), x[p:])[0], np.empty(0)
     last = min(q + max(4 * p, 20), len(x) // 2)
     r = acf(x, last)
     both_ways = np.concatenate([r[p:0:-1], r])

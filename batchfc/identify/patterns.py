@@ -16,12 +16,12 @@ def pattern_table(title: str, cells: np.ndarray) -> Table:
 
 def vertices(significant: Flags, triangle: bool) -> list[tuple[int, int]]:
     """The lowest (p, q) from which the table is insignificant, to the right and down: in a triangle or a
-    rectangle. The corner itself must be; of the rest, one cell in ten may be significant by chance."""
+    rectangle. The corner itself must be; of the rest, one cell in five may be significant by chance."""
     p, q = np.indices(significant.shape)
     found: list[tuple[int, int]] = []
     for a, b in sorted(np.argwhere(~significant).tolist(), key=sum):
         region = (p >= a) & (q >= b + triangle * (p - a))
-        if significant[region].mean() <= 0.1 and not any(a >= c and b >= d for c, d in found):
+        if significant[region].mean() <= 0.2 and not any(a >= c and b >= d for c, d in found):
             found.append((a, b))
     return found or [(len(significant) - 1, len(significant) - 1)]
 

@@ -2,8 +2,8 @@
 
 The paper leaves its settings open. Here a correlation is outside the band beyond 1.96 standard errors,
 and a tenth of them may be. That rule overlooks a few large correlations, so one beyond 3.5 standard
-errors also fails it. It has little power to tell neighbouring orders apart, so the orders that it reaches
-are then checked against their neighbours by BIC, as Box and Jenkins check a model by overfitting.
+errors also fails it. It has little power to tell neighbouring orders apart, so the best of the models
+that it fits is then checked against its neighbours by BIC, as Box and Jenkins check a model by overfitting.
 """
 
 import math
@@ -88,33 +88,30 @@ class _GsarmaSearch:
                 self.tried[orders] = fitted.criterion("bic"), reading, fitted
         return self.tried[orders]
 
-    def main_loop(self, blocks: int) -> tuple[int, int, int] | None:
+    def main_loop(self, blocks: int) -> None:
         """Raise p until the residuals are an MA process, and the model with those MA terms leaves white noise."""
         if self.base.season == 1:
             w, lags = self.data.w, min(24, max(self.data.n // 3, 1))
             q, p = ma_order(w, 1), cutoff(pacf(w, lags), len(w), 1, False)
             for orders in sorted([(p, 0, 1), (0, q, 1)], key=sum):
                 if min(orders) >= 0 and orders[0] <= self.max_p and orders[1] <= MAX_Q and self.fit(orders)[1] == 0:
-                    return orders
+                    return
         for p in range(1, self.max_p + 1):
             score, q, autoregression = self.fit((p, 0, blocks))
             if 0 <= q <= MAX_Q and self.fit((p, q, blocks), autoregression)[1] == 0:
-                return p, q, blocks
+                return
             if p > 1 and score > self.tried[p - 1, 0, blocks][0]:
-                break
-        return None
+                return
 
     def best(self) -> tuple[int, int, int]:
-        orders = None
         try:
-            orders = self.main_loop(self.blocks[0])
+            self.main_loop(self.blocks[0])
         except Unfit:
             if not self.tried:
                 raise
-        if orders is None:
-            with suppress(Unfit):
-                self.fit((1, 1, self.blocks[0]))
-            orders = min(self.tried, key=lambda key: self.tried[key][0])
+        with suppress(Unfit):
+            self.fit((1, 1, self.blocks[0]))
+        orders = min(self.tried, key=lambda key: self.tried[key][0])
         while (neighbour := self._better_neighbour(orders)) is not None:
             orders = neighbour
         return orders

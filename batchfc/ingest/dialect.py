@@ -68,7 +68,7 @@ def _legacy_encoding(block: bytes) -> str:
 
 
 def detect_delimiter(text: str, job: Job) -> str:
-    """The delimiter that gives the most rows the same number of fields."""
+    """The delimiter that sets dates and numbers free in the most rows, and then gives the most rows one width."""
     if job.delimiter:
         delimiter = {"tab": "\t", "\\t": "\t"}.get(job.delimiter, job.delimiter)
         if len(delimiter) != 1 or not delimiter.isascii():
@@ -77,12 +77,12 @@ def detect_delimiter(text: str, job: Job) -> str:
     if declared := re.match(r'"?sep=(.)"?\s*[\r\n]', text, re.IGNORECASE):
         return declared[1]
 
-    def agreement(delimiter: str) -> float:
-        widths = Counter(len(row) for row in head_rows(text, delimiter) if len(row) > 1)
-        # Commas also stand inside numbers and names, so a rarer delimiter that fits nearly as well wins.
-        return max(widths.values(), default=0) * (0.8 if delimiter == "," else 1)
+    def merit(delimiter: str) -> tuple[int, int]:
+        rows = [row for row in head_rows(text, delimiter) if len(row) > 1]
+        kinds = [{_kind(cell) for cell in row[:20]} - {"text"} for row in rows[:30]]
+        return sum(map(len, kinds)), max(Counter(map(len, rows)).values(), default=0)
 
-    return max(",\t;|", key=agreement)
+    return max("\t;|,", key=merit)
 
 
 def head_rows(text: str, delimiter: str) -> list[list[str]]:

@@ -108,7 +108,7 @@ class Sample:
             "clock": lambda: sum(bool(re.fullmatch(r"\d\d?:\d\d.*", text)) for text in values),
             "number": lambda: readable(pa.array(values)).sum(),
         }
-        return next((k for k, count in tests.items() if count() > 0.6 * len(values)), "text") if values else "empty"
+        return next((k for k, count in tests.items() if count() > 0.7 * len(values)), "text") if values else "empty"
 
     def distinct(self, columns: Sequence[int]) -> int:
         return len(set(zip(*(self.texts[column].to_pylist() for column in columns))))

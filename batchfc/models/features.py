@@ -75,7 +75,7 @@ def running_states(y: Floats, indices: Floats, season: int) -> Matrix:
         known = not math.isnan(y[t])
         value, index = (y[t], indices[t]) if known else (0.0, 0.0)
         if known:
-            square = (value - level * index) ** 2 if age else value * value / 4
+            square = (value - level * index) ** 2 if age else 0.0
             short, short_weight = 0.95 * short + square, 0.95 * short_weight + 1
             long, long_weight = 0.995 * long + square, 0.995 * long_weight + 1
             age, idle = age + 1, idle + 1 if value == 0 else 0.0
@@ -95,7 +95,8 @@ def running_states(y: Floats, indices: Floats, season: int) -> Matrix:
             states[t, _SAME + k] = cycles[phase, 0, k] / seen if seen else np.nan
             states[t, _RATIO + k] = min(max(cycles[phase, 0, k] / under, 0.0), 8.0) if under > 0 else np.nan
         total += value if known else level * indices[t]
-        states[t, _SHORT], states[t, _LONG] = short / max(short_weight, 1.0), long / max(long_weight, 1.0)
+        doubt = level * level / (4 * age) if 0 < age < 8 else 0.0  # a few values that agree prove nothing
+        states[t, _SHORT], states[t, _LONG] = short / max(short_weight, 1.0) + doubt, long / max(long_weight, 1.0) + doubt
         states[t, _ZEROS], states[t, _IDLE], states[t, _AGE], states[t, _SUM] = zeros, idle, age, total
         phase = phase + 1 if phase + 1 < season else 0
     return states

@@ -43,7 +43,8 @@ def mask_stock_outs(y: Floats, season: int, longest_open: int) -> Ints:
                 if y[t] == 0:
                     zeros, cycles = _zero_share(y, t % season + max(t // season - 8, 0) * season, start, season)
                     later_zeros, later = _zero_share(y, t + ((end - t - 1) // season + 1) * season, min(t + 9 * season, n), season)
-                    chance *= max(usual, (zeros + later_zeros) / max(cycles + later, 1) if season > 1 else 0.0)
+                    in_season = (zeros + later_zeros) / max(cycles + later, 1)
+                    chance *= max(usual, in_season if season > 1 and in_season > 0.3 else 0.0)
             for t in range(start, end if chance < IMPLAUSIBLE else 0):
                 if y[t] == 0:
                     y[t], found[count] = np.nan, t

@@ -14,12 +14,13 @@ from batchfc.pipeline.pool import Edition
 from batchfc.pipeline.series import Context
 from batchfc.stats.arrays import Floats, Matrix
 from batchfc.stats.decompose import known_range
+from batchfc.stats.jit import kernel
 from batchfc.stats.least_squares import gram, inverse_diagonal
 from batchfc.stats.local_regression import linear_predictor, regress_locally
 
 PRICE = re.compile(r"pric|prei?s|pr[ei]x|prec|prezz|cost|rrp", re.IGNORECASE)
 PANEL_YEAR = Term("the panel's time of year", "yearly", 0.5)
-LARGEST_LOG_FACTOR = 5.0
+LARGEST_LOG_FACTOR, CLOCKWORK = 5.0, 0.02
 AFTER = ", the period after"
 _PATTERNS = {"day-of-month": "month", "yearly": "year"}
 
@@ -97,7 +98,9 @@ def estimate_drivers(
     table = np.vstack([*columns, _season_columns(cycle, len(history.possible))])
     warm = earlier and len(earlier.coefficients) == len(mean) and [t.name for t in earlier.terms] == [t.name for t in terms]
     block = max(4 * cycle, 28) if 0 < context.calendar.days <= 1 else max(cycle, 13)
-    beta, errors = regress_locally(y, table, earlier.coefficients if earlier and warm else mean, mean, sd, block, not history.signed)
+    slow = np.array([term.name.startswith("month ") for term in terms] + [False] * (cycle - 1))
+    start = earlier.coefficients if earlier and warm else mean
+    beta, errors = regress_locally(y, table, start, mean, sd, slow, block, not history.signed)
     return Drivers(terms, table[: len(terms)], beta, errors, history.signed, notes)
 
 
@@ -154,7 +157,8 @@ def _add_calendar(
             if column[: len(y)].any() or (edition and term.name in edition.priors):
                 terms.append(term)
                 columns.append(column)
-    if job.model not in ("auto", "pooled") or history.signed:
+    # The panel's patterns are not forced on a series that runs like clockwork.
+    if job.model != "auto" or history.signed or _roughness(y, calendar.usual_periods[0] if calendar.days == 1 else 1) < CLOCKWORK:
         return
     if job.open and 1 <= calendar.days <= 7 and not history.possible.all():
         closed = ~history.possible
@@ -169,6 +173,17 @@ def _add_calendar(
     if edition and edition.year is not None and edition.year[span].any():
         terms.append(PANEL_YEAR)
         columns.append(edition.year[span])
+
+
+@kernel
+def _roughness(y: Floats, season: int) -> float:
+    """The mean size of (1 − B)(1 − B^season) y, relative to that of y."""
+    change, size = 0.0, 0.0
+    for t in range(season + 1, len(y)):
+        step = y[t] - y[t - 1] - y[t - season] + y[t - season - 1]
+        if not math.isnan(step):
+            change, size = change + abs(step), size + abs(y[t])
+    return change / size if size else 0.0
 
 
 def _season_columns(season: int, length: int) -> Matrix:

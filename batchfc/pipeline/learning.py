@@ -64,7 +64,7 @@ def _gather_effects(many: Iterable[Series], context: Context, round_: Round) -> 
                     weight = 1 / (variance + (0.3 * term.prior_sd) ** 2)
                     sums = np.array([1, weight, weight * own, weight * own**2, weight * variance, weight * term.prior_sd])
                     moments[date][term.name] = moments[date].get(term.name, 0) + sums
-        if yearly.year_lengths(context.calendar) and adjusted.history.known >= 28:
+        if yearly.has_years(context.calendar, date - context.first) and adjusted.history.known >= 28:
             _add_levels(levels[date], adjusted, context)
     arrays = {f"{date}/levels": levels[date] for date in round_.dates}
     for date, found in moments.items():
@@ -97,10 +97,9 @@ def _learn_effects(parts: Sequence[Arrays], context: Context, date: int) -> Arra
             between = max(square - mean**2 - noise, 0) + 3 * (square - mean**2) / count
             priors[name] = mean, np.sqrt(between + (0.15 * mean) ** 2 + (0.03 * scale) ** 2)
     arrays = {"drivers": np.array(list(priors), dtype=str), "priors": np.array(list(priors.values())).reshape(-1, 2)}
-    years = yearly.year_lengths(context.calendar)
-    if years and date - context.first >= years[0]:
+    if yearly.has_years(context.calendar, date - context.first):
         sold, usual = sum(part[f"{date}/levels"] for part in parts)
-        arrays["year"] = yearly.panel_pattern(sold, usual, context.calendar, context.last + context.horizon + 1 - context.first)
+        arrays["year"] = yearly.panel_pattern(sold, usual, context.calendar, np.arange(context.first, context.last + context.horizon + 1))
     return arrays
 
 

@@ -9,17 +9,18 @@ from batchfc.stats.decompose import known_range
 
 
 class Transform(NamedTuple):
-    """w = ((y + shift)^λ − 1) / λ, or ln(y + shift) for λ = 0; the identity if λ is None."""
+    """w = (x^λ − 1) / λ, or ln x for λ = 0, where x = (y + shift) / unit; the identity if λ is None."""
 
     power: float | None = None
     shift: float = 0.0
+    unit: float = 1.0
 
     @property
     def name(self) -> str:
         if self.power is None:
             return "none"
         name = "log" if self.power == 0 else f"box-cox({self.power:.2f})"
-        return f"{name} of y + {self.shift:.4g}" if self.shift else name
+        return name + f" of y + {self.shift:.4g}" * bool(self.shift) + f" of y / {self.unit:.4g}" * (self.unit != 1)
 
     def suits(self, y: Floats) -> bool:
         return self.power is None or known_range(y)[2] + self.shift > 0
@@ -27,7 +28,8 @@ class Transform(NamedTuple):
     def forward(self, y: Floats) -> Floats:
         if self.power is None:
             return y
-        return np.log(y + self.shift) if self.power == 0 else ((y + self.shift) ** self.power - 1) / self.power
+        x = (y + self.shift) / self.unit
+        return np.log(x) if self.power == 0 else (x**self.power - 1) / self.power
 
     def inverse(self, w: Floats) -> Floats:
         if self.power is None:
@@ -42,17 +44,17 @@ class Transform(NamedTuple):
         return self._unshifted(w) * (1 + variance * (1 - self.power) / (2 * base**2)) - self.shift
 
     def _unshifted(self, w: Floats) -> Floats:
-        return np.maximum(self.power * w + 1, 0) ** (1 / self.power) if self.power else np.exp(w)
+        return self.unit * (np.maximum(self.power * w + 1, 0) ** (1 / self.power) if self.power else np.exp(w))
 
 
 def choose_transform(name: str, y: Floats, season: int) -> Transform:
-    """`auto` leaves a series that reaches zero alone; `log` and `box-cox` shift it above zero."""
+    """`auto` leaves a series that reaches zero alone, and is the same in any unit; `log` and `box-cox` shift it above zero."""
     if name == "none":
         return Transform()
     _, mean, low, _ = known_range(y)
     if name == "auto":
         power = guerrero(y, season, np.array([0.0, 0.5, 1.0])) if low > 0 else 1.0
-        return Transform(None if power == 1 else power)
+        return Transform() if power == 1 else Transform(power, unit=mean / 10)
     shift = 0.0 if low > 0 else min(1.0, abs(mean) or 1.0) - low
     return Transform(0.0 if name == "log" else guerrero(y + shift, season, np.arange(21) / 20), shift)
 

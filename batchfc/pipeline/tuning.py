@@ -19,7 +19,7 @@ KEPT = 0.25
 """The share of its default weight that a member keeps, whatever a few weeks of trials say."""
 PULL = 0.05
 """How hard the weights are pulled toward the defaults, relative to the members' squared errors."""
-_DATES_FOR_HALF_TRUST = 10
+_DATES_FOR_HALF_TRUST = 6
 
 
 def gather_trials(many: Iterable[Series], context: Context, round_: Round) -> Arrays:

@@ -1,38 +1,28 @@
 """The yearly pattern of daily and weekly data: what happened at the same time in the other years."""
 
-import math
-
 import numpy as np
 
-from batchfc.pipeline.calendar import Calendar
-from batchfc.stats.arrays import Floats
+from batchfc.pipeline.calendar import DAY, Calendar
+from batchfc.stats.arrays import Floats, Ints
 from batchfc.stats.decompose import cycled, moving_average, shrunk_profile
-from batchfc.stats.jit import kernel
 from batchfc.stats.least_squares import gram, solve
 
 
-def year_lengths(calendar: Calendar) -> tuple[float, ...]:
-    """The periods in a year: by weekday (52 weeks) and by date; none where a year is the season itself."""
-    if calendar.name == "weekly":
-        return 52.0, 365.25 / 7
-    return {"daily": (364.0, 365.25), "business-daily": (260.0, 260.9)}.get(calendar.name, ())
+def has_years(calendar: Calendar, periods: int) -> bool:
+    """Whether so many periods hold a year, in a calendar whose season is not the year itself or too coarse for it."""
+    return calendar.name in ("daily", "business-daily", "weekly") and periods >= _weeks_of_year(calendar)
 
 
-@kernel
-def other_years(x: Floats, year: float, length: int) -> Floats:
-    """For each of `length` periods, the mean of the known `x` a whole number of years away, a little shrunk."""
-    totals, counts = np.zeros(length), np.zeros(length)
-    for years in range(1, min(int(length / year), 4) + 1):
-        lag = round(years * year)
-        for later, earlier in ((lag, 0), (0, lag)):
-            source, total, count = x[earlier:], totals[later:], counts[later:]
-            for t in range(min(len(source), len(total))):
-                known = not math.isnan(source[t])
-                total[t] += source[t] if known else 0.0
-                count[t] += known
-    for t in range(length):
-        totals[t] /= counts[t] + 0.5
-    return totals
+def _weeks_of_year(calendar: Calendar) -> int:
+    """The periods in 52 weeks."""
+    return 52 * (calendar.usual_periods[0] if calendar.days == 1 else 1)
+
+
+def _other_years(x: Floats, keys: Ints) -> Floats:
+    """For each key, the mean of the known `x` at the same key but for its own, a little shrunk. `x` may be shorter."""
+    known = np.pad(x == x, (0, len(keys) - len(x)))
+    values = np.pad(np.nan_to_num(x), (0, len(keys) - len(x)))
+    return (np.bincount(keys, values)[keys] - values) / (np.bincount(keys, known)[keys] - known + 0.3)
 
 
 def slow_level(y: Floats, calendar: Calendar) -> Floats:
@@ -43,14 +33,21 @@ def slow_level(y: Floats, calendar: Calendar) -> Floats:
     return moving_average(y, 13 * period) * cycled(shrunk_profile(y, period, True), 0, len(y))
 
 
-def panel_pattern(sold: Floats, usual: Floats, calendar: Calendar, length: int) -> Floats:
+def panel_pattern(sold: Floats, usual: Floats, calendar: Calendar, periods: Ints) -> Floats:
     """The log factor that the other years predict for each period, from the panel's `sold` over its `usual`.
 
     How much of a pattern recurs, by weekday or by date, is learned by ridge regression on the years seen.
     """
     seen = usual > 0
     logs = np.where(seen, np.log(np.clip(sold / np.where(seen, usual, 1), 0.2, 8)), np.nan)
-    guesses = np.array([other_years(logs, year, length) for year in year_lengths(calendar)])
+    days = (calendar.start(periods) // DAY).view("M8[D]")
+    months = days.astype("M8[M]")
+    by_date = months.astype(np.int64) % 12 * 31 + (days - months).astype(np.int64)
+    if calendar.days > 1:
+        by_date = np.minimum((days - days.astype("M8[Y]")).astype(np.int64) // 7, 51)
+    guesses = np.array([_other_years(logs, keys) for keys in (periods % _weeks_of_year(calendar), by_date)])
+    # Most periods are ordinary, so what is within their noise is shrunk much more than a peak is.
+    guesses *= guesses**2 / (guesses**2 + (2 * np.median(np.abs(guesses), axis=1, keepdims=True)) ** 2 + 1e-12)
     products = gram(np.vstack([guesses[:, : len(logs)], logs]).compress(seen, axis=1))
     ridge = 10 * products[2, 2] / max(seen.sum(), 1)
     shares = solve(products + np.diag([ridge, ridge, 0]), products[2, :2] + 0.25 * ridge)

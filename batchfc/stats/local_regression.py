@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from batchfc.stats.arrays import Floats, Matrix
+from batchfc.stats.arrays import Flags, Floats, Matrix
 from batchfc.stats.jit import kernel
 from batchfc.stats.least_squares import add_scaled, dot, gram, inverse_diagonal, solve
 
@@ -51,12 +51,17 @@ def _working_rows(y: Floats, columns: Matrix, beta: Floats, block: int, log_link
 
 @kernel
 def regress_locally(
-    y: Floats, columns: Matrix, start: Floats, prior_mean: Floats, prior_sd: Floats, block: int, log_link: bool
+    y: Floats, columns: Matrix, start: Floats, prior_mean: Floats, prior_sd: Floats, slow: Flags, block: int,
+    log_link: bool,
 ) -> tuple[Floats, Floats]:
     """The posterior mode and standard errors of β in E y = level × exp(βx), a quasi-Poisson model, or without
-    `log_link` in E y = level + βx, under independent normal priors. The dispersion is estimated."""
+    `log_link` in E y = level + βx, under independent normal priors. The dispersion is estimated.
+
+    A wandering level can pass for a `slow` column, so those are shrunk as if the residuals' autocorrelation ρ
+    left (1 − ρ)/(1 + ρ) of the evidence.
+    """
     k = len(start)
-    beta, products, dispersion = start.copy(), np.zeros((k + 1, k + 1)), 1.0
+    beta, products, dispersion, rho = start.copy(), np.zeros((k + 1, k + 1)), 1.0, 0.0
     for _ in range(25):
         rows, freedom = _working_rows(y, columns, beta, block, log_link)
         products = gram(rows)
@@ -64,9 +69,11 @@ def regress_locally(
             return beta, np.zeros(k) if freedom else prior_sd.copy()
         dispersion = products[k, k] / max(freedom - k / 2, freedom / 4)
         gradient = products[k, :k].copy()
+        rho = min(max(dot(rows[k, 1:], rows[k]) / products[k, k], 0.0), 0.99)
         for j in range(k):
-            products[j, j] += dispersion / prior_sd[j] ** 2
-            gradient[j] += dispersion * (prior_mean[j] - beta[j]) / prior_sd[j] ** 2
+            precision = dispersion / prior_sd[j] ** 2 * ((1 + rho) / (1 - rho) if slow[j] else 1.0)
+            products[j, j] += precision
+            gradient[j] += precision * (prior_mean[j] - beta[j])
         step = solve(products, gradient)
         reach = 1.0
         for change in linear_predictor(columns, step)[: len(y) if log_link else 0]:
@@ -77,5 +84,5 @@ def regress_locally(
             break
     errors = inverse_diagonal(products, k)
     for j in range(k):
-        errors[j] = math.sqrt(dispersion * errors[j])
+        errors[j] = math.sqrt(dispersion * errors[j] * ((1 + rho) / (1 - rho) if slow[j] else 1.0))
     return beta, errors

@@ -1,0 +1,39 @@
+import lightgbm
+import numpy as np
+from numpy.testing import assert_allclose
+
+from batchfc.models import features, pooled, trees
+from tests.samples import WEEK, shop
+
+
+def test_the_trees_predict_what_lightgbm_does():
+    random = np.random.default_rng(0)
+    rows = random.normal(size=(2000, 5)).astype(np.float32)
+    data = lightgbm.Dataset(rows, np.sin(rows[:, 0]) + rows[:, 1] * rows[:, 2])
+    booster = lightgbm.train({"verbosity": -1, "num_threads": 1}, data, 20)
+    assert_allclose(trees.from_booster(booster).predict(rows), booster.predict(rows), atol=1e-12)
+
+
+def test_the_running_levels_are_weighted_means_of_the_past_alone():
+    y = shop(1)["sku000"]
+    states = features.running_states(y, np.resize(WEEK, 140), 7)
+    for k, rate in enumerate(features.RATES):
+        weights = (1 - rate) ** np.arange(99, -1, -1)
+        assert_allclose(states[99, k], weights @ y[:100] / (weights @ np.resize(WEEK, 100)))
+    assert_allclose(features.running_states(y[:100], np.resize(WEEK, 100), 7), states[:100])
+
+
+def test_a_periods_index_hardly_sees_its_own_value():
+    y = shop(1, 28, size=6)["sku000"]
+    bumped = y * (1 + 0.2 * (np.arange(28) == 10))
+    change = features.held_out_indices(bumped, 7, 0) - features.held_out_indices(y, 7, 0)
+    assert abs(change[10]) < change[24] / 4
+
+
+def test_cross_products_add_up_over_shards_to_the_ridge_regression():
+    random = np.random.default_rng(0)
+    rows, targets, weights = random.normal(size=(300, pooled.TERMS)), random.normal(size=300), random.random(300)
+    parts = (slice(0, 100), slice(100, 300))
+    sums = sum(pooled.cross_products(rows[p], targets[p], weights[p], np.zeros(300, int)[p], 1) for p in parts)
+    expected = np.linalg.solve(rows.T * weights @ rows + pooled.RIDGE * np.eye(pooled.TERMS), rows.T * weights @ targets)
+    assert_allclose(pooled.ridge_coefficients(sums)[0], expected)

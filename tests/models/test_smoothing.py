@@ -1,0 +1,60 @@
+"""Exponential smoothing, Theta and TSB."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from statsmodels.tsa.exponential_smoothing.ets import ETSModel
+from statsmodels.tsa.forecasting.theta import ThetaModel
+
+from batchfc.models.ets import Ets, smooth
+from batchfc.models.intermittent import Intermittent, tsb
+from batchfc.models.theta import Theta
+from tests.samples import WEEK, arma
+
+pytestmark = pytest.mark.filterwarnings("ignore")
+
+
+def test_the_additive_filter_is_that_of_statsmodels():
+    y, profile = 50 + 5 * np.resize(WEEK, 90) + arma({1: 0.8}, {}, 90, 0), 5 * (WEEK - 1)
+    grid = np.array([[0.3, 0.1], [0.2, 0.0], [0.1, 0.0], [0.9, 0.0]])
+    squares, errors, _ = smooth(y, np.ones(90), grid, np.array([55, 54, 0.5, 0, 0.0]), profile, 0.0)
+    oracle = ETSModel(
+        y, trend="add", damped_trend=True, seasonal="add", seasonal_periods=7, initialization_method="known",
+        initial_level=54, initial_trend=0.5, initial_seasonal=profile,
+    ).smooth([0.3, 0.06, 0.07, 0.9])  # fmt: skip
+    assert_allclose(errors, oracle.resid, atol=1e-9)
+    assert squares[0] == pytest.approx(oracle.sse)
+
+
+def test_the_multiplicative_filter_is_its_equations_and_skips_unknown_values():
+    y = np.resize(WEEK, 60) * (50 + arma({1: 0.8}, {}, 60, 0))
+    y[20] = np.nan
+    level, trend, seasons, expected = 48.0, 0.5, WEEK.copy(), []
+    for t, value in enumerate(y):
+        base, index = level + 0.9 * trend, seasons[t % 7]
+        expected.append(value - base * index)
+        error = np.nan_to_num(expected[-1])
+        level, trend = base + 0.3 * error / index, 0.9 * trend + 0.06 * error / index
+        seasons[t % 7] += 0.07 * error / base
+    grid = np.array([[0.3], [0.2], [0.1], [0.9]])
+    _, errors, states = smooth(y, np.ones(60), grid, np.array([0, 48, 0.5, 0, 0.0]), WEEK, 1.0)
+    assert_allclose(errors, expected)
+    assert_allclose(states, [level, trend, *seasons])
+
+
+def test_the_grid_finds_the_smoothing_rate_and_its_error_growth():
+    fitted = Ets().fit(arma({1: 1.0}, {1: -0.7}, 3000, 0))
+    assert (fitted.alpha, fitted.phi) == (pytest.approx(0.3, abs=0.04), 0)
+    assert_allclose(fitted.covariance(5).diagonal(), 1 + 0.09 * np.arange(5), rtol=0.1)
+
+
+def test_theta_agrees_with_statsmodels():
+    y = 100 + 0.5 * np.arange(120) + arma({1: 1.0}, {1: -0.5}, 120, 1)
+    assert_allclose(Theta().fit(y).forecast(6), ThetaModel(y, deseasonalize=False).fit().forecast(6), rtol=0.003)
+
+
+def test_tsb_by_hand_and_its_fading():
+    errors, _, chance, size = tsb(np.array([4, 0, np.nan, 0, 8.0]), 0.5, 0.5)
+    assert_allclose(errors, [np.nan, -4, np.nan, -2, 7])
+    assert (chance, size) == (0.625, 6)
+    assert Intermittent().fit(np.append(np.resize([0, 5.0], 100), np.zeros(90))).forecast(1)[0] < 0.01

@@ -1,0 +1,114 @@
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+import batchfc
+from batchfc import InputError
+from tests.samples import WEEK, arma, frame, path_of
+
+
+def store(days=364, count=1, end="2024-07-07", seed=0):
+    """A week of it lies in the future. Promotions add 50%, the elasticity is −2, and an end display doubles."""
+    random = np.random.default_rng(seed)
+    rows = frame({f"s{i}": 200 * np.resize(WEEK, days) for i in range(count)}, end)
+    rows["promo"], rows["price"] = random.random(len(rows)) < 0.2, random.choice([2.0, 2.5, 3.0], len(rows))
+    rows["display"] = random.choice(["none", "shelf", "end"], len(rows), p=[0.6, 0.2, 0.2])
+    rows["mean"] = rows.y * 1.5**rows.promo * (rows.price / 2.5) ** -2 * 2.0 ** (rows.display == "end")
+    return rows.assign(y=random.poisson(rows["mean"]) * 1.0)
+
+
+def forecast(rows, **settings):
+    ahead = rows.ds > rows.ds.max() - pd.Timedelta(days=7)
+    future = rows[ahead].drop(columns="y") if {"regressors", "open", "in_stock"} & set(settings) else None
+    return batchfc.forecast(rows[~ahead], future, **settings), rows[ahead]
+
+
+@pytest.mark.parametrize("model", ["auto", "ets", "sarima", "gpar"])
+def test_effects_are_recovered_and_applied(model):
+    tables, ahead = forecast(store(), regressors="promo,price,display", model=model)
+    effects = tables.effects.set_index("driver")
+    assert_allclose(effects.effect[["promo", "display=end", "display=shelf"]], [50, 100, 0], atol=4)
+    assert effects.effect["price"] == pytest.approx(-2, abs=0.06)
+    assert effects.description["price"].startswith("price elasticity -")
+    assert_allclose(tables.forecasts.yhat, ahead["mean"], rtol=0.1)
+    widths, lift = tables.forecasts.hi_80 - tables.forecasts.lo_80, ahead["mean"].to_numpy() / WEEK
+    assert widths[lift.argmax()] > 1.3 * widths[lift.argmin()]
+
+
+def test_constant_and_collinear_regressors_are_dropped_with_a_note():
+    rows = store().assign(always=1, twin=lambda rows: 3 * rows.promo + 1)
+    tables, _ = forecast(rows, regressors="promo,always,twin")
+    assert "always is constant" in tables.series.notes[0]
+    assert "twin is collinear" in tables.series.notes[0]
+    assert not {"always", "twin"} & set(tables.effects.driver)
+
+
+def test_a_first_promotion_borrows_the_panels_effect():
+    rows = store(count=12)
+    own = rows.unique_id == "s0"
+    rows.loc[own, "promo"] = rows.ds[own] == rows.ds.max()
+    rows.loc[own, ["y", "price", "display"]] = 100.0, 2.5, "none"
+    tables, _ = forecast(rows, regressors="promo,price,display")
+    assert path_of(tables, "s0")[-1] == pytest.approx(150, rel=0.05)
+
+
+def test_missing_future_values_are_named():
+    rows = store()
+    with pytest.raises(InputError, match=r"'s0' has no future value of price for 2024-07-07"):
+        forecast(rows.assign(price=rows.price.where(rows.ds < rows.ds.max())), regressors="promo,price")
+    with pytest.raises(InputError, match="--future"):
+        batchfc.forecast(rows, regressors="promo")
+
+
+def test_future_rows_without_ids_hold_for_every_series_and_a_backfill_finds_its_own():
+    rows = store(count=2).assign(promo=lambda rows: rows.ds.dt.day % 5 == 0)
+    expected, ahead = forecast(rows, regressors="promo")
+    shared = batchfc.forecast(rows.drop(ahead.index), ahead[["ds", "promo"]].drop_duplicates(), regressors="promo")
+    backfill = batchfc.forecast(rows, regressors="promo", as_of="2024-06-30")
+    assert shared.forecasts.yhat.tolist() == expected.forecasts.yhat.tolist() == backfill.forecasts.yhat.tolist()
+
+
+@pytest.mark.parametrize("mask", ["open", "in_stock"])
+@pytest.mark.parametrize("model", ["auto", "gsarma", "seasonal-naive"])
+def test_masked_days_are_not_history_and_a_closed_day_is_zero(mask, model):
+    rows = frame({"a": 100 * np.resize(WEEK, 147)}, "2024-07-07").assign(could=1)
+    rows.loc[[*range(118, 133), 139, 143], ["y", "could"]] = 0
+    tables, ahead = forecast(rows, model=model, **{mask: "could"})
+    assert_allclose(tables.forecasts.yhat, ahead.y, rtol=0.01)
+    assert tables.forecasts.hi_95[3] == 0
+    assert tables.metrics.n_points[0] == 6
+
+
+@pytest.mark.parametrize("model", ["auto", "ets"])
+def test_holidays_and_the_day_before(model):
+    rows = frame({"a": np.random.default_rng(0).poisson(300, 1100)}, "2024-07-07")
+    day = rows.ds.dt.strftime("%m-%d")
+    rows["y"] *= np.select([day == "07-04", day == "07-03"], [0.4, 1.6], 1)
+    tables, _ = forecast(rows, holidays="US", model=model)
+    assert_allclose(tables.forecasts.yhat, [300, 300, 480, 120, 300, 300, 300], rtol=0.13)
+    assert "Independence Day" in set(tables.effects.driver)
+
+
+def test_a_holiday_is_mapped_to_its_week():
+    weeks = pd.date_range("2016-01-04", "2024-03-18", freq="W-MON")
+    easter = weeks.isin([day + pd.offsets.Easter() - pd.Timedelta(days=6) for day in pd.date_range("2016", "2024", freq="YS")])
+    y = pd.Series((100 + arma({}, {}, len(weeks), 0)) * (1 + easter), weeks)
+    assert_allclose(batchfc.fit(y, holidays="DE-BY", horizon=3).forecasts.yhat, [200, 100, 100], rtol=0.08)
+    with pytest.raises(InputError, match="parts of DE"):
+        batchfc.fit(y, holidays="DE-XX")
+
+
+def test_the_time_of_month_and_of_year_are_found_unasked():
+    rows = frame({"a": np.random.default_rng(0).poisson(300, 1200)}, "2024-01-03")
+    rows["y"] *= np.where(rows.ds.dt.day == 1, 1.5, 1) * np.where(rows.ds.dt.strftime("%m-%d").between("12-28", "12-30"), 2, 1)
+    tables, _ = forecast(rows)
+    assert_allclose(tables.forecasts.yhat, [600, 600, 600, 300, 450, 300, 300], rtol=0.15)
+    assert {"day-of-month", "yearly"} <= set(tables.effects.kind)
+    assert forecast(rows, model="ets")[0].effects.empty
+
+
+def test_a_signed_series_gets_additive_effects():
+    rows = store().assign(y=lambda rows: arma({}, {}, len(rows), 0) - 1 + 5 * rows.promo)
+    tables, ahead = forecast(rows, regressors="promo")
+    assert_allclose(tables.forecasts.yhat, 5 * ahead.promo - 1, atol=0.6)

@@ -1,0 +1,108 @@
+"""The small kernels against NumPy, SciPy and statsmodels."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose
+from scipy import signal, stats
+from statsmodels.stats.diagnostic import acorr_ljungbox
+from statsmodels.tsa import stattools
+from statsmodels.tsa.seasonal import seasonal_decompose
+
+from batchfc.stats import correlogram, decompose, least_squares, polynomials
+from tests.samples import WEEK, arma, dataset
+
+seeds = st.integers(0, 10**6)
+lag_sets = st.sets(st.integers(1, 15), min_size=1, max_size=7).map(lambda lags: np.array(sorted(lags)))
+
+
+def dense(lags, coefficients):
+    polynomial = np.zeros(lags[-1] + 1)
+    polynomial[0], polynomial[lags] = 1, coefficients
+    return polynomial
+
+
+@given(seeds, lag_sets, st.integers(1, 60))
+def test_a_factor_and_its_inverse_are_linear_filters(seed, lags, n):
+    random = np.random.default_rng(seed)
+    x, c = random.normal(size=n), random.uniform(-0.3, 0.3, len(lags))
+    assert_allclose(polynomials.apply_factor(x, lags, c, 1.0), signal.lfilter(dense(lags, c), [1], x), atol=1e-12)
+    expected = signal.lfilter([1], dense(lags, c), x)
+    polynomials.invert_factor(x, lags, c)
+    assert_allclose(x, expected, atol=1e-10)
+
+
+@given(seeds, lag_sets)
+def test_the_step_down_agrees_with_the_roots(seed, lags):
+    c = np.random.default_rng(seed).uniform(-0.7, 0.7, len(lags))
+    assert polynomials.roots_outside(lags, c, 1.0, 1.0) == (np.abs(np.roots(dense(lags, c)[::-1])).min() > 1)
+
+
+def test_differences_psi_weights_and_their_covariance():
+    y = arma({1: 0.5}, {}, 60, 0)
+    assert_allclose(polynomials.difference(y, polynomials.differencing(1, 1, 12)), np.diff(y[12:] - y[:-12]), atol=1e-12)
+    ar, ma = np.array([1, -0.5, 0.2]), np.array([1, 0.4])
+    psi = polynomials.psi_weights(ar, ma, 6)
+    assert_allclose(psi, signal.lfilter(ma, ar, np.eye(6)[0]))
+    loadings = np.array([[psi[i - j] if j <= i else 0 for j in range(6)] for i in range(6)])
+    assert_allclose(polynomials.psi_covariance(psi, 2.0), 2 * loadings @ loadings.T)
+
+
+@given(seeds)
+def test_correlograms_and_the_portmanteau_test(seed):
+    y = arma({1: 0.6}, {2: 0.3}, 90, seed)
+    assert_allclose(correlogram.acf(y, 12), stattools.acf(y, nlags=12), atol=1e-12)
+    assert_allclose(correlogram.pacf(y, 12), stattools.pacf(y, nlags=12, method="ldb"), atol=1e-10)
+    assert_allclose(correlogram.ljung_box(y, 10, 2)[:2], acorr_ljungbox(y, [10], model_df=2).iloc[0], rtol=1e-8)
+
+
+def test_ljung_box_of_the_differenced_google_prices():
+    test = correlogram.ljung_box(np.diff(dataset("fpp2", "goog200")), 10)
+    assert (round(test.q, 3), round(test.p, 4)) == (11.031, 0.3551)
+
+
+@given(seeds)
+def test_least_squares_drops_a_collinear_column(seed):
+    random = np.random.default_rng(seed)
+    x, y = random.normal(size=(3, 40)), random.normal(size=40)
+    coefficients, _ = least_squares.regress(np.vstack([x, x[0] - x[1]]), y)
+    assert_allclose(coefficients, [*np.linalg.lstsq(x.T, y)[0], 0], atol=1e-9)
+    assert_allclose(least_squares.inverse_diagonal(least_squares.gram(x), 3), np.linalg.inv(x @ x.T).diagonal())
+
+
+@pytest.mark.parametrize("window", [4, 7])
+def test_the_moving_average_is_the_classical_trend(window):
+    y = arma({1: 0.9}, {}, 50, 1)
+    assert_allclose(decompose.moving_average(y, window)[4:-4], seasonal_decompose(y, period=window).trend[4:-4])
+
+
+def test_the_slope_skips_unknown_values():
+    y = arma({}, {}, 50, 2) + 0.1 * np.arange(50)
+    y[[3, 20]] = np.nan
+    known = pd.Series(y).dropna()
+    line = stats.linregress(known.index, known)
+    assert_allclose(decompose.slope(y), [line.intercept, line.slope, line.slope / line.stderr])
+
+
+def test_gaps_in_a_clean_pattern_are_filled_with_the_pattern():
+    clean = 10 * np.resize(WEEK, 70)
+    y = np.where(np.random.default_rng(0).random(70) < 0.15, np.nan, clean)
+    assert_allclose(decompose.fill_gaps(y, 7), clean)
+
+
+def test_a_filled_value_hardly_depends_on_the_next_one():
+    y = arma({}, {}, 700, 3)
+    y[350] = np.nan
+    bumped = y + 10 * (np.arange(700) == 351)
+    assert abs(decompose.fill_gaps(bumped, 7)[350] - decompose.fill_gaps(y, 7)[350]) < 0.1
+
+
+def test_a_profile_is_kept_when_clean_and_shrunk_when_noise():
+    assert_allclose(decompose.shrunk_profile(50 * np.resize(WEEK, 140), 7, True), WEEK)
+    noise = [arma({}, {}, 156, seed) for seed in range(30)]
+    raw = np.mean([decompose.seasonal_profile(y, 52, False, 1.0)[0].var() for y in noise])
+    assert np.mean([decompose.shrunk_profile(y, 52, False).var() for y in noise]) < raw / 5
+    wave = np.sin(2 * np.pi * np.arange(156) / 52)
+    assert np.mean([(decompose.shrunk_profile(y + wave, 52, False) - wave[:52]).var() for y in noise]) < raw / 3

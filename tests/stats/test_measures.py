@@ -1,0 +1,56 @@
+import math
+
+import numpy as np
+import pytest
+import statsmodels.api as sm
+from numpy.testing import assert_allclose
+
+from batchfc.stats.accuracy import Scorer
+from batchfc.stats.criteria import criterion_value, gaussian_log_likelihood
+from batchfc.stats.intermittency import demand_class
+from batchfc.stats.local_regression import regress_locally
+
+
+def test_metrics_by_hand():
+    scorer = Scorer()
+    scorer.add(np.array([10, 0, np.nan, 20.0]), np.array([12, 1, 99, 15.0]), np.array([10, 4, 0, 10.0]), np.array([1, 3, 5, 9.0]), 2)
+    metrics = scorer.metrics()
+    assert (metrics.n_points, metrics.mape_points) == (3, 2)
+    expected = {
+        "mape": 22.5, "wape": 800 / 30, "bias": -200 / 30, "naive_wape": 1400 / 30, "mase": 8 / 3 / 5,
+        "rmsse": math.sqrt(10 / 8), "smape": 100 * (4 / 22 + 2 + 10 / 35) / 3,
+    }  # fmt: skip
+    assert {name: getattr(metrics, name) for name in expected} == pytest.approx(expected)
+
+
+def test_what_cannot_be_computed_is_not_a_number():
+    scorer = Scorer()
+    scorer.add(np.zeros(2), np.ones(2), np.ones(2), np.ones(9), 1)
+    assert all(math.isnan(getattr(scorer.metrics(), name)) for name in ("mape", "wape", "bias", "mase", "rmsse"))
+
+
+def test_criteria():
+    values = {name: criterion_value(name, -100.0, 4, 50) - 200 for name in ("aic", "aicc", "bic", "hqc")}
+    assert values == pytest.approx({"aic": 8, "aicc": 8 + 40 / 45, "bic": 4 * math.log(50), "hqc": 8 * math.log(math.log(50))})
+    assert math.exp(criterion_value("fpe", gaussian_log_likelihood(100.0, 50), 4, 50) / 50) == pytest.approx(2 * 53 / 47)
+
+
+@pytest.mark.parametrize(
+    ("y", "expected"),
+    [([5, 6, 4, 5], "smooth"), ([1, 30, 2, 1], "erratic"), ([0, 5, 0, 6], "intermittent"), ([0, 1, 0, 30], "lumpy")],
+)
+def test_demand_classes(y, expected):
+    assert demand_class(np.array(y, float)) == expected
+
+
+@pytest.mark.parametrize("log_link", [True, False])
+def test_the_local_regression_is_a_glm_with_a_dummy_for_each_block(log_link):
+    random = np.random.default_rng(0)
+    x, blocks = random.normal(size=(2, 200)), np.repeat(np.eye(10), 20, axis=0)
+    y = random.poisson(np.exp(blocks @ random.normal(4, 1, 10) + [0.4, -0.2] @ x)) * 1.0
+    y[17] = np.nan
+    family = sm.families.Poisson() if log_link else sm.families.Gaussian()
+    oracle = sm.GLM(y, np.column_stack([x.T, blocks]), family, missing="drop").fit(scale="X2")
+    beta, errors = regress_locally(y, x, np.zeros(2), np.zeros(2), np.full(2, 1e6), np.zeros(2, bool), 20, log_link)
+    assert_allclose(beta, oracle.params[:2], rtol=1e-3)
+    assert_allclose(errors, oracle.bse[:2], rtol=0.03)
