@@ -58,7 +58,9 @@ def run(job: Job | Mapping[str, Any] | str | Path | None = None, **settings: Any
         job = job.with_changes(**settings) if isinstance(job, Job) else Job(**{**(job or {}), **settings})
     outcome = run_on_cluster(job)
     manifest = outcome.run.manifest
-    return RunResult(outcome.run.id, str(outcome.run.folder), not outcome.unpublished, tuple(manifest["held_back"]), manifest)
+    return RunResult(
+        outcome.run.id, str(outcome.run.folder), not outcome.unpublished, tuple(manifest["held_back"]), manifest
+    )
 
 
 def run_on_cluster(job: Job) -> Outcome:

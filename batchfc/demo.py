@@ -47,7 +47,12 @@ def simulate(count: int, seed: int = 0) -> pa.Table:
         drift = random.normal(0, 0.0005) * t + np.cumsum(random.normal(0, 0.01, len(t)))
         year = random.uniform(0, 0.25) * np.sin(2 * np.pi * (t / 365.25 + random.random()))
         promo = np.repeat(random.random(len(t) // 7) < 0.12 * (number % 3 > 0), 7)
-        rate = min(random.lognormal(3.5, 2.4), random.uniform(5e3, 4e4)) * week[weekday] * np.exp(drift + year) * random.uniform(1.3, 2.2) ** promo
+        rate = (
+            min(random.lognormal(3.5, 2.4), random.uniform(5e3, 4e4))
+            * week[weekday]
+            * np.exp(drift + year)
+            * random.uniform(1.3, 2.2) ** promo
+        )
         y = random.poisson(rate * random.gamma(40, 1 / 40, len(t))).astype(np.float64)
         if number % 9 == 4:
             y[(out := random.integers(DAYS - 80, DAYS - 30)) : out + 9] = 0

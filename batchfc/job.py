@@ -4,7 +4,7 @@ import datetime as dt
 import re
 import tomllib
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self, get_args, get_origin
 
 from pydantic import (
     BaseModel,
@@ -53,9 +53,7 @@ Terms = Annotated[int, Field(ge=0, le=30)]
 Order = Annotated[tuple[Terms, Annotated[int, Field(ge=0, le=2)], Terms], BeforeValidator(_as_list)]
 Levels = Annotated[tuple[Annotated[float, Field(ge=1, le=99.99)], ...], BeforeValidator(_as_list)]
 Location = Annotated[str, BeforeValidator(_as_path)]
-Family = Literal[
-    "auto", "gsarma", "gpar", "sarima", "ets", "theta", "intermittent", "pooled", "seasonal-naive"
-]
+Family = Literal["auto", "gsarma", "gpar", "sarima", "ets", "theta", "intermittent", "pooled", "seasonal-naive"]
 Search = Literal["stepwise", "exhaustive", "genetic", "pandit-wu", "bootstrap", "minic", "esacf", "scan"]
 Criterion = Literal["aic", "aicc", "bic", "hqc", "fpe"]
 
@@ -70,11 +68,15 @@ class Job(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", coerce_numbers_to_str=True)
 
     input: Annotated[tuple[str, ...], BeforeValidator(_as_paths)] = _setting(
-        PLACES, (), "INPUT", "files, folders, globs or URLs of sales")
+        PLACES, (), "INPUT", "files, folders, globs or URLs of sales"
+    )
     out: Location | None = _setting(PLACES, None, "DIR", "the output folder")
     storage_options: dict[str, Any] = Field(
-        {}, repr=False, description="fsspec options for URLs, as JSON; never logged or stored",
-        json_schema_extra={"group": PLACES, "metavar": "JSON"})
+        {},
+        repr=False,
+        description="fsspec options for URLs, as JSON; never logged or stored",
+        json_schema_extra={"group": PLACES, "metavar": "JSON"},
+    )
 
     id: Names = _setting(COLUMNS, (), "A[,B]", "the id columns (default: recognised; 'none' for one series)")
     time: str | None = _setting(COLUMNS, None, "C", "the date column (default: recognised)")
@@ -86,44 +88,60 @@ class Job(BaseModel):
     encoding: str | None = _setting(FILES, None, "NAME", "the text encoding (default: detected)")
     decimal: Literal[".", ","] | None = _setting(FILES, None, "CHAR", "the decimal mark (default: detected)")
     date_format: str | None = _setting(
-        FILES, None, "FORMAT", "dmy, mdy, ymd, excel, integer, or a strftime pattern (default: detected)")
+        FILES, None, "FORMAT", "dmy, mdy, ymd, excel, integer, or a strftime pattern (default: detected)"
+    )
     skip_bad_rows: bool = _setting(FILES, False, "", "skip and count rows that cannot be read")
 
     freq: str | None = _setting(
-        CALENDAR, None, "FREQ",
-        "hourly, daily, business-daily, weekly, monthly, quarterly, yearly, or a pandas alias "
-        "(default: detected)")
+        CALENDAR,
+        None,
+        "FREQ",
+        "hourly, daily, business-daily, weekly, monthly, quarterly, yearly, or a pandas alias (default: detected)",
+    )
     season: int | None = _setting(CALENDAR, None, "N", "the seasonal period (default: detected)", ge=1, le=9000)
     week_label: Literal["start", "end"] | None = _setting(
-        CALENDAR, None, "", "the day that a weekly date names (default: start for Mondays, else end)")
+        CALENDAR, None, "", "the day that a weekly date names (default: start for Mondays, else end)"
+    )
     horizon: int | None = _setting(
-        CALENDAR, None, "N", "steps ahead (default: daily 7, hourly 168, weekly 8, monthly 12, quarterly 8, "
-        "else 6)", ge=1, le=MAX_HORIZON)
+        CALENDAR,
+        None,
+        "N",
+        "steps ahead (default: daily 7, hourly 168, weekly 8, monthly 12, quarterly 8, else 6)",
+        ge=1,
+        le=MAX_HORIZON,
+    )
     as_of: Annotated[str, BeforeValidator(_as_date_text)] | None = _setting(
-        CALENDAR, None, "DATE", "the last date of history to use (default: the panel's last)")
+        CALENDAR, None, "DATE", "the last date of history to use (default: the panel's last)"
+    )
     gaps: Literal["zero", "missing"] = _setting(CALENDAR, "zero", "", "what an absent row means")
 
     model: Family = _setting(MODEL, "auto", "", "the method")
     search: Search = _setting(MODEL, "stepwise", "", "how sarima chooses its orders")
     differencing: Literal["kpss", "adf", "slope"] | None = _setting(
-        MODEL, None, "", "the test for differences (default: kpss for sarima, slope for gsarma and gpar)")
+        MODEL, None, "", "the test for differences (default: kpss for sarima, slope for gsarma and gpar)"
+    )
     criterion: Criterion | None = _setting(
-        MODEL, None, "", "what a sarima search minimises (default: aicc; bic for genetic)")
+        MODEL, None, "", "what a sarima search minimises (default: aicc; bic for genetic)"
+    )
     order: Order | None = _setting(MODEL, None, "p,d,q", "fixed orders for sarima, gsarma or gpar")
     seasonal_order: Order | None = _setting(MODEL, None, "P,D,Q", "fixed seasonal orders")
     ar_lags: Lags | None = _setting(MODEL, None, "L[,M]", "a subset of sarima's AR lags, with --order")
     ma_lags: Lags | None = _setting(MODEL, None, "L[,M]", "a subset of sarima's MA lags, with --order")
     constant: bool | None = _setting(
-        MODEL, None, "", "give sarima a mean or drift (default: searched; with --order, a mean if undifferenced)")
+        MODEL, None, "", "give sarima a mean or drift (default: searched; with --order, a mean if undifferenced)"
+    )
     seasonal_blocks: int | None = _setting(
-        MODEL, None, "N", "gsarma's blocks of seasonal lags, 1 or 2 (default: identified)", ge=1, le=2)
+        MODEL, None, "N", "gsarma's blocks of seasonal lags, 1 or 2 (default: identified)", ge=1, le=2
+    )
     gpar_form: int = _setting(MODEL, 18, "N", "GPAR's equation, 18 or 19", ge=18, le=19)
     transform: Literal["auto", "none", "log", "box-cox"] | None = _setting(
-        MODEL, None, "", "the scale to model on (default: auto under --model auto, else none)")
+        MODEL, None, "", "the scale to model on (default: auto under --model auto, else none)"
+    )
     signed: bool | None = _setting(MODEL, None, "", "allow forecasts below zero (default: judged per series)")
     levels: Levels = _setting(MODEL, (), "L[,M]", "interval levels beside 80 and 95, in percent")
     intervals: Literal["normal", "bootstrap"] = _setting(
-        MODEL, "normal", "", "the errors behind a named model's intervals")
+        MODEL, "normal", "", "the errors behind a named model's intervals"
+    )
     backtests: int = _setting(MODEL, 3, "N", "rolling origins behind the metrics", ge=0, le=100)
 
     regressors: Names = _setting(DRIVERS, (), "A[,B]", "columns of drivers known in advance")
@@ -134,32 +152,44 @@ class Job(BaseModel):
 
     workers: int | None = _setting(CLUSTER, None, "N", "embedded worker processes (default: all cores)", ge=1)
     scheduler: str | None = _setting(
-        CLUSTER, None, "ADDR", "an existing Dask scheduler (default: DASK_SCHEDULER_ADDRESS)")
+        CLUSTER, None, "ADDR", "an existing Dask scheduler (default: DASK_SCHEDULER_ADDRESS)"
+    )
     tls_ca: Location | None = _setting(CLUSTER, None, "FILE", "the CA certificate for a tls:// scheduler")
     tls_cert: Location | None = _setting(CLUSTER, None, "FILE", "the client's certificate")
     tls_key: Location | None = _setting(CLUSTER, None, "FILE", "the client's private key")
     cluster_timeout: float = _setting(
-        CLUSTER, 60, "SECONDS", "how long to wait for the scheduler, or without any worker", gt=0)
+        CLUSTER, 60, "SECONDS", "how long to wait for the scheduler, or without any worker", gt=0
+    )
     series_timeout: float = _setting(CLUSTER, 300, "SECONDS", "how long one series may take", gt=0)
     dashboard: int | None = _setting(
-        CLUSTER, None, "PORT", "serve the embedded cluster's dashboard on this loopback port", ge=0, le=65535)
+        CLUSTER, None, "PORT", "serve the embedded cluster's dashboard on this loopback port", ge=0, le=65535
+    )
 
     run_id: str | None = _setting(OPERATIONS, None, "ID", "the run's name (default: a UTC time stamp)")
     resume: bool = _setting(OPERATIONS, False, "", "finish an interrupted run: the named one, else the newest")
     max_failed: float = _setting(
-        OPERATIONS, 1, "PERCENT", "hold the run back if a larger share of series failed", ge=0, le=100)
+        OPERATIONS, 1, "PERCENT", "hold the run back if a larger share of series failed", ge=0, le=100
+    )
     max_age: float | None = _setting(
-        OPERATIONS, None, "DAYS", "hold it back if the input ends longer ago than this", ge=0)
+        OPERATIONS, None, "DAYS", "hold it back if the input ends longer ago than this", ge=0
+    )
     max_series_drop: float | None = _setting(
-        OPERATIONS, None, "PERCENT", "hold it back if it has this many fewer series than the published run",
-        ge=0, le=100)
+        OPERATIONS,
+        None,
+        "PERCENT",
+        "hold it back if it has this many fewer series than the published run",
+        ge=0,
+        le=100,
+    )
     max_wape: float | None = _setting(
-        OPERATIONS, None, "PERCENT", "hold it back if the panel's backtest WAPE is higher", ge=0)
+        OPERATIONS, None, "PERCENT", "hold it back if the panel's backtest WAPE is higher", ge=0
+    )
     keep: int | None = _setting(OPERATIONS, None, "N", "afterwards, delete all but the newest N runs", ge=1)
     track: int = _setting(OPERATIONS, 7, "N", "earlier published runs to score against new actuals", ge=0)
     report: bool = _setting(OPERATIONS, False, "", "write report.html into the run's folder")
     log_format: Literal["auto", "plain", "json"] = _setting(
-        OPERATIONS, "auto", "", "progress on stderr; auto is a bar on a terminal, else plain lines")
+        OPERATIONS, "auto", "", "progress on stderr; auto is a bar on a terminal, else plain lines"
+    )
     prometheus: Location | None = _setting(OPERATIONS, None, "FILE", "write the run's counts and times here")
 
     def __init__(self, **settings: Any) -> None:
@@ -237,6 +267,16 @@ def extras_of(name: str) -> dict[str, Any]:
     extras = Job.model_fields[name].json_schema_extra
     assert isinstance(extras, dict)
     return extras
+
+
+def described(name: str) -> str:
+    field = Job.model_fields[name]
+    return f"{field.description} (default: {field.default})" if field.default else f"{field.description}"
+
+
+def choices_of(name: str) -> tuple[str, ...]:
+    annotation = Job.model_fields[name].annotation
+    return next((get_args(kind) for kind in (annotation, *get_args(annotation)) if get_origin(kind) is Literal), ())
 
 
 def group_of(name: str) -> str:

@@ -21,26 +21,38 @@ SECTIONS = {
 def main() -> None:
     listing = "\n".join(f"  {name:<10}{text}" for name, text in SECTIONS.items())
     parser = argparse.ArgumentParser(
-        "python -m benchmarks", description=__doc__, epilog=f"sections:\n{listing}", formatter_class=argparse.RawTextHelpFormatter
+        "python -m benchmarks",
+        description=__doc__,
+        epilog=f"sections:\n{listing}",
+        formatter_class=argparse.RawTextHelpFormatter,
     )
     parser.add_argument("panels", nargs="*", type=Path, metavar="PANEL")
-    parser.add_argument("--only", default="speed,history,startup", help="sections, joined by commas (default: %(default)s)")
+    parser.add_argument(
+        "--only", default="speed,history,startup", help="sections, joined by commas (default: %(default)s)"
+    )
     parser.add_argument("--series", type=int, default=8000, help="the windows for speed (default: %(default)s)")
-    parser.add_argument("--sample", type=int, default=25, help="the series for the slowest peers (default: %(default)s)")
+    parser.add_argument(
+        "--sample", type=int, default=25, help="the series for the slowest peers (default: %(default)s)"
+    )
     parser.add_argument("--peer-python", default=sys.executable, help="an interpreter that has the peers extra")
     parser.add_argument("--lakes", default="gpar:1000000,auto:300000", help="models and sizes (default: %(default)s)")
     options = parser.parse_args()
     sections = options.only.split(",")
     if set(sections) - set(SECTIONS) or (not options.panels and set(sections) - {"lake", "periods"}):
         parser.error("name a PANEL, and sections from --help")
-    options.panel, options.lakes = next(iter(options.panels), None), [pair.split(":") for pair in options.lakes.split(",")]
+    options.panel, options.lakes = (
+        next(iter(options.panels), None),
+        [pair.split(":") for pair in options.lakes.split(",")],
+    )
     ensure_compiled()
     from benchmarks import methods, scale, speed
 
     for section in sections:
         with tempfile.TemporaryDirectory(prefix="batchfc-benchmark-") as scratch:
             print(f"## {SECTIONS[section]}\n", flush=True)
-            next(getattr(module, section) for module in (speed, scale, methods) if hasattr(module, section))(options, Path(scratch))
+            next(getattr(module, section) for module in (speed, scale, methods) if hasattr(module, section))(
+                options, Path(scratch)
+            )
 
 
 if __name__ == "__main__":

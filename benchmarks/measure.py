@@ -31,9 +31,12 @@ def measure(command: Sequence[object], one_core: bool = False, env: dict[str, st
     with tempfile.TemporaryFile("w+") as out, tempfile.TemporaryFile("w+") as err:
         began, peak, client = time.perf_counter(), 0, 0
         process = subprocess.Popen(
-            list(map(str, command)), stdout=out, stderr=err, env=os.environ | ONE_THREAD | (env or {}),
+            list(map(str, command)),
+            stdout=out,
+            stderr=err,
+            env=os.environ | ONE_THREAD | (env or {}),
             preexec_fn=pin if one_core and hasattr(os, "sched_setaffinity") else None,
-        )  # fmt: skip
+        )
         while process.poll() is None:
             with suppress(psutil.Error):
                 parent = psutil.Process(process.pid)

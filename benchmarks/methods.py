@@ -52,7 +52,10 @@ def hit_rate(case: str, runs: int) -> float:
 
 
 def periods(options: Namespace, scratch: Path) -> None:
-    show(("simulation", "period", "found, %"), [(case, PERIOD_CASES[case][2], 100 * hit_rate(case, 1000)) for case in PERIOD_CASES])
+    show(
+        ("simulation", "period", "found, %"),
+        [(case, PERIOD_CASES[case][2], 100 * hit_rate(case, 1000)) for case in PERIOD_CASES],
+    )
 
 
 def searches(options: Namespace, scratch: Path) -> None:

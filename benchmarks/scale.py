@@ -10,7 +10,19 @@ import pyarrow.parquet as pq
 from benchmarks.measure import job, show
 from benchmarks.panels import write_lake
 
-_HEADER = ("input", "model", "series", "failed", "seconds", "ms a series", "peak MiB", "client MiB", "shards", "read, s", "pool, s")
+_HEADER = (
+    "input",
+    "model",
+    "series",
+    "failed",
+    "seconds",
+    "ms a series",
+    "peak MiB",
+    "client MiB",
+    "shards",
+    "read, s",
+    "pool, s",
+)
 
 
 def _row(name: str, source: Path, model: str, out: Path) -> tuple[object, ...]:
@@ -18,14 +30,25 @@ def _row(name: str, source: Path, model: str, out: Path) -> tuple[object, ...]:
     shutil.rmtree(out)
     series, stages = manifest["counts"]["series"], manifest["timings"]
     return (
-        name, model, series, manifest["counts"].get("failed", 0), measured.seconds, 1000 * measured.seconds / series,
-        measured.peak_mib, measured.client_mib, manifest["shards"], stages["read"], stages.get("pool", 0),
-    )  # fmt: skip
+        name,
+        model,
+        series,
+        manifest["counts"].get("failed", 0),
+        measured.seconds,
+        1000 * measured.seconds / series,
+        measured.peak_mib,
+        measured.client_mib,
+        manifest["shards"],
+        stages["read"],
+        stages.get("pool", 0),
+    )
 
 
 def tenth(options: Namespace, scratch: Path) -> None:
     table = pq.read_table(options.panel)
-    pq.write_table(table.filter(pc.is_in(table["unique_id"], table["unique_id"].unique()[::10])), scratch / "tenth.parquet")
+    pq.write_table(
+        table.filter(pc.is_in(table["unique_id"], table["unique_id"].unique()[::10])), scratch / "tenth.parquet"
+    )
     inputs = {"a tenth": scratch / "tenth.parquet", "the whole": options.panel}
     show(_HEADER, [_row(name, source, "auto", scratch / "out") for name, source in inputs.items()])
 

@@ -14,8 +14,14 @@ from benchmarks.panels import HORIZON, rmsse, windows, write_long
 
 MODELS = ("auto", "sarima", "gsarma", "gpar")
 PEERS = {
-    "AutoETS": 4, "AutoARIMA": 1, "AutoARIMA, approximation": 1, "pmdarima-rs": 1, "augurs": 4, "R auto.arima": 1, "R ets": 4,
-}  # fmt: skip
+    "AutoETS": 4,
+    "AutoARIMA": 1,
+    "AutoARIMA, approximation": 1,
+    "pmdarima-rs": 1,
+    "augurs": 4,
+    "R auto.arima": 1,
+    "R ets": 4,
+}
 """Each with the multiple of --sample that it forecasts."""
 
 
@@ -29,9 +35,16 @@ def speed(options: Namespace, scratch: Path) -> None:
         table = pd.read_parquet(scratch / model / "latest/forecasts").sort_values(["unique_id", "step"])
         forecasts[model] = table.yhat.to_numpy().reshape(-1, HORIZON)
         stages, inside = manifest["timings"], manifest["summary"]["seconds"]
-        known = [stages["read"] + inside["load"], stages.get("pool", 0), inside["model"], inside["tables"] + inside["write"]]
+        known = [
+            stages["read"] + inside["load"],
+            stages.get("pool", 0),
+            inside["model"],
+            inside["tables"] + inside["write"],
+        ]
         scheduling = stages["fit"] - sum(inside.values())
-        parts.append((model, measured.seconds, ours[model], *known, scheduling, measured.seconds - sum(known) - scheduling))
+        parts.append(
+            (model, measured.seconds, ours[model], *known, scheduling, measured.seconds - sum(known) - scheduling)
+        )
     show(("model", "seconds", "ms a series", "read", "pool", "models", "write", "scheduler", "start and stop"), parts)
     two = job(source, scratch / "two", workers=2)[0].seconds
     show(("auto, two workers", "against one"), [(f"{two:.1f} s", ours["auto"] * len(rows) / 1000 / two)])
@@ -63,7 +76,9 @@ def history(options: Namespace, scratch: Path) -> None:
     for model in MODELS:
         runs = [job(source, scratch / f"{model}-{source.stem}", "--model", model) for source in sources]
         fits = [manifest["summary"]["seconds"]["model"] for _, manifest in runs]
-        lines.append((model, runs[0][0].seconds, runs[1][0].seconds, runs[1][0].seconds / runs[0][0].seconds, fits[1] / fits[0]))
+        lines.append(
+            (model, runs[0][0].seconds, runs[1][0].seconds, runs[1][0].seconds / runs[0][0].seconds, fits[1] / fits[0])
+        )
     show(("1,000 series", "365 days, s", "3,650 days, s", "ratio", "ratio of the models alone"), lines)
 
 

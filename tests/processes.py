@@ -54,9 +54,13 @@ class Processes:
         path = f"{os.path.dirname(PYTHON)}{os.pathsep}{os.environ['PATH']}"
         with open(log, "w") as output:
             process = subprocess.Popen(
-                list(map(str, command)), stdout=output, stderr=output, cwd=cwd or self.folder,
-                env=os.environ | {"PATH": path} | (env or {}), **options,
-            )  # fmt: skip
+                list(map(str, command)),
+                stdout=output,
+                stderr=output,
+                cwd=cwd or self.folder,
+                env=os.environ | {"PATH": path} | (env or {}),
+                **options,
+            )
         process.output = log.read_text
         self.started.append(process)
         return process
@@ -67,17 +71,37 @@ class Processes:
     def scheduler(self, *flags, protocol="tcp"):
         port = free_port()
         process = self.start(
-            "dask", "scheduler", "--host", "127.0.0.1", "--port", port, "--protocol", protocol, "--no-dashboard",
-            "--dashboard-address", "127.0.0.1:0", *flags,
-        )  # fmt: skip
+            "dask",
+            "scheduler",
+            "--host",
+            "127.0.0.1",
+            "--port",
+            port,
+            "--protocol",
+            protocol,
+            "--no-dashboard",
+            "--dashboard-address",
+            "127.0.0.1:0",
+            *flags,
+        )
         wait_for(lambda: "Scheduler at" in process.output())
         return process, f"{protocol}://127.0.0.1:{port}"
 
     def worker(self, address, *flags, **options):
         process = self.start(
-            "dask", "worker", address, "--host", "127.0.0.1", "--nthreads", 1, "--no-dashboard",
-            "--dashboard-address", "127.0.0.1:0", *flags, **options,
-        )  # fmt: skip
+            "dask",
+            "worker",
+            address,
+            "--host",
+            "127.0.0.1",
+            "--nthreads",
+            1,
+            "--no-dashboard",
+            "--dashboard-address",
+            "127.0.0.1:0",
+            *flags,
+            **options,
+        )
         wait_for(lambda: "Registered to" in process.output())
         return process
 

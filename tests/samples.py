@@ -32,7 +32,9 @@ def frame(series, end=END, freq="D", **columns):
 def shop(count=12, days=140, seed=0, size=3.0):
     """Poisson sales with a weekly pattern that starts on a Monday when `days` is whole weeks."""
     random = np.random.default_rng(seed)
-    return {f"sku{i:03d}": random.poisson(random.lognormal(size, 0.7) * np.resize(WEEK, days)) * 1.0 for i in range(count)}
+    return {
+        f"sku{i:03d}": random.poisson(random.lognormal(size, 0.7) * np.resize(WEEK, days)) * 1.0 for i in range(count)
+    }
 
 
 def arma(ar, ma, n, seed):

@@ -3,7 +3,7 @@
 import argparse
 import json
 from collections.abc import Sequence
-from typing import Any, Literal, NoReturn, get_args, get_origin
+from typing import Any, NoReturn
 
 import batchfc
 from batchfc.errors import InputError, redact, suggestion
@@ -29,18 +29,23 @@ def parse(argv: Sequence[str]) -> tuple[str, dict[str, Any]]:
     if not argv or argv[0] not in COMMANDS:
         listing = "\n".join(f"  {name:<9}{text}" for name, text in COMMANDS.items())
         top = _Parser(
-            "batchfc", "batchfc COMMAND [options]", f"Nightly forecasts for retail catalogues.\n\ncommands:\n{listing}",
+            "batchfc",
+            "batchfc COMMAND [options]",
+            f"Nightly forecasts for retail catalogues.\n\ncommands:\n{listing}",
             "Start with `batchfc demo`, or `batchfc run sales.csv --out out`.",
             formatter_class=argparse.RawDescriptionHelpFormatter,
-        )  # fmt: skip
+        )
         top.add_argument("--version", action="version", version=f"batchfc {batchfc.__version__}")
         top.parse_known_args(argv[:1] or ["--help"])
         raise InputError(f"There is no command '{argv[0]}'.{suggestion(argv[0], COMMANDS)} See `batchfc --help`.")
     command = argv[0]
     parser = _Parser(
-        f"batchfc {command}", f"%(prog)s {_operands(command)} [options]", f"{COMMANDS[command].capitalize()}.",
-        argument_default=argparse.SUPPRESS, allow_abbrev=False,
-    )  # fmt: skip
+        f"batchfc {command}",
+        f"%(prog)s {_operands(command)} [options]",
+        f"{COMMANDS[command].capitalize()}.",
+        argument_default=argparse.SUPPRESS,
+        allow_abbrev=False,
+    )
     parser.add_argument("--verbose", action="store_true", help="show tracebacks and Dask's logs")
     _add_own(parser, command)
     options, unknown = parser.parse_known_intermixed_args(argv[1:])
@@ -60,11 +65,15 @@ def _add_own(parser: argparse.ArgumentParser, command: str) -> None:
         _add_settings(parser, ["workers", "scheduler", "log_format"])
     elif command in ("run", "check", "explain"):
         parser.add_argument("input", nargs="*", metavar="INPUT", help="files, folders, globs or URLs of sales")
-        parser.add_argument("--job", metavar="FILE.toml", help="settings from a file, under the flags' names; flags win")
+        parser.add_argument(
+            "--job", metavar="FILE.toml", help="settings from a file, under the flags' names; flags win"
+        )
         if command == "explain":
             parser.add_argument("--series", metavar="ID", help="the series (default: the only one)")
             parser.add_argument("--run", metavar="DIR", help="use the settings and the pooled model of this run")
-            parser.add_argument("--html", nargs="?", const="explain.html", metavar="FILE", help="also draw it as a page")
+            parser.add_argument(
+                "--html", nargs="?", const="explain.html", metavar="FILE", help="also draw it as a page"
+            )
         _add_settings(parser, None)
     else:
         parser.add_argument("folder", metavar="DIR", help="an output folder, or one run's folder")
@@ -76,28 +85,31 @@ def _add_own(parser: argparse.ArgumentParser, command: str) -> None:
             parser.add_argument("--run-id", metavar="ID", help="the run (default: the published one)")
         if command == "export":
             parser.add_argument("--to", "--out", metavar="FILE", help="a .csv or .xlsx file (default: CSV on stdout)")
-            parser.add_argument("--format", choices=["csv", "xlsx"], help="the format (default: as the file's name ends)")
+            parser.add_argument(
+                "--format", choices=["csv", "xlsx"], help="the format (default: as the file's name ends)"
+            )
             parser.add_argument("--wide", action="store_true", help="a row per series and a column per period")
-            parser.add_argument("--table", choices=["forecasts", "totals", "metrics", "series"], help="(default: forecasts)")
+            parser.add_argument(
+                "--table", choices=["forecasts", "totals", "metrics", "series"], help="(default: forecasts)"
+            )
 
 
 def _add_settings(parser: argparse.ArgumentParser, names: list[str] | None) -> None:
-    from batchfc.job import Job, extras_of, flag
+    from batchfc.job import Job, choices_of, described, extras_of, flag
 
     groups: dict[str, Any] = {}
     for name in names or [name for name in Job.model_fields if name != "input"]:
         field, extras = Job.model_fields[name], extras_of(name)
         if not names and extras["group"] not in groups:
             groups[extras["group"]] = parser.add_argument_group(extras["group"])
-        kinds = (field.annotation, *get_args(field.annotation))
-        choices = next((get_args(kind) for kind in kinds if get_origin(kind) is Literal), ())
-        shown = f" (default: {field.default})" if field.default and field.default is not True else ""
-        text = f"{field.description}{shown}".replace("%", "%%")
-        if bool in kinds:
+        if field.annotation in (bool, bool | None):
             options: dict[str, Any] = {"action": argparse.BooleanOptionalAction}
         else:
-            options = {"metavar": extras["metavar"] or "|".join(choices), "type": _json if name == "storage_options" else str}
-        groups.get(extras["group"], parser).add_argument(flag(name), help=text, **options)
+            options = {
+                "metavar": extras["metavar"] or "|".join(choices_of(name)),
+                "type": _json if name == "storage_options" else str,
+            }
+        groups.get(extras["group"], parser).add_argument(flag(name), help=described(name).replace("%", "%%"), **options)
 
 
 def _json(text: str) -> Any:

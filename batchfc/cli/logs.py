@@ -12,9 +12,13 @@ from batchfc.errors import redact
 from batchfc.report.text import printable
 
 _STAGES = {
-    "survey": "Looking at the files", "read": "Reading", "merge": "Bucketing", "pool": "Learning from the panel",
-    "fit": "Forecasting", "check": "Checking",
-}  # fmt: skip
+    "survey": "Looking at the files",
+    "read": "Reading",
+    "merge": "Bucketing",
+    "pool": "Learning from the panel",
+    "fit": "Forecasting",
+    "check": "Checking",
+}
 QUIET_SECONDS = 10
 
 
@@ -55,11 +59,15 @@ class _Bar(logging.Handler):
             if self.task is None:
                 self.progress.start()
                 self.task = self.progress.add_task("")
-            self.progress.update(self.task, description=_STAGES[stage], completed=vars(record)["done"], total=vars(record)["total"])
+            self.progress.update(
+                self.task, description=_STAGES[stage], completed=vars(record)["done"], total=vars(record)["total"]
+            )
             return
         failed = record.levelno >= logging.ERROR
         text = printable(redact(f"{'error' if failed else 'note'}: {record.getMessage()}"))
-        self.progress.console.print(text, markup=False, emoji=False, highlight=False, style="red" if failed else "dim", soft_wrap=True)
+        self.progress.console.print(
+            text, markup=False, emoji=False, highlight=False, style="red" if failed else "dim", soft_wrap=True
+        )
 
     def close(self) -> None:
         if self.task is not None:

@@ -21,6 +21,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         getattr(stream, "reconfigure", lambda **_: None)(errors="replace")
     verbose = False
     with ExitStack() as stack:
+
         def start_logging(log_format: str) -> None:
             stack.close()
             stack.enter_context(logging_to_stderr(log_format, verbose))

@@ -69,7 +69,9 @@ class DaskRunner:
         for worker, (version, visible, _) in answers.items():
             if version != batchfc.__version__:
                 has = "no batchfc" if version == "none" else f"batchfc {version}"
-                raise RunError(f"The worker {worker} has {has}, but the client has {batchfc.__version__}. Install that.")
+                raise RunError(
+                    f"The worker {worker} has {has}, but the client has {batchfc.__version__}. Install that."
+                )
             if not all(visible):
                 raise RunError(
                     f"The worker {worker} cannot see {source.name if visible[0] else plan.folder}. Workers read and "
@@ -117,7 +119,9 @@ class DaskRunner:
                     raise error.with_traceback(future.traceback())
                 deaths[future.key] += 1
                 if deaths[future.key] > MOST_DEATHS.get(stage, 20):
-                    raise RunError(f"Workers keep dying in the {stage} stage. Give them more memory, then use --resume.")
+                    raise RunError(
+                        f"Workers keep dying in the {stage} stage. Give them more memory, then use --resume."
+                    )
                 future.retry()
             time.sleep(0.05)
             future.add_done_callback(ended.put)
@@ -142,7 +146,9 @@ class DaskRunner:
 def dask_runner(job: Job) -> Iterator[DaskRunner]:
     address = job.scheduler or os.environ.get("DASK_SCHEDULER_ADDRESS")
     with ExitStack() as stack:
-        client = _connect(address, job) if address else Client(stack.enter_context(_embedded(job)), set_as_default=False)
+        client = (
+            _connect(address, job) if address else Client(stack.enter_context(_embedded(job)), set_as_default=False)
+        )
         try:
             yield DaskRunner(client, job)
         finally:
@@ -163,7 +169,8 @@ def _connect(address: str, job: Job) -> Client:
     except Exception as error:
         hint = "the certificates (--tls-ca, --tls-cert, --tls-key)" if address.startswith("tls://") else "that it is up"
         raise RunError(
-            f"No scheduler answered at {redact(address)} within {job.cluster_timeout:g} s. Check the address and {hint}."
+            f"No scheduler answered at {redact(address)} within {job.cluster_timeout:g} s. "
+            f"Check the address and {hint}."
         ) from error
 
 
@@ -175,12 +182,19 @@ def _embedded(job: Job) -> Iterator[LocalCluster]:
     settings = _EMBEDDED if job.dashboard is None else {}
     with dask.config.set(settings), _main_module_hidden():
         cluster = LocalCluster(
-            n_workers=job.workers or CPU_COUNT, threads_per_worker=1, processes=True, host=LOOPBACK, protocol="tcp",
-            dashboard_address=f"{LOOPBACK}:{job.dashboard or 0}", worker_dashboard_address=f"{LOOPBACK}:0",
-            scheduler_kwargs={"dashboard": job.dashboard is not None}, dashboard=False, memory_limit=0,
+            n_workers=job.workers or CPU_COUNT,
+            threads_per_worker=1,
+            processes=True,
+            host=LOOPBACK,
+            protocol="tcp",
+            dashboard_address=f"{LOOPBACK}:{job.dashboard or 0}",
+            worker_dashboard_address=f"{LOOPBACK}:0",
+            scheduler_kwargs={"dashboard": job.dashboard is not None},
+            dashboard=False,
+            memory_limit=0,
             silence_logs=logging.DEBUG if log.isEnabledFor(logging.DEBUG) else logging.CRITICAL,
             env=_SINGLE_THREADED,
-        )  # fmt: skip
+        )
         try:
             yield cluster
         finally:
@@ -202,7 +216,7 @@ async def _stop_workers(cluster: LocalCluster) -> None:
 def _main_module_hidden() -> Iterator[None]:
     """Keep spawned workers from running the caller's script again, so that it needs no `__main__` guard."""
     main = vars(sys.modules["__main__"])
-    saved = {name: main[name] for name in ("__file__", "__spec__") if name in main}
+    saved: dict[str, Any] = {name: main[name] for name in ("__file__", "__spec__") if name in main}
     main.update(dict.fromkeys(saved))
     try:
         yield

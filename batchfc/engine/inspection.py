@@ -64,7 +64,12 @@ def check_input(job: Job) -> Checked:
     sales, counted = plan.inputs[0], plan.known_panel.calendar.unit == "integer"
     converter = Converter(open_reader(sales.files[sales.first], job), sales.layout, sales.known, sales.reading, job)
     sample = (
-        (int(rows.numbers[i]), rows.ids[rows.series[i]].as_py(), stamp_text(int(rows.stamps[i]), counted), rows.values[0, i])
+        (
+            int(rows.numbers[i]),
+            rows.ids[rows.series[i]].as_py(),
+            stamp_text(int(rows.stamps[i]), counted),
+            rows.values[0, i],
+        )
         for rows in converter.rows()
         for i in np.argsort(rows.numbers, kind="stable")[:5]
     )
@@ -106,7 +111,11 @@ def explain_series(job: Job, series_id: str | None, run: Run | None = None) -> E
             raise InputError(f"There is no series '{series_id}'.{suggestion(series_id, ids)} Ids look like '{ids[0]}'.")
         results: list[Result] = []
         stored = run.folder.read(POOL) if run and _same_basis(run, plan) else None
-        context = replace(context_of(plan), pool=Pool(unpack(stored))) if stored else context_of(learn_from_panel(plan, facts, progress))
+        context = (
+            replace(context_of(plan), pool=Pool(unpack(stored)))
+            if stored
+            else context_of(learn_from_panel(plan, facts, progress))
+        )
         tables, summary = shard_tables(plan, context, hashes, Watch(plan.work, "", None, {}), results.append)
         if not results:
             raise InputError(f"The series '{series_id}' has no rows up to {job.as_of}.")
@@ -118,4 +127,7 @@ def _same_basis(run: Run, plan: Plan) -> bool:
     panel = plan.known_panel
     settings = plan.job.result_settings()
     same = all(run.manifest["settings"].get(name) == value for name, value in settings.items() if name != "as_of")
-    return same and (run.manifest["panel"]["first_ds"], run.last_period) == (panel.calendar.text(panel.first), panel.last)
+    return same and (run.manifest["panel"]["first_ds"], run.last_period) == (
+        panel.calendar.text(panel.first),
+        panel.last,
+    )

@@ -28,7 +28,9 @@ class Order:
 
 def perform(number: int, order: Order) -> Any:
     if order.version != batchfc.__version__:
-        raise RunError(f"A worker has batchfc {batchfc.__version__}, but the client has {order.version}. Make them equal.")
+        raise RunError(
+            f"A worker has batchfc {batchfc.__version__}, but the client has {order.version}. Make them equal."
+        )
     _load()
     return run_task(_unpack(order.plan), order.stage, number, on_worker=True)
 

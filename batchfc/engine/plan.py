@@ -70,7 +70,13 @@ def shard_count(facts: Facts, horizon: int, backtests: int) -> int:
 def sample_ranges(facts: Facts, size: int) -> tuple[range, ...]:
     """The lowest hashes, which hold about `size` series, in parts of a hundred or so."""
     hashes = facts.smallest_hashes
-    high = HASH_SPACE if size >= facts.series else hashes[size] if size < len(hashes) else HASH_SPACE * size // facts.series
+    high = (
+        HASH_SPACE
+        if size >= facts.series
+        else hashes[size]
+        if size < len(hashes)
+        else HASH_SPACE * size // facts.series
+    )
     by_rows = facts.rows * size / facts.series / SHARD_ROWS
     return tuple(split(0, high, math.ceil(max(min(size / 20, math.sqrt(size) / 3), by_rows))))
 

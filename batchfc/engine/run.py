@@ -75,7 +75,9 @@ def run_job(
             log.info("Deleted %d older run(s): %s.", len(deleted), ", ".join(deleted[:5]), extra={"event": "notice"})
     except OSError as error:
         fix = "Free some space" if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG) else "Mend that"
-        raise RunError(redact(f"Cannot write to {output.folder}: {error}. {fix}, then run again with --resume.")) from error
+        raise RunError(
+            redact(f"Cannot write to {output.folder}: {error}. {fix}, then run again with --resume.")
+        ) from error
     return outcome
 
 
@@ -108,7 +110,9 @@ def _check_unchanged(run_id: str, earlier: dict[str, Any], record: dict[str, Any
     changed += ["the input"] * (earlier["fingerprint"] != record["fingerprint"])
     changed += ["the version of batchfc"] * (earlier.get("version", record["version"]) != record["version"])
     if changed:
-        raise InputError(f"Cannot resume the run {run_id}: {', '.join(changed)} changed. Start a new run without --resume.")
+        raise InputError(
+            f"Cannot resume the run {run_id}: {', '.join(changed)} changed. Start a new run without --resume."
+        )
 
 
 def _compute(
@@ -122,7 +126,10 @@ def _compute(
         panel = plan.known_panel
         plan = learn_from_panel(plan, facts, progress)
         published = output.latest()
-        comparable = published and (published.calendar, published.manifest["panel"]["horizon"]) == (panel.calendar, panel.horizon)
+        comparable = published and (published.calendar, published.manifest["panel"]["horizon"]) == (
+            panel.calendar,
+            panel.horizon,
+        )
         tracked = runs_to_track(output, panel.calendar, panel.last, job.track)
         plan = replace(plan, tracked=tuple(tracked), previous=published if comparable else None)
         for table in TABLES:

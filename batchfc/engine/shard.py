@@ -8,11 +8,11 @@ import pyarrow as pa
 
 from batchfc.engine.plan import Plan
 from batchfc.engine.watch import Watch
+from batchfc.folder import Folder
 from batchfc.ingest.regular import Regulariser
 from batchfc.ingest.rows import EVERY_SERIES
 from batchfc.ingest.spill import hash_ids, read_range
 from batchfc.pipeline.backtest import Result, forecast_series
-from batchfc.folder import Folder
 from batchfc.pipeline.pool import Pool, unpack
 from batchfc.pipeline.schedule import Round
 from batchfc.pipeline.series import Context, Series
@@ -28,7 +28,15 @@ def hashes_of(series_id: str) -> range:
 
 def context_of(plan: Plan) -> Context:
     panel = plan.known_panel
-    return Context(plan.job, panel.calendar, panel.first, panel.last, panel.horizon, panel.drivers, _pool(plan.work, plan.rounds, plan.token))
+    return Context(
+        plan.job,
+        panel.calendar,
+        panel.first,
+        panel.last,
+        panel.horizon,
+        panel.drivers,
+        _pool(plan.work, plan.rounds, plan.token),
+    )
 
 
 @lru_cache(maxsize=4)
@@ -36,7 +44,9 @@ def _pool(work: Folder, rounds: tuple[Round, ...], token: str) -> Pool:
     pool = Pool()
     for lesson, dates, _ in rounds:
         for date in dates:
-            pool = pool.with_part("tuning" if lesson == "tuning" else "edition", date, unpack(work.need(f"{lesson}-{date}.npz")))
+            pool = pool.with_part(
+                "tuning" if lesson == "tuning" else "edition", date, unpack(work.need(f"{lesson}-{date}.npz"))
+            )
     return pool
 
 
@@ -73,5 +83,9 @@ def shard_tables(
     )
     summary = tables.summary()
     summary.counts = dict(regulariser.counts)
-    summary.seconds = {"load": clock[1] - clock[0], "model": clock[2] - clock[1], "tables": time.perf_counter() - clock[2]}
+    summary.seconds = {
+        "load": clock[1] - clock[0],
+        "model": clock[2] - clock[1],
+        "tables": time.perf_counter() - clock[2],
+    }
     return finished, summary

@@ -9,11 +9,11 @@ from typing import Any, Protocol
 
 from batchfc.engine.order import merge, run_task
 from batchfc.engine.plan import FILES_PER_SURVEY, Plan, merge_pass, sample_ranges, shard_count
+from batchfc.errors import InputError
 from batchfc.ingest.dates import INTEGER
 from batchfc.ingest.facts import Facts
 from batchfc.ingest.inputs import Input, with_survey
 from batchfc.ingest.panel import describe_panel
-from batchfc.errors import InputError
 from batchfc.pipeline.dates import holiday_names
 from batchfc.pipeline.schedule import rounds
 from batchfc.store.summary import Summary
@@ -80,7 +80,9 @@ def read_input(plan: Plan, inputs: list[Input], progress: Progress) -> tuple[Pla
     progress.say(*notices)
     if panel.calendar.unit == "integer" and (job.holidays or job.max_age is not None):
         raise InputError("--holidays and --max-age need dates, but the time column counts periods.")
-    plan = replace(plan, spills=tuple(facts.spills), panel=panel, shards=shard_count(facts, panel.horizon, job.backtests))
+    plan = replace(
+        plan, spills=tuple(facts.spills), panel=panel, shards=shard_count(facts, panel.horizon, job.backtests)
+    )
     for level in range(64):
         merges, kept = merge_pass(plan.spills, f"merged-{level}")
         if not merges:

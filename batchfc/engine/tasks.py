@@ -25,7 +25,10 @@ from batchfc.store.summary import Summary
 def _survey(plan: Plan, number: int, watch: Watch) -> Survey:
     source = plan.inputs[-1]
     files = list(enumerate(source.files))[number * FILES_PER_SURVEY :][:FILES_PER_SURVEY]
-    return reduce(Survey.merge, (survey_file(i, file, source.layout, source.job(plan.job), not source.future) for i, file in files))
+    return reduce(
+        Survey.merge,
+        (survey_file(i, file, source.layout, source.job(plan.job), not source.future) for i, file in files),
+    )
 
 
 def _read(plan: Plan, number: int, watch: Watch) -> Facts:

@@ -65,5 +65,7 @@ def bootstrap(candidates: Candidates) -> None:
         for name, found, order in zip(("ACF", "PACF"), correlograms, (q, p)):
             columns = np.vstack([found.estimates, found.standard_errors, found.interval(False), found.interval(True)])
             rows = [(lag, *row) for lag, row in enumerate(columns.T.tolist(), 1)]
-            candidates.evidence.append(Table(f"Bootstrap {name}, 95% intervals: significant to lag {order}", header, rows))
+            candidates.evidence.append(
+                Table(f"Bootstrap {name}, 95% intervals: significant to lag {order}", header, rows)
+            )
     candidates.try_orders(orders or [(1, 1)], seasonal)

@@ -17,9 +17,14 @@ FINALISTS = 3
 
 class Candidates:
     def __init__(
-        self, data: Differenced, criterion: Criterion, seed: int = 0, constant: bool | None = None,
-        seasonal: tuple[int, int] | None = None, thorough: bool = True,
-    ) -> None:  # fmt: skip
+        self,
+        data: Differenced,
+        criterion: Criterion,
+        seed: int = 0,
+        constant: bool | None = None,
+        seasonal: tuple[int, int] | None = None,
+        thorough: bool = True,
+    ) -> None:
         """`constant` and the `seasonal` orders (P, Q) are fixed if given. Unless `thorough`, the orders stay
         small and only very short series are fitted exactly."""
         self.data, self.criterion, self.seed, self.thorough = data, criterion, seed, thorough
@@ -88,13 +93,23 @@ class Candidates:
             raise Unfit(f"{self.data.n} usable periods are too few")
         exact: dict[Terms, float] = {}
         finalists = leaders[: FINALISTS if self.data.n == len(self.data.w) else 1]
-        if self.thorough and not self.exact and len(finalists) > 1 and all(exact_is_affordable(self.data, f.terms) for f in finalists):
+        if (
+            self.thorough
+            and not self.exact
+            and len(finalists) > 1
+            and all(exact_is_affordable(self.data, f.terms) for f in finalists)
+        ):
             finalists = [estimate(self.data, f.terms, exact=True, tolerance=0.03, warm=f) for f in finalists]
             exact = {fitted.terms: self._score_of(fitted) for fitted in finalists}
             finalists.sort(key=lambda fitted: exact[fitted.terms])
         winner, data = finalists[0], self.data
         rows = [
-            (label(terms, data.d, data.seasonal_d, self.season), score, exact.get(terms), "yes" * (terms == winner.terms))
+            (
+                label(terms, data.d, data.seasonal_d, self.season),
+                score,
+                exact.get(terms),
+                "yes" * (terms == winner.terms),
+            )
             for terms, (score, _) in ranked[:20]
         ]
         name = self.criterion.upper().replace("AICC", "AICc")

@@ -1,5 +1,7 @@
 """The extended sample autocorrelation function (Tsay & Tiao 1984)."""
 
+from itertools import pairwise
+
 import numpy as np
 from scipy.special import ndtr
 
@@ -19,7 +21,7 @@ def esacf_p_values(x: Floats, size: int) -> Matrix:
         # The recursion of the iterated regressions: cancel the last lag of the next longer filter.
         filters = [
             (longer - np.append(0, own) * (longer[-1] / own[-1] if own[-1] else 0))[:-1]
-            for own, longer in zip(filters[:-1], filters[1:])
+            for own, longer in pairwise(filters)
         ]
         for p in range(size + 1):
             r = acf(np.convolve(x, filters[p], "valid"), q + 1)

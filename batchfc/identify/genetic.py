@@ -36,7 +36,7 @@ def genetic(candidates: Candidates) -> None:
         )
 
     population = random.random((POPULATION, 2 * (size + seasonal_size))) < 0.3
-    rows = []
+    rows: list[tuple[int, float, int]] = []
     for generation in range(GENERATIONS):
         scores = [candidates.score(decode(genes)) for genes in population.tolist()]
         population = population[np.argsort(scores, kind="stable")]
@@ -47,7 +47,9 @@ def genetic(candidates: Candidates) -> None:
     fittest = decode(elite.tolist())
     for other in candidates.constants:
         candidates.score(fittest._replace(constant=other), fittest)
-    candidates.evidence.append(Table("Genetic search: improvements", ("generation", "criterion", "models fitted"), rows))
+    candidates.evidence.append(
+        Table("Genetic search: improvements", ("generation", "criterion", "models fitted"), rows)
+    )
 
 
 def breed(ranked: np.ndarray, random: np.random.Generator) -> np.ndarray:

@@ -30,7 +30,7 @@ def minic_table(x: Floats, size: int) -> Matrix:
 
 
 def _log_variance(residuals: Floats, n: int) -> float:
-    return math.log(max(residuals @ residuals / n, 1e-300))
+    return math.log(max(float(residuals @ residuals) / n, 1e-300))
 
 
 def minic(candidates: Candidates) -> None:

@@ -23,8 +23,9 @@ class Rung(NamedTuple):
 def modified_yule_walker(x: Floats, p: int, q: int) -> tuple[Floats, Floats]:
     """AR and MA estimates for the centred `x`, without iteration (Marple 1987, section 10.4).
 
-    Without an MA part this is plain least squares. The AR part solves r[k] = Σ φᵢ r[k−i] by least squares over the lags k beyond q, which the MA part does not
-    reach. The MA part is Durbin's: an autoregression of the coefficients of a long autoregression.
+    The AR part solves r[k] = Σ φᵢ r[k−i] by least squares over the lags k beyond q, which the MA part does not
+    reach. The MA part is Durbin's: an autoregression of the coefficients of a long autoregression. Without an MA
+    part, this is plain least squares.
     """
     if q == 0:
         return regress(lagged(x, range(1, p + 1), p), x[p:])[0], np.empty(0)
@@ -32,7 +33,9 @@ def modified_yule_walker(x: Floats, p: int, q: int) -> tuple[Floats, Floats]:
     r = acf(x, last)
     both_ways = np.concatenate([r[p:0:-1], r])
     ar = regress(lagged(both_ways, range(1, p + 1), p + q + 1), r[q + 1 :])[0]
-    long = np.append(1, -durbin_levinson(acf(np.convolve(x, np.append(1, -ar), "valid"), min(2 * q + 8, len(x) // 4)))[1])
+    long = np.append(
+        1, -durbin_levinson(acf(np.convolve(x, np.append(1, -ar), "valid"), min(2 * q + 8, len(x) // 4)))[1]
+    )
     sums = np.correlate(np.pad(long, (0, q)), long, "valid")
     return ar, -durbin_levinson(sums / sums[0])[1]
 

@@ -15,18 +15,23 @@ def pattern_table(title: str, cells: np.ndarray) -> Table:
 
 
 def vertices(significant: Flags, triangle: bool) -> list[tuple[int, int]]:
-    """The lowest (p, q) from which the table is insignificant, to the right and down: in a triangle or a
-    rectangle. The corner itself must be; of the rest, one cell in five may be significant by chance."""
+    """The lowest (p, q) from which the table is insignificant, to the right and down: in a triangle or a rectangle.
+
+    The corner itself must be. Of the rest, one cell in five may be significant by chance, and only three columns
+    count, because one chance correlation at a far lag marks its whole column.
+    """
     p, q = np.indices(significant.shape)
     found: list[tuple[int, int]] = []
     for a, b in sorted(np.argwhere(~significant).tolist(), key=sum):
-        region = (p >= a) & (q >= b + triangle * (p - a))
+        region = (p >= a) & (q >= b + triangle * (p - a)) & (q <= b + 2)
         if significant[region].mean() <= 0.2 and not any(a >= c and b >= d for c, d in found):
             found.append((a, b))
     return found or [(len(significant) - 1, len(significant) - 1)]
 
 
-def search_by_p_values(candidates: Candidates, name: str, method: Callable[[Floats, int], Matrix], triangle: bool) -> None:
+def search_by_p_values(
+    candidates: Candidates, name: str, method: Callable[[Floats, int], Matrix], triangle: bool
+) -> None:
     x, seasonal = candidates.seasonal_filter()
     orders = [(0, 0)]
     if (size := table_size(x)) is not None:

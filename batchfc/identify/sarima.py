@@ -21,9 +21,14 @@ from batchfc.stats.arrays import Floats
 from batchfc.stats.decompose import fill_gaps, known_range
 
 SEARCHES: dict[str, Callable[[Candidates], None]] = {
-    "stepwise": stepwise, "exhaustive": exhaustive, "genetic": genetic, "bootstrap": bootstrap,
-    "minic": minic, "esacf": esacf, "scan": scan,
-}  # fmt: skip
+    "stepwise": stepwise,
+    "exhaustive": exhaustive,
+    "genetic": genetic,
+    "bootstrap": bootstrap,
+    "minic": minic,
+    "esacf": esacf,
+    "scan": scan,
+}
 MOST_EXACT_TERMS = 8
 
 
@@ -35,16 +40,20 @@ def identify_sarima(y: Floats, season: int, job: Job, seed: int = 0) -> tuple[Mo
     if season > LONGEST_SEASON and not job.seasonal_order:
         # So long a season is taken out beforehand. A week of hours leaves the day to the seasonal terms.
         parts = Decomposition(season)
-        model, evidence = identify_sarima(parts.of(y).remove(y), 24 if season % 24 == 0 else 1, job, seed)
-        return Decomposed(parts, model), evidence
+        model, tables = identify_sarima(parts.of(y).remove(y), 24 if season % 24 == 0 else 1, job, seed)
+        return Decomposed(parts, model), tables
     if job.search == "pandit-wu":
         return _by_ladder(y, season)
     seasonal_p, seasonal_d, seasonal_q = job.seasonal_order or (0, None, 0)
     d, seasonal_d, evidence = choose_differences(y, season, job.differencing or "kpss", seasonal_d)
     candidates = Candidates(
-        Differenced(y, season, d, seasonal_d), job.criterion or ("bic" if job.search == "genetic" else "aicc"), seed,
-        job.constant, (seasonal_p, seasonal_q) if job.seasonal_order else None, thorough=job.model == "sarima",
-    )  # fmt: skip
+        Differenced(y, season, d, seasonal_d),
+        job.criterion or ("bic" if job.search == "genetic" else "aicc"),
+        seed,
+        job.constant,
+        (seasonal_p, seasonal_q) if job.seasonal_order else None,
+        thorough=job.model == "sarima",
+    )
     SEARCHES[job.search](candidates)
     model = candidates.best()
     return model, [*filter(None, [evidence]), *candidates.evidence]
@@ -55,7 +64,9 @@ def _fixed(season: int, job: Job) -> Sarima:
     (p, d, q), (seasonal_p, seasonal_d, seasonal_q) = job.order, job.seasonal_order or (0, 0, 0)
     constant = d + seasonal_d == 0 if job.constant is None else job.constant
     terms = orders_to_terms(p, q, seasonal_p, seasonal_q, season, constant)
-    subsets = {name: tuple(sorted(set(lags))) for name, lags in (("ar", job.ar_lags), ("ma", job.ma_lags)) if lags is not None}
+    subsets = {
+        name: tuple(sorted(set(lags))) for name, lags in (("ar", job.ar_lags), ("ma", job.ma_lags)) if lags is not None
+    }
     return Sarima(terms._replace(ar=subsets.get("ar", terms.ar), ma=subsets.get("ma", terms.ma)), d, seasonal_d, season)
 
 

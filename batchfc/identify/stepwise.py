@@ -12,7 +12,11 @@ _MOVES = ((-1, 0), (0, -1), (1, 0), (0, 1), (-1, -1), (-1, 1), (1, -1), (1, 1))
 
 def stepwise(candidates: Candidates) -> None:
     """From the best of five starting models, move to the first better neighbour until there is none."""
-    top, seasonal_top, constant = min(candidates.max_order, 2), min(candidates.max_seasonal_order, 1), candidates.constants[0]
+    top, seasonal_top, constant = (
+        min(candidates.max_order, 2),
+        min(candidates.max_seasonal_order, 1),
+        candidates.constants[0],
+    )
     starts = [(top, top, seasonal_top, seasonal_top), (0, 0, 0, 0), (1, 0, seasonal_top, 0), (0, 1, 0, seasonal_top)]
     first: list[Orders] = [(p, q, *(candidates.seasonal or (sp, sq)), constant) for p, q, sp, sq in starts]
     first.append((*first[1][:4], candidates.constants[-1]))
@@ -20,7 +24,11 @@ def stepwise(candidates: Candidates) -> None:
     while len(candidates.tried) < MOST_MODELS:
         terms = candidates.terms(*current)
         score = candidates.score(terms)
-        better = (move for move in _neighbours(current, candidates) if candidates.score(candidates.terms(*move), terms) < score)
+        better = (
+            move
+            for move in _neighbours(current, candidates)
+            if candidates.score(candidates.terms(*move), terms) < score
+        )
         if (move := next(better, None)) is None:
             return
         current = move

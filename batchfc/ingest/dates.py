@@ -24,9 +24,19 @@ _CLOCK = (
     r" ?(?P<half>[ap]\.?m\.?)? ?(?:[a-z]{1,5})? ?(?:[+-]\d\d(?::?\d\d)?)?)?$"
 )
 _MONTH_NAMES = (  # by their first letters, in English, German, French, Spanish, Italian, Portuguese and Dutch
-    "jan ene gen", "feb fev", "mar mrz mrt maa", "apr avr abr", "may mai mag mei", "jun juin giu",
-    "jul juil lug", "aug aou ago", "sep set", "oct okt ott out", "nov", "dec dez dic",
-)  # fmt: skip
+    "jan ene gen",
+    "feb fev",
+    "mar mrz mrt maa",
+    "apr avr abr",
+    "may mai mag mei",
+    "jun juin giu",
+    "jul juil lug",
+    "aug aou ago",
+    "sep set",
+    "oct okt ott out",
+    "nov",
+    "dec dez dic",
+)
 _MONTHS = {prefix: number for number, names in enumerate(_MONTH_NAMES, 1) for prefix in names.split()}
 _MONTH_WORD = re.compile(
     r"(jan(uary?|vier|ner|eiro|uari)?|ene(ro)?|gen(naio)?|fe[bv][a-z]*|mar(ch|z|s|zo|co)?|mrz|mrt|maart|a[pvb]r(il+e?)?"

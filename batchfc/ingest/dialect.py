@@ -17,9 +17,12 @@ from batchfc.job import Job
 
 HEAD_BYTES, HEAD_ROWS = 2**20, 200
 _BOMS = {
-    codecs.BOM_UTF32_LE: "utf-32", codecs.BOM_UTF32_BE: "utf-32", codecs.BOM_UTF8: "utf-8",
-    codecs.BOM_UTF16_LE: "utf-16", codecs.BOM_UTF16_BE: "utf-16",
-}  # fmt: skip
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF8: "utf-8",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
 _NUMBER_LIKE = re.compile(r"[^\w]*[\d][\d\s.,'’]*(e[-+]?\d+)?[^\w]*", re.IGNORECASE)
 
 

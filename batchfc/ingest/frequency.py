@@ -14,10 +14,14 @@ from batchfc.stats.arrays import Ints
 
 DAILY, BUSINESS = Calendar("time", DAY, MONDAY), Calendar("business")
 _NAMED = {
-    "hourly": Calendar("time", HOUR, MONDAY), "daily": DAILY, "business-daily": BUSINESS,
-    "weekly": Calendar("time", WEEK, MONDAY), "monthly": Calendar("month"), "quarterly": Calendar("month", 3),
+    "hourly": Calendar("time", HOUR, MONDAY),
+    "daily": DAILY,
+    "business-daily": BUSINESS,
+    "weekly": Calendar("time", WEEK, MONDAY),
+    "monthly": Calendar("month"),
+    "quarterly": Calendar("month", 3),
     "yearly": Calendar("month", 12),
-}  # fmt: skip
+}
 _OLD_ALIASES = {"M": "ME", "Q": "QE", "Y": "YE", "A": "YE", "AS": "YS", "H": "h", "T": "min", "d": "D", "w": "W"}
 _CHANCE = 1e-3
 

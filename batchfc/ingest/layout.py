@@ -140,8 +140,11 @@ class _Recogniser:
     def only(self, columns: list[int], what: str, flag: str) -> list[int]:
         if len(columns) == 1:
             return self.take(columns)
-        found = f"could be in any of the columns {_listed(self.spelt(columns))}" if columns else (
-            f"was not found among the columns {_listed(self.reader.names)}")
+        found = (
+            f"could be in any of the columns {_listed(self.spelt(columns))}"
+            if columns
+            else (f"was not found among the columns {_listed(self.reader.names)}")
+        )
         raise InputError(f"In {self.reader.source.name}, the {what} {found}. Name it with {flag}.")
 
     def time(self) -> list[int]:
@@ -190,16 +193,24 @@ class _Recogniser:
         if len(products) == 1 and (plain or once):
             self.notices.append(f"Column {self.spelt(products)[0]} was taken as the quantity; --value overrides.")
             return self.take(products)
-        return self.only(products if len(products) > 1 else [], "quantity", "--value, or use --count for a row per unit")
+        return self.only(
+            products if len(products) > 1 else [], "quantity", "--value, or use --count for a row per unit"
+        )
 
 
 def recognise(reader: Reader, job: Job) -> Layout:
     """The layout of the sales, from the flags, then the columns' names, then what the columns hold."""
     found = _Recogniser(reader, job)
-    known = found.given(job.regressors, "--regressors") + found.given(job.known_columns[len(job.regressors) :], "a mask")
+    known = found.given(job.regressors, "--regressors") + found.given(
+        job.known_columns[len(job.regressors) :], "a mask"
+    )
     no_id = job.id == ("none",) and "none" not in found.free.values()
     ids = found.given(() if no_id else job.id, "--id")
-    time = found.given(job.time.split(",") if job.time and job.time not in reader.names else [job.time], "--time") if job.time else []
+    time = (
+        found.given(job.time.split(",") if job.time and job.time not in reader.names else [job.time], "--time")
+        if job.time
+        else []
+    )
     values = found.given(job.value, "--value")
     periods = [] if time or values or job.count else period_columns(reader)
     if periods and any(found.sample.kind(column) == "date" for column in found.called(names.TIME)):
@@ -213,7 +224,9 @@ def recognise(reader: Reader, job: Job) -> Layout:
     if not (values or periods or job.count):
         values = found.values(ids, time)
     unused = found.spelt([column for column in found.free if found.sample.kind(column) != "empty"])
-    return Layout(*map(found.spelt, (ids, time, values, known)), unused, tuple(found.notices))
+    return Layout(
+        found.spelt(ids), found.spelt(time), found.spelt(values), found.spelt(known), unused, tuple(found.notices)
+    )
 
 
 def future_layout(reader: Reader, sales: Layout, job: Job) -> Layout:

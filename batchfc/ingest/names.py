@@ -20,7 +20,9 @@ PRODUCT = re.compile(
 )
 PLACE = re.compile(rf"(store|shop|location|site|branch|outlet|warehouse|filiale|tienda|magasin|loja){_CODE}")
 DEPARTMENT = re.compile(rf"(dept|department|family){_CODE}")
-NOT_SALES = re.compile(r"(\w+_)?(year|month|week|day|weekday|hour|price|cost|promo\w*|holiday|temp\w*|open|stock)(_\w+)?")
+NOT_SALES = re.compile(
+    r"(\w+_)?(year|month|week|day|weekday|hour|price|cost|promo\w*|holiday|temp\w*|open|stock)(_\w+)?"
+)
 TOTAL = re.compile(r"((grand|sub)_?)?(totals?|totale|totaal|sum|summe|gesamt\w*|suma|somme)(_\w*)?")
 
 

@@ -75,9 +75,19 @@ def describe_panel(facts: Facts, counted: bool, regressors: tuple[str, ...], job
     ]
     window = int(stamps[0]), min(last_stamp_to_use(job, counted), int(stamps[-1]) + (0 if counted else HOUR - 1))
     return Panel(
-        calendar, first, last, window, job.horizon or calendar.default_horizon, tuple(absent.tolist()), busy,
-        cycle, closed, levels, tuple(drivers), calendar != native or notice is not None,
-    ), notices  # fmt: skip
+        calendar,
+        first,
+        last,
+        window,
+        job.horizon or calendar.default_horizon,
+        tuple(absent.tolist()),
+        busy,
+        cycle,
+        closed,
+        levels,
+        tuple(drivers),
+        calendar != native or notice is not None,
+    ), notices
 
 
 def _calendars(stamps: Ints, facts: Facts, counted: bool, job: Job) -> tuple[Calendar, Calendar, str | None]:
@@ -147,8 +157,11 @@ def _closed(periods: Ints, calendar: Calendar, notices: list[str]) -> tuple[int,
         return 1, ()
     for cycle in reversed(calendar.usual_periods):
         if closed := closed_slots(periods, cycle, least_cycles=8 if calendar.days == 1 else 3):
-            what = " or ".join(f"a {weekdays.day_name[day]}" for day in closed) if calendar.days == 1 else (
-                f"{len(closed)} of every {cycle} periods")
+            what = (
+                " or ".join(f"a {weekdays.day_name[day]}" for day in closed)
+                if calendar.days == 1
+                else (f"{len(closed)} of every {cycle} periods")
+            )
             notices.append(f"No row ever falls on {what}: taken as closed, and forecast as 0.")
             return cycle, closed
     return 1, ()
@@ -157,5 +170,7 @@ def _closed(periods: Ints, calendar: Calendar, notices: list[str]) -> tuple[int,
 def _levels(name: str, facts: Facts) -> tuple[str, ...]:
     counts = facts.levels.get(name, {})
     if len(counts) > MAX_LEVELS:
-        raise InputError(f"The regressor '{name}' has more than {MAX_LEVELS} different words. Group them, or use numbers.")
+        raise InputError(
+            f"The regressor '{name}' has more than {MAX_LEVELS} different words. Group them, or use numbers."
+        )
     return tuple(sorted(sorted(counts, key=lambda level: (-counts[level], level))[1:]))

@@ -19,7 +19,15 @@ from pyarrow import csv as arrow_csv
 from batchfc.errors import InputError, redact
 from batchfc.ingest import names
 from batchfc.ingest.dates import looks_like_date
-from batchfc.ingest.dialect import HEAD_BYTES, HEAD_ROWS, Header, detect_delimiter, detect_encoding, find_header, head_rows
+from batchfc.ingest.dialect import (
+    HEAD_BYTES,
+    HEAD_ROWS,
+    Header,
+    detect_delimiter,
+    detect_encoding,
+    find_header,
+    head_rows,
+)
 from batchfc.ingest.sources import Source
 from batchfc.job import Job
 from batchfc.stats.arrays import Ints
@@ -108,7 +116,9 @@ class _Parquet(Reader):
         return not any(word in str(kind) for word in ("string", "binary"))
 
     def is_dates(self, column: int) -> bool:
-        return self.is_typed(column) and any(w in str(self.schema.types[column]) for w in ("date", "timestamp", "period"))
+        return self.is_typed(column) and any(
+            w in str(self.schema.types[column]) for w in ("date", "timestamp", "period")
+        )
 
     def _batches(self, columns: list[int], groups: range | None) -> Iterator[Batch]:
         groups = range(len(self.group_rows)) if groups is None else groups
@@ -116,7 +126,9 @@ class _Parquet(Reader):
         text = [self.names[column] for column in columns if not self.is_typed(column)]
         first = sum(self.group_rows[: groups.start]) + 1
         with self.source.open() as file:
-            parquet = pq.ParquetFile(file, metadata=self.metadata, read_dictionary=text, coerce_int96_timestamp_unit="us")
+            parquet = pq.ParquetFile(
+                file, metadata=self.metadata, read_dictionary=text, coerce_int96_timestamp_unit="us"
+            )
             size = BATCH_CELLS // max(len(columns), 3)
             for group in (group for group in groups if self.group_rows[group]):
                 for batch in parquet.iter_batches(size, [group], wanted, use_threads=False):
@@ -218,7 +230,10 @@ class _Text(_Sheet):
             pa.BufferReader(data),
             arrow_csv.ReadOptions(use_threads=False, block_size=len(data) + 1, column_names=columns),
             arrow_csv.ParseOptions(
-                delimiter=self.delimiter, newlines_in_values=True, ignore_empty_lines=False, invalid_row_handler=set_aside
+                delimiter=self.delimiter,
+                newlines_in_values=True,
+                ignore_empty_lines=False,
+                invalid_row_handler=set_aside,
             ),
             arrow_csv.ConvertOptions(column_types=dict.fromkeys(columns, pa.string())),
         )

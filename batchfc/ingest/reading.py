@@ -41,7 +41,9 @@ def read_pieces(pieces: Sequence[Piece], source: Input, job: Job, folder: Folder
             held.append(rows)
             if not source.future:
                 facts = facts.merge(_facts(rows, converter, limit, cut))
-        facts = facts.merge(Facts(skipped=converter.skipped, first_skipped=converter.first_skipped, notices=reader.notices))
+        facts = facts.merge(
+            Facts(skipped=converter.skipped, first_skipped=converter.first_skipped, notices=reader.notices)
+        )
     return facts.merge(flush()) if held else facts
 
 

@@ -81,7 +81,9 @@ class Regulariser:
         past = (sales.stamps >= low) & (sales.stamps <= high)
         values[0, ~past] = np.nan
         plans = {name: i for i, name in enumerate(future.ids.to_pylist())} if future else {}
-        plan_periods, plan_values = (calendar.index(future.stamps), self._columns(future.values)) if future else (periods, values)
+        plan_periods, plan_values = (
+            (calendar.index(future.stamps), self._columns(future.values)) if future else (periods, values)
+        )
         for name, start, end in zip(sales.ids.to_pylist(), sales.offsets[:-1].tolist(), sales.offsets[1:].tolist()):
             rows, plan = slice(start, end), None
             if future and (i := plans.get(name, plans.get(EVERY_SERIES))) is not None:
@@ -145,8 +147,10 @@ class Regulariser:
     def _check_future(self, name: str, drivers: Matrix, possible: np.ndarray, end: int, y: Floats) -> None:
         missing = np.isnan(drivers) & possible
         if self.need_future and missing.any() and not np.isnan(y).all():
-            dates = [self.panel.calendar.text(end + 1 + step) for step in np.flatnonzero(missing.any(axis=0))]
-            columns = dict.fromkeys(self.panel.drivers[row].split("=")[0] for row in np.flatnonzero(missing.any(axis=1)))
+            dates = [self.panel.calendar.text(end + 1 + int(step)) for step in np.flatnonzero(missing.any(axis=0))]
+            columns = dict.fromkeys(
+                self.panel.drivers[row].split("=")[0] for row in np.flatnonzero(missing.any(axis=1))
+            )
             raise InputError(
                 f"Series '{name}' has no future value of {', '.join(columns)} for {dates[0]}"
                 f"{f' and {len(dates) - 1} more period(s) to {dates[-1]}' if len(dates) > 1 else ''}. "

@@ -120,11 +120,16 @@ class Converter:
         value = np.concatenate(values) if values else np.full(n * copies, np.nan if self.future else 1.0)
         only = EVERY_SERIES if self.future else layout.values[0] if layout.values else ONLY_SERIES
         rows = Rows(
-            join_key(parts) if parts else pa.array([only]), series, stamps,
-            np.vstack([value, *(np.tile(column, copies) for column in known)]), np.tile(batch.numbers, copies),
-        )  # fmt: skip
+            join_key(parts) if parts else pa.array([only]),
+            series,
+            stamps,
+            np.vstack([value, *(np.tile(column, copies) for column in known)]),
+            np.tile(batch.numbers, copies),
+        )
+        if good.all():
+            return rows
         keep = np.tile(good, copies)
-        return rows if good.all() else Rows(rows.ids, *(np.ascontiguousarray(a[..., keep]) for a in rows[1:]))
+        return Rows(rows.ids, series[keep], stamps[keep], rows.values.compress(keep, axis=1), rows.numbers[keep])
 
     def _keys(self, batch: Batch, check: Callable[..., None]) -> tuple[list[pa.Array], Ints]:
         """The parts of the distinct keys, and each row's key."""
@@ -146,7 +151,11 @@ class Converter:
         return parts, series
 
     def _stamps(self, cells: pa.Array) -> Ints:
-        cells = cells.dictionary_decode() if pa.types.is_dictionary(cells.type) and _is_dates(cells.type.value_type) else cells
+        cells = (
+            cells.dictionary_decode()
+            if pa.types.is_dictionary(cells.type) and _is_dates(cells.type.value_type)
+            else cells
+        )
         if "pandas.period" in str(cells.type):
             import pandas as pd
 

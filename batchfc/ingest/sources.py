@@ -68,8 +68,8 @@ def find_sources(
         try:
             files = _files(location, options, excluded)
         except (OSError, ValueError) as error:
-            raise error if isinstance(error, InputError) else InputError(
-                redact(f"Cannot read {location}: {error}.")
+            raise (
+                error if isinstance(error, InputError) else InputError(redact(f"Cannot read {location}: {error}."))
             ) from None
         wanted = files if len(files) == 1 else _data_files(files)
         if not wanted:
@@ -94,7 +94,7 @@ def _files(location: str, options: dict[str, Any], excluded: list[str]) -> list[
         matches = fs.glob(path, detail=True)
     if not matches:
         raise InputError(f"{redact(location)} does not exist, or matches no file.")
-    infos = {}
+    infos: dict[str, Any] = {}
     for match, info in matches.items():
         infos |= fs.find(match, detail=True) if fs.isdir(match) else {match: info}
     sources = []

@@ -75,7 +75,9 @@ def bucket(batches: Sequence[Rows]) -> Bucket:
     ids, hashes = encoded.dictionary, hash_ids(encoded.dictionary)
     by_hash = np.argsort(hashes)
     if (np.diff(hashes[by_hash]) == 0).any():
-        by_hash = pc.sort_indices(pa.table({"h": hashes, "id": ids}), [("h", "ascending"), ("id", "ascending")]).to_numpy()
+        by_hash = pc.sort_indices(
+            pa.table({"h": hashes, "id": ids}), [("h", "ascending"), ("id", "ascending")]
+        ).to_numpy()
     rank = np.empty(len(ids), np.int64)
     rank[by_hash] = np.arange(len(ids))
     ranks = np.split(rank[encoded.indices.to_numpy()], np.cumsum([len(index) for index in used])[:-1])

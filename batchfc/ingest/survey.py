@@ -110,7 +110,7 @@ def survey_file(number: int, source: Source, layout: Layout, job: Job, with_valu
 
 def decide(survey: Survey, first: Reader, layout: Layout, job: Job) -> tuple[Reading, list[str]]:
     """Settle how dates, numbers and regressors are read, or ask. `first` is the first file."""
-    dates, date_notice, decimal, decimal_notice = job.date_format or "ymd", None, job.decimal or "", None
+    dates, date_notice, decimal, decimal_notice = job.date_format or "ymd", None, str(job.decimal or ""), None
     if dates not in _READINGS and "%" not in dates:
         raise InputError(f"--date-format takes {', '.join(_READINGS)} or a pattern such as %d.%m.%Y, not '{dates}'.")
     if survey.dates and not job.date_format:

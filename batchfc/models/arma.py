@@ -107,8 +107,14 @@ class Estimate:
 
 
 def estimate(
-    data: Differenced, terms: Terms, *, start: int | None = None, exact: bool = False,
-    stationary: bool = True, tolerance: float = ROUGH, warm: Estimate | None = None,
+    data: Differenced,
+    terms: Terms,
+    *,
+    start: int | None = None,
+    exact: bool = False,
+    stationary: bool = True,
+    tolerance: float = ROUGH,
+    warm: Estimate | None = None,
 ) -> Estimate:
     """Fit by exact likelihood, or by least squares conditional on the first `start` values (the AR span).
 
@@ -179,11 +185,23 @@ class ArmaFit:
         if terms.constant and self.data.lost:
             names = (*names[:-1], "drift")
         return Description(
-            model, text, season, list(map(Coefficient, names, estimated.beta.tolist(), errors)), self.sigma2,
-            estimated.log_likelihood, k + 1, estimated.n, k - terms.constant,
-            p=orders[0], d=self.data.d, q=orders[1],
-            seasonal_p=orders[2], seasonal_d=self.data.seasonal_d, seasonal_q=orders[3],
-            ar_lags=sorted({*terms.ar, *terms.seasonal_ar}), ma_lags=sorted({*terms.ma, *terms.seasonal_ma}),
+            model,
+            text,
+            season,
+            list(map(Coefficient, names, estimated.beta.tolist(), errors)),
+            self.sigma2,
+            estimated.log_likelihood,
+            k + 1,
+            estimated.n,
+            k - terms.constant,
+            p=orders[0],
+            d=self.data.d,
+            q=orders[1],
+            seasonal_p=orders[2],
+            seasonal_d=self.data.seasonal_d,
+            seasonal_q=orders[3],
+            ar_lags=sorted({*terms.ar, *terms.seasonal_ar}),
+            ma_lags=sorted({*terms.ma, *terms.seasonal_ma}),
         )
 
     def _stationary_ar(self) -> Floats:

@@ -153,8 +153,15 @@ def _exact_jacobian(w: Floats, errors: Floats, beta: Floats, lags: Ints, ends: I
 
 @kernel
 def minimise(
-    w: Floats, known: Floats, beta: Floats, lags: Ints, ends: Ints, delta: Floats, start: int,
-    stationary: bool, tolerance: float,
+    w: Floats,
+    known: Floats,
+    beta: Floats,
+    lags: Ints,
+    ends: Ints,
+    delta: Floats,
+    start: int,
+    stationary: bool,
+    tolerance: float,
 ) -> tuple[Floats, Floats, float, Matrix]:
     """Minimise the squared errors where `known` is 1: conditional from `start`, or exact if it is negative.
 

@@ -41,7 +41,11 @@ class Decomposition(NamedTuple):
         """Seasonal indices multiply, unless the series is really signed."""
         _, mean, low, _ = known_range(y)
         multiplicative = mean > 0 and low >= -0.1 * mean
-        profile = shrunk_profile(y, self.season, multiplicative, self.memory) if self.season > 1 else np.ones(1) * multiplicative
+        profile = (
+            shrunk_profile(y, self.season, multiplicative, self.memory)
+            if self.season > 1
+            else np.ones(1) * multiplicative
+        )
         parts = Parts(profile, multiplicative, None)
         return parts._replace(line=slope(parts.remove(y))[:2]) if self.trend else parts
 
@@ -88,9 +92,11 @@ class DecomposedFit:
         if self.parts.line:
             line = list(map(Coefficient, ("intercept", "slope"), self.parts.line))
             about = replace(
-                about, description=f"{about.description} around a linear trend", parameters=about.parameters + 2,
+                about,
+                description=f"{about.description} around a linear trend",
+                parameters=about.parameters + 2,
                 coefficients=[*about.coefficients, *line],
-            )  # fmt: skip
+            )
         return about
 
     def equation(self) -> str:

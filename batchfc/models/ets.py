@@ -141,7 +141,9 @@ class Ets:
         squares = smooth(y, start.weights, grid, *start[1:])[0]
         best = grid[:, (squares * np.where(grid[3] > 0, _penalty(2.5, n), 1)).argmin()]
         scales, gammas = _FINE if adapt else _FINE[:, : len(ALPHAS)]
-        grid = np.array([np.minimum(best[0] * scales, 1), np.full(len(scales), best[1]), gammas, np.full(len(scales), best[3])])
+        grid = np.array(
+            [np.minimum(best[0] * scales, 1), np.full(len(scales), best[1]), gammas, np.full(len(scales), best[3])]
+        )
         squares = smooth(y, start.weights, grid, *start[1:])[0]
         return tuple(grid[:, (squares * np.where(gammas > 0, _penalty(0.5, n), 1)).argmin()].tolist())
 
@@ -193,12 +195,22 @@ class EtsFit:
         named |= {"beta": self.beta, "phi": self.phi, "slope": self.slope} if self.phi else {}
         named |= {"gamma": self.gamma} if season > 1 else {}
         trend = "no trend" if not self.phi else "damped trend" if self.phi < 1 else "trend"
-        kind = f"{'multiplicative' if self.multiplicative else 'additive'} season [{season}]" if season > 1 else "no season"
+        kind = (
+            f"{'multiplicative' if self.multiplicative else 'additive'} season [{season}]"
+            if season > 1
+            else "no season"
+        )
         return Description(
-            "ets", f"exponential smoothing, {trend}, {kind}", season, list(map(Coefficient, named, named.values())),
-            self.sigma2, gaussian_log_likelihood(self.mean_square * self.n, self.n), self.parameters + 1, self.n,
+            "ets",
+            f"exponential smoothing, {trend}, {kind}",
+            season,
+            list(map(Coefficient, named, named.values())),
+            self.sigma2,
+            gaussian_log_likelihood(self.mean_square * self.n, self.n),
+            self.parameters + 1,
+            self.n,
             1 + 2 * (self.phi > 0) + (self.gamma > 0),
-        )  # fmt: skip
+        )
 
     def equation(self) -> str:
         base = f"{self.level:.4g}" + (f" {self.slope:+.4g} Σ {self.phi:g}^j" if self.phi else "")

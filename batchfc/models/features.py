@@ -17,11 +17,24 @@ RATES = np.array([0.1, 0.01, 0.03, 0.2, 0.4, 1.0])
 """Of the levels; the first gives the base forecast."""
 CYCLE_RATES = np.array([0.1, 0.3, 1.0])
 FORECASTS = (
-    "level 0.01", "level 0.03", "level 0.2", "level 0.4", "last value", "level without season",
-    "same season 0.1", "same season 0.3", "same season last",
-    "seasonal ratio 0.1", "seasonal ratio 0.3", "seasonal ratio last",
-    "long drift", "recent drift", "last cycle's mean", "constant", "newness",
-)  # fmt: skip
+    "level 0.01",
+    "level 0.03",
+    "level 0.2",
+    "level 0.4",
+    "last value",
+    "level without season",
+    "same season 0.1",
+    "same season 0.3",
+    "same season last",
+    "seasonal ratio 0.1",
+    "seasonal ratio 0.3",
+    "seasonal ratio last",
+    "long drift",
+    "recent drift",
+    "last cycle's mean",
+    "constant",
+    "newness",
+)
 """The linear model's terms, as `rows_at` orders them."""
 STATES = 9
 _LEVELS, _CYCLES = len(RATES), len(CYCLE_RATES)
@@ -96,7 +109,10 @@ def running_states(y: Floats, indices: Floats, season: int) -> Matrix:
             states[t, _RATIO + k] = min(max(cycles[phase, 0, k] / under, 0.0), 8.0) if under > 0 else np.nan
         total += value if known else level * indices[t]
         doubt = level * level / (4 * age) if 0 < age < 8 else 0.0  # a few values that agree prove nothing
-        states[t, _SHORT], states[t, _LONG] = short / max(short_weight, 1.0) + doubt, long / max(long_weight, 1.0) + doubt
+        states[t, _SHORT], states[t, _LONG] = (
+            short / max(short_weight, 1.0) + doubt,
+            long / max(long_weight, 1.0) + doubt,
+        )
         states[t, _ZEROS], states[t, _IDLE], states[t, _AGE], states[t, _SUM] = zeros, idle, age, total
         phase = phase + 1 if phase + 1 < season else 0
     return states
@@ -116,7 +132,9 @@ def rows_at(states: Matrix, indices: Floats, season: int, origins: Ints, steps: 
         origin, step = origins[i], steps[i]
         index, level, age = indices[origin + step], states[origin, 3], states[origin, _AGE]
         base = bases[i] = states[origin, 0] * index
-        unit = units[i] = math.sqrt(math.sqrt(states[origin, _SHORT] + 0.1 * states[origin, _LONG]) * math.sqrt(states[origin, _LONG]))
+        unit = units[i] = math.sqrt(
+            math.sqrt(states[origin, _SHORT] + 0.1 * states[origin, _LONG]) * math.sqrt(states[origin, _LONG])
+        )
         if not unit > 0:
             continue
         for k in range(1, _LEVELS):

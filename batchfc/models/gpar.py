@@ -181,10 +181,19 @@ class GparFit:
         sums = self.sums.tolist()
         squares, n = map(sum, zip(*sums))
         return Description(
-            "gpar", f"GPAR({p})[{model.season}], equation {model.form}, d={model.d}", model.season,
-            coefficients, squares / (n - terms), sum(gaussian_log_likelihood(*pair) for pair in sums),
-            terms + model.season, int(n), round(terms / model.season),
-            p=p, d=model.d, seasonal_p=seasonal_p, seasonal_d=model.seasonal_d,
+            "gpar",
+            f"GPAR({p})[{model.season}], equation {model.form}, d={model.d}",
+            model.season,
+            coefficients,
+            squares / (n - terms),
+            sum(gaussian_log_likelihood(*pair) for pair in sums),
+            terms + model.season,
+            int(n),
+            round(terms / model.season),
+            p=p,
+            d=model.d,
+            seasonal_p=seasonal_p,
+            seasonal_d=model.seasonal_d,
             ar_lags=sorted({lag for m in range(model.season) for lag in model.lags(m)}),
             orders_by_season=[(m + 1, *orders) for m, orders in enumerate(model.orders)],
         )

@@ -17,8 +17,8 @@ from batchfc.models.features import FORECASTS, Track, rows_at, track
 from batchfc.models.trees import Trees
 from batchfc.stats.arrays import Floats, Ints, Matrix
 from batchfc.stats.decompose import known_range
-from batchfc.stats.least_squares import dot, gram, solve
 from batchfc.stats.jit import kernel
+from batchfc.stats.least_squares import dot, gram, solve
 from batchfc.stats.polynomials import psi_covariance
 
 TERMS = len(FORECASTS)
@@ -102,13 +102,17 @@ class PooledFit:
             text = f"{len(self.model.trees.roots)} boosted trees on the pooled regression"
             return Description("boosted", text, self.model.season, sigma2=self._variance())
         coefficients = list(map(Coefficient, FORECASTS, self.model.coefficients[0].tolist()))
-        return Description("pooled", "regression learned from the panel", self.model.season, coefficients, self._variance())
+        return Description(
+            "pooled", "regression learned from the panel", self.model.season, coefficients, self._variance()
+        )
 
     def equation(self) -> str:
         if self.model.trees is not None:
             return "ŷ = the pooled regression + trees of its terms, the date and the drivers"
         largest = sorted(zip(self.model.coefficients[0].tolist(), FORECASTS), key=lambda term: -abs(term[0]))[:4]
-        return f"ŷ[t+1] = smoothed level × seasonal index, moved by {signed_terms([(v, f'[{n}]') for v, n in largest])} …"
+        return (
+            f"ŷ[t+1] = smoothed level × seasonal index, moved by {signed_terms([(v, f'[{n}]') for v, n in largest])} …"
+        )
 
     def _variance(self) -> float:
         count, mean_square, _, _ = known_range(self.residuals() ** 2)

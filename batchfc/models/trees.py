@@ -12,10 +12,21 @@ from batchfc.stats.jit import kernel
 
 ROUNDS = 80
 _SETTINGS = {
-    "objective": "l2", "learning_rate": 0.07, "num_leaves": 31, "min_data_in_leaf": 100, "lambda_l2": 50.0,
-    "feature_fraction": 0.5, "max_bin": 63, "boost_from_average": False, "use_missing": False,
-    "num_threads": 1, "deterministic": True, "force_col_wise": True, "seed": 0, "verbosity": -1,
-}  # fmt: skip
+    "objective": "l2",
+    "learning_rate": 0.07,
+    "num_leaves": 31,
+    "min_data_in_leaf": 100,
+    "lambda_l2": 50.0,
+    "feature_fraction": 0.5,
+    "max_bin": 63,
+    "boost_from_average": False,
+    "use_missing": False,
+    "num_threads": 1,
+    "deterministic": True,
+    "force_col_wise": True,
+    "seed": 0,
+    "verbosity": -1,
+}
 
 
 @kernel
@@ -45,7 +56,9 @@ class Trees(NamedTuple):
 def grow(rows: np.ndarray, targets: Floats, weights: Floats) -> Trees:
     import lightgbm
 
-    booster = lightgbm.train(_SETTINGS, lightgbm.Dataset(np.ascontiguousarray(rows), targets, weight=weights.copy()), ROUNDS)
+    booster = lightgbm.train(
+        _SETTINGS, lightgbm.Dataset(np.ascontiguousarray(rows), targets, weight=weights.copy()), ROUNDS
+    )
     return from_booster(booster)
 
 

@@ -1,7 +1,6 @@
 """What is taken out of a history before the models see it, and put back into their forecast."""
 
 from dataclasses import dataclass
-from typing import TypeVar
 
 import numpy as np
 
@@ -13,7 +12,6 @@ from batchfc.pipeline.series import Context
 from batchfc.stats.arrays import Floats, Ints
 from batchfc.stats.decompose import cycled, known_range, moving_average, shrunk_profile
 
-Array = TypeVar("Array", bound=np.ndarray)
 _NONE = np.empty(0, dtype=np.int64)
 LEAST_FACTOR = 0.2
 """Where drivers leave less than this share of the sales, what is left says too little about the level."""
@@ -41,9 +39,9 @@ class Adjusted:
     def future_factor(self) -> Floats:
         return self.factor[len(self.y) :]
 
-    def restore(self, values: Array) -> Array:
+    def restore(self, values: Floats) -> Floats:
         """From forecasts of `y` to forecasts of sales."""
-        return values * self.future_factor if self.offset is None else values + self.offset[len(self.y) :]  # type: ignore[return-value]
+        return values * self.future_factor if self.offset is None else values + self.offset[len(self.y) :]
 
     def notes(self, context: Context) -> list[str]:
         notes = list(self.drivers.notes) if self.drivers else []
@@ -104,4 +102,8 @@ def _repair(adjusted: Adjusted, cycle: int, context: Context) -> None:
             # Bring the past to the new level, but not above it where it once was higher.
             scale = np.ones(len(y))
             scale[:start] = after / np.maximum(moving_average(y[:start] / indices[:start], 28) / 1.3, before)
-            adjusted.y, adjusted.untrimmed, adjusted.shift = y * scale, adjusted.untrimmed * scale, (start, after / before)
+            adjusted.y, adjusted.untrimmed, adjusted.shift = (
+                y * scale,
+                adjusted.untrimmed * scale,
+                (start, after / before),
+            )

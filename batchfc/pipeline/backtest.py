@@ -74,9 +74,15 @@ def _forecast_series(series: Series, context: Context) -> Result:
         backtests.append(Backtest(earlier.cutoff, actual, prediction.mean, prediction.bounds))
     final = _settled(method.at(history, True), context)
     return Result(
-        series, "fallback" if final.fallback else "ok", final.notes + final.adjusted.notes(context), final, backtests, scorer.metrics(),
-        direction(history.y), demand_class(history.y),
-    )  # fmt: skip
+        series,
+        "fallback" if final.fallback else "ok",
+        final.notes + final.adjusted.notes(context),
+        final,
+        backtests,
+        scorer.metrics(),
+        direction(history.y),
+        demand_class(history.y),
+    )
 
 
 def _settled(prediction: Prediction, context: Context) -> Prediction:

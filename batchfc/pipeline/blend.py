@@ -8,7 +8,6 @@ from batchfc.identify.period import Period
 from batchfc.models.base import Unfit
 from batchfc.models.ets import EtsFit
 from batchfc.models.sarima import SarimaFit
-from batchfc.stats.jit import kernel
 from batchfc.pipeline import spread
 from batchfc.pipeline.adjust import Adjusted, adjust
 from batchfc.pipeline.history import History, period_of
@@ -19,13 +18,16 @@ from batchfc.pipeline.series import Context
 from batchfc.pipeline.transform import Transform, choose_transform
 from batchfc.stats.arrays import Floats, Matrix
 from batchfc.stats.decompose import known_range
+from batchfc.stats.jit import kernel
 from batchfc.stats.polynomials import psi_covariance
 
 MEMBERS = ("ets", "theta", "sarima", "gsarma", "gpar", "intermittent", "pooled", "boosted")
-WEIGHTS = np.array([
-    [0.16, 0.12, 0.22, 0.04, 0.03, 0.00, 0.08, 0.35],
-    [0.18, 0.30, 0.00, 0.04, 0.00, 0.10, 0.13, 0.25],
-])  # fmt: skip
+WEIGHTS = np.array(
+    [
+        [0.16, 0.12, 0.22, 0.04, 0.03, 0.00, 0.08, 0.35],
+        [0.18, 0.30, 0.00, 0.04, 0.00, 0.10, 0.13, 0.25],
+    ]
+)
 """Before the panel has been heard: for regular series, and for sparse ones."""
 SPARSE = 0.4
 """The share of zeros from which a series is sparse."""
@@ -123,13 +125,17 @@ class Blend:
             members.insert(0, self.members["average"])
         table = np.array(forecasts) if history.signed else np.maximum(forecasts, 0)
         fitted, correlations = _yardstick(members[0], adjusted)
-        return Opinions(adjusted, sparse, members, table, _trust(members, table, correlations, history), fitted, correlations)
+        return Opinions(
+            adjusted, sparse, members, table, _trust(members, table, correlations, history), fitted, correlations
+        )
 
 
 def calibration(tuning: Arrays, kind: str, context: Context) -> spread.Calibration:
     if f"{kind}_shapes" in tuning:
         return spread.Calibration(tuning[f"{kind}_coefficients"], tuning[f"{kind}_shapes"])
-    return spread.default_calibration(spread.STEP_SIGNS if kind == "step" else spread.TOTAL_SIGNS, context.probabilities)
+    return spread.default_calibration(
+        spread.STEP_SIGNS if kind == "step" else spread.TOTAL_SIGNS, context.probabilities
+    )
 
 
 def _yardstick(member: Member, adjusted: Adjusted) -> tuple[Floats, Matrix]:
@@ -149,9 +155,9 @@ def _trust(members: list[Member], forecasts: Matrix, correlations: Matrix, histo
         return np.ones(len(members))
     anchor, variances = 0, smoothing.sigma2 * correlations.diagonal()
     for i, member in enumerate(members):
-        if isinstance(fit := member.fitted, SarimaFit) and member.transform.power is None:
-            if history.known >= 20 and fit.sigma2 < smoothing.sigma2 / 8:
-                anchor, variances = i, member.covariance().diagonal().copy()
+        comparable = member.transform.power is None and history.known >= 20
+        if comparable and isinstance(fit := member.fitted, SarimaFit) and fit.sigma2 < smoothing.sigma2 / 8:
+            anchor, variances = i, member.covariance().diagonal().copy()
     return _closeness(forecasts, anchor, variances)
 
 

@@ -15,9 +15,15 @@ MONDAY = -3 * DAY
 PERIOD_END = -1
 
 _NAMES = {
-    ("time", HOUR): "hourly", ("time", DAY): "daily", ("time", WEEK): "weekly", ("business", 1): "business-daily",
-    ("month", 1): "monthly", ("month", 3): "quarterly", ("month", 12): "yearly", ("integer", 1): "integer",
-}  # fmt: skip
+    ("time", HOUR): "hourly",
+    ("time", DAY): "daily",
+    ("time", WEEK): "weekly",
+    ("business", 1): "business-daily",
+    ("month", 1): "monthly",
+    ("month", 3): "quarterly",
+    ("month", 12): "yearly",
+    ("integer", 1): "integer",
+}
 _HORIZONS = {"daily": 7, "hourly": 168, "weekly": 8, "monthly": 12, "quarterly": 8}
 
 

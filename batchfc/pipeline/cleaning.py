@@ -42,7 +42,9 @@ def mask_stock_outs(y: Floats, season: int, longest_open: int) -> Ints:
             for t in range(start, end if known >= 8 and math.pow(usual, end - start) < IMPLAUSIBLE else 0):
                 if y[t] == 0:
                     zeros, cycles = _zero_share(y, t % season + max(t // season - 8, 0) * season, start, season)
-                    later_zeros, later = _zero_share(y, t + ((end - t - 1) // season + 1) * season, min(t + 9 * season, n), season)
+                    later_zeros, later = _zero_share(
+                        y, t + ((end - t - 1) // season + 1) * season, min(t + 9 * season, n), season
+                    )
                     in_season = (zeros + later_zeros) / max(cycles + later, 1)
                     chance *= max(usual, in_season if season > 1 and in_season > 0.3 else 0.0)
             for t in range(start, end if chance < IMPLAUSIBLE else 0):
@@ -119,7 +121,13 @@ def latest_shift(y: Floats, indices: Floats, shortest: int) -> tuple[int, float,
     before, after = sums[best] / counts[best], (total - sums[best]) / (n - counts[best])
     latest = (total - sums[-1 - shortest // 2]) / max(n - counts[-1 - shortest // 2], 1.0)
     sharp = explained * (n - 2) > SHIFT_T**2 * left and explained - by_line > 0.25 * left
-    if not sharp or before <= 0 or after < 0 or 0.8 < after / before < 1.25 or abs(latest - after) > 0.3 * abs(after - before):
+    if (
+        not sharp
+        or before <= 0
+        or after < 0
+        or 0.8 < after / before < 1.25
+        or abs(latest - after) > 0.3 * abs(after - before)
+    ):
         return 0, 1.0, 1.0
     if after > before and 2 * _zero_share(y, first, first + best, 1)[0] > best:
         return 0, 1.0, 1.0  # a few stray sales, scaled up, would be wild

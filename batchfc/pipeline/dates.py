@@ -33,7 +33,11 @@ def holiday_names(code: str, years: range) -> dict[int, list[str]]:
         found = holidays.country_holidays(country, subdiv=part or None, years=years, language="en_US")
     except (NotImplementedError, AttributeError, TypeError):
         parts = holidays.list_supported_countries().get(country)
-        hint = f"The parts of {country} are: {', '.join(parts) or 'none'}" if parts is not None else "Use an ISO code such as US"
+        hint = (
+            f"The parts of {country} are: {', '.join(parts) or 'none'}"
+            if parts is not None
+            else "Use an ISO code such as US"
+        )
         raise InputError(f"--holidays {code} is not a known calendar. {hint}.") from None
     return {int(np.datetime64(day, "D").astype(np.int64)): sorted(found.get_list(day)) for day in sorted(found)}
 
@@ -72,7 +76,8 @@ def days_of_month(calendar: Calendar, periods: Ints) -> tuple[Ints, Ints]:
 def month_columns(calendar: Calendar, first: int, last: int) -> DateColumns:
     """Waves over the month, for paydays and benefits; and in daily data its first and last day."""
     day, length = days_of_month(calendar, np.arange(first, last + 1))
-    daily, columns = calendar.days == 1, {}
+    daily = calendar.days == 1
+    columns: dict[str, np.ndarray] = {}
     for wave in (1, 2, 3) if daily else (1,):
         angle = 2 * np.pi * wave * day / length
         columns |= {f"month cos {wave}": np.cos(angle), f"month sin {wave}": np.sin(angle)}

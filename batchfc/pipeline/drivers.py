@@ -74,7 +74,14 @@ class Drivers:
         effect = value if self.additive else 100 * math.expm1(min(value, 50))
         size = f"{effect:+.3g}" if self.additive else f"{effect:+.2g}%" if abs(effect) < 10 else f"{effect:+.0f}%"
         beyond = " beyond any holiday's effect" * (term.kind == "holiday" and not term.name.endswith("a holiday"))
-        return Effect(term.name, term.kind, effect, value, error, f"{term.name} {size}{' per unit' * (term.kind == 'number')}{beyond}")
+        return Effect(
+            term.name,
+            term.kind,
+            effect,
+            value,
+            error,
+            f"{term.name} {size}{' per unit' * (term.kind == 'number')}{beyond}",
+        )
 
 
 def estimate_drivers(
@@ -86,7 +93,9 @@ def estimate_drivers(
     terms, columns, notes = _regressors(y, history, context, priors)
     _add_calendar(terms, columns, y, history, context, edition)
     if not terms:
-        return Drivers([], np.empty((0, len(history.possible))), np.empty(0), np.empty(0), False, notes) if notes else None
+        return (
+            Drivers([], np.empty((0, len(history.possible))), np.empty(0), np.empty(0), False, notes) if notes else None
+        )
     size = 1.0
     if history.signed:
         size, priors = 3 * math.sqrt(max(float(np.nanvar(y)), 1e-300)), {}
@@ -96,7 +105,11 @@ def estimate_drivers(
     cycle = season if 1 < season <= 24 and len(y) >= 2 * season else 1
     mean, sd = np.array([*known, *[(0.0, size)] * (cycle - 1)]).T.copy()
     table = np.vstack([*columns, _season_columns(cycle, len(history.possible))])
-    warm = earlier and len(earlier.coefficients) == len(mean) and [t.name for t in earlier.terms] == [t.name for t in terms]
+    warm = (
+        earlier
+        and len(earlier.coefficients) == len(mean)
+        and [t.name for t in earlier.terms] == [t.name for t in terms]
+    )
     block = max(4 * cycle, 28) if 0 < context.calendar.days <= 1 else max(cycle, 13)
     slow = np.array([term.name.startswith("month ") for term in terms] + [False] * (cycle - 1))
     start = earlier.coefficients if earlier and warm else mean
@@ -124,7 +137,8 @@ def _regressors(
         if high - low <= 1e-12 * abs(high):
             borrowed = name in priors and np.ptp(x) > 0
             if borrowed or "=" not in name:
-                notes.append(f"{name} is constant in the history, so {'the panel’s effect is used' if borrowed else 'it was dropped'}")
+                outcome = "the panel's effect is used" if borrowed else "it was dropped"
+                notes.append(f"{name} is constant in the history, so {outcome}")
             if not borrowed:
                 continue
         elif terms and _collinear([*columns, x], seen):
@@ -150,7 +164,10 @@ def _add_calendar(
     terms: list[Term], columns: list[np.ndarray], y: Floats, history: History, context: Context, edition: Edition | None
 ) -> None:
     calendar, job, length = context.calendar, context.job, len(history.possible)
-    span, last = slice(history.start - context.first, history.start - context.first + length), context.last + context.horizon
+    span, last = (
+        slice(history.start - context.first, history.start - context.first + length),
+        context.last + context.horizon,
+    )
     if job.holidays:
         holidays = holiday_columns(job.holidays, calendar, context.first, last)
         for term, column in zip(holidays.terms, holidays.columns[:, span]):
@@ -158,15 +175,24 @@ def _add_calendar(
                 terms.append(term)
                 columns.append(column)
     # The panel's patterns are not forced on a series that runs like clockwork.
-    if job.model != "auto" or history.signed or _roughness(y, calendar.usual_periods[0] if calendar.days == 1 else 1) < CLOCKWORK:
+    if (
+        job.model != "auto"
+        or history.signed
+        or _roughness(y, calendar.usual_periods[0] if calendar.days == 1 else 1) < CLOCKWORK
+    ):
         return
     if job.open and 1 <= calendar.days <= 7 and not history.possible.all():
         closed = ~history.possible
         week = calendar.usual_periods[0]
         closed[week:] &= history.possible[:-week]  # a weekday that is always closed is part of the season
-        terms += [Term("the period before a closure", "closure", 0.15), Term("the period after a closure", "closure", 0.15)]
+        terms += [
+            Term("the period before a closure", "closure", 0.15),
+            Term("the period after a closure", "closure", 0.15),
+        ]
         columns += [np.append(closed[1:], 0.0), np.append(0.0, closed[:-1])]
-    if 1 <= calendar.days <= 7 and (history.known * calendar.days >= 120 or (edition and "month cos 1" in edition.priors)):
+    if 1 <= calendar.days <= 7 and (
+        history.known * calendar.days >= 120 or (edition and "month cos 1" in edition.priors)
+    ):
         month = month_columns(calendar, context.first, last)
         terms += month.terms
         columns.append(month.columns[:, span])

@@ -15,15 +15,15 @@ from batchfc.models.average import Average
 from batchfc.models.base import Model, Table, Unfit
 from batchfc.models.decomposed import Decomposed, Decomposition
 from batchfc.models.ets import Ets
-from batchfc.models.intermittent import Intermittent
-from batchfc.models.pooled import Pooled
-from batchfc.models.theta import Theta
-from batchfc.pipeline.circumstances import circumstances
 from batchfc.models.features import track
 from batchfc.models.gpar import Gpar
 from batchfc.models.gsarma import Gsarma
+from batchfc.models.intermittent import Intermittent
+from batchfc.models.pooled import Pooled
 from batchfc.models.seasonal_naive import SeasonalNaive
+from batchfc.models.theta import Theta
 from batchfc.pipeline.adjust import Adjusted
+from batchfc.pipeline.circumstances import circumstances
 from batchfc.pipeline.history import pooled_season, working_season
 from batchfc.pipeline.series import Context
 from batchfc.stats.arrays import Floats
@@ -75,7 +75,9 @@ def _gsarma(y: Floats, adjusted: Adjusted, context: Context) -> Identified:
     model = Gsarma(p, q, seasonal_p, seasonal_q, season, d, seasonal_d, job.seasonal_blocks or 1, constant)
     if job.order:
         return model, []
-    model, table = identify_gsarma(_for_search(y, season, job), model, job.seasonal_order is not None, job.seasonal_blocks)
+    model, table = identify_gsarma(
+        _for_search(y, season, job), model, job.seasonal_order is not None, job.seasonal_blocks
+    )
     return model, [*filter(None, [evidence]), table]
 
 

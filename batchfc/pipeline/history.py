@@ -75,9 +75,16 @@ def history_at(series: Series, length: int, context: Context) -> History:
         signed = signed and (negative >= 3 or not whole)
     span = slice(first, length + context.horizon)
     return History(
-        y[first:], series.start + first, series.possible[span], series.drivers[:, span],
-        known, zeros, signed, whole, series.seed,
-    )  # fmt: skip
+        y[first:],
+        series.start + first,
+        series.possible[span],
+        series.drivers[:, span],
+        known,
+        zeros,
+        signed,
+        whole,
+        series.seed,
+    )
 
 
 def period_of(y: Floats, context: Context) -> Period:

@@ -62,13 +62,18 @@ def _gather_effects(many: Iterable[Series], context: Context, round_: Round) -> 
                 if (kept := 1 - (error / term.prior_sd) ** 2) > 0.02:
                     own, variance = value / kept, error**2 / kept
                     weight = 1 / (variance + (0.3 * term.prior_sd) ** 2)
-                    sums = np.array([1, weight, weight * own, weight * own**2, weight * variance, weight * term.prior_sd])
+                    sums = np.array(
+                        [1, weight, weight * own, weight * own**2, weight * variance, weight * term.prior_sd]
+                    )
                     moments[date][term.name] = moments[date].get(term.name, 0) + sums
         if yearly.has_years(context.calendar, date - context.first) and adjusted.history.known >= 28:
             _add_levels(levels[date], adjusted, context)
     arrays = {f"{date}/levels": levels[date] for date in round_.dates}
     for date, found in moments.items():
-        arrays |= {f"{date}/drivers": np.array(list(found), dtype=str), f"{date}/moments": np.array(list(found.values()))}
+        arrays |= {
+            f"{date}/drivers": np.array(list(found), dtype=str),
+            f"{date}/moments": np.array(list(found.values())),
+        }
     return arrays
 
 
@@ -98,8 +103,10 @@ def _learn_effects(parts: Sequence[Arrays], context: Context, date: int) -> Arra
             priors[name] = mean, np.sqrt(between + (0.15 * mean) ** 2 + (0.03 * scale) ** 2)
     arrays = {"drivers": np.array(list(priors), dtype=str), "priors": np.array(list(priors.values())).reshape(-1, 2)}
     if yearly.has_years(context.calendar, date - context.first):
-        sold, usual = sum(part[f"{date}/levels"] for part in parts)
-        arrays["year"] = yearly.panel_pattern(sold, usual, context.calendar, np.arange(context.first, context.last + context.horizon + 1))
+        sold, usual = np.sum([part[f"{date}/levels"] for part in parts], axis=0)
+        arrays["year"] = yearly.panel_pattern(
+            sold, usual, context.calendar, np.arange(context.first, context.last + context.horizon + 1)
+        )
     return arrays
 
 
@@ -123,10 +130,14 @@ def _gather_rows(many: Iterable[Series], context: Context, round_: Round) -> Arr
         targets[units == 0] = 0
         if not len(targets) or not np.isfinite(targets.sum() + rows.sum()):
             continue
-        products[date] = products.get(date, 0) + cross_products(rows, targets, weights, groups[steps - 1], groups[-1] + 1)
+        products[date] = products.get(date, 0) + cross_products(
+            rows, targets, weights, groups[steps - 1], groups[-1] + 1
+        )
         if context.job.model == "auto":
             known = circumstances(adjusted, context, origins[:share], steps[:share])
-            kept[date].append(np.column_stack([rows[:share], known, targets[:share], weights[:share]]).astype(np.float32))
+            kept[date].append(
+                np.column_stack([rows[:share], known, targets[:share], weights[:share]]).astype(np.float32)
+            )
     arrays = {f"{date}/products": sums for date, sums in products.items()}
     arrays |= {f"{date}/series": np.array(len(rows)) for date, rows in kept.items()}
     return arrays | {f"{date}/rows": np.vstack(rows) for date, rows in kept.items() if rows}

@@ -35,7 +35,11 @@ class Member:
     def forecast(self, adjusted: Adjusted, transform: Transform, identify: bool) -> Floats:
         """The mean of the adjusted series over the horizon. Raises `Unfit`."""
         family = FAMILIES[self.family]
-        transform = transform if family.transformable or not (family.pooled or self.context.job.model == "auto") else Transform()
+        transform = (
+            transform
+            if family.transformable or not (family.pooled or self.context.job.model == "auto")
+            else Transform()
+        )
         # Unknown periods at the end are steps to forecast across, not values to fit.
         y = adjusted.y if family.pooled or not math.isnan(adjusted.y[-1]) else _to_last_known(adjusted.y)
         gap, season = len(adjusted.y) - len(y), adjusted.season
@@ -64,7 +68,9 @@ class Member:
 
     def portmanteau(self, about: Description) -> Portmanteau:
         residuals = self.fitted.residuals()
-        return ljung_box(residuals, portmanteau_lags(len(residuals), about.season, about.fitted_terms), about.fitted_terms)
+        return ljung_box(
+            residuals, portmanteau_lags(len(residuals), about.season, about.fitted_terms), about.fitted_terms
+        )
 
 
 def _to_last_known(y: Floats) -> Floats:

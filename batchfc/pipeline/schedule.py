@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from batchfc.job import Job
 
-TRIAL_ORIGINS = 4
+TRIAL_ORIGINS = 6
 """The trial origins before the earliest backtest's cutoff."""
 _GROWTH, _MOST_EDITIONS = 1.2, 5
 _SAMPLE_ROWS = 2_000_000

@@ -13,7 +13,6 @@ from batchfc.pipeline.pool import Pool
 from batchfc.stats.arrays import Flags, Floats, Matrix
 
 
-
 @dataclass(slots=True)
 class Series:
     id: str

@@ -48,7 +48,15 @@ class Single:
             raise ArithmeticError(notes[-1])
         bounds, totals = _bounds(member, adjusted, mean, self.context, final)
         return Prediction(
-            adjusted.restore(mean), bounds, adjusted, self.period, [(member, 1.0)], totals, bool(notes), notes, self.identified
+            adjusted.restore(mean),
+            bounds,
+            adjusted,
+            self.period,
+            [(member, 1.0)],
+            totals,
+            bool(notes),
+            notes,
+            self.identified,
         )
 
 

@@ -19,9 +19,18 @@ from batchfc.stats.least_squares import dot, gram, solve
 VARIATIONS = np.array([0.0, 0.1, 0.25, 0.5, 0.8, 1.2, 1.8, 2.7, 4.0, 6.0])
 """The ratios of spread to mean at which shapes are kept; between them they are interpolated."""
 STEP_SIGNS = {
-    "constant": 0.0, "recent errors": 0.3, "long-run errors": 0.15, "mean": 0.65, "drivers": 0.2, "step": 0.0,
-    "propagation": 1.0, "outliers": 0.0, "disagreement": 0.3, "shortness": 1.5, "season's errors": 0.4,
-}  # fmt: skip
+    "constant": 0.0,
+    "recent errors": 0.3,
+    "long-run errors": 0.15,
+    "mean": 0.65,
+    "drivers": 0.2,
+    "step": 0.0,
+    "propagation": 1.0,
+    "outliers": 0.0,
+    "disagreement": 0.3,
+    "shortness": 1.5,
+    "season's errors": 0.4,
+}
 TOTAL_SIGNS = {"constant": 0.0, "autocorrelation": 0.6, "correlation": 0.0}
 """The regressions' terms, with the coefficients that hold before the panel has said otherwise."""
 
@@ -134,8 +143,14 @@ def total_signs(spreads: Floats, covariance: Matrix, blocks: Matrix, autocorrela
 
 
 def calibrate(
-    default: Calibration, signs: Matrix, spreads: Floats, mean: Floats, y: Floats, signed: np.ndarray,
-    probabilities: Floats, trust: float,
+    default: Calibration,
+    signs: Matrix,
+    spreads: Floats,
+    mean: Floats,
+    y: Floats,
+    signed: np.ndarray,
+    probabilities: Floats,
+    trust: float,
 ) -> Calibration:
     """Fit both parts to out-of-sample errors. `trust` is how far the dates that they cover speak for others."""
     usable = (spreads > 1e-9 * np.abs(mean)) & (y == y)

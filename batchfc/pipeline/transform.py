@@ -48,7 +48,7 @@ class Transform(NamedTuple):
 
 
 def choose_transform(name: str, y: Floats, season: int) -> Transform:
-    """`auto` leaves a series that reaches zero alone, and is the same in any unit; `log` and `box-cox` shift it above zero."""
+    """A series that reaches zero is shifted, or by `auto` left alone. `auto` gives the same in any unit."""
     if name == "none":
         return Transform()
     _, mean, low, _ = known_range(y)

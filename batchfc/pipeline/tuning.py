@@ -35,14 +35,21 @@ def gather_trials(many: Iterable[Series], context: Context, round_: Round) -> Ar
                 own = {member.family: row for member, row in zip(opinions.members, opinions.forecasts)}
                 forecasts = np.array([own.get(name, level) for name in MEMBERS])
                 corrected = spread.corrected(spreads, signs, calibration({}, "step", context).coefficients)
-                total_signs, total_spreads = spread.total_signs(corrected, opinions.correlations, context.blocks, autocorrelation)
+                total_signs, total_spreads = spread.total_signs(
+                    corrected, opinions.correlations, context.blocks, autocorrelation
+                )
                 record = {
-                    "end": history.cutoff + context.horizon, "sparse": opinions.sparse, "signed": history.signed,
+                    "end": history.cutoff + context.horizon,
+                    "sparse": opinions.sparse,
+                    "signed": history.signed,
                     "y": np.where(history.possible[-context.horizon :], actual, 0.0),
                     "forecasts": opinions.adjusted.restore(forecasts) * history.possible[-context.horizon :],
-                    "present": [name in own for name in MEMBERS], "signs": signs, "spreads": spreads,
-                    "total_signs": total_signs, "total_spreads": total_spreads,
-                }  # fmt: skip
+                    "present": [name in own for name in MEMBERS],
+                    "signs": signs,
+                    "spreads": spreads,
+                    "total_signs": total_signs,
+                    "total_spreads": total_spreads,
+                }
                 if np.isfinite(forecasts.sum() + signs.sum() + total_spreads.sum()):
                     for name, value in record.items():
                         records[name].append(value)
@@ -59,26 +66,43 @@ def learn_tuning(parts: Sequence[Arrays], context: Context, date: int) -> Arrays
     # The series of a panel share their surprises, so it is the dates that count, as much as the rows.
     dates = len(set(trials["end"].tolist())) * min(h, 14)
     trust = dates / (dates + _DATES_FOR_HALF_TRUST)
-    weights = np.array([
-        _weights(trials["forecasts"][own], y[own], spreads[own], trials["present"][own], default, trust)
-        for default, own in zip(WEIGHTS, (~sparse, sparse))
-    ])  # fmt: skip
+    weights = np.array(
+        [
+            _weights(trials["forecasts"][own], y[own], spreads[own], trials["present"][own], default, trust)
+            for default, own in zip(WEIGHTS, (~sparse, sparse))
+        ]
+    )
     mean = (trials["forecasts"] * weights[sparse * 1][:, :, None]).sum(axis=1)
     default, signs = calibration({}, "step", context), trials["signs"].reshape(y.size, -1)
     steps = spread.calibrate(
-        default, signs, spreads.ravel(), mean.ravel(), y.ravel(), trials["signed"].repeat(h), context.probabilities, trust
+        default,
+        signs,
+        spreads.ravel(),
+        mean.ravel(),
+        y.ravel(),
+        trials["signed"].repeat(h),
+        context.probabilities,
+        trust,
     )
     # The totals' spreads were built on the default steps' and move with the calibrated ones.
     before, after = (
-        _block_sums(spread.corrected(spreads.ravel(), signs, own.coefficients).reshape(y.shape), context) for own in (default, steps)
+        _block_sums(spread.corrected(spreads.ravel(), signs, own.coefficients).reshape(y.shape), context)
+        for own in (default, steps)
     )
     totals = spread.calibrate(
-        calibration({}, "total", context), trials["total_signs"].reshape(len(before), -1),
-        trials["total_spreads"].ravel() * after / np.where(before > 0, before, 1), _block_sums(mean, context),
-        _block_sums(y, context), trials["signed"].repeat(len(context.blocks)), context.probabilities, trust,
-    )  # fmt: skip
+        calibration({}, "total", context),
+        trials["total_signs"].reshape(len(before), -1),
+        trials["total_spreads"].ravel() * after / np.where(before > 0, before, 1),
+        _block_sums(mean, context),
+        _block_sums(y, context),
+        trials["signed"].repeat(len(context.blocks)),
+        context.probabilities,
+        trust,
+    )
     return {"weights": weights} | {
-        f"{kind}_{name}": array for kind, own in (("step", steps), ("total", totals)) for name, array in own._asdict().items()
+        f"{kind}_{name}": array
+        for kind, own in (("step", steps), ("total", totals))
+        for name, array in own._asdict().items()
     }
 
 
@@ -86,7 +110,9 @@ def _block_sums(values: Matrix, context: Context) -> Floats:
     return np.add.reduceat(values, np.arange(0, context.horizon, context.block), axis=1).ravel()
 
 
-def _weights(forecasts: np.ndarray, y: Matrix, spreads: Matrix, present: np.ndarray, default: Floats, trust: float) -> Floats:
+def _weights(
+    forecasts: np.ndarray, y: Matrix, spreads: Matrix, present: np.ndarray, default: Floats, trust: float
+) -> Floats:
     """The weights on the simplex that minimise the trials' mean root squared scaled error, near the defaults."""
     errors = np.nan_to_num(forecasts - y[:, None, :])
     own = np.sqrt(((errors * default[:, None]).sum(axis=1) ** 2).mean(axis=1))
@@ -94,8 +120,10 @@ def _weights(forecasts: np.ndarray, y: Matrix, spreads: Matrix, present: np.ndar
     usable = scales > 0
     if not usable.any():
         return default
-    products = gram(np.ascontiguousarray((errors[usable] / scales[usable, None, None]).transpose(1, 0, 2)).reshape(len(default), -1))
-    products /= max(default @ products @ default, 1e-300)
+    products = gram(
+        np.ascontiguousarray((errors[usable] / scales[usable, None, None]).transpose(1, 0, 2)).reshape(len(default), -1)
+    )
+    products /= max(float(default @ products @ default), 1e-300)
     pull = PULL * (1 + 100 / usable.sum()) / trust
     # A member that was seldom asked stood in as the default combination, which says nothing of it.
     free = (present.mean(axis=0) > 0.2) & (default > 0)

@@ -5,7 +5,6 @@ from collections import defaultdict
 from collections.abc import Callable, Collection
 from typing import Any
 
-import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
@@ -59,9 +58,12 @@ def _one(rows: dict[str, list[dict[str, Any]]], steps: int) -> dict[str, Any]:
         if 0 <= row["ds"] - first < len(y):
             tests[row["ds"] - first] = row["yhat"]
     clear = [
-        row for row in rows["effects"]
-        if row["std_error"] is None or row["kind"] in ("flag", "elasticity", "number") or abs(row["coefficient"]) > 2 * row["std_error"]
-    ]  # fmt: skip
+        row
+        for row in rows["effects"]
+        if row["std_error"] is None
+        or row["kind"] in ("flag", "elasticity", "number")
+        or abs(row["coefficient"]) > 2 * row["std_error"]
+    ]
     return {
         "first": first,
         "y": rounded(y),
@@ -90,5 +92,5 @@ def _short(value: float) -> float | int:
 def date_labels(series: Collection[dict[str, Any]], calendar: Calendar) -> dict[int, str]:
     """The text of every period that a chart shows."""
     spans = {(one["first"], len(one["marks"])) for one in series}
-    periods = np.unique(np.concatenate([np.arange(first, first + count) for first, count in spans] or [[]]))
-    return {int(period): calendar.text(int(period)) for period in periods}
+    periods = sorted({period for first, count in spans for period in range(first, first + count)})
+    return {period: calendar.text(period) for period in periods}

@@ -44,14 +44,15 @@ def correlogram_lags(n: int, season: int) -> int:
 
 def band(x: Floats) -> float:
     """Outside this, an autocorrelation of white noise lies one time in twenty."""
-    return 1.96 / math.sqrt(max(np.count_nonzero(x == x), 1))
+    return 1.96 / math.sqrt(max(known_range(x)[0], 1))
 
 
 def _read(found: Explained) -> Section:
     series, calendar, counts = found.result.series, found.context.calendar, found.summary.counts
     row = found.tables["series"].to_pylist()[0]
     lines = [
-        f"{calendar.name.capitalize()} rows from {calendar.text(series.first_row)} to {calendar.text(series.last_row)}, "
+        f"{calendar.name.capitalize()} rows from {calendar.text(series.first_row)} "
+        f"to {calendar.text(series.last_row)}, "
         f"adding up to {number(series.total)}; {row['n_obs']:,} known periods are modelled.",
         f"{counts['gaps']:,} period(s) without a row, {counts['nulls']:,} empty value(s), "
         f"{counts['duplicates']:,} row(s) summed into another, {counts['returns']:,} negative.",
@@ -66,7 +67,10 @@ def _evidence(found: Explained, final: Prediction) -> Iterator[Section]:
     y, season = final.adjusted.history.y, final.period.season
     gradient, p = slope_test(y)
     how = "given by --season" if found.context.job.season else "none found" if season == 1 else "detected"
-    lines = [f"Trend: {found.result.trend} (slope {number(gradient)} a period, p = {p:.3g}).", f"Period: {season} ({how})."]
+    lines = [
+        f"Trend: {found.result.trend} (slope {number(gradient)} a period, p = {p:.3g}).",
+        f"Period: {season} ({how}).",
+    ]
     if final.identified < len(y):
         date = found.context.calendar.text(final.adjusted.history.start + final.identified - 1)
         lines.append(f"The period and the orders were chosen on the history to {date}, and refitted on all of it.")
@@ -75,7 +79,12 @@ def _evidence(found: Explained, final: Prediction) -> Iterator[Section]:
     if len(y) > 3:
         columns = [_starred(f(x, lags), band(x)) for x in (y, steps) for f in (acf, pacf)]
         header = ("lag", "ACF", "PACF", "ACF of differences", "PACF of differences")
-        yield Section("Correlograms", [f"* is outside the 95% band of ±{band(y):.3f}."], header, list(zip(range(1, lags + 1), *columns)))
+        yield Section(
+            "Correlograms",
+            [f"* is outside the 95% band of ±{band(y):.3f}."],
+            header,
+            list(zip(range(1, lags + 1), *columns)),
+        )
 
 
 def _starred(r: Floats, limit: float) -> list[str]:
@@ -84,13 +93,18 @@ def _starred(r: Floats, limit: float) -> list[str]:
 
 def _adjustments(found: Explained, final: Prediction) -> Iterator[Section]:
     adjusted, calendar, lines = final.adjusted, found.context.calendar, []
-    for periods, what in ((adjusted.stock_outs, "Taken as out of stock"), (adjusted.spikes, "Trimmed as one-off spikes")):
+    for periods, what in (
+        (adjusted.stock_outs, "Taken as out of stock"),
+        (adjusted.spikes, "Trimmed as one-off spikes"),
+    ):
         if len(periods):
             latest = ", ".join(calendar.text(adjusted.history.start + period) for period in periods[-5:].tolist())
             lines.append(f"{what}: {len(periods)} period(s), most recently {latest}.")
     effects = found.tables["effects"].select(["driver", "description", "coefficient", "std_error"])
     if lines or len(effects):
-        yield Section("Effects and adjustments", lines, effects.column_names, [list(row.values()) for row in effects.to_pylist()])
+        yield Section(
+            "Effects and adjustments", lines, effects.column_names, [list(row.values()) for row in effects.to_pylist()]
+        )
 
 
 def _combination(final: Prediction) -> Section:
@@ -108,7 +122,12 @@ def _member(member: Member, weight: float) -> Iterator[Section]:
     lines = member.fitted.equation().splitlines()
     if member.transform.power is not None:
         lines.append(f"on the scale: {member.transform.name}")
-    fit = {"σ²": about.sigma2, "log-likelihood": about.log_likelihood, "AICc": about.criterion("aicc"), "BIC": about.criterion("bic")}
+    fit = {
+        "σ²": about.sigma2,
+        "log-likelihood": about.log_likelihood,
+        "AICc": about.criterion("aicc"),
+        "BIC": about.criterion("bic"),
+    }
     lines.append(", ".join(f"{name} {value:.6g}" for name, value in fit.items() if math.isfinite(value)))
     if len(residuals) > 5:
         r = _starred(acf(residuals, correlogram_lags(len(residuals), min(about.season, 7))), band(residuals))
@@ -116,7 +135,9 @@ def _member(member: Member, weight: float) -> Iterator[Section]:
         test = member.portmanteau(about)
         if not math.isnan(test.p):
             verdict = "some pattern is left" if test.p < 0.05 else "the residuals pass as white noise"
-            lines.append(f"Ljung–Box({test.lags}) = {test.q:.3f} on {test.freedom} degrees, p = {test.p:.3g}: {verdict}.")
+            lines.append(
+                f"Ljung–Box({test.lags}) = {test.q:.3f} on {test.freedom} degrees, p = {test.p:.3g}: {verdict}."
+            )
     title = f"Model: {about.description}" + (f" (weight {weight:.0%})" if weight < 1 else "")
     yield Section(title, list(filter(None, lines)), ("coefficient", "value", "std error"), about.coefficients)
 

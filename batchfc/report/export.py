@@ -41,11 +41,15 @@ def export_run(run: Run, table: str, wide: bool, target: str | None, kind: str |
 
 
 def _parts(run: Run, table: str) -> Iterator[pa.Table]:
-    parts = [run.table(table)] if run.summary.series <= SORTED_UP_TO else (run.part(table, n) for n in range(run.shards))
+    parts = (
+        [run.table(table)] if run.summary.series <= SORTED_UP_TO else (run.part(table, n) for n in range(run.shards))
+    )
     for part in parts:
         part = part.drop_columns("run_id").sort_by("unique_id")
         if run.calendar.days >= 1:
-            part = part.cast(pa.schema([f.with_type(pa.date32()) if pa.types.is_timestamp(f.type) else f for f in part.schema]))
+            part = part.cast(
+                pa.schema([f.with_type(pa.date32()) if pa.types.is_timestamp(f.type) else f for f in part.schema])
+            )
         yield part
 
 
@@ -59,7 +63,11 @@ def _long_rows(run: Run, table: str) -> Iterator[Sequence[Any]]:
 
 def _wide_rows(run: Run) -> Iterator[Sequence[Any]]:
     calendar, horizon = run.calendar, run.manifest["panel"]["horizon"]
-    stamps = {s for n in range(run.shards) for s in run.part("forecasts", n, ["ds"])["ds"].cast(pa.int64()).unique().to_pylist()}
+    stamps = {
+        s
+        for n in range(run.shards)
+        for s in run.part("forecasts", n, ["ds"])["ds"].cast(pa.int64()).unique().to_pylist()
+    }
     periods = calendar.index(np.array(sorted(stamps), dtype=np.int64))
     for number, part in enumerate(_parts(run, "forecasts")):
         keys = part.column_names[: part.column_names.index("ds")]
@@ -78,7 +86,9 @@ def _write_csv(rows: Iterator[Sequence[Any]], file: IO[bytes], marked: bool) -> 
     text = io.TextIOWrapper(file, "utf-8-sig" if marked else "utf-8", newline="")
     writer, count = csv.writer(text), -1
     for row in rows:
-        writer.writerow(["'" + v if isinstance(v, str) and v.startswith(("=", "+", "-", "@", "\t", "\r")) else v for v in row])
+        writer.writerow(
+            ["'" + v if isinstance(v, str) and v.startswith(("=", "+", "-", "@", "\t", "\r")) else v for v in row]
+        )
         count += 1
     text.detach()
     return count
@@ -97,7 +107,9 @@ def _write_xlsx(rows: Iterator[Sequence[Any]], file: IO[bytes], title: str) -> i
         sheet.freeze_panes(1, 1)
         for count, row in enumerate(rows):
             if count >= SHEET_ROWS or len(row) > SHEET_COLUMNS:
-                raise InputError(f"A worksheet holds {SHEET_ROWS:,} rows and {SHEET_COLUMNS:,} columns. Export as CSV, or --wide.")
+                raise InputError(
+                    f"A worksheet holds {SHEET_ROWS:,} rows and {SHEET_COLUMNS:,} columns. Export as CSV, or --wide."
+                )
             if count == 0:
                 sheet.set_column(0, 0, 28)
                 sheet.set_column(1, len(row), 13)

@@ -28,7 +28,10 @@ if TYPE_CHECKING:
 
 def _render(template: str, script: str, **values: Any) -> str:
     environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("batchfc.report"), autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True
+        loader=jinja2.PackageLoader("batchfc.report"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
     )
     environment.filters |= {"number": number, "percent": percent}
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
@@ -49,14 +52,23 @@ def write_report(run: Run) -> str:
         for name, drawn in details(partial(_read_part, run, shard), ids, run.calendar, panel["horizon"]).items():
             series[name] = drawn | dict(zip(facts[name], rounded(list(facts[name].values()))))
     data = {
-        "series": list(series.values()), "dates": date_labels(series.values(), run.calendar), "span": first_block(run),
+        "series": list(series.values()),
+        "dates": date_labels(series.values(), run.calendar),
+        "span": first_block(run),
         "lists": [{"key": w.key, "title": w.title, "about": w.about, "ids": lists[w.key]} for w in WORKLISTS],
         "total": summary.series,
-    }  # fmt: skip
+    }
     html = _render(
-        "report.html", "report.js", data=data, manifest=run.manifest, summary=summary, span=first_block(run),
-        horizon=periods(panel["horizon"], panel["freq"]), attention=_attention(run, summary), **_panel_views(summary),
-    )  # fmt: skip
+        "report.html",
+        "report.js",
+        data=data,
+        manifest=run.manifest,
+        summary=summary,
+        span=first_block(run),
+        horizon=periods(panel["horizon"], panel["freq"]),
+        attention=_attention(run, summary),
+        **_panel_views(summary),
+    )
     run.folder.write(REPORT, html.encode())
     return str(run.folder / REPORT)
 
@@ -96,9 +108,13 @@ def _panel_views(summary: Summary) -> dict[str, list[tuple[str, float]]]:
     groups = [steps[i : i + size] for i in range(0, len(steps), size)]
     views = {
         "by_step": [
-            (f"{g[0]}{f'–{g[-1]}' * (len(g) > 1)} ahead", wape(*(summary.by_step[str(step)] for step in g))) for g in groups
+            (f"{g[0]}{f'–{g[-1]}' * (len(g) > 1)} ahead", wape(*(summary.by_step[str(step)] for step in g)))
+            for g in groups
         ],
-        "by_class": [(name, wape(sums)) for name, sums in sorted(summary.by_class.items(), key=lambda item: -item[1]["abs_actual"])],
+        "by_class": [
+            (name, wape(sums))
+            for name, sums in sorted(summary.by_class.items(), key=lambda item: -item[1]["abs_actual"])
+        ],
         "models": shares(summary.models),
         "seasons": shares({"none" if season == "1" else season: count for season, count in summary.seasons.items()}),
     }
@@ -109,11 +125,15 @@ def write_explanation(found: "Explained", sections: Sequence["Section"], path: s
     from batchfc.report.explanation import plots
 
     name, context = found.result.series.id, found.context
-    series = details(lambda table, columns: found.tables[table].select(columns), [name], context.calendar, context.horizon)[name]
+    series = details(
+        lambda table, columns: found.tables[table].select(columns), [name], context.calendar, context.horizon
+    )[name]
     drawn = [{"title": title, "values": rounded(values.tolist()), "band": band} for title, values, band in plots(found)]
     data = {"series": series, "dates": date_labels([series], context.calendar), "plots": drawn}
     try:
-        Path(path).write_text(_render("explain.html", "explain.js", data=data, name=name, sections=sections), encoding="utf-8")
+        Path(path).write_text(
+            _render("explain.html", "explain.js", data=data, name=name, sections=sections), encoding="utf-8"
+        )
     except OSError as error:
         raise InputError(f"Cannot write {path}: {error.strerror}.") from None
     return path

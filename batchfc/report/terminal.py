@@ -15,9 +15,14 @@ if TYPE_CHECKING:
     from batchfc.report.explanation import Section
 
 _UNITS = {
-    "hourly": "hour", "daily": "day", "business-daily": "business day", "weekly": "week", "monthly": "month",
-    "quarterly": "quarter", "yearly": "year",
-}  # fmt: skip
+    "hourly": "hour",
+    "daily": "day",
+    "business-daily": "business day",
+    "weekly": "week",
+    "monthly": "month",
+    "quarterly": "quarter",
+    "yearly": "year",
+}
 
 
 def periods(count: int, freq: str) -> str:
@@ -33,23 +38,31 @@ def first_block(run: Run) -> str:
 def closing_summary(outcome: Outcome, job: Job) -> str:
     run = outcome.run
     summary, panel = run.summary, run.manifest["panel"]
-    statuses = ", ".join(f"{summary.statuses[s]:,} {s}" for s in ("ok", "fallback", "empty", "failed") if s in summary.statuses)
+    statuses = ", ".join(
+        f"{summary.statuses[s]:,} {s}" for s in ("ok", "fallback", "empty", "failed") if s in summary.statuses
+    )
     following, last = summary.sums["next_total"], summary.sums["last_total"]
     change = f" ({percent(100 * (following / last - 1), '+')})" if last > 0 else ""
     lines = [
         ("Series", f"{summary.series:,} {panel['freq']}, {panel['first_ds']} to {panel['last_ds']}: {statuses}"),
-        ("Forecast", f"{periods(panel['horizon'], panel['freq'])} ahead; {number(following)} in the next "
-         f"{first_block(run)}, after {number(last)} in the last{change}"),
-    ]  # fmt: skip
+        (
+            "Forecast",
+            f"{periods(panel['horizon'], panel['freq'])} ahead; {number(following)} in the next "
+            f"{first_block(run)}, after {number(last)} in the last{change}",
+        ),
+    ]
     if (wape := summary.percent("abs_error", "abs_actual")) is not None:
         naive = summary.percent("naive_abs_error", "abs_actual")
         gain = f" ({abs(1 - wape / naive):.0%} {'less' if wape <= naive else 'more'} error)" if naive else ""
         hits = [percent(summary.percent(f"within_{level}", "points")) for level in (80, 95)]
         lines += [
-            ("Backtests", f"WAPE {percent(wape)} against {percent(naive)} for seasonal naive{gain}; "
-             f"bias {percent(summary.percent('error', 'abs_actual'), '+')}"),
+            (
+                "Backtests",
+                f"WAPE {percent(wape)} against {percent(naive)} for seasonal naive{gain}; "
+                f"bias {percent(summary.percent('error', 'abs_actual'), '+')}",
+            ),
             ("Intervals", f"the 80% range held {hits[0]} of the actuals, the 95% range {hits[1]}"),
-        ]  # fmt: skip
+        ]
     else:
         lines.append(("Backtests", "none scored: the history is too short, or had no sales"))
     lines += [("Failed", f"{name}: {error}") for name, error in summary.failures.items()]
@@ -74,31 +87,48 @@ def check_summary(checked: "Checked") -> str:
         *((name.capitalize(), value) for name, value in sales.layout.describe().items()),
         ("Frequency", calendar.name),
         ("Series", f"{checked.summary.series:,}"),
-        ("Dates", f"{calendar.text(panel.first)} to {calendar.text(panel.last)} "
-         f"({periods(panel.last - panel.first + 1, calendar.name)})"),
+        (
+            "Dates",
+            f"{calendar.text(panel.first)} to {calendar.text(panel.last)} "
+            f"({periods(panel.last - panel.first + 1, calendar.name)})",
+        ),
         ("Total", f"{checked.summary.sums['total']:,.6f}".rstrip("0").rstrip(".")),
         ("Gaps", f"{counts['gaps']:,} periods without a row"),
         ("Unknown", f"{counts['nulls']:,} empty values"),
         ("Duplicates", f"{counts['duplicates']:,} rows summed into another"),
         ("Returns", f"{counts['returns']:,} negative rows"),
         ("Forecast", f"would run from {calendar.text(panel.last + 1)} to {calendar.text(panel.last + panel.horizon)}"),
-    ]  # fmt: skip
-    return f"The input is understood as:\n{facts(lines)}\n\nIts first rows:\n{table(('row', 'unique_id', 'ds', 'y'), checked.sample)}"
+    ]
+    first_rows = table(("row", "unique_id", "ds", "y"), checked.sample)
+    return f"The input is understood as:\n{facts(lines)}\n\nIts first rows:\n{first_rows}"
 
 
 def run_list(output: Output) -> str:
-    latest, rows = output.latest(), []
+    latest = output.latest()
+    rows: list[tuple[object, ...]] = []
     for run in output.all_finished():
-        state = "superseded" if run.folder.has(PUBLISHED) else "held back" if run.manifest["held_back"] else "unpublished"
+        state = (
+            "superseded" if run.folder.has(PUBLISHED) else "held back" if run.manifest["held_back"] else "unpublished"
+        )
         summary = run.summary
-        rows.append((
-            run.id, "latest" if latest and run.id == latest.id else state, run.manifest["started"][:19],
-            run.manifest["panel"]["last_ds"], summary.series, summary.statuses.get("failed", 0),
-            percent(summary.percent("abs_error", "abs_actual")), "; ".join(run.manifest["held_back"]),
-        ))  # fmt: skip
-    rows += [(name, "unfinished", record["started"][:19], "", None, None, "", "") for name, record in output.unfinished().items()]
+        rows.append(
+            (
+                run.id,
+                "latest" if latest and run.id == latest.id else state,
+                run.manifest["started"][:19],
+                run.manifest["panel"]["last_ds"],
+                summary.series,
+                summary.statuses.get("failed", 0),
+                percent(summary.percent("abs_error", "abs_actual")),
+                "; ".join(run.manifest["held_back"]),
+            )
+        )
+    rows += [
+        (name, "unfinished", record["started"][:19], "", None, None, "", "")
+        for name, record in output.unfinished().items()
+    ]
     header = ("run", "state", "started (UTC)", "data to", "series", "failed", "WAPE", "gates failed")
-    return table(header, sorted(rows, key=lambda row: row[2]))
+    return table(header, sorted(rows, key=lambda row: str(row[2])))
 
 
 def render_sections(sections: Sequence["Section"]) -> str:

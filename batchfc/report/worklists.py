@@ -12,7 +12,17 @@ from batchfc.store.runs import Run
 
 LENGTH = 60
 Row = dict[str, Any]
-_SERIES = ["unique_id", "status", "notes", "demand_class", "season", "trend", "last_total", "next_total", "previous_next_total"]
+_SERIES = [
+    "unique_id",
+    "status",
+    "notes",
+    "demand_class",
+    "season",
+    "trend",
+    "last_total",
+    "next_total",
+    "previous_next_total",
+]
 _METRICS = ["wape", "naive_wape", "bias", "mape", "abs_error"]
 
 
@@ -28,18 +38,24 @@ WORKLISTS = (
     Worklist("sellers", "Largest sellers", "By the forecast ahead.", lambda c: np.abs(c["next_total"]) + 1e-300),
     Worklist("errors", "Largest errors", "By the units missed in the backtests.", lambda c: c["abs_error"]),
     Worklist(
-        "changes", "Largest changes", "By the change from the previous run's forecast.",
+        "changes",
+        "Largest changes",
+        "By the change from the previous run's forecast.",
         lambda c: np.abs(c["next_total"] - c["previous_next_total"]),
     ),
     Worklist(
-        "bias", "Persistent bias", "Published forecasts that have been too high, or too low, run after run.",
+        "bias",
+        "Persistent bias",
+        "Published forecasts that have been too high, or too low, run after run.",
         lambda c: np.abs(c["live_error"]),
     ),
     Worklist(
-        "attention", "Fallbacks and failures", "Failures first, then series without a forecast, then fallbacks.",
+        "attention",
+        "Fallbacks and failures",
+        "Failures first, then series without a forecast, then fallbacks.",
         lambda c: c["severity"] + (c["severity"] > 0) * np.arctan(np.nan_to_num(c["last_total"])) / 4,
     ),
-)  # fmt: skip
+)
 
 
 def choose(run: Run) -> tuple[dict[str, list[str]], dict[str, Row]]:
@@ -67,7 +83,9 @@ def _facts(run: Run, shard: int) -> pa.Table:
         live = np.array([np.bincount(places, tracked[name].to_numpy(), len(table)) for name in ("forecast", "actual")])
     severity = pc.index_in(table["status"], pa.array(["ok", "fallback", "empty", "failed"])).cast(pa.float64())
     extra = {
-        "shard": np.full(len(table), shard), "severity": severity, "live_error": 1.0 * (live[0] - live[1]),
+        "shard": np.full(len(table), shard),
+        "severity": severity,
+        "live_error": 1.0 * (live[0] - live[1]),
         "live_bias": 100 * (live[0] - live[1]) / np.where(live[1] != 0, np.abs(live[1]), np.nan),
-    }  # fmt: skip
+    }
     return pa.table({name: part[name] for part in (table, metrics) for name in part.column_names} | extra)

@@ -27,17 +27,17 @@ def kernel(function: Function) -> Function:
     """Compile `function`. It releases the GIL, so that a worker's heartbeat and watchdog keep running."""
     parameters = inspect.signature(function).parameters.values()
     types = [_SCALARS.get(p.annotation) or get_args(p.annotation)[1] for p in parameters]
-    callees = {value.batchfc_key for value in function.__globals__.values() if hasattr(type(value), "compile")
-               and getattr(value, "batchfc_key", None) and value.__module__ != function.__module__}
+    kernels = [value for value in function.__globals__.values() if isinstance(value, numba.core.dispatcher.Dispatcher)]
+    callees = {vars(other)["batchfc_key"] for other in kernels if other.__module__ != function.__module__}
     key = _digest(function.__code__.co_filename, *sorted(callees))
-    usual = numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = str(cache_folder() / key)
+    config: Any = numba.config
+    usual, config.CACHE_DIR = config.CACHE_DIR, str(cache_folder() / key)
     try:
-        compiled = numba.njit(
+        compiled: Any = numba.njit(
             f"({', '.join(types)},)", cache=True, nogil=True, fastmath=_FAST_MATH, error_model="numpy"
         )(function)
     finally:
-        numba.config.CACHE_DIR = usual
+        config.CACHE_DIR = usual
     compiled.batchfc_key = key
     return cast(Function, compiled)
 

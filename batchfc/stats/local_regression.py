@@ -51,7 +51,13 @@ def _working_rows(y: Floats, columns: Matrix, beta: Floats, block: int, log_link
 
 @kernel
 def regress_locally(
-    y: Floats, columns: Matrix, start: Floats, prior_mean: Floats, prior_sd: Floats, slow: Flags, block: int,
+    y: Floats,
+    columns: Matrix,
+    start: Floats,
+    prior_mean: Floats,
+    prior_sd: Floats,
+    slow: Flags,
+    block: int,
     log_link: bool,
 ) -> tuple[Floats, Floats]:
     """The posterior mode and standard errors of β in E y = level × exp(βx), a quasi-Poisson model, or without

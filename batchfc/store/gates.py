@@ -22,7 +22,8 @@ def failed_gates(job: Job, summary: Summary, end_stamp: int | None, published: R
         before = published.summary.series
         if 100 * (before - series) > job.max_series_drop * before:
             reasons.append(
-                f"the series fell from {before:,} to {series:,}, more than --max-series-drop {job.max_series_drop:g}%")
+                f"the series fell from {before:,} to {series:,}, more than --max-series-drop {job.max_series_drop:g}%"
+            )
     wape = summary.percent("abs_error", "abs_actual")
     if job.max_wape is not None and wape is not None and wape > job.max_wape:
         reasons.append(f"the backtest WAPE is {wape:.1f}%, more than --max-wape {job.max_wape:g}%")

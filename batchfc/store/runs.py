@@ -91,7 +91,7 @@ class Output:
 
     def all_finished(self) -> list[Run]:
         """Oldest first. A folder that cannot be read as a run is somebody else's."""
-        runs = []
+        runs: list[Run] = []
         for name in self.runs.names():
             with suppress(InputError):
                 runs += filter(None, [self.finished(name)])
@@ -120,9 +120,15 @@ class Output:
             run.folder.write_json(PUBLISHED, {"published": now()})
             before = self._link(f"runs/{run.id}")
             try:
-                self.folder.write_json("latest.json", {
-                    "format_version": FORMAT_VERSION, "run_id": run.id, "path": f"runs/{run.id}", "published": now(),
-                })  # fmt: skip
+                self.folder.write_json(
+                    "latest.json",
+                    {
+                        "format_version": FORMAT_VERSION,
+                        "run_id": run.id,
+                        "path": f"runs/{run.id}",
+                        "published": now(),
+                    },
+                )
             except BaseException:
                 self._link(before)
                 raise

@@ -1,6 +1,7 @@
 """The counts and sums that a shard reports, and that add up to the run's."""
 
 from collections import Counter
+from typing import Any
 
 from pydantic import BaseModel
 
@@ -25,7 +26,9 @@ class Summary(BaseModel):
     """The series that killed a worker or hung."""
 
     def merge(self, other: "Summary") -> "Summary":
-        merged = {name: _add(getattr(self, name), getattr(other, name)) for name in type(self).model_fields}
+        merged: dict[str, Any] = {
+            name: _add(getattr(self, name), getattr(other, name)) for name in type(self).model_fields
+        }
         merged["failures"] = dict(sorted(merged["failures"].items())[:5])
         return Summary.model_construct(**merged)
 

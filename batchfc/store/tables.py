@@ -39,11 +39,22 @@ class ShardTables:
         rows["metrics"].append((i, *result.metrics))
         rows["backtests"] += [(i, *backtest) for backtest in result.backtests]
         last = series.y[-context.block :]
-        rows["series"].append((
-            i, result.status, "; ".join(result.notes) or None, final.adjusted.history.known if final else 0,
-            series.first_row, series.last_row, series.total, final.period.season if final else None, result.trend,
-            result.demand_class, last[last == last].sum(), final.totals[0] if final and final.totals is not None else np.nan,
-        ))  # fmt: skip
+        rows["series"].append(
+            (
+                i,
+                result.status,
+                "; ".join(result.notes) or None,
+                final.adjusted.history.known if final else 0,
+                series.first_row,
+                series.last_row,
+                series.total,
+                final.period.season if final else None,
+                result.trend,
+                result.demand_class,
+                last[last == last].sum(),
+                final.totals[0] if final and final.totals is not None else np.nan,
+            )
+        )
         recent = series.y[-recent_length(context) :]
         rows["recent"].append((i, end + 1 - len(recent), recent.astype(np.float32), _marks(result, len(recent))))
         if final:
@@ -77,10 +88,12 @@ class ShardTables:
             weights[name] += weight
         y, scored = backtests["y"], ~np.isnan(backtests["y"])
         parts = {
-            "points": scored * 1.0, "abs_actual": np.abs(y), "abs_error": np.abs(backtests["yhat"] - y),
+            "points": scored * 1.0,
+            "abs_actual": np.abs(y),
+            "abs_error": np.abs(backtests["yhat"] - y),
             "error": backtests["yhat"] - y,
             **{f"within_{n}": (backtests[f"lo_{n}"] <= y) * (y <= backtests[f"hi_{n}"]) * 1.0 for n in (80, 95)},
-        }  # fmt: skip
+        }
 
         def grouped(labels: np.ndarray) -> dict[str, dict[str, float]]:
             keys, group = np.unique(labels[scored], return_inverse=True)
@@ -94,14 +107,19 @@ class ShardTables:
             **{name: float(np.array(series[name])[forecast].sum()) for name in ("last_total", "next_total")},
         }
         tracking = self._columns["tracking"]
-        sums["persistent_bias"] = len(set(np.asarray(tracking["unique_id"])[np.asarray(tracking["persistent_bias"], bool)]))
+        sums["persistent_bias"] = len(
+            set(np.asarray(tracking["unique_id"])[np.asarray(tracking["persistent_bias"], bool)])
+        )
         failed = [k for k, status in enumerate(series["status"]) if status == "failed"]
         return Summary(
-            statuses=Counter(series["status"]), sums=sums, by_step=grouped(backtests["step"]),
-            by_class=grouped(np.array(series["demand_class"], dtype=str)[backtests["unique_id"]]), models=weights,
+            statuses=Counter(series["status"]),
+            sums=sums,
+            by_step=grouped(backtests["step"]),
+            by_class=grouped(np.array(series["demand_class"], dtype=str)[backtests["unique_id"]]),
+            models=weights,
             seasons=Counter(str(season) for season in series["season"] if season),
             failures=dict(sorted((self.ids[k], series["notes"][k]) for k in failed)[:5]),
-        )  # fmt: skip
+        )
 
     def _plain_columns(self, table: str) -> dict[str, Any]:
         names = [name for name in self.schemas[table].names if table != "series" or name not in self.keys]
@@ -114,10 +132,13 @@ class ShardTables:
         bounds = np.hstack([np.empty((len(self.context.probabilities), 0)), *(row[-1] for row in rows)])
         steps = np.tile(steps, len(rows))
         return {
-            "unique_id": series, "cutoff": cutoffs, "ds": cutoffs + steps, "step": steps,
+            "unique_id": series,
+            "cutoff": cutoffs,
+            "ds": cutoffs + steps,
+            "step": steps,
             "yhat": _joined([row[-2] for row in rows]),
             **{name: bounds[row] for name, row in self.context.bound_rows.items()},
-        }  # fmt: skip
+        }
 
     def _table(self, name: str) -> pa.Table:
         columns, schema, ids = self._columns[name], self.schemas[name], pa.array(self.ids, pa.string())
@@ -149,11 +170,27 @@ def _joined(arrays: Sequence[np.ndarray]) -> np.ndarray:
 def _model_row(member: Member, weight: float) -> tuple[Any, ...]:
     about = member.fitted.describe()
     return (
-        about.model, weight, about.description, member.transform.name, about.season, about.p, about.d, about.q,
-        about.seasonal_p, about.seasonal_d, about.seasonal_q, about.ar_lags, about.ma_lags, about.orders_by_season,
-        about.coefficients, about.sigma2, about.log_likelihood, about.criterion("aicc"), about.criterion("bic"),
+        about.model,
+        weight,
+        about.description,
+        member.transform.name,
+        about.season,
+        about.p,
+        about.d,
+        about.q,
+        about.seasonal_p,
+        about.seasonal_d,
+        about.seasonal_q,
+        about.ar_lags,
+        about.ma_lags,
+        about.orders_by_season,
+        about.coefficients,
+        about.sigma2,
+        about.log_likelihood,
+        about.criterion("aicc"),
+        about.criterion("bic"),
         member.portmanteau(about).p,
-    )  # fmt: skip
+    )
 
 
 def _marks(result: Result, count: int) -> np.ndarray:

@@ -70,11 +70,27 @@ def track(
         yhat, low, high = (rows[name].to_numpy()[scored] for name in ("yhat", "lo_80", "hi_80"))
         latest_error[place] = yhat - actual
         own = np.unique(series)
-        parts = (np.ones(len(series)), actual, yhat, abs(actual), abs(yhat - actual), (low <= actual) & (actual <= high))
+        parts = (
+            np.ones(len(series)),
+            actual,
+            yhat,
+            abs(actual),
+            abs(yhat - actual),
+            (low <= actual) & (actual <= high),
+        )
         points, sold, forecast, size, error, hits = (np.bincount(series, part, n)[own] for part in parts)
         size = np.where(size > 0, size / 100, np.nan)
-        values = (own, [run.id] * len(own), cutoffs[own], points.astype(np.int64), sold, forecast, error / size,
-                  (forecast - sold) / size, 100 * hits / points)  # fmt: skip
+        values: tuple[Any, ...] = (
+            own,
+            [run.id] * len(own),
+            cutoffs[own],
+            points.astype(np.int64),
+            sold,
+            forecast,
+            error / size,
+            (forecast - sold) / size,
+            100 * hits / points,
+        )
         for column, value in zip(columns.values(), values):
             column.extend(value)
     columns["persistent_bias"] = _persistent(columns, latest_error, y, np.repeat(np.arange(n), lengths))

@@ -17,7 +17,9 @@ def sales(tmp_path):
 
 
 def test_help_loads_no_library():
-    script = "import sys\nfrom batchfc.cli.main import main\ntry: main(['--help'])\nexcept SystemExit: print(*sys.modules)"
+    script = (
+        "import sys\nfrom batchfc.cli.main import main\ntry: main(['--help'])\nexcept SystemExit: print(*sys.modules)"
+    )
     loaded = subprocess.run([PYTHON, "-c", script], capture_output=True, text=True).stdout.split()
     assert "demo" in loaded
     assert not {"numpy", "pydantic", "pyarrow", "dask", "numba", "rich"} & set(loaded)
@@ -60,7 +62,9 @@ def test_explain_helps_to_find_a_series_and_keeps_its_id_from_the_terminal(cli, 
 
 
 def test_a_job_file_has_the_flags_names_and_flags_win(cli, sales, tmp_path):
-    (path := tmp_path / "job.toml").write_text(f"input = '{sales}'\nas-of = 2024-06-20\nhorizon = 3\nlevels = [50, 97.5]")
+    (path := tmp_path / "job.toml").write_text(
+        f"input = '{sales}'\nas-of = 2024-06-20\nhorizon = 3\nlevels = [50, 97.5]"
+    )
     assert Job.from_file(path).levels == (50, 97.5)
     assert "2024-06-21 to 2024-06-25" in cli("check", "--job", path, "--horizon", 5)[1]
     path.write_text("horizn = 3")
@@ -69,7 +73,10 @@ def test_a_job_file_has_the_flags_names_and_flags_win(cli, sales, tmp_path):
 
 
 def test_credentials_in_urls_are_masked():
-    assert redact("see ftp://me:secret@host/a and https://host/a?token=secret.") == "see ftp://***@host/a and https://host/a?***"
+    assert (
+        redact("see ftp://me:secret@host/a and https://host/a?token=secret.")
+        == "see ftp://***@host/a and https://host/a?***"
+    )
     job = Job(input="ftp://me:secret@host/a", out="https://host/a?token=secret", storage_options={"key": "secret"})
     assert "secret" not in str(job.public_settings())
 
@@ -77,7 +84,9 @@ def test_credentials_in_urls_are_masked():
 def test_on_a_terminal_there_is_a_bar_and_the_summary_goes_to_stdout(sales, tmp_path):
     screen, terminal = pty.openpty()
     command = [PYTHON, "-m", "batchfc", "run", sales, "--out", tmp_path / "out", "--workers", "1", "--model", "ets"]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=terminal, text=True, env=os.environ | {"TERM": "xterm"}) as process:
+    with subprocess.Popen(
+        command, stdout=subprocess.PIPE, stderr=terminal, text=True, env=os.environ | {"TERM": "xterm"}
+    ) as process:
         os.close(terminal)
         shown = b""
         with pytest.raises(OSError, match="Input/output"):

@@ -61,7 +61,8 @@ def shards_done(tmp_path):
 
 
 def test_a_script_without_a_main_guard_runs_auto_on_any_number_of_workers(processes, job, tmp_path):
-    script = "import batchfc\nprint(batchfc.run(input='sales.parquet', out='out', workers=3, prometheus='m/a.prom').published)"
+    settings = "input='sales.parquet', out='out', workers=3, prometheus='m/a.prom'"
+    script = f"import batchfc\nprint(batchfc.run({settings}).published)"
     (tmp_path / "script.py").write_text(script)
     assert ends(processes.start(PYTHON, "script.py")).splitlines()[-1] == "True"
     assert_same_numbers(published(tmp_path / "out"), batchfc.forecast(SALES))
@@ -69,7 +70,9 @@ def test_a_script_without_a_main_guard_runs_auto_on_any_number_of_workers(proces
 
 
 @pytest.mark.parametrize("dashboard", [(), ("--dashboard", 0)])
-def test_the_embedded_cluster_listens_on_loopback_only_and_sigterm_leaves_no_orphan(processes, job, tmp_path, dashboard):
+def test_the_embedded_cluster_listens_on_loopback_only_and_sigterm_leaves_no_orphan(
+    processes, job, tmp_path, dashboard
+):
     client = processes.batchfc(*job, "--workers", 2, *dashboard, env=slow(tmp_path, 5))
     wait_for(lambda: "Forecasting" in client.output())
     members = family(client)
@@ -103,7 +106,12 @@ def test_after_sigkill_the_published_run_stands_and_resume_finishes_the_rest(pro
 def test_writes_that_the_disk_refuses_leave_the_published_run(processes, job, tmp_path):
     run_here(job[1], tmp_path / "out", model="theta", run_id="before")
     client = processes.batchfc(
-        *job, "--workers", 1, "--prometheus", "a.prom", preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (20_000, 20_000))
+        *job,
+        "--workers",
+        1,
+        "--prometheus",
+        "a.prom",
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (20_000, 20_000)),
     )
     assert "Free some space" in ends(client, 1)
     assert "Traceback" not in client.output()
@@ -124,15 +132,22 @@ def test_a_worker_killed_and_another_added_change_nothing(processes, job, tmp_pa
 
 
 @pytest.mark.parametrize(("model", "poison"), [("gsarma", ["crashes", "hangs"]), ("auto", ["crashes"])])
-def test_a_series_that_crashes_or_hangs_is_failed_and_the_rest_finish(processes, job, tmp_path, expected, model, poison):
+def test_a_series_that_crashes_or_hangs_is_failed_and_the_rest_finish(
+    processes, job, tmp_path, expected, model, poison
+):
     pd.concat([SALES, frame(dict.fromkeys(poison, range(1, 50)))]).to_parquet(job[1])
     flags = "--model", model, "--workers", 2, "--series-timeout", 4, "--max-failed", 5
-    output = ends(processes.batchfc(*job, *flags, env=slow(tmp_path, 0) | {"DASK_DISTRIBUTED__SCHEDULER__ALLOWED_FAILURES": "1"}))
+    output = ends(
+        processes.batchfc(*job, *flags, env=slow(tmp_path, 0) | {"DASK_DISTRIBUTED__SCHEDULER__ALLOWED_FAILURES": "1"})
+    )
     assert "Traceback" not in output
     tables = published(tmp_path / "out")
     failed = tables["series"].query("status != 'ok'")
     assert failed.unique_id.tolist() == poison
-    assert failed.notes.tolist() == ["it killed its worker, twice", "it took longer than --series-timeout 4 s"][: len(poison)]
+    assert (
+        failed.notes.tolist()
+        == ["it killed its worker, twice", "it took longer than --series-timeout 4 s"][: len(poison)]
+    )
     if model == "gsarma":
         assert_same_numbers(tables, expected, ["forecasts"])
 
@@ -168,20 +183,34 @@ def test_a_scheduler_that_dies_ends_the_run(processes, job, tmp_path):
 
 
 def certificate(folder, name, issuer=None):
-    key, subject = ec.generate_private_key(ec.SECP256R1()), x509.Name([x509.NameAttribute(x509.NameOID.COMMON_NAME, name)])
+    key, subject = (
+        ec.generate_private_key(ec.SECP256R1()),
+        x509.Name([x509.NameAttribute(x509.NameOID.COMMON_NAME, name)]),
+    )
     signer, authority = issuer or (key, subject)
     now = dt.datetime.now(dt.UTC)
     signed = (
-        x509.CertificateBuilder(authority, subject, key.public_key(), x509.random_serial_number(), now - dt.timedelta(1), now + dt.timedelta(1))
+        x509.CertificateBuilder(
+            authority,
+            subject,
+            key.public_key(),
+            x509.random_serial_number(),
+            now - dt.timedelta(1),
+            now + dt.timedelta(1),
+        )
         .add_extension(x509.BasicConstraints(ca=issuer is None, path_length=None), critical=True)
-        .add_extension(x509.KeyUsage(True, False, False, False, False, issuer is None, False, False, False), critical=True)
+        .add_extension(
+            x509.KeyUsage(True, False, False, False, False, issuer is None, False, False, False), critical=True
+        )
         .add_extension(x509.SubjectKeyIdentifier.from_public_key(key.public_key()), critical=False)
         .add_extension(x509.AuthorityKeyIdentifier.from_issuer_public_key(signer.public_key()), critical=False)
         .sign(signer, hashes.SHA256())
     )
     pem = serialization.Encoding.PEM
     (folder / f"{name}.crt").write_bytes(signed.public_bytes(pem))
-    (folder / f"{name}.key").write_bytes(key.private_bytes(pem, serialization.PrivateFormat.PKCS8, serialization.NoEncryption()))
+    (folder / f"{name}.key").write_bytes(
+        key.private_bytes(pem, serialization.PrivateFormat.PKCS8, serialization.NoEncryption())
+    )
     return key, subject
 
 
@@ -206,8 +235,21 @@ def test_s3_in_and_out_without_leaking_credentials(processes, s3, expected):
     options, store = s3
     for month, rows in SALES.groupby(SALES.ds.dt.month):
         store.pipe_file(f"retail/sales/month={month}/a.parquet", rows.to_parquet(index=False))
-    flags = "--model", "gsarma", "--storage-options", json.dumps(options), "--workers", 1, "--verbose", "--report", "--keep", 1
-    run_here("s3://retail/sales", "s3://retail/out", storage_options=options, model="theta", run_id="old", as_of="2024-06-20")
+    flags = (
+        "--model",
+        "gsarma",
+        "--storage-options",
+        json.dumps(options),
+        "--workers",
+        1,
+        "--verbose",
+        "--report",
+        "--keep",
+        1,
+    )
+    run_here(
+        "s3://retail/sales", "s3://retail/out", storage_options=options, model="theta", run_id="old", as_of="2024-06-20"
+    )
     output = ends(processes.batchfc("run", "s3://retail/sales", "--out", "s3://retail/out", "--run-id", "new", *flags))
     tables = published("s3://retail/out", storage_options=options)
     assert_same_numbers(tables, expected)

@@ -31,11 +31,17 @@ def test_file_layout_row_order_and_merge_passes_do_not_change_a_bit(tmp_path, mo
     monkeypatch.setattr(reading, "TASK_ROWS", 200)
     monkeypatch.setattr(plan, "FAN_IN", 4)
     assert "merge" in run_here(tmp_path, tmp_path / "out").run.manifest["timings"]
-    assert_same_numbers(tables(tmp_path / "out"), expected, ["forecasts", "totals", "metrics", "backtests", "models", "series"])
+    assert_same_numbers(
+        tables(tmp_path / "out"), expected, ["forecasts", "totals", "metrics", "backtests", "models", "series"]
+    )
 
 
 def test_the_hash_is_fixed_and_counts_the_series():
-    assert hash_ids(pa.array(["", "sku-1", "é"])).tolist() == [4320086567632128585, 3231393351623687066, 2834298183761370510]
+    assert hash_ids(pa.array(["", "sku-1", "é"])).tolist() == [
+        4320086567632128585,
+        3231393351623687066,
+        2834298183761370510,
+    ]
     hashes = np.sort(hash_ids(pa.array([f"sku{i}" for i in range(200_000)])))
     assert Facts(smallest_hashes=hashes[:SKETCH].tolist()).series == pytest.approx(200_000, rel=0.05)
 

@@ -14,8 +14,8 @@ from batchfc.identify.esacf import esacf_p_values
 from batchfc.identify.genetic import genetic
 from batchfc.identify.minic import minic_table
 from batchfc.identify.pandit_wu import modified_yule_walker, pandit_wu
-from batchfc.identify.scan import scan_p_values
 from batchfc.identify.sarima import identify_sarima
+from batchfc.identify.scan import scan_p_values
 from batchfc.job import Job, Search
 from batchfc.models.arma import Differenced, Terms
 from batchfc.models.sarima import Sarima
@@ -24,12 +24,18 @@ from tests.samples import arma, frame, shop
 
 def test_egyptian_exports(classic):
     model = batchfc.fit(classic("exports_egy"), model="sarima").models.iloc[0]
-    assert (model.description, round(model.log_likelihood, 2), round(model.aicc, 2)) == ("ARIMA(2,0,1) with mean", -141.57, 294.29)
+    assert (model.description, round(model.log_likelihood, 2), round(model.aicc, 2)) == (
+        "ARIMA(2,0,1) with mean",
+        -141.57,
+        294.29,
+    )
     assert_allclose([c["value"] for c in model.coefficients], [1.6764, -0.8034, -0.6896, 20.179], atol=4e-4)
 
 
 def test_central_african_exports(classic):
-    stepwise, full = (batchfc.fit(classic("exports_caf"), model="sarima", search=s).models.iloc[0] for s in ("stepwise", "exhaustive"))
+    stepwise, full = (
+        batchfc.fit(classic("exports_caf"), model="sarima", search=s).models.iloc[0] for s in ("stepwise", "exhaustive")
+    )
     assert (stepwise.description, full.description, round(full.aicc, 2)) == ("ARIMA(2,1,2)", "ARIMA(3,1,0)", 274.77)
     # R's 0.569 counts the first, differenced-away value as a residual of nearly zero.
     assert full.ljung_box_p == pytest.approx(0.569, abs=0.02)
@@ -37,7 +43,12 @@ def test_central_african_exports(classic):
 
 @pytest.mark.parametrize(
     ("ar", "ma", "squares", "sbc"),
-    [((1,), (), 0.017249, -1114.60), ((), (1, 2), 0.016727, -1114.78), ((1,), (2, 5), 0.016426, -1112.70), ((1,), (2,), 0.016595, -1116.13)],
+    [
+        ((1,), (), 0.017249, -1114.60),
+        ((), (1, 2), 0.016727, -1114.78),
+        ((1,), (2, 5), 0.016426, -1112.70),
+        ((1,), (2,), 0.016595, -1116.13),
+    ],
 )
 def test_gnp_sums_of_squares(classic, ar, ma, squares, sbc):
     about = Sarima(Terms(ar=ar, ma=ma, constant=True)).fit(classic("us_gnp_growth")).describe()
@@ -128,7 +139,9 @@ def test_every_search_forecasts_a_whole_panel(search):
     odd = {"constant": [7] * 40, "short": [1, 2, 3], "line": range(1, 101), "gappy": [5, np.nan, 7, 4, 9] * 12}
     tables = batchfc.forecast(frame(shop(3, size=5) | odd), model="sarima", search=search)
     models, metrics = tables.models.set_index("unique_id"), tables.metrics.set_index("unique_id")
-    assert tables.series.set_index("unique_id").status.to_dict() == dict.fromkeys(models.index, "ok") | {"short": "fallback"}
+    assert tables.series.set_index("unique_id").status.to_dict() == dict.fromkeys(models.index, "ok") | {
+        "short": "fallback"
+    }
     assert (models.drop("short").model == "sarima").all()
     assert models.drop("short")[["p", "d", "q"]].notna().all().all()
     assert (metrics.filter(like="sku", axis=0).wape < 20).all()

@@ -145,7 +145,12 @@ PARQUET = {
 
 @pytest.mark.parametrize("form", PARQUET)
 def test_parquet(tmp_path, form):
-    pq.write_table(table(**PARQUET[form]), tmp_path / "a.parquet", row_group_size=7, use_deprecated_int96_timestamps=form == "nanoseconds")
+    pq.write_table(
+        table(**PARQUET[form]),
+        tmp_path / "a.parquet",
+        row_group_size=7,
+        use_deprecated_int96_timestamps=form == "nanoseconds",
+    )
     assert seen(tmp_path / "a.parquet").values == CLEAN
 
 
@@ -165,7 +170,9 @@ def test_files_that_differ_in_type_or_are_empty(tmp_path):
 
 
 def test_pandas_periods_in_an_index(tmp_path):
-    pd.DataFrame({"y": [1, 2, 3]}, pd.period_range("2024-01", periods=3, freq="M", name="month")).to_parquet(tmp_path / "a.parquet")
+    pd.DataFrame({"y": [1, 2, 3]}, pd.period_range("2024-01", periods=3, freq="M", name="month")).to_parquet(
+        tmp_path / "a.parquet"
+    )
     assert list(seen(tmp_path / "a.parquet").values) == [("y", f"2024-0{m}-01") for m in (1, 2, 3)]
 
 
@@ -269,7 +276,11 @@ def test_a_file_that_unpacks_too_far_is_refused(tmp_path, monkeypatch):
 )
 def test_generated_tables_survive_every_dialect(tmp_path, ids, first, delimiter, date, number, encoding, end, seed):
     random = np.random.default_rng(seed)
-    rows = [(name, first + dt.timedelta(i), int(random.integers(-500, 50_000)) + 0.5) for name in sorted(ids) for i in range(25)]
+    rows = [
+        (name, first + dt.timedelta(i), int(random.integers(-500, 50_000)) + 0.5)
+        for name in sorted(ids)
+        for i in range(25)
+    ]
     rows = [rows[i] for i in random.permutation(len(rows))]
     (tmp_path / "a.csv").write_bytes(text(delimiter, date, number, rows=rows, end=end).encode(encoding))
     assert seen(tmp_path / "a.csv").values == {(name, str(day)): y for name, day, y in rows}

@@ -20,7 +20,12 @@ def read(tmp_path):
 def test_a_column_per_period(read):
     assert read("Product,2024-01-01,2024-01-02,Total", "a,1,2,3", "b,3,4,7", "Total,4,6,10").values == TWO
     assert read("thing;01.01.2024;02.01.2024", "a;1;2", "b;3;4").values == TWO
-    assert read("id,d_1,d_2,d_3,d_4", "a,5,6,,8").values == {("a", "1"): 5, ("a", "2"): 6, ("a", "3"): None, ("a", "4"): 8}
+    assert read("id,d_1,d_2,d_3,d_4", "a,5,6,,8").values == {
+        ("a", "1"): 5,
+        ("a", "2"): 6,
+        ("a", "3"): None,
+        ("a", "4"): 8,
+    }
 
 
 def test_a_column_per_product(read):
@@ -40,7 +45,10 @@ def test_till_lines_are_counted_by_day(read):
 def test_a_compound_key_is_escaped_and_carried():
     rows = pd.DataFrame({"Store": ["a/b", "a"], "SKU": ["c", "b/c%"], "ds": "2024-01-01", "y": [1, 2]})
     tables = batchfc.forecast(rows, model="ets")
-    assert tables.series[["unique_id", "store", "sku"]].to_numpy().tolist() == [["a%2Fb/c", "a/b", "c"], ["a/b%2Fc%25", "a", "b/c%"]]
+    assert tables.series[["unique_id", "store", "sku"]].to_numpy().tolist() == [
+        ["a%2Fb/c", "a/b", "c"],
+        ["a/b%2Fc%25", "a", "b/c%"],
+    ]
     assert {"store", "sku"} <= set(tables.forecasts) & set(tables.totals)
     assert "key_status" in batchfc.forecast(rows.rename(columns={"Store": "Status"}), id="status,sku").series
 
@@ -70,7 +78,10 @@ def test_where_two_columns_could_be_meant_it_asks(read, header, message):
 
 
 def test_a_code_and_its_name_are_one_id(read):
-    assert read("product_name,sku,date,qty", *(f"The {name},{name},{day},{y}" for (name, day), y in TWO.items())).values == TWO
+    assert (
+        read("product_name,sku,date,qty", *(f"The {name},{name},{day},{y}" for (name, day), y in TWO.items())).values
+        == TWO
+    )
 
 
 def test_summing_over_an_unrecognised_column_is_said(read):

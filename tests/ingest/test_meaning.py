@@ -16,9 +16,24 @@ def forecast(rows, **settings):
 
 @pytest.mark.parametrize(
     ("freq", "horizon"),
-    [("h", 168), ("2h", 6), ("D", 7), ("B", 6), ("W-MON", 8), ("W-SAT", 8), ("2W-WED", 6), ("MS", 12), ("ME", 12),
-     ("QS", 8), ("QE", 8), ("QS-FEB", 8), ("YS", 6), ("YE", 6), ("YE-JUN", 6)],
-)  # fmt: skip
+    [
+        ("h", 168),
+        ("2h", 6),
+        ("D", 7),
+        ("B", 6),
+        ("W-MON", 8),
+        ("W-SAT", 8),
+        ("2W-WED", 6),
+        ("MS", 12),
+        ("ME", 12),
+        ("QS", 8),
+        ("QE", 8),
+        ("QS-FEB", 8),
+        ("YS", 6),
+        ("YE", 6),
+        ("YE-JUN", 6),
+    ],
+)
 def test_dates_keep_their_anchor(freq, horizon):
     dates = pd.date_range("1990-01-01", periods=60 + horizon, freq=freq)
     rows = pd.DataFrame({"ds": dates[:60], "y": np.arange(60) + 50})
@@ -43,13 +58,22 @@ def test_absent_rows_are_zero_but_nulls_and_leading_zeros_are_not_history():
     rows = frame({"a": [0, 0, 5, np.nan, 5, 5, 5, 5], "b": [1] * 8}).drop([5, 7])
     tables = forecast(rows, season=1)
     assert tables.series[["n_obs", "total"]].iloc[0].tolist() == [5, 15]
-    assert (tables.series.last_ds[0], tables.forecasts.ds[0]) == (pd.Timestamp("2024-06-29"), pd.Timestamp("2024-07-01"))
+    assert (tables.series.last_ds[0], tables.forecasts.ds[0]) == (
+        pd.Timestamp("2024-06-29"),
+        pd.Timestamp("2024-07-01"),
+    )
     assert path_of(tables, "a")[0] == 0
     missing = forecast(rows, season=1, gaps="missing")
-    assert (missing.series.n_obs[0], missing.forecasts.ds[0], path_of(missing, "a")[0]) == (3, pd.Timestamp("2024-06-30"), 5)
+    assert (missing.series.n_obs[0], missing.forecasts.ds[0], path_of(missing, "a")[0]) == (
+        3,
+        pd.Timestamp("2024-06-30"),
+        5,
+    )
 
 
-@pytest.mark.parametrize(("series", "unknown"), [(shop(10, size=0), True), (shop(1, size=5), True), (shop(1, size=0), False)])
+@pytest.mark.parametrize(
+    ("series", "unknown"), [(shop(10, size=0), True), (shop(1, size=5), True), (shop(1, size=0), False)]
+)
 def test_a_date_that_nobody_has_is_an_outage_unless_it_could_be_chance(series, unknown):
     rows = frame(series)
     tables = forecast(rows[rows.ds != "2024-06-26"])
@@ -89,7 +113,11 @@ def test_duplicates_are_summed_and_counted():
 )
 def test_aggregation_leaves_out_an_incomplete_last_period(settings, following, value):
     tables = forecast(frame({"a": np.ones(200)}, "2024-06-26"), season=1, **settings)
-    assert (tables.forecasts.ds[0], tables.forecasts.yhat[0], tables.series.total[0]) == (pd.Timestamp(following), value, 200)
+    assert (tables.forecasts.ds[0], tables.forecasts.yhat[0], tables.series.total[0]) == (
+        pd.Timestamp(following),
+        value,
+        200,
+    )
     assert any("last period" in notice and "incomplete" in notice for notice in tables.notices)
 
 

@@ -35,5 +35,7 @@ def test_cross_products_add_up_over_shards_to_the_ridge_regression():
     rows, targets, weights = random.normal(size=(300, pooled.TERMS)), random.normal(size=300), random.random(300)
     parts = (slice(0, 100), slice(100, 300))
     sums = sum(pooled.cross_products(rows[p], targets[p], weights[p], np.zeros(300, int)[p], 1) for p in parts)
-    expected = np.linalg.solve(rows.T * weights @ rows + pooled.RIDGE * np.eye(pooled.TERMS), rows.T * weights @ targets)
+    expected = np.linalg.solve(
+        rows.T * weights @ rows + pooled.RIDGE * np.eye(pooled.TERMS), rows.T * weights @ targets
+    )
     assert_allclose(pooled.ridge_coefficients(sums)[0], expected)

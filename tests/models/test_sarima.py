@@ -68,7 +68,11 @@ def test_drift_is_a_regression_on_time():
 
 
 def test_the_airline_model_has_its_published_estimates():
-    about = Sarima(orders_to_terms(0, 1, 0, 1, 12, False), 1, 1, 12).fit(np.log(dataset("datasets", "AirPassengers"))).describe()
+    about = (
+        Sarima(orders_to_terms(0, 1, 0, 1, 12, False), 1, 1, 12)
+        .fit(np.log(dataset("datasets", "AirPassengers")))
+        .describe()
+    )
     assert [round(c.value, 3) for c in about.coefficients] == [-0.402, -0.557]
     assert about.log_likelihood == pytest.approx(244.7, abs=0.01)
 

@@ -19,9 +19,16 @@ def test_the_additive_filter_is_that_of_statsmodels():
     grid = np.array([[0.3, 0.1], [0.2, 0.0], [0.1, 0.0], [0.9, 0.0]])
     squares, errors, _ = smooth(y, np.ones(90), grid, np.array([55, 54, 0.5, 0, 0.0]), profile, 0.0)
     oracle = ETSModel(
-        y, trend="add", damped_trend=True, seasonal="add", seasonal_periods=7, initialization_method="known",
-        initial_level=54, initial_trend=0.5, initial_seasonal=profile,
-    ).smooth([0.3, 0.06, 0.07, 0.9])  # fmt: skip
+        y,
+        trend="add",
+        damped_trend=True,
+        seasonal="add",
+        seasonal_periods=7,
+        initialization_method="known",
+        initial_level=54,
+        initial_trend=0.5,
+        initial_seasonal=profile,
+    ).smooth([0.3, 0.06, 0.07, 0.9])
     assert_allclose(errors, oracle.resid, atol=1e-9)
     assert squares[0] == pytest.approx(oracle.sse)
 

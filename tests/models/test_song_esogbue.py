@@ -27,7 +27,12 @@ def run(case, dated=True, **settings):
 @pytest.mark.parametrize("dated", [True, False])
 @pytest.mark.parametrize(
     ("case", "model", "season", "d", "most"),
-    [(RETAIL, "gpar", 7, 0, 3.05), (RETAIL, "gsarma", 7, 0, 5.8), (AIRLINE, "gsarma", 12, 1, 0.80), (DEATHS, "gsarma", 12, 0, 6.55)],
+    [
+        (RETAIL, "gpar", 7, 0, 3.05),
+        (RETAIL, "gsarma", 7, 0, 5.8),
+        (AIRLINE, "gsarma", 12, 1, 0.80),
+        (DEATHS, "gsarma", 12, 0, 6.55),
+    ],
 )
 def test_the_four_results_with_everything_detected(case, model, season, d, most, dated):
     mape, tables = run(case, dated, model=model)
@@ -38,7 +43,11 @@ def test_the_four_results_with_everything_detected(case, model, season, d, most,
 
 @pytest.mark.parametrize(
     ("case", "order", "coefficients", "mape"),
-    [(RETAIL, "1,0,0", [0.196, 0.802], 5.26), (DEATHS, "1,0,0", [0.313, 0.673], 5.80), (AIRLINE, "2,1,0", [-0.306, -0.036, 0.916, 0.350], 0.73)],
+    [
+        (RETAIL, "1,0,0", [0.196, 0.802], 5.26),
+        (DEATHS, "1,0,0", [0.313, 0.673], 5.80),
+        (AIRLINE, "2,1,0", [-0.306, -0.036, 0.916, 0.350], 0.73),
+    ],
 )
 def test_fixed_orders_give_the_least_squares_coefficients(case, order, coefficients, mape):
     found, tables = run(case, model="gsarma", order=order)
@@ -55,7 +64,14 @@ def test_gpar_1_on_the_retail_series():
 
 
 @pytest.mark.parametrize(
-    ("r", "q"), [([], 0), ([0.5], 1), ([0.5, -0.4], 2), ([0, 0, 0.6], UNDETERMINED), ([0, 0.22, 0, 0.22, 0.22, 0.22], UNDETERMINED)]
+    ("r", "q"),
+    [
+        ([], 0),
+        ([0.5], 1),
+        ([0.5, -0.4], 2),
+        ([0, 0, 0.6], UNDETERMINED),
+        ([0, 0.22, 0, 0.22, 0.22, 0.22], UNDETERMINED),
+    ],
 )
 def test_algorithm_1(r, q):
     assert cutoff(np.array([1.0, *r, *[0.0] * (24 - len(r))]), 100, 1, True) == q

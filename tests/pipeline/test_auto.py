@@ -116,7 +116,9 @@ def test_nothing_after_a_cutoff_moves_its_forecast(model, count, back):
     cutoff = sales.ds.max() - pd.Timedelta(days=7 * back)
     changed = sales.assign(y=sales.y.where(sales.ds <= cutoff, random.normal(0, 500, len(sales))))
     a, b = (
-        batchfc.forecast(data, plan, model=model, regressors="promo").backtests.query("cutoff <= @cutoff", local_dict={"cutoff": cutoff})
+        batchfc.forecast(data, plan, model=model, regressors="promo").backtests.query(
+            "cutoff <= @cutoff", local_dict={"cutoff": cutoff}
+        )
         for data in (sales, changed)
     )
     assert a.cutoff.max() == cutoff
@@ -139,12 +141,16 @@ def test_intervals_of_days_and_of_totals_cover_as_stated():
     actual = np.array([series[name][-7:] for name in tables.series.unique_id])
     for rows, y, slack in ((tables.forecasts, actual.ravel(), 0.035), (tables.totals, actual.sum(axis=1), 0.06)):
         for level in (80, 95):
-            assert ((rows[f"lo_{level}"] <= y) & (y <= rows[f"hi_{level}"])).mean() == pytest.approx(level / 100, abs=slack)
+            assert ((rows[f"lo_{level}"] <= y) & (y <= rows[f"hi_{level}"])).mean() == pytest.approx(
+                level / 100, abs=slack
+            )
 
 
 def test_a_slow_sellers_bounds_are_skewed_counts():
-    tables = batchfc.fit(np.random.default_rng(0).poisson(0.4, 400))
-    assert tables.forecasts[["lo_95", "lo_80", "hi_80", "hi_95"]].iloc[0].tolist() == [0, 0, 1, 2]
+    random = np.random.default_rng(0)
+    tables = batchfc.forecast(frame({f"s{i}": random.poisson(0.4, 400) for i in range(20)}))
+    bounds = tables.forecasts[["lo_95", "lo_80", "hi_80", "hi_95"]]
+    assert bounds.median().tolist() == [0, 0, 1, 2]  # the quantiles of that Poisson distribution
 
 
 def test_a_new_series_is_served_by_the_panel():

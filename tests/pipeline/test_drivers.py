@@ -92,7 +92,9 @@ def test_holidays_and_the_day_before(model):
 
 def test_a_holiday_is_mapped_to_its_week():
     weeks = pd.date_range("2016-01-04", "2024-03-18", freq="W-MON")
-    easter = weeks.isin([day + pd.offsets.Easter() - pd.Timedelta(days=6) for day in pd.date_range("2016", "2024", freq="YS")])
+    easter = weeks.isin(
+        [day + pd.offsets.Easter() - pd.Timedelta(days=6) for day in pd.date_range("2016", "2024", freq="YS")]
+    )
     y = pd.Series((100 + arma({}, {}, len(weeks), 0)) * (1 + easter), weeks)
     assert_allclose(batchfc.fit(y, holidays="DE-BY", horizon=3).forecasts.yhat, [200, 100, 100], rtol=0.08)
     with pytest.raises(InputError, match="parts of DE"):
@@ -101,7 +103,9 @@ def test_a_holiday_is_mapped_to_its_week():
 
 def test_the_time_of_month_and_of_year_are_found_unasked():
     rows = frame({"a": np.random.default_rng(0).poisson(300, 1200)}, "2024-01-03")
-    rows["y"] *= np.where(rows.ds.dt.day == 1, 1.5, 1) * np.where(rows.ds.dt.strftime("%m-%d").between("12-28", "12-30"), 2, 1)
+    rows["y"] *= np.where(rows.ds.dt.day == 1, 1.5, 1) * np.where(
+        rows.ds.dt.strftime("%m-%d").between("12-28", "12-30"), 2, 1
+    )
     tables, _ = forecast(rows)
     assert_allclose(tables.forecasts.yhat, [600, 600, 600, 300, 450, 300, 300], rtol=0.15)
     assert {"day-of-month", "yearly"} <= set(tables.effects.kind)

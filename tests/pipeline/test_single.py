@@ -39,7 +39,9 @@ def test_a_short_series_falls_back_and_says_why():
 
 
 def test_an_explosive_forecast_is_refused():
-    tables = batchfc.fit(1.3 ** np.arange(40) + arma({}, {}, 40, 0) ** 2, model="gsarma", order="1,0,0", season=1, horizon=30)
+    tables = batchfc.fit(
+        1.3 ** np.arange(40) + arma({}, {}, 40, 0) ** 2, model="gsarma", order="1,0,0", season=1, horizon=30
+    )
     assert "explosive" in tables.series.notes[0]
     assert not plausible(np.array([1, np.nan]), np.ones(5))
 

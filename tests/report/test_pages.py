@@ -37,7 +37,9 @@ def browser():
         assert not os.environ.get("CI"), "Chromium is not installed"
         pytest.skip("Chromium is not installed")
     with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=path, args=["--disable-background-networking", "--disable-component-update"])
+        yield playwright.chromium.launch(
+            executable_path=path, args=["--disable-background-networking", "--disable-component-update"]
+        )
 
 
 @pytest.fixture
@@ -100,7 +102,15 @@ def test_explain_shows_the_runs_own_numbers_and_draws_them(out, cli, visit, tmp_
     code, text, _ = cli("explain", "--run", out, "--series", HOSTILE[0], "--html", tmp_path / "a.html")
     yhat = batchfc.read_table(out).query("unique_id == @HOSTILE[0]").yhat
     assert code == 0
-    for part in (f"{yhat.iloc[0]:,.1f}", f"{yhat.sum():,.1f}", "Correlograms", "The combination", "Ljung–Box", "promo", "candidates"):
+    for part in (
+        f"{yhat.iloc[0]:,.1f}",
+        f"{yhat.sum():,.1f}",
+        "Correlograms",
+        "The combination",
+        "Ljung–Box",
+        "promo",
+        "candidates",
+    ):
         assert part in text
     page = visit(tmp_path / "a.html")
     assert page.inner_text("h1") == HOSTILE[0]
@@ -109,11 +119,17 @@ def test_explain_shows_the_runs_own_numbers_and_draws_them(out, cli, visit, tmp_
 
 def test_export_keeps_ids_as_text(out, cli, tmp_path):
     forecasts = batchfc.read_table(out)
-    assert cli("export", out, "--to", tmp_path / "a.csv")[0] == cli("export", out, "--to", tmp_path / "a.xlsx", "--wide")[0] == 0
+    assert (
+        cli("export", out, "--to", tmp_path / "a.csv")[0]
+        == cli("export", out, "--to", tmp_path / "a.xlsx", "--wide")[0]
+        == 0
+    )
     long = list(csv.DictReader(io.StringIO((tmp_path / "a.csv").read_text("utf-8-sig"))))
     assert [float(row["yhat"]) for row in long] == forecasts.yhat.tolist()
     assert long[0]["ds"] == "2024-06-24"
     assert {"'=SUM(A1)", "007", HOSTILE[0]} <= {row["unique_id"] for row in long}
     header, *rows = CalamineWorkbook.from_path(tmp_path / "a.xlsx").get_sheet_by_index(0).to_python()
     assert header[:2] == ["unique_id", "2024-06-24"]
-    assert {row[0]: row[1:] for row in rows}["=SUM(A1)"] == pytest.approx(forecasts.query("unique_id == '=SUM(A1)'").yhat.tolist())
+    assert {row[0]: row[1:] for row in rows}["=SUM(A1)"] == pytest.approx(
+        forecasts.query("unique_id == '=SUM(A1)'").yhat.tolist()
+    )

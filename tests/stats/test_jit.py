@@ -3,12 +3,20 @@ import subprocess
 import sys
 
 CALLEE = "from batchfc.stats.jit import kernel\n@kernel\ndef inner(x: float) -> float:\n    return x + {}\n"
-CALLER = "from batchfc.stats.jit import kernel\nfrom callee import inner\n@kernel\ndef outer(x: float) -> float:\n    return inner(x)\n"
+CALLER = """
+from batchfc.stats.jit import kernel
+from callee import inner
+@kernel
+def outer(x: float) -> float:
+    return inner(x)
+"""
 
 
 def call(folder, **env):
     script = "from caller import outer; print(outer(1.0), sum(outer.stats.cache_hits.values()))"
-    done = subprocess.run([sys.executable, "-B", "-c", script], cwd=folder, env=os.environ | env, capture_output=True, text=True)
+    done = subprocess.run(
+        [sys.executable, "-B", "-c", script], cwd=folder, env=os.environ | env, capture_output=True, text=True
+    )
     assert done.returncode == 0, done.stderr
     return done.stdout.split()
 

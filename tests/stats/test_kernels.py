@@ -42,7 +42,9 @@ def test_the_step_down_agrees_with_the_roots(seed, lags):
 
 def test_differences_psi_weights_and_their_covariance():
     y = arma({1: 0.5}, {}, 60, 0)
-    assert_allclose(polynomials.difference(y, polynomials.differencing(1, 1, 12)), np.diff(y[12:] - y[:-12]), atol=1e-12)
+    assert_allclose(
+        polynomials.difference(y, polynomials.differencing(1, 1, 12)), np.diff(y[12:] - y[:-12]), atol=1e-12
+    )
     ar, ma = np.array([1, -0.5, 0.2]), np.array([1, 0.4])
     psi = polynomials.psi_weights(ar, ma, 6)
     assert_allclose(psi, signal.lfilter(ma, ar, np.eye(6)[0]))

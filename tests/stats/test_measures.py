@@ -13,13 +13,24 @@ from batchfc.stats.local_regression import regress_locally
 
 def test_metrics_by_hand():
     scorer = Scorer()
-    scorer.add(np.array([10, 0, np.nan, 20.0]), np.array([12, 1, 99, 15.0]), np.array([10, 4, 0, 10.0]), np.array([1, 3, 5, 9.0]), 2)
+    scorer.add(
+        np.array([10, 0, np.nan, 20.0]),
+        np.array([12, 1, 99, 15.0]),
+        np.array([10, 4, 0, 10.0]),
+        np.array([1, 3, 5, 9.0]),
+        2,
+    )
     metrics = scorer.metrics()
     assert (metrics.n_points, metrics.mape_points) == (3, 2)
     expected = {
-        "mape": 22.5, "wape": 800 / 30, "bias": -200 / 30, "naive_wape": 1400 / 30, "mase": 8 / 3 / 5,
-        "rmsse": math.sqrt(10 / 8), "smape": 100 * (4 / 22 + 2 + 10 / 35) / 3,
-    }  # fmt: skip
+        "mape": 22.5,
+        "wape": 800 / 30,
+        "bias": -200 / 30,
+        "naive_wape": 1400 / 30,
+        "mase": 8 / 3 / 5,
+        "rmsse": math.sqrt(10 / 8),
+        "smape": 100 * (4 / 22 + 2 + 10 / 35) / 3,
+    }
     assert {name: getattr(metrics, name) for name in expected} == pytest.approx(expected)
 
 
@@ -31,8 +42,12 @@ def test_what_cannot_be_computed_is_not_a_number():
 
 def test_criteria():
     values = {name: criterion_value(name, -100.0, 4, 50) - 200 for name in ("aic", "aicc", "bic", "hqc")}
-    assert values == pytest.approx({"aic": 8, "aicc": 8 + 40 / 45, "bic": 4 * math.log(50), "hqc": 8 * math.log(math.log(50))})
-    assert math.exp(criterion_value("fpe", gaussian_log_likelihood(100.0, 50), 4, 50) / 50) == pytest.approx(2 * 53 / 47)
+    assert values == pytest.approx(
+        {"aic": 8, "aicc": 8 + 40 / 45, "bic": 4 * math.log(50), "hqc": 8 * math.log(math.log(50))}
+    )
+    assert math.exp(criterion_value("fpe", gaussian_log_likelihood(100.0, 50), 4, 50) / 50) == pytest.approx(
+        2 * 53 / 47
+    )
 
 
 @pytest.mark.parametrize(

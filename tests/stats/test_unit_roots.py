@@ -40,7 +40,7 @@ def test_log_electricity_needs_a_seasonal_and_an_ordinary_difference():
 
 
 def test_the_seasonal_unit_root_test_has_its_size_and_power():
-    walks = [choose_differences(arma({4: 1.0}, {}, 120, seed) , 4, "adf").seasonal_d for seed in range(200)]
+    walks = [choose_differences(arma({4: 1.0}, {}, 120, seed), 4, "adf").seasonal_d for seed in range(200)]
     stationary = [choose_differences(arma({4: 0.4}, {}, 120, seed), 4, "adf").seasonal_d for seed in range(50)]
     assert 0.9 <= np.mean(walks) < 1
     assert np.mean(stationary) < 0.05

@@ -25,7 +25,9 @@ def sales(tmp_path):
 
 @pytest.fixture
 def run(sales, tmp_path):
-    return lambda run_id=None, **settings: run_here(sales, tmp_path / "out", run_id=run_id, **{"model": "theta"} | settings)
+    return lambda run_id=None, **settings: run_here(
+        sales, tmp_path / "out", run_id=run_id, **{"model": "theta"} | settings
+    )
 
 
 def latest(tmp_path):
@@ -44,7 +46,9 @@ def test_the_output_opens_in_pandas_and_duckdb_with_one_schema_a_table(run, tmp_
         assert "run_id" in first.names
         assert first.names == [column.lower() for column in first.names]
     assert len(pd.read_parquet(tmp_path / "out/latest/forecasts")) == len(batchfc.read_table(tmp_path / "out")) == 280
-    assert duckdb.sql(f"select count(*), max(step) from '{tmp_path}/out/latest/forecasts/*.parquet'").fetchall() == [(280, 7)]
+    assert duckdb.sql(f"select count(*), max(step) from '{tmp_path}/out/latest/forecasts/*.parquet'").fetchall() == [
+        (280, 7)
+    ]
 
 
 def test_a_backfill_completes_without_becoming_latest(run, tmp_path):
@@ -90,7 +94,12 @@ def test_a_run_id_is_used_once_and_is_never_a_path(run, tmp_path):
 
 @pytest.mark.parametrize(
     ("settings", "reason"),
-    [({"max_age": 3}, "the input ended"), ({"max_wape": 1}, "backtest WAPE"), ({"max_series_drop": 10}, "fell from 40 to 30"), ({}, "2 of 30 series failed")],
+    [
+        ({"max_age": 3}, "the input ended"),
+        ({"max_wape": 1}, "backtest WAPE"),
+        ({"max_series_drop": 10}, "fell from 40 to 30"),
+        ({}, "2 of 30 series failed"),
+    ],
 )
 def test_a_gate_keeps_the_output_but_does_not_publish_it(run, sales, tmp_path, cli, monkeypatch, settings, reason):
     run("good")

@@ -1,0 +1,34 @@
+# A scheduler and two workers on one host, and a run on them:
+#   DATA=/srv/sales docker compose -f deploy/compose.yaml run --rm job
+# DATA holds sales/ and receives out/; user 10001 must be able to write there.
+# No port is published, because a scheduler runs any code that it is sent.
+name: batchfc
+
+x-batchfc: &batchfc
+  image: batchfc
+  build:
+    context: ..
+    dockerfile: deploy/Dockerfile
+  init: true
+  volumes:
+    - ${DATA:-./data}:/data
+
+services:
+  scheduler:
+    <<: *batchfc
+    command: [dask, scheduler, --no-dashboard]
+    restart: unless-stopped
+
+  worker:
+    <<: *batchfc
+    command: [dask, worker, "tcp://scheduler:8786", --nthreads, "1", --no-dashboard]
+    restart: unless-stopped
+    depends_on: [scheduler]
+    deploy:
+      replicas: 2
+
+  job:
+    <<: *batchfc
+    command: [batchfc, run, /data/sales, --out, /data/out, --scheduler, "tcp://scheduler:8786", --keep, "30", --report]
+    depends_on: [worker]
+    profiles: [job]

@@ -1,0 +1,64 @@
+"""The manual's commands run, and its references match the code."""
+
+import re
+import shlex
+from pathlib import Path
+
+import batchfc
+from batchfc.job import Job, described, flag
+from batchfc.store.schemas import schemas
+from tests.processes import PYTHON, ends
+from tests.samples import frame, shop
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(language):
+    return [block for page in PAGES for block in re.findall(rf"```{language}\n(.*?)```", page.read_text(), re.DOTALL)]
+
+
+def test_every_batchfc_command_and_python_example_runs(processes, tmp_path):
+    frame(shop(3, 70)).set_axis(["sku", "date", "sales"], axis=1).to_csv(tmp_path / "sales.csv", index=False)
+    lines = [line for block in blocks("sh") for line in block.splitlines() if line.startswith("batchfc ")]
+    assert len(lines) > 8
+    for line in dict.fromkeys(["batchfc demo", *(line.split("#")[0].strip() for line in lines)]):
+        ends(processes.start(*shlex.split(line)))
+    assert "simulated-" in (tmp_path / "demo/latest/report.html").read_text()
+    assert batchfc.read_table(tmp_path / "demo", "series").set_index("unique_id").n_obs["song-esogbue-2008"] == 210
+    ends(processes.start(PYTHON, "-c", "\n".join(blocks("python"))))
+
+
+def test_the_settings_page_lists_every_setting_as_the_code_describes_it():
+    rows = dict(
+        re.findall(
+            r"^\| `(--[\w-]+|INPUT)[^|]*?(?:\\\|[^|]*?)*` \| (.*) \|$",
+            (ROOT / "docs/settings.md").read_text(),
+            re.MULTILINE,
+        )
+    )
+    expected = {"INPUT" if name == "input" else flag(name): described(name) for name in Job.model_fields}
+    assert rows == expected
+
+
+def test_the_output_page_lists_every_column():
+    sections = dict(
+        re.findall(r"^### `(\w+)`\n(.*?)(?=^#|\Z)", (ROOT / "docs/output.md").read_text(), re.MULTILINE | re.DOTALL)
+    )
+    tables = schemas(False, ["lo_80", "hi_80", "lo_95", "hi_95"])
+    assert set(sections) == set(tables)
+    for name, schema in tables.items():
+        listed = [
+            column
+            for cell in re.findall(r"^\| (`.*?) \|", sections[name], re.MULTILINE)
+            for column in re.findall(r"`(\w+)`", cell)
+        ]
+        assert listed == schema.names[1:-1], name
+
+
+def test_links_lead_somewhere():
+    targets = [
+        (page, target) for page in PAGES for target in re.findall(r"\]\(([^)#:]+)(?:#[^)]*)?\)", page.read_text())
+    ]
+    assert {target for _, target in targets} >= {f"docs/{page.name}" for page in PAGES[1:]}
+    assert [target for page, target in targets if not (page.parent / target).exists()] == []
