@@ -100,7 +100,7 @@ def forecast(frame: "pd.DataFrame", future: "pd.DataFrame | None" = None, **sett
         tables.notices = finished.manifest["notices"]
         return tables
     except InputError as error:
-        raise InputError(str(error).replace(f"{scratch.path}/", "the ")) from None
+        raise InputError(str(error).replace("memory://", "").replace(f"{scratch.path}/", "the ")) from None
     finally:
         scratch.remove("")
 
@@ -113,8 +113,8 @@ def fit(values: "Sequence[float] | pd.Series | Any", **settings: Any) -> Tables:
     try:
         y = pd.Series(values).astype("float64")
     except (TypeError, ValueError) as error:
-        raise InputError(f"fit takes one series of numbers: {error}.") from None
-    dated = isinstance(y.index, pd.DatetimeIndex | pd.PeriodIndex)
+        raise InputError(f"fit takes one series of numbers; for a table, use forecast. ({error})") from None
+    dated = not pd.api.types.is_numeric_dtype(y.index)
     frame = pd.DataFrame({"ds": y.index if dated else np.arange(1, len(y) + 1), "y": y.to_numpy()})
     return forecast(frame, **({} if dated else {"date_format": "integer"}) | settings)
 

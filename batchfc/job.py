@@ -88,7 +88,10 @@ class Job(BaseModel):
     encoding: str | None = _setting(FILES, None, "NAME", "the text encoding (default: detected)")
     decimal: Literal[".", ","] | None = _setting(FILES, None, "CHAR", "the decimal mark (default: detected)")
     date_format: str | None = _setting(
-        FILES, None, "FORMAT", "dmy, mdy, ymd, excel, integer, or a strftime pattern (default: detected)"
+        FILES,
+        None,
+        "FORMAT",
+        "dmy, mdy, ymd, yyyymm, yyyyww, excel, unix, integer, or a strftime pattern (default: detected)",
     )
     skip_bad_rows: bool = _setting(FILES, False, "", "skip and count rows that cannot be read")
 

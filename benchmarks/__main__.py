@@ -11,6 +11,7 @@ SECTIONS = {
     "speed": "the whole job beside the peers, on 730-day windows of a daily panel",
     "history": "ten times the history",
     "startup": "--help, a ten-series run, and the one-off compile",
+    "kernels": "the share of the time that is spent in compiled kernels",
     "tenth": "the panel against a tenth of it, with memory",
     "lake": "generated lakes of a file a day, with memory (needs no panel)",
     "searches": "the SARIMA searches on each of the panels",

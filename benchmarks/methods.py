@@ -1,8 +1,11 @@
 """How the methods compare: the SARIMA searches on real panels, and period detection on simulations."""
 
+import cProfile
+import sys
 import time
 from argparse import Namespace
 from collections.abc import Callable
+from contextlib import nullcontext
 from pathlib import Path
 from typing import get_args
 
@@ -11,9 +14,12 @@ import pandas as pd
 from scipy.signal import lfilter
 
 import batchfc
+from batchfc.engine.run import run_job
+from batchfc.engine.stages import InProcess
 from batchfc.identify.period import detect_period
 from batchfc.job import Search
 from benchmarks.measure import show
+from benchmarks.panels import windows, write_long
 
 Simulation = Callable[[np.random.Generator], np.ndarray]
 
@@ -71,3 +77,19 @@ def searches(options: Namespace, scratch: Path) -> None:
             found.append((error, 1000 * (time.perf_counter() - began) / len(ids)))
         columns[path.stem] = [f"{error / found[0][0]:.3f} ({milliseconds:.0f} ms)" for error, milliseconds in found]
     show(("search", *columns), list(zip(get_args(Search), *columns.values())))
+
+
+def kernels(options: Namespace, scratch: Path) -> None:
+    """The time inside kernels, from a profile, as a share of an in-process run without the profiler."""
+    frame = pd.read_parquet(write_long(windows(options.panel, 400, 730), scratch / "panel.parquet"))
+    rows = []
+    for model in ("auto", "sarima", "gsarma", "gpar"):
+        job = batchfc.Job(input=scratch / "panel.parquet", out=scratch / model, model=model)
+        seconds = run_job(job, nullcontext(InProcess())).run.manifest["timings"]
+        with cProfile.Profile() as profile:
+            batchfc.forecast(frame, model=model)
+        modules = [module for name, module in sys.modules.items() if name.startswith("batchfc.")]
+        compiled = {f.py_func.__code__.co_name for m in modules for f in vars(m).values() if hasattr(f, "py_func")}
+        inside = sum(e.inlinetime for e in profile.getstats() if getattr(e.code, "co_name", "") in compiled)
+        rows.append((model, 100 * inside / seconds["total"]))
+    show(("model", "in kernels, % of the run"), rows)

@@ -2,8 +2,10 @@
 
 import shutil
 import statistics
+import sys
 import tempfile
 from argparse import Namespace
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -23,6 +25,12 @@ PEERS = {
     "R ets": 4,
 }
 """Each with the multiple of --sample that it forecasts."""
+_COPY = """
+import pathlib, sys, pyarrow.parquet as pq
+pq.read_table(sys.argv[1], read_dictionary=["unique_id"])
+for part in pathlib.Path(sys.argv[2]).glob("*/*.parquet"):
+    pq.write_table(pq.ParquetFile(part).read(), f"{sys.argv[3]}/copy.parquet", compression="zstd")
+"""
 
 
 def speed(options: Namespace, scratch: Path) -> None:
@@ -47,7 +55,13 @@ def speed(options: Namespace, scratch: Path) -> None:
         )
     show(("model", "seconds", "ms a series", "read", "pool", "models", "write", "scheduler", "start and stop"), parts)
     two = job(source, scratch / "two", workers=2)[0].seconds
-    show(("auto, two workers", "against one"), [(f"{two:.1f} s", ours["auto"] * len(rows) / 1000 / two)])
+    loop = [sys.executable, "-c", "sum(i * i for i in range(100_000_000))"]
+    alone = measure(loop).seconds
+    with ThreadPoolExecutor(2) as pool:
+        together = max(measured.seconds for measured in pool.map(measure, [loop, loop]))
+    floor = measure([sys.executable, "-c", _COPY, source, scratch / "auto/latest", scratch], one_core=True).seconds
+    header = ("auto on two workers, s", "against one", "two plain loops against one", "only reading and writing, s")
+    show(header, [(two, ours["auto"] * len(rows) / 1000 / two, 2 * alone / together, floor)])
     lines = []
     order = np.random.default_rng(0).permutation(len(rows))
     for name, multiple in PEERS.items():

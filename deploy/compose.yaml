@@ -2,8 +2,6 @@
 #   DATA=/srv/sales docker compose -f deploy/compose.yaml run --rm job
 # DATA holds sales/ and receives out/; user 10001 must be able to write there.
 # No port is published, because a scheduler runs any code that it is sent.
-name: batchfc
-
 x-batchfc: &batchfc
   image: batchfc
   build:

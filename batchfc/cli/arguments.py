@@ -90,7 +90,9 @@ def _add_own(parser: argparse.ArgumentParser, command: str) -> None:
             )
             parser.add_argument("--wide", action="store_true", help="a row per series and a column per period")
             parser.add_argument(
-                "--table", choices=["forecasts", "totals", "metrics", "series"], help="(default: forecasts)"
+                "--table",
+                choices=["forecasts", "totals", "metrics", "series", "backtests", "effects", "tracking"],
+                help="(default: forecasts)",
             )
 
 

@@ -66,11 +66,11 @@ def run_job(
                 except InputError:  # nothing to resume: the input or the settings have to change
                     output.discard(run_id)
                     raise
-            run.folder.remove(WORK)
             if before_publishing:
                 before_publishing(run)
             held = run.manifest["held_back"]
             outcome = Outcome(run, "; ".join(held) if held else output.publish(run))
+            run.folder.remove(WORK)
         if job.keep and not held and (deleted := output.prune(job.keep)):
             log.info("Deleted %d older run(s): %s.", len(deleted), ", ".join(deleted[:5]), extra={"event": "notice"})
     except OSError as error:
@@ -85,7 +85,9 @@ def _claim(job: Job, output: Output, record: dict[str, Any], stack: ExitStack) -
     """The run's id and its record: a new one, or with --resume that of the run to finish."""
     stamp = dt.datetime.now(dt.UTC).strftime("%Y%m%dT%H%M%SZ")
     unfinished = output.unfinished() if job.resume else {}
-    run_id = job.run_id or next(reversed(unfinished), stamp)
+    current = output.latest() if unfinished else None
+    wanted = [name for name, own in unfinished.items() if not current or own["started"] >= current.manifest["started"]]
+    run_id = job.run_id or next(reversed(wanted), stamp)
     if output.folder.is_local and output.folder.fs.isfile(output.folder.path):
         raise InputError(f"--out {output.folder} is a file. Name a folder.")
     while True:
@@ -126,6 +128,8 @@ def _compute(
         panel = plan.known_panel
         plan = learn_from_panel(plan, facts, progress)
         published = output.latest()
+        if published and not job.as_of and published.calendar == panel.calendar and published.last_period > panel.last:
+            progress.say(f"The input ends earlier than that of the published run {published.id}.")
         comparable = published and (published.calendar, published.manifest["panel"]["horizon"]) == (
             panel.calendar,
             panel.horizon,

@@ -82,7 +82,7 @@ def shard_tables(
         track(plan.tracked, tables.ids, actuals, hashes), previous_totals(plan.previous, tables.ids, hashes)
     )
     summary = tables.summary()
-    summary.counts = dict(regulariser.counts)
+    summary.counts |= regulariser.counts
     summary.seconds = {
         "load": clock[1] - clock[0],
         "model": clock[2] - clock[1],

@@ -118,6 +118,13 @@ def row_notices(plan: Plan, summary: Summary) -> list[str]:
         notices.append(f"{counts['gaps']:,} period(s) of the series have no row, and count as {meaning}.")
     if counts.get("nulls"):
         notices.append(f"{counts['nulls']:,} row(s) have an empty value, which counts as unknown, not zero.")
+    for kind, words in (
+        ("partial", "summed period(s) lack a quarter or more of their rows or opening days, and count as unknown"),
+        ("filled", "period(s) lack a regressor's value: an empty flag is 0, and otherwise the last value carries on"),
+        ("unmatched", "id(s) of the --future file match no series, and were passed over"),
+        ("capped", "series have a regressor far outside its history; its effect was capped (see their notes)"),
+    ):
+        notices += [f"{counts[kind]:,} {words}."] if counts.get(kind) else []
     if counts.get("returns"):
         notices.append(f"{counts['returns']:,} row(s) are negative, and were kept.")
     return notices

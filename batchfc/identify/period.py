@@ -181,4 +181,5 @@ def _choose(calendar: list[Candidate], others: list[Candidate]) -> int:
     if other.period % usual.period == 0 and other.correlation_z > OTHER_BAR:
         repeats = usual.autocorrelation >= CLOSE * other.autocorrelation or usual.pattern_z >= other.pattern_z
         return usual.period if repeats else other.period
-    return usual.period if usual.evidence >= CLOSE * other.evidence else other.period
+    beside = abs(other.period - usual.period) <= usual.period / 20
+    return usual.period if beside or usual.evidence >= CLOSE * other.evidence else other.period

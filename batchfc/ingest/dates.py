@@ -85,6 +85,8 @@ def parse(text: str, reading: str) -> int:
         if reading == INTEGER:
             counted = _COUNTED.fullmatch(text.lower())
             return int(counted[1] if counted else re.sub(r"[.,]0+$", "", text[:18]))
+        if re.search("%[UVW]", reading) and not re.search("%[aAuw]", reading):  # strptime ignores a week without a day
+            text, reading = f"{text} 1", f"{reading} %u"
         moment = dt.datetime.strptime(text, reading) if "%" in reading else _read(text, reading)
     except (ValueError, OverflowError):
         return UNREADABLE
@@ -150,7 +152,7 @@ def choose_reading(texts: Collection[str], column: str) -> tuple[str, str | None
     failures = {order: stamps.count(UNREADABLE) for order, stamps in readings.items()}
     orders = [order for order in readings if failures[order] == min(failures.values())]
     if len(orders) == 3 and readings["dmy"] == readings["mdy"] == readings["ymd"]:
-        return ("mdy" if numbers else "dmy"), None
+        return "ymd", None
     density = {order: _density(readings[order]) for order in orders}
     best = [order for order in orders if 1.5 * density[order] >= max(density.values())]
     if len(best) > 1 and "ymd" in best:
@@ -171,14 +173,18 @@ def _reading_of_numbers(numbers: list[float], column: str) -> tuple[str, str | N
     if 20_000 <= middle <= 80_000:
         reading, words = EXCEL, "Excel date serials"
     elif 190_000 < middle < 220_000 and parts <= set(range(1, 54)):
-        reading, words = ("yyyymm", "years and months") if max(parts) <= 12 else ("yyyyww", "years and ISO weeks")
+        reading, words = (
+            ("yyyymm", "years and months")
+            if max(parts) <= 12 and not re.search("(?i)we+k|wk|kw", column)
+            else ("yyyyww", "years and ISO weeks")
+        )
     elif 19_000_000 < middle < 22_000_000 or 1.9e13 < middle < 2.2e13:
         return "ymd", None
     elif 3e8 < middle < 5e9 or 3e11 < middle < 5e12:
         reading, words = "unix" if middle < 5e9 else "unix-ms", "Unix times (UTC)"
     else:
         return INTEGER, None
-    return reading, f"The numbers in column '{column}' were read as {words}; --date-format integer counts periods."
+    return reading, f"The numbers in column '{column}' were read as {words}; --date-format overrides."
 
 
 def _density(stamps: list[int]) -> float:

@@ -49,9 +49,15 @@ def detect_encoding(source: Source, job: Job, whole: bool) -> tuple[str, str | N
                 block = file.read(HEAD_BYTES) if whole else b""
         except LookupError:
             raise InputError(f"--encoding {encoding} is not an encoding that Python knows.") from None
-        except UnicodeError:
+        except UnicodeDecodeError as error:
             if encoding:
                 raise InputError(f"{source.name} is not {encoding} text. Name its encoding with --encoding.") from None
+            text = block.decode("utf-8", "replace")
+            if len(re.findall(r"[^\0-\x7f]", text)) > 4 * text.count("\ufffd"):
+                near = error.object[max(error.start - 30, 0) : error.end + 10].decode("utf-8", "replace")
+                raise InputError(
+                    f"{source.name} is UTF-8 but for a damaged character, in {near!r}. Correct it."
+                ) from None
             encoding = _legacy_encoding(block)
             return encoding, f"Text that is not UTF-8 was read as {encoding}; --encoding overrides."
     return encoding or "utf-8", None
@@ -64,7 +70,7 @@ def _legacy_encoding(block: bytes) -> str:
         from charset_normalizer import from_bytes
 
         lines = b"\n".join(dict.fromkeys(line for line in block.splitlines()[:-1] if not line.isascii()))
-        common = ["cp1251", "cp1253", "cp1255", "cp1256", "cp932", "gb18030", "cp949", "cp950", "cp874", "koi8_r"]
+        common = ["cp1251", "cp1253", "cp1255", "cp1256", "cp932", "gb18030", "cp949", "cp950"]
         if guess := from_bytes(lines[:65536], cp_isolation=common).best():
             return guess.encoding
     return "latin-1" if re.search(rb"[\x81\x8d\x8f\x90\x9d]", block) else "cp1252"

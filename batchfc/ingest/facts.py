@@ -31,6 +31,8 @@ class Facts(BaseModel):
     smallest_hashes: list[int] = []
     levels: dict[str, dict[str, int]] = {}
     """For each categorical regressor, the rows at each level."""
+    planned_levels: dict[str, set[str]] = {}
+    last_sale: int | None = None
     skipped: int = 0
     first_skipped: str = ""
     notices: list[str] = []
@@ -55,6 +57,11 @@ class Facts(BaseModel):
                 name: Counter(self.levels.get(name)) + Counter(other.levels.get(name))
                 for name in self.levels | other.levels
             },
+            planned_levels={
+                name: self.planned_levels.get(name, set()) | other.planned_levels.get(name, set())
+                for name in self.planned_levels | other.planned_levels
+            },
+            last_sale=max((facts.last_sale for facts in (self, other) if facts.last_sale is not None), default=None),
             skipped=self.skipped + other.skipped,
             first_skipped=self.first_skipped or other.first_skipped,
             notices=list(dict.fromkeys(self.notices + other.notices)),

@@ -92,13 +92,22 @@ def detect_calendar(stamps: Ints, grain: int, earliest: int, job: Job) -> tuple[
             return Calendar("time", grain, MONDAY + earliest % grain // HOUR * HOUR, earliest % HOUR), None
         if grain % (HOUR // 12) == 0 and grain < HOUR:
             return _NAMED["hourly"], "Rows were summed to hours; --freq overrides."
-    if len(stamps) > len(days):
-        return DAILY, "Rows with times of day were summed to days; --freq overrides."
+    calendar, notice = _of_days(days, job)
+    summed = f"Rows with times of day were summed to {calendar.name} periods; --freq overrides."
+    return calendar, notice or (summed if len(stamps) > len(days) else None)
+
+
+def _of_days(days: Ints, job: Job) -> tuple[Calendar, str | None]:
     if len(days) == 1:
         return DAILY, "With a single date the frequency cannot be told, so it is taken as daily; --freq overrides."
     gaps = np.diff(days)
     if months := _months(days, gaps):
         return months, None
+    if len(gaps) > 5 and set(gaps.tolist()) == {28, 35} and not job.freq:
+        raise InputError(
+            "The dates are four and five weeks apart, like fiscal months, whose next dates cannot be told. "
+            "Number the periods 1, 2, 3, … and give --season 12."
+        )
     spacing = int(np.gcd.reduce(gaps))
     if spacing % 7 == 0:
         return _weeks(spacing // 7 if (gaps == spacing).sum() >= 3 else 1, int(days[-1]) * DAY, job), None

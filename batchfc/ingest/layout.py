@@ -194,7 +194,9 @@ class _Recogniser:
             self.notices.append(f"Column {self.spelt(products)[0]} was taken as the quantity; --value overrides.")
             return self.take(products)
         return self.only(
-            products if len(products) > 1 else [], "quantity", "--value, or use --count for a row per unit"
+            products if len(products) > 1 else [],
+            "quantity",
+            "--value (A,B for a series each), or use --count for a row per unit",
         )
 
 
@@ -236,7 +238,16 @@ def future_layout(reader: Reader, sales: Layout, job: Job) -> Layout:
     found.given(sales.known[: len(job.regressors)], "--regressors")
     known = [name for name in sales.known if names.plain(name) in present]
     keyed = any(names.plain(name) in present for name in sales.id)
-    ids = found.given(sales.id, "--id") if keyed else found.take(found.called("unique_id"))
+    ids = found.given(sales.id, "--id") if keyed else []
     same_time = sales.time and all(names.plain(name) in present for name in sales.time)
     time = found.given(sales.time, "--time") if same_time else found.time()
+    if not keyed:
+        ids = found.called("unique_id") or (found.called(names.PLACE) + found.called(names.PRODUCT)) * (
+            len(sales.id) == 1
+        )
+        if len(ids) > 1 or (not ids and sales.id and found.sample.distinct(time) < len(found.sample.texts[0])):
+            raise InputError(
+                f"{reader.source.name} has several rows for a date, but not the id column(s) {_listed(sales.id)}. "
+                "Name its columns as in the sales."
+            )
     return Layout(found.spelt(ids), found.spelt(time), sales.values if keyed else (), tuple(known))

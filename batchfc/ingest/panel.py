@@ -14,7 +14,7 @@ from batchfc.pipeline.calendar import DAY, HOUR, WEEK, Calendar, stamp_text
 from batchfc.stats.arrays import Flags, Ints
 
 BUSY = 10
-"""With this many rows on a usual date, a date without any cannot be chance."""
+"""With this many series, and rows on a usual date, a date without any cannot be chance."""
 
 
 @dataclass(frozen=True)
@@ -34,7 +34,8 @@ class Panel:
     levels: tuple[tuple[str, ...], ...] = ()
     """For each regressor, its levels but the commonest; empty for a number."""
     drivers: tuple[str, ...] = ()
-    aggregated: bool = False
+    parts: float = 1.0
+    """How many of the rows' own periods are summed into one."""
 
     def open_periods(self) -> Flags:
         """From the first period to the end of the horizon."""
@@ -44,7 +45,8 @@ class Panel:
 def describe_panel(facts: Facts, counted: bool, regressors: tuple[str, ...], job: Job) -> tuple[Panel, list[str]]:
     """The panel and the notices of what was assumed about it."""
     if not facts.stamps or not facts.earliest:
-        raise InputError(f"The input has no rows{f' up to --as-of {job.as_of}' if job.as_of else ''}.")
+        skipped = f" All were skipped; the first: {facts.first_skipped}." if facts.skipped else ""
+        raise InputError(f"The input has no rows{f' up to --as-of {job.as_of}' if job.as_of else ''}.{skipped}")
     stamps = np.array(sorted(facts.stamps), dtype=np.int64)
     stamps, notices = _without_strays(stamps, facts, counted, job)
     rows = np.array([facts.stamps[stamp] for stamp in stamps.tolist()])
@@ -52,7 +54,8 @@ def describe_panel(facts: Facts, counted: bool, regressors: tuple[str, ...], job
     notices += filter(None, [notice])
     periods, period_of = np.unique(calendar.index(stamps), return_inverse=True)
     first, last = int(periods[0]), int(periods[-1])
-    if calendar.days > 1.01 * native.days:
+    parts = calendar.days / native.days if calendar.days > 1.01 * native.days else 1.0
+    if parts > 1:
         notices.append(f"The {native.name} rows were summed to {calendar.name} periods.")
         first, last = _whole_periods(stamps, calendar, native, notices)
     if last - first >= MAX_PERIODS:
@@ -63,10 +66,16 @@ def describe_panel(facts: Facts, counted: bool, regressors: tuple[str, ...], job
     cycle, closed = _closed(periods, calendar, notices)
     absent = np.setdiff1d(np.arange(first, last + 1), periods)
     absent = absent[~np.isin(absent % cycle, closed)] if job.gaps == "zero" else absent[:0]
-    busy = bool(np.median(np.bincount(period_of, rows)) >= BUSY)
+    if len(absent) and 0 < calendar.days <= 1 and calendar.usual_periods:
+        # A weekday that nearly never has a row is no run of outages: nothing sells then.
+        week = calendar.usual_periods[-1]
+        missed = np.bincount(absent % week, minlength=week)
+        absent = absent[missed[absent % week] < max(0.6 * (last - first + 1) / week, 3)]
+    busy = facts.series >= BUSY and bool(np.median(np.bincount(period_of, rows)) >= BUSY)
     if len(absent):
         meaning = "unknown, as an outage or a closure" if busy else "zero, but unknown for a series never near zero"
         notices.append(f"{len(absent):,} period(s) have no row at all (first {calendar.text(absent[0])}): {meaning}.")
+    notices += _end_notices(facts, calendar, last, counted, job)
     levels = tuple(_levels(name, facts) for name in regressors)
     drivers = [
         driver
@@ -86,8 +95,22 @@ def describe_panel(facts: Facts, counted: bool, regressors: tuple[str, ...], job
         closed,
         levels,
         tuple(drivers),
-        calendar != native or notice is not None,
+        parts,
     ), notices
+
+
+def _end_notices(facts: Facts, calendar: Calendar, last: int, counted: bool, job: Job) -> list[str]:
+    limits = np.array([facts.last_sale or 0, last_stamp_to_use(job, counted) if job.as_of else 0])
+    sold, asked = calendar.index(limits).tolist()
+    notices = []
+    if facts.last_sale is not None and sold < last - 1 and (facts.series > 1 or calendar.days > 1):
+        notices.append(
+            f"No series has a sale after {calendar.text(sold)}, yet the forecast starts after {calendar.text(last)}. "
+            f"If those periods are still to come, give --as-of {calendar.text(sold)}."
+        )
+    if job.as_of and asked > last + 1:
+        notices.append(f"The rows end on {calendar.text(last)}, before --as-of, so the forecast starts from there.")
+    return notices
 
 
 def _calendars(stamps: Ints, facts: Facts, counted: bool, job: Job) -> tuple[Calendar, Calendar, str | None]:
@@ -172,5 +195,10 @@ def _levels(name: str, facts: Facts) -> tuple[str, ...]:
     if len(counts) > MAX_LEVELS:
         raise InputError(
             f"The regressor '{name}' has more than {MAX_LEVELS} different words. Group them, or use numbers."
+        )
+    if new := sorted(facts.planned_levels.get(name, set()) - set(counts)):
+        raise InputError(
+            f"In the --future file, '{name}' is '{new[0]}', which it never is in the history, so its effect is "
+            f"unknown. Use one of: {', '.join(map(repr, sorted(counts)))}."
         )
     return tuple(sorted(sorted(counts, key=lambda level: (-counts[level], level))[1:]))

@@ -42,7 +42,12 @@ def read_pieces(pieces: Sequence[Piece], source: Input, job: Job, folder: Folder
             if not source.future:
                 facts = facts.merge(_facts(rows, converter, limit, cut))
         facts = facts.merge(
-            Facts(skipped=converter.skipped, first_skipped=converter.first_skipped, notices=reader.notices)
+            Facts(
+                skipped=converter.skipped,
+                first_skipped=converter.first_skipped,
+                notices=reader.notices,
+                planned_levels=converter.levels if source.future else {},
+            )
         )
     return facts.merge(flush()) if held else facts
 
@@ -58,6 +63,7 @@ def _facts(rows: Rows, converter: Converter, limit: int, cut: int) -> Facts:
         return int(stamp), f"{converter.reader.source.name}, row {rows.numbers[(rows.stamps == stamp).argmax()]}"
 
     slots, slot_of = np.unique(stamps // cut * cut, return_inverse=True)
+    sales = rows.stamps[(np.abs(rows.values[0]) > 0) & (rows.stamps <= limit)]
     levels = {}
     for name, found in converter.levels.items():
         codes = rows.values[1 + converter.known.index(name), rows.stamps <= limit]
@@ -69,4 +75,5 @@ def _facts(rows: Rows, converter: Converter, limit: int, cut: int) -> Facts:
         earliest=place(stamps.min()),
         latest=place(stamps.max()),
         levels=levels,
+        last_sale=int(sales.max()) if len(sales) else None,
     )

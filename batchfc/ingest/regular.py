@@ -11,9 +11,12 @@ from batchfc.ingest.panel import Panel
 from batchfc.ingest.rows import EVERY_SERIES, level_code
 from batchfc.ingest.spill import Bucket
 from batchfc.job import Job
+from batchfc.pipeline.drivers import PRICE
 from batchfc.pipeline.series import Series
-from batchfc.stats.arrays import Floats, Ints, Matrix
+from batchfc.stats.arrays import Flags, Floats, Ints, Matrix
 from batchfc.stats.jit import kernel
+
+MOSTLY = 0.75
 
 
 @kernel
@@ -56,13 +59,24 @@ def _tally(sold: Floats, rows: Ints) -> tuple[float, int, int, int, int]:
     return total, gaps, duplicates, nulls, returns
 
 
-def _fill_driver(x: Floats) -> None:
-    """In place: a flag is off where it is unknown; any other number carries on."""
+def _fill_driver(x: Floats, has_row: Flags, price: bool) -> None:
+    """In place: an empty flag or share is 0; anything else unknown carries on from the period before.
+
+    Where a row is absent nothing sold, so to take a flag as off there would make it seem to cause every sale.
+    """
     known = ~np.isnan(x)
-    if not known.any() or np.isin(x[known], (0, 1)).all():
-        x[~known] = 0
-    else:
-        x[:] = x[np.maximum.accumulate(np.where(known, np.arange(len(x)), known.argmax()))]
+    if not known.any() or (not price and 0 <= x[known].min() <= x[known].max() <= 1):
+        x[~known & (has_row | ~known.any())] = 0
+        known = ~np.isnan(x)
+    x[:] = x[np.maximum.accumulate(np.where(known, np.arange(len(x)), known.argmax()))]
+
+
+def _mostly_unseen(places: Ints, table: Matrix, values: Matrix, rows: Ints, masks: int, gaps: str) -> Flags:
+    """The summed periods that lack a quarter of their parts: empty, masked, before the launch, or unknown gaps."""
+    known = np.bincount(places[values[0] == values[0]], minlength=len(rows))
+    short = known < MOSTLY * np.median(rows[rows > 0])
+    short[1:] &= gaps == "missing"
+    return short | (known < MOSTLY * rows) | (table[len(table) - masks :] < MOSTLY).any(axis=0)
 
 
 class Regulariser:
@@ -71,6 +85,7 @@ class Regulariser:
     def __init__(self, panel: Panel, job: Job, need_future: bool = True) -> None:
         self.panel, self.job, self.need_future = panel, job, need_future
         self.counts = Counter[str]()
+        self.prices = [row for row, name in enumerate(panel.drivers) if PRICE.search(name) and "=" not in name]
         self.open = panel.open_periods()
         self.absent = np.isin(np.arange(panel.first, panel.last + 1), panel.absent)
 
@@ -84,11 +99,14 @@ class Regulariser:
         plan_periods, plan_values = (
             (calendar.index(future.stamps), self._columns(future.values)) if future else (periods, values)
         )
-        for name, start, end in zip(sales.ids.to_pylist(), sales.offsets[:-1].tolist(), sales.offsets[1:].tolist()):
+        by_period = future is not None and np.array_equal(calendar.stamp(plan_periods), future.stamps)
+        ids = sales.ids.to_pylist()
+        self.counts["unmatched"] += len(plans.keys() - {*ids, EVERY_SERIES})
+        for name, start, end in zip(ids, sales.offsets[:-1].tolist(), sales.offsets[1:].tolist()):
             rows, plan = slice(start, end), None
             if future and (i := plans.get(name, plans.get(EVERY_SERIES))) is not None:
                 planned = slice(future.offsets[i], future.offsets[i + 1])
-                plan = plan_periods[planned], plan_values[:, planned]
+                plan = plan_periods[planned], plan_values[:, planned], by_period
             if (series := self._one(name, periods[rows], values[:, rows], past[rows], plan)) is not None:
                 yield series
 
@@ -104,7 +122,7 @@ class Regulariser:
         return np.vstack([*rows, *values[1 + len(levels) :]])
 
     def _one(
-        self, name: str, periods: Ints, values: Matrix, past: np.ndarray, plan: tuple[Ints, Matrix] | None
+        self, name: str, periods: Ints, values: Matrix, past: np.ndarray, plan: tuple[Ints, Matrix, bool] | None
     ) -> Series | None:
         panel = self.panel
         own, sold = (periods, values[0]) if past.all() else (periods[past], values[0, past])
@@ -121,11 +139,15 @@ class Regulariser:
         table, rows = _by_period(periods - start, values, length)
         if plan is not None:
             inside = (plan[0] > end) & (plan[0] < start + length)
-            planned = _by_period(plan[0][inside] - start, plan[1][:, inside], length)[0]
+            planned, listed = _by_period(plan[0][inside] - start, plan[1][:, inside], length)
+            masks = planned[1 + len(panel.drivers) :]
+            # One closed day does not close its week. A single row for the week's own date does.
+            whole = (listed >= panel.parts * MOSTLY) | (panel.parts == 1) | (plan[2] & (listed == 1))
+            masks[:, ~whole] = np.nan
             table = np.where(np.isnan(planned), table, planned)
         y, empty, offset = table[0, :n], rows[:n] == 0, start - panel.first
         possible = self.open[offset : offset + length]
-        total, *counts = _tally(np.sort(sold), rows[:n])
+        total, *counts = _tally(np.sort(sold), rows[:n] if not panel.closed else rows[:n][possible[:n]])
         for kind, count in zip(("gaps", "duplicates", "nulls", "returns"), counts):
             self.counts[kind] += count
         doubtful = None
@@ -135,24 +157,42 @@ class Regulariser:
                 y[absent := self.absent[offset:]] = np.nan
                 doubtful = None if panel.busy else absent
         drivers = table[1 : 1 + len(panel.drivers)]
+        if panel.parts > 1:
+            masks_count = len(table) - 1 - len(drivers)
+            partial = (
+                _mostly_unseen(periods - start, table, values, rows, masks_count, self.job.gaps)[:n]
+                if rows.any()
+                else empty
+            )
+            y[partial | (first_row > end)] = np.nan
+            self.counts["partial"] += int(np.count_nonzero(partial & ~empty))
         for mask in table[1 + len(panel.drivers) :]:
             possible = possible & (mask != 0)
         y[~possible[:n]] = np.nan
-        if len(drivers) and np.isnan(drivers).any():
-            self._check_future(name, drivers[:, n:], possible[n:], end, y)
-            for driver in drivers:
-                _fill_driver(driver)
+        for row in self.prices:  # an unfilled cell of a plan, not a gift
+            if (drivers[row, n:] <= 0).any() and not (drivers[row, :n] <= 0).any():
+                drivers[row, n:][drivers[row, n:] <= 0] = np.nan
+        if len(drivers) and (unknown := np.isnan(drivers)).any():
+            self._check_future(name, drivers[:, n:], possible[n:], end, y, plan is not None)
+            self.counts["filled"] += int(np.count_nonzero(unknown[:, :n].any(axis=0) & possible[:n]))
+            for row, driver in enumerate(drivers):
+                _fill_driver(driver, rows > 0, row in self.prices)
         return Series(name, start, y, possible, drivers, doubtful, first_row, last_row, total)
 
-    def _check_future(self, name: str, drivers: Matrix, possible: np.ndarray, end: int, y: Floats) -> None:
+    def _check_future(
+        self, name: str, drivers: Matrix, possible: np.ndarray, end: int, y: Floats, listed: bool
+    ) -> None:
         missing = np.isnan(drivers) & possible
         if self.need_future and missing.any() and not np.isnan(y).all():
             dates = [self.panel.calendar.text(end + 1 + int(step)) for step in np.flatnonzero(missing.any(axis=0))]
             columns = dict.fromkeys(
                 self.panel.drivers[row].split("=")[0] for row in np.flatnonzero(missing.any(axis=1))
             )
+            fix = "Give them in a file with --future"
+            if self.job.future:
+                fix = "Add the rows, or fill the empty cells (0 for no promotion; a price above 0)"
+                fix = fix if listed else "The --future file has no row with that id; check its spelling and zeros"
             raise InputError(
                 f"Series '{name}' has no future value of {', '.join(columns)} for {dates[0]}"
-                f"{f' and {len(dates) - 1} more period(s) to {dates[-1]}' if len(dates) > 1 else ''}. "
-                f"{'Add them to ' + self.job.future if self.job.future else 'Give them in a file with --future'}."
+                f"{f' and {len(dates) - 1} more period(s) to {dates[-1]}' if len(dates) > 1 else ''}. {fix}."
             )

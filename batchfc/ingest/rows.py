@@ -22,6 +22,7 @@ from batchfc.stats.arrays import Flags, Floats, Ints, Matrix
 ONLY_SERIES = "series"
 EVERY_SERIES = ""
 """The id of future rows that hold for all series."""
+_TOTALS = pa.array(["total", "totals", "subtotal", "sub total", "grand total", "summe", "gesamt"])
 
 
 class Rows(NamedTuple):
@@ -139,7 +140,15 @@ class Converter:
         for name in self.layout.id:
             indices, texts = encode(cells := batch.columns[position(self.reader, name)])
             codes = indices.to_numpy().astype(np.int64)
-            blank &= pc.equal(texts, "").to_numpy(zero_copy_only=False)[codes]
+            empty = pc.equal(texts, "").to_numpy(zero_copy_only=False)[codes]
+            blank &= empty
+            if len(self.layout.id) > 1 and empty.any():
+                self.reader.notices.append(
+                    f"Some rows have an empty '{name}', and form series of their own. If it is meant to repeat "
+                    "from the row above, fill it down."
+                )
+            if not self.reader.group_rows and pc.any(pc.is_in(pc.utf8_lower(texts), _TOTALS)).as_py():
+                self.reader.notices.append(f"Rows whose '{name}' is a total are read as series, beside their parts.")
             if parts:
                 pairs = pa.array(series * len(texts) + codes).dictionary_encode()
                 earlier, own = np.divmod(pairs.dictionary.to_numpy(), len(texts))

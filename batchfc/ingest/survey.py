@@ -18,7 +18,7 @@ from batchfc.job import Job
 
 MAX_LEVELS = 50
 _MOST_DATES = 50_000
-_READINGS = ("dmy", "mdy", "ymd", "excel", "integer")
+_READINGS = ("dmy", "mdy", "ymd", "yyyymm", "yyyyww", "excel", "unix", "integer")
 
 
 @dataclass(frozen=True)
@@ -56,7 +56,10 @@ def encode(column: pa.Array) -> tuple[pa.Array, pa.Array]:
     if not pa.types.is_dictionary(column.type):
         column = (column.cast(pa.string()) if column.null_count == len(column) else column).dictionary_encode()
     texts = column.dictionary
-    if pa.types.is_floating(texts.type) and pc.all(pc.equal(texts, pc.floor(texts))).as_py():
+    if (
+        pa.types.is_floating(texts.type)
+        and pc.all(pc.and_(pc.is_finite(texts), pc.equal(texts, pc.floor(texts)))).as_py()
+    ):
         texts = texts.cast(pa.int64(), safe=False)
     texts = pc.utf8_trim(texts.cast(pa.string()).fill_null(""), " \t\r\n\xa0\u202f\ufeff")
     if pc.any(pc.ends_with(texts, '"')).as_py():  # quoted after a space, or as Excel's ="007"

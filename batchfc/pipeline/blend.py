@@ -14,6 +14,7 @@ from batchfc.pipeline.history import History, period_of
 from batchfc.pipeline.member import Member
 from batchfc.pipeline.pool import Arrays
 from batchfc.pipeline.prediction import Prediction
+from batchfc.pipeline.record import Record
 from batchfc.pipeline.series import Context
 from batchfc.pipeline.transform import Transform, choose_transform
 from batchfc.stats.arrays import Floats, Matrix
@@ -26,9 +27,11 @@ WEIGHTS = np.array(
     [
         [0.16, 0.12, 0.22, 0.04, 0.03, 0.00, 0.08, 0.35],
         [0.18, 0.30, 0.00, 0.04, 0.00, 0.10, 0.13, 0.25],
+        [0.06, 0.00, 0.44, 0.16, 0.06, 0.00, 0.08, 0.20],
     ]
 )
-"""Before the panel has been heard: for regular series, and for sparse ones."""
+"""Before the panel has been heard: for regular series, for sparse ones, and for regular ones within the day,
+where a level that follows the last few hours misleads."""
 SPARSE = 0.4
 """The share of zeros from which a series is sparse."""
 LEAST_WEIGHT, LEAST_HISTORY = 0.005, 8
@@ -40,16 +43,17 @@ class Opinions(NamedTuple):
     """The members' forecasts of the adjusted series, and what the intervals need to know about them."""
 
     adjusted: Adjusted
-    sparse: bool
+    kind: int
+    """The row of the weights that applies."""
     members: list[Member]
     forecasts: Matrix
     trust: Floats
-    """A factor on each member's weight, small where it strays many standard errors from the best-fitting one."""
+    """A factor on each member's weight: small if it strays far from the best-fitting one, or has done badly here."""
     fitted: Floats
     correlations: Matrix
 
     def weights(self, table: Matrix) -> Floats:
-        own = dict(zip(MEMBERS, table[int(self.sparse)].tolist()), average=0.4)
+        own = dict(zip(MEMBERS, table[self.kind].tolist()), average=0.4)
         if self.members[-1].family == "pooled":  # without the trees, the regression under them stands in
             own["pooled"] += own["boosted"] / 2
         weights = self.trust * [own[member.family] + 1e-9 for member in self.members]
@@ -77,6 +81,7 @@ class Blend:
         self.identified = 0
         self._adjusted: Adjusted | None = None
         self._unfit: set[str] = set()
+        self._record = Record()
 
     def at(self, history: History, final: bool) -> Prediction:
         context, tuning = self.context, self.context.pool.tuning(history.cutoff)
@@ -107,8 +112,8 @@ class Blend:
         adjusted = self._adjusted = adjust(history, self.period.season, context, self._adjusted)
         if identify or not self.transform.suits(adjusted.y):
             self.transform = choose_transform(context.job.transform or "auto", adjusted.y, self.period.season)
-        sparse = history.zeros >= SPARSE * history.known
-        wanted = [name for name, weight in zip(MEMBERS, WEIGHTS[int(sparse)]) if weight]
+        kind = 1 if history.zeros >= SPARSE * history.known else 2 * (0 < context.calendar.days < 1)
+        wanted = [name for name, weight in zip(MEMBERS, WEIGHTS[kind]) if weight]
         if history.known < LEAST_HISTORY:
             wanted = ["average", "pooled"]
         elif known_range(adjusted.y)[2:] == (0, 0):
@@ -125,9 +130,10 @@ class Blend:
             members.insert(0, self.members["average"])
         table = np.array(forecasts) if history.signed else np.maximum(forecasts, 0)
         fitted, correlations = _yardstick(members[0], adjusted)
-        return Opinions(
-            adjusted, sparse, members, table, _trust(members, table, correlations, history), fitted, correlations
-        )
+        trust = _trust(members, table, correlations, history)
+        if history.zeros < 0.1 * history.known:  # among counts that are often zero, no member leads but by luck
+            trust *= self._record.factors(history, [member.family for member in members], adjusted.restore(table))
+        return Opinions(adjusted, kind, members, table, trust, fitted, correlations)
 
 
 def calibration(tuning: Arrays, kind: str, context: Context) -> spread.Calibration:

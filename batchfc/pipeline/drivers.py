@@ -21,6 +21,7 @@ from batchfc.stats.local_regression import linear_predictor, regress_locally
 PRICE = re.compile(r"pric|prei?s|pr[ei]x|prec|prezz|cost|rrp", re.IGNORECASE)
 PANEL_YEAR = Term("the panel's time of year", "yearly", 0.5)
 LARGEST_LOG_FACTOR, CLOCKWORK = 5.0, 0.02
+CAPPED = "is far outside its history in the horizon, so its effect was capped"
 AFTER = ", the period after"
 _PATTERNS = {"day-of-month": "month", "yearly": "year"}
 
@@ -125,15 +126,17 @@ def _regressors(
     notes: list[str] = []
     seen = y == y
     for name, x in zip(context.drivers, history.drivers):
-        past = x[: len(y)][seen]
+        past, ahead = x[: len(y)][seen], x[len(y) :][history.possible[len(y) :]]
         _, mean, low, high = known_range(past)
         if PRICE.search(name) and "=" not in name and low > 0 and not history.signed:
-            x, term = np.log(np.clip(x, low / 3, high * 3) / mean), Term(name, "elasticity", 3.0)
+            limits = low / 2, high * 2
+            x, term = np.log(np.clip(x, *limits) / mean), Term(name, "elasticity", 3.0)
         elif low >= 0 and high <= 1 and (low == 0 or high == 1) and x.max() <= 1:
-            term = Term(name, "flag", 1.0)
+            limits, term = (-np.inf, 1.0), Term(name, "flag", 1.0)
         else:  # beyond its past range an exponential effect would run away
             reach = (high - low) / 2
-            x, term = np.clip(x, low - reach, high + reach) - mean, Term(name, "number", 1 / (reach or 1))
+            limits = low - reach, high + reach
+            x, term = np.clip(x, *limits) - mean, Term(name, "number", 1 / (reach or 1))
         if high - low <= 1e-12 * abs(high):
             borrowed = name in priors and np.ptp(x) > 0
             if borrowed or "=" not in name:
@@ -144,6 +147,8 @@ def _regressors(
         elif terms and _collinear([*columns, x], seen):
             notes.append(f"{name} is collinear with other regressors, so it was dropped")
             continue
+        if len(ahead) and not limits[0] <= ahead.min() <= ahead.max() <= limits[1]:
+            notes.append(f"{name} {CAPPED}")
         terms.append(term)
         columns.append(x)
     if context.job.model == "auto":

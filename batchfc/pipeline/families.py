@@ -71,7 +71,7 @@ def _gsarma(y: Floats, adjusted: Adjusted, context: Context) -> Identified:
     p, _, q = job.order or (0, 0, 0)
     seasonal_p, _, seasonal_q = job.seasonal_order or (p, 0, q)
     # Without a seasonal term to carry the level, the paper's zero-mean ARMA would forecast towards zero.
-    constant = d + seasonal_d == 0 and (season == 1 or job.model == "auto")
+    constant = d + seasonal_d == 0 and (season == 1 or job.model == "auto" or (bool(job.order) and not seasonal_p))
     model = Gsarma(p, q, seasonal_p, seasonal_q, season, d, seasonal_d, job.seasonal_blocks or 1, constant)
     if job.order:
         return model, []
@@ -110,7 +110,8 @@ def _seasonal_naive(y: Floats, adjusted: Adjusted, context: Context) -> Identifi
 
 
 def _ets(y: Floats, adjusted: Adjusted, context: Context) -> Identified:
-    return Ets(working_season(adjusted.season, len(y), context)), []
+    # Within a day, what looks like a trend is the day's own rise and fall.
+    return Ets(working_season(adjusted.season, len(y), context), trend=not 0 < context.calendar.days < 1), []
 
 
 def _seasonally_adjusted(model: Model, y: Floats, season: int) -> Identified:

@@ -40,7 +40,7 @@ def gather_trials(many: Iterable[Series], context: Context, round_: Round) -> Ar
                 )
                 record = {
                     "end": history.cutoff + context.horizon,
-                    "sparse": opinions.sparse,
+                    "kind": opinions.kind,
                     "signed": history.signed,
                     "y": np.where(history.possible[-context.horizon :], actual, 0.0),
                     "forecasts": opinions.adjusted.restore(forecasts) * history.possible[-context.horizon :],
@@ -62,17 +62,17 @@ def learn_tuning(parts: Sequence[Arrays], context: Context, date: int) -> Arrays
     trials = {name: np.concatenate([part[name][part["end"] <= date] for part in parts]) for name in (parts or [{}])[0]}
     if not trials or not len(trials["y"]):
         return {}
-    y, spreads, sparse, h = trials["y"], trials["spreads"], trials["sparse"], context.horizon
+    y, spreads, kinds, h = trials["y"], trials["spreads"], trials["kind"], context.horizon
     # The series of a panel share their surprises, so it is the dates that count, as much as the rows.
     dates = len(set(trials["end"].tolist())) * min(h, 14)
     trust = dates / (dates + _DATES_FOR_HALF_TRUST)
     weights = np.array(
         [
             _weights(trials["forecasts"][own], y[own], spreads[own], trials["present"][own], default, trust)
-            for default, own in zip(WEIGHTS, (~sparse, sparse))
+            for default, own in zip(WEIGHTS, kinds == np.arange(len(WEIGHTS))[:, None])
         ]
     )
-    mean = (trials["forecasts"] * weights[sparse * 1][:, :, None]).sum(axis=1)
+    mean = (trials["forecasts"] * weights[kinds][:, :, None]).sum(axis=1)
     default, signs = calibration({}, "step", context), trials["signs"].reshape(y.size, -1)
     steps = spread.calibrate(
         default,

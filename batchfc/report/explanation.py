@@ -28,6 +28,7 @@ class Section:
 def explanation(found: Explained) -> list[Section]:
     sections = [_read(found)]
     if final := found.result.final:
+        sections.append(_in_short(found, final))
         sections += _evidence(found, final)
         sections += _adjustments(found, final)
         if len(final.members) > 1:
@@ -61,6 +62,25 @@ def _read(found: Explained) -> Section:
         *(f"Note: {note}." for note in found.result.notes),
     ]
     return Section(f"Series {series.id}", lines)
+
+
+def _in_short(found: Explained, final: Prediction) -> Section:
+    adjusted, context, row = final.adjusted, found.context, found.tables["series"].to_pylist()[0]
+    total = found.tables["totals"].to_pylist()[0]
+    lines = [
+        f"The next {context.block} period(s) should bring {number(total['yhat'])} (80% range {number(total['lo_80'])} "
+        f"to {number(total['hi_80'])}); the last {context.block} brought {number(row['last_total'])}."
+    ]
+    if adjusted.drivers and adjusted.drivers.terms and adjusted.offset is None:
+        n = len(adjusted.y)
+        before, after = adjusted.factor[max(n - context.block, 0) : n], adjusted.factor[n : n + context.block]
+        change = percent(100 * (after.mean() / before.mean() - 1), "+")
+        lines.append(f"Between the two, drivers and the calendar alone move sales by {change}.")
+    for name, values in zip(context.drivers, adjusted.history.drivers):
+        past, ahead = values[: len(adjusted.y)], values[len(adjusted.y) :][:14]
+        planned = " ".join(map(number, ahead.tolist()))
+        lines.append(f"Planned {name}: {planned} (so far {number(past.min())} to {number(past.max())}).")
+    return Section("In short", lines)
 
 
 def _evidence(found: Explained, final: Prediction) -> Iterator[Section]:

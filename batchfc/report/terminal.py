@@ -126,6 +126,7 @@ def run_list(output: Output) -> str:
     rows += [
         (name, "unfinished", record["started"][:19], "", None, None, "", "")
         for name, record in output.unfinished().items()
+        if name not in [row[0] for row in rows]
     ]
     header = ("run", "state", "started (UTC)", "data to", "series", "failed", "WAPE", "gates failed")
     return table(header, sorted(rows, key=lambda row: str(row[2])))

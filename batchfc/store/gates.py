@@ -18,7 +18,7 @@ def failed_gates(job: Job, summary: Summary, end_stamp: int | None, published: R
         age = (time.time() * 1e6 - end_stamp) / DAY
         if age > job.max_age:
             reasons.append(f"the input ended {age:,.1f} days ago, more than --max-age {job.max_age:g}")
-    if job.max_series_drop is not None and published:
+    if job.max_series_drop is not None and published and not job.as_of:
         before = published.summary.series
         if 100 * (before - series) > job.max_series_drop * before:
             reasons.append(

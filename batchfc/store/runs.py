@@ -98,11 +98,11 @@ class Output:
         return sorted(runs, key=lambda run: run.manifest["started"])
 
     def unfinished(self) -> dict[str, dict[str, Any]]:
-        """The records of the runs that are under way or were interrupted, oldest first."""
+        """The records of the runs that are under way or were interrupted, even while publishing; oldest first."""
         records = {}
         for name in self.runs.names():
             with suppress(InputError):
-                if not (self.runs / name).has(MANIFEST) and (record := (self.runs / name / WORK).read_json(STARTED)):
+                if record := (self.runs / name / WORK).read_json(STARTED):
                     records[name] = record
         return dict(sorted(records.items(), key=lambda item: item[1]["started"]))
 
@@ -143,7 +143,7 @@ class Output:
                 oldest = finished[-keep].manifest["started"]
                 doomed += [name for name, record in self.unfinished().items() if record["started"] < oldest]
             deleted = []
-            for run_id in doomed:
+            for run_id in dict.fromkeys(doomed):
                 if not (latest and run_id == latest.id) and not os.path.islink(self.runs.file(run_id)):
                     with suppress(InputError), self.holding(run_id):
                         self.discard(run_id)

@@ -9,6 +9,7 @@ import pyarrow as pa
 
 from batchfc.ingest.rows import split_key
 from batchfc.pipeline.backtest import Result
+from batchfc.pipeline.drivers import CAPPED
 from batchfc.pipeline.member import Member
 from batchfc.pipeline.series import Context
 from batchfc.stats.arrays import Floats, Ints
@@ -113,6 +114,7 @@ class ShardTables:
         failed = [k for k, status in enumerate(series["status"]) if status == "failed"]
         return Summary(
             statuses=Counter(series["status"]),
+            counts={"capped": sum(CAPPED in note for note in series["notes"] if note)},
             sums=sums,
             by_step=grouped(backtests["step"]),
             by_class=grouped(np.array(series["demand_class"], dtype=str)[backtests["unique_id"]]),

@@ -13,6 +13,7 @@ from batchfc.folder import Folder
 from batchfc.ingest import inputs, reading
 from batchfc.ingest.facts import HASH_SPACE, SKETCH, Facts, Spill
 from batchfc.ingest.spill import hash_ids
+from batchfc.store.runs import Output
 from batchfc.store.schemas import TABLES
 from tests.samples import assert_same_numbers, frame, run_here, shop
 
@@ -89,3 +90,14 @@ def test_resume_refuses_a_changed_input(tmp_path):
     frame(shop(2, seed=1)).to_parquet(sales)
     with pytest.raises(InputError, match="the input changed"):
         run_here(sales, tmp_path / "out", run_id="one", model="ets", resume=True)
+
+
+def test_resume_publishes_a_run_that_was_stopped_just_before_and_ignores_a_superseded_one(tmp_path, monkeypatch):
+    frame(shop(2)).to_parquet(sales := tmp_path / "sales.parquet")
+    for run_id in ("monday", "tuesday"):
+        with monkeypatch.context() as patch, pytest.raises(ZeroDivisionError):
+            patch.setattr(Output, "publish", lambda *_: 1 / 0)
+            run_here(sales, tmp_path / "out", run_id=run_id, model="ets")
+    ids = [run_here(sales, tmp_path / "out", resume=True, model="ets").run.id for _ in range(2)]
+    assert ids[0] == "tuesday"
+    assert ids[1] not in ("monday", "tuesday")

@@ -284,3 +284,9 @@ def test_generated_tables_survive_every_dialect(tmp_path, ids, first, delimiter,
     rows = [rows[i] for i in random.permutation(len(rows))]
     (tmp_path / "a.csv").write_bytes(text(delimiter, date, number, rows=rows, end=end).encode(encoding))
     assert seen(tmp_path / "a.csv").values == {(name, str(day)): y for name, day, y in rows}
+
+
+def test_one_damaged_byte_does_not_turn_utf_8_into_a_code_page(tmp_path):
+    (tmp_path / "a.csv").write_bytes(text().encode().replace("é".encode(), b"\xe9", 1))
+    with pytest.raises(InputError, match="damaged character"):
+        seen(tmp_path / "a.csv")

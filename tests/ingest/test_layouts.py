@@ -93,3 +93,16 @@ def test_summing_over_an_unrecognised_column_is_said(read):
 def test_a_misspelt_column_gets_a_suggestion(read):
     with pytest.raises(InputError, match=r"no column 'sale' for --value\. Did you mean 'sales'"):
         read("date,sales", "2024-01-01,1", value="sale")
+
+
+def test_pivot_table_habits_are_pointed_out(read):
+    notices = read("store,sku,date,sales", "N,a,2024-01-01,1", ",b,2024-01-01,2", "N,Total,2024-01-01,3").notices
+    assert "empty 'store'" in notices
+    assert "'sku' is a total" in notices
+
+
+@pytest.mark.parametrize(
+    ("name", "settings"), [("week", {}), ("t", {"date_format": "yyyyww"}), ("t", {"date_format": "%G%V"})]
+)
+def test_the_first_weeks_of_a_year_are_not_months(read, name, settings):
+    assert read(f"{name},sales", *(f"2024{week:02d},5" for week in range(1, 13)), **settings).freq == "weekly"

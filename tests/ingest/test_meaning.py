@@ -146,3 +146,32 @@ def test_as_of_is_the_same_as_cutting_the_input():
 def test_limits_and_wrong_settings(settings, message):
     with pytest.raises(InputError, match=message):
         forecast(frame(shop(1, 200)), **settings)
+
+
+def test_one_sunday_does_not_turn_all_the_others_into_outages():
+    rows = frame(shop(12, 182))
+    tables = forecast(rows[(rows.ds.dt.dayofweek != 6) | (rows.index == 6)], model="auto")
+    assert tables.forecasts.query("step == 1").yhat.max() < 1
+
+
+def test_a_week_that_is_mostly_unseen_is_unknown():
+    rows = frame(
+        {"null": [10] * 134 + [None] * 6, "launch": [10] * 8, "whole": [10] * 140, "shut": [10] * 134 + [0] * 6}
+    )
+    plan = pd.DataFrame({"ds": ["2024-07-03"], "open": [0]})
+    tables = forecast(rows.assign(open=rows.y != 0), future=plan, freq="weekly", open="open", model="ets")
+    assert_allclose(tables.forecasts.yhat, 70)
+    assert "3 summed period(s) lack" in " ".join(tables.notices)
+
+
+def test_times_of_day_do_not_hide_a_monthly_calendar():
+    rows = frame({"a": [5] * 20, "b": [5] * 20}, freq="MS")
+    rows["ds"] += pd.to_timedelta(np.where(rows.unique_id == "a", 6, 7), "h")
+    assert forecast(rows).forecasts.ds[1] == pd.Timestamp("2024-08-01")
+
+
+def test_periods_still_to_come_are_pointed_out_and_fiscal_months_are_refused():
+    assert "--as-of 2023-12-01" in " ".join(forecast(frame({"a": [9] * 30 + [0] * 6}, freq="MS")).notices)
+    days = pd.Timestamp("2022-01-02") + pd.to_timedelta(np.resize([28, 28, 35], 24).cumsum(), "D")
+    with pytest.raises(InputError, match="fiscal months"):
+        forecast(pd.DataFrame({"ds": days, "y": 5}))

@@ -1,3 +1,4 @@
+from types import SimpleNamespace
 from typing import get_args
 
 import numpy as np
@@ -7,6 +8,7 @@ from numpy.testing import assert_allclose
 
 import batchfc
 from batchfc.job import Family
+from batchfc.pipeline.record import Record
 from tests.samples import WEEK, arma, frame, path_of, shop
 
 RANDOM = np.random.default_rng(1)
@@ -157,3 +159,11 @@ def test_a_new_series_is_served_by_the_panel():
     tables = batchfc.forecast(frame(shop(20) | {"new": [20, 26, 22]}), model="pooled")
     assert tables.models.query("unique_id == 'new'").model.tolist() == ["pooled"]
     assert_allclose(path_of(tables, "new"), 23, atol=5)
+
+
+def test_a_member_that_steadily_leads_on_a_series_gains_weight():
+    record, y = Record(), 50 + NOISE
+    for length in (100, 107, 114, 121):
+        history = SimpleNamespace(y=y[:length])
+        good, fair, bad = record.factors(history, ["good", "fair", "bad"], np.full((3, 7), [[50.0], [53.0], [59.0]]))
+    assert good > fair > 1 > bad

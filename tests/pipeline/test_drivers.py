@@ -116,3 +116,42 @@ def test_a_signed_series_gets_additive_effects():
     rows = store().assign(y=lambda rows: arma({}, {}, len(rows), 0) - 1 + 5 * rows.promo)
     tables, ahead = forecast(rows, regressors="promo")
     assert_allclose(tables.forecasts.yhat, 5 * ahead.promo - 1, atol=0.6)
+
+
+def test_absent_rows_do_not_make_an_idle_flag_look_effective():
+    random = np.random.default_rng(0)
+    rows = frame({"a": random.poisson(1, 1500)}, "2024-07-07").assign(promo=random.random(1500) < 0.3)
+    tables, _ = forecast(rows[(rows.y > 0) | (rows.ds >= "2024-06-30")], regressors="promo")
+    assert abs(tables.effects.set_index("driver").effect["promo"]) < 15
+    assert "lack a regressor's value" in " ".join(tables.notices)
+
+
+def test_a_blank_discount_is_no_discount():
+    rows = store().assign(discount=lambda rows: np.where(rows.promo, 0.2, np.where(rows.ds > "2024-06-30", 0, np.nan)))
+    tables, ahead = forecast(rows, regressors="discount,price,display")
+    assert_allclose(tables.forecasts.yhat, ahead["mean"], rtol=0.1)
+
+
+def test_a_plan_that_cannot_be_meant_is_refused_or_capped():
+    rows = store(count=2).rename(columns={"unique_id": "sku"})
+    past, plan = rows[rows.ds <= "2024-06-30"], rows[rows.ds > "2024-06-30"].drop(columns="y")
+
+    def run(plan):
+        return batchfc.forecast(past, plan, regressors="promo,price,display", model="ets")
+
+    for wrong, message in (
+        (plan.assign(price=0), "a price above 0"),
+        (plan.assign(display="END"), "'END', which it never is in the history"),
+        (plan.assign(sku="0" + plan.sku), "has no row with that id"),
+        (plan.rename(columns={"sku": "thing"}), "several rows for a date, but not the id"),
+    ):
+        with pytest.raises(InputError, match=message):
+            run(wrong)
+    assert run(plan.rename(columns={"sku": "item"})).forecasts.yhat.tolist() == run(plan).forecasts.yhat.tolist()
+    assert "2 series have a regressor far outside its history" in " ".join(run(plan.assign(price=250)).notices)
+
+
+def test_month_first_dates_in_a_plan_are_read_on_their_own():
+    past = frame({"a": [10] * 60}, "2024-04-10").assign(ds=lambda rows: rows.ds.astype(str), open=1)
+    plan = pd.DataFrame({"ds": ["04/11/2024", "04/13/2024"], "open": 0})
+    assert_allclose(batchfc.forecast(past, plan, open="open").forecasts.yhat, [0, 10, 0, 10, 10, 10, 10])

@@ -92,3 +92,11 @@ def test_a_peak_that_recurs_is_no_spike_and_a_trend_is_no_shift():
     y[[20, 72, 124, 50]] = 500
     assert trim_spikes(y, np.ones(130), 52).tolist() == [50]
     assert latest_shift(np.arange(200.0) + arma({}, {}, 200, 0), np.ones(200), 7)[0] == 0
+
+
+@pytest.mark.parametrize("order", ["0,0,0", "0,0,1"])
+def test_gsarma_without_a_seasonal_term_has_a_mean(order):
+    y = shop(1)["sku000"]
+    assert batchfc.fit(y, model="gsarma", order=order, horizon=40).forecasts.yhat.iloc[-1] == pytest.approx(
+        y.mean(), rel=0.05
+    )
