@@ -33,7 +33,7 @@ def main() -> None:
     )
     parser.add_argument("--series", type=int, default=8000, help="the windows for speed (default: %(default)s)")
     parser.add_argument(
-        "--sample", type=int, default=25, help="the series for the slowest peers (default: %(default)s)"
+        "--sample", type=int, default=10, help="the series for the slowest peers (default: %(default)s)"
     )
     parser.add_argument("--peer-python", default=sys.executable, help="an interpreter that has the peers extra")
     parser.add_argument("--lakes", default="gpar:1000000,auto:300000", help="models and sizes (default: %(default)s)")

@@ -69,7 +69,7 @@ def searches(options: Namespace, scratch: Path) -> None:
     columns: dict[str, list[str]] = {}
     for path in options.panels:
         frame = pd.read_parquet(path, columns=["unique_id", "ds", "y"])
-        ids = np.random.default_rng(0).permutation(sorted(frame.unique_id.unique()))[: 4 * options.sample]
+        ids = np.random.default_rng(0).permutation(sorted(frame.unique_id.unique()))[: 8 * options.sample]
         frame, found = frame[frame.unique_id.isin(ids)], []
         for search in get_args(Search):
             began = time.perf_counter()

@@ -16,11 +16,11 @@ from benchmarks.panels import HORIZON, rmsse, windows, write_long
 
 MODELS = ("auto", "sarima", "gsarma", "gpar")
 PEERS = {
-    "AutoETS": 4,
-    "AutoARIMA": 1,
-    "AutoARIMA, approximation": 1,
+    "AutoETS": 8,
+    "AutoARIMA": 2,
+    "AutoARIMA, approximation": 2,
     "pmdarima-rs": 1,
-    "augurs": 4,
+    "augurs": 8,
     "R auto.arima": 1,
     "R ets": 4,
 }

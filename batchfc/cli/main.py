@@ -1,5 +1,7 @@
 """The entry point: run a command, and turn whatever goes wrong into a sentence and an exit code."""
 
+import atexit
+import gc
 import logging
 import os
 import signal
@@ -12,6 +14,13 @@ from contextlib import ExitStack
 from batchfc.cli.arguments import parse
 from batchfc.cli.logs import logging_to_stderr
 from batchfc.errors import BatchfcError, redact
+
+
+def script() -> int:
+    """The command's own process. Collecting garbage among the libraries' modules slows its start and end."""
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
+    return main()
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -12,7 +12,8 @@ from batchfc.stats.arrays import Floats
 
 SHORT = 150
 """Up to this length, conditioning on the first values costs too much, and every candidate is fitted exactly."""
-FINALISTS = 3
+LONG = 400
+"""Beyond this, the two likelihoods rank nearly alike, and there are two finalists instead of three."""
 
 
 class Candidates:
@@ -57,7 +58,7 @@ class Candidates:
                 if self.exact and exact_is_affordable(self.data, terms):
                     fitted = estimate(self.data, terms, exact=True, tolerance=0.003, warm=warm)
                 else:
-                    fitted = estimate(self.data, terms, start=self.start, warm=warm)
+                    fitted = estimate(self.data, terms, start=self.start, tolerance=0.4, warm=warm)
                 self.tried[terms] = self._score_of(fitted), fitted
         return self.tried[terms][0]
 
@@ -92,14 +93,14 @@ class Candidates:
         if not leaders:
             raise Unfit(f"{self.data.n} usable periods are too few")
         exact: dict[Terms, float] = {}
-        finalists = leaders[: FINALISTS if self.data.n == len(self.data.w) else 1]
+        finalists = leaders[: 1 if self.data.n < len(self.data.w) else 3 if self.data.n <= LONG else 2]
         if (
             self.thorough
             and not self.exact
             and len(finalists) > 1
             and all(exact_is_affordable(self.data, f.terms) for f in finalists)
         ):
-            finalists = [estimate(self.data, f.terms, exact=True, tolerance=0.03, warm=f) for f in finalists]
+            finalists = [estimate(self.data, f.terms, exact=True, tolerance=0.1, warm=f) for f in finalists]
             exact = {fitted.terms: self._score_of(fitted) for fitted in finalists}
             finalists.sort(key=lambda fitted: exact[fitted.terms])
         winner, data = finalists[0], self.data

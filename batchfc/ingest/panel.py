@@ -64,13 +64,7 @@ def describe_panel(facts: Facts, counted: bool, regressors: tuple[str, ...], job
             f"periods, past the limit of {MAX_PERIODS:,}. Check those dates, or choose a coarser --freq."
         )
     cycle, closed = _closed(periods, calendar, notices)
-    absent = np.setdiff1d(np.arange(first, last + 1), periods)
-    absent = absent[~np.isin(absent % cycle, closed)] if job.gaps == "zero" else absent[:0]
-    if len(absent) and 0 < calendar.days <= 1 and calendar.usual_periods:
-        # A weekday that nearly never has a row is no run of outages: nothing sells then.
-        week = calendar.usual_periods[-1]
-        missed = np.bincount(absent % week, minlength=week)
-        absent = absent[missed[absent % week] < max(0.6 * (last - first + 1) / week, 3)]
+    absent = _absent(periods, first, last, calendar, (cycle, closed)) if job.gaps == "zero" else periods[:0]
     busy = facts.series >= BUSY and bool(np.median(np.bincount(period_of, rows)) >= BUSY)
     if len(absent):
         meaning = "unknown, as an outage or a closure" if busy else "zero, but unknown for a series never near zero"
@@ -97,6 +91,16 @@ def describe_panel(facts: Facts, counted: bool, regressors: tuple[str, ...], job
         tuple(drivers),
         parts,
     ), notices
+
+
+def _absent(periods: Ints, first: int, last: int, calendar: Calendar, closure: tuple[int, tuple[int, ...]]) -> Ints:
+    """The open periods without a row, less those of a weekday that nearly never has one: nothing sells then."""
+    absent = np.setdiff1d(np.arange(first, last + 1), periods)
+    absent = absent[~np.isin(absent % closure[0], closure[1])]
+    if not (0 < calendar.days <= 1 and calendar.usual_periods):
+        return absent
+    week = calendar.usual_periods[-1]
+    return absent[np.bincount(absent % week, minlength=week)[absent % week] < max(0.6 * (last - first + 1) / week, 3)]
 
 
 def _end_notices(facts: Facts, calendar: Calendar, last: int, counted: bool, job: Job) -> list[str]:

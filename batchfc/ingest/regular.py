@@ -3,6 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,6 +18,15 @@ from batchfc.stats.arrays import Flags, Floats, Ints, Matrix
 from batchfc.stats.jit import kernel
 
 MOSTLY = 0.75
+
+
+class Planned(NamedTuple):
+    """A series' rows in the --future file."""
+
+    periods: Ints
+    values: Matrix
+    by_period: bool
+    """Whether the file's dates name whole periods, rather than the days of a week that is summed."""
 
 
 @kernel
@@ -71,12 +81,12 @@ def _fill_driver(x: Floats, has_row: Flags, price: bool) -> None:
     x[:] = x[np.maximum.accumulate(np.where(known, np.arange(len(x)), known.argmax()))]
 
 
-def _mostly_unseen(places: Ints, table: Matrix, values: Matrix, rows: Ints, masks: int, gaps: str) -> Flags:
+def _mostly_unseen(places: Ints, sold: Floats, rows: Ints, masks: Matrix, gaps: str) -> Flags:
     """The summed periods that lack a quarter of their parts: empty, masked, before the launch, or unknown gaps."""
-    known = np.bincount(places[values[0] == values[0]], minlength=len(rows))
-    short = known < MOSTLY * np.median(rows[rows > 0])
+    known = np.bincount(places[sold == sold], minlength=len(rows))
+    short = known < MOSTLY * (np.median(rows[rows > 0]) if rows.any() else 1)
     short[1:] &= gaps == "missing"
-    return short | (known < MOSTLY * rows) | (table[len(table) - masks :] < MOSTLY).any(axis=0)
+    return short | (known < MOSTLY * rows) | (masks < MOSTLY).any(axis=0)
 
 
 class Regulariser:
@@ -106,7 +116,7 @@ class Regulariser:
             rows, plan = slice(start, end), None
             if future and (i := plans.get(name, plans.get(EVERY_SERIES))) is not None:
                 planned = slice(future.offsets[i], future.offsets[i + 1])
-                plan = plan_periods[planned], plan_values[:, planned], by_period
+                plan = Planned(plan_periods[planned], plan_values[:, planned], by_period)
             if (series := self._one(name, periods[rows], values[:, rows], past[rows], plan)) is not None:
                 yield series
 
@@ -121,9 +131,7 @@ class Regulariser:
             rows += [column] if numeric else [(column == level_code(level)) * 1.0 for level in own]
         return np.vstack([*rows, *values[1 + len(levels) :]])
 
-    def _one(
-        self, name: str, periods: Ints, values: Matrix, past: np.ndarray, plan: tuple[Ints, Matrix, bool] | None
-    ) -> Series | None:
+    def _one(self, name: str, periods: Ints, values: Matrix, past: np.ndarray, plan: Planned | None) -> Series | None:
         panel = self.panel
         own, sold = (periods, values[0]) if past.all() else (periods[past], values[0, past])
         if not len(own):
@@ -138,13 +146,7 @@ class Regulariser:
             periods, values = periods[inside], values[:, inside]
         table, rows = _by_period(periods - start, values, length)
         if plan is not None:
-            inside = (plan[0] > end) & (plan[0] < start + length)
-            planned, listed = _by_period(plan[0][inside] - start, plan[1][:, inside], length)
-            masks = planned[1 + len(panel.drivers) :]
-            # One closed day does not close its week. A single row for the week's own date does.
-            whole = (listed >= panel.parts * MOSTLY) | (panel.parts == 1) | (plan[2] & (listed == 1))
-            masks[:, ~whole] = np.nan
-            table = np.where(np.isnan(planned), table, planned)
+            self._enter_plan(table[:, n:], plan, end + 1)
         y, empty, offset = table[0, :n], rows[:n] == 0, start - panel.first
         possible = self.open[offset : offset + length]
         total, *counts = _tally(np.sort(sold), rows[:n] if not panel.closed else rows[:n][possible[:n]])
@@ -156,35 +158,44 @@ class Regulariser:
             if panel.absent:
                 y[absent := self.absent[offset:]] = np.nan
                 doubtful = None if panel.busy else absent
-        drivers = table[1 : 1 + len(panel.drivers)]
+        drivers, masks = table[1 : 1 + len(panel.drivers)], table[1 + len(panel.drivers) :]
         if panel.parts > 1:
-            masks_count = len(table) - 1 - len(drivers)
-            partial = (
-                _mostly_unseen(periods - start, table, values, rows, masks_count, self.job.gaps)[:n]
-                if rows.any()
-                else empty
-            )
+            partial = _mostly_unseen(periods - start, values[0], rows, masks, self.job.gaps)[:n]
             y[partial | (first_row > end)] = np.nan
             self.counts["partial"] += int(np.count_nonzero(partial & ~empty))
-        for mask in table[1 + len(panel.drivers) :]:
+        for mask in masks:
             possible = possible & (mask != 0)
         y[~possible[:n]] = np.nan
-        for row in self.prices:  # an unfilled cell of a plan, not a gift
-            if (drivers[row, n:] <= 0).any() and not (drivers[row, :n] <= 0).any():
-                drivers[row, n:][drivers[row, n:] <= 0] = np.nan
-        if len(drivers) and (unknown := np.isnan(drivers)).any():
-            self._check_future(name, drivers[:, n:], possible[n:], end, y, plan is not None)
-            self.counts["filled"] += int(np.count_nonzero(unknown[:, :n].any(axis=0) & possible[:n]))
-            for row, driver in enumerate(drivers):
-                _fill_driver(driver, rows > 0, row in self.prices)
-        return Series(name, start, y, possible, drivers, doubtful, first_row, last_row, total)
+        series = Series(name, start, y, possible, drivers, doubtful, first_row, last_row, total)
+        if len(drivers):
+            self._complete_drivers(series, rows > 0, plan is not None)
+        return series
 
-    def _check_future(
-        self, name: str, drivers: Matrix, possible: np.ndarray, end: int, y: Floats, listed: bool
-    ) -> None:
-        missing = np.isnan(drivers) & possible
-        if self.need_future and missing.any() and not np.isnan(y).all():
-            dates = [self.panel.calendar.text(end + 1 + int(step)) for step in np.flatnonzero(missing.any(axis=0))]
+    def _enter_plan(self, ahead: Matrix, plan: Planned, first: int) -> None:
+        """Write the planned values over the horizon, which begins at the period `first`."""
+        panel = self.panel
+        inside = (plan.periods >= first) & (plan.periods < first + panel.horizon)
+        planned, listed = _by_period(plan.periods[inside] - first, plan.values[:, inside], panel.horizon)
+        # One closed day does not close its week. A single row for the week's own date does.
+        whole = (listed >= panel.parts * MOSTLY) | (plan.by_period & (listed == 1))
+        planned[1 + len(panel.drivers) :, ~whole] = np.nan
+        np.copyto(ahead, planned, where=~np.isnan(planned))
+
+    def _complete_drivers(self, series: Series, has_row: Flags, listed: bool) -> None:
+        drivers, n = series.drivers, len(series.y)
+        for row in self.prices:  # a price of 0 in a plan is an unfilled cell, not a gift
+            if not (drivers[row, :n] <= 0).any():
+                drivers[row, n:][drivers[row, n:] <= 0] = np.nan
+        if (unknown := np.isnan(drivers) & series.possible).any():
+            self._check_future(series, unknown[:, n:], listed)
+            self.counts["filled"] += int(np.count_nonzero(unknown[:, :n].any(axis=0)))
+        for row in np.flatnonzero(np.isnan(drivers).any(axis=1)):
+            _fill_driver(drivers[row], has_row, row in self.prices)
+
+    def _check_future(self, series: Series, missing: np.ndarray, listed: bool) -> None:
+        if self.need_future and missing.any() and not np.isnan(series.y).all():
+            first = series.start + len(series.y)
+            dates = [self.panel.calendar.text(first + int(step)) for step in np.flatnonzero(missing.any(axis=0))]
             columns = dict.fromkeys(
                 self.panel.drivers[row].split("=")[0] for row in np.flatnonzero(missing.any(axis=1))
             )
@@ -193,6 +204,6 @@ class Regulariser:
                 fix = "Add the rows, or fill the empty cells (0 for no promotion; a price above 0)"
                 fix = fix if listed else "The --future file has no row with that id; check its spelling and zeros"
             raise InputError(
-                f"Series '{name}' has no future value of {', '.join(columns)} for {dates[0]}"
+                f"Series '{series.id}' has no future value of {', '.join(columns)} for {dates[0]}"
                 f"{f' and {len(dates) - 1} more period(s) to {dates[-1]}' if len(dates) > 1 else ''}. {fix}."
             )

@@ -79,26 +79,25 @@ def chandrasekhar(x: Floats, ar: Floats, ma: Floats) -> tuple[Floats, Floats]:
     gain, states, changes = gamma[1 : r + 1].copy(), np.zeros(n + r), np.zeros(n + r)
     add_scaled(changes[:r], gain, 1.0)
     variance = gamma[0]
-    m = -1 / variance
+    m, size = -1 / variance, np.uint64(r)  # unsigned indices spare numba its check for negative ones
     errors, variances = np.empty(n), np.empty(n)
     for t in range(n):
         errors[t], variances[t] = x[t] - states[t], variance
-        state, change = states[t:], changes[t:]
+        at, surprise = np.uint64(t), errors[t] / variance
         next_state, next_change = 0.0, 0.0
-        for i in range(r):
-            next_state += row[i] * state[i]
-            next_change += row[i] * change[i]
-        state[r], change[r] = next_state, next_change
+        for i in range(size):
+            next_state += row[i] * states[at + i]
+            next_change += row[i] * changes[at + i]
+        states[at + size], changes[at + size] = next_state, next_change
         # A change that has died away is cut off before it turns into slow subnormal numbers.
-        lead = change[0] if abs(change[0]) > 1e-100 else 0.0
-        following = variance + lead * lead * m
-        state, change = state[1:], change[1:]
-        surprise, gain_step, change_step = errors[t] / variance, lead * m, lead / variance
-        for i in range(r):
-            k, w = gain[i], change[i]
-            state[i] += k * surprise
+        lead = changes[at] if abs(changes[at]) > 1e-100 else 0.0
+        following, gain_step, change_step = variance + lead * lead * m, lead * m, lead / variance
+        at += np.uint64(1)
+        for i in range(size):
+            k, w = gain[i], changes[at + i]
+            states[at + i] += k * surprise
             gain[i] = k + w * gain_step
-            change[i] = w - k * change_step if abs(w) + abs(lead) > 1e-100 else 0.0
+            changes[at + i] = w - k * change_step if abs(w) + abs(lead) > 1e-100 else 0.0
         m *= variance / following
         variance = following
     return errors, variances

@@ -2,6 +2,7 @@
 
 from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import cache
 
 from batchfc.models.arma import FINE, ArmaFit, Differenced, Estimate, Terms, estimate
 from batchfc.models.base import Description, Unfit
@@ -11,6 +12,7 @@ LARGEST_EXACT_STATE = 120
 """The Kalman filter's work grows with the square of the largest lag; beyond this, estimation is conditional."""
 
 
+@cache
 def orders_to_terms(p: int, q: int, seasonal_p: int, seasonal_q: int, season: int, constant: bool) -> Terms:
     def lags(order: int, unit: int) -> tuple[int, ...]:
         return tuple(range(unit, order * unit + 1, unit))
@@ -57,7 +59,7 @@ class Sarima:
             with suppress(Unfit):
                 warm = estimate(data, self.terms)
         # With gaps each evaluation costs ten times as much, so a long series settles for less.
-        tolerance = FINE if len(y) <= 300 else 0.004 if data.n == len(data.w) else 0.02
+        tolerance = FINE if len(y) <= 300 else 0.01 if data.n == len(data.w) else 0.03
         return SarimaFit(self, estimate(data, self.terms, exact=True, tolerance=tolerance, warm=warm))
 
 

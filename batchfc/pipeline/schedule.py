@@ -35,5 +35,5 @@ def rounds(job: Job, first: int, last: int, horizon: int, series: int, rows: int
     return [
         Round("effects", tuple(editions), sample),
         Round("models", tuple(editions), sample),
-        Round("tuning", tuple(tuned), min(sample, 300)),
+        Round("tuning", tuple(tuned), min(sample, 200)),
     ]
