@@ -189,7 +189,7 @@ class Regulariser:
         if (unknown := np.isnan(drivers) & series.possible).any():
             self._check_future(series, unknown[:, n:], listed)
             self.counts["filled"] += int(np.count_nonzero(unknown[:, :n].any(axis=0)))
-        for row in np.flatnonzero(np.isnan(drivers).any(axis=1)):
+        for row in np.flatnonzero(np.isnan(drivers).any(axis=1)).tolist():
             _fill_driver(drivers[row], has_row, row in self.prices)
 
     def _check_future(self, series: Series, missing: np.ndarray, listed: bool) -> None:

@@ -151,7 +151,8 @@ def test_limits_and_wrong_settings(settings, message):
 def test_one_sunday_does_not_turn_all_the_others_into_outages():
     rows = frame(shop(12, 182))
     tables = forecast(rows[(rows.ds.dt.dayofweek != 6) | (rows.index == 6)], model="auto")
-    assert tables.forecasts.query("step == 1").yhat.max() < 1
+    sunday, monday = (tables.forecasts.query(f"step == {step}").yhat.to_numpy() for step in (1, 2))
+    assert (sunday < 0.03 * monday).all()
 
 
 def test_a_week_that_is_mostly_unseen_is_unknown():
