@@ -7,7 +7,6 @@ from pathlib import Path
 import batchfc
 from batchfc.job import Job, described, flag
 from batchfc.store.schemas import schemas
-from tests.processes import PYTHON, ends
 from tests.samples import frame, shop
 
 ROOT = Path(__file__).parents[1]
@@ -18,15 +17,17 @@ def blocks(language):
     return [block for page in PAGES for block in re.findall(rf"```{language}\n(.*?)```", page.read_text(), re.DOTALL)]
 
 
-def test_every_batchfc_command_and_python_example_runs(processes, tmp_path):
+def test_every_batchfc_command_and_python_example_runs(cli, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     frame(shop(3, 70)).set_axis(["sku", "date", "sales"], axis=1).to_csv(tmp_path / "sales.csv", index=False)
     lines = [line for block in blocks("sh") for line in block.splitlines() if line.startswith("batchfc ")]
     assert len(lines) > 8
     for line in dict.fromkeys(["batchfc demo", *(line.split("#")[0].strip() for line in lines)]):
-        ends(processes.start(*shlex.split(line)))
+        code, _, error = cli(*shlex.split(line)[1:])
+        assert code == 0, f"{line}: {error}"
     assert "simulated-" in (tmp_path / "demo/latest/report.html").read_text()
     assert batchfc.read_table(tmp_path / "demo", "series").set_index("unique_id").n_obs["song-esogbue-2008"] == 210
-    ends(processes.start(PYTHON, "-c", "\n".join(blocks("python"))))
+    exec("\n".join(blocks("python")), {})
 
 
 def test_the_settings_page_lists_every_setting_as_the_code_describes_it():
