@@ -52,6 +52,7 @@ Lags = Annotated[tuple[Annotated[int, Field(ge=1, le=400)], ...], BeforeValidato
 Terms = Annotated[int, Field(ge=0, le=30)]
 Order = Annotated[tuple[Terms, Annotated[int, Field(ge=0, le=2)], Terms], BeforeValidator(_as_list)]
 Levels = Annotated[tuple[Annotated[float, Field(ge=1, le=99.99)], ...], BeforeValidator(_as_list)]
+Probabilities = Annotated[tuple[Annotated[float, Field(ge=0.0001, le=0.9999)], ...], BeforeValidator(_as_list)]
 Location = Annotated[str, BeforeValidator(_as_path)]
 Family = Literal["auto", "gsarma", "gpar", "sarima", "ets", "theta", "intermittent", "pooled", "seasonal-naive"]
 Search = Literal["stepwise", "exhaustive", "genetic", "pandit-wu", "bootstrap", "minic", "esacf", "scan"]
@@ -142,12 +143,16 @@ class Job(BaseModel):
     )
     signed: bool | None = _setting(MODEL, None, "", "allow forecasts below zero (default: judged per series)")
     levels: Levels = _setting(MODEL, (), "L[,M]", "interval levels beside 80 and 95, in percent")
+    quantiles: Probabilities = _setting(MODEL, (), "P[,Q]", "quantiles to write, such as 0.1,0.975 for q_10 and q_97_5")
     intervals: Literal["normal", "bootstrap"] = _setting(
         MODEL, "normal", "", "the errors behind a named model's intervals"
     )
     backtests: int = _setting(MODEL, 3, "N", "rolling origins behind the metrics", ge=0, le=100)
 
     regressors: Names = _setting(DRIVERS, (), "A[,B]", "columns of drivers known in advance")
+    price: Names = _setting(
+        DRIVERS, (), "C[,D]", "the regressors that are the product's own price (default: recognised; 'none' for none)"
+    )
     future: Location | None = _setting(DRIVERS, None, "FILE", "the drivers' values over the horizon")
     open: str | None = _setting(DRIVERS, None, "C", "a 0/1 column: 0 means closed")
     in_stock: str | None = _setting(DRIVERS, None, "C", "a 0/1 column: 0 means out of stock")
@@ -237,6 +242,9 @@ class Job(BaseModel):
             raise ValueError("--ar-lags and --ma-lags need --order, which gives the differences")
         if self.future and not self.known_columns:
             raise ValueError("--future needs --regressors, --open or --in-stock to say what to read from it")
+        regressors = {name.casefold() for name in self.regressors}
+        if self.price != ("none",) and (others := [name for name in self.price if name.casefold() not in regressors]):
+            raise ValueError(f"--price names '{others[0]}', which is not among the --regressors. Add it there")
         return self
 
     @property

@@ -10,6 +10,8 @@ from batchfc.cli.main import main
 from batchfc.engine.kernels import ensure_compiled
 from tests.processes import PYTHON, Processes, free_port, listening, wait_for
 
+CLASSIC = Path(os.environ.get("BATCHFC_CLASSIC", Path(__file__).parents[2] / "shared/data/classic"))
+
 settings.register_profile(
     "quick", max_examples=40, derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
 )
@@ -32,12 +34,13 @@ def cli(capsys):
 
 @pytest.fixture
 def classic():
-    """A published series that may not be redistributed, from the folder of CSV files in BATCHFC_CLASSIC."""
+    """A published series that may not be redistributed, from a folder of CSV files."""
 
     def load(name):
-        if "BATCHFC_CLASSIC" not in os.environ:
-            pytest.skip("BATCHFC_CLASSIC names no folder")
-        return pd.read_csv(Path(os.environ["BATCHFC_CLASSIC"], f"{name}.csv")).y.to_numpy(float).copy()
+        path = CLASSIC / f"{name}.csv"
+        if not path.exists():
+            pytest.skip("a paper's series is missing: set BATCHFC_CLASSIC to its folder (see docs/architecture.md)")
+        return pd.read_csv(path).y.to_numpy(float).copy()
 
     return load
 

@@ -3,13 +3,16 @@
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import islice
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pyarrow as pa
 
+import batchfc
+from batchfc.data.calendar import stamp_text
+from batchfc.data.panel import Timeline
 from batchfc.engine.kernels import ensure_compiled
 from batchfc.engine.plan import Plan
 from batchfc.engine.stages import InProcess, Progress, learn_from_panel, read_input, row_notices
@@ -22,13 +25,11 @@ from batchfc.ingest.readers import open_reader
 from batchfc.ingest.rows import Converter
 from batchfc.ingest.sources import fingerprint
 from batchfc.job import RESULT_GROUPS, Job, group_of
-from batchfc.pipeline.calendar import stamp_text
 from batchfc.store.runs import POOL, Run
 from batchfc.store.summary import Summary
 
 if TYPE_CHECKING:
-    from batchfc.pipeline.backtest import Result
-    from batchfc.pipeline.series import Context
+    from batchfc.forecasting.results import Result
 
 
 @dataclass(frozen=True)
@@ -42,7 +43,7 @@ class Checked:
 @dataclass(frozen=True)
 class Explained:
     result: "Result"
-    context: "Context"
+    timeline: Timeline
     tables: dict[str, pa.Table]
     summary: Summary
 
@@ -81,6 +82,11 @@ def job_of_run(run: Run, given: Job) -> Job:
     stored = {name: value for name, value in run.manifest["settings"].items() if group_of(name) in RESULT_GROUPS}
     stored |= run.manifest["locations"]
     job = Job(**stored | given.model_dump(exclude_unset=True))
+    if (version := run.manifest["versions"]["batchfc"]) != batchfc.__version__:
+        Progress(InProcess()).say(
+            f"The run {run.id} was made by batchfc {version}. This is what {batchfc.__version__} makes of its input, "
+            "so the numbers may differ from the run's."
+        )
     if fingerprint([file for source in find_inputs(job) for file in source.files]) == run.manifest["fingerprint"]:
         return job
     Progress(InProcess()).say(
@@ -92,9 +98,9 @@ def job_of_run(run: Run, given: Job) -> Job:
 
 def explain_series(job: Job, series_id: str | None, run: Run | None = None) -> Explained:
     with _read(job) as (plan, facts, progress):
-        from batchfc.engine.shard import context_of, hashes_of, shard_tables
+        from batchfc.engine.shard import hashes_of, learned_by, shard_tables
         from batchfc.ingest.spill import read_range
-        from batchfc.pipeline.pool import Pool, unpack
+        from batchfc.learning.snapshots import Learned, unpack
 
         def some_ids(shards: int) -> list[str]:
             sales = [spill for spill in plan.spills if not spill.future]
@@ -111,19 +117,17 @@ def explain_series(job: Job, series_id: str | None, run: Run | None = None) -> E
             raise InputError(f"There is no series '{series_id}'.{suggestion(series_id, ids)} Ids look like '{ids[0]}'.")
         results: list[Result] = []
         stored = run.folder.read(POOL) if run and _same_basis(run, plan) else None
-        context = (
-            replace(context_of(plan), pool=Pool(unpack(stored)))
-            if stored
-            else context_of(learn_from_panel(plan, facts, progress))
-        )
-        tables, summary = shard_tables(plan, context, hashes, Watch(plan.work, "", None, {}), results.append)
+        learned = Learned(unpack(stored)) if stored else learned_by(learn_from_panel(plan, facts, progress)[0])
+        tables, summary = shard_tables(plan, learned, hashes, Watch(plan.work, "", None, {}), results.append)
         if not results:
             raise InputError(f"The series '{series_id}' has no rows up to {job.as_of}.")
-        return Explained(results[0], context, tables, summary)
+        return Explained(results[0], plan.known_panel.timeline, tables, summary)
 
 
 def _same_basis(run: Run, plan: Plan) -> bool:
-    """Whether the pool that `run` learned is the one that `plan` would use."""
+    """Whether what `run` learned from the panel is what `plan` would."""
+    if run.manifest["versions"]["batchfc"] != batchfc.__version__:
+        return False
     panel = plan.known_panel
     settings = plan.job.result_settings()
     same = all(run.manifest["settings"].get(name) == value for name, value in settings.items() if name != "as_of")

@@ -19,8 +19,10 @@ _PACKAGE = Path(__file__).parents[1]
 @cache
 def _modules() -> dict[str, int]:
     """The modules that hold kernels, with their modification times, which numba's cache goes by too."""
-    files = [path for path in sorted(_PACKAGE.glob("*/*.py")) if b"\n@" + b"kernel" in path.read_bytes()]
-    return {f"batchfc.{path.parent.name}.{path.stem}": path.stat().st_mtime_ns for path in files}
+    files = [path for path in sorted(_PACKAGE.rglob("*.py")) if b"\n@" + b"kernel" in path.read_bytes()]
+    return {
+        ".".join(path.relative_to(_PACKAGE.parent).with_suffix("").parts): path.stat().st_mtime_ns for path in files
+    }
 
 
 @cache

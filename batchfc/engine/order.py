@@ -67,7 +67,9 @@ def run_task(plan: Any, stage: str, number: int, on_worker: bool) -> Any:
     name, (task, result_type) = f"{stage}-{number}", TASKS[stage.removeprefix("pool.").split(".")[0]]
     if (stored := plan.work.read(f"{name}.json")) is not None:
         return result_type(**json.loads(stored))
-    result = task(plan, number, Watch(plan.work, name, plan.job.series_timeout if on_worker else None, plan.condemned))
+    result = task(
+        plan, number, Watch(plan.work, name, plan.job.series_timeout if on_worker else None, plan.quarantined)
+    )
     plan.work.write(f"{name}.json", result.model_dump_json().encode())
     return result
 

@@ -6,12 +6,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from itertools import groupby, pairwise
 
+from batchfc.data.census import HASH_SPACE
+from batchfc.data.panel import Panel
 from batchfc.folder import Folder
-from batchfc.ingest.facts import HASH_SPACE, Facts, Spill
+from batchfc.ingest.facts import Facts, Spill
 from batchfc.ingest.inputs import Input
-from batchfc.ingest.panel import Panel
 from batchfc.job import Job
-from batchfc.pipeline.schedule import Round
+from batchfc.learning.schedule import TrainingStage
 from batchfc.store.runs import WORK, Run
 
 SHARD_ROWS, SHARD_OUTPUT_ROWS = 1_500_000, 1_000_000
@@ -32,15 +33,16 @@ class Plan:
     merges: tuple[tuple[Spill, tuple[Spill, ...]], ...] = ()
     panel: Panel | None = None
     shards: int = 0
-    rounds: tuple[Round, ...] = ()
-    """The rounds of learning so far."""
+    training: tuple[TrainingStage, ...] = ()
+    """The training stages so far."""
     sample: tuple[range, ...] = ()
     """The ranges of hashes that the last of them learns from."""
     token: str = field(default_factory=lambda: uuid.uuid4().hex)
-    """Tells this run from an earlier one of the same name, to a worker that has cached its pool."""
+    """Tells this run from an earlier one of the same name, to a worker that has cached what that one learned."""
     tracked: tuple[Run, ...] = ()
     previous: Run | None = None
-    condemned: dict[str, str] = field(default_factory=dict)
+    quarantined: dict[str, str] = field(default_factory=dict)
+    """The series that killed a worker or hung in training, with the reasons."""
 
     @property
     def work(self) -> Folder:
@@ -67,16 +69,10 @@ def shard_count(facts: Facts, horizon: int, backtests: int) -> int:
     return max(1, min(math.ceil(wanted), facts.series))
 
 
-def sample_ranges(facts: Facts, size: int) -> tuple[range, ...]:
-    """The lowest hashes, which hold about `size` series, in parts of a hundred or so."""
-    hashes = facts.smallest_hashes
-    high = (
-        HASH_SPACE
-        if size >= facts.series
-        else hashes[size]
-        if size < len(hashes)
-        else HASH_SPACE * size // facts.series
-    )
+def sample_ranges(facts: Facts, stage: TrainingStage) -> tuple[range, ...]:
+    """The lowest hashes, which hold the stage's samples, in parts of a hundred series or so."""
+    high = max((sample.hash_limit for sample in stage.samples if sample.size), default=1)
+    size = max(round(facts.series * high / HASH_SPACE), 1)
     by_rows = facts.rows * size / facts.series / SHARD_ROWS
     return tuple(split(0, high, math.ceil(max(min(size / 20, math.sqrt(size) / 3), by_rows))))
 

@@ -126,7 +126,7 @@ def _compute(
         progress = Progress(workers, timings={"start": round(time.perf_counter() - began, 3)})
         plan, facts = read_input(plan, inputs, progress)
         panel = plan.known_panel
-        plan = learn_from_panel(plan, facts, progress)
+        plan, training = learn_from_panel(plan, facts, progress)
         published = output.latest()
         if published and not job.as_of and published.calendar == panel.calendar and published.last_period > panel.last:
             progress.say(f"The input ends earlier than that of the published run {published.id}.")
@@ -138,7 +138,7 @@ def _compute(
         plan = replace(plan, tracked=tuple(tracked), previous=published if comparable else None)
         for table in TABLES:
             (plan.folder / table).make()
-        summary: Summary = progress.run(plan, "fit", plan.shards)
+        summary: Summary = progress.run(plan, "fit", plan.shards).merge(training)
     progress.say(*row_notices(plan, summary))
     progress.timings["total"] = round(time.perf_counter() - began, 3)
     manifest = _manifest(plan, record, facts, summary, progress)
@@ -175,7 +175,7 @@ def _manifest(plan: Plan, record: dict[str, Any], facts: Facts, summary: Summary
         "counts": {"files": len(files), "rows": facts.rows, "series": summary.series, **summary.statuses},
         "shards": plan.shards,
         "previous_run_id": plan.previous.id if plan.previous else None,
-        "summary": summary.model_dump(mode="json", exclude={"condemned"}),
+        "summary": summary.model_dump(mode="json", exclude={"quarantined"}),
         "timings": progress.timings,
         "notices": progress.notices,
     }

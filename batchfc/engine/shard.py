@@ -6,16 +6,19 @@ from functools import lru_cache
 
 import pyarrow as pa
 
+from batchfc.data.batch import Future, SeriesBatch
 from batchfc.engine.plan import Plan
+from batchfc.engine.settings import forecast_settings, output_columns
 from batchfc.engine.watch import Watch
 from batchfc.folder import Folder
-from batchfc.ingest.regular import Regulariser
+from batchfc.forecasting.forecaster import Forecaster
+from batchfc.forecasting.isolation import Isolation
+from batchfc.forecasting.results import Result, forecast_batch
+from batchfc.ingest.resampler import Resampler
 from batchfc.ingest.rows import EVERY_SERIES
 from batchfc.ingest.spill import hash_ids, read_range
-from batchfc.pipeline.backtest import Result, forecast_series
-from batchfc.pipeline.pool import Pool, unpack
-from batchfc.pipeline.schedule import Round
-from batchfc.pipeline.series import Context, Series
+from batchfc.learning.schedule import TrainingStage
+from batchfc.learning.snapshots import Learned, unpack
 from batchfc.store.summary import Summary
 from batchfc.store.tables import ShardTables
 from batchfc.store.tracking import previous_totals, track
@@ -26,66 +29,62 @@ def hashes_of(series_id: str) -> range:
     return range(value, value + 1)
 
 
-def context_of(plan: Plan) -> Context:
-    panel = plan.known_panel
-    return Context(
-        plan.job,
-        panel.calendar,
-        panel.first,
-        panel.last,
-        panel.horizon,
-        panel.drivers,
-        _pool(plan.work, plan.rounds, plan.token),
-    )
+def learned_by(plan: Plan) -> Learned:
+    """What the plan's training stages have learned. A worker reads it once."""
+    return _read_learned(plan.work, plan.training, plan.token)
 
 
 @lru_cache(maxsize=4)
-def _pool(work: Folder, rounds: tuple[Round, ...], token: str) -> Pool:
-    pool = Pool()
-    for lesson, dates, _ in rounds:
-        for date in dates:
-            pool = pool.with_part(
-                "tuning" if lesson == "tuning" else "edition", date, unpack(work.need(f"{lesson}-{date}.npz"))
-            )
-    return pool
+def _read_learned(work: Folder, stages: tuple[TrainingStage, ...], token: str) -> Learned:
+    learned = Learned()
+    for stage in stages:
+        for date in stage.dates:
+            learned = learned.with_part(stage.name, date, unpack(work.need(f"{stage.name}-{date}.npz")))
+    return learned
 
 
-def load_series(plan: Plan, hashes: range, regulariser: Regulariser) -> Iterator[Series]:
+def forecaster_for(plan: Plan, learned: Learned, watch: Watch) -> Forecaster:
+    """`watch` must have been entered, so that it knows the quarantined series."""
+    return Forecaster(forecast_settings(plan.job), learned, Isolation(watch.working_on, watch.quarantined))
+
+
+def resampler_for(plan: Plan) -> Resampler:
+    return Resampler(plan.known_panel, needs_plan=True, has_plan_file=bool(plan.job.future))
+
+
+def load_batches(plan: Plan, hashes: range, resampler: Resampler) -> Iterator[tuple[SeriesBatch, Future]]:
     sales = read_range(plan.work, [spill for spill in plan.spills if not spill.future], hashes.start, hashes.stop)
     if sales is None:
         return iter(())
     planned = hashes if plan.inputs[-1].layout.keys else hashes_of(EVERY_SERIES)
     future = read_range(plan.work, [spill for spill in plan.spills if spill.future], planned.start, planned.stop)
-    return regulariser.series(sales, future)
+    return resampler.batches(sales, future)
 
 
 def shard_tables(
-    plan: Plan, context: Context, hashes: range, watch: Watch, observe: Callable[[Result], None] | None = None
+    plan: Plan, learned: Learned, hashes: range, watch: Watch, observe: Callable[[Result], None] | None = None
 ) -> tuple[dict[str, pa.Table], Summary]:
-    clock = [time.perf_counter()]
-    regulariser = Regulariser(plan.known_panel, plan.job)
-    many = load_series(plan, hashes, regulariser)
-    clock.append(time.perf_counter())
-    tables, actuals = ShardTables(context, plan.run_id, plan.inputs[0].layout.keys), []
+    """The tables of the series in `hashes`. `observe` sees each result, with its models, before those are let go."""
+    began = time.perf_counter()
+    timeline, columns, resampler = plan.known_panel.timeline, output_columns(plan.job), resampler_for(plan)
+    batches = load_batches(plan, hashes, resampler)
+    loaded = time.perf_counter()
+    tables, actuals = ShardTables(timeline, columns.names, plan.run_id, plan.inputs[0].layout.keys), []
     with watch:
-        for series in watch.over(many):
-            reason = watch.condemned.get(series.id)
-            result = Result(series, "failed", [reason]) if reason else forecast_series(series, context)
-            tables.add(result)
-            if plan.tracked:
-                first = max(min(plan.tracked[0].last_period, series.last_row - context.horizon) - series.start, 0)
-                actuals.append((series.start + first, series.y[first:].copy()))
-            if observe:
-                observe(result)
-    clock.append(time.perf_counter())
+        forecaster = forecaster_for(plan, learned, watch)
+        for batch, future in batches:
+            for result in forecast_batch(batch, future, forecaster, plan.job.backtests, columns):
+                tables.add(result)
+                if plan.tracked:
+                    first = max(min(plan.tracked[0].last_period, result.last_row - timeline.horizon), result.start)
+                    actuals.append((first, result.y[first - result.start :].copy()))
+                if observe:
+                    observe(result)
+    modelled = time.perf_counter()
     finished = tables.finish(
         track(plan.tracked, tables.ids, actuals, hashes), previous_totals(plan.previous, tables.ids, hashes)
     )
     summary = tables.summary()
-    summary.counts |= regulariser.counts
-    summary.seconds = {
-        "load": clock[1] - clock[0],
-        "model": clock[2] - clock[1],
-        "tables": time.perf_counter() - clock[2],
-    }
+    summary.counts |= resampler.counts
+    summary.seconds = {"load": loaded - began, "model": modelled - loaded, "tables": time.perf_counter() - modelled}
     return finished, summary

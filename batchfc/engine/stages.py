@@ -7,15 +7,15 @@ from dataclasses import dataclass, field, replace
 from functools import reduce
 from typing import Any, Protocol
 
+from batchfc.data.public_holidays import holiday_names
 from batchfc.engine.order import merge, run_task
 from batchfc.engine.plan import FILES_PER_SURVEY, Plan, merge_pass, sample_ranges, shard_count
 from batchfc.errors import InputError
 from batchfc.ingest.dates import INTEGER
 from batchfc.ingest.facts import Facts
 from batchfc.ingest.inputs import Input, with_survey
-from batchfc.ingest.panel import describe_panel
-from batchfc.pipeline.dates import holiday_names
-from batchfc.pipeline.schedule import rounds
+from batchfc.ingest.panel import census_of, describe_panel
+from batchfc.learning.schedule import training_stages
 from batchfc.store.summary import Summary
 
 log = logging.getLogger("batchfc")
@@ -92,16 +92,24 @@ def read_input(plan: Plan, inputs: list[Input], progress: Progress) -> tuple[Pla
     return plan, facts
 
 
-def learn_from_panel(plan: Plan, facts: Facts, progress: Progress) -> Plan:
-    panel = plan.known_panel
-    for current in rounds(plan.job, panel.first, panel.last, panel.horizon, facts.series, facts.rows):
-        plan = replace(plan, rounds=(*plan.rounds, current), sample=sample_ranges(facts, current.series))
-        gathered: Summary = progress.run(plan, f"pool.gather.{current.lesson}", len(plan.sample))
-        plan = replace(plan, condemned=gathered.condemned)
-        progress.say(*progress.run(plan, f"pool.learn.{current.lesson}", len(current.dates)).failures.values())
-    if plan.rounds:
+def learn_from_panel(plan: Plan, facts: Facts, progress: Progress) -> tuple[Plan, Summary]:
+    """Run the training stages. The summary counts their errors."""
+    panel, summary = plan.known_panel, Summary()
+    for stage in training_stages(plan.job.model, plan.job.backtests, panel, census_of(facts, panel.calendar)):
+        plan = replace(plan, training=(*plan.training, stage), sample=sample_ranges(facts, stage))
+        gathered: Summary = progress.run(plan, f"pool.gather.{stage.name}", len(plan.sample))
+        plan = replace(plan, quarantined=gathered.quarantined)
+        learned: Summary = progress.run(plan, f"pool.learn.{stage.name}", len(stage.dates))
+        for name, error in list(gathered.failures.items())[:1]:
+            count = gathered.training_errors[stage.name]
+            progress.say(
+                f"Training on {stage.name} left out {count:,} series for an error. The first, {name}: {error}."
+            )
+        progress.say(*(f"Training went on without {what}: {error}." for what, error in learned.failures.items()))
+        summary = summary.merge(Summary(training_errors=gathered.merge(learned).training_errors))
+    if plan.training:
         progress.run(plan, "pool.keep", 1)
-    return plan
+    return plan, summary
 
 
 def row_notices(plan: Plan, summary: Summary) -> list[str]:
@@ -121,6 +129,7 @@ def row_notices(plan: Plan, summary: Summary) -> list[str]:
     for kind, words in (
         ("partial", "summed period(s) lack a quarter or more of their rows or opening days, and count as unknown"),
         ("filled", "period(s) lack a regressor's value: an empty flag is 0, and otherwise the last value carries on"),
+        ("assumed", "series have no recent sale and no plan, so their flags were taken as off (see their notes)"),
         ("unmatched", "id(s) of the --future file match no series, and were passed over"),
         ("capped", "series have a regressor far outside its history; its effect was capped (see their notes)"),
     ):

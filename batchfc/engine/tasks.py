@@ -9,13 +9,13 @@ from typing import Any
 import pyarrow.parquet as pq
 from pydantic import BaseModel
 
-from batchfc.engine import pooling
+from batchfc.engine import training
 from batchfc.engine.plan import FILES_PER_SURVEY, Plan
-from batchfc.engine.shard import context_of, load_series, shard_tables
+from batchfc.engine.shard import learned_by, load_batches, shard_tables
 from batchfc.engine.watch import Watch
 from batchfc.ingest.facts import Facts
 from batchfc.ingest.reading import read_pieces
-from batchfc.ingest.regular import Regulariser
+from batchfc.ingest.resampler import Resampler
 from batchfc.ingest.spill import read_range, write_spill
 from batchfc.ingest.survey import Survey, survey_file
 from batchfc.store.schemas import part_name
@@ -45,13 +45,13 @@ def _merge(plan: Plan, number: int, watch: Watch) -> Facts:
 
 
 def _check(plan: Plan, number: int, watch: Watch) -> Summary:
-    regulariser = Regulariser(plan.known_panel, plan.job, need_future=bool(plan.job.future))
-    totals = [series.total for series in load_series(plan, plan.shard(number), regulariser)]
-    return Summary(statuses={"ok": len(totals)}, sums={"total": sum(totals)}, counts=regulariser.counts)
+    resampler = Resampler(plan.known_panel, needs_plan=bool(plan.job.future), has_plan_file=bool(plan.job.future))
+    totals = [row.total for batch, _ in load_batches(plan, plan.shard(number), resampler) for row in batch.recorded]
+    return Summary(statuses={"ok": len(totals)}, sums={"total": sum(totals)}, counts=resampler.counts)
 
 
 def _fit(plan: Plan, number: int, watch: Watch) -> Summary:
-    tables, summary = shard_tables(plan, context_of(plan), plan.shard(number), watch)
+    tables, summary = shard_tables(plan, learned_by(plan), plan.shard(number), watch)
     began = time.perf_counter()
     for name, table in tables.items():
         buffer = io.BytesIO()
@@ -66,9 +66,9 @@ TASKS: dict[str, tuple[Callable[[Plan, int, Watch], Any], type[BaseModel]]] = {
     "survey": (_survey, Survey),
     "read": (_read, Facts),
     "merge": (_merge, Facts),
-    "gather": (pooling.gather, Summary),
-    "learn": (pooling.learn, Summary),
-    "keep": (pooling.keep, Summary),
+    "gather": (training.gather, Summary),
+    "learn": (training.learn, Summary),
+    "keep": (training.keep, Summary),
     "check": (_check, Summary),
     "fit": (_fit, Summary),
 }

@@ -1,40 +1,37 @@
 """Finding the series that kills its worker or hangs, so that the rest of its shard can finish.
 
 A task leaves a mark when it begins. A task that finds its own mark has died before, and now notes each
-series before it starts on it; a series under which it dies twice is condemned. Dask's own count of deaths
+series before it starts on it; a series under which it dies twice is quarantined. Dask's own count of deaths
 cannot tell this, as it blames every task that was on the worker. A kernel cannot be interrupted, so a series
-that overruns is condemned by a thread that then ends the worker, for its nanny to restart.
+that overruns is quarantined by a thread that then ends the worker, for its nanny to restart.
 """
 
 import os
 import threading
 import time
-from collections.abc import Iterable, Iterator
-from typing import TYPE_CHECKING, Self
+from typing import Self
 
 from batchfc.folder import Folder
 
-if TYPE_CHECKING:
-    from batchfc.pipeline.series import Series
-
 
 class Watch:
-    def __init__(self, folder: Folder, task: str, timeout: float | None, condemned: dict[str, str]) -> None:
+    def __init__(self, folder: Folder, task: str, timeout: float | None, quarantined: dict[str, str]) -> None:
         """Without a `timeout` nothing is watched: the task runs in the user's own process."""
         self.folder, self.name, self.timeout = folder, f"{task}.attempt", timeout
-        self.condemned = dict(condemned)
+        self.quarantined = dict(quarantined)
         self.suspects: list[str] = []
         self.careful = False
         self._current: tuple[str, float] | None = None
+        self._spent: dict[str, float] = {}
         self._done = threading.Event()
 
     def __enter__(self) -> Self:
         if self.timeout is not None:
             if earlier := self.folder.read_json(self.name):
                 self.careful, self.suspects = True, earlier["suspects"]
-                self.condemned |= earlier["condemned"]
+                self.quarantined |= earlier["quarantined"]
                 if earlier["current"] in self.suspects:
-                    self.condemned[earlier["current"]] = "it killed its worker, twice"
+                    self.quarantined[earlier["current"]] = "it killed its worker, twice"
                 elif earlier["current"] is not None:
                     self.suspects.append(earlier["current"])
             self._note(None)
@@ -44,23 +41,24 @@ class Watch:
     def __exit__(self, *_: object) -> None:
         self._done.set()
 
-    def over(self, many: Iterable["Series"]) -> Iterator["Series"]:
-        for series in many:
-            if self.careful:
-                self._note(series.id)
-            self._current = series.id, time.monotonic()
-            yield series
-            self._current = None
+    def working_on(self, series_id: str | None) -> None:
+        """A series is taken up several times, once for each step at each cutoff, and its times add up."""
+        now = time.monotonic()
+        if self._current:
+            self._spent[self._current[0]] = now - self._current[1]
         if self.careful:
-            self._note(None)
+            self._note(series_id)
+        self._current = None if series_id is None else (series_id, now - self._spent.get(series_id, 0.0))
 
     def _note(self, current: str | None) -> None:
-        self.folder.write_json(self.name, {"current": current, "suspects": self.suspects, "condemned": self.condemned})
+        self.folder.write_json(
+            self.name, {"current": current, "suspects": self.suspects, "quarantined": self.quarantined}
+        )
 
     def _guard(self, timeout: float) -> None:
         while not self._done.wait(min(timeout / 4, 1)):
             if (current := self._current) and time.monotonic() - current[1] > timeout:
-                self.condemned[current[0]] = f"it took longer than --series-timeout {timeout:g} s"
+                self.quarantined[current[0]] = f"it took longer than --series-timeout {timeout:g} s"
                 try:
                     self._note(None)
                 finally:

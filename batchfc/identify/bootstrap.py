@@ -12,6 +12,8 @@ from batchfc.stats.arrays import Floats, Matrix
 from batchfc.stats.correlogram import acf, durbin_levinson
 
 REPLICATES, LONGEST = 500, 2000
+"""A 2.5% point then rests on a dozen draws. Only the latest periods are resampled, which bounds the cost."""
+LEVEL = 0.95
 
 
 class Correlogram(NamedTuple):
@@ -24,7 +26,7 @@ class Correlogram(NamedTuple):
     def standard_errors(self) -> Floats:
         return self.replicates.std(axis=0)
 
-    def interval(self, corrected: bool, level: float = 0.95) -> Matrix:
+    def interval(self, corrected: bool, level: float = LEVEL) -> Matrix:
         """Lower and upper limits: percentile (equation 13), or bias-corrected (14)."""
         count, z = len(self.replicates), ndtri((1 + level) / 2)
         below = np.clip((self.replicates < self.estimates).mean(axis=0), 1 / count, 1 - 1 / count)

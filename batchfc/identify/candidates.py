@@ -12,8 +12,20 @@ from batchfc.stats.arrays import Floats
 
 SHORT = 150
 """Up to this length, conditioning on the first values costs too much, and every candidate is fitted exactly."""
-LONG = 400
-"""Beyond this, the two likelihoods rank nearly alike, and there are two finalists instead of three."""
+FINALISTS, LONG = 3, 400
+"""They are fitted again exactly. In a longer series the two likelihoods rank nearly alike, and one fewer will do."""
+CLOSE = 4
+"""A finalist's criterion is within this of the best; beyond it a model has little support (Burnham & Anderson 2004)."""
+MAX_ORDER = 5
+"""For p and q (Hyndman & Khandakar 2008)."""
+QUICK_MAX_ORDER, QUICK_SHORT = 2, 30
+"""MAX_ORDER and SHORT inside `auto`. Tuned."""
+PERIODS_PER_ORDER, PERIODS_PER_START = 6, 8
+"""So the AR and MA terms take at most a third of the degrees of freedom, and conditioning an eighth of the periods."""
+EXACT_TOLERANCE, FINALIST_TOLERANCE, CONDITIONAL_TOLERANCE = 0.003, 0.1, 0.4
+"""On −2 log-likelihood. All are well below the 2 that AIC charges for a term."""
+ROWS_SHOWN = 20
+"""In `explain`."""
 
 
 class Candidates:
@@ -32,12 +44,12 @@ class Candidates:
         self.season, self.seasonal = data.season, seasonal
         differences = data.d + data.seasonal_d
         self.constants = [constant] if constant is not None else [True, False] if differences < 2 else [False]
-        self.max_order = max(min(5 if thorough else 2, data.n // 6), 1)
+        self.max_order = max(min(MAX_ORDER if thorough else QUICK_MAX_ORDER, data.n // PERIODS_PER_ORDER), 1)
         cycles = data.n // self.season if self.season > 1 else 0
         self.max_seasonal_order = max(min(2 if thorough else 1, cycles - 1, cycles // 2), 0)
-        self.exact = data.n <= (SHORT if thorough else SHORT // 5)
+        self.exact = data.n <= (SHORT if thorough else QUICK_SHORT)
         # One start for all, so that the criteria compare; a longer AR part takes the mean for what it lacks.
-        self.start = min(self.max_order + self.max_seasonal_order * self.season, data.n // 8)
+        self.start = min(self.max_order + self.max_seasonal_order * self.season, data.n // PERIODS_PER_START)
         self.tried: dict[Terms, tuple[float, Estimate | None]] = {}
         self.evidence: list[Table] = []
 
@@ -56,9 +68,9 @@ class Candidates:
             with suppress(Unfit):
                 warm = self.tried[near][1] if near else None
                 if self.exact and exact_is_affordable(self.data, terms):
-                    fitted = estimate(self.data, terms, exact=True, tolerance=0.003, warm=warm)
+                    fitted = estimate(self.data, terms, exact=True, tolerance=EXACT_TOLERANCE, warm=warm)
                 else:
-                    fitted = estimate(self.data, terms, start=self.start, tolerance=0.4, warm=warm)
+                    fitted = estimate(self.data, terms, start=self.start, tolerance=CONDITIONAL_TOLERANCE, warm=warm)
                 self.tried[terms] = self._score_of(fitted), fitted
         return self.tried[terms][0]
 
@@ -89,18 +101,20 @@ class Candidates:
         if min((score for score, _ in self.tried.values()), default=math.inf) == math.inf:
             self.score(Terms(constant=self.constants[0]))
         ranked = sorted(self.tried.items(), key=lambda item: item[1][0])
-        leaders = [fitted for _, (score, fitted) in ranked if fitted and score < min(ranked[0][1][0] + 4, math.inf)]
+        leaders = [fitted for _, (score, fitted) in ranked if fitted and score < min(ranked[0][1][0] + CLOSE, math.inf)]
         if not leaders:
             raise Unfit(f"{self.data.n} usable periods are too few")
         exact: dict[Terms, float] = {}
-        finalists = leaders[: 1 if self.data.n < len(self.data.w) else 3 if self.data.n <= LONG else 2]
+        finalists = leaders[: self._finalists()]
         if (
             self.thorough
             and not self.exact
             and len(finalists) > 1
             and all(exact_is_affordable(self.data, f.terms) for f in finalists)
         ):
-            finalists = [estimate(self.data, f.terms, exact=True, tolerance=0.1, warm=f) for f in finalists]
+            finalists = [
+                estimate(self.data, f.terms, exact=True, tolerance=FINALIST_TOLERANCE, warm=f) for f in finalists
+            ]
             exact = {fitted.terms: self._score_of(fitted) for fitted in finalists}
             finalists.sort(key=lambda fitted: exact[fitted.terms])
         winner, data = finalists[0], self.data
@@ -111,12 +125,17 @@ class Candidates:
                 exact.get(terms),
                 "yes" * (terms == winner.terms),
             )
-            for terms, (score, _) in ranked[:20]
+            for terms, (score, _) in ranked[:ROWS_SHOWN]
         ]
         name = self.criterion.upper().replace("AICC", "AICc")
         header = ("model", f"{name}, {'exact' if self.exact else 'conditional'}", "finalist, exact", "chosen")
         self.evidence.append(Table(f"SARIMA: the best of {len(ranked)} candidates", header, rows))
         return Sarima(winner.terms, data.d, data.seasonal_d, self.season, self.thorough or self.exact, winner)
+
+    def _finalists(self) -> int:
+        if self.data.n < len(self.data.w):  # with gaps, an exact fit costs ten times as much
+            return 1
+        return FINALISTS if self.data.n <= LONG else FINALISTS - 1
 
     def _score_of(self, fitted: Estimate) -> float:
         return fitted.criterion(self.criterion) if fitted.clear_of_unit_circle() else math.inf

@@ -13,7 +13,9 @@ from batchfc.models.arma import Terms
 from batchfc.models.base import Table
 
 POPULATION, GENERATIONS, CROSSOVER = 30, 20, 0.8
-SEASONAL_GENES = 3
+SEASONAL_GENES, FIRST_SHARE, MUTATIONS = 3, 0.3, 1.2
+"""The sizes keep a search to a few hundred fits. Sparse starts favour small models, and about one gene in a
+chromosome mutates, which is the usual rate (Mühlenbein 1992)."""
 
 
 def genetic(candidates: Candidates) -> None:
@@ -35,7 +37,7 @@ def genetic(candidates: Candidates) -> None:
             constant=constant,
         )
 
-    population = random.random((POPULATION, 2 * (size + seasonal_size))) < 0.3
+    population = random.random((POPULATION, 2 * (size + seasonal_size))) < FIRST_SHARE
     rows: list[tuple[int, float, int]] = []
     for generation in range(GENERATIONS):
         scores = [candidates.score(decode(genes)) for genes in population.tolist()]
@@ -61,4 +63,4 @@ def breed(ranked: np.ndarray, random: np.random.Generator) -> np.ndarray:
     genes = np.arange(length)
     swapped = (cuts[:, :1] <= genes) & (genes < cuts[:, 1:]) & (random.random((count // 2, 1)) < CROSSOVER)
     children = np.vstack([np.where(swapped, fathers, mothers), np.where(swapped, mothers, fathers)])
-    return children ^ (random.random(children.shape) < 1.2 / length)
+    return children ^ (random.random(children.shape) < MUTATIONS / length)

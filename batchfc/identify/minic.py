@@ -9,6 +9,7 @@ from batchfc.identify.patterns import pattern_table, table_size
 from batchfc.stats.arrays import Floats, Matrix
 from batchfc.stats.correlogram import acf, durbin_levinson
 from batchfc.stats.least_squares import lagged, regress
+from batchfc.stats.tolerances import TINY
 
 
 def minic_table(x: Floats, size: int) -> Matrix:
@@ -30,7 +31,7 @@ def minic_table(x: Floats, size: int) -> Matrix:
 
 
 def _log_variance(residuals: Floats, n: int) -> float:
-    return math.log(max(float(residuals @ residuals) / n, 1e-300))
+    return math.log(max(float(residuals @ residuals) / n, TINY))
 
 
 def minic(candidates: Candidates) -> None:

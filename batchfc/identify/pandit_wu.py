@@ -12,6 +12,13 @@ from batchfc.stats.least_squares import lagged, regress
 from batchfc.stats.polynomials import invert_factor
 
 PERCENT_OF_BEST = 5
+"""The manual's rule for the simplest model that will do."""
+LEAST_TOP, PERIODS_PER_ORDER = 8, 6
+"""The ladder reaches this p, or just beyond the season, while its terms take under a third of the periods."""
+EQUATIONS_PER_TERM, LEAST_EQUATIONS = 4, 20
+"""Many more Yule–Walker equations than terms, as the first few alone are often nearly singular."""
+EXTRA_LONG_ORDER, PERIODS_PER_LAG = 8, 4
+"""Durbin's long autoregression goes so far beyond 2q, within a quarter of the sample (Box & Jenkins' limit)."""
 
 
 class Rung(NamedTuple):
@@ -29,12 +36,15 @@ def modified_yule_walker(x: Floats, p: int, q: int) -> tuple[Floats, Floats]:
     """
     if q == 0:
         return regress(lagged(x, range(1, p + 1), p), x[p:])[0], np.empty(0)
-    last = min(q + max(4 * p, 20), len(x) // 2)
+    last = min(q + max(EQUATIONS_PER_TERM * p, LEAST_EQUATIONS), len(x) // 2)
     r = acf(x, last)
     both_ways = np.concatenate([r[p:0:-1], r])
     ar = regress(lagged(both_ways, range(1, p + 1), p + q + 1), r[q + 1 :])[0]
     long = np.append(
-        1, -durbin_levinson(acf(np.convolve(x, np.append(1, -ar), "valid"), min(2 * q + 8, len(x) // 4)))[1]
+        1,
+        -durbin_levinson(
+            acf(np.convolve(x, np.append(1, -ar), "valid"), min(2 * q + EXTRA_LONG_ORDER, len(x) // PERIODS_PER_LAG))
+        )[1],
     )
     sums = np.correlate(np.pad(long, (0, q)), long, "valid")
     return ar, -durbin_levinson(sums / sums[0])[1]
@@ -51,7 +61,7 @@ def rung(x: Floats, p: int, q: int) -> Rung:
 def pandit_wu(x: Floats, season: int) -> tuple[Rung, Table]:
     """The simplest of (0,0), (1,0), (2,1), (4,3), … whose sum of squares is within 5% of the best, or the model
     one order below it if that is too. `x` has had its mean or trend removed."""
-    top = min(max(8, season + 2 + season % 2), len(x) // 6)
+    top = min(max(LEAST_TOP, season + 2 + season % 2), len(x) // PERIODS_PER_ORDER)
     rungs = [rung(x, p, max(p - 1, 0)) for p in (0, 1, *range(2, top + 1, 2))]
     limit = min(step.squares for step in rungs) * (1 + PERCENT_OF_BEST / 100)
     chosen = next(step for step in rungs if step.squares <= limit)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 
+from batchfc.data.calendar import HOURS_IN_DAY
 from batchfc.identify.bootstrap import bootstrap
 from batchfc.identify.candidates import Candidates
 from batchfc.identify.differencing import choose_differences
@@ -10,15 +11,15 @@ from batchfc.identify.genetic import genetic
 from batchfc.identify.minic import minic
 from batchfc.identify.pandit_wu import pandit_wu
 from batchfc.identify.scan import scan
+from batchfc.identify.settings import OrderSettings
 from batchfc.identify.stepwise import exhaustive, stepwise
 from batchfc.identify.trend import direction
-from batchfc.job import Job
 from batchfc.models.arma import Differenced
 from batchfc.models.base import Model, Table, Unfit
-from batchfc.models.decomposed import LONGEST_SEASON, Decomposed, Decomposition
+from batchfc.models.decomposed import Decomposed, Decomposition
 from batchfc.models.sarima import Sarima, orders_to_terms
 from batchfc.stats.arrays import Floats
-from batchfc.stats.decompose import fill_gaps, known_range
+from batchfc.stats.decompose import LONGEST_SHORT_SEASON, fill_gaps, known_range
 
 SEARCHES: dict[str, Callable[[Candidates], None]] = {
     "stepwise": stepwise,
@@ -30,42 +31,51 @@ SEARCHES: dict[str, Callable[[Candidates], None]] = {
     "scan": scan,
 }
 MOST_EXACT_TERMS = 8
+"""A larger model from the ladder stays conditional: the exact likelihood's cost grows with the square of its terms."""
+LEAST_KNOWN = 6
+"""AICc of an AR(1) with a mean, on the differences, needs so many."""
 
 
-def identify_sarima(y: Floats, season: int, job: Job, seed: int = 0) -> tuple[Model, list[Table]]:
-    if job.order:
-        return _fixed(season, job), []
-    if (known := known_range(y)[0]) < 6:
+def identify_sarima(
+    y: Floats, season: int, settings: OrderSettings, seed: int = 0, thorough: bool = True
+) -> tuple[Model, list[Table]]:
+    """The model for `y`, and what the tests and the search saw. See `Candidates` for `thorough`."""
+    if settings.order:
+        return _fixed(season, settings), []
+    if (known := known_range(y)[0]) < LEAST_KNOWN:
         raise Unfit(f"{known} known periods are too few")
-    if season > LONGEST_SEASON and not job.seasonal_order:
+    if season > LONGEST_SHORT_SEASON and not settings.seasonal_order:
         # So long a season is taken out beforehand. A week of hours leaves the day to the seasonal terms.
         parts = Decomposition(season)
-        model, tables = identify_sarima(parts.of(y).remove(y), 24 if season % 24 == 0 else 1, job, seed)
+        inner = HOURS_IN_DAY if season % HOURS_IN_DAY == 0 else 1
+        model, tables = identify_sarima(parts.of(y).remove(y), inner, settings, seed, thorough)
         return Decomposed(parts, model), tables
-    if job.search == "pandit-wu":
+    if settings.search == "pandit-wu":
         return _by_ladder(y, season)
-    seasonal_p, seasonal_d, seasonal_q = job.seasonal_order or (0, None, 0)
-    d, seasonal_d, evidence = choose_differences(y, season, job.differencing or "kpss", seasonal_d)
+    seasonal_p, seasonal_d, seasonal_q = settings.seasonal_order or (0, None, 0)
+    d, seasonal_d, evidence = choose_differences(y, season, settings.differencing or "kpss", seasonal_d)
     candidates = Candidates(
         Differenced(y, season, d, seasonal_d),
-        job.criterion or ("bic" if job.search == "genetic" else "aicc"),
+        settings.criterion or ("bic" if settings.search == "genetic" else "aicc"),
         seed,
-        job.constant,
-        (seasonal_p, seasonal_q) if job.seasonal_order else None,
-        thorough=job.model == "sarima",
+        settings.constant,
+        (seasonal_p, seasonal_q) if settings.seasonal_order else None,
+        thorough,
     )
-    SEARCHES[job.search](candidates)
+    SEARCHES[settings.search](candidates)
     model = candidates.best()
     return model, [*filter(None, [evidence]), *candidates.evidence]
 
 
-def _fixed(season: int, job: Job) -> Sarima:
-    assert job.order
-    (p, d, q), (seasonal_p, seasonal_d, seasonal_q) = job.order, job.seasonal_order or (0, 0, 0)
-    constant = d + seasonal_d == 0 if job.constant is None else job.constant
+def _fixed(season: int, settings: OrderSettings) -> Sarima:
+    assert settings.order
+    (p, d, q), (seasonal_p, seasonal_d, seasonal_q) = settings.order, settings.seasonal_order or (0, 0, 0)
+    constant = d + seasonal_d == 0 if settings.constant is None else settings.constant
     terms = orders_to_terms(p, q, seasonal_p, seasonal_q, season, constant)
     subsets = {
-        name: tuple(sorted(set(lags))) for name, lags in (("ar", job.ar_lags), ("ma", job.ma_lags)) if lags is not None
+        name: tuple(sorted(set(lags)))
+        for name, lags in (("ar", settings.ar_lags), ("ma", settings.ma_lags))
+        if lags is not None
     }
     return Sarima(terms._replace(ar=subsets.get("ar", terms.ar), ma=subsets.get("ma", terms.ma)), d, seasonal_d, season)
 

@@ -10,6 +10,7 @@ from batchfc.identify.patterns import search_by_p_values
 from batchfc.stats.arrays import Floats, Matrix
 from batchfc.stats.correlogram import acf
 from batchfc.stats.least_squares import lagged
+from batchfc.stats.tolerances import TINY
 
 
 def scan_p_values(x: Floats, size: int) -> Matrix:
@@ -22,7 +23,7 @@ def scan_p_values(x: Floats, size: int) -> Matrix:
         present, past = (np.linalg.qr(lagged(x, range(lag, lag + p + 1), start).T)[0] for lag in (0, q + 1))
         directions, correlations, _ = np.linalg.svd(present.T @ past)
         d = 1 + 2 * (acf(present @ directions[:, -1], q)[1:] ** 2).sum()
-        table[p, q] = chdtrc(1, -(n - p - q) * math.log(max(1 - correlations[-1] ** 2 / d, 1e-300)))
+        table[p, q] = chdtrc(1, -(n - p - q) * math.log(max(1 - correlations[-1] ** 2 / d, TINY)))
     return table
 
 

@@ -21,12 +21,24 @@ from batchfc.stats.arrays import Floats, Matrix
 from batchfc.stats.correlogram import acf, pacf
 from batchfc.stats.jit import kernel
 from batchfc.stats.least_squares import dot
+from batchfc.stats.tolerances import FLAT_SQUARES, TINY
 
 BAND, SPIKE, SHARE_OUTSIDE = 1.96, 3.5, 0.1
+"""White noise is outside the band at 5% of the lags, and has a spike among 24 lags about 1% of the time."""
 MAX_P, MAX_Q = 3, 2
+"""The printed loop need not end. With the seasonal terms, these already allow ten coefficients."""
 UNDETERMINED, EXPLOSIVE = -1, -2
 MAX_GROWTH = 1.01
 """The paper takes the differenced series as stationary: a candidate that grows faster per cycle is passed over."""
+LEAST_LAGS, PERIODS_PER_LAG = 24, 3
+"""The correlogram's length, within a third of the sample: later lags rest on too few pairs."""
+CYCLES_FOR_TWO_BLOCKS = 12
+"""A second block gives up two cycles to conditioning, which is then at most a sixth."""
+TOLERANCE = 1.0
+"""On −2 log-likelihood, for candidates; BIC charges ln n, or 4 and more, for a term."""
+GPAR_CYCLES, ROWS_PER_TERM = 5, 4
+"""A season's first model needs a cycle of lags, two for its terms and two to spare. A larger needs rows for each."""
+_P, _SEASONAL_P, _READING, _BIC = range(4)
 
 
 @kernel
@@ -53,7 +65,7 @@ def cutoff(r: Floats, n: int, season: int, bartlett: bool) -> int:
 def ma_order(errors: Floats, season: int) -> int:
     """What Algorithm 1 reads from the autocorrelations of `errors`: 0 for white noise."""
     n = len(errors)
-    return cutoff(acf(errors, min(max(2 * season + 2, 24), max(n // 3, 1))), n, season, True)
+    return cutoff(acf(errors, min(max(2 * season + 2, LEAST_LAGS), max(n // PERIODS_PER_LAG, 1))), n, season, True)
 
 
 class _GsarmaSearch:
@@ -63,7 +75,7 @@ class _GsarmaSearch:
         self.data, self.base, self.fixed_seasonal = data, base, fixed_seasonal
         season = base.season if base.season > 1 else 0
         self.max_p = min(MAX_P, season - 1 or 1) if season else MAX_P + 1
-        roomy = season and data.n >= 12 * season
+        roomy = season and data.n >= CYCLES_FOR_TWO_BLOCKS * season
         self.blocks = [blocks] if blocks else [1, 2] if roomy else [1]
         self.start = max(self.model(self.max_p, 0, self.blocks[-1]).terms.span, 1)
         self.radius = MAX_GROWTH ** (-1 / base.season)
@@ -80,7 +92,7 @@ class _GsarmaSearch:
             terms = self.model(*orders).terms
             if self.data.n - self.start < 2 * (len(terms.ar) + len(terms.ma)) + 2:
                 raise Unfit(f"{self.data.n} periods are too few for a season of {self.base.season}")
-            fitted = estimate(self.data, terms, start=self.start, stationary=False, tolerance=1.0, warm=warm)
+            fitted = estimate(self.data, terms, start=self.start, stationary=False, tolerance=TOLERANCE, warm=warm)
             reading = ma_order(fitted.errors * self.data.known[self.start :], self.base.season)
             if self.tried and not admissible(fitted.beta, *layout(terms)[:2], True, self.radius):
                 self.tried[orders] = math.inf, EXPLOSIVE, fitted
@@ -91,7 +103,7 @@ class _GsarmaSearch:
     def main_loop(self, blocks: int) -> None:
         """Raise p until the residuals are an MA process, and the model with those MA terms leaves white noise."""
         if self.base.season == 1:
-            w, lags = self.data.w, min(24, max(self.data.n // 3, 1))
+            w, lags = self.data.w, min(LEAST_LAGS, max(self.data.n // PERIODS_PER_LAG, 1))
             q, p = ma_order(w, 1), cutoff(pacf(w, lags), len(w), 1, False)
             for orders in sorted([(p, 0, 1), (0, q, 1)], key=sum):
                 if min(orders) >= 0 and orders[0] <= self.max_p and orders[1] <= MAX_Q and self.fit(orders)[1] == 0:
@@ -159,13 +171,13 @@ def _season_orders(w: Floats, known: Floats, season: int, form: int, max_p: int)
     lags = np.empty(2 * max_p, np.int64)
     for i in range(max_p):
         lags[i], lags[max_p + i] = i + 1, first + i
-    out = np.zeros((season, 4))
+    out = np.zeros((season, _BIC + 1))
     for m in range(season):
         rows, times = season_rows(w, known, lags, span + (m - span) % season, season)
         n = len(times)
         for code in range(max_p * max_p):
             p, r = code // max_p + 1, code % max_p + 1
-            if (form == 18 and p != r) or (code and n < 4 * (p + r)):
+            if (form == 18 and p != r) or (code and n < ROWS_PER_TERM * (p + r)):
                 continue
             chosen = np.empty((p + r + 1, n))
             for i in range(p + r + 1):
@@ -173,11 +185,11 @@ def _season_orders(w: Floats, known: Floats, season: int, form: int, max_p: int)
                 for j in range(n):
                     chosen[i, j] = rows[source, j]
             residuals = regress_rows(chosen)[1]
-            squares = max(dot(residuals, residuals), 1e-20 * dot(chosen[p + r], chosen[p + r]), 1e-300)
+            squares = max(dot(residuals, residuals), FLAT_SQUARES * dot(chosen[p + r], chosen[p + r]), TINY)
             bic = n * math.log(squares / max(n, 1)) + (p + r) * math.log(max(n, 1))
-            margin = (p + r - out[m, 0] - out[m, 1]) * math.log(max(n, 1)) if out[m, 2] == 0 else 0.0
-            if code == 0 or bic + max(margin, 0.0) < out[m, 3]:
-                out[m, 0], out[m, 1], out[m, 2], out[m, 3] = p, r, ma_order(residuals, 1), bic
+            margin = (p + r - out[m, _P] - out[m, _SEASONAL_P]) * math.log(max(n, 1)) if out[m, _READING] == 0 else 0.0
+            if code == 0 or bic + max(margin, 0.0) < out[m, _BIC]:
+                out[m, _P], out[m, _SEASONAL_P], out[m, _READING], out[m, _BIC] = p, r, ma_order(residuals, 1), bic
     return out
 
 
@@ -185,7 +197,7 @@ def identify_gpar(y: Floats, base: Gpar) -> tuple[Gpar, Table]:
     """Choose each season's orders, from that season's residuals alone (section 5)."""
     season = base.season
     data = Differenced(y, season, base.d, base.seasonal_d)
-    if data.n < 5 * season + len(season_lags(1, 1, season, base.form)):
+    if data.n < GPAR_CYCLES * season + len(season_lags(1, 1, season, base.form)):
         raise Unfit(f"{data.n} periods are too few for a regression for each of {season} seasons")
     found = _season_orders(data.w, data.known, season, base.form, min(MAX_P, season - 1)).tolist()
     rows = sorted(

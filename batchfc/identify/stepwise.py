@@ -7,7 +7,10 @@ from batchfc.identify.candidates import Candidates
 
 Orders = tuple[int, int, int, int, bool]
 MOST_MODELS, MOST_TERMS = 94, 5
+"""The defaults `nmodels` and `max.order` of R's auto.arima."""
 _MOVES = ((-1, 0), (0, -1), (1, 0), (0, 1), (-1, -1), (-1, 1), (1, -1), (1, 1))
+_QUICK_MOVES = _MOVES[:5]
+"""Inside `auto`, no move raises one order while it changes the other."""
 
 
 def stepwise(candidates: Candidates) -> None:
@@ -36,7 +39,7 @@ def stepwise(candidates: Candidates) -> None:
 
 def _neighbours(orders: Orders, candidates: Candidates) -> Iterator[Orders]:
     p, q, seasonal_p, seasonal_q, constant = orders
-    moves = _MOVES if candidates.thorough else _MOVES[:5]
+    moves = _MOVES if candidates.thorough else _QUICK_MOVES
     for a, b in moves if not candidates.seasonal else ():
         if 0 <= seasonal_p + a <= candidates.max_seasonal_order >= seasonal_q + b >= 0:
             yield p, q, seasonal_p + a, seasonal_q + b, constant

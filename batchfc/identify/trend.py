@@ -8,7 +8,8 @@ from batchfc.models.base import Table
 from batchfc.stats.arrays import Floats
 from batchfc.stats.decompose import known_range, slope
 
-SIGNIFICANCE = 0.05
+SIGNIFICANCE, MOST_DIFFERENCES = 0.05, 2
+"""The usual level; and more differences than two are hardly ever needed (Box & Jenkins)."""
 
 
 class Differences(NamedTuple):
@@ -31,7 +32,7 @@ def direction(y: Floats) -> str:
 def by_slope(y: Floats) -> Differences:
     """Difference while the slope is significant, at most twice."""
     rows = []
-    for d in range(3):
+    for d in range(MOST_DIFFERENCES + 1):
         gradient, p = slope_test(y)
         rows.append((d, gradient, p))
         if p >= SIGNIFICANCE:

@@ -12,8 +12,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from batchfc.data.calendar import DAY
 from batchfc.errors import InputError
-from batchfc.pipeline.calendar import DAY
 from batchfc.stats.arrays import Ints
 
 UNREADABLE = np.iinfo(np.int64).min

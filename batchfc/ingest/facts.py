@@ -6,8 +6,7 @@ from typing import NamedTuple
 
 from pydantic import BaseModel
 
-HASH_SPACE = 2**62
-SKETCH = 4096
+from batchfc.data.census import HASH_SPACE, SKETCH
 
 
 class Spill(NamedTuple):
@@ -28,9 +27,10 @@ class Facts(BaseModel):
     earliest: tuple[int, str] | None = None
     latest: tuple[int, str] | None = None
     """The extreme stamps, each with its file and row."""
-    smallest_hashes: list[int] = []
-    levels: dict[str, dict[str, int]] = {}
-    """For each categorical regressor, the rows at each level."""
+    first_stamps: dict[int, int] = {}
+    """The first stamp of each of the series with the SKETCH lowest hashes, by hash, ascending."""
+    levels: dict[str, dict[str, dict[int, int]]] = {}
+    """For each categorical regressor, and each of its levels, the rows at each stamp."""
     planned_levels: dict[str, set[str]] = {}
     last_sale: int | None = None
     skipped: int = 0
@@ -41,7 +41,7 @@ class Facts(BaseModel):
     @property
     def series(self) -> int:
         """The number of series: exact up to SKETCH, then estimated from the density of their hashes."""
-        hashes = self.smallest_hashes
+        hashes = list(self.first_stamps)
         return len(hashes) if len(hashes) < SKETCH else round((SKETCH - 1) * HASH_SPACE / hashes[-1])
 
     def merge(self, other: "Facts") -> "Facts":
@@ -52,9 +52,9 @@ class Facts(BaseModel):
             grain=math.gcd(self.grain, other.grain, firsts[0][0] - firsts[-1][0] if firsts else 0),
             earliest=min(firsts, default=None),
             latest=max(filter(None, [self.latest, other.latest]), default=None),
-            smallest_hashes=sorted({*self.smallest_hashes, *other.smallest_hashes})[:SKETCH],
+            first_stamps=_earliest(self.first_stamps, other.first_stamps),
             levels={
-                name: Counter(self.levels.get(name)) + Counter(other.levels.get(name))
+                name: _added(self.levels.get(name, {}), other.levels.get(name, {}))
                 for name in self.levels | other.levels
             },
             planned_levels={
@@ -67,3 +67,14 @@ class Facts(BaseModel):
             notices=list(dict.fromkeys(self.notices + other.notices)),
             spills=self.spills + other.spills,
         )
+
+
+def _earliest(a: dict[int, int], b: dict[int, int]) -> dict[int, int]:
+    if not a or not b:
+        return a or b
+    first_stamps = a | b | {key: min(a[key], b[key]) for key in a.keys() & b.keys()}
+    return dict(sorted(first_stamps.items())[:SKETCH])
+
+
+def _added(a: dict[str, dict[int, int]], b: dict[str, dict[int, int]]) -> dict[str, dict[int, int]]:
+    return a | b | {level: Counter(a[level]) + Counter(b[level]) for level in a.keys() & b.keys()}

@@ -6,10 +6,11 @@ from dataclasses import replace
 import numpy as np
 import pyarrow as pa
 
+from batchfc.data.activity import closed_slots
+from batchfc.data.calendar import DAY, HOUR, MONDAY, PERIOD_END, WEEK, Calendar
 from batchfc.errors import InputError, suggestion
 from batchfc.ingest.dates import INTEGER, UNREADABLE, to_stamps
 from batchfc.job import Job
-from batchfc.pipeline.calendar import DAY, HOUR, MONDAY, PERIOD_END, WEEK, Calendar
 from batchfc.stats.arrays import Ints
 
 DAILY, BUSINESS = Calendar("time", DAY, MONDAY), Calendar("business")
@@ -23,7 +24,6 @@ _NAMED = {
     "yearly": Calendar("month", 12),
 }
 _OLD_ALIASES = {"M": "ME", "Q": "QE", "Y": "YE", "A": "YE", "AS": "YS", "H": "h", "T": "min", "d": "D", "w": "W"}
-_CHANCE = 1e-3
 
 
 def asked_calendar(job: Job) -> Calendar | None:
@@ -133,13 +133,3 @@ def _months(days: Ints, gaps: Ints) -> Calendar | None:
     if ends and (np.ptp(day_of_month) or (to_next == 1).all()):
         return Calendar("month", step, int(months[0] + 1) % step, PERIOD_END)
     return Calendar("month", step, int(months[0]) % step, int(np.bincount(day_of_month).argmax()))
-
-
-def closed_slots(periods: Ints, cycle: int, least_cycles: int) -> tuple[int, ...]:
-    """The positions in the cycle (weekdays, say) that none of `periods` is at, where that cannot be chance."""
-    cycles = (periods[-1] - periods[0] + 1) / cycle
-    used = np.bincount(periods % cycle, minlength=cycle) > 0
-    filled = min(len(periods) / (cycles * used.sum()), 1)
-    if cycles < least_cycles - 0.3 or (1 - filled) ** cycles > _CHANCE:
-        return ()
-    return tuple(np.flatnonzero(~used).tolist())

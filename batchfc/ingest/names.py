@@ -24,6 +24,18 @@ NOT_SALES = re.compile(
     r"(\w+_)?(year|month|week|day|weekday|hour|price|cost|promo\w*|holiday|temp\w*|open|stock)(_\w+)?"
 )
 TOTAL = re.compile(r"((grand|sub)_?)?(totals?|totale|totaal|sum|summe|gesamt\w*|suma|somme)(_\w*)?")
+_PRICE_WORD = re.compile(
+    r"(unit|sell|sale|sales|shelf|list|retail|item|avg|verkaufs|einzel|stuck|stueck|netto|brutto|laden|verkoop)?"
+    r"(prices?|preise?|prix|precios?|precos?|prezz[oi]|prijs|pris|cost|rrp)"
+)
+_PRICE_QUALIFIER = re.compile(
+    r"units?|item|product|article|sku|own|our|sell|selling|sales?|sold|shelf|store|list|listed|retail|consumer"
+    r"|regular|base|normal|full|standard|actual|current|final|effective|paid|planned|net|gross|promo|promotional"
+    r"|discounted|offer|avg|average|mean|median|daily|weekly|monthly|per|each|piece|pack|case|kg|lb|oz|litre|liter"
+    r"|incl?|excl?|ex|vat|tax|usd|eur|gbp|chf|cad|aud|dollars|euros?|cents|pence|in|of|the"
+    r"|vk|netto|brutto|pro|stue?ck|de|di|vente|venta|venda|vendita|unitaire|unitario|moyen|medio|ttc|ht"
+)
+"""What may stand beside 'price' in the name of a product's own. Any other word, such as 'fuel', makes it another's."""
 
 
 def plain(name: str) -> str:
@@ -35,3 +47,17 @@ def plain(name: str) -> str:
 def is_usual(name: str) -> bool:
     key = plain(name)
     return key in ("unique_id", "y") or any(kind.fullmatch(key) for kind in (TIME, VALUE, PRODUCT, PLACE))
+
+
+def is_own_price(name: str) -> bool:
+    """Whether every word of `name` fits a product's own price: 'UnitPrice' does, and 'Fuel_Price' does not."""
+    others = [word for word in _words(name) if not _PRICE_WORD.fullmatch(word)]
+    return mentions_price(name) and all(map(_PRICE_QUALIFIER.fullmatch, others))
+
+
+def mentions_price(name: str) -> bool:
+    return any(_PRICE_WORD.fullmatch(word) for word in _words(name))
+
+
+def _words(name: str) -> list[str]:
+    return re.findall(r"[^\W\d_]+", plain(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)))

@@ -1,45 +1,19 @@
-"""The facts of the whole panel that every shard needs: its calendar, span, outages and closed days."""
+"""From what reading has counted to the facts of the panel: its calendar, its span, its activity and its drivers."""
 
 import calendar as weekdays
-from dataclasses import dataclass
 
 import numpy as np
 
+from batchfc.data.activity import BUSY, Activity, Closures
+from batchfc.data.calendar import DAY, HOUR, WEEK, Calendar, stamp_text
+from batchfc.data.census import Census
+from batchfc.data.panel import Panel, Timeline
 from batchfc.errors import InputError
+from batchfc.ingest.drivers import describe_drivers
 from batchfc.ingest.facts import Facts
-from batchfc.ingest.frequency import asked_calendar, closed_slots, detect_calendar, last_stamp_to_use
-from batchfc.ingest.survey import MAX_LEVELS
+from batchfc.ingest.frequency import asked_calendar, detect_calendar, last_stamp_to_use
 from batchfc.job import MAX_PERIODS, Job
-from batchfc.pipeline.calendar import DAY, HOUR, WEEK, Calendar, stamp_text
-from batchfc.stats.arrays import Flags, Ints
-
-BUSY = 10
-"""With this many series, and rows on a usual date, a date without any cannot be chance."""
-
-
-@dataclass(frozen=True)
-class Panel:
-    calendar: Calendar
-    first: int
-    last: int
-    window: tuple[int, int]
-    """The stamps of the rows that are history."""
-    horizon: int
-    absent: tuple[int, ...] = ()
-    """The periods, other than closed ones, for which no series has a row."""
-    busy: bool = False
-    cycle: int = 1
-    closed: tuple[int, ...] = ()
-    """The periods modulo `cycle` at which the business is closed."""
-    levels: tuple[tuple[str, ...], ...] = ()
-    """For each regressor, its levels but the commonest; empty for a number."""
-    drivers: tuple[str, ...] = ()
-    parts: float = 1.0
-    """How many of the rows' own periods are summed into one."""
-
-    def open_periods(self) -> Flags:
-        """From the first period to the end of the horizon."""
-        return ~np.isin(np.arange(self.first, self.last + self.horizon + 1) % self.cycle, self.closed)
+from batchfc.stats.arrays import Ints
 
 
 def describe_panel(facts: Facts, counted: bool, regressors: tuple[str, ...], job: Job) -> tuple[Panel, list[str]]:
@@ -49,11 +23,9 @@ def describe_panel(facts: Facts, counted: bool, regressors: tuple[str, ...], job
         raise InputError(f"The input has no rows{f' up to --as-of {job.as_of}' if job.as_of else ''}.{skipped}")
     stamps = np.array(sorted(facts.stamps), dtype=np.int64)
     stamps, notices = _without_strays(stamps, facts, counted, job)
-    rows = np.array([facts.stamps[stamp] for stamp in stamps.tolist()])
     calendar, native, notice = _calendars(stamps, facts, counted, job)
     notices += filter(None, [notice])
-    periods, period_of = np.unique(calendar.index(stamps), return_inverse=True)
-    first, last = int(periods[0]), int(periods[-1])
+    first, last = calendar.index(stamps[[0, -1]]).tolist()
     parts = calendar.days / native.days if calendar.days > 1.01 * native.days else 1.0
     if parts > 1:
         notices.append(f"The {native.name} rows were summed to {calendar.name} periods.")
@@ -63,44 +35,36 @@ def describe_panel(facts: Facts, counted: bool, regressors: tuple[str, ...], job
             f"From {calendar.text(first)} to {calendar.text(last)} there are {last - first + 1:,} {calendar.name} "
             f"periods, past the limit of {MAX_PERIODS:,}. Check those dates, or choose a coarser --freq."
         )
-    cycle, closed = _closed(periods, calendar, notices)
-    absent = _absent(periods, first, last, calendar, (cycle, closed)) if job.gaps == "zero" else periods[:0]
-    busy = facts.series >= BUSY and bool(np.median(np.bincount(period_of, rows)) >= BUSY)
-    if len(absent):
-        meaning = "unknown, as an outage or a closure" if busy else "zero, but unknown for a series never near zero"
-        notices.append(f"{len(absent):,} period(s) have no row at all (first {calendar.text(absent[0])}): {meaning}.")
+    timeline = Timeline(calendar, first, last, job.horizon or calendar.default_horizon)
+    starts = np.sort(census_of(facts, calendar).starts)
+    busy_from = int(starts[BUSY - 1]) if len(starts) >= BUSY else None
+    activity = Activity(calendar, first, timeline.by_period(facts.stamps), busy_from)
+    notices += _closure_notices(activity.closures(last), calendar, job.gaps == "zero")
     notices += _end_notices(facts, calendar, last, counted, job)
-    levels = tuple(_levels(name, facts) for name in regressors)
-    drivers = [
-        driver
-        for name, own in zip(regressors, levels)
-        for driver in ([f"{name}={level}" for level in own] if name in facts.levels else [name])
-    ]
+    drivers, driver_notices = describe_drivers(facts, regressors, job.price, timeline)
     window = int(stamps[0]), min(last_stamp_to_use(job, counted), int(stamps[-1]) + (0 if counted else HOUR - 1))
-    return Panel(
-        calendar,
-        first,
-        last,
-        window,
-        job.horizon or calendar.default_horizon,
-        tuple(absent.tolist()),
-        busy,
-        cycle,
-        closed,
-        levels,
-        tuple(drivers),
-        parts,
-    ), notices
+    panel = Panel(*timeline, window, activity, drivers, parts, job.gaps == "zero", job.signed)
+    return panel, notices + driver_notices
 
 
-def _absent(periods: Ints, first: int, last: int, calendar: Calendar, closure: tuple[int, tuple[int, ...]]) -> Ints:
-    """The open periods without a row, less those of a weekday that nearly never has one: nothing sells then."""
-    absent = np.setdiff1d(np.arange(first, last + 1), periods)
-    absent = absent[~np.isin(absent % closure[0], closure[1])]
-    if not (0 < calendar.days <= 1 and calendar.usual_periods):
-        return absent
-    week = calendar.usual_periods[-1]
-    return absent[np.bincount(absent % week, minlength=week)[absent % week] < max(0.6 * (last - first + 1) / week, 3)]
+def census_of(facts: Facts, calendar: Calendar) -> Census:
+    hashes, stamps = np.array(list(facts.first_stamps.items()), dtype=np.int64).T.copy()
+    return Census(hashes, calendar.index(stamps))
+
+
+def _closure_notices(closures: Closures, calendar: Calendar, absent_is_zero: bool) -> list[str]:
+    notices = []
+    if closures.closed:
+        what = f"{len(closures.closed)} of every {closures.cycle} periods"
+        if calendar.days == 1:
+            what = " or ".join(f"a {weekdays.day_name[day]}" for day in closures.closed)
+        notices.append(f"No row ever falls on {what}: taken as closed, and forecast as 0.")
+    if (outages := closures.outages) and absent_is_zero:
+        meaning = "zero, but unknown for a series never near zero"
+        if closures.certain:
+            meaning = "unknown, as an outage or a closure"
+        notices.append(f"{len(outages):,} period(s) have no row at all (first {calendar.text(outages[0])}): {meaning}.")
+    return notices
 
 
 def _end_notices(facts: Facts, calendar: Calendar, last: int, counted: bool, job: Job) -> list[str]:
@@ -177,32 +141,3 @@ def _whole_periods(stamps: Ints, calendar: Calendar, native: Calendar, notices: 
     if ends[0] > ends[1]:
         raise InputError(f"The rows do not cover one whole {calendar.name} period. Choose a finer --freq.")
     return ends[0], ends[1]
-
-
-def _closed(periods: Ints, calendar: Calendar, notices: list[str]) -> tuple[int, tuple[int, ...]]:
-    if not 0 < calendar.days <= 1:
-        return 1, ()
-    for cycle in reversed(calendar.usual_periods):
-        if closed := closed_slots(periods, cycle, least_cycles=8 if calendar.days == 1 else 3):
-            what = (
-                " or ".join(f"a {weekdays.day_name[day]}" for day in closed)
-                if calendar.days == 1
-                else (f"{len(closed)} of every {cycle} periods")
-            )
-            notices.append(f"No row ever falls on {what}: taken as closed, and forecast as 0.")
-            return cycle, closed
-    return 1, ()
-
-
-def _levels(name: str, facts: Facts) -> tuple[str, ...]:
-    counts = facts.levels.get(name, {})
-    if len(counts) > MAX_LEVELS:
-        raise InputError(
-            f"The regressor '{name}' has more than {MAX_LEVELS} different words. Group them, or use numbers."
-        )
-    if new := sorted(facts.planned_levels.get(name, set()) - set(counts)):
-        raise InputError(
-            f"In the --future file, '{name}' is '{new[0]}', which it never is in the history, so its effect is "
-            f"unknown. Use one of: {', '.join(map(repr, sorted(counts)))}."
-        )
-    return tuple(sorted(sorted(counts, key=lambda level: (-counts[level], level))[1:]))

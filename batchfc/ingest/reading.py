@@ -1,20 +1,21 @@
 """The reading task: some pieces of the input in; spill files and facts out."""
 
-from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
 import pyarrow as pa
 
+from batchfc.data.census import SKETCH
 from batchfc.folder import Folder
 from batchfc.ingest.dates import INTEGER
-from batchfc.ingest.facts import SKETCH, Facts, Spill
+from batchfc.ingest.facts import Facts, Spill
 from batchfc.ingest.frequency import finest_stamp, last_stamp_to_use
 from batchfc.ingest.inputs import TASK_ROWS, Input, Piece
 from batchfc.ingest.readers import open_reader
 from batchfc.ingest.rows import Converter, Rows, level_code
 from batchfc.ingest.spill import bucket, write_spill
 from batchfc.job import Job
+from batchfc.stats.arrays import Ints
 
 
 def read_pieces(pieces: Sequence[Piece], source: Input, job: Job, folder: Folder, name: str) -> Facts:
@@ -27,8 +28,11 @@ def read_pieces(pieces: Sequence[Piece], source: Input, job: Job, folder: Folder
         rows, spill = bucket(held), Spill(f"{name}-{len(facts.spills)}.arrow", future=source.future)
         held.clear()
         write_spill(folder, spill, rows)
-        begun = rows.hashes[np.minimum.reduceat(rows.stamps, rows.offsets[:-1]) <= limit]
-        return Facts(spills=[spill], smallest_hashes=[] if source.future else begun[:SKETCH].tolist())
+        if source.future:
+            return Facts(spills=[spill])
+        firsts = np.minimum.reduceat(rows.stamps, rows.offsets[:-1])
+        begun = np.flatnonzero(firsts <= limit)[:SKETCH]
+        return Facts(spills=[spill], first_stamps=dict(zip(rows.hashes[begun].tolist(), firsts[begun].tolist())))
 
     for piece in pieces:
         reader = open_reader(source.files[piece.file], job)
@@ -53,8 +57,7 @@ def read_pieces(pieces: Sequence[Piece], source: Input, job: Job, folder: Folder
 
 
 def _facts(rows: Rows, converter: Converter, limit: int, cut: int) -> Facts:
-    tally = pa.array(rows.stamps).value_counts()
-    stamps, counts = tally.field(0).to_numpy(), tally.field(1).to_numpy()
+    stamps, counts = _distinct(rows.stamps)
     stamps, counts = stamps[stamps <= limit], counts[stamps <= limit]
     if not len(stamps):
         return Facts()
@@ -62,18 +65,30 @@ def _facts(rows: Rows, converter: Converter, limit: int, cut: int) -> Facts:
     def place(stamp: int) -> tuple[int, str]:
         return int(stamp), f"{converter.reader.source.name}, row {rows.numbers[(rows.stamps == stamp).argmax()]}"
 
-    slots, slot_of = np.unique(stamps // cut * cut, return_inverse=True)
     sales = rows.stamps[(np.abs(rows.values[0]) > 0) & (rows.stamps <= limit)]
     levels = {}
     for name, found in converter.levels.items():
-        codes = rows.values[1 + converter.known.index(name), rows.stamps <= limit]
-        levels[name] = +Counter({level: int((codes == level_code(level)).sum()) for level in found})
+        codes = np.where(rows.stamps <= limit, rows.values[1 + converter.known.index(name)], np.nan)
+        own = {level: rows.stamps[codes == level_code(level)] for level in found}
+        levels[name] = {level: _by_slot(*_distinct(own[level]), cut) for level in found if len(own[level])}
     return Facts.model_construct(
         rows=int(counts.sum()),
-        stamps=dict(zip(slots.tolist(), np.bincount(slot_of, counts).astype(np.int64).tolist())),
+        stamps=_by_slot(stamps, counts, cut),
         grain=int(np.gcd.reduce(stamps - stamps.min())),
         earliest=place(stamps.min()),
         latest=place(stamps.max()),
         levels=levels,
         last_sale=int(sales.max()) if len(sales) else None,
     )
+
+
+def _distinct(stamps: Ints) -> tuple[Ints, Ints]:
+    """The distinct stamps, and how often each occurs."""
+    tally = pa.array(stamps).value_counts()
+    return tally.field(0).to_numpy(), tally.field(1).to_numpy()
+
+
+def _by_slot(stamps: Ints, counts: Ints, cut: int) -> dict[int, int]:
+    """The `counts` added up by stamp, with each stamp cut down to a multiple of `cut`."""
+    slots, slot_of = np.unique(stamps // cut * cut, return_inverse=True)
+    return dict(zip(slots.tolist(), np.bincount(slot_of, counts).astype(np.int64).tolist()))

@@ -20,6 +20,8 @@ from batchfc.stats.polynomials import difference, differencing, extrapolate, psi
 ONE = np.ones(1)
 ROUGH, FINE = 0.2, 1e-6
 """Tolerances on −2 log-likelihood: for ranking candidates, and for estimates that are reported as exact."""
+CLEAR_RADIUS = 1.01
+"""A search passes over a model with a root inside this, as auto.arima does (Hyndman & Athanasopoulos 2021, 9.7)."""
 
 
 class Terms(NamedTuple):
@@ -103,7 +105,7 @@ class Estimate:
         return criterion_value(name, self.log_likelihood, len(self.beta) + 1, self.n)
 
     def clear_of_unit_circle(self) -> bool:
-        return admissible(self.beta, *layout(self.terms)[:2], True, 1.01)
+        return admissible(self.beta, *layout(self.terms)[:2], True, CLEAR_RADIUS)
 
 
 def estimate(
@@ -137,7 +139,7 @@ def estimate(
 
 
 class ArmaFit:
-    """Forecasts and diagnostics of an `Estimate`. A family adds `refit` and `describe`."""
+    """Forecasts and diagnostics of an `Estimate`. A family adds `describe`."""
 
     def __init__(self, estimated: Estimate) -> None:
         self.estimate, self.data = estimated, estimated.data

@@ -15,6 +15,21 @@ from batchfc.stats.jit import kernel
 from batchfc.stats.least_squares import add_scaled, dot, gram, solve
 from batchfc.stats.polynomials import apply_factor, invert_factor, multiply, psi_weights, roots_outside
 
+AR_FACTORS, FACTORS = 2, 4
+"""φ and Φ come first, then θ and Θ."""
+FIRST_DAMPING, DAMPING_FACTOR, LEAST_DAMPING = 1e-3, 5, 1e-9
+"""Marquardt's λ: its usual start (Numerical Recipes, 15.5), how it moves, and where it stops mattering."""
+MOST_ITERATIONS, MOST_TRIALS = 200, 14
+"""Limits that ensure an end. Fourteen trials raise λ by 5¹⁴, which leaves no step to speak of."""
+START_RADIUS, STEP_RADIUS, SHRINKAGE = 1.001, 1.0001, 0.05
+"""Roots start and stay so far outside the unit circle. A start that does not is shrunk by this share, repeatedly."""
+COEFFICIENT_STEP, MEAN_STEP = 1e-7, 1e-5
+"""Of forward differences, near √ε = 1.5e-8. The mean's is in standard deviations, and larger as the mean may be."""
+SOLVED = 1e-12
+"""A linear model is at its optimum, but for rounding, when a step would gain less."""
+LARGEST_PRODUCT = 1e100
+"""Variances are multiplied up to this, far from overflow, to save most of the logarithms."""
+
 
 @kernel
 def expand(beta: Floats, lags: Ints, ends: Ints, delta: Floats) -> tuple[Floats, Floats]:
@@ -27,9 +42,9 @@ def expand(beta: Floats, lags: Ints, ends: Ints, delta: Floats) -> tuple[Floats,
 @kernel
 def admissible(beta: Floats, lags: Ints, ends: Ints, stationary: bool, radius: float) -> bool:
     """Whether the roots of the MA factors, and if `stationary` of the AR factors too, are beyond `radius`."""
-    for part in range(0 if stationary else 2, 4):
+    for part in range(0 if stationary else AR_FACTORS, FACTORS):
         first = ends[part - 1] if part else 0
-        if not roots_outside(lags[first : ends[part]], beta[first:], -1.0 if part < 2 else 1.0, radius):
+        if not roots_outside(lags[first : ends[part]], beta[first:], -1.0 if part < AR_FACTORS else 1.0, radius):
             return False
     return True
 
@@ -69,20 +84,20 @@ def conditional_jacobian(w: Floats, errors: Floats, beta: Floats, lags: Ints, en
     n, start = len(errors), len(w) - len(errors)
     rows = np.zeros((len(beta) + 1, n))
     x = _deviations(w, beta, len(lags))
-    for part in range(4):
+    for part in range(FACTORS):
         first, last = ends[part - 1] if part else 0, ends[part]
         if first == last:
             continue
-        if part < 2:
+        if part < AR_FACTORS:
             other = ends[0] if part == 0 else 0
             source = apply_factor(x, lags[other : ends[1 - part]], beta[other:], -1.0)
         else:
             source = errors.copy()
             invert_factor(source, lags[first:last], beta[first:])
         for i in range(first, last):
-            shift = lags[i] - (start if part < 2 else 0)
+            shift = lags[i] - (start if part < AR_FACTORS else 0)
             add_scaled(rows[i, max(shift, 0) :], source[max(-shift, 0) :], 1.0)
-            if part < 2:
+            if part < AR_FACTORS:
                 _invert_ma(rows[i], beta, lags, ends)
     if len(beta) > len(lags):
         ones = conditional_errors(np.ones(len(w)), beta[: len(lags)], lags, ends, start)
@@ -112,7 +127,7 @@ def exact_errors(w: Floats, beta: Floats, lags: Ints, ends: Ints, delta: Floats)
         known = not math.isnan(w[t])
         errors[t] = errors[t] / math.sqrt(variances[t]) if known else 0.0
         product *= variances[t] if known else 1.0
-        if product > 1e100:
+        if product > LARGEST_PRODUCT:
             log_determinant, product = log_determinant + math.log(product), 1.0
     return errors, math.exp((log_determinant + math.log(product)) / (2 * count))
 
@@ -140,7 +155,7 @@ def _exact_jacobian(w: Floats, errors: Floats, beta: Floats, lags: Ints, ends: I
     """The same by forward differences, stepping the other way at the edge of the admissible region."""
     rows = np.zeros((len(beta) + 1, len(errors)))
     for i in range(len(beta)):
-        step = 1e-7 if i < len(lags) else 1e-5 * math.sqrt(dot(errors, errors) / len(errors))
+        step = COEFFICIENT_STEP if i < len(lags) else MEAN_STEP * math.sqrt(dot(errors, errors) / len(errors))
         moved = beta.copy()
         moved[i] += step
         if not admissible(moved, lags, ends, True, 1.0):
@@ -170,41 +185,44 @@ def minimise(
     """
     k = len(beta)
     beta, known = beta.copy(), known[max(start, 0) :]
-    for _ in range(200):
-        if admissible(beta, lags, ends, stationary, 1.001):
+    for _ in range(MOST_ITERATIONS):
+        if admissible(beta, lags, ends, stationary, START_RADIUS):
             break
-        add_scaled(beta[: len(lags)], beta, -0.05)
+        add_scaled(beta[: len(lags)], beta, -SHRINKAGE)
     errors = _objective(w, beta, lags, ends, delta, start)
     squares, count = _weighted_squares(errors, known), dot(known, known)
     linear = start >= 0 and ends[0] == k
-    products, damping = np.zeros((k + 1, k + 1)), 0.0 if linear else 1e-3
-    for _ in range(200 if k and squares > 0 else 0):
+    products, damping = np.zeros((k + 1, k + 1)), 0.0 if linear else FIRST_DAMPING
+    if k == 0 or not squares > 0:
+        return beta, errors, squares, products
+    for _ in range(MOST_ITERATIONS):
         if start >= 0:
             rows = conditional_jacobian(w, errors, beta, lags, ends)
         else:
             rows = _exact_jacobian(w, errors, beta, lags, ends, delta)
         add_scaled(rows[k], errors, 1.0)
-        for i in range(k + 1 if count < len(known) else 0):
-            for t in range(len(known)):
-                rows[i, t] *= known[t]
+        if count < len(known):
+            for i in range(k + 1):
+                for t in range(len(known)):
+                    rows[i, t] *= known[t]
         products, gain = gram(rows), 0.0
-        for _ in range(14):
+        for _ in range(MOST_TRIALS):
             damped = products.copy()
             for i in range(k):
                 damped[i, i] *= 1 + damping
             trial = solve(damped, products[k, :k])
-            if count * dot(trial, products[k]) < (1e-12 if linear else 0.5 * tolerance) * squares:
+            if count * dot(trial, products[k]) < (SOLVED if linear else tolerance / 2) * squares:
                 break
             add_scaled(trial, beta, 1.0)
-            if admissible(trial, lags, ends, stationary, 1.0001):
+            if admissible(trial, lags, ends, stationary, STEP_RADIUS):
                 trial_errors = _objective(w, trial, lags, ends, delta, start)
                 trial_squares = _weighted_squares(trial_errors, known)
                 if trial_squares < squares:
                     gain = count * (1 - trial_squares / squares)
                     beta, errors, squares = trial, trial_errors, trial_squares
                     break
-            damping = max(damping * 5, 1e-3)
+            damping = max(damping * DAMPING_FACTOR, FIRST_DAMPING)
         if gain < tolerance or damping == 0:
             break
-        damping = max(damping / 5, 1e-9)
+        damping = max(damping / DAMPING_FACTOR, LEAST_DAMPING)
     return beta, errors, squares, products

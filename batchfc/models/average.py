@@ -4,23 +4,23 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from batchfc.models.base import Coefficient, Description
+from batchfc.models.base import DOUBT, FEW_VALUES, Coefficient, Description
 from batchfc.stats.arrays import Floats, Matrix
+
+WINDOW = 28
+"""Four whole weeks of days, so that no weekday counts more than another."""
 
 
 @dataclass(frozen=True)
 class Average:
-    window: int = 28
-
     def fit(self, y: Floats) -> "AverageFit":
-        return AverageFit(self, y[~np.isnan(y)][-self.window :])
+        return AverageFit(y[~np.isnan(y)][-WINDOW:])
 
 
 class AverageFit:
-    def __init__(self, model: Average, values: Floats) -> None:
-        self.model, self.values, self.mean = model, values, float(values.mean())
-        # A few values that happen to agree are no proof of certainty: allow half their size, fading fast.
-        doubt = (self.mean / 2 / len(values)) ** 2 if len(values) < 8 else 0.0
+    def __init__(self, values: Floats) -> None:
+        self.values, self.mean = values, float(values.mean())
+        doubt = (DOUBT * self.mean / len(values)) ** 2 if len(values) < FEW_VALUES else 0.0
         self.sigma2 = (float(values.var(ddof=1)) if len(values) > 1 else 0.0) + doubt
 
     def forecast(self, horizon: int) -> Floats:
@@ -31,9 +31,6 @@ class AverageFit:
 
     def residuals(self) -> Floats:
         return self.values - self.mean
-
-    def refit(self, y: Floats) -> "AverageFit":
-        return self.model.fit(y)
 
     def describe(self) -> Description:
         text = f"the mean of the last {len(self.values)} known values"

@@ -9,6 +9,11 @@ from batchfc.job import Criterion
 from batchfc.stats.arrays import Floats, Matrix
 from batchfc.stats.criteria import criterion_value
 
+FEW_VALUES = 8
+"""From fewer, a variance is uncertain by over half (√(2 / 7)), and values that happen to agree prove nothing."""
+DOUBT = 0.5
+"""So a single value is taken to be uncertain by this share of itself, and the doubt fades as more arrive. Tuned."""
+
 
 class Unfit(Exception):
     """The series is too short or too odd for the model. The message completes 'the model was not used: '."""
@@ -65,9 +70,6 @@ class Fitted(Protocol):
 
     def residuals(self) -> Floats:
         """One-step errors that end where the series ends; NaN where there is none."""
-
-    def refit(self, y: Floats) -> "Fitted":
-        """The same orders on other data that start on the same period, from these estimates."""
 
     def describe(self) -> Description: ...
 

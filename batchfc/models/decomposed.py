@@ -7,10 +7,7 @@ import numpy as np
 
 from batchfc.models.base import Coefficient, Description, Fitted, Model
 from batchfc.stats.arrays import Floats, Matrix
-from batchfc.stats.decompose import cycled, known_range, shrunk_profile, slope
-
-LONGEST_SEASON = 24
-"""A longer season is cheaper, and steadier, as a profile than as seasonal terms or states."""
+from batchfc.stats.decompose import LEAST_CYCLES, cycled, known_range, multiplies, shrunk_profile, slope
 
 
 class Parts(NamedTuple):
@@ -34,19 +31,12 @@ class Parts(NamedTuple):
 class Decomposition(NamedTuple):
     season: int = 1
     trend: bool = False
-    memory: float = 1.0
-    """The weight of a cycle in the profile, relative to the next."""
 
     def of(self, y: Floats) -> Parts:
         """Seasonal indices multiply, unless the series is really signed."""
         _, mean, low, _ = known_range(y)
-        multiplicative = mean > 0 and low >= -0.1 * mean
-        profile = (
-            shrunk_profile(y, self.season, multiplicative, self.memory)
-            if self.season > 1
-            else np.ones(1) * multiplicative
-        )
-        parts = Parts(profile, multiplicative, None)
+        multiplicative = multiplies(mean, low)
+        parts = Parts(shrunk_profile(y, self.season, multiplicative), multiplicative, None)
         return parts._replace(line=slope(parts.remove(y))[:2]) if self.trend else parts
 
 
@@ -58,6 +48,11 @@ class Decomposed:
     def fit(self, y: Floats) -> "DecomposedFit":
         parts = self.decomposition.of(y)
         return DecomposedFit(self.decomposition, parts, self.model.fit(parts.remove(y)), len(y))
+
+
+def seasonally_adjusted(model: Model, season: int, length: int) -> Model:
+    """`model` on the seasonally adjusted series, if `length` periods can show the season."""
+    return Decomposed(Decomposition(season), model) if season > 1 and length >= LEAST_CYCLES * season else model
 
 
 @dataclass(slots=True)
@@ -74,16 +69,12 @@ class DecomposedFit:
         scale = self._scale(self.length, horizon)
         # The profile was fitted to the same few cycles, so the residuals understate its errors.
         cycles = max(self.length / self.decomposition.season, 2)
-        inflation = (cycles + 1) / (cycles - 0.5) if self.decomposition.season > 1 else 1.0
+        inflation = (cycles + 1) / (cycles - 1 / 2) if self.decomposition.season > 1 else 1.0
         return self.inner.covariance(horizon) * np.outer(scale, scale) * inflation
 
     def residuals(self) -> Floats:
         residuals = self.inner.residuals()
         return residuals * self._scale(self.length - len(residuals), len(residuals))
-
-    def refit(self, y: Floats) -> "DecomposedFit":
-        parts = self.decomposition.of(y)
-        return DecomposedFit(self.decomposition, parts, self.inner.refit(parts.remove(y)), len(y))
 
     def describe(self) -> Description:
         about, season = self.inner.describe(), self.decomposition.season

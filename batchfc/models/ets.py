@@ -15,36 +15,73 @@ import numpy as np
 from batchfc.models.base import Coefficient, Description, Unfit
 from batchfc.stats.arrays import Floats, Matrix
 from batchfc.stats.criteria import gaussian_log_likelihood
-from batchfc.stats.decompose import cycled, known_range, moving_average, shrunk_profile, slope
+from batchfc.stats.decompose import (
+    LEAST_CYCLES,
+    LEAST_INDEX,
+    LONGEST_SHORT_SEASON,
+    cycled,
+    known_range,
+    moving_average,
+    multiplies,
+    shrunk_profile,
+    slope,
+)
 from batchfc.stats.jit import kernel
 from batchfc.stats.polynomials import psi_covariance
 
-ALPHAS = np.array([0.005, 0.02, 0.05, 0.1, 0.2, 0.35, 0.6, 0.9])
-_TRENDS = ((0.0, 0.0), (0.01, 1.0), (0.03, 0.98), (0.15, 0.97), (0.08, 0.9), (0.3, 0.85))
-"""(β/α, φ); φ = 0 is no trend."""
-_GAMMAS = (0.0, 0.03, 0.1, 0.25)
-_COARSE = np.array([(alpha, ratio, 0.0, phi) for ratio, phi in _TRENDS for alpha in ALPHAS]).T.copy()
-_FINE = np.array([(scale, gamma) for gamma in _GAMMAS for scale in (0.55, 0.67, 0.82, 1, 1.11, 1.22, 1.4, 1.6)]).T
+ALPHA, BETA_RATIO, GAMMA_RATIO, PHI = range(4)
+"""The rows of a grid: α, β/α, γ/(1 − α) and φ. With φ = 0 there is no trend."""
+ALPHAS = (0.005, 0.02, 0.05, 0.1, 0.2, 0.35, 0.6, 0.9)
+TRENDS = ((0.0, 0.0), (0.01, 1.0), (0.03, 0.98), (0.15, 0.97), (0.08, 0.9), (0.3, 0.85))
+"""The coarse grid is each α with each (β/α, φ). Tuned."""
+ALPHA_SCALES, GAMMA_RATIOS = (0.55, 0.67, 0.82, 1, 1.11, 1.22, 1.4, 1.6), (0.0, 0.03, 0.1, 0.25)
+"""The fine grid fills the gaps beside the best α, and lets the season adapt. Tuned."""
+_COARSE = np.array([(alpha, ratio, 0.0, phi) for ratio, phi in TRENDS for alpha in ALPHAS]).T.copy()
+_FINE = np.array([(scale, gamma) for gamma in GAMMA_RATIOS for scale in ALPHA_SCALES]).T
+
+LEAST_KNOWN, LEAST_FOR_TREND, CYCLES_TO_ADAPT = 4, 10, 4
+"""A level needs more periods than its three parameters; a trend, more than AICc's 7; a changing season, cycles."""
+TREND_COST, SEASON_COST, AICC_OFFSET = 2.5, 0.5, 7
+"""The parameters that each counts for in AICc, fewer than it has as the grid is coarse (Tuned); and k + 1 at k = 6."""
+PROFILE_MEMORY = 0.99
+"""The weight of a cycle in the starting season, relative to the next. Tuned."""
+START_SHARE, SHORTEST_START, LONGEST_START = 12, 6, 28
+"""The starting states come from the first twelfth of the series, within these limits. Tuned."""
+LEAST_LEVEL = 0.2
+"""The share of the mean below which the level is not divided by, to update the season. Tuned."""
+NOISE_POWER = 1.5
+"""The variance grows with this power of the level: between Poisson counts (1) and proportional errors (2)."""
+LEVEL_CYCLES, LEAST_LEVEL_WINDOW = 4, 24
+"""That level is a mean over so many cycles, and at least so many periods. Tuned."""
+LEAST_IN_WEIGHTS, LEAST_IN_VARIANCE = 0.3, 0.05
+"""It counts as at least these shares of the mean, in the fit and in the intervals. Tuned."""
+SEASONS_SHOWN = 12
+"""In the equation."""
+_FLAT_START, _DAMPED_START, _UNDAMPED_START = 0, 1, 3
+"""Places in the starting states."""
 
 
 @kernel
 def smooth(
     y: Floats, weights: Floats, grid: Matrix, first: Floats, profile: Floats, floor: float
 ) -> tuple[Floats, Floats, Floats]:
-    """Filter `y` for each column (α, β/α, γ/(1−α), φ) of `grid`.
+    """Filter `y` for each column of `grid`.
 
     `first` is the starting level without a trend, and the starting level and slope for damped and for
     undamped trends. The season multiplies if `floor`, the least level to divide by, is positive.
     Returns each column's weighted squared errors, and for the first its errors and final (l, b, s…).
     """
     k, season = grid.shape[1], len(profile)
-    alpha, phi = grid[0], grid[3]
+    alpha, phi = grid[ALPHA], grid[PHI]
     level, trend, beta, gamma, squares = np.empty(k), np.empty(k), np.empty(k), np.empty(k), np.zeros(k)
     seasons, errors = np.empty((season, k)), np.empty(len(y))
     for i in range(k):
-        kind = 0 if phi[i] == 0 else 1 if phi[i] < 1 else 3
-        level[i], trend[i] = first[kind], first[kind + 1] if kind else 0.0
-        beta[i], gamma[i] = alpha[i] * grid[1, i], (1 - alpha[i]) * grid[2, i]
+        if phi[i] == 0:
+            level[i], trend[i] = first[_FLAT_START], 0.0
+        else:
+            place = _DAMPED_START if phi[i] < 1 else _UNDAMPED_START
+            level[i], trend[i] = first[place], first[place + 1]
+        beta[i], gamma[i] = alpha[i] * grid[BETA_RATIO, i], (1 - alpha[i]) * grid[GAMMA_RATIO, i]
         for phase in range(season):
             seasons[phase, i] = profile[phase]
     phase = 0
@@ -61,7 +98,7 @@ def smooth(
                 base, index = level[i] + phi[i] * trend[i], seasons[phase, i]
                 error = value - base * index
                 squares[i] += weight * error * error
-                step = error / max(index, 0.3)  # a nearly closed day says little about the level
+                step = error / max(index, LEAST_INDEX)
                 level[i], trend[i] = base + alpha[i] * step, phi[i] * trend[i] + beta[i] * step
                 seasons[phase, i] = index + gamma[i] * error / max(base, floor)
         else:
@@ -89,12 +126,12 @@ def starting_states(adjusted: Floats, span: int) -> Floats:
 
 
 @kernel
-def evening_weights(y: Floats, window: int) -> Floats:
+def variance_weights(y: Floats, window: int) -> Floats:
     """Weights that even out the errors of a series whose noise grows with its level."""
     weights, mean = moving_average(y, window), known_range(y)[1]
     for t in range(len(y)):
-        relative = max(weights[t] / mean, 0.3)
-        weights[t] = 1 / (relative * math.sqrt(relative))
+        relative = max(weights[t] / mean, LEAST_IN_WEIGHTS)
+        weights[t] = 1 / (relative * math.sqrt(relative))  # NOISE_POWER, at a tenth of the cost of pow
     return weights
 
 
@@ -108,7 +145,8 @@ def _psi(alpha: float, beta: float, gamma: float, phi: float, season: int, horiz
 
 
 class _Start(NamedTuple):
-    weights: Floats
+    """The last arguments of `smooth`."""
+
     first: Floats
     profile: Floats
     floor: float
@@ -118,50 +156,54 @@ class _Start(NamedTuple):
 class Ets:
     season: int = 1
     trend: bool = True
-    parameters: tuple[float, ...] | None = None
-    """A column of the grid; chosen by AICc if None."""
+    """Whether AICc may choose one."""
 
     def fit(self, y: Floats) -> "EtsFit":
         n, mean, low, _ = known_range(y)
-        if n < 4:
+        if n < LEAST_KNOWN:
             raise Unfit(f"{n} known period(s) are too few")
-        multiplicative = mean > 0 and low >= -0.1 * mean
-        season = self.season if len(y) >= 1.5 * self.season else 1
-        profile = shrunk_profile(y, season, multiplicative, 0.99) if season > 1 else np.ones(1) * multiplicative
-        adjusted = y / cycled(profile, 0, len(y)) if multiplicative else y - cycled(profile, 0, len(y))
-        weights = evening_weights(y, max(4 * min(season, 24), 24)) if multiplicative else np.ones(len(y))
-        first = starting_states(adjusted, min(max(len(y) // 12, 6), 28))
-        start = _Start(weights, first, profile, 0.2 * mean * multiplicative)
-        parameters = self.parameters or self._search(y, start, n, adapt=season > 1 and len(y) >= 4 * season)
-        _, errors, states = smooth(y, weights, np.array(parameters)[:, None], *start[1:])
-        return EtsFit(Ets(self.season, self.trend, parameters), errors, states, multiplicative, y)
+        multiplicative = multiplies(mean, low)
+        season = self.season if len(y) >= LEAST_CYCLES * self.season else 1
+        profile = shrunk_profile(y, season, multiplicative, PROFILE_MEMORY)
+        if multiplicative:
+            adjusted = y / cycled(profile, 0, len(y))
+            weights = variance_weights(y, max(LEVEL_CYCLES * min(season, LONGEST_SHORT_SEASON), LEAST_LEVEL_WINDOW))
+        else:
+            adjusted, weights = y - cycled(profile, 0, len(y)), np.ones(len(y))
+        first = starting_states(adjusted, min(max(len(y) // START_SHARE, SHORTEST_START), LONGEST_START))
+        start = _Start(first, profile, LEAST_LEVEL * mean if multiplicative else 0.0)
+        best = self._search(y, weights, start, n, adapt=season > 1 and len(y) >= CYCLES_TO_ADAPT * season)
+        _, errors, states = smooth(y, weights, best[:, None].copy(), *start)
+        return EtsFit(best, errors, states, multiplicative, y)
 
-    def _search(self, y: Floats, start: _Start, n: int, adapt: bool) -> tuple[float, ...]:
-        grid = _COARSE if self.trend and n >= 10 else _COARSE[:, : len(ALPHAS)].copy()
-        squares = smooth(y, start.weights, grid, *start[1:])[0]
-        best = grid[:, (squares * np.where(grid[3] > 0, _penalty(2.5, n), 1)).argmin()]
-        scales, gammas = _FINE if adapt else _FINE[:, : len(ALPHAS)]
-        grid = np.array(
-            [np.minimum(best[0] * scales, 1), np.full(len(scales), best[1]), gammas, np.full(len(scales), best[3])]
-        )
-        squares = smooth(y, start.weights, grid, *start[1:])[0]
-        return tuple(grid[:, (squares * np.where(gammas > 0, _penalty(0.5, n), 1)).argmin()].tolist())
+    def _search(self, y: Floats, weights: Floats, start: _Start, n: int, adapt: bool) -> Floats:
+        """The grid's column with the least AICc: first of the coarse grid, then of a fine one around its best."""
+        grid = _COARSE if self.trend and n >= LEAST_FOR_TREND else _COARSE[:, : len(ALPHAS)].copy()
+        squares = smooth(y, weights, grid, *start)[0]
+        squares[len(ALPHAS) :] *= _penalty(TREND_COST, n)
+        scales, gammas = _FINE if adapt else _FINE[:, : len(ALPHA_SCALES)]
+        grid = grid[:, squares.argmin(), None].repeat(len(scales), axis=1)
+        grid[ALPHA], grid[GAMMA_RATIO] = np.minimum(grid[ALPHA] * scales, 1), gammas
+        squares = smooth(y, weights, grid, *start)[0]
+        squares[len(ALPHA_SCALES) :] *= _penalty(SEASON_COST, n)
+        return grid[:, squares.argmin()]
 
 
 def _penalty(parameters: float, n: int) -> float:
     """The factor by which more parameters must lower the squared errors to lower AICc."""
-    return math.exp(2 * parameters / max(n - 7, 1))
+    return math.exp(2 * parameters / max(n - AICC_OFFSET, 1))
 
 
 class EtsFit:
-    def __init__(self, model: Ets, errors: Floats, states: Floats, multiplicative: bool, y: Floats) -> None:
-        assert model.parameters
-        self.model, self.errors, self.multiplicative, self.y = model, errors, multiplicative, y
-        self.alpha, ratio, gamma, self.phi = model.parameters
-        self.beta, self.gamma = self.alpha * ratio, (1 - self.alpha) * gamma
+    def __init__(self, column: Floats, errors: Floats, states: Floats, multiplicative: bool, y: Floats) -> None:
+        self.errors, self.multiplicative, self.y = errors, multiplicative, y
+        self.alpha, beta_ratio, gamma_ratio, self.phi = column.tolist()
+        self.beta, self.gamma = self.alpha * beta_ratio, (1 - self.alpha) * gamma_ratio
         self.level, self.slope, self.profile = float(states[0]), float(states[1]), states[2:]
         self.n, self.mean_square, _, _ = known_range(errors * errors)
-        self.parameters = 2 + 3 * (self.phi > 0) + (len(self.profile) - 1) + (gamma > 0)
+        self.rates = 1 + 2 * (self.phi > 0) + (gamma_ratio > 0)
+        starting_values = 1 + (self.phi > 0) + len(self.profile) - 1
+        self.parameters = self.rates + starting_values
         self.sigma2 = self.mean_square * self.n / max(self.n - self.parameters, self.n / 2)
 
     def forecast(self, horizon: int) -> Floats:
@@ -175,46 +217,44 @@ class EtsFit:
 
     def covariance(self, horizon: int) -> Matrix:
         covariance = psi_covariance(self.psi(horizon), self.sigma2)
-        usual = known_range(self.y - self.errors)[1]
+        fitted = self.y - self.errors
+        usual = known_range(fitted)[1]
         if not self.multiplicative or usual <= 0:
             return covariance
         # The noise follows the level, as the weights of the fit assume.
-        past = known_range(np.maximum((self.y - self.errors) / usual, 0.05) ** 1.5)[1]
-        scale = np.sqrt(np.maximum(self.forecast(horizon) / usual, 0.05) ** 1.5 / past)
+        past = known_range(np.maximum(fitted / usual, LEAST_IN_VARIANCE) ** NOISE_POWER)[1]
+        scale = np.sqrt(np.maximum(self.forecast(horizon) / usual, LEAST_IN_VARIANCE) ** NOISE_POWER / past)
         return covariance * np.outer(scale, scale)
 
     def residuals(self) -> Floats:
         return self.errors
 
-    def refit(self, y: Floats) -> "EtsFit":
-        return self.model.fit(y)
-
     def describe(self) -> Description:
         season = len(self.profile)
         named = {"alpha": self.alpha, "level": self.level}
-        named |= {"beta": self.beta, "phi": self.phi, "slope": self.slope} if self.phi else {}
-        named |= {"gamma": self.gamma} if season > 1 else {}
-        trend = "no trend" if not self.phi else "damped trend" if self.phi < 1 else "trend"
-        kind = (
-            f"{'multiplicative' if self.multiplicative else 'additive'} season [{season}]"
-            if season > 1
-            else "no season"
-        )
+        trend, kind = "no trend", "no season"
+        if self.phi:
+            named |= {"beta": self.beta, "phi": self.phi, "slope": self.slope}
+            trend = "damped trend" if self.phi < 1 else "trend"
+        if season > 1:
+            named["gamma"] = self.gamma
+            kind = f"{'multiplicative' if self.multiplicative else 'additive'} season [{season}]"
         return Description(
             "ets",
             f"exponential smoothing, {trend}, {kind}",
             season,
-            list(map(Coefficient, named, named.values())),
-            self.sigma2,
-            gaussian_log_likelihood(self.mean_square * self.n, self.n),
-            self.parameters + 1,
-            self.n,
-            1 + 2 * (self.phi > 0) + (self.gamma > 0),
+            coefficients=list(map(Coefficient, named, named.values())),
+            sigma2=self.sigma2,
+            log_likelihood=gaussian_log_likelihood(self.mean_square * self.n, self.n),
+            parameters=self.parameters + 1,
+            observations=self.n,
+            fitted_terms=self.rates,
         )
 
     def equation(self) -> str:
         base = f"{self.level:.4g}" + (f" {self.slope:+.4g} Σ {self.phi:g}^j" if self.phi else "")
         if len(self.profile) == 1:
             return f"ŷ[t+h] = {base}"
-        upcoming = " ".join(f"{value:.3g}" for value in cycled(self.profile, len(self.y), min(len(self.profile), 12)))
-        return f"ŷ[t+h] = ({base}) {'×' if self.multiplicative else '+'} s[h], where s begins {upcoming}"
+        upcoming = cycled(self.profile, len(self.y), min(len(self.profile), SEASONS_SHOWN))
+        shown = " ".join(f"{value:.3g}" for value in upcoming)
+        return f"ŷ[t+h] = ({base}) {'×' if self.multiplicative else '+'} s[h], where s begins {shown}"

@@ -166,9 +166,6 @@ class GparFit:
     def residuals(self) -> Floats:
         return self.errors
 
-    def refit(self, y: Floats) -> "GparFit":
-        return self.model.fit(y)
-
     def describe(self) -> Description:
         model, terms = self.model, int(self.sizes.sum())
         beta, errors = self.beta.tolist(), np.sqrt(self.unit_variances * self.variances[:, None]).tolist()

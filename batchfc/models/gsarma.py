@@ -13,6 +13,9 @@ from batchfc.models.arma import ArmaFit, Differenced, Estimate, Terms, estimate
 from batchfc.models.base import Description
 from batchfc.stats.arrays import Floats
 
+TOLERANCE = 0.5
+"""On −2 log-likelihood. It is 1 for a coefficient that is one standard error off."""
+
 
 @cache
 def block_lags(order: int, seasonal_order: int, season: int, blocks: int) -> tuple[int, ...]:
@@ -48,20 +51,14 @@ class Gsarma:
         return ", ".join([name, f"d={self.d}", *details])
 
     def fit(self, y: Floats) -> "GsarmaFit":
-        return self.fit_from(y, self.warm)
-
-    def fit_from(self, y: Floats, warm: Estimate | None) -> "GsarmaFit":
         data = Differenced(y, self.season, self.d, self.seasonal_d)
-        return GsarmaFit(self, estimate(data, self.terms, stationary=False, tolerance=0.5, warm=warm))
+        return GsarmaFit(self, estimate(data, self.terms, stationary=False, tolerance=TOLERANCE, warm=self.warm))
 
 
 class GsarmaFit(ArmaFit):
     def __init__(self, model: Gsarma, estimated: Estimate) -> None:
         super().__init__(estimated)
         self.model = model
-
-    def refit(self, y: Floats) -> "GsarmaFit":
-        return self.model.fit_from(y, self.estimate)
 
     def describe(self) -> Description:
         model, terms = self.model, self.estimate.terms

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from batchfc.models.base import Coefficient, Description
+from batchfc.models.base import DOUBT, Coefficient, Description
 from batchfc.stats.arrays import Floats, Matrix
 from batchfc.stats.decompose import known_range
 from batchfc.stats.jit import kernel
@@ -14,6 +14,7 @@ from batchfc.stats.polynomials import psi_covariance
 
 SIZE_RATE = 0.1
 CHANCE_RATES = (0.03, 0.06, 0.12, 0.2)
+"""Low rates, as are usual for intermittent demand (Croston 1972 advises 0.1 to 0.2). Tuned."""
 
 
 @kernel
@@ -36,11 +37,10 @@ def tsb(y: Floats, chance_rate: float, size_rate: float) -> tuple[Floats, float,
 
 @dataclass(frozen=True)
 class Intermittent:
-    chance_rate: float | None = None
-    """Chosen by least squares if None."""
+    """The rate for the chance is chosen by least squares."""
 
     def fit(self, y: Floats) -> "IntermittentFit":
-        return IntermittentFit(self.chance_rate or min(CHANCE_RATES, key=lambda rate: tsb(y, rate, SIZE_RATE)[1]), y)
+        return IntermittentFit(min(CHANCE_RATES, key=lambda rate: tsb(y, rate, SIZE_RATE)[1]), y)
 
 
 class IntermittentFit:
@@ -48,7 +48,7 @@ class IntermittentFit:
         self.rate = rate
         self.errors, self.sigma2, self.chance, self.size = tsb(y, rate, SIZE_RATE)
         if known_range(y)[0] < 2:
-            self.sigma2 = self.size**2 / 4
+            self.sigma2 = (DOUBT * self.size) ** 2
 
     def forecast(self, horizon: int) -> Floats:
         return np.full(horizon, self.chance * self.size)
@@ -58,9 +58,6 @@ class IntermittentFit:
 
     def residuals(self) -> Floats:
         return self.errors
-
-    def refit(self, y: Floats) -> "IntermittentFit":
-        return IntermittentFit(self.rate, y)
 
     def describe(self) -> Description:
         named = {"chance": self.chance, "size": self.size, "chance_rate": self.rate, "size_rate": SIZE_RATE}

@@ -14,6 +14,9 @@ from batchfc.stats.jit import kernel
 from batchfc.stats.least_squares import add_scaled, dot
 from batchfc.stats.polynomials import multiply, psi_weights
 
+NEGLIGIBLE = 1e-100
+"""A decaying term is set to 0 below this, before its products reach the denormal numbers, which are slow."""
+
 
 @kernel
 def _eliminate(a: Matrix) -> Floats:
@@ -90,14 +93,14 @@ def chandrasekhar(x: Floats, ar: Floats, ma: Floats) -> tuple[Floats, Floats]:
             next_change += row[i] * changes[at + i]
         states[at + size], changes[at + size] = next_state, next_change
         # A change that has died away is cut off before it turns into slow subnormal numbers.
-        lead = changes[at] if abs(changes[at]) > 1e-100 else 0.0
+        lead = changes[at] if abs(changes[at]) > NEGLIGIBLE else 0.0
         following, gain_step, change_step = variance + lead * lead * m, lead * m, lead / variance
         at += np.uint64(1)
         for i in range(size):
             k, w = gain[i], changes[at + i]
             states[at + i] += k * surprise
             gain[i] = k + w * gain_step
-            changes[at + i] = w - k * change_step if abs(w) + abs(lead) > 1e-100 else 0.0
+            changes[at + i] = w - k * change_step if abs(w) + abs(lead) > NEGLIGIBLE else 0.0
         m *= variance / following
         variance = following
     return errors, variances

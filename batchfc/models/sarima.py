@@ -10,6 +10,8 @@ from batchfc.stats.arrays import Floats
 
 LARGEST_EXACT_STATE = 120
 """The Kalman filter's work grows with the square of the largest lag; beyond this, estimation is conditional."""
+LONG, LONG_TOLERANCE, GAPS_TOLERANCE = 300, 0.01, 0.03
+"""A longer series settles within a tenth of a standard error (√0.01); with gaps, which cost tenfold, a sixth."""
 
 
 @cache
@@ -49,17 +51,15 @@ class Sarima:
     """Starting values, from the search that chose these orders."""
 
     def fit(self, y: Floats) -> "SarimaFit":
-        return self.fit_from(y, self.warm)
-
-    def fit_from(self, y: Floats, warm: Estimate | None) -> "SarimaFit":
-        data = Differenced(y, self.season, self.d, self.seasonal_d)
+        warm, data = self.warm, Differenced(y, self.season, self.d, self.seasonal_d)
         if not (self.exact and exact_is_affordable(data, self.terms)):
             return SarimaFit(self, estimate(data, self.terms, warm=warm))
         if warm is None:
             with suppress(Unfit):
                 warm = estimate(data, self.terms)
-        # With gaps each evaluation costs ten times as much, so a long series settles for less.
-        tolerance = FINE if len(y) <= 300 else 0.01 if data.n == len(data.w) else 0.03
+        tolerance = FINE
+        if len(y) > LONG:
+            tolerance = LONG_TOLERANCE if data.n == len(data.w) else GAPS_TOLERANCE
         return SarimaFit(self, estimate(data, self.terms, exact=True, tolerance=tolerance, warm=warm))
 
 
@@ -67,9 +67,6 @@ class SarimaFit(ArmaFit):
     def __init__(self, model: Sarima, estimated: Estimate) -> None:
         super().__init__(estimated)
         self.model = model
-
-    def refit(self, y: Floats) -> "SarimaFit":
-        return self.model.fit_from(y, self.estimate)
 
     def describe(self) -> Description:
         model, terms = self.model, self.model.terms

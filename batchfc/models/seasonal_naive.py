@@ -57,9 +57,6 @@ class SeasonalNaiveFit:
     def residuals(self) -> Floats:
         return self.errors
 
-    def refit(self, y: Floats) -> "SeasonalNaiveFit":
-        return self.model.fit(y)
-
     def describe(self) -> Description:
         season = self.model.season
         text = f"the value {season} periods earlier" if season > 1 else "the last value"

@@ -10,6 +10,9 @@ from batchfc.models.ets import Ets, EtsFit
 from batchfc.stats.arrays import Floats, Matrix
 from batchfc.stats.decompose import slope
 
+LONGEST_LAG = 20
+"""The smoothed level lags by about 1/α periods, over which the drift is added. This caps a slow level's. Tuned."""
+
 
 @dataclass(frozen=True)
 class Theta:
@@ -23,8 +26,7 @@ class ThetaFit:
 
     def forecast(self, horizon: int) -> Floats:
         alpha, n = self.smoothing.alpha, len(self.smoothing.y)
-        # The smoothed level lags the series by (1 − α)/α periods; that lag is capped for a slow level.
-        lag = min((1 - (1 - alpha) ** n) / alpha, 20)
+        lag = min((1 - (1 - alpha) ** n) / alpha, LONGEST_LAG)
         return self.smoothing.level + self.drift * (np.arange(horizon) + lag)
 
     def covariance(self, horizon: int) -> Matrix:
@@ -32,9 +34,6 @@ class ThetaFit:
 
     def residuals(self) -> Floats:
         return self.smoothing.residuals()
-
-    def refit(self, y: Floats) -> "ThetaFit":
-        return ThetaFit(self.smoothing.refit(y))
 
     def describe(self) -> Description:
         named = {"alpha": self.smoothing.alpha, "level": self.smoothing.level, "drift": self.drift}

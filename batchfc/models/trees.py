@@ -11,6 +11,7 @@ from batchfc.stats.arrays import Floats, IntMatrix, Ints, Matrix
 from batchfc.stats.jit import kernel
 
 ROUNDS = 80
+"""With the settings below: few, small and strongly penalised trees, for what a regression leaves. Tuned."""
 _SETTINGS = {
     "objective": "l2",
     "learning_rate": 0.07,

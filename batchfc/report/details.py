@@ -8,7 +8,7 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from batchfc.pipeline.calendar import Calendar
+from batchfc.data.calendar import Calendar
 
 _COLUMNS = {
     "recent": ["first_ds", "y", "marks"],

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from batchfc.engine.inspection import Explained
+from batchfc.forecasting.families import FAMILIES
+from batchfc.forecasting.member import Member
+from batchfc.forecasting.results import ModelSummary, Published
 from batchfc.identify.trend import slope_test
-from batchfc.pipeline.families import FAMILIES
-from batchfc.pipeline.member import Member
-from batchfc.pipeline.prediction import Prediction
 from batchfc.report.text import number, percent
 from batchfc.stats.arrays import Floats
 from batchfc.stats.correlogram import acf, pacf
@@ -27,14 +27,14 @@ class Section:
 
 def explanation(found: Explained) -> list[Section]:
     sections = [_read(found)]
-    if final := found.result.final:
+    if final := found.result.published:
         sections.append(_in_short(found, final))
         sections += _evidence(found, final)
         sections += _adjustments(found, final)
-        if len(final.members) > 1:
+        if len(final.models) > 1:
             sections.append(_combination(final))
-        for member, weight in final.members:
-            sections += _member(member, weight)
+        for (member, _), model in zip(final.forecast.contributors, final.models):
+            sections += _member(member, model)
         sections += [_backtests(found), _forecast(found)]
     return sections
 
@@ -49,7 +49,7 @@ def band(x: Floats) -> float:
 
 
 def _read(found: Explained) -> Section:
-    series, calendar, counts = found.result.series, found.context.calendar, found.summary.counts
+    series, calendar, counts = found.result, found.timeline.calendar, found.summary.counts
     row = found.tables["series"].to_pylist()[0]
     lines = [
         f"{calendar.name.capitalize()} rows from {calendar.text(series.first_row)} "
@@ -64,37 +64,40 @@ def _read(found: Explained) -> Section:
     return Section(f"Series {series.id}", lines)
 
 
-def _in_short(found: Explained, final: Prediction) -> Section:
-    adjusted, context, row = final.adjusted, found.context, found.tables["series"].to_pylist()[0]
+def _in_short(found: Explained, final: Published) -> Section:
+    adjusted, impact = final.forecast.fitted.series.adjusted, final.forecast.impact
+    block, row = found.timeline.block, found.tables["series"].to_pylist()[0]
     total = found.tables["totals"].to_pylist()[0]
     lines = [
-        f"The next {context.block} period(s) should bring {number(total['yhat'])} (80% range {number(total['lo_80'])} "
-        f"to {number(total['hi_80'])}); the last {context.block} brought {number(row['last_total'])}."
+        f"The next {block} period(s) should bring {number(total['yhat'])} (80% range {number(total['lo_80'])} "
+        f"to {number(total['hi_80'])}); the last {block} brought {number(row['last_total'])}."
     ]
-    if adjusted.drivers and adjusted.drivers.terms and adjusted.offset is None:
+    if adjusted.effects.terms and not adjusted.effects.additive:
         n = len(adjusted.y)
-        before, after = adjusted.factor[max(n - context.block, 0) : n], adjusted.factor[n : n + context.block]
+        before, after = impact.factors[max(n - block, 0) : n], impact.factors[n : n + block]
         change = percent(100 * (after.mean() / before.mean() - 1), "+")
         lines.append(f"Between the two, drivers and the calendar alone move sales by {change}.")
-    for name, values in zip(context.drivers, adjusted.history.drivers):
+    for used in adjusted.history.drivers:
+        name, values = used.driver.name, impact.covariates.drivers[used.row]
         past, ahead = values[: len(adjusted.y)], values[len(adjusted.y) :][:14]
         planned = " ".join(map(number, ahead.tolist()))
         lines.append(f"Planned {name}: {planned} (so far {number(past.min())} to {number(past.max())}).")
     return Section("In short", lines)
 
 
-def _evidence(found: Explained, final: Prediction) -> Iterator[Section]:
-    y, season = final.adjusted.history.y, final.period.season
+def _evidence(found: Explained, final: Published) -> Iterator[Section]:
+    history, specification = final.forecast.fitted.series.history, final.forecast.fitted.specification
+    y, season = history.y, final.season
     gradient, p = slope_test(y)
-    how = "given by --season" if found.context.job.season else "none found" if season == 1 else "detected"
+    how = "given by --season" if specification.settings.season else "none found" if season == 1 else "detected"
     lines = [
-        f"Trend: {found.result.trend} (slope {number(gradient)} a period, p = {p:.3g}).",
+        f"Trend: {final.trend} (slope {number(gradient)} a period, p = {p:.3g}).",
         f"Period: {season} ({how}).",
     ]
-    if final.identified < len(y):
-        date = found.context.calendar.text(final.adjusted.history.start + final.identified - 1)
+    if specification.history is not history:
+        date = found.timeline.calendar.text(specification.history.cutoff)
         lines.append(f"The period and the orders were chosen on the history to {date}, and refitted on all of it.")
-    yield Section("Trend and period", lines, *final.period.table()[1:])
+    yield Section("Trend and period", lines, *specification.period.table()[1:])
     steps, lags = np.diff(y), correlogram_lags(len(y), season)
     if len(y) > 3:
         columns = [_starred(f(x, lags), band(x)) for x in (y, steps) for f in (acf, pacf)]
@@ -111,14 +114,14 @@ def _starred(r: Floats, limit: float) -> list[str]:
     return [f"{value:+.3f}{'*' * (abs(value) > limit)}" for value in r[1:].tolist()]
 
 
-def _adjustments(found: Explained, final: Prediction) -> Iterator[Section]:
-    adjusted, calendar, lines = final.adjusted, found.context.calendar, []
+def _adjustments(found: Explained, final: Published) -> Iterator[Section]:
+    calendar, lines = found.timeline.calendar, []
     for periods, what in (
-        (adjusted.stock_outs, "Taken as out of stock"),
-        (adjusted.spikes, "Trimmed as one-off spikes"),
+        (final.stock_outs, "Taken as out of stock"),
+        (final.spikes, "Trimmed as one-off spikes"),
     ):
         if len(periods):
-            latest = ", ".join(calendar.text(adjusted.history.start + period) for period in periods[-5:].tolist())
+            latest = ", ".join(calendar.text(period) for period in periods[-5:].tolist())
             lines.append(f"{what}: {len(periods)} period(s), most recently {latest}.")
     effects = found.tables["effects"].select(["driver", "description", "coefficient", "std_error"])
     if lines or len(effects):
@@ -127,32 +130,33 @@ def _adjustments(found: Explained, final: Prediction) -> Iterator[Section]:
         )
 
 
-def _combination(final: Prediction) -> Section:
+def _combination(final: Published) -> Section:
+    impact = final.forecast.impact
     rows = [
-        (member.family, weight, float(final.adjusted.restore(member.mean).sum()), member.fitted.describe().description)
-        for member, weight in final.members
+        (member.family, weight, float(impact.restore(member.mean) @ impact.possible), model.about.description)
+        for (member, weight), model in zip(final.forecast.contributors, final.models)
     ]
     return Section("The combination", (), ("member", "weight", "its total over the horizon", "model"), rows)
 
 
-def _member(member: Member, weight: float) -> Iterator[Section]:
+def _member(member: Member, model: ModelSummary) -> Iterator[Section]:
     for title, header, rows in member.evidence:
         yield Section(title, (), header, rows)
-    about, residuals = member.fitted.describe(), member.fitted.residuals()
+    about, weight, residuals = model.about, model.weight, member.fitted.residuals()
     lines = member.fitted.equation().splitlines()
     if member.transform.power is not None:
         lines.append(f"on the scale: {member.transform.name}")
     fit = {
         "σ²": about.sigma2,
         "log-likelihood": about.log_likelihood,
-        "AICc": about.criterion("aicc"),
-        "BIC": about.criterion("bic"),
+        "AICc": model.aicc,
+        "BIC": model.bic,
     }
     lines.append(", ".join(f"{name} {value:.6g}" for name, value in fit.items() if math.isfinite(value)))
     if len(residuals) > 5:
         r = _starred(acf(residuals, correlogram_lags(len(residuals), min(about.season, 7))), band(residuals))
         lines.append(f"Residual autocorrelations from lag 1 (band ±{band(residuals):.3f}): {' '.join(r)}")
-        test = member.portmanteau(about)
+        test = model.portmanteau
         if not math.isnan(test.p):
             verdict = "some pattern is left" if test.p < 0.05 else "the residuals pass as white noise"
             lines.append(
@@ -163,7 +167,7 @@ def _member(member: Member, weight: float) -> Iterator[Section]:
 
 
 def _backtests(found: Explained) -> Section:
-    metrics, calendar = found.result.metrics, found.context.calendar
+    metrics, calendar = found.result.metrics, found.timeline.calendar
     if not metrics.n_points:
         return Section("Backtests", ["None were scored: the history is too short, or none were asked for."])
     line = (
@@ -171,17 +175,17 @@ def _backtests(found: Explained) -> Section:
         f"{percent(metrics.naive_wape)} for seasonal naive, over {metrics.n_points} periods."
     )
     rows = [
-        (calendar.text(test.cutoff), float(np.nansum(test.y)), float(test.mean[test.y == test.y].sum()))
+        (calendar.text(test.cutoff), float(np.nansum(test.y)), float(test.values[0, ~np.isnan(test.y)].sum()))
         for test in found.result.backtests
     ]
     return Section("Backtests", [line], ("cutoff", "sold", "forecast"), rows)
 
 
 def _forecast(found: Explained) -> Section:
-    series, context = found.result.series, found.context
-    names = ["yhat", *context.bound_rows]
+    names = found.tables["forecasts"].column_names
+    names = names[names.index("yhat") : names.index("run_id")]
     rows = [
-        (context.calendar.text(series.start + len(series.y) + step), *row.values())
+        (found.timeline.calendar.text(found.result.end + 1 + step), *row.values())
         for step, row in enumerate(found.tables["forecasts"].select(names).to_pylist())
     ]
     totals = found.tables["totals"].select(names).to_pylist()
@@ -191,10 +195,10 @@ def _forecast(found: Explained) -> Section:
 
 def plots(found: Explained) -> list[tuple[str, Floats, float]]:
     """Titles, values and 95% bands: the correlograms, and the residuals of the weightiest local model."""
-    if not (final := found.result.final) or len(y := final.adjusted.history.y) < 4:
+    if not (final := found.result.published) or len(y := final.forecast.fitted.series.history.y) < 4:
         return []
-    member = max(final.members, key=lambda pair: (not FAMILIES[pair[0].family].pooled, pair[1]))[0]
-    residuals, lags = member.fitted.residuals(), correlogram_lags(len(y), final.period.season)
+    member = max(final.forecast.contributors, key=lambda pair: (not FAMILIES[pair[0].family].is_global, pair[1]))[0]
+    residuals, lags = member.fitted.residuals(), correlogram_lags(len(y), final.season)
     spread = 1.96 * math.sqrt(known_range(residuals**2)[1])
     return [
         ("Autocorrelation, by lag", acf(y, lags)[1:], band(y)),

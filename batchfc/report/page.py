@@ -124,12 +124,12 @@ def _panel_views(summary: Summary) -> dict[str, list[tuple[str, float]]]:
 def write_explanation(found: "Explained", sections: Sequence["Section"], path: str) -> str:
     from batchfc.report.explanation import plots
 
-    name, context = found.result.series.id, found.context
+    name, timeline = found.result.id, found.timeline
     series = details(
-        lambda table, columns: found.tables[table].select(columns), [name], context.calendar, context.horizon
+        lambda table, columns: found.tables[table].select(columns), [name], timeline.calendar, timeline.horizon
     )[name]
     drawn = [{"title": title, "values": rounded(values.tolist()), "band": band} for title, values, band in plots(found)]
-    data = {"series": series, "dates": date_labels([series], context.calendar), "plots": drawn}
+    data = {"series": series, "dates": date_labels([series], timeline.calendar), "plots": drawn}
     try:
         Path(path).write_text(
             _render("explain.html", "explain.js", data=data, name=name, sections=sections), encoding="utf-8"

@@ -66,6 +66,8 @@ def closing_summary(outcome: Outcome, job: Job) -> str:
     else:
         lines.append(("Backtests", "none scored: the history is too short, or had no sales"))
     lines += [("Failed", f"{name}: {error}") for name, error in summary.failures.items()]
+    if errors := sum(summary.training_errors.values()):
+        lines.append(("Training", f"{errors:,} error(s), after which it went on with less; see the notices"))
     root = redact((job.out or "").rstrip("/"))
     linked = not outcome.unpublished and run.folder.is_local and os.path.islink(f"{root}/latest")
     folder = f"{root}/latest" if linked else f"{root}/runs/{run.id}"

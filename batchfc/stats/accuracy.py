@@ -8,6 +8,12 @@ import numpy as np
 from batchfc.stats.arrays import Floats
 from batchfc.stats.jit import kernel
 
+_SUMS = 12
+_POINTS, _ACTUAL, _ERROR, _SIGNED, _NAIVE, _SMAPE, _MAPE_POINTS, _MAPE, _MASE_POINTS, _MASE, _MSSE_POINTS, _MSSE = (
+    range(_SUMS)
+)
+"""The places of the running sums."""
+
 
 class Metrics(NamedTuple):
     """Percentages but for the two scaled errors. NaN is a measure that cannot be computed."""
@@ -44,27 +50,27 @@ def naive_scales(y: Floats, season: int) -> tuple[float, float]:
 
 @kernel
 def _sums(y: Floats, yhat: Floats, naive: Floats, absolute_scale: float, square_scale: float) -> Floats:
-    sums = np.zeros(12)
+    sums = np.zeros(_SUMS)
     for t in range(len(y)):
         if math.isnan(y[t]):
             continue
         error = yhat[t] - y[t]
-        sums[0] += 1
-        sums[1] += abs(y[t])
-        sums[2] += abs(error)
-        sums[3] += error
-        sums[4] += abs(naive[t] - y[t])
+        sums[_POINTS] += 1
+        sums[_ACTUAL] += abs(y[t])
+        sums[_ERROR] += abs(error)
+        sums[_SIGNED] += error
+        sums[_NAIVE] += abs(naive[t] - y[t])
         if error != 0:
-            sums[5] += 2 * abs(error) / (abs(y[t]) + abs(yhat[t]))
+            sums[_SMAPE] += 2 * abs(error) / (abs(y[t]) + abs(yhat[t]))
         if y[t] != 0:
-            sums[6] += 1
-            sums[7] += abs(error / y[t])
+            sums[_MAPE_POINTS] += 1
+            sums[_MAPE] += abs(error / y[t])
         if absolute_scale > 0:
-            sums[8] += 1
-            sums[9] += abs(error) / absolute_scale
+            sums[_MASE_POINTS] += 1
+            sums[_MASE] += abs(error) / absolute_scale
         if square_scale > 0:
-            sums[10] += 1
-            sums[11] += error * error / square_scale
+            sums[_MSSE_POINTS] += 1
+            sums[_MSSE] += error * error / square_scale
     return sums
 
 
@@ -72,27 +78,27 @@ class Scorer:
     """Adds up the errors of one series' backtests."""
 
     def __init__(self) -> None:
-        self._sums = np.zeros(12)
+        self._sums = np.zeros(_SUMS)
 
     def add(self, y: Floats, yhat: Floats, naive: Floats, history: Floats, season: int) -> None:
         """Score one origin. Unknown actuals are left out; `history` is what was known at the origin."""
         self._sums += _sums(y, yhat, naive, *naive_scales(history, season))
 
     def metrics(self) -> Metrics:
-        n, actual, error, signed, naive, smape, nonzero, ape, n_mase, mase, n_rmsse, rmsse = self._sums.tolist()
+        sums = self._sums.tolist()
         return Metrics(
-            mape=100 * ratio(ape, nonzero),
-            mape_points=int(nonzero),
-            smape=100 * ratio(smape, n),
-            wape=100 * ratio(error, actual),
-            mase=ratio(mase, n_mase),
-            rmsse=math.sqrt(ratio(rmsse, n_rmsse)),
-            bias=100 * ratio(signed, actual),
-            naive_wape=100 * ratio(naive, actual),
-            n_points=int(n),
-            abs_actual=actual,
-            abs_error=error,
-            naive_abs_error=naive,
+            mape=100 * ratio(sums[_MAPE], sums[_MAPE_POINTS]),
+            mape_points=int(sums[_MAPE_POINTS]),
+            smape=100 * ratio(sums[_SMAPE], sums[_POINTS]),
+            wape=100 * ratio(sums[_ERROR], sums[_ACTUAL]),
+            mase=ratio(sums[_MASE], sums[_MASE_POINTS]),
+            rmsse=math.sqrt(ratio(sums[_MSSE], sums[_MSSE_POINTS])),
+            bias=100 * ratio(sums[_SIGNED], sums[_ACTUAL]),
+            naive_wape=100 * ratio(sums[_NAIVE], sums[_ACTUAL]),
+            n_points=int(sums[_POINTS]),
+            abs_actual=sums[_ACTUAL],
+            abs_error=sums[_ERROR],
+            naive_abs_error=sums[_NAIVE],
         )
 
 

@@ -10,6 +10,11 @@ from batchfc.stats.arrays import Floats
 from batchfc.stats.jit import kernel
 from batchfc.stats.least_squares import dot
 
+PREDICTED = 1e-12
+"""With less of its variance left, a series is predicted exactly, and later partial correlations are rounding error."""
+USUAL_LAGS, PERIODS_PER_LAG, LEAST_FREEDOM = 10, 5, 3
+"""For the portmanteau test, as in Hyndman & Athanasopoulos (2021, 5.4) and R's checkresiduals."""
+
 
 @kernel
 def centred(x: Floats) -> tuple[Floats, int]:
@@ -50,7 +55,7 @@ def durbin_levinson(r: Floats) -> tuple[Floats, Floats]:
         for j in range(k):
             previous[j] = phi[j]
             value -= phi[j] * r[k - j]
-        if abs(variance) < 1e-12:
+        if abs(variance) < PREDICTED:
             break
         partial[k + 1] = phi[k] = value / variance
         for j in range(k):
@@ -88,4 +93,4 @@ def ljung_box(residuals: Floats, lags: int, fitted: int = 0) -> Portmanteau:
 
 def portmanteau_lags(n: int, season: int, fitted: int) -> int:
     """Ten lags or two seasons, within a fifth of the sample, but three more than the fitted terms."""
-    return max(min(max(10, 2 * season), n // 5), fitted + 3)
+    return max(min(max(USUAL_LAGS, 2 * season), n // PERIODS_PER_LAG), fitted + LEAST_FREEDOM)

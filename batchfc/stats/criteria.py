@@ -3,11 +3,12 @@
 import math
 
 from batchfc.job import Criterion
+from batchfc.stats.tolerances import TINY
 
 
 def gaussian_log_likelihood(sum_of_squares: float, n: float) -> float:
     """The log-likelihood of n independent normal errors at their maximum-likelihood variance."""
-    return -n / 2 * (math.log(2 * math.pi * max(sum_of_squares / n, 1e-300)) + 1)
+    return -n / 2 * (math.log(2 * math.pi * max(sum_of_squares / n, TINY)) + 1)
 
 
 def criterion_value(name: Criterion, log_likelihood: float, parameters: int, n: int) -> float:

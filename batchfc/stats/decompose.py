@@ -6,6 +6,20 @@ import numpy as np
 
 from batchfc.stats.arrays import Floats
 from batchfc.stats.jit import kernel
+from batchfc.stats.tolerances import FLAT, FLAT_SQUARES, TINY
+
+LONGEST_SHORT_SEASON = 24
+"""A day of hours. A longer season is cheaper, and steadier, as a smooth profile than with a term for each period."""
+LEAST_CYCLES = 1.5
+"""With fewer, most seasons have been seen only once, and cannot be told from noise."""
+LEAST_INDEX = 0.3
+"""A period with a lower seasonal index, such as a nearly closed day, says little about the level. Tuned."""
+SMALLEST_INDEX = 0.01
+"""Indices are divided by, so none is smaller."""
+LARGEST_RETURN = 0.1
+"""A minimum below zero by up to this share of the mean is a return, and the series is still one of sales. Tuned."""
+FILL_RATE, LEAST_FOR_SLOPE = 0.3, 4
+"""A gap is filled from a level smoothed at this rate, and a slope if so many periods lie beyond two cycles. Tuned."""
 
 
 @kernel
@@ -18,6 +32,12 @@ def known_range(y: Floats) -> tuple[int, float, float, float]:
             total += y[t]
             low, high = min(low, y[t]), max(high, y[t])
     return count, total / max(count, 1), low, high
+
+
+@kernel
+def multiplies(mean: float, low: float) -> bool:
+    """Whether a season should multiply, rather than add, for a series with this mean and minimum."""
+    return mean > 0 and low >= -LARGEST_RETURN * mean
 
 
 @kernel
@@ -87,10 +107,10 @@ def slope(y: Floats) -> tuple[float, float, float]:
         known = not math.isnan(y[t])
         dt, dy = (t - mean_t if known else 0.0), (y[t] - mean_y if known else 0.0)
         tt, ty, yy = tt + dt * dt, ty + dt * dy, yy + dy * dy
-    if count < 2 or yy <= 1e-20 * count * mean_y * mean_y:
+    if count < 2 or yy <= FLAT_SQUARES * count * mean_y * mean_y:
         return mean_y, 0.0, 0.0
     gradient = ty / tt
-    error = math.sqrt(max(yy - gradient * ty, 1e-20 * yy) / max(count - 2, 1) / tt)
+    error = math.sqrt(max(yy - gradient * ty, FLAT_SQUARES * yy) / max(count - 2, 1) / tt)
     return mean_y - gradient * mean_t, gradient, gradient / error if count > 2 else 0.0
 
 
@@ -116,7 +136,7 @@ def fill_gaps(y: Floats, season: int) -> Floats:
         return y
     season = season if n >= 2 * season else 1
     offsets = trend_line(y, season, season)
-    gradient = slope(offsets)[1] if n > 2 * season + 4 else 0.0
+    gradient = slope(offsets)[1] if n > 2 * season + LEAST_FOR_SLOPE else 0.0
     for t in range(n):
         offsets[t] = y[t] - offsets[t]
     offsets = cycled(phase_means(offsets, season), 0, n)
@@ -130,7 +150,7 @@ def fill_gaps(y: Floats, season: int) -> Floats:
         if math.isnan(y[t]):
             out[t] = level + offsets[t]
         else:
-            level += 0.3 * (y[t] - offsets[t] - level)
+            level += FILL_RATE * (y[t] - offsets[t] - level)
     return out
 
 
@@ -167,7 +187,7 @@ def seasonal_profile(y: Floats, season: int, multiplicative: bool, memory: float
             used += 1
     known = known_range(y)[0] / n
     weights = season * known * ((1 - math.pow(memory, n / season)) / (1 - memory) if memory < 1 else n / season)
-    noise = max(squares - cross, 0.0) / max(weights - freedom, 1e-9) * sampling
+    noise = max(squares - cross, 0.0) / max(weights - freedom, FLAT) * sampling
     mean, spread = known_range(profile)[1], 0.0
     for phase in range(season):
         spread += (profile[phase] - mean) ** 2
@@ -177,19 +197,21 @@ def seasonal_profile(y: Floats, season: int, multiplicative: bool, memory: float
 
 
 def shrunk_profile(y: Floats, season: int, multiplicative: bool, memory: float = 1.0) -> Floats:
-    """The seasonal profile, pulled toward flat by its own noise. An index is never below 0.01.
+    """The seasonal profile, pulled toward flat by its own noise.
 
     A long profile is shrunk as Fourier terms, octave by octave, so that a smooth yearly wave is kept where
     the week-to-week detail is only noise.
     """
+    if season == 1:
+        return np.full(1, float(multiplicative))
     profile, signal = seasonal_profile(y, season, multiplicative, memory)
     departures = profile - multiplicative
-    if season <= 24 or len(y) <= season + 1:
+    if season <= LONGEST_SHORT_SEASON or len(y) <= season + 1:
         departures *= max(signal, 0.0)
     else:
         terms = np.fft.rfft(departures)[1:]
         power, octave = np.abs(terms) ** 2, np.log2(np.arange(len(terms)) + 2).astype(np.int64) - 1
-        in_octave = np.maximum(np.bincount(octave, power) / np.bincount(octave), 1e-300)
+        in_octave = np.maximum(np.bincount(octave, power) / np.bincount(octave), TINY)
         gain = np.maximum(1 - (1 - signal) * power.mean() / in_octave, 0)
         departures = np.fft.irfft(np.append(0, terms * gain[octave]), season)
-    return np.maximum(1 + departures, 0.01) if multiplicative else departures
+    return np.maximum(1 + departures, SMALLEST_INDEX) if multiplicative else departures

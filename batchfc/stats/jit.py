@@ -2,7 +2,7 @@
 
 A kernel is compiled for exactly the types in its annotations when its module is imported. The cache lives
 in a folder of the user's, so the install may be read-only, and is keyed by the source of the kernel's
-module and of every kernel that the module imports, because numba's own key misses edits to callees.
+module, and by every kernel and number that the module imports, because numba's own key misses edits to those.
 """
 
 import hashlib
@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast, get_args
 
 import numba
+import numpy as np
 
 from batchfc.stats.cache import cache_folder
 
@@ -29,7 +30,8 @@ def kernel(function: Function) -> Function:
     types = [_SCALARS.get(p.annotation) or get_args(p.annotation)[1] for p in parameters]
     kernels = [value for value in function.__globals__.values() if isinstance(value, numba.core.dispatcher.Dispatcher)]
     callees = {vars(other)["batchfc_key"] for other in kernels if other.__module__ != function.__module__}
-    key = _digest(function.__code__.co_filename, *sorted(callees))
+    numbers = [repr(value) for name, value in function.__globals__.items() if name.isupper() and _is_number(value)]
+    key = _digest(function.__code__.co_filename, *sorted(callees), *numbers)
     config: Any = numba.config
     usual, config.CACHE_DIR = config.CACHE_DIR, str(cache_folder() / key)
     try:
@@ -42,7 +44,11 @@ def kernel(function: Function) -> Function:
     return cast(Function, compiled)
 
 
+def _is_number(value: object) -> bool:
+    return isinstance(value, int | float | np.ndarray)
+
+
 @cache
-def _digest(path: str, *callees: str) -> str:
+def _digest(path: str, *imported: str) -> str:
     sources = Path(path).read_bytes() + Path(__file__).read_bytes()
-    return hashlib.sha256(sources + "".join(callees).encode()).hexdigest()[:16]
+    return hashlib.sha256(sources + "".join(imported).encode()).hexdigest()[:16]

@@ -8,6 +8,15 @@ from batchfc.stats.arrays import Flags, Floats, Matrix
 from batchfc.stats.jit import kernel
 from batchfc.stats.least_squares import add_scaled, dot, gram, inverse_diagonal, solve
 
+MOST_ITERATIONS, LARGEST_LOG_STEP = 25, 1.5
+"""Newton's method overshoots on an exponential, so no step moves a period's log mean further. R's glm stops at 25."""
+CONVERGED = 4.0
+"""A step within two standard errors is the last: Newton's error squares at each, so the next would be far smaller."""
+COST, LEAST_FREEDOM = 0.5, 0.25
+"""A shrunk coefficient costs half a degree of freedom; at least this share of them is taken to remain. Tuned."""
+LARGEST_RHO = 0.99
+"""Keeps (1 + ρ)/(1 − ρ) finite."""
+
 
 @kernel
 def linear_predictor(columns: Matrix, beta: Floats) -> Floats:
@@ -68,25 +77,25 @@ def regress_locally(
     """
     k = len(start)
     beta, products, dispersion, rho = start.copy(), np.zeros((k + 1, k + 1)), 1.0, 0.0
-    for _ in range(25):
+    for _ in range(MOST_ITERATIONS):
         rows, freedom = _working_rows(y, columns, beta, block, log_link)
         products = gram(rows)
         if not products[k, k] > 0:
             return beta, np.zeros(k) if freedom else prior_sd.copy()
-        dispersion = products[k, k] / max(freedom - k / 2, freedom / 4)
+        dispersion = products[k, k] / max(freedom - COST * k, LEAST_FREEDOM * freedom)
         gradient = products[k, :k].copy()
-        rho = min(max(dot(rows[k, 1:], rows[k]) / products[k, k], 0.0), 0.99)
+        rho = min(max(dot(rows[k, 1:], rows[k]) / products[k, k], 0.0), LARGEST_RHO)
         for j in range(k):
             precision = dispersion / prior_sd[j] ** 2 * ((1 + rho) / (1 - rho) if slow[j] else 1.0)
             products[j, j] += precision
             gradient[j] += precision * (prior_mean[j] - beta[j])
         step = solve(products, gradient)
         reach = 1.0
-        for change in linear_predictor(columns, step)[: len(y) if log_link else 0]:
-            reach = max(reach, abs(change) / 1.5)
+        if log_link:
+            for change in linear_predictor(columns, step)[: len(y)]:
+                reach = max(reach, abs(change) / LARGEST_LOG_STEP)
         add_scaled(beta, step, 1 / reach)
-        # Newton's error squares at each step, so one within the noise leaves nothing worth another pass.
-        if dot(step, gradient) < 4 * dispersion:
+        if dot(step, gradient) < CONVERGED * dispersion:
             break
     errors = inverse_diagonal(products, k)
     for j in range(k):

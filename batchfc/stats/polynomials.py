@@ -9,6 +9,9 @@ from batchfc.stats.arrays import Floats, Ints, Matrix
 from batchfc.stats.jit import kernel
 from batchfc.stats.least_squares import add_scaled
 
+FEW_LAGS = 3
+"""The lags that the unrolled loop of `invert_factor` holds, beside the adjacent ones."""
+
 
 @cache
 def differencing(d: int, seasonal_d: int = 0, season: int = 1) -> Floats:
@@ -42,7 +45,7 @@ def invert_factor(x: Floats, lags: Ints, coefficients: Floats) -> None:
     # Each value waits for the one before. Holding that one in a register, and spelling out up to three more
     # terms, makes nearly every call several times faster than the plain loop at the end.
     adjacent = int(lags[0] == 1)
-    if k - adjacent <= 3 and head < n:
+    if k - adjacent <= FEW_LAGS and head < n:
         i, j = min(adjacent, k - 1), min(adjacent + 1, k - 1)
         rest, u, v, w = x[head:], x[head - lags[i] :], x[head - lags[j] :], x[head - lags[k - 1] :]
         a, previous = coefficients[0] * adjacent, x[head - 1]

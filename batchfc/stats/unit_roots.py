@@ -10,13 +10,19 @@ from batchfc.stats.correlogram import centred
 from batchfc.stats.decompose import moving_average
 from batchfc.stats.jit import kernel
 from batchfc.stats.least_squares import dot, gram, inverse_diagonal, lagged, regress
+from batchfc.stats.tolerances import FLAT_SQUARES
 
 KPSS_CRITICAL = 0.463
 """The 5% point for level stationarity (Kwiatkowski, Phillips, Schmidt & Shin 1992, Table 1)."""
+NEAREST_CYCLES = 9
+"""For a season's mean. It is about the reach of STL's seasonal window of 11, whose weights taper."""
+SIGNIFICANCE, WALKS, WALK_CYCLES = 0.05, 2000, 20
+"""The simulated 5% point then has an error of about 0.05."""
 
 
 def kpss_lags(n: int) -> int:
-    return int(4 * (n / 100) ** 0.25)
+    """The rule l4 of the same paper."""
+    return int(4 * (n / 100) ** (1 / 4))
 
 
 @kernel
@@ -24,7 +30,7 @@ def kpss(y: Floats, lags: int) -> float:
     """Σ Sₜ² / (n² s²), with Sₜ the partial sums of the deviations and s² their Newey–West variance."""
     x, n = centred(y)
     variance, partial, total = dot(x, x), 0.0, 0.0
-    if variance <= 1e-20 * dot(y, y):
+    if variance <= FLAT_SQUARES * dot(y, y):
         return 0.0
     for lag in range(1, lags + 1):
         variance += 2 * (1 - lag / (lags + 1)) * dot(x[lag:], x)
@@ -39,7 +45,7 @@ def seasonal_strength(y: Floats, season: int) -> float:
     """1 − var(remainder) / var(season + remainder) (Wang, Smith & Hyndman 2006).
 
     A stand-in for STL at a hundredth of its cost: a moving-average trend, and for the season the mean of
-    the same position in the nine nearest cycles.
+    the same position in the nearest cycles.
     """
     detrended = moving_average(y, season)
     for t in range(len(y)):
@@ -47,12 +53,12 @@ def seasonal_strength(y: Floats, season: int) -> float:
     remainder = 0.0
     for phase in range(season):
         values = detrended[phase::season].copy()
-        seasonal = moving_average(values, 9)
+        seasonal = moving_average(values, NEAREST_CYCLES)
         for i in range(len(values)):
             remainder += (values[i] - seasonal[i]) ** 2
     deviations = centred(detrended)[0]
     total = dot(deviations, deviations)
-    return max(1 - remainder / total, 0.0) if total > 1e-20 * dot(y, y) else 0.0
+    return max(1 - remainder / total, 0.0) if total > FLAT_SQUARES * dot(y, y) else 0.0
 
 
 def _first_t_ratio(columns: Matrix, y: Floats) -> float:
@@ -93,6 +99,6 @@ def dickey_hasza_fuller(y: Floats, season: int, lags: int) -> float:
 
 @cache
 def dickey_hasza_fuller_critical(season: int) -> float:
-    """The 5% point, from 2,000 seeded seasonal random walks of 20 cycles: no table has every season."""
-    walks = np.random.default_rng(season).normal(size=(2000, 20, season)).cumsum(axis=1).reshape(2000, -1)
-    return float(np.quantile([dickey_hasza_fuller(walk, season, 0) for walk in walks], 0.05))
+    """The 5% point, from seeded seasonal random walks: no table has every season."""
+    walks = np.random.default_rng(season).normal(size=(WALKS, WALK_CYCLES, season)).cumsum(axis=1).reshape(WALKS, -1)
+    return float(np.quantile([dickey_hasza_fuller(walk, season, 0) for walk in walks], SIGNIFICANCE))

@@ -2,8 +2,8 @@
 
 import time
 
+from batchfc.data.calendar import DAY
 from batchfc.job import Job
-from batchfc.pipeline.calendar import DAY
 from batchfc.store.runs import Run
 from batchfc.store.summary import Summary
 

@@ -14,10 +14,10 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 from filelock import FileLock, Timeout
 
+from batchfc.data.calendar import Calendar
 from batchfc.errors import InputError, RunError, suggestion
 from batchfc.folder import Folder
 from batchfc.job import RUN_ID
-from batchfc.pipeline.calendar import Calendar
 from batchfc.store.schemas import FORMAT_VERSION, TABLES, part_name
 from batchfc.store.summary import Summary
 

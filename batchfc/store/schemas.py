@@ -17,7 +17,7 @@ def _reals(names: str) -> list[tuple[str, pa.DataType]]:
 
 
 def schemas(counted: bool, bounds: Sequence[str], keys: Sequence[str] = ()) -> dict[str, pa.Schema]:
-    """`counted` makes dates integers; `keys` are the columns of a compound key, from `key_columns`."""
+    """`counted` makes dates integers. `bounds` include any quantiles. `keys` are from `key_columns`."""
     date = pa.int64() if counted else pa.timestamp("us")
     parts = [(name, _TEXT) for name in keys]
     forecast = _reals(" ".join(["yhat", *bounds]))

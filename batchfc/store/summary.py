@@ -11,7 +11,7 @@ Tally = dict[str, float]
 class Summary(BaseModel):
     statuses: dict[str, int] = {}
     counts: dict[str, int] = {}
-    """What regularising met: gaps, duplicates, nulls, returns."""
+    """What resampling met: gaps, duplicates, nulls, returns."""
     sums: Tally = {}
     """Totals over the series, and the backtests' points, errors and hits."""
     by_step: dict[str, Tally] = {}
@@ -22,7 +22,9 @@ class Summary(BaseModel):
     seconds: Tally = {}
     failures: dict[str, str] = {}
     """A few failed series, with their errors."""
-    condemned: dict[str, str] = {}
+    training_errors: dict[str, int] = {}
+    """For each training stage, the series that it left out and the parts that it could not learn, for an error."""
+    quarantined: dict[str, str] = {}
     """The series that killed a worker or hung."""
 
     def merge(self, other: "Summary") -> "Summary":

@@ -7,66 +7,66 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from batchfc.data.panel import Timeline
+from batchfc.forecasting.results import ModelSummary, Result
 from batchfc.ingest.rows import split_key
-from batchfc.pipeline.backtest import Result
-from batchfc.pipeline.drivers import CAPPED
-from batchfc.pipeline.member import Member
-from batchfc.pipeline.series import Context
 from batchfc.stats.arrays import Floats, Ints
 from batchfc.store.schemas import key_columns, schemas
 from batchfc.store.summary import Summary
 
 DRIVEN, MASKED, STOCK_OUT, SPIKE = 1, 2, 4, 8
 """The bits of `recent.marks`."""
-
-
-def recent_length(context: Context) -> int:
-    return min(max(84, 4 * context.horizon), 700)
+RECENT_HORIZONS, LEAST_RECENT, MOST_RECENT = 4, 84, 700
+"""The periods in `recent`: the default backtests and one horizon more, and at least twelve weeks of days."""
 
 
 class ShardTables:
-    def __init__(self, context: Context, run_id: str, keys: Sequence[str] = ()) -> None:
-        self.context, self.run_id = context, run_id
-        self.keys = key_columns(keys, list(context.bound_rows))
-        self.schemas = schemas(context.calendar.unit == "integer", list(context.bound_rows), self.keys)
+    def __init__(self, timeline: Timeline, values: Sequence[str], run_id: str, keys: Sequence[str] = ()) -> None:
+        """`values` name the rows of a result's steps and totals: 'yhat', and then the bounds and quantiles."""
+        self.timeline, self.values, self.run_id = timeline, values, run_id
+        self.keys = key_columns(keys, values[1:])
+        self.schemas = schemas(timeline.calendar.unit == "integer", values[1:], self.keys)
+        self.block = timeline.block
+        self.recent = min(max(LEAST_RECENT, RECENT_HORIZONS * timeline.horizon), MOST_RECENT)
         self.ids: list[str] = []
+        self.capped = 0
         self.rows: dict[str, list[tuple[Any, ...]]] = defaultdict(list)
         """For each table, tuples that begin with the series' place in `ids`."""
 
     def add(self, result: Result) -> None:
-        series, final, context, rows = result.series, result.final, self.context, self.rows
-        i, end = len(self.ids), series.start + len(series.y) - 1
-        self.ids.append(series.id)
+        published, rows, i = result.published, self.rows, len(self.ids)
+        self.ids.append(result.id)
         rows["metrics"].append((i, *result.metrics))
-        rows["backtests"] += [(i, *backtest) for backtest in result.backtests]
-        last = series.y[-context.block :]
+        rows["backtests"] += [(i, test.cutoff, test.y.copy(), test.values) for test in result.backtests]
+        last = result.y[-self.block :]
         rows["series"].append(
             (
                 i,
                 result.status,
                 "; ".join(result.notes) or None,
-                final.adjusted.history.known if final else 0,
-                series.first_row,
-                series.last_row,
-                series.total,
-                final.period.season if final else None,
-                result.trend,
-                result.demand_class,
-                last[last == last].sum(),
-                final.totals[0] if final and final.totals is not None else np.nan,
+                published.known if published else 0,
+                result.first_row,
+                result.last_row,
+                result.total,
+                published and published.season,
+                published and published.trend,
+                published and published.demand_class,
+                last[~np.isnan(last)].sum(),
+                published.totals[0, 0] if published else np.nan,
             )
         )
-        recent = series.y[-recent_length(context) :]
-        rows["recent"].append((i, end + 1 - len(recent), recent.astype(np.float32), _marks(result, len(recent))))
-        if final:
-            rows["forecasts"].append((i, end, final.mean, final.bounds))
-            rows["totals"].append((i, end, final.totals, final.total_bounds))
-            rows["models"] += [(i, *_model_row(member, weight)) for member, weight in final.members]
-            rows["effects"] += [(i, *effect) for effect in final.adjusted.effects()]
+        recent = result.y[-self.recent :]
+        rows["recent"].append((i, result.end + 1 - len(recent), recent.astype(np.float32), _marks(result, len(recent))))
+        if published:
+            self.capped += bool(published.forecast.impact.capped)
+            rows["forecasts"].append((i, result.end, published.steps))
+            rows["totals"].append((i, result.end, published.totals))
+            rows["models"] += [(i, *_model_row(model)) for model in published.models]
+            rows["effects"] += [(i, *effect) for effect in published.effects]
 
     def finish(self, tracking: dict[str, Any], previous_totals: Floats | None = None) -> dict[str, pa.Table]:
         """`tracking` is that table's columns, with the series' places under 'unique_id'."""
-        h, block, n = self.context.horizon, self.context.block, len(self.ids)
+        h, block, n = self.timeline.horizon, self.block, len(self.ids)
         columns = {name: self._plain_columns(name) for name in ("models", "metrics", "series", "effects", "recent")}
         columns["series"]["previous_next_total"] = np.full(n, np.nan) if previous_totals is None else previous_totals
         for name in ("y", "marks"):
@@ -114,7 +114,7 @@ class ShardTables:
         failed = [k for k, status in enumerate(series["status"]) if status == "failed"]
         return Summary(
             statuses=Counter(series["status"]),
-            counts={"capped": sum(CAPPED in note for note in series["notes"] if note)},
+            counts={"capped": self.capped},
             sums=sums,
             by_step=grouped(backtests["step"]),
             by_class=grouped(np.array(series["demand_class"], dtype=str)[backtests["unique_id"]]),
@@ -128,18 +128,17 @@ class ShardTables:
         return {name: [] for name in names} | dict(zip(names, zip(*self.rows[table])))
 
     def _path_columns(self, table: str, steps: Ints) -> dict[str, Any]:
-        """From rows of (series, cutoff, …, mean, bounds)."""
+        """From rows of (series, cutoff, …, values [name, step])."""
         rows = self.rows[table]
         series, cutoffs = (np.repeat(np.array([row[k] for row in rows], np.int64), len(steps)) for k in (0, 1))
-        bounds = np.hstack([np.empty((len(self.context.probabilities), 0)), *(row[-1] for row in rows)])
+        values = np.hstack([np.empty((len(self.values), 0)), *(row[-1] for row in rows)])
         steps = np.tile(steps, len(rows))
         return {
             "unique_id": series,
             "cutoff": cutoffs,
             "ds": cutoffs + steps,
             "step": steps,
-            "yhat": _joined([row[-2] for row in rows]),
-            **{name: bounds[row] for name, row in self.context.bound_rows.items()},
+            **dict(zip(self.values, values)),
         }
 
     def _table(self, name: str) -> pa.Table:
@@ -154,7 +153,7 @@ class ShardTables:
             elif field.name == "run_id":
                 arrays.append(pa.repeat(self.run_id, len(series)))
             elif field.name in ("ds", "first_ds", "last_ds", "cutoff"):
-                stamps = self.context.calendar.stamp(np.asarray(columns[field.name], dtype=np.int64))
+                stamps = self.timeline.calendar.stamp(np.asarray(columns[field.name], dtype=np.int64))
                 arrays.append(pa.array(stamps, field.type))
             else:
                 values = columns[field.name]
@@ -169,13 +168,13 @@ def _joined(arrays: Sequence[np.ndarray]) -> np.ndarray:
     return np.concatenate(arrays) if len(arrays) else np.empty(0)
 
 
-def _model_row(member: Member, weight: float) -> tuple[Any, ...]:
-    about = member.fitted.describe()
+def _model_row(model: ModelSummary) -> tuple[Any, ...]:
+    about = model.about
     return (
         about.model,
-        weight,
+        model.weight,
         about.description,
-        member.transform.name,
+        model.transform,
         about.season,
         about.p,
         about.d,
@@ -189,20 +188,18 @@ def _model_row(member: Member, weight: float) -> tuple[Any, ...]:
         about.coefficients,
         about.sigma2,
         about.log_likelihood,
-        about.criterion("aicc"),
-        about.criterion("bic"),
-        member.portmanteau(about).p,
+        model.aicc,
+        model.bic,
+        model.portmanteau.p,
     )
 
 
 def _marks(result: Result, count: int) -> np.ndarray:
     """For the last `count` periods and then the horizon."""
-    series, first = result.series, len(result.series.y) - count
-    marks = (~series.possible[first:]).view(np.int8) * np.int8(MASKED)
-    if result.final:
-        adjusted = result.final.adjusted
-        for periods, bit in ((adjusted.driven(), DRIVEN), (adjusted.stock_outs, STOCK_OUT), (adjusted.spikes, SPIKE)):
+    first = result.end + 1 - count
+    marks = (~result.possible[first - result.start :]).view(np.int8) * np.int8(MASKED)
+    if published := result.published:
+        for periods, bit in ((published.driven, DRIVEN), (published.stock_outs, STOCK_OUT), (published.spikes, SPIKE)):
             if len(periods):
-                places = periods + (adjusted.history.start - series.start - first)
-                marks[places[places >= 0]] |= bit
+                marks[periods[periods >= first] - first] |= bit
     return marks

@@ -8,12 +8,12 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from batchfc.ingest.facts import HASH_SPACE
-from batchfc.pipeline.calendar import Calendar
+from batchfc.data.calendar import Calendar
+from batchfc.data.census import HASH_SPACE
 from batchfc.stats.arrays import Floats, Ints
+from batchfc.stats.live import live_scores, persistently_biased
 from batchfc.store.runs import PUBLISHED, Output, Run
 
-PERSISTENT_RUNS, PERSISTENT_T, PERSISTENT_SHARE = 3, 3.0, 0.1
 _COLUMNS = "unique_id forecast_run_id cutoff n_points actual forecast wape bias cover_80 persistent_bias"
 
 
@@ -69,46 +69,11 @@ def track(
         series, place, actual = series[scored], place[scored], y[place[scored]]
         yhat, low, high = (rows[name].to_numpy()[scored] for name in ("yhat", "lo_80", "hi_80"))
         latest_error[place] = yhat - actual
-        own = np.unique(series)
-        parts = (
-            np.ones(len(series)),
-            actual,
-            yhat,
-            abs(actual),
-            abs(yhat - actual),
-            (low <= actual) & (actual <= high),
-        )
-        points, sold, forecast, size, error, hits = (np.bincount(series, part, n)[own] for part in parts)
-        size = np.where(size > 0, size / 100, np.nan)
-        values: tuple[Any, ...] = (
-            own,
-            [run.id] * len(own),
-            cutoffs[own],
-            points.astype(np.int64),
-            sold,
-            forecast,
-            error / size,
-            (forecast - sold) / size,
-            100 * hits / points,
-        )
-        for column, value in zip(columns.values(), values):
-            column.extend(value)
-    columns["persistent_bias"] = _persistent(columns, latest_error, y, np.repeat(np.arange(n), lengths))
-    return columns
-
-
-def _persistent(columns: dict[str, list[Any]], errors: Floats, y: Floats, owner: Ints) -> list[bool]:
-    """Whether every tracked run erred the same way, by a tenth of the sales and by more than chance.
-
-    Each date counts once, with the newest forecast of it. The chance is that of a t test on those errors.
-    """
-    series, n = np.array(columns["unique_id"], np.int64), owner[-1] + 1
-    signs = np.sign(np.array(columns["forecast"]) - np.array(columns["actual"]))
-    runs = np.bincount(series, minlength=n)
-    known = ~np.isnan(errors)
-    count, total, squares, size = (
-        np.bincount(owner[known], part[known], n) for part in (np.ones(len(y)), errors, errors**2, abs(y))
-    )
-    spread = np.sqrt(np.maximum(squares - total**2 / np.maximum(count, 1), 0) * count / np.maximum(count - 1, 1))
-    agreed = (runs >= PERSISTENT_RUNS) & (abs(np.bincount(series, signs, n)) == runs) & (size > 0)
-    return (agreed & (abs(total) > PERSISTENT_T * spread) & (abs(total) > PERSISTENT_SHARE * size))[series].tolist()
+        scores = live_scores(series, actual, yhat, low, high)
+        own = scores.pop("series")
+        for name, values in (scores | {"unique_id": own, "cutoff": cutoffs[own]}).items():
+            columns[name].extend(values)
+        columns["forecast_run_id"] += [run.id] * len(own)
+    series, misses = np.array(columns["unique_id"], np.int64), np.subtract(columns["forecast"], columns["actual"])
+    biased = persistently_biased(series, misses, np.repeat(np.arange(n), lengths), latest_error, y)
+    return columns | {"persistent_bias": biased[series].tolist()}

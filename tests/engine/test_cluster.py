@@ -21,17 +21,17 @@ from tests.samples import assert_same_numbers, frame, run_here, shop
 SALES = frame(shop(150, 70))
 MEDDLING = """
 import ctypes, os, time
-from batchfc.pipeline import learning, backtest, history, tuning
+from batchfc.forecasting import forecaster
 
-original = history.history_at
+original = forecaster.history_of
 
-def meddled(series, *arguments):
-    if series.id == "crashes":
+def meddled(batch, i):
+    if batch.ids[i] == "crashes":
         ctypes.string_at(0)
-    time.sleep(1000 if series.id == "hangs" else float(os.environ.get("PAUSE", 0)))
-    return original(series, *arguments)
+    time.sleep(1000 if batch.ids[i] == "hangs" else float(os.environ.get("PAUSE", 0)))
+    return original(batch, i)
 
-learning.history_at = backtest.history_at = meddled
+forecaster.history_of = meddled
 """
 
 

@@ -8,10 +8,11 @@ import pytest
 
 import batchfc
 from batchfc import InputError, RunError
+from batchfc.data.census import HASH_SPACE, SKETCH
 from batchfc.engine import plan, tasks
 from batchfc.folder import Folder
 from batchfc.ingest import inputs, reading
-from batchfc.ingest.facts import HASH_SPACE, SKETCH, Facts, Spill
+from batchfc.ingest.facts import Facts, Spill
 from batchfc.ingest.spill import hash_ids
 from batchfc.store.runs import Output
 from batchfc.store.schemas import TABLES
@@ -44,7 +45,7 @@ def test_the_hash_is_fixed_and_counts_the_series():
         2834298183761370510,
     ]
     hashes = np.sort(hash_ids(pa.array([f"sku{i}" for i in range(200_000)])))
-    assert Facts(smallest_hashes=hashes[:SKETCH].tolist()).series == pytest.approx(200_000, rel=0.05)
+    assert Facts(first_stamps=dict.fromkeys(hashes[:SKETCH].tolist(), 0)).series == pytest.approx(200_000, rel=0.05)
 
 
 def test_at_a_hundred_million_series_no_task_opens_more_than_a_few_hundred_files():

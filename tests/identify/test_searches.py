@@ -16,7 +16,8 @@ from batchfc.identify.minic import minic_table
 from batchfc.identify.pandit_wu import modified_yule_walker, pandit_wu
 from batchfc.identify.sarima import identify_sarima
 from batchfc.identify.scan import scan_p_values
-from batchfc.job import Job, Search
+from batchfc.identify.settings import OrderSettings
+from batchfc.job import Search
 from batchfc.models.arma import Differenced, Terms
 from batchfc.models.sarima import Sarima
 from tests.samples import arma, frame, shop
@@ -129,8 +130,8 @@ def test_the_genetic_search_finds_the_exhaustive_optimum_nine_times_in_ten():
 @pytest.mark.parametrize("search", ["minic", "esacf", "scan", "bootstrap"])
 @pytest.mark.parametrize(("ar", "ma"), [({1: 0.5, 2: -0.6}, {}), ({}, {1: 0.8})])
 def test_the_reading_methods_point_to_the_true_orders(search, ar, ma):
-    job = Job(model="sarima", search=search, criterion="bic", differencing="adf")
-    found = [identify_sarima(arma(ar, ma, 600, seed), 1, job)[0].terms for seed in range(10)]
+    settings = OrderSettings(search=search, criterion="bic", differencing="adf")
+    found = [identify_sarima(arma(ar, ma, 600, seed), 1, settings)[0].terms for seed in range(10)]
     assert sum((len(terms.ar), len(terms.ma)) == (len(ar), len(ma)) for terms in found) >= 7
 
 

@@ -4,13 +4,13 @@ import tempfile
 from types import SimpleNamespace
 
 from batchfc import Job
+from batchfc.data.census import HASH_SPACE
+from batchfc.data.history import actuals
 from batchfc.engine.plan import Plan
-from batchfc.engine.shard import load_series
+from batchfc.engine.shard import load_batches, resampler_for
 from batchfc.engine.stages import InProcess, Progress, read_input, row_notices
 from batchfc.folder import Folder
-from batchfc.ingest.facts import HASH_SPACE
 from batchfc.ingest.inputs import find_inputs
-from batchfc.ingest.regular import Regulariser
 from batchfc.store.summary import Summary
 
 
@@ -20,11 +20,12 @@ def seen(source, **settings):
         plan = Plan(job, "test", Folder.at(scratch))
         plan.work.make()
         plan, _ = read_input(plan, find_inputs(job), progress)
-        regulariser, calendar = Regulariser(plan.panel, job), plan.panel.calendar
+        resampler, calendar = resampler_for(plan), plan.panel.calendar
         values = {
-            (series.id, calendar.text(series.start + t)): None if y != y else y
-            for series in load_series(plan, range(HASH_SPACE), regulariser)
-            for t, y in enumerate(series.y.tolist())
+            (name, calendar.text(int(batch.starts[i]) + t)): None if y != y else y
+            for batch, _ in load_batches(plan, range(HASH_SPACE), resampler)
+            for i, name in enumerate(batch.ids)
+            for t, y in enumerate(actuals(batch, i)[0].tolist())
         }
-    notices = progress.notices + row_notices(plan, Summary(counts=regulariser.counts))
+    notices = progress.notices + row_notices(plan, Summary(counts=resampler.counts))
     return SimpleNamespace(values=values, freq=calendar.name, notices=" ".join(notices))

@@ -2,7 +2,7 @@ import lightgbm
 import numpy as np
 from numpy.testing import assert_allclose
 
-from batchfc.models import features, pooled, trees
+from batchfc.models import pooled, running, trees
 from tests.samples import WEEK, shop
 
 
@@ -16,17 +16,17 @@ def test_the_trees_predict_what_lightgbm_does():
 
 def test_the_running_levels_are_weighted_means_of_the_past_alone():
     y = shop(1)["sku000"]
-    states = features.running_states(y, np.resize(WEEK, 140), 7)
-    for k, rate in enumerate(features.RATES):
+    states = running.running_states(y, np.resize(WEEK, 140), 7)
+    for k, rate in enumerate(running.RATES):
         weights = (1 - rate) ** np.arange(99, -1, -1)
         assert_allclose(states[99, k], weights @ y[:100] / (weights @ np.resize(WEEK, 100)))
-    assert_allclose(features.running_states(y[:100], np.resize(WEEK, 100), 7), states[:100])
+    assert_allclose(running.running_states(y[:100], np.resize(WEEK, 100), 7), states[:100])
 
 
 def test_a_periods_index_hardly_sees_its_own_value():
     y = shop(1, 28, size=6)["sku000"]
     bumped = y * (1 + 0.2 * (np.arange(28) == 10))
-    change = features.held_out_indices(bumped, 7, 0) - features.held_out_indices(y, 7, 0)
+    change = running.held_out_indices(bumped, 7, 0) - running.held_out_indices(y, 7, 0)
     assert abs(change[10]) < change[24] / 4
 
 

@@ -11,7 +11,7 @@ import pytest
 import batchfc
 from batchfc import InputError
 from batchfc.folder import Folder
-from batchfc.pipeline import backtest
+from batchfc.forecasting import results
 from batchfc.store.runs import Output, open_run
 from batchfc.store.schemas import TABLES
 from tests.samples import frame, run_here, shop
@@ -105,7 +105,7 @@ def test_a_gate_keeps_the_output_but_does_not_publish_it(run, sales, tmp_path, c
     run("good")
     frame(shop(28) | {"x": [1], "z": [1]}).to_parquet(sales)
     if not settings:
-        monkeypatch.setattr(backtest, "direction", lambda y: "none" if len(y) > 1 else 1 / 0)
+        monkeypatch.setattr(results, "direction", lambda y: "none" if len(y) > 1 else 1 / 0)
     held = run("held", **settings)
     assert (held.exit_code, latest(tmp_path)) == (3, "good")
     assert reason in held.unpublished

@@ -1,0 +1,88 @@
+"""The latest jump in level, found as the least-squares break in the mean (Bai 1994)."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from batchfc.cleaning.stock_outs import count_zeros
+from batchfc.stats.arrays import Floats
+from batchfc.stats.decompose import LEAST_INDEX, moving_average
+from batchfc.stats.jit import kernel
+
+WINDOW = 120
+"""The periods searched. The models have adapted to an older shift by themselves. Tuned."""
+LEAST_T = 7.0
+"""The t ratio of a shift. The best of many breaks in autocorrelated noise reaches far beyond the usual 2. Tuned."""
+LEAST_RATIO = 1.25
+"""Between the higher level and the lower. Tuned."""
+LENGTHS_BEFORE = 3
+"""The old level must have lasted this many times as long as the new one must. Tuned."""
+BEYOND_LINE = 0.25
+"""The break must explain more than a straight line does, by this share of the squares that it leaves. Tuned."""
+DRIFT_BACK = 0.3
+"""The latest values may have left the new level by this share of the jump. Tuned."""
+SMOOTHING, USUAL_SWING = 28, 1.3
+"""An earlier level, as a mean of so many periods, that was over this multiple of the old one is scaled less. Tuned."""
+
+
+class Shift(NamedTuple):
+    period: int
+    """The first period at the new level, from the start of the history."""
+    before: float
+    after: float
+
+    def scale(self, y: Floats, indices: Floats) -> Floats:
+        """The factors that bring the past of `y` to the new level, but not above it where it once was higher."""
+        factors, end = np.ones(len(y)), self.period
+        levels = moving_average(y[:end] / indices[:end], SMOOTHING)
+        factors[:end] = self.after / np.maximum(levels / USUAL_SWING, self.before)
+        return factors
+
+
+@kernel
+def _best_break(y: Floats, indices: Floats, shortest: int) -> tuple[int, float, float]:
+    """The place of a sharp and lasting break in y / indices (0 if there is none), and the means on either side."""
+    sums, counts = np.zeros(len(y) + 1), np.zeros(len(y) + 1)
+    sum_xx, sum_tx, sum_tt, sum_t = 0.0, 0.0, 0.0, 0.0
+    for t in range(len(y)):
+        sums[t + 1], counts[t + 1] = sums[t], counts[t]
+        if not math.isnan(y[t]) and indices[t] > LEAST_INDEX:
+            x = y[t] / indices[t]
+            sums[t + 1] += x
+            counts[t + 1] += 1
+            sum_xx += x * x
+            sum_tx += t * x
+            sum_tt += t * t
+            sum_t += t
+    total, n = sums[-1], counts[-1]
+
+    best, by_break = 0, 0.0
+    for t in range(1, len(y)):
+        if counts[t] >= LENGTHS_BEFORE * shortest and n - counts[t] >= shortest:
+            explained = (sums[t] - total * counts[t] / n) ** 2 * n / (counts[t] * (n - counts[t]))
+            if explained > by_break:
+                best, by_break = t, explained
+    if best == 0:
+        return 0, 0.0, 0.0
+
+    unexplained = sum_xx - total * total / n - by_break
+    by_line = (sum_tx - sum_t * total / n) ** 2 / (sum_tt - sum_t * sum_t / n)
+    sharp = by_break * (n - 2) > LEAST_T**2 * unexplained and by_break - by_line > BEYOND_LINE * unexplained
+    before, after = sums[best] / counts[best], (total - sums[best]) / (n - counts[best])
+    recent = len(y) - shortest // 2
+    latest = (total - sums[recent]) / max(n - counts[recent], 1.0)
+    lasting = abs(latest - after) <= DRIFT_BACK * abs(after - before)
+    return (best if sharp and lasting else 0), before, after
+
+
+def latest_shift(y: Floats, indices: Floats, shortest: int) -> Shift | None:
+    """The jump in the level of `y` that has lasted at least `shortest` periods, given its seasonal `indices`."""
+    first = max(len(y) - WINDOW, 0)
+    place, before, after = _best_break(y[first:], indices[first:], shortest)
+    if not place or before <= 0 or after < 0 or 1 / LEAST_RATIO < after / before < LEAST_RATIO:
+        return None
+    mostly_zeros = 2 * count_zeros(y, first, first + place, 1)[0] > place
+    if after > before and mostly_zeros:  # a few stray sales, scaled up, would be wild
+        return None
+    return Shift(first + place, before, after)

@@ -1,0 +1,79 @@
+"""One-off peaks, such as a bulk order."""
+
+import math
+
+import numpy as np
+
+from batchfc.stats.arrays import Floats, Ints
+from batchfc.stats.decompose import LEAST_INDEX, known_range
+from batchfc.stats.jit import kernel
+
+DEVIATIONS = 6.0
+"""The height of a spike, in mean absolute deviations: 4.8 standard deviations, or one in a million, if normal."""
+LEAST_RATIO = 2.0
+"""A spike is at least this many times a usual sale, and the value NEAR periods to one side. Tuned."""
+NEAR, REACH = 3, 21
+"""The neighbours lie within REACH periods. Tuned."""
+LEAST_NEIGHBOURS, LEAST_SALES = 12, 3
+"""The known neighbours, and the sales among them, without which nothing is usual. Tuned."""
+RIVAL_HEIGHT, MOST_RIVALS = 0.6, 1
+"""A peak is no one-off if more neighbours than this reach such a share of it. Tuned."""
+ECHO = 0.3
+"""Nor is it one if this share of its excess recurs a cycle before or after. Tuned."""
+
+
+@kernel
+def _stands_out(x: Floats, t: int) -> bool:
+    """A quick screen, which spares most periods the look at their neighbours."""
+    if t < NEAR or t >= len(x) - NEAR:
+        return True
+    return not (x[t] < LEAST_RATIO * x[t - NEAR] and x[t] < LEAST_RATIO * x[t + NEAR])
+
+
+@kernel
+def _trimmed(x: Floats, t: int, cycle: int) -> float:
+    """What x[t] is cut down to if it is a spike, and otherwise NaN."""
+    first, stop = max(t - REACH, 0), min(t + REACH + 1, len(x))
+    total, known, sales, rivals = 0.0, 0, 0, 0
+    for other in range(first, stop):
+        if other != t and not math.isnan(x[other]):
+            total += x[other]
+            known += 1
+            sales += x[other] > 0
+            rivals += x[other] > RIVAL_HEIGHT * x[t]
+    if known < LEAST_NEIGHBOURS or sales < LEAST_SALES or rivals > MOST_RIVALS or total <= 0:
+        return np.nan
+    level, usual_sale = total / known, total / sales
+    deviation = 0.0
+    for other in range(first, stop):
+        if other != t and not math.isnan(x[other]):
+            deviation += abs(x[other] - level) / known
+    limit = level + DEVIATIONS * deviation
+    if x[t] <= max(limit, LEAST_RATIO * usual_sale):
+        return np.nan
+    for other in (t - cycle, t + cycle):
+        if cycle > 1 and 0 <= other < len(x) and x[other] > level + ECHO * (x[t] - level):
+            return np.nan
+    return max((level + limit) / 2, usual_sale)
+
+
+@kernel
+def trim_spikes(y: Floats, indices: Floats, cycle: int) -> Ints:
+    """Cut one-off spikes of `y` down to halfway between level and limit, in place, and return their periods.
+
+    They are sought in y / indices, where `indices` has each period's seasonal index.
+    """
+    x = np.empty(len(y))
+    for t in range(len(y)):
+        x[t] = y[t] / max(indices[t], LEAST_INDEX)
+    mean = known_range(x)[1]
+    found = np.empty(len(y), np.int64)
+    count = 0
+    for t in range(len(y)):
+        if x[t] > mean and _stands_out(x, t):
+            trimmed = _trimmed(x, t, cycle)
+            if not math.isnan(trimmed):
+                y[t] = trimmed * max(indices[t], LEAST_INDEX)
+                found[count] = t
+                count += 1
+    return found[:count]

@@ -1,0 +1,82 @@
+"""A batch of regular series as they were recorded, and what is known in advance of their horizon.
+
+Nothing here has been judged: closed days, outages and empty driver cells are settled by `history`, for each cutoff
+from the periods up to it.
+"""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from batchfc.data.panel import Panel
+from batchfc.stats.arrays import Flags, Floats, Ints, Matrix
+
+
+@dataclass(frozen=True)
+class Future:
+    """What is known of the horizon that follows each series of a batch."""
+
+    possible: Flags
+    """[series, step]: false where a mask says that sales cannot happen."""
+    drivers: Floats
+    """[series, driver, step]; NaN where no value was given."""
+    has_row: Flags
+    """[series, step]"""
+    planned: bool
+    """Whether this is the user's plan, or was read off later sales rows for a backtest."""
+    assumed: Flags
+    """[series]: whether it has stopped selling, and the plan leaves out some of its drivers."""
+
+
+class Recorded(NamedTuple):
+    """What a series' rows came to. It is reported, and shapes no forecast."""
+
+    first_row: int
+    last_row: int
+    """Both are periods."""
+    total: float
+
+
+@dataclass(frozen=True)
+class SeriesBatch:
+    """Series side by side in flat arrays. Series i is the slice `span(i)`, and begins in the period `starts[i]`."""
+
+    panel: Panel
+    ids: list[str]
+    hashes: Ints
+    """Of the ids. Samples are the series with the lowest."""
+    recorded: list[Recorded]
+    starts: Ints
+    offsets: Ints
+    lengths: Ints
+    sales: Floats
+    """NaN where the value is unknown or masked."""
+    rows: Ints
+    """The input rows in each period."""
+    possible: Flags
+    """False where a mask says that sales could not happen."""
+    drivers: Matrix
+    """A row for each of the panel's drivers; NaN where no value was given."""
+
+    def __len__(self) -> int:
+        return len(self.ids)
+
+    def span(self, i: int) -> slice:
+        return slice(self.offsets[i], self.offsets[i] + self.lengths[i])
+
+    @property
+    def ends(self) -> Ints:
+        """The last period of each series."""
+        return self.starts + self.lengths - 1
+
+    def until(self, cutoffs: Ints | int) -> Self:
+        """The same series without the periods after their cutoffs. One that begins later is empty."""
+        return replace(self, lengths=np.clip(cutoffs - self.starts + 1, 0, self.lengths))
+
+    def after(self, cutoffs: Ints) -> Future:
+        """The masks and drivers of the horizon after each cutoff, which must end within the series."""
+        first_steps = self.offsets + np.maximum(cutoffs - self.starts + 1, 0)
+        places = np.minimum(first_steps[:, None] + np.arange(self.panel.horizon), len(self.sales) - 1)
+        drivers = self.drivers[:, places].transpose(1, 0, 2)
+        return Future(self.possible[places], drivers, self.rows[places] > 0, False, np.zeros(len(self), dtype=bool))

@@ -1,0 +1,210 @@
+"""One series as it was known at a cutoff. Models see only this, so nothing later can leak into them."""
+
+import math
+import zlib
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from batchfc.data.activity import Closures
+from batchfc.data.batch import Future, SeriesBatch
+from batchfc.data.drivers import Driver, Kind, filled, kind_of
+from batchfc.data.panel import Timeline
+from batchfc.stats.arrays import Flags, Floats, Ints, Matrix
+from batchfc.stats.jit import kernel
+
+MOSTLY = 0.75
+"""A summed period needs this share of its parts: five days are too few for a week, and six will do."""
+LOW_QUANTILE, LEAST_COUNT, LEAST_SHARE_OF_MEDIAN = 0.1, 3, 0.2
+"""A series is never near zero if its lowest tenth is above both. A Poisson count of 4 is zero once in fifty."""
+NEGATIVE_SHARE, NEGATIVE_SHARE_OF_COUNTS, LEAST_NEGATIVE_COUNTS, MOST_ZEROS = 0.05, 0.25, 3, 0.2
+"""The limits of a signed series. Returns come in whole units, mostly beside idle days; a growth rate has neither."""
+ABSENT_SHARE = 0.02
+"""Above this share of absent rows, a series has rows because it sold. A shop's holidays, a week a year, stay below."""
+
+
+class Covariates(NamedTuple):
+    """What is known in advance of consecutive periods."""
+
+    start: int
+    possible: Flags
+    """[period]: whether sales can happen."""
+    drivers: Matrix
+    """[driver, period], without NaN."""
+
+    @property
+    def periods(self) -> Ints:
+        return np.arange(self.start, self.start + len(self.possible))
+
+
+class DriverInUse(NamedTuple):
+    row: int
+    """Of `Covariates.drivers`."""
+    driver: Driver
+    kind: Kind
+    reference: str
+    """For a category's level, the level that it is compared with."""
+
+
+@dataclass(slots=True)
+class History:
+    y: Floats
+    """From the first sale to the cutoff; NaN where the value is unknown or sales could not happen."""
+    covariates: Covariates
+    """Of the same periods."""
+    timeline: Timeline
+    closures: Closures
+    drivers: tuple[DriverInUse, ...]
+    kinds: tuple[Kind, ...]
+    """Of every row of the covariates, in use or not."""
+    known: int
+    zeros: int
+    signed: bool
+    """Whether values below zero are part of the series, and not returns."""
+    whole: bool
+    """Whether every value is a whole number, as units sold are."""
+    rows_follow_sales: bool
+    """Whether rows are left out when nothing sold. Then a change in a driver betrays a sale."""
+    seed: int
+
+    @property
+    def start(self) -> int:
+        return self.covariates.start
+
+    @property
+    def cutoff(self) -> int:
+        return self.start + len(self.y) - 1
+
+    @property
+    def has_sold(self) -> bool:
+        return self.zeros < self.known
+
+    def through_horizon(self, future: Future, i: int) -> Covariates:
+        """The covariates of this history and then of its horizon, which is series `i` of `future`.
+
+        A backtest reads its drivers from the later sales rows. Where rows follow sales, those would give the
+        sales away, so flags are taken at their mean so far, and the other drivers at their last value.
+        """
+        past, possible = self.covariates, self.closures.restrict(future.possible[i], self.cutoff + 1)
+        drivers = np.concatenate([past.drivers, future.drivers[i]], axis=1)
+        last = len(self.y) - 1
+        for x, kind in zip(drivers, self.kinds):
+            if self.rows_follow_sales and not future.planned:
+                x[last + 1 :] = x[: last + 1].mean() if kind is Kind.FLAG else x[last]
+            elif np.isnan(x[last:]).any():
+                x[last:] = filled(x[last:], np.append(True, future.has_row[i]), kind)
+        return Covariates(past.start, np.concatenate([past.possible, possible]), drivers)
+
+
+def history_of(batch: SeriesBatch, i: int) -> History:
+    """Series `i`, with every question about it answered from the periods that `batch` holds."""
+    panel, span = batch.panel, batch.span(i)
+    cutoff = int(batch.starts[i] + batch.lengths[i] - 1)
+    y, possible = actuals(batch, i)
+    first, known, zeros, negatives, whole = _survey(y)
+    signed = _is_signed(known, zeros, negatives, whole) if panel.signed is None else panel.signed
+    kinds, drivers, rows_follow_sales = _drivers(batch, span, y)
+    in_use = panel.drivers.in_use(cutoff)
+    return History(
+        y=y[first:],
+        covariates=Covariates(int(batch.starts[i]) + first, possible[first:], drivers[:, first:]),
+        timeline=panel.timeline,
+        closures=panel.activity.closures(cutoff),
+        drivers=tuple(DriverInUse(row, panel.drivers.rows[row], kinds[row], in_use[row]) for row in in_use),
+        kinds=kinds,
+        known=known,
+        zeros=zeros,
+        signed=signed,
+        whole=whole,
+        rows_follow_sales=rows_follow_sales,
+        seed=zlib.crc32(batch.ids[i].encode()),
+    )
+
+
+def actuals(batch: SeriesBatch, i: int) -> tuple[Floats, Flags]:
+    """The sales of series `i` with closed, lost and incomplete periods as NaN; and whether sales were possible."""
+    panel, span, start = batch.panel, batch.span(i), int(batch.starts[i])
+    y, possible = batch.sales[span], batch.possible[span]
+    closures = panel.activity.closures(start + len(y) - 1)
+    if closures.closed:
+        possible = closures.restrict(possible, start)
+        y = np.where(possible, y, np.nan)
+    if panel.parts > 1:
+        y = np.where(incomplete_periods(batch.rows[span], panel.absent_is_zero), np.nan, y)
+    if closures.outages and panel.absent_is_zero:
+        places = np.array(closures.outages) - start
+        places = places[places >= 0]
+        without = y.copy()
+        without[places] = np.nan
+        if closures.certain or _never_near_zero(without, len(places)):
+            y = without
+    return y, possible
+
+
+def incomplete_periods(rows: Ints, absent_is_zero: bool) -> Flags:
+    """The summed periods that lack rows: the first, for a launch within it, and any if absent rows are unknown."""
+    short = _short_of_rows(rows)
+    if absent_is_zero:
+        short[1:] = False
+    return short
+
+
+def _short_of_rows(rows: Ints) -> Flags:
+    return rows < MOSTLY * (np.median(rows[rows > 0]) if rows.any() else 1)
+
+
+def _never_near_zero(y: Floats, outages: int) -> bool:
+    """Whether a zero would be out of character for `y`, and its sales outnumber the `outages`."""
+    sales = np.abs(y[~np.isnan(y)])
+    if len(sales):
+        sales = sales[np.argmax(sales > 0) :]
+    if len(sales) <= outages:
+        return False
+    least = LEAST_COUNT if np.array_equal(sales, np.floor(sales)) else 0.0
+    return bool(np.quantile(sales, LOW_QUANTILE) > max(LEAST_SHARE_OF_MEDIAN * np.median(sales), least))
+
+
+@kernel
+def _survey(y: Floats) -> tuple[int, int, int, int, bool]:
+    """The first sale (or, without one, the first known period); from there on, the numbers of known, zero
+    and negative values; and whether all are whole."""
+    first = len(y)
+    for t in range(len(y)):
+        if math.isnan(y[t]):
+            continue
+        if y[t] != 0:
+            first = t
+            break
+        first = min(first, t)
+    known, zeros, negatives, whole = 0, 0, 0, True
+    for t in range(first, len(y)):
+        if not math.isnan(y[t]):
+            known += 1
+            zeros += y[t] == 0
+            negatives += y[t] < 0
+            whole &= y[t] == np.floor(y[t])
+    return first, known, zeros, negatives, whole
+
+
+def _is_signed(known: int, zeros: int, negatives: int, whole: bool) -> bool:
+    if zeros > MOST_ZEROS * known:
+        return False
+    if whole:
+        return negatives >= max(NEGATIVE_SHARE_OF_COUNTS * known, LEAST_NEGATIVE_COUNTS)
+    return negatives >= max(NEGATIVE_SHARE * known, 1)
+
+
+def _drivers(batch: SeriesBatch, span: slice, y: Floats) -> tuple[tuple[Kind, ...], Matrix, bool]:
+    """The kind of each driver, their values with the gaps filled, and whether the rows follow the sales."""
+    panel, drivers, rows = batch.panel, batch.drivers[:, span], batch.rows[span]
+    if not len(drivers):
+        return (), drivers, False
+    has_row = rows > 0
+    kinds = tuple(kind_of(driver, x, has_row) for driver, x in zip(panel.drivers.rows, drivers))
+    if np.isnan(drivers).any():
+        drivers = np.array([filled(x, has_row, kind) for x, kind in zip(drivers, kinds)])
+    absent = _short_of_rows(rows) if panel.parts > 1 else ~has_row
+    seen = ~np.isnan(y)
+    follow = panel.absent_is_zero and np.count_nonzero(absent & seen) > ABSENT_SHARE * np.count_nonzero(seen)
+    return kinds, drivers, bool(follow)

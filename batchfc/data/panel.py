@@ -1,0 +1,70 @@
+"""The facts of the whole panel that every batch needs."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from batchfc.data.activity import Activity
+from batchfc.data.calendar import DAYS_IN_WEEK, Calendar
+from batchfc.data.drivers import Drivers
+from batchfc.stats.arrays import Ints, Matrix
+
+
+class Timeline(NamedTuple):
+    """The periods of a run: from the panel's first to the end of the horizon after its last."""
+
+    calendar: Calendar
+    first: int
+    last: int
+    horizon: int
+
+    @property
+    def periods(self) -> Ints:
+        return np.arange(self.first, self.last + self.horizon + 1)
+
+    @property
+    def block(self) -> int:
+        """The steps in a total: a week of days, or else the whole horizon."""
+        return min(DAYS_IN_WEEK, self.horizon) if self.calendar.name == "daily" else self.horizon
+
+    @property
+    def blocks(self) -> Matrix:
+        """[total, step]: ones mark the steps of each."""
+        total_of_step = np.arange(self.horizon) // self.block
+        return (total_of_step == np.arange(total_of_step[-1] + 1)[:, None]).astype(np.float64)
+
+    def by_period(self, counts: Mapping[int, int]) -> Ints:
+        """`counts` by stamp, added up for each period from the first to the last. Other stamps are left out."""
+        stamps, values = np.array(list(counts.items()), dtype=np.int64).reshape(-1, 2).T.copy()
+        places, length = self.calendar.index(stamps) - self.first, self.last - self.first + 1
+        inside = (places >= 0) & (places < length)
+        return np.bincount(places[inside], values[inside], length).astype(np.int64)
+
+    def part(self, table: Matrix, start: int, count: int) -> Matrix:
+        """The `count` periods from `start` of a table whose last axis is this timeline."""
+        return table[..., start - self.first : start - self.first + count]
+
+
+@dataclass(frozen=True)
+class Panel:
+    calendar: Calendar
+    first: int
+    last: int
+    horizon: int
+    window: tuple[int, int]
+    """The stamps of the rows that are history."""
+    activity: Activity
+    drivers: Drivers
+    parts: float = 1.0
+    """How many of the rows' own periods are summed into one."""
+    absent_is_zero: bool = True
+    """Whether a period without a row is one without sales, rather than unknown."""
+    signed: bool | None = None
+    """Whether values may be negative, if the user has said."""
+
+    @cached_property
+    def timeline(self) -> Timeline:
+        return Timeline(self.calendar, self.first, self.last, self.horizon)

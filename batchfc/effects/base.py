@@ -1,0 +1,73 @@
+"""What every effect answers: given a history, its terms in the regression and how to compute their columns."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from typing import NamedTuple
+
+from batchfc.data.history import Covariates, History
+from batchfc.stats.arrays import Floats, Matrix
+
+
+class Prior(NamedTuple):
+    """A normal prior on a coefficient, which is a log factor on sales per unit of its column."""
+
+    mean: float
+    sd: float
+
+
+class Term(NamedTuple):
+    """A column of the regression. Its fields decide how it is treated; its name is only shown."""
+
+    name: str
+    kind: str
+    """As in the `effects` table."""
+    prior: Prior
+    """Used until the panel's is known."""
+    reference: str = ""
+    """What it is compared with, where that can differ between cutoffs."""
+    limits: tuple[float, float] = (-math.inf, math.inf)
+    """The column is clipped to these, as an exponential effect would run away beyond its evidence."""
+    slow: bool = False
+    """Whether it changes so slowly that a wandering level can pass for it."""
+    incidental: bool = False
+    """Whether it is reported only where it is clear, since nobody asked for it."""
+    pattern: str | None = None
+    """The name under which it is reported together with others, as one range."""
+    remark: str = ""
+    """Words that follow its size in a description."""
+    marked_outside: tuple[float, float] = (-math.inf, math.inf)
+    """A chart marks the periods in which the column is outside this range."""
+
+    @property
+    def key(self) -> str:
+        """Terms of different series with the same key share a prior."""
+        return f"{self.kind}:{self.name}:{self.reference}"
+
+
+class Design(NamedTuple):
+    terms: Sequence[Term]
+    columns: Callable[[Covariates], Matrix]
+    """[term, period]. It is called with the history's covariates to fit, and with the horizon's added to forecast."""
+    notes: Sequence[str] = ()
+
+
+class PanelEffects(NamedTuple):
+    """What the panel had shown of the effects by a cutoff."""
+
+    priors: Mapping[str, Prior] = {}
+    """By `Term.key`."""
+    year: Floats | None = None
+    """The log factor that the other years predict for each period of the timeline."""
+
+
+class EffectSettings(NamedTuple):
+    holidays: str | None = None
+    """The code of a public holiday calendar."""
+    closures: bool = False
+    """Whether the user has said when the shop is closed."""
+    automatic: bool = False
+    """Whether effects that the user did not ask for are added, and the history is repaired."""
+
+
+Effect = Callable[[History, EffectSettings, PanelEffects], Design | None]
+"""Returns None for a series that it has nothing to say about."""

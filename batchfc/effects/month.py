@@ -1,0 +1,47 @@
+"""The time of the month, for paydays and benefits."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from batchfc.data.history import History
+from batchfc.data.panel import Timeline
+from batchfc.effects.base import Design, EffectSettings, PanelEffects, Prior, Term
+from batchfc.stats.arrays import Matrix
+
+DAILY_HARMONICS = 3
+"""The shortest wave lasts ten days, and so stays apart from the week. Weekly data can show only the first."""
+WAVE_PRIOR, DAY_PRIOR = Prior(0.0, 0.04), Prior(0.0, 0.1)
+"""For a sine or cosine, and for the month's first or last day. Tuned."""
+LEAST_DAYS = 120
+"""Four months, without which a series relies on the panel's pattern."""
+
+
+def time_of_month(history: History, settings: EffectSettings, panel: PanelEffects) -> Design | None:
+    """For days to weeks: Fourier terms over the month, and in daily data its first and last day."""
+    timeline = history.timeline
+    if not timeline.calendar.days_to_weeks:
+        return None
+    terms, table = _month_table(timeline)
+    if history.known * timeline.calendar.days < LEAST_DAYS and terms[0].key not in panel.priors:
+        return None
+    return Design(terms, lambda known: timeline.part(table, known.start, len(known.possible)))
+
+
+@lru_cache(maxsize=4)
+def _month_table(timeline: Timeline) -> tuple[list[Term], Matrix]:
+    day, length = timeline.calendar.days_of_month(timeline.periods)
+    daily = timeline.calendar.days == 1
+    columns = {}
+    for harmonic in range(1, DAILY_HARMONICS + 1 if daily else 2):
+        angle = 2 * np.pi * harmonic * day / length
+        columns[_term(f"cosine {harmonic}", WAVE_PRIOR, slow=True)] = np.cos(angle)
+        columns[_term(f"sine {harmonic}", WAVE_PRIOR, slow=True)] = np.sin(angle)
+    if daily:
+        columns[_term("first day", DAY_PRIOR, slow=False)] = day == 0
+        columns[_term("last day", DAY_PRIOR, slow=False)] = day == length - 1
+    return list(columns), np.array(list(columns.values()), dtype=np.float64)
+
+
+def _term(name: str, prior: Prior, slow: bool) -> Term:
+    return Term(name, "day-of-month", prior, slow=slow, pattern="time of month")

@@ -1,0 +1,23 @@
+"""From the job to the small settings of each stage."""
+
+from batchfc.effects.base import EffectSettings
+from batchfc.forecasting.settings import ForecastSettings
+from batchfc.identify.settings import OrderSettings
+from batchfc.job import Job
+from batchfc.uncertainty.columns import Columns
+
+
+def forecast_settings(job: Job) -> ForecastSettings:
+    combined = job.model == "auto"
+    return ForecastSettings(
+        model=job.model,
+        season=job.season,
+        transform=job.transform or ("auto" if combined else "none"),
+        bootstrap=job.intervals == "bootstrap",
+        orders=OrderSettings(*(getattr(job, name) for name in OrderSettings._fields)),
+        effects=EffectSettings(job.holidays, closures=bool(job.open), automatic=combined),
+    )
+
+
+def output_columns(job: Job) -> Columns:
+    return Columns(tuple(job.interval_levels), tuple(sorted(set(job.quantiles))))

@@ -1,0 +1,112 @@
+"""`auto`: a weighted mean of the families' forecasts, with a distribution that the panel calibrates."""
+
+from contextlib import suppress
+from enum import IntEnum
+
+import numpy as np
+
+from batchfc.data.history import History
+from batchfc.effects.adjustment import Impact
+from batchfc.forecasting.baseline import baseline_of
+from batchfc.forecasting.consensus import consensus_factors
+from batchfc.forecasting.families import FAMILIES
+from batchfc.forecasting.families.base import ModelInput
+from batchfc.forecasting.fitted import FittedSeries, Forecast
+from batchfc.forecasting.member import Member
+from batchfc.forecasting.specification import Specification
+from batchfc.models.base import DOUBT, FEW_VALUES, Unfit
+from batchfc.stats.arrays import Floats, Matrix
+from batchfc.stats.decompose import known_range
+from batchfc.uncertainty.spread import expected_errors
+
+MEMBERS = ("ets", *(name for name, family in FAMILIES.items() if any(family.weights) and name != "ets"))
+"""The first is the baseline, unless the average has to take its place."""
+_WEIGHTS = np.array([FAMILIES[name].weights for name in MEMBERS]).T
+DEFAULT_WEIGHTS = _WEIGHTS / _WEIGHTS.sum(axis=1, keepdims=True)
+"""[kind of series, member]. Tuned."""
+SPARSE = 0.4
+"""The share of zeros from which a series is sparse. Tuned."""
+AVERAGE_WEIGHT = 0.4
+"""For the average, where a series is too short for smoothing. Tuned."""
+STAND_IN = 0.5
+"""The share of the trees' weight that goes to the regression under them, in a panel too small for trees. Tuned."""
+LEAST_WEIGHT = 0.005
+"""A smaller weight is dropped: it would show as 0% to a planner."""
+
+
+class SeriesKind(IntEnum):
+    """In the order of `Weights`."""
+
+    REGULAR = 0
+    SPARSE = 1
+    INTRADAY = 2
+
+
+def kind_of(history: History) -> SeriesKind:
+    if history.zeros >= SPARSE * history.known:
+        return SeriesKind.SPARSE
+    if history.timeline.calendar.intraday:
+        return SeriesKind.INTRADAY
+    return SeriesKind.REGULAR
+
+
+def fit(specification: Specification, series: ModelInput) -> FittedSeries:
+    """Every member that suits the kind of series, and fits."""
+    history, members = series.history, []
+    for family in _families_for(series):
+        with suppress(Unfit):
+            members.append(specification.member(family, series))
+    if not members or members[0].family != "ets":
+        members.insert(0, specification.member("average", series))
+    short = history.known < FEW_VALUES
+    fallbacks = [f"only {history.known} known period(s): forecast from their level"] if short else []
+    return FittedSeries(specification, series, members, fallbacks)
+
+
+def forecast(fitted: FittedSeries, impact: Impact) -> Forecast:
+    series = fitted.series
+    history, snapshot = series.history, series.snapshot
+    members = [member.given(series, impact) for member in fitted.members]
+    forecasts = np.array([member.mean for member in members])
+    if not history.signed:
+        forecasts = np.maximum(forecasts, 0)
+    baseline = baseline_of(members[0], series.adjusted)
+    panel_weights = DEFAULT_WEIGHTS if snapshot.weights is None else snapshot.weights
+    weights = _weights(members, panel_weights[kind_of(history)], consensus_factors(members, forecasts, baseline))
+    level = weights @ forecasts
+
+    y = series.adjusted.untrimmed
+    errors = expected_errors(y, baseline, series.season, forecasts, level, impact.factor, history.signed)
+    if history.known < FEW_VALUES:  # too few errors to read features from
+        errors.features[:] = 0
+        errors.spreads = np.hypot(errors.spreads, DOUBT / history.known * level * impact.factor)
+    distribution = snapshot.calibration.distribution(
+        impact.restore(level), errors, fitted.support(impact), history.seed
+    )
+    return Forecast(fitted, impact, members, weights, distribution, errors)
+
+
+def member_forecasts(forecast: Forecast) -> tuple[Matrix, list[bool]]:
+    """[member of MEMBERS, step] in sales, where the combination stands in for any that is absent; and who is there."""
+    impact, signed = forecast.impact, forecast.fitted.series.history.signed
+    own = {member.family: impact.restore(member.mean) * impact.possible for member in forecast.members}
+    table = np.array([own.get(name, forecast.distribution.mean) for name in MEMBERS])
+    return table if signed else np.maximum(table, 0), [name in own for name in MEMBERS]
+
+
+def _families_for(series: ModelInput) -> list[str]:
+    if series.history.known < FEW_VALUES:
+        return ["pooled"]
+    _, _, low, high = known_range(series.adjusted.y)
+    if low == high == 0:
+        return []
+    return [name for name, weight in zip(MEMBERS, DEFAULT_WEIGHTS[kind_of(series.history)].tolist()) if weight]
+
+
+def _weights(members: list[Member], panel_weights: Floats, factors: Floats) -> Floats:
+    by_family = dict(zip(MEMBERS, panel_weights.tolist()), average=AVERAGE_WEIGHT)
+    if all(member.family != "boosted" for member in members):
+        by_family["pooled"] += STAND_IN * by_family["boosted"]
+    weights = factors * [by_family[member.family] for member in members]
+    weights[weights < LEAST_WEIGHT * weights.sum()] = 0
+    return weights / weights.sum()

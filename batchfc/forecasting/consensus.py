@@ -1,0 +1,46 @@
+"""Taking weight from the members that stray far from the best-fitting one.
+
+On a noisy series all members lie within a standard error of each other, and nothing changes. On a nearly exact one,
+those that cannot express its pattern would blur it.
+"""
+
+import numpy as np
+
+from batchfc.forecasting.member import Member
+from batchfc.models.base import FEW_VALUES
+from batchfc.models.ets import EtsFit
+from batchfc.models.sarima import SarimaFit
+from batchfc.stats.arrays import Floats, Matrix
+from batchfc.stats.jit import kernel
+from batchfc.stats.tolerances import TINY
+from batchfc.uncertainty.spread import Baseline
+
+FAR_BETTER, LEAST_TO_COMPARE = 8.0, 20
+"""SARIMA replaces smoothing as the best if its variance is so many times smaller, on so many periods. Tuned."""
+HALVING_DISTANCE, STEEPNESS = 3.0, 3
+"""The factor is 1 / (1 + (d / 3)³) for a mean squared distance of d variances: 0.96 at 1, and 0.04 at 9. Tuned."""
+FARTHEST = 1e6
+"""Keeps that power finite."""
+
+
+def consensus_factors(members: list[Member], forecasts: Matrix, baseline: Baseline) -> Floats:
+    """A factor on each member's weight, from their `forecasts` [member, step]. The first member is the baseline."""
+    smoothing = members[0].fitted
+    if baseline.known < FEW_VALUES or not isinstance(smoothing, EtsFit):
+        return np.ones(len(members))
+    for i, member in enumerate(members):
+        comparable = member.transform.power is None and baseline.known >= LEAST_TO_COMPARE
+        if comparable and isinstance(fit := member.fitted, SarimaFit) and FAR_BETTER * fit.sigma2 < smoothing.sigma2:
+            return _closeness(forecasts, i, member.covariance().diagonal().copy())
+    return _closeness(forecasts, 0, smoothing.sigma2 * baseline.propagation)
+
+
+@kernel
+def _closeness(forecasts: Matrix, best: int, variances: Floats) -> Floats:
+    factors = np.empty(len(forecasts))
+    for i in range(len(forecasts)):
+        distance = 0.0
+        for step in range(len(variances)):
+            distance += (forecasts[i, step] - forecasts[best, step]) ** 2 / (variances[step] + TINY)
+        factors[i] = 1 / (1 + min(distance / len(variances) / HALVING_DISTANCE, FARTHEST) ** STEEPNESS)
+    return factors

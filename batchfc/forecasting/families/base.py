@@ -1,0 +1,82 @@
+"""What every family answers, and what it is told about a series."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+from batchfc.data.history import History
+from batchfc.effects.adjustment import Adjusted, Impact
+from batchfc.forecasting.seasons import pooled_season, working_season
+from batchfc.identify.settings import OrderSettings
+from batchfc.learning.snapshots import Snapshot
+from batchfc.models.base import Fitted, Model, Table
+from batchfc.models.running import RunningStatistics, running_statistics
+from batchfc.stats.arrays import Floats
+
+
+@dataclass
+class ModelInput:
+    """One series at one cutoff, as the families see it."""
+
+    adjusted: Adjusted
+    season: int
+    """The detected period, or 1."""
+    cycles: tuple[int, ...]
+    """The periods that the calendar suggests, ascending."""
+    orders: OrderSettings
+    model: str
+    """The one that was asked for."""
+    snapshot: Snapshot
+    """What had been learned from the panel by the cutoff."""
+
+    @property
+    def history(self) -> History:
+        return self.adjusted.history
+
+    @property
+    def combined(self) -> bool:
+        """Whether the model is to be a member of `auto`."""
+        return self.model == "auto"
+
+    def working_season(self, y: Floats) -> int:
+        """The detected period or, where there is none, the calendar's, if `y` holds a whole cycle."""
+        return working_season(self.season, len(y), self.cycles)
+
+    @cached_property
+    def running_statistics(self) -> RunningStatistics:
+        """What the global models read, computed once for both."""
+        season = pooled_season(self.season, self.cycles)
+        return running_statistics(self.adjusted.y, season, self.history.timeline.horizon)
+
+
+class Specified(NamedTuple):
+    model: Model
+    evidence: Sequence[Table] = ()
+    """What the tests and searches saw, for `explain`."""
+
+
+class Weights(NamedTuple):
+    """Default weights in `auto` by kind of series, used until backtests are available. Only their ratios matter."""
+
+    regular: float = 0.0
+    sparse: float = 0.0
+    intraday: float = 0.0
+    """For regular series within the day, where a level that follows the last few hours misleads."""
+
+
+class Family(NamedTuple):
+    specify: Callable[[Floats, ModelInput], Specified]
+    """Chooses the model for the values that it will be fitted to. Raises `Unfit` if there is none."""
+    fallback: str | None = "average"
+    """The simpler family that stands in when this one is asked for by name and is unfit."""
+    weights: Weights = Weights()
+    """With any above 0, it is a member of `auto`."""
+    searched: bool = False
+    """Whether `specify` is costly. Then its choice serves later cutoffs too, where only `fit` is repeated."""
+    transformable: bool = False
+    """Whether `auto` fits it on a transformed scale."""
+    is_global: bool = False
+    """Whether its coefficients are the panel's. It then sees the adjusted series as it is, to the cutoff."""
+    with_covariates: Callable[[Fitted, ModelInput, Impact], Fitted] | None = None
+    """For a model that reads the future's drivers itself: the fitted model, given those."""

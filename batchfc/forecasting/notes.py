@@ -1,0 +1,26 @@
+"""The `notes` column: what a planner should know before trusting a series' forecast."""
+
+from batchfc.forecasting.fitted import Forecast
+
+RECENT_HORIZONS = 4
+"""A stock-out is mentioned while it lies within so many horizons of the end: the span of the default backtests."""
+
+
+def notes_on(forecast: Forecast, assumed_plan: bool) -> list[str]:
+    adjusted = forecast.fitted.series.adjusted
+    start, timeline = adjusted.history.start, adjusted.history.timeline
+    notes = [*forecast.fitted.fallbacks, *adjusted.effects.notes]
+    notes += [
+        f"{name} is far outside its history in the horizon, so its effect was capped" for name in forecast.impact.capped
+    ]
+    if assumed_plan:
+        notes.append(
+            "it has no recent sale and no plan, so flags were taken as off, and other drivers as they last were"
+        )
+    if len(adjusted.stock_outs) and adjusted.stock_outs[-1] >= len(adjusted.y) - RECENT_HORIZONS * timeline.horizon:
+        latest = timeline.calendar.text(start + int(adjusted.stock_outs[-1]))
+        notes.append(f"zeros up to {latest} were taken as a stock-out")
+    if shift := adjusted.shift:
+        since = timeline.calendar.text(start + shift.period)
+        notes.append(f"the level shifted by {shift.after / shift.before - 1:+.0%} on {since}")
+    return notes

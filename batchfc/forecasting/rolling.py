@@ -1,0 +1,79 @@
+"""The rolling-origin loop. Backtests, the published forecast and the trials that tune `auto` all come from it."""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from batchfc.data.batch import Future, SeriesBatch
+from batchfc.data.census import HASH_SPACE
+from batchfc.data.history import History
+from batchfc.forecasting.fitted import Forecast
+from batchfc.forecasting.forecaster import Forecaster
+from batchfc.forecasting.specification import Specification
+from batchfc.learning.schedule import SHARED_ORIGINS
+from batchfc.models.base import FEW_VALUES
+
+GROWTH = 1.15
+"""`auto` specifies a series anew when its history has grown by this factor. Tuned."""
+FINAL_GROWTH = 1.05
+"""A named model does so only for the published forecast, as its search is its whole cost. Tuned."""
+ENOUGH_CYCLES, ENOUGH_PERIODS = 2, 14
+"""A backtest needs either in known periods (and FEW_VALUES), or it would score the fallbacks and not the method."""
+
+
+class Origin(NamedTuple):
+    back: int
+    """The horizons between it and each series' end."""
+    forecast: bool = True
+    """If not, series are only specified here."""
+    fresh: bool = False
+    """Whether earlier specifications are dropped."""
+    hash_limit: int = HASH_SPACE
+    """Only the series whose hashes are lower take part."""
+
+
+def run_origins(backtests: int) -> list[Origin]:
+    """Those of a run. The last SHARED_ORIGINS are always there, so `backtests` cannot move the final forecast."""
+    earliest = max(backtests, SHARED_ORIGINS)
+    return [Origin(back, back <= backtests, fresh=back == SHARED_ORIGINS) for back in range(earliest, -1, -1)]
+
+
+def rolling_forecasts(
+    batch: SeriesBatch, plan: Future, forecaster: Forecaster, origins: Sequence[Origin]
+) -> Iterator[tuple[Origin, list[Forecast | None]]]:
+    """The forecasts from each origin, the earliest first. `plan` is the future after the series' ends."""
+    enough = _enough(forecaster.settings.cycles(batch.panel.calendar))
+    specifications: list[Specification | None] = [None] * len(batch)
+    for origin in origins:
+        cutoffs = batch.ends - origin.back * batch.panel.horizon
+        past = batch.until(np.where(batch.hashes < origin.hash_limit, cutoffs, batch.starts - 1))
+        histories = forecaster.histories(past)
+        if origin.back:
+            histories = [own if own and own.known >= enough and own.has_sold else None for own in histories]
+        if origin.fresh:
+            specifications = [None] * len(batch)
+        growth = _growth(forecaster.settings.combined, origin)
+        for i, history in enumerate(histories):
+            if history and _outgrown(specifications[i], history, growth):
+                specifications[i] = forecaster.specify(history)
+        if origin.forecast:
+            fitted = forecaster.fit(batch.ids, histories, specifications)
+            yield origin, fitted.forecast(batch.after(cutoffs) if origin.back else plan)
+
+
+def _enough(cycles: tuple[int, ...]) -> int:
+    return max(min(ENOUGH_CYCLES * cycles[0], ENOUGH_PERIODS), FEW_VALUES) if cycles else FEW_VALUES
+
+
+def _growth(combined: bool, origin: Origin) -> float:
+    if combined:
+        return GROWTH
+    return math.inf if origin.back else FINAL_GROWTH
+
+
+def _outgrown(specification: Specification | None, history: History, growth: float) -> bool:
+    if specification is None or specification.history.start != history.start:
+        return True
+    return len(history.y) >= growth * len(specification.history.y)

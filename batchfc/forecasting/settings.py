@@ -1,0 +1,27 @@
+"""The settings that shape a forecast."""
+
+from typing import NamedTuple
+
+from batchfc.data.calendar import Calendar
+from batchfc.effects.base import EffectSettings
+from batchfc.identify.settings import OrderSettings
+
+
+class ForecastSettings(NamedTuple):
+    model: str
+    """A family's name, or 'auto'."""
+    season: int | None
+    """The seasonal period, if the user gave it."""
+    transform: str
+    bootstrap: bool
+    """Whether a named model's errors are resampled, rather than normal."""
+    orders: OrderSettings
+    effects: EffectSettings
+
+    @property
+    def combined(self) -> bool:
+        return self.model == "auto"
+
+    def cycles(self, calendar: Calendar) -> tuple[int, ...]:
+        """The seasonal periods to expect, ascending."""
+        return (self.season,) if self.season else calendar.usual_periods

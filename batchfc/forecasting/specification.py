@@ -1,0 +1,84 @@
+"""The costly choices about a series: its period, its transform and its models' orders.
+
+They are made on one history and serve its later cutoffs too, where only the coefficients are estimated anew. Nothing
+else passes from one cutoff to the next, so a forecast does not depend on which earlier ones were made.
+"""
+
+from contextlib import suppress
+from functools import cached_property
+
+from batchfc.data.history import History
+from batchfc.effects.adjustment import adjust
+from batchfc.effects.regression import FittedEffects
+from batchfc.forecasting.families import FAMILIES
+from batchfc.forecasting.families.base import ModelInput, Specified
+from batchfc.forecasting.member import Member, fit_member, values_to_fit
+from batchfc.forecasting.seasons import working_season
+from batchfc.forecasting.settings import ForecastSettings
+from batchfc.identify.period import Period, detect_period
+from batchfc.learning.snapshots import Learned
+from batchfc.models.base import Unfit
+from batchfc.models.transform import IDENTITY, Transform, choose_transform
+
+
+class Specification:
+    """Each choice is made when it is first needed, so one that is never used costs nothing."""
+
+    def __init__(self, history: History, settings: ForecastSettings, learned: Learned) -> None:
+        self.history, self.settings, self.learned = history, settings, learned
+        self.cycles = settings.cycles(history.timeline.calendar)
+        self._searched: dict[str, Specified | None] = {}
+
+    @cached_property
+    def period(self) -> Period:
+        return Period(self.settings.season) if self.settings.season else detect_period(self.history.y, self.cycles)
+
+    @cached_property
+    def series(self) -> ModelInput:
+        """The history that the choices are made on, adjusted."""
+        return self._adjusted(self.history, None)
+
+    @cached_property
+    def transform(self) -> Transform:
+        return choose_transform(self.settings.transform, self.series.adjusted.y, self.period.season)
+
+    def model_input(self, history: History) -> ModelInput:
+        """`history`, which is this one or a later one of the same series, adjusted."""
+        return self.series if history is self.history else self._adjusted(history, self.series.adjusted.effects)
+
+    def member(self, family: str, series: ModelInput) -> Member:
+        """The family's model, fitted to `series`. Orders that no longer fit are chosen anew. Raises `Unfit`."""
+        transform = self._transform_of(family)
+        y = values_to_fit(family, series, transform)
+        if not FAMILIES[family].searched:
+            return fit_member(family, FAMILIES[family].specify(y, series), y, series, transform)
+        if series is not self.series and (specified := self._earlier_choice(family)):
+            with suppress(Unfit):
+                return fit_member(family, specified, y, series, transform)
+        return fit_member(family, self._search(family, series), y, series, transform)
+
+    def _earlier_choice(self, family: str) -> Specified | None:
+        if family not in self._searched:
+            with suppress(Unfit):
+                self._search(family, self.series)
+        return self._searched[family]
+
+    def _search(self, family: str, series: ModelInput) -> Specified:
+        self._searched.setdefault(family, None)
+        specified = FAMILIES[family].specify(values_to_fit(family, series, self._transform_of(family)), series)
+        if series is self.series:
+            self._searched[family] = specified
+        return specified
+
+    def _transform_of(self, name: str) -> Transform:
+        family = FAMILIES[name]
+        if self.settings.combined:
+            return self.transform if family.transformable else IDENTITY
+        # The last resort must not fail, and an inverse transform can.
+        return IDENTITY if family.is_global or family.fallback is None else self.transform
+
+    def _adjusted(self, history: History, start: FittedEffects | None) -> ModelInput:
+        settings, season, snapshot = self.settings, self.period.season, self.learned.at(history.cutoff)
+        cycle = working_season(season, len(history.y), self.cycles)
+        adjusted = adjust(history, cycle, settings.effects, snapshot.effects, start)
+        return ModelInput(adjusted, season, self.cycles, settings.orders, settings.model, snapshot)

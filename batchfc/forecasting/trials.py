@@ -1,0 +1,104 @@
+"""The tuning stage: trial forecasts on a sample of the panel give `auto` its weights and its calibration."""
+
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from batchfc.data.batch import Future, SeriesBatch
+from batchfc.data.history import actuals
+from batchfc.data.panel import Panel
+from batchfc.forecasting.combination import DEFAULT_WEIGHTS, kind_of, member_forecasts
+from batchfc.forecasting.fitted import Forecast
+from batchfc.forecasting.forecaster import Forecaster
+from batchfc.forecasting.isolation import Isolation
+from batchfc.forecasting.rolling import Origin, rolling_forecasts
+from batchfc.learning.schedule import TrainingStage
+from batchfc.learning.snapshots import Arrays
+from batchfc.learning.weights import learn_weights
+from batchfc.stats.arrays import Matrix
+from batchfc.uncertainty.calibration import Outcomes, calibrate, mean_correlations
+
+DATES_FOR_HALF_TRUST, MOST_DATES = 6, 14
+"""The trials count half against the defaults when they cover so many dates, at most so many for an origin. Tuned."""
+
+
+class Trials(NamedTuple):
+    """Forecasts under the default weights, and what followed. Stacked, each field has the trials as its first axis."""
+
+    end: np.ndarray
+    """The period of the last actual."""
+    kind: np.ndarray
+    signed: np.ndarray
+    whole: np.ndarray
+    y: np.ndarray
+    """[step], like the uncorrected `spreads`."""
+    forecasts: np.ndarray
+    """[member, step]"""
+    present: np.ndarray
+    """[member]"""
+    spreads: np.ndarray
+    features: np.ndarray
+    """[step, feature]"""
+    correlations: np.ndarray
+    """[total]"""
+
+
+def gather_trials(
+    batches: Iterable[tuple[SeriesBatch, Future]], forecaster: Forecaster, stage: TrainingStage
+) -> Arrays:
+    """The fields of `Trials`, or nothing if no series is long enough."""
+    count = len(stage.samples)
+    origins = [Origin(count - k, hash_limit=sample.hash_limit) for k, sample in enumerate(stage.samples)]
+    trials: list[Trials] = []
+    for batch, plan in batches:
+        n, blocks = len(batch), batch.panel.timeline.blocks
+        for origin, forecasts in rolling_forecasts(batch, plan, forecaster, origins):
+            later = batch.until(batch.ends - (origin.back - 1) * batch.panel.horizon)
+            found = forecaster.isolation.map(batch.ids, _trial, forecasts, [later] * n, range(n), [blocks] * n)
+            trials += filter(None, found)
+    return {name: np.array(values) for name, values in zip(Trials._fields, zip(*trials))}
+
+
+def _trial(forecast: Forecast, later: SeriesBatch, i: int, blocks: Matrix) -> Trials:
+    """`later` ends where the forecast does."""
+    history, errors, possible = forecast.fitted.series.history, forecast.errors, forecast.impact.possible
+    assert errors is not None
+    errors.spreads = errors.spreads * possible
+    forecasts, present = member_forecasts(forecast)
+    if not np.isfinite(forecasts.sum() + errors.features.sum() + errors.spreads.sum()):
+        raise ArithmeticError("its trial forecast overflowed")
+    return Trials(
+        end=np.array(history.cutoff + len(possible)),
+        kind=np.array(kind_of(history)),
+        signed=np.array(history.signed),
+        whole=np.array(history.whole),
+        y=np.where(possible, actuals(later, i)[0][-len(possible) :], 0.0),
+        forecasts=forecasts,
+        present=np.array(present),
+        spreads=errors.spreads,
+        features=errors.features,
+        correlations=mean_correlations(errors, blocks),
+    )
+
+
+def learn_tuning(parts: Sequence[Arrays], date: int, panel: Panel, isolation: Isolation) -> Arrays:
+    """From the trials whose actuals had all arrived by `date`."""
+    parts = [part for part in parts if part and (part["end"] <= date).any()]
+    if not parts:
+        return {}
+    trials = Trials(*(np.concatenate([part[name][part["end"] <= date] for part in parts]) for name in Trials._fields))
+    # The series of a panel share their surprises, so it is the dates that count, as much as the rows.
+    dates = len(np.unique(trials.end)) * min(panel.horizon, MOST_DATES)
+    trust = dates / (dates + DATES_FOR_HALF_TRUST)
+
+    weights = DEFAULT_WEIGHTS.copy()
+    for kind, default in enumerate(DEFAULT_WEIGHTS):
+        own = Trials(*(values[trials.kind == kind] for values in trials))
+        weights[kind] = learn_weights(own.forecasts, own.y, own.spreads, own.present, default, trust)
+    mean = (trials.forecasts * weights[trials.kind][:, :, None]).sum(axis=1)
+    outcomes = Outcomes(
+        trials.y, mean, trials.spreads, trials.features, trials.correlations, trials.signed, trials.whole
+    )
+    calibration = calibrate(outcomes, panel.timeline.blocks, trust)
+    return {"weights": weights} | {name: np.asarray(values) for name, values in calibration._asdict().items()}

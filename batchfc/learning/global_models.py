@@ -1,0 +1,91 @@
+"""Training the pooled regression and the boosted trees, on pairs of origin and step drawn from each series."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from batchfc.effects.adjustment import Adjusted
+from batchfc.learning.snapshots import Arrays
+from batchfc.learning.tree_covariates import tree_covariates
+from batchfc.models.features import STEP, rows_at
+from batchfc.models.pooled import cross_products, linear_part, ridge_coefficients, step_groups
+from batchfc.models.running import RunningStatistics
+from batchfc.models.trees import grow
+from batchfc.stats.arrays import Ints, Matrix
+
+LINEAR_ROWS = 600
+"""The pairs that are drawn from each series. Tuned."""
+TREE_ROWS, LEAST_TREE_ROWS, LEAST_TREE_SERIES = 100_000, 10_000, 30
+"""The trees' rows from the whole sample, which they fit in a second or two; and the least that they need. Tuned."""
+WINDOW, WINDOW_CYCLES = 730, 4
+"""Origins are drawn from the latest two years of days, or four horizons or cycles if those are longer."""
+LARGEST_TARGET = 8.0
+"""Errors are cut at this many units, so that a few spikes do not decide the coefficients. Tuned."""
+LARGEST_WEIGHT = 5.0
+"""A pair counts by its effects' factor, as its error does in sales, up to this many times the mean. Tuned."""
+
+
+class TrainingRows:
+    """Collects the pairs of one part of the sample."""
+
+    def __init__(self, horizon: int, sample_size: int, driver_rows: Ints | None, cycles: tuple[int, ...]) -> None:
+        """`driver_rows` are those that the trees see; None if no trees are wanted."""
+        self.horizon, self.driver_rows, self.cycles = horizon, driver_rows, cycles
+        self.tree_share = max(TREE_ROWS // max(sample_size, 1), 1)
+        self._products: np.ndarray | None = None
+        self._tables: list[Matrix] = []
+
+    def add(self, adjusted: Adjusted, statistics: RunningStatistics) -> None:
+        y, history, groups = adjusted.y, adjusted.history, step_groups(self.horizon)
+        origins, steps = self._draw(y, statistics.season, history.seed)
+        rows, bases, units = rows_at(*statistics, origins, steps)
+        targets = np.clip((y[origins + steps] - bases) / units, -LARGEST_TARGET, LARGEST_TARGET)
+        weights = np.minimum(adjusted.factors[origins + steps] / adjusted.factors.mean(), LARGEST_WEIGHT)
+        targets[units == 0] = weights[units == 0] = 0
+        if not len(targets):
+            return
+        if not np.isfinite(targets.sum() + rows.sum()):
+            raise ArithmeticError("its features overflowed")
+        products = cross_products(rows, targets, weights, groups[steps - 1], groups[-1] + 1)
+        self._products = products if self._products is None else self._products + products
+        if self.driver_rows is not None:
+            kept = slice(self.tree_share)
+            known = tree_covariates(
+                history, history.covariates, adjusted.factors, self.driver_rows, self.cycles, origins[kept], steps[kept]
+            )
+            self._tables.append(np.column_stack([rows[kept], known, targets[kept], weights[kept]]).astype(np.float32))
+
+    def arrays(self) -> Arrays:
+        arrays = {} if self._products is None else {"products": self._products}
+        if self._tables:
+            arrays |= {"table": np.vstack(self._tables), "series": np.array(len(self._tables))}
+        return arrays
+
+    def _draw(self, y: np.ndarray, season: int, seed: int) -> tuple[Ints, Ints]:
+        """Origins and steps, in random order, whose targets are known."""
+        first = max(len(y) - max(WINDOW, WINDOW_CYCLES * max(self.horizon, season)), 0)
+        pairs = (len(y) - 1 - first) * self.horizon
+        drawn = np.random.default_rng(seed).choice(pairs, min(max(LINEAR_ROWS, self.tree_share), pairs), replace=False)
+        origins, steps = first + drawn // self.horizon, 1 + drawn % self.horizon
+        usable = origins + steps < len(y)
+        usable[usable] = ~np.isnan(y[(origins + steps)[usable]])
+        return origins[usable], steps[usable]
+
+
+def learn_regression(parts: Sequence[Arrays]) -> Matrix | None:
+    """[group of steps, term], or None without any pair."""
+    products = [part["products"] for part in parts if "products" in part]
+    return ridge_coefficients(np.sum(products, axis=0)) if products else None
+
+
+def learn_trees(parts: Sequence[Arrays], coefficients: Matrix, horizon: int) -> Arrays:
+    """The arrays of `Trees` for what the regression leaves; none if the sample is too small."""
+    parts = [part for part in parts if "table" in part]
+    if sum(len(part["table"]) for part in parts) < LEAST_TREE_ROWS:
+        return {}
+    if sum(part["series"] for part in parts) < LEAST_TREE_SERIES:
+        return {}
+    table = np.vstack([part["table"] for part in parts])
+    rows, targets, weights = table[:, :-2], table[:, -2], table[:, -1]
+    groups = step_groups(horizon)[rows[:, STEP].astype(np.int64).clip(1) - 1]
+    return grow(rows, targets - linear_part(coefficients, rows.astype(np.float64), groups), weights)._asdict()

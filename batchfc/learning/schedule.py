@@ -1,0 +1,88 @@
+"""The training stages that a run needs: at which dates each learns, and from which series.
+
+--backtests only ever adds dates that the published forecast does not use, so it cannot move that forecast.
+"""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from batchfc.data.census import Census
+from batchfc.data.panel import Panel
+
+SHARED_ORIGINS = 3
+"""The origins before the last at which every run is laid out alike, whether or not they are scored: the default."""
+TRIAL_ORIGINS = SHARED_ORIGINS + 6
+"""The origins of trial forecasts, in horizons back. Six lie before the default backtests, to calibrate those."""
+LEAST_SPAN = 7
+"""Nothing is learned from a panel's first seven periods: no series in them is long enough to forecast from."""
+GROWTH, MOST_SNAPSHOTS = 1.2, 4
+"""Before the last date, the panel is learned anew when it has grown by this factor, at most so often. Tuned."""
+STAGGERED_DATES = 5
+"""Series that end on their own dates may use only what was learned by then, so the span is cut in fifths."""
+SAMPLE, SAMPLE_SHARE, LARGEST_SAMPLE = 1000, 1 / 30, 20_000
+"""The series to learn from: 1,000, or a thirtieth of a large panel, which keeps the cost to a few percent."""
+SAMPLE_PERIODS, LEAST_SAMPLE = 2_000_000, 50
+"""Very long series are fewer, so that the sample holds no more periods than one reading task does."""
+TRIAL_SAMPLE, POOLED_SAMPLE = 200, 50_000
+"""For the trials, each of which costs a whole forecast; and for --model pooled, which has no other cost."""
+
+
+class Sample(NamedTuple):
+    """The `size` series that had begun by `date` and have the lowest hashes."""
+
+    date: int
+    size: int
+    hash_limit: int
+
+
+class TrainingStage(NamedTuple):
+    name: str
+    dates: tuple[int, ...]
+    """It learns once for each of these, from the periods up to it."""
+    samples: tuple[Sample, ...]
+    """One for each date; for the trials, one for each origin, from the earliest."""
+
+
+def training_stages(model: str, backtests: int, panel: Panel, census: Census) -> list[TrainingStage]:
+    if model not in ("auto", "pooled"):
+        return []
+
+    def cutoffs(earliest: int, latest: int) -> list[int]:
+        """The panel's, from so many horizons back to so many."""
+        return [panel.last - back * panel.horizon for back in range(earliest, latest - 1, -1)]
+
+    shared = TRIAL_ORIGINS if model == "auto" else SHARED_ORIGINS
+    if panel.absent_is_zero:
+        dates = _thinned(cutoffs(backtests, shared + 1), panel) + _thinned(cutoffs(shared, 1), panel)
+        tuned = cutoffs(min(backtests, TRIAL_ORIGINS - 1), 1)
+    else:
+        span = panel.last - panel.first
+        staggered = [panel.first + span * k // STAGGERED_DATES for k in range(1, STAGGERED_DATES)]
+        dates = _thinned({*cutoffs(shared, 1), *staggered}, panel)
+        tuned = sorted({*cutoffs(SHARED_ORIGINS, 1), *staggered})
+    dates.append(panel.last)
+    samples = tuple(_sample(model, date, panel, census) for date in dates)
+    stages = [TrainingStage(name, tuple(dates), samples) for name in ("effects", "models")]
+    if model == "auto":
+        tuned = [date for date in tuned if date >= panel.first + LEAST_SPAN]
+        trials = tuple(_sample(model, date, panel, census, TRIAL_SAMPLE) for date in cutoffs(TRIAL_ORIGINS, 1))
+        stages.append(TrainingStage("tuning", (*tuned, panel.last), trials))
+    return stages
+
+
+def _thinned(cutoffs: Iterable[int], panel: Panel) -> list[int]:
+    """The earliest, and the latest of those at which the panel has grown by GROWTH."""
+    dates: list[int] = []
+    for cutoff in sorted(cutoffs):
+        span = cutoff - panel.first
+        if span >= LEAST_SPAN and (not dates or span >= GROWTH * (dates[-1] - panel.first)):
+            dates.append(cutoff)
+    return dates[:1] + dates[1:][1 - MOST_SNAPSHOTS :]
+
+
+def _sample(model: str, date: int, panel: Panel, census: Census, largest: int = LARGEST_SAMPLE) -> Sample:
+    series = census.series(date)
+    affordable = max(SAMPLE_PERIODS // max(date - panel.first + 1, 1), LEAST_SAMPLE)
+    wanted = min(max(min(SAMPLE, affordable), int(SAMPLE_SHARE * series)), largest)
+    size = min(series, POOLED_SAMPLE if model == "pooled" else wanted)
+    return Sample(date, size, census.hash_limit(size, date))

@@ -1,1 +1,0 @@
-"""One series in, one result out."""

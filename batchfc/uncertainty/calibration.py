@@ -1,0 +1,137 @@
+"""Fitting `auto`'s spread, shape and correlation to the errors of trial forecasts on the panel."""
+
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from batchfc.stats.arrays import Flags, Floats, Matrix
+from batchfc.stats.least_squares import gram, solve
+from batchfc.uncertainty.distribution import Distribution, Moments, Support, from_moments
+from batchfc.uncertainty.shapes import GAMMA, GRID, SMALL_COUNT, VARIATIONS, grid_quantiles
+from batchfc.uncertainty.spread import FEATURES, Errors, corrected
+
+LEAST_ERRORS = 20
+"""With fewer, not one is expected outside the 95% range."""
+ROUNDING_ERROR = 1e-9
+"""A spread below this share of the mean belongs to an exact series, which says nothing of the others."""
+RIDGE, RIDGE_PER_ERROR = 30.0, 0.02
+"""The pull of γ toward its default: fixed, and growing with the errors as far as their dates are few. Tuned."""
+LARGEST_ERROR = 5.0
+"""In spreads. Larger errors are cut to it, and are left to the shape's tails. Tuned."""
+ITERATIONS, STEP_LENGTH = 20, 0.7
+"""Of Fisher scoring. Short steps keep it from overshooting, and twenty leave 0.3²⁰ of the distance."""
+TAIL_ERRORS_FOR_HALF_TRUST = 8
+"""A quantile moves halfway to the observed one when so many errors are expected beyond it. Tuned."""
+COMMON_SHARES = np.array([0.0, -1.0, -0.75, -0.5, -0.25, 0.025, 0.05, 0.1, 0.15, 0.2, 0.3, 0.4, 0.6, 0.8])
+"""The candidates. They are dense above 0, where a sum's variance grows fastest."""
+SCORED = np.flatnonzero(np.isin(GRID.round(3), [0.025, 0.1, 0.9, 0.975]))
+"""The places in GRID of the 80% and 95% bounds, whose pinball loss chooses among them."""
+
+
+class Calibration(NamedTuple):
+    """The defaults are used until backtests are available."""
+
+    coefficients: Floats = np.array(list(FEATURES.values()))
+    """γ, for each of the spread's features."""
+    shapes: Matrix = GAMMA
+    common_share: float = 0.0
+    """Of the errors' variance, that all steps have in common beyond what the series' own model says."""
+
+    def distribution(self, mean: Floats, errors: Errors, support: Support, seed: int) -> Distribution:
+        spreads = corrected(errors.spreads, errors.features, self.coefficients)
+        moments = Moments(spreads, self.shapes[:1] if support.signed else self.shapes)
+        return from_moments(mean, moments, partial(errors.correlation, self.common_share), support, seed, True)
+
+
+class Outcomes(NamedTuple):
+    """Trial forecasts and what happened."""
+
+    y: Matrix
+    """[trial, step], like `mean` and the uncorrected `spreads`."""
+    mean: Matrix
+    spreads: Matrix
+    features: np.ndarray
+    """[trial, step, feature]"""
+    correlations: Matrix
+    """[trial, total]: from `mean_correlations`."""
+    signed: Flags
+    """[trial], like `whole`."""
+    whole: Flags
+
+
+def mean_correlations(errors: Errors, blocks: Matrix) -> Floats:
+    """For each of `blocks` [total, step]: the mean correlation between its steps, weighted by their spreads."""
+    loadings = blocks * corrected(errors.spreads, errors.features, Calibration().coefficients)
+    variances = np.einsum("bi,ij,bj->b", loadings, errors.correlation(), loadings)
+    independent, identical = (loadings * loadings).sum(axis=1), loadings.sum(axis=1) ** 2
+    several = identical > independent
+    return np.where(several, variances - independent, 0) / np.where(several, identical - independent, 1)
+
+
+def calibrate(outcomes: Outcomes, blocks: Matrix, trust: float) -> Calibration:
+    """`trust`, from 0 to 1, is how far the dates of the trials speak for others. The rest stays with the defaults."""
+    y, mean = outcomes.y, outcomes.mean
+    usable = (outcomes.spreads > ROUNDING_ERROR * np.abs(mean)) & ~np.isnan(y)
+    if usable.sum() < LEAST_ERRORS:
+        return Calibration()
+    coefficients = _coefficients((y - mean)[usable], outcomes.spreads[usable], outcomes.features[usable], trust)
+    spreads = corrected(outcomes.spreads.ravel(), outcomes.features.reshape(y.size, -1), coefficients).reshape(y.shape)
+
+    signed, counts = outcomes.signed[:, None], (outcomes.whole & ~outcomes.signed)[:, None]
+    shaped = usable & ~(counts & (mean <= SMALL_COUNT))
+    variations = np.where(signed, 0, spreads / np.maximum(mean, spreads / VARIATIONS[-1]))
+    shapes = _shapes(((y - mean) / spreads)[shaped], variations[shaped], trust)
+    return Calibration(coefficients, shapes, trust * _common_share(outcomes, spreads, shapes, blocks))
+
+
+def _coefficients(errors: Floats, spreads: Floats, features: Matrix, trust: float) -> Floats:
+    """γ by Fisher scoring of the normal likelihood, with a ridge toward the default."""
+    default = Calibration().coefficients
+    ridge = RIDGE + RIDGE_PER_ERROR * len(errors) * (1 - trust)
+    information = 2 * gram(features.T.copy()) + ridge * np.eye(len(default))
+    coefficients = default.copy()
+    for _ in range(ITERATIONS):
+        squares = np.minimum((errors / corrected(spreads, features, coefficients)) ** 2, LARGEST_ERROR**2)
+        gradient = np.einsum("ij,i->j", features, squares - 1) - ridge * (coefficients - default)
+        coefficients += STEP_LENGTH * solve(information, gradient)
+    return default + trust * (coefficients - default)
+
+
+def _shapes(errors: Floats, variations: Floats, trust: float) -> Matrix:
+    """[variation, probability]: the quantiles of the standardised `errors` near each variation, shrunk to GAMMA."""
+    order = np.argsort(errors, kind="stable")
+    errors, variations = errors[order], variations[order]
+    shapes = GAMMA.copy()
+    for k, node in enumerate(np.eye(len(VARIATIONS))):
+        weights = np.interp(variations, VARIATIONS, node).cumsum()
+        if weights.any():
+            observed = errors[np.minimum(np.searchsorted(weights, GRID * weights[-1]), len(weights) - 1)]
+            in_tail = weights[-1] * np.minimum(GRID, 1 - GRID)
+            shapes[k] += trust * in_tail / (in_tail + TAIL_ERRORS_FOR_HALF_TRUST) * (observed - shapes[k])
+    return np.sort(shapes, axis=1)
+
+
+def _common_share(outcomes: Outcomes, spreads: Matrix, shapes: Matrix, blocks: Matrix) -> float:
+    """The candidate under which the bounds of the trials' totals have the least pinball loss."""
+
+    def totals(values: Matrix) -> Matrix:
+        return np.add.reduceat(values, blocks.argmax(axis=1), axis=1)
+
+    y, mean = totals(outcomes.y), totals(outcomes.mean)
+    independent, identical = totals(spreads**2), totals(spreads) ** 2
+    usable = (independent > (ROUNDING_ERROR * mean) ** 2) & ~np.isnan(y)
+    if usable.sum() < LEAST_ERRORS:
+        return 0.0
+    signed, whole = outcomes.signed[:, None], outcomes.whole[:, None]
+    kinds = [(usable & signed, shapes[:1], False)]
+    kinds += [(usable & ~signed & (whole == counts), shapes, counts) for counts in (False, True)]
+    losses = np.zeros(len(COMMON_SHARES))
+    for i, share in enumerate(COMMON_SHARES):
+        correlations = (1 - abs(share)) * outcomes.correlations + max(share, 0)
+        deviations = np.sqrt(np.abs(independent + correlations * (identical - independent)))
+        for rows, own_shapes, counts in kinds:
+            misses = y[rows, None] - grid_quantiles(mean[rows], deviations[rows], own_shapes, counts)[:, SCORED]
+            pinball = np.maximum(GRID[SCORED] * misses, (GRID[SCORED] - 1) * misses).sum(axis=1)
+            losses[i] += (pinball / np.sqrt(independent[rows])).sum()
+    return float(COMMON_SHARES[losses.argmin()])

@@ -1,0 +1,65 @@
+"""The distribution that a linear model's own errors imply: normal, or resampled from its residuals."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from batchfc.stats.arrays import Floats, Matrix
+from batchfc.uncertainty.distribution import (
+    PATHS,
+    Distribution,
+    Moments,
+    Support,
+    correlated,
+    correlation_of,
+    from_moments,
+    sample_grid,
+)
+from batchfc.uncertainty.shapes import NORMAL
+
+LEAST_RESIDUALS = 8
+"""Fewer have no tails to speak of, since the extremes of n values hold only (n − 1)/(n + 1) between them."""
+
+
+class LinearForecast(NamedTuple):
+    """On the scale that the model was fitted on."""
+
+    centre: Floats
+    covariance: Matrix
+    """[step, step], of the errors around `centre`."""
+
+    @property
+    def spreads(self) -> Floats:
+        return np.sqrt(np.abs(self.covariance.diagonal()))
+
+
+def normal(mean: Floats, forecast: LinearForecast, factor: Floats, support: Support, seed: int) -> Distribution:
+    """Normal errors around `mean`, which are those of `forecast` times `factor`."""
+    moments = Moments(forecast.spreads * factor, NORMAL)
+    return from_moments(mean, moments, partial(correlation_of, forecast.covariance), support, seed, whole_bounds=False)
+
+
+def transformed(
+    mean: Floats,
+    forecast: LinearForecast,
+    to_sales: Callable[[Matrix], Matrix],
+    residuals: Floats | None,
+    support: Support,
+    seed: int,
+) -> Distribution:
+    """Errors that are normal on the model's scale, or drawn from its `residuals` if given (the bootstrap).
+
+    `to_sales` must be increasing, and take values with the steps along the last axis.
+    """
+    correlation = partial(correlation_of, forecast.covariance)
+    residuals = np.empty(0) if residuals is None else residuals[~np.isnan(residuals)]
+    if len(residuals) >= LEAST_RESIDUALS and residuals.std() > 0:
+        standardised = (residuals - residuals.mean()) / residuals.std()
+        shocks = np.random.default_rng(seed).choice(standardised, (PATHS, len(mean)))
+        errors = sample_grid(correlated(shocks, correlation())).T
+    else:
+        errors = NORMAL.T
+    grid = to_sales(forecast.centre + errors * forecast.spreads).T
+    return Distribution(mean, np.ascontiguousarray(grid), correlation, support, seed)

@@ -1,0 +1,189 @@
+"""The standard deviation of `auto`'s error at each step, and the correlation between the steps.
+
+    spread[h] = root mean square of a simple model's one-step errors × the effects' factor[h] × exp(γ · features[h])
+
+Each feature is the log of something that makes this forecast less certain than that model's errors suggest.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from batchfc.stats.arrays import Floats, Matrix
+from batchfc.stats.jit import kernel
+from batchfc.stats.least_squares import dot
+from batchfc.stats.polynomials import psi_covariance, psi_weights
+from batchfc.uncertainty.distribution import correlation_of
+
+FEATURES = {
+    "constant": 0.0,
+    "recent errors": 0.3,
+    "long-run errors": 0.15,
+    "mean": 0.65,
+    "effects": 0.2,
+    "step": 0.0,
+    "propagation": 1.0,
+    "outliers": 0.0,
+    "disagreement": 0.3,
+    "shortness": 1.5,
+    "season's errors": 0.4,
+}
+"""With the default γ, used until backtests are available. Tuned, but for the 1 that theory gives propagation."""
+_COUNT = len(FEATURES)
+CONSTANT, RECENT, LONG_RUN, MEAN, EFFECTS, STEP, PROPAGATION, OUTLIERS, DISAGREEMENT, SHORTNESS, SEASON = range(_COUNT)
+
+USUAL_MEMORY, RECENT_MEMORY, LONG_MEMORY = 0.98, 0.88, 0.998
+"""The weight of an error relative to the next, for means over about 50, 8 and 500 periods. Tuned."""
+SEASON_MEMORY, SEASON_PRIOR_CYCLES = 0.97, 6.0
+"""The same for cycles; and the cycles' worth of evidence that all seasons err alike. Tuned."""
+LEAST_RECENT, LEAST_MEAN, LARGEST_RATIO = 0.1, 0.01, 10.0
+"""Limits on the ratios whose logs are features, so that no single one can decide. Tuned."""
+USUAL_EFFECT, USUAL_LOG_STEP = 0.1, 1.0
+"""Subtracted from those features, so that the constant stays near 0: a 10% effect, and the third step."""
+NORMAL_ABSOLUTE = math.sqrt(2 / math.pi)
+"""The mean absolute error over the root mean square, for normal errors."""
+LARGEST_LOG_CORRECTION = 6.0
+"""Keeps a spread finite. It is above the propagation of a random walk over the longest gap and horizon, 3.9."""
+PERSISTENCE = 0.6
+"""The share of the one-step errors' autocorrelation that carries into the horizon. Tuned."""
+
+
+class Baseline(NamedTuple):
+    """A simple model of the series, against whose errors the spread is measured."""
+
+    fitted: Floats
+    """Its one-step forecasts over the history; NaN where it has none."""
+    psi: Floats
+    """How an error carries into later steps, from the last known period to the end of the horizon."""
+    gap: int
+    """The unknown periods between the last known one and the horizon."""
+    known: int
+    """The known periods. The level was estimated from them, and its error is common to all steps."""
+
+    @property
+    def propagation(self) -> Floats:
+        """The variance at each step of the horizon, per unit of one-step variance."""
+        return (self.psi * self.psi).cumsum()[self.gap :] + 1 / self.known
+
+
+@dataclass(slots=True)
+class Errors:
+    """What is expected of a forecast's errors, before the panel calibrates it."""
+
+    spreads: Floats
+    """[step], uncorrected."""
+    features: Matrix
+    """[step, feature]"""
+    baseline: Baseline
+    autocorrelation: float
+    """Of the one-step errors, at lag 1."""
+
+    def correlation(self, common_share: float = 0.0) -> Matrix:
+        """[step, step]: the baseline's, with AR(1) shocks; see `with_common_share`."""
+        _, psi, gap, known = self.baseline
+        carried = psi_weights(np.array([1.0, -PERSISTENCE * self.autocorrelation]), psi, len(psi))
+        return with_common_share(correlation_of(psi_covariance(carried, 1.0)[gap:, gap:] + 1 / known), common_share)
+
+
+def with_common_share(correlation: Matrix, share: float) -> Matrix:
+    """`correlation` moved by `share` toward one error that all steps have; if negative, toward independence."""
+    extreme = 1.0 if share > 0 else np.eye(len(correlation))
+    return (1 - abs(share)) * correlation + abs(share) * extreme
+
+
+def expected_errors(
+    y: Floats, baseline: Baseline, season: int, forecasts: Matrix, mean: Floats, factor: Floats, signed: bool
+) -> Errors:
+    """For the combination `mean` [step] of the members' `forecasts` [member, step] of the adjusted series `y`."""
+    features, spread, autocorrelation = _features(
+        y, baseline.fitted, season, forecasts, mean, factor, baseline.propagation, signed
+    )
+    return Errors(spread * factor, features, baseline, autocorrelation)
+
+
+@kernel
+def corrected(spreads: Floats, features: Matrix, coefficients: Floats) -> Floats:
+    """spreads × exp(features · coefficients)"""
+    out = np.empty(len(spreads))
+    for i in range(len(spreads)):
+        out[i] = spreads[i] * math.exp(min(dot(coefficients, features[i]), LARGEST_LOG_CORRECTION))
+    return out
+
+
+@kernel
+def _error_moments(y: Floats, fitted: Floats, memory: float) -> tuple[float, float, float, float, int]:
+    """Weighted means, which favour the latest periods, of e², |e|, |fitted| and e[t] e[t−1]; and the errors' count."""
+    square, absolute, size, product, weight = 0.0, 0.0, 0.0, 0.0, 0.0
+    previous, count = 0.0, 0
+    for t in range(len(y)):
+        error = y[t] - fitted[t]
+        if not math.isnan(error):
+            square = memory * square + error * error
+            absolute = memory * absolute + abs(error)
+            size = memory * size + abs(fitted[t])
+            product = memory * product + error * previous
+            weight = memory * weight + 1
+            previous = error
+            count += 1
+    weight = max(weight, 1.0)
+    return square / weight, absolute / weight, size / weight, product / weight, count
+
+
+@kernel
+def _season_ratios(y: Floats, fitted: Floats, season: int, count: int) -> Floats:
+    """Each season's absolute errors per unit of forecast, over those of all seasons, shrunk toward 1."""
+    errors, sizes = np.zeros(season), np.zeros(season)
+    all_errors, all_sizes = 0.0, 0.0
+    for phase in range(season):
+        for t in range(phase, len(y), season):
+            if not math.isnan(y[t] - fitted[t]):
+                errors[phase] = SEASON_MEMORY * errors[phase] + abs(y[t] - fitted[t])
+                sizes[phase] = SEASON_MEMORY * sizes[phase] + abs(fitted[t])
+        all_errors += errors[phase]
+        all_sizes += sizes[phase]
+    periods = min(count, season / (1 - SEASON_MEMORY))
+    prior = SEASON_PRIOR_CYCLES * all_sizes / periods
+    for phase in range(season):
+        errors[phase] = (errors[phase] * all_sizes / all_errors + prior) / (sizes[phase] + prior)
+    return errors
+
+
+@kernel
+def _features(
+    y: Floats,
+    fitted: Floats,
+    season: int,
+    forecasts: Matrix,
+    mean: Floats,
+    factor: Floats,
+    propagation: Floats,
+    signed: bool,
+) -> tuple[Matrix, float, float]:
+    """[step, feature]; the root mean square of the one-step errors; and their autocorrelation."""
+    features = np.zeros((len(mean), _COUNT))
+    variance, absolute, size, _, count = _error_moments(y, fitted, USUAL_MEMORY)
+    if not variance > 0:
+        return features, 0.0, 0.0
+    recent = _error_moments(y, fitted, RECENT_MEMORY)[0]
+    long_run, _, _, product, _ = _error_moments(y, fitted, LONG_MEMORY)
+    by_season = _season_ratios(y, fitted, season, count)
+    for step in range(len(mean)):
+        disagreement = 0.0
+        for member in range(len(forecasts)):
+            disagreement += (forecasts[member, step] - mean[step]) ** 2 / len(forecasts)
+        row = features[step]
+        row[CONSTANT] = 1.0
+        row[RECENT] = math.log(recent / variance + LEAST_RECENT) / 2
+        row[LONG_RUN] = math.log(min(math.sqrt(long_run / variance), LARGEST_RATIO))
+        row[EFFECTS] = abs(math.log(factor[step])) - USUAL_EFFECT
+        row[STEP] = math.log(step + 1) - USUAL_LOG_STEP
+        row[PROPAGATION] = math.log(propagation[step]) / 2
+        row[OUTLIERS] = math.log(absolute / math.sqrt(variance) / NORMAL_ABSOLUTE)
+        row[DISAGREEMENT] = math.log1p(min(disagreement / (variance * propagation[step]), LARGEST_RATIO)) / 2
+        row[SHORTNESS] = 1 / count
+        if size > 0 and not signed:  # a signed series' noise has nothing to do with its distance from zero
+            row[MEAN] = math.log(min(abs(mean[step]) / size, LARGEST_RATIO) + LEAST_MEAN)
+            row[SEASON] = math.log(by_season[(len(y) + step) % season])
+    return features, math.sqrt(variance), product / long_run

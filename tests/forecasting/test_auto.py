@@ -1,0 +1,159 @@
+from typing import get_args
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+import batchfc
+from batchfc.job import Family
+from tests.samples import WEEK, arma, frame, path_of, shop
+
+RANDOM = np.random.default_rng(1)
+BASE = shop(1, seed=5)["sku000"] + RANDOM.random(140)
+NOISE = arma({}, {}, 140, 0)
+ODD = {
+    "sevens": [7] * 20,
+    "line": range(1, 101),
+    "zeros": [0] * 60,
+    "one sale": [0] * 20 + [3] + [0] * 39,
+    "late": [0] * 30 + [1, 158],
+    "one": [5],
+    "three": [4, 5, 6],
+    "under a season": [9, 11, 10, 12, 8],
+    "pattern": np.where(RANDOM.random(140) < 0.1, np.nan, 10 * np.resize(WEEK, 140)),
+    "stopped": np.append(RANDOM.poisson(20, 200), np.zeros(90)),
+    "base": BASE,
+    "huge": BASE * 1e12,
+    "tiny": BASE * 1e-10,
+    "nulls": [np.nan] * 30,
+    "growth rate": 0.01 * NOISE - 0.02,
+    "returns": np.append(RANDOM.poisson(1, 139), -30),
+    "stock-out": np.concatenate([50 + 3 * NOISE[:120], np.zeros(12), 50 + 3 * NOISE[:8]]),
+    "out now": np.append(50 + 3 * NOISE[:135], np.zeros(5)),
+    "spike": 50 + 3 * NOISE + 900 * (np.arange(140) == 137),
+    "shift": 3 * NOISE + np.where(np.arange(140) < 126, 50, 150),
+    "trend and pattern": 20 + np.arange(140) + 30 * np.resize(WEEK, 140),
+}
+
+
+@pytest.fixture(scope="module")
+def tables():
+    return batchfc.forecast(frame(shop(40) | ODD), levels="50,97.5")
+
+
+@pytest.mark.parametrize(
+    ("name", "expected", "tolerance"),
+    [
+        ("sevens", 7, 1e-9),
+        ("line", np.arange(101, 108), 1e-6),
+        ("zeros", 0, 0),
+        ("one sale", 0.1, 0.0999),
+        ("late", 100, 70),
+        ("one", 5, 1),
+        ("three", 5, 1),
+        ("under a season", 10, 1.5),
+        ("pattern", 10 * WEEK, 1e-6),
+        ("stopped", 0, 0.1),
+        ("growth rate", -0.02, 0.005),
+        ("stock-out", 50, 5),
+        ("out now", 50, 5),
+        ("spike", 50, 6),
+        ("shift", 150, 10),
+        ("trend and pattern", 160 + np.arange(7) + 30 * WEEK, 0.01),
+    ],
+)
+def test_awkward_series_beside_ordinary_ones(tables, name, expected, tolerance):
+    assert_allclose(path_of(tables, name), np.broadcast_to(expected, 7), atol=tolerance, rtol=0)
+
+
+def test_scale_does_not_matter(tables):
+    assert_allclose(path_of(tables, "huge") / 1e12, path_of(tables, "base"), rtol=1e-6)
+    assert_allclose(path_of(tables, "tiny") / 1e-10, path_of(tables, "base"), rtol=1e-6)
+
+
+def test_statuses_notes_and_null_metrics(tables):
+    series, short = tables.series.set_index("unique_id"), ["late", "one", "three", "under a season"]
+    assert series.status[series.status != "ok"].to_dict() == dict.fromkeys(short, "fallback") | {"nulls": "empty"}
+    assert "stock-out" in series.notes["out now"]
+    assert "level shifted" in series.notes["shift"]
+    assert len(path_of(tables, "nulls")) == 0
+    assert tables.metrics.set_index("unique_id").loc[short, ["mape", "wape", "mase"]].isna().all().all()
+    assert (series.season["sku000"], series.demand_class["sku000"], series.trend["line"]) == (7, "smooth", "up")
+
+
+def test_weights_add_up_and_bounds_nest(tables):
+    assert_allclose(tables.models.groupby("unique_id").weight.sum(), 1)
+    assert {"gsarma", "gpar", "sarima", "ets", "theta", "intermittent", "pooled", "boosted"} <= set(tables.models.model)
+    order = ["lo_97_5", "lo_95", "lo_80", "lo_50", "yhat", "hi_50", "hi_80", "hi_95", "hi_97_5"]
+    for name in ("forecasts", "totals", "backtests"):
+        assert (np.diff(tables[name][order], axis=1) >= 0).all()
+        assert (tables[name].query("unique_id != 'growth rate'").lo_97_5 >= 0).all()
+    assert_allclose(tables.totals.yhat, tables.forecasts.groupby("unique_id").yhat.sum())
+    assert path_of(tables, "one", "hi_80")[0] > 6
+
+
+@pytest.mark.parametrize("transform", ["none", "log"])
+@pytest.mark.parametrize("model", get_args(Family))
+def test_no_model_fails_or_goes_wild_on_them(model, transform):
+    tables = batchfc.forecast(frame(shop(3) | ODD), model=model, transform=transform)
+    assert tables.series.query("status == 'failed'").notes.tolist() == []
+    sizes = frame(shop(3) | ODD).groupby("unique_id").y.apply(lambda y: y.abs().max())
+    forecasts = tables.forecasts.set_index("unique_id")
+    assert np.isfinite(forecasts[["yhat", "lo_95", "hi_95"]]).all().all()
+    assert (forecasts.yhat.abs() <= 4 * sizes[forecasts.index]).all()
+    assert_allclose(path_of(tables, "sevens"), 7)
+    assert model == "auto" or set(tables.models.query("unique_id == 'sku000'").model) == {model}
+
+
+@pytest.mark.parametrize(("model", "count"), [("auto", 40), ("pooled", 8), ("sarima", 3), ("gpar", 3), ("gsarma", 3)])
+@pytest.mark.parametrize("back", [1, 2, 3])
+def test_nothing_after_a_cutoff_moves_its_forecast(model, count, back):
+    series, random = shop(count, 420), np.random.default_rng(back)
+    promo = {name: random.random(420) < 0.1 for name in series}
+    sales = frame({name: y * (1 + promo[name]) for name, y in series.items()}, promo=promo)
+    plan = frame(dict.fromkeys(series, range(7)), "2024-07-07").assign(promo=False).drop(columns="y")
+    cutoff = sales.ds.max() - pd.Timedelta(days=7 * back)
+    changed = sales.assign(y=sales.y.where(sales.ds <= cutoff, random.normal(0, 500, len(sales))))
+    a, b = (
+        batchfc.forecast(data, plan, model=model, regressors="promo").backtests.query(
+            "cutoff <= @cutoff", local_dict={"cutoff": cutoff}
+        )
+        for data in (sales, changed)
+    )
+    assert a.cutoff.max() == cutoff
+    pd.testing.assert_frame_equal(a.drop(columns=["y", "run_id"]), b.drop(columns=["y", "run_id"]), check_exact=True)
+
+
+def test_a_series_that_ends_early_learns_nothing_from_later_dates():
+    early = frame(shop(6, 120, seed=1), "2024-04-15").assign(unique_id=lambda rows: "early " + rows.unique_id)
+    sales = pd.concat([frame(shop(20, 200)), early])
+    changed = sales.assign(y=sales.y.where(sales.ds <= "2024-04-15", sales.y * 9 + 1))
+    a, b = (batchfc.forecast(data, gaps="missing") for data in (sales, changed))
+    assert "pooled" in set(a.models.query("unique_id == 'early sku000'").model)
+    assert_allclose(path_of(a, "early sku000"), path_of(b, "early sku000"), rtol=0)
+    assert not np.allclose(path_of(a, "sku000"), path_of(b, "sku000"))
+
+
+def test_intervals_of_days_and_of_totals_cover_as_stated():
+    series = {f"s{i}": np.resize(WEEK, 287) * 200 * np.exp(0.15 * arma({1: 0.6}, {}, 287, i)) for i in range(300)}
+    tables = batchfc.forecast(frame({name: y[:-7] for name, y in series.items()}), backtests=0)
+    actual = np.array([series[name][-7:] for name in tables.series.unique_id])
+    for rows, y, slack in ((tables.forecasts, actual.ravel(), 0.035), (tables.totals, actual.sum(axis=1), 0.06)):
+        for level in (80, 95):
+            assert ((rows[f"lo_{level}"] <= y) & (y <= rows[f"hi_{level}"])).mean() == pytest.approx(
+                level / 100, abs=slack
+            )
+
+
+def test_a_slow_sellers_bounds_are_skewed_counts():
+    random = np.random.default_rng(0)
+    tables = batchfc.forecast(frame({f"s{i}": random.poisson(0.4, 400) for i in range(20)}))
+    bounds = tables.forecasts[["lo_95", "lo_80", "hi_80", "hi_95"]]
+    assert bounds.median().tolist() == [0, 0, 1, 2]  # the quantiles of that Poisson distribution
+
+
+def test_a_new_series_is_served_by_the_panel():
+    tables = batchfc.forecast(frame(shop(20) | {"new": [20, 26, 22]}), model="pooled")
+    assert tables.models.query("unique_id == 'new'").model.tolist() == ["pooled"]
+    assert_allclose(path_of(tables, "new"), 23, atol=5)
