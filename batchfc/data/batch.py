@@ -63,7 +63,8 @@ class SeriesBatch:
         return len(self.ids)
 
     def span(self, i: int) -> slice:
-        return slice(self.offsets[i], self.offsets[i] + self.lengths[i])
+        first = self.offsets.item(i)
+        return slice(first, first + self.lengths.item(i))
 
     @property
     def ends(self) -> Ints:

@@ -1,6 +1,7 @@
 """Periods and their dates. A period is an integer index; a stamp is microseconds since 1970, or a count."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
@@ -41,7 +42,7 @@ class Calendar:
     label: int = 0
     """The date that names a period: microseconds after its start; for months, days after it or PERIOD_END."""
 
-    @property
+    @cached_property
     def name(self) -> str:
         if (self.unit, self.step) in _NAMES:
             return _NAMES[self.unit, self.step]
@@ -50,11 +51,11 @@ class Calendar:
         units = ((WEEK, "weeks"), (DAY, "days"), (HOUR, "hours"), (MINUTE, "minutes"), (1, "microseconds"))
         return next(f"every {self.step // size} {word}" for size, word in units if self.step % size == 0)
 
-    @property
+    @cached_property
     def default_horizon(self) -> int:
         return _HORIZONS.get(self.name, _OTHER_HORIZON)
 
-    @property
+    @cached_property
     def days(self) -> float:
         """A period's length in days; 0 for counted periods."""
         return (
@@ -62,16 +63,16 @@ class Calendar:
             * {"time": 1 / DAY, "business": 1, "month": DAYS_IN_YEAR / MONTHS_IN_YEAR, "integer": 0}[self.unit]
         )
 
-    @property
+    @cached_property
     def intraday(self) -> bool:
         return 0 < self.days < 1
 
-    @property
+    @cached_property
     def days_to_weeks(self) -> bool:
         """Whether a period is at least a day, and at most a week."""
         return 1 <= self.days <= DAYS_IN_WEEK
 
-    @property
+    @cached_property
     def usual_periods(self) -> tuple[int, ...]:
         """The seasonal periods that the calendar suggests, ascending."""
         if self.unit == "business":

@@ -89,7 +89,8 @@ class History:
         past, possible = self.covariates, self.closures.restrict(future.possible[i], self.cutoff + 1)
         drivers = np.concatenate([past.drivers, future.drivers[i]], axis=1)
         last = len(self.y) - 1
-        for x, kind in zip(drivers, self.kinds):
+        for row, kind in enumerate(self.kinds):
+            x = drivers[row]
             if self.rows_follow_sales and not future.planned:
                 x[last + 1 :] = x[: last + 1].mean() if kind is Kind.FLAG else x[last]
             elif np.isnan(x[last:]).any():
@@ -99,16 +100,16 @@ class History:
 
 def history_of(batch: SeriesBatch, i: int) -> History:
     """Series `i`, with every question about it answered from the periods that `batch` holds."""
-    panel, span = batch.panel, batch.span(i)
-    cutoff = int(batch.starts[i] + batch.lengths[i] - 1)
+    panel, start = batch.panel, int(batch.starts[i])
     y, possible = actuals(batch, i)
+    cutoff = start + len(y) - 1
     first, known, zeros, negatives, whole = _survey(y)
     signed = _is_signed(known, zeros, negatives, whole) if panel.signed is None else panel.signed
-    kinds, drivers, rows_follow_sales = _drivers(batch, span, y)
+    kinds, drivers, rows_follow_sales = _drivers(batch, batch.span(i), y)
     in_use = panel.drivers.in_use(cutoff)
     return History(
         y=y[first:],
-        covariates=Covariates(int(batch.starts[i]) + first, possible[first:], drivers[:, first:]),
+        covariates=Covariates(start + first, possible[first:], drivers[:, first:]),
         timeline=panel.timeline,
         closures=panel.activity.closures(cutoff),
         drivers=tuple(DriverInUse(row, panel.drivers.rows[row], kinds[row], in_use[row]) for row in in_use),

@@ -1,6 +1,7 @@
 """A history with its effects taken out and its faults repaired, and the way back from its forecast to sales."""
 
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 
@@ -64,13 +65,17 @@ class Adjusted:
     def impact(self, covariates: Covariates) -> Impact:
         """The effects under `covariates`, which run through the history and the horizon."""
         effects, n = self.effects, len(self.y)
+        if not effects.terms:
+            ones = _constant(1.0, len(covariates.possible))
+            return Impact(covariates, np.empty((0, len(ones))), ones, ones[n:], _constant(0.0, len(ones) - n), [])
         columns, last_clipped = columns_of(effects.designs, effects.terms, covariates)
-        total, ones = effects.total(columns), np.ones(len(covariates.possible))
+        total = effects.total(columns)
         capped = [term.name for term, last in zip(effects.terms, last_clipped) if last >= n and not term.incidental]
         if effects.additive:
+            ones = _constant(1.0, len(total))
             return Impact(covariates, columns, ones, ones[n:], total[n:], capped)
         factors = np.exp(total)
-        return Impact(covariates, columns, factors, factors[n:], np.zeros(len(total) - n), capped)
+        return Impact(covariates, columns, factors, factors[n:], _constant(0.0, len(total) - n), capped)
 
 
 def adjust(
@@ -86,7 +91,7 @@ def adjust(
         y = y.copy()
         stock_outs = mask_stock_outs(y, cycle, _periods_in_week(history.timeline.calendar.days))
     effects, total = fit_effects(replace(history, y=y) if len(stock_outs) else history, cycle, settings, panel, start)
-    factors = np.ones(len(y))
+    factors = _constant(1.0, len(y))
     if effects.terms and effects.additive:
         y = y - total
     elif effects.terms:
@@ -96,6 +101,12 @@ def adjust(
     if repairs and history.known >= LEAST_TO_REPAIR:
         _repair(adjusted, cycle)
     return adjusted
+
+
+@lru_cache(maxsize=64)
+def _constant(value: float, length: int) -> Floats:
+    """Shared between series, so never to be changed."""
+    return np.full(length, value)
 
 
 def _periods_in_week(days: float) -> int:

@@ -7,6 +7,8 @@ from typing import NamedTuple
 from batchfc.data.history import Covariates, History
 from batchfc.stats.arrays import Floats, Matrix
 
+UNLIMITED = (-math.inf, math.inf)
+
 
 class Prior(NamedTuple):
     """A normal prior on a coefficient, which is a log factor on sales per unit of its column."""
@@ -25,7 +27,7 @@ class Term(NamedTuple):
     """Used until the panel's is known."""
     reference: str = ""
     """What it is compared with, where that can differ between cutoffs."""
-    limits: tuple[float, float] = (-math.inf, math.inf)
+    limits: tuple[float, float] = UNLIMITED
     """The column is clipped to these, as an exponential effect would run away beyond its evidence."""
     slow: bool = False
     """Whether it changes so slowly that a wandering level can pass for it."""
@@ -35,7 +37,7 @@ class Term(NamedTuple):
     """The name under which it is reported together with others, as one range."""
     remark: str = ""
     """Words that follow its size in a description."""
-    marked_outside: tuple[float, float] = (-math.inf, math.inf)
+    marked_outside: tuple[float, float] = UNLIMITED
     """A chart marks the periods in which the column is outside this range."""
 
     @property

@@ -38,7 +38,7 @@ def _holiday_table(code: str, timeline: Timeline) -> tuple[list[Term], Matrix]:
     last_days = first_days if calendar.unit == "business" else (calendar.start(periods + 1) - 1) // DAY
     first_year, last_year = (np.datetime64(int(day), "D").item().year for day in (first_days[0], last_days[-1]))
     by_day = holiday_names(code, range(first_year - 1, last_year + 2))
-    names = sorted({name for names in by_day.values() for name in names})
+    names = dict.fromkeys(name for names in by_day.values() for name in names)
     unit, length = ("day", 1) if calendar.days <= 1 else ("week", round(calendar.days))
 
     terms, columns = [], []

@@ -12,7 +12,7 @@ from functools import cache
 import numpy as np
 
 from batchfc.data.history import Covariates, History
-from batchfc.effects.base import Design, Effect, EffectSettings, PanelEffects, Prior, Term
+from batchfc.effects.base import UNLIMITED, Design, Effect, EffectSettings, PanelEffects, Prior, Term
 from batchfc.effects.closures import closures
 from batchfc.effects.holidays import holidays
 from batchfc.effects.month import time_of_month
@@ -56,8 +56,7 @@ class FittedEffects:
 
     def total(self, columns: Matrix) -> Floats:
         """β · x for `columns` [term, period]: a log factor, or if `additive` an amount."""
-        total = linear_predictor(columns, self.coefficients[: len(self.terms)])
-        return total if self.additive else _clipped(total, LARGEST_LOG_FACTOR)
+        return _total(columns, self.coefficients, math.inf if self.additive else LARGEST_LOG_FACTOR)
 
 
 def columns_of(designs: list[Design], terms: list[Term], covariates: Covariates) -> tuple[Matrix, list[int]]:
@@ -69,7 +68,7 @@ def columns_of(designs: list[Design], terms: list[Term], covariates: Covariates)
         row += len(design.terms)
     last_clipped = [-1] * len(terms)
     for row, term in enumerate(terms):
-        if math.isfinite(term.limits[0]) or math.isfinite(term.limits[1]):
+        if term.limits != UNLIMITED:
             last_clipped[row] = _clip(columns[row], covariates.possible, *term.limits)
     return columns, last_clipped
 
@@ -96,7 +95,7 @@ def fit_effects(
     slow = np.array([term.slow for term in terms] + [False] * (cycle - 1))
     columns = columns_of(designs, terms, history.covariates)[0]
     table = np.concatenate([columns, _season_dummies(cycle, 1 << n.bit_length())[:, :n]])
-    warm = start and len(start.coefficients) == len(means) and _keys(start.terms) == _keys(terms)
+    warm = start and len(start.coefficients) == len(means) and _names(start.terms) == _names(terms)
     first = start.coefficients if start and warm else means
     block = _block(cycle, history.timeline.calendar.days)
     coefficients, errors = regress_locally(y, table, first, means, deviations, slow, block, not history.signed)
@@ -104,8 +103,8 @@ def fit_effects(
     return fitted, fitted.total(columns)
 
 
-def _keys(terms: list[Term]) -> list[str]:
-    return [term.key for term in terms]
+def _names(terms: list[Term]) -> list[str]:
+    return [term.name for term in terms]
 
 
 def _block(cycle: int, days: float) -> int:
@@ -141,8 +140,12 @@ def _clip(x: Floats, possible: Flags, low: float, high: float) -> int:
     return last
 
 
-def _clipped(x: Floats, limit: float) -> Floats:
-    return np.minimum(np.maximum(x, -limit), limit)
+@kernel
+def _total(columns: Matrix, coefficients: Floats, limit: float) -> Floats:
+    total = linear_predictor(columns, coefficients[: len(columns)])
+    for t in range(len(total)):
+        total[t] = min(max(total[t], -limit), limit)
+    return total
 
 
 @cache

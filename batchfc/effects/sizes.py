@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from batchfc.effects.base import Term
+from batchfc.effects.base import UNLIMITED, Term
 from batchfc.effects.regression import FittedEffects
 from batchfc.stats.arrays import Flags, Matrix
 from batchfc.stats.local_regression import linear_predictor
@@ -53,8 +53,8 @@ def marked_periods(effects: FittedEffects, columns: Matrix) -> Flags:
     """For each period of `columns`: whether it has a promotion or another flag, a holiday or a price cut."""
     marked = np.zeros(columns.shape[1], dtype=bool)
     for term, column in zip(effects.terms, columns):
-        low, high = term.marked_outside
-        if math.isfinite(low) or math.isfinite(high):
+        if term.marked_outside != UNLIMITED:
+            low, high = term.marked_outside
             marked |= (column < low) | (column > high)
     return marked
 

@@ -8,7 +8,7 @@ TERM = Term("the panel's pattern", "yearly", Prior(1.0, 0.5), pattern="time of y
 
 
 def time_of_year(history: History, settings: EffectSettings, panel: PanelEffects) -> Design | None:
-    if panel.year is None or not panel.year.any():
+    if panel.year is None:
         return None
     table, timeline = panel.year[None, :], history.timeline
     return Design([TERM], lambda known: timeline.part(table, known.start, len(known.possible)))

@@ -1,7 +1,9 @@
 """From a range of hashes to its tables, without Dask. The run, `forecast()` and `explain` all come here."""
 
+import gc
 import time
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import lru_cache
 
 import pyarrow as pa
@@ -61,6 +63,18 @@ def load_batches(plan: Plan, hashes: range, resampler: Resampler) -> Iterator[tu
     return resampler.batches(sales, future)
 
 
+@contextmanager
+def collector_paused() -> Iterator[None]:
+    """The garbage collector would walk a batch's models again and again. They hold no cycles to be freed."""
+    enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if enabled:
+            gc.enable()
+
+
 def shard_tables(
     plan: Plan, learned: Learned, hashes: range, watch: Watch, observe: Callable[[Result], None] | None = None
 ) -> tuple[dict[str, pa.Table], Summary]:
@@ -70,7 +84,7 @@ def shard_tables(
     batches = load_batches(plan, hashes, resampler)
     loaded = time.perf_counter()
     tables, actuals = ShardTables(timeline, columns.names, plan.run_id, plan.inputs[0].layout.keys), []
-    with watch:
+    with watch, collector_paused():
         forecaster = forecaster_for(plan, learned, watch)
         for batch, future in batches:
             for result in forecast_batch(batch, future, forecaster, plan.job.backtests, columns):

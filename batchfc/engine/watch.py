@@ -43,6 +43,8 @@ class Watch:
 
     def working_on(self, series_id: str | None) -> None:
         """A series is taken up several times, once for each step at each cutoff, and its times add up."""
+        if self.timeout is None:
+            return
         now = time.monotonic()
         if self._current:
             self._spent[self._current[0]] = now - self._current[1]

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -39,7 +39,8 @@ class Member:
     def covariance(self) -> Matrix:
         """[step, step], of the errors around `centre`."""
         if self._covariance is None:
-            self._covariance = self.fitted.covariance(self.gap + len(self.centre))[self.gap :, self.gap :]
+            covariance = self.fitted.covariance(self.gap + len(self.centre))
+            self._covariance = np.ascontiguousarray(covariance[self.gap :, self.gap :], dtype=np.float64)
         return self._covariance
 
     def given(self, series: ModelInput, impact: Impact) -> "Member":
@@ -49,7 +50,9 @@ class Member:
             return self
         fitted = with_covariates(self.fitted, series, impact)
         mean = fitted.forecast(len(self.mean))
-        return replace(self, fitted=fitted, centre=mean, mean=mean) if plausible(mean, series.adjusted.y) else self
+        if not plausible(mean, series.adjusted.y):
+            return self
+        return Member(self.family, fitted, self.transform, self.evidence, self.gap, mean, mean)
 
 
 def values_to_fit(family: str, series: ModelInput, transform: Transform) -> Floats:
@@ -64,7 +67,7 @@ def fit_member(family: str, specified: Specified, y: Floats, series: ModelInput,
     if gap > LONGEST_GAP:
         gap = LONGEST_GAP + (gap - LONGEST_GAP) % series.working_season(y)
     fitted = specified.model.fit(y)
-    centre = fitted.forecast(gap + series.history.timeline.horizon)[gap:]
+    centre = np.ascontiguousarray(fitted.forecast(gap + series.history.timeline.horizon)[gap:], dtype=np.float64)
     member = Member(family, fitted, transform, specified.evidence, gap, centre, centre)
     if transform.power is not None:
         member.mean = transform.mean(centre, member.covariance().diagonal())

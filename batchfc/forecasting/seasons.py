@@ -5,7 +5,7 @@ def working_season(detected: int, length: int, cycles: tuple[int, ...]) -> int:
     """The detected period or, where there is none, the calendar's, if `length` periods hold a whole cycle."""
     if 1 < detected <= length:
         return detected
-    return next((cycle for cycle in cycles if cycle <= length), 1)
+    return cycles[0] if cycles and cycles[0] <= length else 1
 
 
 def pooled_season(detected: int, cycles: tuple[int, ...]) -> int:

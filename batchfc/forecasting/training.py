@@ -75,6 +75,11 @@ def _of_date(parts: Sequence[Arrays], date: int) -> list[Arrays]:
     return [part for part in own if part]
 
 
+def _rounded(values: np.ndarray) -> np.ndarray:
+    """To single precision. The last bits of a sum depend on how the sample was cut, and could move a tree's split."""
+    return values.astype(np.float32).astype(np.float64)
+
+
 class _Effects:
     def __init__(self, sample: Sample, panel: Panel, settings: ForecastSettings) -> None:
         self.panel, self.moments = panel, EffectMoments()
@@ -97,9 +102,12 @@ class _Effects:
 def _learn_effects(parts: Sequence[Arrays], date: int, panel: Panel, isolation: Isolation) -> Arrays:
     parts = _of_date(parts, date)
     arrays = learn_priors(parts)
+    arrays["priors"] = _rounded(arrays["priors"])
     if levels := [part["levels"] for part in parts if "levels" in part]:
         sold, usual = np.sum(levels, axis=0)
-        arrays["year"] = yearly.yearly_pattern(sold, usual, panel.timeline)
+        year = yearly.yearly_pattern(sold, usual, panel.timeline)
+        if year.any():
+            arrays["year"] = _rounded(year)
     return arrays
 
 
@@ -124,6 +132,7 @@ def _learn_models(parts: Sequence[Arrays], date: int, panel: Panel, isolation: I
     coefficients = learn_regression(parts)
     if coefficients is None:
         return {}
+    coefficients = _rounded(coefficients)
     # LightGBM cannot load without the system's OpenMP library, and the regression serves without it.
     trees = isolation.attempt("the boosted trees", learn_trees, parts, coefficients, panel.horizon) or {}
     return {"pooled_coefficients": coefficients, "tree_drivers": _tree_drivers(panel, date), **trees}

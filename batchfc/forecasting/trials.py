@@ -53,10 +53,14 @@ def gather_trials(
     trials: list[Trials] = []
     for batch, plan in batches:
         n, blocks = len(batch), batch.panel.timeline.blocks
+        by_origin = []
         for origin, forecasts in rolling_forecasts(batch, plan, forecaster, origins):
             later = batch.until(batch.ends - (origin.back - 1) * batch.panel.horizon)
-            found = forecaster.isolation.map(batch.ids, _trial, forecasts, [later] * n, range(n), [blocks] * n)
-            trials += filter(None, found)
+            by_origin.append(
+                forecaster.isolation.map(batch.ids, _trial, forecasts, [later] * n, range(n), [blocks] * n)
+            )
+        # In the order of the series, so that the batches' boundaries do not change how sums are rounded.
+        trials += [trial for own in zip(*by_origin) for trial in own if trial]
     return {name: np.array(values) for name, values in zip(Trials._fields, zip(*trials))}
 
 

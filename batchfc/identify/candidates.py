@@ -118,15 +118,12 @@ class Candidates:
             exact = {fitted.terms: self._score_of(fitted) for fitted in finalists}
             finalists.sort(key=lambda fitted: exact[fitted.terms])
         winner, data = finalists[0], self.data
-        rows = [
-            (
-                label(terms, data.d, data.seasonal_d, self.season),
-                score,
-                exact.get(terms),
-                "yes" * (terms == winner.terms),
-            )
-            for terms, (score, _) in ranked[:ROWS_SHOWN]
-        ]
+        season, chosen = self.season, winner.terms
+        scores = [(terms, score) for terms, (score, _) in ranked[:ROWS_SHOWN]]
+        rows = (
+            (label(terms, data.d, data.seasonal_d, season), score, exact.get(terms), "yes" * (terms == chosen))
+            for terms, score in scores
+        )
         name = self.criterion.upper().replace("AICC", "AICc")
         header = ("model", f"{name}, {'exact' if self.exact else 'conditional'}", "finalist, exact", "chosen")
         self.evidence.append(Table(f"SARIMA: the best of {len(ranked)} candidates", header, rows))

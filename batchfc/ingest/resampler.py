@@ -17,8 +17,9 @@ from batchfc.ingest.rows import EVERY_SERIES, level_code
 from batchfc.ingest.spill import Bucket
 from batchfc.stats.arrays import Flags, Floats, Ints, Matrix
 
-MOST_SERIES, MOST_NUMBERS, NUMBERS_PER_PERIOD = 256, 4_000_000, 60
-"""A batch's fitted models are held together. Each keeps about so many numbers for a period, and a covariance."""
+MOST_SERIES, MOST_NUMBERS, NUMBERS_PER_PERIOD = 64, 4_000_000, 60
+"""A batch's fitted models are held together: about so many numbers for each period of a series, and a covariance.
+At 256 series they outgrow the processor's cache, and `gpar` was a tenth slower."""
 LEAST_IDLE = 2
 """A series without a sale in the panel's last week, and in at least so many periods, may be left out of the plan."""
 

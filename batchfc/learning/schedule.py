@@ -59,7 +59,7 @@ def training_stages(model: str, backtests: int, panel: Panel, census: Census) ->
         span = panel.last - panel.first
         staggered = [panel.first + span * k // STAGGERED_DATES for k in range(1, STAGGERED_DATES)]
         dates = _thinned({*cutoffs(shared, 1), *staggered}, panel)
-        tuned = sorted({*cutoffs(SHARED_ORIGINS, 1), *staggered})
+        tuned = cutoffs(SHARED_ORIGINS, 1)
     dates.append(panel.last)
     samples = tuple(_sample(model, date, panel, census) for date in dates)
     stages = [TrainingStage(name, tuple(dates), samples) for name in ("effects", "models")]

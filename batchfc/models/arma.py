@@ -14,6 +14,7 @@ from batchfc.models.kalman import kalman
 from batchfc.stats.arrays import Floats, Ints, Matrix
 from batchfc.stats.criteria import criterion_value, gaussian_log_likelihood
 from batchfc.stats.decompose import fill_gaps, known_range
+from batchfc.stats.jit import kernel
 from batchfc.stats.least_squares import inverse_diagonal
 from batchfc.stats.polynomials import difference, differencing, extrapolate, psi_covariance, psi_weights
 
@@ -58,6 +59,17 @@ def layout(terms: Terms) -> Layout:
     )
 
 
+@kernel
+def _prepare(y: Floats, season: int, delta: Floats) -> tuple[Floats, Floats, Floats, int, float]:
+    """`y` with its gaps filled; its differences; 1 where those are known, else 0; how many are; and their mean."""
+    filled = fill_gaps(y, season)
+    w, later = difference(filled, delta), y[len(delta) - 1 :]
+    known = np.empty(len(later))
+    for t in range(len(later)):
+        known[t] = not math.isnan(later[t])
+    return filled, w, known, known_range(later)[0], known_range(w)[1]
+
+
 class Differenced:
     """A series prepared for estimation: gaps filled, differenced, and its known periods marked."""
 
@@ -65,11 +77,11 @@ class Differenced:
         self.y, self.season, self.d, self.seasonal_d = y, season, d, seasonal_d
         self.delta = differencing(d, seasonal_d, season if seasonal_d else 1)
         self.lost = len(self.delta) - 1
-        self.filled = fill_gaps(y, season)
-        self.w = difference(self.filled, self.delta)
-        self.known = (y[self.lost :] == y[self.lost :]).astype(np.float64)
-        self.n = known_range(y[self.lost :])[0]
-        self.mean = known_range(self.w)[1]
+        self.filled, self.w, self.known, self.n, self.mean = _prepare(y, season, self.delta)
+
+    def known_from(self, start: int) -> int:
+        """The number of known differences from the place `start` on."""
+        return max(self.n - start, 0) if self.n == len(self.w) else int(np.count_nonzero(self.known[start:]))
 
     @cached_property
     def exact_form(self) -> tuple[Floats, Floats]:
@@ -124,18 +136,22 @@ def estimate(
     """
     lags, ends, names = layout(terms)
     start = -1 if exact else terms.span if start is None else start
-    n = data.n if exact else int(np.count_nonzero(data.known[start:]))
+    n = data.n if exact else data.known_from(start)
     if n < len(names) + 2:
         raise Unfit(f"{n} usable periods are too few for {len(names)} coefficients")
-    guess = {"mean": data.mean}
-    if warm is not None:
-        guess.update(zip(layout(warm.terms).names, warm.beta.tolist()))
-    beta = np.array([guess.get(name, 0.0) for name in names], dtype=np.float64)
+    beta = _starting_values(names, data.mean, warm) if warm is None or warm.terms != terms else warm.beta
     w, delta = data.exact_form if exact else (data.w, ONE)
     beta, errors, squares, products = minimise(w, data.known, beta, lags, ends, delta, start, stationary, tolerance)
     if not math.isfinite(squares):
         raise Unfit("its estimation did not converge")
     return Estimate(data, terms, beta, errors, squares, products, n, exact)
+
+
+def _starting_values(names: tuple[str, ...], mean: float, warm: Estimate | None) -> Floats:
+    guess = {"mean": mean}
+    if warm is not None:
+        guess.update(zip(layout(warm.terms).names, warm.beta.tolist()))
+    return np.array([guess.get(name, 0.0) for name in names], dtype=np.float64)
 
 
 class ArmaFit:

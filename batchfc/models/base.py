@@ -1,7 +1,7 @@
 """What every model answers."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
@@ -30,7 +30,8 @@ class Table(NamedTuple):
 
     title: str
     header: Sequence[str]
-    rows: Sequence[Sequence[object]]
+    rows: Iterable[Sequence[object]]
+    """A generator, where they are costly to word: only `explain` reads them, and only once."""
 
 
 @dataclass(slots=True)

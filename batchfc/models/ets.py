@@ -8,7 +8,6 @@ side, which the processor does several times faster than an optimiser tries them
 
 import math
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
@@ -34,10 +33,10 @@ ALPHA, BETA_RATIO, GAMMA_RATIO, PHI = range(4)
 ALPHAS = (0.005, 0.02, 0.05, 0.1, 0.2, 0.35, 0.6, 0.9)
 TRENDS = ((0.0, 0.0), (0.01, 1.0), (0.03, 0.98), (0.15, 0.97), (0.08, 0.9), (0.3, 0.85))
 """The coarse grid is each α with each (β/α, φ). Tuned."""
-ALPHA_SCALES, GAMMA_RATIOS = (0.55, 0.67, 0.82, 1, 1.11, 1.22, 1.4, 1.6), (0.0, 0.03, 0.1, 0.25)
+ALPHA_SCALES, GAMMA_RATIOS = (0.55, 0.67, 0.82, 1.0, 1.11, 1.22, 1.4, 1.6), (0.0, 0.03, 0.1, 0.25)
 """The fine grid fills the gaps beside the best α, and lets the season adapt. Tuned."""
 _COARSE = np.array([(alpha, ratio, 0.0, phi) for ratio, phi in TRENDS for alpha in ALPHAS]).T.copy()
-_FINE = np.array([(scale, gamma) for gamma in GAMMA_RATIOS for scale in ALPHA_SCALES]).T
+_WITHOUT_TREND = _COARSE[:, : len(ALPHAS)].copy()
 
 LEAST_KNOWN, LEAST_FOR_TREND, CYCLES_TO_ADAPT = 4, 10, 4
 """A level needs more periods than its three parameters; a trend, more than AICc's 7; a changing season, cycles."""
@@ -144,12 +143,28 @@ def _psi(alpha: float, beta: float, gamma: float, phi: float, season: int, horiz
     return psi
 
 
-class _Start(NamedTuple):
-    """The last arguments of `smooth`."""
+@kernel
+def _least_aicc(squares: Floats, simple: int, parameters: float, n: int) -> int:
+    """The best column, where all but the first `simple` have so many more `parameters`."""
+    penalty = math.exp(2 * parameters / max(n - AICC_OFFSET, 1))
+    best, least = 0, math.inf
+    for i in range(len(squares)):
+        score = squares[i] if i < simple else squares[i] * penalty
+        if score < least:
+            best, least = i, score
+    return best
 
-    first: Floats
-    profile: Floats
-    floor: float
+
+@kernel
+def _fine_grid(coarse: Matrix, best: int, adapt: bool) -> Matrix:
+    """Around the column `best` of the coarse grid. Without `adapt`, the season stays as it starts."""
+    grid = np.empty((len(coarse), len(ALPHA_SCALES) * (len(GAMMA_RATIOS) if adapt else 1)))
+    for i in range(grid.shape[1]):
+        grid[ALPHA, i] = min(coarse[ALPHA, best] * ALPHA_SCALES[i % len(ALPHA_SCALES)], 1.0)
+        grid[BETA_RATIO, i] = coarse[BETA_RATIO, best]
+        grid[GAMMA_RATIO, i] = GAMMA_RATIOS[i // len(ALPHA_SCALES)]
+        grid[PHI, i] = coarse[PHI, best]
+    return grid
 
 
 @dataclass(frozen=True)
@@ -171,27 +186,14 @@ class Ets:
         else:
             adjusted, weights = y - cycled(profile, 0, len(y)), np.ones(len(y))
         first = starting_states(adjusted, min(max(len(y) // START_SHARE, SHORTEST_START), LONGEST_START))
-        start = _Start(first, profile, LEAST_LEVEL * mean if multiplicative else 0.0)
-        best = self._search(y, weights, start, n, adapt=season > 1 and len(y) >= CYCLES_TO_ADAPT * season)
-        _, errors, states = smooth(y, weights, best[:, None].copy(), *start)
-        return EtsFit(best, errors, states, multiplicative, y)
+        start = first, profile, LEAST_LEVEL * mean if multiplicative else 0.0
 
-    def _search(self, y: Floats, weights: Floats, start: _Start, n: int, adapt: bool) -> Floats:
-        """The grid's column with the least AICc: first of the coarse grid, then of a fine one around its best."""
-        grid = _COARSE if self.trend and n >= LEAST_FOR_TREND else _COARSE[:, : len(ALPHAS)].copy()
-        squares = smooth(y, weights, grid, *start)[0]
-        squares[len(ALPHAS) :] *= _penalty(TREND_COST, n)
-        scales, gammas = _FINE if adapt else _FINE[:, : len(ALPHA_SCALES)]
-        grid = grid[:, squares.argmin(), None].repeat(len(scales), axis=1)
-        grid[ALPHA], grid[GAMMA_RATIO] = np.minimum(grid[ALPHA] * scales, 1), gammas
-        squares = smooth(y, weights, grid, *start)[0]
-        squares[len(ALPHA_SCALES) :] *= _penalty(SEASON_COST, n)
-        return grid[:, squares.argmin()]
-
-
-def _penalty(parameters: float, n: int) -> float:
-    """The factor by which more parameters must lower the squared errors to lower AICc."""
-    return math.exp(2 * parameters / max(n - AICC_OFFSET, 1))
+        grid = _COARSE if self.trend and n >= LEAST_FOR_TREND else _WITHOUT_TREND
+        best = _least_aicc(smooth(y, weights, grid, *start)[0], len(ALPHAS), TREND_COST, n)
+        grid = _fine_grid(grid, best, season > 1 and len(y) >= CYCLES_TO_ADAPT * season)
+        best = _least_aicc(smooth(y, weights, grid, *start)[0], len(ALPHA_SCALES), SEASON_COST, n)
+        _, errors, states = smooth(y, weights, grid[:, best, None].copy(), *start)
+        return EtsFit(grid[:, best], errors, states, multiplicative, y)
 
 
 class EtsFit:

@@ -118,6 +118,17 @@ def _lag_table(model: "Gpar") -> tuple[IntMatrix, Ints]:
     return table, np.array([len(lags) for lags in by_position], dtype=np.int64)
 
 
+def _season_rows(model: "Gpar") -> list[tuple[int, int]]:
+    """Each season, with its row in the arrays."""
+    return sorted((model.season_at(row), row) for row in range(model.season))
+
+
+@lru_cache(maxsize=1024)
+def _coefficient_places(model: "Gpar") -> list[tuple[str, int, int]]:
+    """Each coefficient's name, row and column."""
+    return [(f"s{m + 1}.ar{lag}", row, i) for m, row in _season_rows(model) for i, lag in enumerate(model.lags(m))]
+
+
 @dataclass(frozen=True)
 class Gpar:
     orders: tuple[tuple[int, int], ...]
@@ -149,7 +160,7 @@ class GparFit:
         self.lags, self.sizes = _lag_table(model)
         self.beta, self.unit_variances, self.sums, self.errors = _fit_seasons(data.w, data.known, self.lags, self.sizes)
         freedom = self.sums[:, 1] - self.sizes
-        if freedom.min() < 2:
+        if min(freedom.tolist()) < 2:
             raise Unfit(f"a season has only {int(self.sums[:, 1].min())} usable periods")
         self.variances = self.sums[:, 0] / freedom
 
@@ -169,11 +180,7 @@ class GparFit:
     def describe(self) -> Description:
         model, terms = self.model, int(self.sizes.sum())
         beta, errors = self.beta.tolist(), np.sqrt(self.unit_variances * self.variances[:, None]).tolist()
-        coefficients = [
-            Coefficient(f"s{m + 1}.ar{lag}", value, error)
-            for m, row in self._rows()
-            for lag, value, error in zip(model.lags(m), beta[row], errors[row])
-        ]
+        coefficients = [Coefficient(name, beta[row][i], errors[row][i]) for name, row, i in _coefficient_places(model)]
         p, seasonal_p = map(max, zip(*model.orders))
         sums = self.sums.tolist()
         squares, n = map(sum, zip(*sums))
@@ -191,18 +198,14 @@ class GparFit:
             d=model.d,
             seasonal_p=seasonal_p,
             seasonal_d=model.seasonal_d,
-            ar_lags=sorted({lag for m in range(model.season) for lag in model.lags(m)}),
+            ar_lags=sorted(set(self.lags.ravel().tolist()) - {0}),
             orders_by_season=[(m + 1, *orders) for m, orders in enumerate(model.orders)],
         )
 
     def equation(self) -> str:
         name = "w" if self.data.lost else "y"
         lines = [f"w = y differenced {self.model.d + self.model.seasonal_d} time(s)"] if self.data.lost else []
-        for m, row in self._rows():
+        for m, row in _season_rows(self.model):
             terms = [(value, f"{name}[t−{lag}]") for lag, value in zip(self.model.lags(m), self.beta[row])]
             lines.append(f"season {m + 1}: {name}[t] = {signed_terms(terms)} + e[t]")
         return "\n".join(lines)
-
-    def _rows(self) -> list[tuple[int, int]]:
-        """Each season, with its row in the arrays."""
-        return sorted((self.model.season_at(row), row) for row in range(self.model.season))

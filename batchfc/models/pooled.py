@@ -1,13 +1,12 @@
-"""A linear model shared by the whole panel, and optionally boosted trees on what it leaves.
+"""A linear model shared by the whole panel.
 
-    ŷ[t+h] = base + unit × (βₕ · terms + trees(terms, states, covariates))
+    ŷ[t+h] = base + unit × βₕ · terms
 
 The terms are those of `features`. βₕ is a ridge regression for each group of steps, solved from cross-products
 that add up over shards.
 """
 
 import math
-from dataclasses import dataclass, replace
 from functools import cache, cached_property
 
 import numpy as np
@@ -15,7 +14,6 @@ import numpy as np
 from batchfc.models.base import DOUBT, FEW_VALUES, Coefficient, Description, signed_terms
 from batchfc.models.features import FORECASTS, TERMS, rows_at
 from batchfc.models.running import RATES, RunningStatistics
-from batchfc.models.trees import Trees
 from batchfc.stats.arrays import Floats, Ints, Matrix
 from batchfc.stats.decompose import known_range
 from batchfc.stats.jit import kernel
@@ -63,62 +61,42 @@ def linear_part(coefficients: Matrix, rows: Matrix, groups: Ints) -> Floats:
     return out
 
 
-@dataclass(frozen=True)
-class Pooled:
-    coefficients: Matrix
-    statistics: RunningStatistics
-    """Of the series to be fitted. They set the longest horizon."""
-    trees: Trees | None = None
-
-    def fit(self, y: Floats) -> "PooledFit":
-        return PooledFit(self, y)
-
-
-@dataclass
 class PooledFit:
-    model: Pooled
-    y: Floats
-    covariates: Matrix | None = None
-    """[step, feature]: what the trees know in advance. Without it, the forecast is the regression's."""
+    """The panel's coefficients [group of steps, term], applied to the series `y`, which has these `statistics`."""
 
-    def given(self, covariates: Matrix) -> "PooledFit":
-        return replace(self, covariates=covariates)
+    def __init__(self, coefficients: Matrix, statistics: RunningStatistics, y: Floats) -> None:
+        self.coefficients, self.statistics, self.y = coefficients, statistics, y
+        horizon = len(statistics.indices) - len(y)
+        steps = np.arange(1, horizon + 1)
+        self.rows_ahead = rows, bases, units = rows_at(*statistics, np.full(horizon, len(y) - 1), steps)
+        self._mean = bases + units * linear_part(coefficients, rows, step_groups(horizon))
 
     def forecast(self, horizon: int) -> Floats:
-        origins, steps = np.full(horizon, len(self.y) - 1), np.arange(1, horizon + 1)
-        rows, bases, units = rows_at(*self.model.statistics, origins, steps)
-        departures = linear_part(self.model.coefficients, rows, step_groups(horizon))
-        if self.model.trees is not None and self.covariates is not None:
-            departures += self.model.trees.predict(np.hstack([rows, self.covariates]))
-        return bases + units * departures
+        """At most as far as the statistics reach."""
+        return self._mean[:horizon]
 
     def covariance(self, horizon: int) -> Matrix:
         """As for simple smoothing, at the rate at which the first step's forecast follows the last value.
 
         Each unknown period at the end has let the level wander, which is common to all the steps.
         """
-        rate = RATES[0] + float(self.model.coefficients[0, : len(RATES) - 1] @ (RATES[1:] - RATES[0]))
+        rate = RATES[0] + float(self.coefficients[0, : len(RATES) - 1] @ (RATES[1:] - RATES[0]))
         rate = min(max(rate, LEAST_RATE), 1.0)
         gap = int(np.isnan(self.y[::-1]).argmin())
         psi = np.append(1.0, np.full(horizon - 1, rate))
-        return psi_covariance(psi, self._variance) + gap * rate**2 * self._variance
+        return psi_covariance(psi, self.variance) + gap * rate**2 * self.variance
 
     def residuals(self) -> Floats:
         """Of the regression, over the latest periods."""
         return self._errors
 
     def describe(self) -> Description:
-        season = self.model.statistics.season
-        if self.model.trees is not None:
-            text = f"{len(self.model.trees.roots)} boosted trees on the pooled regression"
-            return Description("boosted", text, season, sigma2=self._variance)
-        coefficients = list(map(Coefficient, FORECASTS, self.model.coefficients[0].tolist()))
-        return Description("pooled", "regression learned from the panel", season, coefficients, self._variance)
+        season = self.statistics.season
+        coefficients = list(map(Coefficient, FORECASTS, self.coefficients[0].tolist()))
+        return Description("pooled", "regression learned from the panel", season, coefficients, self.variance)
 
     def equation(self) -> str:
-        if self.model.trees is not None:
-            return "ŷ = the pooled regression + trees of its terms, the date and the drivers"
-        terms = [(value, f"[{name}]") for value, name in zip(self.model.coefficients[0].tolist(), FORECASTS)]
+        terms = [(value, f"[{name}]") for value, name in zip(self.coefficients[0].tolist(), FORECASTS)]
         largest = sorted(terms, key=lambda term: -abs(term[0]))[:TERMS_SHOWN]
         return f"ŷ[t+1] = smoothed level × seasonal index, moved by {signed_terms(largest)} …"
 
@@ -126,11 +104,11 @@ class PooledFit:
     def _errors(self) -> Floats:
         last_known = len(self.y) - 1 - int(np.isnan(self.y[::-1]).argmin())
         origins = np.arange(max(last_known - RESIDUALS, 0), len(self.y) - 1)
-        rows, bases, units = rows_at(*self.model.statistics, origins, np.ones_like(origins))
-        return self.y[origins + 1] - bases - units * linear_part(self.model.coefficients, rows, np.zeros_like(origins))
+        rows, bases, units = rows_at(*self.statistics, origins, np.ones_like(origins))
+        return self.y[origins + 1] - bases - units * linear_part(self.coefficients, rows, np.zeros_like(origins))
 
     @cached_property
-    def _variance(self) -> float:
+    def variance(self) -> float:
         count, mean_square, _, _ = known_range(self._errors**2)
         if count >= FEW_VALUES:
             return mean_square

@@ -20,6 +20,7 @@ _SETTINGS = {
     "lambda_l2": 50.0,
     "feature_fraction": 0.5,
     "max_bin": 63,
+    "bin_construct_sample_cnt": 10_000,
     "boost_from_average": False,
     "use_missing": False,
     "num_threads": 1,
@@ -57,10 +58,8 @@ class Trees(NamedTuple):
 def grow(rows: np.ndarray, targets: Floats, weights: Floats) -> Trees:
     import lightgbm
 
-    booster = lightgbm.train(
-        _SETTINGS, lightgbm.Dataset(np.ascontiguousarray(rows), targets, weight=weights.copy()), ROUNDS
-    )
-    return from_booster(booster)
+    data = lightgbm.Dataset(np.ascontiguousarray(rows), targets, weight=weights.copy())
+    return from_booster(lightgbm.train(_SETTINGS, data, ROUNDS))
 
 
 def from_booster(booster: Any) -> Trees:

@@ -97,7 +97,8 @@ def _evidence(found: Explained, final: Published) -> Iterator[Section]:
     if specification.history is not history:
         date = found.timeline.calendar.text(specification.history.cutoff)
         lines.append(f"The period and the orders were chosen on the history to {date}, and refitted on all of it.")
-    yield Section("Trend and period", lines, *specification.period.table()[1:])
+    _, header, rows = specification.period.table()
+    yield Section("Trend and period", lines, header, list(rows))
     steps, lags = np.diff(y), correlogram_lags(len(y), season)
     if len(y) > 3:
         columns = [_starred(f(x, lags), band(x)) for x in (y, steps) for f in (acf, pacf)]
@@ -141,7 +142,7 @@ def _combination(final: Published) -> Section:
 
 def _member(member: Member, model: ModelSummary) -> Iterator[Section]:
     for title, header, rows in member.evidence:
-        yield Section(title, (), header, rows)
+        yield Section(title, (), header, list(rows))
     about, weight, residuals = model.about, model.weight, member.fitted.residuals()
     lines = member.fitted.equation().splitlines()
     if member.transform.power is not None:

@@ -1,17 +1,29 @@
 """The demand classes of Syntetos, Boylan & Croston (2005)."""
 
-from batchfc.stats.arrays import Floats
+import math
 
-CLASSES = ("smooth", "erratic", "intermittent", "lumpy")
+from batchfc.stats.arrays import Floats
+from batchfc.stats.jit import kernel
+
 INTERVAL, SQUARED_VARIATION = 1.32, 0.49
 """Their cut-offs."""
 
 
+@kernel
+def _interval_and_variation(y: Floats) -> tuple[float, float]:
+    known, sales, total, squares = 0, 0, 0.0, 0.0
+    for value in y:
+        if not math.isnan(value):
+            known += 1
+            sales += value != 0
+            total += abs(value)
+            squares += value * value
+    return (known / sales, sales * squares / total**2 - 1) if sales else (math.inf, 0.0)
+
+
 def demand_class(y: Floats) -> str:
-    """By the mean interval between sales and the squared variation of their size."""
-    sizes = abs(y[(y > 0) | (y < 0)])
-    if not len(sizes):
-        return "intermittent"
-    interval = (len(sizes) + int((y == 0).sum())) / len(sizes)
-    variation = len(sizes) * float((sizes * sizes).sum()) / float(sizes.sum()) ** 2 - 1
-    return CLASSES[2 * (interval > INTERVAL) + (variation > SQUARED_VARIATION)]
+    """By the mean interval between sales, and the squared coefficient of variation of their size."""
+    interval, variation = _interval_and_variation(y)
+    if interval > INTERVAL:
+        return "lumpy" if variation > SQUARED_VARIATION else "intermittent"
+    return "erratic" if variation > SQUARED_VARIATION else "smooth"

@@ -4,11 +4,12 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import ndtri
 
 from batchfc.stats.arrays import Flags, Floats, Matrix
 from batchfc.stats.least_squares import gram, solve
-from batchfc.uncertainty.distribution import Distribution, Moments, Support, from_moments
-from batchfc.uncertainty.shapes import GAMMA, GRID, SMALL_COUNT, VARIATIONS, grid_quantiles
+from batchfc.uncertainty.distribution import Distribution, Moments, Support, covariance_of_sums
+from batchfc.uncertainty.shapes import GAMMA, GRID, SMALL_COUNT, VARIATIONS, moment_quantiles
 from batchfc.uncertainty.spread import FEATURES, Errors, corrected
 
 LEAST_ERRORS = 20
@@ -25,8 +26,8 @@ TAIL_ERRORS_FOR_HALF_TRUST = 8
 """A quantile moves halfway to the observed one when so many errors are expected beyond it. Tuned."""
 COMMON_SHARES = np.array([0.0, -1.0, -0.75, -0.5, -0.25, 0.025, 0.05, 0.1, 0.15, 0.2, 0.3, 0.4, 0.6, 0.8])
 """The candidates. They are dense above 0, where a sum's variance grows fastest."""
-SCORED = np.flatnonzero(np.isin(GRID.round(3), [0.025, 0.1, 0.9, 0.975]))
-"""The places in GRID of the 80% and 95% bounds, whose pinball loss chooses among them."""
+SCORED = np.array([[0.025], [0.1], [0.9], [0.975]])
+"""The probabilities of the 80% and 95% bounds, whose pinball loss chooses among them."""
 
 
 class Calibration(NamedTuple):
@@ -40,8 +41,9 @@ class Calibration(NamedTuple):
 
     def distribution(self, mean: Floats, errors: Errors, support: Support, seed: int) -> Distribution:
         spreads = corrected(errors.spreads, errors.features, self.coefficients)
-        moments = Moments(spreads, self.shapes[:1] if support.signed else self.shapes)
-        return from_moments(mean, moments, partial(errors.correlation, self.common_share), support, seed, True)
+        moments = Moments(mean, spreads, self.shapes[:1] if support.signed else self.shapes)
+        correlation = partial(errors.correlation, self.common_share)
+        return Distribution(mean, moments, correlation, support, seed, whole_bounds=True)
 
 
 class Outcomes(NamedTuple):
@@ -63,7 +65,7 @@ class Outcomes(NamedTuple):
 def mean_correlations(errors: Errors, blocks: Matrix) -> Floats:
     """For each of `blocks` [total, step]: the mean correlation between its steps, weighted by their spreads."""
     loadings = blocks * corrected(errors.spreads, errors.features, Calibration().coefficients)
-    variances = np.einsum("bi,ij,bj->b", loadings, errors.correlation(), loadings)
+    variances = covariance_of_sums(loadings, errors.correlation()).diagonal()
     independent, identical = (loadings * loadings).sum(axis=1), loadings.sum(axis=1) ** 2
     several = identical > independent
     return np.where(several, variances - independent, 0) / np.where(several, identical - independent, 1)
@@ -131,7 +133,8 @@ def _common_share(outcomes: Outcomes, spreads: Matrix, shapes: Matrix, blocks: M
         correlations = (1 - abs(share)) * outcomes.correlations + max(share, 0)
         deviations = np.sqrt(np.abs(independent + correlations * (identical - independent)))
         for rows, own_shapes, counts in kinds:
-            misses = y[rows, None] - grid_quantiles(mean[rows], deviations[rows], own_shapes, counts)[:, SCORED]
-            pinball = np.maximum(GRID[SCORED] * misses, (GRID[SCORED] - 1) * misses).sum(axis=1)
+            scores = ndtri(SCORED).repeat(rows.sum(), axis=1)
+            misses = y[rows] - moment_quantiles(mean[rows], deviations[rows], own_shapes, counts, scores)
+            pinball = np.maximum(SCORED * misses, (SCORED - 1) * misses).sum(axis=0)
             losses[i] += (pinball / np.sqrt(independent[rows])).sum()
     return float(COMMON_SHARES[losses.argmin()])

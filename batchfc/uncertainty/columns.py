@@ -23,13 +23,10 @@ class Columns:
 
     def read(self, distribution: Distribution) -> Matrix:
         """[name, step]"""
-        values = np.empty((len(self.names), len(distribution.mean)))
-        end = 1 + 2 * len(self.levels)
-        values[0] = distribution.mean
-        values[1:end:2], values[2:end:2] = distribution.intervals(np.array(self.levels) / 100)
+        parts = [distribution.mean[None, :], distribution.intervals(self.levels)]
         if self.quantiles:
-            values[end:] = distribution.quantiles(np.array(self.quantiles))
-        return values
+            parts.append(distribution.quantiles(self.quantiles))
+        return np.concatenate(parts)
 
 
 def _label(percent: float) -> str:

@@ -1,11 +1,13 @@
 """The predictive distribution of one series over its horizon. Every bound, total and quantile is read from it.
 
-It is each step's quantile function, kept at the probabilities of `shapes.GRID`, and a Gaussian copula that joins
-the steps. `auto` and the named models differ only in how they fill it.
+It is each step's quantile function, and a Gaussian copula that joins the steps. `auto` and the named models differ
+only in how they fill it.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +15,8 @@ from scipy.special import ndtri
 
 from batchfc.stats.arrays import Flags, Floats, Matrix
 from batchfc.stats.jit import kernel
-from batchfc.uncertainty.shapes import GRID, SCORES, grid_quantiles
+from batchfc.stats.least_squares import add_scaled, dot
+from batchfc.uncertainty.shapes import GRID, moment_quantiles, tabulated_quantiles
 
 PATHS = 4000
 """For what has no closed form. The 2.5% point of so many normal draws has an error of 0.04 standard deviations."""
@@ -32,44 +35,62 @@ class Support(NamedTuple):
 
 
 class Moments(NamedTuple):
-    """What gives sums over steps a closed form."""
+    """Quantile functions of the form centre + spread × shape. They give sums over steps a closed form."""
 
+    centre: Floats
     spreads: Floats
     shapes: Matrix
+
+    def at(self, scores: Matrix, counts: bool) -> Matrix:
+        return moment_quantiles(self.centre, self.spreads, self.shapes, counts, scores)
+
+    def is_finite(self) -> bool:
+        return _finite(self.centre) and _finite(self.spreads)
+
+
+class Tabulated(NamedTuple):
+    """Any quantile functions. Their sums are simulated."""
+
+    table: Matrix
+    """[step, probability of GRID]"""
+
+    def at(self, scores: Matrix, counts: bool) -> Matrix:
+        return tabulated_quantiles(self.table, scores)
+
+    def is_finite(self) -> bool:
+        return _finite(self.table.ravel())
 
 
 @dataclass(slots=True)
 class Distribution:
     mean: Floats
     """[step]"""
-    grid: Matrix
-    """[step, probability of GRID]: the quantiles, before the support is applied."""
+    marginals: Moments | Tabulated
+    """Each step's quantile function, before the support is applied."""
     correlation: Callable[[], Matrix]
     """[step, step]. It is computed on demand, since a backtest needs none."""
     support: Support
     seed: int
-    moments: Moments | None = None
     whole_bounds: bool = False
     """Whether bounds are rounded as quantiles are. A named model's are those of its published method."""
 
     def __post_init__(self) -> None:
-        if not np.isfinite(self.mean.sum() + self.grid.sum()):
+        if not (_finite(self.mean) and self.marginals.is_finite()):
             raise ArithmeticError("the forecast or its bounds overflowed")
         possible, signed, _ = self.support
-        self.mean = np.where(possible, self.mean if signed else np.maximum(self.mean, 0.0), 0.0)
+        self.mean = _within_support(self.mean[None, :].copy(), possible, signed, False)[0]
 
-    def quantiles(self, probabilities: Floats) -> Matrix:
+    def quantiles(self, probabilities: tuple[float, ...]) -> Matrix:
         """[probability, step]: the least value that is not exceeded with that probability. Whole for counts."""
-        return self._at(np.repeat(ndtri(probabilities)[:, None], len(self.mean), axis=1), self.support.whole)
+        return self._at(_scores(probabilities, len(self.mean)), self.support.whole)
 
-    def intervals(self, levels: Floats) -> tuple[Matrix, Matrix]:
-        """The lower and the upper bounds [level, step] of central intervals, widened where needed to hold the mean.
+    def intervals(self, levels: tuple[float, ...]) -> Matrix:
+        """[bound, step]: for each level in percent, the lower and then the upper bound of the central interval.
 
-        `levels` are probabilities, such as 0.8.
+        An interval is widened where needed to hold the mean.
         """
-        scores = np.repeat(ndtri((1 + levels) / 2)[:, None], len(self.mean), axis=1)
-        whole = self.whole_bounds and self.support.whole
-        return np.minimum(self._at(-scores, whole), self.mean), np.maximum(self._at(scores, whole), self.mean)
+        bounds = self._at(_scores(_tails(levels), len(self.mean)), self.whole_bounds and self.support.whole)
+        return _holding(bounds, self.mean)
 
     def paths(self, count: int) -> Matrix:
         """[path, step]: possible futures, with errors correlated over the steps. The same at every call."""
@@ -80,43 +101,65 @@ class Distribution:
         blocks = blocks * self.support.possible
         support = self.support._replace(possible=blocks.sum(axis=1) > 0)
         mean = blocks @ self.mean
-        if self.moments is None:
+        if isinstance(self.marginals, Tabulated):
             sample = self._at(self._correlated_scores(PATHS), False) @ blocks.T
-            return Distribution(mean, sample_grid(sample), lambda: correlation_of(np.cov(sample.T)), support, self.seed)
-        loadings = blocks * self.moments.spreads
-        covariance = np.einsum("ai,bi->ab", np.einsum("ai,ij->aj", loadings, self.correlation()), loadings)
-        moments = Moments(np.sqrt(np.abs(covariance.diagonal())), self.moments.shapes)
-        return from_moments(mean, moments, lambda: correlation_of(covariance), support, self.seed, self.whole_bounds)
+            table = Tabulated(sample_quantiles(sample))
+            return Distribution(
+                mean, table, lambda: correlation_of(np.atleast_2d(np.cov(sample.T))), support, self.seed
+            )
+        covariance = covariance_of_sums(blocks * self.marginals.spreads, self.correlation())
+        moments = Moments(mean, np.sqrt(np.abs(covariance.diagonal())), self.marginals.shapes)
+        return Distribution(mean, moments, lambda: correlation_of(covariance), support, self.seed, self.whole_bounds)
 
-    def _at(self, scores: Matrix, whole: bool) -> Matrix:
-        return _interpolate(self.grid, scores, SCORES, self.support.possible, self.support.signed, whole)
+    def _at(self, scores: Matrix, rounded: bool) -> Matrix:
+        """The values at normal `scores` [draw, step]."""
+        possible, signed, whole = self.support
+        return _within_support(self.marginals.at(scores, whole), possible, signed, rounded)
 
     def _correlated_scores(self, count: int) -> Matrix:
         shocks = np.random.default_rng(self.seed).standard_normal((count, len(self.mean)))
         return correlated(shocks, self.correlation())
 
 
-def from_moments(
-    mean: Floats, moments: Moments, correlation: Callable[[], Matrix], support: Support, seed: int, whole_bounds: bool
-) -> Distribution:
-    """The distribution whose steps are mean + spread × shape."""
-    grid = grid_quantiles(mean, moments.spreads, moments.shapes, support.whole)
-    return Distribution(mean, grid, correlation, support, seed, moments, whole_bounds)
+@lru_cache(maxsize=16)
+def _tails(levels: tuple[float, ...]) -> tuple[float, ...]:
+    return tuple((1 + side * level / 100) / 2 for level in levels for side in (-1, 1))
 
 
-def sample_grid(sample: Matrix) -> Matrix:
+@lru_cache(maxsize=16)
+def _scores(probabilities: tuple[float, ...], steps: int) -> Matrix:
+    """[probability, step]: their normal scores."""
+    return ndtri(np.array(probabilities))[:, None].repeat(steps, axis=1)
+
+
+def sample_quantiles(sample: Matrix) -> Matrix:
     """[step, probability of GRID]: the quantiles of a sample [draw, step]."""
     return np.ascontiguousarray(np.quantile(np.sort(sample.T), GRID, axis=1).T)
 
 
+@kernel
 def correlation_of(covariance: Matrix) -> Matrix:
     """A step without variance is taken as independent of the others."""
-    covariance = np.atleast_2d(covariance)
-    deviations = np.sqrt(np.abs(covariance.diagonal()))
-    deviations[deviations == 0] = np.inf
-    correlation = covariance / deviations / deviations[:, None]
-    np.fill_diagonal(correlation, 1.0)
+    correlation = np.eye(len(covariance))
+    for i in range(len(covariance)):
+        for j in range(i):
+            product = math.sqrt(abs(covariance[i, i])) * math.sqrt(abs(covariance[j, j]))
+            correlation[i, j] = correlation[j, i] = covariance[i, j] / product if product > 0 else 0.0
     return correlation
+
+
+@kernel
+def covariance_of_sums(loadings: Matrix, correlation: Matrix) -> Matrix:
+    """L C Lᵀ, for `loadings` L [sum, step] and the steps' `correlation` C."""
+    covariance = np.zeros((len(loadings), len(loadings)))
+    for a in range(len(loadings)):
+        with_steps = np.zeros(len(correlation))
+        for step in range(len(correlation)):
+            if loadings[a, step]:
+                add_scaled(with_steps, correlation[step], loadings[a, step])
+        for b in range(len(loadings)):
+            covariance[a, b] = dot(with_steps, loadings[b])
+    return covariance
 
 
 def correlated(shocks: Matrix, correlation: Matrix) -> Matrix:
@@ -125,21 +168,28 @@ def correlated(shocks: Matrix, correlation: Matrix) -> Matrix:
 
 
 @kernel
-def _interpolate(
-    grid: Matrix, scores: Matrix, grid_scores: Floats, possible: Flags, signed: bool, whole: bool
-) -> Matrix:
-    """The values [draw, step] at normal `scores`, within the support. Beyond the grid they stay at its ends."""
-    out = np.zeros(scores.shape)
-    for draw in range(len(scores)):
-        for t in range(len(grid)):
-            if not possible[t]:
-                continue
-            score = min(max(scores[draw, t], grid_scores[0]), grid_scores[-1])
-            k = 0
-            while grid_scores[k + 1] < score:
-                k += 1
-            share = (score - grid_scores[k]) / (grid_scores[k + 1] - grid_scores[k])
-            value = grid[t, k] + share * (grid[t, k + 1] - grid[t, k])
-            value = np.floor(value + 0.5) if whole else value
-            out[draw, t] = value if signed or value > 0 else 0.0
-    return out
+def _within_support(values: Matrix, possible: Flags, signed: bool, rounded: bool) -> Matrix:
+    """Changes `values` [draw, step] in place."""
+    for draw in range(len(values)):
+        for t in range(len(possible)):
+            value = np.floor(values[draw, t] + 0.5) if rounded else values[draw, t]
+            values[draw, t] = value if possible[t] and (signed or value > 0) else 0.0
+    return values
+
+
+@kernel
+def _holding(bounds: Matrix, mean: Floats) -> Matrix:
+    """Changes `bounds`, which are lower and upper by turns, in place."""
+    for row in range(0, len(bounds), 2):
+        for t in range(len(mean)):
+            bounds[row, t] = min(bounds[row, t], mean[t])
+            bounds[row + 1, t] = max(bounds[row + 1, t], mean[t])
+    return bounds
+
+
+@kernel
+def _finite(values: Floats) -> bool:
+    total = 0.0
+    for value in values:
+        total += value
+    return math.isfinite(total)

@@ -12,10 +12,10 @@ from batchfc.uncertainty.distribution import (
     Distribution,
     Moments,
     Support,
+    Tabulated,
     correlated,
     correlation_of,
-    from_moments,
-    sample_grid,
+    sample_quantiles,
 )
 from batchfc.uncertainty.shapes import NORMAL
 
@@ -37,8 +37,8 @@ class LinearForecast(NamedTuple):
 
 def normal(mean: Floats, forecast: LinearForecast, factor: Floats, support: Support, seed: int) -> Distribution:
     """Normal errors around `mean`, which are those of `forecast` times `factor`."""
-    moments = Moments(forecast.spreads * factor, NORMAL)
-    return from_moments(mean, moments, partial(correlation_of, forecast.covariance), support, seed, whole_bounds=False)
+    moments = Moments(mean, forecast.spreads * factor, NORMAL)
+    return Distribution(mean, moments, partial(correlation_of, forecast.covariance), support, seed)
 
 
 def transformed(
@@ -58,8 +58,8 @@ def transformed(
     if len(residuals) >= LEAST_RESIDUALS and residuals.std() > 0:
         standardised = (residuals - residuals.mean()) / residuals.std()
         shocks = np.random.default_rng(seed).choice(standardised, (PATHS, len(mean)))
-        errors = sample_grid(correlated(shocks, correlation())).T
+        errors = sample_quantiles(correlated(shocks, correlation())).T
     else:
         errors = NORMAL.T
-    grid = to_sales(forecast.centre + errors * forecast.spreads).T
-    return Distribution(mean, np.ascontiguousarray(grid), correlation, support, seed)
+    table = to_sales(forecast.centre + errors * forecast.spreads).T
+    return Distribution(mean, Tabulated(np.ascontiguousarray(table)), correlation, support, seed)

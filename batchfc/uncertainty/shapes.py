@@ -1,4 +1,4 @@
-"""From a mean and a standard deviation to quantiles, at a fixed grid of probabilities.
+"""From a mean and a standard deviation to quantiles.
 
 A shape is the standardised error's quantiles. It depends on the coefficient of variation: the default is the gamma
 distribution's, which is normal for fast sellers and skewed for slow ones. Small counts have exact distributions.
@@ -16,7 +16,7 @@ _TAIL = np.array(
     [5e-5, 2e-4, 1e-3, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.075, 0.1, 0.15, 0.2, 0.25, 0.3, 0.35, 0.4, 0.45]
 )
 GRID = np.concatenate([_TAIL, [0.5], 1 - _TAIL[::-1]])
-"""The probabilities at which quantiles are kept. They hold the usual levels, and reach the widest that is allowed."""
+"""The probabilities at which a shape is kept. They hold the usual levels, and reach the widest that is allowed."""
 SCORES = ndtri(GRID)
 """Between them, quantiles are linear in these normal scores, which is exact for a normal distribution."""
 VARIATIONS = np.array([0.0, 0.1, 0.25, 0.5, 0.8, 1.2, 1.8, 2.7, 4.0, 6.0])
@@ -35,8 +35,8 @@ _NEARLY_POISSON, _ROUNDING = 1e-6, 1e-12
 
 
 @kernel
-def count_quantiles(mean: float, variance: float, out: Floats) -> None:
-    """Fill `out` with the GRID quantiles of a count, each unit k spread evenly from k − ½ to k + ½.
+def count_quantile(mean: float, variance: float, probability: float) -> float:
+    """The least count that is not exceeded with that probability.
 
     The count is negative binomial, Poisson or binomial, as its variance is above, at or below its mean. All three
     follow P(k + 1) = P(k) (a + b k) / (k + 1), with b = 1 − mean / variance and a = mean (1 − b) (Katz 1965).
@@ -50,34 +50,54 @@ def count_quantiles(mean: float, variance: float, out: Floats) -> None:
     else:
         a = mean * (1 - b)
     mass = math.exp(-mean) if abs(b) <= _NEARLY_POISSON else math.pow(1 - b, a / b)
-    k, below = 0, 0.0
-    for i in range(len(GRID)):
-        while below + mass < GRID[i] and a + b * k > 0:
-            below += mass
-            mass *= (a + b * k) / (k + 1)
-            k += 1
-        out[i] = k - 0.5 + min((GRID[i] - below) / mass, 1 - _NEARLY_POISSON)
+    k, at_most = 0.0, mass
+    while at_most < probability and a + b * k > 0:
+        mass *= (a + b * k) / (k + 1)
+        at_most += mass
+        k += 1
+    return k
 
 
 @kernel
-def grid_quantiles(mean: Floats, spreads: Floats, shapes: Matrix, counts: bool) -> Matrix:
-    """[step, probability]: mean + spread × shape, with `shapes` [variation, probability] interpolated.
+def _place(nodes: Floats, x: float) -> tuple[int, float]:
+    """The node below `x`, and the share of the way to the next. Beyond the nodes, `x` stays at their ends."""
+    x = min(max(x, nodes[0]), nodes[-1])
+    k = 0
+    while nodes[k + 1] < x:
+        k += 1
+    return k, (x - nodes[k]) / (nodes[k + 1] - nodes[k])
 
-    With `counts`, a step whose mean is small gets `count_quantiles` instead.
+
+@kernel
+def tabulated_quantiles(table: Matrix, scores: Matrix) -> Matrix:
+    """[draw, step]: the values at the normal `scores` [draw, step], from `table` [step, probability of GRID]."""
+    values, nodes = np.empty(scores.shape), SCORES.copy()
+    for draw in range(len(scores)):
+        for t in range(len(table)):
+            k, share = _place(nodes, scores[draw, t])
+            values[draw, t] = table[t, k] + share * (table[t, k + 1] - table[t, k])
+    return values
+
+
+@kernel
+def moment_quantiles(mean: Floats, spreads: Floats, shapes: Matrix, counts: bool, scores: Matrix) -> Matrix:
+    """[draw, step]: mean + spread × shape at the normal `scores`, with `shapes` [variation, probability of GRID].
+
+    With `counts`, and more shapes than one, a step whose mean is small gets `count_quantile` instead.
     """
-    out = np.zeros((len(mean), len(GRID)))
-    for t in range(len(mean)):
-        if len(shapes) == 1:
-            for i in range(len(GRID)):
-                out[t, i] = mean[t] + spreads[t] * shapes[0, i]
-        elif counts and 0 < mean[t] <= SMALL_COUNT:
-            count_quantiles(mean[t], spreads[t] ** 2, out[t])
-        elif mean[t] > 0:
-            variation = min(spreads[t] / mean[t], VARIATIONS[-1])
-            k = 0
-            while k < len(VARIATIONS) - 2 and variation > VARIATIONS[k + 1]:
-                k += 1
-            share = (variation - VARIATIONS[k]) / (VARIATIONS[k + 1] - VARIATIONS[k])
-            for i in range(len(GRID)):
-                out[t, i] = mean[t] * (1 + variation * ((1 - share) * shapes[k, i] + share * shapes[k + 1, i]))
-    return out
+    values, nodes, variations = np.zeros(scores.shape), SCORES.copy(), VARIATIONS.copy()
+    for draw in range(len(scores)):
+        for t in range(len(mean)):
+            i, share = _place(nodes, scores[draw, t])
+            if len(shapes) == 1:
+                values[draw, t] = mean[t] + spreads[t] * (shapes[0, i] + share * (shapes[0, i + 1] - shapes[0, i]))
+            elif counts and 0 < mean[t] <= SMALL_COUNT:
+                probability = min(math.erfc(-scores[draw, t] / math.sqrt(2)) / 2, GRID[-1])
+                values[draw, t] = count_quantile(mean[t], spreads[t] ** 2, probability)
+            elif mean[t] > 0:
+                variation = min(spreads[t] / mean[t], VARIATIONS[-1])
+                k, weight = _place(variations, variation)
+                below = shapes[k, i] + share * (shapes[k, i + 1] - shapes[k, i])
+                above = shapes[k + 1, i] + share * (shapes[k + 1, i + 1] - shapes[k + 1, i])
+                values[draw, t] = mean[t] * (1 + variation * (below + weight * (above - below)))
+    return values

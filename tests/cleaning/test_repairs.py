@@ -1,4 +1,5 @@
 import numpy as np
+import pytest
 
 from batchfc.cleaning.level_shift import latest_shift
 from batchfc.cleaning.spikes import trim_spikes
@@ -19,3 +20,19 @@ def test_a_peak_that_recurs_is_no_spike_and_a_trend_is_no_shift():
     y[[20, 72, 124, 50]] = 500
     assert trim_spikes(y, np.ones(130), 52).tolist() == [50]
     assert latest_shift(np.arange(200.0) + arma({}, {}, 200, 0), np.ones(200), 7) is None
+
+
+def test_a_spike_is_cut_down_but_stays_above_its_neighbours():
+    y = 100 + 5 * arma({}, {}, 100, 0)
+    y[[30, 80]] = 900, 125
+    assert trim_spikes(y, np.ones(100), 1).tolist() == [30]
+    assert 105 < y[30] < 120
+
+
+def test_a_shift_is_found_where_it_is_and_a_passing_bump_is_none():
+    y = 100 + 5 * arma({}, {}, 200, 0)
+    shift = latest_shift(y + 60 * (np.arange(200) >= 180), np.ones(200), 7)
+    assert shift == pytest.approx((180, 100, 160), abs=3)
+    assert shift.period == 180
+    assert latest_shift(y + 60 * np.isin(np.arange(200), range(170, 196)), np.ones(200), 7) is None
+    assert latest_shift(y / 5 + 80 + 10 * (np.arange(200) >= 180), np.ones(200), 7) is None

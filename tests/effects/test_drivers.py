@@ -155,3 +155,72 @@ def test_month_first_dates_in_a_plan_are_read_on_their_own():
     past = frame({"a": [10] * 60}, "2024-04-10").assign(ds=lambda rows: rows.ds.astype(str), open=1)
     plan = pd.DataFrame({"ds": ["04/11/2024", "04/13/2024"], "open": 0})
     assert_allclose(batchfc.forecast(past, plan, open="open").forecasts.yhat, [0, 10, 0, 10, 10, 10, 10])
+
+
+@pytest.mark.parametrize(
+    ("name", "settings", "kind"),
+    [
+        *((name, {}, "elasticity") for name in ("sell_price", "UnitPrice", "Price (EUR)", "Verkaufspreis", "prix_ttc")),
+        *(
+            (name, {}, "number")
+            for name in ("impressions", "precipitation", "Fuel_Price", "competitorPrice", "costume")
+        ),
+        ("tariff", {"price": "Tariff"}, "elasticity"),
+        ("price", {"price": "none"}, "number"),
+    ],
+)
+def test_the_price_is_known_by_whole_words_or_by_the_setting(name, settings, kind):
+    tables, _ = forecast(store(70).rename(columns={"price": name}), regressors=[name], model="ets", **settings)
+    assert tables.effects.kind.tolist() == [kind]
+    assert ("--price overrides" in " ".join(tables.notices)) == (name in ("Fuel_Price", "competitorPrice"))
+
+
+def test_a_price_that_reaches_zero_is_a_number_unless_it_was_declared():
+    rows = store().assign(price=lambda rows: rows.price.where(rows.index != 30, 0))
+    assert forecast(rows, regressors="price", model="ets")[0].effects.kind.tolist() == ["number"]
+    effects = forecast(rows, regressors="price,promo,display", price="price", model="ets")[0].effects
+    assert effects.effect[0] == pytest.approx(-2, abs=0.1)
+    with pytest.raises(InputError, match="not among the --regressors"):
+        forecast(rows, regressors="promo", price="price")
+    with pytest.raises(InputError, match="holds words"):
+        forecast(rows, regressors="display", price="display")
+
+
+@pytest.mark.parametrize("gaps", ["zero", "missing"])
+def test_a_product_that_has_stopped_selling_needs_no_plan(gaps):
+    rows = store(count=2)
+    rows.loc[(rows.unique_id == "s1") & (rows.ds == "2024-06-23"), "promo"] = True
+    rows = rows[(rows.unique_id == "s0") | (rows.ds <= "2024-06-23")]
+    tables, _ = forecast(rows, regressors="promo,price,display", gaps=gaps, model="ets")
+    assert tables.series.status.tolist() == ["ok", "ok"]
+    assert tables.series.notes.fillna("").str.contains("no plan").tolist() == [False, True]
+    assert "1 series have no recent sale and no plan" in " ".join(tables.notices)
+    if gaps == "missing":
+        last_price = rows[rows.unique_id == "s1"].price.iloc[-1]
+        assert_allclose(path_of(tables, "s1"), 200 * WEEK * (last_price / 2.5) ** -2, rtol=0.1)
+
+
+def test_one_that_sold_within_the_last_week_does():
+    rows = store(count=2)
+    with pytest.raises(InputError, match="'s1' has no future value"):
+        forecast(rows[(rows.unique_id == "s0") | (rows.ds <= "2024-06-24")], regressors="promo")
+
+
+def test_the_days_beside_a_promotion_and_a_closure_are_learned():
+    random = np.random.default_rng(0)
+    rows = frame({"a": np.ones(1407)}, "2024-07-07").assign(promo=random.random(1407) < 0.1, open=True)
+    rows.loc[25::30, "open"] = False
+    rows.loc[1398:, ["promo", "open"]] = False, True
+    rows.loc[1400, "promo"], rows.loc[1405, "open"] = True, False
+    after, before = rows.promo.shift(fill_value=False), ~rows.open.shift(-1, fill_value=True)
+    rows["y"] = random.poisson(1000 * 2.0**rows.promo * 0.8**after * 1.3**before * rows.open)
+    tables, _ = forecast(rows, regressors="promo", open="open")
+    assert_allclose(tables.forecasts.yhat, [2000, 800, 1000, 1000, 1300, 0, 1000], rtol=0.04)
+
+
+def test_an_effect_is_capped_at_half_the_range_beyond_its_history():
+    rows = frame({"a": np.ones(707)}, "2024-07-07").assign(heat=np.random.default_rng(0).choice([10.0, 20, 30], 707))
+    rows["y"] = 100 * np.exp(0.05 * rows.heat)
+    rows.loc[706, "heat"] = 300
+    tables, _ = forecast(rows, regressors="heat", model="ets")
+    assert tables.forecasts.yhat[6] == pytest.approx(100 * np.exp(0.05 * 40), rel=0.01)

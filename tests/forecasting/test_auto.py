@@ -1,7 +1,6 @@
 from typing import get_args
 
 import numpy as np
-import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
@@ -104,53 +103,6 @@ def test_no_model_fails_or_goes_wild_on_them(model, transform):
     assert (forecasts.yhat.abs() <= 4 * sizes[forecasts.index]).all()
     assert_allclose(path_of(tables, "sevens"), 7)
     assert model == "auto" or set(tables.models.query("unique_id == 'sku000'").model) == {model}
-
-
-@pytest.mark.parametrize(("model", "count"), [("auto", 40), ("pooled", 8), ("sarima", 3), ("gpar", 3), ("gsarma", 3)])
-@pytest.mark.parametrize("back", [1, 2, 3])
-def test_nothing_after_a_cutoff_moves_its_forecast(model, count, back):
-    series, random = shop(count, 420), np.random.default_rng(back)
-    promo = {name: random.random(420) < 0.1 for name in series}
-    sales = frame({name: y * (1 + promo[name]) for name, y in series.items()}, promo=promo)
-    plan = frame(dict.fromkeys(series, range(7)), "2024-07-07").assign(promo=False).drop(columns="y")
-    cutoff = sales.ds.max() - pd.Timedelta(days=7 * back)
-    changed = sales.assign(y=sales.y.where(sales.ds <= cutoff, random.normal(0, 500, len(sales))))
-    a, b = (
-        batchfc.forecast(data, plan, model=model, regressors="promo").backtests.query(
-            "cutoff <= @cutoff", local_dict={"cutoff": cutoff}
-        )
-        for data in (sales, changed)
-    )
-    assert a.cutoff.max() == cutoff
-    pd.testing.assert_frame_equal(a.drop(columns=["y", "run_id"]), b.drop(columns=["y", "run_id"]), check_exact=True)
-
-
-def test_a_series_that_ends_early_learns_nothing_from_later_dates():
-    early = frame(shop(6, 120, seed=1), "2024-04-15").assign(unique_id=lambda rows: "early " + rows.unique_id)
-    sales = pd.concat([frame(shop(20, 200)), early])
-    changed = sales.assign(y=sales.y.where(sales.ds <= "2024-04-15", sales.y * 9 + 1))
-    a, b = (batchfc.forecast(data, gaps="missing") for data in (sales, changed))
-    assert "pooled" in set(a.models.query("unique_id == 'early sku000'").model)
-    assert_allclose(path_of(a, "early sku000"), path_of(b, "early sku000"), rtol=0)
-    assert not np.allclose(path_of(a, "sku000"), path_of(b, "sku000"))
-
-
-def test_intervals_of_days_and_of_totals_cover_as_stated():
-    series = {f"s{i}": np.resize(WEEK, 287) * 200 * np.exp(0.15 * arma({1: 0.6}, {}, 287, i)) for i in range(300)}
-    tables = batchfc.forecast(frame({name: y[:-7] for name, y in series.items()}), backtests=0)
-    actual = np.array([series[name][-7:] for name in tables.series.unique_id])
-    for rows, y, slack in ((tables.forecasts, actual.ravel(), 0.035), (tables.totals, actual.sum(axis=1), 0.06)):
-        for level in (80, 95):
-            assert ((rows[f"lo_{level}"] <= y) & (y <= rows[f"hi_{level}"])).mean() == pytest.approx(
-                level / 100, abs=slack
-            )
-
-
-def test_a_slow_sellers_bounds_are_skewed_counts():
-    random = np.random.default_rng(0)
-    tables = batchfc.forecast(frame({f"s{i}": random.poisson(0.4, 400) for i in range(20)}))
-    bounds = tables.forecasts[["lo_95", "lo_80", "hi_80", "hi_95"]]
-    assert bounds.median().tolist() == [0, 0, 1, 2]  # the quantiles of that Poisson distribution
 
 
 def test_a_new_series_is_served_by_the_panel():

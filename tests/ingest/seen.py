@@ -14,18 +14,30 @@ from batchfc.ingest.inputs import find_inputs
 from batchfc.store.summary import Summary
 
 
-def seen(source, **settings):
+def _read(source, **settings):
     job, progress = Job(input=source, **settings), Progress(InProcess())
     with tempfile.TemporaryDirectory() as scratch:
         plan = Plan(job, "test", Folder.at(scratch))
         plan.work.make()
         plan, _ = read_input(plan, find_inputs(job), progress)
-        resampler, calendar = resampler_for(plan), plan.panel.calendar
-        values = {
-            (name, calendar.text(int(batch.starts[i]) + t)): None if y != y else y
-            for batch, _ in load_batches(plan, range(HASH_SPACE), resampler)
-            for i, name in enumerate(batch.ids)
-            for t, y in enumerate(actuals(batch, i)[0].tolist())
-        }
-    notices = progress.notices + row_notices(plan, Summary(counts=resampler.counts))
-    return SimpleNamespace(values=values, freq=calendar.name, notices=" ".join(notices))
+        resampler = resampler_for(plan)
+        batches = list(load_batches(plan, range(HASH_SPACE), resampler))
+    return batches, plan.panel, progress.notices + row_notices(plan, Summary(counts=resampler.counts))
+
+
+def seen(source, **settings):
+    batches, panel, notices = _read(source, **settings)
+    values = {
+        (name, panel.calendar.text(int(batch.starts[i]) + t)): None if y != y else y
+        for batch, _ in batches
+        for i, name in enumerate(batch.ids)
+        for t, y in enumerate(actuals(batch, i)[0].tolist())
+    }
+    return SimpleNamespace(values=values, freq=panel.calendar.name, notices=" ".join(notices))
+
+
+def batch_of(rows, folder, **settings):
+    """The one batch that a small data frame makes, and its plan."""
+    rows.to_parquet(folder / "rows.parquet")
+    (pair,) = _read(folder / "rows.parquet", **settings)[0]
+    return pair

@@ -83,7 +83,7 @@ def test_a_date_that_nobody_has_is_an_outage_unless_it_could_be_chance(series, u
 @pytest.mark.parametrize("model", ["auto", "gpar", "gsarma", "sarima"])
 def test_a_weekday_without_rows_is_closed(model):
     rows = frame(shop(2, size=6))
-    tables = forecast(rows[rows.ds.dt.dayofweek != 5], model=model)
+    tables = forecast(rows[rows.ds.dt.day_of_week != 5], model=model)
     assert_allclose(path_of(tables, "sku000") / path_of(tables, "sku000")[3], WEEK * (np.arange(7) != 5), rtol=0.12)
     assert path_of(tables, "sku000", "hi_95")[5] == 0
     assert "Saturday" in " ".join(tables.notices)
@@ -150,7 +150,7 @@ def test_limits_and_wrong_settings(settings, message):
 
 def test_one_sunday_does_not_turn_all_the_others_into_outages():
     rows = frame(shop(12, 182))
-    tables = forecast(rows[(rows.ds.dt.dayofweek != 6) | (rows.index == 6)], model="auto")
+    tables = forecast(rows[(rows.ds.dt.day_of_week != 6) | (rows.index == 6)], model="auto")
     sunday, monday = (tables.forecasts.query(f"step == {step}").yhat.to_numpy() for step in (1, 2))
     assert (sunday < 0.03 * monday).all()
 

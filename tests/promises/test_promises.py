@@ -11,7 +11,6 @@ from pathlib import Path
 import pandas as pd
 import pyarrow.parquet as pq
 import pytest
-from numpy.testing import assert_allclose
 
 import batchfc
 from tests.promises.interface import interface
@@ -60,7 +59,8 @@ def test_a_released_job_file_gives_the_released_columns_and_like_numbers(release
         assert [field for field in after[name].schema if field.name in table.schema.names] == list(table.schema)
     assert set(json.loads((release / "out/runs/first/manifest.json").read_text())) <= set(manifest)
     assert after["forecasts"].select(["unique_id", "ds"]) == before["forecasts"].select(["unique_id", "ds"])
-    assert_allclose(after["totals"]["yhat"], before["totals"]["yhat"], rtol=0.1)
+    was, now = before["totals"].to_pandas(), after["totals"].to_pandas()
+    assert ((now.yhat - was.yhat).abs() < (was.hi_80 - was.lo_80) / 4).all()
 
 
 def test_a_released_folder_opens_whole(release, cli):
@@ -71,9 +71,10 @@ def test_a_released_folder_opens_whole(release, cli):
     assert cli("export", "out", "--wide", "--to", "sheet.xlsx")[0] == 0
     assert cli("report", "out")[0] == 0
     assert "north/tea" in (release / "out/latest/report.html").read_text()
-    code, text, _ = cli("explain", "sales.csv", "--run", "out", "--series", "north/tea")
+    code, text, notices = cli("explain", "sales.csv", "--run", "out", "--series", "north/tea")
     assert code == 0
     assert "promo +" in text
+    assert "made by batchfc 0.1.0" in notices
 
 
 def test_the_next_night_tracks_a_released_run_and_can_roll_back_to_it(release, cli):

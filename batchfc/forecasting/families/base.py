@@ -10,7 +10,8 @@ from batchfc.effects.adjustment import Adjusted, Impact
 from batchfc.forecasting.seasons import pooled_season, working_season
 from batchfc.identify.settings import OrderSettings
 from batchfc.learning.snapshots import Snapshot
-from batchfc.models.base import Fitted, Model, Table
+from batchfc.models.base import Fitted, Model, Table, Unfit
+from batchfc.models.pooled import PooledFit
 from batchfc.models.running import RunningStatistics, running_statistics
 from batchfc.stats.arrays import Floats
 
@@ -45,9 +46,25 @@ class ModelInput:
 
     @cached_property
     def running_statistics(self) -> RunningStatistics:
-        """What the global models read, computed once for both."""
+        """What the global models read, and are trained on."""
         season = pooled_season(self.season, self.cycles)
         return running_statistics(self.adjusted.y, season, self.history.timeline.horizon)
+
+    @cached_property
+    def pooled_fit(self) -> PooledFit:
+        """The pooled regression, which the trees build on too. Raises `Unfit`."""
+        if self.snapshot.pooled_coefficients is None:
+            raise Unfit("too little of the panel was known by then")
+        return PooledFit(self.snapshot.pooled_coefficients, self.running_statistics, self.adjusted.y)
+
+
+class Prefitted(NamedTuple):
+    """A global model, which has nothing left to estimate from the series."""
+
+    fitted: Fitted
+
+    def fit(self, y: Floats) -> Fitted:
+        return self.fitted
 
 
 class Specified(NamedTuple):

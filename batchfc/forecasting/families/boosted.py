@@ -1,33 +1,29 @@
 """Boosted trees on what the pooled regression leaves. They also read the date and the drivers. Only in `auto`."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from batchfc.effects.adjustment import Impact
-from batchfc.forecasting.families.base import Family, ModelInput, Specified, Weights
-from batchfc.forecasting.families.pooled import pooled_model
+from batchfc.forecasting.families.base import Family, ModelInput, Prefitted, Specified, Weights
 from batchfc.learning.tree_covariates import tree_covariates
 from batchfc.models.base import Fitted, Unfit
-from batchfc.models.pooled import PooledFit
+from batchfc.models.boosted import BoostedFit
 from batchfc.stats.arrays import Floats
 
 
 def specify(y: Floats, series: ModelInput) -> Specified:
     if series.snapshot.trees is None:
         raise Unfit("the panel is too small")
-    return Specified(replace(pooled_model(series), trees=series.snapshot.trees))
+    return Specified(Prefitted(BoostedFit(series.pooled_fit, series.snapshot.trees)))
 
 
 def with_covariates(fitted: Fitted, series: ModelInput, impact: Impact) -> Fitted:
-    assert isinstance(fitted, PooledFit)
+    assert isinstance(fitted, BoostedFit)
     history = series.history
     steps = np.arange(1, history.timeline.horizon + 1)
     origins = np.full(len(steps), len(history.y) - 1)
     drivers = series.snapshot.tree_drivers
-    return fitted.given(
-        tree_covariates(history, impact.covariates, impact.factors, drivers, series.cycles, origins, steps)
-    )
+    known = tree_covariates(history, impact.covariates, impact.factors, drivers, series.cycles, origins, steps)
+    return BoostedFit(fitted.regression, fitted.trees, known)
 
 
 FAMILY = Family(

@@ -1,0 +1,131 @@
+"""Fitting, forecasting and training, below the engine."""
+
+import logging
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import batchfc
+from batchfc.engine.settings import forecast_settings
+from batchfc.forecasting import training, trials
+from batchfc.forecasting.forecaster import Forecaster
+from batchfc.forecasting.rolling import rolling_forecasts, run_origins
+from batchfc.ingest import resampler
+from batchfc.learning import global_models
+from tests.ingest.seen import batch_of
+from tests.samples import WEEK, assert_same_numbers, frame, run_here, shop
+
+
+def forecaster(**settings):
+    return Forecaster(forecast_settings(batchfc.Job(**settings)))
+
+
+@pytest.mark.parametrize("model", ["auto", "gpar"])
+def test_one_fit_serves_any_plan(tmp_path, model):
+    random = np.random.default_rng(0)
+    rows = frame({"a": np.resize(WEEK, 287)}).assign(promo=random.random(287) < 0.2)
+    rows["y"] = random.poisson(1000 * rows.y * 2.0**rows.promo)
+    batch, plan = batch_of(rows, tmp_path, regressors="promo", as_of="2024-06-23")
+    method = forecaster(model=model)
+    fitted = method.fit(batch.ids, method.histories(batch), [None])
+    for promo in (0, 1, 0):
+        (forecast,) = fitted.forecast(replace(plan, drivers=np.full((1, 1, 7), float(promo))))
+        assert_allclose(forecast.distribution.mean, 1000 * WEEK * 2**promo, rtol=0.05)
+
+
+@pytest.mark.parametrize(
+    ("model", "days", "expected"),
+    [("auto", 700, [679] * 4), ("auto", 70, [49, 49, 63, 63]), ("ets", 700, [679] * 4), ("ets", 70, [49, 49, 49, 70])],
+)
+def test_a_series_is_specified_anew_only_when_it_has_grown(tmp_path, model, days, expected):
+    batch, plan = batch_of(frame(shop(1, days)), tmp_path)
+    fits = [
+        forecasts[0].fitted for _, forecasts in rolling_forecasts(batch, plan, forecaster(model=model), run_origins(3))
+    ]
+    assert [len(fit.specification.history.y) for fit in fits] == expected
+    assert [len(fit.series.history.y) for fit in fits] == [days - 21, days - 14, days - 7, days]
+
+
+def test_a_log_is_given_up_when_later_sales_reach_zero():
+    y = np.exp(np.linspace(1, 6, 700) + np.random.default_rng(0).normal(0, 0.2, 700))
+    assert any(name.startswith("log") for name in batchfc.fit(y).models["transform"])
+    y[-3] = 0
+    models = batchfc.fit(y).models
+    assert set(models["transform"]) == {"none"}
+    assert "sarima" in set(models.model)
+
+
+def test_orders_that_were_unfit_are_searched_again_on_the_longer_history():
+    tables = batchfc.forecast(frame(shop(1, 49, size=6)), model="gpar")
+    assert (tables.series.status[0], tables.models.model[0]) == ("ok", "gpar")
+
+
+def test_a_backtest_needs_two_weeks_of_sales():
+    tables = batchfc.forecast(frame({"a": [5] * 28, "b": [5] * 27, "c": [0] * 25 + [1] * 3}), model="ets")
+    assert tables.backtests.groupby("unique_id").cutoff.nunique().to_dict() == {"a": 2, "b": 1}
+
+
+def test_the_size_of_a_batch_changes_nothing(monkeypatch):
+    rows = frame(shop(9) | {"short": [3, 4], "empty": [np.nan] * 9})
+    expected = batchfc.forecast(rows)
+    monkeypatch.setattr(resampler, "MOST_SERIES", 2)
+    assert_same_numbers(batchfc.forecast(rows), expected)
+
+
+@pytest.mark.parametrize("freq", ["h", "6h", "B", "2D", "W-FRI", "2W", "MS", "QS", "YS"])
+def test_every_calendar_takes_every_driver(freq):
+    rows = frame(shop(2, 110), freq=freq).assign(open=lambda rows: (rows.index % 37 != 20) * 1)
+    rows["promo"] = rows.index % 5 == 0
+    as_of = str(np.sort(rows.ds.unique())[-4].astype("M8[s]"))
+    tables = batchfc.forecast(rows, open="open", regressors="promo", holidays="US", horizon=3, as_of=as_of)
+    assert tables.series.status.tolist() == ["ok", "ok"]
+    assert "Training" not in " ".join(tables.notices)
+
+
+def failing(*_):
+    raise OSError("on purpose")
+
+
+@pytest.mark.parametrize(
+    ("module", "name", "stage", "notice"),
+    [
+        (global_models, "grow", "models", "Training went on without the boosted trees: OSError: on purpose."),
+        (training, "learn_priors", "effects", "Training went on without the effects stage for 2024-06-30: OSError"),
+        (trials, "calibrate", "tuning", "Training went on without the tuning stage for 2024-06-30: OSError"),
+        (trials, "member_forecasts", "tuning", "Training on tuning left out 32 series for an error. The first, sku000"),
+    ],
+)
+def test_an_error_in_training_is_logged_and_counted_and_the_run_goes_on(
+    tmp_path, monkeypatch, caplog, module, name, stage, notice
+):
+    frame(shop(32, 98, size=5)).to_parquet(tmp_path / "sales.parquet")
+    monkeypatch.setattr(module, name, failing)
+    monkeypatch.setattr(logging.getLogger("batchfc"), "propagate", True)
+    run = run_here(tmp_path / "sales.parquet", tmp_path / "out", backtests=0).run
+    assert run.summary.statuses == {"ok": 32}
+    assert list(run.summary.training_errors) == [stage]
+    assert notice in " ".join(run.manifest["notices"])
+    assert any(record.levelno == logging.WARNING and "on purpose" in record.getMessage() for record in caplog.records)
+    assert "pooled" in run.summary.models
+
+
+def test_the_trials_move_weight_to_the_member_that_suits_the_panel():
+    random = np.random.default_rng(0)
+    noise = random.normal(0, 3, (30, 200))
+    for t in range(1, 200):
+        noise[:, t] -= 0.9 * noise[:, t - 1]
+    tables = batchfc.forecast(frame({f"s{i}": 100 + x for i, x in enumerate(noise)}), season=1, horizon=2)
+    weights = tables.models.groupby("model").weight.sum() / 30
+    assert weights["sarima"] + weights["gsarma"] > 0.55
+
+
+def test_the_trees_learn_a_promotion_that_works_only_on_saturdays():
+    random = np.random.default_rng(0)
+    rows = frame({f"s{i:02}": np.ones(287) for i in range(40)}).assign(promo=lambda r: random.random(len(r)) < 0.4)
+    rows["mean"] = 100 + 60 * (rows.promo & (rows.ds.dt.day_of_week == 5))
+    rows["y"] = random.poisson(rows["mean"])
+    tables = batchfc.forecast(rows, regressors="promo", as_of="2024-06-23", backtests=0)
+    saturday = tables.forecasts.merge(rows).query("step == 6").groupby("promo").yhat.mean()
+    assert saturday[True] - saturday[False] > 30

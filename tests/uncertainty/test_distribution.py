@@ -1,0 +1,92 @@
+"""The distribution against scipy's, and against its own paths."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose
+from scipy import stats
+
+from batchfc.uncertainty import linear
+from batchfc.uncertainty.columns import Columns
+from batchfc.uncertainty.distribution import Distribution, Moments, Support
+from batchfc.uncertainty.shapes import GAMMA
+from batchfc.uncertainty.spread import Baseline, Errors
+
+P = (0.001, 0.025, 0.1, 0.37, 0.5, 0.8, 0.975, 0.999)
+STEPS = np.arange(4)
+CORRELATION = 0.6 ** np.abs(STEPS[:, None] - STEPS)
+OPEN = np.ones(4, dtype=bool)
+
+
+def of_sales(mean, spread, whole=False, possible=OPEN):
+    moments, support = (
+        Moments(np.full(4, float(mean)), np.full(4, float(spread)), GAMMA),
+        Support(possible, False, whole),
+    )
+    return Distribution(moments.centre, moments, lambda: CORRELATION, support, 0, True)
+
+
+@pytest.mark.parametrize("variation", [0.1, 0.37, 0.8, 1.2])
+def test_amounts_are_gamma(variation):
+    expected = stats.gamma.ppf(P, variation**-2, scale=50 * variation**2)
+    assert_allclose(of_sales(50, 50 * variation).quantiles(P)[:, 0], expected, atol=0.02 * 50 * variation)
+
+
+@pytest.mark.parametrize("counts", [stats.poisson(0.3), stats.poisson(4), stats.nbinom(0.5, 0.21), stats.binom(6, 0.4)])
+def test_small_counts_have_the_quantiles_and_the_paths_of_their_distribution(counts):
+    distribution = of_sales(counts.mean(), counts.std(), whole=True)
+    probabilities = tuple(np.arange(1, 1000) / 1000)
+    assert distribution.quantiles(probabilities)[:, 0].tolist() == counts.ppf(probabilities).tolist()
+    paths = distribution.paths(20_000)
+    assert (paths % 1 == 0).all()
+    assert (paths.mean(), (paths == 0).mean()) == pytest.approx((counts.mean(), counts.pmf(0)), rel=0.02)
+
+
+def test_a_normal_forecast_and_its_sums_are_exact():
+    mean, factor, covariance = np.array([-3.0, 0, 2, 9]), np.array([1.0, 2, 1, 3]), 4 * CORRELATION
+    forecast = linear.LinearForecast(mean, covariance)
+    distribution = linear.normal(mean, forecast, factor, Support(OPEN, True, False), 0)
+    assert_allclose(distribution.quantiles(P), stats.norm.ppf(np.vstack(P), mean, 2 * factor))
+    blocks = np.array([[1.0, 1, 1, 0], [0, 0, 1, 1]])
+    sums, expected = distribution.sums(blocks), blocks * factor @ covariance @ (blocks * factor).T
+    assert_allclose(sums.quantiles(P), stats.norm.ppf(np.vstack(P), blocks @ mean, expected.diagonal() ** 0.5))
+    assert sums.correlation()[0, 1] == pytest.approx(expected[0, 1] / expected.diagonal().prod() ** 0.5)
+
+
+def test_sums_of_a_log_model_agree_with_a_plain_simulation():
+    centre, covariance = np.log([10.0, 20, 30, 40]), 0.25 * CORRELATION
+    forecast, support = linear.LinearForecast(centre, covariance), Support(OPEN, False, False)
+    distribution = linear.transformed(np.exp(centre + 0.125), forecast, np.exp, None, support, 0)
+    sample = np.exp(np.random.default_rng(1).multivariate_normal(centre, covariance, 200_000)).sum(axis=1)
+    assert_allclose(
+        distribution.sums(np.ones((1, 4))).quantiles(P[1:-1])[:, 0], np.quantile(sample, P[1:-1]), rtol=0.03
+    )
+
+
+def test_paths_are_seeded_and_correlated_and_add_up_to_the_sums():
+    distribution = of_sales(100, 20, possible=np.array([True, True, False, True]))
+    paths = distribution.paths(20_000)
+    assert np.array_equal(paths, distribution.paths(20_000))
+    assert not paths[:, 2].any()
+    assert_allclose(np.corrcoef(paths[:, [0, 1, 3]].T), CORRELATION[np.ix_([0, 1, 3], [0, 1, 3])], atol=0.02)
+    totals = distribution.sums(np.ones((1, 4))).quantiles(P[1:-1])[:, 0]
+    assert_allclose(totals, np.quantile(paths.sum(axis=1), P[1:-1]), rtol=0.01)
+
+
+@given(st.floats(0, 1e6), st.floats(0, 30), st.booleans())
+def test_columns_are_ordered_and_within_the_support(mean, variation, whole):
+    columns = Columns((50, 80, 99.99), (0.0001, 0.5, 0.9999))
+    values = dict(zip(columns.names, columns.read(of_sales(mean, mean * variation, whole))[:, 0]))
+    nested = [values[name] for name in ("lo_99_99", "lo_80", "lo_50", "yhat", "hi_50", "hi_80", "hi_99_99")]
+    assert nested == sorted(nested)
+    assert nested[0] >= 0
+    assert 0 <= values["q_0_01"] <= values["q_50"] <= values["q_99_99"] <= values["hi_99_99"]
+
+
+def test_a_random_walks_errors_are_correlated_across_a_gap():
+    baseline = Baseline(np.empty(0), np.ones(13), 9, 10**9)
+    ages = np.arange(10, 14)
+    assert_allclose(baseline.propagation, ages)
+    correlation = Errors(np.ones(4), np.empty((4, 0)), baseline, 0.0).correlation()
+    assert_allclose(correlation, np.minimum.outer(ages, ages) / np.sqrt(np.outer(ages, ages)))
