@@ -14,6 +14,7 @@ BOUNDS = {"lo_95": 0.025, "lo_80": 0.1, "hi_80": 0.9, "hi_95": 0.975}
 class Case(NamedTuple):
     panel: str
     """The name of a Parquet file with `unique_id`, `ds`, `y` and the known columns."""
+    periods: str
     horizon: int
     cuts: tuple[int, ...]
     """How many of each series' last periods are held out."""
@@ -21,20 +22,22 @@ class Case(NamedTuple):
     open: str | None = None
     gaps: str = "zero"
     series: int = 400
+    sparse: bool = False
+    """Whether some of its series are mostly zero."""
 
 
 CASES = (
-    Case("m5_store", 7, (22, 112), ("snap", "holiday")),
-    Case("m5_item", 7, (22, 112), ("holiday",)),
-    Case("favorita", 7, (22, 112), series=250),
-    Case("rossmann", 7, (22, 82, 112), ("promo", "state_holiday", "school_holiday"), "open", series=150),
-    Case("pasta", 7, (52, 142), ("promo",)),
-    Case("walmart_weekly", 8, (8, 28), ("holiday",)),
-    Case("orange_juice", 4, (4, 20), ("price", "deal", "feature")),
-    Case("m3_monthly", 18, (18,)),
-    Case("aus_retail", 12, (12, 30, 48)),
-    Case("carparts", 6, (6, 12)),
-    Case("m4_hourly", 48, (48,), gaps="missing", series=60),
+    Case("m5_store", "days", 7, (22, 112), ("snap", "holiday"), sparse=True),
+    Case("m5_item", "days", 7, (22, 112), ("holiday",), sparse=True),
+    Case("favorita", "days", 7, (22, 112), series=250, sparse=True),
+    Case("rossmann", "days", 7, (22, 82, 112), ("promo", "state_holiday", "school_holiday"), "open", series=150),
+    Case("pasta", "days", 7, (52, 142), ("promo",), sparse=True),
+    Case("walmart_weekly", "weeks", 8, (8, 28), ("holiday",)),
+    Case("orange_juice", "weeks", 4, (4, 20), ("price", "deal", "feature")),
+    Case("m3_monthly", "months", 18, (18,)),
+    Case("aus_retail", "months", 12, (12, 30, 48)),
+    Case("carparts", "months", 6, (6, 12), sparse=True),
+    Case("m4_hourly", "hours", 48, (48,), gaps="missing", series=60),
 )
 
 
@@ -53,6 +56,7 @@ def errors(folder: Path, case: Case, cut: int) -> dict[str, float]:
         regressors=case.regressors,
         open=case.open,
         gaps=case.gaps,
+        backtests=0,
     )
 
     on_sale = history[(history.y.fillna(0) != 0).groupby(history.unique_id).cummax()]

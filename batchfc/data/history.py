@@ -51,6 +51,9 @@ class DriverInUse(NamedTuple):
 class History:
     y: Floats
     """From the first sale to the cutoff; NaN where the value is unknown or sales could not happen."""
+    start: int
+    cutoff: int
+    """The periods of its first and last value."""
     covariates: Covariates
     """Of the same periods."""
     timeline: Timeline
@@ -67,14 +70,6 @@ class History:
     rows_follow_sales: bool
     """Whether rows are left out when nothing sold. Then a change in a driver betrays a sale."""
     seed: int
-
-    @property
-    def start(self) -> int:
-        return self.covariates.start
-
-    @property
-    def cutoff(self) -> int:
-        return self.start + len(self.y) - 1
 
     @property
     def has_sold(self) -> bool:
@@ -109,6 +104,8 @@ def history_of(batch: SeriesBatch, i: int) -> History:
     in_use = panel.drivers.in_use(cutoff)
     return History(
         y=y[first:],
+        start=start + first,
+        cutoff=cutoff,
         covariates=Covariates(start + first, possible[first:], drivers[:, first:]),
         timeline=panel.timeline,
         closures=panel.activity.closures(cutoff),

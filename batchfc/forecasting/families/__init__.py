@@ -1,5 +1,6 @@
 """The model families. Each name in `job.Family` is a module here, whose FAMILY says how it is used."""
 
+from functools import cache
 from importlib import import_module
 from typing import get_args
 
@@ -14,7 +15,8 @@ FAMILIES: dict[str, Family] = {
 }
 
 
-def with_fallbacks(name: str) -> list[str]:
+@cache
+def with_fallbacks(name: str) -> tuple[str, ...]:
     """The family, then the ever simpler ones that may stand in for it."""
     simpler = FAMILIES[name].fallback
-    return [name, *with_fallbacks(simpler)] if simpler else [name]
+    return (name, *with_fallbacks(simpler)) if simpler else (name,)

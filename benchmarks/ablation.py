@@ -1,0 +1,183 @@
+"""What each rule of `auto` earns: the errors with that rule switched off, over those with all of them.
+
+python -m benchmarks.ablation FOLDER [RULE ...]
+"""
+
+import argparse
+import math
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, ExitStack, contextmanager
+from multiprocessing import get_context
+from pathlib import Path
+from typing import Any, NamedTuple
+from unittest.mock import patch
+
+import numpy as np
+import pandas as pd
+
+from batchfc.effects import adjustment, month, regression, regressors
+from batchfc.effects.base import Prior
+from batchfc.forecasting import combination, consensus, rolling, specification, training, trials
+from batchfc.forecasting.forecaster import Forecaster
+from batchfc.learning import priors, weights
+from batchfc.models.transform import IDENTITY
+from batchfc.uncertainty import calibration, distribution, spread
+from benchmarks.accuracy import CASES, Case, errors
+
+MEASURES = ["rmsse", "pinball", "total_pinball"]
+_NONE = np.empty(0, dtype=np.int64)
+
+
+class Rule(NamedTuple):
+    switch_off: Callable[[], AbstractContextManager[Any]]
+    refits: bool = False
+    """Whether it changes the fitted models, and not only what is made of them."""
+    applies: Callable[[Case], bool] = lambda case: True
+
+
+def _set(module: object, name: str, value: object) -> Callable[[], AbstractContextManager[Any]]:
+    return lambda: patch.object(module, name, value)
+
+
+def _without_effect(effect: object) -> Callable[[], AbstractContextManager[Any]]:
+    return _set(regression, "AUTOMATIC", tuple(other for other in regression.AUTOMATIC if other is not effect))
+
+
+@contextmanager
+def _without_month_ends() -> Iterator[None]:
+    month._month_table.cache_clear()
+    with patch.object(month, "DAY_PRIOR", Prior(0.0, 1e-6)):
+        yield
+    month._month_table.cache_clear()
+
+
+def _without_member(name: str) -> Rule:
+    @contextmanager
+    def switch_off() -> Iterator[None]:
+        table = combination.DEFAULT_WEIGHTS * (np.array(combination.MEMBERS) != name)
+        table /= table.sum(axis=1, keepdims=True)
+        with patch.object(combination, "DEFAULT_WEIGHTS", table), patch.object(trials, "DEFAULT_WEIGHTS", table):
+            yield
+
+    return Rule(switch_off)
+
+
+def _without_feature(name: str) -> Rule:
+    def expected_errors(*arguments: Any) -> spread.Errors:
+        found = spread.expected_errors(*arguments)
+        found.features[:, list(spread.FEATURES).index(name)] = 0
+        return found
+
+    return Rule(_set(combination, "expected_errors", expected_errors))
+
+
+def _as_amounts(self: distribution.Moments, scores: np.ndarray, counts: bool) -> np.ndarray:
+    return distribution.moment_quantiles(*self, False, scores)
+
+
+def _short_periods(case: Case) -> bool:
+    return case.periods in ("days", "weeks")
+
+
+def _has_regressors(case: Case) -> bool:
+    return bool(case.regressors)
+
+
+RULES = {
+    "stock-outs": Rule(_set(adjustment, "mask_stock_outs", lambda *_: _NONE), True),
+    "spikes": Rule(_set(adjustment, "trim_spikes", lambda *_: _NONE), True),
+    "level shifts": Rule(_set(adjustment, "latest_shift", lambda *_: None), True),
+    "periods that the effects all but empty": Rule(_set(adjustment, "LEAST_FACTOR", 0), True, _has_regressors),
+    "the period after a flag or price": Rule(_set(regressors, "carry_overs", lambda _: []), True, _has_regressors),
+    "the periods beside a closure": Rule(_without_effect(regression.closures), True, lambda case: bool(case.open)),
+    "the time of month": Rule(_without_effect(regression.time_of_month), True, _short_periods),
+    "the month's first and last day": Rule(_without_month_ends, True, lambda case: case.periods == "days"),
+    "the time of year": Rule(_without_effect(regression.time_of_year), True, _short_periods),
+    "the panel's priors": Rule(_set(priors, "LEAST_SERIES", math.inf), True, _short_periods),
+    "the transform": Rule(_set(specification, "choose_transform", lambda *_: IDENTITY), True),
+    "specifying anew after growth": Rule(_set(rolling, "GROWTH", math.inf), True, lambda case: case.periods != "days"),
+    "weights for sparse series": Rule(_set(combination, "SPARSE", math.inf), True, lambda case: case.sparse),
+    **{f"member: {name}": _without_member(name) for name in combination.MEMBERS[1:]},
+    "learned weights": Rule(_set(weights, "KEPT", 1.0)),
+    "consensus": Rule(_set(combination, "consensus_factors", lambda members, *_: np.ones(len(members)))),
+    "SARIMA as the best-fitting member": Rule(_set(consensus, "FAR_BETTER", math.inf)),
+    "the regression standing in for the trees": Rule(_set(combination, "STAND_IN", 0)),
+    "dropping tiny weights": Rule(_set(combination, "LEAST_WEIGHT", 0)),
+    "calibration": Rule(_set(trials, "calibrate", lambda *_: calibration.Calibration())),
+    "calibrated shapes": Rule(_set(calibration, "TAIL_ERRORS_FOR_HALF_TRUST", math.inf)),
+    "calibrated correlation": Rule(_set(calibration, "COMMON_SHARES", np.zeros(1))),
+    "autocorrelated errors": Rule(_set(spread, "PERSISTENCE", 0)),
+    "exact small counts": Rule(_set(distribution.Moments, "at", _as_amounts)),
+    **{f"spread: {name}": _without_feature(name) for name in spread.FEATURES if name != "constant"},
+}
+
+
+@contextmanager
+def _reusing_fits(kept: dict[Any, Any]) -> Iterator[None]:
+    """Fit each series and each stage before the tuning only once, which makes the later rules four times as quick."""
+    fit = Forecaster._fit
+
+    def fit_once(self: Forecaster, history: Any, chosen: Any) -> Any:
+        key = history.seed, history.cutoff, chosen.history.cutoff
+        if key not in kept:
+            kept[key] = fit(self, history, chosen)
+        kept[key].series.snapshot = self.learned.at(history.cutoff)
+        return kept[key]
+
+    def once(name: str) -> training.Stage:
+        gather, learn = training.STAGES[name]
+
+        def learn_once(parts: Any, date: int, *rest: Any) -> Any:
+            if (name, date) not in kept:
+                kept[name, date] = learn(parts, date, *rest)
+            return kept[name, date]
+
+        return training.Stage(lambda *arguments: {} if "done" in kept else gather(*arguments), learn_once)
+
+    stages = {name: once(name) for name in ("effects", "models")}
+    with patch.object(Forecaster, "_fit", fit_once), patch.dict(training.STAGES, stages):
+        yield
+    kept["done"] = True
+
+
+def _one_cut(task: tuple[Path, Case, int, list[str]]) -> list[dict[str, Any]]:
+    folder, case, cut, names = task
+    kept: dict[Any, Any] = {}
+    with _reusing_fits(kept):
+        usual = errors(folder, case, cut)
+    rows = []
+    for name in names:
+        rule, found = RULES[name], usual
+        if rule.applies(case):
+            with ExitStack() as stack:
+                stack.enter_context(rule.switch_off())
+                if not rule.refits:
+                    stack.enter_context(_reusing_fits(kept))
+                found = errors(folder, case, cut)
+        rows += [{"rule": name, "panel": case.panel, "measure": m, "on": usual[m], "off": found[m]} for m in MEASURES]
+    return rows
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("folder", type=Path, help="of the panels that benchmarks/accuracy.py names")
+    parser.add_argument("rules", nargs="*", help="default: all")
+    parser.add_argument("--workers", type=int, default=2)
+    parser.add_argument("--to", type=Path, help="a CSV file for every figure")
+    options = parser.parse_args()
+    names = options.rules or list(RULES)
+    tasks = [(options.folder, case, cut, names) for case in CASES for cut in case.cuts]
+    with get_context("spawn").Pool(options.workers) as pool:
+        rows = pd.DataFrame([row for own in pool.imap(_one_cut, tasks) for row in own])
+    if options.to:
+        rows.to_csv(options.to, index=False)
+    sums = rows.groupby(["rule", "measure", "panel"])[["on", "off"]].sum()
+    logs = np.log(sums.off / sums.on)
+    print("| rule | RMSSE | pinball | totals' pinball | most on one panel |\n| --- | --- | --- | --- | --- |")
+    for name in names:
+        means = " | ".join(f"{100 * math.expm1(logs[name, measure].mean()):+.2f}" for measure in MEASURES)
+        print(f"| {name} | {means} | {100 * math.expm1(logs[name].max()):+.1f} |")
+
+
+if __name__ == "__main__":
+    main()
