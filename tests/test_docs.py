@@ -4,9 +4,15 @@ import re
 import shlex
 from pathlib import Path
 
+import numpy as np
+from numpy.testing import assert_allclose
+
 import batchfc
+from batchfc.effects import regression
+from batchfc.forecasting.families import FAMILIES
 from batchfc.job import Job, described, flag
 from batchfc.store.schemas import schemas
+from benchmarks.ablation import RULES
 from tests.samples import frame, shop
 
 ROOT = Path(__file__).parents[1]
@@ -63,3 +69,22 @@ def test_links_lead_somewhere():
     ]
     assert {target for _, target in targets} >= {f"docs/{page.name}" for page in PAGES[1:]}
     assert [target for page, target in targets if not (page.parent / target).exists()] == []
+
+
+def test_the_model_and_the_effect_of_the_architecture_page_work(monkeypatch):
+    model, effect = {}, {}
+    for code, names in zip(blocks("py"), (model, effect), strict=True):
+        exec(code, names)
+    monkeypatch.setitem(FAMILIES, "theta", model["FAMILY"])
+    monkeypatch.setattr(regression, "REQUESTED", (effect["mid_month"],))
+    rows = frame({"a": 1000 + np.arange(400)}, "2024-06-13")
+    rows["y"] *= 1 + (rows.ds.dt.day == 15) / 2
+    tables = batchfc.forecast(rows, model="theta", horizon=3)
+    assert (tables.models.model[0], tables.effects.driver[0]) == ("drift", "the fifteenth")
+    assert_allclose(tables.forecasts.yhat, [1400, 1401 * 1.5, 1402], rtol=0.01)
+
+
+def test_every_rule_of_the_ablation_can_be_switched_off_and_has_its_row():
+    for name, rule in RULES.items():
+        with rule.switch_off():
+            assert f"\n| {name} | " in (ROOT / "docs/benchmarks.md").read_text()

@@ -15,7 +15,7 @@ from batchfc.models.base import Table
 POPULATION, GENERATIONS, CROSSOVER = 30, 20, 0.8
 SEASONAL_GENES, FIRST_SHARE, MUTATIONS = 3, 0.3, 1.2
 """The sizes keep a search to a few hundred fits. Sparse starts favour small models, and about one gene in a
-chromosome mutates, which is the usual rate (Mühlenbein 1992)."""
+chromosome mutates, which is the usual rate."""
 
 
 def genetic(candidates: Candidates) -> None:

@@ -18,7 +18,7 @@ from batchfc.stats.polynomials import apply_factor, invert_factor, multiply, psi
 AR_FACTORS, FACTORS = 2, 4
 """φ and Φ come first, then θ and Θ."""
 FIRST_DAMPING, DAMPING_FACTOR, LEAST_DAMPING = 1e-3, 5, 1e-9
-"""Marquardt's λ: its usual start (Numerical Recipes, 15.5), how it moves, and where it stops mattering."""
+"""Marquardt's λ: its usual start, how it moves, and where it stops mattering."""
 MOST_ITERATIONS, MOST_TRIALS = 200, 14
 """Limits that ensure an end. Fourteen trials raise λ by 5¹⁴, which leaves no step to speak of."""
 START_RADIUS, STEP_RADIUS, SHRINKAGE = 1.001, 1.0001, 0.05

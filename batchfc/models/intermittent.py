@@ -14,7 +14,7 @@ from batchfc.stats.polynomials import psi_covariance
 
 SIZE_RATE = 0.1
 CHANCE_RATES = (0.03, 0.06, 0.12, 0.2)
-"""Low rates, as are usual for intermittent demand (Croston 1972 advises 0.1 to 0.2). Tuned."""
+"""Low rates, as are usual for intermittent demand. Tuned."""
 
 
 @kernel

@@ -118,7 +118,7 @@ def test_the_trials_move_weight_to_the_member_that_suits_the_panel():
         noise[:, t] -= 0.9 * noise[:, t - 1]
     tables = batchfc.forecast(frame({f"s{i}": 100 + x for i, x in enumerate(noise)}), season=1, horizon=2)
     weights = tables.models.groupby("model").weight.sum() / 30
-    assert weights["sarima"] + weights["gsarma"] > 0.55
+    assert weights["ets"] + weights["theta"] < 0.16  # they start with 0.28, and cannot follow a zigzag
 
 
 def test_the_trees_learn_a_promotion_that_works_only_on_saturdays():
