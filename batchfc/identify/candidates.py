@@ -15,7 +15,7 @@ SHORT = 150
 FINALISTS, LONG = 3, 400
 """They are fitted again exactly. In a longer series the two likelihoods rank nearly alike, and one fewer will do."""
 CLOSE = 4
-"""A finalist's criterion is within this of the best; beyond it a model has little support (Burnham & Anderson 2004)."""
+"""A finalist's criterion is within this of the best; beyond it a model is under e⁻², or a seventh, as likely."""
 MAX_ORDER = 5
 """For p and q (Hyndman & Khandakar 2008)."""
 QUICK_MAX_ORDER, QUICK_SHORT = 2, 30

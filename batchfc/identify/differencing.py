@@ -10,11 +10,11 @@ from batchfc.stats.decompose import fill_gaps
 from batchfc.stats.tolerances import FLAT
 
 STRONG_SEASON = 0.64
-"""The strength from which a seasonal difference is taken (Hyndman & Athanasopoulos 2021, 9.1)."""
+"""The strength from which a seasonal difference is taken (Hyndman & Athanasopoulos, Forecasting)."""
 LEAST_TO_TEST, LEAST_BEYOND_CYCLES = 8, 10
 """The periods that a test needs; a seasonal one, beyond two cycles, for its five coefficients."""
 ADF_RESERVE, ADF_PERIODS_PER_LAG = 5, 3
-"""The lags are the cube root of the length (Said & Dickey 1984), but leave the regression degrees of freedom."""
+"""The lags are the cube root of the length, the usual rate, but leave the regression degrees of freedom."""
 Row = tuple[str, float, float, bool]
 
 

@@ -65,7 +65,7 @@ class Period(NamedTuple):
 
 @kernel
 def _f_to_z(explained: float, terms: int, total: float, n: int) -> float:
-    """Paulson's (1942) normal deviate for the F test of `terms` regressors that explain part of `total`."""
+    """Paulson's normal deviate for the F test of `terms` regressors that explain part of `total`."""
     if n - terms < LEAST_FREEDOM or not explained > 0:
         return 0.0
     f = explained / terms / (max(total - explained, FLAT * total) / (n - terms))

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from batchfc.job import Criterion
+from batchfc.models.gpar import PAIRED_FORM
 
 Orders = tuple[int, int, int]
 
@@ -19,4 +20,4 @@ class OrderSettings(NamedTuple):
     differencing: str | None = None
     criterion: Criterion | None = None
     seasonal_blocks: int | None = None
-    gpar_form: int = 18
+    gpar_form: int = PAIRED_FORM

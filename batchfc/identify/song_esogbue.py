@@ -15,7 +15,7 @@ import numpy as np
 from batchfc.models.arma import Differenced, Estimate, estimate, layout
 from batchfc.models.arma_kernels import admissible
 from batchfc.models.base import Table, Unfit
-from batchfc.models.gpar import Gpar, regress_rows, season_lags, season_rows
+from batchfc.models.gpar import FREE_FORM, PAIRED_FORM, Gpar, regress_rows, season_lags, season_rows
 from batchfc.models.gsarma import Gsarma
 from batchfc.stats.arrays import Floats, Matrix
 from batchfc.stats.correlogram import acf, pacf
@@ -166,7 +166,7 @@ def _season_orders(w: Floats, known: Floats, season: int, form: int, max_p: int)
     The orders rise from (1, 1), together for equation 18. Where the season's own residuals are already white
     noise, a higher order must win by twice BIC's penalty; otherwise by the penalty.
     """
-    first = season + (form == 19)
+    first = season + (form == FREE_FORM)
     span = first + max_p - 1
     lags = np.empty(2 * max_p, np.int64)
     for i in range(max_p):
@@ -177,7 +177,7 @@ def _season_orders(w: Floats, known: Floats, season: int, form: int, max_p: int)
         n = len(times)
         for code in range(max_p * max_p):
             p, r = code // max_p + 1, code % max_p + 1
-            if (form == 18 and p != r) or (code and n < ROWS_PER_TERM * (p + r)):
+            if (form == PAIRED_FORM and p != r) or (code and n < ROWS_PER_TERM * (p + r)):
                 continue
             chosen = np.empty((p + r + 1, n))
             for i in range(p + r + 1):

@@ -29,7 +29,7 @@ def tree_covariates(
     targets = origins + steps
     dates = _date_table(history.timeline, cycles)[:, targets + (history.start - history.timeline.first)]
     # Where rows follow sales, a driver is seen to change only in a period with a sale, so no change is shown.
-    places = [targets] * 3 if history.rows_follow_sales else [targets, targets - 1, origins]
+    places = [targets, targets, targets] if history.rows_follow_sales else [targets, targets - 1, origins]
     columns = [*dates, *(factors[place] for place in places), covariates.possible[targets - 1]]
     for row in driver_rows.tolist():
         x = covariates.drivers[row]

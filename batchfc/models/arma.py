@@ -22,7 +22,7 @@ ONE = np.ones(1)
 ROUGH, FINE = 0.2, 1e-6
 """Tolerances on −2 log-likelihood: for ranking candidates, and for estimates that are reported as exact."""
 CLEAR_RADIUS = 1.01
-"""A search passes over a model with a root inside this, as auto.arima does (Hyndman & Athanasopoulos 2021, 9.7)."""
+"""A search passes over a model with a root inside this, as R's auto.arima does: its forecasts would be unstable."""
 
 
 class Terms(NamedTuple):

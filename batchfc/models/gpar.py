@@ -20,10 +20,13 @@ from batchfc.stats.jit import kernel
 from batchfc.stats.least_squares import add_scaled, gram, inverse_diagonal, solve
 from batchfc.stats.polynomials import extrapolate, psi_weights
 
+PAIRED_FORM, FREE_FORM = 18, 19
+"""The equations' numbers. The first has as many seasonal terms as adjacent ones."""
+
 
 @lru_cache(maxsize=1024)
 def season_lags(p: int, seasonal_p: int, season: int, form: int) -> tuple[int, ...]:
-    first = season + (form == 19)
+    first = season + (form == FREE_FORM)
     return tuple(sorted({*range(1, p + 1), *range(first, first + seasonal_p)}))
 
 
@@ -135,7 +138,7 @@ class Gpar:
     """The numbers of adjacent and of seasonal terms, for each season."""
     d: int = 0
     seasonal_d: int = 0
-    form: int = 18
+    form: int = PAIRED_FORM
     phase: int = 0
     """The season, from 0, of the series' first value."""
 

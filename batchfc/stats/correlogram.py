@@ -13,7 +13,7 @@ from batchfc.stats.least_squares import dot
 PREDICTED = 1e-12
 """With less of its variance left, a series is predicted exactly, and later partial correlations are rounding error."""
 USUAL_LAGS, PERIODS_PER_LAG, LEAST_FREEDOM = 10, 5, 3
-"""For the portmanteau test, as in Hyndman & Athanasopoulos (2021, 5.4) and R's checkresiduals."""
+"""For the portmanteau test, as in checkresiduals of R's forecast package."""
 
 
 @kernel
