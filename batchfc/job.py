@@ -54,7 +54,17 @@ Order = Annotated[tuple[Terms, Annotated[int, Field(ge=0, le=2)], Terms], Before
 Levels = Annotated[tuple[Annotated[float, Field(ge=1, le=99.99)], ...], BeforeValidator(_as_list)]
 Probabilities = Annotated[tuple[Annotated[float, Field(ge=0.0001, le=0.9999)], ...], BeforeValidator(_as_list)]
 Location = Annotated[str, BeforeValidator(_as_path)]
-Family = Literal["auto", "gsarma", "gpar", "sarima", "ets", "theta", "intermittent", "pooled", "seasonal-naive"]
+Family = Literal[
+    "auto",
+    "gsarma",
+    "gpar",
+    "sarima",
+    "ets",
+    "theta",
+    "intermittent",
+    "pooled",
+    "seasonal-naive",
+]
 Search = Literal["stepwise", "exhaustive", "genetic", "pandit-wu", "bootstrap", "minic", "esacf", "scan"]
 Criterion = Literal["aic", "aicc", "bic", "hqc", "fpe"]
 

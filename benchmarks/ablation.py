@@ -15,7 +15,7 @@ from unittest.mock import patch
 import numpy as np
 import pandas as pd
 
-from batchfc.effects import adjustment, month, regression, regressors
+from batchfc.effects import adjustment, month, registry, regressors
 from batchfc.effects.base import Prior
 from batchfc.forecasting import combination, consensus, rolling, specification, training, trials
 from batchfc.forecasting.forecaster import Forecaster
@@ -40,7 +40,7 @@ def _set(module: object, name: str, value: object) -> Callable[[], AbstractConte
 
 
 def _without_effect(effect: object) -> Callable[[], AbstractContextManager[Any]]:
-    return _set(regression, "AUTOMATIC", tuple(other for other in regression.AUTOMATIC if other is not effect))
+    return _set(registry, "AUTOMATIC", tuple(other for other in registry.AUTOMATIC if other is not effect))
 
 
 @contextmanager
@@ -89,10 +89,10 @@ RULES = {
     "level shifts": Rule(_set(adjustment, "latest_shift", lambda *_: None), True),
     "periods that the effects all but empty": Rule(_set(adjustment, "LEAST_FACTOR", 0), True, _has_regressors),
     "the period after a flag or price": Rule(_set(regressors, "carry_overs", lambda _: []), True, _has_regressors),
-    "the periods beside a closure": Rule(_without_effect(regression.closures), True, lambda case: bool(case.open)),
-    "the time of month": Rule(_without_effect(regression.time_of_month), True, _short_periods),
+    "the periods beside a closure": Rule(_without_effect(registry.closures), True, lambda case: bool(case.open)),
+    "the time of month": Rule(_without_effect(registry.time_of_month), True, _short_periods),
     "the month's first and last day": Rule(_without_month_ends, True, lambda case: case.periods == "days"),
-    "the time of year": Rule(_without_effect(regression.time_of_year), True, _short_periods),
+    "the time of year": Rule(_without_effect(registry.time_of_year), True, _short_periods),
     "the panel's priors": Rule(_set(priors, "LEAST_SERIES", math.inf), True, _short_periods),
     "the transform": Rule(_set(specification, "choose_transform", lambda *_: IDENTITY), True),
     "specifying anew after growth": Rule(_set(rolling, "GROWTH", math.inf), True, lambda case: case.periods != "days"),

@@ -8,9 +8,9 @@ import numpy as np
 from numpy.testing import assert_allclose
 
 import batchfc
-from batchfc.effects import regression
+from batchfc.effects import registry
 from batchfc.forecasting.families import FAMILIES
-from batchfc.job import Job, described, flag
+from batchfc.job import Job, choices_of, described, flag
 from batchfc.store.schemas import schemas
 from benchmarks.ablation import RULES
 from tests.samples import frame, shop
@@ -37,15 +37,18 @@ def test_every_batchfc_command_and_python_example_runs(cli, tmp_path, monkeypatc
 
 
 def test_the_settings_page_lists_every_setting_as_the_code_describes_it():
+    page = (ROOT / "docs/settings.md").read_text()
     rows = dict(
         re.findall(
             r"^\| `(--[\w-]+|INPUT)[^|]*?(?:\\\|[^|]*?)*` \| (.*) \|$",
-            (ROOT / "docs/settings.md").read_text(),
+            page,
             re.MULTILINE,
         )
     )
     expected = {"INPUT" if name == "input" else flag(name): described(name) for name in Job.model_fields}
     assert rows == expected
+    for name in filter(choices_of, Job.model_fields):
+        assert f"`{flag(name)} {'|'.join(choices_of(name))}`" in page.replace("\\|", "|") or name == "decimal"
 
 
 def test_the_output_page_lists_every_column():
@@ -76,7 +79,7 @@ def test_the_model_and_the_effect_of_the_architecture_page_work(monkeypatch):
     for code, names in zip(blocks("py"), (model, effect), strict=True):
         exec(code, names)
     monkeypatch.setitem(FAMILIES, "theta", model["FAMILY"])
-    monkeypatch.setattr(regression, "REQUESTED", (effect["mid_month"],))
+    monkeypatch.setattr(registry, "REQUESTED", (effect["mid_month"],))
     rows = frame({"a": 1000 + np.arange(400)}, "2024-06-13")
     rows["y"] *= 1 + (rows.ds.dt.day == 15) / 2
     tables = batchfc.forecast(rows, model="theta", horizon=3)

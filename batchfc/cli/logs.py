@@ -4,6 +4,7 @@ import json
 import logging
 import sys
 import time
+import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -20,6 +21,12 @@ _STAGES = {
     "check": "Checking",
 }
 QUIET_SECONDS = 10
+
+
+def _print_traceback(record: logging.LogRecord) -> None:
+    if record.exc_info:
+        for line in "".join(traceback.format_exception(*record.exc_info)).splitlines():
+            print(printable(redact(line)), file=sys.stderr)
 
 
 class _Lines(logging.Handler):
@@ -42,6 +49,8 @@ class _Lines(logging.Handler):
         else:
             line = f"{'error:' if record.levelno >= logging.ERROR else stamp} {printable(message)}"
         print(line, file=sys.stderr, flush=True)
+        if not self.as_json:
+            _print_traceback(record)
 
 
 class _Bar(logging.Handler):
@@ -68,6 +77,7 @@ class _Bar(logging.Handler):
         self.progress.console.print(
             text, markup=False, emoji=False, highlight=False, style="red" if failed else "dim", soft_wrap=True
         )
+        _print_traceback(record)
 
     def close(self) -> None:
         if self.task is not None:

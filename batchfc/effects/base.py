@@ -22,7 +22,7 @@ class Term(NamedTuple):
 
     name: str
     kind: str
-    """As in the `effects` table."""
+    """One of the kinds in docs/output.md: 'flag' for a column of zeros and ones, and otherwise mostly 'number'."""
     prior: Prior
     """Used until the panel's is known."""
     reference: str = ""

@@ -12,21 +12,12 @@ from functools import cache
 import numpy as np
 
 from batchfc.data.history import Covariates, History
-from batchfc.effects.base import UNLIMITED, Design, Effect, EffectSettings, PanelEffects, Prior, Term
-from batchfc.effects.closures import closures
-from batchfc.effects.holidays import holidays
-from batchfc.effects.month import time_of_month
-from batchfc.effects.regressors import regressors
-from batchfc.effects.year import time_of_year
+from batchfc.effects import registry
+from batchfc.effects.base import UNLIMITED, Design, EffectSettings, PanelEffects, Prior, Term
 from batchfc.stats.arrays import Flags, Floats, Matrix
 from batchfc.stats.decompose import LONGEST_SHORT_SEASON
 from batchfc.stats.jit import kernel
 from batchfc.stats.local_regression import linear_predictor, regress_locally
-
-REQUESTED: tuple[Effect, ...] = (regressors, holidays)
-"""The effects that a setting asks for. Every model gets them."""
-AUTOMATIC: tuple[Effect, ...] = (closures, time_of_month, time_of_year)
-"""Those that `auto` adds, unless a series is signed or free of noise."""
 
 NOISELESS = 0.02
 """The roughness below which a series gets no automatic effect. Poisson counts would need a mean of 6,000."""
@@ -64,8 +55,11 @@ def columns_of(designs: list[Design], terms: list[Term], covariates: Covariates)
     columns = np.empty((len(terms), len(covariates.possible)))
     row = 0
     for design in designs:
-        columns[row : row + len(design.terms)] = design.columns(covariates)
-        row += len(design.terms)
+        own, wanted = design.columns(covariates), (len(design.terms), len(covariates.possible))
+        if own.shape != wanted:
+            raise ValueError(f"an effect's columns have the shape {own.shape}, but its terms and periods are {wanted}")
+        columns[row : row + len(own)] = own
+        row += len(own)
     last_clipped = [-1] * len(terms)
     for row, term in enumerate(terms):
         if term.limits != UNLIMITED:
@@ -77,7 +71,9 @@ def fit_effects(
     history: History, season: int, settings: EffectSettings, panel: PanelEffects, start: FittedEffects | None = None
 ) -> tuple[FittedEffects, Floats]:
     """The effects, and their total over the history. Newton's method begins at `start`, if that has the same terms."""
-    effects = REQUESTED + AUTOMATIC if settings.automatic and _takes_patterns(history) else REQUESTED
+    effects = registry.REQUESTED
+    if settings.automatic and _takes_patterns(history):
+        effects += registry.AUTOMATIC
     designs = [design for effect in effects if (design := effect(history, settings, panel))]
     terms = [term for design in designs for term in design.terms]
     n = len(history.y)

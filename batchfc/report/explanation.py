@@ -68,9 +68,11 @@ def _in_short(found: Explained, final: Published) -> Section:
     adjusted, impact = final.forecast.fitted.series.adjusted, final.forecast.impact
     block, row = found.timeline.block, found.tables["series"].to_pylist()[0]
     total = found.tables["totals"].to_pylist()[0]
+    unknown = np.count_nonzero((np.isnan(found.result.y) & found.result.possible[: len(found.result.y)])[-block:])
+    caveat = f", but {unknown} of them are unknown" if unknown else ""
     lines = [
         f"The next {block} period(s) should bring {number(total['yhat'])} (80% range {number(total['lo_80'])} "
-        f"to {number(total['hi_80'])}); the last {block} brought {number(row['last_total'])}."
+        f"to {number(total['hi_80'])}); the last {block} brought {number(row['last_total'])}{caveat}."
     ]
     if adjusted.effects.terms and not adjusted.effects.additive:
         n = len(adjusted.y)

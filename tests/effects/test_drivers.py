@@ -5,6 +5,8 @@ from numpy.testing import assert_allclose
 
 import batchfc
 from batchfc import InputError
+from batchfc.effects import registry
+from batchfc.effects.base import Design, Prior, Term
 from tests.samples import WEEK, arma, frame, path_of
 
 
@@ -224,3 +226,13 @@ def test_an_effect_is_capped_at_half_the_range_beyond_its_history():
     rows.loc[706, "heat"] = 300
     tables, _ = forecast(rows, regressors="heat", model="ets")
     assert tables.forecasts.yhat[6] == pytest.approx(100 * np.exp(0.05 * 40), rel=0.01)
+
+
+def test_an_effect_with_too_few_columns_fails_and_verbose_says_where(monkeypatch, tmp_path, cli):
+    design = Design([Term(name, "flag", Prior(0, 1)) for name in "ab"], lambda known: known.periods[None, :] % 2)
+    monkeypatch.setattr(registry, "REQUESTED", (lambda *_: design,))
+    frame({"a": range(30)}).to_parquet(tmp_path / "sales.parquet")
+    for flags in ([], ["--verbose"]):
+        _, text, errors = cli("explain", tmp_path / "sales.parquet", "--model", "ets", "--backtests", 0, *flags)
+        assert "an effect's columns have the shape (1, " in text
+        assert ("in columns_of" in errors) == bool(flags)

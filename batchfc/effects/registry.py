@@ -1,0 +1,13 @@
+"""The effects that the regression estimates."""
+
+from batchfc.effects.base import Effect
+from batchfc.effects.closures import closures
+from batchfc.effects.holidays import holidays
+from batchfc.effects.month import time_of_month
+from batchfc.effects.regressors import regressors
+from batchfc.effects.year import time_of_year
+
+REQUESTED: tuple[Effect, ...] = (regressors, holidays)
+"""The effects that a setting asks for. Every model gets them."""
+AUTOMATIC: tuple[Effect, ...] = (closures, time_of_month, time_of_year)
+"""Those that `auto` adds, unless a series is signed or free of noise."""
