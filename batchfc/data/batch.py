@@ -75,6 +75,16 @@ class SeriesBatch:
         """The same series without the periods after their cutoffs. One that begins later is empty."""
         return replace(self, lengths=np.clip(cutoffs - self.starts + 1, 0, self.lengths))
 
+    def as_of(self, dates: Ints | int) -> Self:
+        """The batch that the rows up to `dates` would have made. If absent rows are unknown, a series ends with its
+        last row, and not at the date."""
+        past = self.until(dates)
+        if self.panel.absent_is_zero:
+            return past
+        latest_row = np.maximum.accumulate(np.where(self.rows > 0, np.arange(len(self.rows)), -1))
+        lengths = latest_row[self.offsets + past.lengths - 1] - self.offsets + 1
+        return replace(self, lengths=np.clip(lengths, 0, past.lengths))
+
     def after(self, cutoffs: Ints) -> Future:
         """The masks and drivers of the horizon after each cutoff, which must end within the series."""
         first_steps = self.offsets + np.maximum(cutoffs - self.starts + 1, 0)

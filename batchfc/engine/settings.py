@@ -20,4 +20,4 @@ def forecast_settings(job: Job) -> ForecastSettings:
 
 
 def output_columns(job: Job) -> Columns:
-    return Columns(tuple(job.interval_levels), tuple(sorted(set(job.quantiles))))
+    return Columns.of(job.interval_levels, job.quantiles)

@@ -105,11 +105,11 @@ def forecast_batch(
         result.status = "fallback" if forecast.fitted.fallbacks else "ok"
         result.notes, result.metrics = result.published.notes, scorer.metrics()
 
-    for origin, forecasts in rolling_forecasts(batch, plan, forecaster, run_origins(backtests)):
-        if origin.back:
-            isolation.map(batch.ids, score, forecasts, results, scorers)
-        else:
+    for origin, forecasts in rolling_forecasts(batch, plan, forecaster, run_origins(batch, backtests)):
+        if origin.final:
             isolation.map(batch.ids, publish, forecasts, results, scorers, plan.assumed.tolist())
+        else:
+            isolation.map(batch.ids, score, forecasts, results, scorers)
     for result in results:
         if result.id in isolation.errors:
             result.status, result.notes = "failed", [isolation.errors[result.id]]

@@ -4,16 +4,14 @@ import math
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-import numpy as np
-
 from batchfc.data.batch import Future, SeriesBatch
-from batchfc.data.census import HASH_SPACE
 from batchfc.data.history import History
 from batchfc.forecasting.fitted import Forecast
 from batchfc.forecasting.forecaster import Forecaster
 from batchfc.forecasting.specification import Specification
 from batchfc.learning.schedule import SHARED_ORIGINS
 from batchfc.models.base import FEW_VALUES
+from batchfc.stats.arrays import Ints
 
 GROWTH = 1.15
 """`auto` specifies a series anew when its history has grown by this factor. Tuned."""
@@ -24,20 +22,22 @@ ENOUGH_CYCLES, ENOUGH_PERIODS = 2, 14
 
 
 class Origin(NamedTuple):
-    back: int
-    """The horizons between it and each series' end."""
+    cutoffs: Ints
+    """[series]. A series takes no part if its cutoff lies before its start."""
+    final: bool = False
+    """Whether they are the series' ends."""
     forecast: bool = True
     """If not, series are only specified here."""
     fresh: bool = False
     """Whether earlier specifications are dropped."""
-    hash_limit: int = HASH_SPACE
-    """Only the series whose hashes are lower take part."""
 
 
-def run_origins(backtests: int) -> list[Origin]:
+def run_origins(batch: SeriesBatch, backtests: int) -> list[Origin]:
     """Those of a run. The last SHARED_ORIGINS are always there, so `backtests` cannot move the final forecast."""
-    earliest = max(backtests, SHARED_ORIGINS)
-    return [Origin(back, back <= backtests, fresh=back == SHARED_ORIGINS) for back in range(earliest, -1, -1)]
+    return [
+        Origin(batch.ends - back * batch.panel.horizon, back == 0, back <= backtests, back == SHARED_ORIGINS)
+        for back in range(max(backtests, SHARED_ORIGINS), -1, -1)
+    ]
 
 
 def rolling_forecasts(
@@ -47,10 +47,8 @@ def rolling_forecasts(
     enough = _enough(forecaster.settings.cycles(batch.panel.calendar))
     specifications: list[Specification | None] = [None] * len(batch)
     for origin in origins:
-        cutoffs = batch.ends - origin.back * batch.panel.horizon
-        past = batch.until(np.where(batch.hashes < origin.hash_limit, cutoffs, batch.starts - 1))
-        histories = forecaster.histories(past)
-        if origin.back:
+        histories = forecaster.histories(batch.until(origin.cutoffs))
+        if not origin.final:
             histories = [own if own and own.known >= enough and own.has_sold else None for own in histories]
         if origin.fresh:
             specifications = [None] * len(batch)
@@ -60,7 +58,7 @@ def rolling_forecasts(
                 specifications[i] = forecaster.specify(history)
         if origin.forecast:
             fitted = forecaster.fit(batch.ids, histories, specifications)
-            yield origin, fitted.forecast(batch.after(cutoffs) if origin.back else plan)
+            yield origin, fitted.forecast(plan if origin.final else batch.after(origin.cutoffs))
 
 
 def _enough(cycles: tuple[int, ...]) -> int:
@@ -70,7 +68,7 @@ def _enough(cycles: tuple[int, ...]) -> int:
 def _growth(combined: bool, origin: Origin) -> float:
     if combined:
         return GROWTH
-    return math.inf if origin.back else FINAL_GROWTH
+    return FINAL_GROWTH if origin.final else math.inf
 
 
 def _outgrown(specification: Specification | None, history: History, growth: float) -> bool:

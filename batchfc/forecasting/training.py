@@ -64,7 +64,7 @@ def _gather_by_date(
         for sample in stage.samples:
             if sample.date not in collectors:
                 collectors[sample.date] = new_collector(sample, batch.panel, forecaster.settings)
-            past = batch.until(np.where(batch.hashes < sample.hash_limit, sample.date, batch.starts - 1))
+            past = batch.as_of(np.where(batch.hashes < sample.hash_limit, sample.date, batch.starts - 1))
             forecaster.isolation.map(batch.ids, add, forecaster.histories(past), [sample.date] * len(batch))
     return {f"{date}/{name}": array for date, own in collectors.items() for name, array in own.arrays().items()}
 

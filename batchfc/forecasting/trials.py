@@ -13,7 +13,7 @@ from batchfc.forecasting.fitted import Forecast
 from batchfc.forecasting.forecaster import Forecaster
 from batchfc.forecasting.isolation import Isolation
 from batchfc.forecasting.rolling import Origin, rolling_forecasts
-from batchfc.learning.schedule import TrainingStage
+from batchfc.learning.schedule import Sample, TrainingStage
 from batchfc.learning.snapshots import Arrays
 from batchfc.learning.weights import learn_weights
 from batchfc.stats.arrays import Matrix
@@ -48,20 +48,23 @@ def gather_trials(
     batches: Iterable[tuple[SeriesBatch, Future]], forecaster: Forecaster, stage: TrainingStage
 ) -> Arrays:
     """The fields of `Trials`, or nothing if no series is long enough."""
-    count = len(stage.samples)
-    origins = [Origin(count - k, hash_limit=sample.hash_limit) for k, sample in enumerate(stage.samples)]
     trials: list[Trials] = []
     for batch, plan in batches:
-        n, blocks = len(batch), batch.panel.timeline.blocks
-        by_origin = []
+        n, blocks, by_origin = len(batch), batch.panel.timeline.blocks, []
+        origins = [_origin(batch, sample) for sample in stage.samples]
         for origin, forecasts in rolling_forecasts(batch, plan, forecaster, origins):
-            later = batch.until(batch.ends - (origin.back - 1) * batch.panel.horizon)
-            by_origin.append(
-                forecaster.isolation.map(batch.ids, _trial, forecasts, [later] * n, range(n), [blocks] * n)
-            )
+            later = [batch.until(origin.cutoffs + batch.panel.horizon)] * n
+            by_origin.append(forecaster.isolation.map(batch.ids, _trial, forecasts, later, range(n), [blocks] * n))
         # In the order of the series, so that the batches' boundaries do not change how sums are rounded.
         trials += [trial for own in zip(*by_origin) for trial in own if trial]
     return {name: np.array(values) for name, values in zip(Trials._fields, zip(*trials))}
+
+
+def _origin(batch: SeriesBatch, sample: Sample) -> Origin:
+    """At the sample's date, for those of its series that were known, a horizon later, to have reached that far."""
+    end = sample.date + batch.panel.horizon
+    taking_part = (batch.hashes < sample.hash_limit) & (batch.as_of(end).ends == end)
+    return Origin(np.where(taking_part, sample.date, batch.starts - 1))
 
 
 def _trial(forecast: Forecast, later: SeriesBatch, i: int, blocks: Matrix) -> Trials:

@@ -2,10 +2,13 @@
 
 import math
 from collections import Counter
+from heapq import nsmallest
+from operator import itemgetter
 from typing import NamedTuple
 
 from pydantic import BaseModel
 
+from batchfc.data.activity import BUSY
 from batchfc.data.census import HASH_SPACE, SKETCH
 
 
@@ -29,6 +32,8 @@ class Facts(BaseModel):
     """The extreme stamps, each with its file and row."""
     first_stamps: dict[int, int] = {}
     """The first stamp of each of the series with the SKETCH lowest hashes, by hash, ascending."""
+    earliest_starts: dict[int, int] = {}
+    """The same for the BUSY series that begin first."""
     levels: dict[str, dict[str, dict[int, int]]] = {}
     """For each categorical regressor, and each of its levels, the rows at each stamp."""
     planned_levels: dict[str, set[str]] = {}
@@ -46,13 +51,15 @@ class Facts(BaseModel):
 
     def merge(self, other: "Facts") -> "Facts":
         firsts = [facts.earliest for facts in (self, other) if facts.earliest]
+        starts = _earliest(self.earliest_starts, other.earliest_starts)
         return Facts.model_construct(
             rows=self.rows + other.rows,
             stamps=Counter(self.stamps) + Counter(other.stamps),
             grain=math.gcd(self.grain, other.grain, firsts[0][0] - firsts[-1][0] if firsts else 0),
             earliest=min(firsts, default=None),
             latest=max(filter(None, [self.latest, other.latest]), default=None),
-            first_stamps=_earliest(self.first_stamps, other.first_stamps),
+            first_stamps=dict(sorted(_earliest(self.first_stamps, other.first_stamps).items())[:SKETCH]),
+            earliest_starts=dict(nsmallest(BUSY, starts.items(), key=itemgetter(1, 0))),
             levels={
                 name: _added(self.levels.get(name, {}), other.levels.get(name, {}))
                 for name in self.levels | other.levels
@@ -70,10 +77,7 @@ class Facts(BaseModel):
 
 
 def _earliest(a: dict[int, int], b: dict[int, int]) -> dict[int, int]:
-    if not a or not b:
-        return a or b
-    first_stamps = a | b | {key: min(a[key], b[key]) for key in a.keys() & b.keys()}
-    return dict(sorted(first_stamps.items())[:SKETCH])
+    return a | b | {key: min(a[key], b[key]) for key in a.keys() & b.keys()}
 
 
 def _added(a: dict[str, dict[int, int]], b: dict[str, dict[int, int]]) -> dict[str, dict[int, int]]:

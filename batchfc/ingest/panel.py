@@ -4,7 +4,7 @@ import calendar as weekdays
 
 import numpy as np
 
-from batchfc.data.activity import BUSY, Activity, Closures
+from batchfc.data.activity import BUSY, LEAST_WEEKS, Activity, Closures
 from batchfc.data.calendar import DAY, HOUR, WEEK, Calendar, stamp_text
 from batchfc.data.census import Census
 from batchfc.data.panel import Panel, Timeline
@@ -36,8 +36,8 @@ def describe_panel(facts: Facts, counted: bool, regressors: tuple[str, ...], job
             f"periods, past the limit of {MAX_PERIODS:,}. Check those dates, or choose a coarser --freq."
         )
     timeline = Timeline(calendar, first, last, job.horizon or calendar.default_horizon)
-    starts = np.sort(census_of(facts, calendar).starts)
-    busy_from = int(starts[BUSY - 1]) if len(starts) >= BUSY else None
+    starts = calendar.index(np.array(list(facts.earliest_starts.values()), dtype=np.int64))
+    busy_from = int(starts.max()) if len(starts) == BUSY else None
     activity = Activity(calendar, first, timeline.by_period(facts.stamps), busy_from)
     notices += _closure_notices(activity.closures(last), calendar, job.gaps == "zero")
     notices += _end_notices(facts, calendar, last, counted, job)
@@ -134,7 +134,8 @@ def _whole_periods(stamps: Ints, calendar: Calendar, native: Calendar, notices: 
     ends = calendar.index(stamps[[0, -1]]).tolist()
     for side, (direction, word) in enumerate(((-1, "first"), (1, "last"))):
         beyond = own[-side] + direction * np.arange(1, cycle + 1)
-        following = beyond[np.isin(beyond % cycle, own % cycle)][:1]
+        usual = own if side else own[own < own[0] + LEAST_WEEKS * cycle]  # later rows must not move the start
+        following = beyond[np.isin(beyond % cycle, usual % cycle)][:1]
         if calendar.index(native.stamp(following))[0] == ends[side]:
             notices.append(f"The {word} period, {calendar.text(ends[side])}, is incomplete and was left out.")
             ends[side] -= direction

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pyarrow as pa
 
+from batchfc.data.activity import BUSY
 from batchfc.data.census import SKETCH
 from batchfc.folder import Folder
 from batchfc.ingest.dates import INTEGER
@@ -31,8 +32,12 @@ def read_pieces(pieces: Sequence[Piece], source: Input, job: Job, folder: Folder
         if source.future:
             return Facts(spills=[spill])
         firsts = np.minimum.reduceat(rows.stamps, rows.offsets[:-1])
-        begun = np.flatnonzero(firsts <= limit)[:SKETCH]
-        return Facts(spills=[spill], first_stamps=dict(zip(rows.hashes[begun].tolist(), firsts[begun].tolist())))
+        begun = np.flatnonzero(firsts <= limit)
+        lowest, earliest = (
+            dict(zip(rows.hashes[chosen].tolist(), firsts[chosen].tolist()))
+            for chosen in (begun[:SKETCH], begun[np.argsort(firsts[begun], kind="stable")[:BUSY]])
+        )
+        return Facts(spills=[spill], first_stamps=lowest, earliest_starts=earliest)
 
     for piece in pieces:
         reader = open_reader(source.files[piece.file], job)

@@ -14,7 +14,7 @@ SHARED_ORIGINS = 3
 TRIAL_ORIGINS = SHARED_ORIGINS + 6
 """The origins of trial forecasts, in horizons back. Six lie before the default backtests, to calibrate those."""
 LEAST_SPAN = 7
-"""Nothing is learned from a panel's first seven periods: no series in them is long enough to forecast from."""
+"""Nothing is learned for a backtest in a panel's first seven periods, as no series there is long enough for one."""
 GROWTH, MOST_SNAPSHOTS = 1.2, 4
 """Before the last date, the panel is learned anew when it has grown by this factor, at most so often. Tuned."""
 STAGGERED_DATES = 5
@@ -22,7 +22,7 @@ STAGGERED_DATES = 5
 SAMPLE, SAMPLE_SHARE, LARGEST_SAMPLE = 1000, 1 / 30, 20_000
 """The series to learn from: 1,000, or a thirtieth of a large panel, which keeps the cost to a few percent."""
 SAMPLE_PERIODS, LEAST_SAMPLE = 2_000_000, 50
-"""Very long series are fewer, so that the sample holds no more periods than one reading task does."""
+"""The 1,000 are fewer if they are very long, so that they hold no more periods than one reading task does."""
 TRIAL_SAMPLE, POOLED_SAMPLE = 200, 50_000
 """For the trials, each of which costs a whole forecast; and for --model pooled, which has no other cost."""
 

@@ -9,7 +9,7 @@ from scipy.special import ndtri
 from batchfc.stats.arrays import Flags, Floats, Matrix
 from batchfc.stats.least_squares import gram, solve
 from batchfc.uncertainty.distribution import Distribution, Moments, Support, covariance_of_sums
-from batchfc.uncertainty.shapes import GAMMA, GRID, SMALL_COUNT, VARIATIONS, moment_quantiles
+from batchfc.uncertainty.shapes import GAMMA, GRID, VARIATIONS, moment_quantiles, small_counts
 from batchfc.uncertainty.spread import FEATURES, Errors, corrected
 
 LEAST_ERRORS = 20
@@ -81,7 +81,7 @@ def calibrate(outcomes: Outcomes, blocks: Matrix, trust: float) -> Calibration:
     spreads = corrected(outcomes.spreads.ravel(), outcomes.features.reshape(y.size, -1), coefficients).reshape(y.shape)
 
     signed, counts = outcomes.signed[:, None], (outcomes.whole & ~outcomes.signed)[:, None]
-    shaped = usable & ~(counts & (mean <= SMALL_COUNT))
+    shaped = usable & ~(counts & small_counts(mean.ravel(), spreads.ravel()).reshape(y.shape))
     variations = np.where(signed, 0, spreads / np.maximum(mean, spreads / VARIATIONS[-1]))
     shapes = _shapes(((y - mean) / spreads)[shaped], variations[shaped], trust)
     return Calibration(coefficients, shapes, trust * _common_share(outcomes, spreads, shapes, blocks))

@@ -1,7 +1,9 @@
 """What the tables hold of a distribution: the mean, the bounds and the quantiles, for steps and for totals."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
@@ -15,6 +17,13 @@ class Columns:
     """Of the intervals, in percent, ascending."""
     quantiles: tuple[float, ...] = ()
     """As probabilities, ascending."""
+
+    @classmethod
+    def of(cls, levels: Iterable[float], quantiles: Iterable[float]) -> Self:
+        """In order, and with one column for values that would have the same name."""
+        by_level = {_label(level): level for level in sorted(levels)}
+        by_quantile = {_label(100 * p): p for p in sorted(quantiles)}
+        return cls(tuple(by_level.values()), tuple(by_quantile.values()))
 
     @cached_property
     def names(self) -> list[str]:

@@ -9,7 +9,7 @@ import math
 import numpy as np
 from scipy.special import gammaincinv, ndtri
 
-from batchfc.stats.arrays import Floats, Matrix
+from batchfc.stats.arrays import Flags, Floats, Matrix
 from batchfc.stats.jit import kernel
 
 _TAIL = np.array(
@@ -29,6 +29,8 @@ GAMMA = np.vstack([SCORES, (gammaincinv(1 / _SQUARES, GRID) * _SQUARES - 1) / VA
 
 SMALL_COUNT = 5.0
 """The largest mean that gets an exact distribution. Above it, rounding adds under 2% to a Poisson variance."""
+LEAST_DISPERSION = 0.5
+"""A steadier count, such as a standing order, is rounded instead: a binomial has too few trials to match it."""
 MOST_DISPERSION = 1000.0
 """The largest variance over mean of a small count, which bounds the length of its tail and so the work."""
 _NEARLY_POISSON, _ROUNDING = 1e-6, 1e-12
@@ -59,6 +61,16 @@ def count_quantile(mean: float, variance: float, probability: float) -> float:
 
 
 @kernel
+def small_counts(mean: Floats, spreads: Floats) -> Flags:
+    """Which of these would, as counts, get `count_quantile` and not a shape."""
+    small = np.empty(len(mean), np.bool_)
+    for t in range(len(mean)):
+        steady = mean[t] > 1 and spreads[t] ** 2 < LEAST_DISPERSION * mean[t]
+        small[t] = 0 < mean[t] <= SMALL_COUNT and not steady
+    return small
+
+
+@kernel
 def _place(nodes: Floats, x: float) -> tuple[int, float]:
     """The node below `x`, and the share of the way to the next. Beyond the nodes, `x` stays at their ends."""
     x = min(max(x, nodes[0]), nodes[-1])
@@ -83,15 +95,16 @@ def tabulated_quantiles(table: Matrix, scores: Matrix) -> Matrix:
 def moment_quantiles(mean: Floats, spreads: Floats, shapes: Matrix, counts: bool, scores: Matrix) -> Matrix:
     """[draw, step]: mean + spread × shape at the normal `scores`, with `shapes` [variation, probability of GRID].
 
-    With `counts`, and more shapes than one, a step whose mean is small gets `count_quantile` instead.
+    With `counts`, and more shapes than one, each of the `small_counts` gets `count_quantile` instead.
     """
     values, nodes, variations = np.zeros(scores.shape), SCORES.copy(), VARIATIONS.copy()
+    small = small_counts(mean, spreads)
     for draw in range(len(scores)):
         for t in range(len(mean)):
             i, share = _place(nodes, scores[draw, t])
             if len(shapes) == 1:
                 values[draw, t] = mean[t] + spreads[t] * (shapes[0, i] + share * (shapes[0, i + 1] - shapes[0, i]))
-            elif counts and 0 < mean[t] <= SMALL_COUNT:
+            elif counts and small[t]:
                 probability = min(math.erfc(-scores[draw, t] / math.sqrt(2)) / 2, GRID[-1])
                 values[draw, t] = count_quantile(mean[t], spreads[t] ** 2, probability)
             elif mean[t] > 0:

@@ -5,6 +5,7 @@ import pytest
 
 from batchfc.data.drivers import Driver, Kind, kind_of
 from batchfc.data.history import history_of
+from batchfc.ingest import facts
 from tests.ingest.seen import batch_of
 from tests.samples import frame, shop
 
@@ -56,3 +57,20 @@ def test_a_history_begins_with_the_first_sale_and_knows_its_support(tmp_path):
     assert (len(found["late"].y), found["late"].known, found["late"].zeros) == (4, 3, 1)
     assert [name for name, history in found.items() if history.signed] == ["balance"]
     assert [name for name, history in found.items() if not history.whole] == ["weight"]
+
+
+@pytest.mark.parametrize(("count", "unknown"), [(10, 1), (9, 0)])
+def test_an_outage_is_judged_by_the_series_that_had_begun(tmp_path, monkeypatch, count, unknown):
+    monkeypatch.setattr(facts, "SKETCH", 5)
+    rows = frame({f"s{i}": np.ones(30) for i in range(count)} | {f"late{i}": [1] for i in range(5)})
+    rows = rows[rows.ds != "2024-06-10"]
+    batch, _ = batch_of(rows.loc[rows.index.repeat(2)], tmp_path)
+    i = batch.ids.index("s0")
+    assert np.isnan(history_of(batch.until(batch.ends - 7), i).y).sum() == unknown
+    assert np.isnan(history_of(batch, i).y).sum() == 1
+
+
+def test_a_late_monday_does_not_make_the_first_week_incomplete(tmp_path):
+    rows = frame(shop(1))
+    batch, _ = batch_of(rows[(rows.ds.dt.day_of_week > 0) | (rows.ds == "2024-06-24")], tmp_path, freq="weekly")
+    assert batch.lengths.tolist() == [20]

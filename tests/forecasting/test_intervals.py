@@ -53,6 +53,11 @@ def test_a_slow_sellers_quantiles_are_those_of_its_counts():
         assert (tables[name][names] % 1 == 0).all().all()
 
 
+def test_a_standing_orders_range_is_narrow():
+    y = np.where(np.isin(np.arange(120), [30, 90, 115]), 4, 3)
+    assert batchfc.fit(y, quantiles="0.1,0.9").forecasts[["q_10", "q_90"]].iloc[0].tolist() == [3, 3]
+
+
 def test_a_quantile_may_lie_below_the_mean_where_a_bound_may_not():
     y = np.random.default_rng(0).poisson(0.04, 900)
     row = batchfc.fit(y, quantiles=0.9, season=1).forecasts.iloc[0]
@@ -61,7 +66,7 @@ def test_a_quantile_may_lie_below_the_mean_where_a_bound_may_not():
 
 @pytest.mark.parametrize("settings", [{}, {"model": "sarima"}, {"model": "ets", "transform": "log"}])
 def test_bounds_and_quantiles_come_from_one_distribution(settings):
-    tables = batchfc.forecast(frame({"a": shop(1)["sku000"] + 0.5}), quantiles="0.975,0.1,0.1", **settings)
+    tables = batchfc.forecast(frame({"a": shop(1)["sku000"] + 0.5}), quantiles=[0.975, 0.1, 0.3 - 0.2], **settings)
     for name in ("forecasts", "totals", "backtests"):
         assert list(tables[name].columns[-3:]) == ["q_10", "q_97_5", "run_id"]
         assert_allclose(tables[name][["q_10", "q_97_5"]], tables[name][["lo_80", "hi_95"]])

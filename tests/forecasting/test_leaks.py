@@ -86,6 +86,16 @@ def test_backtests_cannot_foresee_noise_by_its_rows():
     assert abs(tests.y.corr(tests.yhat)) < 0.07
 
 
+@pytest.mark.parametrize("model", ["auto", "pooled"])
+def test_when_a_series_ends_or_returns_does_not_move_the_others_earlier_backtests(model):
+    rows = frame(shop(6, 100))
+    rows = rows[(rows.unique_id != "sku002") | ~rows.ds.between("2024-04-01", "2024-06-12")]
+    fewer = rows[~rows.unique_id.isin(["sku001", "sku002"]) | (rows.ds <= "2024-06-12")]
+    a, b = (batchfc.forecast(data, model=model, gaps="missing").backtests for data in (rows, fewer))
+    a, b = (tests.query("unique_id == 'sku000'")[["yhat", "hi_95"]][:7] for tests in (a, b))
+    assert_allclose(a, b, rtol=1e-9)
+
+
 def test_a_series_that_ends_early_learns_nothing_from_later_dates():
     early = frame(shop(6, 120, seed=1), "2024-04-15").assign(unique_id=lambda rows: "early " + rows.unique_id)
     sales = pd.concat([frame(shop(20, 200)), early])

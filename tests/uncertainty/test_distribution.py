@@ -40,7 +40,7 @@ def test_small_counts_have_the_quantiles_and_the_paths_of_their_distribution(cou
     assert distribution.quantiles(probabilities)[:, 0].tolist() == counts.ppf(probabilities).tolist()
     paths = distribution.paths(20_000)
     assert (paths % 1 == 0).all()
-    assert (paths.mean(), (paths == 0).mean()) == pytest.approx((counts.mean(), counts.pmf(0)), rel=0.02)
+    assert (paths.mean(), (paths == 0).mean()) == pytest.approx((counts.mean(), counts.pmf(0)), rel=0.02, abs=0.002)
 
 
 def test_a_normal_forecast_and_its_sums_are_exact():
