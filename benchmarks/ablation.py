@@ -101,7 +101,6 @@ RULES = {
     "learned weights": Rule(_set(weights, "KEPT", 1.0)),
     "consensus": Rule(_set(combination, "consensus_factors", lambda members, *_: np.ones(len(members)))),
     "SARIMA as the best-fitting member": Rule(_set(consensus, "FAR_BETTER", math.inf)),
-    "the regression standing in for the trees": Rule(_set(combination, "STAND_IN", 0)),
     "dropping tiny weights": Rule(_set(combination, "LEAST_WEIGHT", 0)),
     "calibration": Rule(_set(trials, "calibrate", lambda *_: calibration.Calibration())),
     "calibrated shapes": Rule(_set(calibration, "TAIL_ERRORS_FOR_HALF_TRUST", math.inf)),

@@ -28,8 +28,6 @@ SPARSE = 0.4
 """The share of zeros from which a series is sparse. Tuned."""
 AVERAGE_WEIGHT = 0.4
 """For the average, where a series is too short for smoothing. Tuned."""
-STAND_IN = 0.5
-"""The share of the trees' weight that goes to the regression under them, in a panel too small for trees. Tuned."""
 LEAST_WEIGHT = 0.005
 """A smaller weight is dropped: it would show as 0% to a planner."""
 
@@ -76,7 +74,7 @@ def forecast(fitted: FittedSeries, impact: Impact) -> Forecast:
     level = weights @ forecasts
 
     y = series.adjusted.untrimmed
-    errors = expected_errors(y, baseline, series.season, forecasts, level, impact.factor, history.signed)
+    errors = expected_errors(y, baseline, forecasts, level, impact.factor, history.signed)
     if history.known < FEW_VALUES:  # too few errors to read features from
         errors.features[:] = 0
         errors.spreads = np.hypot(errors.spreads, DOUBT / history.known * level * impact.factor)
@@ -105,8 +103,6 @@ def _families_for(series: ModelInput) -> list[str]:
 
 def _weights(members: list[Member], panel_weights: Floats, factors: Floats) -> Floats:
     by_family = dict(zip(MEMBERS, panel_weights.tolist()), average=AVERAGE_WEIGHT)
-    if all(member.family != "boosted" for member in members):
-        by_family["pooled"] += STAND_IN * by_family["boosted"]
     weights = factors * [by_family[member.family] for member in members]
     weights[weights < LEAST_WEIGHT * weights.sum()] = 0
     return weights / weights.sum()

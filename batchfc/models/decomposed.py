@@ -7,7 +7,7 @@ import numpy as np
 
 from batchfc.models.base import Coefficient, Description, Fitted, Model
 from batchfc.stats.arrays import Floats, Matrix
-from batchfc.stats.decompose import LEAST_CYCLES, cycled, known_range, multiplies, shrunk_profile, slope
+from batchfc.stats.decompose import cycled, known_range, multiplies, shrunk_profile, slope
 
 
 class Parts(NamedTuple):
@@ -48,11 +48,6 @@ class Decomposed:
     def fit(self, y: Floats) -> "DecomposedFit":
         parts = self.decomposition.of(y)
         return DecomposedFit(self.decomposition, parts, self.model.fit(parts.remove(y)), len(y))
-
-
-def seasonally_adjusted(model: Model, season: int, length: int) -> Model:
-    """`model` on the seasonally adjusted series, if `length` periods can show the season."""
-    return Decomposed(Decomposition(season), model) if season > 1 and length >= LEAST_CYCLES * season else model
 
 
 @dataclass(slots=True)

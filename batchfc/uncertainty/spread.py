@@ -20,30 +20,22 @@ from batchfc.uncertainty.distribution import correlation_of
 FEATURES = {
     "constant": 0.0,
     "recent errors": 0.3,
-    "long-run errors": 0.15,
     "mean": 0.65,
-    "effects": 0.2,
     "step": 0.0,
     "propagation": 1.0,
-    "outliers": 0.0,
     "disagreement": 0.3,
     "shortness": 1.5,
-    "season's errors": 0.4,
 }
 """With the default γ, used until backtests are available. Tuned, but for the 1 that theory gives propagation."""
 _COUNT = len(FEATURES)
-CONSTANT, RECENT, LONG_RUN, MEAN, EFFECTS, STEP, PROPAGATION, OUTLIERS, DISAGREEMENT, SHORTNESS, SEASON = range(_COUNT)
+CONSTANT, RECENT, MEAN, STEP, PROPAGATION, DISAGREEMENT, SHORTNESS = range(_COUNT)
 
 USUAL_MEMORY, RECENT_MEMORY, LONG_MEMORY = 0.98, 0.88, 0.998
 """The weight of an error relative to the next, for means over about 50, 8 and 500 periods. Tuned."""
-SEASON_MEMORY, SEASON_PRIOR_CYCLES = 0.97, 6.0
-"""The same for cycles; and the cycles' worth of evidence that all seasons err alike. Tuned."""
 LEAST_RECENT, LEAST_MEAN, LARGEST_RATIO = 0.1, 0.01, 10.0
 """Limits on the ratios whose logs are features, so that no single one can decide. Tuned."""
-USUAL_EFFECT, USUAL_LOG_STEP = 0.1, 1.0
-"""Subtracted from those features, so that the constant stays near 0: a 10% effect, and the third step."""
-NORMAL_ABSOLUTE = math.sqrt(2 / math.pi)
-"""The mean absolute error over the root mean square, for normal errors."""
+USUAL_LOG_STEP = 1.0
+"""Subtracted from that feature, so that the constant speaks of the third step and stays near 0."""
 LARGEST_LOG_CORRECTION = 6.0
 """Keeps a spread finite. It is above the propagation of a random walk over the longest gap and horizon, 3.9."""
 PERSISTENCE = 0.6
@@ -94,12 +86,10 @@ def with_common_share(correlation: Matrix, share: float) -> Matrix:
 
 
 def expected_errors(
-    y: Floats, baseline: Baseline, season: int, forecasts: Matrix, mean: Floats, factor: Floats, signed: bool
+    y: Floats, baseline: Baseline, forecasts: Matrix, mean: Floats, factor: Floats, signed: bool
 ) -> Errors:
     """For the combination `mean` [step] of the members' `forecasts` [member, step] of the adjusted series `y`."""
-    features, spread, autocorrelation = _features(
-        y, baseline.fitted, season, forecasts, mean, factor, baseline.propagation, signed
-    )
+    features, spread, autocorrelation = _features(y, baseline.fitted, forecasts, mean, baseline.propagation, signed)
     return Errors(spread * factor, features, baseline, autocorrelation)
 
 
@@ -113,62 +103,34 @@ def corrected(spreads: Floats, features: Matrix, coefficients: Floats) -> Floats
 
 
 @kernel
-def _error_moments(y: Floats, fitted: Floats, memory: float) -> tuple[float, float, float, float, int]:
-    """Weighted means, which favour the latest periods, of e², |e|, |fitted| and e[t] e[t−1]; and the errors' count."""
-    square, absolute, size, product, weight = 0.0, 0.0, 0.0, 0.0, 0.0
+def _error_moments(y: Floats, fitted: Floats, memory: float) -> tuple[float, float, float, int]:
+    """Weighted means, which favour the latest periods, of e², |fitted| and e[t] e[t−1]; and the errors' count."""
+    square, size, product, weight = 0.0, 0.0, 0.0, 0.0
     previous, count = 0.0, 0
     for t in range(len(y)):
         error = y[t] - fitted[t]
         if not math.isnan(error):
             square = memory * square + error * error
-            absolute = memory * absolute + abs(error)
             size = memory * size + abs(fitted[t])
             product = memory * product + error * previous
             weight = memory * weight + 1
             previous = error
             count += 1
     weight = max(weight, 1.0)
-    return square / weight, absolute / weight, size / weight, product / weight, count
-
-
-@kernel
-def _season_ratios(y: Floats, fitted: Floats, season: int, count: int) -> Floats:
-    """Each season's absolute errors per unit of forecast, over those of all seasons, shrunk toward 1."""
-    errors, sizes = np.zeros(season), np.zeros(season)
-    all_errors, all_sizes = 0.0, 0.0
-    for phase in range(season):
-        for t in range(phase, len(y), season):
-            if not math.isnan(y[t] - fitted[t]):
-                errors[phase] = SEASON_MEMORY * errors[phase] + abs(y[t] - fitted[t])
-                sizes[phase] = SEASON_MEMORY * sizes[phase] + abs(fitted[t])
-        all_errors += errors[phase]
-        all_sizes += sizes[phase]
-    periods = min(count, season / (1 - SEASON_MEMORY))
-    prior = SEASON_PRIOR_CYCLES * all_sizes / periods
-    for phase in range(season):
-        errors[phase] = (errors[phase] * all_sizes / all_errors + prior) / (sizes[phase] + prior)
-    return errors
+    return square / weight, size / weight, product / weight, count
 
 
 @kernel
 def _features(
-    y: Floats,
-    fitted: Floats,
-    season: int,
-    forecasts: Matrix,
-    mean: Floats,
-    factor: Floats,
-    propagation: Floats,
-    signed: bool,
+    y: Floats, fitted: Floats, forecasts: Matrix, mean: Floats, propagation: Floats, signed: bool
 ) -> tuple[Matrix, float, float]:
     """[step, feature]; the root mean square of the one-step errors; and their autocorrelation."""
     features = np.zeros((len(mean), _COUNT))
-    variance, absolute, size, _, count = _error_moments(y, fitted, USUAL_MEMORY)
+    variance, size, _, count = _error_moments(y, fitted, USUAL_MEMORY)
     if not variance > 0:
         return features, 0.0, 0.0
     recent = _error_moments(y, fitted, RECENT_MEMORY)[0]
-    long_run, _, _, product, _ = _error_moments(y, fitted, LONG_MEMORY)
-    by_season = _season_ratios(y, fitted, season, count)
+    long_run, _, product, _ = _error_moments(y, fitted, LONG_MEMORY)
     for step in range(len(mean)):
         disagreement = 0.0
         for member in range(len(forecasts)):
@@ -176,14 +138,10 @@ def _features(
         row = features[step]
         row[CONSTANT] = 1.0
         row[RECENT] = math.log(recent / variance + LEAST_RECENT) / 2
-        row[LONG_RUN] = math.log(min(math.sqrt(long_run / variance), LARGEST_RATIO))
-        row[EFFECTS] = abs(math.log(factor[step])) - USUAL_EFFECT
         row[STEP] = math.log(step + 1) - USUAL_LOG_STEP
         row[PROPAGATION] = math.log(propagation[step]) / 2
-        row[OUTLIERS] = math.log(absolute / math.sqrt(variance) / NORMAL_ABSOLUTE)
         row[DISAGREEMENT] = math.log1p(min(disagreement / (variance * propagation[step]), LARGEST_RATIO)) / 2
         row[SHORTNESS] = 1 / count
         if size > 0 and not signed:  # a signed series' noise has nothing to do with its distance from zero
             row[MEAN] = math.log(min(abs(mean[step]) / size, LARGEST_RATIO) + LEAST_MEAN)
-            row[SEASON] = math.log(by_season[(len(y) + step) % season])
     return features, math.sqrt(variance), product / long_run

@@ -236,3 +236,11 @@ def test_an_effect_with_too_few_columns_fails_and_verbose_says_where(monkeypatch
         _, text, errors = cli("explain", tmp_path / "sales.parquet", "--model", "ets", "--backtests", 0, *flags)
         assert "an effect's columns have the shape (1, " in text
         assert ("in columns_of" in errors) == bool(flags)
+
+
+def test_days_that_a_flag_switches_off_do_not_lower_the_level():
+    random = np.random.default_rng(0)
+    rows = frame({"a": np.ones(371)}, "2024-07-07").assign(off=random.random(371) < 0.4)
+    rows.loc[364:, "off"] = False
+    tables, _ = forecast(rows.assign(y=random.poisson(20 * ~rows.off)), regressors="off")
+    assert tables.forecasts.yhat.mean() == pytest.approx(20, rel=0.04)

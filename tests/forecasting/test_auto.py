@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose
 
 import batchfc
 from batchfc.job import Family
+from batchfc.store.tables import SPIKE, STOCK_OUT
 from tests.samples import WEEK, arma, frame, path_of, shop
 
 RANDOM = np.random.default_rng(1)
@@ -83,7 +84,7 @@ def test_statuses_notes_and_null_metrics(tables):
 
 def test_weights_add_up_and_bounds_nest(tables):
     assert_allclose(tables.models.groupby("unique_id").weight.sum(), 1)
-    assert {"gsarma", "gpar", "sarima", "ets", "theta", "intermittent", "pooled", "boosted"} <= set(tables.models.model)
+    assert {"gsarma", "gpar", "sarima", "ets", "theta", "pooled", "boosted"} <= set(tables.models.model)
     order = ["lo_97_5", "lo_95", "lo_80", "lo_50", "yhat", "hi_50", "hi_80", "hi_95", "hi_97_5"]
     for name in ("forecasts", "totals", "backtests"):
         assert (np.diff(tables[name][order], axis=1) >= 0).all()
@@ -103,6 +104,34 @@ def test_no_model_fails_or_goes_wild_on_them(model, transform):
     assert (forecasts.yhat.abs() <= 4 * sizes[forecasts.index]).all()
     assert_allclose(path_of(tables, "sevens"), 7)
     assert model == "auto" or set(tables.models.query("unique_id == 'sku000'").model) == {model}
+
+
+def test_an_exact_pattern_lists_only_the_members_that_follow_it(tables):
+    assert "theta" not in set(tables.models.query("unique_id == 'line'").model)
+
+
+def test_slow_sellers_are_spared_the_members_that_need_a_level():
+    tables = batchfc.forecast(frame(shop(3, size=-1.5)))
+    assert set(tables.models.model) == {"ets", "theta", "gsarma", "pooled"}
+
+
+def test_hours_lean_on_the_box_jenkins_members():
+    y = np.resize(20 + 10 * np.sin(np.arange(24) * np.pi / 12), 400) + arma({}, {}, 400, 0)
+    models = batchfc.forecast(frame({"a": y}, freq="h"), horizon=24).models.set_index("model")
+    assert ("theta" in models.index, models.weight.idxmax()) == (False, "sarima")
+
+
+def test_repairs_are_marked_on_their_own_days(tables):
+    marks = tables.recent.set_index("unique_id").marks
+    assert np.flatnonzero(marks["out now"][-14:] & STOCK_OUT).tolist() == [2, 3, 4, 5, 6]
+    assert np.flatnonzero(marks["spike"][-14:] & SPIKE).tolist() == [4]
+
+
+def test_a_trimmed_spike_still_widens_the_range(tables):
+    def width(name):
+        return (path_of(tables, name, "hi_95") - path_of(tables, name, "lo_95")).mean()
+
+    assert width("spike") > 3 * width("stock-out")
 
 
 def test_a_new_series_is_served_by_the_panel():

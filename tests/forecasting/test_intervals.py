@@ -53,9 +53,27 @@ def test_a_slow_sellers_quantiles_are_those_of_its_counts():
         assert (tables[name][names] % 1 == 0).all().all()
 
 
+def test_ten_values_leave_the_variance_in_doubt():
+    series = {f"s{i:03}": 100 + 10 * arma({}, {}, 10, i) for i in range(200)}
+    rows, truth = batchfc.forecast(frame(series), horizon=3).forecasts, stats.norm(100, 10)
+    assert (truth.cdf(rows.hi_80) - truth.cdf(rows.lo_80)).mean() > 0.78
+
+
+def test_a_range_follows_noise_that_has_just_grown():
+    noise = np.where(np.arange(300) < 290, 1, 4) * np.random.default_rng(0).normal(size=(20, 300))
+    rows = batchfc.forecast(frame({f"s{i}": 100 + x for i, x in enumerate(noise)}), season=1, horizon=10).forecasts
+    assert width(rows).mean() > 0.6 * 2 * stats.norm.ppf(0.9) * 4
+
+
+def test_a_signed_series_has_symmetric_ranges_below_zero():
+    rows = batchfc.fit(arma({}, {}, 500, 0) - 5, season=1).forecasts
+    assert rows.yhat.mean() == pytest.approx(-5, abs=0.2)
+    assert_allclose([(rows.yhat - rows.lo_80).mean(), (rows.hi_80 - rows.yhat).mean()], stats.norm.ppf(0.9), rtol=0.2)
+
+
 def test_a_standing_orders_range_is_narrow():
     y = np.where(np.isin(np.arange(120), [30, 90, 115]), 4, 3)
-    assert batchfc.fit(y, quantiles="0.1,0.9").forecasts[["q_10", "q_90"]].iloc[0].tolist() == [3, 3]
+    assert batchfc.fit(y, quantiles="0.1,0.9").forecasts[["q_10", "q_90"]].median().tolist() == [3, 3]
 
 
 def test_a_quantile_may_lie_below_the_mean_where_a_bound_may_not():

@@ -51,7 +51,7 @@ def test_the_features_are_what_their_names_say():
     fitted, factor = np.full(2012, 10.0), np.array([1.0, 2.0])
     baseline = spread.Baseline(fitted, np.array([1.0, 0.5]), 0, 2012)
     forecasts = np.array([[8.0, 20.0], [12.0, 20.0]])
-    found = spread.expected_errors(fitted + errors, baseline, 1, forecasts, forecasts.mean(axis=0), factor, False)
+    found = spread.expected_errors(fitted + errors, baseline, forecasts, forecasts.mean(axis=0), factor, False)
 
     def mean_square(memory):
         return np.average(errors**2, weights=memory ** np.arange(2011, -1, -1))
