@@ -101,11 +101,11 @@ RULES = {
     "learned weights": Rule(_set(weights, "KEPT", 1.0)),
     "consensus": Rule(_set(combination, "consensus_factors", lambda members, *_: np.ones(len(members)))),
     "SARIMA as the best-fitting member": Rule(_set(consensus, "FAR_BETTER", math.inf)),
+    "the regression standing in for the trees": Rule(_set(combination, "STAND_IN", 0)),
     "dropping tiny weights": Rule(_set(combination, "LEAST_WEIGHT", 0)),
     "calibration": Rule(_set(trials, "calibrate", lambda *_: calibration.Calibration())),
     "calibrated shapes": Rule(_set(calibration, "TAIL_ERRORS_FOR_HALF_TRUST", math.inf)),
     "calibrated correlation": Rule(_set(calibration, "COMMON_SHARES", np.zeros(1))),
-    "autocorrelated errors": Rule(_set(spread, "PERSISTENCE", 0)),
     "exact small counts": Rule(_set(distribution.Moments, "at", _as_amounts)),
     **{f"spread: {name}": _without_feature(name) for name in spread.FEATURES if name != "constant"},
 }

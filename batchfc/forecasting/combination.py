@@ -28,6 +28,8 @@ SPARSE = 0.4
 """The share of zeros from which a series is sparse. Tuned."""
 AVERAGE_WEIGHT = 0.4
 """For the average, where a series is too short for smoothing. Tuned."""
+STAND_IN = 0.5
+"""The share of the trees' weight that goes to the regression under them, in a panel too small for trees. Tuned."""
 LEAST_WEIGHT = 0.005
 """A smaller weight is dropped: it would show as 0% to a planner."""
 
@@ -103,6 +105,8 @@ def _families_for(series: ModelInput) -> list[str]:
 
 def _weights(members: list[Member], panel_weights: Floats, factors: Floats) -> Floats:
     by_family = dict(zip(MEMBERS, panel_weights.tolist()), average=AVERAGE_WEIGHT)
+    if all(member.family != "boosted" for member in members):
+        by_family["pooled"] += STAND_IN * by_family["boosted"]
     weights = factors * [by_family[member.family] for member in members]
     weights[weights < LEAST_WEIGHT * weights.sum()] = 0
     return weights / weights.sum()

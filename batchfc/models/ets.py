@@ -30,9 +30,9 @@ from batchfc.stats.polynomials import psi_covariance
 
 ALPHA, BETA_RATIO, GAMMA_RATIO, PHI = range(4)
 """The rows of a grid: α, β/α, γ/(1 − α) and φ. With φ = 0 there is no trend."""
-ALPHAS = (0.005, 0.02, 0.05, 0.1, 0.2, 0.35, 0.6, 0.9)
+ALPHAS = (0.005, 0.02, 0.05, 0.1, 0.2, 0.35, 0.6, 1.0)
 TRENDS = ((0.0, 0.0), (0.01, 1.0), (0.03, 0.98), (0.15, 0.97), (0.08, 0.9), (0.3, 0.85))
-"""The coarse grid is each α with each (β/α, φ). Tuned."""
+"""The coarse grid is each α with each (β/α, φ). Tuned. Without α = 1, a trend would stand in for a random walk."""
 ALPHA_SCALES, GAMMA_RATIOS = (0.55, 0.67, 0.82, 1.0, 1.11, 1.22, 1.4, 1.6), (0.0, 0.03, 0.1, 0.25)
 """The fine grid fills the gaps beside the best α, and lets the season adapt. Tuned."""
 _COARSE = np.array([(alpha, ratio, 0.0, phi) for ratio, phi in TRENDS for alpha in ALPHAS]).T.copy()

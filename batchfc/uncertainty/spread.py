@@ -14,32 +14,20 @@ import numpy as np
 from batchfc.stats.arrays import Floats, Matrix
 from batchfc.stats.jit import kernel
 from batchfc.stats.least_squares import dot
-from batchfc.stats.polynomials import psi_covariance, psi_weights
+from batchfc.stats.polynomials import psi_covariance
 from batchfc.uncertainty.distribution import correlation_of
 
-FEATURES = {
-    "constant": 0.0,
-    "recent errors": 0.3,
-    "mean": 0.65,
-    "step": 0.0,
-    "propagation": 1.0,
-    "disagreement": 0.3,
-    "shortness": 1.5,
-}
+FEATURES = {"constant": 0.0, "mean": 0.65, "propagation": 1.0, "disagreement": 0.3, "shortness": 1.5}
 """With the default γ, used until backtests are available. Tuned, but for the 1 that theory gives propagation."""
 _COUNT = len(FEATURES)
-CONSTANT, RECENT, MEAN, STEP, PROPAGATION, DISAGREEMENT, SHORTNESS = range(_COUNT)
+CONSTANT, MEAN, PROPAGATION, DISAGREEMENT, SHORTNESS = range(_COUNT)
 
-USUAL_MEMORY, RECENT_MEMORY, LONG_MEMORY = 0.98, 0.88, 0.998
-"""The weight of an error relative to the next, for means over about 50, 8 and 500 periods. Tuned."""
-LEAST_RECENT, LEAST_MEAN, LARGEST_RATIO = 0.1, 0.01, 10.0
+MEMORY = 0.98
+"""The weight of an error relative to the next, for a mean over about 50 periods. Tuned."""
+LEAST_MEAN, LARGEST_RATIO = 0.01, 10.0
 """Limits on the ratios whose logs are features, so that no single one can decide. Tuned."""
-USUAL_LOG_STEP = 1.0
-"""Subtracted from that feature, so that the constant speaks of the third step and stays near 0."""
 LARGEST_LOG_CORRECTION = 6.0
 """Keeps a spread finite. It is above the propagation of a random walk over the longest gap and horizon, 3.9."""
-PERSISTENCE = 0.6
-"""The share of the one-step errors' autocorrelation that carries into the horizon. Tuned."""
 
 
 class Baseline(NamedTuple):
@@ -69,14 +57,11 @@ class Errors:
     features: Matrix
     """[step, feature]"""
     baseline: Baseline
-    autocorrelation: float
-    """Of the one-step errors, at lag 1."""
 
     def correlation(self, common_share: float = 0.0) -> Matrix:
-        """[step, step]: the baseline's, with AR(1) shocks; see `with_common_share`."""
+        """[step, step]: the baseline's; see `with_common_share`."""
         _, psi, gap, known = self.baseline
-        carried = psi_weights(np.array([1.0, -PERSISTENCE * self.autocorrelation]), psi, len(psi))
-        return with_common_share(correlation_of(psi_covariance(carried, 1.0)[gap:, gap:] + 1 / known), common_share)
+        return with_common_share(correlation_of(psi_covariance(psi, 1.0)[gap:, gap:] + 1 / known), common_share)
 
 
 def with_common_share(correlation: Matrix, share: float) -> Matrix:
@@ -89,8 +74,8 @@ def expected_errors(
     y: Floats, baseline: Baseline, forecasts: Matrix, mean: Floats, factor: Floats, signed: bool
 ) -> Errors:
     """For the combination `mean` [step] of the members' `forecasts` [member, step] of the adjusted series `y`."""
-    features, spread, autocorrelation = _features(y, baseline.fitted, forecasts, mean, baseline.propagation, signed)
-    return Errors(spread * factor, features, baseline, autocorrelation)
+    features, spread = _features(y, baseline.fitted, forecasts, mean, baseline.propagation, signed)
+    return Errors(spread * factor, features, baseline)
 
 
 @kernel
@@ -103,45 +88,38 @@ def corrected(spreads: Floats, features: Matrix, coefficients: Floats) -> Floats
 
 
 @kernel
-def _error_moments(y: Floats, fitted: Floats, memory: float) -> tuple[float, float, float, int]:
-    """Weighted means, which favour the latest periods, of e², |fitted| and e[t] e[t−1]; and the errors' count."""
-    square, size, product, weight = 0.0, 0.0, 0.0, 0.0
-    previous, count = 0.0, 0
+def _error_moments(y: Floats, fitted: Floats) -> tuple[float, float, int]:
+    """Weighted means, which favour the latest periods, of the squared error and of |fitted|; and the errors' count."""
+    square, size, weight, count = 0.0, 0.0, 0.0, 0
     for t in range(len(y)):
         error = y[t] - fitted[t]
         if not math.isnan(error):
-            square = memory * square + error * error
-            size = memory * size + abs(fitted[t])
-            product = memory * product + error * previous
-            weight = memory * weight + 1
-            previous = error
+            square = MEMORY * square + error * error
+            size = MEMORY * size + abs(fitted[t])
+            weight = MEMORY * weight + 1
             count += 1
     weight = max(weight, 1.0)
-    return square / weight, size / weight, product / weight, count
+    return square / weight, size / weight, count
 
 
 @kernel
 def _features(
     y: Floats, fitted: Floats, forecasts: Matrix, mean: Floats, propagation: Floats, signed: bool
-) -> tuple[Matrix, float, float]:
-    """[step, feature]; the root mean square of the one-step errors; and their autocorrelation."""
+) -> tuple[Matrix, float]:
+    """[step, feature], and the root mean square of the one-step errors."""
     features = np.zeros((len(mean), _COUNT))
-    variance, size, _, count = _error_moments(y, fitted, USUAL_MEMORY)
+    variance, size, count = _error_moments(y, fitted)
     if not variance > 0:
-        return features, 0.0, 0.0
-    recent = _error_moments(y, fitted, RECENT_MEMORY)[0]
-    long_run, _, product, _ = _error_moments(y, fitted, LONG_MEMORY)
+        return features, 0.0
     for step in range(len(mean)):
         disagreement = 0.0
         for member in range(len(forecasts)):
             disagreement += (forecasts[member, step] - mean[step]) ** 2 / len(forecasts)
         row = features[step]
         row[CONSTANT] = 1.0
-        row[RECENT] = math.log(recent / variance + LEAST_RECENT) / 2
-        row[STEP] = math.log(step + 1) - USUAL_LOG_STEP
         row[PROPAGATION] = math.log(propagation[step]) / 2
         row[DISAGREEMENT] = math.log1p(min(disagreement / (variance * propagation[step]), LARGEST_RATIO)) / 2
         row[SHORTNESS] = 1 / count
         if size > 0 and not signed:  # a signed series' noise has nothing to do with its distance from zero
             row[MEAN] = math.log(min(abs(mean[step]) / size, LARGEST_RATIO) + LEAST_MEAN)
-    return features, math.sqrt(variance), product / long_run
+    return features, math.sqrt(variance)

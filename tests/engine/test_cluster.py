@@ -21,15 +21,14 @@ from tests.samples import assert_same_numbers, frame, run_here, shop
 SALES = frame(shop(150, 70))
 MEDDLING = """
 import ctypes, os, time
+from batchfc.data.history import history_of
 from batchfc.forecasting import forecaster
-
-original = forecaster.history_of
 
 def meddled(batch, i):
     if batch.ids[i] == "crashes":
         ctypes.string_at(0)
     time.sleep(1000 if batch.ids[i] == "hangs" else float(os.environ.get("PAUSE", 0)))
-    return original(batch, i)
+    return history_of(batch, i)
 
 forecaster.history_of = meddled
 """

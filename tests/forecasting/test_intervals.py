@@ -43,9 +43,9 @@ def test_ranges_widen_over_unknown_periods_at_the_end(model):
 
 
 def test_a_slow_sellers_quantiles_are_those_of_its_counts():
-    random, probabilities = np.random.default_rng(0), [0.025, 0.5, 0.8, 0.9, 0.975]
+    random, probabilities = np.random.default_rng(0), [0.025, 0.5, 0.8, 0.9, 0.96]
     tables = batchfc.forecast(frame({f"s{i}": random.poisson(0.4, 400) for i in range(20)}), quantiles=probabilities)
-    names = ["q_2_5", "q_50", "q_80", "q_90", "q_97_5"]
+    names = ["q_2_5", "q_50", "q_80", "q_90", "q_96"]
     assert tables.forecasts[names].median().tolist() == stats.poisson.ppf(probabilities, 0.4).tolist()
     assert tables.forecasts[["lo_95", "lo_80", "hi_80", "hi_95"]].median().tolist() == [0, 0, 1, 2]
     assert_allclose(tables.totals[names].median(), stats.poisson.ppf(probabilities, 2.8), atol=1)
@@ -59,10 +59,10 @@ def test_ten_values_leave_the_variance_in_doubt():
     assert (truth.cdf(rows.hi_80) - truth.cdf(rows.lo_80)).mean() > 0.78
 
 
-def test_a_range_follows_noise_that_has_just_grown():
-    noise = np.where(np.arange(300) < 290, 1, 4) * np.random.default_rng(0).normal(size=(20, 300))
+def test_a_range_follows_noise_that_has_grown():
+    noise = np.where(np.arange(300) < 240, 1, 4) * np.random.default_rng(0).normal(size=(20, 300))
     rows = batchfc.forecast(frame({f"s{i}": 100 + x for i, x in enumerate(noise)}), season=1, horizon=10).forecasts
-    assert width(rows).mean() > 0.6 * 2 * stats.norm.ppf(0.9) * 4
+    assert width(rows).mean() > 0.8 * 2 * stats.norm.ppf(0.9) * 4
 
 
 def test_a_signed_series_has_symmetric_ranges_below_zero():

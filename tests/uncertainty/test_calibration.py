@@ -52,14 +52,10 @@ def test_the_features_are_what_their_names_say():
     baseline = spread.Baseline(fitted, np.array([1.0, 0.5]), 0, 2012)
     forecasts = np.array([[8.0, 20.0], [12.0, 20.0]])
     found = spread.expected_errors(fitted + errors, baseline, forecasts, forecasts.mean(axis=0), factor, False)
-
-    def mean_square(memory):
-        return np.average(errors**2, weights=memory ** np.arange(2011, -1, -1))
-
-    usual, features = mean_square(spread.USUAL_MEMORY), dict(zip(spread.FEATURES, np.exp(found.features.T)))
+    usual = np.average(errors**2, weights=spread.MEMORY ** np.arange(2011, -1, -1))
+    features = dict(zip(spread.FEATURES, np.exp(found.features.T)))
     assert_allclose(found.spreads, usual**0.5 * factor)
-    assert_allclose(features["recent errors"] ** 2, mean_square(spread.RECENT_MEMORY) / usual + spread.LEAST_RECENT)
     assert_allclose(features["mean"], [1, 2], atol=0.02)
     assert_allclose(features["propagation"] ** 2, [1, 1.25], atol=1e-3)
     assert_allclose(features["disagreement"] ** 2, [1 + 4 / usual, 1], rtol=1e-3)
-    assert found.autocorrelation == pytest.approx(-1, abs=0.02)
+    assert found.correlation()[0, 1] == pytest.approx(0.5 / 1.25**0.5, abs=1e-3)

@@ -88,5 +88,5 @@ def test_a_random_walks_errors_are_correlated_across_a_gap():
     baseline = Baseline(np.empty(0), np.ones(13), 9, 10**9)
     ages = np.arange(10, 14)
     assert_allclose(baseline.propagation, ages)
-    correlation = Errors(np.ones(4), np.empty((4, 0)), baseline, 0.0).correlation()
+    correlation = Errors(np.ones(4), np.empty((4, 0)), baseline).correlation()
     assert_allclose(correlation, np.minimum.outer(ages, ages) / np.sqrt(np.outer(ages, ages)))
