@@ -5,9 +5,13 @@ from numpy.testing import assert_allclose
 
 import batchfc
 from batchfc import InputError
+from batchfc.data.history import history_of
 from batchfc.effects import registry
-from batchfc.effects.base import Design, Prior, Term
-from tests.samples import WEEK, arma, frame, path_of
+from batchfc.effects.base import Design, PanelEffects, Prior, Term
+from batchfc.effects.closures import closures
+from batchfc.engine.settings import forecast_settings
+from tests.ingest.seen import batch_of
+from tests.samples import WEEK, arma, frame, path_of, shop
 
 
 def store(days=364, count=1, end="2024-07-07", seed=0):
@@ -115,8 +119,10 @@ def test_the_time_of_month_and_of_year_are_found_unasked():
 
 
 def test_a_signed_series_gets_additive_effects():
-    rows = store().assign(y=lambda rows: arma({}, {}, len(rows), 0) - 1 + 5 * rows.promo)
+    rows = store().assign(promo=lambda rows: rows.index % 5 == 0)
+    rows["y"] = arma({}, {}, len(rows), 0) - 1 + 5 * rows.promo
     tables, ahead = forecast(rows, regressors="promo")
+    assert ahead.promo.any()
     assert_allclose(tables.forecasts.yhat, 5 * ahead.promo - 1, atol=0.6)
 
 
@@ -125,6 +131,7 @@ def test_absent_rows_do_not_make_an_idle_flag_look_effective():
     rows = frame({"a": random.poisson(1, 1500)}, "2024-07-07").assign(promo=random.random(1500) < 0.3)
     tables, _ = forecast(rows[(rows.y > 0) | (rows.ds >= "2024-06-30")], regressors="promo")
     assert abs(tables.effects.set_index("driver").effect["promo"]) < 15
+    assert "promo, the period after" not in set(tables.effects.driver)
     assert "lack a regressor's value" in " ".join(tables.notices)
 
 
@@ -244,3 +251,11 @@ def test_days_that_a_flag_switches_off_do_not_lower_the_level():
     rows.loc[364:, "off"] = False
     tables, _ = forecast(rows.assign(y=random.poisson(20 * ~rows.off)), regressors="off")
     assert tables.forecasts.yhat.mean() == pytest.approx(20, rel=0.04)
+
+
+def test_a_weekday_that_is_always_closed_is_no_unusual_closure(tmp_path):
+    rows = frame(shop(1, 35)).assign(open=lambda rows: (rows.ds.dt.day_of_week < 6) & (rows.index != 23))
+    history = history_of(batch_of(rows, tmp_path, open="open")[0], 0)
+    design = closures(history, forecast_settings(batchfc.Job(open="open")).effects, PanelEffects())
+    before, after = (np.flatnonzero(column).tolist() for column in design.columns(history.covariates))
+    assert (before, after) == ([5, 22], [7, 24])  # the first Sunday has none before it

@@ -138,3 +138,7 @@ def test_a_new_series_is_served_by_the_panel():
     tables = batchfc.forecast(frame(shop(20) | {"new": [20, 26, 22]}), model="pooled")
     assert tables.models.query("unique_id == 'new'").model.tolist() == ["pooled"]
     assert_allclose(path_of(tables, "new"), 23, atol=5)
+
+
+def test_a_levelled_shift_does_not_count_as_error(tables):
+    assert (path_of(tables, "shift", "hi_95") - path_of(tables, "shift", "lo_95")).max() < 50

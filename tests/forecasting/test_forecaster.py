@@ -130,3 +130,10 @@ def test_the_trees_learn_a_promotion_that_works_only_on_saturdays():
     tables = batchfc.forecast(rows, regressors="promo", as_of="2024-06-23", backtests=0)
     saturday = tables.forecasts.merge(rows).query("step == 6").groupby("promo").yhat.mean()
     assert saturday[True] - saturday[False] > 30
+
+
+@pytest.mark.parametrize("backtests", [0, 1, 11])
+def test_the_published_forecast_is_specified_at_one_cutoff_whatever_the_backtests(tmp_path, backtests):
+    batch, plan = batch_of(frame(shop(1, 700)), tmp_path)
+    *_, (_, forecasts) = rolling_forecasts(batch, plan, forecaster(model="ets"), run_origins(batch, backtests))
+    assert len(forecasts[0].fitted.specification.history.y) == 679

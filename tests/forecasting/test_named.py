@@ -2,6 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from statsmodels.stats.diagnostic import acorr_ljungbox
 
 import batchfc
 from batchfc.forecasting import results
@@ -84,3 +85,30 @@ def test_gsarma_without_a_seasonal_term_has_a_mean(order):
     assert batchfc.fit(y, model="gsarma", order=order, horizon=40).forecasts.yhat.iloc[-1] == pytest.approx(
         y.mean(), rel=0.05
     )
+
+
+def test_a_scaled_errors_scale_is_that_of_the_history_before_the_cutoff():
+    y = np.append(np.resize([10.0, 12], 60), [30, 60])
+    metrics = batchfc.fit(y, model="seasonal-naive", season=1, horizon=2, backtests=1).metrics.iloc[0]
+    assert (metrics.mase, metrics.rmsse) == pytest.approx((np.mean([18, 48]) / 2, np.hypot(18, 48) / 2**0.5 / 2))
+
+
+def test_the_ljung_box_test_allows_for_the_fitted_terms():
+    y = 50 + arma({1: 0.5, 2: -0.3}, {}, 2000, 0)
+    model = batchfc.fit(y, model="sarima", order="2,0,0", season=1).models.iloc[0]
+    lags = np.column_stack([np.ones(1998), y[1:-1], y[:-2]])
+    residuals = y[2:] - lags @ np.linalg.lstsq(lags, y[2:])[0]
+    assert model.ljung_box_p == pytest.approx(acorr_ljungbox(residuals, [10], model_df=2).lb_pvalue[10], abs=0.03)
+
+
+@pytest.mark.parametrize("days", [700, 703])
+def test_gpars_first_season_is_monday_whenever_the_series_begins(days):
+    rows = frame({"a": 100 + arma({}, {}, days, 0)})
+    rows["y"] = rows.y.where(rows.ds.dt.day_of_week != 0, 2 * rows.y.shift(fill_value=100))
+    model = batchfc.forecast(rows, model="gpar", order="1,0,0", season=7).models.iloc[0]
+    assert {row["name"]: row["value"] for row in model.coefficients}["s1.ar1"] == pytest.approx(2)
+
+
+def test_theta_puts_each_seasonal_index_back_on_its_own_day():
+    tables = batchfc.fit(100 * np.resize(WEEK, 73), model="theta", horizon=7)
+    assert_allclose(tables.forecasts.yhat, 100 * np.roll(WEEK, -3))

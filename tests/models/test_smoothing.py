@@ -1,12 +1,13 @@
 """Exponential smoothing, Theta and TSB."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from statsmodels.tsa.exponential_smoothing.ets import ETSModel
 from statsmodels.tsa.forecasting.theta import ThetaModel
 
-from batchfc.models.ets import Ets, smooth
+from batchfc.models.ets import Ets, EtsFit, smooth
 from batchfc.models.intermittent import Intermittent, tsb
 from batchfc.models.theta import Theta
 from tests.samples import WEEK, arma
@@ -17,9 +18,9 @@ pytestmark = pytest.mark.filterwarnings("ignore")
 def test_the_additive_filter_is_that_of_statsmodels():
     y, profile = 50 + 5 * np.resize(WEEK, 90) + arma({1: 0.8}, {}, 90, 0), 5 * (WEEK - 1)
     grid = np.array([[0.3, 0.1], [0.2, 0.0], [0.1, 0.0], [0.9, 0.0]])
-    squares, errors, _ = smooth(y, np.ones(90), grid, np.array([55, 54, 0.5, 0, 0.0]), profile, 0.0)
+    squares, errors, states = smooth(y, np.ones(90), grid, np.array([55, 54, 0.5, 0, 0.0]), profile, 0.0)
     oracle = ETSModel(
-        y,
+        pd.Series(y),
         trend="add",
         damped_trend=True,
         seasonal="add",
@@ -31,6 +32,9 @@ def test_the_additive_filter_is_that_of_statsmodels():
     ).smooth([0.3, 0.06, 0.07, 0.9])
     assert_allclose(errors, oracle.resid, atol=1e-9)
     assert squares[0] == pytest.approx(oracle.sse)
+    fit, ahead = EtsFit(grid[:, 0], errors, states, False, y), oracle.get_prediction(90, 105)
+    assert_allclose(fit.forecast(16), ahead.predicted_mean)
+    assert_allclose(fit.covariance(16).diagonal() / fit.sigma2, ahead.forecast_variance / oracle.mse)
 
 
 def test_the_multiplicative_filter_is_its_equations_and_skips_unknown_values():

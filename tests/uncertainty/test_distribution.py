@@ -90,3 +90,12 @@ def test_a_random_walks_errors_are_correlated_across_a_gap():
     assert_allclose(baseline.propagation, ages)
     correlation = Errors(np.ones(4), np.empty((4, 0)), baseline).correlation()
     assert_allclose(correlation, np.minimum.outer(ages, ages) / np.sqrt(np.outer(ages, ages)))
+
+
+def test_the_bootstraps_later_steps_add_up_the_shocks_of_the_earlier_ones():
+    """A random walk with shocks of ±1 is as likely to be back at its start after two steps as not."""
+    forecast = linear.LinearForecast(np.zeros(4), np.minimum.outer(STEPS, STEPS) + 1.0)
+    walk = linear.transformed(
+        np.zeros(4), forecast, lambda x: x, np.resize([1.0, -1], 50), Support(OPEN, True, False), 0
+    )
+    assert_allclose(walk.quantiles((0.1, 0.4, 0.6, 0.9))[:, :2].T, [[-1, -1, 1, 1], [-2, 0, 0, 2]], atol=1e-6)
