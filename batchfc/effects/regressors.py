@@ -67,8 +67,7 @@ def regressors(history: History, settings: EffectSettings, panel: PanelEffects) 
         else:
             varying.append(x)
         chosen.append((term, column))
-    # Where rows follow sales, a driver is seen to change only in a period with a sale.
-    if settings.automatic and not history.rows_follow_sales:
+    if settings.automatic:
         chosen += carry_overs(chosen)
     return Design([term for term, _ in chosen], partial(_columns, [column for _, column in chosen]), notes)
 

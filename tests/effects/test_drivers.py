@@ -131,8 +131,15 @@ def test_absent_rows_do_not_make_an_idle_flag_look_effective():
     rows = frame({"a": random.poisson(1, 1500)}, "2024-07-07").assign(promo=random.random(1500) < 0.3)
     tables, _ = forecast(rows[(rows.y > 0) | (rows.ds >= "2024-06-30")], regressors="promo")
     assert abs(tables.effects.set_index("driver").effect["promo"]) < 15
-    assert "promo, the period after" not in set(tables.effects.driver)
     assert "lack a regressor's value" in " ".join(tables.notices)
+
+
+def test_the_day_after_a_promotion_is_learned_where_zeros_have_no_rows():
+    random = np.random.default_rng(0)
+    rows = frame({"a": np.ones(1500)}, "2024-07-07").assign(promo=random.random(1500) < 0.2)
+    rows["y"] = random.poisson(3 * 2.0**rows.promo * 0.7 ** rows.promo.shift(fill_value=False))
+    tables, _ = forecast(rows[(rows.y > 0) | (rows.ds >= "2024-06-30")], regressors="promo")
+    assert tables.effects.set_index("driver").effect["promo, the period after"] == pytest.approx(-30, abs=8)
 
 
 def test_a_blank_discount_is_no_discount():
