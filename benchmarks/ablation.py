@@ -163,9 +163,14 @@ def main() -> None:
     parser.add_argument("rules", nargs="*", help="default: all")
     parser.add_argument("--workers", type=int, default=2)
     parser.add_argument("--to", type=Path, help="a CSV file for every figure")
+    parser.add_argument("--weeks", type=int, help="only the daily panels, cut at each of their last so many weeks")
     options = parser.parse_args()
     names = options.rules or list(RULES)
-    tasks = [(options.folder, case, cut, names) for case in CASES for cut in case.cuts]
+    cuts = [(case, cut) for case in CASES for cut in case.cuts]
+    if options.weeks:
+        weeks = range(1, options.weeks + 1)
+        cuts = [(case, week * case.horizon) for case in CASES if case.periods == "days" for week in weeks]
+    tasks = [(options.folder, case, cut, names) for case, cut in cuts]
     with get_context("spawn").Pool(options.workers) as pool:
         rows = pd.DataFrame([row for own in pool.imap(_one_cut, tasks) for row in own])
     if options.to:
