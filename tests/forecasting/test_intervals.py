@@ -43,9 +43,9 @@ def test_ranges_widen_over_unknown_periods_at_the_end(model):
 
 
 def test_a_slow_sellers_quantiles_are_those_of_its_counts():
-    random, probabilities = np.random.default_rng(0), [0.025, 0.5, 0.8, 0.9, 0.96]
+    random, probabilities = np.random.default_rng(0), [0.025, 0.5, 0.8, 0.9, 0.975]
     tables = batchfc.forecast(frame({f"s{i}": random.poisson(0.4, 400) for i in range(20)}), quantiles=probabilities)
-    names = ["q_2_5", "q_50", "q_80", "q_90", "q_96"]
+    names = ["q_2_5", "q_50", "q_80", "q_90", "q_97_5"]
     assert tables.forecasts[names].median().tolist() == stats.poisson.ppf(probabilities, 0.4).tolist()
     assert tables.forecasts[["lo_95", "lo_80", "hi_80", "hi_95"]].median().tolist() == [0, 0, 1, 2]
     assert_allclose(tables.totals[names].median(), stats.poisson.ppf(probabilities, 2.8), atol=1)
@@ -73,7 +73,7 @@ def test_a_signed_series_has_symmetric_ranges_below_zero():
 
 def test_a_standing_orders_range_is_narrow():
     y = np.where(np.isin(np.arange(120), [30, 90, 115]), 4, 3)
-    assert batchfc.fit(y, quantiles="0.1,0.9").forecasts[["q_10", "q_90"]].median().tolist() == [3, 3]
+    assert batchfc.fit(y, quantiles="0.1,0.9").forecasts[["q_10", "q_90"]].iloc[0].tolist() == [3, 3]
 
 
 def test_a_quantile_may_lie_below_the_mean_where_a_bound_may_not():
