@@ -90,11 +90,18 @@ def _write_report(finished: Run) -> None:
 
 
 def forecast(frame: "pd.DataFrame", future: "pd.DataFrame | None" = None, **settings: Any) -> Tables:
-    """Forecast a data frame in this process, with the settings of a run, and return the run's tables."""
+    """Forecast a data frame in this process, with the settings of a run, and return the run's tables.
+
+    `attributes` and `events` may be data frames too.
+    """
+    import pandas as pd
+
     scratch = Folder.at(f"memory://batchfc-{uuid.uuid4().hex}")
     try:
         paths = {"input": _store(frame, scratch, "frame"), "out": f"memory://{scratch.file('out')}"}
         paths |= {"future": _store(future, scratch, "future")} if future is not None else {}
+        lists = [name for name in ("attributes", "events") if isinstance(settings.get(name), pd.DataFrame)]
+        paths |= {name: _store(settings[name], scratch, name) for name in lists}
         finished = run_job(Job(**settings | paths), nullcontext(InProcess())).run
         tables = Tables({name: _frame(finished.table(name)) for name in TABLES})
         tables.notices = finished.manifest["notices"]

@@ -151,6 +151,7 @@ class Job(BaseModel):
     transform: Literal["auto", "none", "log", "box-cox"] | None = _setting(
         MODEL, None, "", "the scale to model on (default: auto under --model auto, else none)"
     )
+    repairs: bool = _setting(MODEL, True, "", "let auto repair stock-outs, spikes and level shifts")
     signed: bool | None = _setting(MODEL, None, "", "allow forecasts below zero (default: judged per series)")
     levels: Levels = _setting(MODEL, (), "L[,M]", "interval levels beside 80 and 95, in percent")
     quantiles: Probabilities = _setting(MODEL, (), "P[,Q]", "quantiles to write, such as 0.1,0.975 for q_10 and q_97_5")
@@ -167,6 +168,10 @@ class Job(BaseModel):
     open: str | None = _setting(DRIVERS, None, "C", "a 0/1 column: 0 means closed")
     in_stock: str | None = _setting(DRIVERS, None, "C", "a 0/1 column: 0 means out of stock")
     holidays: str | None = _setting(DRIVERS, None, "CC[-SUB]", "a public holiday calendar, such as US or DE-BY")
+    events: Location | None = _setting(DRIVERS, None, "FILE", "your own events, past and planned: name, date, end")
+    attributes: Location | None = _setting(
+        DRIVERS, None, "FILE", "columns that name the series' groups; an id without sales is a new product"
+    )
 
     workers: int | None = _setting(CLUSTER, None, "N", "embedded worker processes (default: all cores)", ge=1)
     scheduler: str | None = _setting(

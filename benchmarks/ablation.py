@@ -15,11 +15,11 @@ from unittest.mock import patch
 import numpy as np
 import pandas as pd
 
-from batchfc.effects import adjustment, month, registry, regressors
+from batchfc.effects import adjustment, estimation, month, registry, regressors, repairs
 from batchfc.effects.base import Prior
 from batchfc.forecasting import combination, consensus, rolling, specification, training, trials
 from batchfc.forecasting.forecaster import Forecaster
-from batchfc.learning import priors, weights
+from batchfc.learning import priors, schedule, weights
 from batchfc.models.transform import IDENTITY
 from batchfc.uncertainty import calibration, distribution, spread
 from benchmarks.accuracy import CASES, Case, errors
@@ -84,15 +84,17 @@ def _has_regressors(case: Case) -> bool:
 
 
 RULES = {
-    "stock-outs": Rule(_set(adjustment, "mask_stock_outs", lambda *_: _NONE), True),
-    "spikes": Rule(_set(adjustment, "trim_spikes", lambda *_: _NONE), True),
-    "level shifts": Rule(_set(adjustment, "latest_shift", lambda *_: None), True),
+    "stock-outs": Rule(_set(repairs, "find_stock_outs", lambda y, *_: np.zeros(len(y))), True),
+    "spikes": Rule(_set(repairs, "trim_spikes", lambda *_: _NONE), True),
+    "level shifts": Rule(_set(repairs, "latest_shift", lambda *_: None), True),
     "periods that the effects all but empty": Rule(_set(adjustment, "LEAST_FACTOR", 0), True, _has_regressors),
     "the period after a flag or price": Rule(_set(regressors, "carry_overs", lambda _: []), True, _has_regressors),
     "the periods beside a closure": Rule(_without_effect(registry.closures), True, lambda case: bool(case.open)),
     "the time of month": Rule(_without_effect(registry.time_of_month), True, _short_periods),
     "the month's first and last day": Rule(_without_month_ends, True, lambda case: case.periods == "days"),
-    "the time of year": Rule(_without_effect(registry.time_of_year), True, _short_periods),
+    "the panel's yearly profile": Rule(_set(schedule, "LEAST_MEMBERS", math.inf), True),
+    "a series' own yearly profile": Rule(_set(estimation, "spans_a_year", lambda *_: False), True, _short_periods),
+    "Easter and Christmas": Rule(_without_effect(registry.feasts), True),
     "the panel's priors": Rule(_set(priors, "LEAST_SERIES", math.inf), True, _short_periods),
     "the transform": Rule(_set(specification, "choose_transform", lambda *_: IDENTITY), True),
     "specifying anew after growth": Rule(_set(rolling, "GROWTH", math.inf), True, lambda case: case.periods != "days"),
@@ -106,6 +108,7 @@ RULES = {
     "calibration": Rule(_set(trials, "calibrate", lambda *_: calibration.Calibration())),
     "calibrated shapes": Rule(_set(calibration, "TAIL_ERRORS_FOR_HALF_TRUST", math.inf)),
     "calibrated correlation": Rule(_set(calibration, "COMMON_SHARES", np.zeros(1))),
+    "the recent distribution": Rule(_set(calibration, "relevance", lambda recent, mean, _: np.zeros(mean.shape))),
     "exact small counts": Rule(_set(distribution.Moments, "at", _as_amounts)),
     **{f"spread: {name}": _without_feature(name) for name in spread.FEATURES if name != "constant"},
 }
@@ -133,7 +136,7 @@ def _reusing_fits(kept: dict[Any, Any]) -> Iterator[None]:
 
         return training.Stage(lambda *arguments: {} if "done" in kept else gather(*arguments), learn_once)
 
-    stages = {name: once(name) for name in ("effects", "models")}
+    stages = {name: once(name) for name in ("effects", *schedule.SEASONAL_STAGES, "models")}
     with patch.object(Forecaster, "_fit", fit_once), patch.dict(training.STAGES, stages):
         yield
     kept["done"] = True

@@ -37,6 +37,13 @@ def shop(count=12, days=140, seed=0, size=3.0):
     }
 
 
+def poisson(dates, means, seed=0):
+    """A long table of Poisson sales around {id: mean}, on these dates."""
+    random = np.random.default_rng(seed)
+    sales = {name: random.poisson(np.broadcast_to(mean, len(dates))) * 1.0 for name, mean in means.items()}
+    return pd.DataFrame(sales, dates.rename("ds")).melt(None, None, "unique_id", "y", ignore_index=False).reset_index()
+
+
 def arma(ar, ma, n, seed):
     """A simulated process, from {lag: coefficient} for each side."""
     a, b = np.zeros(max(ar, default=0) + 1), np.zeros(max(ma, default=0) + 1)

@@ -5,17 +5,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from batchfc.cleaning.stock_outs import count_zeros
 from batchfc.stats.arrays import Floats
 from batchfc.stats.decompose import LEAST_INDEX, moving_average
 from batchfc.stats.jit import kernel
 
 WINDOW = 120
 """The periods searched. The models have adapted to an older shift by themselves. Tuned."""
-LEAST_T = 7.0
-"""The t ratio of a shift. The best of many breaks in autocorrelated noise reaches far beyond the usual 2. Tuned."""
-LEAST_RATIO = 1.25
-"""Between the higher level and the lower. Tuned."""
+LEAST_T, CERTAIN_T = 6.0, 10.0
+"""Between these t ratios, a shift is levelled more and more. The best of many breaks in autocorrelated noise reaches
+far beyond the usual 2. Tuned."""
+LEAST_RATIO, CERTAIN_RATIO = 1.2, 1.4
+"""The same for the higher level over the lower. Tuned."""
 LENGTHS_BEFORE = 3
 """The old level must have lasted this many times as long as the new one must. Tuned."""
 BEYOND_LINE = 0.25
@@ -31,18 +31,20 @@ class Shift(NamedTuple):
     """The first period at the new level, from the start of the history."""
     before: float
     after: float
+    belief: float
+    """From 0 to 1: the share of the jump, in logs, that is levelled."""
 
     def scale(self, y: Floats, indices: Floats) -> Floats:
         """The factors that bring the past of `y` to the new level, but not above it where it once was higher."""
         factors, end = np.ones(len(y)), self.period
         levels = moving_average(y[:end] / indices[:end], SMOOTHING)
         factors[:end] = self.after / np.maximum(levels / USUAL_SWING, self.before)
-        return factors
+        return factors**self.belief
 
 
 @kernel
-def _best_break(y: Floats, indices: Floats, shortest: int) -> tuple[int, float, float]:
-    """The place of a sharp and lasting break in y / indices (0 if there is none), and the means on either side."""
+def _best_break(y: Floats, indices: Floats, shortest: int) -> tuple[int, float, float, float]:
+    """The place of a sharp and lasting break in y / indices (0 if none), the means on either side, and its t ratio."""
     sums, counts = np.zeros(len(y) + 1), np.zeros(len(y) + 1)
     sum_xx, sum_tx, sum_tt, sum_t = 0.0, 0.0, 0.0, 0.0
     for t in range(len(y)):
@@ -64,25 +66,32 @@ def _best_break(y: Floats, indices: Floats, shortest: int) -> tuple[int, float, 
             if explained > by_break:
                 best, by_break = t, explained
     if best == 0:
-        return 0, 0.0, 0.0
+        return 0, 0.0, 0.0, 0.0
 
     unexplained = sum_xx - total * total / n - by_break
     by_line = (sum_tx - sum_t * total / n) ** 2 / (sum_tt - sum_t * sum_t / n)
-    sharp = by_break * (n - 2) > LEAST_T**2 * unexplained and by_break - by_line > BEYOND_LINE * unexplained
+    sharp = by_break - by_line > BEYOND_LINE * unexplained
     before, after = sums[best] / counts[best], (total - sums[best]) / (n - counts[best])
     recent = len(y) - shortest // 2
     latest = (total - sums[recent]) / max(n - counts[recent], 1.0)
     lasting = abs(latest - after) <= DRIFT_BACK * abs(after - before)
-    return (best if sharp and lasting else 0), before, after
+    return (best if sharp and lasting else 0), before, after, math.sqrt(by_break * (n - 2) / abs(unexplained))
 
 
 def latest_shift(y: Floats, indices: Floats, shortest: int) -> Shift | None:
     """The jump in the level of `y` that has lasted at least `shortest` periods, given its seasonal `indices`."""
     first = max(len(y) - WINDOW, 0)
-    place, before, after = _best_break(y[first:], indices[first:], shortest)
-    if not place or before <= 0 or after < 0 or 1 / LEAST_RATIO < after / before < LEAST_RATIO:
+    place, before, after, t_ratio = _best_break(y[first:], indices[first:], shortest)
+    if not place or before <= 0 or after < 0:
         return None
-    mostly_zeros = 2 * count_zeros(y, first, first + place, 1)[0] > place
+    mostly_zeros = 2 * np.count_nonzero(y[first : first + place] == 0) > place
     if after > before and mostly_zeros:  # a few stray sales, scaled up, would be wild
         return None
-    return Shift(first + place, before, after)
+    ratio = max(after / before, before / after) if after else math.inf
+    belief = _rising(t_ratio, LEAST_T, CERTAIN_T) * _rising(ratio, LEAST_RATIO, CERTAIN_RATIO)
+    return Shift(first + place, before, after, belief) if belief else None
+
+
+def _rising(x: float, low: float, high: float) -> float:
+    """0 up to `low`, 1 from `high` on, and a straight line between."""
+    return min(max((x - low) / (high - low), 0.0), 1.0)

@@ -49,17 +49,19 @@ def _trimmed(x: Floats, t: int, cycle: int) -> float:
         if other != t and not math.isnan(x[other]):
             deviation += abs(x[other] - level) / known
     limit = level + DEVIATIONS * deviation
-    if x[t] <= max(limit, LEAST_RATIO * usual_sale):
+    threshold, lowest = max(limit, LEAST_RATIO * usual_sale), max((level + limit) / 2, usual_sale)
+    if x[t] <= threshold:
         return np.nan
     for other in (t - cycle, t + cycle):
         if cycle > 1 and 0 <= other < len(x) and x[other] > level + ECHO * (x[t] - level):
             return np.nan
-    return max((level + limit) / 2, usual_sale)
+    return lowest + (threshold - lowest) * (threshold / x[t]) ** 2
 
 
 @kernel
 def trim_spikes(y: Floats, indices: Floats, cycle: int) -> Ints:
-    """Cut one-off spikes of `y` down to halfway between level and limit, in place, and return their periods.
+    """Cut one-off spikes of `y` down, in place, and return their periods. One that is barely a spike is barely cut,
+    and the highest come down to halfway between level and limit.
 
     They are sought in y / indices, where `indices` has each period's seasonal index.
     """

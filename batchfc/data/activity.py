@@ -12,6 +12,8 @@ BUSY = 10
 """With this many series, and rows in a usual period, an empty period has a Poisson chance below e⁻¹⁰."""
 CHANCE = 1e-3
 """The significance level at which a weekday, or an hour, without rows is taken as closed."""
+HOLIDAY_CHANCE = 0.01
+"""The same for holidays. One empty Christmas Day in a year of full days reaches it."""
 LEAST_WEEKS, LEAST_CYCLES_OF_HOURS = 8, 3
 """Long enough that a run of holidays, such as Christmas Day and New Year's Day, cannot close a weekday."""
 PARTIAL_CYCLE = 0.3
@@ -28,14 +30,19 @@ class Closures(NamedTuple):
     """The other periods for which no series has a row."""
     certain: bool = False
     """Whether the panel is too busy for those to be periods in which nothing happened to sell."""
+    holidays: tuple[int, ...] = ()
+    """The periods, past and to come, of the public holidays on which the business is closed."""
 
     def restrict(self, possible: Flags, start: int) -> Flags:
         """`possible`, whose first period is `start`, less the periods in which the business is closed."""
-        if not self.closed:
+        if not (self.closed or self.holidays):
             return possible
         is_open = np.ones(self.cycle, dtype=bool)
         is_open[list(self.closed)] = False
-        return possible & is_open[np.arange(start, start + len(possible)) % self.cycle]
+        possible = possible & is_open[np.arange(start, start + len(possible)) % self.cycle]
+        places = np.array(self.holidays, dtype=np.int64) - start
+        possible[places[(places >= 0) & (places < len(possible))]] = False
+        return possible
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +53,8 @@ class Activity:
     """The rows of the whole panel in each period from `first` on."""
     busy_from: int | None
     """The period by which BUSY series had begun, if they ever had."""
+    days_off: tuple[Ints, ...] = ()
+    """For each public holiday, the periods that lie within it, to the end of the horizon."""
     _judged: dict[int, Closures] = field(default_factory=dict, repr=False)
 
     def closures(self, cutoff: int) -> Closures:
@@ -60,9 +69,27 @@ class Activity:
             return Closures()
         cycle, closed = self._closed(self.first + np.flatnonzero(rows))
         empty = self.first + np.flatnonzero(rows == 0)
-        outages = self._without_quiet_days(empty[~np.isin(empty % cycle, closed)], len(rows))
+        empty = self._without_quiet_days(empty[~np.isin(empty % cycle, closed)], len(rows))
+        holidays = self._closed_holidays(self.first + np.flatnonzero(rows), empty)
+        outages = tuple(np.setdiff1d(empty, holidays).tolist())
         many_series = self.busy_from is not None and self.busy_from <= cutoff
-        return Closures(cycle, closed, tuple(outages.tolist()), many_series and bool(np.median(rows[rows > 0]) >= BUSY))
+        certain = many_series and bool(np.median(rows[rows > 0]) >= BUSY)
+        return Closures(cycle, closed, outages, certain, holidays)
+
+    def _closed_holidays(self, active: Ints, empty: Ints) -> tuple[int, ...]:
+        """The periods of each holiday that had no rows when it was last seen, and more often than chance allows.
+
+        A holiday that has not been seen on a trading day goes the way of the others, if they all agree.
+        """
+        chance, seen = len(empty) / (len(empty) + len(active)), np.union1d(active, empty)
+        past = [np.isin(periods[np.isin(periods, seen)], empty) for periods in self.days_off]
+        shut = [bool(len(own) and own[-1] and 2 * own.sum() > len(own)) for own in past]
+        evidence = sum(int(own.sum()) for own, closed in zip(past, shut) if closed)
+        if chance**evidence > HOLIDAY_CHANCE:
+            return ()
+        always = all(closed for own, closed in zip(past, shut) if len(own))
+        periods = [days for days, own, closed in zip(self.days_off, past, shut) if closed or (always and not len(own))]
+        return tuple(np.setdiff1d(np.concatenate(periods), active).tolist())
 
     def _closed(self, active: Ints) -> tuple[int, tuple[int, ...]]:
         """The longest usual cycle that has closed slots, and those slots."""

@@ -10,7 +10,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from batchfc.data.panel import Panel
-from batchfc.stats.arrays import Flags, Floats, Ints, Matrix
+from batchfc.stats.arrays import Flags, Floats, IntMatrix, Ints, Matrix
 
 
 @dataclass(frozen=True)
@@ -38,6 +38,14 @@ class Recorded(NamedTuple):
     total: float
 
 
+class Launch(NamedTuple):
+    """What the attributes say of a product that has not sold yet."""
+
+    period: int
+    like: str
+    """The product that it replaces or resembles, as the user wrote it; or empty."""
+
+
 @dataclass(frozen=True)
 class SeriesBatch:
     """Series side by side in flat arrays. Series i is the slice `span(i)`, and begins in the period `starts[i]`."""
@@ -46,6 +54,8 @@ class SeriesBatch:
     ids: list[str]
     hashes: Ints
     """Of the ids. Samples are the series with the lowest."""
+    groups: IntMatrix
+    """[series, column]: the codes of the groups that it belongs to."""
     recorded: list[Recorded]
     starts: Ints
     offsets: Ints
@@ -58,6 +68,8 @@ class SeriesBatch:
     """False where a mask says that sales could not happen."""
     drivers: Matrix
     """A row for each of the panel's drivers; NaN where no value was given."""
+    launches: dict[int, Launch]
+    """By the place of the series."""
 
     def __len__(self) -> int:
         return len(self.ids)

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Literal
+from typing import Literal, TypeVar
 
 import numpy as np
 
@@ -16,6 +16,7 @@ WEEK = DAYS_IN_WEEK * DAY
 MONDAY = -3 * DAY
 """A Monday, so that a daily index modulo 7 is the weekday."""
 PERIOD_END = -1
+Days = TypeVar("Days", int, Ints)
 
 _NAMES = {
     ("time", HOUR): "hourly",
@@ -114,6 +115,11 @@ class Calendar:
 
     def text(self, period: int) -> str:
         return stamp_text(int(self.stamp(np.array([period]))[0]), self.unit == "integer")
+
+
+def weekday(days: Days) -> Days:
+    """From 0 for Monday, of days since 1970-01-01."""
+    return (days - MONDAY // DAY) % DAYS_IN_WEEK
 
 
 def stamp_text(stamp: int, counted: bool) -> str:

@@ -58,6 +58,8 @@ class History:
     """Of the same periods."""
     timeline: Timeline
     closures: Closures
+    groups: Ints
+    """The codes of the groups that it belongs to."""
     drivers: tuple[DriverInUse, ...]
     kinds: tuple[Kind, ...]
     """Of every row of the covariates, in use or not."""
@@ -109,6 +111,7 @@ def history_of(batch: SeriesBatch, i: int) -> History:
         covariates=Covariates(start + first, possible[first:], drivers[:, first:]),
         timeline=panel.timeline,
         closures=panel.activity.closures(cutoff),
+        groups=batch.groups[i],
         drivers=tuple(DriverInUse(row, panel.drivers.rows[row], kinds[row], in_use[row]) for row in in_use),
         kinds=kinds,
         known=known,
@@ -116,8 +119,12 @@ def history_of(batch: SeriesBatch, i: int) -> History:
         signed=signed,
         whole=whole,
         rows_follow_sales=rows_follow_sales,
-        seed=zlib.crc32(batch.ids[i].encode()),
+        seed=seed_of(batch.ids[i]),
     )
+
+
+def seed_of(series_id: str) -> int:
+    return zlib.crc32(series_id.encode())
 
 
 def actuals(batch: SeriesBatch, i: int) -> tuple[Floats, Flags]:
@@ -125,7 +132,7 @@ def actuals(batch: SeriesBatch, i: int) -> tuple[Floats, Flags]:
     panel, span, start = batch.panel, batch.span(i), int(batch.starts[i])
     y, possible = batch.sales[span], batch.possible[span]
     closures = panel.activity.closures(start + len(y) - 1)
-    if closures.closed:
+    if closures.closed or closures.holidays:
         possible = closures.restrict(possible, start)
         y = np.where(possible, y, np.nan)
     if panel.parts > 1:

@@ -1,5 +1,6 @@
 """The facts of the whole panel that every batch needs."""
 
+import datetime as dt
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -24,6 +25,13 @@ class Timeline(NamedTuple):
     @property
     def periods(self) -> Ints:
         return np.arange(self.first, self.last + self.horizon + 1)
+
+    @property
+    def years(self) -> range:
+        """The calendar years that it touches, and one more on either side."""
+        ends = self.calendar.start(np.array([self.first, self.last + self.horizon])).view("M8[us]").astype("M8[Y]")
+        first, last = (ends.astype(np.int64) + 1970).tolist()
+        return range(max(first - 1, dt.MINYEAR), min(last + 1, dt.MAXYEAR - 1) + 1)
 
     @property
     def block(self) -> int:

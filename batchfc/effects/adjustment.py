@@ -1,27 +1,23 @@
 """A history with its effects taken out and its faults repaired, and the way back from its forecast to sales."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
 
-from batchfc.cleaning.level_shift import Shift, latest_shift
-from batchfc.cleaning.spikes import trim_spikes
-from batchfc.cleaning.stock_outs import SHORTEST_RUN, mask_stock_outs
-from batchfc.data.calendar import DAYS_IN_WEEK
 from batchfc.data.history import Covariates, History
+from batchfc.effects import repairs
 from batchfc.effects.base import EffectSettings, PanelEffects
-from batchfc.effects.regression import FittedEffects, columns_of, fit_effects
-from batchfc.stats.arrays import Floats, Ints, Matrix
-from batchfc.stats.decompose import LONGEST_SHORT_SEASON, cycled, known_range, shrunk_profile
+from batchfc.effects.estimation import Estimation
+from batchfc.effects.regression import FittedEffects, columns_of
+from batchfc.effects.repairs import Repairs
+from batchfc.stats.arrays import Floats, Matrix
+from batchfc.stats.decompose import known_range
 
-LEAST_FACTOR = 0.2
-"""Where the effects leave less than this share of the sales, what is left says too little about the level. Tuned."""
+LEAST_FACTOR = 0.15
+"""Where the effects leave less than this share of the mean sales, what is left says too little of the level. Tuned."""
 LEAST_TO_REPAIR = 14
 """The known periods that spikes and shifts need: a spike's twelve neighbours, and two cycles of days."""
-SHORTEST_SHIFT = 7
-"""A new level must have lasted a cycle, and at least these periods, so that a busy weekend is not one."""
-_NONE = np.empty(0, dtype=np.int64)
 
 
 @dataclass(slots=True)
@@ -58,9 +54,16 @@ class Adjusted:
     effects: FittedEffects
     factors: Floats
     """What the effects multiplied sales by, over the history."""
-    stock_outs: Ints
-    spikes: Ints
-    shift: Shift | None = None
+    recurrence: Matrix | None
+    """The log-likelihoods [band, share that recurs] of its own yearly profile, if it has one."""
+    repairs: Repairs
+
+    def factors_without(self, kind: str) -> Floats:
+        """What the effects of the other kinds multiplied sales by, over the history."""
+        effects = self.effects
+        columns = columns_of(effects.designs, effects.terms, self.history.covariates)[0]
+        columns[[term.kind == kind for term in effects.terms]] = 0
+        return np.exp(effects.total(columns, len(self.y)))
 
     def impact(self, covariates: Covariates) -> Impact:
         """The effects under `covariates`, which run through the history and the horizon."""
@@ -69,7 +72,7 @@ class Adjusted:
             ones = _constant(1.0, len(covariates.possible))
             return Impact(covariates, np.empty((0, len(ones))), ones, ones[n:], _constant(0.0, len(ones) - n), [])
         columns, last_clipped = columns_of(effects.designs, effects.terms, covariates)
-        total = effects.total(columns)
+        total = effects.total(columns, n)
         capped = [term.name for term, last in zip(effects.terms, last_clipped) if last >= n and not term.incidental]
         if effects.additive:
             ones = _constant(1.0, len(total))
@@ -81,26 +84,31 @@ class Adjusted:
 def adjust(
     history: History, cycle: int, settings: EffectSettings, panel: PanelEffects, start: FittedEffects | None = None
 ) -> Adjusted:
-    """Mask stock-outs, take out the effects, then trim spikes and level a shift. `cycle` is the seasonal period.
+    """Take out the effects, and then repair what is left. `cycle` is the seasonal period.
 
     Only `auto` repairs the history; a named model gets just the effects that were asked for.
     """
-    repairs = settings.automatic and history.has_sold and not history.signed
-    y, stock_outs = history.y, _NONE
-    if repairs and history.zeros:
-        y = y.copy()
-        stock_outs = mask_stock_outs(y, cycle, _periods_in_week(history.timeline.calendar.days))
-    effects, total = fit_effects(replace(history, y=y) if len(stock_outs) else history, cycle, settings, panel, start)
-    factors = _constant(1.0, len(y))
-    if effects.terms and effects.additive:
-        y = y - total
-    elif effects.terms:
-        factors = np.exp(total)
-        y = _divided(y, factors)
-    adjusted = Adjusted(history, y, y, effects, factors, stock_outs, _NONE)
-    if repairs and history.known >= LEAST_TO_REPAIR:
-        _repair(adjusted, cycle)
-    return adjusted
+    estimation, sales = Estimation(history, cycle, settings, panel), history.y
+    effects = estimation.fit(sales, start)
+    y, factors = _taken_out(sales, effects, estimation.regression.columns)
+    if not (settings.repairs and history.has_sold and not history.signed):
+        return Adjusted(history, y, y, effects, factors, estimation.recurrence, Repairs())
+
+    indices, found = repairs.seasonal_indices(y, cycle), Repairs()
+    y, untrimmed = y.copy(), y.copy()
+    if history.zeros:
+        beliefs = repairs.find_stock_outs(sales, factors * indices, history.timeline.calendar.days)
+        stock_outs = np.flatnonzero(beliefs >= repairs.LIKELY)
+        if len(stock_outs):  # they have misled the effects
+            stocked = np.where(beliefs >= repairs.LIKELY, np.nan, sales)
+            effects = estimation.fit(stocked, effects)
+            untrimmed, factors = _taken_out(stocked, effects, estimation.regression.columns)
+            y, indices = untrimmed.copy(), repairs.seasonal_indices(untrimmed, cycle)
+        found = Repairs(stock_outs, still_selling=repairs.fill_last_run(y, untrimmed, beliefs, indices, sales))
+    if history.known >= LEAST_TO_REPAIR:
+        spikes, shift = repairs.trim_and_level(y, untrimmed, indices, cycle)
+        found = found._replace(spikes=spikes, shift=shift)
+    return Adjusted(history, y, untrimmed, effects, factors, estimation.recurrence, found)
 
 
 @lru_cache(maxsize=64)
@@ -109,27 +117,13 @@ def _constant(value: float, length: int) -> Floats:
     return np.full(length, value)
 
 
-def _periods_in_week(days: float) -> int:
-    """How long a stock-out that has not ended may be."""
-    return max(round(DAYS_IN_WEEK / days), SHORTEST_RUN) if days else SHORTEST_RUN
-
-
-def _divided(y: Floats, factors: Floats) -> Floats:
-    y = y / factors
-    if factors.min() >= LEAST_FACTOR:
-        return y
-    informative = np.where(factors >= LEAST_FACTOR * min(factors.mean(), 1), y, np.nan)
-    return informative if known_range(informative)[0] else y
-
-
-def _repair(adjusted: Adjusted, cycle: int) -> None:
-    y = adjusted.y = adjusted.y.copy()
-    seasonal = cycle > 1 and len(y) >= 2 * cycle
-    indices = cycled(shrunk_profile(y, cycle, True), 0, len(y)) if seasonal else np.ones(len(y))
-    adjusted.spikes = trim_spikes(y, indices, cycle)
-    if cycle > LONGEST_SHORT_SEASON and not seasonal:
-        return  # without two cycles of a long season, a shift cannot be told from the season
-    adjusted.shift = latest_shift(y, indices, max(min(cycle, LONGEST_SHORT_SEASON), SHORTEST_SHIFT))
-    if adjusted.shift:
-        scale = adjusted.shift.scale(y, indices)
-        adjusted.y, adjusted.untrimmed = y * scale, adjusted.untrimmed * scale
+def _taken_out(sales: Floats, effects: FittedEffects, columns: Matrix) -> tuple[Floats, Floats]:
+    """`sales` without the effects, and the factors that they were divided by."""
+    if not effects.terms:
+        return sales, _constant(1.0, len(sales))
+    total = effects.total(columns, len(sales))
+    if effects.additive:
+        return sales - total, _constant(1.0, len(sales))
+    factors = np.exp(total)
+    informative = np.where(factors >= LEAST_FACTOR, sales, np.nan)
+    return (informative if known_range(informative)[0] else sales) / factors, factors

@@ -4,17 +4,20 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
+from batchfc.data.events import Events
 from batchfc.data.history import Covariates, History
-from batchfc.stats.arrays import Floats, Matrix
+from batchfc.stats.arrays import Matrix
 
 UNLIMITED = (-math.inf, math.inf)
 
 
 class Prior(NamedTuple):
-    """A normal prior on a coefficient, which is a log factor on sales per unit of its column."""
+    """On a coefficient, which is a log factor on sales per unit of its column. It is normal, with heavier tails."""
 
     mean: float
     sd: float
+    idle: float = 0.0
+    """The probability that the coefficient is exactly the mean."""
 
 
 class Term(NamedTuple):
@@ -29,8 +32,10 @@ class Term(NamedTuple):
     """What it is compared with, where that can differ between cutoffs."""
     limits: tuple[float, float] = UNLIMITED
     """The column is clipped to these, as an exponential effect would run away beyond its evidence."""
-    slow: bool = False
-    """Whether it changes so slowly that a wandering level can pass for it."""
+    may_drift: bool = False
+    """Whether the column can wander, so that an effect would be applied far beyond the changes that showed it."""
+    share: bool = False
+    """Whether the column is the share of a period's days to which the effect applies."""
     incidental: bool = False
     """Whether it is reported only where it is clear, since nobody asked for it."""
     pattern: str | None = None
@@ -54,21 +59,25 @@ class Design(NamedTuple):
 
 
 class PanelEffects(NamedTuple):
-    """What the panel had shown of the effects by a cutoff."""
+    """What the panel had shown by a cutoff, of the effects on a series with certain groups."""
 
     priors: Mapping[str, Prior] = {}
     """By `Term.key`."""
-    year: Floats | None = None
-    """The log factor that the other years predict for each period of the timeline."""
+    year: Matrix | None = None
+    """The yearly profile of the panel and those groups together: [row, period of the timeline]."""
+    recurrence: Matrix | None = None
+    """The prior [band, share] for how much recurs of what a series adds to that profile."""
 
 
 class EffectSettings(NamedTuple):
     holidays: str | None = None
     """The code of a public holiday calendar."""
+    events: Events | None = None
     closures: bool = False
     """Whether the user has said when the shop is closed."""
     automatic: bool = False
-    """Whether effects that the user did not ask for are added, and the history is repaired."""
+    """Whether effects that the user did not ask for are added."""
+    repairs: bool = False
 
 
 Effect = Callable[[History, EffectSettings, PanelEffects], Design | None]

@@ -35,13 +35,13 @@ def _month_table(timeline: Timeline) -> tuple[list[Term], Matrix]:
     columns = {}
     for harmonic in range(1, DAILY_HARMONICS + 1 if daily else 2):
         angle = 2 * np.pi * harmonic * day / length
-        columns[_term(f"cosine {harmonic}", WAVE_PRIOR, slow=True)] = np.cos(angle)
-        columns[_term(f"sine {harmonic}", WAVE_PRIOR, slow=True)] = np.sin(angle)
+        columns[_term(f"cosine {harmonic}", WAVE_PRIOR)] = np.cos(angle)
+        columns[_term(f"sine {harmonic}", WAVE_PRIOR)] = np.sin(angle)
     if daily:
-        columns[_term("first day", DAY_PRIOR, slow=False)] = day == 0
-        columns[_term("last day", DAY_PRIOR, slow=False)] = day == length - 1
+        columns[_term("first day", DAY_PRIOR)] = day == 0
+        columns[_term("last day", DAY_PRIOR)] = day == length - 1
     return list(columns), np.array(list(columns.values()), dtype=np.float64)
 
 
-def _term(name: str, prior: Prior, slow: bool) -> Term:
-    return Term(name, "day-of-month", prior, slow=slow, pattern="time of month")
+def _term(name: str, prior: Prior) -> Term:
+    return Term(name, "day-of-month", prior, pattern="time of month")

@@ -2,12 +2,12 @@
 
 from batchfc.effects.base import Effect
 from batchfc.effects.closures import closures
-from batchfc.effects.holidays import holidays
+from batchfc.effects.events import events, feasts, holidays
 from batchfc.effects.month import time_of_month
 from batchfc.effects.regressors import regressors
 from batchfc.effects.year import time_of_year
 
-REQUESTED: tuple[Effect, ...] = (regressors, holidays)
+REQUESTED: tuple[Effect, ...] = (regressors, holidays, events)
 """The effects that a setting asks for. Every model gets them."""
-AUTOMATIC: tuple[Effect, ...] = (closures, time_of_month, time_of_year)
+AUTOMATIC: tuple[Effect, ...] = (closures, feasts, time_of_month, time_of_year)
 """Those that `auto` adds, unless a series is signed or free of noise."""

@@ -1,8 +1,9 @@
 """The regression that estimates all the effects on one series together.
 
-    E y[t] = level of its block × season × exp(β · x[t])
+    E y[t] = level of its block × trend × season × exp(β · x[t])
 
-It is a quasi-Poisson model with a normal prior on β. A signed series gets β · x[t] added instead.
+It is a quasi-Poisson model with a prior on β. A signed series gets β · x[t] added instead. The trend and the season
+are there so that no effect can pass for them; the models estimate them anew.
 """
 
 import math
@@ -11,20 +12,30 @@ from functools import cache
 
 import numpy as np
 
+from batchfc.data.calendar import DAYS_IN_YEAR
 from batchfc.data.history import Covariates, History
-from batchfc.effects import registry
-from batchfc.effects.base import UNLIMITED, Design, EffectSettings, PanelEffects, Prior, Term
+from batchfc.effects.base import UNLIMITED, Design, PanelEffects, Prior, Term
 from batchfc.stats.arrays import Flags, Floats, Matrix
-from batchfc.stats.decompose import LONGEST_SHORT_SEASON
 from batchfc.stats.jit import kernel
-from batchfc.stats.local_regression import linear_predictor, regress_locally
+from batchfc.stats.local_regression import (
+    COEFFICIENT,
+    DISCOUNT,
+    ERROR,
+    FIRST_FOLD,
+    FOLDS,
+    MEAN,
+    SD,
+    drift_ratio,
+    linear_predictor,
+    regress_locally,
+)
 
-NOISELESS = 0.02
-"""The roughness below which a series gets no automatic effect. Poisson counts would need a mean of 6,000."""
-LARGEST_LOG_FACTOR = 5.0
-"""All the effects together multiply or divide sales by at most e⁵, about 150."""
+LARGEST_LOG_FACTOR = 7.0
+"""All the effects together multiply or divide sales by at most e⁷, about 1,000."""
 SEASON_PRIOR = Prior(0.0, 1.0)
 """For each season's dummy; as weak as a flag's."""
+TREND_PRIOR, COUNTED_YEAR = Prior(0.0, 0.2), 100
+"""For the growth in a year, or in so many periods where they have no dates."""
 SIGNED_UNIT = 3.0
 """For additive effects, a prior's unit is this many of the series' standard deviations: about its half range."""
 BLOCK_CYCLES, LEAST_BLOCK_DAILY, LEAST_BLOCK = 4, 28, 13
@@ -35,19 +46,34 @@ BLOCK_CYCLES, LEAST_BLOCK_DAILY, LEAST_BLOCK = 4, 28, 13
 class FittedEffects:
     designs: list[Design]
     terms: list[Term]
-    coefficients: Floats
-    """For the terms, and then for the seasons that the regression allowed for."""
-    errors: Floats
-    """Their posterior standard deviations."""
+    result: Matrix
+    overlap: Matrix
+    priors: Matrix
+    """These three are those of `regress_locally`: for the terms, and then for the trend and the seasons."""
     additive: bool
+    shares: Flags
+    """[term]: whether its column is a share of days."""
+    cutoff: int
+    """Of the history that the own yearly profile, if there is one, was estimated on."""
+
+    @property
+    def coefficients(self) -> Floats:
+        return self.result[COEFFICIENT]
+
+    @property
+    def errors(self) -> Floats:
+        """The posterior standard deviations."""
+        return self.result[ERROR]
 
     @property
     def notes(self) -> list[str]:
         return [note for design in self.designs for note in design.notes]
 
-    def total(self, columns: Matrix) -> Floats:
-        """β · x for `columns` [term, period]: a log factor, or if `additive` an amount."""
-        return _total(columns, self.coefficients, math.inf if self.additive else LARGEST_LOG_FACTOR)
+    def total(self, columns: Matrix, known: int) -> Floats:
+        """β · x for `columns` [term, period]: if `additive` an amount, and otherwise the log of a factor whose mean
+        over the first `known` periods is 1."""
+        total = linear_predictor(columns, self.coefficients[: len(columns)], self.shares)
+        return total if self.additive else _centred(total, known)
 
 
 def columns_of(designs: list[Design], terms: list[Term], covariates: Covariates) -> tuple[Matrix, list[int]]:
@@ -67,62 +93,75 @@ def columns_of(designs: list[Design], terms: list[Term], covariates: Covariates)
     return columns, last_clipped
 
 
-def fit_effects(
-    history: History, season: int, settings: EffectSettings, panel: PanelEffects, start: FittedEffects | None = None
-) -> tuple[FittedEffects, Floats]:
-    """The effects, and their total over the history. Newton's method begins at `start`, if that has the same terms."""
-    effects = registry.REQUESTED
-    if settings.automatic and _takes_patterns(history):
-        effects += registry.AUTOMATIC
-    designs = [design for effect in effects if (design := effect(history, settings, panel))]
-    terms = [term for design in designs for term in design.terms]
-    n = len(history.y)
-    if not terms:
-        return FittedEffects(designs, terms, np.empty(0), np.empty(0), history.signed), np.zeros(n)
+class Regression:
+    """Of one history on some `designs`, with a dummy for each of `cycle` seasons. It may be fitted several times."""
 
-    cycle = season if season <= LONGEST_SHORT_SEASON and n >= 2 * season else 1
-    if history.signed:
-        y, unit = history.y, SIGNED_UNIT * math.sqrt(max(float(np.nanvar(history.y)), np.finfo(float).tiny))
-        priors = [term.prior for term in terms]
-    else:
-        y, unit = np.maximum(history.y, 0), 1.0
-        priors = [panel.priors.get(term.key, term.prior) for term in terms]
-    means, deviations = np.array(priors + [SEASON_PRIOR] * (cycle - 1)).T.copy() * unit
-    slow = np.array([term.slow for term in terms] + [False] * (cycle - 1))
-    columns = columns_of(designs, terms, history.covariates)[0]
-    table = np.concatenate([columns, _season_dummies(cycle, 1 << n.bit_length())[:, :n]])
-    warm = start and len(start.coefficients) == len(means) and _names(start.terms) == _names(terms)
-    first = start.coefficients if start and warm else means
-    block = _block(cycle, history.timeline.calendar.days)
-    coefficients, errors = regress_locally(y, table, first, means, deviations, slow, block, not history.signed)
-    fitted = FittedEffects(designs, terms, coefficients, errors, history.signed)
-    return fitted, fitted.total(columns)
+    def __init__(self, history: History, designs: list[Design], cycle: int, panel: PanelEffects) -> None:
+        self.designs, self.terms = designs, [term for design in designs for term in design.terms]
+        self.cutoff = history.cutoff
+        self.additive, n, days = history.signed, len(history.y), history.timeline.calendar.days
+        self.block = max(BLOCK_CYCLES * cycle, LEAST_BLOCK_DAILY) if 0 < days <= 1 else max(cycle, LEAST_BLOCK)
+        trend = np.arange(-n, 0.0)[None, :] * (days / DAYS_IN_YEAR or 1 / COUNTED_YEAR)
+        dummies = _season_dummies(cycle, 1 << n.bit_length())[:, :n]
+        self.table = np.concatenate([columns_of(designs, self.terms, history.covariates)[0], trend, dummies])
+        self.columns = self.table[: len(self.terms)]
+        self.shares = np.array([term.share and not self.additive for term in self.terms] + [False] * cycle)
+
+        known = {} if self.additive else panel.priors
+        priors = [known.get(term.key, term.prior) for term in self.terms] + [TREND_PRIOR] + [SEASON_PRIOR] * (cycle - 1)
+        self.priors = np.ones((DISCOUNT + 1, len(priors)))
+        self.priors[:DISCOUNT] = np.array(priors).T
+        for row, term in enumerate(self.terms):
+            if term.may_drift:
+                self.priors[DISCOUNT, row] = drift_ratio(self.columns[row], self.block)
+        if self.additive:
+            self.priors[[MEAN, SD]] *= SIGNED_UNIT * math.sqrt(max(float(np.nanvar(history.y)), np.finfo(float).tiny))
+
+    def guess(self, earlier: FittedEffects | None) -> FittedEffects | None:
+        """`earlier`, if it has the same terms."""
+        same = earlier and earlier.result.shape[1] == len(self.table) and _names(earlier.terms) == _names(self.terms)
+        return earlier if same else None
+
+    def prior(self) -> FittedEffects:
+        """The effects before any of the series' sales are seen."""
+        result = np.zeros((FIRST_FOLD + FOLDS, len(self.table)))
+        result[[COEFFICIENT, ERROR]] = self.priors[[MEAN, SD]]
+        return self._fitted(result, np.eye(len(self.table)))
+
+    def fit(self, y: Floats, start: Floats) -> FittedEffects:
+        """Newton's method begins at the coefficients `start`."""
+        y = y if self.additive else np.maximum(y, 0)
+        return self._fitted(
+            *regress_locally(y, self.table, self.shares, start, self.priors, self.block, not self.additive)
+        )
+
+    def _fitted(self, result: Matrix, overlap: Matrix) -> FittedEffects:
+        return FittedEffects(
+            self.designs, self.terms, result, overlap, self.priors, self.additive, self.shares, self.cutoff
+        )
+
+    def replace_last(self, design: Design, prior: Prior, covariates: Covariates) -> None:
+        """Put a design of one term in the place of the last, with this `prior`."""
+        self.designs = [*self.designs[:-1], design]
+        self.columns[-1] = design.columns(covariates)[0]
+        self.priors[:DISCOUNT, len(self.terms) - 1] = prior
 
 
 def _names(terms: list[Term]) -> list[str]:
     return [term.name for term in terms]
 
 
-def _block(cycle: int, days: float) -> int:
-    return max(BLOCK_CYCLES * cycle, LEAST_BLOCK_DAILY) if 0 < days <= 1 else max(cycle, LEAST_BLOCK)
-
-
-def _takes_patterns(history: History) -> bool:
-    calendar = history.timeline.calendar
-    week = calendar.usual_periods[0] if calendar.days == 1 else 1
-    return not history.signed and _roughness(history.y, week) >= NOISELESS
-
-
 @kernel
-def _roughness(y: Floats, season: int) -> float:
-    """The mean size of (1 − B)(1 − B^season) y, relative to that of y."""
-    change, size = 0.0, 0.0
-    for t in range(season + 1, len(y)):
-        step = y[t] - y[t - 1] - y[t - season] + y[t - season - 1]
-        if not math.isnan(step):
-            change += abs(step)
-            size += abs(y[t])
-    return change / size if size else 0.0
+def _centred(logs: Floats, known: int) -> Floats:
+    highest, total = -math.inf, 0.0
+    for t in range(known):
+        highest = max(highest, logs[t])
+    for t in range(known):
+        total += math.exp(logs[t] - highest)
+    centre = highest + math.log(total / known)
+    for t in range(len(logs)):
+        logs[t] = min(max(logs[t] - centre, -LARGEST_LOG_FACTOR), LARGEST_LOG_FACTOR)
+    return logs
 
 
 @kernel
@@ -134,14 +173,6 @@ def _clip(x: Floats, possible: Flags, low: float, high: float) -> int:
             x[t] = min(max(x[t], low), high)
             last = t if possible[t] else last
     return last
-
-
-@kernel
-def _total(columns: Matrix, coefficients: Floats, limit: float) -> Floats:
-    total = linear_predictor(columns, coefficients[: len(columns)])
-    for t in range(len(total)):
-        total[t] = min(max(total[t], -limit), limit)
-    return total
 
 
 @cache

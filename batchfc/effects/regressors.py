@@ -13,9 +13,11 @@ from batchfc.stats.decompose import known_range
 from batchfc.stats.least_squares import gram, inverse_diagonal
 
 FLAG_PRIOR = Prior(0.0, 1.0)
-"""Weak: two standard deviations multiply sales by seven. A number gets the same over half its range."""
-ELASTICITY_PRIOR = Prior(0.0, 3.0)
-"""Weak: it leaves room for the elasticities of −2 to −4 that promoted groceries have."""
+"""Weak: two standard deviations multiply sales by seven."""
+NUMBER_PRIOR = Prior(0.0, 0.1, idle=0.9)
+"""Over half a number's range. Many such columns, like an index of the economy, do nothing to a week's sales. Tuned."""
+ELASTICITY_PRIOR = Prior(-1.5, 1.0)
+"""Within two standard deviations lie staples, near 0, and promoted brands, near −3.5."""
 PRICE_REACH = 2.0
 """A price counts down to its lowest so far over this, and up to its highest times this."""
 PRICE_CUT = -0.1
@@ -96,15 +98,19 @@ def _term(driver: DriverInUse, mean: float, low: float, high: float, signed: boo
     name = driver.driver.name
     if driver.kind is Kind.PRICE and not signed:
         limits = np.log(low / PRICE_REACH / mean), np.log(high * PRICE_REACH / mean)
-        term = Term(name, "elasticity", ELASTICITY_PRIOR, limits=limits, marked_outside=(PRICE_CUT, np.inf))
+        term = Term(
+            name, "elasticity", ELASTICITY_PRIOR, limits=limits, may_drift=True, marked_outside=(PRICE_CUT, np.inf)
+        )
         return term, Column(driver.row, mean, logged=True)
     if driver.kind is Kind.FLAG:
-        term = Term(name, "flag", FLAG_PRIOR, driver.reference, limits=(0.0, 1.0), marked_outside=(0.0, 0.0))
+        term = Term(
+            name, "flag", FLAG_PRIOR, driver.reference, limits=(0.0, 1.0), share=True, marked_outside=(0.0, 0.0)
+        )
         return term, Column(driver.row, 0.0)
     half_range = (high - low) / 2
-    prior = Prior(0.0, FLAG_PRIOR.sd / (half_range or 1))
+    prior = NUMBER_PRIOR._replace(sd=NUMBER_PRIOR.sd / (half_range or 1))
     limits = low - half_range - mean, high + half_range - mean
-    return Term(name, "number", prior, limits=limits, remark=" per unit"), Column(driver.row, mean)
+    return Term(name, "number", prior, limits=limits, may_drift=True, remark=" per unit"), Column(driver.row, mean)
 
 
 def _columns(columns: list[Column], covariates: Covariates) -> Matrix:

@@ -41,7 +41,7 @@ def effect_sizes(effects: FittedEffects, columns: Matrix) -> list[EffectSize]:
         elif (not term.incidental or abs(value) > CLEAR * error) and columns[i].min() < columns[i].max():
             rows.append(_size(term, float(value), float(error), effects.additive))
     for (name, kind), own in patterns.items():
-        logs = linear_predictor(columns[own, -LATEST:], effects.coefficients[own])
+        logs = linear_predictor(columns[own, -LATEST:], effects.coefficients[own], effects.shares[own])
         low, high = _percent(logs.min()), _percent(logs.max())
         if high - low >= LEAST_RANGE:
             text = f"the {name} moves sales between {low:+.0f}% and {high:+.0f}%"

@@ -1,14 +1,27 @@
-"""The time of year in daily and weekly data: how far a series follows what the panel did in the other years."""
+"""The time of year: a series follows the profile of its groups in part, and adds what its own years agree on."""
+
+import numpy as np
 
 from batchfc.data.history import History
 from batchfc.effects.base import Design, EffectSettings, PanelEffects, Prior, Term
+from batchfc.effects.profile import HELD_OUT, default_prior
+from batchfc.stats.arrays import Floats
 
-TERM = Term("the panel's pattern", "yearly", Prior(1.0, 0.5), pattern="time of year")
-"""The coefficient is the series' share in the pattern: 1 on average, and from none to double within two deviations."""
+GROUPS = Term("its groups' profile", "yearly", Prior(1.0, 0.3), pattern="time of year")
+"""The coefficient is the series' share in that profile, which is 1 on average. Its spread is tuned."""
+OWN = Term("its own profile", "yearly", Prior(1.0, 1e-5), pattern="time of year")
+"""It has been shrunk already, so its coefficient is held at 1."""
+DRAFT_PRIOR = Prior(1.0, 0.5)
+"""For a profile that was estimated before the drivers and events were, and may hold effects of theirs."""
+OWN_RECURRENCE = default_prior(0.0)
+"""Used until the panel's is known: what one series adds to its groups' profile is mostly noise."""
 
 
 def time_of_year(history: History, settings: EffectSettings, panel: PanelEffects) -> Design | None:
-    if panel.year is None:
-        return None
-    table, timeline = panel.year[None, :], history.timeline
-    return Design([TERM], lambda known: timeline.part(table, known.start, len(known.possible)))
+    return None if panel.year is None else design_of(GROUPS, panel.year[HELD_OUT], history)
+
+
+def design_of(term: Term, logs: Floats, history: History) -> Design:
+    """`logs` has a value for each period of the timeline."""
+    table, timeline = np.atleast_2d(logs), history.timeline
+    return Design([term], lambda known: timeline.part(table, known.start, len(known.possible)))

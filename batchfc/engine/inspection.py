@@ -87,7 +87,7 @@ def job_of_run(run: Run, given: Job) -> Job:
             f"The run {run.id} was made by batchfc {version}. This is what {batchfc.__version__} makes of its input, "
             "so the numbers may differ from the run's."
         )
-    if fingerprint([file for source in find_inputs(job) for file in source.files]) == run.manifest["fingerprint"]:
+    if fingerprint([file for source in find_inputs(job) for file in source.all_files]) == run.manifest["fingerprint"]:
         return job
     Progress(InProcess()).say(
         f"The input has changed since the run {run.id}. Rows after its last date are left out; "
@@ -98,12 +98,13 @@ def job_of_run(run: Run, given: Job) -> Job:
 
 def explain_series(job: Job, series_id: str | None, run: Run | None = None) -> Explained:
     with _read(job) as (plan, facts, progress):
+        from batchfc.engine.lists import new_ids
         from batchfc.engine.shard import hashes_of, learned_by, shard_tables
         from batchfc.ingest.spill import read_range
         from batchfc.learning.snapshots import Learned, unpack
 
         def some_ids(shards: int) -> list[str]:
-            sales = [spill for spill in plan.spills if not spill.future]
+            sales = plan.sales_spills
             buckets = (read_range(plan.work, sales, plan.shard(n).start, plan.shard(n).stop) for n in range(shards))
             return sorted(name for bucket in buckets if bucket for name in bucket.ids.to_pylist())
 
@@ -112,7 +113,8 @@ def explain_series(job: Job, series_id: str | None, run: Run | None = None) -> E
                 raise InputError(f"The input has many series, such as {', '.join(ids[:3])}. Choose one with --series.")
             series_id = ids[0]
         hashes = hashes_of(series_id)
-        if read_range(plan.work, [s for s in plan.spills if not s.future], hashes.start, hashes.stop) is None:
+        sold = read_range(plan.work, plan.sales_spills, hashes.start, hashes.stop)
+        if sold is None and not len(new_ids(plan, hashes)):
             ids = some_ids(min(plan.shards, 30))
             raise InputError(f"There is no series '{series_id}'.{suggestion(series_id, ids)} Ids look like '{ids[0]}'.")
         results: list[Result] = []

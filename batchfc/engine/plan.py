@@ -33,6 +33,8 @@ class Plan:
     merges: tuple[tuple[Spill, tuple[Spill, ...]], ...] = ()
     panel: Panel | None = None
     shards: int = 0
+    launches: bool = False
+    """Whether any series may be a new product."""
     training: tuple[TrainingStage, ...] = ()
     """The training stages so far."""
     sample: tuple[range, ...] = ()
@@ -47,6 +49,10 @@ class Plan:
     @property
     def work(self) -> Folder:
         return self.folder / WORK
+
+    @property
+    def sales_spills(self) -> list[Spill]:
+        return [spill for spill in self.spills if not spill.future]
 
     @property
     def known_panel(self) -> Panel:

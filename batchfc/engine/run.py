@@ -53,7 +53,7 @@ def run_job(
         "started": now(),
         "version": batchfc.__version__,
         "settings": job.result_settings(),
-        "fingerprint": fingerprint([file for source in inputs for file in source.files]),
+        "fingerprint": fingerprint([file for source in inputs for file in source.all_files]),
     }
     try:
         with ExitStack() as stack:
@@ -150,7 +150,7 @@ def _compute(
 
 def _manifest(plan: Plan, record: dict[str, Any], facts: Facts, summary: Summary, progress: Progress) -> dict[str, Any]:
     panel = plan.known_panel
-    files, calendar = [file for source in plan.inputs for file in source.files], panel.calendar
+    files, calendar = [file for source in plan.inputs for file in source.all_files], panel.calendar
     libraries = {name: metadata.version(name) for name in ("numpy", "numba", "pyarrow", "dask", "lightgbm")}
     return {
         "format_version": FORMAT_VERSION,
@@ -187,4 +187,5 @@ def _locations(job: Job) -> dict[str, Any]:
     def absolute(path: str | None) -> str | None:
         return path and redact(path if "://" in path else Folder.at(path).path)
 
-    return {"input": list(map(absolute, job.input)), "future": absolute(job.future), "out": absolute(job.out)}
+    others = {name: absolute(getattr(job, name)) for name in ("future", "attributes", "events", "out")}
+    return {"input": list(map(absolute, job.input)), **others}

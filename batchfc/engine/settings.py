@@ -1,5 +1,6 @@
 """From the job to the small settings of each stage."""
 
+from batchfc.data.events import Events
 from batchfc.effects.base import EffectSettings
 from batchfc.forecasting.settings import ForecastSettings
 from batchfc.identify.settings import OrderSettings
@@ -7,7 +8,7 @@ from batchfc.job import Job
 from batchfc.uncertainty.columns import Columns
 
 
-def forecast_settings(job: Job) -> ForecastSettings:
+def forecast_settings(job: Job, events: Events | None = None) -> ForecastSettings:
     combined = job.model == "auto"
     return ForecastSettings(
         model=job.model,
@@ -15,7 +16,9 @@ def forecast_settings(job: Job) -> ForecastSettings:
         transform=job.transform or ("auto" if combined else "none"),
         bootstrap=job.intervals == "bootstrap",
         orders=OrderSettings(*(getattr(job, name) for name in OrderSettings._fields)),
-        effects=EffectSettings(job.holidays, closures=bool(job.open), automatic=combined),
+        effects=EffectSettings(
+            job.holidays, events, bool(job.open), automatic=combined, repairs=combined and job.repairs
+        ),
     )
 
 

@@ -6,9 +6,11 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import lru_cache
 
+import numpy as np
 import pyarrow as pa
 
 from batchfc.data.batch import Future, SeriesBatch
+from batchfc.engine.lists import attributes_for, events_for, new_ids
 from batchfc.engine.plan import Plan
 from batchfc.engine.settings import forecast_settings, output_columns
 from batchfc.engine.watch import Watch
@@ -18,7 +20,7 @@ from batchfc.forecasting.isolation import Isolation
 from batchfc.forecasting.results import Result, forecast_batch
 from batchfc.ingest.resampler import Resampler
 from batchfc.ingest.rows import EVERY_SERIES
-from batchfc.ingest.spill import hash_ids, read_range
+from batchfc.ingest.spill import hash_ids, read_range, with_ids
 from batchfc.learning.schedule import TrainingStage
 from batchfc.learning.snapshots import Learned, unpack
 from batchfc.store.summary import Summary
@@ -47,20 +49,34 @@ def _read_learned(work: Folder, stages: tuple[TrainingStage, ...], token: str) -
 
 def forecaster_for(plan: Plan, learned: Learned, watch: Watch) -> Forecaster:
     """`watch` must have been entered, so that it knows the quarantined series."""
-    return Forecaster(forecast_settings(plan.job), learned, Isolation(watch.working_on, watch.quarantined))
+    settings = forecast_settings(plan.job, events_for(plan))
+    return Forecaster(settings, learned, Isolation(watch.working_on, watch.quarantined))
 
 
-def resampler_for(plan: Plan) -> Resampler:
-    return Resampler(plan.known_panel, needs_plan=True, has_plan_file=bool(plan.job.future))
+def resampler_for(plan: Plan, needs_plan: bool = True) -> Resampler:
+    return Resampler(plan.known_panel, attributes_for(plan), needs_plan, has_plan_file=bool(plan.job.future))
 
 
 def load_batches(plan: Plan, hashes: range, resampler: Resampler) -> Iterator[tuple[SeriesBatch, Future]]:
-    sales = read_range(plan.work, [spill for spill in plan.spills if not spill.future], hashes.start, hashes.stop)
+    sales = read_range(plan.work, plan.sales_spills, hashes.start, hashes.stop)
+    panel = plan.known_panel
+    beyond = int(panel.calendar.start(np.array([panel.last + panel.horizon + 1]))[0])
+    sales = with_ids(sales, new_ids(plan, hashes), beyond, 1 + len(plan.inputs[0].known))
     if sales is None:
         return iter(())
     planned = hashes if plan.inputs[-1].layout.keys else hashes_of(EVERY_SERIES)
     future = read_range(plan.work, [spill for spill in plan.spills if spill.future], planned.start, planned.stop)
     return resampler.batches(sales, future)
+
+
+def load_likes(plan: Plan, batch: SeriesBatch) -> dict[int, SeriesBatch]:
+    """For each new product of `batch` whose like exists, a batch of that one series."""
+    resampler, likes = resampler_for(plan, needs_plan=False), {}
+    for i, launch in batch.launches.items():
+        ids = resampler.attributes.meanings_of_like(batch.ids[i], launch.like) if launch.like else []
+        if found := next((own for name in ids for own, _ in load_batches(plan, hashes_of(name), resampler)), None):
+            likes[i] = found
+    return likes
 
 
 @contextmanager
@@ -87,7 +103,9 @@ def shard_tables(
     with watch, collector_paused():
         forecaster = forecaster_for(plan, learned, watch)
         for batch, future in batches:
-            for result in forecast_batch(batch, future, forecaster, plan.job.backtests, columns):
+            for result in forecast_batch(
+                batch, future, forecaster, plan.job.backtests, columns, load_likes(plan, batch)
+            ):
                 tables.add(result)
                 if plan.tracked:
                     first = max(min(plan.tracked[0].last_period, result.last_row - timeline.horizon), result.start)

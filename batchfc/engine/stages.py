@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 from functools import reduce
 from typing import Any, Protocol
 
-from batchfc.data.public_holidays import holiday_names
+from batchfc.data.public_holidays import holidays_of
 from batchfc.engine.order import merge, run_task
 from batchfc.engine.plan import FILES_PER_SURVEY, Plan, merge_pass, sample_ranges, shard_count
 from batchfc.errors import InputError
@@ -15,7 +15,7 @@ from batchfc.ingest.dates import INTEGER
 from batchfc.ingest.facts import Facts
 from batchfc.ingest.inputs import Input, with_survey
 from batchfc.ingest.panel import census_of, describe_panel
-from batchfc.learning.schedule import training_stages
+from batchfc.learning.schedule import launch_stage, training_stages
 from batchfc.store.summary import Summary
 
 log = logging.getLogger("batchfc")
@@ -64,7 +64,7 @@ def read_input(plan: Plan, inputs: list[Input], progress: Progress) -> tuple[Pla
     """Survey, read and bucket the input, and settle the facts of the panel."""
     job = plan.job
     if job.holidays:
-        holiday_names(job.holidays, range(0))
+        holidays_of(job.holidays, range(0))
     for source in inputs:
         stage = "survey.future" if source.future else "survey"
         survey = progress.run(replace(plan, inputs=(source,)), stage, math.ceil(len(source.files) / FILES_PER_SURVEY))
@@ -78,8 +78,8 @@ def read_input(plan: Plan, inputs: list[Input], progress: Progress) -> tuple[Pla
     sales = plan.inputs[0]
     panel, notices = describe_panel(facts, sales.reading.dates == INTEGER, sales.known[: len(job.regressors)], job)
     progress.say(*notices)
-    if panel.calendar.unit == "integer" and (job.holidays or job.max_age is not None):
-        raise InputError("--holidays and --max-age need dates, but the time column counts periods.")
+    if panel.calendar.unit == "integer" and (job.holidays or job.events or job.max_age is not None):
+        raise InputError("--holidays, --events and --max-age need dates, but the time column counts periods.")
     plan = replace(
         plan, spills=tuple(facts.spills), panel=panel, shards=shard_count(facts, panel.horizon, job.backtests)
     )
@@ -89,13 +89,19 @@ def read_input(plan: Plan, inputs: list[Input], progress: Progress) -> tuple[Pla
             break
         merged: Facts = progress.run(replace(plan, spills=(), merges=tuple(merges)), f"merge.{level}", len(merges))
         plan = replace(plan, spills=(*kept, *merged.spills))
+    if sales.attributes or sales.events:
+        lists = progress.run(plan, "lists", 1)
+        progress.say(*lists.notices)
+        plan = replace(plan, launches=lists.launches)
     return plan, facts
 
 
 def learn_from_panel(plan: Plan, facts: Facts, progress: Progress) -> tuple[Plan, Summary]:
     """Run the training stages. The summary counts their errors."""
     panel, summary = plan.known_panel, Summary()
-    for stage in training_stages(plan.job.model, plan.job.backtests, panel, census_of(facts, panel.calendar)):
+    census = census_of(facts, panel.calendar)
+    stages = training_stages(plan.job.model, plan.job.backtests, panel, census)
+    for stage in stages + [launch_stage(panel, census)] * plan.launches:
         plan = replace(plan, training=(*plan.training, stage), sample=sample_ranges(facts, stage))
         gathered: Summary = progress.run(plan, f"pool.gather.{stage.name}", len(plan.sample))
         plan = replace(plan, quarantined=gathered.quarantined)

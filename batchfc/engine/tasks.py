@@ -10,12 +10,12 @@ import pyarrow.parquet as pq
 from pydantic import BaseModel
 
 from batchfc.engine import training
+from batchfc.engine.lists import Lists, read_lists
 from batchfc.engine.plan import FILES_PER_SURVEY, Plan
-from batchfc.engine.shard import learned_by, load_batches, shard_tables
+from batchfc.engine.shard import learned_by, load_batches, resampler_for, shard_tables
 from batchfc.engine.watch import Watch
 from batchfc.ingest.facts import Facts
 from batchfc.ingest.reading import read_pieces
-from batchfc.ingest.resampler import Resampler
 from batchfc.ingest.spill import read_range, write_spill
 from batchfc.ingest.survey import Survey, survey_file
 from batchfc.store.schemas import part_name
@@ -45,7 +45,7 @@ def _merge(plan: Plan, number: int, watch: Watch) -> Facts:
 
 
 def _check(plan: Plan, number: int, watch: Watch) -> Summary:
-    resampler = Resampler(plan.known_panel, needs_plan=bool(plan.job.future), has_plan_file=bool(plan.job.future))
+    resampler = resampler_for(plan, needs_plan=bool(plan.job.future))
     totals = [row.total for batch, _ in load_batches(plan, plan.shard(number), resampler) for row in batch.recorded]
     return Summary(statuses={"ok": len(totals)}, sums={"total": sum(totals)}, counts=resampler.counts)
 
@@ -66,6 +66,7 @@ TASKS: dict[str, tuple[Callable[[Plan, int, Watch], Any], type[BaseModel]]] = {
     "survey": (_survey, Survey),
     "read": (_read, Facts),
     "merge": (_merge, Facts),
+    "lists": (read_lists, Lists),
     "gather": (training.gather, Summary),
     "learn": (training.learn, Summary),
     "keep": (training.keep, Summary),

@@ -17,6 +17,7 @@ from batchfc.forecasting.specification import Specification
 from batchfc.models.base import DOUBT, FEW_VALUES, Unfit
 from batchfc.stats.arrays import Floats, Matrix
 from batchfc.stats.decompose import known_range
+from batchfc.uncertainty.recent import no_opinion, recent_distribution
 from batchfc.uncertainty.spread import expected_errors
 
 MEMBERS = ("ets", *(name for name, family in FAMILIES.items() if any(family.weights) and name != "ets"))
@@ -80,10 +81,14 @@ def forecast(fitted: FittedSeries, impact: Impact) -> Forecast:
     if history.known < FEW_VALUES:  # too few errors to read features from
         errors.features[:] = 0
         errors.spreads = np.hypot(errors.spreads, DOUBT / history.known * level * impact.factor)
-    distribution = snapshot.calibration.distribution(
-        impact.restore(level), errors, fitted.support(impact), history.seed
-    )
-    return Forecast(fitted, impact, members, weights, distribution, errors)
+    recent = no_opinion(len(level))
+    if not history.signed:
+        recent = recent_distribution(
+            y, series.running_statistics.indices, impact.factor, history.timeline.calendar.days
+        )
+    support = fitted.support(impact)
+    distribution = snapshot.calibration.distribution(impact.restore(level), errors, recent, support, history.seed)
+    return Forecast(fitted, impact, members, weights, distribution, errors, recent)
 
 
 def member_forecasts(forecast: Forecast) -> tuple[Matrix, list[bool]]:

@@ -8,6 +8,7 @@ from batchfc.forecasting.member import Member
 from batchfc.forecasting.specification import Specification
 from batchfc.stats.arrays import Floats
 from batchfc.uncertainty.distribution import Distribution, Support
+from batchfc.uncertainty.recent import Recent
 from batchfc.uncertainty.spread import Errors
 
 
@@ -35,6 +36,7 @@ class Forecast:
     """[member]; some may be 0."""
     distribution: Distribution
     errors: Errors | None = None
+    recent: Recent | None = None
     """Of a combination: what its distribution was calibrated from."""
 
     @property

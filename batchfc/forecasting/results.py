@@ -1,5 +1,7 @@
 """All that is said about each series of a batch: its backtests and their metrics, its forecast, and its models."""
 
+import math
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
@@ -11,11 +13,13 @@ from batchfc.effects.sizes import EffectSize, effect_sizes, marked_periods
 from batchfc.forecasting.fitted import Forecast
 from batchfc.forecasting.forecaster import Forecaster
 from batchfc.forecasting.member import Member
+from batchfc.forecasting.new_products import NewProduct, forecast_new_product
 from batchfc.forecasting.notes import notes_on
 from batchfc.forecasting.rolling import rolling_forecasts, run_origins
 from batchfc.identify.trend import direction
 from batchfc.models.base import Description
 from batchfc.models.seasonal_naive import repeat_last_cycle
+from batchfc.models.transform import IDENTITY
 from batchfc.stats.accuracy import Metrics, Scorer
 from batchfc.stats.arrays import Flags, Floats, Ints, Matrix
 from batchfc.stats.correlogram import Portmanteau, ljung_box, portmanteau_lags
@@ -23,6 +27,7 @@ from batchfc.stats.intermittency import demand_class
 from batchfc.uncertainty.columns import Columns
 
 Status = Literal["ok", "fallback", "empty", "failed"]
+_NONE = np.empty(0, dtype=np.int64)
 
 
 class Backtest(NamedTuple):
@@ -44,22 +49,23 @@ class ModelSummary(NamedTuple):
 class Published(NamedTuple):
     """The forecast from the end of a series."""
 
-    forecast: Forecast
+    forecast: Forecast | None
+    """None for a new product."""
     steps: Matrix
     """[column, step], with the mean first."""
     totals: Matrix
     """[column, total]"""
     models: list[ModelSummary]
-    effects: list[EffectSize]
-    known: int
-    season: int
-    trend: str
-    demand_class: str
-    driven: Ints
-    """The periods with a promotion or the like. These and the next two count as the calendar does."""
-    stock_outs: Ints
-    spikes: Ints
     notes: list[str]
+    effects: Sequence[EffectSize] = ()
+    known: int = 0
+    season: int | None = None
+    trend: str | None = None
+    demand_class: str | None = None
+    driven: Ints = _NONE
+    """The periods with a promotion or the like. These and the next two count as the calendar does."""
+    stock_outs: Ints = _NONE
+    spikes: Ints = _NONE
 
 
 @dataclass(slots=True)
@@ -85,9 +91,14 @@ class Result:
 
 
 def forecast_batch(
-    batch: SeriesBatch, plan: Future, forecaster: Forecaster, backtests: int, columns: Columns
+    batch: SeriesBatch,
+    plan: Future,
+    forecaster: Forecaster,
+    backtests: int,
+    columns: Columns,
+    likes: Mapping[int, SeriesBatch] | None = None,
 ) -> list[Result]:
-    """Never raises for a series: its error becomes the status `failed`."""
+    """Never raises for a series: its error becomes the status `failed`. `likes` are those of the new products."""
     results = [_unforecast(batch, plan, i) for i in range(len(batch))]
     scorers = [Scorer() for _ in results]
     blocks, isolation = batch.panel.timeline.blocks, forecaster.isolation
@@ -105,11 +116,17 @@ def forecast_batch(
         result.status = "fallback" if forecast.fitted.fallbacks else "ok"
         result.notes, result.metrics = result.published.notes, scorer.metrics()
 
+    def launch(i: int) -> None:
+        if new := forecast_new_product(batch, plan, i, (likes or {}).get(i), forecaster):
+            results[i].published = _published_new(new, columns, blocks)
+            results[i].status, results[i].notes = "fallback", new.notes
+
     for origin, forecasts in rolling_forecasts(batch, plan, forecaster, run_origins(batch, backtests)):
         if origin.final:
             isolation.map(batch.ids, publish, forecasts, results, scorers, plan.assumed.tolist())
         else:
             isolation.map(batch.ids, score, forecasts, results, scorers)
+    isolation.map([batch.ids[i] for i in batch.launches], launch, batch.launches)
     for result in results:
         if result.id in isolation.errors:
             result.status, result.notes = "failed", [isolation.errors[result.id]]
@@ -139,9 +156,17 @@ def _published(forecast: Forecast, columns: Columns, blocks: Matrix, assumed_pla
         trend=direction(history.y),
         demand_class=demand_class(history.y),
         driven=history.start + np.flatnonzero(marked_periods(adjusted.effects, terms)),
-        stock_outs=history.start + adjusted.stock_outs,
-        spikes=history.start + adjusted.spikes,
+        stock_outs=history.start + adjusted.repairs.stock_outs,
+        spikes=history.start + adjusted.repairs.spikes,
         notes=notes_on(forecast, assumed_plan),
+    )
+
+
+def _published_new(new: NewProduct, columns: Columns, blocks: Matrix) -> Published:
+    untested = Portmanteau(math.nan, math.nan, 0, 0)
+    model = ModelSummary(Description("new-product", new.description), 1.0, IDENTITY.name, math.nan, math.nan, untested)
+    return Published(
+        None, columns.read(new.distribution), columns.read(new.distribution.sums(blocks)), [model], new.notes
     )
 
 

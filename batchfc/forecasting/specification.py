@@ -80,5 +80,5 @@ class Specification:
     def _adjusted(self, history: History, start: FittedEffects | None) -> ModelInput:
         settings, season, snapshot = self.settings, self.period.season, self.learned.at(history.cutoff)
         cycle = working_season(season, len(history.y), self.cycles)
-        adjusted = adjust(history, cycle, settings.effects, snapshot.effects, start)
+        adjusted = adjust(history, cycle, settings.effects, snapshot.effects(history.groups), start)
         return ModelInput(adjusted, season, self.cycles, settings.orders, settings.model, snapshot)

@@ -1,8 +1,11 @@
-"""Learning from the panel, in three stages over a sample of it.
+"""Learning from the panel, in stages over a sample of it.
 
-1. `effects`: the effects' priors, and the panel's yearly pattern.
-2. `models`: the pooled regression and the boosted trees, on series adjusted with the first.
-3. `tuning`: the combination's weights and its calibration, from trial forecasts that use both.
+1. `effects`: the effects' priors.
+2. `seasons`: the yearly profiles of the panel and its groups, in what those effects leave.
+3. `effects-in-season`: the priors again, now that no driver can pass for a season.
+4. `models`: the pooled regression and the boosted trees, on series adjusted with all that.
+5. `tuning`: the combination's weights and its calibration, from trial forecasts.
+6. `launches`: what a new product will sell.
 
 A stage gathers arrays from each part of the sample, and then learns once for each of its dates. A series that fails
 is left out, and what cannot be learned keeps its default; the `Isolation` has both errors.
@@ -15,8 +18,12 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from batchfc.data.batch import Future, SeriesBatch
+from batchfc.data.calendar import DAYS_IN_YEAR
 from batchfc.data.history import History
 from batchfc.data.panel import Panel
+from batchfc.effects.estimation import borrowed_factors
+from batchfc.effects.profile import spans_a_year
+from batchfc.effects.year import OWN_RECURRENCE
 from batchfc.forecasting.families.base import ModelInput
 from batchfc.forecasting.forecaster import Forecaster
 from batchfc.forecasting.isolation import Isolation
@@ -24,11 +31,12 @@ from batchfc.forecasting.settings import ForecastSettings
 from batchfc.forecasting.trials import gather_trials, learn_tuning
 from batchfc.learning import yearly
 from batchfc.learning.global_models import TrainingRows, learn_regression, learn_trees
-from batchfc.learning.priors import EffectMoments, learn_priors
+from batchfc.learning.launches import LaunchRecords, learn_launches
+from batchfc.learning.priors import EffectEstimates, learn_priors
 from batchfc.learning.schedule import Sample, TrainingStage
 from batchfc.learning.snapshots import Arrays
 from batchfc.learning.tree_covariates import MOST_DRIVERS
-from batchfc.stats.arrays import Ints
+from batchfc.stats.arrays import Ints, Matrix
 
 Batches = Iterable[tuple[SeriesBatch, Future]]
 LEAST_KNOWN = 3
@@ -82,33 +90,55 @@ def _rounded(values: np.ndarray) -> np.ndarray:
 
 class _Effects:
     def __init__(self, sample: Sample, panel: Panel, settings: ForecastSettings) -> None:
-        self.panel, self.moments = panel, EffectMoments()
-        self.has_years = yearly.has_years(panel.calendar, sample.date - panel.first)
-        self.levels = np.zeros((2, sample.date - panel.first + 1))
+        self.estimates, self.recurrence = EffectEstimates(), list[Matrix]()
 
     def add(self, series: ModelInput) -> None:
-        history = series.history
-        if history.signed:
-            return
-        self.moments.add(series.adjusted.effects)
-        if self.has_years and history.known >= yearly.LEAST_KNOWN:
-            levels = self.panel.timeline.part(self.levels, history.start, len(history.y))
-            levels += yearly.weighted_levels(series.adjusted.untrimmed, self.panel.calendar)
+        adjusted = series.adjusted
+        if not series.history.signed:
+            self.estimates.add(adjusted.effects, series.history.groups)
+        if adjusted.recurrence is not None:
+            self.recurrence.append(adjusted.recurrence)
 
     def arrays(self) -> Arrays:
-        return self.moments.arrays() | ({"levels": self.levels} if self.has_years else {})
+        return self.estimates.arrays() | ({"recurrence": np.array(self.recurrence)} if self.recurrence else {})
 
 
 def _learn_effects(parts: Sequence[Arrays], date: int, panel: Panel, isolation: Isolation) -> Arrays:
     parts = _of_date(parts, date)
     arrays = learn_priors(parts)
-    arrays["priors"] = _rounded(arrays["priors"])
-    if levels := [part["levels"] for part in parts if "levels" in part]:
-        sold, usual = np.sum(levels, axis=0)
-        year = yearly.yearly_pattern(sold, usual, panel.timeline)
-        if year.any():
-            arrays["year"] = _rounded(year)
+    arrays |= {name: _rounded(arrays[name]) for name in ("priors", "offsets") if name in arrays}
+    if evidence := [part["recurrence"] for part in parts if "recurrence" in part]:
+        arrays["recurrence"] = _rounded(yearly.learn_recurrence(np.concatenate(evidence), OWN_RECURRENCE))
     return arrays
+
+
+class _Seasons:
+    def __init__(self, sample: Sample, panel: Panel, settings: ForecastSettings) -> None:
+        self.timeline, self.length = panel.timeline, sample.date - panel.first + 1
+        self.sales: list[np.ndarray] = []
+        self.groups: list[Ints] = []
+
+    def add(self, series: ModelInput) -> None:
+        history, adjusted, timeline = series.history, series.adjusted, self.timeline
+        if history.signed or len(history.y) * timeline.calendar.days < yearly.LEAST_SPAN * DAYS_IN_YEAR:
+            return
+        own = np.full((2, self.length), np.nan, dtype=np.float32)
+        sales, factors = timeline.part(own, history.start, len(history.y))
+        sales[:], factors[:] = history.y, adjusted.factors_without("yearly")
+        sales[adjusted.repairs.stock_outs] = np.nan
+        self.sales.append(own)
+        self.groups.append(history.groups)
+
+    def arrays(self) -> Arrays:
+        return {"sales": np.array(self.sales), "groups": np.array(self.groups)} if self.sales else {}
+
+
+def _learn_seasons(parts: Sequence[Arrays], date: int, panel: Panel, isolation: Isolation) -> Arrays:
+    parts = _of_date(parts, date)
+    if not parts or not spans_a_year(panel.timeline, date - panel.first + 1):
+        return {}
+    sales, groups = (np.concatenate([part[name] for part in parts]) for name in ("sales", "groups"))
+    return yearly.learn_profiles(sales[:, 0], sales[:, 1], groups, panel.timeline)
 
 
 class _Pairs:
@@ -138,8 +168,25 @@ def _learn_models(parts: Sequence[Arrays], date: int, panel: Panel, isolation: I
     return {"pooled_coefficients": coefficients, "tree_drivers": _tree_drivers(panel, date), **trees}
 
 
+def _gather_launches(batches: Batches, forecaster: Forecaster, stage: TrainingStage) -> Arrays:
+    records: LaunchRecords | None = None
+
+    def add(history: History, records: LaunchRecords) -> None:
+        if history.has_sold and not history.signed:
+            effects = forecaster.learned.at(history.cutoff).effects(history.groups)
+            records.add(history, borrowed_factors(history, forecaster.settings.effects, effects))
+
+    for batch, _ in batches:
+        records = records or LaunchRecords(batch.panel)
+        forecaster.isolation.map(batch.ids, add, forecaster.histories(batch), [records] * len(batch))
+    return records.arrays() if records else {}
+
+
 STAGES = {
     "effects": Stage(partial(_gather_by_date, _Effects), _learn_effects),
+    "seasons": Stage(partial(_gather_by_date, _Seasons), _learn_seasons),
+    "effects-in-season": Stage(partial(_gather_by_date, _Effects), _learn_effects),
     "models": Stage(partial(_gather_by_date, _Pairs), _learn_models),
     "tuning": Stage(gather_trials, learn_tuning),
+    "launches": Stage(_gather_launches, lambda parts, *_: learn_launches(parts)),
 }

@@ -18,8 +18,9 @@ from batchfc.learning.snapshots import Arrays
 from batchfc.learning.weights import learn_weights
 from batchfc.stats.arrays import Matrix
 from batchfc.uncertainty.calibration import Outcomes, calibrate, mean_correlations
+from batchfc.uncertainty.recent import Recent
 
-DATES_FOR_HALF_TRUST, MOST_DATES = 6, 14
+DATES_FOR_HALF_TRUST, MOST_DATES = 6, 28
 """The trials count half against the defaults when they cover so many dates, at most so many for an origin. Tuned."""
 
 
@@ -42,6 +43,10 @@ class Trials(NamedTuple):
     """[step, feature]"""
     correlations: np.ndarray
     """[total]"""
+    recent_mean: np.ndarray
+    recent_spreads: np.ndarray
+    recent_shape: np.ndarray
+    """The fields of `Recent`."""
 
 
 def gather_trials(
@@ -70,7 +75,7 @@ def _origin(batch: SeriesBatch, sample: Sample) -> Origin:
 def _trial(forecast: Forecast, later: SeriesBatch, i: int, blocks: Matrix) -> Trials:
     """`later` ends where the forecast does."""
     history, errors, possible = forecast.fitted.series.history, forecast.errors, forecast.impact.possible
-    assert errors is not None
+    assert errors is not None and forecast.recent is not None
     errors.spreads = errors.spreads * possible
     forecasts, present = member_forecasts(forecast)
     if not np.isfinite(forecasts.sum() + errors.features.sum() + errors.spreads.sum()):
@@ -86,6 +91,9 @@ def _trial(forecast: Forecast, later: SeriesBatch, i: int, blocks: Matrix) -> Tr
         spreads=errors.spreads,
         features=errors.features,
         correlations=mean_correlations(errors, blocks),
+        recent_mean=forecast.recent.mean,
+        recent_spreads=forecast.recent.spreads,
+        recent_shape=forecast.recent.shape,
     )
 
 
@@ -104,8 +112,9 @@ def learn_tuning(parts: Sequence[Arrays], date: int, panel: Panel, isolation: Is
         own = Trials(*(values[trials.kind == kind] for values in trials))
         weights[kind] = learn_weights(own.forecasts, own.y, own.spreads, own.present, default, trust)
     mean = (trials.forecasts * weights[trials.kind][:, :, None]).sum(axis=1)
+    recent = Recent(trials.recent_mean, trials.recent_spreads, trials.recent_shape)
     outcomes = Outcomes(
-        trials.y, mean, trials.spreads, trials.features, trials.correlations, trials.signed, trials.whole
+        trials.y, mean, trials.spreads, trials.features, trials.correlations, trials.signed, trials.whole, recent
     )
-    calibration = calibrate(outcomes, panel.timeline.blocks, trust)
+    calibration = calibrate(outcomes, panel.timeline, trust, len(np.unique(trials.end)))
     return {"weights": weights} | {name: np.asarray(values) for name, values in calibration._asdict().items()}

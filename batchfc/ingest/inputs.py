@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from batchfc.errors import InputError
 from batchfc.ingest.layout import Layout, future_layout, recognise
+from batchfc.ingest.names import plain
 from batchfc.ingest.readers import Reader, open_reader
 from batchfc.ingest.sources import Source, find_sources
 from batchfc.ingest.survey import Reading, Survey, decide
@@ -31,6 +32,18 @@ class Input:
     notices: tuple[str, ...] = ()
     reading: Reading = field(default_factory=Reading)
     tasks: tuple[tuple[Piece, ...], ...] = ()
+    attributes: tuple[Source, ...] = ()
+    events: tuple[Source, ...] = ()
+    """The files of the lists that go with the sales."""
+
+    @property
+    def key_names(self) -> tuple[str, ...]:
+        """The plain names of the parts of a series' id."""
+        return tuple(map(plain, self.layout.keys))
+
+    @property
+    def all_files(self) -> list[Source]:
+        return [*self.files, *self.attributes, *self.events]
 
     def job(self, job: Job) -> Job:
         """The settings to read it with: those that describe the sales' file do not describe the future's."""
@@ -39,10 +52,15 @@ class Input:
 
 def find_inputs(job: Job) -> list[Input]:
     """The sales and then, if there is one, the --future file. Only the head of one file of each is read."""
-    files, notices = find_sources(job.input, job.storage_options, [path for path in (job.out, job.future) if path])
+    others = [path for path in (job.out, job.future, job.attributes, job.events) if path]
+    files, notices = find_sources(job.input, job.storage_options, others)
     first, reader = _first_with_rows(files, job)
     layout = recognise(reader, job)
-    inputs = [Input(files, first, layout, layout.known, notices=(*notices, *layout.notices))]
+    attributes, events = (
+        tuple(find_sources([path], job.storage_options)[0]) if path else () for path in (job.attributes, job.events)
+    )
+    notices += layout.notices
+    inputs = [Input(files, first, layout, layout.known, notices=tuple(notices), attributes=attributes, events=events)]
     if job.future:
         files, notices = find_sources([job.future], job.storage_options)
         first, reader = _first_with_rows(files, job.with_changes(sheet=None))

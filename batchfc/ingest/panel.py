@@ -1,6 +1,7 @@
 """From what reading has counted to the facts of the panel: its calendar, its span, its activity and its drivers."""
 
 import calendar as weekdays
+from collections import defaultdict
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from batchfc.data.activity import BUSY, LEAST_WEEKS, Activity, Closures
 from batchfc.data.calendar import DAY, HOUR, WEEK, Calendar, stamp_text
 from batchfc.data.census import Census
 from batchfc.data.panel import Panel, Timeline
+from batchfc.data.public_holidays import holidays_of
 from batchfc.errors import InputError
 from batchfc.ingest.drivers import describe_drivers
 from batchfc.ingest.facts import Facts
@@ -38,7 +40,7 @@ def describe_panel(facts: Facts, counted: bool, regressors: tuple[str, ...], job
     timeline = Timeline(calendar, first, last, job.horizon or calendar.default_horizon)
     starts = calendar.index(np.array(list(facts.earliest_starts.values()), dtype=np.int64))
     busy_from = int(starts.max()) if len(starts) == BUSY else None
-    activity = Activity(calendar, first, timeline.by_period(facts.stamps), busy_from)
+    activity = Activity(calendar, first, timeline.by_period(facts.stamps), busy_from, _days_off(job.holidays, timeline))
     notices += _closure_notices(activity.closures(last), calendar, job.gaps == "zero")
     notices += _end_notices(facts, calendar, last, counted, job)
     drivers, driver_notices = describe_drivers(facts, regressors, job.price, timeline)
@@ -52,6 +54,19 @@ def census_of(facts: Facts, calendar: Calendar) -> Census:
     return Census(hashes, calendar.index(stamps))
 
 
+def _days_off(code: str | None, timeline: Timeline) -> tuple[Ints, ...]:
+    """For each public holiday, its periods. A period longer than a day is never a day off."""
+    calendar, periods = timeline.calendar, timeline.periods
+    if not code or not 0 < calendar.days <= 1:
+        return ()
+    by_name = defaultdict(list)
+    for holiday in holidays_of(code, timeline.years):
+        if holiday.day_off:
+            by_name[holiday.name] += range(holiday.first, holiday.last + 1)
+    days = calendar.start(periods) // DAY
+    return tuple(periods[np.isin(days, own)] for own in by_name.values())
+
+
 def _closure_notices(closures: Closures, calendar: Calendar, absent_is_zero: bool) -> list[str]:
     notices = []
     if closures.closed:
@@ -59,6 +74,8 @@ def _closure_notices(closures: Closures, calendar: Calendar, absent_is_zero: boo
         if calendar.days == 1:
             what = " or ".join(f"a {weekdays.day_name[day]}" for day in closures.closed)
         notices.append(f"No row ever falls on {what}: taken as closed, and forecast as 0.")
+    if closures.holidays:
+        notices.append("No row falls on some public holidays: those are taken as closed, and forecast as 0.")
     if (outages := closures.outages) and absent_is_zero:
         meaning = "zero, but unknown for a series never near zero"
         if closures.certain:

@@ -7,15 +7,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from batchfc.data.batch import Future, Recorded, SeriesBatch
+from batchfc.data.batch import Future, Launch, Recorded, SeriesBatch
 from batchfc.data.calendar import DAYS_IN_WEEK
 from batchfc.data.history import MOSTLY, incomplete_periods
 from batchfc.data.panel import Panel
 from batchfc.errors import InputError
+from batchfc.ingest.attributes import Attributes, Described
+from batchfc.ingest.lists import NO_DATE
 from batchfc.ingest.periods import by_period, tally
 from batchfc.ingest.rows import EVERY_SERIES, level_code
 from batchfc.ingest.spill import Bucket
-from batchfc.stats.arrays import Flags, Floats, Ints, Matrix
+from batchfc.stats.arrays import Flags, Floats, IntMatrix, Ints, Matrix
 
 MOST_SERIES, MOST_NUMBERS, NUMBERS_PER_PERIOD = 64, 4_000_000, 60
 """A batch's fitted models are held together: about so many numbers for each period of a series, and a covariance.
@@ -42,13 +44,14 @@ class _Series(NamedTuple):
     drivers: Matrix
     recorded: Recorded
     assumed: bool = False
+    launch: Launch | None = None
 
 
 class Resampler:
     """Makes the batches of one shard, and counts what it meets."""
 
-    def __init__(self, panel: Panel, needs_plan: bool, has_plan_file: bool) -> None:
-        self.panel, self.needs_plan, self.has_plan_file = panel, needs_plan, has_plan_file
+    def __init__(self, panel: Panel, attributes: Attributes, needs_plan: bool, has_plan_file: bool) -> None:
+        self.panel, self.attributes, self.needs_plan, self.has_plan_file = panel, attributes, needs_plan, has_plan_file
         self.counts = Counter[str]()
         self.closures = panel.activity.closures(panel.last)
 
@@ -58,20 +61,27 @@ class Resampler:
         numbers = NUMBERS_PER_PERIOD * (panel.last - panel.first + 1) + panel.horizon**2
         size = min(max(MOST_NUMBERS // numbers, 1), MOST_SERIES)
         ids, held = sales.ids.to_pylist(), dict[int, _Series]()
-        for i, series in enumerate(self._series(ids, sales, future)):
+        described = self.attributes.describe(sales.ids)
+        for i, series in enumerate(self._series(ids, sales, future, described)):
             if series:
                 held[i] = series
             if held and (len(held) == size or i == len(ids) - 1):
-                yield self._batch([ids[k] for k in held], sales.hashes[list(held)], list(held.values()))
+                places = list(held)
+                yield self._batch(
+                    [ids[k] for k in held], sales.hashes[places], described.groups[places], [*held.values()]
+                )
                 held = {}
 
-    def _batch(self, ids: list[str], hashes: Ints, many: list[_Series]) -> tuple[SeriesBatch, Future]:
+    def _batch(
+        self, ids: list[str], hashes: Ints, groups: IntMatrix, many: list[_Series]
+    ) -> tuple[SeriesBatch, Future]:
         h = self.panel.horizon
         lengths = np.array([len(series.sales) for series in many])
         batch = SeriesBatch(
             panel=self.panel,
             ids=ids,
             hashes=hashes,
+            groups=groups,
             recorded=[series.recorded for series in many],
             starts=np.array([series.start for series in many]),
             offsets=lengths.cumsum() - lengths,
@@ -80,6 +90,7 @@ class Resampler:
             rows=np.concatenate([series.rows for series in many]),
             possible=np.concatenate([series.possible[:-h] for series in many]),
             drivers=np.concatenate([series.drivers[:, :-h] for series in many], axis=1),
+            launches={i: series.launch for i, series in enumerate(many) if series.launch},
         )
         plan = Future(
             possible=np.array([series.possible[-h:] for series in many]),
@@ -90,18 +101,35 @@ class Resampler:
         )
         return batch, plan
 
-    def _series(self, ids: list[str], sales: Bucket, future: Bucket | None) -> Iterator[_Series | None]:
-        """One for each id; None if it has no row in the history."""
+    def _series(
+        self, ids: list[str], sales: Bucket, future: Bucket | None, described: Described
+    ) -> Iterator[_Series | None]:
+        """One for each id; None if it has no row in the history, and none in the attributes."""
         calendar, (low, high) = self.panel.calendar, self.panel.window
         periods, values = calendar.index(sales.stamps), self._columns(sales.values)
         past = (sales.stamps >= low) & (sales.stamps <= high)
         values[0, ~past] = np.nan
         plans = self._plans(future) if future else {}
         self.counts["unmatched"] += len(plans.keys() - {*ids, EVERY_SERIES})
-        for name, start, end in zip(ids, sales.offsets[:-1].tolist(), sales.offsets[1:].tolist()):
+        for i, (name, start, end) in enumerate(zip(ids, sales.offsets[:-1].tolist(), sales.offsets[1:].tolist())):
             rows, plan = slice(start, end), plans.get(name, plans.get(EVERY_SERIES))
+            if not (past[rows].any() or described.listed[i]):
+                yield None
+                continue
             series = self._one(periods[rows], values[:, rows], past[rows], plan)
-            yield self._with_plan_checked(name, series, plan is not None) if series and len(series.drivers) else series
+            if described.listed[i]:
+                series = self._with_launch(series, described.launches[i], described.likes[i])
+            yield self._with_plan_checked(name, series, plan is not None) if len(series.drivers) else series
+
+    def _with_launch(self, series: _Series, stamp: int, like: str) -> _Series:
+        """A series without any row is new. One that has only zeros is, if its launch is to come or it has a like."""
+        following, has_rows = self.panel.last + 1, series.rows.any()
+        period = following if stamp == NO_DATE else int(self.panel.calendar.index(np.array([stamp]))[0])
+        announced = period >= following and (stamp != NO_DATE or like)
+        if has_rows and not (announced and not np.nan_to_num(series.sales).any()):
+            return series
+        recorded = series.recorded if has_rows else Recorded(period, period, 0.0)
+        return series._replace(launch=Launch(period, like), recorded=recorded)
 
     def _plans(self, future: Bucket) -> dict[str, _Planned]:
         calendar = self.panel.calendar
@@ -126,13 +154,11 @@ class Resampler:
             rows.append(x)
         return np.vstack([*rows, *values[1 + len(regressors) :]])
 
-    def _one(self, periods: Ints, values: Matrix, past: Flags, plan: _Planned | None) -> _Series | None:
+    def _one(self, periods: Ints, values: Matrix, past: Flags, plan: _Planned | None) -> _Series:
         """From a series' rows: their `periods`, their `values` [column, row], and which of them are history."""
         panel = self.panel
         own, sold = (periods, values[0]) if past.all() else (periods[past], values[0, past])
-        if not len(own):
-            return None
-        first_row, last_row = int(own.min()), int(own.max())
+        first_row, last_row = (int(own.min()), int(own.max())) if len(own) else (panel.last, panel.last)
         start = min(max(first_row, panel.first), panel.last)
         end = panel.last if panel.absent_is_zero else max(min(last_row, panel.last), start)
         n, length = end - start + 1, end - start + 1 + panel.horizon
@@ -144,6 +170,12 @@ class Resampler:
         if plan is not None:
             self._enter_plan(table[:, n:], plan, end + 1)
         y, drivers, masks = table[0, :n], table[1 : 1 + len(panel.drivers.rows)], table[1 + len(panel.drivers.rows) :]
+
+        possible = (masks != 0).all(axis=0)
+        if not len(own):
+            return _Series(
+                start, np.full(1, np.nan), np.zeros(1, np.int64), possible, drivers, Recorded(start, end, 0.0)
+            )
 
         open_rows = rows[:n][self.closures.restrict(np.ones(n, dtype=bool), start)]
         total, *counts = tally(np.sort(sold), open_rows)
@@ -157,7 +189,6 @@ class Resampler:
             y[partial | (first_row > end)] = np.nan
             partial |= incomplete_periods(rows[:n], panel.absent_is_zero)
             self.counts["partial"] += int(np.count_nonzero(partial & (rows[:n] > 0)))
-        possible = (masks != 0).all(axis=0)
         y[~possible[:n]] = np.nan
         return _Series(start, y, rows[:n], possible, drivers, Recorded(first_row, last_row, total))
 

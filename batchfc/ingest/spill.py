@@ -6,8 +6,8 @@ one series, with a list of its stamps and a list for each number.
 """
 
 import json
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -92,6 +92,18 @@ def bucket(batches: Sequence[Rows]) -> Bucket:
     return Bucket(ids.take(by_hash), hashes[by_hash], offsets, stamps, values)
 
 
+def with_ids(rows: Bucket | None, ids: pa.Array, stamp: int, columns: int) -> Bucket | None:
+    """`rows` and a series for each of the further `ids`, with one row of so many empty `columns` at this `stamp`."""
+    if not len(ids):
+        return rows
+    places = np.arange(len(ids))
+    parts = [Rows(ids, places, np.full(len(ids), stamp), np.full((columns, len(ids)), np.nan), places)]
+    if rows:
+        series = np.repeat(np.arange(len(rows.ids)), np.diff(rows.offsets))
+        parts.append(Rows(rows.ids, series, rows.stamps, rows.values, series))
+    return bucket(parts)
+
+
 def write_spill(folder: Folder, spill: Spill, rows: Bucket) -> None:
     lists = [pa.LargeListArray.from_arrays(rows.offsets, column) for column in (rows.stamps, *rows.values)]
     table = pa.record_batch([rows.hashes, rows.ids, *lists], ["hash", "id", *map(str, range(len(lists)))])
@@ -103,14 +115,26 @@ def write_spill(folder: Folder, spill: Spill, rows: Bucket) -> None:
             writer.write_batch(table.slice(start, end - start))
 
 
+def _open(folder: Folder, spill: Spill) -> Any:
+    path = folder.file(spill.name)
+    return pa.OSFile(path) if folder.is_local else folder.fs.open(path, "rb", cache_type="none")
+
+
+def ids_in(folder: Folder, spills: Sequence[Spill]) -> Iterator[pa.Array]:
+    """Those of each file."""
+    for spill in spills:
+        with _open(folder, spill) as file:
+            options = pa.ipc.IpcReadOptions(use_threads=False, included_fields=[1])
+            yield pa.ipc.open_file(file, options=options).read_all()["id"].combine_chunks()
+
+
 def read_range(folder: Folder, spills: Sequence[Spill], low: int, high: int) -> Bucket | None:
     """The series of `spills` whose hashes lie in [low, high), or None if there are none."""
     batches = []
     for spill in spills:
         if spill.low >= high or spill.high <= low:
             continue
-        path = folder.file(spill.name)
-        with pa.OSFile(path) if folder.is_local else folder.fs.open(path, "rb", cache_type="none") as file:
+        with _open(folder, spill) as file:
             reader = pa.ipc.open_file(file, options=pa.ipc.IpcReadOptions(use_threads=False))
             firsts = json.loads(reader.schema.metadata[b"first_hashes"])
             first, last = np.searchsorted(firsts, [low, high])

@@ -1,76 +1,176 @@
-"""Each effect's distribution over the panel's series, as the prior for any one of them.
+"""Each effect's distribution over the panel and its groups, as the prior for any one series.
 
-It is a random-effects model, estimated by moments (after DerSimonian & Laird 1986): the series' own estimates
-scatter around the panel's mean by their noise and by their true differences, and the prior keeps the latter.
+    a series' effect = the panel's mean + an offset for each of its groups + its own departure
+
+It is a model of crossed random effects, estimated by moments (after DerSimonian & Laird 1986), with two cautions.
+Series share their surprises, so a mean of many is less certain than their number suggests: its variance comes from
+how it differs between folds of time (after Driscoll & Kraay 1998). And a noisy series cannot tell overlapping terms
+apart, so its estimate of each holds the others too: the means of all the terms are solved for together.
 """
 
-import math
-from collections import defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from batchfc.effects.regression import FittedEffects
+from batchfc.learning.groups import groupings_of
 from batchfc.learning.snapshots import Arrays
+from batchfc.stats.arrays import Floats, Ints, Matrix
+from batchfc.stats.local_regression import COEFFICIENT, ESTIMATE, FIRST_FOLD, FOLDS, IDLE, MEAN, NOISE, SD
+from batchfc.stats.shrinkage import matching_variance
 
 LEAST_SERIES = 5
 """With fewer, the variance between them is itself uncertain by over 70%."""
-LEAST_INFORMATION = 0.02
-"""The share of the prior's variance that a series must remove, for its own estimate to be recovered from it."""
+MOST_NOISE = 20.0
+"""An estimate whose standard error is more times the default prior's spread says nothing."""
 GUESSED_SPREAD = 0.3
 """The series' true differences, as a share of the default prior's spread. It sets only their weights. Tuned."""
-ALLOWANCE = 3.0
-"""The variance of the panel's mean is added this many times, also to allow for the spread's own error. Tuned."""
+CAUTION = 1.0
+"""A variance between series or groups is reduced by so many of its standard errors. Tuned."""
 LEAST_VARIATION, LEAST_SPREAD = 0.15, 0.03
 """Series are taken to differ by at least these shares of the mean effect and of the default spread. Tuned."""
+COMMON_QUANTILE = 0.75
+"""The folds cannot show the error of an event that was seen once. So a mean's variance is at least that share of a
+series' noise which the folds show for this quantile of the terms. Tuned."""
+LOWEST_STEP = -0.5
+"""A linear step is taken back to logs as far as a halving, since the log of a lower one is too uncertain."""
+OVERLAP_KEPT = 0.9
+"""The overlap is a mean over the series. This share of it counts, so that its errors are not magnified. Tuned."""
+WIDEST = 2.0
+"""Groups are taken to differ by at most so many of the default prior's spreads. Its tails allow for the rest."""
+ROUNDS = 4
+"""Of solving, each under the normal priors that match the true ones at the last solution."""
+
+_DEPARTURE, _NOISE, _WEIGHT, _STEP, _DEFAULT, _PULLS = 0, 1, 2, 3, slice(4, 7), slice(7, 7 + FOLDS)
+"""What is kept of each series and term. The departure is of its estimate from the default prior's mean. The step
+is the part of it that lies beyond the posterior, and so is only linear: 1 for doubled sales, where log 2 is meant."""
 
 
-class Sums(NamedTuple):
-    """Over the series. All but the first two are weighted."""
-
-    series: float
-    weight: float
-    estimate: float
-    square: float
-    noise: float
-    default_sd: float
-
-
-class EffectMoments:
-    """Adds up the estimates of one part of the sample."""
+class EffectEstimates:
+    """Collects those of one part of the sample."""
 
     def __init__(self) -> None:
-        self._sums: dict[str, np.ndarray] = defaultdict(lambda: np.zeros(len(Sums._fields)))
+        self._keys: dict[str, int] = {}
+        self._groups: list[Ints] = []
+        self._rows: list[tuple[list[int], Matrix]] = []
+        self._overlap = np.zeros((0, 0))
 
-    def add(self, effects: FittedEffects) -> None:
-        """`effects` were fitted under their default priors, whose shrinkage is undone here."""
-        for term, posterior, error in zip(effects.terms, effects.coefficients.tolist(), effects.errors.tolist()):
-            information = 1 - (error / term.prior.sd) ** 2
-            if information > LEAST_INFORMATION:
-                estimate = term.prior.mean + (posterior - term.prior.mean) / information
-                noise = error**2 / information
-                weight = 1 / (noise + (GUESSED_SPREAD * term.prior.sd) ** 2)
-                weighted = [weight * value for value in (estimate, estimate**2, noise, term.prior.sd)]
-                self._sums[term.key] += Sums(1, weight, *weighted)
+    def add(self, effects: FittedEffects, groups: Ints) -> None:
+        k = len(effects.terms)
+        if not k:
+            return
+        result, overlap, used = effects.result[:, :k], effects.overlap[:k, :k], effects.priors[MEAN, :k]
+        default, pulls = np.array([term.prior for term in effects.terms]).T, result[FIRST_FOLD:]
+        noise = np.maximum(result[NOISE], (result[NOISE] + (pulls * pulls).sum(axis=0)) / 2)
+        usable = noise < (MOST_NOISE * default[SD]) ** 2
+        weights = usable / (noise + (GUESSED_SPREAD * default[SD]) ** 2)
+        departures = result[ESTIMATE] - used + overlap @ (used - default[MEAN])
+        steps = np.where([term.may_drift for term in effects.terms], 0, result[ESTIMATE] - result[COEFFICIENT])
+        places = [self._keys.setdefault(term.key, len(self._keys)) for term in effects.terms]
+        self._rows.append((places, np.where(usable, np.vstack([departures, noise, weights, steps, default, pulls]), 0)))
+        self._groups.append(groups)
+        if len(self._keys) > len(self._overlap):
+            self._overlap = np.pad(self._overlap, (0, len(self._keys) - len(self._overlap)))
+        self._overlap[np.ix_(places, places)] += weights[:, None] * overlap
 
     def arrays(self) -> Arrays:
-        return {"terms": np.array(list(self._sums), dtype=str), "sums": np.array(list(self._sums.values()))}
+        if not self._rows:
+            return {}
+        table = np.zeros((len(self._rows), _PULLS.stop, len(self._keys)))
+        for own, (places, rows) in zip(table, self._rows):
+            own[:, places] = rows
+        terms, members = np.array(list(self._keys)), np.array(self._groups)
+        return {"terms": terms, "members": members, "estimates": table, "overlap": self._overlap}
+
+
+class _Mean(NamedTuple):
+    """Of some series' departures, for each term."""
+
+    values: Floats
+    variances: Floats
+    """Infinite for a term that none of them says anything of."""
 
 
 def learn_priors(parts: Sequence[Arrays]) -> Arrays:
-    """The keys of the terms, and [term, (mean, standard deviation)]."""
-    totals: dict[str, np.ndarray] = defaultdict(lambda: np.zeros(len(Sums._fields)))
+    """The keys of the `terms`; their `priors` [term, (mean, standard deviation)]; the codes of the `prior_groups`;
+    and the `offsets` [group, term] of the means."""
+    keys, table, overlap = _joined([part for part in parts if "terms" in part])
+    if not keys:
+        return {}
+    default = np.nanmedian(np.where(table[:, _WEIGHT, None] > 0, table[:, _DEFAULT], np.nan), axis=0)
+    least = (LEAST_SPREAD * default[SD]) ** 2
+    overlap = OVERLAP_KEPT * overlap + (1 - OVERLAP_KEPT) * np.eye(len(keys))
+    overall = _mean(table)
+    shift, doubt = _shrunk(overall, overlap, default[SD], default[IDLE])
+    table[:, _DEPARTURE] -= overall.values
+
+    codes, offsets = [], []
+    for grouping in groupings_of(np.vstack([part["members"] for part in parts if "terms" in part])):
+        means = [_mean(table[members]) for members in grouping.members]
+        values, noise = np.array(means).transpose(1, 0, 2)
+        between = _true_variance(values, noise, 1 / (noise + (GUESSED_SPREAD * default[SD]) ** 2))
+        for code, members, mean in zip(grouping.codes.tolist(), grouping.members, means):
+            offsets.append(
+                _shrunk(mean, overlap, np.minimum(np.sqrt(between + least), WIDEST * default[SD]), default[IDLE])[0]
+            )
+            codes.append(code)
+            table[members, _DEPARTURE] -= overlap @ offsets[-1]
+
+    mean, own = default[MEAN] + shift, _true_variance(table[:, _DEPARTURE], table[:, _NOISE], table[:, _WEIGHT])
+    return {
+        "terms": np.array(keys),
+        "priors": np.column_stack([mean, np.sqrt(own + doubt + least + (LEAST_VARIATION * mean) ** 2)]),
+        "prior_groups": np.array(codes, dtype=np.int64),
+        "offsets": np.array(offsets).reshape(len(codes), len(keys)),
+    }
+
+
+def _joined(parts: Sequence[Arrays]) -> tuple[list[str], np.ndarray, Matrix]:
+    """The terms that enough series speak of; [series, what is kept, term]; and the mean overlap [term, term]."""
+    keys = sorted({key for part in parts for key in part["terms"].tolist()})
+    tables, overlap = [np.zeros((0, _PULLS.stop, len(keys)))], np.zeros((len(keys), len(keys)))
     for part in parts:
-        for key, sums in zip(part["terms"].tolist(), part["sums"]):
-            totals[key] += sums
-    priors = {key: _prior(Sums(*totals[key])) for key in sorted(totals) if Sums(*totals[key]).series >= LEAST_SERIES}
-    return {"terms": np.array(list(priors), dtype=str), "priors": np.array(list(priors.values())).reshape(-1, 2)}
+        places = np.searchsorted(keys, part["terms"])
+        tables.append(np.zeros((len(part["estimates"]), _PULLS.stop, len(keys))))
+        tables[-1][:, :, places] = part["estimates"]
+        overlap[np.ix_(places, places)] += part["overlap"]
+    table = np.concatenate(tables)
+    kept = np.flatnonzero((table[:, _WEIGHT] > 0).sum(axis=0) >= LEAST_SERIES)
+    return [keys[i] for i in kept], table[:, :, kept], overlap[np.ix_(kept, kept)] / overlap.diagonal()[kept, None]
 
 
-def _prior(sums: Sums) -> tuple[float, float]:
-    mean = sums.estimate / sums.weight
-    scatter = max(sums.square / sums.weight - mean**2, 0)
-    between = max(scatter - sums.noise / sums.weight, 0)
-    least = (LEAST_VARIATION * mean) ** 2 + (LEAST_SPREAD * sums.default_sd / sums.weight) ** 2
-    return mean, math.sqrt(between + ALLOWANCE * scatter / sums.series + least)
+def _mean(table: np.ndarray) -> _Mean:
+    """The variance is by the series' scatter, the folds' or the series' noise, whichever is largest."""
+    total = table[:, _WEIGHT].sum(axis=0)
+    weights = table[:, _WEIGHT] / np.where(total > 0, total, 1)
+    mean = (weights * table[:, _DEPARTURE]).sum(axis=0)
+    by_scatter = ((weights * (table[:, _DEPARTURE] - mean)) ** 2).sum(axis=0)
+    by_folds = ((weights[:, None] * table[:, _PULLS]).sum(axis=0) ** 2).sum(axis=0)
+    by_noise = (weights * weights * table[:, _NOISE]).sum(axis=0)
+    usual = (weights * table[:, _NOISE]).sum(axis=0)
+    common = np.quantile(by_folds[total > 0] / usual[total > 0], COMMON_QUANTILE) * usual if total.any() else usual
+    step = (weights * table[:, _STEP]).sum(axis=0)
+    mean += np.log1p(np.maximum(step, LOWEST_STEP)) - np.maximum(step, LOWEST_STEP)
+    return _Mean(mean, np.where(total > 0, np.max([by_scatter, by_folds, by_noise, common], axis=0), np.inf))
+
+
+def _shrunk(mean: _Mean, overlap: Matrix, sd: Floats, idle: Floats) -> tuple[Floats, Floats]:
+    """The posterior means and variances of the true departures d, where `mean` estimates `overlap` @ d."""
+    known = np.flatnonzero(np.isfinite(mean.variances))
+    values, noise, overlap = mean.values[known], mean.variances[known], overlap[np.ix_(known, known)]
+    variances = sd[known] ** 2
+    for _ in range(ROUNDS):
+        inverse = np.linalg.inv(overlap + np.diag(noise / variances))
+        solution, errors = inverse @ values, np.abs(inverse.diagonal()) * noise
+        variances = np.array(list(map(matching_variance, solution, errors, variances, sd[known], idle[known])))
+    posterior = np.zeros((2, len(sd)))
+    posterior[:, known] = solution, errors
+    return posterior[0], posterior[1]
+
+
+def _true_variance(departures: Matrix, noise: Matrix, weights: Matrix) -> Floats:
+    """For each term, the variance around 0 of some true values, from their noisy `departures` [member, term]."""
+    weights, noise = weights / np.maximum(weights.sum(axis=0), np.finfo(float).tiny), np.where(weights > 0, noise, 0)
+    error = np.sqrt(2 * ((weights * noise) ** 2).sum(axis=0))
+    return np.maximum((weights * (departures * departures - noise)).sum(axis=0) - CAUTION * error, 0)

@@ -8,7 +8,10 @@ from typing import NamedTuple
 
 from batchfc.data.census import Census
 from batchfc.data.panel import Panel
+from batchfc.effects.profile import spans_a_year
+from batchfc.learning.groups import LEAST_MEMBERS
 
+SEASONAL_STAGES = ("seasons", "effects-in-season")
 SHARED_ORIGINS = 3
 """The origins before the last at which every run is laid out alike, whether or not they are scored: the default."""
 TRIAL_ORIGINS = SHARED_ORIGINS + 6
@@ -24,7 +27,7 @@ SAMPLE, SAMPLE_SHARE, LARGEST_SAMPLE = 1000, 1 / 30, 20_000
 SAMPLE_PERIODS, LEAST_SAMPLE = 2_000_000, 50
 """The 1,000 are fewer if they are very long, so that they hold no more periods than one reading task does."""
 TRIAL_SAMPLE, POOLED_SAMPLE = 200, 50_000
-"""For the trials, each of which costs a whole forecast; and for --model pooled, which has no other cost."""
+"""For the trials, each of which costs a whole forecast; and for --model pooled and launches, which cost little."""
 
 
 class Sample(NamedTuple):
@@ -62,12 +65,22 @@ def training_stages(model: str, backtests: int, panel: Panel, census: Census) ->
         tuned = cutoffs(SHARED_ORIGINS, 1)
     dates.append(panel.last)
     samples = tuple(_sample(model, date, panel, census) for date in dates)
-    stages = [TrainingStage(name, tuple(dates), samples) for name in ("effects", "models")]
+    stages = [TrainingStage("effects", tuple(dates), samples)]
+    yearly = tuple(own for own in samples if spans_a_year(panel.timeline, own.date - panel.first + 1))
+    if model == "auto" and yearly and yearly[-1].size >= LEAST_MEMBERS:
+        stages += [TrainingStage(name, tuple(own.date for own in yearly), yearly) for name in SEASONAL_STAGES]
+    stages.append(TrainingStage("models", tuple(dates), samples))
     if model == "auto":
         tuned = [date for date in tuned if date >= panel.first + LEAST_SPAN]
         trials = tuple(_sample(model, date, panel, census, TRIAL_SAMPLE) for date in cutoffs(TRIAL_ORIGINS, 1))
         stages.append(TrainingStage("tuning", (*tuned, panel.last), trials))
     return stages
+
+
+def launch_stage(panel: Panel, census: Census) -> TrainingStage:
+    """For a run with new products, whatever its model. No backtest has them, so one date will do."""
+    size = min(census.series(panel.last), POOLED_SAMPLE)
+    return TrainingStage("launches", (panel.last,), (Sample(panel.last, size, census.hash_limit(size, panel.last)),))
 
 
 def _thinned(cutoffs: Iterable[int], panel: Panel) -> list[int]:

@@ -14,6 +14,7 @@ from typing import Self
 import numpy as np
 
 from batchfc.effects.base import PanelEffects, Prior
+from batchfc.learning.launches import Launches
 from batchfc.models.trees import Trees
 from batchfc.stats.arrays import Ints, Matrix
 from batchfc.uncertainty.calibration import Calibration
@@ -38,12 +39,33 @@ class Snapshot:
 
     arrays: Arrays = field(default_factory=dict)
 
+    def effects(self, groups: Ints) -> PanelEffects:
+        """For a series that belongs to these groups."""
+        arrays, codes, priors, year = self.arrays, groups.tolist(), {}, None
+        if "terms" in arrays:
+            rows = [self._prior_rows[code] for code in codes if code in self._prior_rows]
+            priors = self._priors(rows) if rows else self._panel_priors
+        if "profiles" in arrays:
+            rows = [self._profile_rows[code] for code in codes if code in self._profile_rows]
+            year = arrays["profiles"][[0, *rows]].sum(axis=0, dtype=np.float64)
+        return PanelEffects(priors, year, arrays.get("recurrence"))
+
+    def _priors(self, rows: list[int]) -> dict[str, Prior]:
+        means, deviations = self.arrays["priors"].T
+        means = means + self.arrays["offsets"][rows].sum(axis=0)
+        return dict(zip(self.arrays["terms"].tolist(), map(Prior, means.tolist(), deviations.tolist())))
+
     @cached_property
-    def effects(self) -> PanelEffects:
-        if "terms" not in self.arrays:
-            return PanelEffects()
-        priors = [Prior(*pair) for pair in self.arrays["priors"].tolist()]
-        return PanelEffects(dict(zip(self.arrays["terms"].tolist(), priors)), self.arrays.get("year"))
+    def _panel_priors(self) -> dict[str, Prior]:
+        return self._priors([])
+
+    @cached_property
+    def _prior_rows(self) -> dict[int, int]:
+        return {code: row for row, code in enumerate(self.arrays["prior_groups"].tolist())}
+
+    @cached_property
+    def _profile_rows(self) -> dict[int, int]:
+        return {code: row for row, code in enumerate(self.arrays["profile_groups"].tolist(), 1)}
 
     @property
     def pooled_coefficients(self) -> Matrix | None:
@@ -58,6 +80,10 @@ class Snapshot:
         """The rows of the panel's drivers that the trees see."""
         return self.arrays["tree_drivers"]
 
+    @cached_property
+    def launches(self) -> Launches | None:
+        return Launches.from_arrays(self.arrays) if "launch_ramp" in self.arrays else None
+
     @property
     def weights(self) -> Matrix | None:
         """[kind of series, member]"""
@@ -67,7 +93,8 @@ class Snapshot:
     def calibration(self) -> Calibration:
         if "shapes" not in self.arrays:
             return Calibration()
-        return Calibration(self.arrays["coefficients"], self.arrays["shapes"], float(self.arrays["common_share"]))
+        coefficients, shapes, common_share, recent_weight = (self.arrays[name] for name in Calibration._fields)
+        return Calibration(coefficients, shapes, float(common_share), float(recent_weight))
 
 
 @dataclass(frozen=True)

@@ -1,86 +1,84 @@
-"""The panel's yearly pattern in daily and weekly data: what happened at the same time in the other years."""
+"""The yearly profiles of the panel and its groups, and how much of what a series adds to them recurs."""
 
 import numpy as np
 
-from batchfc.data.calendar import DAY, DAYS_IN_WEEK, Calendar
 from batchfc.data.panel import Timeline
-from batchfc.stats.arrays import Floats, Ints, Matrix
-from batchfc.stats.decompose import cycled, known_range, moving_average, shrunk_profile
-from batchfc.stats.least_squares import gram, solve
+from batchfc.data.years import years_of
+from batchfc.effects.profile import FITTED, YearEvidence, default_prior, posterior
+from batchfc.learning.groups import LEAST_MEMBERS, groupings_of
+from batchfc.learning.snapshots import Arrays
+from batchfc.stats.arrays import IntMatrix, Ints, Matrix
+from batchfc.stats.decompose import known_range, moving_average
 
-WEEKS_IN_YEAR, WEEKS_IN_QUARTER, LONGEST_MONTH, MONTHS = 52, 13, 31, 12
-LEAST_KNOWN = 28
-"""The periods from which a series adds to the pattern; in fewer, its level would follow the pattern itself."""
-LEAST_RATIO, LARGEST_RATIO = 0.2, 8.0
-"""The limits of sales over their usual level, so that one wild series or a closure does not decide. Tuned."""
+LEAST_SPAN = 0.25
+"""The years from which a series adds to a profile; in less, its level would follow the profile itself."""
+LARGEST_RATIO = 8.0
+"""Sales count up to so many times what is usual, so that one bulk order does not decide. Tuned."""
 LEAST_VARIATION = 0.5
 """Added to a series' coefficient of variation in its weight, so that a smooth one does not outvote the rest. Tuned."""
-PRIOR_YEARS = 0.3
-"""The years' worth of evidence that a date is ordinary. Tuned."""
-ORDINARY = 2.0
-"""A departure of this many times the median one is halved, smaller ones more, and peaks hardly at all. Tuned."""
-PRIOR_SHARE, PRIOR_PERIODS = 0.25, 10.0
-"""The share of each alignment's pattern that is taken to recur, and the periods' worth of evidence for it. Tuned."""
+PANEL_RECURRENCE, GROUP_RECURRENCE = default_prior(0.45), default_prior(0.6)
+PEAK_SHARE = 0.9
+"""Where many series peaked together in the only year that is known, this share of it is taken to recur. Tuned."""
+PRIOR_MEMBERS, ITERATIONS = 3.0, 30
+"""The default recurrence counts as so many series or groups; and the steps of the EM algorithm that learns it."""
 
 
-def has_years(calendar: Calendar, periods: int) -> bool:
-    """Whether so many periods hold a year, in a calendar whose season is not the year itself or too coarse for it."""
-    return calendar.name in ("daily", "business-daily", "weekly") and periods >= _periods_in_52_weeks(calendar)
+def learn_recurrence(log_likelihoods: np.ndarray, default: Matrix) -> Matrix:
+    """The distribution [band, share] of the share that recurs, over the series or groups whose `log_likelihoods`
+    [member, band, share] are given. It is their empirical Bayes prior (Kiefer & Wolfowitz 1956)."""
+    prior = default
+    for _ in range(ITERATIONS):
+        counts = posterior(prior, log_likelihoods).sum(axis=0) + PRIOR_MEMBERS * default
+        prior = counts / counts.sum(axis=-1, keepdims=True)
+    return prior
 
 
-def weighted_levels(y: Floats, calendar: Calendar) -> Matrix:
-    """[(sold, usual), period] for one series, weighted down by its noise; 0 where it is unknown."""
-    usual = _usual_level(y, calendar)
-    mean, noise = known_range(y)[1], known_range((y - usual) ** 2)[1]
-    if not mean > 0:
-        return np.zeros((2, len(y)))
-    sold = np.clip(y, 0, LARGEST_RATIO * (usual + mean))
-    return np.where(~np.isnan(y) & (usual > 0), [sold, usual], 0) * mean / (noise + (LEAST_VARIATION * mean) ** 2)
+class _Sample:
+    """Its sales [series, period from the panel's first], and the profile that has been found for each so far."""
+
+    def __init__(self, sales: Matrix, factors: Matrix, timeline: Timeline) -> None:
+        years = years_of(timeline)
+        assert years is not None
+        self.sales, self.timeline, self.factors = sales, timeline, factors.copy()
+        self.year = int(np.searchsorted(years.slots, years.length))
+
+    def evidence(self, members: Ints) -> YearEvidence:
+        """Of the sum of some series, each weighted down by its noise."""
+        sold, expected = sum((self._weighted(i) for i in members.tolist()), np.zeros((2, self.sales.shape[1])))
+        first = int((expected > 0).argmax())
+        sold[expected <= 0] = np.nan
+        return YearEvidence(sold[first:], expected[first:], self.timeline, self.timeline.first + first)
+
+    def take_out(self, members: Ints, profile: Matrix) -> None:
+        self.factors[members] *= np.exp(profile[FITTED, : self.sales.shape[1]])
+
+    def _weighted(self, i: int) -> Matrix:
+        """[(sold, expected), period] for one series; 0 where it is unknown."""
+        y, factors = self.sales[i].astype(np.float64), self.factors[i].astype(np.float64)
+        out = np.zeros((2, len(y)))
+        known = np.flatnonzero(~np.isnan(y))
+        span = slice(known[0], known[-1] + 1)
+        y, factors = y[span], np.where(np.isnan(y[span]), np.nan, factors[span])
+        usual = factors * moving_average(y, self.year) / moving_average(factors, self.year)
+        mean, noise = known_range(y)[1], known_range((y - usual) ** 2)[1]
+        if mean > 0:
+            out[:, span] = np.nan_to_num([np.clip(y, 0, LARGEST_RATIO * (usual + mean)), usual])
+        return out * mean / (noise + (LEAST_VARIATION * mean) ** 2 or 1)
 
 
-def yearly_pattern(sold: Floats, usual: Floats, timeline: Timeline) -> Floats:
-    """The log factor that the other years predict for each period of the timeline.
-
-    `sold` and `usual` are the panel's sums, from its first period to a cutoff. Years are aligned both by weekday and
-    by date, and how much of each alignment's pattern recurs is learned by ridge regression on the years seen.
-    """
-    calendar, periods, seen = timeline.calendar, timeline.periods, usual > 0
-    ratios = np.clip(sold / np.where(seen, usual, 1), LEAST_RATIO, LARGEST_RATIO)
-    logs = np.where(seen, np.log(ratios), np.nan)
-    alignments = periods % _periods_in_52_weeks(calendar), _date_in_year(calendar, periods)
-    guesses = np.array([_other_years(logs, keys) for keys in alignments])
-    noise = ORDINARY * np.median(np.abs(guesses[:, : len(logs)]), axis=1, keepdims=True)
-    guesses *= guesses**2 / (guesses**2 + noise**2 + np.finfo(float).eps)
-
-    products = gram(np.vstack([guesses[:, : len(logs)], logs]).compress(seen, axis=1))
-    ridge = PRIOR_PERIODS * products[-1, -1] / max(seen.sum(), 1)
-    shares = solve(products + np.diag([ridge, ridge, 0]), products[-1, :-1] + PRIOR_SHARE * ridge)
-    return np.maximum(shares, 0) @ guesses
-
-
-def _periods_in_52_weeks(calendar: Calendar) -> int:
-    return WEEKS_IN_YEAR * (calendar.usual_periods[0] if calendar.days == 1 else 1)
-
-
-def _usual_level(y: Floats, calendar: Calendar) -> Floats:
-    """What a series would sell without the time of year: over a quarter for days, over a year for weeks."""
-    period = calendar.usual_periods[0]
-    if calendar.days > 1:
-        return moving_average(y, period)
-    return moving_average(y, WEEKS_IN_QUARTER * period) * cycled(shrunk_profile(y, period, True), 0, len(y))
-
-
-def _date_in_year(calendar: Calendar, periods: Ints) -> Ints:
-    """A number for each period's day and month, or for a week the week of the year."""
-    days = (calendar.start(periods) // DAY).view("M8[D]")
-    if calendar.days > 1:
-        return np.minimum((days - days.astype("M8[Y]")).astype(np.int64) // DAYS_IN_WEEK, WEEKS_IN_YEAR - 1)
-    months = days.astype("M8[M]")
-    return months.astype(np.int64) % MONTHS * LONGEST_MONTH + (days - months).astype(np.int64)
-
-
-def _other_years(x: Floats, keys: Ints) -> Floats:
-    """For each key, the shrunk mean of the known `x` at the same key but for its own. `x` may be shorter."""
-    known = np.pad(~np.isnan(x), (0, len(keys) - len(x)))
-    values = np.pad(np.nan_to_num(x), (0, len(keys) - len(x)))
-    return (np.bincount(keys, values)[keys] - values) / (np.bincount(keys, known)[keys] - known + PRIOR_YEARS)
+def learn_profiles(sales: Matrix, factors: Matrix, groups: IntMatrix, timeline: Timeline) -> Arrays:
+    """From `sales` [series, period], which their other effects multiplied by `factors`: the `profiles` [panel and then
+    group, row, period of the timeline], each relative to those before it, and the codes of the `profile_groups`."""
+    if len(sales) < LEAST_MEMBERS:
+        return {}
+    sample, everyone = _Sample(sales, factors, timeline), np.arange(len(sales))
+    profiles, codes = [sample.evidence(everyone).profile(PANEL_RECURRENCE, PEAK_SHARE)], []
+    sample.take_out(everyone, profiles[0])
+    for grouping in groupings_of(groups):
+        evidence = [sample.evidence(members) for members in grouping.members]
+        prior = learn_recurrence(np.array([own.log_likelihoods for own in evidence]), GROUP_RECURRENCE)
+        for code, members, own in zip(grouping.codes.tolist(), grouping.members, evidence):
+            profiles.append(own.profile(prior, PEAK_SHARE))
+            codes.append(code)
+            sample.take_out(members, profiles[-1])
+    return {"profiles": np.array(profiles, dtype=np.float32), "profile_groups": np.array(codes, dtype=np.int64)}

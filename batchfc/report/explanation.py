@@ -7,7 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from batchfc.engine.inspection import Explained
+from batchfc.forecasting.combination import LEAST_WEIGHT
 from batchfc.forecasting.families import FAMILIES
+from batchfc.forecasting.fitted import Forecast
 from batchfc.forecasting.member import Member
 from batchfc.forecasting.results import ModelSummary, Published
 from batchfc.identify.trend import slope_test
@@ -15,6 +17,9 @@ from batchfc.report.text import number, percent
 from batchfc.stats.arrays import Floats
 from batchfc.stats.correlogram import acf, pacf
 from batchfc.stats.decompose import known_range
+from batchfc.uncertainty.distribution import Blend
+
+MOST_REPAIRS = 100
 
 
 @dataclass(frozen=True)
@@ -27,16 +32,18 @@ class Section:
 
 def explanation(found: Explained) -> list[Section]:
     sections = [_read(found)]
-    if final := found.result.published:
-        sections.append(_in_short(found, final))
-        sections += _evidence(found, final)
-        sections += _adjustments(found, final)
+    final = found.result.published
+    if final and (forecast := final.forecast):
+        sections.append(_in_short(found, forecast))
+        sections += _evidence(found, final, forecast)
+        sections += _repairs(found, forecast)
+        sections += _effects(found)
         if len(final.models) > 1:
-            sections.append(_combination(final))
-        for (member, _), model in zip(final.forecast.contributors, final.models):
+            sections.append(_combination(final, forecast))
+        for (member, _), model in zip(forecast.contributors, final.models):
             sections += _member(member, model)
-        sections += [_backtests(found), _forecast(found)]
-    return sections
+        sections.append(_backtests(found))
+    return [*sections, _forecast(found)] if final else sections
 
 
 def correlogram_lags(n: int, season: int) -> int:
@@ -50,7 +57,9 @@ def band(x: Floats) -> float:
 
 def _read(found: Explained) -> Section:
     series, calendar, counts = found.result, found.timeline.calendar, found.summary.counts
-    row = found.tables["series"].to_pylist()[0]
+    row, notes = found.tables["series"].to_pylist()[0], [f"Note: {note}." for note in series.notes]
+    if series.published and not series.published.forecast:
+        return Section(f"Series {series.id}", ["It has not sold yet.", *notes])
     lines = [
         f"{calendar.name.capitalize()} rows from {calendar.text(series.first_row)} "
         f"to {calendar.text(series.last_row)}, "
@@ -59,13 +68,13 @@ def _read(found: Explained) -> Section:
         f"{counts['duplicates']:,} row(s) summed into another, {counts['returns']:,} negative.",
         f"Latest values: {'  '.join(map(number, series.y[-14:].tolist()))}",
         f"Status: {row['status']}" + (f"; demand is {row['demand_class']}" if row["demand_class"] else "") + ".",
-        *(f"Note: {note}." for note in found.result.notes),
+        *notes,
     ]
     return Section(f"Series {series.id}", lines)
 
 
-def _in_short(found: Explained, final: Published) -> Section:
-    adjusted, impact = final.forecast.fitted.series.adjusted, final.forecast.impact
+def _in_short(found: Explained, forecast: Forecast) -> Section:
+    adjusted, impact = forecast.fitted.series.adjusted, forecast.impact
     block, row = found.timeline.block, found.tables["series"].to_pylist()[0]
     total = found.tables["totals"].to_pylist()[0]
     unknown = np.count_nonzero((np.isnan(found.result.y) & found.result.possible[: len(found.result.y)])[-block:])
@@ -87,9 +96,9 @@ def _in_short(found: Explained, final: Published) -> Section:
     return Section("In short", lines)
 
 
-def _evidence(found: Explained, final: Published) -> Iterator[Section]:
-    history, specification = final.forecast.fitted.series.history, final.forecast.fitted.specification
-    y, season = history.y, final.season
+def _evidence(found: Explained, final: Published, forecast: Forecast) -> Iterator[Section]:
+    history, specification = forecast.fitted.series.history, forecast.fitted.specification
+    y, season = history.y, specification.period.season
     gradient, p = slope_test(y)
     how = "given by --season" if specification.settings.season else "none found" if season == 1 else "detected"
     lines = [
@@ -117,29 +126,53 @@ def _starred(r: Floats, limit: float) -> list[str]:
     return [f"{value:+.3f}{'*' * (abs(value) > limit)}" for value in r[1:].tolist()]
 
 
-def _adjustments(found: Explained, final: Published) -> Iterator[Section]:
-    calendar, lines = found.timeline.calendar, []
-    for periods, what in (
-        (final.stock_outs, "Taken as out of stock"),
-        (final.spikes, "Trimmed as one-off spikes"),
-    ):
-        if len(periods):
-            latest = ", ".join(calendar.text(period) for period in periods[-5:].tolist())
-            lines.append(f"{what}: {len(periods)} period(s), most recently {latest}.")
-    effects = found.tables["effects"].select(["driver", "description", "coefficient", "std_error"])
-    if lines or len(effects):
-        yield Section(
-            "Effects and adjustments", lines, effects.column_names, [list(row.values()) for row in effects.to_pylist()]
+def _repairs(found: Explained, forecast: Forecast) -> Iterator[Section]:
+    """Each repair, the latest first, with its sales and what the models saw in their place."""
+    adjusted, calendar = forecast.fitted.series.adjusted, found.timeline.calendar
+    history, (stock_outs, spikes, shift, _) = adjusted.history, adjusted.repairs
+    seen = adjusted.y * adjusted.factors
+    rows = [(t, t, "one-off spike", history.y[t], seen[t]) for t in spikes.tolist()]
+    for run in np.split(stock_outs, np.flatnonzero(np.diff(stock_outs) > 1) + 1) if len(stock_outs) else ():
+        rows.append(
+            (run[0], run[-1], "stock-out", 0.0, "unknown" if np.isnan(seen[run]).all() else np.nanmean(seen[run]))
         )
+    if shift:
+        words = f"level shift, {shift.belief:.0%} believed: the mean before it"
+        rows.append(
+            (
+                shift.period,
+                shift.period,
+                words,
+                shift.before,
+                shift.before * (shift.after / shift.before) ** shift.belief,
+            )
+        )
+    if rows:
+        lines = ["Each is judged after the effects and the season are taken out. --no-repairs turns them off."]
+        lines += [f"These are the latest {MOST_REPAIRS} of {len(rows)}."] * (len(rows) > MOST_REPAIRS)
+        latest = sorted(rows, key=lambda row: -row[0])[:MOST_REPAIRS]
+        dated = [(*(calendar.text(history.start + int(t)) for t in row[:2]), *row[2:]) for row in latest]
+        yield Section("Repairs", lines, ("from", "to", "repair", "sold", "taken as"), dated)
 
 
-def _combination(final: Published) -> Section:
-    impact = final.forecast.impact
+def _effects(found: Explained) -> Iterator[Section]:
+    effects = found.tables["effects"].select(["driver", "description", "coefficient", "std_error"])
+    if len(effects):
+        yield Section("Effects", (), effects.column_names, [list(row.values()) for row in effects.to_pylist()])
+
+
+def _combination(final: Published, forecast: Forecast) -> Section:
+    impact, marginals, lines = forecast.impact, forecast.distribution.marginals, []
     rows = [
         (member.family, weight, float(impact.restore(member.mean) @ impact.possible), model.about.description)
-        for (member, weight), model in zip(final.forecast.contributors, final.models)
+        for (member, weight), model in zip(forecast.contributors, final.models)
     ]
-    return Section("The combination", (), ("member", "weight", "its total over the horizon", "model"), rows)
+    if isinstance(marginals, Blend) and marginals.weights.mean() >= LEAST_WEIGHT:
+        lines.append(
+            f"Their mean is moved {marginals.weights.mean():.0%} of the way to the series' recent values, "
+            f"which would give {number(float(marginals.second.centre @ impact.possible))}."
+        )
+    return Section("The combination", lines, ("member", "weight", "its total over the horizon", "model"), rows)
 
 
 def _member(member: Member, model: ModelSummary) -> Iterator[Section]:
@@ -198,10 +231,11 @@ def _forecast(found: Explained) -> Section:
 
 def plots(found: Explained) -> list[tuple[str, Floats, float]]:
     """Titles, values and 95% bands: the correlograms, and the residuals of the weightiest local model."""
-    if not (final := found.result.published) or len(y := final.forecast.fitted.series.history.y) < 4:
+    forecast = found.result.published.forecast if found.result.published else None
+    if not forecast or len(y := forecast.fitted.series.history.y) < 4:
         return []
-    member = max(final.forecast.contributors, key=lambda pair: (not FAMILIES[pair[0].family].is_global, pair[1]))[0]
-    residuals, lags = member.fitted.residuals(), correlogram_lags(len(y), final.season)
+    member = max(forecast.contributors, key=lambda pair: (not FAMILIES[pair[0].family].is_global, pair[1]))[0]
+    residuals, lags = member.fitted.residuals(), correlogram_lags(len(y), forecast.fitted.series.season)
     spread = 1.96 * math.sqrt(known_range(residuals**2)[1])
     return [
         ("Autocorrelation, by lag", acf(y, lags)[1:], band(y)),

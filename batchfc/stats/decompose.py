@@ -115,6 +115,20 @@ def slope(y: Floats) -> tuple[float, float, float]:
 
 
 @kernel
+def _continue_ends(trend: Floats, half: int) -> None:
+    """Let the first and last `half` periods of a moving average go on as it was going, and not stand still. Growth
+    would otherwise be left over at both ends, where it looks like a season."""
+    span = min(2 * half, len(trend) - 1 - 2 * half)
+    for side, edge in ((-1, half), (1, len(trend) - 1 - half)):
+        outer, inner = trend[edge], trend[edge - side * span]
+        for beyond in range(1, half + 1):
+            if span > 0 and outer > 0 and inner > 0:
+                trend[edge + side * beyond] = outer * math.pow(outer / inner, beyond / span)
+            elif span > 0 and min(outer, inner) < 0:
+                trend[edge + side * beyond] = outer + (outer - inner) * beyond / span
+
+
+@kernel
 def trend_line(y: Floats, season: int, window: int) -> Floats:
     """A moving average of `window` periods that unknown values do not tilt toward the known seasons."""
     profile = phase_means(y, season)
@@ -122,7 +136,10 @@ def trend_line(y: Floats, season: int, window: int) -> Floats:
     adjusted = cycled(profile, 0, len(y))
     for t in range(len(y)):
         adjusted[t] = y[t] - adjusted[t] + level
-    return moving_average(adjusted, window)
+    trend = moving_average(adjusted, window)
+    if len(y) >= LEAST_CYCLES * window:
+        _continue_ends(trend, window // 2)
+    return trend
 
 
 @kernel

@@ -80,15 +80,23 @@ def solve(a: Matrix, b: Floats) -> Floats:
 
 
 @kernel
-def inverse_diagonal(a: Matrix, k: int) -> Floats:
-    """The diagonal of the inverse of the leading k × k block; NaN for collinear columns."""
+def inverse(a: Matrix, k: int) -> Matrix:
+    """The inverse of the leading k × k block; zero in the rows and columns of collinear ones."""
     lower = _cholesky(a, k)
-    out = np.empty(k)
-    unit = np.zeros(k)
+    upper = np.zeros((k, k))  # the inverse of `lower`, transposed
+    for j in range(k):
+        for i in range(j, k):
+            if lower[i, i] > 0:
+                upper[j, i] = ((i == j) - dot(upper[j, j:i], lower[i, j:])) / lower[i, i]
+    return gram(upper)
+
+
+@kernel
+def inverse_diagonal(a: Matrix, k: int) -> Floats:
+    """Its diagonal; NaN for collinear columns."""
+    whole, out = inverse(a, k), np.empty(k)
     for i in range(k):
-        unit[i] = 1.0
-        out[i] = _substitute(lower, unit)[i] if lower[i, i] > 0 else np.nan
-        unit[i] = 0.0
+        out[i] = whole[i, i] if whole[i, i] > 0 else np.nan
     return out
 
 

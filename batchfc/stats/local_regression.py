@@ -1,4 +1,9 @@
-"""Regression against a local level: each block of periods has a level of its own, which is profiled out."""
+"""Regression against a local level: each block of periods has a level of its own, which is profiled out.
+
+A column may be a *share*: the part of each period, such as a week, for which something held. Under the log link its
+effect is then that on those days, summed over the period: 1 + share × (exp(β) − 1). A fall stays exp(share × β), which
+differs little until the days are nearly empty, where the sum would leave β without any bound.
+"""
 
 import math
 
@@ -6,7 +11,8 @@ import numpy as np
 
 from batchfc.stats.arrays import Flags, Floats, Matrix
 from batchfc.stats.jit import kernel
-from batchfc.stats.least_squares import add_scaled, dot, gram, inverse_diagonal, solve
+from batchfc.stats.least_squares import add_scaled, dot, inverse, solve
+from batchfc.stats.shrinkage import LEAST_INFORMATION, matching_variance
 
 MOST_ITERATIONS, LARGEST_LOG_STEP = 25, 1.5
 """Newton's method overshoots on an exponential, so no step moves a period's log mean further. R's glm stops at 25."""
@@ -16,88 +22,231 @@ COST, LEAST_FREEDOM = 0.5, 0.25
 """A shrunk coefficient costs half a degree of freedom; at least this share of them is taken to remain. Tuned."""
 LARGEST_RHO = 0.99
 """Keeps (1 + ρ)/(1 − ρ) finite."""
+LARGEST_DRIFT = 1000.0
+"""For a column that changes only between the blocks."""
+FOLDS = 5
+"""The blocks are dealt into so many folds. Four would put every Christmas of weekly data into the same one."""
+LEAST_SPREAD_OVER_FOLDS = 0.3
+"""Where nearly all the evidence lies in one fold, the folds' differences are scaled up no further than this allows."""
+
+MEAN, SD, IDLE, DISCOUNT = range(4)
+"""The rows of `priors`. The variance of the data's own estimate is multiplied by the last."""
+COEFFICIENT, ERROR, ESTIMATE, NOISE, FIRST_FOLD = range(5)
+"""The rows of a result: the posterior's mode and standard deviation; the data's own estimate and its variance, which
+is infinite where they say nothing; and from FIRST_FOLD on, by how much each fold pulls that estimate."""
 
 
 @kernel
-def linear_predictor(columns: Matrix, beta: Floats) -> Floats:
+def linear_predictor(columns: Matrix, beta: Floats, shares: Flags) -> Floats:
+    """β · x for `columns` [term, period], where a column that is among the `shares` counts as the module says."""
     out = np.zeros(columns.shape[1])
     for j in range(len(beta)):
-        add_scaled(out, columns[j], beta[j])
+        if shares[j] and beta[j] > 0:
+            lift = math.expm1(beta[j])
+            for t in range(len(out)):
+                if columns[j, t]:
+                    out[t] += math.log1p(columns[j, t] * lift)
+        else:
+            add_scaled(out, columns[j], beta[j])
     return out
 
 
 @kernel
-def _working_rows(y: Floats, columns: Matrix, beta: Floats, block: int, log_link: bool) -> tuple[Matrix, int]:
-    """The weighted least-squares problem of one Newton step, centred within blocks that end where `y` does:
-    a row for each column, then the Pearson residuals. Also their degrees of freedom."""
-    n, k = len(y), len(beta)
-    rows, weights, roots = np.zeros((k + 1, n)), linear_predictor(columns, beta), np.zeros(n)
-    freedom = 0
-    for end in range(n, 0, -block):
-        start = max(end - block, 0)
-        sold, expected, count = 0.0, 0.0, 0
-        for t in range(start, end):
-            if not math.isnan(y[t]):
-                weights[t] = math.exp(weights[t]) if log_link else weights[t]
-                sold, expected, count = sold + y[t], expected + weights[t], count + 1
-        if count < 2 or (log_link and sold <= 0):
-            continue
-        freedom += count - 1
-        for t in range(start, end):
+def _slopes(columns: Matrix, beta: Floats, shares: Flags) -> Matrix:
+    """The derivatives of `linear_predictor` by β."""
+    slopes = columns.copy()
+    for j in range(len(beta)):
+        if shares[j] and beta[j] > 0:
+            factor = math.exp(beta[j])
+            for t in range(columns.shape[1]):
+                slopes[j, t] *= factor / (1 + columns[j, t] * (factor - 1))
+    return slopes
+
+
+@kernel
+def _block_residuals(y: Floats, predictor: Floats, log_link: bool, weights: Floats, residuals: Floats) -> int:
+    """Fill one block's working `weights` and Pearson `residuals`, and return their degrees of freedom."""
+    sold, expected, count = 0.0, 0.0, 0
+    for t in range(len(y)):
+        weights[t] = residuals[t] = 0.0
+        if not math.isnan(y[t]):
+            weights[t] = math.exp(predictor[t]) if log_link else predictor[t]
+            sold, expected, count = sold + y[t], expected + weights[t], count + 1
+    if count < 2 or (log_link and sold <= 0):
+        return 0
+    for t in range(len(y)):
+        if not math.isnan(y[t]):
             mean = weights[t] * sold / expected if log_link else weights[t] + (sold - expected) / count
-            weights[t] = 0.0 if math.isnan(y[t]) else mean if log_link else 1.0
-            if weights[t] > 0:
-                roots[t] = math.sqrt(weights[t])
-                rows[k, t] = (y[t] - mean) / roots[t]
-        own, root = weights[start:end], roots[start:end]
-        for j in range(k):
-            x, out = columns[j, start:], rows[j, start:]
-            centre = dot(own, x) / (sold if log_link else count)
-            for t in range(end - start):
-                out[t] = (x[t] - centre) * root[t]
-    return rows, freedom
+            weights[t] = mean if log_link else 1.0
+            residuals[t] = (y[t] - mean) / math.sqrt(weights[t]) if weights[t] > 0 else 0.0
+    return count - 1
+
+
+@kernel
+def _centre(x: Floats, weights: Floats, roots: Floats, out: Floats) -> bool:
+    """Write `x`, less its weighted mean and times the weights' `roots`, to `out`. False if it is constant."""
+    varies = False
+    for t in range(len(x)):
+        varies |= x[t] != x[0]
+    if varies:
+        mean = dot(x, weights) / dot(roots[: len(x)], roots)
+        for t in range(len(x)):
+            out[t] = (x[t] - mean) * roots[t]
+    return varies
+
+
+@kernel
+def _normal_equations(
+    y: Floats, slopes: Matrix, predictor: Floats, block: int, log_link: bool
+) -> tuple[Matrix, Floats, Matrix, Matrix, int]:
+    """The weighted least-squares problem of one Newton step, centred within blocks that end where `y` does.
+
+    Returns the inner products of the columns and, last, the Pearson residuals; each one's product with its own lag;
+    for each [fold, column], its product with the residuals and with itself; and the degrees of freedom.
+    """
+    k = len(slopes)
+    products, lagged = np.zeros((k + 1, k + 1)), np.zeros(k + 1)
+    scores, squares = np.zeros((FOLDS, k)), np.zeros((FOLDS, k))
+    rows, weights, roots, varying = (
+        np.zeros((k + 1, block)),
+        np.zeros(block),
+        np.zeros(block),
+        np.zeros(k + 1, np.int64),
+    )
+    freedom = 0
+    for number, end in enumerate(range(len(y), 0, -block)):
+        start = max(end - block, 0)
+        own = _block_residuals(y[start:end], predictor[start:end], log_link, weights, rows[k])
+        if not own:
+            continue
+        freedom, length, count = freedom + own, end - start, 0
+        for t in range(length):
+            roots[t] = math.sqrt(weights[t])
+        for j in range(k + 1):
+            if j == k or _centre(slopes[j, start:end], weights, roots, rows[j]):
+                varying[count] = j
+                count += 1
+        for a in range(count):
+            i, row = varying[a], rows[varying[a], :length]
+            lagged[i] += dot(row[1:], row)
+            for b in range(a + 1):
+                products[i, varying[b]] += dot(row, rows[varying[b]])
+            if i < k:
+                scores[number % FOLDS, i] += dot(row, rows[k])
+                squares[number % FOLDS, i] += dot(row, row)
+    for i in range(k + 1):
+        for j in range(i):
+            products[j, i] = products[i, j]
+    return products, lagged, scores, squares, freedom
+
+
+@kernel
+def drift_ratio(x: Floats, block: int) -> float:
+    """The variance of `x` over its variance within the blocks: how much further it goes than the regression sees."""
+    within, squares, total = 0.0, 0.0, 0.0
+    for end in range(len(x), 0, -block):
+        own, own_total = x[max(end - block, 0) : end], 0.0
+        for value in own:
+            own_total += value
+        within += dot(own, own) - own_total**2 / len(own)
+        squares, total = squares + dot(own, own), total + own_total
+    overall = squares - total**2 / len(x)
+    return overall / max(within, overall / LARGEST_DRIFT) if overall > 0 else 1.0
+
+
+@kernel
+def _newton_step(
+    products: Matrix, scales: Floats, beta: Floats, means: Floats, variances: Floats
+) -> tuple[Floats, Floats, Matrix]:
+    """The step under normal priors with these `means` and `variances`; its gradient; and the penalised products.
+    `scales` has, for each column, the variance of the residuals that its evidence is weighed by."""
+    k = len(beta)
+    penalised, gradient = products.copy(), products[k, :k].copy()
+    for j in range(k):
+        precision = scales[j] / variances[j]
+        penalised[j, j] += precision
+        gradient[j] += precision * (means[j] - beta[j])
+    return solve(penalised, gradient), gradient, penalised
+
+
+@kernel
+def _fill_estimates(
+    result: Matrix, overlap: Matrix, posterior: Matrix, scales: Floats, means: Floats, variances: Floats
+) -> None:
+    """Undo the shrinkage by normal priors with these `means` and `variances`, which gives the data's own estimates.
+    `posterior` is the inverse of the penalised products, and `scales` turns its columns into covariances."""
+    for j in range(len(means)):
+        information = 1 - result[ERROR, j] ** 2 / variances[j]
+        informed = information > LEAST_INFORMATION
+        result[ESTIMATE, j] = means[j] + (result[COEFFICIENT, j] - means[j]) / information if informed else means[j]
+        result[NOISE, j] = result[ERROR, j] ** 2 / information if informed else math.inf
+        for other in range(len(means)):
+            held = -posterior[j, other] * scales[other] / variances[other] / information if informed else 0.0
+            overlap[j, other] = 1.0 if other == j else held
+
+
+@kernel
+def _fill_pulls(result: Matrix, scores: Matrix, squares: Matrix, scales: Floats, discounts: Floats) -> None:
+    """Their squares add up to a variance of the estimate that is robust to dependence within the folds."""
+    for j in range(scores.shape[1]):
+        score, square, concentration = 0.0, 0.0, 0.0
+        for fold in range(FOLDS):
+            score, square = score + scores[fold, j], square + squares[fold, j]
+            concentration += squares[fold, j] ** 2
+        if square > 0 and math.isfinite(result[NOISE, j]):
+            spread = max(1 - concentration / square**2, LEAST_SPREAD_OVER_FOLDS)
+            unit = math.sqrt(result[NOISE, j] * discounts[j] / (scales[j] * square * spread))
+            for fold in range(FOLDS):
+                result[FIRST_FOLD + fold, j] = unit * (scores[fold, j] - score * squares[fold, j] / square)
 
 
 @kernel
 def regress_locally(
-    y: Floats,
-    columns: Matrix,
-    start: Floats,
-    prior_mean: Floats,
-    prior_sd: Floats,
-    slow: Flags,
-    block: int,
-    log_link: bool,
-) -> tuple[Floats, Floats]:
-    """The posterior mode and standard errors of β in E y = level × exp(βx), a quasi-Poisson model, or without
-    `log_link` in E y = level + βx, under independent normal priors. The dispersion is estimated.
+    y: Floats, columns: Matrix, shares: Flags, start: Floats, priors: Matrix, block: int, log_link: bool
+) -> tuple[Matrix, Matrix]:
+    """[row of a result, term] for β in E y = level × exp(βx), a quasi-Poisson model, or without `log_link` in
+    E y = level + βx. The `priors` [row, term] are independent, and are those of `credibility`.
+    Also the overlap [term, other term]: how much of another's departure from its prior is in the data's own estimate.
 
-    A wandering level can pass for a `slow` column, so those are shrunk as if the residuals' autocorrelation ρ
-    left (1 − ρ)/(1 + ρ) of the evidence.
+    A wandering level can pass for a column that changes slowly. So a column's evidence counts (1 − ρ)/(1 + ρ), where
+    ρ is the product of its autocorrelation and the residuals'.
     """
     k = len(start)
-    beta, products, dispersion, rho = start.copy(), np.zeros((k + 1, k + 1)), 1.0, 0.0
+    result, overlap = np.zeros((FIRST_FOLD + FOLDS, k)), np.zeros((k, k))
+    beta, variances, scales = start.copy(), np.empty(k), np.ones(k)
+    for j in range(k):
+        variances[j] = priors[SD, j] ** 2
+        result[ERROR, j], result[NOISE, j] = priors[SD, j], math.inf
     for _ in range(MOST_ITERATIONS):
-        rows, freedom = _working_rows(y, columns, beta, block, log_link)
-        products = gram(rows)
+        slopes, predictor = _slopes(columns, beta, shares), linear_predictor(columns, beta, shares)
+        products, lagged, scores, squares, freedom = _normal_equations(y, slopes, predictor, block, log_link)
         if not products[k, k] > 0:
-            return beta, np.zeros(k) if freedom else prior_sd.copy()
+            break
         dispersion = products[k, k] / max(freedom - COST * k, LEAST_FREEDOM * freedom)
-        gradient = products[k, :k].copy()
-        rho = min(max(dot(rows[k, 1:], rows[k]) / products[k, k], 0.0), LARGEST_RHO)
         for j in range(k):
-            precision = dispersion / prior_sd[j] ** 2 * ((1 + rho) / (1 - rho) if slow[j] else 1.0)
-            products[j, j] += precision
-            gradient[j] += precision * (prior_mean[j] - beta[j])
-        step = solve(products, gradient)
+            own = lagged[j] / products[j, j] if products[j, j] > 0 else 0.0
+            rho = min(max(own * lagged[k] / products[k, k], 0.0), LARGEST_RHO)
+            scales[j] = dispersion * (1 + rho) / (1 - rho) * priors[DISCOUNT, j]
+
+        step, gradient, penalised = _newton_step(products, scales, beta, priors[MEAN], variances)
+        posterior = inverse(penalised, k)
+        for j in range(k):
+            result[COEFFICIENT, j] = beta[j] + step[j]
+            result[ERROR, j] = math.sqrt(scales[j] * posterior[j, j])
+        _fill_estimates(result, overlap, posterior, scales, priors[MEAN], variances)
+        _fill_pulls(result, scores, squares, scales, priors[DISCOUNT])
+        for j in range(k):
+            departure, error = result[COEFFICIENT, j] - priors[MEAN, j], result[ERROR, j] ** 2
+            variances[j] = matching_variance(departure, error, variances[j], priors[SD, j], priors[IDLE, j])
+        step, gradient, penalised = _newton_step(products, scales, beta, priors[MEAN], variances)
+
         reach = 1.0
         if log_link:
-            for change in linear_predictor(columns, step)[: len(y)]:
+            for change in linear_predictor(slopes, step, np.zeros(k, np.bool_)):
                 reach = max(reach, abs(change) / LARGEST_LOG_STEP)
         add_scaled(beta, step, 1 / reach)
         if dot(step, gradient) < CONVERGED * dispersion:
             break
-    errors = inverse_diagonal(products, k)
     for j in range(k):
-        errors[j] = math.sqrt(dispersion * errors[j] * ((1 + rho) / (1 - rho) if slow[j] else 1.0))
-    return beta, errors
+        result[COEFFICIENT, j] = beta[j]
+    return result, overlap

@@ -58,7 +58,7 @@ class ShardTables:
         recent = result.y[-self.recent :]
         rows["recent"].append((i, result.end + 1 - len(recent), recent.astype(np.float32), _marks(result, len(recent))))
         if published:
-            self.capped += bool(published.forecast.impact.capped)
+            self.capped += bool(published.forecast and published.forecast.impact.capped)
             rows["forecasts"].append((i, result.end, published.steps))
             rows["totals"].append((i, result.end, published.totals))
             rows["models"] += [(i, *_model_row(model)) for model in published.models]

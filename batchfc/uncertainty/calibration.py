@@ -6,9 +6,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtri
 
+from batchfc.data.panel import Timeline
 from batchfc.stats.arrays import Flags, Floats, Matrix
 from batchfc.stats.least_squares import gram, solve
-from batchfc.uncertainty.distribution import Distribution, Moments, Support, covariance_of_sums
+from batchfc.uncertainty.distribution import Blend, Distribution, Moments, Support, covariance_of_sums
+from batchfc.uncertainty.recent import Recent, default_weight, relevance
 from batchfc.uncertainty.shapes import GAMMA, GRID, VARIATIONS, moment_quantiles, small_counts
 from batchfc.uncertainty.spread import FEATURES, Errors, corrected
 
@@ -28,6 +30,11 @@ COMMON_SHARES = np.array([0.0, -1.0, -0.75, -0.5, -0.25, 0.025, 0.05, 0.1, 0.15,
 """The candidates. They are dense above 0, where a sum's variance grows fastest."""
 SCORED = np.array([[0.025], [0.1], [0.9], [0.975]])
 """The probabilities of the 80% and 95% bounds, whose pinball loss chooses among them."""
+PRIOR_ORIGINS = 3
+"""The default weight of the recent distribution counts as the trials from so many origins. Tuned."""
+RECENT_WEIGHTS = np.linspace(0.0, 0.7, 8)
+BLENDED = np.searchsorted(GRID, np.array([0.025, 0.1, 0.3, 0.5, 0.7, 0.9, 0.975]) - 1e-9)
+"""The candidates for the weight of the recent distribution, and the places in GRID of the quantiles that choose."""
 
 
 class Calibration(NamedTuple):
@@ -38,12 +45,17 @@ class Calibration(NamedTuple):
     shapes: Matrix = GAMMA
     common_share: float = 0.0
     """Of the errors' variance, that all steps have in common beyond what the series' own model says."""
+    recent_weight: float = 0.0
+    """Of the series' `Recent` distribution, where that is relevant."""
 
-    def distribution(self, mean: Floats, errors: Errors, support: Support, seed: int) -> Distribution:
+    def distribution(self, mean: Floats, errors: Errors, recent: Recent, support: Support, seed: int) -> Distribution:
         spreads = corrected(errors.spreads, errors.features, self.coefficients)
-        moments = Moments(mean, spreads, self.shapes[:1] if support.signed else self.shapes)
+        moments: Moments | Blend = Moments(mean, spreads, self.shapes[:1] if support.signed else self.shapes)
+        if self.recent_weight and isinstance(moments, Moments):
+            weights = self.recent_weight * relevance(recent, mean, spreads)
+            moments = Blend(moments, Moments(recent.mean, recent.spreads, recent.shape[None, :]), weights)
         correlation = partial(errors.correlation, self.common_share)
-        return Distribution(mean, moments, correlation, support, seed, whole_bounds=True)
+        return Distribution(moments.centre, moments, correlation, support, seed, whole_bounds=True)
 
 
 class Outcomes(NamedTuple):
@@ -60,6 +72,8 @@ class Outcomes(NamedTuple):
     signed: Flags
     """[trial], like `whole`."""
     whole: Flags
+    recent: Recent
+    """With the trials as each field's first axis."""
 
 
 def mean_correlations(errors: Errors, blocks: Matrix) -> Floats:
@@ -71,8 +85,9 @@ def mean_correlations(errors: Errors, blocks: Matrix) -> Floats:
     return np.where(several, variances - independent, 0) / np.where(several, identical - independent, 1)
 
 
-def calibrate(outcomes: Outcomes, blocks: Matrix, trust: float) -> Calibration:
-    """`trust`, from 0 to 1, is how far the dates of the trials speak for others. The rest stays with the defaults."""
+def calibrate(outcomes: Outcomes, timeline: Timeline, trust: float, origins: int) -> Calibration:
+    """`trust`, from 0 to 1, is how far the dates of the trials speak for others. The rest stays with the defaults.
+    The trials began at so many `origins`."""
     y, mean = outcomes.y, outcomes.mean
     usable = (outcomes.spreads > ROUNDING_ERROR * np.abs(mean)) & ~np.isnan(y)
     if usable.sum() < LEAST_ERRORS:
@@ -84,18 +99,26 @@ def calibrate(outcomes: Outcomes, blocks: Matrix, trust: float) -> Calibration:
     shaped = usable & ~(counts & small_counts(mean.ravel(), spreads.ravel()).reshape(y.shape))
     variations = np.where(signed, 0, spreads / np.maximum(mean, spreads / VARIATIONS[-1]))
     shapes = _shapes(((y - mean) / spreads)[shaped], variations[shaped], trust)
-    return Calibration(coefficients, shapes, trust * _common_share(outcomes, spreads, shapes, blocks))
+    common_share = trust * _common_share(outcomes, spreads, shapes, timeline.blocks)
+    # Whether a trend went on is one draw for each origin, however many steps and series it has.
+    recent_weight = origins * _recent_weight(outcomes, spreads, shapes) + PRIOR_ORIGINS * default_weight(timeline)
+    return Calibration(coefficients, shapes, common_share, recent_weight / (origins + PRIOR_ORIGINS))
 
 
 def _coefficients(errors: Floats, spreads: Floats, features: Matrix, trust: float) -> Floats:
-    """γ by Fisher scoring of the normal likelihood, with a ridge toward the default."""
+    """γ by Fisher scoring, with a ridge toward the default.
+
+    The errors' absolute values give the slopes, as their squares would leave those to a few peaks. The constant then
+    makes the spread a standard deviation.
+    """
     default = Calibration().coefficients
     ridge = RIDGE + RIDGE_PER_ERROR * len(errors) * (1 - trust)
     information = 2 * gram(features.T.copy()) + ridge * np.eye(len(default))
     coefficients = default.copy()
     for _ in range(ITERATIONS):
-        squares = np.minimum((errors / corrected(spreads, features, coefficients)) ** 2, LARGEST_ERROR**2)
-        gradient = np.einsum("ij,i->j", features, squares - 1) - ridge * (coefficients - default)
+        sizes = np.minimum(np.abs(errors) / corrected(spreads, features, coefficients), LARGEST_ERROR)
+        scores = 2 * (sizes / max(sizes.mean(), ROUNDING_ERROR) - 1) + (sizes * sizes).mean() - 1
+        gradient = np.einsum("ij,i->j", features, scores) - ridge * (coefficients - default)
         coefficients += STEP_LENGTH * solve(information, gradient)
     return default + trust * (coefficients - default)
 
@@ -112,6 +135,22 @@ def _shapes(errors: Floats, variations: Floats, trust: float) -> Matrix:
             in_tail = weights[-1] * np.minimum(GRID, 1 - GRID)
             shapes[k] += trust * in_tail / (in_tail + TAIL_ERRORS_FOR_HALF_TRUST) * (observed - shapes[k])
     return np.sort(shapes, axis=1)
+
+
+def _recent_weight(outcomes: Outcomes, spreads: Matrix, shapes: Matrix) -> float:
+    """The candidate under which the trials' quantiles have the least pinball loss."""
+    recent, probabilities = outcomes.recent, GRID[BLENDED, None]
+    relevances = relevance(recent, outcomes.mean, spreads)
+    losses = np.zeros(len(RECENT_WEIGHTS))
+    for counts in (False, True):
+        rows = (relevances > 0) & ~np.isnan(outcomes.y) & (outcomes.whole == counts)[:, None]
+        scores = ndtri(probabilities).repeat(rows.sum(), axis=1)
+        own = moment_quantiles(outcomes.mean[rows], spreads[rows], shapes, counts, scores)
+        other = recent.mean[rows] + recent.spreads[rows] * recent.shape[rows.nonzero()[0]][:, BLENDED].T
+        for i, weight in enumerate(RECENT_WEIGHTS):
+            misses = outcomes.y[rows] - np.maximum(own + weight * relevances[rows] * (other - own), 0)
+            losses[i] += (np.maximum(probabilities * misses, (probabilities - 1) * misses) / spreads[rows]).sum()
+    return float(RECENT_WEIGHTS[losses.argmin()])
 
 
 def _common_share(outcomes: Outcomes, spreads: Matrix, shapes: Matrix, blocks: Matrix) -> float:

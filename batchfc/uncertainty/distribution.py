@@ -48,6 +48,37 @@ class Moments(NamedTuple):
         return _finite(self.centre) and _finite(self.spreads)
 
 
+class Blend(NamedTuple):
+    """At each probability, a weighted mean of two quantile functions (Vincent 1912)."""
+
+    first: Moments
+    second: Moments
+    weights: Floats
+    """[step], of the second."""
+
+    def at(self, scores: Matrix, counts: bool) -> Matrix:
+        return self._mixed(self.first.at(scores, counts), self.second.at(scores, counts))
+
+    def is_finite(self) -> bool:
+        return self.first.is_finite() and self.second.is_finite()
+
+    @property
+    def centre(self) -> Floats:
+        return self._mixed(self.first.centre, self.second.centre)
+
+    @property
+    def spreads(self) -> Floats:
+        return self._mixed(self.first.spreads, self.second.spreads)
+
+    @property
+    def shapes(self) -> Matrix:
+        """For sums, which lose the second's own shape."""
+        return self.first.shapes
+
+    def _mixed(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+        return first + self.weights * (second - first)
+
+
 class Tabulated(NamedTuple):
     """Any quantile functions. Their sums are simulated."""
 
@@ -65,7 +96,7 @@ class Tabulated(NamedTuple):
 class Distribution:
     mean: Floats
     """[step]"""
-    marginals: Moments | Tabulated
+    marginals: Moments | Blend | Tabulated
     """Each step's quantile function, before the support is applied."""
     correlation: Callable[[], Matrix]
     """[step, step]. It is computed on demand, since a backtest needs none."""

@@ -17,13 +17,22 @@ from batchfc.stats.least_squares import dot
 from batchfc.stats.polynomials import psi_covariance
 from batchfc.uncertainty.distribution import correlation_of
 
-FEATURES = {"constant": 0.0, "mean": 0.65, "propagation": 1.0, "disagreement": 0.3, "shortness": 1.5}
+FEATURES = {
+    "constant": 0.0,
+    "mean": 0.65,
+    "propagation": 1.0,
+    "disagreement": 0.3,
+    "shortness": 1.5,
+    "usual error": 0.0,
+}
 """With the default γ, used until backtests are available. Tuned, but for the 1 that theory gives propagation."""
 _COUNT = len(FEATURES)
-CONSTANT, MEAN, PROPAGATION, DISAGREEMENT, SHORTNESS = range(_COUNT)
+CONSTANT, MEAN, PROPAGATION, DISAGREEMENT, SHORTNESS, USUAL_ERROR = range(_COUNT)
 
-MEMORY = 0.98
-"""The weight of an error relative to the next, for a mean over about 50 periods. Tuned."""
+MEMORY, LONG_MEMORY = 0.98, 0.99
+"""The weight of an error relative to the next, for means over about 50 and 100 periods. Tuned."""
+NORMAL_DEVIATION = math.sqrt(2 / math.pi)
+"""The mean absolute value of a standard normal variable."""
 LEAST_MEAN, LARGEST_RATIO = 0.01, 10.0
 """Limits on the ratios whose logs are features, so that no single one can decide. Tuned."""
 LARGEST_LOG_CORRECTION = 6.0
@@ -103,6 +112,16 @@ def _error_moments(y: Floats, fitted: Floats) -> tuple[float, float, int]:
 
 
 @kernel
+def _usual_error(y: Floats, fitted: Floats) -> float:
+    """The standard deviation that the mean absolute error of the long run implies. Rare peaks hardly move it."""
+    total, weight = 0.0, 0.0
+    for t in range(len(y)):
+        if not math.isnan(y[t] - fitted[t]):
+            total, weight = LONG_MEMORY * total + abs(y[t] - fitted[t]), LONG_MEMORY * weight + 1
+    return total / weight / NORMAL_DEVIATION
+
+
+@kernel
 def _features(
     y: Floats, fitted: Floats, forecasts: Matrix, mean: Floats, propagation: Floats, signed: bool
 ) -> tuple[Matrix, float]:
@@ -111,6 +130,7 @@ def _features(
     variance, size, count = _error_moments(y, fitted)
     if not variance > 0:
         return features, 0.0
+    usual = min(max(_usual_error(y, fitted) / math.sqrt(variance), 1 / LARGEST_RATIO), LARGEST_RATIO)
     for step in range(len(mean)):
         disagreement = 0.0
         for member in range(len(forecasts)):
@@ -120,6 +140,7 @@ def _features(
         row[PROPAGATION] = math.log(propagation[step]) / 2
         row[DISAGREEMENT] = math.log1p(min(disagreement / (variance * propagation[step]), LARGEST_RATIO)) / 2
         row[SHORTNESS] = 1 / count
+        row[USUAL_ERROR] = math.log(usual)
         if size > 0 and not signed:  # a signed series' noise has nothing to do with its distance from zero
             row[MEAN] = math.log(min(abs(mean[step]) / size, LARGEST_RATIO) + LEAST_MEAN)
     return features, math.sqrt(variance)

@@ -1,18 +1,65 @@
+import re
+
 import numpy as np
 import pytest
 
+import batchfc
 from batchfc.cleaning.level_shift import latest_shift
 from batchfc.cleaning.spikes import trim_spikes
-from batchfc.cleaning.stock_outs import mask_stock_outs
-from tests.samples import arma
+from batchfc.cleaning.stock_outs import stock_out_beliefs
+from tests.samples import arma, frame
 
 
-def test_zeros_that_are_usual_are_no_stock_out():
+def test_zeros_that_are_usual_or_expected_are_no_stock_out():
     nights = np.resize([0] * 12 + [30.0] * 12, 480)
     slow = np.random.default_rng(0).poisson(0.3, 700) * 1.0
-    assert len(mask_stock_outs(nights, 24, 168)) == len(mask_stock_outs(slow, 7, 7)) == 0
-    y = np.concatenate([np.full(60, 9.0), np.zeros(4), np.full(30, 9.0), np.zeros(8)])
-    assert mask_stock_outs(y, 7, 7).tolist() == [60, 61, 62, 63]
+    assert stock_out_beliefs(nights, nights + 0.01, 288).max() < 0.01
+    assert stock_out_beliefs(slow, np.ones(700), 12).max() < 0.5
+    y = np.concatenate([np.full(60, 9.0), np.zeros(4), np.full(30, 9.0), np.zeros(40)])
+    assert np.flatnonzero(stock_out_beliefs(y, np.ones(134), 12) > 0.5).tolist() == [60, 61, 62, 63]
+    assert stock_out_beliefs(y, y + 0.01, 12).max() < 0.01
+
+
+@pytest.fixture(scope="module")
+def runs_of_zeros():
+    sales = 50 + 3 * arma({}, {}, 140, 0)
+    return frame({f"{days:02}": np.where(np.arange(140) < 140 - days, sales, 0) for days in [*range(25), 60]})
+
+
+def test_the_forecast_fades_without_a_cliff_as_the_zeros_go_on(runs_of_zeros):
+    tables = batchfc.forecast(runs_of_zeros, backtests=0)
+    means = tables.forecasts.groupby("unique_id").yhat.mean()
+    assert means["05"] > 45
+    assert means["60"] < 0.5
+    assert np.abs(np.diff(means["03":"24"])).max() < 8
+    assert "may be an empty shelf or its end" in tables.series.set_index("unique_id").notes["12"]
+
+
+def test_explain_shows_each_repair_and_a_setting_turns_them_off(cli, tmp_path):
+    y = 50 + arma({}, {}, 140, 0) + 100 * (np.arange(140) >= 126)
+    y[[30, 60]], y[80:85] = 900, 0
+    frame({"a": y}).to_parquet(tmp_path / "sales.parquet")
+    text = cli("explain", tmp_path / "sales.parquet")[1]
+    found = re.findall(r"(2024-\d\d-\d\d) +(2024-\d\d-\d\d) +(level shift|stock-out|one-off spike)", text)
+    assert found == [
+        ("2024-06-17", "2024-06-17", "level shift"),
+        ("2024-05-02", "2024-05-06", "stock-out"),
+        ("2024-04-12", "2024-04-12", "one-off spike"),
+        ("2024-03-13", "2024-03-13", "one-off spike"),
+    ]
+    assert "Repairs" not in cli("explain", tmp_path / "sales.parquet", "--no-repairs")[1]
+
+
+def test_spikes_and_shifts_are_repaired_the_more_the_clearer_they_are():
+    noise, trimmed, beliefs = 100 + 5 * arma({}, {}, 200, 0), [], []
+    for size in range(0, 300, 2):
+        y = noise + size * (np.arange(200) == 100)
+        trim_spikes(y, np.ones(200), 1)
+        shift = latest_shift(noise + size * (np.arange(200) >= 180), np.ones(200), 7)
+        trimmed, beliefs = [*trimmed, y[100]], [*beliefs, shift.belief if shift else 0]
+    assert np.abs(np.diff(trimmed)).max() < 3
+    assert np.abs(np.diff(beliefs)).max() < 0.15
+    assert (beliefs[0], beliefs[-1]) == (0, 1)
 
 
 def test_a_peak_that_recurs_is_no_spike_and_a_trend_is_no_shift():
@@ -32,7 +79,7 @@ def test_a_spike_is_cut_down_but_stays_above_its_neighbours():
 def test_a_shift_is_found_where_it_is_and_a_passing_bump_is_none():
     y = 100 + 5 * arma({}, {}, 200, 0)
     shift = latest_shift(y + 60 * (np.arange(200) >= 180), np.ones(200), 7)
-    assert shift == pytest.approx((180, 100, 160), abs=3)
+    assert shift[:3] == pytest.approx((180, 100, 160), abs=3)
     assert shift.period == 180
     assert latest_shift(y + 60 * np.isin(np.arange(200), range(170, 196)), np.ones(200), 7) is None
     assert latest_shift(y / 5 + 80 + 10 * (np.arange(200) >= 180), np.ones(200), 7) is None

@@ -7,20 +7,45 @@ from batchfc.data.census import HASH_SPACE, SKETCH, Census
 from batchfc.effects.base import Prior, Term
 from batchfc.effects.regression import FittedEffects
 from batchfc.learning import weights
-from batchfc.learning.priors import EffectMoments, learn_priors
+from batchfc.learning.priors import EffectEstimates, learn_priors
 from batchfc.learning.snapshots import Learned, pack, unpack
+from batchfc.stats.local_regression import FOLDS
+
+FLAG = Prior(0.0, 1.0)
 
 
-def test_the_prior_is_the_spread_of_the_true_effects_without_their_noise():
-    random, parts, term = np.random.default_rng(0), [], Term("promo", "flag", Prior(0.0, 1.0))
-    for _ in range(4):
-        moments = EffectMoments()
-        for noise in random.uniform(0.2, 0.8, 1500):
-            estimate, shrinkage = random.normal(0.4, 0.3) + random.normal(0, noise), 1 / (1 + noise**2)
-            posterior = np.array([estimate * shrinkage]), np.array([noise * shrinkage**0.5])
-            moments.add(FittedEffects([], [term], *posterior, False))
-        parts.append(moments.arrays())
-    assert_allclose(learn_priors(parts)["priors"], [[0.4, 0.3]], atol=0.025)
+def learned_priors(truth, noise, groups, overlap, common=0.0, prior=FLAG):
+    """From series whose `truth` [series, term] is seen through `overlap`, with `noise`, and `common` in each fold."""
+    random, parts, k = np.random.default_rng(0), [], truth.shape[1]
+    terms, shared = [Term(str(j), "flag", prior) for j in range(k)], common * random.normal(size=(FOLDS, k))
+    for rows in np.array_split(np.arange(len(truth)), 3):
+        estimates = EffectEstimates()
+        for i in rows:
+            pulls = random.normal(0, noise[i] / FOLDS**0.5, (FOLDS, k)) + shared
+            own = overlap @ truth[i] + pulls.sum(axis=0)
+            result = np.vstack([own, np.zeros(k), own, np.full(k, noise[i] ** 2), pulls - pulls.mean(axis=0)])
+            estimates.add(FittedEffects([], terms, result, overlap, np.zeros((4, k)), False, None, 0), groups[i])
+        parts.append(estimates.arrays())
+    return learn_priors(parts)
+
+
+def test_the_prior_is_the_spread_of_the_true_effects_without_their_noise_and_their_groups():
+    random, groups = np.random.default_rng(0), (np.arange(4000) % 4)[:, None]
+    offsets = np.array([-0.3, -0.1, 0.1, 0.3])
+    found = learned_priors(random.normal(0.4 + offsets[groups], 0.3), random.uniform(0.2, 0.8, 4000), groups, np.eye(1))
+    assert_allclose(found["priors"], [[0.4, 0.3]], atol=0.03)
+    assert_allclose(found["offsets"][:, 0], offsets, atol=0.04)
+
+
+def test_terms_that_overlap_do_not_each_take_the_whole_effect():
+    found = learned_priors(np.full((500, 3), 0.2), np.full(500, 0.5), np.zeros((500, 0), int), np.ones((3, 3)))
+    assert found["priors"][:, 0].sum() == pytest.approx(0.6, abs=0.07)
+
+
+def test_a_surprise_that_all_series_share_is_no_effect():
+    nothing, alone = np.zeros((500, 20)), np.zeros((500, 0), int)
+    found = learned_priors(nothing, np.full(500, 0.1), alone, np.eye(20), common=0.02, prior=Prior(0.0, 0.1, 0.9))
+    assert np.abs(found["priors"][:, 0]).mean() < 0.012  # the series' mean estimate is off by 0.036 on average
 
 
 def test_the_weights_approach_the_least_squares_ones():

@@ -66,6 +66,7 @@ def test_the_local_regression_is_a_glm_with_a_dummy_for_each_block(log_link):
     y[17] = np.nan
     family = sm.families.Poisson() if log_link else sm.families.Gaussian()
     oracle = sm.GLM(y, np.column_stack([x.T, blocks]), family, missing="drop").fit(scale="X2")
-    beta, errors = regress_locally(y, x, np.zeros(2), np.zeros(2), np.full(2, 1e6), np.zeros(2, bool), 20, log_link)
+    flat = np.array([[0.0], [1e3], [0], [1]]).repeat(2, axis=1)
+    beta, errors, *_ = regress_locally(y, x, np.zeros(2, bool), np.zeros(2), flat, 20, log_link)[0]
     assert_allclose(beta, oracle.params[:2], rtol=1e-3)
     assert_allclose(errors, oracle.bse[:2], rtol=0.03)

@@ -5,21 +5,25 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
+from batchfc.data.calendar import Calendar
+from batchfc.data.panel import Timeline
 from batchfc.uncertainty import spread
 from batchfc.uncertainty.calibration import Calibration, Outcomes, calibrate
-from batchfc.uncertainty.shapes import GRID
+from batchfc.uncertainty.recent import Recent, recent_distribution, relevance
+from batchfc.uncertainty.shapes import GRID, SCORES
 
 TRIALS, STEPS, DEFAULT = 3000, 7, Calibration().coefficients
 RANDOM = np.random.default_rng(0)
 
 
-def calibrated(errors, features=None, trust=1.0):
+def calibrated(errors, features=None, trust=1.0, mean=0.0, recent=None):
     if features is None:
         features = np.zeros((TRIALS, STEPS, len(DEFAULT)))
     features[..., spread.CONSTANT] = 1
     zeros, signed = np.zeros((TRIALS, STEPS)), np.ones(TRIALS, dtype=bool)
-    outcomes = Outcomes(errors, zeros, zeros + 1, features, np.zeros((TRIALS, 1)), signed, ~signed)
-    return calibrate(outcomes, np.ones((1, STEPS)), trust)
+    recent = recent or Recent(zeros, zeros, np.tile(SCORES, (TRIALS, 1)))
+    outcomes = Outcomes(errors, zeros + mean, zeros + 1, features, np.zeros((TRIALS, 1)), signed, ~signed, recent)
+    return calibrate(outcomes, Timeline(Calendar("integer"), 0, 100, STEPS), trust, origins=297)
 
 
 @pytest.mark.parametrize("trust", [1.0, 0.5])
@@ -58,4 +62,25 @@ def test_the_features_are_what_their_names_say():
     assert_allclose(features["mean"], [1, 2], atol=0.02)
     assert_allclose(features["propagation"] ** 2, [1, 1.25], atol=1e-3)
     assert_allclose(features["disagreement"] ** 2, [1 + 4 / usual, 1], rtol=1e-3)
+    absolute = np.average(np.abs(errors), weights=spread.LONG_MEMORY ** np.arange(2011, -1, -1))
+    assert_allclose(features["usual error"], absolute * (np.pi / 2 / usual) ** 0.5)
     assert found.correlation()[0, 1] == pytest.approx(0.5 / 1.25**0.5, abs=1e-3)
+
+
+@pytest.mark.parametrize("weight", [0.0, 0.5])
+def test_the_recent_distribution_gets_the_weight_that_it_deserves(weight):
+    other, ones = 100 + RANDOM.normal(0, 0.5, (TRIALS, STEPS)), np.ones((TRIALS, STEPS))
+    y = RANDOM.normal(100 + weight * (other - 100), 1)
+    found = calibrated(y, mean=100.0, recent=Recent(other, ones, np.tile(SCORES, (TRIALS, 1))))
+    assert found.recent_weight == pytest.approx(weight, abs=0.11)
+
+
+def test_the_recent_distribution_has_the_series_own_shape_and_no_say_on_a_trend():
+    indices = np.resize([0.5, 1.5], 1002)
+    y = indices[:1000] * np.where(np.arange(1000) % 11 == 0, 100, 10)
+    recent = recent_distribution(y, indices, np.array([1.0, 2.0]), 1)
+    median, top = (recent.mean + recent.spreads * recent.shape[np.searchsorted(GRID, p)] for p in (0.5, 0.97))
+    assert_allclose([median, top], [[5, 30], [50, 300]])
+    line = recent_distribution(np.arange(1000.0), np.ones(1002), np.ones(2), 1)
+    assert relevance(line, np.array([1000.0, 1001]), np.full(2, 10.0)).max() < 1e-3
+    assert relevance(recent, recent.mean, recent.spreads).min() > 0.95

@@ -1,0 +1,105 @@
+"""Estimating a series' effects: the regression and its own yearly profile, each given the other (backfitting)."""
+
+import math
+
+import numpy as np
+
+from batchfc.data.history import History
+from batchfc.effects import registry, year
+from batchfc.effects.base import Design, EffectSettings, PanelEffects, Prior
+from batchfc.effects.profile import FITTED, HELD_OUT, YearEvidence, spans_a_year
+from batchfc.effects.regression import LARGEST_LOG_FACTOR, FittedEffects, Regression
+from batchfc.stats.arrays import Floats, Matrix
+from batchfc.stats.decompose import LONGEST_SHORT_SEASON
+from batchfc.stats.jit import kernel
+from batchfc.stats.local_regression import MEAN, linear_predictor
+
+NOISELESS = 0.02
+"""The roughness below which a series gets no automatic effect. Poisson counts would need a mean of 6,000."""
+STALE_DAYS = 42
+"""A profile serves later cutoffs for so long. The weeks since would only matter for a forecast a year ahead."""
+
+
+class Estimation:
+    """Of one history, whose seasonal period is `season`."""
+
+    def __init__(self, history: History, season: int, settings: EffectSettings, panel: PanelEffects) -> None:
+        self.history, self.panel = history, panel
+        automatic = settings.automatic and _takes_patterns(history)
+        designs = _designs(history, settings, panel, automatic)
+        timeline = history.timeline
+        self.has_own_year = automatic and timeline.calendar.unit != "month" and spans_a_year(timeline, len(history.y))
+        """In months it has none here: the models' season is its own profile, which they let change over the years."""
+        if self.has_own_year:
+            designs.append(year.design_of(year.OWN, np.zeros(len(timeline.periods)), history))
+        yearly = history.timeline.calendar.days > 1 and (self.has_own_year or (automatic and panel.year is not None))
+        dummies = season <= LONGEST_SHORT_SEASON and len(history.y) >= 2 * season and not yearly
+        self.regression = Regression(history, designs, season if dummies else 1, panel)
+        self.recurrence: Matrix | None = None
+        """The log-likelihoods [band, share] of its own profile."""
+
+    def fit(self, y: Floats, earlier: FittedEffects | None) -> FittedEffects:
+        """To `y`, which is the history's, but for more unknown values. `earlier` effects, if any, are a first guess."""
+        regression = self.regression
+        guess = regression.guess(earlier)
+        effects = guess or regression.prior()
+        if not regression.terms:
+            return effects
+        if guess and self.has_own_year and self._is_recent(guess):
+            regression.replace_last(guess.designs[-1], year.OWN.prior, self.history.covariates)
+            regression.cutoff = guess.cutoff
+        elif self.has_own_year:
+            if not guess:  # the drivers and events may take back from the first profile what they explain better
+                effects = self._with_own_year(y, effects, year.DRAFT_PRIOR)
+            return self._with_own_year(y, effects, year.OWN.prior)
+        return regression.fit(y, effects.coefficients)
+
+    def _is_recent(self, effects: FittedEffects) -> bool:
+        """Whether their own profile may serve again, as it was estimated a little earlier and not on this history."""
+        return 0 < (self.history.cutoff - effects.cutoff) * self.history.timeline.calendar.days <= STALE_DAYS
+
+    def _with_own_year(self, y: Floats, effects: FittedEffects, prior: Prior) -> FittedEffects:
+        """Estimate the own profile given the other `effects`, and then the regression given that."""
+        history, regression, panel = self.history, self.regression, self.panel
+        logs = effects.total(regression.columns[:-1], len(y))
+        if panel.year is not None:
+            shared = history.timeline.part(panel.year, history.start, len(y))
+            logs += effects.coefficients[regression.terms.index(year.GROUPS)] * (shared[FITTED] - shared[HELD_OUT])
+        evidence = YearEvidence(y, np.exp(logs), history.timeline, history.start)
+        self.recurrence = evidence.log_likelihoods
+        profile = evidence.profile(year.OWN_RECURRENCE if panel.recurrence is None else panel.recurrence)
+        regression.replace_last(year.design_of(year.OWN, profile[HELD_OUT], history), prior, history.covariates)
+        regression.cutoff = history.cutoff
+        start = effects.coefficients.copy()
+        start[len(effects.terms) - 1] = prior.mean
+        return regression.fit(y, start)
+
+
+def borrowed_factors(history: History, settings: EffectSettings, panel: PanelEffects) -> Floats:
+    """[period]: what the effects would multiply a series' sales by, if they were just those of its groups."""
+    regression = Regression(history, _designs(history, settings, panel, settings.automatic), 1, panel)
+    logs = linear_predictor(regression.columns, regression.priors[MEAN, : len(regression.terms)], regression.shares)
+    return np.exp(logs.clip(-LARGEST_LOG_FACTOR, LARGEST_LOG_FACTOR))
+
+
+def _designs(history: History, settings: EffectSettings, panel: PanelEffects, automatic: bool) -> list[Design]:
+    effects = registry.REQUESTED + (registry.AUTOMATIC if automatic else ())
+    return [design for effect in effects if (design := effect(history, settings, panel))]
+
+
+def _takes_patterns(history: History) -> bool:
+    calendar = history.timeline.calendar
+    week = calendar.usual_periods[0] if calendar.days == 1 else 1
+    return not history.signed and _roughness(history.y, week) >= NOISELESS
+
+
+@kernel
+def _roughness(y: Floats, season: int) -> float:
+    """The mean size of (1 − B)(1 − B^season) y, relative to that of y; infinite if `y` is too short to tell."""
+    change, size = 0.0, 0.0
+    for t in range(season + 1, len(y)):
+        step = y[t] - y[t - 1] - y[t - season] + y[t - season - 1]
+        if not math.isnan(step):
+            change += abs(step)
+            size += abs(y[t])
+    return change / size if size else math.inf

@@ -1,0 +1,171 @@
+"""Holidays, shopping days and the user's own events, each with its run-up and aftermath.
+
+All are windows of days. A week or a month holds a share of a window, and its sales are the sum over its days.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from batchfc.data.calendar import DAY, DAYS_IN_YEAR, WORKING_DAYS, weekday
+from batchfc.data.events import Events, Occurrence, Scope
+from batchfc.data.history import History
+from batchfc.data.panel import Timeline
+from batchfc.data.public_holidays import MOVED, great_feasts, holidays_of
+from batchfc.effects.base import Design, EffectSettings, PanelEffects, Prior, Term
+from batchfc.stats.arrays import Matrix
+
+ANY_HOLIDAY, BRIDGE = "a holiday", "a bridge day"
+
+
+class Window(NamedTuple):
+    words: str
+    first: int
+    last: int
+    """In days before the event's first day if negative, and otherwise after its last."""
+    sd: float
+    """Of the prior. Tuned."""
+
+
+EVENT_SD = 0.3
+"""Of the prior for the event's own days. Tuned."""
+DAYS_BESIDE = (Window("the day before", -1, -1, 0.3), Window("the day after", 1, 1, 0.3))
+WEEKS_BESIDE = (
+    Window("the week before", -7, -1, 0.25),
+    Window("the second week before", -14, -8, 0.1),
+    Window("the week after", 1, 7, 0.1),
+)
+IDLE = 0.5
+"""The prior probability that sales ignore a week beside an event, or a feast that nobody asked about."""
+LONGEST_PERIOD = DAYS_IN_YEAR / 4
+"""In days. In a longer period, a feast never moves from one to the next."""
+
+Table = tuple[list[Term], Matrix]
+"""The terms, and [term, period of the timeline]."""
+Spans = Sequence[tuple[int, int]]
+"""The first and last days of some windows."""
+
+
+def holidays(history: History, settings: EffectSettings, panel: PanelEffects) -> Design | None:
+    """One effect that all days off share, and each holiday's and shopping day's own."""
+    return _design(_holiday_table(settings.holidays, history.timeline), history, panel) if settings.holidays else None
+
+
+def events(history: History, settings: EffectSettings, panel: PanelEffects) -> Design | None:
+    if not settings.events or not (scopes := settings.events.scopes_of(history.groups)):
+        return None
+    return _design(_event_table(settings.events, scopes, history.timeline), history, panel)
+
+
+def feasts(history: History, settings: EffectSettings, panel: PanelEffects) -> Design | None:
+    """Easter and Christmas, where no calendar is given. A yearly profile cannot follow the first as it moves, nor
+    the second from one week into the next."""
+    if settings.holidays or not 0 < history.timeline.calendar.days <= LONGEST_PERIOD:
+        return None
+    return _design(_feast_table(history.timeline), history, panel)
+
+
+def _design(table: Table, history: History, panel: PanelEffects) -> Design:
+    """The terms that the history holds, or whose effect the panel knows."""
+    (terms, columns), timeline = table, history.timeline
+    seen = timeline.part(columns, history.start, len(history.y)).any(axis=1).tolist()
+    rows = [row for row, term in enumerate(terms) if seen[row] or term.key in panel.priors]
+    return Design(
+        [terms[row] for row in rows], lambda known: timeline.part(columns, known.start, len(known.possible))[rows]
+    )
+
+
+@lru_cache(maxsize=4)
+def _holiday_table(code: str, timeline: Timeline) -> Table:
+    found = holidays_of(code, timeline.years)
+    days_off = [own for own in found if own.day_off]
+    daily = timeline.calendar.days <= 1
+    spans = _windows(ANY_HOLIDAY, days_off, "holiday", DAYS_BESIDE if daily else WEEKS_BESIDE[::2], idle=0.0)
+    spans[Term(BRIDGE, "holiday", Prior(0.0, DAYS_BESIDE[0].sd))] = _bridge_days(days_off)
+    for name, own in _by_name(found).items():
+        beside = () if name == MOVED else _beside(timeline)
+        remark = " beyond any holiday's effect" if own[0].day_off else ""
+        spans |= _windows(name, own, "holiday", beside, remark=remark, marked=not own[0].day_off)
+    return _table(spans, timeline)
+
+
+@lru_cache(maxsize=64)
+def _event_table(events: Events, scopes: tuple[Scope, ...], timeline: Timeline) -> Table:
+    spans: dict[Term, Spans] = {}
+    for name, own in _by_name(own for scope in scopes for own in events.by_scope[scope]).items():
+        spans |= _windows(name, own, "event", _beside(timeline))
+    return _table(spans, timeline)
+
+
+@lru_cache(maxsize=4)
+def _feast_table(timeline: Timeline) -> Table:
+    spans: dict[Term, Spans] = {}
+    for name, own in _by_name(great_feasts(timeline.years)).items():
+        for term, days in _windows(name, own, "holiday", _beside(timeline), marked=False).items():
+            if timeline.calendar.days <= 1 or term.name != name:  # the day itself would be taken for its run-up
+                spans[term._replace(prior=term.prior._replace(idle=IDLE), incidental=True)] = days
+    return _table(spans, timeline)
+
+
+def _beside(timeline: Timeline) -> tuple[Window, ...]:
+    """In longer periods, a day beside an event could hardly be told from the event."""
+    return DAYS_BESIDE + WEEKS_BESIDE if timeline.calendar.days <= 1 else WEEKS_BESIDE
+
+
+def _by_name(occurrences: Iterable[Occurrence]) -> dict[str, list[Occurrence]]:
+    by_name = defaultdict(list)
+    for own in occurrences:
+        by_name[own.name].append(own)
+    return by_name
+
+
+def _windows(
+    name: str,
+    occurrences: Sequence[Occurrence],
+    kind: str,
+    beside: Sequence[Window],
+    remark: str = "",
+    marked: bool = True,
+    idle: float = IDLE,
+) -> dict[Term, Spans]:
+    """The terms of one event. With `marked`, charts mark its days."""
+    itself = Term(name, kind, Prior(0.0, EVENT_SD), remark=remark)
+    spans: dict[Term, Spans] = {
+        itself._replace(marked_outside=(0.0, 0.0)) if marked else itself: [(own.first, own.last) for own in occurrences]
+    }
+    for window in beside:
+        long = window.first < window.last
+        prior = Prior(0.0, window.sd, idle if long else 0.0)
+        edges = [own.first if window.first < 0 else own.last for own in occurrences]
+        term = Term(f"{window.words} {name}", kind, prior, remark=remark, incidental=long and bool(idle))
+        spans[term] = [(edge + window.first, edge + window.last) for edge in edges]
+    return spans
+
+
+def _bridge_days(days_off: Sequence[Occurrence]) -> Spans:
+    """The single working days that lie between two days off, of which one is a holiday."""
+    off = {day for own in days_off for day in range(own.first, own.last + 1)}
+
+    def free(day: int) -> bool:
+        return day in off or weekday(day) >= WORKING_DAYS
+
+    beside = sorted({day + side for day in off for side in (-1, 1)})
+    return [(day, day) for day in beside if not free(day) and free(day - 1) and free(day + 1)]
+
+
+def _table(spans: dict[Term, Spans], timeline: Timeline) -> Table:
+    """Each column is the share of a period's days that lie in the term's windows."""
+    calendar, periods = timeline.calendar, timeline.periods
+    firsts = calendar.start(periods) // DAY
+    lasts = firsts if calendar.unit == "business" else (calendar.start(periods + 1) - 1) // DAY
+    origin, columns = int(firsts[0]), np.zeros((len(spans), len(periods)))
+    for row, own in enumerate(spans.values()):
+        inside = np.zeros(lasts[-1] - origin + 1)
+        for first, last in own:
+            inside[max(first - origin, 0) : max(last - origin + 1, 0)] = 1
+        so_far = np.append(0, inside.cumsum())
+        columns[row] = (so_far[lasts - origin + 1] - so_far[firsts - origin]) / (lasts - firsts + 1)
+    return [term._replace(share=calendar.days > 1) for term in spans], columns

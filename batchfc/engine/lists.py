@@ -1,0 +1,104 @@
+"""The task that reads --attributes and --events, and the way in which later tasks load what it made of them."""
+
+import json
+from functools import lru_cache
+
+import numpy as np
+import pyarrow as pa
+from pydantic import BaseModel
+
+from batchfc.data.events import Events, Occurrence
+from batchfc.engine.plan import Plan
+from batchfc.engine.watch import Watch
+from batchfc.errors import InputError
+from batchfc.folder import Folder
+from batchfc.ingest.attributes import Attributes, attributes_of, match_with_sales
+from batchfc.ingest.events import events_of
+from batchfc.ingest.lists import read_list
+from batchfc.ingest.spill import hash_ids, ids_in
+
+ATTRIBUTES, NEW, EVENTS = "attributes.arrow", "new-products.json", "events.json"
+
+
+class Lists(BaseModel):
+    notices: list[str] = []
+    launches: bool = False
+    """Whether any series may be a new product."""
+
+
+def read_lists(plan: Plan, number: int, watch: Watch) -> Lists:
+    sales, found = plan.inputs[0], Lists()
+    attributes = Attributes(sales.key_names)
+    if sales.attributes:
+        text = read_list(sales.attributes, plan.job)
+        attributes = attributes_of(text, sales, plan.job)
+        found = _store_attributes(plan, attributes, text.files[0])
+        found.notices += text.notices
+    if sales.events:
+        text = read_list(sales.events, plan.job)
+        events = events_of(text, sales, attributes.names, plan.job)
+        plan.work.write(EVENTS, json.dumps(list(events.by_scope.items())).encode())
+        found.notices += text.notices
+    return found
+
+
+def _store_attributes(plan: Plan, attributes: Attributes, file: str) -> Lists:
+    assert attributes.table is not None
+    matches = match_with_sales(attributes, ids_in(plan.work, plan.sales_spills))
+    if not matches.matched and not any(attributes.table["like"].to_pylist()):
+        example = next(ids_in(plan.work, plan.sales_spills))[0].as_py()
+        listed = f"'{attributes.table['id'][0].as_py()}'" if len(attributes.table) else "none"
+        raise InputError(
+            f"No id of {file} is one of the sales: it has {listed}, and they have '{example}'. "
+            "Check their spelling and zeros, and list the products that sell too."
+        )
+    plan.work.write(ATTRIBUTES, attributes.to_bytes())
+    plan.work.write(NEW, json.dumps(matches.new.to_pylist()).encode())
+    notices = []
+    if new := matches.new.to_pylist():
+        notices.append(
+            f"{len(new):,} id(s) of the --attributes file have no sales, such as '{min(new)}', "
+            "and are forecast as new products."
+        )
+    if matches.undescribed:
+        notices.append(f"{matches.undescribed:,} series are not in the --attributes file.")
+    return Lists(notices=notices, launches=bool(len(matches.new) or plan.job.as_of or attributes.announces_launches))
+
+
+def attributes_for(plan: Plan) -> Attributes:
+    sales = plan.inputs[0]
+    return _attributes(plan.work, sales.key_names, plan.token) if sales.attributes else Attributes(sales.key_names)
+
+
+def events_for(plan: Plan) -> Events | None:
+    return _events(plan.work, plan.token) if plan.inputs[0].events else None
+
+
+def new_ids(plan: Plan, hashes: range) -> pa.Array:
+    """Those of the attributes that have no sales, and whose hashes lie in this range."""
+    if not plan.inputs[0].attributes:
+        return pa.array([], pa.string())
+    ids, own = _new_ids(plan.work, plan.token)
+    low, high = np.searchsorted(own, [hashes.start, hashes.stop])
+    return ids.slice(low, high - low)
+
+
+# A worker reads each of these once. The token tells this run from an earlier one in the same folder.
+
+
+@lru_cache(maxsize=1)
+def _attributes(work: Folder, keys: tuple[str, ...], token: str) -> Attributes:
+    return Attributes.from_bytes(keys, work.need(ATTRIBUTES))
+
+
+@lru_cache(maxsize=1)
+def _events(work: Folder, token: str) -> Events:
+    stored = json.loads(work.need(EVENTS))
+    return Events({tuple(scope): tuple(Occurrence(*row) for row in rows) for scope, rows in stored})
+
+
+@lru_cache(maxsize=1)
+def _new_ids(work: Folder, token: str) -> tuple[pa.Array, np.ndarray]:
+    ids = pa.array(json.loads(work.need(NEW)), pa.string())
+    hashes = hash_ids(ids)
+    return ids.take(np.argsort(hashes)), np.sort(hashes)

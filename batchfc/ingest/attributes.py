@@ -1,0 +1,168 @@
+"""The --attributes file, as the groups of any series and the list of the new products."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple, Self
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from batchfc.data.groups import NO_GROUP, group_code
+from batchfc.errors import InputError
+from batchfc.ingest.inputs import Input
+from batchfc.ingest.lists import NO_DATE, TextTable
+from batchfc.ingest.rows import join_key, split_key
+from batchfc.ingest.spill import hash_ids
+from batchfc.job import Job
+from batchfc.stats.arrays import Flags, IntMatrix, Ints
+
+
+class Described(NamedTuple):
+    """What the attributes say of some series."""
+
+    groups: IntMatrix
+    """[series, column]: the parts of the key, and then the attributes."""
+    listed: Flags
+    """[series]: whether the file has a row for it."""
+    launches: Ints
+    """[series]: a stamp, or NO_DATE."""
+    likes: list[str]
+    """[series]: as written, or empty."""
+
+
+@dataclass(frozen=True)
+class Attributes:
+    """Its rows are in the order of their hashes. Without a file there are none, and the key alone names the groups."""
+
+    keys: tuple[str, ...]
+    """The plain names of the parts of a series' id."""
+    listed: tuple[str, ...] = ()
+    """Those that the file has."""
+    table: pa.Table | None = None
+    """`id` and `hash` of the listed parts, `launch`, `like`, and then a column of group codes for each attribute."""
+
+    @property
+    def names(self) -> list[str]:
+        """Of the attributes."""
+        return [name.removeprefix("group:") for name in self.table.column_names[4:]] if self.table else []
+
+    @property
+    def announces_launches(self) -> bool:
+        """Whether any row has a launch or a like."""
+        assert self.table is not None
+        return any(self.table["like"].to_pylist()) or bool((self.table["launch"].to_numpy() != NO_DATE).any())
+
+    def parts(self, ids: pa.Array) -> dict[str, pa.Array]:
+        return dict(zip(self.keys, split_key(ids, len(self.keys)) if len(self.keys) > 1 else [ids]))
+
+    def rows_of(self, ids: pa.Array) -> Ints:
+        """The row that describes each series, or −1."""
+        if not self.table:
+            return np.full(len(ids), -1)
+        parts, hashes = self.parts(ids), self.table["hash"].to_numpy()
+        wanted = hash_ids(join_key([parts[name] for name in self.listed]))
+        rows = np.minimum(np.searchsorted(hashes, wanted), len(hashes) - 1)
+        return np.where(hashes[rows] == wanted, rows, -1)
+
+    def describe(self, ids: pa.Array) -> Described:
+        codes = [_codes(name, values) for name, values in self.parts(ids).items()]
+        launches, likes = np.full(len(ids), NO_DATE), [""] * len(ids)
+        rows = self.rows_of(ids)
+        if self.table:
+            own = self.table.take(pa.array(rows, mask=rows < 0))
+            codes += [column.fill_null(NO_GROUP).to_numpy() for column in own.columns[4:]]
+            launches, likes = own["launch"].fill_null(NO_DATE).to_numpy(), own["like"].fill_null("").to_pylist()
+        groups = np.array(codes, dtype=np.int64).reshape(len(codes), len(ids)).T.copy()
+        return Described(groups, rows >= 0, launches, likes)
+
+    def meanings_of_like(self, name: str, like: str) -> list[str]:
+        """The ids that `like` may stand for, the likeliest first: a whole id, or `name` with another part."""
+        if len(self.keys) == 1:
+            return [like]
+        parts = self.parts(pa.array([name]))
+        changed = [list((parts | {key: pa.array([like])}).values()) for key in reversed(self.listed)]
+        return [like, *(join_key(own)[0].as_py() for own in changed)]
+
+    def to_bytes(self) -> bytes:
+        assert self.table is not None
+        sink = pa.BufferOutputStream()
+        table = self.table.replace_schema_metadata({"listed": "\0".join(self.listed)})
+        with pa.ipc.new_file(sink, table.schema) as writer:
+            writer.write_table(table)
+        return sink.getvalue().to_pybytes()
+
+    @classmethod
+    def from_bytes(cls, keys: tuple[str, ...], data: bytes) -> Self:
+        table = pa.ipc.open_file(data).read_all().combine_chunks()
+        return cls(keys, tuple(table.schema.metadata[b"listed"].decode().split("\0")), table)
+
+
+def attributes_of(text: TextTable, sales: Input, job: Job) -> Attributes:
+    """Rows that repeat each other are one. Notices are added to the table's."""
+    keys = sales.key_names
+    parts = text.take_key(keys)
+    if not parts:
+        wanted = f"any of the id column(s) {', '.join(keys)}" if keys else "an id column, and nor have the sales"
+        raise InputError(f"{text.files[0]} does not have {wanted}. Name its columns as in the sales.")
+    blank = np.logical_and.reduce([pc.equal(part, "").to_numpy(zero_copy_only=False) for part in parts.values()])
+    if blank.any():
+        raise InputError(f"{text.place(int(blank.argmax()))}: the id is empty, so the row describes no series.")
+    ids = join_key(list(parts.values()))
+    dated = [name for name in ("launch", "launch_date") if name in text.columns]
+    launches = text.take_stamps(sales, job, *dated) if dated else np.full(len(text), NO_DATE)
+    likes = text.take("like") if "like" in text.columns else pa.array([""] * len(text), pa.string())
+    columns = {"id": ids, "hash": hash_ids(ids), "launch": launches, "like": likes}
+    columns |= {f"group:{name}": _codes(name, text.columns[name]) for name in sorted(text.columns)}
+    order = np.argsort(columns["hash"], kind="stable")
+    table = pa.table(columns).take(order)
+
+    repeats = np.flatnonzero(np.diff(table["hash"].to_numpy()) == 0) + 1
+    for name in table.column_names:
+        same = pc.equal(table[name].take(repeats), table[name].take(repeats - 1)).to_numpy(zero_copy_only=False)
+        if not same.all():
+            later = repeats[same.argmin()]
+            raise InputError(
+                f"{text.place(order[later])}: '{table['id'][later].as_py()}' stands also in row "
+                f"{text.numbers[order[later - 1]]}, with another {name.removeprefix('group:')}. Keep one of them."
+            )
+    return Attributes(keys, tuple(parts), table.take(np.delete(np.arange(len(table)), repeats)))
+
+
+class Matches(NamedTuple):
+    new: pa.Array
+    """The ids that the attributes bring, and the sales lack."""
+    undescribed: int
+    """The series of the sales that have no attributes."""
+    matched: int
+
+
+def match_with_sales(attributes: Attributes, sold: Iterable[pa.Array]) -> Matches:
+    """`sold` has the ids of the sales, in parts that may overlap. If the attributes have only some of the key, as a
+    product list has, a new row is crossed with every value that the rest of the key takes in the sales."""
+    assert attributes.table is not None
+    seen, undescribed = np.zeros(len(attributes.table), dtype=bool), [np.empty(0, np.int64)]
+    others = [name for name in attributes.keys if name not in attributes.listed]
+    places: set[tuple[str, ...]] = set() if others else {()}
+    for ids in sold:
+        rows, parts = attributes.rows_of(ids), attributes.parts(ids)
+        seen[rows[rows >= 0]] = True
+        undescribed.append(hash_ids(ids)[rows < 0])
+        places.update(zip(*(parts[name].to_pylist() for name in others)))
+    unsold = attributes.table["id"].combine_chunks().filter(pa.array(~seen))
+    new = _crossed(attributes, unsold, others, sorted(places))
+    return Matches(new, len(np.unique(np.concatenate(undescribed))), int(seen.sum()))
+
+
+def _crossed(attributes: Attributes, ids: pa.Array, others: list[str], places: Sequence[tuple[str, ...]]) -> pa.Array:
+    listed = split_key(ids, len(attributes.listed)) if len(attributes.listed) > 1 else [ids]
+    row, place = np.divmod(np.arange(len(ids) * len(places)), len(places))
+    parts = {name: values.take(row) for name, values in zip(attributes.listed, listed)}
+    parts |= {name: pa.array(values, pa.string()).take(place) for name, values in zip(others, zip(*places))}
+    return join_key([parts[name] for name in attributes.keys])
+
+
+def _codes(column: str, values: pa.Array) -> Ints:
+    encoded = values.dictionary_encode()
+    codes = np.array([group_code(column, value) for value in encoded.dictionary.to_pylist()], dtype=np.int64)
+    return codes[encoded.indices.to_numpy()]

@@ -1,0 +1,212 @@
+"""What recurs from year to year in a series, scale by scale.
+
+Sales over their expectation are split into *bands*: the mean over 1 period relative to that over 3, over 3 relative
+to 7, and so on up to the level. This is an undecimated, multiplicative Haar transform (after Kolaczyk 1999), and the
+product of its bands is the series again. Each band at each time is predicted by its mean in the other years, shrunk
+by how far the years agree: in that band as a whole, and at that time. So a smooth wave keeps only its coarse bands,
+a peak that comes every year keeps them all, and a one-off keeps none.
+"""
+
+import math
+
+import numpy as np
+
+from batchfc.stats.arrays import Floats, Ints, Matrix
+from batchfc.stats.decompose import known_range, moving_average
+from batchfc.stats.jit import kernel
+
+SHARES = np.array([0.0, 0.05, 0.15, 0.3, 0.5, 0.7, 0.85, 0.95, 0.99, 0.999])
+"""The candidates for the share of a band's variance that recurs."""
+OWN, COUNT, TOTAL, SQUARES = range(4)
+"""The rows of a band's moments: its value in each period; and the count, sum and squares of the other years' values."""
+
+LEAST_LEVEL = 0.1
+"""Where the level over a year is below this share of its mean, the product was not on sale. Tuned."""
+LEAST_WEIGHT = 0.3
+"""A period of which less than this share of the usual sales is expected counts for less, in proportion. Tuned."""
+SLOPE_WINDOW = 1 / 12
+"""The growth at either end compares at least this share of a year with the same a year away, or as near as can be."""
+LARGEST_GROWTH = 3.0
+"""In log units a year: twentyfold."""
+EFFECTIVE_SHARE = 0.5
+"""The share of a band's degrees of freedom that counts, as sales have heavier tails than normal. Tuned."""
+NOISE_YEARS, SIGNAL_YEARS = 2.0, 2.0
+"""The years' worth of evidence that the band's noise, and its signal, have against those at one time. Tuned."""
+CLEAR = 4.0
+"""At one time, the signal is what the squared mean of the years has beyond so many squared standard errors. Tuned."""
+PEAK = 9.0
+"""A value whose square is so many times the band's median square counts half as a peak. Tuned."""
+
+
+@kernel
+def yearly_level(sold: Floats, expected: Floats, year: int) -> Floats:
+    """Sold over expected in the year around each period. In the first and last half year, it goes on at the rate
+    of growth there, so that growth is not left over as a season. Both are NaN in the same periods."""
+    n = len(sold)
+    level, weights = moving_average(sold, year), moving_average(expected, year)
+    for t in range(n):
+        level[t] = level[t] / weights[t] if weights[t] > 0 else 0.0
+    window = max(min(n - year, year // 2), math.ceil(SLOPE_WINDOW * year))
+    lag, half = min(year, n - window), year // 2
+    if 2 * lag < year:
+        return level
+    for side, first in ((-1, 0), (1, n - window - lag)):
+        earlier, later = slice(first, first + window), slice(first + lag, first + lag + window)
+        before = known_range(sold[earlier])[1] / known_range(expected[earlier])[1]
+        after = known_range(sold[later])[1] / known_range(expected[later])[1]
+        # Sales are only a guide to growth as far as they are usual: an off-season's are mostly noise.
+        usual = level[first + lag // 2]
+        if usual > 0 and before >= 0 and after >= 0:
+            growth = math.log((after + LEAST_LEVEL * usual) / (before + LEAST_LEVEL * usual))
+            rate = min(max(growth, -LARGEST_GROWTH), LARGEST_GROWTH) / lag
+            for beyond in range(1, min(half, n // 2) + 1):
+                t = min(half, n // 2) - beyond if side < 0 else n - 1 - min(half, n // 2) + beyond
+                level[t] *= math.exp(side * rate * beyond)
+    return level
+
+
+@kernel
+def _at(x: Floats, place: float) -> float:
+    """`x` at a place that may lie between two periods; NaN outside it."""
+    if not 0 <= place <= len(x) - 1:
+        return math.nan
+    low = int(place)
+    return x[low] if place == low else x[low] + (place - low) * (x[low + 1] - x[low])
+
+
+@kernel
+def without_one_offs(ratios: Floats, places: Matrix, reach: int, margin: float) -> Floats:
+    """`ratios`, each cut to `margin` times a usual sale, or times what the other years reached then, if that is more:
+    the geometric mean of their highest within `reach` periods. Rare peaks would drown a season in noise."""
+    n, total, sales = len(ratios), 0.0, 0
+    for ratio in ratios:
+        if ratio > 0:
+            total, sales = total + ratio, sales + 1
+    usual, out = total / max(sales, 1), ratios.copy()
+    for t in range(n):
+        if ratios[t] > margin * usual:
+            logs, years = 0.0, 0
+            for year in range(len(places)):
+                there = int(places[year, t] + 0.5)
+                if 0 <= there < n and abs(there - t) > 1:
+                    known, _, _, highest = known_range(ratios[max(there - reach, 0) : there + reach + 1])
+                    if known:
+                        logs, years = logs + math.log(max(highest, usual)), years + 1
+            if years:
+                out[t] = min(ratios[t], margin * math.exp(logs / years))
+    return out
+
+
+@kernel
+def bands_of(ratios: Floats, weights: Floats, places: Matrix, widths: Ints) -> Matrix:
+    """[band, period]: the weighted mean of `ratios` over each of the `widths`, relative to the next, less 1.
+
+    Where the ratio is unknown, the other years' mean stands in for it in its neighbours' windows, and its own bands
+    are NaN. `places` [year, period] is where each period's date lies in each year.
+    """
+    n = len(ratios)
+    sums, totals = np.zeros(n + 1), np.zeros(n + 1)
+    for t in range(n):
+        ratio, weight = ratios[t], weights[t]
+        if math.isnan(ratio):
+            ratio, weight, years = 0.0, 0.0, 0
+            for year in range(len(places)):
+                other = _at(ratios, places[year, t])
+                if not math.isnan(other):
+                    own = _at(weights, places[year, t])
+                    ratio, weight, years = ratio + own * other, weight + own, years + 1
+            ratio, weight = ratio / weight if weight > 0 else 0.0, weight / max(years, 1)
+        sums[t + 1], totals[t + 1] = sums[t] + weight * ratio, totals[t] + weight
+
+    bands = np.full((len(widths), n), np.nan)
+    for t in range(n):
+        if math.isnan(ratios[t]):
+            continue
+        coarser = 1.0
+        for band in range(len(widths) - 1, -1, -1):
+            first, stop = max(t - widths[band] // 2, 0), min(t + widths[band] // 2 + 1, n)
+            weight = totals[stop] - totals[first]
+            change = (sums[stop] - sums[first] - weight * coarser) / max(weight, LEAST_WEIGHT * widths[band])
+            bands[band, t] = max(change / coarser, -1.0)
+            coarser += change
+            if coarser < 1e-9:
+                break
+    return bands
+
+
+@kernel
+def moments_of(band: Floats, places: Matrix) -> Matrix:
+    """[row, period] for one band, whose years are aligned by `places` [year, period]."""
+    moments = np.zeros((4, len(band)))
+    for t in range(len(band)):
+        moments[OWN, t] = band[t]
+    for year in range(len(places)):
+        for t in range(len(band)):
+            place = places[year, t]
+            if not (0 <= place <= len(band) - 1 and abs(place - t) > 1):
+                continue
+            low = int(place)  # `_at` is written out, which makes this loop three times as fast
+            other = band[low] if place == low else band[low] + (place - low) * (band[low + 1] - band[low])
+            if not math.isnan(other):
+                moments[COUNT, t] += 1
+                moments[TOTAL, t] += other
+                moments[SQUARES, t] += other * other
+    return moments
+
+
+@kernel
+def log_likelihoods(moments: Matrix, freedom_per_period: float, doubt: float) -> Floats:
+    """For each of SHARES, by a one-way analysis of variance with the time of year as a random effect. The years are
+    taken to differ by the variance `doubt` beyond what they show."""
+    between, within, times, periods = 0.0, 0.0, 0.0, 0
+    for t in range(moments.shape[1]):
+        own, years = moments[OWN, t], moments[COUNT, t] + 1
+        if years > 1 and not math.isnan(own):
+            mean = (moments[TOTAL, t] + own) / years
+            between += mean * mean
+            within += (own - mean) ** 2 + doubt
+            times += 1 / years
+            periods += 1
+    out = np.zeros(len(SHARES))
+    if between > 0:
+        for i in range(len(SHARES)):
+            of_means, of_rest = 1 + (periods / times - 1) * SHARES[i], 1 - SHARES[i]
+            deviance = periods * math.log(between / of_means + within / of_rest)
+            deviance += times * math.log(of_means) + (periods - times) * math.log(of_rest)
+            out[i] = -EFFECTIVE_SHARE * freedom_per_period * deviance / 2
+    return out
+
+
+@kernel
+def _predicted(total: float, years: float, signal: float, noise: float) -> float:
+    return total * signal / (years * signal + noise) if signal > 0 else 0.0
+
+
+@kernel
+def recurring_part(moments: Matrix, share: float, peak_share: float, usual_square: float, doubt: float) -> Matrix:
+    """[(from all the years, from the other years, the noise), period] for a band of which `share` recurs.
+
+    Where only one year is known, nothing tells a one-off from a season, and a peak is taken to recur by `peak_share`.
+    A peak stands out from `usual_square`. `doubt` is added to the noise.
+    """
+    n = moments.shape[1]
+    out = np.zeros((3, n))
+    variance = known_range(moments[OWN] * moments[OWN])[1]
+    for t in range(n):
+        own, others = moments[OWN, t], moments[COUNT, t]
+        years, total, squares = others, moments[TOTAL, t], moments[SQUARES, t]
+        if not math.isnan(own):
+            years, total, squares = years + 1, total + own, squares + own * own
+        noise = (1 - share) * variance
+        if years == 1:
+            peak = squares / (squares + PEAK * usual_square) if squares > 0 else 0.0
+            out[0, t] = out[1, t] = total * (share + peak * max(peak_share - share, 0.0))
+        elif years:
+            noise = (NOISE_YEARS * noise + max(squares - total * total / years, 0.0)) / (NOISE_YEARS + years - 1)
+            noise += doubt
+            clear = max((total / years) ** 2 - CLEAR * noise / years, 0.0)
+            signal = (SIGNAL_YEARS * share * variance + clear) / (SIGNAL_YEARS + 1)
+            out[0, t] = _predicted(total, years, signal, noise)
+            out[1, t] = _predicted(moments[TOTAL, t], others, signal, noise)
+        out[2, t] = noise
+    return out

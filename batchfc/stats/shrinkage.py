@@ -1,0 +1,43 @@
+"""How far to believe a noisy estimate, under a prior with a spike and heavy tails (after George & McCulloch 1993)."""
+
+import math
+
+from batchfc.stats.jit import kernel
+
+TAIL_SHARE, TAIL_WIDTH = 0.05, 4.0
+"""This share of the effects have so many times the prior's spread, so that a clear one is kept whole. Tuned."""
+LEAST_INFORMATION = 1e-6
+"""Data that remove a smaller share of the prior's variance say nothing."""
+NARROWEST = 1e-3
+"""A matching variance stays within this factor of the usual one, which keeps the equations well conditioned."""
+
+
+@kernel
+def credibility(departure: float, noise: float, sd: float, idle: float) -> float:
+    """The share of an estimate's `departure` from the prior's mean that the posterior mean keeps.
+
+    `noise` is the estimate's variance. The prior is exactly its mean with the probability `idle`, and otherwise a
+    mixture of two normal distributions, with the spreads `sd` and TAIL_WIDTH × `sd`.
+    """
+    usual, wide = sd * sd + noise, (TAIL_WIDTH * sd) ** 2 + noise
+    half_square = departure * departure / 2
+    # The three likelihoods, over the exponential part of the widest, which keeps them from underflowing together.
+    of_none = idle * math.exp(half_square * (1 / wide - 1 / noise)) / math.sqrt(noise)
+    of_usual = (1 - idle) * (1 - TAIL_SHARE) * math.exp(half_square * (1 / wide - 1 / usual)) / math.sqrt(usual)
+    of_wide = (1 - idle) * TAIL_SHARE / math.sqrt(wide)
+    return (of_usual * (1 - noise / usual) + of_wide * (1 - noise / wide)) / (of_none + of_usual + of_wide)
+
+
+@kernel
+def matching_variance(departure: float, error: float, variance: float, sd: float, idle: float) -> float:
+    """The variance of the normal prior that shrinks an estimate as the prior of `credibility` does.
+
+    Under a normal prior with this `variance`, the posterior had the mean `departure` and the variance `error`. Undoing
+    that shrinkage gives the data's own estimate, as in expectation propagation (Minka 2001).
+    """
+    information = 1 - error / variance
+    if not (information > LEAST_INFORMATION and error > 0):
+        return variance
+    noise = error / information
+    gain = credibility(departure / information, noise, sd, idle)
+    return min(max(gain * noise / (1 - gain), NARROWEST * min(noise, sd * sd)), sd * sd / NARROWEST)

@@ -1,0 +1,143 @@
+"""Products with a season of their own, or their group's."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+import batchfc
+from batchfc.data.calendar import DAY, MONDAY, WEEK, Calendar
+from batchfc.data.panel import Timeline
+from batchfc.data.years import years_of
+from batchfc.effects.profile import FITTED, HELD_OUT, YearEvidence
+from batchfc.effects.year import OWN_RECURRENCE
+from batchfc.stats.recurrence import bands_of
+from tests.samples import path_of, poisson
+
+DAILY, WEEKLY = Calendar("time", DAY, MONDAY), Calendar("time", WEEK, MONDAY)
+
+
+def timeline_of(dates, calendar, horizon=0):
+    return Timeline(calendar, *calendar.index(dates[[0, -1]].as_unit("us").asi8).tolist(), horizon)
+
+
+def off_by(tables, name, expected):
+    return np.abs(path_of(tables, name) - expected).mean() / np.mean(expected)
+
+
+def test_years_line_up_by_the_date_and_by_the_iso_week():
+    days = pd.date_range("2019-01-01", "2024-12-31")
+    years, iso = years_of(timeline_of(days, DAILY)), days.isocalendar().to_numpy(int)
+    for t in range(0, len(days), 5):
+        by_date, by_week = (
+            own[(own >= 0) & (own < len(days))].astype(int) for own in (years.by_date[:, t], years.by_weekday[:, t])
+        )
+        assert (
+            set(days[by_date].strftime("%m-%d")) == {days[t].strftime("%m-%d")} or days[t].strftime("%m-%d") == "02-29"
+        )
+        assert set(iso[by_week, 1]) <= ({53, 1} if iso[t, 1] == 53 else {iso[t, 1]})
+        assert (set(iso[by_week, 2]), len(by_date), t in by_week) == ({iso[t, 2]}, 6, True)
+
+
+def test_the_bands_are_ratios_of_moving_averages_and_multiply_back():
+    y, widths = np.random.default_rng(0).gamma(2, 0.5, 200), np.array([1, 3, 7])
+    bands = bands_of(y, np.ones(200), np.empty((0, 200)), widths)
+    means = [pd.Series(y).rolling(width, center=True, min_periods=1).mean() for width in widths]
+    assert_allclose(1 + bands, [means[0] / means[1], means[1] / means[2], means[2]])
+    assert_allclose((1 + bands).prod(axis=0), y)
+
+
+def profile_of(mean, weeks):
+    timeline, sold = timeline_of(weeks, WEEKLY, 52), np.random.default_rng(0).poisson(mean) * 1.0
+    return np.exp(YearEvidence(sold, np.ones(len(sold)), timeline, timeline.first).profile(OWN_RECURRENCE))
+
+
+def test_a_peak_of_every_year_recurs_and_a_one_off_does_not():
+    weeks = pd.date_range("2020-01-06", periods=208, freq="W-MON")
+    profile = profile_of(np.where((weeks.isocalendar().week == 20) | (weeks == "2023-09-04"), 400, 100), weeks)
+    ahead = pd.Series(profile[FITTED, -52:], range(1, 53))
+    assert ahead[20] / ahead.median() == pytest.approx(4, rel=0.1)
+    assert ahead.drop(20).max() / ahead.median() < 1.1
+    assert profile[HELD_OUT, weeks.get_loc("2023-09-04")] < 1.1
+
+
+@pytest.mark.parametrize("mean", [100 * 1.015 ** np.arange(130), np.where(np.arange(130) < 70, 100, 300)])
+def test_growth_and_a_jump_are_no_season(mean):
+    assert np.ptp(profile_of(mean, pd.date_range("2020-01-06", periods=130, freq="W-MON"))[FITTED]) < 0.12
+
+
+def test_monthly_growth_is_no_season_either():
+    sales = pd.Series(100 * 1.2 ** np.arange(22), pd.date_range("2021-03-01", periods=22, freq="MS"))
+    assert batchfc.fit(sales).forecasts.yhat[0] > sales.iloc[-1]
+
+
+def test_sharp_seasons_begin_and_end_on_time_and_a_wave_goes_on():
+    days = pd.date_range("2020-12-01", "2024-01-09")
+    advent = (days.month == 12) & (days.day <= 24)
+    means = {
+        "only in advent": 110.0 * advent,
+        "more in advent": 20.0 + 80 * advent,
+        "autumn": 40.0 * days.month.isin([9, 10, 11]),
+        "wave": 40 * np.exp(np.cos(2 * np.pi * (days.day_of_year.to_numpy() - 40) / 365)),
+    } | {f"plain {i}": np.full(len(days), 30.0) for i in range(4)}
+    tables = batchfc.forecast(
+        poisson(days[:-50], {name: y[:-50] for name, y in means.items()}), horizon=50, backtests=0
+    )
+    assert {name: off for name, y in means.items() if (off := off_by(tables, name, y[-50:])) > 0.14} == {}
+    assert path_of(tables, "only in advent")[-14:].sum() < 7
+    assert tables.series.notes.isna().all()
+    assert not np.concatenate(tables.recent.marks).any()
+
+
+def test_a_day_that_keeps_its_weekday_and_one_that_keeps_its_date():
+    days = pd.date_range("2020-10-01", "2023-11-14")
+    friday = (days.isocalendar().week == 44).to_numpy(bool) & (days.day_of_week == 4)
+    mean = 200.0 + 600 * friday + 600 * (days.strftime("%m-%d") == "10-18")
+    tables = batchfc.forecast(poisson(days[:-35], {"a": mean[:-35]}), horizon=35, backtests=0)
+    assert_allclose(tables.forecasts.yhat, mean[-35:], rtol=0.25)
+
+
+@pytest.mark.parametrize(("freq", "per_year"), [("W-MON", 52), ("MS", 12)])
+def test_a_young_product_takes_the_profile_of_its_group(freq, per_year):
+    dates = pd.date_range("2021-01-01", periods=3 * per_year + 3 * per_year // 4, freq=freq)
+    horizon, young = per_year // 2, np.arange(len(dates)) >= 3 * per_year
+    shapes = {"garden": 1.0 + 2 * dates.month.isin([6, 7]), "food": np.ones(len(dates))}
+    means = {f"{kind}/{i}": 200 * shape * (young if i == 0 else 1) for kind, shape in shapes.items() for i in range(6)}
+    rows = poisson(dates[:-horizon], {name: y[:-horizon] for name, y in means.items()})
+    rows[["category", "sku"]] = rows.pop("unique_id").str.split("/", expand=True)
+    tables = batchfc.forecast(rows[rows.y > 0], id="category,sku", horizon=horizon, backtests=0)
+    assert max(off_by(tables, name, means[name][-horizon:]) for name in ("garden/0", "food/0")) < 0.12
+
+
+WEEKS = pd.date_range("2021-03-05", periods=130, freq="W-FRI")
+WALK = np.random.default_rng(1).normal(size=130).cumsum()
+OFFERS = np.random.default_rng(1).gamma(2, 1000, 130) * (WEEKS > "2022-11-15") * np.where(WEEKS.month == 12, 4, 1)
+
+
+def test_drivers_that_drift_or_come_with_the_season_cost_nothing():
+    mean = 1500 * (1 + 0.25 * np.cos(2 * np.pi * WEEKS.day_of_year.to_numpy() / 365) + (WEEKS.month == 12))
+    plan = pd.DataFrame({"ds": WEEKS, "index": 100 + 0.2 * np.arange(130) + 0.2 * WALK, "offers": OFFERS})
+    rows = poisson(WEEKS[:-26], {f"s{i}": mean[:-26] for i in range(10)}).merge(plan)
+    plain = batchfc.forecast(rows[["unique_id", "ds", "y"]], horizon=26, backtests=0)
+    driven = batchfc.forecast(rows, plan[-26:], regressors="index,offers", horizon=26, backtests=0)
+    errors = [np.abs(tables.forecasts.yhat / np.tile(mean[-26:], 10) - 1).mean() for tables in (plain, driven)]
+    assert errors[1] < errors[0] + 0.005 < 0.03
+
+
+def test_elasticities_are_pooled_by_group_and_their_errors_are_honest():
+    random, truth = (
+        np.random.default_rng(0),
+        {f"{kind}{i}": e for kind, e in (("a", -3.0), ("b", -1.0)) for i in range(15)},
+    )
+    prices = {name: random.choice([1.6, 2.0], 40, p=[0.2, 0.8]) for name in truth}
+    rows = poisson(WEEKS[:40], {name: 4 * (prices[name] / 2) ** truth[name] for name in truth})
+    rows["price"] = np.concatenate(list(prices.values()))
+    attributes = pd.DataFrame({"unique_id": list(truth), "kind": [name[0] for name in truth]})
+    tables = batchfc.forecast(
+        rows, regressors="price", attributes=attributes, as_of="2021-11-26", horizon=1, backtests=0
+    )
+    found = tables.effects.query("driver == 'price'")
+    errors = found.effect - found.unique_id.map(truth)
+    assert errors.abs().mean() < 0.35  # a series alone is off by 0.6 on average
+    assert (errors.abs() < 2 * found.std_error).mean() >= 0.9
+    assert found.std_error.max() < 0.8
