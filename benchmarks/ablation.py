@@ -84,7 +84,7 @@ def _has_regressors(case: Case) -> bool:
 
 
 RULES = {
-    "stock-outs": Rule(_set(repairs, "find_stock_outs", lambda y, *_: np.zeros(len(y))), True),
+    "stock-outs": Rule(_set(repairs, "unusual_zeros", lambda y, _: (np.zeros(len(y)), 0.0)), True),
     "spikes": Rule(_set(repairs, "trim_spikes", lambda *_: _NONE), True),
     "level shifts": Rule(_set(repairs, "latest_shift", lambda *_: None), True),
     "periods that the effects all but empty": Rule(_set(adjustment, "LEAST_FACTOR", 0), True, _has_regressors),

@@ -12,14 +12,18 @@ DEVIATIONS = 6.0
 """The height of a spike, in mean absolute deviations: 4.8 standard deviations, or one in a million, if normal."""
 LEAST_RATIO = 2.0
 """A spike is at least this many times a usual sale, and the value NEAR periods to one side. Tuned."""
+ONSET, STEEPNESS = 0.85, 6
+"""Trimming begins at this share of all these limits, and what it leaves of the excess falls with this power. Tuned."""
 NEAR, REACH = 3, 21
 """The neighbours lie within REACH periods. Tuned."""
 LEAST_NEIGHBOURS, LEAST_SALES = 12, 3
 """The known neighbours, and the sales among them, without which nothing is usual. Tuned."""
-RIVAL_HEIGHT, MOST_RIVALS = 0.6, 1
-"""A peak is no one-off if more neighbours than this reach such a share of it. Tuned."""
+RIVAL_HEIGHT = 0.6
+"""A peak is no one-off if two of its neighbours reach this share of it. Tuned."""
 ECHO = 0.3
 """Nor is it one if this share of its excess recurs a cycle before or after. Tuned."""
+EXTREME = 0.04
+"""A few spikes in a season of days. A peak that comes more often than every 25 periods keeps its height."""
 
 
 @kernel
@@ -27,21 +31,22 @@ def _stands_out(x: Floats, t: int) -> bool:
     """A quick screen, which spares most periods the look at their neighbours."""
     if t < NEAR or t >= len(x) - NEAR:
         return True
-    return not (x[t] < LEAST_RATIO * x[t - NEAR] and x[t] < LEAST_RATIO * x[t + NEAR])
+    ratio = ONSET * LEAST_RATIO
+    return not (x[t] < ratio * x[t - NEAR] and x[t] < ratio * x[t + NEAR])
 
 
 @kernel
 def _trimmed(x: Floats, t: int, cycle: int) -> float:
     """What x[t] is cut down to if it is a spike, and otherwise NaN."""
     first, stop = max(t - REACH, 0), min(t + REACH + 1, len(x))
-    total, known, sales, rivals = 0.0, 0, 0, 0
+    total, known, sales, highest, second = 0.0, 0, 0, 0.0, 0.0
     for other in range(first, stop):
         if other != t and not math.isnan(x[other]):
             total += x[other]
             known += 1
             sales += x[other] > 0
-            rivals += x[other] > RIVAL_HEIGHT * x[t]
-    if known < LEAST_NEIGHBOURS or sales < LEAST_SALES or rivals > MOST_RIVALS or total <= 0:
+            highest, second = max(highest, x[other]), max(second, min(highest, x[other]))
+    if known < LEAST_NEIGHBOURS or sales < LEAST_SALES or total <= 0:
         return np.nan
     level, usual_sale = total / known, total / sales
     deviation = 0.0
@@ -49,13 +54,13 @@ def _trimmed(x: Floats, t: int, cycle: int) -> float:
         if other != t and not math.isnan(x[other]):
             deviation += abs(x[other] - level) / known
     limit = level + DEVIATIONS * deviation
-    threshold, lowest = max(limit, LEAST_RATIO * usual_sale), max((level + limit) / 2, usual_sale)
-    if x[t] <= threshold:
-        return np.nan
+    threshold = max(limit, LEAST_RATIO * usual_sale, second / RIVAL_HEIGHT)
     for other in (t - cycle, t + cycle):
-        if cycle > 1 and 0 <= other < len(x) and x[other] > level + ECHO * (x[t] - level):
-            return np.nan
-    return lowest + (threshold - lowest) * (threshold / x[t]) ** 2
+        if cycle > 1 and 0 <= other < len(x) and x[other] > level:
+            threshold = max(threshold, level + (x[other] - level) / ECHO)
+    lowest = max((level + limit) / 2, usual_sale)
+    onset = max(ONSET * threshold, lowest)
+    return lowest + (onset - lowest) * (onset / x[t]) ** STEEPNESS if x[t] > onset else np.nan
 
 
 @kernel
@@ -79,3 +84,11 @@ def trim_spikes(y: Floats, indices: Floats, cycle: int) -> Ints:
                 found[count] = t
                 count += 1
     return found[:count]
+
+
+def with_steps_winsorised(y: Floats) -> Floats:
+    """`y` rebuilt from its changes, of which the EXTREME share at either end is cut down to the next."""
+    known, out = ~np.isnan(y), y.copy()
+    steps = np.diff(y[known])
+    out[known] = y[known][0] + np.append(0, steps.clip(*np.quantile(steps, [EXTREME, 1 - EXTREME])).cumsum())
+    return out

@@ -18,8 +18,6 @@ AFTER_WEIGHT = 0.8
 """Zeros after a run count a little less than those before it, as the shelf may still be half empty. Tuned."""
 JEFFREYS_PRIOR = 0.5
 """Half a zero is added to those seen, so that a share is never 0 (Jeffreys' prior for a proportion)."""
-STEEPNESS = 4
-"""The belief in a return falls with this power of a run's length: to 94% at half the `patience`, and 6% at twice."""
 
 
 @kernel
@@ -51,13 +49,10 @@ def _evidence(y: Floats, pattern: Floats, start: int, end: int) -> tuple[float, 
 
 
 @kernel
-def stock_out_beliefs(y: Floats, pattern: Floats, patience: float) -> Floats:
-    """[period]: the probability that a zero of `y` is an empty shelf, and that its demand is still there.
-
-    `pattern` is in proportion to the sales that were expected. A run that has not ended may be the product's end,
-    which is as likely as a return after `patience` periods.
-    """
-    beliefs, start = np.zeros(len(y)), 0
+def unusual_zeros(y: Floats, pattern: Floats) -> tuple[Floats, float]:
+    """[period]: the probability that a zero of `y` is no chance; and the length, in usual periods, of the run that `y`
+    ends in. `pattern` is in proportion to the sales that were expected."""
+    beliefs, start, open_length = np.zeros(len(y)), 0, 0.0
     while start < len(y):
         end = start
         while end < len(y) and (y[end] == 0 or (end > start and math.isnan(y[end]))):
@@ -65,9 +60,8 @@ def stock_out_beliefs(y: Floats, pattern: Floats, patience: float) -> Floats:
         if end - start >= SHORTEST_RUN:
             share, length = _evidence(y, pattern, start, end)
             belief = IMPLAUSIBLE / (IMPLAUSIBLE + math.pow(share, length))
-            if end == len(y):
-                belief /= 1 + (length / patience) ** STEEPNESS
+            open_length = length if end == len(y) else 0.0
             for t in range(start, end):
-                beliefs[t] = belief * (y[t] == 0)
+                beliefs[t] = belief * (y[t] == 0 and pattern[t] > 0)
         start = end + 1
-    return beliefs
+    return beliefs, open_length

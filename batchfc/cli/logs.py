@@ -16,6 +16,7 @@ _STAGES = {
     "survey": "Looking at the files",
     "read": "Reading",
     "merge": "Bucketing",
+    "lists": "Reading the attributes and events",
     "pool": "Learning from the panel",
     "fit": "Forecasting",
     "check": "Checking",

@@ -89,7 +89,7 @@ def adjust(
     Only `auto` repairs the history; a named model gets just the effects that were asked for.
     """
     estimation, sales = Estimation(history, cycle, settings, panel), history.y
-    effects = estimation.fit(sales, start)
+    effects = estimation.fit(start)
     y, factors = _taken_out(sales, effects, estimation.regression.columns)
     if not (settings.repairs and history.has_sold and not history.signed):
         return Adjusted(history, y, y, effects, factors, estimation.recurrence, Repairs())
@@ -97,14 +97,15 @@ def adjust(
     indices, found = repairs.seasonal_indices(y, cycle), Repairs()
     y, untrimmed = y.copy(), y.copy()
     if history.zeros:
-        beliefs = repairs.find_stock_outs(sales, factors * indices, history.timeline.calendar.days)
-        stock_outs = np.flatnonzero(beliefs >= repairs.LIKELY)
-        if len(stock_outs):  # they have misled the effects
-            stocked = np.where(beliefs >= repairs.LIKELY, np.nan, sales)
-            effects = estimation.fit(stocked, effects)
+        pattern = np.where(factors >= LEAST_FACTOR, factors * indices, 0.0)
+        empty = repairs.find_stock_outs(sales, pattern, history.timeline.calendar.days)
+        if len(empty.periods):  # they have misled the effects
+            stocked = sales.copy()
+            stocked[empty.periods] = np.nan
+            effects = estimation.regression.fit(stocked, effects.coefficients)
             untrimmed, factors = _taken_out(stocked, effects, estimation.regression.columns)
             y, indices = untrimmed.copy(), repairs.seasonal_indices(untrimmed, cycle)
-        found = Repairs(stock_outs, still_selling=repairs.fill_last_run(y, untrimmed, beliefs, indices, sales))
+        found = Repairs(empty.periods, remaining=repairs.settle_last_run(y, untrimmed, sales, empty, indices))
     if history.known >= LEAST_TO_REPAIR:
         spikes, shift = repairs.trim_and_level(y, untrimmed, indices, cycle)
         found = found._replace(spikes=spikes, shift=shift)

@@ -38,29 +38,23 @@ class Estimation:
         self.recurrence: Matrix | None = None
         """The log-likelihoods [band, share] of its own profile."""
 
-    def fit(self, y: Floats, earlier: FittedEffects | None) -> FittedEffects:
-        """To `y`, which is the history's, but for more unknown values. `earlier` effects, if any, are a first guess."""
-        regression = self.regression
+    def fit(self, earlier: FittedEffects | None) -> FittedEffects:
+        """`earlier` effects, if any, are a first guess."""
+        regression, history = self.regression, self.history
         guess = regression.guess(earlier)
-        effects = guess or regression.prior()
         if not regression.terms:
-            return effects
-        if guess and self.has_own_year and self._is_recent(guess):
-            regression.replace_last(guess.designs[-1], year.OWN.prior, self.history.covariates)
-            regression.cutoff = guess.cutoff
-        elif self.has_own_year:
-            if not guess:  # the drivers and events may take back from the first profile what they explain better
-                effects = self._with_own_year(y, effects, year.DRAFT_PRIOR)
-            return self._with_own_year(y, effects, year.OWN.prior)
-        return regression.fit(y, effects.coefficients)
+            return regression.prior()
+        if not self.has_own_year:
+            return regression.fit(history.y, (guess or regression.prior()).coefficients)
+        if guess and (history.cutoff - guess.cutoff) * history.timeline.calendar.days <= STALE_DAYS:
+            regression.replace_last(guess.designs[-1], year.OWN.prior, history.covariates)
+            return regression.fit(history.y, guess.coefficients)
+        # In a first round, the drivers and events may take back from the profile what they explain better.
+        return self._with_own_year(guess or self._with_own_year(regression.prior(), year.DRAFT_PRIOR), year.OWN.prior)
 
-    def _is_recent(self, effects: FittedEffects) -> bool:
-        """Whether their own profile may serve again, as it was estimated a little earlier and not on this history."""
-        return 0 < (self.history.cutoff - effects.cutoff) * self.history.timeline.calendar.days <= STALE_DAYS
-
-    def _with_own_year(self, y: Floats, effects: FittedEffects, prior: Prior) -> FittedEffects:
+    def _with_own_year(self, effects: FittedEffects, prior: Prior) -> FittedEffects:
         """Estimate the own profile given the other `effects`, and then the regression given that."""
-        history, regression, panel = self.history, self.regression, self.panel
+        history, regression, panel, y = self.history, self.regression, self.panel, self.history.y
         logs = effects.total(regression.columns[:-1], len(y))
         if panel.year is not None:
             shared = history.timeline.part(panel.year, history.start, len(y))
@@ -69,7 +63,6 @@ class Estimation:
         self.recurrence = evidence.log_likelihoods
         profile = evidence.profile(year.OWN_RECURRENCE if panel.recurrence is None else panel.recurrence)
         regression.replace_last(year.design_of(year.OWN, profile[HELD_OUT], history), prior, history.covariates)
-        regression.cutoff = history.cutoff
         start = effects.coefficients.copy()
         start[len(effects.terms) - 1] = prior.mean
         return regression.fit(y, start)

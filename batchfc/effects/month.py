@@ -44,4 +44,4 @@ def _month_table(timeline: Timeline) -> tuple[list[Term], Matrix]:
 
 
 def _term(name: str, prior: Prior) -> Term:
-    return Term(name, "day-of-month", prior, pattern="time of month")
+    return Term(name, "day-of-month", prior, tails=False, pattern="time of month")

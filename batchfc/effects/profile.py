@@ -36,8 +36,10 @@ MOST_YEARS = 4
 """Only the latest count, as a season changes. Tuned."""
 WIDEST = 0.36
 """The share of a year over which the coarsest band takes its mean: 127 days, 15 weeks or 3 months."""
-FINE_DAYS = 10
-"""In a band that begins at up to so many days, the weekday may matter more than the date."""
+FINE_BANDS, FINE_DAYS = 3, 25
+"""In the first bands, if their means span at most so many days, the weekday may matter more than the date."""
+FINE_FREEDOM, COARSE_FREEDOM = 0.5, 1.5
+"""Factors on a band's degrees of freedom: a fine one has heavy tails, and a coarse one's windows overlap. Tuned."""
 NEARBY_DAYS, PREFERENCE = 15, 3
 """Of the two alignments, each counts by its noise within so many days, to the minus this power. Tuned."""
 REACH_DAYS, MARGIN = 6, 1.3
@@ -47,8 +49,8 @@ STEP_DOUBT = 0.15
 share of the level's yearly change, beyond what they show, and most in the coarse bands. Tuned."""
 LEAST_NEARBY = 5
 """In slots: a week and two on either side."""
-PRIOR_WIDTH, LEAST_PRIOR = 0.15, 0.001
-"""A default prior falls by e over this distance from its typical share, down to this weight. Tuned."""
+LEAST_PRIOR = 0.001
+"""The weight that any share has in a default prior. Tuned."""
 LEAST_FACTOR = 1e-3
 """A season without sales keeps this share of the usual ones, so that its log is finite."""
 
@@ -58,7 +60,6 @@ class Band(NamedTuple):
     """Its row in `bands_of`."""
     by_weekday: bool
     fine: bool
-    """Whether it lies within FINE_DAYS."""
     freedom: float
     """The independent values that it has for each slot."""
 
@@ -88,10 +89,13 @@ class YearEvidence:
             moments_of(values[band.number], years.by_weekday[latest] if band.by_weekday else by_date)
             for band in self.bands
         ]
-        self.doubts = (STEP_DOUBT * change) ** 2 * widths / years.length
+        # Near the ends, a year's windows are filled from the other years, and so agree with them by construction.
+        overlap = max(slots[-1] - slots[0] + 1 - years.length, 1)
+        filled = np.minimum(np.append(widths[1:], widths[-1]) / (2 * overlap), 1)
+        self.doubts = list(zip(((STEP_DOUBT * change) ** 2 * widths / years.length).tolist(), (filled**2).tolist()))
         self.log_likelihoods = np.array(
             [
-                log_likelihoods(own, band.freedom, self.doubts[band.number])
+                log_likelihoods(own, band.freedom, *self.doubts[band.number])
                 for band, own in zip(self.bands, self.moments)
             ]
         )
@@ -105,15 +109,19 @@ class YearEvidence:
         """
         shares = posterior(prior, self.log_likelihoods) @ SHARES
         nearby = max(round(NEARBY_DAYS * self.years.length / DAYS_IN_YEAR), LEAST_NEARBY)
-        parts: dict[int, Matrix] = {}
+        # Of the fine bands by date and by weekday, and of the coarse ones: two rows of factors, and one of noise.
+        by_date, by_weekday, coarse = np.array([[1.0], [1.0], [0.0]]) * np.ones((3, 1, self.years.by_date.shape[1]))
         for band, moments, share in zip(self.bands, self.moments, shares.tolist()):
             usual = float(np.nanmedian(moments[OWN] ** 2)) if peak_share and known_range(moments[OWN])[0] else 0.0
-            part = recurring_part(moments, share, peak_share, usual, self.doubts[band.number])
+            part = recurring_part(moments, share, peak_share, usual, *self.doubts[band.number])
             if peak_share and band.fine:
                 alone = (moments[COUNT] == 0) & ~np.isnan(moments[OWN])
                 part[:2, alone] = moments[OWN, alone]
-            parts[band.number] = _better_aligned(parts[band.number], part, nearby) if band.by_weekday else part
-        factors = np.prod([1 + part[:2] for part in parts.values()], axis=0)
+            together = by_weekday if band.by_weekday else by_date if band.fine else coarse
+            together[:2] *= 1 + part[:2]
+            together[2] += part[2]
+        fine = by_date if self.years.by_weekday is None else _better_aligned(by_date, by_weekday, nearby)
+        factors = fine[:2] * coarse[:2]
         return np.log(np.maximum(factors, LEAST_FACTOR)).take(self.years.slots, axis=1)
 
 
@@ -123,9 +131,9 @@ def posterior(prior: Matrix, log_likelihoods: np.ndarray) -> np.ndarray:
     return weights / weights.sum(axis=-1, keepdims=True)
 
 
-def default_prior(typical: float) -> Matrix:
-    """[1, share] for every band: a share is about `typical`, but any is possible."""
-    weights = np.exp(-np.abs(SHARES - typical) / PRIOR_WIDTH) * np.gradient(SHARES) + LEAST_PRIOR
+def default_prior(typical: float, width: float) -> Matrix:
+    """[1, share] for every band: a share is within about `width` of `typical`, but any is possible."""
+    weights = np.exp(-np.abs(SHARES - typical) / width) * np.gradient(SHARES) + LEAST_PRIOR
     return (weights / weights.sum())[None, :]
 
 
@@ -135,10 +143,10 @@ def _bands(year: int, has_weekdays: bool) -> tuple[np.ndarray, list[Band]]:
     widths = [1]
     while 2 * widths[-1] + 1 <= WIDEST * year:
         widths.append(2 * widths[-1] + 1)
-    bands = [
-        Band(number, False, width * DAYS_IN_YEAR / year <= FINE_DAYS, 1 / width - 1 / wider)
-        for number, (width, wider) in enumerate(zip(widths, [*widths[1:], year]))
-    ]
+    bands = []
+    for number, (width, wider) in enumerate(zip(widths, [*widths[1:], year])):
+        fine = number < FINE_BANDS and width * DAYS_IN_YEAR / year <= FINE_DAYS
+        bands.append(Band(number, False, fine, (1 / width - 1 / wider) * (FINE_FREEDOM if fine else COARSE_FREEDOM)))
     return np.array(widths), bands + [band._replace(by_weekday=True) for band in bands if has_weekdays and band.fine]
 
 
@@ -162,7 +170,7 @@ def _ratios(sold: Floats, expected: Floats, slots: np.ndarray, years: Years) -> 
 
 
 def _better_aligned(by_date: Matrix, by_weekday: Matrix, nearby: int) -> Matrix:
-    """The mean of two results of `recurring_part`, in favour of the one whose years agree better nearby."""
+    """The mean of two alignments, in favour of the one whose years agree better nearby. Their last row is noise."""
     noise = moving_average(by_date[2], nearby), moving_average(by_weekday[2], nearby)
     odds = ((noise[0] + FLAT) / (noise[1] + FLAT)) ** PREFERENCE
     return by_date + odds / (1 + odds) * (by_weekday - by_date)

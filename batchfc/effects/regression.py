@@ -24,8 +24,10 @@ from batchfc.stats.local_regression import (
     FIRST_FOLD,
     FOLDS,
     MEAN,
+    REPEATED,
     SD,
     drift_ratio,
+    is_repeated,
     linear_predictor,
     regress_locally,
 )
@@ -54,7 +56,7 @@ class FittedEffects:
     shares: Flags
     """[term]: whether its column is a share of days."""
     cutoff: int
-    """Of the history that the own yearly profile, if there is one, was estimated on."""
+    """Of the history."""
 
     @property
     def coefficients(self) -> Floats:
@@ -109,9 +111,10 @@ class Regression:
 
         known = {} if self.additive else panel.priors
         priors = [known.get(term.key, term.prior) for term in self.terms] + [TREND_PRIOR] + [SEASON_PRIOR] * (cycle - 1)
-        self.priors = np.ones((DISCOUNT + 1, len(priors)))
+        self.priors = np.ones((REPEATED + 1, len(priors)))
         self.priors[:DISCOUNT] = np.array(priors).T
         for row, term in enumerate(self.terms):
+            self.priors[REPEATED, row] = term.tails and is_repeated(self.columns[row])
             if term.may_drift:
                 self.priors[DISCOUNT, row] = drift_ratio(self.columns[row], self.block)
         if self.additive:
@@ -144,7 +147,7 @@ class Regression:
         """Put a design of one term in the place of the last, with this `prior`."""
         self.designs = [*self.designs[:-1], design]
         self.columns[-1] = design.columns(covariates)[0]
-        self.priors[:DISCOUNT, len(self.terms) - 1] = prior
+        self.priors[:, len(self.terms) - 1] = *prior, 1, 1
 
 
 def _names(terms: list[Term]) -> list[str]:

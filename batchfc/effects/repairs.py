@@ -6,12 +6,14 @@ import numpy as np
 
 from batchfc.cleaning.level_shift import Shift, latest_shift
 from batchfc.cleaning.spikes import trim_spikes
-from batchfc.cleaning.stock_outs import BEFORE, stock_out_beliefs
+from batchfc.cleaning.stock_outs import BEFORE, unusual_zeros
 from batchfc.stats.arrays import Floats, Ints
 from batchfc.stats.decompose import LONGEST_SHORT_SEASON, cycled, known_range, shrunk_profile
 
-PATIENCE_DAYS, LEAST_PATIENCE = 12, 4
+PATIENCE_DAYS, LEAST_PATIENCE = 9.5, 3
 """A product that has not sold for so many days, and at least so many periods, is as likely gone as not. Tuned."""
+STEEPNESS = 5
+"""The belief in a return falls with this power of a run's length: to 97% at half that patience, and 3% at twice."""
 LIKELY, NEGLIGIBLE = 0.5, 1e-3
 """A zero is reported as a stock-out, and kept from the effects, from the first belief on; below the second it stays."""
 SHORTEST_SHIFT = 7
@@ -25,8 +27,8 @@ class Repairs(NamedTuple):
     stock_outs: Ints = _NONE
     spikes: Ints = _NONE
     shift: Shift | None = None
-    still_selling: float | None = None
-    """If the history ends in a suspicious run of zeros, the belief that the demand is still there."""
+    remaining: float = 1.0
+    """The share of the demand that is taken to be still there, if the history ends in an unusual run of zeros."""
 
 
 def seasonal_indices(y: Floats, cycle: int) -> Floats:
@@ -34,10 +36,22 @@ def seasonal_indices(y: Floats, cycle: int) -> Floats:
     return cycled(shrunk_profile(y, cycle, True), 0, len(y)) if seasonal else np.ones(len(y))
 
 
-def find_stock_outs(sales: Floats, pattern: Floats, days: float) -> Floats:
-    """The beliefs of `stock_out_beliefs`, for periods of so many `days`."""
-    patience = max(PATIENCE_DAYS / days if days else 0.0, LEAST_PATIENCE)
-    return stock_out_beliefs(sales, pattern, patience)
+class StockOuts(NamedTuple):
+    unusual: Floats
+    """[period]: the probability that its zero is no chance."""
+    returning: float
+    """The probability that the product will sell again after the zeros at its end."""
+    periods: Ints
+    """Those that are likely an empty shelf."""
+
+
+def find_stock_outs(sales: Floats, pattern: Floats, days: float) -> StockOuts:
+    """`pattern` is in proportion to the sales that were expected, in periods of so many `days`."""
+    unusual, open_length = unusual_zeros(sales, pattern)
+    returning = 1 / (1 + (open_length / max(PATIENCE_DAYS / days if days else 0.0, LEAST_PATIENCE)) ** STEEPNESS)
+    beliefs = unusual.copy()
+    beliefs[last_run(sales) :] *= returning
+    return StockOuts(unusual, returning, np.flatnonzero(beliefs >= LIKELY))
 
 
 def last_run(sales: Floats) -> int:
@@ -45,21 +59,24 @@ def last_run(sales: Floats) -> int:
     return len(sales) - int((np.nan_to_num(sales[::-1]) != 0).argmax())
 
 
-def fill_last_run(y: Floats, untrimmed: Floats, beliefs: Floats, indices: Floats, sales: Floats) -> float | None:
-    """Give the last zeros of `sales` the demand that is to be believed of them, in place, and return that belief.
+def settle_last_run(y: Floats, untrimmed: Floats, sales: Floats, found: StockOuts, indices: Floats) -> float:
+    """Fill the last zeros of `sales` as far as they are no chance, and scale both series by the share of the demand
+    that is still there, which is returned. So the forecast falls smoothly as the run grows. All is done in place.
 
-    So the forecast falls smoothly as the run grows. `untrimmed` gets less, and its errors then show the doubt.
+    The zeros get less in `untrimmed`, whose errors then show the doubt.
     """
     first = last_run(sales)
-    belief = float(beliefs[first:].max(initial=0.0))
-    before = slice(max(first - BEFORE, 0), first)
+    before, zeros = slice(max(first - BEFORE, 0), first), first + np.flatnonzero(found.unusual[first:])
     known, sold, _, _ = known_range(y[before])
-    if belief < NEGLIGIBLE or not known:
-        return None
-    level, zeros = sold / indices[before][~np.isnan(y[before])].mean(), first + np.flatnonzero(beliefs[first:])
-    y[zeros] = belief * level * indices[zeros]
-    untrimmed[zeros] = belief * y[zeros]
-    return belief
+    unusual = float(found.unusual[first:].max(initial=0.0))
+    if min(unusual, found.returning) < NEGLIGIBLE or not known:
+        return 1.0
+    remaining = 1 - unusual * (1 - found.returning)
+    y[zeros] = unusual * indices[zeros] * sold / indices[before][~np.isnan(y[before])].mean()
+    untrimmed[zeros] = remaining * y[zeros]
+    y *= remaining
+    untrimmed *= remaining
+    return remaining
 
 
 def trim_and_level(y: Floats, untrimmed: Floats, indices: Floats, cycle: int) -> tuple[Ints, Shift | None]:

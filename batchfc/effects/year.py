@@ -13,7 +13,7 @@ OWN = Term("its own profile", "yearly", Prior(1.0, 1e-5), pattern="time of year"
 """It has been shrunk already, so its coefficient is held at 1."""
 DRAFT_PRIOR = Prior(1.0, 0.5)
 """For a profile that was estimated before the drivers and events were, and may hold effects of theirs."""
-OWN_RECURRENCE = default_prior(0.0)
+OWN_RECURRENCE = default_prior(0.0, 0.05)
 """Used until the panel's is known: what one series adds to its groups' profile is mostly noise."""
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from batchfc.data.history import History
 from batchfc.effects.adjustment import Impact
 from batchfc.forecasting.baseline import baseline_of
-from batchfc.forecasting.consensus import consensus_factors
+from batchfc.forecasting.consensus import consensus_factors, with_idle_seasons
 from batchfc.forecasting.families import FAMILIES
 from batchfc.forecasting.families.base import ModelInput
 from batchfc.forecasting.fitted import FittedSeries, Forecast
@@ -71,6 +71,7 @@ def forecast(fitted: FittedSeries, impact: Impact) -> Forecast:
     forecasts = np.array([member.mean for member in members])
     if not history.signed:
         forecasts = np.maximum(forecasts, 0)
+        forecasts = with_idle_seasons(forecasts, series.running_statistics.indices[-forecasts.shape[1] :])
     baseline = baseline_of(members[0], series.adjusted)
     panel_weights = DEFAULT_WEIGHTS if snapshot.weights is None else snapshot.weights
     weights = _weights(members, panel_weights[kind_of(history)], consensus_factors(members, forecasts, baseline))

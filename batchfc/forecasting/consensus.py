@@ -21,6 +21,14 @@ HALVING_DISTANCE, STEEPNESS = 3.0, 3
 """The factor is 1 / (1 + (d / 3)³) for a mean squared distance of d variances: 0.96 at 1, and 0.04 at 9. Tuned."""
 FARTHEST = 1e6
 """Keeps that power finite."""
+IDLE_INDEX = 0.05
+"""A season with a lower index, such as a Sunday on which the shop has hardly ever opened, is idle."""
+
+
+def with_idle_seasons(forecasts: Matrix, indices: Floats) -> Matrix:
+    """`forecasts` [member, step], with none above the baseline's in an idle season. A member that reverts to the mean
+    would put sales there, by an error that is small beside those of the other seasons."""
+    return np.where(indices < IDLE_INDEX, np.minimum(forecasts, forecasts[0]), forecasts)
 
 
 def consensus_factors(members: list[Member], forecasts: Matrix, baseline: Baseline) -> Floats:

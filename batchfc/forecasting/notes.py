@@ -6,7 +6,7 @@ from batchfc.forecasting.fitted import Forecast
 RECENT_HORIZONS = 4
 """A stock-out is mentioned while it lies within so many horizons of the end: the span of the default backtests."""
 DOUBTFUL = 0.1
-"""A belief is mentioned if it is further than this from both 0 and 1."""
+"""The share by which a forecast must have been cut, for that to be mentioned."""
 
 
 def notes_on(forecast: Forecast, assumed_plan: bool) -> list[str]:
@@ -20,14 +20,12 @@ def notes_on(forecast: Forecast, assumed_plan: bool) -> list[str]:
         notes.append(
             "it has no recent sale and no plan, so flags were taken as off, and other drivers as they last were"
         )
-    stock_outs, _, shift, still_selling = adjusted.repairs
+    stock_outs, _, shift, remaining = adjusted.repairs
     if len(stock_outs) and stock_outs[-1] >= len(adjusted.y) - RECENT_HORIZONS * timeline.horizon:
         notes.append(f"zeros up to {timeline.calendar.text(start + int(stock_outs[-1]))} were taken as a stock-out")
     if shift and shift.belief >= LIKELY:
         since = timeline.calendar.text(start + shift.period)
         notes.append(f"the level shifted by {shift.after / shift.before - 1:+.0%} on {since}")
-    if still_selling is not None and DOUBTFUL < still_selling < 1 - DOUBTFUL:
-        notes.append(
-            f"its last zeros may be an empty shelf or its end, so they count as {still_selling:.0%} of its demand"
-        )
+    if remaining < 1 - DOUBTFUL:
+        notes.append(f"its last zeros may be an empty shelf or its end, so its forecast is cut to {remaining:.0%}")
     return notes

@@ -7,6 +7,7 @@ else passes from one cutoff to the next, so a forecast does not depend on which 
 from contextlib import suppress
 from functools import cached_property
 
+from batchfc.cleaning.spikes import with_steps_winsorised
 from batchfc.data.history import History
 from batchfc.effects.adjustment import adjust
 from batchfc.effects.regression import FittedEffects
@@ -31,7 +32,13 @@ class Specification:
 
     @cached_property
     def period(self) -> Period:
-        return Period(self.settings.season) if self.settings.season else detect_period(self.history.y, self.cycles)
+        if self.settings.season:
+            return Period(self.settings.season)
+        period = detect_period(self.history.y, self.cycles)
+        if self.settings.effects.repairs and period.season not in (1, *self.cycles):
+            # Any two spikes or jumps lie some period apart, so an unusual period must show without their help.
+            return detect_period(with_steps_winsorised(self.history.y), self.cycles)
+        return period
 
     @cached_property
     def series(self) -> ModelInput:

@@ -125,7 +125,6 @@ class _Seasons:
         own = np.full((2, self.length), np.nan, dtype=np.float32)
         sales, factors = timeline.part(own, history.start, len(history.y))
         sales[:], factors[:] = history.y, adjusted.factors_without("yearly")
-        sales[adjusted.repairs.stock_outs] = np.nan
         self.sales.append(own)
         self.groups.append(history.groups)
 

@@ -113,7 +113,7 @@ class _Parquet(Reader):
     def is_typed(self, column: int) -> bool:
         kind = pa.string() if column in self.constants else self.schema.types[column]
         kind = kind.value_type if pa.types.is_dictionary(kind) else kind
-        return not any(word in str(kind) for word in ("string", "binary"))
+        return pa.types.is_nested(kind) or not any(word in str(kind) for word in ("string", "binary"))
 
     def is_dates(self, column: int) -> bool:
         return self.is_typed(column) and any(

@@ -9,6 +9,7 @@ apart, so its estimate of each holds the others too: the means of all the terms 
 """
 
 from collections.abc import Sequence
+from itertools import repeat
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +18,7 @@ from batchfc.effects.regression import FittedEffects
 from batchfc.learning.groups import groupings_of
 from batchfc.learning.snapshots import Arrays
 from batchfc.stats.arrays import Floats, Ints, Matrix
-from batchfc.stats.local_regression import COEFFICIENT, ESTIMATE, FIRST_FOLD, FOLDS, IDLE, MEAN, NOISE, SD
+from batchfc.stats.local_regression import COEFFICIENT, ESTIMATE, FIRST_FOLD, FOLDS, IDLE, MEAN, NOISE, REPEATED, SD
 from batchfc.stats.shrinkage import matching_variance
 
 LEAST_SERIES = 5
@@ -42,7 +43,8 @@ WIDEST = 2.0
 ROUNDS = 4
 """Of solving, each under the normal priors that match the true ones at the last solution."""
 
-_DEPARTURE, _NOISE, _WEIGHT, _STEP, _DEFAULT, _PULLS = 0, 1, 2, 3, slice(4, 7), slice(7, 7 + FOLDS)
+_DEPARTURE, _NOISE, _WEIGHT, _STEP, _REPEATED = range(5)
+_DEFAULT, _PULLS = slice(5, 8), slice(8, 8 + FOLDS)
 """What is kept of each series and term. The departure is of its estimate from the default prior's mean. The step
 is the part of it that lies beyond the posterior, and so is only linear: 1 for doubled sales, where log 2 is meant."""
 
@@ -62,13 +64,16 @@ class EffectEstimates:
             return
         result, overlap, used = effects.result[:, :k], effects.overlap[:k, :k], effects.priors[MEAN, :k]
         default, pulls = np.array([term.prior for term in effects.terms]).T, result[FIRST_FOLD:]
-        noise = np.maximum(result[NOISE], (result[NOISE] + (pulls * pulls).sum(axis=0)) / 2)
+        noise, repeated = result[NOISE], effects.priors[REPEATED, :k] > 0
+        repeated |= [not term.tails for term in effects.terms]
         usable = noise < (MOST_NOISE * default[SD]) ** 2
         weights = usable / (noise + (GUESSED_SPREAD * default[SD]) ** 2)
         departures = result[ESTIMATE] - used + overlap @ (used - default[MEAN])
         steps = np.where([term.may_drift for term in effects.terms], 0, result[ESTIMATE] - result[COEFFICIENT])
         places = [self._keys.setdefault(term.key, len(self._keys)) for term in effects.terms]
-        self._rows.append((places, np.where(usable, np.vstack([departures, noise, weights, steps, default, pulls]), 0)))
+        self._rows.append(
+            (places, np.where(usable, np.vstack([departures, noise, weights, steps, repeated, default, pulls]), 0))
+        )
         self._groups.append(groups)
         if len(self._keys) > len(self._overlap):
             self._overlap = np.pad(self._overlap, (0, len(self._keys) - len(self._overlap)))
@@ -117,7 +122,9 @@ def learn_priors(parts: Sequence[Arrays]) -> Arrays:
             codes.append(code)
             table[members, _DEPARTURE] -= overlap @ offsets[-1]
 
-    mean, own = default[MEAN] + shift, _true_variance(table[:, _DEPARTURE], table[:, _NOISE], table[:, _WEIGHT])
+    # In a series that has seen an event once, whatever else happened then would count as a difference of its own.
+    own = _true_variance(table[:, _DEPARTURE], table[:, _NOISE], table[:, _WEIGHT] * table[:, _REPEATED])
+    mean = default[MEAN] + shift
     return {
         "terms": np.array(keys),
         "priors": np.column_stack([mean, np.sqrt(own + doubt + least + (LEAST_VARIATION * mean) ** 2)]),
@@ -163,7 +170,9 @@ def _shrunk(mean: _Mean, overlap: Matrix, sd: Floats, idle: Floats) -> tuple[Flo
     for _ in range(ROUNDS):
         inverse = np.linalg.inv(overlap + np.diag(noise / variances))
         solution, errors = inverse @ values, np.abs(inverse.diagonal()) * noise
-        variances = np.array(list(map(matching_variance, solution, errors, variances, sd[known], idle[known])))
+        variances = np.array(
+            list(map(matching_variance, solution, errors, variances, sd[known], idle[known], repeat(True)))
+        )
     posterior = np.zeros((2, len(sd)))
     posterior[:, known] = solution, errors
     return posterior[0], posterior[1]

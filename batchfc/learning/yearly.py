@@ -16,7 +16,8 @@ LARGEST_RATIO = 8.0
 """Sales count up to so many times what is usual, so that one bulk order does not decide. Tuned."""
 LEAST_VARIATION = 0.5
 """Added to a series' coefficient of variation in its weight, so that a smooth one does not outvote the rest. Tuned."""
-PANEL_RECURRENCE, GROUP_RECURRENCE = default_prior(0.45), default_prior(0.6)
+PANEL_RECURRENCE, GROUP_RECURRENCE = default_prior(0.45, 0.15), default_prior(0.6, 0.15)
+"""How much of their patterns is taken to recur, until two years show it. Tuned."""
 PEAK_SHARE = 0.9
 """Where many series peaked together in the only year that is known, this share of it is taken to recur. Tuned."""
 PRIOR_MEMBERS, ITERATIONS = 3.0, 30

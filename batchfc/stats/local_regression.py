@@ -26,11 +26,14 @@ LARGEST_DRIFT = 1000.0
 """For a column that changes only between the blocks."""
 FOLDS = 5
 """The blocks are dealt into so many folds. Four would put every Christmas of weekly data into the same one."""
+CHANCE_OF_FOLDS = 1.5
+"""By chance alone, the folds' variance is more than so many times the plain one for one column in five."""
 LEAST_SPREAD_OVER_FOLDS = 0.3
 """Where nearly all the evidence lies in one fold, the folds' differences are scaled up no further than this allows."""
 
-MEAN, SD, IDLE, DISCOUNT = range(4)
-"""The rows of `priors`. The variance of the data's own estimate is multiplied by the last."""
+MEAN, SD, IDLE, DISCOUNT, REPEATED = range(5)
+"""The rows of `priors`. The variance of the data's own estimate is multiplied by the discount, and only a column that
+is repeated gets the prior's tails."""
 COEFFICIENT, ERROR, ESTIMATE, NOISE, FIRST_FOLD = range(5)
 """The rows of a result: the posterior's mode and standard deviation; the data's own estimate and its variance, which
 is infinite where they say nothing; and from FIRST_FOLD on, by how much each fold pulls that estimate."""
@@ -186,18 +189,30 @@ def _fill_estimates(
 
 
 @kernel
-def _fill_pulls(result: Matrix, scores: Matrix, squares: Matrix, scales: Floats, discounts: Floats) -> None:
-    """Their squares add up to a variance of the estimate that is robust to dependence within the folds."""
+def _fold_scores(scores: Matrix, squares: Matrix, dispersion: float) -> Matrix:
+    """[fold, column]: how far each fold's evidence departs from the others'. If the residuals are independent, a
+    column's squares add up to 1 on average. So their sum is what a cluster-robust variance has over the plain one."""
+    out = np.zeros(scores.shape)
     for j in range(scores.shape[1]):
         score, square, concentration = 0.0, 0.0, 0.0
         for fold in range(FOLDS):
             score, square = score + scores[fold, j], square + squares[fold, j]
             concentration += squares[fold, j] ** 2
-        if square > 0 and math.isfinite(result[NOISE, j]):
-            spread = max(1 - concentration / square**2, LEAST_SPREAD_OVER_FOLDS)
-            unit = math.sqrt(result[NOISE, j] * discounts[j] / (scales[j] * square * spread))
+        if square > 0:
+            unit = math.sqrt(dispersion * square * max(1 - concentration / square**2, LEAST_SPREAD_OVER_FOLDS))
             for fold in range(FOLDS):
-                result[FIRST_FOLD + fold, j] = unit * (scores[fold, j] - score * squares[fold, j] / square)
+                out[fold, j] = (scores[fold, j] - score * squares[fold, j] / square) / unit
+    return out
+
+
+@kernel
+def is_repeated(x: Floats) -> bool:
+    """False for a column that is 0 but for one stretch, whose effect cannot be told from anything else of that time."""
+    stretches, periods = 0, 0
+    for t in range(len(x)):
+        periods += x[t] != 0
+        stretches += x[t] != 0 and (t == 0 or x[t - 1] == 0)
+    return stretches > 1 or 2 * periods > len(x)
 
 
 @kernel
@@ -209,11 +224,11 @@ def regress_locally(
     Also the overlap [term, other term]: how much of another's departure from its prior is in the data's own estimate.
 
     A wandering level can pass for a column that changes slowly. So a column's evidence counts (1 − ρ)/(1 + ρ), where
-    ρ is the product of its autocorrelation and the residuals'.
+    ρ is the product of its autocorrelation and the residuals'; or less, if the folds disagree more than that explains.
     """
     k = len(start)
     result, overlap = np.zeros((FIRST_FOLD + FOLDS, k)), np.zeros((k, k))
-    beta, variances, scales = start.copy(), np.empty(k), np.ones(k)
+    beta, variances, scales, inflation = start.copy(), np.empty(k), np.ones(k), np.ones(k)
     for j in range(k):
         variances[j] = priors[SD, j] ** 2
         result[ERROR, j], result[NOISE, j] = priors[SD, j], math.inf
@@ -223,10 +238,14 @@ def regress_locally(
         if not products[k, k] > 0:
             break
         dispersion = products[k, k] / max(freedom - COST * k, LEAST_FREEDOM * freedom)
+        folds = _fold_scores(scores, squares, dispersion)
         for j in range(k):
             own = lagged[j] / products[j, j] if products[j, j] > 0 else 0.0
-            rho = min(max(own * lagged[k] / products[k, k], 0.0), LARGEST_RHO)
-            scales[j] = dispersion * (1 + rho) / (1 - rho) * priors[DISCOUNT, j]
+            rho, by_folds = min(max(own * lagged[k] / products[k, k], 0.0), LARGEST_RHO), 0.0
+            for fold in range(FOLDS):
+                by_folds += folds[fold, j] ** 2
+            inflation[j] = max((1 + rho) / (1 - rho), by_folds / CHANCE_OF_FOLDS)
+            scales[j] = dispersion * inflation[j] * priors[DISCOUNT, j]
 
         step, gradient, penalised = _newton_step(products, scales, beta, priors[MEAN], variances)
         posterior = inverse(penalised, k)
@@ -234,10 +253,14 @@ def regress_locally(
             result[COEFFICIENT, j] = beta[j] + step[j]
             result[ERROR, j] = math.sqrt(scales[j] * posterior[j, j])
         _fill_estimates(result, overlap, posterior, scales, priors[MEAN], variances)
-        _fill_pulls(result, scores, squares, scales, priors[DISCOUNT])
         for j in range(k):
+            unit = math.sqrt(result[NOISE, j] / inflation[j]) if math.isfinite(result[NOISE, j]) else 0.0
+            for fold in range(FOLDS):
+                result[FIRST_FOLD + fold, j] = unit * folds[fold, j]
             departure, error = result[COEFFICIENT, j] - priors[MEAN, j], result[ERROR, j] ** 2
-            variances[j] = matching_variance(departure, error, variances[j], priors[SD, j], priors[IDLE, j])
+            variances[j] = matching_variance(
+                departure, error, variances[j], priors[SD, j], priors[IDLE, j], priors[REPEATED, j] > 0
+            )
         step, gradient, penalised = _newton_step(products, scales, beta, priors[MEAN], variances)
 
         reach = 1.0

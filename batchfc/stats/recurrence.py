@@ -28,8 +28,6 @@ SLOPE_WINDOW = 1 / 12
 """The growth at either end compares at least this share of a year with the same a year away, or as near as can be."""
 LARGEST_GROWTH = 3.0
 """In log units a year: twentyfold."""
-EFFECTIVE_SHARE = 0.5
-"""The share of a band's degrees of freedom that counts, as sales have heavier tails than normal. Tuned."""
 NOISE_YEARS, SIGNAL_YEARS = 2.0, 2.0
 """The years' worth of evidence that the band's noise, and its signal, have against those at one time. Tuned."""
 CLEAR = 4.0
@@ -155,16 +153,16 @@ def moments_of(band: Floats, places: Matrix) -> Matrix:
 
 
 @kernel
-def log_likelihoods(moments: Matrix, freedom_per_period: float, doubt: float) -> Floats:
+def log_likelihoods(moments: Matrix, freedom_per_period: float, doubt: float, filled: float) -> Floats:
     """For each of SHARES, by a one-way analysis of variance with the time of year as a random effect. The years are
-    taken to differ by the variance `doubt` beyond what they show."""
+    taken to differ beyond what they show: by the variance `doubt`, and by the share `filled` of their squared mean."""
     between, within, times, periods = 0.0, 0.0, 0.0, 0
     for t in range(moments.shape[1]):
         own, years = moments[OWN, t], moments[COUNT, t] + 1
         if years > 1 and not math.isnan(own):
             mean = (moments[TOTAL, t] + own) / years
             between += mean * mean
-            within += (own - mean) ** 2 + doubt
+            within += (own - mean) ** 2 + doubt + filled * mean * mean
             times += 1 / years
             periods += 1
     out = np.zeros(len(SHARES))
@@ -173,7 +171,7 @@ def log_likelihoods(moments: Matrix, freedom_per_period: float, doubt: float) ->
             of_means, of_rest = 1 + (periods / times - 1) * SHARES[i], 1 - SHARES[i]
             deviance = periods * math.log(between / of_means + within / of_rest)
             deviance += times * math.log(of_means) + (periods - times) * math.log(of_rest)
-            out[i] = -EFFECTIVE_SHARE * freedom_per_period * deviance / 2
+            out[i] = -freedom_per_period * deviance / 2
     return out
 
 
@@ -183,11 +181,13 @@ def _predicted(total: float, years: float, signal: float, noise: float) -> float
 
 
 @kernel
-def recurring_part(moments: Matrix, share: float, peak_share: float, usual_square: float, doubt: float) -> Matrix:
+def recurring_part(
+    moments: Matrix, share: float, peak_share: float, usual_square: float, doubt: float, filled: float
+) -> Matrix:
     """[(from all the years, from the other years, the noise), period] for a band of which `share` recurs.
 
     Where only one year is known, nothing tells a one-off from a season, and a peak is taken to recur by `peak_share`.
-    A peak stands out from `usual_square`. `doubt` is added to the noise.
+    A peak stands out from `usual_square`. `doubt` and `filled` are those of `log_likelihoods`.
     """
     n = moments.shape[1]
     out = np.zeros((3, n))
@@ -203,7 +203,7 @@ def recurring_part(moments: Matrix, share: float, peak_share: float, usual_squar
             out[0, t] = out[1, t] = total * (share + peak * max(peak_share - share, 0.0))
         elif years:
             noise = (NOISE_YEARS * noise + max(squares - total * total / years, 0.0)) / (NOISE_YEARS + years - 1)
-            noise += doubt
+            noise += doubt + filled * (total / years) ** 2
             clear = max((total / years) ** 2 - CLEAR * noise / years, 0.0)
             signal = (SIGNAL_YEARS * share * variance + clear) / (SIGNAL_YEARS + 1)
             out[0, t] = _predicted(total, years, signal, noise)

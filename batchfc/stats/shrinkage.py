@@ -13,23 +13,24 @@ NARROWEST = 1e-3
 
 
 @kernel
-def credibility(departure: float, noise: float, sd: float, idle: float) -> float:
+def credibility(departure: float, noise: float, sd: float, idle: float, tails: bool) -> float:
     """The share of an estimate's `departure` from the prior's mean that the posterior mean keeps.
 
-    `noise` is the estimate's variance. The prior is exactly its mean with the probability `idle`, and otherwise a
-    mixture of two normal distributions, with the spreads `sd` and TAIL_WIDTH × `sd`.
+    `noise` is the estimate's variance. The prior is exactly its mean with the probability `idle`, and otherwise
+    normal with the spread `sd`; or with `tails`, now and then with TAIL_WIDTH times that.
     """
-    usual, wide = sd * sd + noise, (TAIL_WIDTH * sd) ** 2 + noise
+    tail, usual = TAIL_SHARE if tails else 0.0, sd * sd + noise
+    wide = (TAIL_WIDTH * sd) ** 2 + noise if tails else usual
     half_square = departure * departure / 2
     # The three likelihoods, over the exponential part of the widest, which keeps them from underflowing together.
     of_none = idle * math.exp(half_square * (1 / wide - 1 / noise)) / math.sqrt(noise)
-    of_usual = (1 - idle) * (1 - TAIL_SHARE) * math.exp(half_square * (1 / wide - 1 / usual)) / math.sqrt(usual)
-    of_wide = (1 - idle) * TAIL_SHARE / math.sqrt(wide)
+    of_usual = (1 - idle) * (1 - tail) * math.exp(half_square * (1 / wide - 1 / usual)) / math.sqrt(usual)
+    of_wide = (1 - idle) * tail / math.sqrt(wide)
     return (of_usual * (1 - noise / usual) + of_wide * (1 - noise / wide)) / (of_none + of_usual + of_wide)
 
 
 @kernel
-def matching_variance(departure: float, error: float, variance: float, sd: float, idle: float) -> float:
+def matching_variance(departure: float, error: float, variance: float, sd: float, idle: float, tails: bool) -> float:
     """The variance of the normal prior that shrinks an estimate as the prior of `credibility` does.
 
     Under a normal prior with this `variance`, the posterior had the mean `departure` and the variance `error`. Undoing
@@ -39,5 +40,5 @@ def matching_variance(departure: float, error: float, variance: float, sd: float
     if not (information > LEAST_INFORMATION and error > 0):
         return variance
     noise = error / information
-    gain = credibility(departure / information, noise, sd, idle)
+    gain = credibility(departure / information, noise, sd, idle, tails)
     return min(max(gain * noise / (1 - gain), NARROWEST * min(noise, sd * sd)), sd * sd / NARROWEST)

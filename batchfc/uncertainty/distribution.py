@@ -16,10 +16,12 @@ from scipy.special import ndtri
 from batchfc.stats.arrays import Flags, Floats, Matrix
 from batchfc.stats.jit import kernel
 from batchfc.stats.least_squares import add_scaled, dot
-from batchfc.uncertainty.shapes import GRID, moment_quantiles, tabulated_quantiles
+from batchfc.uncertainty.shapes import GRID, SMALL_COUNT, moment_quantiles, tabulated_quantiles
 
 PATHS = 4000
 """For what has no closed form. The 2.5% point of so many normal draws has an error of 0.04 standard deviations."""
+WIDE_BOUNDS = 8.0
+"""A bound moves inward by half a unit, or by its interval's width over this if that is less."""
 JITTER = 1e-10
 """Added to the diagonal of a correlation matrix, so that a singular one has a Cholesky factor."""
 
@@ -118,10 +120,11 @@ class Distribution:
     def intervals(self, levels: tuple[float, ...]) -> Matrix:
         """[bound, step]: for each level in percent, the lower and then the upper bound of the central interval.
 
-        An interval is widened where needed to hold the mean.
+        An interval is widened where needed to hold the mean. Whole bounds of larger counts are rounded inward: both
+        belong to the interval, so it would otherwise hold more often than its level says.
         """
-        bounds = self._at(_scores(_tails(levels), len(self.mean)), self.whole_bounds and self.support.whole)
-        return _holding(bounds, self.mean)
+        bounds = self._at(_scores(_tails(levels), len(self.mean)), False)
+        return _holding(bounds, self.mean, self.whole_bounds and self.support.whole)
 
     def paths(self, count: int) -> Matrix:
         """[path, step]: possible futures, with errors correlated over the steps. The same at every call."""
@@ -209,12 +212,15 @@ def _within_support(values: Matrix, possible: Flags, signed: bool, rounded: bool
 
 
 @kernel
-def _holding(bounds: Matrix, mean: Floats) -> Matrix:
+def _holding(bounds: Matrix, mean: Floats, whole: bool) -> Matrix:
     """Changes `bounds`, which are lower and upper by turns, in place."""
     for row in range(0, len(bounds), 2):
         for t in range(len(mean)):
-            bounds[row, t] = min(bounds[row, t], mean[t])
-            bounds[row + 1, t] = max(bounds[row + 1, t], mean[t])
+            lower, upper = bounds[row, t], bounds[row + 1, t]
+            if whole:
+                inward = min((upper - lower) / WIDE_BOUNDS, 0.5) if mean[t] > SMALL_COUNT else 0.0
+                lower, upper = np.floor(lower + 0.5 + inward), np.floor(upper + 0.5 - inward)
+            bounds[row, t], bounds[row + 1, t] = min(lower, mean[t]), max(upper, mean[t])
     return bounds
 
 

@@ -24,13 +24,16 @@ FEATURES = {
     "disagreement": 0.3,
     "shortness": 1.5,
     "usual error": 0.0,
+    "length": 0.0,
 }
 """With the default γ, used until backtests are available. Tuned, but for the 1 that theory gives propagation."""
 _COUNT = len(FEATURES)
-CONSTANT, MEAN, PROPAGATION, DISAGREEMENT, SHORTNESS, USUAL_ERROR = range(_COUNT)
+CONSTANT, MEAN, PROPAGATION, DISAGREEMENT, SHORTNESS, USUAL_ERROR, LENGTH = range(_COUNT)
 
 MEMORY, LONG_MEMORY = 0.98, 0.99
 """The weight of an error relative to the next, for means over about 50 and 100 periods. Tuned."""
+USUAL_LENGTH = 150
+"""Only centres the log of the history's length."""
 NORMAL_DEVIATION = math.sqrt(2 / math.pi)
 """The mean absolute value of a standard normal variable."""
 LEAST_MEAN, LARGEST_RATIO = 0.01, 10.0
@@ -140,6 +143,7 @@ def _features(
         row[PROPAGATION] = math.log(propagation[step]) / 2
         row[DISAGREEMENT] = math.log1p(min(disagreement / (variance * propagation[step]), LARGEST_RATIO)) / 2
         row[SHORTNESS] = 1 / count
+        row[LENGTH] = math.log(count / USUAL_LENGTH)
         row[USUAL_ERROR] = math.log(usual)
         if size > 0 and not signed:  # a signed series' noise has nothing to do with its distance from zero
             row[MEAN] = math.log(min(abs(mean[step]) / size, LARGEST_RATIO) + LEAST_MEAN)

@@ -6,18 +6,18 @@ import pytest
 import batchfc
 from batchfc.cleaning.level_shift import latest_shift
 from batchfc.cleaning.spikes import trim_spikes
-from batchfc.cleaning.stock_outs import stock_out_beliefs
+from batchfc.effects.repairs import find_stock_outs
 from tests.samples import arma, frame
 
 
 def test_zeros_that_are_usual_or_expected_are_no_stock_out():
     nights = np.resize([0] * 12 + [30.0] * 12, 480)
     slow = np.random.default_rng(0).poisson(0.3, 700) * 1.0
-    assert stock_out_beliefs(nights, nights + 0.01, 288).max() < 0.01
-    assert stock_out_beliefs(slow, np.ones(700), 12).max() < 0.5
+    assert find_stock_outs(nights, nights + 0.01, 1 / 24).unusual.max() < 0.01
+    assert len(find_stock_outs(slow, np.ones(700), 1).periods) == 0
     y = np.concatenate([np.full(60, 9.0), np.zeros(4), np.full(30, 9.0), np.zeros(40)])
-    assert np.flatnonzero(stock_out_beliefs(y, np.ones(134), 12) > 0.5).tolist() == [60, 61, 62, 63]
-    assert stock_out_beliefs(y, y + 0.01, 12).max() < 0.01
+    assert find_stock_outs(y, np.ones(134), 1).periods.tolist() == [60, 61, 62, 63]
+    assert find_stock_outs(y, y + 0.01, 1).unusual.max() < 0.01
 
 
 @pytest.fixture(scope="module")
@@ -37,14 +37,14 @@ def test_the_forecast_fades_without_a_cliff_as_the_zeros_go_on(runs_of_zeros):
 
 def test_explain_shows_each_repair_and_a_setting_turns_them_off(cli, tmp_path):
     y = 50 + arma({}, {}, 140, 0) + 100 * (np.arange(140) >= 126)
-    y[[30, 60]], y[80:85] = 900, 0
+    y[[30, 67]], y[80:85] = 900, 0
     frame({"a": y}).to_parquet(tmp_path / "sales.parquet")
     text = cli("explain", tmp_path / "sales.parquet")[1]
     found = re.findall(r"(2024-\d\d-\d\d) +(2024-\d\d-\d\d) +(level shift|stock-out|one-off spike)", text)
     assert found == [
         ("2024-06-17", "2024-06-17", "level shift"),
         ("2024-05-02", "2024-05-06", "stock-out"),
-        ("2024-04-12", "2024-04-12", "one-off spike"),
+        ("2024-04-19", "2024-04-19", "one-off spike"),
         ("2024-03-13", "2024-03-13", "one-off spike"),
     ]
     assert "Repairs" not in cli("explain", tmp_path / "sales.parquet", "--no-repairs")[1]
@@ -52,7 +52,7 @@ def test_explain_shows_each_repair_and_a_setting_turns_them_off(cli, tmp_path):
 
 def test_spikes_and_shifts_are_repaired_the_more_the_clearer_they_are():
     noise, trimmed, beliefs = 100 + 5 * arma({}, {}, 200, 0), [], []
-    for size in range(0, 300, 2):
+    for size in range(300):
         y = noise + size * (np.arange(200) == 100)
         trim_spikes(y, np.ones(200), 1)
         shift = latest_shift(noise + size * (np.arange(200) >= 180), np.ones(200), 7)

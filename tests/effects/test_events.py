@@ -40,7 +40,7 @@ def test_days_that_move_sales(code, name, expected):
 
 def test_an_estimated_date_is_the_same_holiday():
     assert "(estimated)" in str(holidays.TR(years=2040, language="en_US").values())
-    assert len(dates_of("TR", "Eid al-Adha", range(2024, 2041))) == 17
+    assert len(dates_of("TR", "Eid al-Adha", range(2024, 2041))) == 18  # 2039 has two
 
 
 def test_every_subdivision_is_known_in_any_letter_case():

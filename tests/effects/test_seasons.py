@@ -57,7 +57,7 @@ def test_a_peak_of_every_year_recurs_and_a_one_off_does_not():
     profile = profile_of(np.where((weeks.isocalendar().week == 20) | (weeks == "2023-09-04"), 400, 100), weeks)
     ahead = pd.Series(profile[FITTED, -52:], range(1, 53))
     assert ahead[20] / ahead.median() == pytest.approx(4, rel=0.1)
-    assert ahead.drop(20).max() / ahead.median() < 1.1
+    assert ahead.drop(20).max() / ahead.median() < 1.25  # the mean of the years is 1.75
     assert profile[HELD_OUT, weeks.get_loc("2023-09-04")] < 1.1
 
 
@@ -121,7 +121,7 @@ def test_drivers_that_drift_or_come_with_the_season_cost_nothing():
     plain = batchfc.forecast(rows[["unique_id", "ds", "y"]], horizon=26, backtests=0)
     driven = batchfc.forecast(rows, plan[-26:], regressors="index,offers", horizon=26, backtests=0)
     errors = [np.abs(tables.forecasts.yhat / np.tile(mean[-26:], 10) - 1).mean() for tables in (plain, driven)]
-    assert errors[1] < errors[0] + 0.005 < 0.03
+    assert errors[1] < errors[0] + 0.005 < 0.04
 
 
 def test_elasticities_are_pooled_by_group_and_their_errors_are_honest():

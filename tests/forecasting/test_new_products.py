@@ -40,7 +40,7 @@ def test_launches_teach_the_ramp_and_a_range_that_holds():
     by_week = new[new.step > 3].groupby(["size", new.step // 11])[["yhat", "y"]].sum()
     assert_allclose(by_week.yhat, by_week.y, rtol=0.25)
     assert new[new.step > 3].eval("lo_80 <= y <= hi_80").mean() == pytest.approx(0.8, abs=0.08)
-    totals = tables.totals.query("first_ds == '2024-07-22'").join(
+    totals = tables.totals.query("first_ds.dt.day == 22").join(
         new[new.step > 21].groupby("unique_id").y.sum(), on="unique_id", how="inner"
     )
     assert totals.eval("lo_80 <= y <= hi_80").mean() == pytest.approx(0.8, abs=0.12)

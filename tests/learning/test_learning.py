@@ -24,7 +24,12 @@ def learned_priors(truth, noise, groups, overlap, common=0.0, prior=FLAG):
             pulls = random.normal(0, noise[i] / FOLDS**0.5, (FOLDS, k)) + shared
             own = overlap @ truth[i] + pulls.sum(axis=0)
             result = np.vstack([own, np.zeros(k), own, np.full(k, noise[i] ** 2), pulls - pulls.mean(axis=0)])
-            estimates.add(FittedEffects([], terms, result, overlap, np.zeros((4, k)), False, None, 0), groups[i])
+            estimates.add(
+                FittedEffects(
+                    [], terms, result, overlap, np.array([[0.0], [1], [0], [1], [1]]).repeat(k, axis=1), False, None, 0
+                ),
+                groups[i],
+            )
         parts.append(estimates.arrays())
     return learn_priors(parts)
 

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 from batchfc.stats.accuracy import Scorer
 from batchfc.stats.criteria import criterion_value, gaussian_log_likelihood
 from batchfc.stats.intermittency import demand_class
-from batchfc.stats.local_regression import regress_locally
+from batchfc.stats.local_regression import CHANCE_OF_FOLDS, FOLDS, regress_locally
 
 
 def test_metrics_by_hand():
@@ -62,11 +62,15 @@ def test_demand_classes(y, expected):
 def test_the_local_regression_is_a_glm_with_a_dummy_for_each_block(log_link):
     random = np.random.default_rng(0)
     x, blocks = random.normal(size=(2, 200)), np.repeat(np.eye(10), 20, axis=0)
-    y = random.poisson(np.exp(blocks @ random.normal(4, 1, 10) + [0.4, -0.2] @ x)) * 1.0
+    predictor = blocks @ random.normal(4, 1, 10) + [0.4, -0.2] @ x
+    y = random.poisson(np.exp(predictor)) * 1.0 if log_link else random.normal(predictor)
     y[17] = np.nan
     family = sm.families.Poisson() if log_link else sm.families.Gaussian()
-    oracle = sm.GLM(y, np.column_stack([x.T, blocks]), family, missing="drop").fit(scale="X2")
-    flat = np.array([[0.0], [1e3], [0], [1]]).repeat(2, axis=1)
+    model = sm.GLM(y, np.column_stack([x.T, blocks]), family, missing="drop")
+    oracle, folds = model.fit(scale="X2"), np.delete(np.arange(200) // 20 % FOLDS, 17)
+    robust = model.fit(cov_type="cluster", cov_kwds={"groups": folds, "use_correction": False}).bse[:2]
+    robust *= (FOLDS / (FOLDS - 1) / CHANCE_OF_FOLDS) ** 0.5
+    flat = np.array([[0.0], [1e3], [0], [1], [1]]).repeat(2, axis=1)
     beta, errors, *_ = regress_locally(y, x, np.zeros(2, bool), np.zeros(2), flat, 20, log_link)[0]
     assert_allclose(beta, oracle.params[:2], rtol=1e-3)
-    assert_allclose(errors, oracle.bse[:2], rtol=0.03)
+    assert_allclose(errors, np.maximum(oracle.bse[:2], robust), rtol=0.03)

@@ -81,7 +81,15 @@ def test_columns_are_ordered_and_within_the_support(mean, variation, whole):
     nested = [values[name] for name in ("lo_99_99", "lo_80", "lo_50", "yhat", "hi_50", "hi_80", "hi_99_99")]
     assert nested == sorted(nested)
     assert nested[0] >= 0
-    assert 0 <= values["q_0_01"] <= values["q_50"] <= values["q_99_99"] <= values["hi_99_99"]
+    assert 0 <= values["q_0_01"] <= values["q_50"] <= values["q_99_99"] <= values["hi_99_99"] + whole
+
+
+def test_whole_bounds_of_large_counts_hold_as_often_as_their_level_says():
+    held = []
+    for mean in np.linspace(8, 30, 50):
+        lower, upper = of_sales(mean, mean**0.5, whole=True).intervals((80,))[:, 0]
+        held.append(stats.poisson.cdf(upper, mean) - stats.poisson.cdf(lower - 1, mean))
+    assert np.mean(held) == pytest.approx(0.8, abs=0.015)
 
 
 def test_a_random_walks_errors_are_correlated_across_a_gap():
