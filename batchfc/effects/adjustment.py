@@ -52,18 +52,12 @@ class Adjusted:
     untrimmed: Floats
     """The same with its spikes, which the intervals must allow for."""
     effects: FittedEffects
+    columns: Matrix
     factors: Floats
-    """What the effects multiplied sales by, over the history."""
+    """The effects' [term, period], and what they multiplied sales by, over the history."""
     recurrence: Matrix | None
     """The log-likelihoods [band, share that recurs] of its own yearly profile, if it has one."""
     repairs: Repairs
-
-    def factors_without(self, kind: str) -> Floats:
-        """What the effects of the other kinds multiplied sales by, over the history."""
-        effects = self.effects
-        columns = columns_of(effects.designs, effects.terms, self.history.covariates)[0]
-        columns[[term.kind == kind for term in effects.terms]] = 0
-        return np.exp(effects.total(columns, len(self.y)))
 
     def impact(self, covariates: Covariates) -> Impact:
         """The effects under `covariates`, which run through the history and the horizon."""
@@ -89,10 +83,10 @@ def adjust(
     Only `auto` repairs the history; a named model gets just the effects that were asked for.
     """
     estimation, sales = Estimation(history, cycle, settings, panel), history.y
-    effects = estimation.fit(start)
-    y, factors = _taken_out(sales, effects, estimation.regression.columns)
+    effects, columns = estimation.fit(start), estimation.regression.columns
+    y, factors = _taken_out(sales, effects, columns)
     if not (settings.repairs and history.has_sold and not history.signed):
-        return Adjusted(history, y, y, effects, factors, estimation.recurrence, Repairs())
+        return Adjusted(history, y, y, effects, columns, factors, estimation.recurrence, Repairs())
 
     indices, found = repairs.seasonal_indices(y, cycle), Repairs()
     y, untrimmed = y.copy(), y.copy()
@@ -103,13 +97,13 @@ def adjust(
             stocked = sales.copy()
             stocked[empty.periods] = np.nan
             effects = estimation.regression.fit(stocked, effects.coefficients)
-            untrimmed, factors = _taken_out(stocked, effects, estimation.regression.columns)
+            untrimmed, factors = _taken_out(stocked, effects, columns)
             y, indices = untrimmed.copy(), repairs.seasonal_indices(untrimmed, cycle)
         found = Repairs(empty.periods, remaining=repairs.settle_last_run(y, untrimmed, sales, empty, indices))
     if history.known >= LEAST_TO_REPAIR:
         spikes, shift = repairs.trim_and_level(y, untrimmed, indices, cycle)
         found = found._replace(spikes=spikes, shift=shift)
-    return Adjusted(history, y, untrimmed, effects, factors, estimation.recurrence, found)
+    return Adjusted(history, y, untrimmed, effects, columns, factors, estimation.recurrence, found)
 
 
 @lru_cache(maxsize=64)

@@ -32,8 +32,8 @@ FITTED, HELD_OUT = range(2)
 """The rows of a profile, which holds log factors: from all the years, and for each period from the years but its own.
 The latter is taken out of a history, so that the past is adjusted no better than the future will be."""
 
-MOST_YEARS = 4
-"""Only the latest count, as a season changes. Tuned."""
+MOST_YEARS, MEMORY = 3, 0.6
+"""Only the latest count, each by this factor less than the next, as a season changes. Tuned."""
 WIDEST = 0.36
 """The share of a year over which the coarsest band takes its mean: 127 days, 15 weeks or 3 months."""
 FINE_BANDS, FINE_DAYS = 3, 25
@@ -42,7 +42,7 @@ FINE_FREEDOM, COARSE_FREEDOM = 0.5, 1.5
 """Factors on a band's degrees of freedom: a fine one has heavy tails, and a coarse one's windows overlap. Tuned."""
 NEARBY_DAYS, PREFERENCE = 15, 3
 """Of the two alignments, each counts by its noise within so many days, to the minus this power. Tuned."""
-REACH_DAYS, MARGIN = 6, 1.3
+REACH_DAYS, MARGIN = 6, 1.2
 """A peak counts up to this multiple of what the other years reached within so many days of it. Tuned."""
 STEP_DOUBT = 0.15
 """A jump in level leaves the same saw-tooth in the years on both sides of it. So the years are taken to differ by this
@@ -82,12 +82,13 @@ class YearEvidence:
         latest = years.by_date.min(axis=1) <= slots[-1]
         latest &= years.by_date.max(axis=1) >= max(slots[0], slots[-1] - MOST_YEARS * years.length)
         by_date = years.by_date[latest]
+        recency = MEMORY ** np.arange(len(by_date), 0.0, -1)
+        by_weekday = by_date if years.by_weekday is None else years.by_weekday[latest]
         reach = math.ceil(REACH_DAYS * years.length / DAYS_IN_YEAR) if years.by_weekday is not None else 0
         ratios = without_one_offs(ratios, by_date, reach, MARGIN)
         values = bands_of(ratios, weights, by_date, widths)
         self.moments = [
-            moments_of(values[band.number], years.by_weekday[latest] if band.by_weekday else by_date)
-            for band in self.bands
+            moments_of(values[band.number], by_weekday if band.by_weekday else by_date, recency) for band in self.bands
         ]
         # Near the ends, a year's windows are filled from the other years, and so agree with them by construction.
         overlap = max(slots[-1] - slots[0] + 1 - years.length, 1)
@@ -154,8 +155,8 @@ def _ratios(sold: Floats, expected: Floats, slots: np.ndarray, years: Years) -> 
     """For each slot: sales over their expectation at the level of their year, and its weight. Also by how much that
     level changed, in logs a year."""
     known, own = ~np.isnan(sold), slots - slots[0]
-    expected = np.bincount(own, np.where(known, expected, 0))
-    sold = np.bincount(own, np.where(known, np.maximum(sold, 0), 0))
+    expected = np.bincount(own, np.where(known, expected, 0)).astype(np.float64)
+    sold = np.bincount(own, np.where(known, np.maximum(sold, 0), 0)).astype(np.float64)
     sold[expected <= 0] = expected[expected <= 0] = np.nan
     if years.length > DAYS_IN_YEAR / 2:
         expected *= cycled(shrunk_profile(sold / expected, DAYS_IN_WEEK, True), 0, len(sold))

@@ -77,6 +77,12 @@ class FittedEffects:
         total = linear_predictor(columns, self.coefficients[: len(columns)], self.shares)
         return total if self.additive else _centred(total, known)
 
+    def factors_of(self, kinds: tuple[str, ...], columns: Matrix) -> Floats:
+        """What the terms of these kinds alone multiply sales by."""
+        own = [term.kind in kinds and not self.additive for term in self.terms]
+        logs = linear_predictor(columns, self.coefficients[: len(columns)] * own, self.shares)
+        return np.exp(logs.clip(-LARGEST_LOG_FACTOR, LARGEST_LOG_FACTOR))
+
 
 def columns_of(designs: list[Design], terms: list[Term], covariates: Covariates) -> tuple[Matrix, list[int]]:
     """[term, period] within the terms' limits; and for each term, the last open period that was beyond them, or −1."""

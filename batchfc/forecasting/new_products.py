@@ -54,7 +54,7 @@ def forecast_new_product(
     ages = ahead.covariates.periods - first
     support = Support(ahead.covariates.possible & (ages >= 0), False, whole)
     distribution = _distribution(mature * ramp[ages.clip(0)], learned, lasting, support, ahead.seed)
-    ramped = f", with the ramp of {learned.count:,} earlier launches" if learned.count else ""
+    ramped = f", with the ramp of {learned.examples:,} earlier launches" if learned.examples else ""
     description = f"a new product from {panel.calendar.text(first)}, forecast from {basis}{ramped}"
     return NewProduct(distribution, description, [description, *notes, *_overdue(launch, ahead)])
 

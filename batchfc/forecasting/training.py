@@ -122,10 +122,10 @@ class _Seasons:
         history, adjusted, timeline = series.history, series.adjusted, self.timeline
         if history.signed or len(history.y) * timeline.calendar.days < yearly.LEAST_SPAN * DAYS_IN_YEAR:
             return
-        own = np.full((2, self.length), np.nan, dtype=np.float32)
+        own = np.full((2, self.length), np.nan)
         sales, factors = timeline.part(own, history.start, len(history.y))
-        sales[:], factors[:] = history.y, adjusted.factors_without("yearly")
-        self.sales.append(own)
+        sales[:], factors[:] = history.y, adjusted.factors / adjusted.effects.factors_of(("yearly",), adjusted.columns)
+        self.sales.append(own.astype(np.float32))
         self.groups.append(history.groups)
 
     def arrays(self) -> Arrays:
@@ -146,7 +146,7 @@ class _Pairs:
         self.rows = TrainingRows(panel.horizon, sample.size, drivers, settings.cycles(panel.calendar))
 
     def add(self, series: ModelInput) -> None:
-        self.rows.add(series.adjusted, series.running_statistics)
+        self.rows.add(series.adjusted, series.running_statistics, series.snapshot)
 
     def arrays(self) -> Arrays:
         return self.rows.arrays()

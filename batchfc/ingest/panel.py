@@ -59,7 +59,7 @@ def _days_off(code: str | None, timeline: Timeline) -> tuple[Ints, ...]:
     calendar, periods = timeline.calendar, timeline.periods
     if not code or not 0 < calendar.days <= 1:
         return ()
-    by_name = defaultdict(list)
+    by_name: dict[str, list[int]] = defaultdict(list)
     for holiday in holidays_of(code, timeline.years):
         if holiday.day_off:
             by_name[holiday.name] += range(holiday.first, holiday.last + 1)

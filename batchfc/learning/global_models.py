@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from batchfc.effects.adjustment import Adjusted
-from batchfc.learning.snapshots import Arrays
-from batchfc.learning.tree_covariates import tree_covariates
+from batchfc.learning.snapshots import Arrays, Snapshot
+from batchfc.learning.tree_covariates import known_of, tree_covariates
 from batchfc.models.features import STEP, rows_at
 from batchfc.models.pooled import cross_products, linear_part, ridge_coefficients, step_groups
 from batchfc.models.running import RunningStatistics
@@ -35,7 +35,7 @@ class TrainingRows:
         self._products: np.ndarray | None = None
         self._tables: list[Matrix] = []
 
-    def add(self, adjusted: Adjusted, statistics: RunningStatistics) -> None:
+    def add(self, adjusted: Adjusted, statistics: RunningStatistics, snapshot: Snapshot) -> None:
         y, history, groups = adjusted.y, adjusted.history, step_groups(self.horizon)
         origins, steps = self._draw(y, statistics.season, history.seed)
         rows, bases, units = rows_at(*statistics, origins, steps)
@@ -50,9 +50,8 @@ class TrainingRows:
         self._products = products if self._products is None else self._products + products
         if self.driver_rows is not None:
             kept = slice(self.tree_share)
-            known = tree_covariates(
-                history, history.covariates, adjusted.factors, self.driver_rows, self.cycles, origins[kept], steps[kept]
-            )
+            own = known_of(adjusted, adjusted, snapshot)
+            known = tree_covariates(history, own, self.driver_rows, self.cycles, origins[kept], steps[kept])
             self._tables.append(np.column_stack([rows[kept], known, targets[kept], weights[kept]]).astype(np.float32))
 
     def arrays(self) -> Arrays:

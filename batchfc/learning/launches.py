@@ -64,7 +64,7 @@ class Launches(NamedTuple):
     lasting_variation: float
     """The coefficient of variation of the demand in one period; and of that part of it which all periods share."""
     whole: bool
-    count: int
+    examples: int
     """The real launches that it was learned from."""
 
     def arrays(self) -> dict[str, np.ndarray]:

@@ -16,7 +16,7 @@ import numpy as np
 from batchfc.effects.base import PanelEffects, Prior
 from batchfc.learning.launches import Launches
 from batchfc.models.trees import Trees
-from batchfc.stats.arrays import Ints, Matrix
+from batchfc.stats.arrays import Floats, Ints, Matrix
 from batchfc.uncertainty.calibration import Calibration
 
 Arrays = dict[str, np.ndarray]
@@ -49,6 +49,11 @@ class Snapshot:
             rows = [self._profile_rows[code] for code in codes if code in self._profile_rows]
             year = arrays["profiles"][[0, *rows]].sum(axis=0, dtype=np.float64)
         return PanelEffects(priors, year, arrays.get("recurrence"))
+
+    def group_numbers(self, groups: Ints) -> Floats:
+        """The place of each of these `groups` among those that were large enough to learn from, or −1."""
+        rows = self._prior_rows if "terms" in self.arrays else {}
+        return np.array([rows.get(code, -1.0) for code in groups.tolist()], dtype=np.float64)
 
     def _priors(self, rows: list[int]) -> dict[str, Prior]:
         means, deviations = self.arrays["priors"].T

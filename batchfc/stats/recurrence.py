@@ -17,8 +17,9 @@ from batchfc.stats.jit import kernel
 
 SHARES = np.array([0.0, 0.05, 0.15, 0.3, 0.5, 0.7, 0.85, 0.95, 0.99, 0.999])
 """The candidates for the share of a band's variance that recurs."""
-OWN, COUNT, TOTAL, SQUARES = range(4)
-"""The rows of a band's moments: its value in each period; and the count, sum and squares of the other years' values."""
+OWN, COUNT, TOTAL, SQUARES, WEIGHT, WEIGHT_SQUARES, WEIGHTED = range(7)
+"""The rows of a band's moments: its value in each period; the count, sum and squares of the other years' values; and
+the sums of those years' weights, of their squares, and of the weighted values."""
 
 LEAST_LEVEL = 0.1
 """Where the level over a year is below this share of its mean, the product was not on sale. Tuned."""
@@ -30,7 +31,7 @@ LARGEST_GROWTH = 3.0
 """In log units a year: twentyfold."""
 NOISE_YEARS, SIGNAL_YEARS = 2.0, 2.0
 """The years' worth of evidence that the band's noise, and its signal, have against those at one time. Tuned."""
-CLEAR = 4.0
+CLEAR = 6.0
 """At one time, the signal is what the squared mean of the years has beyond so many squared standard errors. Tuned."""
 PEAK = 9.0
 """A value whose square is so many times the band's median square counts half as a peak. Tuned."""
@@ -133,9 +134,9 @@ def bands_of(ratios: Floats, weights: Floats, places: Matrix, widths: Ints) -> M
 
 
 @kernel
-def moments_of(band: Floats, places: Matrix) -> Matrix:
-    """[row, period] for one band, whose years are aligned by `places` [year, period]."""
-    moments = np.zeros((4, len(band)))
+def moments_of(band: Floats, places: Matrix, weights: Floats) -> Matrix:
+    """[row, period] for one band, whose years are aligned by `places` [year, period] and have these `weights`."""
+    moments = np.zeros((WEIGHTED + 1, len(band)))
     for t in range(len(band)):
         moments[OWN, t] = band[t]
     for year in range(len(places)):
@@ -149,6 +150,9 @@ def moments_of(band: Floats, places: Matrix) -> Matrix:
                 moments[COUNT, t] += 1
                 moments[TOTAL, t] += other
                 moments[SQUARES, t] += other * other
+                moments[WEIGHT, t] += weights[year]
+                moments[WEIGHT_SQUARES, t] += weights[year] ** 2
+                moments[WEIGHTED, t] += weights[year] * other
     return moments
 
 
@@ -176,8 +180,8 @@ def log_likelihoods(moments: Matrix, freedom_per_period: float, doubt: float, fi
 
 
 @kernel
-def _predicted(total: float, years: float, signal: float, noise: float) -> float:
-    return total * signal / (years * signal + noise) if signal > 0 else 0.0
+def _predicted(mean: float, years: float, signal: float, noise: float) -> float:
+    return mean * years * signal / (years * signal + noise) if signal > 0 else 0.0
 
 
 @kernel
@@ -206,7 +210,8 @@ def recurring_part(
             noise += doubt + filled * (total / years) ** 2
             clear = max((total / years) ** 2 - CLEAR * noise / years, 0.0)
             signal = (SIGNAL_YEARS * share * variance + clear) / (SIGNAL_YEARS + 1)
-            out[0, t] = _predicted(total, years, signal, noise)
-            out[1, t] = _predicted(moments[TOTAL, t], others, signal, noise)
+            out[0, t] = _predicted(total / years, years, signal, noise)
+            effective = moments[WEIGHT, t] ** 2 / moments[WEIGHT_SQUARES, t]
+            out[1, t] = _predicted(moments[WEIGHTED, t] / moments[WEIGHT, t], effective, signal, noise)
         out[2, t] = noise
     return out

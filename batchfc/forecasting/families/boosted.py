@@ -1,10 +1,10 @@
-"""Boosted trees on what the pooled regression leaves. They also read the date and the drivers. Only in `auto`."""
+"""Boosted trees on what the pooled regression leaves. They also read the date, groups and drivers. Only in `auto`."""
 
 import numpy as np
 
 from batchfc.effects.adjustment import Impact
 from batchfc.forecasting.families.base import Family, ModelInput, Prefitted, Specified, Weights
-from batchfc.learning.tree_covariates import tree_covariates
+from batchfc.learning.tree_covariates import known_of, tree_covariates
 from batchfc.models.base import Fitted, Unfit
 from batchfc.models.boosted import BoostedFit
 from batchfc.stats.arrays import Floats
@@ -22,7 +22,8 @@ def with_covariates(fitted: Fitted, series: ModelInput, impact: Impact) -> Fitte
     steps = np.arange(1, history.timeline.horizon + 1)
     origins = np.full(len(steps), len(history.y) - 1)
     drivers = series.snapshot.tree_drivers
-    known = tree_covariates(history, impact.covariates, impact.factors, drivers, series.cycles, origins, steps)
+    own = known_of(series.adjusted, impact, series.snapshot)
+    known = tree_covariates(history, own, drivers, series.cycles, origins, steps)
     return BoostedFit(fitted.regression, fitted.trees, known)
 
 
