@@ -13,7 +13,7 @@ from batchfc.data.calendar import DAYS_IN_WEEK, DAYS_IN_YEAR
 from batchfc.data.panel import Timeline
 from batchfc.data.years import Years, years_of
 from batchfc.stats.arrays import Floats, Matrix
-from batchfc.stats.decompose import cycled, known_range, moving_average, shrunk_profile
+from batchfc.stats.decompose import cycled, known_range, moving_average, shrunk_profile, steadiness
 from batchfc.stats.recurrence import (
     COUNT,
     LEAST_LEVEL,
@@ -47,6 +47,8 @@ REACH_DAYS, MARGIN = 6, 1.2
 STEP_DOUBT = 0.15
 """A jump in level leaves the same saw-tooth in the years on both sides of it. So the years are taken to differ by this
 share of the level's yearly change, beyond what they show, and most in the coarse bands. Tuned."""
+UNSTEADY = 2.0
+"""Where the level has moved most, the years are taken to differ by so many times what they agree on. Tuned."""
 LEAST_NEARBY = 5
 """In slots: a week and two on either side."""
 LEAST_PRIOR = 0.001
@@ -92,11 +94,16 @@ class YearEvidence:
         ]
         # Near the ends, a year's windows are filled from the other years, and so agree with them by construction.
         overlap = max(slots[-1] - slots[0] + 1 - years.length, 1)
-        filled = np.minimum(np.append(widths[1:], widths[-1]) / (2 * overlap), 1)
-        self.doubts = list(zip(((STEP_DOUBT * change) ** 2 * widths / years.length).tolist(), (filled**2).tolist()))
+        filled = np.minimum(np.append(widths[1:], widths[-1]) / (2 * overlap), 1) ** 2
+        self.steadiness = steadiness(change)
+        filled[1:] += (UNSTEADY * (1 - self.steadiness) ** 2) ** 2  # the filling shows a jump in the other years too
+        self.doubts = list(zip(((STEP_DOUBT * change) ** 2 * widths / years.length).tolist(), filled.tolist()))
+        # Two rare sales that fall on the same date are one coincidence, however many zeros agree around them.
+        selling = ratios[~np.isnan(values[min(FINE_BANDS, len(values)) - 1])] > 0
+        counted = np.minimum(widths * np.count_nonzero(selling) / max(len(selling), 1), 1).tolist()
         self.log_likelihoods = np.array(
             [
-                log_likelihoods(own, band.freedom, *self.doubts[band.number])
+                log_likelihoods(own, band.freedom * counted[band.number], *self.doubts[band.number])
                 for band, own in zip(self.bands, self.moments)
             ]
         )
@@ -114,7 +121,7 @@ class YearEvidence:
         by_date, by_weekday, coarse = np.array([[1.0], [1.0], [0.0]]) * np.ones((3, 1, self.years.by_date.shape[1]))
         for band, moments, share in zip(self.bands, self.moments, shares.tolist()):
             usual = float(np.nanmedian(moments[OWN] ** 2)) if peak_share and known_range(moments[OWN])[0] else 0.0
-            part = recurring_part(moments, share, peak_share, usual, *self.doubts[band.number])
+            part = recurring_part(moments, share, peak_share, usual, self.steadiness, *self.doubts[band.number])
             if peak_share and band.fine:
                 alone = (moments[COUNT] == 0) & ~np.isnan(moments[OWN])
                 part[:2, alone] = moments[OWN, alone]

@@ -18,6 +18,8 @@ SMALLEST_INDEX = 0.01
 """Indices are divided by, so none is smaller."""
 LARGEST_RETURN = 0.1
 """A minimum below zero by up to this share of the mean is a return, and the series is still one of sales. Tuned."""
+HALVING_CHANGE = 0.5
+"""The change at which `steadiness` is a half. Tuned."""
 FILL_RATE, LEAST_FOR_SLOPE = 0.3, 4
 """A gap is filled from a level smoothed at this rate, and a slope if so many periods lie beyond two cycles. Tuned."""
 
@@ -172,6 +174,13 @@ def fill_gaps(y: Floats, season: int) -> Floats:
 
 
 @kernel
+def steadiness(change: float) -> float:
+    """How far to believe a season that was seen only once, if the level moved by `change` in logs a cycle. A jump in
+    level leaves a saw-tooth around its trend, which would be taken for one."""
+    return 1 / (1 + (change / HALVING_CHANGE) ** 2)
+
+
+@kernel
 def seasonal_profile(y: Floats, season: int, multiplicative: bool, memory: float) -> tuple[Floats, float]:
     """Classical seasonal indices (mean 1) or offsets (mean 0), and the share of their variance that is signal.
 
@@ -210,6 +219,11 @@ def seasonal_profile(y: Floats, season: int, multiplicative: bool, memory: float
         spread += (profile[phase] - mean) ** 2
         profile[phase] = (1 + profile[phase]) / (1 + mean) if multiplicative else profile[phase] - mean
     signal = 1 - noise * max(used - 2, 1) / max(used, 1) / spread if spread > 0 and n > season + 1 else 0.0
+    if multiplicative and season > LONGEST_SHORT_SEASON and n < 2 * season and trend[0] > 0 and trend[-1] > 0:
+        kept = steadiness(math.log(trend[-1] / trend[0]) * season / n)
+        for phase in range(season):
+            profile[phase] = 1 + kept * (profile[phase] - 1)
+        signal *= kept
     return profile, signal
 
 

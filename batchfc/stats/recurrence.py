@@ -186,12 +186,19 @@ def _predicted(mean: float, years: float, signal: float, noise: float) -> float:
 
 @kernel
 def recurring_part(
-    moments: Matrix, share: float, peak_share: float, usual_square: float, doubt: float, filled: float
+    moments: Matrix,
+    share: float,
+    peak_share: float,
+    usual_square: float,
+    steadiness: float,
+    doubt: float,
+    filled: float,
 ) -> Matrix:
     """[(from all the years, from the other years, the noise), period] for a band of which `share` recurs.
 
     Where only one year is known, nothing tells a one-off from a season, and a peak is taken to recur by `peak_share`.
-    A peak stands out from `usual_square`. `doubt` and `filled` are those of `log_likelihoods`.
+    A peak stands out from `usual_square`. Both shares are then cut by `steadiness`, for a level that has moved.
+    `doubt` and `filled` are those of `log_likelihoods`.
     """
     n = moments.shape[1]
     out = np.zeros((3, n))
@@ -204,7 +211,7 @@ def recurring_part(
         noise = (1 - share) * variance
         if years == 1:
             peak = squares / (squares + PEAK * usual_square) if squares > 0 else 0.0
-            out[0, t] = out[1, t] = total * (share + peak * max(peak_share - share, 0.0))
+            out[0, t] = out[1, t] = steadiness * total * (share + peak * max(peak_share - share, 0.0))
         elif years:
             noise = (NOISE_YEARS * noise + max(squares - total * total / years, 0.0)) / (NOISE_YEARS + years - 1)
             noise += doubt + filled * (total / years) ** 2

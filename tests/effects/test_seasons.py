@@ -141,3 +141,9 @@ def test_elasticities_are_pooled_by_group_and_their_errors_are_honest():
     assert errors.abs().mean() < 0.35  # a series alone is off by 0.6 on average
     assert (errors.abs() < 2 * found.std_error).mean() >= 0.9
     assert found.std_error.max() < 0.8
+
+
+def test_a_jump_that_a_whole_group_made_last_year_is_not_made_again():
+    mean = np.where(np.arange(130) < 27, 20.0, 300)
+    tables = batchfc.forecast(poisson(WEEKS[:78], {f"s{i}": mean[:78] for i in range(6)}), horizon=10, backtests=0)
+    assert_allclose(tables.forecasts.yhat, 300, rtol=0.3)
