@@ -97,11 +97,8 @@ def main() -> None:
             score = np.mean(pool.starmap(window_score, [(options.folder, name, own) for own in task.cutoffs], 1))
             ratios.append([score / task.best, score / task.chronos_2])
             print(f"| {name} | {score:.3f} | {task.best:.3f} | {task.chronos_2:.3f} |", flush=True)
-    print(
-        "| over batchfc, geometric mean | | {:.3f} | {:.3f} |".format(*np.exp(np.log(ratios).mean(axis=0))).replace(
-            "over batchfc", "batchfc over it"
-        )
-    )
+    best, chronos_2 = np.exp(np.log(ratios).mean(axis=0))
+    print(f"| batchfc over it, geometric mean | | {best:.3f} | {chronos_2:.3f} |")
 
 
 if __name__ == "__main__":

@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 from batchfc.data.groups import NO_GROUP, group_code
 from batchfc.errors import InputError
 from batchfc.ingest.inputs import Input
-from batchfc.ingest.lists import NO_DATE, TextTable
+from batchfc.ingest.lists import NO_DATE, TextTable, in_one_spelling
 from batchfc.ingest.rows import join_key, split_key
 from batchfc.ingest.spill import hash_ids
 from batchfc.job import Job
@@ -113,7 +113,7 @@ def attributes_of(text: TextTable, sales: Input, job: Job) -> Attributes:
     launches = text.take_stamps(sales, job, *dated) if dated else np.full(len(text), NO_DATE)
     likes = text.take("like") if "like" in text.columns else pa.array([""] * len(text), pa.string())
     columns = {"id": ids, "hash": hash_ids(ids), "launch": launches, "like": likes}
-    columns |= {f"group:{name}": _codes(name, text.columns[name]) for name in sorted(text.columns)}
+    columns |= {f"group:{name}": _codes(name, in_one_spelling(text.columns[name])) for name in sorted(text.columns)}
     order = np.argsort(columns["hash"], kind="stable")
     table = pa.table(columns).take(order)
 

@@ -10,7 +10,7 @@ from batchfc.data.events import Events, Occurrence, Scope
 from batchfc.data.groups import NO_GROUP, group_code
 from batchfc.errors import InputError
 from batchfc.ingest.inputs import Input
-from batchfc.ingest.lists import NO_DATE, TextTable
+from batchfc.ingest.lists import NO_DATE, TextTable, in_one_spelling
 from batchfc.job import Job
 
 MOST_NAMES = 100
@@ -19,7 +19,7 @@ MOST_NAMES = 100
 
 def events_of(table: TextTable, sales: Input, attributes: Sequence[str], job: Job) -> Events:
     """`attributes` are the columns of the --attributes file. Notices are added to the table's."""
-    event_names = table.take("name", "event", "event_name").to_pylist()
+    event_names = in_one_spelling(table.take("name", "event", "event_name")).to_pylist()
     firsts = table.take_stamps(sales, job, "date", "start", "start_date", "ds")
     ends = [name for name in ("end", "end_date") if name in table.columns]
     lasts = table.take_stamps(sales, job, *ends) if ends else firsts

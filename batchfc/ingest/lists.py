@@ -1,5 +1,6 @@
 """The user's lists, --attributes and --events, read whole and as text by the readers of the sales."""
 
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -110,6 +111,14 @@ def read_list(files: Sequence[Source], job: Job) -> TextTable:
     columns = {name: pa.concat_arrays(own) for name, own in chunks.items()}
     file_names = [source.name for source in files]
     return TextTable(columns, file_names, np.array(file_of_row), np.concatenate(numbers), typed_dates, notices)
+
+
+def in_one_spelling(texts: pa.Array) -> pa.Array:
+    """`texts`, where those that differ only in letter case or in their Unicode form are spelt as the first of them."""
+    encoded = texts.dictionary_encode()
+    folded = {text: unicodedata.normalize("NFKC", text).casefold() for text in encoded.dictionary.to_pylist()}
+    spellings = {folded[text]: text for text in sorted(folded, reverse=True)}
+    return pa.array([spellings[own] for own in folded.values()], pa.string()).take(encoded.indices)
 
 
 def _is_index(name: str) -> bool:

@@ -97,6 +97,7 @@ def test_the_users_events_have_a_run_up_and_may_be_confined_to_a_store(model, tm
         lift[first - 1 : first + 2] = 1.5, 3, 3
     rows = poisson(days[:-7], {"north": 300 * lift[:-7], "south": 300.0}).rename(columns={"unique_id": "Store"})
     lines = [f"Fair;{days[first]:%d.%m.%Y};{days[first + 1]:%d.%m.%Y};north;x" for first in firsts]
+    lines[-1] = lines[-1].replace("Fair", "fair")
     (tmp_path / "events.csv").write_text("\n".join(["Name;Date;End;store;memo", *lines]))
     tables = batchfc.forecast(rows, events=tmp_path / "events.csv", model=model, backtests=0)
     assert_allclose(path_of(tables, "north"), 300 * lift[-7:], rtol=0.1)
