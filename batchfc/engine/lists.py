@@ -53,16 +53,17 @@ def _store_attributes(plan: Plan, attributes: Attributes, file: str) -> Lists:
             "Check their spelling and zeros, and list the products that sell too."
         )
     plan.work.write(ATTRIBUTES, attributes.to_bytes())
-    plan.work.write(NEW, json.dumps(matches.new.to_pylist()).encode())
+    new = matches.new.to_pylist()
+    plan.work.write(NEW, json.dumps(new).encode())
     notices = []
-    if new := matches.new.to_pylist():
+    if new:
         notices.append(
             f"{len(new):,} id(s) of the --attributes file have no sales, such as '{min(new)}', "
             "and are forecast as new products."
         )
     if matches.undescribed:
         notices.append(f"{matches.undescribed:,} series are not in the --attributes file.")
-    return Lists(notices=notices, launches=bool(len(matches.new) or plan.job.as_of or attributes.announces_launches))
+    return Lists(notices=notices, launches=bool(new or plan.job.as_of or attributes.announces_launches))
 
 
 def attributes_for(plan: Plan) -> Attributes:

@@ -71,6 +71,8 @@ def load_batches(plan: Plan, hashes: range, resampler: Resampler) -> Iterator[tu
 
 def load_likes(plan: Plan, batch: SeriesBatch) -> dict[int, SeriesBatch]:
     """For each new product of `batch` whose like exists, a batch of that one series."""
+    if not batch.launches:
+        return {}
     resampler, likes = resampler_for(plan, needs_plan=False), {}
     for i, launch in batch.launches.items():
         ids = resampler.attributes.meanings_of_like(batch.ids[i], launch.like) if launch.like else []

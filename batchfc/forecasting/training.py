@@ -22,7 +22,6 @@ from batchfc.data.calendar import DAYS_IN_YEAR
 from batchfc.data.history import History
 from batchfc.data.panel import Panel
 from batchfc.effects.estimation import borrowed_factors
-from batchfc.effects.profile import spans_a_year
 from batchfc.effects.year import OWN_RECURRENCE
 from batchfc.forecasting.families.base import ModelInput
 from batchfc.forecasting.forecaster import Forecaster
@@ -134,7 +133,7 @@ class _Seasons:
 
 def _learn_seasons(parts: Sequence[Arrays], date: int, panel: Panel, isolation: Isolation) -> Arrays:
     parts = _of_date(parts, date)
-    if not parts or not spans_a_year(panel.timeline, date - panel.first + 1):
+    if not parts:
         return {}
     sales, groups = (np.concatenate([part[name] for part in parts]) for name in ("sales", "groups"))
     return yearly.learn_profiles(sales[:, 0], sales[:, 1], groups, panel.timeline)

@@ -6,7 +6,7 @@ from collections import defaultdict
 import numpy as np
 
 from batchfc.data.activity import BUSY, LEAST_WEEKS, Activity, Closures
-from batchfc.data.calendar import DAY, HOUR, WEEK, Calendar, stamp_text
+from batchfc.data.calendar import DAY, HOUR, WEEK, WORKING_DAYS, Calendar, stamp_text, weekday
 from batchfc.data.census import Census
 from batchfc.data.panel import Panel, Timeline
 from batchfc.data.public_holidays import holidays_of
@@ -115,7 +115,7 @@ def _calendars(stamps: Ints, facts: Facts, counted: bool, job: Job) -> tuple[Cal
         return native, native, None
     if asked.days < 0.99 * native.days and len(stamps) > 3:
         return asked, native, f"The dates look {native.name}, so most {asked.name} periods have no row."
-    if asked.unit == "business" and native.unit != "business" and ((stamps // DAY + 3) % 7 > 4).any():
+    if asked.unit == "business" and native.unit != "business" and (weekday(stamps // DAY) >= WORKING_DAYS).any():
         return asked, native, "Weekend rows were added to the Friday before them."
     return asked, native, None
 

@@ -19,6 +19,7 @@ from batchfc.data.panel import Panel
 from batchfc.learning.groups import groupings_of
 from batchfc.models.pooled import step_groups
 from batchfc.stats.arrays import Floats, IntMatrix, Ints, Matrix
+from batchfc.uncertainty.calibration import pinball_loss
 from batchfc.uncertainty.shapes import GAMMA, moment_quantiles
 
 LEVEL_DAYS, RAMP_DAYS, LEAST_PERIODS = 91, 182, 6
@@ -182,5 +183,5 @@ def _variation(y: Floats, means: Floats, whole: bool) -> float:
     scores, losses = ndtri(SCORED).repeat(len(y), axis=1), []
     for variation in VARIATIONS:
         misses = y - moment_quantiles(means, spreads_of(means, variation, whole), GAMMA, whole, scores)
-        losses.append((np.maximum(SCORED * misses, (SCORED - 1) * misses) / spreads_of(means, 1.0, whole)).sum())
+        losses.append((pinball_loss(misses, SCORED) / spreads_of(means, 1.0, whole)).sum())
     return float(VARIATIONS[np.argmin(losses)]) if len(y) else UNKNOWN_VARIATION

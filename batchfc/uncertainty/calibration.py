@@ -76,6 +76,11 @@ class Outcomes(NamedTuple):
     """With the trials as each field's first axis."""
 
 
+def pinball_loss(misses: Matrix, probabilities: Matrix) -> Matrix:
+    """Of quantiles at `probabilities` [probability, 1], which fell short by `misses` [probability, value]."""
+    return np.maximum(probabilities * misses, (probabilities - 1) * misses)
+
+
 def mean_correlations(errors: Errors, blocks: Matrix) -> Floats:
     """For each of `blocks` [total, step]: the mean correlation between its steps, weighted by their spreads."""
     loadings = blocks * corrected(errors.spreads, errors.features, Calibration().coefficients)
@@ -149,7 +154,7 @@ def _recent_weight(outcomes: Outcomes, spreads: Matrix, shapes: Matrix) -> float
         other = recent.mean[rows] + recent.spreads[rows] * recent.shape[rows.nonzero()[0]][:, BLENDED].T
         for i, weight in enumerate(RECENT_WEIGHTS):
             misses = outcomes.y[rows] - np.maximum(own + weight * relevances[rows] * (other - own), 0)
-            losses[i] += (np.maximum(probabilities * misses, (probabilities - 1) * misses) / spreads[rows]).sum()
+            losses[i] += (pinball_loss(misses, probabilities) / spreads[rows]).sum()
     return float(RECENT_WEIGHTS[losses.argmin()])
 
 
@@ -174,6 +179,6 @@ def _common_share(outcomes: Outcomes, spreads: Matrix, shapes: Matrix, blocks: M
         for rows, own_shapes, counts in kinds:
             scores = ndtri(SCORED).repeat(rows.sum(), axis=1)
             misses = y[rows] - moment_quantiles(mean[rows], deviations[rows], own_shapes, counts, scores)
-            pinball = np.maximum(SCORED * misses, (SCORED - 1) * misses).sum(axis=0)
+            pinball = pinball_loss(misses, SCORED).sum(axis=0)
             losses[i] += (pinball / np.sqrt(independent[rows])).sum()
     return float(COMMON_SHARES[losses.argmin()])
