@@ -1,8 +1,11 @@
 """Exponential smoothing with a damped trend and a season (Hyndman, Koehler, Ord & Snyder 2008).
 
-    ŷ = (l + φb) s      l ← l + φb + α e/s      b ← φb + β e/s      s ← s + γ e/(l + φb)
+    ŷ = (l + φb) s      l ← l + φb + α e/s      b ← φb + β e/s      s ← s + γ e/l
 
-or the same with an added season. The parameters come from a grid, all of whose points are filtered side by
+or the same with an added season. The last l is the new level, as in Winters (1960). With the old one, a rare sale would
+multiply both the level and the season, and their product would overshoot it many times.
+
+The parameters come from a grid, all of whose points are filtered side by
 side, which the processor does several times faster than an optimiser tries them one by one.
 """
 
@@ -99,7 +102,7 @@ def smooth(
                 squares[i] += weight * error * error
                 step = error / max(index, LEAST_INDEX)
                 level[i], trend[i] = base + alpha[i] * step, phi[i] * trend[i] + beta[i] * step
-                seasons[phase, i] = index + gamma[i] * error / max(base, floor)
+                seasons[phase, i] = index + gamma[i] * error / max(level[i], floor)
         else:
             for i in range(k):
                 base = level[i] + phi[i] * trend[i]

@@ -46,7 +46,7 @@ def test_the_multiplicative_filter_is_its_equations_and_skips_unknown_values():
         expected.append(value - base * index)
         error = np.nan_to_num(expected[-1])
         level, trend = base + 0.3 * error / index, 0.9 * trend + 0.06 * error / index
-        seasons[t % 7] += 0.07 * error / base
+        seasons[t % 7] += 0.07 * error / level
     grid = np.array([[0.3], [0.2], [0.1], [0.9]])
     _, errors, states = smooth(y, np.ones(60), grid, np.array([0, 48, 0.5, 0, 0.0]), WEEK, 1.0)
     assert_allclose(errors, expected)
@@ -69,3 +69,11 @@ def test_tsb_by_hand_and_its_fading():
     assert_allclose(errors, [np.nan, -4, np.nan, -2, 7])
     assert (chance, size) == (0.625, 6)
     assert Intermittent().fit(np.append(np.resize([0, 5.0], 100), np.zeros(90))).forecast(1)[0] < 0.01
+
+
+def test_rare_sales_do_not_multiply_the_level_and_the_season_beyond_themselves():
+    y = np.zeros(140)
+    y[[3, 129, 136]] = 1
+    grid = np.array([[0.1], [0.0], [0.1], [0.0]])
+    _, _, states = smooth(y, np.ones(140), grid, np.full(5, 0.02), np.ones(7), 0.004)
+    assert states[0] * states[2:].max() < 1
