@@ -2,11 +2,13 @@
 
 import json
 from functools import lru_cache
+from itertools import chain
 
 import numpy as np
 import pyarrow as pa
 from pydantic import BaseModel
 
+from batchfc.data.census import HASH_SPACE
 from batchfc.data.events import Events, Occurrence
 from batchfc.engine.plan import Plan
 from batchfc.engine.watch import Watch
@@ -38,8 +40,21 @@ def read_lists(plan: Plan, number: int, watch: Watch) -> Lists:
         text = read_list(sales.events, plan.job)
         events = events_of(text, sales, attributes.names, plan.job)
         plan.work.write(EVENTS, json.dumps(list(events.by_scope.items())).encode())
-        found.notices += text.notices
+        found.notices += text.notices + _unmatched_events(plan, events, attributes)
     return found
+
+
+def _unmatched_events(plan: Plan, events: Events, attributes: Attributes) -> list[str]:
+    """A notice, if some are confined to series that do not exist."""
+    unmatched = set(events.by_scope) - {()}
+    for ids in chain([new_ids(plan, range(HASH_SPACE))], ids_in(plan.work, plan.sales_spills)):
+        if not unmatched:
+            break
+        for groups in attributes.describe(ids).groups:
+            unmatched.difference_update(events.scopes_of(groups))
+    names = [own.name for scope in unmatched for own in events.by_scope[scope]]
+    notice = "row(s) of the --events file match no series, such as one for '{}'. Check how their ids are spelt."
+    return [f"{len(names):,} {notice.format(min(names))}"] if names else []
 
 
 def _store_attributes(plan: Plan, attributes: Attributes, file: str) -> Lists:

@@ -98,12 +98,13 @@ def test_the_users_events_have_a_run_up_and_may_be_confined_to_a_store(model, tm
     rows = poisson(days[:-7], {"north": 300 * lift[:-7], "south": 300.0}).rename(columns={"unique_id": "Store"})
     lines = [f"Fair;{days[first]:%d.%m.%Y};{days[first + 1]:%d.%m.%Y};north;x" for first in firsts]
     lines[-1] = lines[-1].replace("Fair", "fair")
-    (tmp_path / "events.csv").write_text("\n".join(["Name;Date;End;store;memo", *lines]))
+    (tmp_path / "events.csv").write_text("\n".join(["Name;Date;End;store;memo", *lines, "Gala;02.05.2024;;nort;"]))
     tables = batchfc.forecast(rows, events=tmp_path / "events.csv", model=model, backtests=0)
     assert_allclose(path_of(tables, "north"), 300 * lift[-7:], rtol=0.1)
     assert_allclose(path_of(tables, "south"), 300, rtol=0.05)
     assert tables.effects.query("kind == 'event'").set_index("driver").effect["Fair"] == pytest.approx(200, abs=20)
     assert "--events file not used: memo" in " ".join(tables.notices)
+    assert "1 row(s) of the --events file match no series, such as one for 'Gala'" in " ".join(tables.notices)
 
 
 @pytest.mark.parametrize(
