@@ -53,6 +53,15 @@ def years_of(timeline: Timeline) -> Years | None:
     return Years(slots, length, by_date, by_weekday)
 
 
+def periods_in_year(timeline: Timeline) -> int:
+    """0 without `Years`. Periods of up to a day fill whole weeks, so that those a year apart share their weekday."""
+    years = years_of(timeline)
+    if years is None:
+        return 0
+    slots = years.length - years.length % DAYS_IN_WEEK if timeline.calendar.days <= 1 else years.length
+    return int(np.searchsorted(years.slots, slots))
+
+
 def _same_date(days: Ints, years: Ints) -> np.ndarray:
     """[year, day]. In a year without 29 February, that day is 1 March."""
     months = days.view("M8[D]").astype("M8[M]")

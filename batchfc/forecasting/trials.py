@@ -1,5 +1,6 @@
 """The tuning stage: trial forecasts on a sample of the panel give `auto` its weights and its calibration."""
 
+import math
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
@@ -8,6 +9,7 @@ import numpy as np
 from batchfc.data.batch import Future, SeriesBatch
 from batchfc.data.history import actuals
 from batchfc.data.panel import Panel
+from batchfc.data.years import periods_in_year
 from batchfc.forecasting.combination import DEFAULT_WEIGHTS, kind_of, member_forecasts
 from batchfc.forecasting.fitted import Forecast
 from batchfc.forecasting.forecaster import Forecaster
@@ -22,6 +24,8 @@ from batchfc.uncertainty.recent import Recent
 
 DATES_FOR_HALF_TRUST, MOST_DATES = 6, 28
 """The trials count half against the defaults when they cover so many dates, at most so many for an origin. Tuned."""
+MOST_YEARS = 5
+"""An older trial says little of today's market. Tuned."""
 
 
 class Trials(NamedTuple):
@@ -98,11 +102,12 @@ def _trial(forecast: Forecast, later: SeriesBatch, i: int, blocks: Matrix) -> Tr
 
 
 def learn_tuning(parts: Sequence[Arrays], date: int, panel: Panel, isolation: Isolation) -> Arrays:
-    """From the trials whose actuals had all arrived by `date`."""
-    parts = [part for part in parts if part and (part["end"] <= date).any()]
-    if not parts:
+    """From the trials whose actuals had all arrived by `date`, in the MOST_YEARS before it."""
+    year = periods_in_year(panel.timeline) or math.inf
+    kept = [(part, (part["end"] <= date) & (part["end"] > date - MOST_YEARS * year)) for part in parts if part]
+    if not any(rows.any() for _, rows in kept):
         return {}
-    trials = Trials(*(np.concatenate([part[name][part["end"] <= date] for part in parts]) for name in Trials._fields))
+    trials = Trials(*(np.concatenate([part[name][rows] for part, rows in kept]) for name in Trials._fields))
     # The series of a panel share their surprises, so it is the dates that count, as much as the rows.
     dates = len(np.unique(trials.end)) * min(panel.horizon, MOST_DATES)
     trust = dates / (dates + DATES_FOR_HALF_TRUST)
@@ -113,8 +118,9 @@ def learn_tuning(parts: Sequence[Arrays], date: int, panel: Panel, isolation: Is
         weights[kind] = learn_weights(own.forecasts, own.y, own.spreads, own.present, default, trust)
     mean = (trials.forecasts * weights[trials.kind][:, :, None]).sum(axis=1)
     recent = Recent(trials.recent_mean, trials.recent_spreads, trials.recent_shape)
+    ages = date - trials.end
     outcomes = Outcomes(
-        trials.y, mean, trials.spreads, trials.features, trials.correlations, trials.signed, trials.whole, recent
+        trials.y, mean, trials.spreads, trials.features, trials.correlations, trials.signed, trials.whole, ages, recent
     )
-    calibration = calibrate(outcomes, panel.timeline, trust, len(np.unique(trials.end)))
+    calibration = calibrate(outcomes, panel.timeline, trust)
     return {"weights": weights} | {name: np.asarray(values) for name, values in calibration._asdict().items()}

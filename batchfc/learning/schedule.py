@@ -3,11 +3,13 @@
 --backtests only ever adds dates that the published forecast does not use, so it cannot move that forecast.
 """
 
+import math
 from collections.abc import Iterable
 from typing import NamedTuple
 
 from batchfc.data.census import Census
 from batchfc.data.panel import Panel
+from batchfc.data.years import periods_in_year
 from batchfc.effects.profile import spans_a_year
 from batchfc.learning.groups import LEAST_MEMBERS
 
@@ -19,7 +21,7 @@ TRIAL_ORIGINS = SHARED_ORIGINS + 6
 LEAST_SPAN = 7
 """Nothing is learned for a backtest in a panel's first seven periods, as no series there is long enough for one."""
 GROWTH, MOST_SNAPSHOTS = 1.2, 4
-"""Before the last date, the panel is learned anew when it has grown by this factor, at most so often. Tuned."""
+"""Before the last date, the panel is learned anew after growing by this factor or a year, at most so often. Tuned."""
 STAGGERED_DATES = 5
 """Series that end on their own dates may use only what was learned by then, so the span is cut in fifths."""
 SAMPLE, SAMPLE_SHARE, LARGEST_SAMPLE = 1000, 1 / 30, 20_000
@@ -84,11 +86,13 @@ def launch_stage(panel: Panel, census: Census) -> TrainingStage:
 
 
 def _thinned(cutoffs: Iterable[int], panel: Panel) -> list[int]:
-    """The earliest, and the latest of those at which the panel has grown by GROWTH."""
+    """The earliest, and the latest of those at which the panel has grown by GROWTH or by a year."""
     dates: list[int] = []
+    year = periods_in_year(panel.timeline) or math.inf
     for cutoff in sorted(cutoffs):
         span = cutoff - panel.first
-        if span >= LEAST_SPAN and (not dates or span >= GROWTH * (dates[-1] - panel.first)):
+        grown = not dates or span >= GROWTH * (dates[-1] - panel.first) or cutoff >= dates[-1] + year
+        if span >= LEAST_SPAN and grown:
             dates.append(cutoff)
     return dates[:1] + dates[1:][1 - MOST_SNAPSHOTS :]
 

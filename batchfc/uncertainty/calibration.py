@@ -1,18 +1,21 @@
 """Fitting `auto`'s spread, shape and correlation to the errors of trial forecasts on the panel."""
 
+import math
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtri
 
+from batchfc.data.calendar import DAYS_IN_YEAR
 from batchfc.data.panel import Timeline
 from batchfc.stats.arrays import Flags, Floats, Matrix
+from batchfc.stats.decompose import known_range
 from batchfc.stats.least_squares import gram, solve
 from batchfc.uncertainty.distribution import Blend, Distribution, Moments, Support, covariance_of_sums
 from batchfc.uncertainty.recent import Recent, default_weight, relevance
-from batchfc.uncertainty.shapes import GAMMA, GRID, VARIATIONS, moment_quantiles, small_counts
-from batchfc.uncertainty.spread import FEATURES, Errors, corrected
+from batchfc.uncertainty.shapes import GAMMA, GRID, VARIATIONS, moment_quantiles, shapes_of_sums, small_counts
+from batchfc.uncertainty.spread import CONSTANT, FEATURES, Errors, corrected
 
 LEAST_ERRORS = 20
 """With fewer, not one is expected outside the 95% range."""
@@ -26,8 +29,12 @@ ITERATIONS, STEP_LENGTH = 20, 0.7
 """Of Fisher scoring. Short steps keep it from overshooting, and twenty leave 0.3²⁰ of the distance."""
 TAIL_ERRORS_FOR_HALF_TRUST = 8
 """A quantile moves halfway to the observed one when so many errors are expected beyond it. Tuned."""
+TRIALS_FOR_HALF_DRIFT = 20
+"""The size of the latest year's errors counts half against that of all years, if it has so many trials. Tuned."""
 COMMON_SHARES = np.array([0.0, -1.0, -0.75, -0.5, -0.25, 0.025, 0.05, 0.1, 0.15, 0.2, 0.3, 0.4, 0.6, 0.8])
 """The candidates. They are dense above 0, where a sum's variance grows fastest."""
+CLEARLY = 2.0
+"""A candidate below 0 must gain so many standard errors over the origins: a few calm weeks would also favour it."""
 SCORED = np.array([[0.025], [0.1], [0.9], [0.975]])
 """The probabilities of the 80% and 95% bounds, whose pinball loss chooses among them."""
 PRIOR_ORIGINS = 3
@@ -72,6 +79,8 @@ class Outcomes(NamedTuple):
     signed: Flags
     """[trial], like `whole`."""
     whole: Flags
+    ages: Floats
+    """[trial]: the periods since its last actual."""
     recent: Recent
     """With the trials as each field's first axis."""
 
@@ -90,10 +99,9 @@ def mean_correlations(errors: Errors, blocks: Matrix) -> Floats:
     return np.where(several, variances - independent, 0) / np.where(several, identical - independent, 1)
 
 
-def calibrate(outcomes: Outcomes, timeline: Timeline, trust: float, origins: int) -> Calibration:
-    """`trust`, from 0 to 1, is how far the dates of the trials speak for others. The rest stays with the defaults.
-    The trials began at so many `origins`."""
-    y, mean = outcomes.y, outcomes.mean
+def calibrate(outcomes: Outcomes, timeline: Timeline, trust: float) -> Calibration:
+    """`trust`, from 0 to 1, is how far the dates of the trials speak for others. The rest stays with the defaults."""
+    y, mean, origins = outcomes.y, outcomes.mean, len(np.unique(outcomes.ages))
     usable = (outcomes.spreads > ROUNDING_ERROR * np.abs(mean)) & ~np.isnan(y)
     if usable.sum() < LEAST_ERRORS:
         return Calibration()
@@ -107,6 +115,8 @@ def calibrate(outcomes: Outcomes, timeline: Timeline, trust: float, origins: int
     common_share = trust * _common_share(outcomes, spreads, shapes, timeline.blocks)
     # Whether a trend went on is one draw for each origin, however many steps and series it has.
     recent_weight = origins * _recent_weight(outcomes, spreads, shapes) + PRIOR_ORIGINS * default_weight(timeline)
+    latest = outcomes.ages * timeline.calendar.days < DAYS_IN_YEAR - timeline.calendar.days / 2
+    coefficients[CONSTANT] += trust * _drift(np.abs(y - mean) / np.where(usable, spreads, np.nan), latest)
     return Calibration(coefficients, shapes, common_share, recent_weight / (origins + PRIOR_ORIGINS))
 
 
@@ -126,6 +136,17 @@ def _coefficients(errors: Floats, spreads: Floats, features: Matrix, trust: floa
         gradient = np.einsum("ij,i->j", features, scores) - ridge * (coefficients - default)
         coefficients += STEP_LENGTH * solve(information, gradient)
     return default + trust * (coefficients - default)
+
+
+def _drift(sizes: Matrix, latest: Flags) -> float:
+    """The log of the mean of the errors' `sizes` [trial, step] in the `latest` trials, over that in all.
+
+    Markets grow calmer or wilder over the years. The latest are a whole year's, so that no season is taken for that.
+    """
+    sizes = np.minimum(sizes, LARGEST_ERROR)
+    now, ever = known_range(sizes[latest].ravel())[1], known_range(sizes.ravel())[1]
+    trials = np.count_nonzero(~np.isnan(sizes[latest]).all(axis=1))
+    return math.log1p(trials / (trials + TRIALS_FOR_HALF_DRIFT) * (now / ever - 1)) if ever else 0.0
 
 
 def _shapes(errors: Floats, variations: Floats, trust: float) -> Matrix:
@@ -153,7 +174,8 @@ def _recent_weight(outcomes: Outcomes, spreads: Matrix, shapes: Matrix) -> float
         own = moment_quantiles(outcomes.mean[rows], spreads[rows], shapes, counts, scores)
         other = recent.mean[rows] + recent.spreads[rows] * recent.shape[rows.nonzero()[0]][:, BLENDED].T
         for i, weight in enumerate(RECENT_WEIGHTS):
-            misses = outcomes.y[rows] - np.maximum(own + weight * relevances[rows] * (other - own), 0)
+            quantiles = np.maximum(own + weight * relevances[rows] * (other - own), 0)
+            misses = outcomes.y[rows] - (quantiles.round() if counts else quantiles)
             losses[i] += (pinball_loss(misses, probabilities) / spreads[rows]).sum()
     return float(RECENT_WEIGHTS[losses.argmin()])
 
@@ -172,13 +194,18 @@ def _common_share(outcomes: Outcomes, spreads: Matrix, shapes: Matrix, blocks: M
     signed, whole = outcomes.signed[:, None], outcomes.whole[:, None]
     kinds = [(usable & signed, shapes[:1], False)]
     kinds += [(usable & ~signed & (whole == counts), shapes, counts) for counts in (False, True)]
-    losses = np.zeros(len(COMMON_SHARES))
+    origin_of = np.unique(outcomes.ages, return_inverse=True)[1]
+    losses = np.zeros((len(COMMON_SHARES), origin_of.max() + 1))
     for i, share in enumerate(COMMON_SHARES):
         correlations = (1 - abs(share)) * outcomes.correlations + max(share, 0)
         deviations = np.sqrt(np.abs(independent + correlations * (identical - independent)))
         for rows, own_shapes, counts in kinds:
             scores = ndtri(SCORED).repeat(rows.sum(), axis=1)
-            misses = y[rows] - moment_quantiles(mean[rows], deviations[rows], own_shapes, counts, scores)
+            summed = shapes_of_sums(own_shapes, deviations[rows] ** 2, identical[rows])
+            misses = y[rows] - moment_quantiles(mean[rows], deviations[rows], summed, counts, scores)
             pinball = pinball_loss(misses, SCORED).sum(axis=0)
-            losses[i] += (pinball / np.sqrt(independent[rows])).sum()
-    return float(COMMON_SHARES[losses.argmin()])
+            np.add.at(losses[i], origin_of[rows.nonzero()[0]], pinball / np.sqrt(independent[rows]))
+    gains = losses[0] - losses
+    errors = gains.std(axis=1) / math.sqrt(max(gains.shape[1] - 1, 1))
+    allowed = (COMMON_SHARES >= 0) | (gains.mean(axis=1) > CLEARLY * errors)
+    return float(COMMON_SHARES[allowed][gains.mean(axis=1)[allowed].argmax()])

@@ -16,12 +16,12 @@ from scipy.special import ndtri
 from batchfc.stats.arrays import Flags, Floats, Matrix
 from batchfc.stats.jit import kernel
 from batchfc.stats.least_squares import add_scaled, dot
-from batchfc.uncertainty.shapes import GRID, SMALL_COUNT, moment_quantiles, tabulated_quantiles
+from batchfc.uncertainty.shapes import GRID, moment_quantiles, shapes_of_sums, tabulated_quantiles
 
 PATHS = 4000
 """For what has no closed form. The 2.5% point of so many normal draws has an error of 0.04 standard deviations."""
-WIDE_BOUNDS = 8.0
-"""A bound moves inward by half a unit, or by its interval's width over this if that is less."""
+WIDE_SPREAD = 1.5
+"""A whole bound moves inward by half a unit, and by less where the spread is below this: a steady count keeps it."""
 JITTER = 1e-10
 """Added to the diagonal of a correlation matrix, so that a singular one has a Cholesky factor."""
 
@@ -120,11 +120,13 @@ class Distribution:
     def intervals(self, levels: tuple[float, ...]) -> Matrix:
         """[bound, step]: for each level in percent, the lower and then the upper bound of the central interval.
 
-        An interval is widened where needed to hold the mean. Whole bounds of larger counts are rounded inward: both
-        belong to the interval, so it would otherwise hold more often than its level says.
+        An interval is widened where needed to hold the mean. Whole bounds are rounded inward: both belong to the
+        interval, so it would otherwise hold more often than its level says.
         """
         bounds = self._at(_scores(_tails(levels), len(self.mean)), False)
-        return _holding(bounds, self.mean, self.whole_bounds and self.support.whole)
+        if self.whole_bounds and self.support.whole and not isinstance(self.marginals, Tabulated):
+            bounds = _rounded_inward(bounds, self.marginals.spreads)
+        return _holding(bounds, self.mean)
 
     def paths(self, count: int) -> Matrix:
         """[path, step]: possible futures, with errors correlated over the steps. The same at every call."""
@@ -141,8 +143,11 @@ class Distribution:
             return Distribution(
                 mean, table, lambda: correlation_of(np.atleast_2d(np.cov(sample.T))), support, self.seed
             )
-        covariance = covariance_of_sums(blocks * self.marginals.spreads, self.correlation())
-        moments = Moments(mean, np.sqrt(np.abs(covariance.diagonal())), self.marginals.shapes)
+        loadings = blocks * self.marginals.spreads
+        covariance = covariance_of_sums(loadings, self.correlation())
+        variances = np.abs(covariance.diagonal())
+        shapes = shapes_of_sums(self.marginals.shapes, variances, loadings.sum(axis=1) ** 2)
+        moments = Moments(mean, np.sqrt(variances), shapes)
         return Distribution(mean, moments, lambda: correlation_of(covariance), support, self.seed, self.whole_bounds)
 
     def _at(self, scores: Matrix, rounded: bool) -> Matrix:
@@ -212,15 +217,22 @@ def _within_support(values: Matrix, possible: Flags, signed: bool, rounded: bool
 
 
 @kernel
-def _holding(bounds: Matrix, mean: Floats, whole: bool) -> Matrix:
+def _rounded_inward(bounds: Matrix, spreads: Floats) -> Matrix:
+    """Changes `bounds`, which are lower and upper by turns, in place. A bound that is whole stays."""
+    for row in range(0, len(bounds), 2):
+        for t in range(len(spreads)):
+            outward = max(1 - spreads[t] / WIDE_SPREAD, 0.0) / 2
+            bounds[row, t] = np.ceil(bounds[row, t] - outward) + 0.0  # not −0
+            bounds[row + 1, t] = np.floor(bounds[row + 1, t] + outward)
+    return bounds
+
+
+@kernel
+def _holding(bounds: Matrix, mean: Floats) -> Matrix:
     """Changes `bounds`, which are lower and upper by turns, in place."""
     for row in range(0, len(bounds), 2):
         for t in range(len(mean)):
-            lower, upper = bounds[row, t], bounds[row + 1, t]
-            if whole:
-                inward = min((upper - lower) / WIDE_BOUNDS, 0.5) if mean[t] > SMALL_COUNT else 0.0
-                lower, upper = np.floor(lower + 0.5 + inward), np.floor(upper + 0.5 - inward)
-            bounds[row, t], bounds[row + 1, t] = min(lower, mean[t]), max(upper, mean[t])
+            bounds[row, t], bounds[row + 1, t] = min(bounds[row, t], mean[t]), max(bounds[row + 1, t], mean[t])
     return bounds
 
 

@@ -17,7 +17,7 @@ HALF_LIFE_DAYS, SHORTEST_HALF_LIFE, LONGEST_HALF_LIFE, HALF_LIVES = 140, 12, 200
 """A value's weight halves in so many days, within these limits in periods; so many half-lives count. Tuned."""
 LEAST_VALUES = 20
 """With fewer, there is not a value in either 5% tail."""
-HALVING_DISTANCE, STEEPNESS = 4.0, 3
+HALVING_DISTANCE, STEEPNESS = 8.0, 3
 """The opinion counts half where its values' mean squared distance from the combination's forecast is so many of that
 forecast's variances, and hardly at all beyond, as on a trend or after a product has gone. Tuned."""
 FAR_WEIGHT, FAR_DAYS = 0.6, 91

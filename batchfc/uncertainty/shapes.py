@@ -36,9 +36,19 @@ MOST_DISPERSION = 1000.0
 _NEARLY_POISSON, _ROUNDING = 1e-6, 1e-12
 
 
+def shapes_of_sums(shapes: Matrix, variances: Floats, identical: Floats) -> Matrix:
+    """For sums with these `variances`, which would be `identical` if their steps moved as one. Their ratio counts the
+    independent steps, and the more there are, the less is left of what sets their `shapes` apart from the default."""
+    varying = identical > 0
+    kept = math.sqrt((variances[varying] / identical[varying]).mean()) if varying.any() else 1.0
+    default = GAMMA[: len(shapes)]
+    return default + kept * (shapes - default)
+
+
 @kernel
 def count_quantile(mean: float, variance: float, probability: float) -> float:
-    """The least count that is not exceeded with that probability.
+    """Rounded, the least count that is not exceeded with that probability: each count's chance is spread evenly over
+    the half unit on either side of it.
 
     The count is negative binomial, Poisson or binomial, as its variance is above, at or below its mean. All three
     follow P(k + 1) = P(k) (a + b k) / (k + 1), with b = 1 − mean / variance and a = mean (1 − b) (Katz 1965).
@@ -57,7 +67,7 @@ def count_quantile(mean: float, variance: float, probability: float) -> float:
         mass *= (a + b * k) / (k + 1)
         at_most += mass
         k += 1
-    return k
+    return k + 0.5 - min(max((at_most - probability) / mass, _ROUNDING), 1.0)
 
 
 @kernel

@@ -25,10 +25,12 @@ FEATURES = {
     "shortness": 1.5,
     "usual error": 0.0,
     "length": 0.0,
+    "lift": 0.0,
+    "effects": 0.0,
 }
 """With the default γ, used until backtests are available. Tuned, but for the 1 that theory gives propagation."""
 _COUNT = len(FEATURES)
-CONSTANT, MEAN, PROPAGATION, DISAGREEMENT, SHORTNESS, USUAL_ERROR, LENGTH = range(_COUNT)
+CONSTANT, MEAN, PROPAGATION, DISAGREEMENT, SHORTNESS, USUAL_ERROR, LENGTH, LIFT, EFFECTS = range(_COUNT)
 
 MEMORY, LONG_MEMORY = 0.98, 0.99
 """The weight of an error relative to the next, for means over about 50 and 100 periods. Tuned."""
@@ -86,7 +88,7 @@ def expected_errors(
     y: Floats, baseline: Baseline, forecasts: Matrix, mean: Floats, factor: Floats, signed: bool
 ) -> Errors:
     """For the combination `mean` [step] of the members' `forecasts` [member, step] of the adjusted series `y`."""
-    features, spread = _features(y, baseline.fitted, forecasts, mean, baseline.propagation, signed)
+    features, spread = _features(y, baseline.fitted, forecasts, mean, factor, baseline.propagation, signed)
     return Errors(spread * factor, features, baseline)
 
 
@@ -126,7 +128,7 @@ def _usual_error(y: Floats, fitted: Floats) -> float:
 
 @kernel
 def _features(
-    y: Floats, fitted: Floats, forecasts: Matrix, mean: Floats, propagation: Floats, signed: bool
+    y: Floats, fitted: Floats, forecasts: Matrix, mean: Floats, factor: Floats, propagation: Floats, signed: bool
 ) -> tuple[Matrix, float]:
     """[step, feature], and the root mean square of the one-step errors."""
     features = np.zeros((len(mean), _COUNT))
@@ -145,6 +147,8 @@ def _features(
         row[SHORTNESS] = 1 / count
         row[LENGTH] = math.log(count / USUAL_LENGTH)
         row[USUAL_ERROR] = math.log(usual)
+        row[LIFT] = math.log(min(max(factor[step], 1 / LARGEST_RATIO), LARGEST_RATIO))
+        row[EFFECTS] = abs(row[LIFT])
         if size > 0 and not signed:  # a signed series' noise has nothing to do with its distance from zero
             row[MEAN] = math.log(min(abs(mean[step]) / size, LARGEST_RATIO) + LEAST_MEAN)
     return features, math.sqrt(variance)

@@ -13,17 +13,19 @@ from batchfc.uncertainty.recent import Recent, recent_distribution, relevance
 from batchfc.uncertainty.shapes import GRID, SCORES
 
 TRIALS, STEPS, DEFAULT = 3000, 7, Calibration().coefficients
+COUNTED, MONTHS = Calendar("integer"), Calendar("month", 1)
 RANDOM = np.random.default_rng(0)
 
 
-def calibrated(errors, features=None, trust=1.0, mean=0.0, recent=None):
+def calibrated(errors, features=None, trust=1.0, mean=0.0, recent=None, origins=297, calendar=COUNTED):
     if features is None:
         features = np.zeros((TRIALS, STEPS, len(DEFAULT)))
     features[..., spread.CONSTANT] = 1
     zeros, signed = np.zeros((TRIALS, STEPS)), np.ones(TRIALS, dtype=bool)
     recent = recent or Recent(zeros, zeros, np.tile(SCORES, (TRIALS, 1)))
-    outcomes = Outcomes(errors, zeros + mean, zeros + 1, features, np.zeros((TRIALS, 1)), signed, ~signed, recent)
-    return calibrate(outcomes, Timeline(Calendar("integer"), 0, 100, STEPS), trust, origins=297)
+    ages, correlations = STEPS * (np.arange(TRIALS) % origins), np.zeros((TRIALS, 1))
+    outcomes = Outcomes(errors, zeros + mean, zeros + 1, features, correlations, signed, ~signed, ages, recent)
+    return calibrate(outcomes, Timeline(calendar, 0, 100, STEPS), trust)
 
 
 @pytest.mark.parametrize("trust", [1.0, 0.5])
@@ -50,6 +52,14 @@ def test_an_error_that_the_steps_share_is_found(share):
     assert max(calibrated(errors).common_share, 0) == pytest.approx(share, abs=0.03)
 
 
+def test_the_spread_follows_the_errors_of_the_latest_year():
+    latest = np.arange(TRIALS) % 6 < 2  # 0 and 7 months old
+    errors = np.random.default_rng(0).normal(0, np.where(latest, 1.0, 1.5)[:, None], (TRIALS, STEPS))
+    found = calibrated(errors, origins=6, calendar=MONTHS)
+    upper = found.shapes[0, GRID == 0.9] * np.exp(found.coefficients[spread.CONSTANT])
+    assert upper == pytest.approx(stats.norm.ppf(0.9), rel=0.04)
+
+
 def test_the_features_are_what_their_names_say():
     errors = np.append(np.resize([1.0, -1.0], 2000), np.resize([3.0, -3.0], 12))
     fitted, factor = np.full(2012, 10.0), np.array([1.0, 2.0])
@@ -59,6 +69,7 @@ def test_the_features_are_what_their_names_say():
     usual = np.average(errors**2, weights=spread.MEMORY ** np.arange(2011, -1, -1))
     features = dict(zip(spread.FEATURES, np.exp(found.features.T)))
     assert_allclose(found.spreads, usual**0.5 * factor)
+    assert_allclose([features["lift"], features["effects"]], [factor, factor])
     assert_allclose(features["mean"], [1, 2], atol=0.02)
     assert_allclose(features["propagation"] ** 2, [1, 1.25], atol=1e-3)
     assert_allclose(features["disagreement"] ** 2, [1 + 4 / usual, 1], rtol=1e-3)

@@ -10,7 +10,7 @@ from scipy import stats
 from batchfc.uncertainty import linear
 from batchfc.uncertainty.columns import Columns
 from batchfc.uncertainty.distribution import Distribution, Moments, Support
-from batchfc.uncertainty.shapes import GAMMA
+from batchfc.uncertainty.shapes import GAMMA, NORMAL, shapes_of_sums
 from batchfc.uncertainty.spread import Baseline, Errors
 
 P = (0.001, 0.025, 0.1, 0.37, 0.5, 0.8, 0.975, 0.999)
@@ -84,12 +84,25 @@ def test_columns_are_ordered_and_within_the_support(mean, variation, whole):
     assert 0 <= values["q_0_01"] <= values["q_50"] <= values["q_99_99"] <= values["hi_99_99"] + whole
 
 
-def test_whole_bounds_of_large_counts_hold_as_often_as_their_level_says():
+@pytest.mark.parametrize("means", [np.linspace(2.4, 5, 50), np.linspace(8, 30, 50)])
+def test_whole_bounds_hold_as_often_as_their_level_says(means):
     held = []
-    for mean in np.linspace(8, 30, 50):
+    for mean in means:
         lower, upper = of_sales(mean, mean**0.5, whole=True).intervals((80,))[:, 0]
         held.append(stats.poisson.cdf(upper, mean) - stats.poisson.cdf(lower - 1, mean))
     assert np.mean(held) == pytest.approx(0.8, abs=0.015)
+
+
+def test_a_range_that_reaches_below_zero_holds_zero():
+    moments = Moments(np.full(4, 6.0), np.full(4, 8.0), NORMAL)
+    distribution = Distribution(moments.centre, moments, lambda: CORRELATION, Support(OPEN, False, True), 0, True)
+    assert distribution.intervals((80,))[:, 0].tolist() == [0, 16]
+
+
+def test_a_sum_keeps_the_odd_shape_of_its_steps_as_far_as_they_move_as_one():
+    shapes, ones = NORMAL / 2, np.ones(1)
+    assert_allclose(shapes_of_sums(shapes, 16 * ones, 16 * ones), shapes)
+    assert_allclose(shapes_of_sums(shapes, 4 * ones, 16 * ones), NORMAL * 3 / 4)
 
 
 def test_a_random_walks_errors_are_correlated_across_a_gap():
