@@ -15,7 +15,7 @@ from unittest.mock import patch
 import numpy as np
 import pandas as pd
 
-from batchfc.effects import adjustment, estimation, month, registry, regressors, repairs
+from batchfc.effects import adjustment, estimation, jumps, month, registry, regressors, repairs
 from batchfc.effects.base import Prior
 from batchfc.forecasting import combination, consensus, rolling, specification, training, trials
 from batchfc.forecasting.forecaster import Forecaster
@@ -94,6 +94,7 @@ RULES = {
     "the month's first and last day": Rule(_without_month_ends, True, lambda case: case.periods == "days"),
     "the panel's yearly profile": Rule(_set(schedule, "LEAST_MEMBERS", math.inf), True),
     "a series' own yearly profile": Rule(_set(estimation, "spans_a_year", lambda *_: False), True, _short_periods),
+    "jumps beside the year": Rule(_set(jumps, "MOST_JUMPS", 0), True),
     "Easter and Christmas": Rule(_without_effect(registry.feasts), True),
     "the panel's priors": Rule(_set(priors, "LEAST_SERIES", math.inf), True, _short_periods),
     "the transform": Rule(_set(specification, "choose_transform", lambda *_: IDENTITY), True),
@@ -106,6 +107,7 @@ RULES = {
     "the regression standing in for the trees": Rule(_set(combination, "STAND_IN", 0)),
     "dropping tiny weights": Rule(_set(combination, "LEAST_WEIGHT", 0)),
     "calibration": Rule(_set(trials, "calibrate", lambda *_: calibration.Calibration())),
+    "the latest year's errors": Rule(_set(calibration, "TRIALS_FOR_HALF_DRIFT", math.inf)),
     "calibrated shapes": Rule(_set(calibration, "TAIL_ERRORS_FOR_HALF_TRUST", math.inf)),
     "calibrated correlation": Rule(_set(calibration, "COMMON_SHARES", np.zeros(1))),
     "the recent distribution": Rule(_set(calibration, "relevance", lambda recent, mean, _: np.zeros(mean.shape))),

@@ -88,10 +88,10 @@ def latest_shift(y: Floats, indices: Floats, shortest: int) -> Shift | None:
     if after > before and mostly_zeros:  # a few stray sales, scaled up, would be wild
         return None
     ratio = max(after / before, before / after) if after else math.inf
-    belief = _rising(t_ratio, LEAST_T, CERTAIN_T) * _rising(ratio, LEAST_RATIO, CERTAIN_RATIO)
+    belief = rising(t_ratio, LEAST_T, CERTAIN_T) * rising(ratio, LEAST_RATIO, CERTAIN_RATIO)
     return Shift(first + place, before, after, belief) if belief else None
 
 
-def _rising(x: float, low: float, high: float) -> float:
+def rising(x: float, low: float, high: float) -> float:
     """0 up to `low`, 1 from `high` on, and a straight line between."""
     return min(max((x - low) / (high - low), 0.0), 1.0)

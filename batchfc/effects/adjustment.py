@@ -57,6 +57,8 @@ class Adjusted:
     """The effects' [term, period], and what they multiplied sales by, over the history."""
     recurrence: Matrix | None
     """The log-likelihoods [band, share that recurs] of its own yearly profile, if it has one."""
+    longest_season: float
+    """That may be left in `y`. A second profile of the year, from what the first has left, would be noise."""
     repairs: Repairs
 
     def impact(self, covariates: Covariates) -> Impact:
@@ -85,9 +87,11 @@ def adjust(
     estimation, sales = Estimation(history, cycle, settings, panel), history.y
     effects, columns = estimation.fit(start), estimation.regression.columns
     y, factors = _taken_out(sales, effects, columns)
+    longest = estimation.longest_season
     if not (settings.repairs and history.has_sold and not history.signed):
-        return Adjusted(history, y, y, effects, columns, factors, estimation.recurrence, Repairs())
+        return Adjusted(history, y, y, effects, columns, factors, estimation.recurrence, longest, Repairs())
 
+    cycle = cycle if cycle <= longest else 1
     indices, found = repairs.seasonal_indices(y, cycle), Repairs()
     y, untrimmed = y.copy(), y.copy()
     if history.zeros:
@@ -103,7 +107,7 @@ def adjust(
     if history.known >= LEAST_TO_REPAIR:
         spikes, shift = repairs.trim_and_level(y, untrimmed, indices, cycle)
         found = found._replace(spikes=spikes, shift=shift)
-    return Adjusted(history, y, untrimmed, effects, columns, factors, estimation.recurrence, found)
+    return Adjusted(history, y, untrimmed, effects, columns, factors, estimation.recurrence, longest, found)
 
 
 @lru_cache(maxsize=64)

@@ -7,17 +7,19 @@ import numpy as np
 from batchfc.data.history import History
 from batchfc.effects import registry, year
 from batchfc.effects.base import Design, EffectSettings, PanelEffects, Prior
+from batchfc.effects.jumps import jumps_in
 from batchfc.effects.profile import FITTED, HELD_OUT, YearEvidence, spans_a_year
-from batchfc.effects.regression import LARGEST_LOG_FACTOR, FittedEffects, Regression
+from batchfc.effects.regression import FittedEffects, Regression
 from batchfc.stats.arrays import Floats, Matrix
 from batchfc.stats.decompose import LONGEST_SHORT_SEASON
 from batchfc.stats.jit import kernel
-from batchfc.stats.local_regression import MEAN, linear_predictor
 
 NOISELESS = 0.02
 """The roughness below which a series gets no automatic effect. Poisson counts would need a mean of 6,000."""
 STALE_DAYS = 42
 """A profile serves later cutoffs for so long. The weeks since would only matter for a forecast a year ahead."""
+ALMOST_A_YEAR = 340
+"""In days. A detected period of 49 weeks or more is the year, or several."""
 
 
 class Estimation:
@@ -35,6 +37,9 @@ class Estimation:
         yearly = history.timeline.calendar.days > 1 and (self.has_own_year or (automatic and panel.year is not None))
         dummies = season <= LONGEST_SHORT_SEASON and len(history.y) >= 2 * season and not yearly
         self.regression = Regression(history, designs, season if dummies else 1, panel)
+        if automatic:
+            self.regression.jumps[:] = jumps_in(history.y / self.regression.prior_factors(), timeline)
+        self.longest_season = ALMOST_A_YEAR / timeline.calendar.days if self.has_own_year else math.inf
         self.recurrence: Matrix | None = None
         """The log-likelihoods [band, share] of its own profile."""
 
@@ -55,7 +60,8 @@ class Estimation:
     def _with_own_year(self, effects: FittedEffects, prior: Prior) -> FittedEffects:
         """Estimate the own profile given the other `effects`, and then the regression given that."""
         history, regression, panel, y = self.history, self.regression, self.panel, self.history.y
-        logs = effects.total(regression.columns[:-1], len(y))
+        jumps = effects.coefficients[len(effects.terms)] * regression.jumps
+        logs = effects.total(regression.columns[:-1], len(y)) + jumps
         if panel.year is not None:
             shared = history.timeline.part(panel.year, history.start, len(y))
             logs += effects.coefficients[regression.terms.index(year.GROUPS)] * (shared[FITTED] - shared[HELD_OUT])
@@ -70,9 +76,7 @@ class Estimation:
 
 def borrowed_factors(history: History, settings: EffectSettings, panel: PanelEffects) -> Floats:
     """[period]: what the effects would multiply a series' sales by, if they were just those of its groups."""
-    regression = Regression(history, _designs(history, settings, panel, settings.automatic), 1, panel)
-    logs = linear_predictor(regression.columns, regression.priors[MEAN, : len(regression.terms)], regression.shares)
-    return np.exp(logs.clip(-LARGEST_LOG_FACTOR, LARGEST_LOG_FACTOR))
+    return Regression(history, _designs(history, settings, panel, settings.automatic), 1, panel).prior_factors()
 
 
 def _designs(history: History, settings: EffectSettings, panel: PanelEffects, automatic: bool) -> list[Design]:

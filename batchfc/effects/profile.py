@@ -45,8 +45,8 @@ NEARBY_DAYS, PREFERENCE = 15, 3
 REACH_DAYS, MARGIN = 6, 1.2
 """A peak counts up to this multiple of what the other years reached within so many days of it. Tuned."""
 STEP_DOUBT = 0.15
-"""A jump in level leaves the same saw-tooth in the years on both sides of it. So the years are taken to differ by this
-share of the level's yearly change, beyond what they show, and most in the coarse bands. Tuned."""
+"""A change of level that is too slow or noisy for `jumps_in` leaves the same saw-tooth in the years on both sides.
+So the years are taken to differ by this share of the level's yearly change, and most in the coarse bands. Tuned."""
 UNSTEADY = 2.0
 """Where the level has moved most, the years are taken to differ by so many times what they agree on. Tuned."""
 LEAST_NEARBY = 5
@@ -99,7 +99,7 @@ class YearEvidence:
         filled[1:] += (UNSTEADY * (1 - self.steadiness) ** 2) ** 2  # the filling shows a jump in the other years too
         self.doubts = list(zip(((STEP_DOUBT * change) ** 2 * widths / years.length).tolist(), filled.tolist()))
         # Two rare sales that fall on the same date are one coincidence, however many zeros agree around them.
-        selling = ratios[~np.isnan(values[min(FINE_BANDS, len(values)) - 1])] > 0
+        selling = ratios[~np.isnan(ratios + values[min(FINE_BANDS, len(values)) - 1])] > 0
         counted = np.minimum(widths * np.count_nonzero(selling) / max(len(selling), 1), 1).tolist()
         self.log_likelihoods = np.array(
             [

@@ -1,9 +1,9 @@
 """The regression that estimates all the effects on one series together.
 
-    E y[t] = level of its block × trend × season × exp(β · x[t])
+    E y[t] = level of its block × jumps × trend × season × exp(β · x[t])
 
-It is a quasi-Poisson model with a prior on β. A signed series gets β · x[t] added instead. The trend and the season
-are there so that no effect can pass for them; the models estimate them anew.
+It is a quasi-Poisson model with a prior on β. A signed series gets β · x[t] added instead. The jumps, the trend and
+the season are there so that no effect can pass for them; the models estimate them anew.
 """
 
 import math
@@ -36,6 +36,8 @@ LARGEST_LOG_FACTOR = 7.0
 """All the effects together multiply or divide sales by at most e⁷, about 1,000."""
 SEASON_PRIOR = Prior(0.0, 1.0)
 """For each season's dummy; as weak as a flag's."""
+JUMPS_PRIOR = Prior(1.0, 0.3)
+"""For the share of its jumps that the effects leave to the level. Tuned."""
 TREND_PRIOR, COUNTED_YEAR = Prior(0.0, 0.2), 100
 """For the growth in a year, or in so many periods where they have no dates."""
 SIGNED_UNIT = 3.0
@@ -51,7 +53,7 @@ class FittedEffects:
     result: Matrix
     overlap: Matrix
     priors: Matrix
-    """These three are those of `regress_locally`: for the terms, and then for the trend and the seasons."""
+    """These three are those of `regress_locally`: for the terms, and then for the jumps, trend and seasons."""
     additive: bool
     shares: Flags
     """[term]: whether its column is a share of days."""
@@ -111,12 +113,16 @@ class Regression:
         self.block = max(BLOCK_CYCLES * cycle, LEAST_BLOCK_DAILY) if 0 < days <= 1 else max(cycle, LEAST_BLOCK)
         trend = np.arange(-n, 0.0)[None, :] * (days / DAYS_IN_YEAR or 1 / COUNTED_YEAR)
         dummies = _season_dummies(cycle, 1 << n.bit_length())[:, :n]
-        self.table = np.concatenate([columns_of(designs, self.terms, history.covariates)[0], trend, dummies])
+        columns = columns_of(designs, self.terms, history.covariates)[0]
+        self.table = np.concatenate([columns, np.zeros((1, n)), trend, dummies])
+        self.jumps = self.table[len(self.terms)]
+        """[period]: the log of the level, as far as it is known to have moved by jumps. To be set before a fit."""
         self.columns = self.table[: len(self.terms)]
-        self.shares = np.array([term.share and not self.additive for term in self.terms] + [False] * cycle)
+        self.shares = np.array([term.share and not self.additive for term in self.terms] + [False] * (cycle + 1))
 
         known = {} if self.additive else panel.priors
-        priors = [known.get(term.key, term.prior) for term in self.terms] + [TREND_PRIOR] + [SEASON_PRIOR] * (cycle - 1)
+        priors = [known.get(term.key, term.prior) for term in self.terms]
+        priors += [JUMPS_PRIOR, TREND_PRIOR] + [SEASON_PRIOR] * (cycle - 1)
         self.priors = np.ones((REPEATED + 1, len(priors)))
         self.priors[:DISCOUNT] = np.array(priors).T
         for row, term in enumerate(self.terms):
@@ -137,6 +143,11 @@ class Regression:
         result[[COEFFICIENT, ERROR]] = self.priors[[MEAN, SD]]
         return self._fitted(result, np.eye(len(self.table)))
 
+    def prior_factors(self) -> Floats:
+        """[period]: what the effects multiply sales by, if each is its prior's mean."""
+        logs = linear_predictor(self.columns, self.priors[MEAN, : len(self.terms)], self.shares)
+        return np.exp(logs.clip(-LARGEST_LOG_FACTOR, LARGEST_LOG_FACTOR))
+
     def fit(self, y: Floats, start: Floats) -> FittedEffects:
         """Newton's method begins at the coefficients `start`."""
         y = y if self.additive else np.maximum(y, 0)
@@ -153,6 +164,7 @@ class Regression:
         """Put a design of one term in the place of the last, with this `prior`."""
         self.designs = [*self.designs[:-1], design]
         self.columns[-1] = design.columns(covariates)[0]
+        self.priors = self.priors.copy()  # earlier fits keep theirs
         self.priors[:, len(self.terms) - 1] = *prior, 1, 1
 
 

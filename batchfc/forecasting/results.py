@@ -152,7 +152,7 @@ def _published(forecast: Forecast, columns: Columns, blocks: Matrix, assumed_pla
         models=[_model_summary(member, weight) for member, weight in forecast.contributors],
         effects=effect_sizes(adjusted.effects, terms),
         known=history.known,
-        season=series.season,
+        season=forecast.fitted.specification.period.season,
         trend=direction(history.y),
         demand_class=demand_class(history.y),
         driven=history.start + np.flatnonzero(marked_periods(adjusted.effects, terms)),

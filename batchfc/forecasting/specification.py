@@ -47,7 +47,7 @@ class Specification:
 
     @cached_property
     def transform(self) -> Transform:
-        return choose_transform(self.settings.transform, self.series.adjusted.y, self.period.season)
+        return choose_transform(self.settings.transform, self.series.adjusted.y, self.series.season)
 
     def model_input(self, history: History) -> ModelInput:
         """`history`, which is this one or a later one of the same series, adjusted."""
@@ -88,4 +88,5 @@ class Specification:
         settings, season, snapshot = self.settings, self.period.season, self.learned.at(history.cutoff)
         cycle = working_season(season, len(history.y), self.cycles)
         adjusted = adjust(history, cycle, settings.effects, snapshot.effects(history.groups), start)
+        season = season if season <= adjusted.longest_season else 1
         return ModelInput(adjusted, season, self.cycles, settings.orders, settings.model, snapshot)

@@ -3,7 +3,8 @@
 import numpy as np
 
 from batchfc.data.panel import Timeline
-from batchfc.data.years import years_of
+from batchfc.data.years import periods_in_year
+from batchfc.effects.jumps import jumps_in
 from batchfc.effects.profile import FITTED, YearEvidence, default_prior, posterior
 from batchfc.learning.groups import LEAST_MEMBERS, groupings_of
 from batchfc.learning.snapshots import Arrays
@@ -38,10 +39,10 @@ class _Sample:
     """Its sales [series, period from the panel's first], and the profile that has been found for each so far."""
 
     def __init__(self, sales: Matrix, factors: Matrix, timeline: Timeline) -> None:
-        years = years_of(timeline)
-        assert years is not None
         self.sales, self.timeline, self.factors = sales, timeline, factors.copy()
-        self.year = int(np.searchsorted(years.slots, years.length))
+        self.year = periods_in_year(timeline)
+        for own, y in zip(self.factors, sales):  # a jump that many series made together is no season either
+            own *= np.exp(jumps_in((y / own).astype(np.float64), timeline))
 
     def evidence(self, members: Ints) -> YearEvidence:
         """Of the sum of some series, each weighted down by its noise."""

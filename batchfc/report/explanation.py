@@ -237,7 +237,7 @@ def plots(found: Explained) -> list[tuple[str, Floats, float]]:
     if not forecast or len(y := forecast.fitted.series.history.y) < 4:
         return []
     member = max(forecast.contributors, key=lambda pair: (not FAMILIES[pair[0].family].is_global, pair[1]))[0]
-    residuals, lags = member.fitted.residuals(), correlogram_lags(len(y), forecast.fitted.series.season)
+    residuals, lags = member.fitted.residuals(), correlogram_lags(len(y), forecast.fitted.specification.period.season)
     spread = 1.96 * math.sqrt(known_range(residuals**2)[1])
     return [
         ("Autocorrelation, by lag", acf(y, lags)[1:], band(y)),

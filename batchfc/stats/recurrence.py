@@ -100,13 +100,15 @@ def without_one_offs(ratios: Floats, places: Matrix, reach: int, margin: float) 
 def bands_of(ratios: Floats, weights: Floats, places: Matrix, widths: Ints) -> Matrix:
     """[band, period]: the weighted mean of `ratios` over each of the `widths`, relative to the next, less 1.
 
-    Where the ratio is unknown, the other years' mean stands in for it in its neighbours' windows, and its own bands
-    are NaN. `places` [year, period] is where each period's date lies in each year.
+    Where the ratio is unknown, the other years' mean stands in for it in its neighbours' windows. Its own bands
+    are NaN, unless most of their window is known: a closed Sunday still shows the season around it.
+    `places` [year, period] is where each period's date lies in each year.
     """
     n = len(ratios)
-    sums, totals = np.zeros(n + 1), np.zeros(n + 1)
+    sums, totals, counts = np.zeros(n + 1), np.zeros(n + 1), np.zeros(n + 1)
     for t in range(n):
         ratio, weight = ratios[t], weights[t]
+        counts[t + 1] = counts[t] + (not math.isnan(ratio))
         if math.isnan(ratio):
             ratio, weight, years = 0.0, 0.0, 0
             for year in range(len(places)):
@@ -119,11 +121,11 @@ def bands_of(ratios: Floats, weights: Floats, places: Matrix, widths: Ints) -> M
 
     bands = np.full((len(widths), n), np.nan)
     for t in range(n):
-        if math.isnan(ratios[t]):
-            continue
         coarser = 1.0
         for band in range(len(widths) - 1, -1, -1):
             first, stop = max(t - widths[band] // 2, 0), min(t + widths[band] // 2 + 1, n)
+            if math.isnan(ratios[t]) and 2 * (counts[stop] - counts[first]) < widths[band]:
+                break
             weight = totals[stop] - totals[first]
             change = (sums[stop] - sums[first] - weight * coarser) / max(weight, LEAST_WEIGHT * widths[band])
             bands[band, t] = max(change / coarser, -1.0)

@@ -9,6 +9,7 @@ import batchfc
 from batchfc.data.calendar import DAY, MONDAY, WEEK, Calendar
 from batchfc.data.panel import Timeline
 from batchfc.data.years import years_of
+from batchfc.effects.jumps import jumps_in
 from batchfc.effects.profile import FITTED, HELD_OUT, YearEvidence
 from batchfc.effects.year import OWN_RECURRENCE
 from batchfc.stats.recurrence import bands_of
@@ -143,7 +144,33 @@ def test_elasticities_are_pooled_by_group_and_their_errors_are_honest():
     assert found.std_error.max() < 0.8
 
 
-def test_a_jump_that_a_whole_group_made_last_year_is_not_made_again():
-    mean = np.where(np.arange(130) < 27, 20.0, 300)
-    tables = batchfc.forecast(poisson(WEEKS[:78], {f"s{i}": mean[:78] for i in range(6)}), horizon=10, backtests=0)
-    assert_allclose(tables.forecasts.yhat, 300, rtol=0.3)
+@pytest.mark.parametrize(
+    ("week", "known", "before", "after"), [(27, 78, 20.0, 300), (45, 92, 20.0, 300), (42, 92, 300.0, 100)]
+)
+def test_a_jump_that_a_whole_group_made_last_year_is_not_made_again(week, known, before, after):
+    """Weeks 42 and 45 lie beside Christmas, whose effect a jump could pass for."""
+    mean = np.where(np.arange(known) < week, before, after)
+    tables = batchfc.forecast(poisson(WEEKS[:known], {f"s{i}": mean for i in range(6)}), horizon=10, backtests=0)
+    assert_allclose(tables.forecasts.yhat, after, rtol=0.15)
+
+
+def test_a_jump_is_told_from_the_edge_of_a_season_and_from_a_closure():
+    random, weeks = np.random.default_rng(0), np.arange(130)
+    season, timeline = np.where(weeks % 52 < 12, 400.0, 100), timeline_of(WEEKS, WEEKLY)
+    closed = (weeks > 90) & (weeks < 110)
+    assert not jumps_in(random.poisson(season * ~closed) * 1.0, timeline).any()
+    level = np.where(weeks < 75, 0.4, 1)
+    assert_allclose(jumps_in(random.poisson(season * level) * 1.0, timeline), np.log(level), atol=0.1)
+
+
+def test_a_closed_day_has_the_bands_whose_window_is_mostly_known():
+    y = np.resize([2.0, 2, 2, 2, 2, np.nan, np.nan], 70)
+    bands = bands_of(y, np.ones(70), np.empty((0, 70)), np.array([1, 3, 7, 15]))
+    assert_allclose(bands[:, 33], [np.nan, np.nan, 0, 1], atol=1e-12)
+
+
+def test_the_year_is_taken_out_of_weeks_once_and_is_still_reported():
+    mean = 500 * (1 + 0.5 * np.cos(2 * np.pi * np.arange(130) / 52))
+    tables = batchfc.forecast(poisson(WEEKS, {"a": mean}), backtests=0)
+    assert tables.series.season.tolist() == [52]
+    assert not tables.models.description.str.contains("[52]", regex=False).any()

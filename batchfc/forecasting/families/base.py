@@ -22,7 +22,7 @@ class ModelInput:
 
     adjusted: Adjusted
     season: int
-    """The detected period, or 1."""
+    """The detected period, if the effects have left it; or 1."""
     cycles: tuple[int, ...]
     """The periods that the calendar suggests, ascending."""
     orders: OrderSettings
@@ -42,11 +42,12 @@ class ModelInput:
 
     def working_season(self, y: Floats) -> int:
         """The detected period or, where there is none, the calendar's, if `y` holds a whole cycle."""
-        return working_season(self.season, len(y), self.cycles)
+        left = tuple(cycle for cycle in self.cycles if cycle <= self.adjusted.longest_season)
+        return working_season(self.season, len(y), left)
 
     @cached_property
     def running_statistics(self) -> RunningStatistics:
-        """What the global models read, and are trained on."""
+        """What the global models read, and are trained on. They keep every cycle, as they learn how far to trust it."""
         season = pooled_season(self.season, self.cycles)
         return running_statistics(self.adjusted.y, season, self.history.timeline.horizon)
 
