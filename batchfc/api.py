@@ -1,6 +1,6 @@
 """The Python interface."""
 
-import logging
+import io
 import time
 import uuid
 from collections.abc import Mapping, Sequence
@@ -17,7 +17,7 @@ from batchfc.engine.stages import InProcess
 from batchfc.errors import BatchfcError, InputError
 from batchfc.folder import Folder
 from batchfc.job import Job
-from batchfc.store.prometheus import write_textfile
+from batchfc.store.prometheus import report_unusable, write_textfile
 from batchfc.store.runs import Run, open_run
 from batchfc.store.schemas import TABLES
 
@@ -53,14 +53,24 @@ def run(job: Job | Mapping[str, Any] | str | Path | None = None, **settings: Any
     Raises `InputError` or `RunError`. A run that a quality gate holds back returns normally.
     """
     if isinstance(job, str | Path):
-        job = Job.from_file(job, **settings)
+        job = nightly_job(job, settings)
     else:
-        job = job.with_changes(**settings) if isinstance(job, Job) else Job(**{**(job or {}), **settings})
+        given = job.model_dump(exclude_defaults=True) if isinstance(job, Job) else job or {}
+        job = nightly_job(None, {**given, **settings})
     outcome = run_on_cluster(job)
     manifest = outcome.run.manifest
     return RunResult(
         outcome.run.id, str(outcome.run.folder), not outcome.unpublished, tuple(manifest["held_back"]), manifest
     )
+
+
+def nightly_job(file: str | Path | None, settings: Mapping[str, Any]) -> Job:
+    """The job of a run. If it is unusable, the Prometheus file is told so, or it would still show yesterday's."""
+    try:
+        return Job.from_file(file, **settings) if file else Job(**settings)
+    except InputError:
+        report_unusable(file, settings)
+        raise
 
 
 def run_on_cluster(job: Job) -> Outcome:
@@ -75,11 +85,8 @@ def run_on_cluster(job: Job) -> Outcome:
         raise
     finally:
         if job.prometheus:
-            try:
-                published = bool(outcome and not outcome.unpublished)
-                write_textfile(job, code, time.perf_counter() - began, outcome.run if outcome else None, published)
-            except OSError as error:
-                logging.getLogger("batchfc").warning("Cannot write the Prometheus file: %s.", error)
+            published = bool(outcome and not outcome.unpublished)
+            write_textfile(job, code, time.perf_counter() - began, outcome.run if outcome else None, published)
     return outcome
 
 
@@ -89,18 +96,16 @@ def _write_report(finished: Run) -> None:
     write_report(finished)
 
 
-def forecast(frame: "pd.DataFrame", future: "pd.DataFrame | None" = None, **settings: Any) -> Tables:
+def forecast(frame: "pd.DataFrame | Any", future: "pd.DataFrame | Any | None" = None, **settings: Any) -> Tables:
     """Forecast a data frame in this process, with the settings of a run, and return the run's tables.
 
-    `attributes` and `events` may be data frames too.
+    A frame is of pandas, pyarrow or polars; the tables are of pandas. `attributes` and `events` may be frames too.
     """
-    import pandas as pd
-
     scratch = Folder.at(f"memory://batchfc-{uuid.uuid4().hex}")
     try:
         paths = {"input": _store(frame, scratch, "frame"), "out": f"memory://{scratch.file('out')}"}
         paths |= {"future": _store(future, scratch, "future")} if future is not None else {}
-        lists = [name for name in ("attributes", "events") if isinstance(settings.get(name), pd.DataFrame)]
+        lists = [name for name in ("attributes", "events") if not isinstance(settings.get(name), str | Path | None)]
         paths |= {name: _store(settings[name], scratch, name) for name in lists}
         finished = run_job(Job(**settings | paths), nullcontext(InProcess())).run
         tables = Tables({name: _frame(finished.table(name)) for name in TABLES})
@@ -137,11 +142,31 @@ def _frame(table: pa.Table) -> "pd.DataFrame":
     return table.sort_by("unique_id").to_pandas()
 
 
-def _store(frame: "pd.DataFrame", scratch: Folder, name: str) -> str:
+def _store(frame: Any, scratch: Folder, name: str) -> str:
+    buffer = io.BytesIO()
+    pq.write_table(_as_arrow(frame, name), buffer)
+    scratch.write(name, buffer.getvalue())
+    return f"memory://{scratch.file(name)}"
+
+
+def _as_arrow(frame: Any, name: str) -> pa.Table:
     import pandas as pd
 
-    if not isinstance(frame, pd.DataFrame):
-        raise InputError(f"The {name} must be a pandas DataFrame, not {type(frame).__name__}.")
+    if isinstance(frame, pd.DataFrame):
+        return _from_pandas(frame)
+    frame = frame.collect() if type(frame).__name__ == "LazyFrame" else frame
+    if hasattr(frame, "to_arrow"):  # polars' stream has string views, which older pyarrow cannot write
+        frame = frame.to_arrow()
+    if not hasattr(frame, "__arrow_c_stream__") or isinstance(frame, pd.Series | pa.ChunkedArray):
+        raise InputError(
+            f"The {name} must be a pandas DataFrame, or a table of pyarrow or polars, not {type(frame).__name__}."
+        )
+    return pa.table(frame)
+
+
+def _from_pandas(frame: "pd.DataFrame") -> pa.Table:
+    import pandas as pd
+
     if any(frame.index.names) or isinstance(frame.index, pd.DatetimeIndex | pd.PeriodIndex):
         frame = frame.reset_index(drop=any(level in frame.columns for level in frame.index.names))
     columns = []
@@ -151,6 +176,4 @@ def _store(frame: "pd.DataFrame", scratch: Folder, name: str) -> str:
         with suppress(pa.ArrowException):
             array = pa.array(column)
         columns.append(pa.array(column.astype("string")) if array is None else array)
-    with scratch.writing(name) as file:
-        pq.write_table(pa.Table.from_arrays(columns, list(map(str, frame.columns))), file)
-    return f"memory://{scratch.file(name)}"
+    return pa.Table.from_arrays(columns, list(map(str, frame.columns)))

@@ -1,6 +1,7 @@
 """The errors that users see. A message names the cause and the fix in a sentence or two."""
 
 import difflib
+import errno
 import re
 from collections.abc import Iterable
 
@@ -22,6 +23,22 @@ class InputError(BatchfcError, ValueError):
 
 class RunError(BatchfcError):
     """The run failed for a reason outside its input, such as the cluster or the disk."""
+
+
+class UnsteadyInput(InputError, RunError):
+    """The input is still being written, so a later try may succeed."""
+
+    exit_code = 1
+
+
+def read_error(name: str, error: BaseException, hint: str = "") -> BatchfcError:
+    """For an `error` in reading `name`. The system's own errors may pass; those of a file's content will not."""
+    reason = str(error).splitlines()[0][:200].rstrip(".") if str(error) else type(error).__name__
+    lasting = isinstance(error, PermissionError | IsADirectoryError | NotADirectoryError)
+    by_system = getattr(error, "errno", None) or isinstance(error, FileNotFoundError | ConnectionError | TimeoutError)
+    if by_system and not lasting and getattr(error, "errno", None) != errno.EINVAL:
+        return RunError(redact(f"Cannot read {name} now: {reason}. Run again with --resume."))
+    return InputError(redact(f"Cannot read {name}: {reason}.{'' if lasting else hint}"))
 
 
 def suggestion(word: str, choices: Iterable[str]) -> str:

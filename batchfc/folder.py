@@ -3,6 +3,7 @@
 import json
 import os
 import posixpath
+import tempfile
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -83,8 +84,11 @@ class Folder:
     def writing(self, name: str, durable: bool = True) -> Iterator[IO[bytes]]:
         """A file that appears under `name` only when complete. A durable one also survives a power cut."""
         if not self.is_local:
-            with self.fs.open(self.file(name), "wb") as file:
-                yield file
+            # A store's own file is committed when it is closed, even after an error.
+            with tempfile.TemporaryDirectory(prefix="batchfc-") as scratch:
+                with open(f"{scratch}/draft", "wb") as file:
+                    yield file
+                self.fs.put_file(f"{scratch}/draft", self.file(name))
             return
         folder, base = posixpath.split(self.file(name))
         draft = f"{folder}/.{base}.{uuid.uuid4().hex}.tmp"
@@ -108,7 +112,7 @@ class Folder:
             file.write(data)
 
     def create(self, name: str, value: Any) -> bool:
-        """Write JSON under a name that is free, and say whether it was. Of rivals, exactly one succeeds."""
+        """Write JSON under a name that is free, and say whether it was. Of rivals, at most one succeeds."""
         data = json.dumps(value).encode()
         try:
             if self.is_local:
@@ -118,6 +122,12 @@ class Folder:
                 self.fs.pipe_file(self.file(name), data, mode="create")
         except FileExistsError:
             return False
+        except OSError as error:
+            # S3 answers 409 while a rival's write is under way, and some stores give 412 without its condition.
+            answer = getattr(error.__cause__, "response", None) or {}
+            if answer.get("ResponseMetadata", {}).get("HTTPStatusCode") in (409, 412) or "onflict" in str(error):
+                return False
+            raise
         return True
 
     def write_json(self, name: str, value: Any) -> None:

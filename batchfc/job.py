@@ -5,6 +5,7 @@ import re
 import tomllib
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self, get_args, get_origin
+from zoneinfo import ZoneInfo
 
 from pydantic import (
     BaseModel,
@@ -21,6 +22,10 @@ from batchfc.errors import InputError, redact, suggestion
 MAX_HORIZON = 2_000
 MAX_PERIODS = 200_000
 RUN_ID = re.compile(r"[A-Za-z0-9][A-Za-z0-9._:+-]{0,119}")
+_WINDOWS_PATH = re.compile(
+    r"^\s*(input|out|future|events|attributes|prometheus|tls[-_]\w+)\s*=\s*(\[[^\]]*\]|.*)", re.MULTILINE
+)
+"""The settings of a job file that hold paths, with their values."""
 
 COLUMNS, FILES, CALENDAR, MODEL, DRIVERS = "columns", "files", "calendar", "model", "drivers"
 PLACES, CLUSTER, OPERATIONS = "input and output", "cluster", "operations"
@@ -41,6 +46,17 @@ def _as_paths(value: Any) -> Any:
 
 def _as_path(value: Any) -> Any:
     return str(value) if isinstance(value, Path) else value
+
+
+def _as_literal(line: re.Match[str]) -> str:
+    """In a path between double quotes, TOML would read the \\n of C:\\new as a line break. One that is not escaped
+    throughout is put between single quotes, where it stands as it is."""
+
+    def literal(string: re.Match[str]) -> str:
+        unescaped = "\\" in re.sub(r"\\\\|\\u[0-9a-fA-F]{4}", "", string[1])
+        return f"'{string[1]}'" if unescaped and "'" not in string[1] else string[0]
+
+    return re.sub(r'"([^"\n]*)"', literal, line[0])
 
 
 def _as_date_text(value: Any) -> Any:
@@ -66,6 +82,17 @@ Family = Literal[
     "seasonal-naive",
 ]
 Search = Literal["stepwise", "exhaustive", "genetic", "pandit-wu", "bootstrap", "minic", "esacf", "scan"]
+Gate = Literal[
+    "stray-date",
+    "partial-end",
+    "earlier-end",
+    "silent-group",
+    "doubled-rows",
+    "changed-history",
+    "cut-file",
+    "total-jump",
+]
+Accepted = Annotated[tuple[Literal[Gate, "unfinished-write", "all"], ...], BeforeValidator(_as_list)]
 Criterion = Literal["aic", "aicc", "bic", "hqc", "fpe"]
 
 
@@ -110,7 +137,8 @@ class Job(BaseModel):
         CALENDAR,
         None,
         "FREQ",
-        "hourly, daily, business-daily, weekly, monthly, quarterly, yearly, or a pandas alias (default: detected)",
+        "hourly, daily, business-daily, weekly, twice-monthly, monthly, quarterly, yearly, or a pandas alias "
+        "(default: detected)",
     )
     season: int | None = _setting(CALENDAR, None, "N", "the seasonal period (default: detected)", ge=1, le=9000)
     week_label: Literal["start", "end"] | None = _setting(
@@ -126,6 +154,9 @@ class Job(BaseModel):
     )
     as_of: Annotated[str, BeforeValidator(_as_date_text)] | None = _setting(
         CALENDAR, None, "DATE", "the last date of history to use (default: the panel's last)"
+    )
+    timezone: str | None = _setting(
+        CALENDAR, None, "ZONE", "the zone in which zoned stamps are counted, such as Europe/Berlin (default: their own)"
     )
     gaps: Literal["zero", "missing"] = _setting(CALENDAR, "zero", "", "what an absent row means")
 
@@ -207,7 +238,12 @@ class Job(BaseModel):
     max_wape: float | None = _setting(
         OPERATIONS, None, "PERCENT", "hold it back if the panel's backtest WAPE is higher", ge=0
     )
-    keep: int | None = _setting(OPERATIONS, None, "N", "afterwards, delete all but the newest N runs", ge=1)
+    accept: Accepted = _setting(
+        OPERATIONS, (), "GATE[,GATE]", "the gates on the data that do not hold it back, or 'all'"
+    )
+    keep: int | None = _setting(
+        OPERATIONS, None, "N", "afterwards, delete all but the newest N runs and the newest N published ones", ge=1
+    )
     track: int = _setting(OPERATIONS, 7, "N", "earlier published runs to score against new actuals", ge=0)
     report: bool = _setting(OPERATIONS, False, "", "write report.html into the run's folder")
     log_format: Literal["auto", "plain", "json"] = _setting(
@@ -225,9 +261,11 @@ class Job(BaseModel):
     def from_file(cls, path: str | Path, **overrides: Any) -> Self:
         """The settings of a TOML job file; `overrides` win."""
         try:
-            table = tomllib.loads(Path(path).read_text(encoding="utf-8-sig"))
+            text = Path(path).read_text(encoding="utf-8-sig")
+            table = tomllib.loads(_WINDOWS_PATH.sub(_as_literal, text))
         except (OSError, UnicodeDecodeError, tomllib.TOMLDecodeError) as error:
-            raise InputError(f"Cannot read the job file {path}: {error}.") from None
+            hint = " Put a Windows path in single quotes." if "\\" in str(error) or "hex" in str(error) else ""
+            raise InputError(f"Cannot read the job file {path}: {error}.{hint}") from None
         settings = {key.replace("-", "_"): value for key, value in table.items()}
         try:
             return cls(**settings | overrides)
@@ -240,6 +278,18 @@ class Job(BaseModel):
         if value is not None and not RUN_ID.fullmatch(value):
             raise ValueError("use up to 120 letters, digits and . _ : + -, starting with a letter or digit")
         return value
+
+    @field_validator("timezone")
+    @classmethod
+    def _check_timezone(cls, value: str | None) -> str | None:
+        try:
+            return value and ZoneInfo(value).key
+        except (KeyError, ValueError, OSError):
+            raise ValueError("name a zone of the IANA database, such as Europe/Berlin or UTC") from None
+
+    @property
+    def zone(self) -> ZoneInfo | None:
+        return ZoneInfo(self.timezone) if self.timezone else None
 
     @model_validator(mode="after")
     def _check_combinations(self) -> Self:

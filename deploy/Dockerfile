@@ -1,10 +1,10 @@
 # From the project's root:  docker build -f deploy/Dockerfile -t batchfc .
-FROM python:3.12-slim
+FROM python:3.11-slim
 
 # libgomp is LightGBM's OpenMP runtime.
 RUN apt-get update && apt-get install -y --no-install-recommends libgomp1 && rm -rf /var/lib/apt/lists/*
 COPY . /src
-RUN pip install --no-cache-dir "/src[s3]" && rm -rf /src
+RUN pip install --no-cache-dir --constraint /src/constraints.txt "/src[s3,delta]" && rm -rf /src
 
 RUN useradd --create-home --uid 10001 batchfc && install -d -o batchfc /data
 USER 10001

@@ -19,7 +19,9 @@ services:
 
   worker:
     <<: *batchfc
-    command: [dask, worker, "tcp://scheduler:8786", --nthreads, "1", --no-dashboard]
+    command: [dask, worker, "tcp://scheduler:8786", --nthreads, "1", --memory-limit, 1700MiB, --no-dashboard]
+    # The nanny shares the container, and must be able to restart its worker before the kernel ends both.
+    mem_limit: 2g
     restart: unless-stopped
     depends_on: [scheduler]
     deploy:

@@ -11,7 +11,7 @@ from batchfc.errors import InputError, redact, suggestion
 COMMANDS = {
     "demo": "make sample data, forecast it and write a report",
     "run": "forecast every series of the input",
-    "check": "show how the input would be read; forecast nothing",
+    "check": "show how the input would be read, and what is suspect; forecast nothing",
     "explain": "show how one series' forecast comes about",
     "report": "write the HTML report of a run",
     "runs": "list the runs in an output folder, or publish one",
@@ -80,7 +80,9 @@ def _add_own(parser: argparse.ArgumentParser, command: str) -> None:
         _add_settings(parser, ["storage_options"])
         if command == "runs":
             parser.add_argument("--publish", metavar="ID", help="make this run the latest, even if held back or older")
-            parser.add_argument("--keep", metavar="N", type=int, help="delete all but the newest N runs")
+            parser.add_argument(
+                "--keep", metavar="N", type=int, help="delete all but the newest N runs and the newest N published ones"
+            )
         else:
             parser.add_argument("--run-id", metavar="ID", help="the run (default: the published one)")
         if command == "export":

@@ -15,11 +15,11 @@ def _job(options: Options) -> Job:
 
 
 def run(options: Options, start_logging: StartLogging) -> int:
-    job = _job(options)
-    start_logging(job.log_format)
-    from batchfc.api import run_on_cluster
+    from batchfc.api import nightly_job, run_on_cluster
     from batchfc.report.terminal import closing_summary
 
+    job = nightly_job(options.pop("job", None), options)
+    start_logging(job.log_format)
     outcome = run_on_cluster(job)
     start_logging(job.log_format)
     print(closing_summary(outcome, job))

@@ -23,6 +23,7 @@ _NAMES = {
     ("time", DAY): "daily",
     ("time", WEEK): "weekly",
     ("business", 1): "business-daily",
+    ("half-month", 1): "twice-monthly",
     ("month", 1): "monthly",
     ("month", 3): "quarterly",
     ("month", 12): "yearly",
@@ -35,11 +36,11 @@ _OTHER_HORIZON = 6
 
 @dataclass(frozen=True)
 class Calendar:
-    unit: Literal["time", "business", "month", "integer"]
+    unit: Literal["time", "business", "half-month", "month", "integer"]
     step: int = 1
     """A period's length, in microseconds, business days, months or counts."""
     origin: int = 0
-    """Where period 0 begins, in the same unit."""
+    """Where period 0 begins, in the same unit. For half months, the days in the first half."""
     label: int = 0
     """The date that names a period: microseconds after its start; for months, days after it or PERIOD_END."""
 
@@ -59,10 +60,16 @@ class Calendar:
     @cached_property
     def days(self) -> float:
         """A period's length in days; 0 for counted periods."""
+        month = DAYS_IN_YEAR / MONTHS_IN_YEAR
         return (
             self.step
-            * {"time": 1 / DAY, "business": 1, "month": DAYS_IN_YEAR / MONTHS_IN_YEAR, "integer": 0}[self.unit]
+            * {"time": 1 / DAY, "business": 1, "half-month": month / 2, "month": month, "integer": 0}[self.unit]
         )
+
+    @property
+    def in_months(self) -> bool:
+        """Whether its periods are months, or halves or multiples of them."""
+        return self.unit in ("half-month", "month")
 
     @cached_property
     def intraday(self) -> bool:
@@ -88,6 +95,9 @@ class Calendar:
         if self.unit == "business":
             week, weekday = np.divmod((stamps - MONDAY) // DAY, DAYS_IN_WEEK)
             return WORKING_DAYS * week + np.minimum(weekday, WORKING_DAYS - 1)
+        if self.unit == "half-month":
+            months = stamps.view("M8[us]").astype("M8[M]")
+            return 2 * months.view(np.int64) + (stamps - months.astype("M8[us]").view(np.int64) >= self.origin * DAY)
         if self.unit == "month":
             stamps = stamps.view("M8[us]").astype("M8[M]").view(np.int64)
         return (stamps - self.origin) // self.step
@@ -97,12 +107,14 @@ class Calendar:
         if self.unit == "business":
             week, weekday = np.divmod(periods, WORKING_DAYS)
             return MONDAY + week * WEEK + weekday * DAY
+        if self.unit == "half-month":
+            return (periods // 2).view("M8[M]").astype("M8[us]").view(np.int64) + periods % 2 * self.origin * DAY
         starts = self.origin + periods * self.step
         return starts.view("M8[M]").astype("M8[us]").view(np.int64) if self.unit == "month" else starts
 
     def stamp(self, periods: Ints) -> Ints:
         """The stamp that names each period."""
-        if self.unit != "month":
+        if not self.in_months:
             return self.start(periods) + self.label
         last_day = self.start(periods + 1) - DAY
         return last_day if self.label == PERIOD_END else np.minimum(self.start(periods) + self.label * DAY, last_day)

@@ -72,6 +72,8 @@ class Panel:
     """Whether a period without a row is one without sales, rather than unknown."""
     signed: bool | None = None
     """Whether values may be negative, if the user has said."""
+    stubs: tuple[int, ...] = ()
+    """The periods whose rows hold only a part of them, and so count as unknown."""
 
     @cached_property
     def timeline(self) -> Timeline:

@@ -43,8 +43,8 @@ def years_of(timeline: Timeline) -> Years | None:
     length, first_days = round(DAYS_IN_YEAR / step), calendar.start(periods) // DAY
     slots = first_days - first_days[0] if step == 1 else np.arange(len(periods))
     every = np.arange(slots[-1] + 1 + math.ceil(BEYOND * length))
-    if calendar.unit == "month":
-        exact = MONTHS_IN_YEAR / calendar.step
+    if calendar.in_months:
+        exact = MONTHS_IN_YEAR * (2 if calendar.unit == "half-month" else 1 / calendar.step)
         return Years(slots, length, every % exact + exact * np.arange(len(every) // exact + 1)[:, None], None)
     middles = (first_days[0] + every * step + step // 2).astype(np.int64)
     years = np.array(timeline.years) - 1970

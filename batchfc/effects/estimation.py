@@ -30,7 +30,7 @@ class Estimation:
         automatic = settings.automatic and _takes_patterns(history)
         designs = _designs(history, settings, panel, automatic)
         timeline = history.timeline
-        self.has_own_year = automatic and timeline.calendar.unit != "month" and spans_a_year(timeline, len(history.y))
+        self.has_own_year = automatic and not timeline.calendar.in_months and spans_a_year(timeline, len(history.y))
         """In months it has none here: the models' season is its own profile, which they let change over the years."""
         if self.has_own_year:
             designs.append(year.design_of(year.OWN, np.zeros(len(timeline.periods)), history))

@@ -7,7 +7,7 @@ import queue
 import sys
 import time
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
 
@@ -46,15 +46,16 @@ _EMBEDDED = {
 class DaskRunner:
     def __init__(self, client: Client, job: Job) -> None:
         self.client, self.timeout = client, job.cluster_timeout
-        self._manned = time.monotonic()
+        self._manned = self._answered = time.monotonic()
 
     def prepare(self, plan: Plan) -> None:
+        demand = self.client.submit(int, pure=False)  # an adaptive cluster starts no worker until it has a task
         while not self._workers():
             time.sleep(0.2)
         source = plan.inputs[0].files[0]
         paths = pickle.dumps([(plan.work.fs, plan.work.file(STARTED)), (source.fs, source.path)])
 
-        def probe() -> tuple[str, list[bool], bool]:  # nested, so that it travels by value to any worker
+        def probe() -> tuple[str, list[bool] | str, bool]:  # nested, so that it travels by value to any worker
             import pickle
 
             try:
@@ -62,16 +63,20 @@ class DaskRunner:
                 from batchfc.engine.kernels import is_compiled
             except ImportError:
                 return "none", [], False
-            return batchfc.__version__, [fs.exists(path) for fs, path in pickle.loads(paths)], is_compiled()
+            try:
+                return batchfc.__version__, [fs.exists(path) for fs, path in pickle.loads(paths)], is_compiled()
+            except Exception as error:
+                return batchfc.__version__, f"{type(error).__name__}: {error}", False
 
-        answers = self.client.run(probe, on_error="return", callback_timeout=self.timeout)
-        answers = {worker: answer for worker, answer in answers.items() if not isinstance(answer, Exception)}
+        answers = self._ask_workers(probe)
         for worker, (version, visible, _) in answers.items():
             if version != batchfc.__version__:
                 has = "no batchfc" if version == "none" else f"batchfc {version}"
                 raise RunError(
                     f"The worker {worker} has {has}, but the client has {batchfc.__version__}. Install that."
                 )
+            if isinstance(visible, str):
+                raise RunError(redact(f"The worker {worker} cannot reach the input or the output: {visible}."))
             if not all(visible):
                 raise RunError(
                     f"The worker {worker} cannot see {source.name if visible[0] else plan.folder}. Workers read and "
@@ -79,7 +84,16 @@ class DaskRunner:
                 )
         if not all(compiled for _, _, compiled in answers.values()):
             log.warning(COMPILING)
-        self.client.run(warm_up, on_error="ignore", callback_timeout=self.timeout)
+        self._ask_workers(warm_up)
+        self._demand = demand  # or the cluster would let its workers go between the stages
+
+    def _ask_workers(self, function: Callable[[], Any]) -> dict[str, Any]:
+        """The answers by address. A worker that is leaving, or too busy to answer, is not at fault."""
+        try:
+            answers = self.client.run(function, on_error="return", callback_timeout=self.timeout)
+        except OSError:
+            return {}
+        return {worker: answer for worker, answer in answers.items() if not isinstance(answer, Exception)}
 
     def run(self, plan: Plan, stage: str, count: int) -> Any:
         order = dask.delayed(Order(stage, batchfc.__version__, pickle.dumps(plan)), traverse=False, pure=False)
@@ -108,7 +122,7 @@ class DaskRunner:
             except queue.Empty:
                 self._workers()
                 continue
-            self._manned = time.monotonic()
+            self._manned = self._answered = time.monotonic()
             if future.status == "finished":
                 yield (done := done + 1)
                 continue
@@ -127,19 +141,27 @@ class DaskRunner:
             future.add_done_callback(ended.put)
 
     def _workers(self) -> int:
-        """The number of workers. Raises if the scheduler is silent, or has had none, for the timeout."""
+        """The number of workers that take tasks. Raises if the scheduler has been silent, or has had none, for the
+        timeout. A single failed question means nothing."""
+        scheduler: Any = self.client.scheduler
         try:
-            count = len(self.client.sync(self.client.scheduler.ncores, callback_timeout=self.timeout))
+            running = len(self.client.sync(scheduler.ncores_running, callback_timeout=self.timeout))
+            paused = 0 if running else len(self.client.sync(scheduler.ncores, callback_timeout=self.timeout))
         except Exception:
-            raise RunError(_LOST) from None
-        if count:
-            self._manned = time.monotonic()
-        elif time.monotonic() - self._manned > self.timeout:
-            raise RunError(
-                f"The scheduler has had no workers for {self.timeout:g} s. Start some, or raise --cluster-timeout, "
-                "and run again with --resume."
+            if self.client.status == "closed" or time.monotonic() - self._answered > self.timeout:
+                raise RunError(_LOST) from None
+            return 0
+        self._answered = time.monotonic()
+        if running:
+            self._manned = self._answered
+        elif self._answered - self._manned > self.timeout:
+            problem = (
+                f"All {paused} worker(s) have been paused for {self.timeout:g} s, short of memory. Give them more"
+                if paused
+                else f"The scheduler has had no workers for {self.timeout:g} s. Start some"
             )
-        return count
+            raise RunError(f"{problem}, or raise --cluster-timeout, and run again with --resume.")
+        return running
 
 
 @contextmanager

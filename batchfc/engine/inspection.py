@@ -20,12 +20,12 @@ from batchfc.engine.watch import Watch
 from batchfc.errors import InputError, suggestion
 from batchfc.folder import Folder
 from batchfc.ingest.facts import Facts
-from batchfc.ingest.inputs import find_inputs
+from batchfc.ingest.inputs import find_inputs, state_of
 from batchfc.ingest.readers import open_reader
 from batchfc.ingest.rows import Converter
-from batchfc.ingest.sources import fingerprint
+from batchfc.ingest.survey import in_one_form
 from batchfc.job import RESULT_GROUPS, Job, group_of
-from batchfc.store.runs import POOL, Run
+from batchfc.store.runs import POOL, Output, Run
 from batchfc.store.summary import Summary
 
 if TYPE_CHECKING:
@@ -38,6 +38,9 @@ class Checked:
     rows: int
     summary: Summary
     sample: list[tuple[int, str, str, float]]
+    holding: list[str]
+    suspect: list[str]
+    """What would hold a run back, and what would only be said."""
 
 
 @dataclass(frozen=True)
@@ -59,9 +62,13 @@ def _read(job: Job) -> Iterator[tuple[Plan, Facts, Progress]]:
 
 
 def check_input(job: Job) -> Checked:
+    from batchfc.engine.audit import audit
+
     with _read(job) as (plan, facts, progress):
         summary: Summary = progress.run(plan, "check", plan.shards)
         progress.say(*row_notices(plan, summary))
+        published = Output(Folder.at(job.out, job.storage_options)).latest() if job.out else None
+        found = audit(plan, facts, summary, published)
     sales, counted = plan.inputs[0], plan.known_panel.calendar.unit == "integer"
     converter = Converter(open_reader(sales.files[sales.first], job), sales.layout, sales.known, sales.reading, job)
     sample = (
@@ -74,7 +81,7 @@ def check_input(job: Job) -> Checked:
         for rows in converter.rows()
         for i in np.argsort(rows.numbers, kind="stable")[:5]
     )
-    return Checked(plan, facts.rows, summary, list(islice(sample, 5)))
+    return Checked(plan, facts.rows, summary, list(islice(sample, 5)), found.holding, found.notices)
 
 
 def job_of_run(run: Run, given: Job) -> Job:
@@ -87,7 +94,7 @@ def job_of_run(run: Run, given: Job) -> Job:
             f"The run {run.id} was made by batchfc {version}. This is what {batchfc.__version__} makes of its input, "
             "so the numbers may differ from the run's."
         )
-    if fingerprint([file for source in find_inputs(job) for file in source.all_files]) == run.manifest["fingerprint"]:
+    if state_of(find_inputs(job)) == run.manifest["fingerprint"]:
         return job
     Progress(InProcess()).say(
         f"The input has changed since the run {run.id}. Rows after its last date are left out; "
@@ -112,6 +119,7 @@ def explain_series(job: Job, series_id: str | None, run: Run | None = None) -> E
             if len(ids := some_ids(1)) != 1 or facts.series > 1:
                 raise InputError(f"The input has many series, such as {', '.join(ids[:3])}. Choose one with --series.")
             series_id = ids[0]
+        series_id = in_one_form(series_id)
         hashes = hashes_of(series_id)
         sold = read_range(plan.work, plan.sales_spills, hashes.start, hashes.stop)
         if sold is None and not len(new_ids(plan, hashes)):

@@ -33,6 +33,8 @@ class Plan:
     merges: tuple[tuple[Spill, tuple[Spill, ...]], ...] = ()
     panel: Panel | None = None
     shards: int = 0
+    audit_limit: int = 0
+    """The series with a lower hash are in the sample of the fingerprint."""
     launches: bool = False
     """Whether any series may be a new product."""
     training: tuple[TrainingStage, ...] = ()

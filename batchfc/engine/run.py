@@ -1,13 +1,11 @@
 """A run from start to finish: claim a folder, read, pool, fit, write the manifest, publish."""
 
-import datetime as dt
 import errno
 import logging
 import platform
-import secrets
 import time
-from collections.abc import Callable
-from contextlib import AbstractContextManager, ExitStack
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from dataclasses import asdict, dataclass, replace
 from importlib import metadata
 from typing import Any
@@ -15,16 +13,17 @@ from typing import Any
 import numpy as np
 
 import batchfc
+from batchfc.engine.audit import audit, is_backfill
+from batchfc.engine.claim import Record, claim
 from batchfc.engine.plan import Plan
 from batchfc.engine.stages import Progress, Runner, learn_from_panel, read_input, row_notices
-from batchfc.errors import InputError, RunError, redact
+from batchfc.errors import BatchfcError, InputError, RunError, UnsteadyInput, redact
 from batchfc.folder import Folder
 from batchfc.ingest.facts import Facts
-from batchfc.ingest.inputs import Input, find_inputs
-from batchfc.ingest.sources import fingerprint
-from batchfc.job import Job, flag
+from batchfc.ingest.inputs import Input, find_inputs, state_of
+from batchfc.job import Job
 from batchfc.store.gates import failed_gates
-from batchfc.store.runs import MANIFEST, STARTED, WORK, Output, Run, now
+from batchfc.store.runs import FINGERPRINT, MANIFEST, WORK, Output, Run, now
 from batchfc.store.schemas import FORMAT_VERSION, TABLES
 from batchfc.store.summary import Summary
 from batchfc.store.tracking import runs_to_track
@@ -40,7 +39,7 @@ class Outcome:
 
     @property
     def exit_code(self) -> int:
-        return 3 if self.run.manifest["held_back"] else 0
+        return 3 if self.unpublished and self.run.manifest["held_back"] else 0
 
 
 def run_job(
@@ -48,88 +47,82 @@ def run_job(
 ) -> Outcome:
     if not job.out:
         raise InputError("No output folder was given. Name one with --out.")
-    inputs, output = find_inputs(job), Output(Folder.at(job.out, job.storage_options))
+    output = Output(Folder.at(job.out, job.storage_options))
+    output.check_usable()
+    inputs = find_inputs(job)
     record = {
         "started": now(),
         "version": batchfc.__version__,
         "settings": job.result_settings(),
-        "fingerprint": fingerprint([file for source in inputs for file in source.all_files]),
+        "fingerprint": state_of(inputs),
     }
     try:
         with ExitStack() as stack:
-            run_id, record = _claim(job, output, record, stack)
+            run_id, record = claim(job, output, record, stack)
             run = output.finished(run_id)
             if run is None:
-                plan = Plan(job, run_id, output.runs / run_id)
                 try:
-                    run = _compute(plan, inputs, output, record, runner)
+                    run = _compute(Plan(job, run_id, output.runs / run_id), inputs, output, record, runner)
                 except InputError:  # nothing to resume: the input or the settings have to change
-                    output.discard(run_id)
+                    if not output.was_published(run_id):
+                        output.discard(run_id)
                     raise
             if before_publishing:
                 before_publishing(run)
-            held = run.manifest["held_back"]
-            outcome = Outcome(run, "; ".join(held) if held else output.publish(run))
-            run.folder.remove(WORK)
-        if job.keep and not held and (deleted := output.prune(job.keep)):
-            log.info("Deleted %d older run(s): %s.", len(deleted), ", ".join(deleted[:5]), extra={"event": "notice"})
+            held = "; ".join(run.manifest["held_back"])
+            outcome = Outcome(run, held if held and not output.was_published(run_id) else output.publish(run))
+            with _only_warning("remove its scratch"):
+                run.folder.remove(WORK)
     except OSError as error:
         fix = "Free some space" if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG) else "Mend that"
         raise RunError(
             redact(f"Cannot write to {output.folder}: {error}. {fix}, then run again with --resume.")
         ) from error
+    with _only_warning("delete older runs"):
+        if job.keep and not outcome.exit_code and (deleted := output.prune(job.keep)):
+            log.info("Deleted %d older run(s): %s.", len(deleted), ", ".join(deleted[:5]), extra={"event": "notice"})
     return outcome
 
 
-def _claim(job: Job, output: Output, record: dict[str, Any], stack: ExitStack) -> tuple[str, dict[str, Any]]:
-    """The run's id and its record: a new one, or with --resume that of the run to finish."""
-    stamp = dt.datetime.now(dt.UTC).strftime("%Y%m%dT%H%M%SZ")
-    unfinished = output.unfinished() if job.resume else {}
-    current = output.latest() if unfinished else None
-    wanted = [name for name, own in unfinished.items() if not current or own["started"] >= current.manifest["started"]]
-    run_id = job.run_id or next(reversed(wanted), stamp)
-    if output.folder.is_local and output.folder.fs.isfile(output.folder.path):
-        raise InputError(f"--out {output.folder} is a file. Name a folder.")
-    while True:
-        folder = output.runs / run_id
-        finished = output.finished(run_id)
-        if job.resume and (earlier := unfinished.get(run_id) or (job.run_id and finished and finished.manifest)):
-            _check_unchanged(run_id, earlier, record)
-            stack.enter_context(output.holding(run_id))
-            log.info("Resuming the run %s.", run_id, extra={"event": "notice"})
-            return run_id, earlier
-        if not set(folder.names()) - {WORK, ".lock"} and (folder / WORK).make().create(STARTED, record):
-            stack.enter_context(output.holding(run_id))
-            return run_id, record
-        if job.run_id:
-            state = "exists. Choose another --run-id" if finished else "was begun before. Finish it with --resume"
-            raise InputError(f"The run {run_id} in {output.folder} {state}.")
-        run_id = f"{stamp}-{secrets.token_hex(3)}"
+@contextmanager
+def _only_warning(what: str) -> Iterator[None]:
+    """The night's work is done, and whatever goes wrong in tidying up must not say otherwise."""
+    try:
+        yield
+    except Exception as error:
+        log.warning("%s", redact(f"The run is complete, but could not {what}: {error}."))
 
 
-def _check_unchanged(run_id: str, earlier: dict[str, Any], record: dict[str, Any]) -> None:
-    changed = [flag(name) for name, value in record["settings"].items() if earlier["settings"].get(name) != value]
-    changed += ["the input"] * (earlier["fingerprint"] != record["fingerprint"])
-    changed += ["the version of batchfc"] * (earlier.get("version", record["version"]) != record["version"])
-    if changed:
-        raise InputError(
-            f"Cannot resume the run {run_id}: {', '.join(changed)} changed. Start a new run without --resume."
-        )
+def _has_changed(job: Job, record: Record) -> bool:
+    try:
+        return state_of(find_inputs(job)) != record["fingerprint"]
+    except InputError:
+        return True
+
+
+def _read_one_state(plan: Plan, inputs: list[Input], record: Record, progress: Progress) -> tuple[Plan, Facts]:
+    """As `read_input`, if the files stay as they were listed. An error in one that changed is not the input's fault."""
+    changed = UnsteadyInput("The input changed while it was being read. Run again when its writer has finished.")
+    try:
+        read = read_input(plan, inputs, progress)
+    except BatchfcError as error:
+        raise changed if _has_changed(plan.job, record) else error from error.__cause__
+    if _has_changed(plan.job, record):
+        raise changed
+    return read
 
 
 def _compute(
-    plan: Plan, inputs: list[Input], output: Output, record: dict[str, Any], runner: AbstractContextManager[Runner]
+    plan: Plan, inputs: list[Input], output: Output, record: Record, runner: AbstractContextManager[Runner]
 ) -> Run:
     began, job = time.perf_counter(), plan.job
     with runner as workers:
         workers.prepare(replace(plan, inputs=tuple(inputs)))
         progress = Progress(workers, timings={"start": round(time.perf_counter() - began, 3)})
-        plan, facts = read_input(plan, inputs, progress)
+        plan, facts = _read_one_state(plan, inputs, record, progress)
         panel = plan.known_panel
         plan, training = learn_from_panel(plan, facts, progress)
         published = output.latest()
-        if published and not job.as_of and published.calendar == panel.calendar and published.last_period > panel.last:
-            progress.say(f"The input ends earlier than that of the published run {published.id}.")
         comparable = published and (published.calendar, published.manifest["panel"]["horizon"]) == (
             panel.calendar,
             panel.horizon,
@@ -140,15 +133,22 @@ def _compute(
             (plan.folder / table).make()
         summary: Summary = progress.run(plan, "fit", plan.shards).merge(training)
     progress.say(*row_notices(plan, summary))
+    with suppress(RunError):
+        if _has_changed(job, record):
+            progress.say("The input changed after it had been read. This run is of the input as it was before.")
+    found = audit(plan, facts, summary, published)
+    progress.say(*found.notices)
     progress.timings["total"] = round(time.perf_counter() - began, 3)
     manifest = _manifest(plan, record, facts, summary, progress)
     end = None if panel.calendar.unit == "integer" else manifest["panel"]["end_stamp"]
-    manifest["held_back"] = failed_gates(job, summary, end, published)
+    rival = None if is_backfill(plan, published) else published
+    manifest["held_back"] = failed_gates(job, summary, end, rival) + found.holding
+    plan.folder.write(FINGERPRINT, found.fingerprint.model_dump_json().encode())
     plan.folder.write_json(MANIFEST, manifest)
     return Run(plan.folder, manifest)
 
 
-def _manifest(plan: Plan, record: dict[str, Any], facts: Facts, summary: Summary, progress: Progress) -> dict[str, Any]:
+def _manifest(plan: Plan, record: Record, facts: Facts, summary: Summary, progress: Progress) -> dict[str, Any]:
     panel = plan.known_panel
     files, calendar = [file for source in plan.inputs for file in source.all_files], panel.calendar
     libraries = {name: metadata.version(name) for name in ("numpy", "numba", "pyarrow", "dask", "lightgbm")}
@@ -175,7 +175,7 @@ def _manifest(plan: Plan, record: dict[str, Any], facts: Facts, summary: Summary
         "counts": {"files": len(files), "rows": facts.rows, "series": summary.series, **summary.statuses},
         "shards": plan.shards,
         "previous_run_id": plan.previous.id if plan.previous else None,
-        "summary": summary.model_dump(mode="json", exclude={"quarantined"}),
+        "summary": summary.model_dump(mode="json", exclude={"quarantined", "tally"}),
         "timings": progress.timings,
         "notices": progress.notices,
     }

@@ -9,7 +9,9 @@ from functools import lru_cache
 import numpy as np
 import pyarrow as pa
 
+from batchfc.audit.tally import Tally
 from batchfc.data.batch import Future, SeriesBatch
+from batchfc.engine.audit import tally_batch
 from batchfc.engine.lists import attributes_for, events_for, new_ids
 from batchfc.engine.plan import Plan
 from batchfc.engine.settings import forecast_settings, output_columns
@@ -102,9 +104,11 @@ def shard_tables(
     batches = load_batches(plan, hashes, resampler)
     loaded = time.perf_counter()
     tables, actuals = ShardTables(timeline, columns.names, plan.run_id, plan.inputs[0].layout.keys), []
+    tally = Tally()
     with watch, collector_paused():
         forecaster = forecaster_for(plan, learned, watch)
         for batch, future in batches:
+            tally = tally.merge(tally_batch(plan, batch))
             for result in forecast_batch(
                 batch, future, forecaster, plan.job.backtests, columns, load_likes(plan, batch)
             ):
@@ -120,5 +124,6 @@ def shard_tables(
     )
     summary = tables.summary()
     summary.counts |= resampler.counts
+    summary.tally = tally
     summary.seconds = {"load": loaded - began, "model": modelled - loaded, "tables": time.perf_counter() - modelled}
     return finished, summary

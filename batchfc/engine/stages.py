@@ -7,11 +7,11 @@ from dataclasses import dataclass, field, replace
 from functools import reduce
 from typing import Any, Protocol
 
+from batchfc.audit.tally import SAMPLED
 from batchfc.data.public_holidays import holidays_of
 from batchfc.engine.order import merge, run_task
 from batchfc.engine.plan import FILES_PER_SURVEY, Plan, merge_pass, sample_ranges, shard_count
 from batchfc.errors import InputError
-from batchfc.ingest.dates import INTEGER
 from batchfc.ingest.facts import Facts
 from batchfc.ingest.inputs import Input, with_survey
 from batchfc.ingest.panel import census_of, describe_panel
@@ -76,13 +76,15 @@ def read_input(plan: Plan, inputs: list[Input], progress: Progress) -> tuple[Pla
     if facts.skipped:
         progress.say(f"{facts.skipped:,} unreadable row(s) were skipped. The first: {facts.first_skipped}.")
     sales = plan.inputs[0]
-    panel, notices = describe_panel(facts, sales.reading.dates == INTEGER, sales.known[: len(job.regressors)], job)
+    panel, notices = describe_panel(facts, sales, job)
     progress.say(*notices)
     if panel.calendar.unit == "integer" and (job.holidays or job.events or job.max_age is not None):
         raise InputError("--holidays, --events and --max-age need dates, but the time column counts periods.")
     plan = replace(
         plan, spills=tuple(facts.spills), panel=panel, shards=shard_count(facts, panel.horizon, job.backtests)
     )
+    limit = census_of(facts, panel.calendar).hash_limit(SAMPLED, panel.last)
+    plan = replace(plan, audit_limit=limit)
     for level in range(64):
         merges, kept = merge_pass(plan.spills, f"merged-{level}")
         if not merges:

@@ -9,7 +9,9 @@ from typing import Any
 import pyarrow.parquet as pq
 from pydantic import BaseModel
 
+from batchfc.audit.tally import Tally
 from batchfc.engine import training
+from batchfc.engine.audit import tally_batch
 from batchfc.engine.lists import Lists, read_lists
 from batchfc.engine.plan import FILES_PER_SURVEY, Plan
 from batchfc.engine.shard import learned_by, load_batches, resampler_for, shard_tables
@@ -46,8 +48,11 @@ def _merge(plan: Plan, number: int, watch: Watch) -> Facts:
 
 def _check(plan: Plan, number: int, watch: Watch) -> Summary:
     resampler = resampler_for(plan, needs_plan=bool(plan.job.future))
-    totals = [row.total for batch, _ in load_batches(plan, plan.shard(number), resampler) for row in batch.recorded]
-    return Summary(statuses={"ok": len(totals)}, sums={"total": sum(totals)}, counts=resampler.counts)
+    totals, tally = list[float](), Tally()
+    for batch, _ in load_batches(plan, plan.shard(number), resampler):
+        totals += [row.total for row in batch.recorded]
+        tally = tally.merge(tally_batch(plan, batch))
+    return Summary(statuses={"ok": len(totals)}, sums={"total": sum(totals)}, counts=resampler.counts, tally=tally)
 
 
 def _fit(plan: Plan, number: int, watch: Watch) -> Summary:

@@ -1,7 +1,8 @@
 """The --attributes file, as the groups of any series and the list of the new products."""
 
+import json
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -10,12 +11,16 @@ import pyarrow.compute as pc
 
 from batchfc.data.groups import NO_GROUP, group_code
 from batchfc.errors import InputError
+from batchfc.ingest import names
 from batchfc.ingest.inputs import Input
 from batchfc.ingest.lists import NO_DATE, TextTable, in_one_spelling
 from batchfc.ingest.rows import join_key, split_key
 from batchfc.ingest.spill import hash_ids
 from batchfc.job import Job
 from batchfc.stats.arrays import Flags, IntMatrix, Ints
+
+LEAST_LISTED, MOST_CATEGORIES = 3, 1000
+"""A category has at least so many rows in the file, and its column at most so many such."""
 
 
 class Described(NamedTuple):
@@ -41,6 +46,8 @@ class Attributes:
     """Those that the file has."""
     table: pa.Table | None = None
     """`id` and `hash` of the listed parts, `launch`, `like`, and then a column of group codes for each attribute."""
+    labels: dict[int, str] = field(default_factory=dict)
+    """By their codes, the names of the groups of each attribute that has few enough to be a kind of category."""
 
     @property
     def names(self) -> list[str]:
@@ -76,6 +83,17 @@ class Attributes:
         groups = np.array(codes, dtype=np.int64).reshape(len(codes), len(ids)).T.copy()
         return Described(groups, rows >= 0, launches, likes)
 
+    def names_of_groups(self, ids: pa.Array, groups: IntMatrix) -> list[list[str]]:
+        """For each series, the stores and categories among its `groups`; no product, which may be delisted."""
+        found = [[self.labels[code] for code in own if code in self.labels] for own in groups.tolist()]
+        products = [key for key in self.keys if names.PRODUCT.fullmatch(key) or key == "unique_id"] or [
+            key for key in self.keys[-1:] if not names.PLACE.fullmatch(key)
+        ]
+        for key, values in self.parts(ids).items():
+            for own, value in zip(found, values.to_pylist() if key not in products else ()):
+                own.append(_label(key, value))
+        return found
+
     def meanings_of_like(self, name: str, like: str) -> list[str]:
         """The ids that `like` may stand for, the likeliest first: a whole id, or `name` with another part."""
         if len(self.keys) == 1:
@@ -87,7 +105,9 @@ class Attributes:
     def to_bytes(self) -> bytes:
         assert self.table is not None
         sink = pa.BufferOutputStream()
-        table = self.table.replace_schema_metadata({"listed": "\0".join(self.listed)})
+        table = self.table.replace_schema_metadata(
+            {"listed": "\0".join(self.listed), "labels": json.dumps(list(self.labels.items()))}
+        )
         with pa.ipc.new_file(sink, table.schema) as writer:
             writer.write_table(table)
         return sink.getvalue().to_pybytes()
@@ -95,7 +115,8 @@ class Attributes:
     @classmethod
     def from_bytes(cls, keys: tuple[str, ...], data: bytes) -> Self:
         table = pa.ipc.open_file(data).read_all().combine_chunks()
-        return cls(keys, tuple(table.schema.metadata[b"listed"].decode().split("\0")), table)
+        stored = table.schema.metadata
+        return cls(keys, tuple(stored[b"listed"].decode().split("\0")), table, dict(json.loads(stored[b"labels"])))
 
 
 def attributes_of(text: TextTable, sales: Input, job: Job) -> Attributes:
@@ -113,7 +134,8 @@ def attributes_of(text: TextTable, sales: Input, job: Job) -> Attributes:
     launches = text.take_stamps(sales, job, *dated) if dated else np.full(len(text), NO_DATE)
     likes = text.take("like") if "like" in text.columns else pa.array([""] * len(text), pa.string())
     columns = {"id": ids, "hash": hash_ids(ids), "launch": launches, "like": likes}
-    columns |= {f"group:{name}": _codes(name, in_one_spelling(text.columns[name])) for name in sorted(text.columns)}
+    groups = {name: in_one_spelling(text.columns[name]) for name in sorted(text.columns)}
+    columns |= {f"group:{name}": _codes(name, values) for name, values in groups.items()}
     order = np.argsort(columns["hash"], kind="stable")
     table = pa.table(columns).take(order)
 
@@ -126,7 +148,20 @@ def attributes_of(text: TextTable, sales: Input, job: Job) -> Attributes:
                 f"{text.place(order[later])}: '{table['id'][later].as_py()}' stands also in row "
                 f"{text.numbers[order[later - 1]]}, with another {name.removeprefix('group:')}. Keep one of them."
             )
-    return Attributes(keys, tuple(parts), table.take(np.delete(np.arange(len(table)), repeats)))
+    return Attributes(keys, tuple(parts), table.take(np.delete(np.arange(len(table)), repeats)), _labels(groups))
+
+
+def _labels(groups: dict[str, pa.Array]) -> dict[int, str]:
+    labels: dict[int, str] = {}
+    for name, values in groups.items():
+        counts = values.value_counts().to_pylist()
+        kinds = [own["values"] for own in counts if own["values"] and own["counts"] >= LEAST_LISTED]
+        labels |= {group_code(name, value): _label(name, value) for value in kinds if len(kinds) <= MOST_CATEGORIES}
+    return labels
+
+
+def _label(column: str, value: str) -> str:
+    return f"{column} '{value}'"
 
 
 class Matches(NamedTuple):

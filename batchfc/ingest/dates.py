@@ -12,9 +12,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from batchfc.data.calendar import DAY
+from batchfc.data.calendar import DAY, MINUTE
 from batchfc.errors import InputError
-from batchfc.stats.arrays import Ints
+from batchfc.stats.arrays import Flags, Ints
 
 UNREADABLE = np.iinfo(np.int64).min
 INTEGER, EXCEL = "integer", "excel"
@@ -22,6 +22,9 @@ _EPOCH = dt.datetime(1970, 1, 1)
 _CLOCK = (
     r"(?i)^(?P<date>.*?)(?:[T ,_]+(?P<hour>\d{1,2}):(?P<minute>\d\d)(?::(?P<second>\d\d)(?:[.,]\d+)?)?"
     r" ?(?P<half>[ap]\.?m\.?)? ?(?:[a-z]{1,5})? ?(?:[+-]\d\d(?::?\d\d)?)?)?$"
+)
+_OFFSET = (
+    r"(?i):\d\d(?:[.,]\d+)? ?(?:[ap]m)? ?(?:z|utc|gmt|(?:utc|gmt)?(?P<sign>[+-])(?P<hours>\d\d):?(?P<minutes>\d\d)?)$"
 )
 _MONTH_NAMES = (  # by their first letters, in English, German, French, Spanish, Italian, Portuguese and Dutch
     "jan ene gen",
@@ -99,7 +102,7 @@ def _read(text: str, reading: str) -> dt.datetime:
     if reading in (EXCEL, "unix", "unix-ms", "yyyymm", "yyyyww") and _NUMBER.fullmatch(plain):
         return _read_number(float(plain.replace(",", ".")), reading)
     if week := _WEEK.fullmatch(plain):
-        return dt.datetime.fromisocalendar(int(week[1] or week[5]), int(week[2] or week[4]), int(week[3] or 1))
+        return _week(int(week[1] or week[5]), int(week[2] or week[4]), int(week[3] or 1))
     if quarter := _QUARTER.fullmatch(plain):
         return dt.datetime(int(quarter[1] or quarter[4]), 3 * int(quarter[2] or quarter[3]) - 2, 1)
     if compact := re.fullmatch(r"(\d{4})(\d\d)(\d\d)(?:t?(\d\d)(\d\d)(\d\d)z?|\.0)?", plain):
@@ -118,6 +121,35 @@ def _read(text: str, reading: str) -> dt.datetime:
     return _date(*(numbers[order.index(field)] for field in "ymd"))
 
 
+def _week(year: int, week: int, weekday: int) -> dt.datetime:
+    """An ISO week. A week 53 in a year that has none is the few days that begin the next year's first."""
+    if week == 53:
+        return dt.datetime.fromisocalendar(year, 52, weekday) + dt.timedelta(weeks=1)
+    return dt.datetime.fromisocalendar(year, week, weekday)
+
+
+def is_week_53(text: str, reading: str) -> bool:
+    week = _WEEK.fullmatch(text.lower())
+    return (week[2] or week[4]) == "53" if week else reading == "yyyyww" and text[4:6] == "53"
+
+
+def utc_offsets(texts: pa.Array) -> tuple[Flags, Ints]:
+    """For each text, whether it names its offset from UTC, and that offset."""
+    parts = pc.extract_regex(texts, _OFFSET)
+    hours, minutes = (
+        pc.utf8_lpad(parts.field(name), 1, "0").cast(pa.int64()).fill_null(0).to_numpy()
+        for name in ("hours", "minutes")
+    )
+    west = pc.equal(parts.field("sign"), "-").fill_null(False).to_numpy(False)
+    return parts.is_valid().to_numpy(False), np.where(west, -1, 1) * (60 * hours + minutes) * MINUTE
+
+
+def in_zone(stamps: Ints, zone: str) -> Ints:
+    """The local times of these UTC `stamps`."""
+    known = pa.array(stamps, pa.timestamp("us", zone), mask=stamps == UNREADABLE)
+    return pc.local_timestamp(known).cast(pa.int64()).fill_null(UNREADABLE).to_numpy()
+
+
 def _date(year: str, month: str | int, day: str | int) -> dt.datetime:
     if len(year) not in (2, 4) or max(len(str(month)), len(str(day))) > 2:
         raise ValueError(year)
@@ -130,7 +162,7 @@ def _read_number(number: float, reading: str) -> dt.datetime:
     if reading.startswith("unix"):
         return _EPOCH + dt.timedelta(seconds=number / (1000 if reading == "unix-ms" else 1))
     year, part = divmod(int(number), 100)
-    return dt.datetime(year, part, 1) if reading == "yyyymm" else dt.datetime.fromisocalendar(year, part, 1)
+    return dt.datetime(year, part, 1) if reading == "yyyymm" else _week(year, part, 1)
 
 
 def looks_like_date(text: str) -> bool:

@@ -12,6 +12,7 @@ from typing import NamedTuple
 from batchfc.errors import InputError
 from batchfc.ingest import names
 from batchfc.ingest.dates import looks_like_date
+from batchfc.ingest.encodings import legacy_encoding
 from batchfc.ingest.sources import Source
 from batchfc.job import Job
 
@@ -58,22 +59,9 @@ def detect_encoding(source: Source, job: Job, whole: bool) -> tuple[str, str | N
                 raise InputError(
                     f"{source.name} is UTF-8 but for a damaged character, in {near!r}. Correct it."
                 ) from None
-            encoding = _legacy_encoding(block)
+            encoding = legacy_encoding(block)
             return encoding, f"Text that is not UTF-8 was read as {encoding}; --encoding overrides."
     return encoding or "utf-8", None
-
-
-def _legacy_encoding(block: bytes) -> str:
-    """Lone accented letters are taken as Western; a statistical guess needs whole words to go on."""
-    runs = re.findall(rb"[\x80-\xff]+", block)
-    if sum(len(run) > 2 for run in runs) > len(runs) / 3:
-        from charset_normalizer import from_bytes
-
-        lines = b"\n".join(dict.fromkeys(line for line in block.splitlines()[:-1] if not line.isascii()))
-        common = ["cp1251", "cp1253", "cp1255", "cp1256", "cp932", "gb18030", "cp949", "cp950"]
-        if guess := from_bytes(lines[:65536], cp_isolation=common).best():
-            return guess.encoding
-    return "latin-1" if re.search(rb"[\x81\x8d\x8f\x90\x9d]", block) else "cp1252"
 
 
 def detect_delimiter(text: str, job: Job) -> str:

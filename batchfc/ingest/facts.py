@@ -38,6 +38,13 @@ class Facts(BaseModel):
     """For each categorical regressor, and each of its levels, the rows at each stamp."""
     planned_levels: dict[str, set[str]] = {}
     last_sale: int | None = None
+    last_value: int | None = None
+    """The last stamps with a value other than 0, and with any value."""
+    sales: dict[int, int] = {}
+    """The sizes of the values at each of the `stamps`, each rounded up; only near the turn of a year."""
+    in_utc: bool = False
+    unterminated: str = ""
+    """A text file whose last line has no line break."""
     skipped: int = 0
     first_skipped: str = ""
     notices: list[str] = []
@@ -69,6 +76,10 @@ class Facts(BaseModel):
                 for name in self.planned_levels | other.planned_levels
             },
             last_sale=max((facts.last_sale for facts in (self, other) if facts.last_sale is not None), default=None),
+            last_value=max((facts.last_value for facts in (self, other) if facts.last_value is not None), default=None),
+            sales=Counter(self.sales) + Counter(other.sales),
+            in_utc=self.in_utc or other.in_utc,
+            unterminated=self.unterminated or other.unterminated,
             skipped=self.skipped + other.skipped,
             first_skipped=self.first_skipped or other.first_skipped,
             notices=list(dict.fromkeys(self.notices + other.notices)),

@@ -14,16 +14,32 @@ from batchfc.job import Job
 from batchfc.stats.arrays import Ints
 
 DAILY, BUSINESS = Calendar("time", DAY, MONDAY), Calendar("business")
+HALF_MONTHS = Calendar("half-month", 1, 14), Calendar("half-month", 1, 15), Calendar("half-month", 1, 15, PERIOD_END)
+"""Dated the 1st and the 15th; the 1st and the 16th; and the 15th and the last."""
+LEAST_HALF_MONTHS = 5
+"""Fewer dates could as well be two weeks apart."""
 _NAMED = {
     "hourly": Calendar("time", HOUR, MONDAY),
     "daily": DAILY,
     "business-daily": BUSINESS,
     "weekly": Calendar("time", WEEK, MONDAY),
+    "twice-monthly": HALF_MONTHS[0],
     "monthly": Calendar("month"),
     "quarterly": Calendar("month", 3),
     "yearly": Calendar("month", 12),
 }
-_OLD_ALIASES = {"M": "ME", "Q": "QE", "Y": "YE", "A": "YE", "AS": "YS", "H": "h", "T": "min", "d": "D", "w": "W"}
+_OLD_ALIASES = {
+    "M": "ME",
+    "Q": "QE",
+    "Y": "YE",
+    "A": "YE",
+    "AS": "YS",
+    "H": "h",
+    "T": "min",
+    "d": "D",
+    "w": "W",
+    "SM": "SME",
+}
 
 
 def asked_calendar(job: Job) -> Calendar | None:
@@ -51,6 +67,9 @@ def asked_calendar(job: Job) -> Calendar | None:
         anchor = getattr(offset, "startingMonth", None) or getattr(offset, "month", 1)
         end = months[2] == "End"
         return Calendar("month", step, (anchor - (not end)) % step, PERIOD_END if end else 0)
+    if n == 1 and kind.startswith("SemiMonth"):
+        end = kind.endswith("End")
+        return Calendar("half-month", 1, offset.day_of_month - (not end), PERIOD_END if end else 0)
     if n == 1 and kind == "BusinessDay":
         return BUSINESS
     raise InputError(
@@ -103,6 +122,9 @@ def _of_days(days: Ints, job: Job) -> tuple[Calendar, str | None]:
     gaps = np.diff(days)
     if months := _months(days, gaps):
         return months, None
+    for halves in HALF_MONTHS if len(days) >= LEAST_HALF_MONTHS else ():
+        if np.array_equal(halves.stamp(halves.index(days * DAY)), days * DAY):
+            return halves, None
     if len(gaps) > 5 and set(gaps.tolist()) == {28, 35} and not job.freq:
         raise InputError(
             "The dates are four and five weeks apart, like fiscal months, whose next dates cannot be told. "

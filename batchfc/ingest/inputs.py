@@ -1,9 +1,12 @@
 """A set of input files with what is known about reading them, and its division into tasks."""
 
+import hashlib
+import os
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
-from batchfc.errors import InputError
+from batchfc.errors import InputError, redact
+from batchfc.folder import locate
 from batchfc.ingest.layout import Layout, future_layout, recognise
 from batchfc.ingest.names import plain
 from batchfc.ingest.readers import Reader, open_reader
@@ -52,20 +55,38 @@ class Input:
 
 def find_inputs(job: Job) -> list[Input]:
     """The sales and then, if there is one, the --future file. Only the head of one file of each is read."""
+    _check_apart(job)
+    own = [f"{job.out.rstrip('/')}/{name}" for name in ("runs", "latest", "latest.json")] if job.out else []
     others = [path for path in (job.out, job.future, job.attributes, job.events) if path]
-    files, notices = find_sources(job.input, job.storage_options, others)
+    files, notices = find_sources(job.input, job, own + others)
     first, reader = _first_with_rows(files, job)
     layout = recognise(reader, job)
-    attributes, events = (
-        tuple(find_sources([path], job.storage_options)[0]) if path else () for path in (job.attributes, job.events)
-    )
+    attributes, events = (tuple(find_sources([path], job)[0]) if path else () for path in (job.attributes, job.events))
     notices += layout.notices
     inputs = [Input(files, first, layout, layout.known, notices=tuple(notices), attributes=attributes, events=events)]
     if job.future:
-        files, notices = find_sources([job.future], job.storage_options)
+        files, notices = find_sources([job.future], job)
         first, reader = _first_with_rows(files, job.with_changes(sheet=None))
         inputs.append(Input(files, first, future_layout(reader, layout, job), layout.known, True, tuple(notices)))
     return inputs
+
+
+def state_of(inputs: list[Input]) -> str:
+    """A digest that changes when any of their files does."""
+    files = [(file.name, file.size, file.version) for source in inputs for file in source.all_files]
+    return hashlib.sha256(repr(files).encode()).hexdigest()
+
+
+def _check_apart(job: Job) -> None:
+    def place(location: str) -> str:
+        path = locate(location, job.storage_options)[1].rstrip("/")
+        return path if "://" in location else os.path.realpath(path)
+
+    if job.out and place(job.out) in map(place, job.input):
+        raise InputError(
+            f"--out {redact(job.out)} is the input, so the next run would read these forecasts as sales. "
+            "Name another folder; it may lie inside that one."
+        )
 
 
 def _first_with_rows(files: list[Source], job: Job) -> tuple[int, Reader]:

@@ -11,11 +11,15 @@ import pyarrow.compute as pc
 from batchfc.errors import InputError, suggestion
 from batchfc.ingest import names
 from batchfc.ingest.dates import looks_like_date
+from batchfc.ingest.exports import EXPORTS
 from batchfc.ingest.numbers import readable
 from batchfc.ingest.readers import Reader
 from batchfc.job import Job
 
 SAMPLE_ROWS = 5000
+LEAST_ORDER_DATES = 5
+"""A file that is sorted by date may show only a few dates in the sample, each with products of its own."""
+_OWN_PLACE = re.compile(rf"(?!location$){names.PLACE.pattern}")
 _PERIOD_NAME = re.compile(r"(d|day|w|wk|week|p|period|t)?_?\d{1,6}")
 
 
@@ -147,6 +151,30 @@ class _Recogniser:
         )
         raise InputError(f"In {self.reader.source.name}, the {what} {found}. Name it with {flag}.")
 
+    def export(self) -> tuple[list[int], list[int], list[int]] | None:
+        """The columns of the id, the time and the quantity, if the headers are those of a known system's export."""
+        for export in EXPORTS:
+            marks, time, quantity, products, place = (
+                [column for name in own for column in self.called(name)] for own in export[1:]
+            )
+            # A file that also has a store's column is somebody's own, and the general rules read it.
+            if marks and time and quantity and products and not self.called(_OWN_PLACE):
+                filled = [column for column in (*products, *place) if "" not in self.sample.texts[column].to_pylist()]
+                product = next((column for column in products if column in filled), products[0])
+                self.notices.append(
+                    f"The columns are those of a {export.system} export. Cancelled orders count, if it holds any."
+                )
+                return [*(column for column in place if column in filled), product], time[:1], quantity[:1]
+        return None
+
+    def is_order_number(self, column: int, time: list[int]) -> bool:
+        """Whether a column that is only called 'id' never has a value on two dates."""
+        if self.free[column] not in ("id", "key") or not time or self.sample.distinct(time) < 2:
+            return False
+        cells = zip(*(self.sample.texts[own].to_pylist() for own in (column, *time)))
+        filled = {row for row in cells if row[0]}
+        return len(filled) == len({row[0] for row in filled}) and len({row[1:] for row in filled}) > LEAST_ORDER_DATES
+
     def time(self) -> list[int]:
         named = self.called(names.TIME)
         if self.called("ds"):
@@ -163,6 +191,10 @@ class _Recogniser:
     def ids(self, time: list[int]) -> list[int]:
         if self.called("unique_id"):
             return self.take(self.called("unique_id"))
+        orders = [column for column in self.called(names.PRODUCT) if self.is_order_number(column, time)]
+        self.notices += [
+            f"Column {name} numbers the orders, and is not the series id." for name in self.spelt(self.take(orders))
+        ]
         chosen = []
         for kind in (names.PLACE, names.PRODUCT if self.called(names.PRODUCT) else names.DEPARTMENT):
             columns = self.called(kind)
@@ -182,6 +214,14 @@ class _Recogniser:
     def values(self, ids: list[int], time: list[int]) -> list[int]:
         if named := self.called("y") or self.called(names.VALUE):
             numeric = [column for column in named if len(named) == 1 or self.sample.kind(column) != "text"]
+            units = [column for column in numeric if names.UNITS.fullmatch(self.free[column])]
+            money = [column for column in numeric if names.MONEY.fullmatch(self.free[column])]
+            if len(units) == 1 and money and len(numeric) == 1 + len(money):
+                self.notices.append(
+                    f"Column {self.spelt(units)[0]} was taken as the quantity, and not {_listed(self.spelt(money))}; "
+                    "--value overrides."
+                )
+                return self.take(units)
             return self.only(numeric, "quantity", "--value")
         numbers = [column for column in self.holding("number") if not self.free[column].startswith("index_level")]
         products = [column for column in numbers if not names.TOTAL.fullmatch(self.free[column])] or numbers
@@ -206,6 +246,7 @@ def recognise(reader: Reader, job: Job) -> Layout:
     known = found.given(job.regressors, "--regressors") + found.given(
         job.known_columns[len(job.regressors) :], "a mask"
     )
+    export = None if job.id and job.time and (job.value or job.count) else found.export()
     no_id = job.id == ("none",) and "none" not in found.free.values()
     ids = found.given(() if no_id else job.id, "--id")
     time = (
@@ -214,6 +255,10 @@ def recognise(reader: Reader, job: Job) -> Layout:
         else []
     )
     values = found.given(job.value, "--value")
+    if export:
+        ids = ids if job.id else found.take(export[0])
+        time = time or found.take(export[1])
+        values = values if job.value or job.count else found.take(export[2])
     periods = [] if time or values or job.count else period_columns(reader)
     if periods and any(found.sample.kind(column) == "date" for column in found.called(names.TIME)):
         periods = []
@@ -221,7 +266,7 @@ def recognise(reader: Reader, job: Job) -> Layout:
     time = time or ([] if periods else found.time())
     if len(time) == 1 and job.freq and re.fullmatch(r"hourly|\d*(h|min)", job.freq, re.IGNORECASE):
         time += found.take(found.holding("clock")[:1])
-    if not job.id:
+    if not (job.id or export):
         ids = found.ids(time)
     if not (values or periods or job.count):
         values = found.values(ids, time)

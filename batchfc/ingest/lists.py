@@ -105,8 +105,8 @@ def read_list(files: Sequence[Source], job: Job) -> TextTable:
             file_of_row += [number] * len(batch.numbers)
             for name, place in places.items():
                 chunks[name].append(_texts(batch.columns[place], name, source))
-        for row, text in reader.overlong[:1]:
-            raise InputError(f"{source.name}, row {row}: '{text[:80]}' has more fields than the header. Correct it.")
+        for problem in reader.malformed[:1]:
+            raise InputError(f"{problem}. Correct it.")
         notices += [f"{source.name}: {notice}" for notice in reader.notices]
     columns = {name: pa.concat_arrays(own) for name, own in chunks.items()}
     file_names = [source.name for source in files]

@@ -7,17 +7,21 @@ _CODE = r"(_?(id|ids|code|no|nr|nbr|num|number|nummer|key|name))?"
 TIME = re.compile(
     r"(\w+_?)?(date|datum|datetime|timestamp)(_?(key|id|time))?|ds|dt|day|week|month|quarter|year|period|time|t"
     r"|week_?(start|end|ending|starting|commencing|of|no|number)|(year|yr)_?(week|month)|fecha|data|dia|jour|tag|woche"
-    r"|monat|semaine|mois|semana|mes"
+    r"|monat|semaine|mois|semana|mes|日期|日付|날짜|일자"
 )
 VALUE = re.compile(
     r"((unit|units|net|total|daily|weekly|monthly|gross|order|sales)_?)?"
     r"(sales?|qty|quantity|units?|demand|sold|volume|value|amount|revenue|turnover)(_?(sold|qty|quantity|units))?"
-    r"|target|menge|anzahl|absatz|umsatz|ventas|cantidad|ventes|quantite|vendas|quantidade|aantal"
+    r"|(qty|quantity|units|items)_?(ordered|purchased|shipped|sold)|(ordered|line_?item|item)_?(qty|quantity|units)"
+    r"|数量|销量|銷量|販売数|売上数|수량|판매량|target|menge|anzahl|absatz|umsatz|ventas|cantidad|ventes|quantite|vendas|quantidade|aantal"
 )
 PRODUCT = re.compile(
     rf"(sku|item|product|article|artikel|material|part|stock|upc|ean|gtin|barcode|producto|produkt|produit|series){_CODE}"
-    r"|id|key"
+    r"|商品|상품|id|key"
 )
+UNITS = re.compile(r".*(qty|quantit|units|items|menge|anzahl|absatz|cantidad|aantal).*")
+MONEY = re.compile(r"((net|total|gross)_?)?(sales?|value|amount|revenue|turnover)|umsatz|ventas|ventes|vendas")
+"""Among the names of a VALUE, those that count pieces, and those that are money if they stand beside such a one."""
 PLACE = re.compile(rf"(store|shop|location|site|branch|outlet|warehouse|filiale|tienda|magasin|loja){_CODE}")
 DEPARTMENT = re.compile(rf"(dept|department|family){_CODE}")
 NOT_SALES = re.compile(
@@ -41,7 +45,7 @@ _PRICE_QUALIFIER = re.compile(
 def plain(name: str) -> str:
     """`name` without case, accents, padding or punctuation, so that ' Unit Sales ' is 'unit_sales'."""
     letters = "".join(c for c in unicodedata.normalize("NFKD", name) if not unicodedata.combining(c))
-    return re.sub(r"[\W_]+", "_", letters.casefold()).strip("_") or name.strip()
+    return re.sub(r"[\W_]+", "_", unicodedata.normalize("NFC", letters).casefold()).strip("_") or name.strip()
 
 
 def is_usual(name: str) -> bool:

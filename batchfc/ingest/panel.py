@@ -1,30 +1,41 @@
 """From what reading has counted to the facts of the panel: its calendar, its span, its activity and its drivers."""
 
 import calendar as weekdays
+import math
 from collections import defaultdict
 
 import numpy as np
 
 from batchfc.data.activity import BUSY, LEAST_WEEKS, Activity, Closures
-from batchfc.data.calendar import DAY, HOUR, WEEK, WORKING_DAYS, Calendar, stamp_text, weekday
+from batchfc.data.calendar import DAY, HOUR, HOURS_IN_DAY, WEEK, WORKING_DAYS, Calendar, stamp_text, weekday
 from batchfc.data.census import Census
 from batchfc.data.panel import Panel, Timeline
 from batchfc.data.public_holidays import holidays_of
 from batchfc.errors import InputError
+from batchfc.ingest.dates import INTEGER
 from batchfc.ingest.drivers import describe_drivers
 from batchfc.ingest.facts import Facts
 from batchfc.ingest.frequency import asked_calendar, detect_calendar, last_stamp_to_use
+from batchfc.ingest.inputs import Input
+from batchfc.ingest.stubs import stub_weeks
 from batchfc.job import MAX_PERIODS, Job
 from batchfc.stats.arrays import Ints
 
+EARLIEST_MIDNIGHT = 13
+"""The hour in UTC at which the day begins in Sydney's summer. A stamp at noon is meant as it stands."""
 
-def describe_panel(facts: Facts, counted: bool, regressors: tuple[str, ...], job: Job) -> tuple[Panel, list[str]]:
+
+def describe_panel(facts: Facts, sales: Input, job: Job) -> tuple[Panel, list[str]]:
     """The panel and the notices of what was assumed about it."""
+    counted, regressors = sales.reading.dates == INTEGER, sales.known[: len(job.regressors)]
     if not facts.stamps or not facts.earliest:
         skipped = f" All were skipped; the first: {facts.first_skipped}." if facts.skipped else ""
         raise InputError(f"The input has no rows{f' up to --as-of {job.as_of}' if job.as_of else ''}.{skipped}")
     stamps = np.array(sorted(facts.stamps), dtype=np.int64)
     stamps, notices = _without_strays(stamps, facts, counted, job)
+    _check_midnights(stamps, facts, job)
+    if not job.future and (sales.known or sales.layout.unused):
+        stamps = _without_plan(stamps, facts, counted, notices)
     calendar, native, notice = _calendars(stamps, facts, counted, job)
     notices += filter(None, [notice])
     first, last = calendar.index(stamps[[0, -1]]).tolist()
@@ -38,6 +49,12 @@ def describe_panel(facts: Facts, counted: bool, regressors: tuple[str, ...], job
             f"periods, past the limit of {MAX_PERIODS:,}. Check those dates, or choose a coarser --freq."
         )
     timeline = Timeline(calendar, first, last, job.horizon or calendar.default_horizon)
+    stubs = stub_weeks(stamps, sales.reading.weeks_53, facts, timeline) if parts == 1 else []
+    if stubs:
+        notices.append(
+            f"{len(stubs)} week(s) 53, as {calendar.text(stubs[-1])}, hold only a few days and were left out."
+        )
+        timeline = timeline._replace(last=(last := last - (last in stubs)))
     starts = calendar.index(np.array(list(facts.earliest_starts.values()), dtype=np.int64))
     busy_from = int(starts.max()) if len(starts) == BUSY else None
     activity = Activity(calendar, first, timeline.by_period(facts.stamps), busy_from, _days_off(job.holidays, timeline))
@@ -45,8 +62,31 @@ def describe_panel(facts: Facts, counted: bool, regressors: tuple[str, ...], job
     notices += _end_notices(facts, calendar, last, counted, job)
     drivers, driver_notices = describe_drivers(facts, regressors, job.price, timeline)
     window = int(stamps[0]), min(last_stamp_to_use(job, counted), int(stamps[-1]) + (0 if counted else HOUR - 1))
-    panel = Panel(*timeline, window, activity, drivers, parts, job.gaps == "zero", job.signed)
+    panel = Panel(*timeline, window, activity, drivers, parts, job.gaps == "zero", job.signed, tuple(stubs))
     return panel, notices + driver_notices
+
+
+def _without_plan(stamps: Ints, facts: Facts, counted: bool, notices: list[str]) -> Ints:
+    """Last rows without any sales, in a table that has other columns, are the plan for the horizon."""
+    if facts.last_value is None or facts.last_value >= stamps[-1]:
+        return stamps
+    last = stamp_text(facts.last_value, counted)
+    notices.append(f"The rows after {last} have no sales, so they are taken as the plan, and forecast.")
+    return stamps[stamps <= facts.last_value]
+
+
+def _check_midnights(stamps: Ints, facts: Facts, job: Job) -> None:
+    """East of Greenwich, a local midnight that is stored as UTC lies in the afternoon or evening of the day before."""
+    if not facts.in_utc or job.timezone or not facts.earliest or np.diff(stamps).min(initial=DAY) < DAY - HOUR:
+        return
+    hours = np.unique(stamps % DAY // HOUR).tolist()
+    summer_time = len(hours) == 2 and hours[1] - hours[0] in (1, HOURS_IN_DAY - 1)
+    on_the_clock = math.gcd(facts.grain, facts.earliest[0]) % (HOUR // 4) == 0
+    if on_the_clock and (len(hours) == 1 or summer_time) and hours[-1] >= EARLIEST_MIDNIGHT - summer_time:
+        raise InputError(
+            f"The stamps, such as {stamp_text(facts.earliest[0], False)} UTC, look like local midnights, which would "
+            "count on the day before. Name the shops' zone, as with --timezone Europe/Berlin, or give --timezone UTC."
+        )
 
 
 def census_of(facts: Facts, calendar: Calendar) -> Census:

@@ -16,7 +16,7 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 from pyarrow import csv as arrow_csv
 
-from batchfc.errors import InputError, redact
+from batchfc.errors import InputError, read_error
 from batchfc.ingest import names
 from batchfc.ingest.dates import looks_like_date
 from batchfc.ingest.dialect import (
@@ -54,8 +54,10 @@ class Reader:
     notices: list[str] = field(default_factory=list)
     group_rows: list[int] = field(default_factory=list)
     """The sizes of the parts that can be read separately; empty if the file can only be streamed."""
-    overlong: list[tuple[int, str]] = field(default_factory=list)
-    """The rows met so far that have more fields than the header."""
+    malformed: list[str] = field(default_factory=list)
+    """What is wrong with each of the rows met so far that do not have the header's fields."""
+    unterminated: bool = False
+    """Whether its last line, once that has been read, lacks a line break."""
 
     def __post_init__(self) -> None:
         present = set(map(names.plain, self.names))
@@ -98,8 +100,7 @@ def _naming(source: Source) -> Iterator[None]:
     try:
         yield
     except (pa.ArrowException, OSError, EOFError, UnicodeError, zlib.error, zipfile.BadZipFile) as error:
-        reason = str(error).splitlines()[0][:200].rstrip(".") if str(error) else type(error).__name__
-        raise InputError(redact(f"Cannot read {source.name}: {reason}. Is the file whole?")) from None
+        raise read_error(source.name, error, " Is the file whole?") from None
 
 
 class _Parquet(Reader):
@@ -212,6 +213,7 @@ class _Text(_Sheet):
                 while quotes % 2 and len(lines) < 1000:  # the block would end inside a quoted cell
                     lines.append(text.readline())
                     quotes += lines[-1].count('"')
+                self.unterminated = not "".join(lines[-2:]).rstrip("\x1a").endswith("\n")
                 table, count = self._parse("".join(lines), done)
                 done += count
                 yield table
@@ -241,21 +243,29 @@ class _Text(_Sheet):
         numbers = np.delete(np.arange(count), [number - before - 1 for number in ragged]) + before + 1
         table = table.append_column("row", pa.array(numbers, pa.int64()))
         if ragged:
-            table = pa.concat_tables([table, self._mended(ragged)]).sort_by("row")
+            table = pa.concat_tables([table, self._mended(ragged, before + count)]).sort_by("row")
         if block.count("\n") > count:
             self._check_quotes(table)
         return table, count
 
-    def _mended(self, ragged: dict[int, str]) -> pa.Table:
-        """Rows with too few fields, padded; those with too many are kept only if the extra ones are empty."""
+    def _mended(self, ragged: dict[int, str], last: int) -> pa.Table:
+        """Rows with too few fields, padded; those with too many are kept only if the extra ones are empty. If the
+        `last` row alone is short, and lacks its line break, the file was cut."""
         rows = {}
         for number, text in ragged.items():
             row = (head_rows(text, self.delimiter) or [[text]])[0]
-            if any(row[len(self.header.names) :]):
-                self.overlong.append((number, text))
+            place, width = f"{self.source.name}, row {number}: '{text[:80]}'", len(self.header.names)
+            cut = self.unterminated and list(ragged) == [last] and len(row) < width and not self._is_note(row)
+            if any(row[width:]):
+                self.malformed.append(f"{place} has more fields than the header")
+            elif cut:
+                self.malformed.append(f"{place} ends the file in the middle of a line")
             elif not text.startswith("# "):
                 rows[number] = row
         return self._table(list(rows.values()), list(rows))
+
+    def _is_note(self, row: list[str]) -> bool:
+        return not any(row) or row[0].startswith(("#", "\x1a")) or self._is_footer(row)
 
     def _check_quotes(self, table: pa.Table) -> None:
         """A cell may hold line breaks, but not whole rows: that is a quote left open."""

@@ -15,8 +15,9 @@ from batchfc.ingest.inputs import TASK_ROWS, Input, Piece
 from batchfc.ingest.readers import open_reader
 from batchfc.ingest.rows import Converter, Rows, level_code
 from batchfc.ingest.spill import bucket, write_spill
+from batchfc.ingest.stubs import NEAR_NEW_YEAR, days_from_new_year
 from batchfc.job import Job
-from batchfc.stats.arrays import Ints
+from batchfc.stats.arrays import Flags, Ints
 
 
 def read_pieces(pieces: Sequence[Piece], source: Input, job: Job, folder: Folder, name: str) -> Facts:
@@ -55,6 +56,8 @@ def read_pieces(pieces: Sequence[Piece], source: Input, job: Job, folder: Folder
                 skipped=converter.skipped,
                 first_skipped=converter.first_skipped,
                 notices=reader.notices,
+                in_utc=converter.in_utc and not source.future,
+                unterminated=reader.source.name if reader.unterminated and not source.future else "",
                 planned_levels=converter.levels if source.future else {},
             )
         )
@@ -71,6 +74,7 @@ def _facts(rows: Rows, converter: Converter, limit: int, cut: int) -> Facts:
         return int(stamp), f"{converter.reader.source.name}, row {rows.numbers[(rows.stamps == stamp).argmax()]}"
 
     sales = rows.stamps[(np.abs(rows.values[0]) > 0) & (rows.stamps <= limit)]
+    known = ~np.isnan(rows.values[0]) & (rows.stamps <= limit)
     levels = {}
     for name, found in converter.levels.items():
         codes = np.where(rows.stamps <= limit, rows.values[1 + converter.known.index(name)], np.nan)
@@ -84,7 +88,16 @@ def _facts(rows: Rows, converter: Converter, limit: int, cut: int) -> Facts:
         latest=place(stamps.max()),
         levels=levels,
         last_sale=int(sales.max()) if len(sales) else None,
+        last_value=int(rows.stamps[known].max()) if known.any() else None,
+        sales=_sales_at_new_year(rows, stamps, known, cut),
     )
+
+
+def _sales_at_new_year(rows: Rows, stamps: Ints, known: Flags, cut: int) -> dict[int, int]:
+    """For those of the distinct `stamps` that lie near the turn of a year."""
+    near = stamps[days_from_new_year(stamps) <= NEAR_NEW_YEAR]
+    chosen = known & np.isin(rows.stamps, near) if len(near) else np.zeros(len(known), dtype=bool)
+    return _by_slot(rows.stamps[chosen], np.ceil(np.minimum(np.abs(rows.values[0, chosen]), 1e9)), cut)
 
 
 def _distinct(stamps: Ints) -> tuple[Ints, Ints]:
@@ -93,7 +106,7 @@ def _distinct(stamps: Ints) -> tuple[Ints, Ints]:
     return tally.field(0).to_numpy(), tally.field(1).to_numpy()
 
 
-def _by_slot(stamps: Ints, counts: Ints, cut: int) -> dict[int, int]:
+def _by_slot(stamps: Ints, counts: np.ndarray, cut: int) -> dict[int, int]:
     """The `counts` added up by stamp, with each stamp cut down to a multiple of `cut`."""
     slots, slot_of = np.unique(stamps // cut * cut, return_inverse=True)
     return dict(zip(slots.tolist(), np.bincount(slot_of, counts).astype(np.int64).tolist()))

@@ -190,6 +190,9 @@ class Resampler:
             partial |= incomplete_periods(rows[:n], panel.absent_is_zero)
             self.counts["partial"] += int(np.count_nonzero(partial & (rows[:n] > 0)))
         y[~possible[:n]] = np.nan
+        for stub in panel.stubs:
+            if start <= stub <= end:
+                y[stub - start] = np.nan
         return _Series(start, y, rows[:n], possible, drivers, Recorded(first_row, last_row, total))
 
     def _enter_plan(self, ahead: Matrix, plan: _Planned, first: int) -> None:

@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 
 from batchfc.errors import InputError
 from batchfc.ingest import names
-from batchfc.ingest.dates import INTEGER, UNREADABLE, to_stamps
+from batchfc.ingest.dates import INTEGER, UNREADABLE, in_zone, to_stamps, utc_offsets
 from batchfc.ingest.layout import Layout, position
 from batchfc.ingest.numbers import to_numbers
 from batchfc.ingest.readers import Batch, Reader
@@ -22,6 +22,7 @@ from batchfc.stats.arrays import Flags, Floats, Ints, Matrix
 ONLY_SERIES = "series"
 EVERY_SERIES = ""
 """The id of future rows that hold for all series."""
+_UTC = ("UTC", "ETC/UTC", "GMT", "+00:00", "Z")
 _TOTALS = pa.array(["total", "totals", "subtotal", "sub total", "grand total", "summe", "gesamt"])
 
 
@@ -69,6 +70,8 @@ class Converter:
     skipped: int = 0
     first_skipped: str = ""
     levels: dict[str, set[str]] = field(default_factory=dict)
+    in_utc: bool = False
+    """Whether the stamps say that they are."""
 
     def rows(self, groups: range | None = None) -> Iterator[Rows]:
         reader, layout = self.reader, self.layout
@@ -77,8 +80,8 @@ class Converter:
         for batch in reader.batches([*others, *values], groups):
             if len(batch.numbers):
                 yield self._convert(batch, values)
-        for number, text in reader.overlong:
-            self._refuse(1, f"{reader.source.name}, row {number}: '{text[:80]}' has more fields than the header")
+        for problem in reader.malformed:
+            self._refuse(1, problem)
 
     def _refuse(self, count: int, problem: str, fix: str = "Correct it") -> None:
         if not self.job.skip_bad_rows:
@@ -172,10 +175,18 @@ class Converter:
         if _is_dates(cells.type):
             if self.reading.dates == INTEGER:
                 raise InputError(f"{self.reader.source.name} holds dates, but periods were to be counted.")
-            cells = pc.local_timestamp(cells) if getattr(cells.type, "tz", None) else cells
+            if zone := getattr(cells.type, "tz", None):
+                self.in_utc |= zone.upper() in _UTC
+                cells = pc.local_timestamp(cells.cast(pa.timestamp(cells.type.unit, self.job.timezone or zone)))
             return cells.cast(pa.timestamp("us"), safe=False).cast(pa.int64()).fill_null(UNREADABLE).to_numpy()
         indices, texts = encode(cells)
-        return to_stamps(texts, self.reading.dates)[indices.to_numpy()]
+        stamps = to_stamps(texts, self.reading.dates)
+        zoned, offsets = utc_offsets(texts)
+        zoned = (zoned | self.reading.dates.startswith("unix")) & (stamps != UNREADABLE)
+        self.in_utc |= bool(zoned.any() and not offsets.any())
+        if self.job.timezone:
+            stamps[zoned] = in_zone((stamps - offsets)[zoned], self.job.timezone)
+        return stamps[indices.to_numpy()]
 
     def _header_stamps(self, columns: list[int]) -> Ints:
         headers = [self.reader.names[column] for column in columns]

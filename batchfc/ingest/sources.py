@@ -1,10 +1,10 @@
 """From the paths, folders, globs and URLs that a user names to the files to read."""
 
 import gzip
-import hashlib
+import os
 import posixpath
 import zipfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field, replace
 from typing import IO, Any, cast
@@ -12,12 +12,15 @@ from urllib.parse import unquote
 
 import fsspec
 
-from batchfc.errors import InputError, redact
+from batchfc.errors import InputError, UnsteadyInput, read_error, redact
 from batchfc.folder import locate
+from batchfc.ingest.lakehouse import current_files, delta_tables
+from batchfc.job import Job
 
 PARQUET = (".parquet", ".parq", ".pq")
 WORKBOOK = (".xlsx", ".xlsm", ".xls", ".xlsb", ".ods")
 TEXT = (".csv", ".tsv", ".psv", ".tab", ".gz", ".zip")
+STAGING = ("_temporary", ".spark-staging", ".hive-staging")
 MAX_PACKING_RATIO, SMALL_UNPACKED = 200, 2**28
 """A compressed file that unpacks to more than 256 MiB may grow at most 200-fold; sales grow 5- to 40-fold."""
 
@@ -55,22 +58,18 @@ class Source:
             )
 
 
-def find_sources(
-    locations: Sequence[str], options: dict[str, Any], exclude: Sequence[str] = ()
-) -> tuple[list[Source], list[str]]:
+def find_sources(locations: Sequence[str], job: Job, exclude: Sequence[str] = ()) -> tuple[list[Source], list[str]]:
     """The files, each once and in a fixed order, and notices. Folders are searched without `exclude`."""
     if not locations:
         raise InputError("No input was given. Name a file, folder, glob or URL of sales.")
-    excluded = [locate(path, options)[1] for path in exclude]
+    excluded = [locate(path, job.storage_options)[1] for path in exclude]
     found: dict[str, Source] = {}
     ignored: list[str] = []
     for location in locations:
         try:
-            files = _files(location, options, excluded)
+            files = _files(location, job, excluded)
         except (OSError, ValueError) as error:
-            raise (
-                error if isinstance(error, InputError) else InputError(redact(f"Cannot read {location}: {error}."))
-            ) from None
+            raise error if isinstance(error, InputError) else read_error(location, error) from None
         wanted = files if len(files) == 1 else _data_files(files)
         if not wanted:
             raise InputError(f"{redact(location)} holds no Parquet, CSV or spreadsheet files.")
@@ -78,15 +77,16 @@ def find_sources(
         ignored += [posixpath.basename(source.path) for source in files if source.path not in paths]
         found |= {source.path: source for source in wanted}
     notices = [f"Files that are not sales tables were passed over: {', '.join(ignored[:5])}."] if ignored else []
-    return [member for path in sorted(found) for member in _members(found[path])], notices
+    distinct: dict[str, Source] = {}
+    for path in sorted(found):
+        distinct.setdefault(os.path.realpath(path) if "file" in found[path].fs.protocol else path, found[path])
+    if len(distinct) < len(found):
+        notices.append(f"{len(found) - len(distinct):,} file(s) are reached again through a link, and were read once.")
+    return [member for source in distinct.values() for member in _members(source)], notices
 
 
-def fingerprint(sources: Sequence[Source]) -> str:
-    return hashlib.sha256(repr([(s.name, s.size, s.version) for s in sources]).encode()).hexdigest()
-
-
-def _files(location: str, options: dict[str, Any], excluded: list[str]) -> list[Source]:
-    fs, path = locate(location, options)
+def _files(location: str, job: Job, excluded: list[str]) -> list[Source]:
+    fs, path = locate(location, job.storage_options)
     if fs.exists(path):
         root, matches = path, {path: fs.info(path)}
     else:
@@ -96,22 +96,67 @@ def _files(location: str, options: dict[str, Any], excluded: list[str]) -> list[
         raise InputError(f"{redact(location)} does not exist, or matches no file.")
     infos: dict[str, Any] = {}
     for match, info in matches.items():
-        infos |= fs.find(match, detail=True) if fs.isdir(match) else {match: info}
+        infos |= fs.find(match, detail=True, withdirs=True) if fs.isdir(match) else {match: info}
+    if not {"unfinished-write", "all"} & set(job.accept):
+        _check_finished(fs, root, matches, infos)
+    tables = delta_tables(fs, matches, infos)
+    current = {
+        name: values for table in tables for name, values in current_files(fs, table, job.storage_options).items()
+    }
+    _check_present(current, infos, matches)
     sources = []
     for name, info in infos.items():
-        below = name[len(root) :].split("/")
-        if "_delta_log" in below:
-            raise InputError(f"{redact(location)} is a Delta table, whose folder keeps old rows. Export it first.")
-        hidden = any(part.startswith((".", "_", "~$")) and "=" not in part for part in below)
+        hidden = any(part.startswith((".", "_", "~$")) and "=" not in part for part in name[len(root) :].split("/"))
+        if info["type"] == "directory" and not info.get("islink"):
+            continue
         if name != path and (hidden or any(f"{name}/".startswith(f"{out}/") and out != root for out in excluded)):
             continue
-        info = fs.info(name) if info.get("islink") else info
+        if name not in current and any(name.startswith(f"{table}/") for table in tables):
+            if name == path:
+                raise InputError(f"{redact(location)} has been removed from its Delta table. Name the table's folder.")
+            continue
+        if info.get("islink") and not fs.isdir(name):
+            info = fs.info(os.path.realpath(name))
+        elif info.get("islink"):
+            sources += _linked_folder(name, job, excluded)
+            continue
         version = next((info[key] for key in ("ETag", "etag", "mtime", "updated", "created") if key in info), "")
-        if info["type"] == "directory":
-            sources += _files(fs.unstrip_protocol(name), options, excluded)
-        else:
-            sources.append(Source(fs, name, info["size"] or 0, str(version), partitions=_partitions(name)))
+        sources.append(
+            Source(fs, name, info["size"] or 0, str(version), partitions=current.get(name, _partitions(name)))
+        )
     return sources
+
+
+def _linked_folder(link: str, job: Job, excluded: list[str]) -> list[Source]:
+    """Its files under the link's name, whose parts may be partitions. A link to a folder above it leads nowhere new."""
+    target = os.path.realpath(link)
+    if f"{os.path.realpath(posixpath.dirname(link))}/".startswith(f"{target}/"):
+        return []
+    return [
+        source
+        for name in sorted(os.listdir(link))
+        if not name.startswith((".", "_"))
+        for source in _files(f"{link}/{name}", job, excluded)
+    ]
+
+
+def _check_finished(fs: fsspec.AbstractFileSystem, root: str, matches: Iterable[str], names: Iterable[str]) -> None:
+    """Spark and Hadoop write below a folder of their own, and move the files out one by one when they have done."""
+    staging = [name for name in names if any(part.startswith(STAGING) for part in name[len(root) :].split("/"))]
+    if root not in matches:  # a glob passes that folder by
+        folders = {root, *map(posixpath.dirname, matches)}
+        staging += [name for folder in folders if fs.isdir(name := f"{folder}/{STAGING[0]}")]
+    if staging:
+        raise UnsteadyInput(
+            f"{redact(min(staging))} shows that a writer is still at work, or has failed. Run again when it has "
+            "finished. If the files are whole, remove that folder or give --accept unfinished-write."
+        )
+
+
+def _check_present(current: Iterable[str], found: Collection[str], matches: Collection[str]) -> None:
+    for name in current:
+        if name not in found and any(name.startswith(f"{match}/") for match in matches):
+            raise UnsteadyInput(f"{redact(name)} is in the log of its Delta table, but not in its folder.")
 
 
 def _data_files(files: list[Source]) -> list[Source]:

@@ -5,6 +5,7 @@ its footer. A shard is a range of hashes, so it reads a batch or two of each fil
 one series, with a list of its stamps and a list for each number.
 """
 
+import io
 import json
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
@@ -110,9 +111,11 @@ def write_spill(folder: Folder, spill: Spill, rows: Bucket) -> None:
     starts = np.unique(np.searchsorted(rows.offsets[:-1], np.arange(0, rows.offsets[-2] + 1, BATCH_ROWS)))
     schema = table.schema.with_metadata({"first_hashes": json.dumps(rows.hashes[starts].tolist())})
     options = pa.ipc.IpcWriteOptions(compression="lz4", use_threads=False)
-    with folder.writing(spill.name) as file, pa.ipc.new_file(file, schema, options=options) as writer:
+    buffer = io.BytesIO()
+    with pa.ipc.new_file(buffer, schema, options=options) as writer:
         for start, end in zip(starts, [*starts[1:], len(table)]):
             writer.write_batch(table.slice(start, end - start))
+    folder.write(spill.name, buffer.getvalue())
 
 
 def _open(folder: Folder, spill: Spill) -> Any:

@@ -1,5 +1,6 @@
 """A first pass over the files: how large they are, and how their text is to be read."""
 
+import unicodedata
 from collections import Counter
 from dataclasses import dataclass
 
@@ -9,7 +10,7 @@ from pydantic import BaseModel
 
 from batchfc.errors import InputError
 from batchfc.ingest import names
-from batchfc.ingest.dates import choose_reading, split_clock
+from batchfc.ingest.dates import choose_reading, is_week_53, parse, split_clock
 from batchfc.ingest.layout import Layout, Sample, period_columns, position
 from batchfc.ingest.numbers import choose_decimal, marks, readable
 from batchfc.ingest.readers import Batch, Reader, open_reader
@@ -18,6 +19,8 @@ from batchfc.job import Job
 
 MAX_LEVELS = 50
 _MOST_DATES = 50_000
+_SPACES = str.maketrans("\xa0\u2007\u202f", "   ", "\u200b\u2060\ufeff")
+_NARROW = {code + 0xFEE0: code for code in range(0x21, 0x7F)} | {0x3000: 0x20}
 _READINGS = ("dmy", "mdy", "ymd", "yyyymm", "yyyyww", "excel", "unix", "integer")
 
 
@@ -29,6 +32,8 @@ class Reading:
     decimal: str = "."
     categories: tuple[str, ...] = ()
     """The regressors that hold words rather than numbers."""
+    weeks_53: tuple[int, ...] = ()
+    """The stamps of the dates that are written as a year's week 53."""
 
 
 class Survey(BaseModel):
@@ -51,6 +56,13 @@ class Survey(BaseModel):
         )
 
 
+def in_one_form(text: str) -> str:
+    """`text` composed (NFC), with plain spaces; and in ASCII, if it is only a full-width way of writing that."""
+    text = unicodedata.normalize("NFC", text).translate(_SPACES)
+    narrow = text.translate(_NARROW)
+    return narrow if narrow.isascii() else text
+
+
 def encode(column: pa.Array) -> tuple[pa.Array, pa.Array]:
     """The column as indices into its distinct texts, which are trimmed, and empty for a null."""
     if not pa.types.is_dictionary(column.type):
@@ -61,7 +73,12 @@ def encode(column: pa.Array) -> tuple[pa.Array, pa.Array]:
         and pc.all(pc.and_(pc.is_finite(texts), pc.equal(texts, pc.floor(texts)))).as_py()
     ):
         texts = texts.cast(pa.int64(), safe=False)
-    texts = pc.utf8_trim(texts.cast(pa.string()).fill_null(""), " \t\r\n\xa0\u202f\ufeff")
+    texts = texts.cast(pa.string()).fill_null("")
+    if (other := pc.invert(pc.string_is_ascii(texts))).true_count:
+        texts = pc.replace_with_mask(
+            texts, other, pa.array(map(in_one_form, texts.filter(other).to_pylist()), pa.string())
+        )
+    texts = pc.utf8_trim(texts, " \t\r\n")
     if pc.any(pc.ends_with(texts, '"')).as_py():  # quoted after a space, or as Excel's ="007"
         texts = pc.replace_substring_regex(texts, r'^=?"([^"]*)"$', r"\1")
     indices = column.indices.cast(pa.int32()).fill_null(len(texts))
@@ -129,4 +146,5 @@ def decide(survey: Survey, first: Reader, layout: Layout, job: Job) -> tuple[Rea
         numeric = readable(pa.array(words, pa.string()), flags=True)
         if not numeric.all() and numeric.mean() < 0.75:
             categories.append(name)
-    return Reading(dates, decimal, tuple(categories)), [*filter(None, [date_notice, decimal_notice])]
+    weeks_53 = tuple(sorted(parse(text, dates) for text in survey.dates if is_week_53(text, dates)))
+    return Reading(dates, decimal, tuple(categories), weeks_53), [*filter(None, [date_notice, decimal_notice])]

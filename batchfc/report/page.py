@@ -19,7 +19,7 @@ from batchfc.report.terminal import first_block, periods
 from batchfc.report.text import number, percent
 from batchfc.report.worklists import WORKLISTS, choose
 from batchfc.store.runs import REPORT, Run
-from batchfc.store.summary import Summary, Tally
+from batchfc.store.summary import Summary, Sums
 
 if TYPE_CHECKING:
     from batchfc.engine.inspection import Explained
@@ -95,7 +95,7 @@ def _attention(run: Run, summary: Summary) -> list[tuple[str, str]]:
 
 
 def _panel_views(summary: Summary) -> dict[str, list[tuple[str, float]]]:
-    def wape(*groups: Tally) -> float:
+    def wape(*groups: Sums) -> float:
         return 100 * sum(g["abs_error"] for g in groups) / (sum(g["abs_actual"] for g in groups) or math.nan)
 
     def shares(counts: dict[str, Any]) -> list[tuple[str, float]]:

@@ -19,6 +19,7 @@ _UNITS = {
     "daily": "day",
     "business-daily": "business day",
     "weekly": "week",
+    "twice-monthly": "half month",
     "monthly": "month",
     "quarterly": "quarter",
     "yearly": "year",
@@ -74,7 +75,8 @@ def closing_summary(outcome: Outcome, job: Job) -> str:
     lines.append(("Output", f"{folder}/forecasts, beside totals, models, metrics, backtests and series"))
     lines.append(("Report", f"{folder}/{REPORT}" if job.report else f"batchfc report {folder}"))
     if outcome.exit_code:
-        lines.append(("Held back", f"{outcome.unpublished}. To publish it: batchfc runs {root} --publish {run.id}"))
+        lines += [("Held back", reason) for reason in run.manifest["held_back"]]
+        lines.append(("To publish", f"batchfc runs {root} --publish {run.id}"))
     elif outcome.unpublished:
         lines.append(("Not latest", outcome.unpublished))
     state = "held back" if outcome.exit_code else "completed" if outcome.unpublished else "published"
@@ -101,6 +103,7 @@ def check_summary(checked: "Checked") -> str:
         ("Returns", f"{counts['returns']:,} negative rows"),
         ("Forecast", f"would run from {calendar.text(panel.last + 1)} to {calendar.text(panel.last + panel.horizon)}"),
     ]
+    lines += [("Held back", reason) for reason in checked.holding] + [("Note", text) for text in checked.suspect]
     first_rows = table(("row", "unique_id", "ds", "y"), checked.sample)
     return f"The input is understood as:\n{facts(lines)}\n\nIts first rows:\n{first_rows}"
 

@@ -1,24 +1,26 @@
-"""Quality gates: the reasons to keep a finished run from being published."""
+"""The gates that a setting gives a limit: on failures, age, the number of series and the backtests."""
 
 import time
 
 from batchfc.data.calendar import DAY
+from batchfc.ingest.frequency import last_stamp_to_use
 from batchfc.job import Job
 from batchfc.store.runs import Run
 from batchfc.store.summary import Summary
 
 
 def failed_gates(job: Job, summary: Summary, end_stamp: int | None, published: Run | None) -> list[str]:
-    """`end_stamp` is where the history ends, or None if it counts periods."""
+    """`end_stamp` is where the history ends, or None if it counts periods. A backfill has no `published` run."""
     reasons = []
     failed, series = summary.statuses.get("failed", 0), summary.series
     if 100 * failed > job.max_failed * series:
         reasons.append(f"{failed:,} of {series:,} series failed, more than --max-failed {job.max_failed:g}%")
-    if job.max_age is not None and end_stamp is not None and not job.as_of:
-        age = (time.time() * 1e6 - end_stamp) / DAY
+    if job.max_age is not None and end_stamp is not None:
+        age = (min(time.time() * 1e6, last_stamp_to_use(job, False)) - end_stamp) / DAY
         if age > job.max_age:
-            reasons.append(f"the input ended {age:,.1f} days ago, more than --max-age {job.max_age:g}")
-    if job.max_series_drop is not None and published and not job.as_of:
+            when = "before --as-of" if job.as_of else "ago"
+            reasons.append(f"the input ended {age:,.1f} days {when}, more than --max-age {job.max_age:g}")
+    if job.max_series_drop is not None and published:
         before = published.summary.series
         if 100 * (before - series) > job.max_series_drop * before:
             reasons.append(

@@ -1,14 +1,26 @@
 """A run's counts and times, for node_exporter's textfile collector."""
 
+import json
+import logging
 import posixpath
+import re
 import time
+from collections.abc import Mapping
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
 
+from batchfc.errors import InputError
 from batchfc.folder import Folder
 from batchfc.job import Job
 from batchfc.store.runs import Run
 
+_SETTING = re.compile(r"""^\s*prometheus\s*=\s*(["'])(.+?)\1""", re.MULTILINE)
 
-def write_textfile(job: Job, exit_code: int, seconds: float, run: Run | None, published: bool) -> None:
+
+def write_textfile(job: Job, exit_code: int, seconds: float, run: Run | None = None, published: bool = False) -> None:
+    """Every sample has the file's stem as its label `batchfc_job`, so that jobs can share a collector. Prometheus
+    keeps `job` for its own use. A file that cannot be written is only a warning."""
     gauges: list[tuple[str, str, dict[str, float]]] = [
         ("last_run_timestamp_seconds", "When the last run ended.", {"": time.time()}),
         ("exit_code", "0 completed, 1 failed, 2 unusable input, 3 held back.", {"": exit_code}),
@@ -17,19 +29,34 @@ def write_textfile(job: Job, exit_code: int, seconds: float, run: Run | None, pu
     ]
     if run:
         summary, stages = run.summary, run.manifest["timings"].items()
-        statuses = {f'{{status="{s}"}}': summary.statuses.get(s, 0) for s in ("ok", "fallback", "empty", "failed")}
+        statuses = {f',status="{s}"': summary.statuses.get(s, 0) for s in ("ok", "fallback", "empty", "failed")}
         errors = {"model": "abs_error", "seasonal-naive": "naive_abs_error"}
-        wapes = {f'{{forecast="{name}"}}': summary.percent(error, "abs_actual") for name, error in errors.items()}
+        wapes = {f',forecast="{name}"': summary.percent(error, "abs_actual") for name, error in errors.items()}
         gauges += [
             ("series", "Series by status.", dict(statuses)),
             ("rows", "Rows read.", {"": run.manifest["counts"]["rows"]}),
-            ("stage_seconds", "Time by stage.", {f'{{stage="{stage}"}}': value for stage, value in stages}),
+            ("stage_seconds", "Time by stage.", {f',stage="{stage}"': value for stage, value in stages}),
             ("backtest_wape_percent", "The panel's backtest error.", {k: v for k, v in wapes.items() if v is not None}),
         ]
-    lines = []
-    for name, text, samples in gauges:
-        lines += [f"# HELP batchfc_{name} {text}", f"# TYPE batchfc_{name} gauge"]
-        lines += [f"batchfc_{name}{labels} {float(value):.15g}" for labels, value in samples.items()]
-    target = Folder.at(job.prometheus or "", job.storage_options)
-    folder, name = posixpath.split(target.path)
-    Folder(target.fs, folder).make().write(name, "\n".join([*lines, ""]).encode())
+    try:
+        target = Folder.at(job.prometheus or "", job.storage_options)
+        folder, file = posixpath.split(target.path)
+        own = "batchfc_job=" + json.dumps(posixpath.splitext(file)[0], ensure_ascii=False)
+        lines = []
+        for name, text, samples in gauges:
+            lines += [f"# HELP batchfc_{name} {text}", f"# TYPE batchfc_{name} gauge"]
+            lines += [f"batchfc_{name}{{{own}{labels}}} {float(value):.15g}" for labels, value in samples.items()]
+        Folder(target.fs, folder).make().write(file, "\n".join([*lines, ""]).encode())
+    except (OSError, InputError) as error:
+        logging.getLogger("batchfc").warning("Cannot write the Prometheus file: %s.", error)
+
+
+def report_unusable(file: str | Path | None, settings: Mapping[str, Any]) -> None:
+    """After a job `file` or `settings` could not be read: write exit code 2, wherever they seem to want it."""
+    target = settings.get("prometheus")
+    if not target and file:
+        with suppress(OSError):
+            line = _SETTING.search(Path(file).read_text(encoding="utf-8-sig", errors="replace"))
+            target = line and line[2].replace("\\\\", "\\")
+    if isinstance(target, str | Path):
+        write_textfile(Job(prometheus=target), InputError.exit_code, 0.0)

@@ -14,6 +14,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 from filelock import FileLock, Timeout
 
+from batchfc.audit.findings import Fingerprint
 from batchfc.data.calendar import Calendar
 from batchfc.errors import InputError, RunError, suggestion
 from batchfc.folder import Folder
@@ -22,8 +23,13 @@ from batchfc.store.schemas import FORMAT_VERSION, TABLES, part_name
 from batchfc.store.summary import Summary
 
 WORK, STARTED, MANIFEST, PUBLISHED = "_work", "started.json", "manifest.json", "published.json"
-POOL, REPORT = "pool.npz", "report.html"
-LOCK_SECONDS = 120
+POOL, REPORT, FINGERPRINT, LOCK = "pool.npz", "report.html", "fingerprint.json", ".lock"
+LOCK_SECONDS, LOCK_DEADLINE = 120, 600
+"""On an object store, a lock that one holder has kept for the first is broken. Nobody waits beyond the second."""
+
+
+class Busy(InputError):
+    """Another process holds a run's folder."""
 
 
 def now() -> str:
@@ -62,6 +68,11 @@ class Run:
     def summary(self) -> Summary:
         return Summary(**self.manifest["summary"])
 
+    def fingerprint(self) -> Fingerprint | None:
+        """None for a run of a version that kept none."""
+        stored = self.folder.read_json(FINGERPRINT)
+        return Fingerprint(**stored) if stored else None
+
     def part(self, table: str, shard: int, columns: Sequence[str] | None = None) -> pa.Table:
         if table not in TABLES:
             raise InputError(f"There is no table '{table}'.{suggestion(table, TABLES)}")
@@ -99,24 +110,51 @@ class Output:
 
     def unfinished(self) -> dict[str, dict[str, Any]]:
         """The records of the runs that are under way or were interrupted, even while publishing; oldest first."""
-        records = {}
-        for name in self.runs.names():
-            with suppress(InputError):
-                if record := (self.runs / name / WORK).read_json(STARTED):
-                    records[name] = record
+        records = {name: record for name in self.runs.names() if (record := self.record(name))}
         return dict(sorted(records.items(), key=lambda item: item[1]["started"]))
+
+    def record(self, run_id: str) -> dict[str, Any] | None:
+        """None also if the run was killed as it wrote it."""
+        with suppress(InputError):
+            return (self.runs / run_id / WORK).read_json(STARTED)
+        return None
 
     def latest(self) -> Run | None:
         pointer = self.folder.read_json("latest.json")
         return self.finished(pointer["run_id"]) if pointer else None
 
+    def was_published(self, run_id: str) -> bool:
+        return (self.runs / run_id).has(PUBLISHED) or run_id in self._named()
+
+    def _named(self) -> set[str]:
+        """The runs that `latest.json` and the link name. They differ if a process was killed between the two."""
+        pointer, link = self.folder.read_json("latest.json"), self.folder.file("latest")
+        linked = {os.path.basename(os.readlink(link))} if self.folder.is_local and os.path.islink(link) else set()
+        return linked | ({pointer["run_id"]} if pointer else set())
+
+    def check_usable(self) -> None:
+        if self.folder.is_local and os.path.isfile(self.folder.path):
+            raise InputError(f"--out {self.folder} is a file. Name a folder.")
+        link = self.folder.file("latest")
+        if self.folder.is_local and os.path.lexists(link) and not os.path.islink(link):
+            raise InputError(
+                f"{link} is not a link, so reports that read it would never see a new run. Move it away, and the "
+                "next run makes the link. A copy of an output folder must keep its links (cp -a)."
+            )
+
     def publish(self, run: Run, force: bool = False) -> str | None:
-        """Make `run` the latest, unless a newer one is; then say which."""
+        """Make `run` the latest, unless a newer one is, or one that was chosen over it; then say which."""
         run.check_whole()
+        self.check_usable()
         with self._lock():
-            current = self.latest()
-            if current and not force and _is_newer(current, run):
-                return f"the published run {current.id} is newer"
+            current, pointer = self.latest(), self.folder.read_json("latest.json")
+            if current and current.id == run.id and not force and self._named() == {run.id}:
+                return None
+            if current and current.id != run.id and not force:
+                if _is_newer(current, run):
+                    return f"the published run {current.id} is newer"
+                if _was_chosen_over(pointer, run):
+                    return f"the run {current.id} was published by hand after this one began"
             run.folder.write_json(PUBLISHED, {"published": now()})
             before = self._link(f"runs/{run.id}")
             try:
@@ -127,6 +165,7 @@ class Output:
                         "run_id": run.id,
                         "path": f"runs/{run.id}",
                         "published": now(),
+                        "by_hand": force,
                     },
                 )
             except BaseException:
@@ -135,16 +174,19 @@ class Output:
         return None
 
     def prune(self, keep: int) -> list[str]:
-        """Delete all but the newest `keep` finished runs, and abandoned runs older than those."""
+        """Delete the finished runs that are neither among the newest `keep` nor among the newest `keep` that were
+        published, and abandoned runs older than the former."""
         with self._lock():
-            latest, finished = self.latest(), self.all_finished()
-            doomed = [run.id for run in finished[:-keep]]
+            finished = self.all_finished()
+            published = [run for run in finished if run.folder.has(PUBLISHED)]
+            kept = self._named() | {run.id for run in (*finished[-keep:], *published[-keep:])}
+            doomed = [run.id for run in finished]
             if self.folder.is_local and len(finished) >= keep:  # elsewhere, nothing tells a live run from a dead one
                 oldest = finished[-keep].manifest["started"]
                 doomed += [name for name, record in self.unfinished().items() if record["started"] < oldest]
             deleted = []
             for run_id in dict.fromkeys(doomed):
-                if not (latest and run_id == latest.id) and not os.path.islink(self.runs.file(run_id)):
+                if run_id not in kept and not os.path.islink(self.runs.file(run_id)):
                     with suppress(InputError), self.holding(run_id):
                         self.discard(run_id)
                         deleted.append(run_id)
@@ -153,6 +195,7 @@ class Output:
     def discard(self, run_id: str) -> None:
         """Delete the files that a run writes, and nothing that anyone else has put among them."""
         run = self.runs / run_id
+        (run / WORK).remove(STARTED)  # first, so that what is left of the scratch is never resumed
         for table in TABLES:
             for name in (run / table).names():
                 if re.fullmatch(r"\.?part-\d+\.parquet(\.\w+\.tmp)?", name):
@@ -160,7 +203,8 @@ class Output:
             if run.is_local:
                 with suppress(OSError):
                     os.rmdir(run.file(table))
-        for name in (POOL, REPORT, PUBLISHED, WORK, MANIFEST):
+        drafts = [name for name in run.names() if re.fullmatch(r"\.\w+\.\w+\.[0-9a-f]{32}\.tmp", name)]
+        for name in (*drafts, POOL, REPORT, FINGERPRINT, PUBLISHED, WORK, MANIFEST):
             run.remove(name)
 
     @contextmanager
@@ -169,11 +213,11 @@ class Output:
         if not self.folder.is_local:
             yield
             return
-        lock = FileLock((self.runs / run_id).make().file(".lock"), timeout=0)
+        lock = FileLock((self.runs / run_id).make().file(LOCK), timeout=0)
         try:
             lock.acquire()
         except Timeout:
-            raise InputError(f"The run {run_id} is being written by another process.") from None
+            raise Busy(f"The run {run_id} is being written by another process.") from None
         try:
             yield
         finally:
@@ -184,28 +228,42 @@ class Output:
 
     @contextmanager
     def _lock(self) -> Iterator[None]:
-        path = self.folder.file(".publish.lock")
+        name = ".publish.lock"
+        stuck = RunError(f"{self.folder / name} has been taken for {LOCK_DEADLINE} s. Run again with --resume.")
         if self.folder.is_local:
-            with FileLock(path, timeout=5 * LOCK_SECONDS):
+            lock = FileLock(self.folder.file(name), timeout=LOCK_DEADLINE)
+            try:
+                lock.acquire()
+            except Timeout:
+                raise stuck from None
+            try:
                 yield
+            finally:
+                lock.release()
             return
-        holder, since = None, time.monotonic()
-        while not self.folder.create(".publish.lock", uuid.uuid4().hex):
-            if (seen := self.folder.read(".publish.lock")) != holder:
+        token, holder = uuid.uuid4().hex, None
+        began = since = time.monotonic()
+        # A write that was repeated after a lost answer finds its own lock.
+        while not self.folder.create(name, token) and token.encode() not in (seen := self.folder.read(name) or b""):
+            if time.monotonic() - began > LOCK_DEADLINE:
+                raise stuck
+            if seen != holder:
                 holder, since = seen, time.monotonic()
             elif time.monotonic() - since > LOCK_SECONDS:  # its holder died
-                self.folder.remove(".publish.lock")
+                self.folder.remove(name)
             time.sleep(0.2)
         try:
             yield
         finally:
-            self.folder.remove(".publish.lock")
+            with suppress(OSError):  # the next one to want it breaks it
+                if token.encode() in (self.folder.read(name) or b""):
+                    self.folder.remove(name)
 
     def _link(self, target: str | None) -> str | None:
         """Point the link `latest` at `target`, where there are links, and return where it pointed."""
         link, draft = self.folder.file("latest"), self.folder.file(".latest.tmp")
         before = os.readlink(link) if self.folder.is_local and os.path.islink(link) else None
-        if not self.folder.is_local or (before is None and os.path.lexists(link)):
+        if not self.folder.is_local:
             return None
         with suppress(FileNotFoundError):
             os.unlink(draft if target else link)
@@ -237,3 +295,12 @@ def _is_newer(current: Run, candidate: Run) -> bool:
     if current.data_end > candidate.data_end and candidate.manifest["settings"]["as_of"]:
         return True
     return current.manifest["started"] > candidate.manifest["started"] and current.data_end >= candidate.data_end
+
+
+def _was_chosen_over(pointer: dict[str, Any], run: Run) -> bool:
+    """Whether `latest.json` was set by hand since `run` began. Older versions did not say; there it must have been, if
+    `run` was published before."""
+    if "by_hand" in pointer:
+        return pointer["by_hand"] and pointer["published"] > run.manifest["started"]
+    earlier = run.folder.read_json(PUBLISHED)
+    return bool(earlier) and pointer["published"] > earlier["published"]

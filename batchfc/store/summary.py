@@ -5,32 +5,36 @@ from typing import Any
 
 from pydantic import BaseModel
 
-Tally = dict[str, float]
+from batchfc.audit.tally import Tally
+
+Sums = dict[str, float]
 
 
 class Summary(BaseModel):
     statuses: dict[str, int] = {}
     counts: dict[str, int] = {}
     """What resampling met: gaps, duplicates, nulls, returns."""
-    sums: Tally = {}
+    sums: Sums = {}
     """Totals over the series, and the backtests' points, errors and hits."""
-    by_step: dict[str, Tally] = {}
-    by_class: dict[str, Tally] = {}
-    models: Tally = {}
+    by_step: dict[str, Sums] = {}
+    by_class: dict[str, Sums] = {}
+    models: Sums = {}
     """The families' weights, summed over the series."""
     seasons: dict[str, int] = {}
-    seconds: Tally = {}
+    seconds: Sums = {}
     failures: dict[str, str] = {}
     """A few failed series, with their errors."""
     training_errors: dict[str, int] = {}
     """For each training stage, the series that it left out and the parts that it could not learn, for an error."""
     quarantined: dict[str, str] = {}
     """The series that killed a worker or hung."""
+    tally: Tally = Tally()
 
     def merge(self, other: "Summary") -> "Summary":
         merged: dict[str, Any] = {
-            name: _add(getattr(self, name), getattr(other, name)) for name in type(self).model_fields
+            name: _add(getattr(self, name), getattr(other, name)) for name in type(self).model_fields if name != "tally"
         }
+        merged["tally"] = self.tally.merge(other.tally)
         merged["failures"] = dict(sorted(merged["failures"].items())[:5])
         return Summary.model_construct(**merged)
 

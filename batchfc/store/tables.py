@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from batchfc.data.panel import Timeline
-from batchfc.forecasting.results import ModelSummary, Result
+from batchfc.forecasting.results import ModelSummary, Published, Result
 from batchfc.ingest.rows import split_key
 from batchfc.stats.arrays import Floats, Ints
 from batchfc.store.schemas import key_columns, schemas
@@ -30,6 +30,7 @@ class ShardTables:
         self.recent = min(max(LEAST_RECENT, RECENT_HORIZONS * timeline.horizon), MOST_RECENT)
         self.ids: list[str] = []
         self.capped = 0
+        self.audited = {"baseline": 0.0, "squared_widths": 0.0}
         self.rows: dict[str, list[tuple[Any, ...]]] = defaultdict(list)
         """For each table, tuples that begin with the series' place in `ids`."""
 
@@ -61,8 +62,20 @@ class ShardTables:
             self.capped += bool(published.forecast and published.forecast.impact.capped)
             rows["forecasts"].append((i, result.end, published.steps))
             rows["totals"].append((i, result.end, published.totals))
+            self._add_for_audit(published)
             rows["models"] += [(i, *_model_row(model)) for model in published.models]
             rows["effects"] += [(i, *effect) for effect in published.effects]
+
+    def _add_for_audit(self, published: Published) -> None:
+        """The first total without its effects, from the median step so that no single day moves it; and its range."""
+        if published.forecast:
+            impact, steps = published.forecast.impact, slice(self.block)
+            levels = sorted(
+                ((published.steps[0] - impact.offset) / impact.factor)[steps][impact.possible[steps]].tolist()
+            )
+            self.audited["baseline"] += levels[len(levels) // 2] if levels else 0.0
+        lower, upper = (published.totals[self.values.index(name), 0] for name in ("lo_80", "hi_80"))
+        self.audited["squared_widths"] += float(upper - lower) ** 2
 
     def finish(self, tracking: dict[str, Any], previous_totals: Floats | None = None) -> dict[str, pa.Table]:
         """`tracking` is that table's columns, with the series' places under 'unique_id'."""
@@ -106,6 +119,11 @@ class ShardTables:
             "naive_abs_error": float(sum(self._columns["metrics"]["naive_abs_error"])),
             "total": float(sum(series["total"])),
             **{name: float(np.array(series[name])[forecast].sum()) for name in ("last_total", "next_total")},
+        }
+        both = forecast & np.isfinite(series["previous_next_total"])
+        sums |= self.audited | {
+            "compared_total": float(np.array(series["next_total"])[both].sum()),
+            "compared_previous": float(series["previous_next_total"][both].sum()),
         }
         tracking = self._columns["tracking"]
         sums["persistent_bias"] = len(

@@ -4,7 +4,8 @@ kind: CronJob
 metadata:
   name: batchfc
 spec:
-  schedule: "0 2 * * *"
+  # Clocks change between 00:00 and 04:00, and an hour is then skipped or comes twice.
+  schedule: "15 4 * * *"
   concurrencyPolicy: Forbid
   jobTemplate:
     spec:

@@ -24,7 +24,9 @@ spec:
           containers:
             - name: worker
               image: batchfc:latest
-              command: [dask, worker, --name, $(DASK_WORKER_NAME), --nthreads, "1", --no-dashboard]
+              # The nanny shares the container, and must be able to restart its worker before the kernel ends both.
+              command: [dask, worker, --name, $(DASK_WORKER_NAME), --nthreads, "1", --memory-limit, 1700MiB,
+                        --no-dashboard]
               envFrom: [{secretRef: {name: batchfc-s3}}]
               resources:
                 requests: {cpu: "1", memory: 2Gi}

@@ -1,0 +1,35 @@
+"""What the audit finds, and what it keeps with a run for the next night to be compared with."""
+
+from pydantic import BaseModel
+
+from batchfc.job import Gate
+
+
+class Finding(BaseModel):
+    gate: Gate
+    subject: str
+    """Tells it from others of its gate. What the published run had too does not hold a run back again."""
+    evidence: str
+    since: int | None = None
+    """The slot from which the history cannot be believed, if there is one."""
+    minor: bool = False
+    """Whether it is too small to hold a run back."""
+
+
+class Fingerprint(BaseModel):
+    first_period: int
+    last_period: int
+    """Of the history, without an end that could not be believed."""
+    first_block: int
+    sample: dict[str, list[float]]
+    """As in `Tally`, from that block on."""
+    shares: dict[str, float]
+    """Of each group that was selling, in the recent sales."""
+    unterminated: bool
+    """Whether any text file lacked the line break at its end."""
+    findings: list[Finding]
+
+    def new_among(self, findings: list[Finding]) -> list[Finding]:
+        """Those that this run did not have."""
+        known = {(own.gate, own.subject) for own in self.findings}
+        return [finding for finding in findings if (finding.gate, finding.subject) not in known]

@@ -1,0 +1,188 @@
+"""The checks of an input's last periods against its own history."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from batchfc.audit.findings import Finding
+from batchfc.audit.slots import CYCLES, Slots
+from batchfc.audit.tally import Group, Tally
+from batchfc.stats.arrays import Flags, Floats
+
+LEAST_CYCLES, LEAST_RATIOS = 2, 6
+"""A slot has a usual value after so many cycles, and is judged once so many earlier slots have had one."""
+LOW, TAIL, TAIL_POWER = 2 / 3, 0.05, 3.0
+"""A slot is short if it has less than this share of its usual value, and less than what that quantile of the earlier
+shares is to this power: three times as far down, in logs. Tuned."""
+QUIET = 0.85
+"""Where fewer than this share of the usual series sold at the same time of an earlier year, some stores were closed."""
+SILENT, EVIDENCE = 0.2, 12.0
+"""A group is silent while less than this share of its usual series sell. The chance of that must be below e⁻¹²."""
+SUREST = 0.95
+"""No series is taken to sell in a slot with a higher probability."""
+LEAST_SHARE = 0.005
+"""Of the sales, for silent groups to hold a run back. Among a thousand stores, one is always being rebuilt."""
+DOUBLED = 0.8
+"""The share of the series with an odd number of rows that must have turned even."""
+OFTEN = 3
+"""So many silences that ended make them a habit of the panel. Tuned."""
+FEW_ROWS = 3
+"""A date that only so many series have may be mistyped."""
+
+
+@dataclass
+class Night:
+    """An input, as far as the audit knows it."""
+
+    tally: Tally
+    slots: Slots
+    closing_days: Flags
+    """[slot]"""
+    now: int
+    """A stamp, by the clock."""
+
+    @cached_property
+    def excused(self) -> Flags:
+        """A closing day may be nearly empty, once it is over."""
+        starts = self.slots.starts
+        return self.closing_days & ~((starts[:-1] <= self.now) & (self.now < starts[1:]))
+
+    def shares_of_usual(self, values: Floats) -> tuple[Floats, Floats]:
+        """[slot]: `values` over the usual ones, and the least that this was at the same time of earlier years, or 1."""
+        shares = _divided(values, usual_values(values, self.slots.cycle))
+        earlier = np.append(shares, np.nan)[self.slots.counterparts]
+        return shares, np.fmin.reduce(earlier, axis=0, initial=1.0)
+
+
+def usual_values(values: Floats, cycle: int) -> Floats:
+    """[slot]: the lower quartile of the same weekday, or of the slots, in the CYCLES before it; NaN at the start."""
+    places = np.arange(len(values)) - cycle * np.arange(1, CYCLES + 1)[:, None]
+    earlier = np.sort(np.where(places >= 0, values[np.maximum(places, 0)], np.inf), axis=0)
+    counts = (places >= 0).sum(axis=0)
+    return np.where(counts >= LEAST_CYCLES, earlier[counts // 4, np.arange(len(values))], np.nan)
+
+
+def _divided(top: Floats, bottom: Floats) -> Floats:
+    return top / np.where(bottom > 0, bottom, np.nan)
+
+
+def findings_in(night: Night) -> list[Finding]:
+    if not night.tally.sales:
+        return []
+    end = _stray_date(night) or _short_end(night)
+    return [*([end] if end else _silent_groups(night)), *_doubled_rows(night)]
+
+
+def _stray_date(night: Night) -> Finding | None:
+    """A last slot that follows a long gap, and has next to no rows or lies in the future."""
+    slots, present = night.slots, np.array(night.tally.present)
+    filled = np.flatnonzero(present)
+    gaps = np.diff(filled) - 1
+    if len(gaps) < LEAST_RATIOS or gaps[-1] < max(slots.cycle, 2, 2 * gaps[:-1].max()):
+        return None
+    future = bool(slots.calendar.days) and slots.starts[filled[-1]] > night.now
+    if present[filled[-1]] > FEW_ROWS and not future:
+        return None
+    evidence = (
+        f"{present[filled[-1]]:,} series have a row for {slots.text(filled[-1])}, though no series has any other "
+        f"after {slots.text(filled[-2])}"
+    )
+    return Finding(
+        gate="stray-date", subject=slots.text(filled[-1]), evidence=evidence, since=slots.first + filled[-2] + 1
+    )
+
+
+def _short_end(night: Night) -> Finding | None:
+    """Last slots in which far fewer series sold, or far less was sold, than is usual."""
+    for values, words in ((night.tally.active, "series sold"), (night.tally.sales, "was sold")):
+        shares, earlier = night.shares_of_usual(np.array(values, dtype=np.float64))
+        shares = np.where(night.excused & (shares < LOW), np.nan, _divided(shares, earlier))
+        judged = np.flatnonzero(~np.isnan(shares))
+        whole = judged[shares[judged] >= LOW]
+        if not len(whole) or whole[-1] == judged[-1]:
+            continue
+        # A slot without any row is never an input's last, so those say nothing of how low a last one may be.
+        before = shares[judged[(judged <= whole[-1]) & (np.array(night.tally.present)[judged] > 0)]]
+        after = judged[judged > whole[-1]]
+        if len(before) < LEAST_RATIOS or shares[after[-1]] >= np.quantile(before, TAIL) ** TAIL_POWER:
+            continue
+        slots, last = night.slots, after[-1]
+        span = slots.text(last) if len(after) == 1 else f"{slots.text(after[0])} to {slots.text(last)}"
+        evidence = (
+            f"the input's end, {span}, looks incomplete: on {slots.text(last)}, {values[last]:,.0f} {words}, "
+            f"which is {shares[last]:.0%} of what is usual"
+        )
+        return Finding(
+            gate="partial-end", subject=slots.text(after[0]), evidence=evidence, since=slots.first + after[0]
+        )
+    return None
+
+
+def _silent_groups(night: Night) -> Iterator[Finding]:
+    tally, slots = night.tally, night.slots
+    shares, earlier = night.shares_of_usual(np.array(tally.active, dtype=np.float64))
+    trading = np.where(night.excused | (earlier < QUIET), 0.0, np.fmin(shares, 1.0))
+    silent = {name: length for name, group in tally.groups.items() if (length := _silence(group, trading, slots.cycle))}
+    habit = _habitual_silence(tally, trading) if silent else 0
+    silent = {name: length for name, length in silent.items() if length > habit}
+    weights = {}
+    for name, length in silent.items():
+        group = tally.groups[name]
+        before = sum(tally.sales[-len(group.active) : -length])
+        weights[name] = min(group.sales / before, 1.0)
+    for name in sorted(silent, key=lambda name: (-weights[name], name)):
+        evidence = (
+            f"{name} has sold next to nothing since {slots.text(len(slots) - silent[name])}, "
+            f"after {weights[name]:.1%} of the sales"
+        )
+        yield Finding(gate="silent-group", subject=name, evidence=evidence, minor=weights[name] < LEAST_SHARE)
+
+
+def _silence(group: Group, trading: Floats, cycle: int) -> int:
+    """The slots for which a group has been silent beyond chance, or 0. `trading` [slot] is how far each counts."""
+    if group.active[-1] > SILENT * max(group.active):
+        return 0
+    active = np.array(group.active, dtype=np.float64)
+    loud = np.flatnonzero(active > SILENT * np.quantile(active, 0.9))
+    start = int(loud[-1]) + 1 if len(loud) else 0
+    if start == len(active) or start < 2 * LEAST_CYCLES * cycle:
+        return 0
+    # One cycle of usual values serves the whole silence. A group that was fading out has low ones.
+    usual = usual_values(np.append(active[:start], np.zeros(cycle)), cycle)[start:]
+    usual = np.minimum(usual, active[max(start - 2 * cycle, 0) : start].max())
+    expected = np.resize(usual, len(active) - start) * trading[start - len(active) :]
+    expected[active[start:] > SILENT * expected] = 0
+    evidence = -group.series * np.log1p(-np.minimum(expected / group.series, SUREST)).sum()
+    return len(active) - start if evidence >= EVIDENCE else 0
+
+
+def _habitual_silence(tally: Tally, trading: Floats) -> int:
+    """The longest that busy groups have lately been without a sale before they came back, if that has happened often."""
+    lengths = []
+    for group in tally.groups.values():
+        active = np.array(group.active)[trading[-len(group.active) :] > LOW]
+        if len(active) and np.median(active) >= min(EVIDENCE, SUREST * group.series):
+            lengths += [gap for gap in (np.diff(np.flatnonzero(active)) - 1).tolist() if gap]
+    return max(lengths) if len(lengths) >= OFTEN else 0
+
+
+def _doubled_rows(night: Night) -> Iterator[Finding]:
+    """Recent slots in which nearly every series has an even number of rows. Till lines that are really identical,
+    and a record day, leave about half of the numbers odd."""
+    slots, even, present = night.slots, np.array(night.tally.even), np.array(night.tally.present)
+    shares = _divided(even, present)
+    known = shares[~np.isnan(shares)]
+    usual = float(np.quantile(known, 0.25)) if len(known) >= LEAST_RATIOS else 1.0
+    doubled = shares > usual + DOUBLED * (1 - usual)
+    doubled[: -CYCLES * slots.cycle] = False
+    clear = doubled & (present * -math.log(max(usual, 1 / present.sum())) >= EVIDENCE)
+    if clear.any():
+        last = int(np.flatnonzero(clear)[-1])
+        evidence = (
+            f"the rows of {np.count_nonzero(clear)} period(s) seem to be there twice: on {slots.text(last)}, "
+            f"{even[last]:,} of {present[last]:,} series have an even number of rows"
+        )
+        yield Finding(gate="doubled-rows", subject=slots.text(last), evidence=evidence)

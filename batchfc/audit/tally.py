@@ -1,0 +1,125 @@
+"""What the audit needs to know of the rows. It is small, and adds up over batches and shards."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from pydantic import BaseModel
+
+from batchfc.audit.slots import CYCLES, Slots
+from batchfc.data.batch import SeriesBatch
+from batchfc.stats.arrays import Flags, IntMatrix, Matrix
+
+GROUP_CYCLES = 2 * CYCLES
+"""A group is followed through so many cycles: a silence of up to half of them, and what was usual before it."""
+MOST_GROUPS = 5000
+SAMPLED, BLOCKS = 256, 56
+"""So many series are recorded one by one, in so many blocks of a cycle: a year of days, or of weeks."""
+
+
+class Group(BaseModel):
+    """A store or a category."""
+
+    series: int
+    sales: float
+    """In the slots of `active`."""
+    active: list[int]
+    """For the latest slots."""
+
+
+class Tally(BaseModel):
+    sales: list[float] = []
+    """[slot]. Where a mask says that a series could not sell, its mean stands in."""
+    active: list[int] = []
+    """[slot]: the series that sold or were masked."""
+    present: list[int] = []
+    even: list[int] = []
+    """[slot]: the series that have rows, and those that have an even number of them."""
+    groups: dict[str, Group] = {}
+    """By a name such as "store 'S7'"."""
+    sample: dict[str, list[float]] = {}
+    """By id: the sales in each of the `blocks_of` the slots."""
+
+    def merge(self, other: "Tally") -> "Tally":
+        groups = self.groups | other.groups
+        for name in self.groups.keys() & other.groups.keys():
+            a, b = self.groups[name], other.groups[name]
+            groups[name] = Group.model_construct(
+                series=a.series + b.series, sales=a.sales + b.sales, active=_added(a.active, b.active)
+            )
+        return Tally.model_construct(
+            sales=_added(self.sales, other.sales),
+            active=_added(self.active, other.active),
+            present=_added(self.present, other.present),
+            even=_added(self.even, other.even),
+            groups=groups
+            if len(groups) <= MOST_GROUPS
+            else {name: groups[name] for name in sorted(groups)[:MOST_GROUPS]},
+            sample=self.sample | other.sample,
+        )
+
+
+def _added(a: list, b: list) -> list:
+    return np.add(a, b).tolist() if a and b else a or b
+
+
+class Recorded(NamedTuple):
+    """Each field is [series, period], over the periods of some slots. A period without a known value has no sales."""
+
+    sales: Matrix
+    rows: IntMatrix
+    masked: Flags
+
+
+def recorded_in(batch: SeriesBatch, slots: Slots) -> Recorded:
+    periods = slots.first * slots.size + np.arange(len(slots) * slots.size)
+    places = periods - batch.starts[:, None]
+    inside = (places >= 0) & (places < batch.lengths[:, None])
+    places = (places + batch.offsets[:, None]) * inside
+    return Recorded(
+        np.nan_to_num(batch.sales[places]) * inside, batch.rows[places] * inside, ~batch.possible[places] & inside
+    )
+
+
+def blocks_of(slots: Slots) -> range:
+    """The numbers of the latest whole blocks. Block k holds the slots from k × cycle on, in every run."""
+    stop = (slots.last + 1) // slots.cycle
+    return range(max(stop - BLOCKS, -(-slots.first // slots.cycle)), stop)
+
+
+def tally_of(recorded: Recorded, slots: Slots, groups: Sequence[Sequence[str]], sampled: dict[int, str]) -> Tally:
+    """`groups` has the names of each series' groups, and `sampled` the ids of some series by their places."""
+
+    def by_slot(values: np.ndarray) -> np.ndarray:
+        return values if slots.size == 1 else values.reshape(len(values), len(slots), slots.size).sum(axis=2)
+
+    sizes, masked = np.abs(recorded.sales), recorded.masked
+    means = sizes.sum(axis=1) / np.maximum(np.count_nonzero(sizes, axis=1), 1)
+    sales = by_slot(np.where(masked, means[:, None], sizes))
+    active, rows, recent = by_slot((sizes > 0) | masked) > 0, recorded.rows, slice(-GROUP_CYCLES * slots.cycle, None)
+    present = by_slot(rows > 0)
+
+    members = defaultdict(list)
+    for place, names in enumerate(groups):
+        for name in names:
+            members[name].append(place)
+    blocks = blocks_of(slots)
+    first = (blocks.start * slots.cycle - slots.first) * slots.size
+    length = slots.cycle * slots.size
+    return Tally.model_construct(
+        sales=sales.sum(axis=0).tolist(),
+        active=active.sum(axis=0).tolist(),
+        present=(present > 0).sum(axis=0).tolist(),
+        even=((present > 0) & (by_slot(rows & 1) == 0)).sum(axis=0).tolist(),
+        groups={
+            name: Group.model_construct(
+                series=len(own), sales=float(sales[own, recent].sum()), active=active[own, recent].sum(axis=0).tolist()
+            )
+            for name, own in members.items()
+        },
+        sample={
+            name: sizes[place, first : first + len(blocks) * length].reshape(-1, length).sum(axis=1).tolist()
+            for place, name in sampled.items()
+        },
+    )

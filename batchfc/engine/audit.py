@@ -1,0 +1,124 @@
+"""A run's audit: what each shard tallies, and the findings that the client makes of the sum."""
+
+import datetime as dt
+from dataclasses import dataclass
+from itertools import groupby
+
+import numpy as np
+import pyarrow as pa
+
+from batchfc.audit.comparison import changes, fingerprint_of, total_jump
+from batchfc.audit.findings import Finding, Fingerprint
+from batchfc.audit.history import Night, findings_in
+from batchfc.audit.slots import Slots
+from batchfc.audit.tally import Tally, recorded_in, tally_of
+from batchfc.data.batch import SeriesBatch
+from batchfc.engine.lists import attributes_for, events_for
+from batchfc.engine.plan import Plan
+from batchfc.ingest.facts import Facts
+from batchfc.ingest.frequency import last_stamp_to_use
+from batchfc.ingest.spill import hash_ids
+from batchfc.job import COLUMNS, FILES, Job, group_of
+from batchfc.store.runs import Run
+from batchfc.store.summary import Summary
+
+RESHAPING = ("freq", "week_label", "timezone", "open", "in_stock")
+"""Like those of the columns and the files, a change of these settings changes the history on purpose."""
+NAMED = 3
+"""The findings of one gate that are spelt out."""
+
+
+def tally_batch(plan: Plan, batch: SeriesBatch) -> Tally:
+    slots = Slots.of(batch.panel.timeline)
+    groups = attributes_for(plan).names_of_groups(pa.array(batch.ids, pa.string()), batch.groups)
+    sampled = {int(i): batch.ids[i] for i in np.flatnonzero(batch.hashes < plan.audit_limit)}
+    return tally_of(recorded_in(batch, slots), slots, groups, sampled)
+
+
+@dataclass(frozen=True)
+class Audit:
+    fingerprint: Fingerprint
+    holding: list[str]
+    """The reasons to hold the run back."""
+    notices: list[str]
+
+
+def is_backfill(plan: Plan, published: Run | None) -> bool:
+    """Whether --as-of asks for less history than the published run has, which the run will then not displace."""
+    if not (plan.job.as_of and published):
+        return False
+    last_start = int(published.calendar.start(np.array([published.last_period]))[0])
+    return last_stamp_to_use(plan.job, plan.known_panel.calendar.unit == "integer") < last_start
+
+
+def audit(plan: Plan, facts: Facts, summary: Summary, published: Run | None) -> Audit:
+    """Findings only hold a run back from displacing one that has a fingerprint; otherwise they are notices."""
+    timeline, tally = plan.known_panel.timeline, summary.tally
+    own = findings_in(_night(plan, tally))
+    fingerprint = fingerprint_of(tally, timeline, bool(facts.unterminated), own)
+    before = published.fingerprint() if published else None
+    findings = before.new_among(own) if before else list(own)
+    if published and before and not is_backfill(plan, published):
+        findings += _against(published, before, fingerprint, plan, facts, summary)
+
+    holding, notices = [], []
+    accepted = set(plan.job.accept)
+    for (gate, minor), alike in groupby(sorted(findings, key=_kind), _kind):
+        evidence = [finding.evidence for finding in alike]
+        text = "; ".join(evidence[:NAMED]) + (f"; and {len(evidence) - NAMED:,} more" if len(evidence) > NAMED else "")
+        text += f" (see {facts.latest[1]})" if gate == "stray-date" and facts.latest else ""
+        if before and not minor and not accepted & {gate, "all"}:
+            holding.append(f"{text}. If that is right, give --accept {gate}")
+        else:
+            notices.append(f"Suspect input ({gate}): {text}.")
+    return Audit(fingerprint, holding, notices)
+
+
+def _kind(finding: Finding) -> tuple[str, bool]:
+    return finding.gate, finding.minor
+
+
+def _night(plan: Plan, tally: Tally) -> Night:
+    slots, events = Slots.of(plan.known_panel.timeline), events_for(plan)
+    occurrences = [own for scope in events.by_scope.values() for own in scope] if events else []
+    days = [day for own in occurrences for day in range(own.first, own.last + 1)]
+    now = int(np.datetime64(dt.datetime.now(plan.job.zone).replace(tzinfo=None), "us").astype(np.int64))
+    return Night(tally, slots, slots.closing_days(plan.job.holidays, days), now)
+
+
+def _against(
+    published: Run, before: Fingerprint, now: Fingerprint, plan: Plan, facts: Facts, summary: Summary
+) -> list[Finding]:
+    timeline, changed = plan.known_panel.timeline, _changed_settings(plan.job, published)
+    findings = []
+    if facts.unterminated and not before.unterminated:
+        evidence = f"{facts.unterminated} ends in the middle of a line, as no file of the published run did"
+        findings.append(Finding(gate="cut-file", subject="", evidence=evidence))
+    if any(group_of(name) in (COLUMNS, FILES) or name in RESHAPING for name in changed):
+        return findings
+    if published.calendar != timeline.calendar:
+        evidence = (
+            f"the dates are {timeline.calendar.name} to {timeline.calendar.text(timeline.last)}, which does not go on "
+            f"from the published run's, {published.calendar.name} to {published.manifest['panel']['last_ds']}"
+        )
+        return [*findings, Finding(gate="changed-history", subject="calendar", evidence=evidence)]
+    ids = pa.array(list(before.sample), pa.string())
+    comparable = set(ids.filter(pa.array(hash_ids(ids) < plan.audit_limit)).to_pylist())
+    findings += changes(before, now, summary.tally, timeline, comparable)
+    if "attributes" in changed:
+        findings = [finding for finding in findings if finding.gate != "silent-group"]
+    if not changed and not findings and before.last_period == published.last_period:
+        jump = total_jump(published.summary.sums, summary.sums, timeline, timeline.last - published.last_period)
+        findings += filter(None, [jump])
+    return findings
+
+
+def _changed_settings(job: Job, published: Run) -> set[str]:
+    """Of those that shape the numbers. A file may have another name each night."""
+    stored, defaults = published.manifest["settings"], Job().public_settings()
+    changed = set()
+    for name, value in job.result_settings().items():
+        was = stored.get(name, defaults[name])
+        if bool(was) != bool(value) if name in ("future", "events", "attributes") else was != value:
+            changed.add(name)
+    return changed - {"as_of", "backtests", "levels", "quantiles", "skip_bad_rows"}

@@ -1,0 +1,44 @@
+"""The code page of text that is not Unicode."""
+
+import re
+
+EVERYDAY = {
+    "cp932": rb"[\x81-\x83\x88-\x98][\x40-\xfc]",
+    "cp949": rb"[\xa1\xa3\xb0-\xc8][\xa1-\xfe]",
+    "gb18030": rb"[\xa1\xa3\xb0-\xd7][\xa1-\xfe]",
+    "cp950": rb"[\xa1\xa4-\xc6][\x40-\x7e\xa1-\xfe]",
+}
+"""The byte pairs of punctuation and of the first level of each standard: kana and common kanji, hangul, and common
+hanzi. Korean's lie within the simplified Chinese ones, of which a third lie beyond, so it is tried first."""
+MOSTLY = 0.85
+"""The share of a text's other characters than ASCII that must be such. Names hold rare ones."""
+_PAIRS = re.compile(rb"[\x81-\xfe][\x40-\xfe]")
+
+
+def legacy_encoding(block: bytes) -> str:
+    """Lone accented letters are taken as Western; a statistical guess needs whole words to go on."""
+    lines = b"\n".join(dict.fromkeys(line for line in block.splitlines()[:-1] or [block] if not line.isascii()))
+    if encoding := _east_asian(lines):
+        return encoding
+    runs = re.findall(rb"[\x80-\xff]+", block)
+    if sum(len(run) > 2 for run in runs) > len(runs) / 3:
+        from charset_normalizer import from_bytes
+
+        if guess := from_bytes(lines[:65536], cp_isolation=["cp1251", "cp1253", "cp1255", "cp1256", *EVERYDAY]).best():
+            return guess.encoding
+    return "latin-1" if re.search(rb"[\x81\x8d\x8f\x90\x9d]", block) else "cp1252"
+
+
+def _east_asian(lines: bytes) -> str | None:
+    """A few words are too few for statistics, but they decode in full, to everyday characters that stand together."""
+    pairs = _PAIRS.findall(lines)
+    for encoding, everyday in EVERYDAY.items():
+        try:
+            words = re.findall(r"[^\0-\x7f]+", lines.decode(encoding))
+        except UnicodeDecodeError:
+            continue
+        together = 2 * sum(len(word) for word in words if len(word) > 1) > sum(map(len, words))
+        share = 1.0 if encoding == "cp949" else MOSTLY
+        if together and pairs and sum(bool(re.fullmatch(everyday, pair)) for pair in pairs) >= share * len(pairs):
+            return encoding
+    return None
