@@ -92,13 +92,13 @@ def judge(export: Export, before: Fingerprint | None) -> tuple[Fingerprint, list
     slots = Slots.of(timeline)
     listed = np.flatnonzero(export.rows.any(axis=1))
     recorded = Recorded(*(own[listed, slots.first - export.first :] for own in export[2:5]))
-    sampled = {place: str(row) for place, row in enumerate(listed.tolist()) if row < SAMPLED}
-    tally = tally_of(recorded, slots, export.stores[listed, None].tolist(), sampled)
+    sampled = {place: row for place, row in enumerate(listed.tolist()) if row < SAMPLED}
+    tally = tally_of(recorded, slots, list(map(str, listed)), export.stores[listed, None].tolist(), sampled)
     own = findings_in(Night(tally, slots, slots.closing_days(None, []), now=int(slots.starts[-1])))
     fingerprint = fingerprint_of(tally, timeline, False, own)
     if before is None:
         return fingerprint, []
-    found = before.new_among(own) + list(changes(before, fingerprint, tally, timeline, set(before.sample)))
+    found = before.new_among(own) + list(changes(before, fingerprint, tally, timeline, SAMPLED))
     return fingerprint, [finding for finding in found if not finding.minor]
 
 

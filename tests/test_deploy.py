@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import yaml
+from dask.utils import parse_bytes
 
 import batchfc
 from tests.processes import PYTHON, ends, free_port, wait_for
@@ -91,6 +92,21 @@ def test_the_compose_services(processes, daily, tmp_path):
     processes.start(*local(services["worker"]["command"], tmp_path, port), *LOOPBACK)
     ends(processes.start(*local(services["job"]["command"], tmp_path, port)))
     assert len(batchfc.read_table(tmp_path / "data/out")) == 28
+
+
+def test_a_worker_has_a_memory_limit_within_its_containers():
+    service = documents("compose.yaml")[0]["services"]["worker"]
+    (pod,) = documents("kubernetes/daskjob.yaml")[0]["spec"]["cluster"]["spec"]["worker"]["spec"]["containers"]
+    for command, limit in (
+        (service["command"], service["mem_limit"]),
+        (pod["command"], pod["resources"]["limits"]["memory"]),
+    ):
+        assert 0.7 < parse_bytes(command[command.index("--memory-limit") + 1]) / parse_bytes(limit) < 0.9
+
+
+def test_the_image_is_given_the_files_that_it_installs_from():
+    admitted = (ROOT / ".dockerignore").read_text().split()
+    assert f"!{re.search(r'--constraint /src/([.a-z]+)', (DEPLOY / 'Dockerfile').read_text())[1]}" in admitted
 
 
 def test_the_compose_file_is_valid():

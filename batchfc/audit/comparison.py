@@ -49,9 +49,9 @@ def fingerprint_of(tally: Tally, timeline: Timeline, unterminated: bool, finding
 
 
 def changes(
-    before: Fingerprint, now: Fingerprint, tally: Tally, timeline: Timeline, sample_limit: set[str]
+    before: Fingerprint, now: Fingerprint, tally: Tally, timeline: Timeline, hash_limit: int
 ) -> Iterator[Finding]:
-    """`sample_limit` has the ids of the earlier sample that tonight's would hold, if they were in the input."""
+    """Tonight's sample has all the series below `hash_limit`."""
     text = timeline.calendar.text
     if timeline.last < before.last_period:
         evidence = (
@@ -66,15 +66,17 @@ def changes(
             f"the input begins on {text(timeline.first)}, but that of the published run on {text(before.first_period)}"
         )
         yield Finding(gate="changed-history", subject="start", evidence=evidence)
-    yield from _rewritten(before, now, Slots.of(timeline), sample_limit)
+    yield from _rewritten(before, now, Slots.of(timeline), hash_limit)
     for name in sorted(before.shares.keys() - tally.groups.keys()) if tally.groups else ():
         evidence = f"{name} is not in the input any more, after {before.shares[name]:.1%} of the sales"
         yield Finding(gate="silent-group", subject=name, evidence=evidence, minor=before.shares[name] < LEAST_SHARE)
 
 
-def _rewritten(before: Fingerprint, now: Fingerprint, slots: Slots, comparable: set[str]) -> Iterator[Finding]:
+def _rewritten(before: Fingerprint, now: Fingerprint, slots: Slots, hash_limit: int) -> Iterator[Finding]:
     """Series by series, so that a new store is no change, though it brings its history along."""
-    names = [name for name in sorted(comparable) if any(before.sample[name][-LIVING_BLOCKS:])]
+    names = sorted(
+        name for name, own in before.sample.items() if own.hash < hash_limit and any(own.sales[-LIVING_BLOCKS:])
+    )
     settled = (before.last_period + 1) // slots.size // slots.cycle - UNSETTLED_BLOCKS
     blocks = range(max(before.first_block, now.first_block), min(settled, blocks_of(slots).stop))
     if not names or not blocks:
@@ -101,7 +103,8 @@ def _rewritten(before: Fingerprint, now: Fingerprint, slots: Slots, comparable: 
 def _table(fingerprint: Fingerprint, names: list[str], blocks: range) -> Matrix:
     """[series, block]; 0 for a series that is not there."""
     own = slice(blocks.start - fingerprint.first_block, blocks.stop - fingerprint.first_block)
-    return np.array([fingerprint.sample.get(name, [])[own] or [0.0] * len(blocks) for name in names])
+    sample = fingerprint.sample
+    return np.array([sample[name].sales[own] if name in sample else [0.0] * len(blocks) for name in names])
 
 
 def total_jump(

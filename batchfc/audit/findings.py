@@ -2,6 +2,7 @@
 
 from pydantic import BaseModel
 
+from batchfc.audit.tally import Sampled
 from batchfc.job import Gate
 
 
@@ -21,7 +22,7 @@ class Fingerprint(BaseModel):
     last_period: int
     """Of the history, without an end that could not be believed."""
     first_block: int
-    sample: dict[str, list[float]]
+    sample: dict[str, Sampled]
     """As in `Tally`, from that block on."""
     shares: dict[str, float]
     """Of each group that was selling, in the recent sales."""

@@ -73,7 +73,7 @@ def findings_in(night: Night) -> list[Finding]:
     if not night.tally.sales:
         return []
     end = _stray_date(night) or _short_end(night)
-    return [*([end] if end else _silent_groups(night)), *_doubled_rows(night)]
+    return [*filter(None, [end]), *_silent_groups(night), *_doubled_rows(night)]
 
 
 def _stray_date(night: Night) -> Finding | None:
@@ -87,8 +87,8 @@ def _stray_date(night: Night) -> Finding | None:
     if present[filled[-1]] > FEW_ROWS and not future:
         return None
     evidence = (
-        f"{present[filled[-1]]:,} series have a row for {slots.text(filled[-1])}, though no series has any other "
-        f"after {slots.text(filled[-2])}"
+        f"the rows end on {slots.text(filled[-2])}, but for those of {present[filled[-1]]:,} series "
+        f"on {slots.text(filled[-1])}"
     )
     return Finding(
         gate="stray-date", subject=slots.text(filled[-1]), evidence=evidence, since=slots.first + filled[-2] + 1
@@ -124,7 +124,8 @@ def _short_end(night: Night) -> Finding | None:
 def _silent_groups(night: Night) -> Iterator[Finding]:
     tally, slots = night.tally, night.slots
     shares, earlier = night.shares_of_usual(np.array(tally.active, dtype=np.float64))
-    trading = np.where(night.excused | (earlier < QUIET), 0.0, np.fmin(shares, 1.0))
+    # Where the whole panel is short, as much less is expected of each group.
+    trading = np.where(night.excused | (earlier < QUIET), 0.0, np.minimum(np.nan_to_num(shares) / LOW, 1.0))
     silent = {name: length for name, group in tally.groups.items() if (length := _silence(group, trading, slots.cycle))}
     habit = _habitual_silence(tally, trading) if silent else 0
     silent = {name: length for name, length in silent.items() if length > habit}
@@ -160,10 +161,10 @@ def _silence(group: Group, trading: Floats, cycle: int) -> int:
 
 
 def _habitual_silence(tally: Tally, trading: Floats) -> int:
-    """The longest that busy groups have lately been without a sale before they came back, if that has happened often."""
+    """The longest that busy groups were lately without a sale and then came back, if that has happened often."""
     lengths = []
     for group in tally.groups.values():
-        active = np.array(group.active)[trading[-len(group.active) :] > LOW]
+        active = np.array(group.active)[trading[-len(group.active) :] == 1]
         if len(active) and np.median(active) >= min(EVIDENCE, SUREST * group.series):
             lengths += [gap for gap in (np.diff(np.flatnonzero(active)) - 1).tolist() if gap]
     return max(lengths) if len(lengths) >= OFTEN else 0

@@ -28,6 +28,14 @@ class Group(BaseModel):
     """For the latest slots."""
 
 
+class Sampled(BaseModel):
+    """One series."""
+
+    hash: int
+    sales: list[float]
+    """In each of the `blocks_of` the slots."""
+
+
 class Tally(BaseModel):
     sales: list[float] = []
     """[slot]. Where a mask says that a series could not sell, its mean stands in."""
@@ -38,8 +46,8 @@ class Tally(BaseModel):
     """[slot]: the series that have rows, and those that have an even number of them."""
     groups: dict[str, Group] = {}
     """By a name such as "store 'S7'"."""
-    sample: dict[str, list[float]] = {}
-    """By id: the sales in each of the `blocks_of` the slots."""
+    sample: dict[str, Sampled] = {}
+    """By id."""
 
     def merge(self, other: "Tally") -> "Tally":
         groups = self.groups | other.groups
@@ -88,8 +96,10 @@ def blocks_of(slots: Slots) -> range:
     return range(max(stop - BLOCKS, -(-slots.first // slots.cycle)), stop)
 
 
-def tally_of(recorded: Recorded, slots: Slots, groups: Sequence[Sequence[str]], sampled: dict[int, str]) -> Tally:
-    """`groups` has the names of each series' groups, and `sampled` the ids of some series by their places."""
+def tally_of(
+    recorded: Recorded, slots: Slots, ids: Sequence[str], groups: Sequence[Sequence[str]], sampled: dict[int, int]
+) -> Tally:
+    """`groups` has the names of each series' groups, and `sampled` the hashes of some series by their places."""
 
     def by_slot(values: np.ndarray) -> np.ndarray:
         return values if slots.size == 1 else values.reshape(len(values), len(slots), slots.size).sum(axis=2)
@@ -107,6 +117,7 @@ def tally_of(recorded: Recorded, slots: Slots, groups: Sequence[Sequence[str]], 
     blocks = blocks_of(slots)
     first = (blocks.start * slots.cycle - slots.first) * slots.size
     length = slots.cycle * slots.size
+    in_blocks = sizes[:, first : first + len(blocks) * length]
     return Tally.model_construct(
         sales=sales.sum(axis=0).tolist(),
         active=active.sum(axis=0).tolist(),
@@ -119,7 +130,9 @@ def tally_of(recorded: Recorded, slots: Slots, groups: Sequence[Sequence[str]], 
             for name, own in members.items()
         },
         sample={
-            name: sizes[place, first : first + len(blocks) * length].reshape(-1, length).sum(axis=1).tolist()
-            for place, name in sampled.items()
+            ids[place]: Sampled.model_construct(
+                hash=own, sales=in_blocks[place].reshape(-1, length).sum(axis=1).tolist()
+            )
+            for place, own in sampled.items()
         },
     )

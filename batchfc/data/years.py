@@ -53,6 +53,11 @@ def years_of(timeline: Timeline) -> Years | None:
     return Years(slots, length, by_date, by_weekday)
 
 
+def spans_a_year(timeline: Timeline, periods: int) -> bool:
+    years = years_of(timeline)
+    return years is not None and years.slots[periods - 1] + 1 >= years.length
+
+
 def periods_in_year(timeline: Timeline) -> int:
     """0 without `Years`. Periods of up to a day fill whole weeks, so that those a year apart share their weekday."""
     years = years_of(timeline)

@@ -66,11 +66,6 @@ class Band(NamedTuple):
     """The independent values that it has for each slot."""
 
 
-def spans_a_year(timeline: Timeline, periods: int) -> bool:
-    years = years_of(timeline)
-    return years is not None and years.slots[periods - 1] + 1 >= years.length
-
-
 class YearEvidence:
     """How the years of one series agree. `sold` and `expected` begin in the period `start`; NaN is unknown."""
 

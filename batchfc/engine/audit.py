@@ -1,23 +1,19 @@
-"""A run's audit: what each shard tallies, and the findings that the client makes of the sum."""
+"""A run's audit: the findings that the client makes of what the shards have tallied."""
 
 import datetime as dt
 from dataclasses import dataclass
 from itertools import groupby
 
 import numpy as np
-import pyarrow as pa
 
 from batchfc.audit.comparison import changes, fingerprint_of, total_jump
 from batchfc.audit.findings import Finding, Fingerprint
 from batchfc.audit.history import Night, findings_in
 from batchfc.audit.slots import Slots
-from batchfc.audit.tally import Tally, recorded_in, tally_of
-from batchfc.data.batch import SeriesBatch
-from batchfc.engine.lists import attributes_for, events_for
+from batchfc.audit.tally import Tally
 from batchfc.engine.plan import Plan
 from batchfc.ingest.facts import Facts
 from batchfc.ingest.frequency import last_stamp_to_use
-from batchfc.ingest.spill import hash_ids
 from batchfc.job import COLUMNS, FILES, Job, group_of
 from batchfc.store.runs import Run
 from batchfc.store.summary import Summary
@@ -26,13 +22,6 @@ RESHAPING = ("freq", "week_label", "timezone", "open", "in_stock")
 """Like those of the columns and the files, a change of these settings changes the history on purpose."""
 NAMED = 3
 """The findings of one gate that are spelt out."""
-
-
-def tally_batch(plan: Plan, batch: SeriesBatch) -> Tally:
-    slots = Slots.of(batch.panel.timeline)
-    groups = attributes_for(plan).names_of_groups(pa.array(batch.ids, pa.string()), batch.groups)
-    sampled = {int(i): batch.ids[i] for i in np.flatnonzero(batch.hashes < plan.audit_limit)}
-    return tally_of(recorded_in(batch, slots), slots, groups, sampled)
 
 
 @dataclass(frozen=True)
@@ -79,11 +68,9 @@ def _kind(finding: Finding) -> tuple[str, bool]:
 
 
 def _night(plan: Plan, tally: Tally) -> Night:
-    slots, events = Slots.of(plan.known_panel.timeline), events_for(plan)
-    occurrences = [own for scope in events.by_scope.values() for own in scope] if events else []
-    days = [day for own in occurrences for day in range(own.first, own.last + 1)]
+    slots = Slots.of(plan.known_panel.timeline)
     now = int(np.datetime64(dt.datetime.now(plan.job.zone).replace(tzinfo=None), "us").astype(np.int64))
-    return Night(tally, slots, slots.closing_days(plan.job.holidays, days), now)
+    return Night(tally, slots, slots.closing_days(plan.job.holidays, list(plan.event_days)), now)
 
 
 def _against(
@@ -102,12 +89,13 @@ def _against(
             f"from the published run's, {published.calendar.name} to {published.manifest['panel']['last_ds']}"
         )
         return [*findings, Finding(gate="changed-history", subject="calendar", evidence=evidence)]
-    ids = pa.array(list(before.sample), pa.string())
-    comparable = set(ids.filter(pa.array(hash_ids(ids) < plan.audit_limit)).to_pylist())
-    findings += changes(before, now, summary.tally, timeline, comparable)
+    findings += changes(before, now, summary.tally, timeline, plan.audit_limit)
     if "attributes" in changed:
         findings = [finding for finding in findings if finding.gate != "silent-group"]
-    if not changed and not findings and before.last_period == published.last_period:
+    if (
+        not (changed or findings or any(own.since for own in now.findings))
+        and before.last_period == published.last_period
+    ):
         jump = total_jump(published.summary.sums, summary.sums, timeline, timeline.last - published.last_period)
         findings += filter(None, [jump])
     return findings

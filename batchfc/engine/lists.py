@@ -20,10 +20,13 @@ from batchfc.ingest.lists import read_list
 from batchfc.ingest.spill import hash_ids, ids_in
 
 ATTRIBUTES, NEW, EVENTS = "attributes.arrow", "new-products.json", "events.json"
+LONGEST_CLOSURE = 21
+"""In days. A longer event, such as a season's campaign, does not excuse its days from the gates."""
 
 
 class Lists(BaseModel):
     notices: list[str] = []
+    event_days: list[int] = []
     launches: bool = False
     """Whether any series may be a new product."""
 
@@ -40,6 +43,10 @@ def read_lists(plan: Plan, number: int, watch: Watch) -> Lists:
         text = read_list(sales.events, plan.job)
         events = events_of(text, sales, attributes.names, plan.job)
         plan.work.write(EVENTS, json.dumps(list(events.by_scope.items())).encode())
+        spans = {(own.first, own.last) for scope in events.by_scope.values() for own in scope}
+        found.event_days = sorted(
+            {day for first, last in spans if last - first < LONGEST_CLOSURE for day in range(first, last + 1)}
+        )
         found.notices += text.notices + _unmatched_events(plan, events, attributes)
     return found
 

@@ -35,6 +35,8 @@ class Plan:
     shards: int = 0
     audit_limit: int = 0
     """The series with a lower hash are in the sample of the fingerprint."""
+    event_days: tuple[int, ...] = ()
+    """The days of the user's events."""
     launches: bool = False
     """Whether any series may be a new product."""
     training: tuple[TrainingStage, ...] = ()

@@ -9,9 +9,9 @@ from functools import lru_cache
 import numpy as np
 import pyarrow as pa
 
-from batchfc.audit.tally import Tally
+from batchfc.audit.slots import Slots
+from batchfc.audit.tally import Tally, recorded_in, tally_of
 from batchfc.data.batch import Future, SeriesBatch
-from batchfc.engine.audit import tally_batch
 from batchfc.engine.lists import attributes_for, events_for, new_ids
 from batchfc.engine.plan import Plan
 from batchfc.engine.settings import forecast_settings, output_columns
@@ -81,6 +81,13 @@ def load_likes(plan: Plan, batch: SeriesBatch) -> dict[int, SeriesBatch]:
         if found := next((own for name in ids for own, _ in load_batches(plan, hashes_of(name), resampler)), None):
             likes[i] = found
     return likes
+
+
+def tally_batch(plan: Plan, batch: SeriesBatch) -> Tally:
+    slots = Slots.of(batch.panel.timeline)
+    groups = attributes_for(plan).names_of_groups(pa.array(batch.ids, pa.string()), batch.groups)
+    sampled = {i: own for i, own in enumerate(batch.hashes.tolist()) if own < plan.audit_limit}
+    return tally_of(recorded_in(batch, slots), slots, batch.ids, groups, sampled)
 
 
 @contextmanager

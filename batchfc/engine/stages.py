@@ -94,7 +94,7 @@ def read_input(plan: Plan, inputs: list[Input], progress: Progress) -> tuple[Pla
     if sales.attributes or sales.events:
         lists = progress.run(plan, "lists", 1)
         progress.say(*lists.notices)
-        plan = replace(plan, launches=lists.launches)
+        plan = replace(plan, launches=lists.launches, event_days=tuple(lists.event_days))
     return plan, facts
 
 

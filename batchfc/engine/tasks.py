@@ -11,10 +11,9 @@ from pydantic import BaseModel
 
 from batchfc.audit.tally import Tally
 from batchfc.engine import training
-from batchfc.engine.audit import tally_batch
 from batchfc.engine.lists import Lists, read_lists
 from batchfc.engine.plan import FILES_PER_SURVEY, Plan
-from batchfc.engine.shard import learned_by, load_batches, resampler_for, shard_tables
+from batchfc.engine.shard import learned_by, load_batches, resampler_for, shard_tables, tally_batch
 from batchfc.engine.watch import Watch
 from batchfc.ingest.facts import Facts
 from batchfc.ingest.reading import read_pieces

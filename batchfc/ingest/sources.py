@@ -79,7 +79,7 @@ def find_sources(locations: Sequence[str], job: Job, exclude: Sequence[str] = ()
     notices = [f"Files that are not sales tables were passed over: {', '.join(ignored[:5])}."] if ignored else []
     distinct: dict[str, Source] = {}
     for path in sorted(found):
-        distinct.setdefault(os.path.realpath(path) if "file" in found[path].fs.protocol else path, found[path])
+        distinct.setdefault(_real(found[path].fs, path), found[path])
     if len(distinct) < len(found):
         notices.append(f"{len(found) - len(distinct):,} file(s) are reached again through a link, and were read once.")
     return [member for source in distinct.values() for member in _members(source)], notices
@@ -96,48 +96,44 @@ def _files(location: str, job: Job, excluded: list[str]) -> list[Source]:
         raise InputError(f"{redact(location)} does not exist, or matches no file.")
     infos: dict[str, Any] = {}
     for match, info in matches.items():
-        infos |= fs.find(match, detail=True, withdirs=True) if fs.isdir(match) else {match: info}
+        infos |= _below(fs, match) if fs.isdir(match) else {match: info}
     if not {"unfinished-write", "all"} & set(job.accept):
         _check_finished(fs, root, matches, infos)
-    tables = delta_tables(fs, matches, infos)
-    current = {
-        name: values for table in tables for name, values in current_files(fs, table, job.storage_options).items()
-    }
-    _check_present(current, infos, matches)
+    real = {name: _real(fs, name) for name in infos.keys() | matches.keys()}
+    entries = [real[match] for match in matches] + [own for name, own in real.items() if own != name]
+    tables = delta_tables(fs, entries, real.values())
+    current = {name: own for table in tables for name, own in current_files(fs, table, job.storage_options).items()}
+    _check_present(current, set(real.values()), [real[match] for match in matches])
     sources = []
     for name, info in infos.items():
         hidden = any(part.startswith((".", "_", "~$")) and "=" not in part for part in name[len(root) :].split("/"))
-        if info["type"] == "directory" and not info.get("islink"):
-            continue
         if name != path and (hidden or any(f"{name}/".startswith(f"{out}/") and out != root for out in excluded)):
             continue
-        if name not in current and any(name.startswith(f"{table}/") for table in tables):
+        info = fs.info(real[name]) if info.get("islink") else info
+        if info["type"] == "directory":
+            continue
+        if real[name] not in current and any(real[name].startswith(f"{table}/") for table in tables):
             if name == path:
                 raise InputError(f"{redact(location)} has been removed from its Delta table. Name the table's folder.")
             continue
-        if info.get("islink") and not fs.isdir(name):
-            info = fs.info(os.path.realpath(name))
-        elif info.get("islink"):
-            sources += _linked_folder(name, job, excluded)
-            continue
         version = next((info[key] for key in ("ETag", "etag", "mtime", "updated", "created") if key in info), "")
-        sources.append(
-            Source(fs, name, info["size"] or 0, str(version), partitions=current.get(name, _partitions(name)))
-        )
+        partitions = current.get(real[name], _partitions(name))
+        sources.append(Source(fs, name, info["size"] or 0, str(version), partitions=partitions))
     return sources
 
 
-def _linked_folder(link: str, job: Job, excluded: list[str]) -> list[Source]:
-    """Its files under the link's name, whose parts may be partitions. A link to a folder above it leads nowhere new."""
-    target = os.path.realpath(link)
-    if f"{os.path.realpath(posixpath.dirname(link))}/".startswith(f"{target}/"):
-        return []
-    return [
-        source
-        for name in sorted(os.listdir(link))
-        if not name.startswith((".", "_"))
-        for source in _files(f"{link}/{name}", job, excluded)
-    ]
+def _real(fs: fsspec.AbstractFileSystem, path: str) -> str:
+    return os.path.realpath(path).replace(os.sep, "/") if "file" in fs.protocol else path
+
+
+def _below(fs: fsspec.AbstractFileSystem, folder: str, entered: tuple[str, ...] = ()) -> dict[str, Any]:
+    """The files and folders in `folder`, also behind links, but for those that lead back to where they were `entered`."""
+    infos = fs.find(folder, detail=True, withdirs=True)
+    for link in [name for name, info in infos.items() if info.get("islink") and name != folder and fs.isdir(name)]:
+        way = (*entered, _real(fs, posixpath.dirname(link)))
+        if not any(f"{own}/".startswith(f"{_real(fs, link)}/") for own in way):
+            infos |= _below(fs, link, way)
+    return infos
 
 
 def _check_finished(fs: fsspec.AbstractFileSystem, root: str, matches: Iterable[str], names: Iterable[str]) -> None:

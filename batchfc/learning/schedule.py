@@ -9,8 +9,7 @@ from typing import NamedTuple
 
 from batchfc.data.census import Census
 from batchfc.data.panel import Panel
-from batchfc.data.years import periods_in_year
-from batchfc.effects.profile import spans_a_year
+from batchfc.data.years import periods_in_year, spans_a_year
 from batchfc.learning.groups import LEAST_MEMBERS
 
 SEASONAL_STAGES = ("seasons", "effects-in-season")

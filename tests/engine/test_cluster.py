@@ -5,6 +5,8 @@ import json
 import os
 import resource
 import signal
+import subprocess
+from unittest.mock import patch
 
 import pandas as pd
 import psutil
@@ -12,8 +14,12 @@ import pytest
 from cryptography import x509
 from cryptography.hazmat.primitives import hashes, serialization
 from cryptography.hazmat.primitives.asymmetric import ec
+from distributed import LocalCluster
+from distributed.core import Status
+from fsspec.implementations.local import LocalFileSystem
 
 import batchfc
+from batchfc import RunError
 from batchfc.store.schemas import TABLES
 from tests.processes import PYTHON, alive, ends, family, free_port, wait_for
 from tests.samples import assert_same_numbers, frame, run_here, shop
@@ -65,7 +71,7 @@ def test_a_script_without_a_main_guard_runs_auto_on_any_number_of_workers(proces
     (tmp_path / "script.py").write_text(script)
     assert ends(processes.start(PYTHON, "script.py")).splitlines()[-1] == "True"
     assert_same_numbers(published(tmp_path / "out"), batchfc.forecast(SALES))
-    assert 'batchfc_series{status="ok"} 150\n' in (tmp_path / "m/a.prom").read_text()
+    assert 'batchfc_series{batchfc_job="a",status="ok"} 150\n' in (tmp_path / "m/a.prom").read_text()
 
 
 @pytest.mark.parametrize("dashboard", [(), ("--dashboard", 0)])
@@ -115,7 +121,7 @@ def test_writes_that_the_disk_refuses_leave_the_published_run(processes, job, tm
     assert "Free some space" in ends(client, 1)
     assert "Traceback" not in client.output()
     assert set(batchfc.read_table(tmp_path / "out").run_id) == {"before"}
-    assert "batchfc_exit_code 1\n" in (tmp_path / "a.prom").read_text()
+    assert 'batchfc_exit_code{batchfc_job="a"} 1\n' in (tmp_path / "a.prom").read_text()
 
 
 def test_a_worker_killed_and_another_added_change_nothing(processes, job, tmp_path, expected):
@@ -169,6 +175,35 @@ def test_no_workers_the_wrong_version_and_unseen_paths(processes, job, tmp_path)
     # Under /proc/self, the client and the worker see different folders.
     unseen = processes.batchfc("run", job[1], "--out", "/proc/self/cwd/out", *flags)
     assert "cannot see /proc/self/cwd/out" in ends(unseen, 1, seconds=60)
+
+
+def test_an_adaptive_cluster_is_woken_and_its_paused_or_blind_workers_are_named(tmp_path):
+    frame(shop(2)).to_parquet(sales := tmp_path / "sales.parquet")
+    loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "worker_dashboard_address": "127.0.0.1:0"}
+    with LocalCluster(
+        n_workers=0, threads_per_worker=1, processes=False, protocol="tcp", memory_limit=0, **loopback
+    ) as cluster:
+        cluster.adapt(minimum=0, maximum=1, interval="100ms", wait_count=1000)
+        job = {"input": sales, "out": tmp_path / "out", "model": "theta", "scheduler": cluster.scheduler_address}
+        assert batchfc.run(job, cluster_timeout=30).published
+        with patch.object(LocalFileSystem, "exists", blind_on_workers), pytest.raises(RunError, match="no credentials"):
+            batchfc.run(job)
+        (worker,) = cluster.workers.values()
+        worker.loop.add_callback(setattr, worker, "status", Status.paused)
+        wait_for(lambda: not cluster.scheduler.running)
+        with pytest.raises(RunError, match=r"1 worker\(s\) have been paused"):
+            batchfc.run(job, cluster_timeout=0.5)
+
+
+def blind_on_workers(self, path):
+    if path.endswith("started.json"):
+        raise PermissionError("no credentials")
+    return os.path.exists(path)
+
+
+def test_the_client_does_not_load_numba():
+    code = "import sys, batchfc.api, batchfc.engine.cluster, batchfc.report.terminal; sys.exit('numba' in sys.modules)"
+    assert subprocess.run([PYTHON, "-c", code]).returncode == 0
 
 
 def test_a_scheduler_that_dies_ends_the_run(processes, job, tmp_path):

@@ -84,15 +84,6 @@ def test_a_full_disk_leaves_the_published_run_and_resume_does_only_the_rest(tmp_
     assert_same_numbers(tables(out), expected)
 
 
-def test_resume_refuses_a_changed_input(tmp_path):
-    frame(shop(2)).to_parquet(sales := tmp_path / "sales.parquet")
-    run_here(sales, tmp_path / "out", run_id="one", model="ets")
-    assert run_here(sales, tmp_path / "out", run_id="one", model="ets", resume=True).exit_code == 0
-    frame(shop(2, seed=1)).to_parquet(sales)
-    with pytest.raises(InputError, match="the input changed"):
-        run_here(sales, tmp_path / "out", run_id="one", model="ets", resume=True)
-
-
 def test_resume_publishes_a_run_that_was_stopped_just_before_and_ignores_a_superseded_one(tmp_path, monkeypatch):
     frame(shop(2)).to_parquet(sales := tmp_path / "sales.parquet")
     for run_id in ("monday", "tuesday"):

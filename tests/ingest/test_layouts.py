@@ -66,7 +66,7 @@ def test_years_and_months_in_columns_of_their_own(read):
 @pytest.mark.parametrize(
     ("header", "message"),
     [
-        ("sku,date,sales,qty,x", "quantity could be in any of the columns sales, qty. Name it with --value"),
+        ("sku,date,units,qty,x", "quantity could be in any of the columns units, qty. Name it with --value"),
         ("sku,order_date,sales,x,ship_date", "date could be in any of the columns order_date, ship_date"),
         ("sku,date,sales,item,x", "id could be in any of the columns sku, item"),
         ("sku,date,sales,sales,x", "columns sales, sales"),
