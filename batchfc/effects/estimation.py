@@ -5,11 +5,11 @@ import math
 import numpy as np
 
 from batchfc.data.history import History
+from batchfc.data.years import spans_a_year
 from batchfc.effects import registry, year
 from batchfc.effects.base import Design, EffectSettings, PanelEffects, Prior
 from batchfc.effects.jumps import jumps_in
 from batchfc.effects.profile import FITTED, HELD_OUT, YearEvidence
-from batchfc.data.years import spans_a_year
 from batchfc.effects.regression import FittedEffects, Regression
 from batchfc.stats.arrays import Floats, Matrix
 from batchfc.stats.decompose import LONGEST_SHORT_SEASON

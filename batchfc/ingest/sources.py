@@ -127,7 +127,7 @@ def _real(fs: fsspec.AbstractFileSystem, path: str) -> str:
 
 
 def _below(fs: fsspec.AbstractFileSystem, folder: str, entered: tuple[str, ...] = ()) -> dict[str, Any]:
-    """The files and folders in `folder`, also behind links, but for those that lead back to where they were `entered`."""
+    """The files and folders in `folder`, also behind links, unless those lead back to where one was `entered`."""
     infos = fs.find(folder, detail=True, withdirs=True)
     for link in [name for name, info in infos.items() if info.get("islink") and name != folder and fs.isdir(name)]:
         way = (*entered, _real(fs, posixpath.dirname(link)))
