@@ -88,6 +88,7 @@ Gate = Literal[
     "earlier-end",
     "silent-group",
     "doubled-rows",
+    "outsized-sales",
     "changed-history",
     "cut-file",
     "total-jump",

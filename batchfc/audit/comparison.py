@@ -14,7 +14,8 @@ from batchfc.data.panel import Timeline
 from batchfc.stats.arrays import Matrix
 
 UNSETTLED_BLOCKS, LIVING_BLOCKS = 2, 8
-"""The last blocks may still be corrected. A series that has not sold in so many may be dropped from an export."""
+"""The last blocks may still be corrected, short of losing half their sales. A series that has not sold in so many
+may be dropped from an export."""
 CHANGED, WHOLESALE, LEAST_CHANGES = 0.15, 0.2, 4
 """A block of a series has changed if it moved by this share. A change is wholesale if it is that of this share of
 those with sales, of at least so many, and of the first share of their sales."""
@@ -77,14 +78,16 @@ def _rewritten(before: Fingerprint, now: Fingerprint, slots: Slots, hash_limit: 
     names = sorted(
         name for name, own in before.sample.items() if own.hash < hash_limit and any(own.sales[-LIVING_BLOCKS:])
     )
-    settled = (before.last_period + 1) // slots.size // slots.cycle - UNSETTLED_BLOCKS
-    blocks = range(max(before.first_block, now.first_block), min(settled, blocks_of(slots).stop))
+    stop = (before.last_period + 1) // slots.size // slots.cycle
+    blocks = range(max(before.first_block, now.first_block), min(stop, blocks_of(slots).stop))
     if not names or not blocks:
         return
     old, new = (_table(own, names, blocks) for own in (before, now))
     moves = np.abs(new - old) * (old > 0)
     moves[moves <= CHANGED * np.minimum(old, new)] = 0
-    spans = [slice(None), *(slice(k, k + 1) for k in reversed(range(len(blocks))))]
+    settled = max(min(stop - UNSETTLED_BLOCKS, blocks.stop) - blocks.start, 0)
+    moves[:, settled:] *= (2 * new <= old)[:, settled:]
+    spans = [slice(settled), *(slice(k, k + 1) for k in reversed(range(len(blocks))))]
     for span in spans:
         changed, sold = np.count_nonzero(moves[:, span]), np.count_nonzero(old[:, span])
         if changed >= max(WHOLESALE * sold, LEAST_CHANGES) and moves[:, span].sum() >= CHANGED * old[:, span].sum():

@@ -25,8 +25,11 @@ SUREST = 0.95
 """No series is taken to sell in a slot with a higher probability."""
 LEAST_SHARE = 0.005
 """Of the sales, for silent groups to hold a run back. Among a thousand stores, one is always being rebuilt."""
-DOUBLED = 0.8
-"""The share of the series with an odd number of rows that must have turned even."""
+DOUBLED, SELDOM = 0.8, 0.02
+"""The share of the other series that must have joined those with an even number of rows, or with several; and the
+share below which several rows are unusual at all."""
+OUTSIZED = 15.0
+"""Times the record. A Black Friday or a Singles' Day stays below it."""
 OFTEN = 3
 """So many silences that ended make them a habit of the panel. Tuned."""
 FEW_ROWS = 3
@@ -72,7 +75,7 @@ def _divided(top: Floats, bottom: Floats) -> Floats:
 def findings_in(night: Night) -> list[Finding]:
     if not night.tally.sales:
         return []
-    end = _stray_date(night) or _short_end(night)
+    end = _stray_date(night) or _short_end(night) or _short_start(night) or _outsized(night)
     return [*filter(None, [end]), *_silent_groups(night), *_doubled_rows(night)]
 
 
@@ -118,6 +121,34 @@ def _short_end(night: Night) -> Finding | None:
         return Finding(
             gate="partial-end", subject=slots.text(after[0]), evidence=evidence, since=slots.first + after[0]
         )
+    return None
+
+
+def _short_start(night: Night) -> Finding | None:
+    """While a history is too short for usual values: a last slot in which hardly any series sold."""
+    active, slots = night.tally.active, night.slots
+    if not LEAST_CYCLES < len(active) <= LEAST_CYCLES * slots.cycle + LEAST_RATIOS or night.excused[-1]:
+        return None
+    least = min(active[:-1])
+    if least < EVIDENCE or active[-1] > SILENT * least:
+        return None
+    last = slots.text(len(slots) - 1)
+    evidence = (
+        f"the input's end, {last}, looks incomplete: {active[-1]:,} series sold, and never before under {least:,}"
+    )
+    return Finding(gate="partial-end", subject=last, evidence=evidence, since=slots.last)
+
+
+def _outsized(night: Night) -> Finding | None:
+    """A recent slot that sold many times the record: other units, or a bar code for a quantity."""
+    sales, slots = np.array(night.tally.sales), night.slots
+    recent = len(sales) - max(slots.cycle, LEAST_CYCLES)
+    if recent < 0 or np.count_nonzero(sales[:recent]) < LEAST_RATIOS:
+        return None
+    record = sales[:recent].max()
+    for place in (recent + np.flatnonzero(sales[recent:] > OUTSIZED * record))[:1].tolist():
+        evidence = f"on {slots.text(place)}, {sales[place]:,.0f} was sold, where the record had been {record:,.0f}"
+        return Finding(gate="outsized-sales", subject=slots.text(place), evidence=evidence, since=slots.first + place)
     return None
 
 
@@ -171,19 +202,21 @@ def _habitual_silence(tally: Tally, trading: Floats) -> int:
 
 
 def _doubled_rows(night: Night) -> Iterator[Finding]:
-    """Recent slots in which nearly every series has an even number of rows. Till lines that are really identical,
-    and a record day, leave about half of the numbers odd."""
-    slots, even, present = night.slots, np.array(night.tally.even), np.array(night.tally.present)
-    shares = _divided(even, present)
-    known = shares[~np.isnan(shares)]
-    usual = float(np.quantile(known, 0.25)) if len(known) >= LEAST_RATIOS else 1.0
-    doubled = shares > usual + DOUBLED * (1 - usual)
-    doubled[: -CYCLES * slots.cycle] = False
-    clear = doubled & (present * -math.log(max(usual, 1 / present.sum())) >= EVIDENCE)
-    if clear.any():
-        last = int(np.flatnonzero(clear)[-1])
-        evidence = (
-            f"the rows of {np.count_nonzero(clear)} period(s) seem to be there twice: on {slots.text(last)}, "
-            f"{even[last]:,} of {present[last]:,} series have an even number of rows"
-        )
-        yield Finding(gate="doubled-rows", subject=slots.text(last), evidence=evidence)
+    """Recent slots in which nearly every series has an even number of rows; or several, where they used to have one.
+    Till lines that are really identical, and a record day, leave about half of the numbers odd."""
+    tally, slots, present = night.tally, night.slots, np.array(night.tally.present)
+    if np.count_nonzero(present) < LEAST_RATIOS:
+        return
+    for counts, words, most in ((tally.even, "an even number of", 1.0), (tally.repeated, "several", SELDOM)):
+        shares = _divided(np.array(counts), present)
+        usual = float(np.nanquantile(shares, 0.25))
+        doubled = (shares > usual + DOUBLED * (1 - usual)) & (usual < most)
+        doubled &= present * -math.log(max(usual, 1 / present.sum())) >= EVIDENCE
+        doubled[: -CYCLES * slots.cycle] = False
+        for last in np.flatnonzero(doubled)[-1:].tolist():
+            evidence = (
+                f"the rows of {np.count_nonzero(doubled)} period(s) seem to have been loaded again: "
+                f"on {slots.text(last)}, {counts[last]:,} of {present[last]:,} series have {words} rows"
+            )
+            yield Finding(gate="doubled-rows", subject=slots.text(last), evidence=evidence)
+            return

@@ -1,5 +1,6 @@
 """What the audit needs to know of the rows. It is small, and adds up over batches and shards."""
 
+import math
 from collections import defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -40,10 +41,12 @@ class Tally(BaseModel):
     sales: list[float] = []
     """[slot]. Where a mask says that a series could not sell, its mean stands in."""
     active: list[int] = []
-    """[slot]: the series that sold or were masked."""
+    """[slot]: the series that sold or were masked. In its first cycle a series does not count, as it may be an old
+    one under a new id."""
     present: list[int] = []
+    repeated: list[int] = []
     even: list[int] = []
-    """[slot]: the series that have rows, and those that have an even number of them."""
+    """[slot]: the series that have rows; more than one for some date; and an even number for every date."""
     groups: dict[str, Group] = {}
     """By a name such as "store 'S7'"."""
     sample: dict[str, Sampled] = {}
@@ -60,6 +63,7 @@ class Tally(BaseModel):
             sales=_added(self.sales, other.sales),
             active=_added(self.active, other.active),
             present=_added(self.present, other.present),
+            repeated=_added(self.repeated, other.repeated),
             even=_added(self.even, other.even),
             groups=groups
             if len(groups) <= MOST_GROUPS
@@ -77,6 +81,7 @@ class Recorded(NamedTuple):
 
     sales: Matrix
     rows: IntMatrix
+    """Where finer rows are summed: the most that one of their dates must have had."""
     masked: Flags
 
 
@@ -85,9 +90,8 @@ def recorded_in(batch: SeriesBatch, slots: Slots) -> Recorded:
     places = periods - batch.starts[:, None]
     inside = (places >= 0) & (places < batch.lengths[:, None])
     places = (places + batch.offsets[:, None]) * inside
-    return Recorded(
-        np.nan_to_num(batch.sales[places]) * inside, batch.rows[places] * inside, ~batch.possible[places] & inside
-    )
+    rows = -(-batch.rows[places] // math.ceil(batch.panel.parts))
+    return Recorded(np.nan_to_num(batch.sales[places]) * inside, rows * inside, ~batch.possible[places] & inside)
 
 
 def blocks_of(slots: Slots) -> range:
@@ -104,11 +108,14 @@ def tally_of(
     def by_slot(values: np.ndarray) -> np.ndarray:
         return values if slots.size == 1 else values.reshape(len(values), len(slots), slots.size).sum(axis=2)
 
-    sizes, masked = np.abs(recorded.sales), recorded.masked
+    signs = np.where(recorded.sales.sum(axis=1, keepdims=True) < 0, -1.0, 1.0)
+    sizes, masked = np.maximum(signs * recorded.sales, 0), recorded.masked
     means = sizes.sum(axis=1) / np.maximum(np.count_nonzero(sizes, axis=1), 1)
     sales = by_slot(np.where(masked, means[:, None], sizes))
     active, rows, recent = by_slot((sizes > 0) | masked) > 0, recorded.rows, slice(-GROUP_CYCLES * slots.cycle, None)
     present = by_slot(rows > 0)
+    firsts = (present > 0).argmax(axis=1)[:, None] if len(slots) else np.zeros((len(present), 1))
+    active &= (firsts < slots.cycle) | (np.arange(len(slots)) >= firsts + slots.cycle)
 
     members = defaultdict(list)
     for place, names in enumerate(groups):
@@ -122,6 +129,7 @@ def tally_of(
         sales=sales.sum(axis=0).tolist(),
         active=active.sum(axis=0).tolist(),
         present=(present > 0).sum(axis=0).tolist(),
+        repeated=(by_slot(rows > 1) > 0).sum(axis=0).tolist(),
         even=((present > 0) & (by_slot(rows & 1) == 0)).sum(axis=0).tolist(),
         groups={
             name: Group.model_construct(

@@ -122,9 +122,10 @@ def _read(text: str, reading: str) -> dt.datetime:
 
 
 def _week(year: int, week: int, weekday: int) -> dt.datetime:
-    """An ISO week. A week 53 in a year that has none is the few days that begin the next year's first."""
-    if week == 53:
-        return dt.datetime.fromisocalendar(year, 52, weekday) + dt.timedelta(weeks=1)
+    """An ISO week. A week 53 in a year that has none is the few days that begin the next year's first, and a week 0
+    those that end the last year's last."""
+    if week in (0, 53):
+        return dt.datetime.fromisocalendar(year, 1, weekday) + dt.timedelta(weeks=week - 1)
     return dt.datetime.fromisocalendar(year, week, weekday)
 
 

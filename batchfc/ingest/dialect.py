@@ -60,7 +60,9 @@ def detect_encoding(source: Source, job: Job, whole: bool) -> tuple[str, str | N
                     f"{source.name} is UTF-8 but for a damaged character, in {near!r}. Correct it."
                 ) from None
             encoding = legacy_encoding(block)
-            return encoding, f"Text that is not UTF-8 was read as {encoding}; --encoding overrides."
+            example = re.findall(r"\w{0,20}[^\0-\x7f]+\w{0,20}", block[: error.start + 200].decode(encoding, "ignore"))
+            shown = f" ('{example[0][:40]}')" if example else ""
+            return encoding, f"Text that is not UTF-8 was read as {encoding}{shown}; --encoding overrides."
     return encoding or "utf-8", None
 
 

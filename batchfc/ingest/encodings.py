@@ -1,6 +1,7 @@
 """The code page of text that is not Unicode."""
 
 import re
+import unicodedata
 
 EVERYDAY = {
     "cp932": rb"[\x81-\x83\x88-\x98][\x40-\xfc]",
@@ -12,19 +13,24 @@ EVERYDAY = {
 hanzi. Korean's lie within the simplified Chinese ones, of which a third lie beyond, so it is tried first."""
 MOSTLY = 0.85
 """The share of a text's other characters than ASCII that must be such. Names hold rare ones."""
+USUAL_ENDINGS = ("", "\u11a8", "\u11ab", "\u11af", "\u11b7", "\u11b8", "\u11bc")
+"""Of a Korean syllable: none, k, n, l, m, p or ng."""
 _PAIRS = re.compile(rb"[\x81-\xfe][\x40-\xfe]")
 
 
 def legacy_encoding(block: bytes) -> str:
     """Lone accented letters are taken as Western; a statistical guess needs whole words to go on."""
     lines = b"\n".join(dict.fromkeys(line for line in block.splitlines()[:-1] or [block] if not line.isascii()))
-    if encoding := _east_asian(lines):
+    in_latin_words = len(re.findall(rb"[a-z]{2}[\x80-\xff]+[a-z]", lines))
+    latin = 3 * in_latin_words > len(re.findall(rb"[\x80-\xff]+", lines))
+    if not latin and (encoding := _east_asian(lines)):
         return encoding
     runs = re.findall(rb"[\x80-\xff]+", block)
-    if sum(len(run) > 2 for run in runs) > len(runs) / 3:
+    if sum(len(run) > 2 for run in runs) >= len(runs) / 3:
         from charset_normalizer import from_bytes
 
-        if guess := from_bytes(lines[:65536], cp_isolation=["cp1251", "cp1253", "cp1255", "cp1256", *EVERYDAY]).best():
+        candidates = ["cp1250", "cp1252"] if latin else ["cp1251", "cp1253", "cp1255", "cp1256", *EVERYDAY]
+        if guess := from_bytes(lines[:65536], cp_isolation=candidates).best():
             return guess.encoding
     return "latin-1" if re.search(rb"[\x81\x8d\x8f\x90\x9d]", block) else "cp1252"
 
@@ -38,7 +44,15 @@ def _east_asian(lines: bytes) -> str | None:
         except UnicodeDecodeError:
             continue
         together = 2 * sum(len(word) for word in words if len(word) > 1) > sum(map(len, words))
+        if encoding == "cp949" and not _is_korean("".join(words)):
+            continue
         share = 1.0 if encoding == "cp949" else MOSTLY
         if together and pairs and sum(bool(re.fullmatch(everyday, pair)) for pair in pairs) >= share * len(pairs):
             return encoding
     return None
+
+
+def _is_korean(text: str) -> bool:
+    """Chinese decodes to hangul too, but to syllables of every ending alike."""
+    endings = [unicodedata.normalize("NFD", syllable)[2:] for syllable in text]
+    return sum(ending in USUAL_ENDINGS for ending in endings) >= MOSTLY * len(endings)

@@ -125,6 +125,17 @@ def _of_days(days: Ints, job: Job) -> tuple[Calendar, str | None]:
     for halves in HALF_MONTHS if len(days) >= LEAST_HALF_MONTHS else ():
         if np.array_equal(halves.stamp(halves.index(days * DAY)), days * DAY):
             return halves, None
+    days_of_month = np.unique(days - days.view("M8[D]").astype("M8[M]").astype("M8[D]").view(np.int64)) + 1
+    if (
+        len(days_of_month) in (2, 3)
+        and len(days) > 3 * len(days_of_month)
+        and 7 <= np.median(gaps) < 25
+        and not job.freq
+    ):
+        raise InputError(
+            f"The dates are days {', '.join(map(str, days_of_month))} of each month, which is no regular calendar. "
+            "Sum them with --freq monthly, or number the periods 1, 2, 3, … and give --season."
+        )
     if len(gaps) > 5 and set(gaps.tolist()) == {28, 35} and not job.freq:
         raise InputError(
             "The dates are four and five weeks apart, like fiscal months, whose next dates cannot be told. "

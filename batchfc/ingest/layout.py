@@ -162,7 +162,7 @@ class _Recogniser:
                 filled = [column for column in (*products, *place) if "" not in self.sample.texts[column].to_pylist()]
                 product = next((column for column in products if column in filled), products[0])
                 self.notices.append(
-                    f"The columns are those of a {export.system} export. Cancelled orders count, if it holds any."
+                    f"The columns are those of {export.system}'s export. Cancelled orders count, if it holds any."
                 )
                 return [*(column for column in place if column in filled), product], time[:1], quantity[:1]
         return None

@@ -64,7 +64,7 @@ def closing_summary(outcome: Outcome, job: Job) -> str:
             ),
             ("Intervals", f"the 80% range held {hits[0]} of the actuals, the 95% range {hits[1]}"),
         ]
-    else:
+    elif job.backtests:
         lines.append(("Backtests", "none scored: the history is too short, or had no sales"))
     lines += [("Failed", f"{name}: {error}") for name, error in summary.failures.items()]
     if errors := sum(summary.training_errors.values()):

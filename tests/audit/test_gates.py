@@ -54,6 +54,15 @@ def one_row(date):
         ("earlier-end", "ends on 2024-06-12", lambda: NEXT[NEXT.ds <= "2024-06-12"]),
         ("silent-group", "store 's1' has sold", lambda: NEXT[(NEXT.store != "s1") | (NEXT.ds < LAST)]),
         ("silent-group", "since 2024-06-11", lambda: scaled(NEXT, (NEXT.store == "s1") & (NEXT.ds > "2024-06-10"), 0)),
+        ("partial-end", "0 series sold", lambda: scaled(NEXT, NEXT.ds == LAST, -1)),
+        ("partial-end", "0 series sold", lambda: NEXT.assign(sku=NEXT.sku.where(NEXT.ds < LAST, "0" + NEXT.sku))),
+        ("outsized-sales", "the record had been", lambda: scaled(NEXT, NEXT.index == NEXT.index[-1], 1e9)),
+        (
+            "changed-history",
+            "from 2024-06-03",
+            lambda: NEXT[(NEXT.store > "s0") | ~NEXT.ds.between("2024-06-03", "2024-06-13")],
+        ),
+        ("doubled-rows", "have several rows", lambda: pd.concat([NEXT, *[NEXT[NEXT.ds == LAST]] * 2])),
         ("doubled-rows", "32 of 32", lambda: pd.concat([NEXT, NEXT[NEXT.ds == LAST]])),
         ("changed-history", "100% of the sampled", lambda: pd.concat([NEXT, NEXT])),
         ("changed-history", "25% of the sampled", lambda: scaled(NEXT, NEXT.store == "s0", 12)),
@@ -114,6 +123,17 @@ def test_a_partial_week_or_month(night, freq, first, second):
     rows = sales(f"2024-{second}", freq, 40)
     assert "partial-end" in night(scaled(rows, rows.ds == rows.ds.max(), 0.4)).unpublished
     assert not night(rows).unpublished
+
+
+def test_days_that_are_summed_are_no_doubled_rows_unless_they_are_there_twice(night):
+    for end in ("2024-08-31", "2024-09-30"):
+        assert not night(rows := sales(end, periods=380), freq="monthly").unpublished
+    assert "doubled-rows" in night(pd.concat([rows, rows[rows.ds > "2024-09-20"]]), freq="monthly").unpublished
+
+
+def test_an_early_row_after_a_history_of_a_few_days(night):
+    night(rows := sales(periods=4))
+    assert "partial-end" in night(pd.concat([rows, rows.tail(1).assign(ds=LAST)])).unpublished
 
 
 def test_hours_are_judged_as_whole_days(night):

@@ -37,6 +37,12 @@ def test_twice_a_month(freq):
         assert_allclose(found.yhat, mean[-6:], rtol=0.15)
 
 
+def test_other_days_of_the_month_are_not_taken_for_daily_sales(read):
+    rows = {"date": [f"2024-{month:02}-{day:02}" for month in range(1, 7) for day in (1, 11, 21)], "y": 30}
+    with pytest.raises(InputError, match=r"days 1, 11, 21 of each month.*--freq monthly"):
+        read(rows)
+
+
 def test_the_plan_in_the_same_table():
     promo = np.arange(107) % 9 == 2
     rows = frame({"a": np.where(np.arange(107) < 100, 40 + 80.0 * promo, np.nan)}, promo={"a": promo})
@@ -120,6 +126,8 @@ def test_ids_and_numbers_that_differ_only_in_form_are_the_same(read):
     ("encoding", "ids"),
     [
         ("gbk", ["苹果", "香蕉"]),
+        ("gbk", ["苹果", "牛奶面包"]),
+        ("cp1250", ["Żółty ser", "Masło i jabłko"]),
         ("cp932", ["りんご", "牛乳"]),
         ("cp949", ["사과", "우유"]),
         ("big5", ["蘋果", "牛奶"]),
