@@ -21,16 +21,14 @@ _PAIRS = re.compile(rb"[\x81-\xfe][\x40-\xfe]")
 def legacy_encoding(block: bytes) -> str:
     """Lone accented letters are taken as Western; a statistical guess needs whole words to go on."""
     lines = b"\n".join(dict.fromkeys(line for line in block.splitlines()[:-1] or [block] if not line.isascii()))
-    in_latin_words = len(re.findall(rb"[a-z]{2}[\x80-\xff]+[a-z]", lines))
-    latin = 3 * in_latin_words > len(re.findall(rb"[\x80-\xff]+", lines))
-    if not latin and (encoding := _east_asian(lines)):
+    runs = re.findall(rb"[\x80-\xff]+", lines)
+    in_latin_words = 3 * len(re.findall(rb"[a-z]{2}[\x80-\xff]+[a-z]", lines)) > len(runs)
+    if not in_latin_words and (encoding := _east_asian(lines)):
         return encoding
-    runs = re.findall(rb"[\x80-\xff]+", block)
-    if sum(len(run) > 2 for run in runs) >= len(runs) / 3:
+    if not in_latin_words and sum(len(run) > 2 for run in runs) > len(runs) / 3:
         from charset_normalizer import from_bytes
 
-        candidates = ["cp1250", "cp1252"] if latin else ["cp1251", "cp1253", "cp1255", "cp1256", *EVERYDAY]
-        if guess := from_bytes(lines[:65536], cp_isolation=candidates).best():
+        if guess := from_bytes(lines[:65536], cp_isolation=["cp1251", "cp1253", "cp1255", "cp1256", *EVERYDAY]).best():
             return guess.encoding
     return "latin-1" if re.search(rb"[\x81\x8d\x8f\x90\x9d]", block) else "cp1252"
 

@@ -127,7 +127,6 @@ def test_ids_and_numbers_that_differ_only_in_form_are_the_same(read):
     [
         ("gbk", ["苹果", "香蕉"]),
         ("gbk", ["苹果", "牛奶面包"]),
-        ("cp1250", ["Żółty ser", "Masło i jabłko"]),
         ("cp932", ["りんご", "牛乳"]),
         ("cp949", ["사과", "우유"]),
         ("big5", ["蘋果", "牛奶"]),
@@ -138,6 +137,12 @@ def test_ids_and_numbers_that_differ_only_in_form_are_the_same(read):
 def test_short_files_in_a_code_page(read, encoding, ids):
     found = read({"sku": ids * 3, "date": DAYS[:3].repeat(2), "y": 1}, encoding)
     assert {name for name, _ in found.values} == set(ids)
+
+
+def test_another_latin_code_page_is_taken_as_western_and_the_notice_shows_a_word(read):
+    rows = {"sku": ["Masło i jabłko", "Żółty ser"] * 3, "date": DAYS[:3].repeat(2), "y": 1}
+    assert "read as cp1252 ('Mas³o')" in read(rows, "cp1250").notices
+    assert ("Żółty ser", "2024-03-25") in read(rows, "cp1250", encoding="cp1250").values
 
 
 def test_windows_paths_in_a_job_file(tmp_path):
