@@ -13,7 +13,8 @@ class Export(NamedTuple):
     quantity: tuple[str, ...]
     product: tuple[str, ...]
     """The first that is filled in every row is used."""
-    place: tuple[str, ...] = ()
+    place: tuple[str, ...] = ("location",)
+    """Used if it is filled in every row."""
 
 
 EXPORTS = (
@@ -33,7 +34,6 @@ EXPORTS = (
         ("date",),
         ("qty",),
         ("sku", "item"),
-        ("location",),
     ),
     Export(
         "WooCommerce",

@@ -162,9 +162,9 @@ class _Recogniser:
                 filled = [column for column in (*products, *place) if "" not in self.sample.texts[column].to_pylist()]
                 product = next((column for column in products if column in filled), products[0])
                 self.notices.append(
-                    f"The columns are those of {export.system}'s export. Cancelled orders count, if it holds any."
+                    f"The columns are like those of {export.system}'s export. Cancelled orders count, if it holds any."
                 )
-                return [*(column for column in place if column in filled), product], time[:1], quantity[:1]
+                return sorted([*(column for column in place if column in filled), product]), time[:1], quantity[:1]
         return None
 
     def is_order_number(self, column: int, time: list[int]) -> bool:
@@ -212,7 +212,10 @@ class _Recogniser:
         return self.take(texts)
 
     def values(self, ids: list[int], time: list[int]) -> list[int]:
-        if named := self.called("y") or self.called(names.VALUE):
+        named = self.called(names.VALUE)
+        if not any(names.UNITS.fullmatch(self.free[column]) for column in named):
+            named += self.called(names.ORDERED)
+        if named := self.called("y") or named:
             numeric = [column for column in named if len(named) == 1 or self.sample.kind(column) != "text"]
             units = [column for column in numeric if names.UNITS.fullmatch(self.free[column])]
             money = [column for column in numeric if names.MONEY.fullmatch(self.free[column])]

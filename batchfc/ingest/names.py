@@ -12,13 +12,16 @@ TIME = re.compile(
 VALUE = re.compile(
     r"((unit|units|net|total|daily|weekly|monthly|gross|order|sales)_?)?"
     r"(sales?|qty|quantity|units?|demand|sold|volume|value|amount|revenue|turnover)(_?(sold|qty|quantity|units))?"
-    r"|(qty|quantity|units|items)_?(ordered|purchased|shipped|sold)|(ordered|line_?item|item)_?(qty|quantity|units)"
     r"|数量|销量|銷量|販売数|売上数|수량|판매량|target|menge|anzahl|absatz|umsatz|ventas|cantidad|ventes|quantite|vendas|quantidade|aantal"
 )
 PRODUCT = re.compile(
     rf"(sku|item|product|article|artikel|material|part|stock|upc|ean|gtin|barcode|producto|produkt|produit|series){_CODE}"
     r"|商品|상품|id|key"
 )
+ORDERED = re.compile(
+    r"(qty|quantity|units|items)_?(ordered|purchased|shipped|sold)|(ordered|line_?item|item)_?(qty|quantity|units)"
+)
+"""Pieces too, where no VALUE counts them."""
 UNITS = re.compile(r".*(qty|quantit|units|items|menge|anzahl|absatz|cantidad|aantal).*")
 MONEY = re.compile(r"((net|total|gross)_?)?(sales?|value|amount|revenue|turnover)|umsatz|ventas|ventes|vendas")
 """Among the names of a VALUE, those that count pieces, and those that are money if they stand beside such a one."""

@@ -62,10 +62,12 @@ def test_the_plan_in_the_same_table():
             "A",
         ),
         ("order-id=I|order-item-id=I|purchase-date=T|payments-date=D|sku=S|product-name=N|quantity-purchased=Q", "A"),
-        ("Date=T|Item=N|Qty=Q|Price Point Name|SKU=S|Gross Sales=M|Net Sales=M|Transaction ID=I|Location", "x/A"),
+        ("Date=T|Item=N|Qty=Q|Price Point Name|SKU=S|Gross Sales=M|Net Sales=M|Transaction ID=I|Location", "A/x"),
         ("Order Number=I|Order Status|Order Date=T|SKU=S|Item #=I|Item Name=N|Quantity (- Refund)=Q|Item Cost=M", "A"),
         ("ORDERNUMBER=I|QUANTITYORDERED=Q|SALES=M|ORDERDATE=T|PRODUCTCODE=S", "A"),
         ("Id=I|date=T|sku=S|units=Q|revenue=M", "A"),
+        ("date=T|sku=S|units=Q|units_ordered=M", "A"),
+        ("order_id=I|order_date=T|sku=S|location|quantity=Q", "A/x"),
         ("Id=I|date=T|wares=N|units=Q", "Tea"),
     ],
 )
