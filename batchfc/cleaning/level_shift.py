@@ -24,6 +24,8 @@ DRIFT_BACK = 0.3
 """The latest values may have left the new level by this share of the jump. Tuned."""
 SMOOTHING, USUAL_SWING = 28, 1.3
 """An earlier level, as a mean of so many periods, that was over this multiple of the old one is scaled less. Tuned."""
+NOISIER = 2.0
+"""The past may come out so many times as noisy as the few values at the new level, which may be calm by chance."""
 
 
 class Shift(NamedTuple):
@@ -33,13 +35,18 @@ class Shift(NamedTuple):
     after: float
     belief: float
     """From 0 to 1: the share of the jump, in logs, that is levelled."""
+    largest_factor: float
 
-    def scale(self, y: Floats, indices: Floats) -> Floats:
-        """The factors that bring the past of `y` to the new level, but not above it where it once was higher."""
-        factors, end = np.ones(len(y)), self.period
-        levels = moving_average(y[:end] / indices[:end], SMOOTHING)
-        factors[:end] = self.after / np.maximum(levels / USUAL_SWING, self.before)
-        return factors**self.belief
+    def levelling(self, y: Floats, indices: Floats) -> tuple[Floats, Floats]:
+        """The factors, and then the offsets, that bring the past of `y` to the new level, but not above it where it
+        once was higher. Where a factor would make the past much noisier than the present, an offset does the rest."""
+        end = self.period
+        levels = np.maximum(moving_average(y[:end] / indices[:end], SMOOTHING) / USUAL_SWING, self.before)
+        ratios = (self.after / levels) ** self.belief
+        factors, offsets = np.ones(len(y)), np.zeros(len(y))
+        factors[:end] = np.minimum(ratios, self.largest_factor)
+        offsets[:end] = (ratios - factors[:end]) * levels * indices[:end]
+        return factors, offsets
 
 
 @kernel
@@ -84,12 +91,14 @@ def latest_shift(y: Floats, indices: Floats, shortest: int) -> Shift | None:
     place, before, after, t_ratio = _best_break(y[first:], indices[first:], shortest)
     if not place or before <= 0 or after < 0:
         return None
-    mostly_zeros = 2 * np.count_nonzero(y[first : first + place] == 0) > place
-    if after > before and mostly_zeros:  # a few stray sales, scaled up, would be wild
-        return None
     ratio = max(after / before, before / after) if after else math.inf
     belief = rising(t_ratio, LEAST_T, CERTAIN_T) * rising(ratio, LEAST_RATIO, CERTAIN_RATIO)
-    return Shift(first + place, before, after, belief) if belief else None
+    if not belief:
+        return None
+    values = y[first:] / np.where(indices[first:] > LEAST_INDEX, indices[first:], np.nan)
+    old_noise, new_noise = np.nanstd(values[:place]), np.nanstd(values[place:])
+    largest_factor = max(NOISIER * new_noise / old_noise, 1.0) if old_noise else math.inf
+    return Shift(first + place, before, after, belief, largest_factor)
 
 
 def rising(x: float, low: float, high: float) -> float:

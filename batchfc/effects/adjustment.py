@@ -105,8 +105,7 @@ def adjust(
             y, indices = untrimmed.copy(), repairs.seasonal_indices(untrimmed, cycle)
         found = Repairs(empty.periods, remaining=repairs.settle_last_run(y, untrimmed, sales, empty, indices))
     if history.known >= LEAST_TO_REPAIR:
-        spikes, shift = repairs.trim_and_level(y, untrimmed, indices, cycle)
-        found = found._replace(spikes=spikes, shift=shift)
+        found = repairs.trim_and_level(y, untrimmed, indices, cycle, found)
     return Adjusted(history, y, untrimmed, effects, columns, factors, estimation.recurrence, longest, found)
 
 

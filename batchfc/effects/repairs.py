@@ -26,6 +26,8 @@ class Repairs(NamedTuple):
 
     stock_outs: Ints = _NONE
     spikes: Ints = _NONE
+    trimmed: Floats = np.empty(0)
+    """What each of the `spikes` was cut down to, in the adjusted series and at the level of its time."""
     shift: Shift | None = None
     remaining: float = 1.0
     """The share of the demand that is taken to be still there, if the history ends in an unusual run of zeros."""
@@ -79,14 +81,16 @@ def settle_last_run(y: Floats, untrimmed: Floats, sales: Floats, found: StockOut
     return remaining
 
 
-def trim_and_level(y: Floats, untrimmed: Floats, indices: Floats, cycle: int) -> tuple[Ints, Shift | None]:
-    """Trim the spikes of `y`, and then bring both series to the level after a shift, in place."""
+def trim_and_level(y: Floats, untrimmed: Floats, indices: Floats, cycle: int, found: Repairs) -> Repairs:
+    """Trim the spikes of `y`, and then bring both series to the level after a shift, in place. Returns the
+    repairs already `found`, with these."""
     spikes = trim_spikes(y, indices, cycle)
+    found = found._replace(spikes=spikes, trimmed=y[spikes])
     if cycle > LONGEST_SHORT_SEASON and len(y) < 2 * cycle:
-        return spikes, None  # without two cycles of a long season, a shift cannot be told from the season
+        return found  # without two cycles of a long season, a shift cannot be told from the season
     shift = latest_shift(y, indices, max(min(cycle, LONGEST_SHORT_SEASON), SHORTEST_SHIFT))
     if shift:
-        scale = shift.scale(y, indices)
-        y *= scale
-        untrimmed *= scale
-    return spikes, shift
+        factors, offsets = shift.levelling(y, indices)
+        y[:] = y * factors + offsets
+        untrimmed[:] = untrimmed * factors + offsets
+    return found._replace(shift=shift)

@@ -20,7 +20,7 @@ def notes_on(forecast: Forecast, assumed_plan: bool) -> list[str]:
         notes.append(
             "it has no recent sale and no plan, so flags were taken as off, and other drivers as they last were"
         )
-    stock_outs, _, shift, remaining = adjusted.repairs
+    stock_outs, _, _, shift, remaining = adjusted.repairs
     if len(stock_outs) and stock_outs[-1] >= len(adjusted.y) - RECENT_HORIZONS * timeline.horizon:
         notes.append(f"zeros up to {timeline.calendar.text(start + int(stock_outs[-1]))} were taken as a stock-out")
     if shift and shift.belief >= LIKELY:

@@ -7,7 +7,7 @@ import numpy as np
 
 from batchfc.models.base import DOUBT, FEW_VALUES
 from batchfc.stats.arrays import Floats, Matrix
-from batchfc.stats.decompose import LEAST_CYCLES, known_range, multiplies, seasonal_profile, trend_line
+from batchfc.stats.decompose import known_range, multiplies, seasonal_profile, trend_line
 from batchfc.stats.jit import kernel
 from batchfc.stats.tolerances import FLAT
 
@@ -37,8 +37,9 @@ class RunningStatistics(NamedTuple):
     season: int
 
 
-def running_statistics(y: Floats, season: int, horizon: int) -> RunningStatistics:
-    indices = held_out_indices(y, season, horizon)
+def running_statistics(y: Floats, season: int, horizon: int, least_cycles: float) -> RunningStatistics:
+    """With fewer than `least_cycles` of the `season`, the indices are 1."""
+    indices = held_out_indices(y, season if len(y) >= least_cycles * season else 1, horizon)
     return RunningStatistics(running_states(y, indices, season), indices, season)
 
 
@@ -49,7 +50,7 @@ def held_out_indices(y: Floats, season: int, horizon: int) -> Floats:
     n = len(y)
     indices = np.ones(n + horizon)
     _, mean, low, _ = known_range(y)
-    if season == 1 or n < LEAST_CYCLES * season or not multiplies(mean, low):
+    if season == 1 or not multiplies(mean, low):
         return indices
     trend = trend_line(y, season, season)
     signal = max(seasonal_profile(y, season, True, 1.0)[1], 0.0)

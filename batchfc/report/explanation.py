@@ -129,10 +129,10 @@ def _starred(r: Floats, limit: float) -> list[str]:
 def _repairs(found: Explained, forecast: Forecast) -> Iterator[Section]:
     """Each repair, the latest first, with its sales and what the models saw in their place."""
     adjusted, calendar = forecast.fitted.series.adjusted, found.timeline.calendar
-    history, (stock_outs, spikes, shift, remaining) = adjusted.history, adjusted.repairs
-    seen = adjusted.y * adjusted.factors / remaining
-    if shift:
-        seen[: shift.period] /= (shift.after / shift.before) ** shift.belief or np.nan
+    history, (stock_outs, spikes, trimmed, shift, remaining) = adjusted.history, adjusted.repairs
+    seen = adjusted.y.copy()
+    seen[spikes] = trimmed
+    seen *= adjusted.factors / remaining
     rows = [(t, t, "one-off spike", history.y[t], seen[t]) for t in spikes.tolist()]
     for run in np.split(stock_outs, np.flatnonzero(np.diff(stock_outs) > 1) + 1) if len(stock_outs) else ():
         rows.append(

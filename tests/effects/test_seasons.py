@@ -174,3 +174,13 @@ def test_the_year_is_taken_out_of_weeks_once_and_is_still_reported():
     tables = batchfc.forecast(poisson(WEEKS, {"a": mean}), backtests=0)
     assert tables.series.season.tolist() == [52]
     assert not tables.models.description.str.contains("[52]", regex=False).any()
+
+
+def test_lumps_before_a_jump_do_not_grow_with_it_even_in_a_week_that_had_them_twice():
+    random, y = np.random.default_rng(0), np.full(115, 8.0)
+    y[[2, 14, 21, 22, 36, 37, 55, 66, 74, 75, 88, 89]] = 900
+    y[105:] = 1700
+    means = {"lumpy": y} | {f"s{i}": random.gamma(50, 10, 115) for i in range(20)}
+    rows = batchfc.forecast(poisson(WEEKS[:115], means), backtests=0).forecasts.query("unique_id == 'lumpy'")
+    assert_allclose(np.delete(rows.yhat, 3), 1700, rtol=0.1)
+    assert 1700 < rows.yhat.iloc[3] < 2 * 1700

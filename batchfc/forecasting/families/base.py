@@ -14,6 +14,10 @@ from batchfc.models.base import Fitted, Model, Table, Unfit
 from batchfc.models.pooled import PooledFit
 from batchfc.models.running import RunningStatistics, running_statistics
 from batchfc.stats.arrays import Floats
+from batchfc.stats.decompose import LEAST_CYCLES
+
+LEFTOVER_CYCLES = 3
+"""The years that it takes to find a season in what the yearly profile has left. In two, peaks coincide by chance."""
 
 
 @dataclass
@@ -49,7 +53,8 @@ class ModelInput:
     def running_statistics(self) -> RunningStatistics:
         """What the global models read, and are trained on. They keep every cycle, as they learn how far to trust it."""
         season = pooled_season(self.season, self.cycles)
-        return running_statistics(self.adjusted.y, season, self.history.timeline.horizon)
+        least_cycles = LEFTOVER_CYCLES if season > self.adjusted.longest_season else LEAST_CYCLES
+        return running_statistics(self.adjusted.y, season, self.history.timeline.horizon, least_cycles)
 
     @cached_property
     def pooled_fit(self) -> PooledFit:
