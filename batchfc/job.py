@@ -2,7 +2,6 @@
 
 import datetime as dt
 import re
-import tomllib
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self, get_args, get_origin
 from zoneinfo import ZoneInfo
@@ -18,14 +17,11 @@ from pydantic import (
 )
 
 from batchfc.errors import InputError, redact, suggestion
+from batchfc.job_file import read_settings
 
 MAX_HORIZON = 2_000
 MAX_PERIODS = 200_000
 RUN_ID = re.compile(r"[A-Za-z0-9][A-Za-z0-9._:+-]{0,119}")
-_WINDOWS_PATH = re.compile(
-    r"^\s*(input|out|future|events|attributes|prometheus|tls[-_]\w+)\s*=\s*(\[[^\]]*\]|.*)", re.MULTILINE
-)
-"""The settings of a job file that hold paths, with their values."""
 
 COLUMNS, FILES, CALENDAR, MODEL, DRIVERS = "columns", "files", "calendar", "model", "drivers"
 PLACES, CLUSTER, OPERATIONS = "input and output", "cluster", "operations"
@@ -46,17 +42,6 @@ def _as_paths(value: Any) -> Any:
 
 def _as_path(value: Any) -> Any:
     return str(value) if isinstance(value, Path) else value
-
-
-def _as_literal(line: re.Match[str]) -> str:
-    """In a path between double quotes, TOML would read the \\n of C:\\new as a line break. One that is not escaped
-    throughout is put between single quotes, where it stands as it is."""
-
-    def literal(string: re.Match[str]) -> str:
-        unescaped = "\\" in re.sub(r"\\\\|\\u[0-9a-fA-F]{4}", "", string[1])
-        return f"'{string[1]}'" if unescaped and "'" not in string[1] else string[0]
-
-    return re.sub(r'"([^"\n]*)"', literal, line[0])
 
 
 def _as_date_text(value: Any) -> Any:
@@ -261,13 +246,7 @@ class Job(BaseModel):
     @classmethod
     def from_file(cls, path: str | Path, **overrides: Any) -> Self:
         """The settings of a TOML job file; `overrides` win."""
-        try:
-            text = Path(path).read_text(encoding="utf-8-sig")
-            table = tomllib.loads(_WINDOWS_PATH.sub(_as_literal, text))
-        except (OSError, UnicodeDecodeError, tomllib.TOMLDecodeError) as error:
-            hint = " Put a Windows path in single quotes." if "\\" in str(error) or "hex" in str(error) else ""
-            raise InputError(f"Cannot read the job file {path}: {error}.{hint}") from None
-        settings = {key.replace("-", "_"): value for key, value in table.items()}
+        settings = read_settings(path)
         try:
             return cls(**settings | overrides)
         except InputError as error:

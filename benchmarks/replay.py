@@ -7,6 +7,7 @@ left out; `--model NAME` replays whole runs instead, on a few series, and counts
 """
 
 import argparse
+import shutil
 import tempfile
 from collections import Counter
 from collections.abc import Callable
@@ -21,13 +22,15 @@ from batchfc.audit.comparison import changes, fingerprint_of
 from batchfc.audit.findings import Finding, Fingerprint
 from batchfc.audit.history import Night, findings_in
 from batchfc.audit.slots import Slots
-from batchfc.audit.tally import SAMPLED, Recorded, tally_of
-from batchfc.data.calendar import Calendar
+from batchfc.audit.tally import SAMPLED, Cells, tally_of
+from batchfc.data.calendar import DAYS_IN_WEEK, Calendar
 from batchfc.data.panel import Timeline
 from batchfc.engine.run import run_job
 from batchfc.engine.stages import InProcess
+from batchfc.folder import Folder
 from batchfc.ingest.frequency import detect_calendar
 from batchfc.job import Job
+from batchfc.store.runs import Output
 
 PANELS = (
     "m5_store",
@@ -45,6 +48,8 @@ MOST_SERIES, STORES, FAULTY_NIGHTS, FIRST_NIGHT = 400, 8, 40, 20
 """The series are dealt into so many stores, unless their ids name real ones. The first nights have no history."""
 LATE_SHARE = 0.05
 """Of the rows of the last two periods, which reach the export only a night later."""
+JUMP, JUMP_EVERY = 6, 8
+"""Units for packs of six: too little for `outsized-sales`, and too recent for `changed-history`."""
 
 
 class Export(NamedTuple):
@@ -91,9 +96,9 @@ def judge(export: Export, before: Fingerprint | None) -> tuple[Fingerprint, list
     timeline = Timeline(export.calendar, export.first, export.first + export.sales.shape[1] - 1, 1)
     slots = Slots.of(timeline)
     listed = np.flatnonzero(export.rows.any(axis=1))
-    recorded = Recorded(*(own[listed, slots.first - export.first :] for own in export[2:5]))
+    cells = Cells(*(own[listed, slots.first - export.first :] for own in export[2:5]))
     sampled = {place: row for place, row in enumerate(listed.tolist()) if row < SAMPLED}
-    tally = tally_of(recorded, slots, list(map(str, listed)), export.stores[listed, None].tolist(), sampled)
+    tally = tally_of(cells, slots, list(map(str, listed)), export.stores[listed, None].tolist(), sampled)
     own = findings_in(Night(tally, slots, slots.closing_days(None, []), now=int(slots.starts[-1])))
     fingerprint = fingerprint_of(tally, timeline, False, own)
     if before is None:
@@ -128,9 +133,9 @@ def _store(export: Export, random: Random) -> np.ndarray:
     return export.stores == random.choice(export.stores[export.sales[:, -3:].any(axis=1)])
 
 
-def _twice(export: Export, periods: slice) -> Export:
-    export.sales[:, periods] *= 2
-    export.rows[:, periods] *= 2
+def _twice(export: Export, periods: slice, series: slice | np.ndarray = slice(None)) -> Export:
+    export.sales[series, periods] *= 2
+    export.rows[series, periods] *= 2
     return export
 
 
@@ -144,6 +149,7 @@ FAULTS: dict[str, Callable[[Export, Random], Export]] = {
     "a store is gone": lambda own, random: own.drop(_store(own, random)),
     "the export twice": lambda own, _: _twice(own, slice(None)),
     "the last period twice": lambda own, _: _twice(own, slice(-1, None)),
+    "a store's last period twice": lambda own, random: _twice(own, slice(-1, None), _store(own, random)),
     "other units": lambda own, random: own._replace(sales=own.sales * random.choice([1 / 6, 12, 100])),
 }
 
@@ -166,23 +172,32 @@ def replay(export: Export, most_nights: int) -> tuple[int, list[Finding], Counte
     return len(ends) - 1, alarms, caught, tries
 
 
-def replay_runs(file: Path, model: str, nights: int, last: str | None, series: int = 40) -> list[str]:
-    """The reasons for which whole runs were held back, over so many nights up to the date `last`."""
+def replay_runs(file: Path, model: str, nights: int, last: str | None, series: int) -> tuple[list[str], list[bool]]:
+    """Whole runs over so many nights up to the date `last`: the reasons for which they would have been held back, and
+    for every JUMP_EVERY nights, whether one was whose last week or period had been multiplied by JUMP."""
     table = pd.read_parquet(file)
-    table = table[
-        table.unique_id.isin(np.random.default_rng(0).permutation(np.sort(table.unique_id.unique()))[:series])
-    ]
+    ids = np.random.default_rng(0).permutation(np.sort(table.unique_id.unique()))[:series]
+    table = table[table.unique_id.isin(ids)]
     dates = np.sort(table.ds.unique())
-    dates, reasons = dates[dates <= np.datetime64(last)] if last else dates, []
-    with tempfile.TemporaryDirectory() as out:
-        source = f"{out}/sales.parquet"
-        job = Job(input=source, out=f"{out}/out", model=model, backtests=0, track=0, keep=1, accept="all")
-        for date in dates[-nights - 1 :]:
-            table[table.ds <= date].to_parquet(source)
-            notices = run_job(job, nullcontext(InProcess())).run.manifest["notices"]
-            suspect = [notice for notice in notices if notice.startswith("Suspect")]
-            reasons += [f"{str(date)[:10]} {notice}" for notice in suspect[:1] if date != dates[-nights - 1]]
-    return reasons
+    dates, reasons, caught = dates[dates <= np.datetime64(last)] if last else dates, [], []
+    with tempfile.TemporaryDirectory() as folder:
+
+        def held_back(rows: pd.DataFrame, out: str) -> list[str]:
+            """A run that is held back is then published by hand, as the person on call would."""
+            rows.to_parquet(source := f"{folder}/sales.parquet")
+            job = Job(input=source, out=f"{folder}/{out}", model=model, backtests=0, track=0, keep=1)
+            run = run_job(job, nullcontext(InProcess())).run
+            Output(Folder.at(f"{folder}/{out}")).publish(run, force=True)
+            return run.manifest["held_back"]
+
+        for night, date in enumerate(dates[-nights - 1 :]):
+            rows = table[table.ds <= date]
+            if night and night % JUMP_EVERY == 0:
+                shutil.copytree(f"{folder}/out", f"{folder}/{night}", symlinks=True)
+                factors = np.where(rows.ds > date - np.timedelta64(DAYS_IN_WEEK, "D"), JUMP, 1)
+                caught.append(bool(held_back(rows.assign(y=rows.y * factors), str(night))))
+            reasons += [f"{str(date)[:10]} {reason}" for reason in held_back(rows, "out")[:1]]
+    return reasons, caught
 
 
 def main() -> None:
@@ -192,13 +207,15 @@ def main() -> None:
     parser.add_argument("--nights", type=int, default=730, help="the most for a panel")
     parser.add_argument("--model", help="replay whole runs with this model")
     parser.add_argument("--last", metavar="DATE", help="with --model, the last night")
+    parser.add_argument("--series", type=int, default=100, help="with --model, the most for a panel")
     parser.add_argument("--alarms", action="store_true", help="list the false alarms")
     options = parser.parse_args()
     files = [options.folder / f"{name}.parquet" for name in options.panels]
     if options.model:
         for file in files:
-            reasons = replay_runs(file, options.model, options.nights, options.last)
+            reasons, jumps = replay_runs(file, options.model, options.nights, options.last, options.series)
             print(f"{file.stem}: {len(reasons)} false alarm(s) in {options.nights} nights", *reasons, sep="\n  ")
+            print(f"  {sum(jumps)} of {len(jumps)} jumps caught", flush=True)
         return
     print("| panel | nights | false alarms | faults | caught |\n| --- | --- | --- | --- | --- |")
     nights, alarms, caught, tries = 0, 0, Counter[str](), 0

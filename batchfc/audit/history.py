@@ -11,6 +11,7 @@ from batchfc.audit.findings import Finding
 from batchfc.audit.slots import CYCLES, Slots
 from batchfc.audit.tally import Group, Tally
 from batchfc.stats.arrays import Flags, Floats
+from batchfc.stats.tolerances import FLAT
 
 LEAST_CYCLES, LEAST_RATIOS = 2, 6
 """A slot has a usual value after so many cycles, and is judged once so many earlier slots have had one."""
@@ -24,10 +25,14 @@ SILENT, EVIDENCE = 0.2, 12.0
 SUREST = 0.95
 """No series is taken to sell in a slot with a higher probability."""
 LEAST_SHARE = 0.005
-"""Of the sales, for silent groups to hold a run back. Among a thousand stores, one is always being rebuilt."""
+"""Of the sales, for a group to hold a run back. Among a thousand stores, one is always being rebuilt."""
 DOUBLED, SELDOM = 0.8, 0.02
 """The share of the other series that must have joined those with an even number of rows, or with several; and the
 share below which several rows are unusual at all."""
+CHANCE_OF_EVEN = 0.5
+"""For the number of till lines on a busy day."""
+LEAST_DOUBLED = 6
+"""Fewer series of a group may all have had a return or a correction."""
 OUTSIZED = 15.0
 """Times the record. A Black Friday or a Singles' Day stays below it."""
 OFTEN = 3
@@ -76,7 +81,7 @@ def findings_in(night: Night) -> list[Finding]:
     if not night.tally.sales:
         return []
     end = _stray_date(night) or _short_end(night) or _short_start(night) or _outsized(night)
-    return [*filter(None, [end]), *_silent_groups(night), *_doubled_rows(night)]
+    return [*filter(None, [end]), *_silent_groups(night), *(list(_doubled_rows(night)) or _doubled_groups(night))]
 
 
 def _stray_date(night: Night) -> Finding | None:
@@ -160,17 +165,19 @@ def _silent_groups(night: Night) -> Iterator[Finding]:
     silent = {name: length for name, group in tally.groups.items() if (length := _silence(group, trading, slots.cycle))}
     habit = _habitual_silence(tally, trading) if silent else 0
     silent = {name: length for name, length in silent.items() if length > habit}
-    weights = {}
-    for name, length in silent.items():
-        group = tally.groups[name]
-        before = sum(tally.sales[-len(group.active) : -length])
-        weights[name] = min(group.sales / before, 1.0)
+    weights = {name: _share_of_sales(tally.groups[name], tally, length) for name, length in silent.items()}
     for name in sorted(silent, key=lambda name: (-weights[name], name)):
         evidence = (
             f"{name} has sold next to nothing since {slots.text(len(slots) - silent[name])}, "
             f"after {weights[name]:.1%} of the sales"
         )
         yield Finding(gate="silent-group", subject=name, evidence=evidence, minor=weights[name] < LEAST_SHARE)
+
+
+def _share_of_sales(group: Group, tally: Tally, silence: int = 0) -> float:
+    """Of the panel's, in the group's slots before a `silence` of so many."""
+    total = sum(tally.sales[-len(group.active) : len(tally.sales) - silence])
+    return min(group.sales / total, 1.0) if total else 0.0
 
 
 def _silence(group: Group, trading: Floats, cycle: int) -> int:
@@ -220,3 +227,25 @@ def _doubled_rows(night: Night) -> Iterator[Finding]:
             )
             yield Finding(gate="doubled-rows", subject=slots.text(last), evidence=evidence)
             return
+
+
+def _doubled_groups(night: Night) -> Iterator[Finding]:
+    """A slot of the last cycle in which all of a group's series have an even number of rows, beyond chance."""
+    tally, slots = night.tally, night.slots
+    for name, group in sorted(tally.groups.items()):
+        present, even = np.array(group.present), np.array(group.even)
+        if np.count_nonzero(present[: -slots.cycle]) < LEAST_RATIOS:
+            continue
+        usual = (even[: -slots.cycle].sum() + 1) / (present[: -slots.cycle].sum() + 1)
+        usual = max(usual, CHANCE_OF_EVEN) if usual > SELDOM else usual
+        least = max((EVIDENCE + math.log(len(tally.groups))) / max(-math.log(usual), FLAT), LEAST_DOUBLED)
+        doubled = (even == present) & (present >= least)
+        doubled[: -slots.cycle] = False
+        for last in np.flatnonzero(doubled)[-1:].tolist():
+            date = slots.text(len(slots) - len(present) + last)
+            evidence = (
+                f"the rows of {name} seem to have been loaded again: "
+                f"on {date}, all its {present[last]:,} series have an even number of rows"
+            )
+            minor = _share_of_sales(group, tally) < LEAST_SHARE
+            yield Finding(gate="doubled-rows", subject=f"{name} {date}", evidence=evidence, minor=minor)

@@ -26,7 +26,9 @@ class Group(BaseModel):
     sales: float
     """In the slots of `active`."""
     active: list[int]
-    """For the latest slots."""
+    present: list[int]
+    even: list[int]
+    """As in `Tally`, for the latest slots."""
 
 
 class Sampled(BaseModel):
@@ -57,7 +59,11 @@ class Tally(BaseModel):
         for name in self.groups.keys() & other.groups.keys():
             a, b = self.groups[name], other.groups[name]
             groups[name] = Group.model_construct(
-                series=a.series + b.series, sales=a.sales + b.sales, active=_added(a.active, b.active)
+                series=a.series + b.series,
+                sales=a.sales + b.sales,
+                active=_added(a.active, b.active),
+                present=_added(a.present, b.present),
+                even=_added(a.even, b.even),
             )
         return Tally.model_construct(
             sales=_added(self.sales, other.sales),
@@ -76,7 +82,7 @@ def _added(a: list, b: list) -> list:
     return np.add(a, b).tolist() if a and b else a or b
 
 
-class Recorded(NamedTuple):
+class Cells(NamedTuple):
     """Each field is [series, period], over the periods of some slots. A period without a known value has no sales."""
 
     sales: Matrix
@@ -85,13 +91,13 @@ class Recorded(NamedTuple):
     masked: Flags
 
 
-def recorded_in(batch: SeriesBatch, slots: Slots) -> Recorded:
+def cells_of(batch: SeriesBatch, slots: Slots) -> Cells:
     periods = slots.first * slots.size + np.arange(len(slots) * slots.size)
     places = periods - batch.starts[:, None]
     inside = (places >= 0) & (places < batch.lengths[:, None])
     places = (places + batch.offsets[:, None]) * inside
     rows = -(-batch.rows[places] // math.ceil(batch.panel.parts))
-    return Recorded(np.nan_to_num(batch.sales[places]) * inside, rows * inside, ~batch.possible[places] & inside)
+    return Cells(np.nan_to_num(batch.sales[places]) * inside, rows * inside, ~batch.possible[places] & inside)
 
 
 def blocks_of(slots: Slots) -> range:
@@ -101,20 +107,21 @@ def blocks_of(slots: Slots) -> range:
 
 
 def tally_of(
-    recorded: Recorded, slots: Slots, ids: Sequence[str], groups: Sequence[Sequence[str]], sampled: dict[int, int]
+    cells: Cells, slots: Slots, ids: Sequence[str], groups: Sequence[Sequence[str]], sampled: dict[int, int]
 ) -> Tally:
     """`groups` has the names of each series' groups, and `sampled` the hashes of some series by their places."""
 
     def by_slot(values: np.ndarray) -> np.ndarray:
         return values if slots.size == 1 else values.reshape(len(values), len(slots), slots.size).sum(axis=2)
 
-    signs = np.where(recorded.sales.sum(axis=1, keepdims=True) < 0, -1.0, 1.0)
-    sizes, masked = np.maximum(signs * recorded.sales, 0), recorded.masked
+    signs = np.where(cells.sales.sum(axis=1, keepdims=True) < 0, -1.0, 1.0)
+    sizes, masked = np.maximum(signs * cells.sales, 0), cells.masked
     means = sizes.sum(axis=1) / np.maximum(np.count_nonzero(sizes, axis=1), 1)
     sales = by_slot(np.where(masked, means[:, None], sizes))
-    active, rows, recent = by_slot((sizes > 0) | masked) > 0, recorded.rows, slice(-GROUP_CYCLES * slots.cycle, None)
-    present = by_slot(rows > 0)
-    firsts = (present > 0).argmax(axis=1)[:, None] if len(slots) else np.zeros((len(present), 1))
+    active, rows, recent = by_slot((sizes > 0) | masked) > 0, cells.rows, slice(-GROUP_CYCLES * slots.cycle, None)
+    present = by_slot(rows > 0) > 0
+    even = present & (by_slot(rows & 1) == 0)
+    firsts = present.argmax(axis=1)[:, None] if len(slots) else np.zeros((len(present), 1))
     active &= (firsts < slots.cycle) | (np.arange(len(slots)) >= firsts + slots.cycle)
 
     members = defaultdict(list)
@@ -128,12 +135,16 @@ def tally_of(
     return Tally.model_construct(
         sales=sales.sum(axis=0).tolist(),
         active=active.sum(axis=0).tolist(),
-        present=(present > 0).sum(axis=0).tolist(),
+        present=present.sum(axis=0).tolist(),
         repeated=(by_slot(rows > 1) > 0).sum(axis=0).tolist(),
-        even=((present > 0) & (by_slot(rows & 1) == 0)).sum(axis=0).tolist(),
+        even=even.sum(axis=0).tolist(),
         groups={
             name: Group.model_construct(
-                series=len(own), sales=float(sales[own, recent].sum()), active=active[own, recent].sum(axis=0).tolist()
+                series=len(own),
+                sales=float(sales[own, recent].sum()),
+                active=active[own, recent].sum(axis=0).tolist(),
+                present=present[own, recent].sum(axis=0).tolist(),
+                even=even[own, recent].sum(axis=0).tolist(),
             )
             for name, own in members.items()
         },

@@ -10,7 +10,8 @@ from typing import Any
 
 from batchfc.errors import InputError
 from batchfc.job import Job, flag
-from batchfc.store.runs import LOCK, MANIFEST, STARTED, WORK, Busy, Output
+from batchfc.store.locks import RUN_LOCK, Busy, holding
+from batchfc.store.runs import MANIFEST, STARTED, WORK, Output
 
 log = logging.getLogger("batchfc")
 
@@ -24,7 +25,7 @@ def claim(job: Job, output: Output, record: Record, stack: ExitStack) -> tuple[s
     for run_id, resuming in _candidates(job, output, record):
         with ExitStack() as attempt:
             try:
-                attempt.enter_context(output.holding(run_id))
+                attempt.enter_context(holding(output.runs / run_id))
             except Busy:
                 if job.run_id or resuming:
                     raise
@@ -71,7 +72,7 @@ def _resumed(job: Job, output: Output, run_id: str, record: Record) -> Record | 
         _check_settings(run_id, earlier, record)
         log.info("Resuming the run %s.", run_id, extra={"event": "notice"})
         return earlier
-    if set(folder.names()) - {LOCK} and not output.was_published(run_id) and (finished or not folder.has(MANIFEST)):
+    if set(folder.names()) - {RUN_LOCK} and not output.was_published(run_id) and (finished or not folder.has(MANIFEST)):
         log.info("The run %s begins anew, as %s changed.", run_id, changed, extra={"event": "notice"})
         output.discard(run_id)
     return None
@@ -93,7 +94,7 @@ def _check_settings(run_id: str, earlier: Record, record: Record) -> None:
 def _begin(output: Output, run_id: str, record: Record) -> bool:
     """Take the folder if it is free. Scratch that an earlier run of that name left behind is not this run's."""
     folder = output.runs / run_id
-    if set(folder.names()) - {WORK, LOCK} or not (work := (folder / WORK).make()).create(STARTED, record):
+    if set(folder.names()) - {WORK, RUN_LOCK} or not (work := (folder / WORK).make()).create(STARTED, record):
         return False
     for name in set(work.names()) - {STARTED}:
         work.remove(name)

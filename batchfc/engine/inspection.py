@@ -20,7 +20,7 @@ from batchfc.engine.watch import Watch
 from batchfc.errors import InputError, suggestion
 from batchfc.folder import Folder
 from batchfc.ingest.facts import Facts
-from batchfc.ingest.inputs import find_inputs, state_of
+from batchfc.ingest.inputs import current_state, find_inputs
 from batchfc.ingest.readers import open_reader
 from batchfc.ingest.rows import Converter
 from batchfc.ingest.survey import in_one_form
@@ -94,7 +94,7 @@ def job_of_run(run: Run, given: Job) -> Job:
             f"The run {run.id} was made by batchfc {version}. This is what {batchfc.__version__} makes of its input, "
             "so the numbers may differ from the run's."
         )
-    if state_of(find_inputs(job)) == run.manifest["fingerprint"]:
+    if current_state(job) == run.manifest["fingerprint"]:
         return job
     Progress(InProcess()).say(
         f"The input has changed since the run {run.id}. Rows after its last date are left out; "

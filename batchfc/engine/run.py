@@ -20,7 +20,7 @@ from batchfc.engine.stages import Progress, Runner, learn_from_panel, read_input
 from batchfc.errors import BatchfcError, InputError, RunError, UnsteadyInput, redact
 from batchfc.folder import Folder
 from batchfc.ingest.facts import Facts
-from batchfc.ingest.inputs import Input, find_inputs, state_of
+from batchfc.ingest.inputs import Input, current_state, find_inputs, state_of
 from batchfc.job import Job
 from batchfc.store.gates import failed_gates
 from batchfc.store.runs import FINGERPRINT, MANIFEST, WORK, Output, Run, now
@@ -95,7 +95,7 @@ def _only_warning(what: str) -> Iterator[None]:
 
 def _has_changed(job: Job, record: Record) -> bool:
     try:
-        return state_of(find_inputs(job)) != record["fingerprint"]
+        return current_state(job) != record["fingerprint"]
     except InputError:
         return True
 

@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 
 from batchfc.audit.slots import Slots
-from batchfc.audit.tally import Tally, recorded_in, tally_of
+from batchfc.audit.tally import Tally, cells_of, tally_of
 from batchfc.data.batch import Future, SeriesBatch
 from batchfc.engine.lists import attributes_for, events_for, new_ids
 from batchfc.engine.plan import Plan
@@ -87,7 +87,7 @@ def tally_batch(plan: Plan, batch: SeriesBatch) -> Tally:
     slots = Slots.of(batch.panel.timeline)
     groups = attributes_for(plan).names_of_groups(pa.array(batch.ids, pa.string()), batch.groups)
     sampled = {i: own for i, own in enumerate(batch.hashes.tolist()) if own < plan.audit_limit}
-    return tally_of(recorded_in(batch, slots), slots, batch.ids, groups, sampled)
+    return tally_of(cells_of(batch, slots), slots, batch.ids, groups, sampled)
 
 
 @contextmanager

@@ -15,6 +15,8 @@ class Export(NamedTuple):
     """The first that is filled in every row is used."""
     place: tuple[str, ...] = ("location",)
     """Used if it is filled in every row."""
+    variant: tuple[str, ...] = ()
+    """Likewise, where the product is known only by its name, which its sizes share."""
 
 
 EXPORTS = (
@@ -34,6 +36,7 @@ EXPORTS = (
         ("date",),
         ("qty",),
         ("sku", "item"),
+        variant=("price_point_name",),
     ),
     Export(
         "WooCommerce",

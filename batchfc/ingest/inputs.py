@@ -7,9 +7,10 @@ from typing import NamedTuple
 
 from batchfc.errors import InputError, redact
 from batchfc.folder import locate
-from batchfc.ingest.layout import Layout, future_layout, recognise
+from batchfc.ingest.layout import Layout
 from batchfc.ingest.names import plain
 from batchfc.ingest.readers import Reader, open_reader
+from batchfc.ingest.recognition import future_layout, recognise
 from batchfc.ingest.sources import Source, find_sources
 from batchfc.ingest.survey import Reading, Survey, decide
 from batchfc.job import Job
@@ -56,12 +57,10 @@ class Input:
 def find_inputs(job: Job) -> list[Input]:
     """The sales and then, if there is one, the --future file. Only the head of one file of each is read."""
     _check_apart(job)
-    own = [f"{job.out.rstrip('/')}/{name}" for name in ("runs", "latest", "latest.json")] if job.out else []
-    others = [path for path in (job.out, job.future, job.attributes, job.events) if path]
-    files, notices = find_sources(job.input, job, own + others)
+    files, notices = _sales_files(job)
     first, reader = _first_with_rows(files, job)
     layout = recognise(reader, job)
-    attributes, events = (tuple(find_sources([path], job)[0]) if path else () for path in (job.attributes, job.events))
+    attributes, events = _files_at(job.attributes, job), _files_at(job.events, job)
     notices += layout.notices
     inputs = [Input(files, first, layout, layout.known, notices=tuple(notices), attributes=attributes, events=events)]
     if job.future:
@@ -73,8 +72,27 @@ def find_inputs(job: Job) -> list[Input]:
 
 def state_of(inputs: list[Input]) -> str:
     """A digest that changes when any of their files does."""
-    files = [(file.name, file.size, file.version) for source in inputs for file in source.all_files]
-    return hashlib.sha256(repr(files).encode()).hexdigest()
+    return _digest([file for source in inputs for file in source.all_files])
+
+
+def current_state(job: Job) -> str:
+    """What `state_of` the job's inputs would be now, from a listing alone."""
+    others = [file for path in (job.attributes, job.events, job.future) for file in _files_at(path, job)]
+    return _digest(_sales_files(job)[0] + others)
+
+
+def _digest(files: list[Source]) -> str:
+    return hashlib.sha256(repr([(file.name, file.size, file.version) for file in files]).encode()).hexdigest()
+
+
+def _sales_files(job: Job) -> tuple[list[Source], list[str]]:
+    own = [f"{job.out.rstrip('/')}/{name}" for name in ("runs", "latest", "latest.json")] if job.out else []
+    others = [path for path in (job.out, job.future, job.attributes, job.events) if path]
+    return find_sources(job.input, job, own + others)
+
+
+def _files_at(path: str | None, job: Job) -> tuple[Source, ...]:
+    return tuple(find_sources([path], job)[0]) if path else ()
 
 
 def _check_apart(job: Job) -> None:

@@ -3,19 +3,16 @@
 import json
 import logging
 import posixpath
-import re
 import time
 from collections.abc import Mapping
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from batchfc.errors import InputError
 from batchfc.folder import Folder
 from batchfc.job import Job
+from batchfc.job_file import salvaged_path
 from batchfc.store.runs import Run
-
-_SETTING = re.compile(r"""^\s*prometheus\s*=\s*(["'])(.+?)\1""", re.MULTILINE)
 
 
 def write_textfile(job: Job, exit_code: int, seconds: float, run: Run | None = None, published: bool = False) -> None:
@@ -53,10 +50,6 @@ def write_textfile(job: Job, exit_code: int, seconds: float, run: Run | None = N
 
 def report_unusable(file: str | Path | None, settings: Mapping[str, Any]) -> None:
     """After a job `file` or `settings` could not be read: write exit code 2, wherever they seem to want it."""
-    target = settings.get("prometheus")
-    if not target and file:
-        with suppress(OSError):
-            line = _SETTING.search(Path(file).read_text(encoding="utf-8-sig", errors="replace"))
-            target = line and line[2].replace("\\\\", "\\")
+    target = settings.get("prometheus") or (salvaged_path(file, "prometheus") if file else None)
     if isinstance(target, str | Path):
         write_textfile(Job(prometheus=target), InputError.exit_code, 0.0)

@@ -3,33 +3,25 @@
 import datetime as dt
 import os
 import re
-import time
-import uuid
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
 import pyarrow as pa
 import pyarrow.parquet as pq
-from filelock import FileLock, Timeout
 
 from batchfc.audit.findings import Fingerprint
 from batchfc.data.calendar import Calendar
 from batchfc.errors import InputError, RunError, suggestion
 from batchfc.folder import Folder
 from batchfc.job import RUN_ID
+from batchfc.store.locks import holding, publishing
 from batchfc.store.schemas import FORMAT_VERSION, TABLES, part_name
 from batchfc.store.summary import Summary
 
 WORK, STARTED, MANIFEST, PUBLISHED = "_work", "started.json", "manifest.json", "published.json"
-POOL, REPORT, FINGERPRINT, LOCK = "pool.npz", "report.html", "fingerprint.json", ".lock"
-LOCK_SECONDS, LOCK_DEADLINE = 120, 600
-"""On an object store, a lock that one holder has kept for the first is broken. Nobody waits beyond the second."""
-
-
-class Busy(InputError):
-    """Another process holds a run's folder."""
+POOL, REPORT, FINGERPRINT = "pool.npz", "report.html", "fingerprint.json"
 
 
 def now() -> str:
@@ -146,7 +138,7 @@ class Output:
         """Make `run` the latest, unless a newer one is, or one that was chosen over it; then say which."""
         run.check_whole()
         self.check_usable()
-        with self._lock():
+        with publishing(self.folder):
             current, pointer = self.latest(), self.folder.read_json("latest.json")
             if current and current.id == run.id and not force and self._named() == {run.id}:
                 return None
@@ -176,7 +168,7 @@ class Output:
     def prune(self, keep: int) -> list[str]:
         """Delete the finished runs that are neither among the newest `keep` nor among the newest `keep` that were
         published, and abandoned runs older than the former."""
-        with self._lock():
+        with publishing(self.folder):
             finished = self.all_finished()
             published = [run for run in finished if run.folder.has(PUBLISHED)]
             kept = self._named() | {run.id for run in (*finished[-keep:], *published[-keep:])}
@@ -187,7 +179,7 @@ class Output:
             deleted = []
             for run_id in dict.fromkeys(doomed):
                 if run_id not in kept and not os.path.islink(self.runs.file(run_id)):
-                    with suppress(InputError), self.holding(run_id):
+                    with suppress(InputError), holding(self.runs / run_id):
                         self.discard(run_id)
                         deleted.append(run_id)
             return deleted
@@ -206,58 +198,6 @@ class Output:
         drafts = [name for name in run.names() if re.fullmatch(r"\.\w+\.\w+\.[0-9a-f]{32}\.tmp", name)]
         for name in (*drafts, POOL, REPORT, FINGERPRINT, PUBLISHED, WORK, MANIFEST):
             run.remove(name)
-
-    @contextmanager
-    def holding(self, run_id: str) -> Iterator[None]:
-        """Keep other processes off this run. The lock dies with the process; object stores have none."""
-        if not self.folder.is_local:
-            yield
-            return
-        lock = FileLock((self.runs / run_id).make().file(LOCK), timeout=0)
-        try:
-            lock.acquire()
-        except Timeout:
-            raise Busy(f"The run {run_id} is being written by another process.") from None
-        try:
-            yield
-        finally:
-            with suppress(OSError):
-                os.unlink(lock.lock_file)
-                os.rmdir(self.runs.file(run_id))
-            lock.release()
-
-    @contextmanager
-    def _lock(self) -> Iterator[None]:
-        name = ".publish.lock"
-        stuck = RunError(f"{self.folder / name} has been taken for {LOCK_DEADLINE} s. Run again with --resume.")
-        if self.folder.is_local:
-            lock = FileLock(self.folder.file(name), timeout=LOCK_DEADLINE)
-            try:
-                lock.acquire()
-            except Timeout:
-                raise stuck from None
-            try:
-                yield
-            finally:
-                lock.release()
-            return
-        token, holder = uuid.uuid4().hex, None
-        began = since = time.monotonic()
-        # A write that was repeated after a lost answer finds its own lock.
-        while not self.folder.create(name, token) and token.encode() not in (seen := self.folder.read(name) or b""):
-            if time.monotonic() - began > LOCK_DEADLINE:
-                raise stuck
-            if seen != holder:
-                holder, since = seen, time.monotonic()
-            elif time.monotonic() - since > LOCK_SECONDS:  # its holder died
-                self.folder.remove(name)
-            time.sleep(0.2)
-        try:
-            yield
-        finally:
-            with suppress(OSError):  # the next one to want it breaks it
-                if token.encode() in (self.folder.read(name) or b""):
-                    self.folder.remove(name)
 
     def _link(self, target: str | None) -> str | None:
         """Point the link `latest` at `target`, where there are links, and return where it pointed."""

@@ -64,6 +64,7 @@ def one_row(date):
         ),
         ("doubled-rows", "have several rows", lambda: pd.concat([NEXT, *[NEXT[NEXT.ds == LAST]] * 2])),
         ("doubled-rows", "32 of 32", lambda: pd.concat([NEXT, NEXT[NEXT.ds == LAST]])),
+        ("doubled-rows", "store 's2'", lambda: pd.concat([NEXT, NEXT[(NEXT.ds == LAST) & (NEXT.store == "s2")]])),
         ("changed-history", "100% of the sampled", lambda: pd.concat([NEXT, NEXT])),
         ("changed-history", "25% of the sampled", lambda: scaled(NEXT, NEXT.store == "s0", 12)),
         ("changed-history", "36% of the sampled", lambda: NEXT[NEXT.ds.dt.month != 4]),

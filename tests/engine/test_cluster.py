@@ -6,6 +6,7 @@ import os
 import resource
 import signal
 import subprocess
+from functools import partial
 from unittest.mock import patch
 
 import pandas as pd
@@ -177,7 +178,7 @@ def test_no_workers_the_wrong_version_and_unseen_paths(processes, job, tmp_path)
     assert "cannot see /proc/self/cwd/out" in ends(unseen, 1, seconds=60)
 
 
-def test_an_adaptive_cluster_is_woken_and_its_paused_or_blind_workers_are_named(tmp_path):
+def test_an_adaptive_cluster_is_woken_despite_failed_questions_and_its_paused_or_blind_workers_are_named(tmp_path):
     frame(shop(2)).to_parquet(sales := tmp_path / "sales.parquet")
     loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "worker_dashboard_address": "127.0.0.1:0"}
     with LocalCluster(
@@ -185,7 +186,10 @@ def test_an_adaptive_cluster_is_woken_and_its_paused_or_blind_workers_are_named(
     ) as cluster:
         cluster.adapt(minimum=0, maximum=1, interval="100ms", wait_count=1000)
         job = {"input": sales, "out": tmp_path / "out", "model": "theta", "scheduler": cluster.scheduler_address}
+        handlers, failures = cluster.scheduler.handlers, [OSError("Timed out")] * 2
+        handlers["ncores_running"] = partial(failing_at_first, failures, handlers["ncores_running"])
         assert batchfc.run(job, cluster_timeout=30).published
+        assert not failures
         with patch.object(LocalFileSystem, "exists", blind_on_workers), pytest.raises(RunError, match="no credentials"):
             batchfc.run(job)
         (worker,) = cluster.workers.values()
@@ -193,6 +197,12 @@ def test_an_adaptive_cluster_is_woken_and_its_paused_or_blind_workers_are_named(
         wait_for(lambda: not cluster.scheduler.running)
         with pytest.raises(RunError, match=r"1 worker\(s\) have been paused"):
             batchfc.run(job, cluster_timeout=0.5)
+
+
+def failing_at_first(failures, answer):
+    if failures:
+        raise failures.pop()
+    return answer()
 
 
 def blind_on_workers(self, path):

@@ -63,6 +63,8 @@ def test_the_plan_in_the_same_table():
         ),
         ("order-id=I|order-item-id=I|purchase-date=T|payments-date=D|sku=S|product-name=N|quantity-purchased=Q", "A"),
         ("Date=T|Item=N|Qty=Q|Price Point Name|SKU=S|Gross Sales=M|Net Sales=M|Transaction ID=I|Location", "A/x"),
+        ("Date=T|Time Zone|Category|Item=N|Qty=Q|Price Point Name|SKU=|Net Sales=M|Unit|Count=M", "Tea/x"),
+        ("Order Number=I|Order Date=T|Item #=I|SKU=S|Name=N|Quantity=M|Quantity (- Refund)=Q", "A"),
         ("Order Number=I|Order Status|Order Date=T|SKU=S|Item #=I|Item Name=N|Quantity (- Refund)=Q|Item Cost=M", "A"),
         ("ORDERNUMBER=I|QUANTITYORDERED=Q|SALES=M|ORDERDATE=T|PRODUCTCODE=S", "A"),
         ("Id=I|date=T|sku=S|units=Q|revenue=M", "A"),

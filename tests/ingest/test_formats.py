@@ -17,7 +17,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from batchfc import InputError
-from batchfc.ingest import readers, sources
+from batchfc.ingest import sources
+from batchfc.ingest.readers import sheets
 from tests.ingest.seen import seen
 
 DAYS = [dt.date(2024, 2, 20) + dt.timedelta(i) for i in range(20)]
@@ -103,7 +104,7 @@ def test_archives_and_a_folder_of_files(tmp_path):
 
 
 def test_text_is_streamed_in_blocks_with_true_row_numbers(tmp_path, monkeypatch):
-    monkeypatch.setattr(readers, "BLOCK_CHARACTERS", 100)
+    monkeypatch.setattr(sheets, "BLOCK_CHARACTERS", 100)
     rows = [(name.replace("NA", "two\nlines"), day, y) for name, day, y in ROWS]
     (tmp_path / "a.csv").write_text("Title\n\n" + text(rows=rows) + "Total,,1\n")
     assert seen(tmp_path / "a.csv").values == {(name, str(day)): y for name, day, y in rows}

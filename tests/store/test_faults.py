@@ -16,7 +16,7 @@ from batchfc import BatchfcError, InputError, RunError
 from batchfc.engine import tasks
 from batchfc.folder import Folder
 from batchfc.ingest.sources import Source
-from batchfc.store import runs
+from batchfc.store import locks
 from batchfc.store.runs import Output, open_run
 from batchfc.store.schemas import TABLES
 from tests.samples import frame, run_here
@@ -225,7 +225,7 @@ def test_on_an_object_store_the_lock_an_export_and_a_delta_table(shop, s3, monke
     monkeypatch.setattr(output.folder.fs, "pipe_file", contended)
     assert (output.publish(run, force=True), conflicts) == (None, [])
     store.pipe_file("retail/out/.publish.lock", json.dumps("another").encode())
-    monkeypatch.setattr(runs, "LOCK_DEADLINE", 0.3)
+    monkeypatch.setattr(locks, "DEADLINE", 0.3)
     with pytest.raises(RunError, match="has been taken"):
         output.publish(run)
 

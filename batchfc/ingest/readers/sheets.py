@@ -1,22 +1,18 @@
-"""Parquet, delimited text and workbooks as streams of untyped batches."""
+"""Delimited text and workbooks: tables that were laid out for people."""
 
 import csv
 import datetime as dt
 import io
 import zipfile
-import zlib
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
-from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-import pyarrow.parquet as pq
 from pyarrow import csv as arrow_csv
 
-from batchfc.errors import InputError, read_error
+from batchfc.errors import InputError
 from batchfc.ingest import names
 from batchfc.ingest.dates import looks_like_date
 from batchfc.ingest.dialect import (
@@ -28,113 +24,12 @@ from batchfc.ingest.dialect import (
     find_header,
     head_rows,
 )
+from batchfc.ingest.readers.base import Batch, Reader
 from batchfc.ingest.sources import Source
 from batchfc.job import Job
-from batchfc.stats.arrays import Ints
 
-BATCH_CELLS, BLOCK_CHARACTERS = 3_000_000, 2**24
+BLOCK_CHARACTERS = 2**24
 MAX_WORKBOOK_BYTES = 2**30
-
-
-class Batch(NamedTuple):
-    columns: dict[int, pa.Array]
-    """By position in the file."""
-    numbers: Ints
-    """The rows' numbers from 1, as an editor shows them."""
-
-
-@dataclass
-class Reader:
-    """One file. Its `names` end with the columns that its path supplies."""
-
-    source: Source
-    names: list[str]
-    named: bool = True
-    delimiter: str = ""
-    notices: list[str] = field(default_factory=list)
-    group_rows: list[int] = field(default_factory=list)
-    """The sizes of the parts that can be read separately; empty if the file can only be streamed."""
-    malformed: list[str] = field(default_factory=list)
-    """What is wrong with each of the rows met so far that do not have the header's fields."""
-    unterminated: bool = False
-    """Whether its last line, once that has been read, lacks a line break."""
-
-    def __post_init__(self) -> None:
-        present = set(map(names.plain, self.names))
-        extra = [(name, value) for name, value in self.source.partitions if names.plain(name) not in present]
-        self.constants = {len(self.names) + i: value for i, (_, value) in enumerate(extra)}
-        self.names = [*self.names, *(name for name, _ in extra)]
-
-    def is_typed(self, column: int) -> bool:
-        """Whether the file itself says that the column holds dates or numbers."""
-        return False
-
-    def is_dates(self, column: int) -> bool:
-        return False
-
-    def batches(self, columns: Sequence[int], groups: range | None = None) -> Iterator[Batch]:
-        with _naming(self.source):
-            for batch in self._batches([c for c in dict.fromkeys(columns) if c not in self.constants], groups):
-                zeros = pa.array(np.zeros(len(batch.numbers), np.int8))
-                for column in self.constants.keys() & set(columns):
-                    value = pa.array([self.constants[column]], pa.string())
-                    batch.columns[column] = pa.DictionaryArray.from_arrays(zeros, value)
-                yield batch
-
-    def _batches(self, columns: list[int], groups: range | None) -> Iterator[Batch]:
-        raise NotImplementedError
-
-
-def open_reader(source: Source, job: Job, whole: bool = True) -> Reader:
-    """The reader for what the file holds, whatever its name. Without `whole`, only its head is examined."""
-    with _naming(source):
-        with source.open() as file:
-            magic = file.read(4)
-        if magic == b"PAR1" or source.path.lower().endswith(".parquet"):
-            return _Parquet(source)
-        return _Workbook(source, job) if magic in (b"PK\x03\x04", b"\xd0\xcf\x11\xe0") else _Text(source, job, whole)
-
-
-@contextmanager
-def _naming(source: Source) -> Iterator[None]:
-    try:
-        yield
-    except (pa.ArrowException, OSError, EOFError, UnicodeError, zlib.error, zipfile.BadZipFile) as error:
-        raise read_error(source.name, error, " Is the file whole?") from None
-
-
-class _Parquet(Reader):
-    def __init__(self, source: Source) -> None:
-        with source.open() as file:
-            parquet = pq.ParquetFile(file, coerce_int96_timestamp_unit="us")
-            self.metadata, self.schema = parquet.metadata, parquet.schema_arrow
-        rows = [self.metadata.row_group(i).num_rows for i in range(self.metadata.num_row_groups)]
-        super().__init__(source, self.schema.names, group_rows=rows or [0])
-
-    def is_typed(self, column: int) -> bool:
-        kind = pa.string() if column in self.constants else self.schema.types[column]
-        kind = kind.value_type if pa.types.is_dictionary(kind) else kind
-        return pa.types.is_nested(kind) or not any(word in str(kind) for word in ("string", "binary"))
-
-    def is_dates(self, column: int) -> bool:
-        return self.is_typed(column) and any(
-            w in str(self.schema.types[column]) for w in ("date", "timestamp", "period")
-        )
-
-    def _batches(self, columns: list[int], groups: range | None) -> Iterator[Batch]:
-        groups = range(len(self.group_rows)) if groups is None else groups
-        wanted = [self.names[column] for column in columns]
-        text = [self.names[column] for column in columns if not self.is_typed(column)]
-        first = sum(self.group_rows[: groups.start]) + 1
-        with self.source.open() as file:
-            parquet = pq.ParquetFile(
-                file, metadata=self.metadata, read_dictionary=text, coerce_int96_timestamp_unit="us"
-            )
-            size = BATCH_CELLS // max(len(columns), 3)
-            for group in (group for group in groups if self.group_rows[group]):
-                for batch in parquet.iter_batches(size, [group], wanted, use_threads=False):
-                    yield Batch({c: batch[self.names[c]] for c in columns}, np.arange(first, first + len(batch)))
-                    first += len(batch)
 
 
 class _Sheet(Reader):
@@ -190,7 +85,7 @@ class _Sheet(Reader):
         return bool(names.TOTAL.fullmatch(label)) or unlabelled or (len(cells) == 1 and " " in cells[0].strip())
 
 
-class _Text(_Sheet):
+class TextReader(_Sheet):
     def __init__(self, source: Source, job: Job, whole: bool) -> None:
         self.encoding, notice = detect_encoding(source, job, whole)
         with source.open() as file:
@@ -276,7 +171,7 @@ class _Text(_Sheet):
                 raise InputError(f"{self.source.name}, row {swallowing[0]}: a quote is opened and not closed.")
 
 
-class _Workbook(_Sheet):
+class WorkbookReader(_Sheet):
     def __init__(self, source: Source, job: Job) -> None:
         from python_calamine import CalamineError, CalamineWorkbook
 
