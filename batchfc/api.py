@@ -19,7 +19,6 @@ from batchfc.folder import Folder
 from batchfc.job import Job
 from batchfc.store.prometheus import report_unusable, write_textfile
 from batchfc.store.runs import Run, open_run
-from batchfc.store.schemas import TABLES
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -108,7 +107,7 @@ def forecast(frame: "pd.DataFrame | Any", future: "pd.DataFrame | Any | None" = 
         lists = [name for name in ("attributes", "events") if not isinstance(settings.get(name), str | Path | None)]
         paths |= {name: _store(settings[name], scratch, name) for name in lists}
         finished = run_job(Job(**settings | paths), nullcontext(InProcess())).run
-        tables = Tables({name: _frame(finished.table(name)) for name in TABLES})
+        tables = Tables({name: _frame(finished.table(name)) for name in finished.tables})
         tables.notices = finished.manifest["notices"]
         return tables
     except InputError as error:

@@ -1,6 +1,7 @@
 """Every setting and its choices. The flags, the job file's keys and the Python arguments are these fields."""
 
 import datetime as dt
+import math
 import re
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self, get_args, get_origin
@@ -21,11 +22,12 @@ from batchfc.job_file import read_settings
 
 MAX_HORIZON = 2_000
 MAX_PERIODS = 200_000
+MAX_LEVELS = 100
 RUN_ID = re.compile(r"[A-Za-z0-9][A-Za-z0-9._:+-]{0,119}")
 
 COLUMNS, FILES, CALENDAR, MODEL, DRIVERS = "columns", "files", "calendar", "model", "drivers"
-PLACES, CLUSTER, OPERATIONS = "input and output", "cluster", "operations"
-RESULT_GROUPS = (COLUMNS, FILES, CALENDAR, MODEL, DRIVERS)
+GROUPS, PLACES, CLUSTER, OPERATIONS = "groups", "input and output", "cluster", "operations"
+RESULT_GROUPS = (COLUMNS, FILES, CALENDAR, MODEL, DRIVERS, GROUPS)
 """The groups of settings that shape the numbers. The others may differ on --resume."""
 
 
@@ -190,6 +192,13 @@ class Job(BaseModel):
         DRIVERS, None, "FILE", "columns that name the series' groups; an id without sales is a new product"
     )
 
+    hierarchy: Names = _setting(
+        GROUPS, (), "A/B[,C]", "columns of the id or the attributes to sum by: / nests them, and a comma crosses them"
+    )
+    reconciliation: Literal["mint", "bottom-up"] = _setting(
+        GROUPS, "mint", "", "mint lets forecasts of the groups correct their members; bottom-up only sums"
+    )
+
     workers: int | None = _setting(CLUSTER, None, "N", "embedded worker processes (default: all cores)", ge=1)
     scheduler: str | None = _setting(
         CLUSTER, None, "ADDR", "an existing Dask scheduler (default: DASK_SCHEDULER_ADDRESS)"
@@ -258,6 +267,15 @@ class Job(BaseModel):
         if value is not None and not RUN_ID.fullmatch(value):
             raise ValueError("use up to 120 letters, digits and . _ : + -, starting with a letter or digit")
         return value
+
+    @field_validator("hierarchy")
+    @classmethod
+    def _check_hierarchy(cls, chains: tuple[str, ...]) -> tuple[str, ...]:
+        if not all(column.strip() for chain in chains for column in chain.split("/")):
+            raise ValueError("name a column on either side of each / and comma, as in state/store,category")
+        if (levels := math.prod(chain.count("/") + 2 for chain in chains)) > MAX_LEVELS:
+            raise ValueError(f"that makes {levels:,} levels, and the limit is {MAX_LEVELS}")
+        return chains
 
     @field_validator("timezone")
     @classmethod

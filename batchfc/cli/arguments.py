@@ -8,6 +8,8 @@ from typing import Any, NoReturn
 import batchfc
 from batchfc.errors import InputError, redact, suggestion
 
+EXPORTED = ["forecasts", "totals", "metrics", "series", "backtests", "effects", "tracking"]
+EXPORTED += ["aggregates", "aggregate_backtests", "aggregate_metrics", "aggregate_tracking"]
 COMMANDS = {
     "demo": "make sample data, forecast it and write a report",
     "run": "forecast every series of the input",
@@ -93,7 +95,7 @@ def _add_own(parser: argparse.ArgumentParser, command: str) -> None:
             parser.add_argument("--wide", action="store_true", help="a row per series and a column per period")
             parser.add_argument(
                 "--table",
-                choices=["forecasts", "totals", "metrics", "series", "backtests", "effects", "tracking"],
+                choices=EXPORTED,
                 help="(default: forecasts)",
             )
 

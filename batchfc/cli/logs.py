@@ -18,7 +18,12 @@ _STAGES = {
     "merge": "Bucketing",
     "lists": "Reading the attributes and events",
     "pool": "Learning from the panel",
+    "base": "Forecasting the series",
+    "sum": "Summing the groups",
+    "groups": "Forecasting the groups",
+    "reconcile": "Reconciling",
     "fit": "Forecasting",
+    "aggregate": "Writing the groups",
     "check": "Checking",
 }
 QUIET_SECONDS = 10

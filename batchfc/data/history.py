@@ -212,4 +212,4 @@ def _drivers(batch: SeriesBatch, span: slice, y: Floats) -> tuple[tuple[Kind, ..
     absent = _short_of_rows(rows) if panel.parts > 1 else ~has_row
     seen = ~np.isnan(y)
     follow = panel.absent_is_zero and np.count_nonzero(absent & seen) > ABSENT_SHARE * np.count_nonzero(seen)
-    return kinds, drivers, bool(follow)
+    return kinds, drivers, bool(follow) or panel.rows_follow_sales

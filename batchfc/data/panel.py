@@ -2,7 +2,7 @@
 
 import datetime as dt
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -10,7 +10,7 @@ import numpy as np
 
 from batchfc.data.activity import Activity
 from batchfc.data.calendar import DAYS_IN_WEEK, Calendar
-from batchfc.data.drivers import Drivers
+from batchfc.data.drivers import Driver, Drivers
 from batchfc.stats.arrays import Ints, Matrix
 
 
@@ -74,7 +74,23 @@ class Panel:
     """Whether values may be negative, if the user has said."""
     stubs: tuple[int, ...] = ()
     """The periods whose rows hold only a part of them, and so count as unknown."""
+    rows_follow_sales: bool = False
+    """For sums: whether their members' rows are left out where nothing sold, which their own rows do not show."""
 
     @cached_property
     def timeline(self) -> Timeline:
         return Timeline(self.calendar, self.first, self.last, self.horizon)
+
+    def of_sums(self, rows_follow_sales: bool) -> "Panel":
+        """That of sums of its series, which have a row in every period, and the drivers in use as plain numbers."""
+        drivers = [self.drivers.rows[row] for row in self.drivers.in_use(self.last)]
+        numbers = tuple(Driver(driver.name, price=driver.price) for driver in drivers)
+        first, last = self.calendar.stamp(np.array([self.first, self.last])).tolist()
+        return replace(
+            self,
+            window=(first, last),
+            drivers=Drivers(numbers, self.first, np.zeros((len(numbers), 1), np.int64)),
+            parts=1.0,
+            absent_is_zero=True,
+            rows_follow_sales=rows_follow_sales,
+        )

@@ -15,17 +15,18 @@ from batchfc.data.calendar import stamp_text
 from batchfc.data.panel import Timeline
 from batchfc.engine.kernels import ensure_compiled
 from batchfc.engine.plan import Plan
-from batchfc.engine.stages import InProcess, Progress, learn_from_panel, read_input, row_notices
+from batchfc.engine.stages import InProcess, Progress, find_corrections, learn_from_panel, read_input, row_notices
 from batchfc.engine.watch import Watch
 from batchfc.errors import InputError, suggestion
 from batchfc.folder import Folder
+from batchfc.hierarchy.levels import group_ids
 from batchfc.ingest.facts import Facts
 from batchfc.ingest.inputs import current_state, find_inputs
 from batchfc.ingest.readers import open_reader
 from batchfc.ingest.rows import Converter
 from batchfc.ingest.survey import in_one_form
 from batchfc.job import RESULT_GROUPS, Job, group_of
-from batchfc.store.runs import POOL, Output, Run
+from batchfc.store.runs import CORRECTIONS, POOL, Output, Run
 from batchfc.store.summary import Summary
 
 if TYPE_CHECKING:
@@ -49,6 +50,8 @@ class Explained:
     timeline: Timeline
     tables: dict[str, pa.Table]
     summary: Summary
+    groups: list[str]
+    """Those with whose forecasts it was reconciled."""
 
 
 @contextmanager
@@ -105,8 +108,9 @@ def job_of_run(run: Run, given: Job) -> Job:
 
 def explain_series(job: Job, series_id: str | None, run: Run | None = None) -> Explained:
     with _read(job) as (plan, facts, progress):
+        from batchfc.engine.hierarchy import reconciled
         from batchfc.engine.lists import new_ids
-        from batchfc.engine.shard import hashes_of, learned_by, shard_tables
+        from batchfc.engine.shard import hashes_of, learned_by, shard_results, shard_tables
         from batchfc.ingest.spill import read_range
         from batchfc.learning.snapshots import Learned, unpack
 
@@ -125,13 +129,32 @@ def explain_series(job: Job, series_id: str | None, run: Run | None = None) -> E
         if sold is None and not len(new_ids(plan, hashes)):
             ids = some_ids(min(plan.shards, 30))
             raise InputError(f"There is no series '{series_id}'.{suggestion(series_id, ids)} Ids look like '{ids[0]}'.")
-        results: list[Result] = []
-        stored = run.folder.read(POOL) if run and _same_basis(run, plan) else None
-        learned = Learned(unpack(stored)) if stored else learned_by(learn_from_panel(plan, facts, progress)[0])
-        tables, summary = shard_tables(plan, learned, hashes, Watch(plan.work, "", None, {}), results.append)
+        kept = run.folder if run and _same_basis(run, plan) else None
+        stored = kept and kept.read(POOL)
+        plan = plan if stored else learn_from_panel(plan, facts, progress)[0]
+        learned, counted = Learned(unpack(stored)) if stored else learned_by(plan), Summary()
+        results = list(shard_results(plan, learned, hashes, Watch(plan.work, "", None, {}), counted))
         if not results:
             raise InputError(f"The series '{series_id}' has no rows up to {job.as_of}.")
-        return Explained(results[0], plan.known_panel.timeline, tables, summary)
+        if plan.hierarchy and plan.hierarchy.modelled:
+            if kept:
+                plan.folder.write(CORRECTIONS, kept.need(CORRECTIONS))
+            else:
+                progress.say("The groups need every series' forecast, so this is a whole run. --run would reuse one.")
+                find_corrections(plan, facts, progress)
+        results = list(reconciled(plan, results)) if plan.hierarchy else results
+        tables, summary = shard_tables(plan, results, hashes)
+        return Explained(
+            results[0], plan.known_panel.timeline, tables, summary.merge(counted), _groups(plan, series_id)
+        )
+
+
+def _groups(plan: Plan, series_id: str) -> list[str]:
+    """Those of a series' groups that were forecast."""
+    from batchfc.engine.hierarchy import values_for
+
+    levels = plan.hierarchy.modelled if plan.hierarchy else ()
+    return [group_ids(level, values_for(plan, [series_id]))[0].as_py() for level in levels]
 
 
 def _same_basis(run: Run, plan: Plan) -> bool:

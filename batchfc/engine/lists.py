@@ -1,6 +1,7 @@
-"""The task that reads --attributes and --events, and the way in which later tasks load what it made of them."""
+"""The task that reads --attributes and --events and checks --hierarchy, and how later tasks load what it made."""
 
 import json
+from collections.abc import Iterator
 from functools import lru_cache
 from itertools import chain
 
@@ -10,16 +11,18 @@ from pydantic import BaseModel
 
 from batchfc.data.census import HASH_SPACE
 from batchfc.data.events import Events, Occurrence
-from batchfc.engine.plan import Plan
+from batchfc.engine.plan import EVENTS, Plan
 from batchfc.engine.watch import Watch
 from batchfc.errors import InputError
 from batchfc.folder import Folder
+from batchfc.hierarchy.levels import UNKNOWN, Hierarchy, Level, level_name
+from batchfc.hierarchy.membership import check_columns, levels_to_model, membership_of
 from batchfc.ingest.attributes import Attributes, attributes_of, match_with_sales
 from batchfc.ingest.events import events_of
 from batchfc.ingest.lists import read_list
 from batchfc.ingest.spill import hash_ids, ids_in
 
-ATTRIBUTES, NEW, EVENTS = "attributes.arrow", "new-products.json", "events.json"
+ATTRIBUTES, NEW = "attributes.arrow", "new-products.json"
 LONGEST_CLOSURE = 21
 """In days. A longer event, such as a season's campaign, does not excuse its days from the gates."""
 
@@ -29,14 +32,17 @@ class Lists(BaseModel):
     event_days: list[int] = []
     launches: bool = False
     """Whether any series may be a new product."""
+    modelled: list[Level] = []
+    modelled_groups: int = 0
+    """The levels of the hierarchy that are to be forecast, and their groups."""
 
 
 def read_lists(plan: Plan, number: int, watch: Watch) -> Lists:
     sales, found = plan.inputs[0], Lists()
-    attributes = Attributes(sales.key_names)
+    attributes, hierarchy = Attributes(sales.key_names), Hierarchy.of(plan.job)
     if sales.attributes:
         text = read_list(sales.attributes, plan.job)
-        attributes = attributes_of(text, sales, plan.job)
+        attributes = attributes_of(text, sales, plan.job, hierarchy.columns)
         found = _store_attributes(plan, attributes, text.files[0])
         found.notices += text.notices
     if sales.events:
@@ -48,13 +54,33 @@ def read_lists(plan: Plan, number: int, watch: Watch) -> Lists:
             {day for first, last in spans if last - first < LONGEST_CLOSURE for day in range(first, last + 1)}
         )
         found.notices += text.notices + _unmatched_events(plan, events, attributes)
+    if plan.job.hierarchy:
+        _add_hierarchy(found, plan, hierarchy, attributes)
     return found
+
+
+def _every_id(plan: Plan) -> Iterator[pa.Array]:
+    """In parts, which may overlap."""
+    return chain([new_ids(plan, range(HASH_SPACE))], ids_in(plan.work, plan.sales_spills))
+
+
+def _add_hierarchy(found: Lists, plan: Plan, hierarchy: Hierarchy, attributes: Attributes) -> None:
+    check_columns(hierarchy, attributes)
+    membership = membership_of(_every_id(plan), hierarchy, attributes)
+    if membership.unknown:
+        found.notices.append(f"{membership.unknown:,} series lack a value for --hierarchy, and count as '{UNKNOWN}'.")
+    if plan.job.reconciliation == "mint":
+        found.modelled = levels_to_model(hierarchy, membership)
+        found.modelled_groups = sum(membership.groups[level] for level in found.modelled)
+    if found.modelled:
+        names = ", ".join(map(level_name, found.modelled))
+        found.notices.append(f"The series are reconciled with forecasts of {found.modelled_groups:,} sum(s): {names}.")
 
 
 def _unmatched_events(plan: Plan, events: Events, attributes: Attributes) -> list[str]:
     """A notice, if some are confined to series that do not exist."""
     unmatched = set(events.by_scope) - {()}
-    for ids in chain([new_ids(plan, range(HASH_SPACE))], ids_in(plan.work, plan.sales_spills)):
+    for ids in _every_id(plan):
         if not unmatched:
             break
         for groups in attributes.describe(ids).groups:

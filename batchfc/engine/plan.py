@@ -3,12 +3,13 @@
 import math
 import uuid
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import groupby, pairwise
 
 from batchfc.data.census import HASH_SPACE
 from batchfc.data.panel import Panel
 from batchfc.folder import Folder
+from batchfc.hierarchy.levels import Hierarchy
 from batchfc.ingest.facts import Facts, Spill
 from batchfc.ingest.inputs import Input
 from batchfc.job import Job
@@ -18,7 +19,9 @@ from batchfc.store.runs import WORK, Run
 SHARD_ROWS, SHARD_OUTPUT_ROWS = 1_500_000, 1_000_000
 FAN_IN = 160
 """The most spill files that one task reads from."""
-FILES_PER_SURVEY = 8
+FILES_PER_SURVEY, GROUPS_PER_SHARD = 8, 40
+EVENTS = "events.json"
+"""In the scratch folder."""
 
 
 @dataclass(frozen=True)
@@ -39,6 +42,10 @@ class Plan:
     """The days of the user's events."""
     launches: bool = False
     """Whether any series may be a new product."""
+    hierarchy: Hierarchy | None = None
+    sums: tuple[Spill, ...] = ()
+    """The files of partial sums by group that the stage adds up."""
+    group_shards: int = 0
     training: tuple[TrainingStage, ...] = ()
     """The training stages so far."""
     sample: tuple[range, ...] = ()
@@ -63,6 +70,26 @@ class Plan:
         """The panel, for the stages after reading."""
         assert self.panel
         return self.panel
+
+    @property
+    def known_hierarchy(self) -> Hierarchy:
+        assert self.hierarchy
+        return self.hierarchy
+
+    @property
+    def origins(self) -> int:
+        return self.job.backtests + 1
+
+    def partial_sums(self, kind: str) -> tuple[Spill, ...]:
+        """The file in which each shard leaves its sums of this kind."""
+        return tuple(Spill(f"{kind}-{number}.arrow") for number in range(self.shards))
+
+    def for_groups(self) -> "Plan":
+        """The start of the plan for the panel of the modelled groups, which has a scratch folder of its own."""
+        sales = self.inputs[0]
+        layout = replace(sales.layout, id=("level of the hierarchy", *self.known_hierarchy.columns), values=())
+        inputs = (replace(sales, layout=layout, attributes=()),)
+        return Plan(self.job, self.run_id, self.work / "groups", inputs, shards=self.group_shards, token=self.token)
 
     def shard(self, number: int) -> range:
         return range(HASH_SPACE * number // self.shards, HASH_SPACE * (number + 1) // self.shards)

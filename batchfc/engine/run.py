@@ -16,7 +16,7 @@ import batchfc
 from batchfc.engine.audit import audit, is_backfill
 from batchfc.engine.claim import Record, claim
 from batchfc.engine.plan import Plan
-from batchfc.engine.stages import Progress, Runner, learn_from_panel, read_input, row_notices
+from batchfc.engine.stages import Progress, Runner, learn_from_panel, read_input, row_notices, write_tables
 from batchfc.errors import BatchfcError, InputError, RunError, UnsteadyInput, redact
 from batchfc.folder import Folder
 from batchfc.ingest.facts import Facts
@@ -24,7 +24,7 @@ from batchfc.ingest.inputs import Input, current_state, find_inputs, state_of
 from batchfc.job import Job
 from batchfc.store.gates import failed_gates
 from batchfc.store.runs import FINGERPRINT, MANIFEST, WORK, Output, Run, now
-from batchfc.store.schemas import FORMAT_VERSION, TABLES
+from batchfc.store.schemas import FORMAT_VERSION
 from batchfc.store.summary import Summary
 from batchfc.store.tracking import runs_to_track
 
@@ -129,9 +129,7 @@ def _compute(
         )
         tracked = runs_to_track(output, panel.calendar, panel.last, job.track)
         plan = replace(plan, tracked=tuple(tracked), previous=published if comparable else None)
-        for table in TABLES:
-            (plan.folder / table).make()
-        summary: Summary = progress.run(plan, "fit", plan.shards).merge(training)
+        summary = write_tables(plan, facts, progress).merge(training)
     progress.say(*row_notices(plan, summary))
     with suppress(RunError):
         if _has_changed(job, record):

@@ -24,3 +24,8 @@ def forecast_settings(job: Job, events: Events | None = None) -> ForecastSetting
 
 def output_columns(job: Job) -> Columns:
     return Columns.of(job.interval_levels, job.quantiles)
+
+
+def value_names(job: Job) -> list[str]:
+    """The columns that hold a forecast."""
+    return [*output_columns(job).names, *(["yhat_unreconciled"] if job.hierarchy else [])]

@@ -2,7 +2,7 @@
 
 import gc
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from functools import lru_cache
 
@@ -14,7 +14,7 @@ from batchfc.audit.tally import Tally, cells_of, tally_of
 from batchfc.data.batch import Future, SeriesBatch
 from batchfc.engine.lists import attributes_for, events_for, new_ids
 from batchfc.engine.plan import Plan
-from batchfc.engine.settings import forecast_settings, output_columns
+from batchfc.engine.settings import forecast_settings, output_columns, value_names
 from batchfc.engine.watch import Watch
 from batchfc.folder import Folder
 from batchfc.forecasting.forecaster import Forecaster
@@ -102,35 +102,49 @@ def collector_paused() -> Iterator[None]:
             gc.enable()
 
 
-def shard_tables(
-    plan: Plan, learned: Learned, hashes: range, watch: Watch, observe: Callable[[Result], None] | None = None
-) -> tuple[dict[str, pa.Table], Summary]:
-    """The tables of the series in `hashes`. `observe` sees each result, with its models, before those are let go."""
+def shard_results(
+    plan: Plan,
+    learned: Learned,
+    hashes: range,
+    watch: Watch,
+    summary: Summary,
+    observe: Callable[[SeriesBatch, Future, list[Result]], None] | None = None,
+) -> Iterator[Result]:
+    """Forecast the series in `hashes`. After the last, `summary` has what reading and tallying them has counted.
+    `observe` sees each batch with its results."""
     began = time.perf_counter()
-    timeline, columns, resampler = plan.known_panel.timeline, output_columns(plan.job), resampler_for(plan)
+    columns, resampler = output_columns(plan.job), resampler_for(plan)
     batches = load_batches(plan, hashes, resampler)
     loaded = time.perf_counter()
-    tables, actuals = ShardTables(timeline, columns.names, plan.run_id, plan.inputs[0].layout.keys), []
-    tally = Tally()
     with watch, collector_paused():
         forecaster = forecaster_for(plan, learned, watch)
         for batch, future in batches:
-            tally = tally.merge(tally_batch(plan, batch))
-            for result in forecast_batch(
-                batch, future, forecaster, plan.job.backtests, columns, load_likes(plan, batch)
-            ):
-                tables.add(result)
-                if plan.tracked:
-                    first = max(min(plan.tracked[0].last_period, result.last_row - timeline.horizon), result.start)
-                    actuals.append((first, result.y[first - result.start :].copy()))
-                if observe:
-                    observe(result)
-    modelled = time.perf_counter()
+            summary.tally = summary.tally.merge(tally_batch(plan, batch))
+            likes = load_likes(plan, batch)
+            results = forecast_batch(
+                batch, future, forecaster, plan.job.backtests, columns, likes, bool(plan.job.hierarchy)
+            )
+            if observe:
+                observe(batch, future, results)
+            yield from results
+    summary.counts = dict(resampler.counts)
+    summary.seconds = {"load": loaded - began, "model": time.perf_counter() - loaded}
+
+
+def shard_tables(plan: Plan, results: Iterable[Result], hashes: range) -> tuple[dict[str, pa.Table], Summary]:
+    """The tables of the `results`, which are those of the series in `hashes`."""
+    timeline, actuals = plan.known_panel.timeline, []
+    tables = ShardTables(timeline, value_names(plan.job), plan.run_id, plan.inputs[0].layout.keys)
+    for result in results:
+        tables.add(result)
+        if plan.tracked:
+            first = max(min(plan.tracked[0].last_period, result.last_row - timeline.horizon), result.start)
+            actuals.append((first, result.y[first - result.start :].copy()))
+    began = time.perf_counter()
     finished = tables.finish(
-        track(plan.tracked, tables.ids, actuals, hashes), previous_totals(plan.previous, tables.ids, hashes)
+        track(plan.tracked, tables.ids, actuals, hashes, "forecasts"),
+        previous_totals(plan.previous, tables.ids, hashes),
     )
     summary = tables.summary()
-    summary.counts |= resampler.counts
-    summary.tally = tally
-    summary.seconds = {"load": loaded - began, "model": modelled - loaded, "tables": time.perf_counter() - modelled}
+    summary.seconds = {"tables": time.perf_counter() - began}
     return finished, summary

@@ -1,5 +1,6 @@
 """The stages that turn the input into shards, on any runner."""
 
+import itertools
 import logging
 import math
 import time
@@ -8,14 +9,17 @@ from functools import reduce
 from typing import Any, Protocol
 
 from batchfc.audit.tally import SAMPLED
+from batchfc.data.history import ABSENT_SHARE
 from batchfc.data.public_holidays import holidays_of
 from batchfc.engine.order import merge, run_task
-from batchfc.engine.plan import FILES_PER_SURVEY, Plan, merge_pass, sample_ranges, shard_count
+from batchfc.engine.plan import EVENTS, FILES_PER_SURVEY, GROUPS_PER_SHARD, Plan, merge_pass, sample_ranges, shard_count
 from batchfc.errors import InputError
-from batchfc.ingest.facts import Facts
+from batchfc.hierarchy.levels import Hierarchy
+from batchfc.ingest.facts import Facts, Spill
 from batchfc.ingest.inputs import Input, with_survey
 from batchfc.ingest.panel import census_of, describe_panel
 from batchfc.learning.schedule import launch_stage, training_stages
+from batchfc.store.schemas import tables_of
 from batchfc.store.summary import Summary
 
 log = logging.getLogger("batchfc")
@@ -84,18 +88,26 @@ def read_input(plan: Plan, inputs: list[Input], progress: Progress) -> tuple[Pla
         plan, spills=tuple(facts.spills), panel=panel, shards=shard_count(facts, panel.horizon, job.backtests)
     )
     limit = census_of(facts, panel.calendar).hash_limit(SAMPLED, panel.last)
-    plan = replace(plan, audit_limit=limit)
-    for level in range(64):
-        merges, kept = merge_pass(plan.spills, f"merged-{level}")
-        if not merges:
-            break
-        merged: Facts = progress.run(replace(plan, spills=(), merges=tuple(merges)), f"merge.{level}", len(merges))
-        plan = replace(plan, spills=(*kept, *merged.spills))
-    if sales.attributes or sales.events:
+    plan = replace(plan, audit_limit=limit, spills=_merged(plan, plan.spills, "rows", progress))
+    if sales.attributes or sales.events or job.hierarchy:
         lists = progress.run(plan, "lists", 1)
         progress.say(*lists.notices)
         plan = replace(plan, launches=lists.launches, event_days=tuple(lists.event_days))
+        if job.hierarchy:
+            hierarchy = replace(Hierarchy.of(job), modelled=tuple(lists.modelled))
+            plan = replace(plan, hierarchy=hierarchy, group_shards=math.ceil(lists.modelled_groups / GROUPS_PER_SHARD))
     return plan, facts
+
+
+def _merged(plan: Plan, spills: tuple[Spill, ...], name: str, progress: Progress) -> tuple[Spill, ...]:
+    """`spills`, rewritten until no range of hashes lies in too many of them."""
+    for level in itertools.count():
+        merges, kept = merge_pass(spills, f"merged-{name}-{level}")
+        if not merges:
+            break
+        merging = replace(plan, spills=(), merges=tuple(merges))
+        spills = (*kept, *progress.run(merging, f"merge.{name}.{level}", len(merges)).spills)
+    return spills
 
 
 def learn_from_panel(plan: Plan, facts: Facts, progress: Progress) -> tuple[Plan, Summary]:
@@ -118,6 +130,38 @@ def learn_from_panel(plan: Plan, facts: Facts, progress: Progress) -> tuple[Plan
     if plan.training:
         progress.run(plan, "pool.keep", 1)
     return plan, summary
+
+
+def find_corrections(plan: Plan, facts: Facts, progress: Progress) -> Summary:
+    """Forecast the series, and then the modelled groups, and reconcile them. The summary counts what that met."""
+    summary: Summary = progress.run(plan, "base", plan.shards)
+    groups, panel = plan.for_groups(), plan.known_panel
+    groups.work.make()
+    if events := plan.work.read(EVENTS):
+        groups.work.write(EVENTS, events)
+    sums = _merged(plan, plan.partial_sums("histories"), "histories", progress)
+    summed: Facts = progress.run(replace(plan, sums=sums), "sum", groups.shards)
+    follow = panel.absent_is_zero and summary.counts.get("gaps", 0) > ABSENT_SHARE * facts.rows
+    groups = replace(groups, spills=tuple(summed.spills), panel=panel.of_sums(follow))
+    if summed.series:
+        groups, training = learn_from_panel(groups, summed, progress)
+        summary = summary.merge(training)
+    for name, error in progress.run(groups, "groups", groups.shards).failures.items():
+        progress.say(f"The group {name} failed, and corrects no series: {error}.")
+    progress.run(plan, "reconcile", 1)
+    return summary
+
+
+def write_tables(plan: Plan, facts: Facts, progress: Progress) -> Summary:
+    """Forecast every series, with what has been learned, and every group."""
+    for table in tables_of(plan.job.hierarchy):
+        (plan.folder / table).make()
+    if not plan.hierarchy:
+        return progress.run(plan, "fit", plan.shards)
+    summary = find_corrections(plan, facts, progress) if plan.hierarchy.modelled else Summary()
+    summary = summary.merge(progress.run(plan, "fit", plan.shards))
+    sums = _merged(plan, plan.partial_sums("aggregates"), "aggregates", progress)
+    return summary.merge(progress.run(replace(plan, sums=sums), "aggregate", plan.shards))
 
 
 def row_notices(plan: Plan, summary: Summary) -> list[str]:

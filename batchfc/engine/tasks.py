@@ -1,25 +1,23 @@
 """The tasks of each stage. Each reads and writes its own files, and returns only counts and small facts."""
 
-import io
 import time
 from collections.abc import Callable
 from functools import reduce
 from typing import Any
 
-import pyarrow.parquet as pq
 from pydantic import BaseModel
 
 from batchfc.audit.tally import Tally
-from batchfc.engine import training
+from batchfc.engine import hierarchy, training
 from batchfc.engine.lists import Lists, read_lists
 from batchfc.engine.plan import FILES_PER_SURVEY, Plan
-from batchfc.engine.shard import learned_by, load_batches, resampler_for, shard_tables, tally_batch
+from batchfc.engine.shard import learned_by, load_batches, resampler_for, shard_results, shard_tables, tally_batch
 from batchfc.engine.watch import Watch
 from batchfc.ingest.facts import Facts
 from batchfc.ingest.reading import read_pieces
 from batchfc.ingest.spill import read_range, write_spill
 from batchfc.ingest.survey import Survey, survey_file
-from batchfc.store.schemas import part_name
+from batchfc.store.columns import write_parts
 from batchfc.store.summary import Summary
 
 
@@ -55,15 +53,16 @@ def _check(plan: Plan, number: int, watch: Watch) -> Summary:
 
 
 def _fit(plan: Plan, number: int, watch: Watch) -> Summary:
-    tables, summary = shard_tables(plan, learned_by(plan), plan.shard(number), watch)
+    hashes, counted = plan.shard(number), Summary()
+    if plan.hierarchy:
+        results = hierarchy.final_results(plan, number, watch, counted)
+    else:
+        results = shard_results(plan, learned_by(plan), hashes, watch, counted)
+    tables, summary = shard_tables(plan, results, hashes)
     began = time.perf_counter()
-    for name, table in tables.items():
-        buffer = io.BytesIO()
-        text = [field.name for field in table.schema if field.type == "string"]
-        pq.write_table(table, buffer, compression="zstd", use_dictionary=text, write_statistics=["unique_id", "ds"])
-        (plan.folder / name).write(part_name(number), buffer.getvalue())
+    write_parts(plan.folder, tables, number)
     summary.seconds["write"] = time.perf_counter() - began
-    return summary
+    return summary.merge(counted)
 
 
 TASKS: dict[str, tuple[Callable[[Plan, int, Watch], Any], type[BaseModel]]] = {
@@ -75,5 +74,10 @@ TASKS: dict[str, tuple[Callable[[Plan, int, Watch], Any], type[BaseModel]]] = {
     "learn": (training.learn, Summary),
     "keep": (training.keep, Summary),
     "check": (_check, Summary),
+    "base": (hierarchy.base, Summary),
+    "sum": (hierarchy.sum_histories, Facts),
+    "groups": (hierarchy.forecast_groups, Summary),
+    "reconcile": (hierarchy.reconcile, Summary),
     "fit": (_fit, Summary),
+    "aggregate": (hierarchy.aggregate, Summary),
 }

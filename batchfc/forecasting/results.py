@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, Self
 
 import numpy as np
 
@@ -20,14 +20,41 @@ from batchfc.identify.trend import direction
 from batchfc.models.base import Description
 from batchfc.models.seasonal_naive import repeat_last_cycle
 from batchfc.models.transform import IDENTITY
-from batchfc.stats.accuracy import Metrics, Scorer
+from batchfc.stats.accuracy import Metrics, Scorer, naive_scales
 from batchfc.stats.arrays import Flags, Floats, Ints, Matrix
 from batchfc.stats.correlogram import Portmanteau, ljung_box, portmanteau_lags
+from batchfc.stats.decompose import LONGEST_SHORT_SEASON
 from batchfc.stats.intermittency import demand_class
 from batchfc.uncertainty.columns import Columns
+from batchfc.uncertainty.distribution import Distribution
 
 Status = Literal["ok", "fallback", "empty", "failed"]
 _NONE = np.empty(0, dtype=np.int64)
+CHANGES = 56
+"""Eight weeks of days. The variance of so many has an error of a fifth, and so a range's width one of a tenth."""
+
+
+class Prediction(NamedTuple):
+    """What a hierarchy needs of a forecast, once its models are gone."""
+
+    steps: Distribution
+    totals: Distribution | None
+    """None in a backtest."""
+    unreconciled: Floats
+    """The mean of the steps."""
+    changes: Floats
+    """The latest CHANGES in its sales from a short cycle earlier, as far as no effect explains them; 0 if unknown."""
+
+
+class Yardstick(NamedTuple):
+    """What a backtest's errors are measured against."""
+
+    naive: Floats
+    scales: tuple[float, float]
+
+    @classmethod
+    def of(cls, history: Floats, season: int, horizon: int) -> Self:
+        return cls(repeat_last_cycle(history, season, horizon), naive_scales(history, season))
 
 
 class Backtest(NamedTuple):
@@ -35,6 +62,8 @@ class Backtest(NamedTuple):
     y: Floats
     values: Matrix
     """[column, step], with the mean first."""
+    yardstick: Yardstick
+    prediction: Prediction | None = None
 
 
 class ModelSummary(NamedTuple):
@@ -66,6 +95,11 @@ class Published(NamedTuple):
     """The periods with a promotion or the like. These and the next two count as the calendar does."""
     stock_outs: Ints = _NONE
     spikes: Ints = _NONE
+    capped: bool = False
+    """Whether a driver's effect was."""
+    baseline: float = 0.0
+    """A step of the first total without its effects: the median, so that no single day moves it."""
+    prediction: Prediction | None = None
 
 
 @dataclass(slots=True)
@@ -97,35 +131,47 @@ def forecast_batch(
     backtests: int,
     columns: Columns,
     likes: Mapping[int, SeriesBatch] | None = None,
+    for_hierarchy: bool = False,
 ) -> list[Result]:
-    """Never raises for a series: its error becomes the status `failed`. `likes` are those of the new products."""
+    """Never raises for a series: its error becomes the status `failed`. `likes` are those of the new products.
+    Only a hierarchy needs each forecast's `Prediction`."""
     results = [_unforecast(batch, plan, i) for i in range(len(batch))]
-    scorers = [Scorer() for _ in results]
-    blocks, isolation = batch.panel.timeline.blocks, forecaster.isolation
+    timeline, isolation = batch.panel.timeline, forecaster.isolation
+    blocks = timeline.blocks
 
-    def score(forecast: Forecast, result: Result, scorer: Scorer) -> None:
-        series, mean = forecast.fitted.series, forecast.distribution.mean
+    def predicted(steps: Distribution, totals: Distribution | None, forecast: Forecast | None) -> Prediction | None:
+        if not for_hierarchy:
+            return None
+        changes = _changes(forecast) if forecast else np.zeros(CHANGES)
+        return Prediction(steps.steps_alone(), totals and totals.steps_alone(), steps.mean, changes)
+
+    def score(forecast: Forecast, result: Result) -> None:
+        series, steps = forecast.fitted.series, forecast.distribution
         history = series.history
-        actual = result.y[history.cutoff + 1 - result.start :][: len(mean)]
-        season = series.working_season(history.y)
-        scorer.add(actual, mean, repeat_last_cycle(history.y, season, len(mean)), history.y, season)
-        result.backtests.append(Backtest(history.cutoff, actual, columns.read(forecast.distribution)))
+        actual = result.y[history.cutoff + 1 - result.start :][: timeline.horizon]
+        yardstick = Yardstick.of(history.y, series.working_season(history.y), timeline.horizon)
+        test = Backtest(history.cutoff, actual, columns.read(steps), yardstick, predicted(steps, None, forecast))
+        result.backtests.append(test)
 
-    def publish(forecast: Forecast, result: Result, scorer: Scorer, assumed: bool) -> None:
-        result.published = _published(forecast, columns, blocks, assumed)
+    def publish(forecast: Forecast, result: Result, assumed: bool) -> None:
+        steps, totals = forecast.distribution, forecast.distribution.sums(blocks)
+        published = _published(forecast, columns.read(steps), columns.read(totals), assumed)
+        result.published = published._replace(prediction=predicted(steps, totals, forecast))
         result.status = "fallback" if forecast.fitted.fallbacks else "ok"
-        result.notes, result.metrics = result.published.notes, scorer.metrics()
+        result.notes, result.metrics = published.notes, metrics_of(result.backtests)
 
     def launch(i: int) -> None:
         if new := forecast_new_product(batch, plan, i, (likes or {}).get(i), forecaster):
-            results[i].published = _published_new(new, columns, blocks)
+            steps, totals = new.distribution, new.distribution.sums(blocks)
+            published = _published_new(new, columns.read(steps), columns.read(totals))
+            results[i].published = published._replace(prediction=predicted(steps, totals, None))
             results[i].status, results[i].notes = "fallback", new.notes
 
     for origin, forecasts in rolling_forecasts(batch, plan, forecaster, run_origins(batch, backtests)):
         if origin.final:
-            isolation.map(batch.ids, publish, forecasts, results, scorers, plan.assumed.tolist())
+            isolation.map(batch.ids, publish, forecasts, results, plan.assumed.tolist())
         else:
-            isolation.map(batch.ids, score, forecasts, results, scorers)
+            isolation.map(batch.ids, score, forecasts, results)
     isolation.map([batch.ids[i] for i in batch.launches], launch, batch.launches)
     for result in results:
         if result.id in isolation.errors:
@@ -135,6 +181,28 @@ def forecast_batch(
     return results
 
 
+def metrics_of(backtests: Sequence[Backtest]) -> Metrics:
+    scorer = Scorer()
+    for test in backtests:
+        scorer.add(test.y, test.values[0], *test.yardstick)
+    return scorer.metrics()
+
+
+def _changes(forecast: Forecast) -> Floats:
+    series = forecast.fitted.series
+    y, changes = series.adjusted.untrimmed, np.zeros(CHANGES)
+    lag = season if (season := series.working_season(y)) <= LONGEST_SHORT_SEASON else 1
+    latest = ((y[lag:] - y[:-lag]) * series.adjusted.factors[lag:])[-CHANGES:]
+    changes[CHANGES - len(latest) :] = np.where(np.isnan(latest), 0.0, latest)
+    return changes
+
+
+def _baseline(forecast: Forecast) -> float:
+    impact, first = forecast.impact, slice(forecast.fitted.series.history.timeline.block)
+    levels = ((forecast.distribution.mean - impact.offset) / impact.factor)[first][impact.possible[first]]
+    return sorted(levels.tolist())[len(levels) // 2] if len(levels) else 0.0
+
+
 def _unforecast(batch: SeriesBatch, plan: Future, i: int) -> Result:
     y, possible = actuals(batch, i)
     end = int(batch.starts[i]) + len(y) - 1
@@ -142,13 +210,13 @@ def _unforecast(batch: SeriesBatch, plan: Future, i: int) -> Result:
     return Result(batch.ids[i], int(batch.starts[i]), y, np.concatenate([possible, ahead]), *batch.recorded[i])
 
 
-def _published(forecast: Forecast, columns: Columns, blocks: Matrix, assumed_plan: bool) -> Published:
+def _published(forecast: Forecast, steps: Matrix, totals: Matrix, assumed_plan: bool) -> Published:
     series, terms = forecast.fitted.series, forecast.impact.columns
     adjusted, history = series.adjusted, series.history
     return Published(
         forecast=forecast,
-        steps=columns.read(forecast.distribution),
-        totals=columns.read(forecast.distribution.sums(blocks)),
+        steps=steps,
+        totals=totals,
         models=[_model_summary(member, weight) for member, weight in forecast.contributors],
         effects=effect_sizes(adjusted.effects, terms),
         known=history.known,
@@ -159,15 +227,15 @@ def _published(forecast: Forecast, columns: Columns, blocks: Matrix, assumed_pla
         stock_outs=history.start + adjusted.repairs.stock_outs,
         spikes=history.start + adjusted.repairs.spikes,
         notes=notes_on(forecast, assumed_plan),
+        capped=bool(forecast.impact.capped),
+        baseline=_baseline(forecast),
     )
 
 
-def _published_new(new: NewProduct, columns: Columns, blocks: Matrix) -> Published:
+def _published_new(new: NewProduct, steps: Matrix, totals: Matrix) -> Published:
     untested = Portmanteau(math.nan, math.nan, 0, 0)
     model = ModelSummary(Description("new-product", new.description), 1.0, IDENTITY.name, math.nan, math.nan, untested)
-    return Published(
-        None, columns.read(new.distribution), columns.read(new.distribution.sums(blocks)), [model], new.notes
-    )
+    return Published(None, steps, totals, [model], new.notes)
 
 
 def _model_summary(member: Member, weight: float) -> ModelSummary:

@@ -45,14 +45,16 @@ class Attributes:
     listed: tuple[str, ...] = ()
     """Those that the file has."""
     table: pa.Table | None = None
-    """`id` and `hash` of the listed parts, `launch`, `like`, and then a column of group codes for each attribute."""
+    """`id` and `hash` of the listed parts, `launch`, `like`, a column of group codes for each attribute, and
+    one of text for each that the hierarchy names."""
     labels: dict[int, str] = field(default_factory=dict)
     """By their codes, the names of the groups of each attribute that has few enough to be a kind of category."""
 
     @property
     def names(self) -> list[str]:
         """Of the attributes."""
-        return [name.removeprefix("group:") for name in self.table.column_names[4:]] if self.table else []
+        columns = self.table.column_names if self.table else []
+        return [name.removeprefix("group:") for name in columns if name.startswith("group:")]
 
     @property
     def announces_launches(self) -> bool:
@@ -78,10 +80,18 @@ class Attributes:
         rows = self.rows_of(ids)
         if self.table:
             own = self.table.take(pa.array(rows, mask=rows < 0))
-            codes += [column.fill_null(NO_GROUP).to_numpy() for column in own.columns[4:]]
+            codes += [own[f"group:{name}"].fill_null(NO_GROUP).to_numpy() for name in self.names]
             launches, likes = own["launch"].fill_null(NO_DATE).to_numpy(), own["like"].fill_null("").to_pylist()
         groups = np.array(codes, dtype=np.int64).reshape(len(codes), len(ids)).T.copy()
         return Described(groups, rows >= 0, launches, likes)
+
+    def texts(self, ids: pa.Array, columns: Sequence[str]) -> dict[str, pa.Array]:
+        """The series' values in some `columns` of the key or of the hierarchy; empty where the file has none."""
+        texts, rows = self.parts(ids), self.rows_of(ids)
+        for column in set(columns) - texts.keys():
+            assert self.table is not None
+            texts[column] = self.table[f"text:{column}"].take(pa.array(rows, mask=rows < 0)).combine_chunks()
+        return {column: texts[column].fill_null("") for column in columns}
 
     def names_of_groups(self, ids: pa.Array, groups: IntMatrix) -> list[list[str]]:
         """For each series, the stores and categories among its `groups`; no product, which may be delisted."""
@@ -119,8 +129,8 @@ class Attributes:
         return cls(keys, tuple(stored[b"listed"].decode().split("\0")), table, dict(json.loads(stored[b"labels"])))
 
 
-def attributes_of(text: TextTable, sales: Input, job: Job) -> Attributes:
-    """Rows that repeat each other are one. Notices are added to the table's."""
+def attributes_of(text: TextTable, sales: Input, job: Job, summed_by: Sequence[str] = ()) -> Attributes:
+    """Rows that repeat each other are one. The columns `summed_by` keep their text. Notices go to the table's."""
     keys = sales.key_names
     parts = text.take_key(keys)
     if not parts:
@@ -136,6 +146,7 @@ def attributes_of(text: TextTable, sales: Input, job: Job) -> Attributes:
     columns = {"id": ids, "hash": hash_ids(ids), "launch": launches, "like": likes}
     groups = {name: in_one_spelling(text.columns[name]) for name in sorted(text.columns)}
     columns |= {f"group:{name}": _codes(name, values) for name, values in groups.items()}
+    columns |= {f"text:{name}": values for name, values in groups.items() if name in summed_by}
     order = np.argsort(columns["hash"], kind="stable")
     table = pa.table(columns).take(order)
 

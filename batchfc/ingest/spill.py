@@ -108,7 +108,8 @@ def with_ids(rows: Bucket | None, ids: pa.Array, stamp: int, columns: int) -> Bu
 def write_spill(folder: Folder, spill: Spill, rows: Bucket) -> None:
     lists = [pa.LargeListArray.from_arrays(rows.offsets, column) for column in (rows.stamps, *rows.values)]
     table = pa.record_batch([rows.hashes, rows.ids, *lists], ["hash", "id", *map(str, range(len(lists)))])
-    starts = np.unique(np.searchsorted(rows.offsets[:-1], np.arange(0, rows.offsets[-2] + 1, BATCH_ROWS)))
+    begins = rows.offsets[:-1]
+    starts = np.unique(np.searchsorted(begins, np.arange(0, begins.max(initial=-1) + 1, BATCH_ROWS)))
     schema = table.schema.with_metadata({"first_hashes": json.dumps(rows.hashes[starts].tolist())})
     options = pa.ipc.IpcWriteOptions(compression="lz4", use_threads=False)
     buffer = io.BytesIO()

@@ -42,6 +42,7 @@ def explanation(found: Explained) -> list[Section]:
             sections.append(_combination(final, forecast))
         for (member, _), model in zip(forecast.contributors, final.models):
             sections += _member(member, model)
+        sections += _reconciliation(found)
         sections.append(_backtests(found))
     return [*sections, _forecast(found)] if final else sections
 
@@ -202,6 +203,19 @@ def _member(member: Member, model: ModelSummary) -> Iterator[Section]:
             )
     title = f"Model: {about.description}" + (f" (weight {weight:.0%})" if weight < 1 else "")
     yield Section(title, list(filter(None, lines)), ("coefficient", "value", "std error"), about.coefficients)
+
+
+def _reconciliation(found: Explained) -> Iterator[Section]:
+    if found.groups:
+        total = found.tables["totals"].to_pylist()[0]
+        before, after = total["yhat_unreconciled"], total["yhat"]
+        change = f" ({percent(100 * (after - before) / abs(before), '+')})" if before else ""
+        lines = [
+            f"The sums of its groups were forecast too: {'; '.join(found.groups)}.",
+            f"To agree with them, its next total went from {number(before)} to {number(after)}{change}, and its ranges "
+            "moved alike. The forecast below has each step before that, as yhat_unreconciled.",
+        ]
+        yield Section("Reconciliation", lines)
 
 
 def _backtests(found: Explained) -> Section:

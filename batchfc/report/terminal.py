@@ -66,6 +66,8 @@ def closing_summary(outcome: Outcome, job: Job) -> str:
         ]
     elif job.backtests:
         lines.append(("Backtests", "none scored: the history is too short, or had no sales"))
+    if groups := summary.counts.get("groups"):
+        lines.append(("Groups", f"{groups:,}, in the table aggregates"))
     lines += [("Failed", f"{name}: {error}") for name, error in summary.failures.items()]
     if errors := sum(summary.training_errors.values()):
         lines.append(("Training", f"{errors:,} error(s), after which it went on with less; see the notices"))

@@ -80,9 +80,9 @@ class Scorer:
     def __init__(self) -> None:
         self._sums = np.zeros(_SUMS)
 
-    def add(self, y: Floats, yhat: Floats, naive: Floats, history: Floats, season: int) -> None:
-        """Score one origin. Unknown actuals are left out; `history` is what was known at the origin."""
-        self._sums += _sums(y, yhat, naive, *naive_scales(history, season))
+    def add(self, y: Floats, yhat: Floats, naive: Floats, scales: tuple[float, float]) -> None:
+        """Score one origin. Unknown actuals are left out; `scales` are the `naive_scales` of what was known then."""
+        self._sums += _sums(y, yhat, naive, *scales)
 
     def metrics(self) -> Metrics:
         sums = self._sums.tolist()

@@ -17,11 +17,11 @@ from batchfc.errors import InputError, RunError, suggestion
 from batchfc.folder import Folder
 from batchfc.job import RUN_ID
 from batchfc.store.locks import holding, publishing
-from batchfc.store.schemas import FORMAT_VERSION, TABLES, part_name
+from batchfc.store.schemas import AGGREGATE_TABLES, FORMAT_VERSION, TABLES, part_name, tables_of
 from batchfc.store.summary import Summary
 
 WORK, STARTED, MANIFEST, PUBLISHED = "_work", "started.json", "manifest.json", "published.json"
-POOL, REPORT, FINGERPRINT = "pool.npz", "report.html", "fingerprint.json"
+POOL, CORRECTIONS, REPORT, FINGERPRINT = "pool.npz", "corrections.npz", "report.html", "fingerprint.json"
 
 
 def now() -> str:
@@ -60,14 +60,21 @@ class Run:
     def summary(self) -> Summary:
         return Summary(**self.manifest["summary"])
 
+    @property
+    def tables(self) -> tuple[str, ...]:
+        return tables_of(self.manifest["settings"].get("hierarchy"))
+
     def fingerprint(self) -> Fingerprint | None:
         """None for a run of a version that kept none."""
         stored = self.folder.read_json(FINGERPRINT)
         return Fingerprint(**stored) if stored else None
 
     def part(self, table: str, shard: int, columns: Sequence[str] | None = None) -> pa.Table:
-        if table not in TABLES:
-            raise InputError(f"There is no table '{table}'.{suggestion(table, TABLES)}")
+        if table not in self.tables:
+            hint = (
+                " Only a run with --hierarchy has it." if table in AGGREGATE_TABLES else suggestion(table, self.tables)
+            )
+            raise InputError(f"There is no table '{table}'.{hint}")
         with self.folder.fs.open(self.folder.file(f"{table}/{part_name(shard)}"), "rb") as file:
             return pq.ParquetFile(file).read(columns, use_threads=False)
 
@@ -75,7 +82,7 @@ class Run:
         return pa.concat_tables(self.part(name, shard, columns) for shard in range(self.shards))
 
     def check_whole(self) -> None:
-        for table in TABLES:
+        for table in self.tables:
             if missing := set(map(part_name, range(self.shards))) - set((self.folder / table).names()):
                 raise RunError(f"The run {self.id} is not whole: {table}/{min(missing)} is missing.")
 
@@ -188,7 +195,7 @@ class Output:
         """Delete the files that a run writes, and nothing that anyone else has put among them."""
         run = self.runs / run_id
         (run / WORK).remove(STARTED)  # first, so that what is left of the scratch is never resumed
-        for table in TABLES:
+        for table in (*TABLES, *AGGREGATE_TABLES):
             for name in (run / table).names():
                 if re.fullmatch(r"\.?part-\d+\.parquet(\.\w+\.tmp)?", name):
                     (run / table).remove(name)
@@ -196,7 +203,7 @@ class Output:
                 with suppress(OSError):
                     os.rmdir(run.file(table))
         drafts = [name for name in run.names() if re.fullmatch(r"\.\w+\.\w+\.[0-9a-f]{32}\.tmp", name)]
-        for name in (*drafts, POOL, REPORT, FINGERPRINT, PUBLISHED, WORK, MANIFEST):
+        for name in (*drafts, POOL, CORRECTIONS, REPORT, FINGERPRINT, PUBLISHED, WORK, MANIFEST):
             run.remove(name)
 
     def _link(self, target: str | None) -> str | None:

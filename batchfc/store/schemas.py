@@ -8,6 +8,13 @@ from batchfc.ingest.names import plain
 
 FORMAT_VERSION = 1
 TABLES = ("forecasts", "totals", "models", "metrics", "backtests", "series", "effects", "tracking", "recent")
+AGGREGATE_TABLES = {
+    "aggregates": "forecasts",
+    "aggregate_backtests": "backtests",
+    "aggregate_metrics": "metrics",
+    "aggregate_tracking": "tracking",
+}
+"""Those that a run with a hierarchy has too, each with the table of the series whose columns it has."""
 
 _TEXT, _REAL, _COUNT = pa.string(), pa.float64(), pa.int32()
 
@@ -77,12 +84,31 @@ def schemas(counted: bool, bounds: Sequence[str], keys: Sequence[str] = ()) -> d
     return {name: pa.schema([("unique_id", _TEXT), *columns[name], ("run_id", _TEXT)]) for name in TABLES}
 
 
+def tables_of(hierarchy: Sequence[str] | None) -> tuple[str, ...]:
+    """Those of a run with this setting."""
+    return (*TABLES, *AGGREGATE_TABLES) if hierarchy else TABLES
+
+
+def aggregate_schemas(
+    counted: bool, bounds: Sequence[str], columns: Sequence[str]
+) -> tuple[dict[str, pa.Schema], list[str]]:
+    """The schemas, and the names that the hierarchy's `columns` have in them."""
+    own = {name: schemas(counted, bounds)[table] for name, table in AGGREGATE_TABLES.items()}
+    names = _clear_of({"level", *(name for schema in own.values() for name in schema.names)}, columns)
+    first = [(name, _TEXT) for name in ("level", "unique_id", *names)]
+    return {name: pa.schema([*first, *schema.remove(0)]) for name, schema in own.items()}, names
+
+
 def key_columns(keys: Sequence[str], bounds: Sequence[str]) -> list[str]:
-    """The output's names for the parts of a compound key: lower case, and clear of the tables' own."""
+    """The output's names for the parts of a compound key."""
     taken = {name for table in ("forecasts", "totals", "series") for name in schemas(False, bounds)[table].names}
+    return _clear_of(taken, keys if len(keys) > 1 else ())
+
+
+def _clear_of(taken: set[str], columns: Sequence[str]) -> list[str]:
+    """The user's `columns` in lower case, with a prefix where their names are `taken`."""
     names: list[str] = []
-    for key in keys if len(keys) > 1 else ():
-        name = plain(key)
+    for name in map(plain, columns):
         while name in taken or name in names or name.isdigit():
             name = f"key_{name}"
         names.append(name)

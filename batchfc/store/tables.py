@@ -10,7 +10,8 @@ import pyarrow as pa
 from batchfc.data.panel import Timeline
 from batchfc.forecasting.results import ModelSummary, Published, Result
 from batchfc.ingest.rows import split_key
-from batchfc.stats.arrays import Floats, Ints
+from batchfc.stats.arrays import Floats
+from batchfc.store.columns import joined, path_columns, to_table
 from batchfc.store.schemas import key_columns, schemas
 from batchfc.store.summary import Summary
 
@@ -59,7 +60,7 @@ class ShardTables:
         recent = result.y[-self.recent :]
         rows["recent"].append((i, result.end + 1 - len(recent), recent.astype(np.float32), _marks(result, len(recent))))
         if published:
-            self.capped += bool(published.forecast and published.forecast.impact.capped)
+            self.capped += published.capped
             rows["forecasts"].append((i, result.end, published.steps))
             rows["totals"].append((i, result.end, published.totals))
             self._add_for_audit(published)
@@ -67,13 +68,7 @@ class ShardTables:
             rows["effects"] += [(i, *effect) for effect in published.effects]
 
     def _add_for_audit(self, published: Published) -> None:
-        """The first total without its effects, from the median step so that no single day moves it; and its range."""
-        if published.forecast:
-            impact, steps = published.forecast.impact, slice(self.block)
-            levels = sorted(
-                ((published.steps[0] - impact.offset) / impact.factor)[steps][impact.possible[steps]].tolist()
-            )
-            self.audited["baseline"] += levels[len(levels) // 2] if levels else 0.0
+        self.audited["baseline"] += published.baseline
         lower, upper = (published.totals[self.values.index(name), 0] for name in ("lo_80", "hi_80"))
         self.audited["squared_widths"] += float(upper - lower) ** 2
 
@@ -85,11 +80,11 @@ class ShardTables:
         for name in ("y", "marks"):
             lists = columns["recent"][name]
             offsets = np.cumsum([0, *map(len, lists)], dtype=np.int32)
-            columns["recent"][name] = pa.ListArray.from_arrays(offsets, pa.array(_joined(lists), from_pandas=True))
-        columns["forecasts"] = self._path_columns("forecasts", np.arange(1, h + 1))
-        columns["backtests"] = self._path_columns("backtests", np.arange(1, h + 1))
-        columns["backtests"]["y"] = _joined([row[2] for row in self.rows["backtests"]])
-        totals = columns["totals"] = self._path_columns("totals", np.arange(1, h + 1, block))
+            columns["recent"][name] = pa.ListArray.from_arrays(offsets, pa.array(joined(lists), from_pandas=True))
+        columns["forecasts"] = path_columns(self.rows["forecasts"], self.values, np.arange(1, h + 1))
+        columns["backtests"] = path_columns(self.rows["backtests"], self.values, np.arange(1, h + 1))
+        columns["backtests"]["y"] = joined([row[2] for row in self.rows["backtests"]])
+        totals = columns["totals"] = path_columns(self.rows["totals"], self.values, np.arange(1, h + 1, block))
         totals |= {"first_ds": totals["ds"], "last_ds": np.minimum(totals["ds"] + block - 1, totals["cutoff"] + h)}
         self._columns = columns | {"tracking": tracking}
         return {name: self._table(name) for name in self.schemas}
@@ -145,45 +140,11 @@ class ShardTables:
         names = [name for name in self.schemas[table].names if table != "series" or name not in self.keys]
         return {name: [] for name in names} | dict(zip(names, zip(*self.rows[table])))
 
-    def _path_columns(self, table: str, steps: Ints) -> dict[str, Any]:
-        """From rows of (series, cutoff, …, values [name, step])."""
-        rows = self.rows[table]
-        series, cutoffs = (np.repeat(np.array([row[k] for row in rows], np.int64), len(steps)) for k in (0, 1))
-        values = np.hstack([np.empty((len(self.values), 0)), *(row[-1] for row in rows)])
-        steps = np.tile(steps, len(rows))
-        return {
-            "unique_id": series,
-            "cutoff": cutoffs,
-            "ds": cutoffs + steps,
-            "step": steps,
-            **dict(zip(self.values, values)),
-        }
-
     def _table(self, name: str) -> pa.Table:
-        columns, schema, ids = self._columns[name], self.schemas[name], pa.array(self.ids, pa.string())
-        series = np.asarray(columns["unique_id"], dtype=np.int64)
+        ids = pa.array(self.ids, pa.string())
         keyed = self.keys and name in ("forecasts", "totals", "series")
         texts = {"unique_id": ids} | (dict(zip(self.keys, split_key(ids, len(self.keys)))) if keyed else {})
-        arrays = []
-        for field in schema:
-            if field.name in texts:
-                arrays.append(texts[field.name].take(series))
-            elif field.name == "run_id":
-                arrays.append(pa.repeat(self.run_id, len(series)))
-            elif field.name in ("ds", "first_ds", "last_ds", "cutoff"):
-                stamps = self.timeline.calendar.stamp(np.asarray(columns[field.name], dtype=np.int64))
-                arrays.append(pa.array(stamps, field.type))
-            else:
-                values = columns[field.name]
-                if field.type == pa.float64():
-                    values = np.asarray(values, dtype=np.float64)
-                    values = np.where(np.isfinite(values), values, np.nan)
-                arrays.append(pa.array(values, field.type, from_pandas=True))
-        return pa.Table.from_arrays(arrays, schema=schema)
-
-
-def _joined(arrays: Sequence[np.ndarray]) -> np.ndarray:
-    return np.concatenate(arrays) if len(arrays) else np.empty(0)
+        return to_table(self._columns[name], self.schemas[name], texts, self.timeline.calendar, self.run_id)
 
 
 def _model_row(model: ModelSummary) -> tuple[Any, ...]:

@@ -45,9 +45,9 @@ def previous_totals(run: Run | None, ids: Sequence[str], hashes: range) -> Float
 
 
 def track(
-    runs: Sequence[Run], ids: Sequence[str], actuals: Sequence[tuple[int, Floats]], hashes: range
+    runs: Sequence[Run], ids: Sequence[str], actuals: Sequence[tuple[int, Floats]], hashes: range, table: str
 ) -> dict[str, Any]:
-    """The `tracking` columns. `actuals` holds each series' first period and values."""
+    """The `tracking` columns, for the runs' `table` of forecasts. `actuals` are each id's first period and values."""
     if not runs or not ids:
         return {name: [] for name in _COLUMNS.split()}
     n, keys = len(ids), pa.array(ids, pa.string())
@@ -56,7 +56,7 @@ def track(
     latest_error = np.full(len(y), np.nan)
     columns: dict[str, list[Any]] = {name: [] for name in _COLUMNS.split()}
     for run in runs:
-        if not (found := _rows_for(run, "forecasts", ["ds", "step", "yhat", "lo_80", "hi_80"], keys, hashes)):
+        if not (found := _rows_for(run, table, ["ds", "step", "yhat", "lo_80", "hi_80"], keys, hashes)):
             continue
         series, rows = found
         periods = run.calendar.index(rows["ds"].cast(pa.int64()).to_numpy())

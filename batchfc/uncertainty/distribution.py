@@ -6,7 +6,7 @@ only in how they fill it.
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -49,6 +49,9 @@ class Moments(NamedTuple):
     def is_finite(self) -> bool:
         return _finite(self.centre) and _finite(self.spreads)
 
+    def affine(self, factors: Floats, shifts: Floats) -> "Moments":
+        return Moments(self.centre * factors + shifts, self.spreads * factors, self.shapes)
+
 
 class Blend(NamedTuple):
     """At each probability, a weighted mean of two quantile functions (Vincent 1912)."""
@@ -63,6 +66,9 @@ class Blend(NamedTuple):
 
     def is_finite(self) -> bool:
         return self.first.is_finite() and self.second.is_finite()
+
+    def affine(self, factors: Floats, shifts: Floats) -> "Blend":
+        return Blend(self.first.affine(factors, shifts), self.second.affine(factors, shifts), self.weights)
 
     @property
     def centre(self) -> Floats:
@@ -93,6 +99,15 @@ class Tabulated(NamedTuple):
     def is_finite(self) -> bool:
         return _finite(self.table.ravel())
 
+    def affine(self, factors: Floats, shifts: Floats) -> "Tabulated":
+        return Tabulated(self.table * factors[:, None] + shifts[:, None])
+
+    @property
+    def spreads(self) -> Floats:
+        """Those of normal distributions with the same values at one standard deviation on either side."""
+        low, high = self.at(np.array([[-1.0], [1.0]]).repeat(len(self.table), axis=1), False)
+        return (high - low) / 2
+
 
 @dataclass(slots=True)
 class Distribution:
@@ -113,6 +128,24 @@ class Distribution:
         possible, signed, _ = self.support
         self.mean = _within_support(self.mean[None, :].copy(), possible, signed, False)[0]
 
+    @property
+    def spreads(self) -> Floats:
+        """[step]: the standard deviations."""
+        return self.marginals.spreads * self.support.possible
+
+    def moved(self, mean: Floats) -> "Distribution":
+        """With another mean: a signed series' is shifted to it, and any other's is scaled."""
+        factors, shifts = np.ones(len(mean)), np.zeros(len(mean))
+        if self.support.signed:
+            shifts = mean - self.mean
+        else:
+            np.divide(mean, self.mean, factors, where=self.mean > 0)
+        return replace(self, mean=mean, marginals=self.marginals.affine(factors, shifts))
+
+    def steps_alone(self) -> "Distribution":
+        """Without the correlation, which holds on to the model. Bounds and quantiles need none."""
+        return replace(self, correlation=forgotten)
+
     def quantiles(self, probabilities: tuple[float, ...]) -> Matrix:
         """[probability, step]: the least value that is not exceeded with that probability. Whole for counts."""
         return self._at(_scores(probabilities, len(self.mean)), self.support.whole)
@@ -125,7 +158,7 @@ class Distribution:
         """
         bounds = self._at(_scores(_tails(levels), len(self.mean)), False)
         if self.whole_bounds and self.support.whole and not isinstance(self.marginals, Tabulated):
-            bounds = _rounded_inward(bounds, self.marginals.spreads)
+            bounds = _rounded_inward(bounds, self.marginals.spreads) + 0.0  # not −0
         return _holding(bounds, self.mean)
 
     def paths(self, count: int) -> Matrix:
@@ -158,6 +191,10 @@ class Distribution:
     def _correlated_scores(self, count: int) -> Matrix:
         shocks = np.random.default_rng(self.seed).standard_normal((count, len(self.mean)))
         return correlated(shocks, self.correlation())
+
+
+def forgotten() -> Matrix:
+    raise ValueError("this distribution has kept only its single steps")
 
 
 @lru_cache(maxsize=16)
@@ -222,7 +259,7 @@ def _rounded_inward(bounds: Matrix, spreads: Floats) -> Matrix:
     for row in range(0, len(bounds), 2):
         for t in range(len(spreads)):
             outward = max(1 - spreads[t] / WIDE_SPREAD, 0.0) / 2
-            bounds[row, t] = np.ceil(bounds[row, t] - outward) + 0.0  # not −0
+            bounds[row, t] = np.ceil(bounds[row, t] - outward)
             bounds[row + 1, t] = np.floor(bounds[row + 1, t] + outward)
     return bounds
 

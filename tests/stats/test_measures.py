@@ -5,7 +5,7 @@ import pytest
 import statsmodels.api as sm
 from numpy.testing import assert_allclose
 
-from batchfc.stats.accuracy import Scorer
+from batchfc.stats.accuracy import Scorer, naive_scales
 from batchfc.stats.criteria import criterion_value, gaussian_log_likelihood
 from batchfc.stats.intermittency import demand_class
 from batchfc.stats.local_regression import CHANCE_OF_FOLDS, FOLDS, regress_locally
@@ -17,8 +17,7 @@ def test_metrics_by_hand():
         np.array([10, 0, np.nan, 20.0]),
         np.array([12, 1, 99, 15.0]),
         np.array([10, 4, 0, 10.0]),
-        np.array([1, 3, 5, 9.0]),
-        2,
+        naive_scales(np.array([1, 3, 5, 9.0]), 2),
     )
     metrics = scorer.metrics()
     assert (metrics.n_points, metrics.mape_points) == (3, 2)
@@ -36,7 +35,7 @@ def test_metrics_by_hand():
 
 def test_what_cannot_be_computed_is_not_a_number():
     scorer = Scorer()
-    scorer.add(np.zeros(2), np.ones(2), np.ones(2), np.ones(9), 1)
+    scorer.add(np.zeros(2), np.ones(2), np.ones(2), naive_scales(np.ones(9), 1))
     assert all(math.isnan(getattr(scorer.metrics(), name)) for name in ("mape", "wape", "bias", "mase", "rmsse"))
 
 

@@ -1,0 +1,94 @@
+"""The forecasts of the groups at every level: the sums of their members', with ranges of their own.
+
+A group's variance lies between that of independent members and that of members who all err alike. Where, is read from
+how far the members' unexplained changes have lately moved together.
+"""
+
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from batchfc.data.panel import Timeline
+from batchfc.forecasting.results import CHANGES, Backtest, Result, Yardstick
+from batchfc.forecasting.seasons import working_season
+from batchfc.hierarchy.reconciliation import by_origin
+from batchfc.hierarchy.sums import Record, record_type
+from batchfc.stats.arrays import Floats, Matrix
+from batchfc.uncertainty.columns import Columns
+from batchfc.uncertainty.distribution import Distribution, Moments, Support
+from batchfc.uncertainty.shapes import GAMMA
+
+HISTORY = 112
+"""The periods that are kept before the earliest origin, for the naive forecast and the scales of MASE and RMSSE:
+sixteen weeks of days, or two years of weeks."""
+
+
+class Aggregate(NamedTuple):
+    id: str
+    start: int
+    y: Floats
+    """From the period `start` to the panel's last: the sum of its members' known sales."""
+    steps: Matrix
+    """[column, step], with the mean first and the unreconciled mean last."""
+    backtests: list[Backtest]
+
+
+def aggregate_type(origins: int, timeline: Timeline) -> np.dtype:
+    periods = min(HISTORY + (origins - 1) * timeline.horizon, timeline.last - timeline.first + 1)
+    by_step = dict.fromkeys(("mean", "unreconciled", "spread", "variance"), (origins, timeline.horizon))
+    by_origin = dict.fromkeys(("forecasts", "signed", "fractional", "change_spread", "change_variance"), origins)
+    return record_type(sales=periods, known=periods, changes=(origins, CHANGES), **by_step, **by_origin)
+
+
+def fill_aggregate(record: Record, result: Result, timeline: Timeline) -> None:
+    """What a reconciled series adds to its groups'. One that ends before the panel adds the steps that reach beyond."""
+    lag = timeline.last - result.end
+    stop = max(len(record["sales"]) - lag, 0)
+    y = result.y[max(len(result.y) - stop, 0) :]
+    record["sales"][stop - len(y) : stop] = np.nan_to_num(y)
+    record["known"][stop - len(y) : stop] = ~np.isnan(y)
+    for back, prediction in by_origin(result, timeline) if lag < timeline.horizon else ():
+        steps, changes, shared = prediction.steps, prediction.changes, slice(timeline.horizon - lag)
+        spreads = steps.spreads[lag:]
+        record["mean"][back, shared] = steps.mean[lag:]
+        record["unreconciled"][back, shared] = prediction.unreconciled[lag:]
+        record["spread"][back, shared], record["variance"][back, shared] = spreads, spreads**2
+        record["forecasts"][back] = 1
+        record["signed"][back], record["fractional"][back] = steps.support.signed, not steps.support.whole
+        record["changes"][back] = changes
+        record["change_variance"][back] = variance = (changes * changes).sum()
+        record["change_spread"][back] = np.sqrt(variance)
+
+
+def aggregate_of(
+    group: str, record: Record, timeline: Timeline, cycles: tuple[int, ...], columns: Columns
+) -> Aggregate:
+    """From the sum of its members' records. `cycles` are the seasonal periods that the calendar suggests."""
+    y, horizon = np.where(record["known"] > 0, record["sales"], np.nan), timeline.horizon
+    start, backtests = timeline.last + 1 - len(y), []
+    for back in range(len(record["mean"]) - 1, 0, -1):
+        if record["forecasts"][back] and (end := len(y) - back * horizon) > 0:
+            history = y[int((np.nan_to_num(y[:end]) != 0).argmax()) : end]
+            yardstick = Yardstick.of(history, working_season(1, len(history), cycles), horizon)
+            backtests.append(Backtest(start + end - 1, y[end : end + horizon], _read(record, back, columns), yardstick))
+    return Aggregate(group, start, y, _read(record, 0, columns), backtests)
+
+
+def _read(record: Record, back: int, columns: Columns) -> Matrix:
+    mean, variance, signed = record["mean"][back], record["variance"][back], bool(record["signed"][back])
+    correlation = mean_correlation(
+        (record["changes"][back] ** 2).sum(), record["change_variance"][back], record["change_spread"][back] ** 2
+    )
+    spreads = np.sqrt(variance + correlation * np.maximum(record["spread"][back] ** 2 - variance, 0))
+    support = Support(np.ones(len(mean), dtype=bool), signed, not record["fractional"][back])
+    moments = Moments(mean, spreads, GAMMA[:1] if signed else GAMMA)
+    distribution = Distribution(mean, moments, partial(np.eye, len(mean)), support, 0, whole_bounds=True)
+    return np.vstack([columns.read(distribution), record["unreconciled"][back]])
+
+
+def mean_correlation(variance: float, independent: float, identical: float) -> float:
+    """Between the parts of a sum that has this `variance`, and would have the others if they were so. At least 0."""
+    if identical <= independent:
+        return 0.0
+    return min(max((variance - independent) / (identical - independent), 0.0), 1.0)

@@ -1,0 +1,80 @@
+"""The sums of the modelled groups, as a second panel of series that is forecast like the first.
+
+A member's weight is its mean sales up to a horizon earlier, so that no average over a backtest's horizon betrays what
+was sold in it. A group's drivers are its members' weighted means. Where some members were closed, out of stock or
+unknown, its sales are raised to those of all; and its forecast is lowered to the share of them that can sell.
+"""
+
+import numpy as np
+import pyarrow as pa
+
+from batchfc.data.batch import Future, SeriesBatch
+from batchfc.data.drivers import Driver, Kind, filled, kind_of
+from batchfc.data.panel import Panel
+from batchfc.hierarchy.sums import Record, Sums, record_type
+from batchfc.ingest.rows import Rows
+from batchfc.ingest.spill import Bucket, bucket
+from batchfc.stats.arrays import Floats, Matrix
+from batchfc.stats.tolerances import FLAT
+
+LEAST_SHARE = 0.5
+"""Of a group's weight. With less of it known or open, the group says nothing of that period."""
+
+
+def history_type(panel: Panel) -> np.dtype:
+    """Over the panel's periods and its horizon. All but `sales` are sums of the members' weights."""
+    periods, drivers = len(panel.timeline.periods), len(panel.drivers.in_use(panel.last))
+    return record_type(sales=periods, weight=periods, known=periods, possible=periods, drivers=(drivers, periods))
+
+
+def fill_history(record: Record, batch: SeriesBatch, plan: Future, i: int) -> None:
+    """What series `i` adds to its groups'."""
+    panel, span, first = batch.panel, batch.span(i), int(batch.starts[i]) - batch.panel.first
+    sales, lag = batch.sales[span], panel.last - int(batch.ends[i])
+    known, ahead = ~np.isnan(sales), lag + panel.horizon
+    means = np.nancumsum(np.abs(sales)) / np.maximum(known.cumsum(), 1)
+    weights = np.concatenate([np.zeros(panel.horizon), means, np.full(lag, means[-1])])
+    weights[: max(panel.horizon - first, 0)] = FLAT  # no series has a weight yet, so all count alike
+    possible = np.append(batch.possible[span], np.zeros(ahead, dtype=bool) if lag else plan.possible[i])
+
+    past = slice(first, first + len(sales))
+    record["sales"][past] = np.nan_to_num(sales)
+    record["known"][past] = weights[: len(sales)] * known
+    record["weight"][first:] = weights
+    record["possible"][first:] = weights * possible
+    has_row = np.append(batch.rows[span] > 0, np.ones(ahead, dtype=bool))
+    for place, row in enumerate(panel.drivers.in_use(panel.last)):
+        values = np.concatenate([batch.drivers[row, span], plan.drivers[i, row], np.full(lag, np.nan)])
+        record["drivers"][place, first:] = weights * possible * _comparable(values, has_row, panel.drivers.rows[row])
+
+
+def _comparable(values: Floats, has_row: np.ndarray, driver: Driver) -> Floats:
+    """Without empty cells. A price is taken over its mean so far, or a dear product's arrival would be a price rise."""
+    kind = kind_of(driver, values, has_row)
+    values = filled(values, has_row, kind)
+    if kind is Kind.PRICE:
+        return values * np.arange(1, len(values) + 1) / values.cumsum()
+    return np.ones(len(values)) if driver.price else values
+
+
+def rows_of_groups(sums: Sums, panel: Panel) -> Bucket | None:
+    """As reading would give them, to the end of the horizon: the sales, the drivers, and last a mask. That holds the
+    share of the group that can sell, or 0 if that is below LEAST_SHARE."""
+    stamps, parts = panel.calendar.stamp(panel.timeline.periods), []
+    for group, record in sums:
+        if record["sales"].any():
+            first = int((record["sales"] != 0).argmax())
+            series = np.zeros(len(stamps) - first, np.int64)
+            parts.append(Rows(pa.array([group]), series, stamps[first:], _columns(record)[:, first:], series))
+    return bucket(parts) if parts else None
+
+
+def _columns(record: Record) -> Matrix:
+    weight, possible = record["weight"], record["possible"]
+    known, trading = (
+        np.divide(own, weight, np.ones(len(own)), where=weight > 0) for own in (record["known"], possible)
+    )
+    sales = record["sales"] / np.where(known >= LEAST_SHARE, known, np.nan)
+    means = record["drivers"] / np.where(possible > 0, possible, np.nan)
+    drivers = [filled(own, possible > 0, Kind.NUMBER) for own in means]
+    return np.vstack([sales, *drivers, np.where(trading >= LEAST_SHARE, trading, 0.0)])

@@ -1,0 +1,146 @@
+"""From the series' and the groups' base forecasts to the corrections of each cell, at every origin of a run.
+
+Each origin is reconciled by itself, so that a backtest sees nothing later and moves no other forecast.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+import pyarrow as pa
+from scipy import sparse
+
+from batchfc.data.panel import Timeline
+from batchfc.forecasting.results import Prediction, Result, metrics_of
+from batchfc.hierarchy.levels import Hierarchy, values_in
+from batchfc.hierarchy.solver import Cells, corrections
+from batchfc.hierarchy.sums import Record, Sums, record_type
+from batchfc.stats.arrays import Floats, Matrix
+from batchfc.stats.decompose import known_range
+from batchfc.uncertainty.columns import Columns
+
+
+def base_type(origins: int, horizon: int) -> np.dtype:
+    """For a cell. Each field is [horizons back, step]. `mean` also has the series that are not to be corrected."""
+    return record_type(**dict.fromkeys(("mean", "size", "variance"), (origins, horizon)))
+
+
+def opinion_type(origins: int, horizon: int) -> np.dtype:
+    """For a group's own forecast."""
+    return record_type(**dict.fromkeys(("given", "mean", "variance"), (origins, horizon)))
+
+
+def takes_part(result: Result, timeline: Timeline) -> bool:
+    """The groups' histories know nothing of a new product, or of a series that ends before the panel does."""
+    return bool(result.published and result.published.known) and result.end == timeline.last
+
+
+def fill_base(record: Record, result: Result, timeline: Timeline) -> None:
+    """What a series adds to its cell. At an origin where it has no forecast, its latest sales stand in, as they are
+    part of its groups' history."""
+    if result.end != timeline.last or (result.published and not takes_part(result, timeline)):
+        return
+    predictions = dict(by_origin(result, timeline))
+    for back in range(len(record["mean"])):
+        if prediction := predictions.get(back):
+            mean = prediction.steps.mean
+            record["mean"][back], record["size"][back] = mean, np.abs(mean)
+            record["variance"][back] = (prediction.steps.spreads * (mean != 0)) ** 2
+        else:
+            latest = result.y[: max(len(result.y) - back * timeline.horizon, 0)][-timeline.block :]
+            record["mean"][back] = np.nan_to_num(known_range(latest)[1])
+
+
+def fill_opinion(record: Record, result: Result, shares: Floats, timeline: Timeline) -> None:
+    """From a group's own forecasts. `shares` of it can sell, in each period to the end of the horizon."""
+    for back, prediction in by_origin(result, timeline):
+        end = len(shares) - back * timeline.horizon
+        share, steps = shares[end - timeline.horizon : end], prediction.steps
+        record["given"][back] = steps.support.possible
+        record["mean"][back], record["variance"][back] = share * steps.mean, (share * steps.spreads) ** 2
+
+
+def by_origin(result: Result, timeline: Timeline) -> Iterator[tuple[int, Prediction]]:
+    """Its forecasts, each with the horizons by which its cutoff lies before the series' end."""
+    for test in result.backtests:
+        assert test.prediction
+        yield (result.end - test.cutoff) // timeline.horizon, test.prediction
+    if result.published:
+        assert result.published.prediction
+        yield 0, result.published.prediction
+
+
+@dataclass(frozen=True)
+class Corrections:
+    cells: list[str]
+    changes: np.ndarray
+    """[cell, horizons back, step]: as shares of the forecasts' sizes."""
+
+    @classmethod
+    def solved(cls, hierarchy: Hierarchy, bases: Sums, opinions: Sums) -> Self:
+        """`bases` are by the cells' public ids, and `opinions` by the ids under which the groups were forecast."""
+        (cells, base), (groups, opinion) = _stacked(bases), _stacked(opinions)
+        changes = np.zeros(base["mean"].shape)
+        if cells and groups:
+            membership = _membership(hierarchy, cells, groups)
+            for back, step in np.ndindex(changes.shape[1:]):
+                at = slice(None), back, step
+                gaps = np.where(opinion["given"][at], opinion["mean"][at] - membership @ base["mean"][at], np.nan)
+                own = Cells(base["size"][at], base["variance"][at])
+                changes[at] = corrections(membership, own, gaps, opinion["variance"][at])
+        return cls(cells, changes)
+
+    @cached_property
+    def _places(self) -> dict[str, int]:
+        return {cell: place for place, cell in enumerate(self.cells)}
+
+    def of(self, cell: str) -> np.ndarray | None:
+        """[horizons back, step]"""
+        return self.changes[self._places[cell]] if cell in self._places else None
+
+
+def moved(result: Result, changes: Matrix | None, timeline: Timeline, columns: Columns) -> Result:
+    """`result`, changed in place by its cell's `changes`, if any. Its values gain the unreconciled mean."""
+
+    def corrected(prediction: Prediction | None, cutoff: int) -> Prediction:
+        assert prediction
+        if changes is None:
+            return prediction
+        mean = prediction.unreconciled
+        mean = mean + changes[(result.end - cutoff) // timeline.horizon] * np.abs(mean)
+        totals = prediction.totals and prediction.totals.moved(timeline.blocks @ mean)
+        return prediction._replace(steps=prediction.steps.moved(mean), totals=totals)
+
+    for number, test in enumerate(result.backtests):
+        own = corrected(test.prediction, test.cutoff)
+        values = np.vstack([columns.read(own.steps), own.unreconciled])
+        result.backtests[number] = test._replace(values=values, prediction=own)
+    if result.published:
+        own = corrected(result.published.prediction, result.end)
+        assert own.totals
+        steps = np.vstack([columns.read(own.steps), own.unreconciled])
+        totals = np.vstack([columns.read(own.totals), result.published.totals[0]])
+        result.published = result.published._replace(steps=steps, totals=totals, prediction=own)
+        result.metrics = metrics_of(result.backtests)
+    return result
+
+
+def _stacked(sums: Sums) -> tuple[list[str], np.ndarray]:
+    records = dict(sums)
+    return list(records), np.array(list(records.values()), sums.kind)
+
+
+def _membership(hierarchy: Hierarchy, cells: list[str], groups: list[str]) -> sparse.csr_array:
+    """[group, cell]"""
+    described, rows = list(map(values_in, cells)), {group: row for row, group in enumerate(groups)}
+    values = {column: pa.array([own.get(column, "") for own in described]) for column in hierarchy.columns}
+    pairs = [
+        (rows[group], cell)
+        for level in hierarchy.modelled
+        for cell, group in enumerate(hierarchy.series_ids(level, values))
+        if group in rows
+    ]
+    places = tuple(np.array(pairs, np.int64).reshape(-1, 2).T)
+    return sparse.csr_array((np.ones(len(pairs)), places), shape=(len(groups), len(cells)))

@@ -1,0 +1,53 @@
+"""Reconciling one step's forecasts: MinT (Wickramasuriya, Athanasopoulos and Hyndman 2019), in its projection form.
+
+With S the groups' membership, b the cells' forecasts and g the groups' own, the cells become
+
+    b + V Sᵀ (S V Sᵀ + W)⁻¹ (g − S b)
+
+W is diagonal, with the variances of the groups' forecasts. V is the covariance of the cells' errors: a diagonal, and
+for each group one relative error that all its members share,
+
+    V = diag(d) + diag(|b|) Sᵀ T S diag(|b|)
+
+V is never formed, so the cost is cubic in the groups and linear in the cells.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from batchfc.stats.arrays import Floats
+from batchfc.stats.least_squares import solve
+
+SHARED = 1.0
+"""The variance of the error that a group's members share, over that of its own forecast. Tuned."""
+LARGEST_FACTOR = 2.0
+"""No cell is multiplied or divided by more. A larger disagreement shows a fault, and not a small shared error."""
+
+
+class Cells(NamedTuple):
+    """Each field is [cell], and a sum over its series."""
+
+    sizes: Floats
+    """The absolute forecasts."""
+    variances: Floats
+
+
+def corrections(membership: sparse.csr_array, cells: Cells, gaps: Floats, variances: Floats) -> Floats:
+    """[cell]: its change, as a share of its size.
+
+    `membership` is [group, cell]. `gaps` are the groups' own forecasts less their members' sums, NaN where they have
+    none, and `variances` are those of their own forecasts.
+    """
+    usable = np.flatnonzero(~np.isnan(gaps) & (membership @ cells.sizes > 0))
+    membership, gaps, variances = membership[usable], gaps[usable], variances[usable]
+    shared = SHARED * variances / (membership @ cells.sizes) ** 2
+    overlaps = (membership * cells.sizes) @ membership.T
+    covariance = ((membership * cells.variances) @ membership.T).toarray() + np.diag(variances)
+    covariance += (overlaps * shared) @ overlaps.toarray()
+    multipliers = solve(np.ascontiguousarray(covariance), gaps)
+
+    own = np.divide(cells.variances, cells.sizes, np.zeros(len(cells.sizes)), where=cells.sizes > 0)
+    changes = own * (membership.T @ multipliers) + membership.T @ (shared * (overlaps @ multipliers))
+    return changes.clip(1 / LARGEST_FACTOR - 1, LARGEST_FACTOR - 1)

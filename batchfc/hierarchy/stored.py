@@ -1,0 +1,49 @@
+"""A shard's base forecasts, kept in the scratch folder while the groups are forecast."""
+
+import io
+import pickle
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from typing import Any
+
+import pyarrow as pa
+
+from batchfc.errors import RunError
+from batchfc.forecasting.results import Result
+
+_ALLOWED = {
+    "batchfc.effects.sizes": {"EffectSize"},
+    "batchfc.forecasting.results": {"Backtest", "ModelSummary", "Prediction", "Published", "Result", "Yardstick"},
+    "batchfc.models.base": {"Coefficient", "Description"},
+    "batchfc.stats.accuracy": {"Metrics"},
+    "batchfc.stats.correlogram": {"Portmanteau"},
+    "batchfc.uncertainty.distribution": {"Blend", "Distribution", "Moments", "Support", "Tabulated", "forgotten"},
+    "numpy": {"dtype", "ndarray"},
+    "numpy.core.multiarray": {"_reconstruct", "scalar"},
+    "numpy.core.numeric": {"_frombuffer"},
+}
+
+
+class _OnlyResults(pickle.Unpickler):
+    """Whoever can write to the output folder must not thereby run code on the workers."""
+
+    def find_class(self, module: str, name: str) -> Any:
+        if name not in _ALLOWED.get(module.replace("._core.", ".core."), ()):
+            raise RunError(f"The run's scratch holds a {module}.{name}, which no forecast has. Run without --resume.")
+        return super().find_class(module, name)
+
+
+def packed(results: Iterable[Result]) -> bytes:
+    """Without their fitted models."""
+    sink = pa.BufferOutputStream()
+    with pa.CompressedOutputStream(sink, "lz4") as file:
+        for result in results:
+            published = result.published and result.published._replace(forecast=None)
+            file.write(pickle.dumps(replace(result, published=published), protocol=5))
+    return sink.getvalue().to_pybytes()
+
+
+def unpacked(data: bytes) -> Iterator[Result]:
+    file = io.BufferedReader(pa.CompressedInputStream(pa.BufferReader(data), "lz4"))
+    while file.peek(1):
+        yield _OnlyResults(file).load()
