@@ -46,6 +46,8 @@ class Plan:
     sums: tuple[Spill, ...] = ()
     """The files of partial sums by group that the stage adds up."""
     group_shards: int = 0
+    of_groups: bool = False
+    """Whether this is a plan `for_groups`."""
     training: tuple[TrainingStage, ...] = ()
     """The training stages so far."""
     sample: tuple[range, ...] = ()
@@ -89,7 +91,8 @@ class Plan:
         sales = self.inputs[0]
         layout = replace(sales.layout, id=("level of the hierarchy", *self.known_hierarchy.columns), values=())
         inputs = (replace(sales, layout=layout, attributes=()),)
-        return Plan(self.job, self.run_id, self.work / "groups", inputs, shards=self.group_shards, token=self.token)
+        folder = self.work / "groups"
+        return Plan(self.job, self.run_id, folder, inputs, shards=self.group_shards, of_groups=True, token=self.token)
 
     def shard(self, number: int) -> range:
         return range(HASH_SPACE * number // self.shards, HASH_SPACE * (number + 1) // self.shards)

@@ -8,7 +8,7 @@ from batchfc.job import Job
 from batchfc.uncertainty.columns import Columns
 
 
-def forecast_settings(job: Job, events: Events | None = None) -> ForecastSettings:
+def forecast_settings(job: Job, events: Events | None = None, of_sums: bool = False) -> ForecastSettings:
     combined = job.model == "auto"
     return ForecastSettings(
         model=job.model,
@@ -19,6 +19,7 @@ def forecast_settings(job: Job, events: Events | None = None) -> ForecastSetting
         effects=EffectSettings(
             job.holidays, events, bool(job.open), automatic=combined, repairs=combined and job.repairs
         ),
+        of_sums=of_sums,
     )
 
 

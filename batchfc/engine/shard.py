@@ -51,7 +51,7 @@ def _read_learned(work: Folder, stages: tuple[TrainingStage, ...], token: str) -
 
 def forecaster_for(plan: Plan, learned: Learned, watch: Watch) -> Forecaster:
     """`watch` must have been entered, so that it knows the quarantined series."""
-    settings = forecast_settings(plan.job, events_for(plan))
+    settings = forecast_settings(plan.job, events_for(plan), plan.of_groups)
     return Forecaster(settings, learned, Isolation(watch.working_on, watch.quarantined))
 
 

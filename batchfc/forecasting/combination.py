@@ -83,7 +83,7 @@ def forecast(fitted: FittedSeries, impact: Impact) -> Forecast:
         errors.features[:] = 0
         errors.spreads = np.hypot(errors.spreads, DOUBT / history.known * level * impact.factor)
     recent = no_opinion(len(level))
-    if not history.signed:
+    if not (history.signed or fitted.specification.settings.of_sums):
         recent = recent_distribution(
             y, series.running_statistics.indices, impact.factor, history.timeline.calendar.days
         )

@@ -17,6 +17,8 @@ class ForecastSettings(NamedTuple):
     """Whether a named model's errors are resampled, rather than normal."""
     orders: OrderSettings
     effects: EffectSettings
+    of_sums: bool = False
+    """Whether the series are the sums of groups, which do not go back to their recent values as a product does."""
 
     @property
     def combined(self) -> bool:

@@ -67,11 +67,15 @@ def shards_done(tmp_path):
 
 
 def test_a_script_without_a_main_guard_runs_auto_on_any_number_of_workers(processes, job, tmp_path):
+    kinds = pd.DataFrame({"unique_id": SALES.unique_id.unique(), "kind": ["tea", "jam", "oil"] * 50})
+    kinds.to_parquet(tmp_path / "kinds.parquet")
     settings = "input='sales.parquet', out='out', workers=3, prometheus='m/a.prom'"
+    settings += ", attributes='kinds.parquet', hierarchy='kind'"
     script = f"import batchfc\nprint(batchfc.run({settings}).published)"
     (tmp_path / "script.py").write_text(script)
     assert ends(processes.start(PYTHON, "script.py")).splitlines()[-1] == "True"
-    assert_same_numbers(published(tmp_path / "out"), batchfc.forecast(SALES))
+    here = batchfc.forecast(SALES, attributes=kinds, hierarchy="kind")
+    assert_same_numbers({name: batchfc.read_table(tmp_path / "out", name) for name in here}, here, here)
     assert 'batchfc_series{batchfc_job="a",status="ok"} 150\n' in (tmp_path / "m/a.prom").read_text()
 
 

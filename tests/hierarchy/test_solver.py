@@ -1,0 +1,62 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy import sparse
+
+from batchfc.hierarchy import solver
+from batchfc.hierarchy.solver import Cells, corrections
+
+STORES, KINDS = np.divmod(np.arange(12), 4)
+GROUPS = np.vstack([np.ones(12), np.arange(3)[:, None] == STORES, np.arange(4)[:, None] == KINDS]) * 1.0
+SUMMING = np.vstack([GROUPS, np.eye(12)])
+
+
+def problem(seed):
+    random = np.random.default_rng(seed)
+    cells = random.uniform(20, 80, 12)
+    return cells, random.uniform(5, 30, 12), GROUPS @ cells * random.normal(1, 0.05, 8), random.uniform(20, 200, 8)
+
+
+def reconciled(cells, cell_variances, groups, variances):
+    own = Cells(cells, cell_variances)
+    return cells * (1 + corrections(sparse.csr_array(GROUPS), own, groups - GROUPS @ cells, variances))
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_it_is_mint_with_the_dense_covariance(seed):
+    cells, cell_variances, groups, variances = problem(seed)
+    covariance = np.diag(np.append(variances, cell_variances))
+    for members, variance in zip(GROUPS, variances):
+        shares = members * cells / (members @ cells)
+        covariance[8:, 8:] += solver.SHARED * variance * np.outer(shares, shares)
+    weighted = SUMMING.T @ np.linalg.inv(covariance)
+    expected = np.linalg.solve(weighted @ SUMMING, weighted @ np.append(groups, cells))
+    assert_allclose(reconciled(cells, cell_variances, groups, variances), expected)
+
+
+def test_without_shared_errors_it_is_the_wls_of_hierarchicalforecast(monkeypatch):
+    methods = pytest.importorskip("hierarchicalforecast.methods")
+    monkeypatch.setattr(solver, "SHARED", 0.0)
+    cells, _, groups, _ = problem(0)
+    base = np.append(groups, cells)[:, None]
+    expected = methods.MinTrace("wls_struct").fit_predict(S=SUMMING, y_hat=base)["mean"][8:, 0]
+    assert_allclose(reconciled(cells, np.ones(12), groups, GROUPS.sum(axis=1)), expected)
+
+
+def test_zeros_stay_and_no_variance_is_needed():
+    cells, cell_variances, groups, variances = problem(0)
+    cells[STORES == 0] = cell_variances[STORES == 0] = 0
+    groups[1], groups[2] = 5, np.nan
+    for own in ((cell_variances, variances), (0 * cell_variances, variances), (0 * cell_variances, 0 * variances)):
+        found = reconciled(cells, own[0], groups, own[1])
+        assert np.array_equal(found > 0, STORES > 0)
+    assert not reconciled(0 * cells, 0 * cell_variances, groups, variances).any()
+
+
+def test_a_group_without_error_is_met_and_a_wild_one_is_not():
+    cells, cell_variances, groups, variances = problem(1)
+    variances[1] = 0
+    assert reconciled(cells, cell_variances, groups, variances)[STORES == 0].sum() == pytest.approx(groups[1])
+    for factor in (0, 100):
+        ratios = reconciled(cells, cell_variances, factor * groups, variances) / cells
+        assert 0.5 <= ratios.min() <= ratios.max() <= 2
