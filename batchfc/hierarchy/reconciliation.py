@@ -13,23 +13,24 @@ import pyarrow as pa
 from scipy import sparse
 
 from batchfc.data.panel import Timeline
-from batchfc.forecasting.results import Prediction, Result, metrics_of
+from batchfc.forecasting.results import CHANGES, Prediction, Result, metrics_of
 from batchfc.hierarchy.levels import Hierarchy, values_in
-from batchfc.hierarchy.solver import Cells, corrections
+from batchfc.hierarchy.solver import Cells, Groups, corrections
 from batchfc.hierarchy.sums import Record, Sums, record_type
-from batchfc.stats.arrays import Floats, Matrix
+from batchfc.stats.arrays import Floats, Ints, Matrix
 from batchfc.stats.decompose import known_range
+from batchfc.stats.tolerances import FLAT
 from batchfc.uncertainty.columns import Columns
 
 
 def base_type(origins: int, horizon: int) -> np.dtype:
-    """For a cell. Each field is [horizons back, step]. `mean` also has the series that are not to be corrected."""
-    return record_type(**dict.fromkeys(("mean", "size", "variance"), (origins, horizon)))
+    """For a cell, by horizons back and step. `mean` also has the series that are not to be corrected."""
+    return record_type(changes=(origins, CHANGES), **dict.fromkeys(("mean", "size", "variance"), (origins, horizon)))
 
 
 def opinion_type(origins: int, horizon: int) -> np.dtype:
-    """For a group's own forecast."""
-    return record_type(**dict.fromkeys(("given", "mean", "variance"), (origins, horizon)))
+    """The same for a group's own forecast, which is not `given` at every step."""
+    return record_type(changes=(origins, CHANGES), **dict.fromkeys(("given", "mean", "variance"), (origins, horizon)))
 
 
 def takes_part(result: Result, timeline: Timeline) -> bool:
@@ -48,6 +49,7 @@ def fill_base(record: Record, result: Result, timeline: Timeline) -> None:
             mean = prediction.steps.mean
             record["mean"][back], record["size"][back] = mean, np.abs(mean)
             record["variance"][back] = (prediction.steps.spreads * (mean != 0)) ** 2
+            record["changes"][back] = prediction.changes
         else:
             latest = result.y[: max(len(result.y) - back * timeline.horizon, 0)][-timeline.block :]
             record["mean"][back] = np.nan_to_num(known_range(latest)[1])
@@ -58,7 +60,7 @@ def fill_opinion(record: Record, result: Result, shares: Floats, timeline: Timel
     for back, prediction in by_origin(result, timeline):
         end = len(shares) - back * timeline.horizon
         share, steps = shares[end - timeline.horizon : end], prediction.steps
-        record["given"][back] = steps.support.possible
+        record["given"][back], record["changes"][back] = steps.support.possible, prediction.changes
         record["mean"][back], record["variance"][back] = share * steps.mean, (share * steps.spreads) ** 2
 
 
@@ -82,14 +84,17 @@ class Corrections:
     def solved(cls, hierarchy: Hierarchy, bases: Sums, opinions: Sums) -> Self:
         """`bases` are by the cells' public ids, and `opinions` by the ids under which the groups were forecast."""
         (cells, base), (groups, opinion) = _stacked(bases), _stacked(opinions)
-        changes = np.zeros(base["mean"].shape)
+        origins, horizon = base["mean"].shape[1:]
+        changes = np.zeros((len(cells), origins, horizon))
         if cells and groups:
-            membership = _membership(hierarchy, cells, groups)
-            for back, step in np.ndindex(changes.shape[1:]):
-                at = slice(None), back, step
-                gaps = np.where(opinion["given"][at], opinion["mean"][at] - membership @ base["mean"][at], np.nan)
-                own = Cells(base["size"][at], base["variance"][at])
-                changes[at] = corrections(membership, own, gaps, opinion["variance"][at])
+            membership, levels = _membership(hierarchy, cells, groups)
+            for back in range(origins):
+                trust = earned_trust(membership @ base["changes"][:, back], opinion["changes"][:, back], levels)
+                for step in range(horizon):
+                    at = slice(None), back, step
+                    gaps = opinion["mean"][at] - membership @ base["mean"][at]
+                    opinions_now = Groups(gaps, opinion["variance"][at], trust * opinion["given"][at])
+                    changes[at] = corrections(membership, Cells(base["size"][at], base["variance"][at]), opinions_now)
         return cls(cells, changes)
 
     @cached_property
@@ -99,6 +104,20 @@ class Corrections:
     def of(self, cell: str) -> np.ndarray | None:
         """[horizons back, step]"""
         return self.changes[self._places[cell]] if cell in self._places else None
+
+
+def earned_trust(members: Matrix, own: Matrix, levels: Ints) -> Floats:
+    """[group]: by what share the squares of its members' summed changes exceed those of its own, or 0. Both are
+    [group, period], without what the effects explain. It is the geometric mean over the groups of its level.
+
+    The noise is in both. An excess is a pattern that the sum shows, and that each member is too noisy to show.
+    """
+    theirs, ours = (members * members).sum(axis=1), (own * own).sum(axis=1)
+    varying = (theirs > 0) & (ours > 0)
+    logs = np.bincount(levels[varying], np.log(theirs[varying] / ours[varying]), levels.max() + 1)
+    counts = np.bincount(levels[varying], minlength=len(logs))
+    trust = np.expm1(logs / np.maximum(counts, 1))[levels]
+    return np.where(trust > FLAT, trust, 0.0)
 
 
 def moved(result: Result, changes: Matrix | None, timeline: Timeline, columns: Columns) -> Result:
@@ -132,15 +151,14 @@ def _stacked(sums: Sums) -> tuple[list[str], np.ndarray]:
     return list(records), np.array(list(records.values()), sums.kind)
 
 
-def _membership(hierarchy: Hierarchy, cells: list[str], groups: list[str]) -> sparse.csr_array:
-    """[group, cell]"""
+def _membership(hierarchy: Hierarchy, cells: list[str], groups: list[str]) -> tuple[sparse.csr_array, Ints]:
+    """[group, cell], and the number of each group's level."""
     described, rows = list(map(values_in, cells)), {group: row for row, group in enumerate(groups)}
     values = {column: pa.array([own.get(column, "") for own in described]) for column in hierarchy.columns}
-    pairs = [
-        (rows[group], cell)
-        for level in hierarchy.modelled
-        for cell, group in enumerate(hierarchy.series_ids(level, values))
-        if group in rows
-    ]
+    pairs, levels = [], np.zeros(len(groups), np.int64)
+    for number, level in enumerate(hierarchy.modelled):
+        own = [(rows[group], cell) for cell, group in enumerate(hierarchy.series_ids(level, values)) if group in rows]
+        levels[[row for row, _ in own]] = number
+        pairs += own
     places = tuple(np.array(pairs, np.int64).reshape(-1, 2).T)
-    return sparse.csr_array((np.ones(len(pairs)), places), shape=(len(groups), len(cells)))
+    return sparse.csr_array((np.ones(len(pairs)), places), shape=(len(groups), len(cells))), levels

@@ -4,8 +4,8 @@ With S the groups' membership, b the cells' forecasts and g the groups' own, the
 
     b + V Sᵀ (S V Sᵀ + W)⁻¹ (g − S b)
 
-W is diagonal, with the variances of the groups' forecasts. V is the covariance of the cells' errors: a diagonal, and
-for each group one relative error that all its members share,
+W is diagonal: the variance of each group's forecast, over the trust that it has earned. V is the covariance of the
+cells' errors: a diagonal, and for each group one relative error that all its members share,
 
     V = diag(d) + diag(|b|) Sᵀ T S diag(|b|)
 
@@ -20,7 +20,7 @@ from scipy import sparse
 from batchfc.stats.arrays import Floats
 from batchfc.stats.least_squares import solve
 
-SHARED = 1.0
+SHARED = 0.1
 """The variance of the error that a group's members share, over that of its own forecast. Tuned."""
 LARGEST_FACTOR = 2.0
 """No cell is multiplied or divided by more. A larger disagreement shows a fault, and not a small shared error."""
@@ -34,17 +34,24 @@ class Cells(NamedTuple):
     variances: Floats
 
 
-def corrections(membership: sparse.csr_array, cells: Cells, gaps: Floats, variances: Floats) -> Floats:
-    """[cell]: its change, as a share of its size.
+class Groups(NamedTuple):
+    """Each field is [group]."""
 
-    `membership` is [group, cell]. `gaps` are the groups' own forecasts less their members' sums, NaN where they have
-    none, and `variances` are those of their own forecasts.
-    """
-    usable = np.flatnonzero(~np.isnan(gaps) & (membership @ cells.sizes > 0))
-    membership, gaps, variances = membership[usable], gaps[usable], variances[usable]
+    gaps: Floats
+    """Its own forecast less the sum of its members'."""
+    variances: Floats
+    """Of its own forecast."""
+    trust: Floats
+    """At 0 it corrects nothing."""
+
+
+def corrections(membership: sparse.csr_array, cells: Cells, groups: Groups) -> Floats:
+    """[cell]: its change, as a share of its size. `membership` is [group, cell]."""
+    usable = np.flatnonzero((groups.trust > 0) & (membership @ cells.sizes > 0))
+    membership, (gaps, variances, trust) = membership[usable], (own[usable] for own in groups)
     shared = SHARED * variances / (membership @ cells.sizes) ** 2
     overlaps = (membership * cells.sizes) @ membership.T
-    covariance = ((membership * cells.variances) @ membership.T).toarray() + np.diag(variances)
+    covariance = ((membership * cells.variances) @ membership.T).toarray() + np.diag(variances / trust)
     covariance += (overlaps * shared) @ overlaps.toarray()
     multipliers = solve(np.ascontiguousarray(covariance), gaps)
 

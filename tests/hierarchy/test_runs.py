@@ -1,6 +1,7 @@
 """Whole runs with a hierarchy. Most use a named model, which is quick."""
 
 import pickle
+from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
@@ -11,8 +12,10 @@ from numpy.testing import assert_allclose
 import batchfc
 from batchfc import InputError, RunError
 from batchfc.engine import hierarchy, plan, stages
+from batchfc.hierarchy import reconciliation
 from batchfc.hierarchy.levels import Hierarchy
 from batchfc.hierarchy.membership import Membership, levels_to_model
+from batchfc.hierarchy.reconciliation import earned_trust
 from batchfc.hierarchy.stored import unpacked
 from batchfc.report.text import number
 from batchfc.store.schemas import AGGREGATE_TABLES
@@ -35,8 +38,15 @@ def sales(shared=1.0, size=3.0, stores=4, skus=8, seed=0):
 SALES = sales()
 
 
+@pytest.fixture(scope="module", autouse=True)
+def trusting():
+    """Fast sellers' sums earn no trust, and then nothing would be corrected."""
+    with patch.object(reconciliation, "earned_trust", lambda *arguments: 1 + earned_trust(*arguments)):
+        yield
+
+
 @pytest.fixture(scope="module")
-def tables():
+def tables(trusting):
     return batchfc.forecast(SALES, **SETTINGS, quantiles=0.9)
 
 
@@ -78,12 +88,14 @@ def test_the_distribution_moves_with_the_mean_and_bottom_up_moves_nothing(tables
     assert_allclose(moved.hi_95 / plain.hi_95, moved.yhat / plain.yhat)
 
 
-def test_the_sums_see_a_rise_that_each_slow_seller_hides():
-    rising = np.where(np.arange(len(DAYS)) < 112, 1.0, 1.4)
-    rows = sales(rising, size=0.08, stores=12, skus=12)
+def test_the_sums_see_a_payday_that_each_slow_seller_hides(monkeypatch):
+    monkeypatch.setattr(reconciliation, "earned_trust", earned_trust)
+    days = pd.date_range(DAYS[0], periods=len(DAYS) + 7)
+    payday = np.where((days.day >= 6) & (days.day <= 12), 1.6, 1.0)
+    rows = sales(payday[:-7], size=0.2, stores=10)
     found = batchfc.forecast(rows, hierarchy="store", backtests=0).aggregates.query("level == 'total'")
-    expected = 1.4 * 0.08 * 12 * 78 * WEEK.sum()
-    assert abs(found.yhat.sum() - expected) < 0.7 * abs(found.yhat_unreconciled.sum() - expected)
+    expected = 0.2 * 10 * 36 * (WEEK[days.day_of_week] * payday)[-7:]
+    assert np.abs(found.yhat - expected).sum() < 0.8 * np.abs(found.yhat_unreconciled - expected).sum()
 
 
 @pytest.mark.parametrize("noise", [0.0, 0.25])
@@ -155,11 +167,11 @@ def test_an_interrupted_run_resumes_with_the_same_numbers_and_is_tracked_explain
     KINDS.to_csv(kinds := tmp_path / "kinds.csv", index=False)
     SALES.to_parquet(file := tmp_path / "sales.parquet")
     out, settings = tmp_path / "out", SETTINGS | {"attributes": kinds, "quantiles": 0.9}
-    with monkeypatch.context() as patch, pytest.raises(ZeroDivisionError):
-        patch.setattr(hierarchy, "moved", lambda *_: 1 / 0)
+    with monkeypatch.context() as patches, pytest.raises(ZeroDivisionError):
+        patches.setattr(hierarchy, "moved", lambda *_: 1 / 0)
         run_here(file, out, **settings)
-    with monkeypatch.context() as patch:
-        patch.setattr(hierarchy, "shard_results", None)
+    with monkeypatch.context() as patches:
+        patches.setattr(hierarchy, "shard_results", None)
         run_here(file, out, **settings, resume=True)
     assert_same_numbers(tables, {name: batchfc.read_table(out, name) for name in EVERY_TABLE}, EVERY_TABLE)
 

@@ -4,7 +4,8 @@ from numpy.testing import assert_allclose
 from scipy import sparse
 
 from batchfc.hierarchy import solver
-from batchfc.hierarchy.solver import Cells, corrections
+from batchfc.hierarchy.reconciliation import earned_trust
+from batchfc.hierarchy.solver import Cells, Groups, corrections
 
 STORES, KINDS = np.divmod(np.arange(12), 4)
 GROUPS = np.vstack([np.ones(12), np.arange(3)[:, None] == STORES, np.arange(4)[:, None] == KINDS]) * 1.0
@@ -17,21 +18,22 @@ def problem(seed):
     return cells, random.uniform(5, 30, 12), GROUPS @ cells * random.normal(1, 0.05, 8), random.uniform(20, 200, 8)
 
 
-def reconciled(cells, cell_variances, groups, variances):
-    own = Cells(cells, cell_variances)
-    return cells * (1 + corrections(sparse.csr_array(GROUPS), own, groups - GROUPS @ cells, variances))
+def reconciled(cells, cell_variances, groups, variances, trust=1.0):
+    opinions = Groups(groups - GROUPS @ cells, variances, trust * np.ones(8))
+    return cells * (1 + corrections(sparse.csr_array(GROUPS), Cells(cells, cell_variances), opinions))
 
 
 @pytest.mark.parametrize("seed", range(5))
 def test_it_is_mint_with_the_dense_covariance(seed):
     cells, cell_variances, groups, variances = problem(seed)
-    covariance = np.diag(np.append(variances, cell_variances))
+    trust = np.linspace(0.1, 3, 8)
+    covariance = np.diag(np.append(variances / trust, cell_variances))
     for members, variance in zip(GROUPS, variances):
         shares = members * cells / (members @ cells)
         covariance[8:, 8:] += solver.SHARED * variance * np.outer(shares, shares)
     weighted = SUMMING.T @ np.linalg.inv(covariance)
     expected = np.linalg.solve(weighted @ SUMMING, weighted @ np.append(groups, cells))
-    assert_allclose(reconciled(cells, cell_variances, groups, variances), expected)
+    assert_allclose(reconciled(cells, cell_variances, groups, variances, trust), expected)
 
 
 def test_without_shared_errors_it_is_the_wls_of_hierarchicalforecast(monkeypatch):
@@ -46,7 +48,7 @@ def test_without_shared_errors_it_is_the_wls_of_hierarchicalforecast(monkeypatch
 def test_zeros_stay_and_no_variance_is_needed():
     cells, cell_variances, groups, variances = problem(0)
     cells[STORES == 0] = cell_variances[STORES == 0] = 0
-    groups[1], groups[2] = 5, np.nan
+    groups[1] = 5
     for own in ((cell_variances, variances), (0 * cell_variances, variances), (0 * cell_variances, 0 * variances)):
         found = reconciled(cells, own[0], groups, own[1])
         assert np.array_equal(found > 0, STORES > 0)
@@ -60,3 +62,11 @@ def test_a_group_without_error_is_met_and_a_wild_one_is_not():
     for factor in (0, 100):
         ratios = reconciled(cells, cell_variances, factor * groups, variances) / cells
         assert 0.5 <= ratios.min() <= ratios.max() <= 2
+
+
+def test_a_level_is_trusted_as_far_as_it_explains_more_than_its_members():
+    own = np.ones((5, 9))
+    members = own * np.array([[2], [1], [4], [0], [0.9]])
+    assert_allclose(earned_trust(members, own, np.array([0, 1, 1, 1, 2])), [3, 3, 3, 3, 0])
+    cells, cell_variances, groups, variances = problem(0)
+    assert np.array_equal(reconciled(cells, cell_variances, groups, variances, trust=0), cells)
