@@ -10,7 +10,7 @@ import numpy as np
 from batchfc.data.activity import Closures
 from batchfc.data.batch import Future, SeriesBatch
 from batchfc.data.drivers import Driver, Kind, filled, kind_of
-from batchfc.data.panel import Timeline
+from batchfc.data.panel import ABSENT_SHARE, Timeline
 from batchfc.stats.arrays import Flags, Floats, Ints, Matrix
 from batchfc.stats.jit import kernel
 
@@ -20,8 +20,6 @@ LOW_QUANTILE, LEAST_COUNT, LEAST_SHARE_OF_MEDIAN = 0.1, 3, 0.2
 """A series is never near zero if its lowest tenth is above both. A Poisson count of 4 is zero once in fifty."""
 NEGATIVE_SHARE, NEGATIVE_SHARE_OF_COUNTS, LEAST_NEGATIVE_COUNTS, MOST_ZEROS = 0.05, 0.25, 3, 0.2
 """The limits of a signed series. Returns come in whole units, mostly beside idle days; a growth rate has neither."""
-ABSENT_SHARE = 0.02
-"""Above this share of absent rows, a series has rows because it sold. A shop's holidays, a week a year, stay below."""
 
 
 class Covariates(NamedTuple):

@@ -13,6 +13,9 @@ from batchfc.data.calendar import DAYS_IN_WEEK, Calendar
 from batchfc.data.drivers import Driver, Drivers
 from batchfc.stats.arrays import Ints, Matrix
 
+ABSENT_SHARE = 0.02
+"""Above this share of absent rows, a series has rows because it sold. A shop's holidays, a week a year, stay below."""
+
 
 class Timeline(NamedTuple):
     """The periods of a run: from the panel's first to the end of the horizon after its last."""

@@ -9,7 +9,7 @@ from functools import reduce
 from typing import Any, Protocol
 
 from batchfc.audit.tally import SAMPLED
-from batchfc.data.history import ABSENT_SHARE
+from batchfc.data.panel import ABSENT_SHARE
 from batchfc.data.public_holidays import holidays_of
 from batchfc.engine.order import merge, run_task
 from batchfc.engine.plan import EVENTS, FILES_PER_SURVEY, GROUPS_PER_SHARD, Plan, merge_pass, sample_ranges, shard_count

@@ -6,7 +6,6 @@ import os
 import resource
 import signal
 import subprocess
-from functools import partial
 from unittest.mock import patch
 
 import pandas as pd
@@ -191,7 +190,7 @@ def test_an_adaptive_cluster_is_woken_despite_failed_questions_and_its_paused_or
         cluster.adapt(minimum=0, maximum=1, interval="100ms", wait_count=1000)
         job = {"input": sales, "out": tmp_path / "out", "model": "theta", "scheduler": cluster.scheduler_address}
         handlers, failures = cluster.scheduler.handlers, [OSError("Timed out")] * 2
-        handlers["ncores_running"] = partial(failing_at_first, failures, handlers["ncores_running"])
+        handlers["ncores_running"] = failing_at_first(failures, handlers["ncores_running"])
         assert batchfc.run(job, cluster_timeout=30).published
         assert not failures
         with patch.object(LocalFileSystem, "exists", blind_on_workers), pytest.raises(RunError, match="no credentials"):
@@ -204,9 +203,12 @@ def test_an_adaptive_cluster_is_woken_despite_failed_questions_and_its_paused_or
 
 
 def failing_at_first(failures, answer):
-    if failures:
-        raise failures.pop()
-    return answer()
+    def handler():
+        if failures:
+            raise failures.pop()
+        return answer()
+
+    return handler
 
 
 def blind_on_workers(self, path):

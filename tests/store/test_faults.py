@@ -7,6 +7,8 @@ import random
 import shutil
 import warnings
 from contextlib import suppress
+from functools import partial
+from unittest.mock import patch
 
 import deltalake
 import pytest
@@ -15,6 +17,8 @@ import batchfc
 from batchfc import BatchfcError, InputError, RunError
 from batchfc.engine import tasks
 from batchfc.folder import Folder
+from batchfc.ingest import reading
+from batchfc.ingest.readers import open_reader
 from batchfc.ingest.sources import Source
 from batchfc.store import locks
 from batchfc.store.runs import Output, open_run
@@ -75,6 +79,16 @@ def interrupted(action, after, event):
         os._exit(1)
 
 
+def changed_between_the_files(run, change):
+    def opening(source, job):
+        if source.name.endswith("b.parquet"):
+            change()
+        return open_reader(source, job)
+
+    with patch.object(reading, "open_reader", opening):
+        run()
+
+
 @pytest.mark.parametrize("seed", range(3))
 def test_after_any_sequence_latest_is_one_whole_run_of_one_state(shop, seed):
     draw, states = random.Random(seed), iter(range(2, 1000))
@@ -90,6 +104,7 @@ def test_after_any_sequence_latest_is_one_whole_run_of_one_state(shop, seed):
                 (run, lambda: os._exit(0)),
                 (run, lambda: os._exit(0)),
                 (run, change),
+                (partial(changed_between_the_files, run, change), lambda: None),
                 (change, lambda: None),
                 (lambda own=target: shop.output.publish(own, force=True), lambda: os._exit(0)),
                 (lambda: shop.output.prune(1), lambda: os._exit(0)),
