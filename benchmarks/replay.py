@@ -3,7 +3,7 @@
 python -m benchmarks.replay FOLDER [PANEL ...]
 
 Each night is judged against the night before, as if that had been published. No model is fitted, so `total-jump` is
-left out; `--model NAME` replays whole runs instead, on a few series, and counts the false alarms of every gate.
+left out; `--model NAME` replays whole runs instead, on fewer series, with every gate, and injects jumps.
 """
 
 import argparse
