@@ -81,8 +81,9 @@ class Folder:
             raise InputError(f"{self / name} is not valid JSON; restore or remove it.") from None
 
     @contextmanager
-    def writing(self, name: str, durable: bool = True) -> Iterator[IO[bytes]]:
-        """A file that appears under `name` only when complete. A durable one also survives a power cut."""
+    def writing(self, name: str, durable: bool = True, drafts: "Folder | None" = None) -> Iterator[IO[bytes]]:
+        """A file that appears under `name` only when complete. A durable one also survives a power cut. A killed writer
+        leaves its draft beside it, or in `drafts`."""
         if not self.is_local:
             # A store's own file is committed when it is closed, even after an error.
             with tempfile.TemporaryDirectory(prefix="batchfc-") as scratch:
@@ -91,7 +92,7 @@ class Folder:
                 self.fs.put_file(f"{scratch}/draft", self.file(name))
             return
         folder, base = posixpath.split(self.file(name))
-        draft = f"{folder}/.{base}.{uuid.uuid4().hex}.tmp"
+        draft = f"{drafts.path if drafts else folder}/.{base}.{uuid.uuid4().hex}.tmp"
         try:
             with open(draft, "wb") as file:
                 yield file
@@ -104,11 +105,11 @@ class Folder:
                 os.unlink(draft)
             raise
 
-    def write(self, name: str, data: bytes, durable: bool = True) -> None:
+    def write(self, name: str, data: bytes, durable: bool = True, drafts: "Folder | None" = None) -> None:
         if not self.is_local:
             self.fs.pipe_file(self.file(name), data)
             return
-        with self.writing(name, durable) as file:
+        with self.writing(name, durable, drafts) as file:
             file.write(data)
 
     def create(self, name: str, value: Any) -> bool:

@@ -11,6 +11,7 @@ import pyarrow.parquet as pq
 from batchfc.data.calendar import Calendar
 from batchfc.folder import Folder
 from batchfc.stats.arrays import Ints
+from batchfc.store.runs import WORK
 from batchfc.store.schemas import part_name
 
 
@@ -52,4 +53,4 @@ def write_parts(run: Folder, tables: Mapping[str, pa.Table], shard: int) -> None
         buffer = io.BytesIO()
         text = [field.name for field in table.schema if field.type == "string"]
         pq.write_table(table, buffer, compression="zstd", use_dictionary=text, write_statistics=["unique_id", "ds"])
-        (run / name).write(part_name(shard), buffer.getvalue())
+        (run / name).write(part_name(shard), buffer.getvalue(), drafts=run / WORK)

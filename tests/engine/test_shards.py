@@ -64,10 +64,10 @@ def test_a_full_disk_leaves_the_published_run_and_resume_does_only_the_rest(tmp_
     run_here(sales, out, run_id="before")
     expected = tables(out)
 
-    def full(self, name, *arguments):
+    def full(self, name, *arguments, **options):
         if self.path.endswith("metrics") and name == "part-00001.parquet":
             raise OSError(28, "No space left on device")
-        write(self, name, *arguments)
+        write(self, name, *arguments, **options)
 
     with monkeypatch.context() as patch:
         patch.setattr(Folder, "write", full)
