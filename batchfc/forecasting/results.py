@@ -23,14 +23,13 @@ from batchfc.models.transform import IDENTITY
 from batchfc.stats.accuracy import Metrics, Scorer, naive_scales
 from batchfc.stats.arrays import Flags, Floats, Ints, Matrix
 from batchfc.stats.correlogram import Portmanteau, ljung_box, portmanteau_lags
-from batchfc.stats.decompose import LONGEST_SHORT_SEASON
 from batchfc.stats.intermittency import demand_class
 from batchfc.uncertainty.columns import Columns
 from batchfc.uncertainty.distribution import Distribution
 
 Status = Literal["ok", "fallback", "empty", "failed"]
 _NONE = np.empty(0, dtype=np.int64)
-CHANGES = 56
+RESIDUALS = 56
 """Eight weeks of days. The variance of so many has an error of a fifth, and so a range's width one of a tenth."""
 
 
@@ -42,8 +41,8 @@ class Prediction(NamedTuple):
     """None in a backtest."""
     unreconciled: Floats
     """The mean of the steps."""
-    changes: Floats
-    """The latest CHANGES in its sales from a short cycle earlier, as far as no effect explains them; 0 if unknown."""
+    residuals: Floats
+    """The latest RESIDUALS one-step errors, in sales; 0 if unknown."""
 
 
 class Yardstick(NamedTuple):
@@ -142,8 +141,8 @@ def forecast_batch(
     def predicted(steps: Distribution, totals: Distribution | None, forecast: Forecast | None) -> Prediction | None:
         if not for_hierarchy:
             return None
-        changes = _changes(forecast) if forecast else np.zeros(CHANGES)
-        return Prediction(steps.steps_alone(), totals and totals.steps_alone(), steps.mean, changes)
+        residuals = _residuals(forecast) if forecast else np.zeros(RESIDUALS)
+        return Prediction(steps.steps_alone(), totals and totals.steps_alone(), steps.mean, residuals)
 
     def score(forecast: Forecast, result: Result) -> None:
         series, steps = forecast.fitted.series, forecast.distribution
@@ -188,13 +187,18 @@ def metrics_of(backtests: Sequence[Backtest]) -> Metrics:
     return scorer.metrics()
 
 
-def _changes(forecast: Forecast) -> Floats:
-    series = forecast.fitted.series
-    y, changes = series.adjusted.untrimmed, np.zeros(CHANGES)
-    lag = season if (season := series.working_season(y)) <= LONGEST_SHORT_SEASON else 1
-    latest = ((y[lag:] - y[:-lag]) * series.adjusted.factors[lag:])[-CHANGES:]
-    changes[CHANGES - len(latest) :] = np.where(np.isnan(latest), 0.0, latest)
-    return changes
+def _residuals(forecast: Forecast) -> Floats:
+    adjusted, residuals = forecast.fitted.series.adjusted, np.zeros(RESIDUALS)
+    y = adjusted.y[-RESIDUALS:]
+    errors = adjusted.untrimmed[-RESIDUALS:] - y
+    for member, weight in forecast.contributors:
+        own, stop = member.fitted.residuals(), max(len(y) - member.gap, 0)
+        count = min(len(own), stop)
+        last, transform = y[stop - count : stop], member.transform
+        fitted = transform.inverse(transform.forward(last) - own[len(own) - count :])
+        errors[stop - count : stop] += weight * np.where(np.isfinite(fitted), last - fitted, 0.0)
+    residuals[RESIDUALS - len(y) :] = np.where(np.isnan(errors), 0.0, errors * adjusted.factors[-RESIDUALS:])
+    return residuals
 
 
 def _baseline(forecast: Forecast) -> float:

@@ -1,7 +1,7 @@
 """The forecasts of the groups at every level: the sums of their members', with ranges of their own.
 
 A group's variance lies between that of independent members and that of members who all err alike. Where, is read from
-how far the members' unexplained changes have lately moved together.
+how far the members' one-step errors have lately moved together.
 """
 
 from functools import partial
@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from batchfc.data.panel import Timeline
-from batchfc.forecasting.results import CHANGES, Backtest, Result, Yardstick
+from batchfc.forecasting.results import RESIDUALS, Backtest, Result, Yardstick
 from batchfc.forecasting.seasons import working_season
 from batchfc.hierarchy.reconciliation import by_origin
 from batchfc.hierarchy.sums import Record, record_type
@@ -37,8 +37,8 @@ class Aggregate(NamedTuple):
 def aggregate_type(origins: int, timeline: Timeline) -> np.dtype:
     periods = min(HISTORY + (origins - 1) * timeline.horizon, timeline.last - timeline.first + 1)
     by_step = dict.fromkeys(("mean", "unreconciled", "spread", "variance"), (origins, timeline.horizon))
-    by_origin = dict.fromkeys(("forecasts", "signed", "fractional", "change_spread", "change_variance"), origins)
-    return record_type(sales=periods, known=periods, changes=(origins, CHANGES), **by_step, **by_origin)
+    by_origin = dict.fromkeys(("forecasts", "signed", "fractional", "residual_spread", "residual_variance"), origins)
+    return record_type(sales=periods, known=periods, residuals=(origins, RESIDUALS), **by_step, **by_origin)
 
 
 def fill_aggregate(record: Record, result: Result, timeline: Timeline) -> None:
@@ -49,16 +49,16 @@ def fill_aggregate(record: Record, result: Result, timeline: Timeline) -> None:
     record["sales"][stop - len(y) : stop] = np.nan_to_num(y)
     record["known"][stop - len(y) : stop] = ~np.isnan(y)
     for back, prediction in by_origin(result, timeline) if lag < timeline.horizon else ():
-        steps, changes, shared = prediction.steps, prediction.changes, slice(timeline.horizon - lag)
+        steps, residuals, shared = prediction.steps, prediction.residuals, slice(timeline.horizon - lag)
         spreads = steps.spreads[lag:]
         record["mean"][back, shared] = steps.mean[lag:]
         record["unreconciled"][back, shared] = prediction.unreconciled[lag:]
         record["spread"][back, shared], record["variance"][back, shared] = spreads, spreads**2
         record["forecasts"][back] = 1
         record["signed"][back], record["fractional"][back] = steps.support.signed, not steps.support.whole
-        record["changes"][back] = changes
-        record["change_variance"][back] = variance = (changes * changes).sum()
-        record["change_spread"][back] = np.sqrt(variance)
+        record["residuals"][back] = residuals
+        record["residual_variance"][back] = variance = (residuals * residuals).sum()
+        record["residual_spread"][back] = np.sqrt(variance)
 
 
 def aggregate_of(
@@ -78,7 +78,7 @@ def aggregate_of(
 def _read(record: Record, back: int, columns: Columns) -> Matrix:
     mean, variance, signed = record["mean"][back], record["variance"][back], bool(record["signed"][back])
     correlation = mean_correlation(
-        (record["changes"][back] ** 2).sum(), record["change_variance"][back], record["change_spread"][back] ** 2
+        (record["residuals"][back] ** 2).sum(), record["residual_variance"][back], record["residual_spread"][back] ** 2
     )
     spreads = np.sqrt(variance + correlation * np.maximum(record["spread"][back] ** 2 - variance, 0))
     support = Support(np.ones(len(mean), dtype=bool), signed, not record["fractional"][back])

@@ -13,7 +13,7 @@ import pyarrow as pa
 from scipy import sparse
 
 from batchfc.data.panel import Timeline
-from batchfc.forecasting.results import CHANGES, Prediction, Result, metrics_of
+from batchfc.forecasting.results import RESIDUALS, Prediction, Result, metrics_of
 from batchfc.hierarchy.levels import Hierarchy, values_in
 from batchfc.hierarchy.solver import Cells, Groups, corrections
 from batchfc.hierarchy.sums import Record, Sums, record_type
@@ -25,12 +25,16 @@ from batchfc.uncertainty.columns import Columns
 
 def base_type(origins: int, horizon: int) -> np.dtype:
     """For a cell, by horizons back and step. `mean` also has the series that are not to be corrected."""
-    return record_type(changes=(origins, CHANGES), **dict.fromkeys(("mean", "size", "variance"), (origins, horizon)))
+    return record_type(
+        residuals=(origins, RESIDUALS), **dict.fromkeys(("mean", "size", "variance"), (origins, horizon))
+    )
 
 
 def opinion_type(origins: int, horizon: int) -> np.dtype:
     """The same for a group's own forecast, which is not `given` at every step."""
-    return record_type(changes=(origins, CHANGES), **dict.fromkeys(("given", "mean", "variance"), (origins, horizon)))
+    return record_type(
+        residuals=(origins, RESIDUALS), **dict.fromkeys(("given", "mean", "variance"), (origins, horizon))
+    )
 
 
 def takes_part(result: Result, timeline: Timeline) -> bool:
@@ -49,7 +53,7 @@ def fill_base(record: Record, result: Result, timeline: Timeline) -> None:
             mean = prediction.steps.mean
             record["mean"][back], record["size"][back] = mean, np.abs(mean)
             record["variance"][back] = (prediction.steps.spreads * (mean != 0)) ** 2
-            record["changes"][back] = prediction.changes
+            record["residuals"][back] = prediction.residuals
         else:
             latest = result.y[: max(len(result.y) - back * timeline.horizon, 0)][-timeline.block :]
             record["mean"][back] = np.nan_to_num(known_range(latest)[1])
@@ -60,7 +64,7 @@ def fill_opinion(record: Record, result: Result, shares: Floats, timeline: Timel
     for back, prediction in by_origin(result, timeline):
         end = len(shares) - back * timeline.horizon
         share, steps = shares[end - timeline.horizon : end], prediction.steps
-        record["given"][back], record["changes"][back] = steps.support.possible, prediction.changes
+        record["given"][back], record["residuals"][back] = steps.support.possible, prediction.residuals
         record["mean"][back], record["variance"][back] = share * steps.mean, (share * steps.spreads) ** 2
 
 
@@ -89,7 +93,7 @@ class Corrections:
         if cells and groups:
             membership, levels = _membership(hierarchy, cells, groups)
             for back in range(origins):
-                trust = earned_trust(membership @ base["changes"][:, back], opinion["changes"][:, back], levels)
+                trust = earned_trust(membership @ base["residuals"][:, back], opinion["residuals"][:, back], levels)
                 for step in range(horizon):
                     at = slice(None), back, step
                     gaps = opinion["mean"][at] - membership @ base["mean"][at]
@@ -107,8 +111,8 @@ class Corrections:
 
 
 def earned_trust(members: Matrix, own: Matrix, levels: Ints) -> Floats:
-    """[group]: by what share the squares of its members' summed changes exceed those of its own, or 0. Both are
-    [group, period], without what the effects explain. It is the geometric mean over the groups of its level.
+    """[group]: by what share its members' summed one-step errors have larger squares than its own, or 0. Both are
+    [group, period]. It is the geometric mean over the groups of its level.
 
     The noise is in both. An excess is a pattern that the sum shows, and that each member is too noisy to show.
     """

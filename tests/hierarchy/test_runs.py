@@ -88,14 +88,12 @@ def test_the_distribution_moves_with_the_mean_and_bottom_up_moves_nothing(tables
     assert_allclose(moved.hi_95 / plain.hi_95, moved.yhat / plain.yhat)
 
 
-def test_the_sums_see_a_payday_that_each_slow_seller_hides(monkeypatch):
+def test_the_sums_see_a_rise_that_each_slow_seller_hides(monkeypatch):
     monkeypatch.setattr(reconciliation, "earned_trust", earned_trust)
-    days = pd.date_range(DAYS[0], periods=len(DAYS) + 7)
-    payday = np.where((days.day >= 6) & (days.day <= 12), 1.6, 1.0)
-    rows = sales(payday[:-7], size=0.2, stores=10)
+    rows = sales(np.where(DAYS < DAYS[-18], 1.0, 1.5), size=0.2, stores=10)
     found = batchfc.forecast(rows, hierarchy="store", backtests=0).aggregates.query("level == 'total'")
-    expected = 0.2 * 10 * 36 * (WEEK[days.day_of_week] * payday)[-7:]
-    assert np.abs(found.yhat - expected).sum() < 0.8 * np.abs(found.yhat_unreconciled - expected).sum()
+    expected = 0.2 * 10 * 36 * 1.5 * WEEK.sum()
+    assert abs(found.yhat.sum() - expected) < 0.6 * abs(found.yhat_unreconciled.sum() - expected)
 
 
 @pytest.mark.parametrize("noise", [0.0, 0.25])
