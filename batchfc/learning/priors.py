@@ -38,6 +38,8 @@ LOWEST_STEP = -0.5
 """A linear step is taken back to logs as far as a halving, since the log of a lower one is too uncertain."""
 OVERLAP_KEPT = 0.9
 """The overlap is a mean over the series. This share of it counts, so that its errors are not magnified. Tuned."""
+OVERLAP_ERROR = 0.3
+"""By this share a group's own overlap is taken to differ from the panel's, as its large effects are not linear."""
 WIDEST = 2.0
 """Groups are taken to differ by at most so many of the default prior's spreads. Its tails allow for the rest."""
 ROUNDS = 4
@@ -115,10 +117,9 @@ def learn_priors(parts: Sequence[Arrays]) -> Arrays:
         means = [_mean(table[members]) for members in grouping.members]
         values, noise = np.array(means).transpose(1, 0, 2)
         between = _true_variance(values, noise, 1 / (noise + (GUESSED_SPREAD * default[SD]) ** 2))
+        spreads = np.minimum(np.sqrt(between + least), WIDEST * default[SD])
         for code, members, mean in zip(grouping.codes.tolist(), grouping.members, means):
-            offsets.append(
-                _shrunk(mean, overlap, np.minimum(np.sqrt(between + least), WIDEST * default[SD]), default[IDLE])[0]
-            )
+            offsets.append(_shrunk(_with_overlap_error(mean, overlap), overlap, spreads, default[IDLE])[0])
             codes.append(code)
             table[members, _DEPARTURE] -= overlap @ offsets[-1]
 
@@ -160,6 +161,13 @@ def _mean(table: np.ndarray) -> _Mean:
     step = (weights * table[:, _STEP]).sum(axis=0)
     mean += np.log1p(np.maximum(step, LOWEST_STEP)) - np.maximum(step, LOWEST_STEP)
     return _Mean(mean, np.where(total > 0, np.max([by_scatter, by_folds, by_noise, common], axis=0), np.inf))
+
+
+def _with_overlap_error(mean: _Mean, overlap: Matrix) -> _Mean:
+    """Its variances grow by the error in what each estimate holds of the other terms. Otherwise terms that fall in the
+    same week would explain their small disagreements by huge effects that cancel."""
+    held = (overlap - np.eye(len(overlap))) * mean.values
+    return mean._replace(variances=mean.variances + OVERLAP_ERROR**2 * (held * held).sum(axis=1))
 
 
 def _shrunk(mean: _Mean, overlap: Matrix, sd: Floats, idle: Floats) -> tuple[Floats, Floats]:
