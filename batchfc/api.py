@@ -16,7 +16,7 @@ from batchfc.engine.run import Outcome, run_job
 from batchfc.engine.stages import InProcess
 from batchfc.errors import BatchfcError, InputError
 from batchfc.folder import Folder
-from batchfc.job import Job
+from batchfc.job import LISTS, Job
 from batchfc.store.prometheus import report_unusable, write_textfile
 from batchfc.store.runs import Run, open_run
 
@@ -98,13 +98,13 @@ def _write_report(finished: Run) -> None:
 def forecast(frame: "pd.DataFrame | Any", future: "pd.DataFrame | Any | None" = None, **settings: Any) -> Tables:
     """Forecast a data frame in this process, with the settings of a run, and return the run's tables.
 
-    A frame is of pandas, pyarrow or polars; the tables are of pandas. `attributes` and `events` may be frames too.
+    A frame is of pandas, pyarrow or polars; the tables are of pandas. `attributes`, `events` and `stock` may be frames.
     """
     scratch = Folder.at(f"memory://batchfc-{uuid.uuid4().hex}")
     try:
         paths = {"input": _store(frame, scratch, "frame"), "out": f"memory://{scratch.file('out')}"}
         paths |= {"future": _store(future, scratch, "future")} if future is not None else {}
-        lists = [name for name in ("attributes", "events") if not isinstance(settings.get(name), str | Path | None)]
+        lists = [name for name in LISTS if not isinstance(settings.get(name), str | Path | None)]
         paths |= {name: _store(settings[name], scratch, name) for name in lists}
         finished = run_job(Job(**settings | paths), nullcontext(InProcess())).run
         tables = Tables({name: _frame(finished.table(name)) for name in finished.tables})

@@ -23,11 +23,16 @@ from batchfc.job_file import read_settings
 MAX_HORIZON = 2_000
 MAX_PERIODS = 200_000
 MAX_LEVELS = 100
+MOST_BACKTESTS = 100
+LEAST_PERCENT, MOST_PERCENT = 2, 99.9
+"""Of a service level or a fill rate. A smaller number was meant as a share."""
+LISTS = ("attributes", "events", "stock")
+"""The settings that name a list that goes with the sales."""
 RUN_ID = re.compile(r"[A-Za-z0-9][A-Za-z0-9._:+-]{0,119}")
 
 COLUMNS, FILES, CALENDAR, MODEL, DRIVERS = "columns", "files", "calendar", "model", "drivers"
-GROUPS, PLACES, CLUSTER, OPERATIONS = "groups", "input and output", "cluster", "operations"
-RESULT_GROUPS = (COLUMNS, FILES, CALENDAR, MODEL, DRIVERS, GROUPS)
+GROUPS, ORDERING, PLACES, CLUSTER, OPERATIONS = "groups", "ordering", "input and output", "cluster", "operations"
+RESULT_GROUPS = (COLUMNS, FILES, CALENDAR, MODEL, DRIVERS, GROUPS, ORDERING)
 """The groups of settings that shape the numbers. The others may differ on --resume."""
 
 
@@ -79,6 +84,8 @@ Gate = Literal[
     "changed-history",
     "cut-file",
     "total-jump",
+    "changed-stock",
+    "order-jump",
 ]
 Accepted = Annotated[tuple[Literal[Gate, "unfinished-write", "all"], ...], BeforeValidator(_as_list)]
 Criterion = Literal["aic", "aicc", "bic", "hqc", "fpe"]
@@ -177,7 +184,7 @@ class Job(BaseModel):
     intervals: Literal["normal", "bootstrap"] = _setting(
         MODEL, "normal", "", "the errors behind a named model's intervals"
     )
-    backtests: int = _setting(MODEL, 3, "N", "rolling origins behind the metrics", ge=0, le=100)
+    backtests: int = _setting(MODEL, 3, "N", "rolling origins behind the metrics", ge=0, le=MOST_BACKTESTS)
 
     regressors: Names = _setting(DRIVERS, (), "A[,B]", "columns of drivers known in advance")
     price: Names = _setting(
@@ -197,6 +204,26 @@ class Job(BaseModel):
     )
     reconciliation: Literal["mint", "bottom-up"] = _setting(
         GROUPS, "mint", "", "mint lets forecasts of the groups correct their members; bottom-up only sums"
+    )
+
+    stock: Location | None = _setting(
+        ORDERING, None, "FILE", "each series' on_hand, and its on_order or arriving_1, arriving_2, …; writes orders"
+    )
+    lead_time: int | None = _setting(
+        ORDERING, None, "L", "the periods before an order placed now can be sold (default: 0)", ge=0, le=MAX_HORIZON
+    )
+    review_period: int | None = _setting(
+        ORDERING, None, "R", "the periods until the next order is placed (default: 1)", ge=1, le=MAX_HORIZON
+    )
+    service_level: float | None = _setting(
+        ORDERING, None, "PERCENT", "the chance of not running out between two deliveries (default: 95)"
+    )
+    fill_rate: float | None = _setting(ORDERING, None, "PERCENT", "instead, the share of the demand to serve")
+    holding_cost: float | None = _setting(
+        ORDERING, None, "H", "instead, the cost of a unit that is left at a period's end", gt=0, allow_inf_nan=False
+    )
+    shortage_cost: float | None = _setting(
+        ORDERING, None, "C", "with --holding-cost, the cost of a lost sale", gt=0, allow_inf_nan=False
     )
 
     workers: int | None = _setting(CLUSTER, None, "N", "embedded worker processes (default: all cores)", ge=1)
@@ -277,6 +304,13 @@ class Job(BaseModel):
             raise ValueError(f"that makes {levels:,} levels, and the limit is {MAX_LEVELS}")
         return chains
 
+    @field_validator("service_level", "fill_rate")
+    @classmethod
+    def _check_percent(cls, value: float | None) -> float | None:
+        if value is not None and not LEAST_PERCENT <= value <= MOST_PERCENT:
+            raise ValueError(f"give a percentage such as 95, from {LEAST_PERCENT} to {MOST_PERCENT}")
+        return value
+
     @field_validator("timezone")
     @classmethod
     def _check_timezone(cls, value: str | None) -> str | None:
@@ -308,6 +342,13 @@ class Job(BaseModel):
         regressors = {name.casefold() for name in self.regressors}
         if self.price != ("none",) and (others := [name for name in self.price if name.casefold() not in regressors]):
             raise ValueError(f"--price names '{others[0]}', which is not among the --regressors. Add it there")
+        return self
+
+    @model_validator(mode="after")
+    def _check_target(self) -> Self:
+        cost = "holding_cost" if self.holding_cost else "shortage_cost"
+        if len(targets := [flag(name) for name in ("service_level", "fill_rate", cost) if getattr(self, name)]) > 1:
+            raise ValueError(f"{targets[0]} and {targets[1]} are two targets for the orders. Give one")
         return self
 
     @property

@@ -30,7 +30,7 @@ CASES = {
         "StoreType,Assortment",
         "--horizon 28 --backtests 12 --regressors promo,state_holiday,school_holiday --open open",
     ),
-    "walmart": Case("walmart", "walmart", "Type/Store,Dept", "--horizon 8 --backtests 8 --regressors IsHoliday"),
+    "walmart": Case("walmart", "walmart", "Type/Store,Dept", "--horizon 8 --backtests 8 --holidays US"),
     "vn2": Case("vn2", "vn2", "Store,DepartmentGroup/Department", "--horizon 6 --backtests 12 --in-stock in_stock"),
     "m5": Case(
         "m5",

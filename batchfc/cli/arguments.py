@@ -8,13 +8,16 @@ from typing import Any, NoReturn
 import batchfc
 from batchfc.errors import InputError, redact, suggestion
 
-EXPORTED = ["forecasts", "totals", "metrics", "series", "backtests", "effects", "tracking"]
+EXPORTED = ["forecasts", "totals", "metrics", "series", "backtests", "effects", "tracking", "orders"]
 EXPORTED += ["aggregates", "aggregate_backtests", "aggregate_metrics", "aggregate_tracking"]
+READING = ("run", "check", "explain", "replay")
+"""The commands that read the sales."""
 COMMANDS = {
     "demo": "make sample data, forecast it and write a report",
     "run": "forecast every series of the input",
     "check": "show how the input would be read, and what is suspect; forecast nothing",
     "explain": "show how one series' forecast comes about",
+    "replay": "play the orders on your own history, beside a cover rule",
     "report": "write the HTML report of a run",
     "runs": "list the runs in an output folder, or publish one",
     "export": "write a run's forecasts as CSV or xlsx",
@@ -58,14 +61,14 @@ def parse(argv: Sequence[str]) -> tuple[str, dict[str, Any]]:
 
 
 def _operands(command: str) -> str:
-    return {"demo": "", "run": "INPUT... --out DIR", "check": "INPUT...", "explain": "INPUT..."}.get(command, "DIR")
+    return {"demo": "", "run": "INPUT... --out DIR"}.get(command, "INPUT..." if command in READING else "DIR")
 
 
 def _add_own(parser: argparse.ArgumentParser, command: str) -> None:
     if command == "demo":
         parser.add_argument("--out", metavar="DIR", help="the output folder (default: demo)")
         _add_settings(parser, ["workers", "scheduler", "log_format"])
-    elif command in ("run", "check", "explain"):
+    elif command in READING:
         parser.add_argument("input", nargs="*", metavar="INPUT", help="files, folders, globs or URLs of sales")
         parser.add_argument(
             "--job", metavar="FILE.toml", help="settings from a file, under the flags' names; flags win"
@@ -75,6 +78,13 @@ def _add_own(parser: argparse.ArgumentParser, command: str) -> None:
             parser.add_argument("--run", metavar="DIR", help="use the settings and the pooled model of this run")
             parser.add_argument(
                 "--html", nargs="?", const="explain.html", metavar="FILE", help="also draw it as a page"
+            )
+        if command == "replay":
+            parser.add_argument(
+                "--reviews", metavar="N", type=int, default=26, help="the orders of each series (default: 26)"
+            )
+            parser.add_argument(
+                "--sample", metavar="N", type=int, default=500, help="about how many series to replay (default: 500)"
             )
         _add_settings(parser, None)
     else:

@@ -68,6 +68,20 @@ def explain(options: Options, start_logging: StartLogging) -> int:
     return 0
 
 
+def replay(options: Options, start_logging: StartLogging) -> int:
+    from batchfc.engine.cluster import dask_runner
+    from batchfc.engine.replay import replay as replay_orders
+    from batchfc.report.replay import replay_summary
+
+    reviews, sample = options.pop("reviews"), options.pop("sample")
+    job = _job(options)
+    start_logging(job.log_format)
+    found = replay_orders(job, reviews, sample, dask_runner(job))
+    start_logging(job.log_format)
+    print(replay_summary(found, own_terms=bool(job.stock)))
+    return 0
+
+
 def report(options: Options, start_logging: StartLogging) -> int:
     from batchfc.report.page import write_report
     from batchfc.store.runs import open_run

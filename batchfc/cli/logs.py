@@ -17,6 +17,8 @@ _STAGES = {
     "read": "Reading",
     "merge": "Bucketing",
     "lists": "Reading the attributes and events",
+    "stock": "Reading the stock",
+    "match": "Matching the stock",
     "pool": "Learning from the panel",
     "base": "Forecasting the series",
     "sum": "Summing the groups",
@@ -24,6 +26,7 @@ _STAGES = {
     "reconcile": "Reconciling",
     "fit": "Forecasting",
     "aggregate": "Writing the groups",
+    "replay": "Replaying the orders",
     "check": "Checking",
 }
 QUIET_SECONDS = 10

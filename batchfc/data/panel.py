@@ -77,6 +77,8 @@ class Panel:
     """Whether values may be negative, if the user has said."""
     stubs: tuple[int, ...] = ()
     """The periods whose rows hold only a part of them, and so count as unknown."""
+    summed: bool = False
+    """Whether its series are the sums of a hierarchy's groups."""
     rows_follow_sales: bool = False
     """For sums: whether their members' rows are left out where nothing sold, which their own rows do not show."""
 
@@ -95,5 +97,6 @@ class Panel:
             drivers=Drivers(numbers, self.first, np.zeros((len(numbers), 1), np.int64)),
             parts=1.0,
             absent_is_zero=True,
+            summed=True,
             rows_follow_sales=rows_follow_sales,
         )

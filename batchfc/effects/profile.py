@@ -49,6 +49,8 @@ STEP_DOUBT = 0.15
 So the years are taken to differ by this share of the level's yearly change, and most in the coarse bands. Tuned."""
 UNSTEADY = 2.0
 """Where the level has moved most, the years are taken to differ by so many times what they agree on. Tuned."""
+CLEAR_PEAK = 4.0
+"""A clear peak has so many times the square of an ordinary one: it is about four standard deviations. Tuned."""
 LEAST_NEARBY = 5
 """In slots: a week and two on either side."""
 LEAST_PRIOR = 0.001
@@ -104,11 +106,12 @@ class YearEvidence:
         )
         """[band, share that recurs]"""
 
-    def profile(self, prior: Matrix, peak_share: float = 0.0) -> Matrix:
+    def profile(self, prior: Matrix, peak_share: float = 0.0, only_peaks: bool = False) -> Matrix:
         """[row, period of the timeline], under the `prior` [band, share].
 
         `peak_share` is for a sum of series; see `recurring_part`. The fine bands of such a sum stay whole in a period
         that has no other year. They are what its series had in common, so a series' share in them is 1 on average.
+        With `only_peaks`, nothing of them but the clear peaks is repeated from a single year.
         """
         shares = posterior(prior, self.log_likelihoods) @ SHARES
         nearby = max(round(NEARBY_DAYS * self.years.length / DAYS_IN_YEAR), LEAST_NEARBY)
@@ -116,7 +119,9 @@ class YearEvidence:
         by_date, by_weekday, coarse = np.array([[1.0], [1.0], [0.0]]) * np.ones((3, 1, self.years.by_date.shape[1]))
         for band, moments, share in zip(self.bands, self.moments, shares.tolist()):
             usual = float(np.nanmedian(moments[OWN] ** 2)) if peak_share and known_range(moments[OWN])[0] else 0.0
-            part = recurring_part(moments, share, peak_share, usual, self.steadiness, *self.doubts[band.number])
+            lone_share, usual = (0.0, CLEAR_PEAK * usual) if only_peaks and band.fine else (share, usual)
+            shares_and_peaks = share, lone_share, peak_share, usual
+            part = recurring_part(moments, *shares_and_peaks, self.steadiness, *self.doubts[band.number])
             if peak_share and band.fine:
                 alone = (moments[COUNT] == 0) & ~np.isnan(moments[OWN])
                 part[:2, alone] = moments[OWN, alone]

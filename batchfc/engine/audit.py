@@ -1,6 +1,7 @@
 """A run's audit: the findings that the client makes of what the shards have tallied."""
 
 import datetime as dt
+import math
 from dataclasses import dataclass
 from itertools import groupby
 
@@ -10,11 +11,12 @@ from batchfc.audit.comparison import changes, fingerprint_of, total_jump
 from batchfc.audit.findings import Finding, Fingerprint
 from batchfc.audit.history import Night, findings_in
 from batchfc.audit.slots import Slots
+from batchfc.audit.stock import Totals, order_jump, stock_changes
 from batchfc.audit.tally import Tally
 from batchfc.engine.plan import Plan
 from batchfc.ingest.facts import Facts
 from batchfc.ingest.frequency import last_stamp_to_use
-from batchfc.job import COLUMNS, FILES, Job, group_of
+from batchfc.job import COLUMNS, FILES, LISTS, ORDERING, Job, group_of
 from batchfc.store.runs import Run
 from batchfc.store.summary import Summary
 
@@ -49,6 +51,7 @@ def audit(plan: Plan, facts: Facts, summary: Summary, published: Run | None) -> 
     findings = before.new_among(own) if before else list(own)
     if published and before and not is_backfill(plan, published):
         findings += _against(published, before, fingerprint, plan, facts, summary)
+        findings += _against_stock(published, plan, summary)
 
     holding, notices = [], []
     accepted = set(plan.job.accept)
@@ -77,7 +80,7 @@ def _against(
     published: Run, before: Fingerprint, now: Fingerprint, plan: Plan, facts: Facts, summary: Summary
 ) -> list[Finding]:
     timeline, changed = plan.known_panel.timeline, _changed_settings(plan.job, published)
-    findings = []
+    changed, findings = {name for name in changed if group_of(name) != ORDERING}, []
     if facts.unterminated and not before.unterminated:
         evidence = f"{facts.unterminated} ends in the middle of a line, as no file of the published run did"
         findings.append(Finding(gate="cut-file", subject="", evidence=evidence))
@@ -101,12 +104,25 @@ def _against(
     return findings
 
 
+def _against_stock(published: Run, plan: Plan, summary: Summary) -> list[Finding]:
+    """New terms for the orders explain a jump in them."""
+    timeline, before = plan.known_panel.timeline, Totals.of(published.summary.counts, published.summary.sums)
+    if "stocked" not in summary.counts or not before.series or published.calendar != timeline.calendar:
+        return []
+    now, elapsed = Totals.of(summary.counts, summary.sums), max(timeline.last - published.last_period, 0)
+    slots = math.ceil(elapsed / Slots.of(timeline).size)
+    findings = list(stock_changes(before, now, elapsed, sum(summary.tally.sales[::-1][:slots])))
+    if all(group_of(name) != ORDERING for name in _changed_settings(plan.job, published)):
+        findings += order_jump(before, now)
+    return findings
+
+
 def _changed_settings(job: Job, published: Run) -> set[str]:
     """Of those that shape the numbers. A file may have another name each night."""
     stored, defaults = published.manifest["settings"], Job().public_settings()
     changed = set()
     for name, value in job.result_settings().items():
         was = stored.get(name, defaults[name])
-        if bool(was) != bool(value) if name in ("future", "events", "attributes") else was != value:
+        if bool(was) != bool(value) if name in ("future", *LISTS) else was != value:
             changed.add(name)
     return changed - {"as_of", "backtests", "levels", "quantiles", "skip_bad_rows"}

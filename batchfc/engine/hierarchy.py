@@ -18,7 +18,7 @@ import pyarrow as pa
 from batchfc.data.batch import Future, SeriesBatch
 from batchfc.data.census import HASH_SPACE
 from batchfc.engine.lists import attributes_for
-from batchfc.engine.plan import Plan
+from batchfc.engine.plan import AT_A_TIME, Plan
 from batchfc.engine.settings import forecast_settings, output_columns, value_names
 from batchfc.engine.shard import learned_by, shard_results
 from batchfc.engine.watch import Watch
@@ -48,9 +48,6 @@ from batchfc.store.runs import CORRECTIONS
 from batchfc.store.summary import Summary
 from batchfc.store.tracking import track
 
-AT_A_TIME = 64
-"""The series whose groups are looked up together."""
-
 
 def values_for(plan: Plan, ids: list[str]) -> Values:
     return values_of(pa.array(ids, pa.string()), plan.known_hierarchy, attributes_for(plan))
@@ -76,7 +73,7 @@ def base(plan: Plan, number: int, watch: Watch) -> Summary:
             cells.add([cell], forecasts)
 
     results = shard_results(plan, learned_by(plan), plan.shard(number), watch, summary, add_up)
-    plan.work.write(f"base-{number}.results", packed(results))
+    plan.work.write(f"base-{number}.results", packed(results, bool(plan.job.stock)))
     histories.write(plan.work, plan.partial_sums("histories")[number])
     cells.write(plan.work, plan.partial_sums("cells")[number])
     return summary

@@ -59,14 +59,14 @@ def read_lists(plan: Plan, number: int, watch: Watch) -> Lists:
     return found
 
 
-def _every_id(plan: Plan) -> Iterator[pa.Array]:
+def every_id(plan: Plan) -> Iterator[pa.Array]:
     """In parts, which may overlap."""
     return chain([new_ids(plan, range(HASH_SPACE))], ids_in(plan.work, plan.sales_spills))
 
 
 def _add_hierarchy(found: Lists, plan: Plan, hierarchy: Hierarchy, attributes: Attributes) -> None:
     check_columns(hierarchy, attributes)
-    membership = membership_of(_every_id(plan), hierarchy, attributes)
+    membership = membership_of(every_id(plan), hierarchy, attributes)
     if membership.unknown:
         found.notices.append(f"{membership.unknown:,} series lack a value for --hierarchy, and count as '{UNKNOWN}'.")
     if plan.job.reconciliation == "mint":
@@ -80,7 +80,7 @@ def _add_hierarchy(found: Lists, plan: Plan, hierarchy: Hierarchy, attributes: A
 def _unmatched_events(plan: Plan, events: Events, attributes: Attributes) -> list[str]:
     """A notice, if some are confined to series that do not exist."""
     unmatched = set(events.by_scope) - {()}
-    for ids in _every_id(plan):
+    for ids in every_id(plan):
         if not unmatched:
             break
         for groups in attributes.describe(ids).groups:

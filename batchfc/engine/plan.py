@@ -20,6 +20,8 @@ SHARD_ROWS, SHARD_OUTPUT_ROWS = 1_500_000, 1_000_000
 FAN_IN = 160
 """The most spill files that one task reads from."""
 FILES_PER_SURVEY, GROUPS_PER_SHARD = 8, 40
+AT_A_TIME = 64
+"""The series whose groups or stock are looked up together."""
 EVENTS = "events.json"
 """In the scratch folder."""
 
@@ -46,12 +48,13 @@ class Plan:
     sums: tuple[Spill, ...] = ()
     """The files of partial sums by group that the stage adds up."""
     group_shards: int = 0
-    of_groups: bool = False
-    """Whether this is a plan `for_groups`."""
+    reviews: int = 0
+    """For `replay`: the orders of each series."""
+    longest_review: int = 0
     training: tuple[TrainingStage, ...] = ()
     """The training stages so far."""
     sample: tuple[range, ...] = ()
-    """The ranges of hashes that the last of them learns from."""
+    """The ranges of hashes that the last of them learns from, or that are replayed."""
     token: str = field(default_factory=lambda: uuid.uuid4().hex)
     """Tells this run from an earlier one of the same name, to a worker that has cached what that one learned."""
     tracked: tuple[Run, ...] = ()
@@ -90,9 +93,9 @@ class Plan:
         """The start of the plan for the panel of the modelled groups, which has a scratch folder of its own."""
         sales = self.inputs[0]
         layout = replace(sales.layout, id=("level of the hierarchy", *self.known_hierarchy.columns), values=())
-        inputs = (replace(sales, layout=layout, attributes=()),)
+        inputs = (replace(sales, layout=layout, attributes=(), stock=()),)
         folder = self.work / "groups"
-        return Plan(self.job, self.run_id, folder, inputs, shards=self.group_shards, of_groups=True, token=self.token)
+        return Plan(self.job, self.run_id, folder, inputs, shards=self.group_shards, token=self.token)
 
     def shard(self, number: int) -> range:
         return range(HASH_SPACE * number // self.shards, HASH_SPACE * (number + 1) // self.shards)

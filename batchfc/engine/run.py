@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 import batchfc
+from batchfc.data.stock import Terms
 from batchfc.engine.audit import audit, is_backfill
 from batchfc.engine.claim import Record, claim
 from batchfc.engine.plan import Plan
@@ -21,7 +22,7 @@ from batchfc.errors import BatchfcError, InputError, RunError, UnsteadyInput, re
 from batchfc.folder import Folder
 from batchfc.ingest.facts import Facts
 from batchfc.ingest.inputs import Input, current_state, find_inputs, state_of
-from batchfc.job import Job
+from batchfc.job import Job, flag
 from batchfc.store.gates import failed_gates
 from batchfc.store.runs import FINGERPRINT, MANIFEST, WORK, Output, Run, now
 from batchfc.store.schemas import FORMAT_VERSION
@@ -47,6 +48,8 @@ def run_job(
 ) -> Outcome:
     if not job.out:
         raise InputError("No output folder was given. Name one with --out.")
+    if not job.stock and (terms := [name for name in Terms._fields if getattr(job, name, None) is not None]):
+        raise InputError(f"{flag(terms[0])} is for orders, which need the stock. Name its file with --stock.")
     output = Output(Folder.at(job.out, job.storage_options))
     output.check_usable()
     inputs = find_inputs(job)
@@ -185,5 +188,5 @@ def _locations(job: Job) -> dict[str, Any]:
     def absolute(path: str | None) -> str | None:
         return path and redact(path if "://" in path else Folder.at(path).path)
 
-    others = {name: absolute(getattr(job, name)) for name in ("future", "attributes", "events", "out")}
+    others = {name: absolute(getattr(job, name)) for name in ("future", "attributes", "events", "stock", "out")}
     return {"input": list(map(absolute, job.input)), **others}

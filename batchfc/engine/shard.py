@@ -13,6 +13,7 @@ from batchfc.audit.slots import Slots
 from batchfc.audit.tally import Tally, cells_of, tally_of
 from batchfc.data.batch import Future, SeriesBatch
 from batchfc.engine.lists import attributes_for, events_for, new_ids
+from batchfc.engine.ordering import with_orders
 from batchfc.engine.plan import Plan
 from batchfc.engine.settings import forecast_settings, output_columns, value_names
 from batchfc.engine.watch import Watch
@@ -25,6 +26,7 @@ from batchfc.ingest.rows import EVERY_SERIES
 from batchfc.ingest.spill import hash_ids, read_range, with_ids
 from batchfc.learning.schedule import TrainingStage
 from batchfc.learning.snapshots import Learned, unpack
+from batchfc.store.order_table import OrderLine, order_summary, order_table
 from batchfc.store.summary import Summary
 from batchfc.store.tables import ShardTables
 from batchfc.store.tracking import previous_totals, track
@@ -51,7 +53,7 @@ def _read_learned(work: Folder, stages: tuple[TrainingStage, ...], token: str) -
 
 def forecaster_for(plan: Plan, learned: Learned, watch: Watch) -> Forecaster:
     """`watch` must have been entered, so that it knows the quarantined series."""
-    settings = forecast_settings(plan.job, events_for(plan), plan.of_groups)
+    settings = forecast_settings(plan.job, events_for(plan), plan.known_panel.summed)
     return Forecaster(settings, learned, Isolation(watch.working_on, watch.quarantined))
 
 
@@ -133,9 +135,9 @@ def shard_results(
 
 def shard_tables(plan: Plan, results: Iterable[Result], hashes: range) -> tuple[dict[str, pa.Table], Summary]:
     """The tables of the `results`, which are those of the series in `hashes`."""
-    timeline, actuals = plan.known_panel.timeline, []
-    tables = ShardTables(timeline, value_names(plan.job), plan.run_id, plan.inputs[0].layout.keys)
-    for result in results:
+    timeline, keys, actuals, lines = plan.known_panel.timeline, plan.inputs[0].layout.keys, [], list[OrderLine]()
+    tables = ShardTables(timeline, value_names(plan.job), plan.run_id, keys)
+    for result in with_orders(plan, results, lines):
         tables.add(result)
         if plan.tracked:
             first = max(min(plan.tracked[0].last_period, result.last_row - timeline.horizon), result.start)
@@ -146,5 +148,8 @@ def shard_tables(plan: Plan, results: Iterable[Result], hashes: range) -> tuple[
         previous_totals(plan.previous, tables.ids, hashes),
     )
     summary = tables.summary()
+    if plan.job.stock:
+        finished["orders"] = order_table(lines, keys, timeline, plan.run_id)
+        summary = summary.merge(order_summary(lines, len(tables.ids)))
     summary.seconds = {"tables": time.perf_counter() - began}
     return finished, summary

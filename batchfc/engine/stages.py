@@ -11,6 +11,7 @@ from typing import Any, Protocol
 from batchfc.audit.tally import SAMPLED
 from batchfc.data.panel import ABSENT_SHARE
 from batchfc.data.public_holidays import holidays_of
+from batchfc.data.stock import Spans
 from batchfc.engine.order import merge, run_task
 from batchfc.engine.plan import EVENTS, FILES_PER_SURVEY, GROUPS_PER_SHARD, Plan, merge_pass, sample_ranges, shard_count
 from batchfc.errors import InputError
@@ -18,6 +19,7 @@ from batchfc.hierarchy.levels import Hierarchy
 from batchfc.ingest.facts import Facts, Spill
 from batchfc.ingest.inputs import Input, with_survey
 from batchfc.ingest.panel import census_of, describe_panel
+from batchfc.ingest.stock import terms_of
 from batchfc.learning.schedule import launch_stage, training_stages
 from batchfc.store.schemas import tables_of
 from batchfc.store.summary import Summary
@@ -75,12 +77,13 @@ def read_input(plan: Plan, inputs: list[Input], progress: Progress) -> tuple[Pla
         source = with_survey(source, survey, source.job(job), *plan.inputs)
         plan = replace(plan, inputs=(*plan.inputs, source))
         progress.say(*source.notices)
+    spans = _spans_of_orders(plan, progress)
     facts: Facts = progress.run(plan, "read", sum(len(source.tasks) for source in plan.inputs))
     progress.say(*facts.notices)
     if facts.skipped:
         progress.say(f"{facts.skipped:,} unreadable row(s) were skipped. The first: {facts.first_skipped}.")
     sales = plan.inputs[0]
-    panel, notices = describe_panel(facts, sales, job)
+    panel, notices = describe_panel(facts, sales, job, spans.reach, spans.foresight)
     progress.say(*notices)
     if panel.calendar.unit == "integer" and (job.holidays or job.events or job.max_age is not None):
         raise InputError("--holidays, --events and --max-age need dates, but the time column counts periods.")
@@ -88,6 +91,7 @@ def read_input(plan: Plan, inputs: list[Input], progress: Progress) -> tuple[Pla
         plan, spills=tuple(facts.spills), panel=panel, shards=shard_count(facts, panel.horizon, job.backtests)
     )
     limit = census_of(facts, panel.calendar).hash_limit(SAMPLED, panel.last)
+    plan = replace(plan, longest_review=spans.review_period)
     plan = replace(plan, audit_limit=limit, spills=_merged(plan, plan.spills, "rows", progress))
     if sales.attributes or sales.events or job.hierarchy:
         lists = progress.run(plan, "lists", 1)
@@ -96,7 +100,19 @@ def read_input(plan: Plan, inputs: list[Input], progress: Progress) -> tuple[Pla
         if job.hierarchy:
             hierarchy = replace(Hierarchy.of(job), modelled=tuple(lists.modelled))
             plan = replace(plan, hierarchy=hierarchy, group_shards=math.ceil(lists.modelled_groups / GROUPS_PER_SHARD))
+    if sales.stock:
+        progress.say(*progress.run(plan, "match", 1).notices)
     return plan, facts
+
+
+def _spans_of_orders(plan: Plan, progress: Progress) -> Spans:
+    """Reads the stock, if there is any."""
+    if plan.inputs[0].stock:
+        stock = progress.run(plan, "stock", 1)
+        progress.say(*stock.notices)
+        return stock.spans
+    terms = terms_of(plan.job)
+    return Spans.of(terms.lead_time, terms.review_period, terms.by_cost) if plan.reviews else Spans()
 
 
 def _merged(plan: Plan, spills: tuple[Spill, ...], name: str, progress: Progress) -> tuple[Spill, ...]:
@@ -154,7 +170,7 @@ def find_corrections(plan: Plan, facts: Facts, progress: Progress) -> Summary:
 
 def write_tables(plan: Plan, facts: Facts, progress: Progress) -> Summary:
     """Forecast every series, with what has been learned, and every group."""
-    for table in tables_of(plan.job.hierarchy):
+    for table in tables_of(dict(plan.job)):
         (plan.folder / table).make()
     if not plan.hierarchy:
         return progress.run(plan, "fit", plan.shards)
@@ -183,6 +199,8 @@ def row_notices(plan: Plan, summary: Summary) -> list[str]:
         ("filled", "period(s) lack a regressor's value: an empty flag is 0, and otherwise the last value carries on"),
         ("assumed", "series have no recent sale and no plan, so their flags were taken as off (see their notes)"),
         ("unmatched", "id(s) of the --future file match no series, and were passed over"),
+        ("unstocked", "series are not in the --stock file, and get no order"),
+        ("unforecast", "series of the --stock file have no forecast, so 0 is ordered (see their notes)"),
         ("capped", "series have a regressor far outside its history; its effect was capped (see their notes)"),
     ):
         notices += [f"{counts[kind]:,} {words}."] if counts.get(kind) else []

@@ -8,15 +8,17 @@ from typing import Any
 from pydantic import BaseModel
 
 from batchfc.audit.tally import Tally
-from batchfc.engine import hierarchy, training
+from batchfc.engine import hierarchy, ordering, training
 from batchfc.engine.lists import Lists, read_lists
 from batchfc.engine.plan import FILES_PER_SURVEY, Plan
+from batchfc.engine.replaying import replay_sample
 from batchfc.engine.shard import learned_by, load_batches, resampler_for, shard_results, shard_tables, tally_batch
 from batchfc.engine.watch import Watch
 from batchfc.ingest.facts import Facts
 from batchfc.ingest.reading import read_pieces
 from batchfc.ingest.spill import read_range, write_spill
 from batchfc.ingest.survey import Survey, survey_file
+from batchfc.ordering.outcomes import Replayed
 from batchfc.store.columns import write_parts
 from batchfc.store.summary import Summary
 
@@ -70,10 +72,13 @@ TASKS: dict[str, tuple[Callable[[Plan, int, Watch], Any], type[BaseModel]]] = {
     "read": (_read, Facts),
     "merge": (_merge, Facts),
     "lists": (read_lists, Lists),
+    "stock": (ordering.read_stock, ordering.StockFacts),
+    "match": (ordering.match_stock, ordering.StockFacts),
     "gather": (training.gather, Summary),
     "learn": (training.learn, Summary),
     "keep": (training.keep, Summary),
     "check": (_check, Summary),
+    "replay": (replay_sample, Replayed),
     "base": (hierarchy.base, Summary),
     "sum": (hierarchy.sum_histories, Facts),
     "groups": (hierarchy.forecast_groups, Summary),

@@ -79,6 +79,7 @@ class Published(NamedTuple):
 
     forecast: Forecast | None
     """None for a new product."""
+    distribution: Distribution
     steps: Matrix
     """[column, step], with the mean first."""
     totals: Matrix
@@ -219,6 +220,7 @@ def _published(forecast: Forecast, steps: Matrix, totals: Matrix, assumed_plan: 
     adjusted, history = series.adjusted, series.history
     return Published(
         forecast=forecast,
+        distribution=forecast.distribution,
         steps=steps,
         totals=totals,
         models=[_model_summary(member, weight) for member, weight in forecast.contributors],
@@ -239,7 +241,7 @@ def _published(forecast: Forecast, steps: Matrix, totals: Matrix, assumed_plan: 
 def _published_new(new: NewProduct, steps: Matrix, totals: Matrix) -> Published:
     untested = Portmanteau(math.nan, math.nan, 0, 0)
     model = ModelSummary(Description("new-product", new.description), 1.0, IDENTITY.name, math.nan, math.nan, untested)
-    return Published(None, steps, totals, [model], new.notes)
+    return Published(None, new.distribution, steps, totals, [model], new.notes)
 
 
 def _model_summary(member: Member, weight: float) -> ModelSummary:

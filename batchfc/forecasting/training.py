@@ -136,7 +136,7 @@ def _learn_seasons(parts: Sequence[Arrays], date: int, panel: Panel, isolation: 
     if not parts:
         return {}
     sales, groups = (np.concatenate([part[name] for part in parts]) for name in ("sales", "groups"))
-    return yearly.learn_profiles(sales[:, 0], sales[:, 1], groups, panel.timeline)
+    return yearly.learn_profiles(sales[:, 0], sales[:, 1], groups, panel.timeline, panel.summed)
 
 
 class _Pairs:

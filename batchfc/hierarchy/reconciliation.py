@@ -3,14 +3,16 @@
 Each origin is reconciled by itself, so that a backtest sees nothing later and moves no other forecast.
 """
 
+import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
 
 import numpy as np
 import pyarrow as pa
 from scipy import sparse
+from scipy.special import ndtr
 
 from batchfc.data.panel import Timeline
 from batchfc.forecasting.results import RESIDUALS, Prediction, Result, metrics_of
@@ -21,6 +23,9 @@ from batchfc.stats.arrays import Floats, Ints, Matrix
 from batchfc.stats.decompose import known_range
 from batchfc.stats.tolerances import FLAT
 from batchfc.uncertainty.columns import Columns
+
+EXCESS_ERROR = math.sqrt(2 / RESIDUALS)
+"""The relative standard error of a variance."""
 
 
 def base_type(origins: int, horizon: int) -> np.dtype:
@@ -111,17 +116,19 @@ class Corrections:
 
 
 def earned_trust(members: Matrix, own: Matrix, levels: Ints) -> Floats:
-    """[group]: by what share its members' summed one-step errors have larger squares than its own, or 0. Both are
+    """[group]: by what share its members' summed one-step errors have larger squares than its own. Both are
     [group, period]. It is the geometric mean over the groups of its level.
 
-    The noise is in both. An excess is a pattern that the sum shows, and that each member is too noisy to show.
+    The noise is in both. An excess is a pattern that the sum shows, and that each member is too noisy to show. It is
+    measured with an error, so the trust is the expectation of its positive part: a level that is as good gets a little.
     """
     theirs, ours = (members * members).sum(axis=1), (own * own).sum(axis=1)
     varying = (theirs > 0) & (ours > 0)
     logs = np.bincount(levels[varying], np.log(theirs[varying] / ours[varying]), levels.max() + 1)
     counts = np.bincount(levels[varying], minlength=len(logs))
-    trust = np.expm1(logs / np.maximum(counts, 1))[levels]
-    return np.where(trust > FLAT, trust, 0.0)
+    scores = np.expm1(logs / np.maximum(counts, 1)) / EXCESS_ERROR
+    trust = EXCESS_ERROR * (scores * ndtr(scores) + np.exp(-scores * scores / 2) / math.sqrt(2 * math.pi))
+    return np.where((counts > 0) & (trust > FLAT), trust, 0.0)[levels]
 
 
 def moved(result: Result, changes: Matrix | None, timeline: Timeline, columns: Columns) -> Result:
@@ -145,7 +152,10 @@ def moved(result: Result, changes: Matrix | None, timeline: Timeline, columns: C
         assert own.totals
         steps = np.vstack([columns.read(own.steps), own.unreconciled])
         totals = np.vstack([columns.read(own.totals), result.published.totals[0]])
-        result.published = result.published._replace(steps=steps, totals=totals, prediction=own)
+        distribution = replace(own.steps, correlation=result.published.distribution.correlation)
+        result.published = result.published._replace(
+            distribution=distribution, steps=steps, totals=totals, prediction=own
+        )
         result.metrics = metrics_of(result.backtests)
     return result
 

@@ -17,7 +17,15 @@ _ALLOWED = {
     "batchfc.models.base": {"Coefficient", "Description"},
     "batchfc.stats.accuracy": {"Metrics"},
     "batchfc.stats.correlogram": {"Portmanteau"},
-    "batchfc.uncertainty.distribution": {"Blend", "Distribution", "Moments", "Support", "Tabulated", "forgotten"},
+    "batchfc.uncertainty.distribution": {
+        "Blend",
+        "Distribution",
+        "Known",
+        "Moments",
+        "Support",
+        "Tabulated",
+        "forgotten",
+    },
     "numpy": {"dtype", "ndarray"},
     "numpy.core.multiarray": {"_reconstruct", "scalar"},
     "numpy.core.numeric": {"_frombuffer"},
@@ -33,12 +41,14 @@ class _OnlyResults(pickle.Unpickler):
         return super().find_class(module, name)
 
 
-def packed(results: Iterable[Result]) -> bytes:
-    """Without their fitted models."""
+def packed(results: Iterable[Result], for_orders: bool) -> bytes:
+    """Without their fitted models. Only orders need the correlation between the steps."""
     sink = pa.BufferOutputStream()
     with pa.CompressedOutputStream(sink, "lz4") as file:
         for result in results:
-            published = result.published and result.published._replace(forecast=None)
+            if published := result.published:
+                kept = published.distribution.detached() if for_orders else published.distribution.steps_alone()
+                published = published._replace(forecast=None, distribution=kept)
             file.write(pickle.dumps(replace(result, published=published), protocol=5))
     return sink.getvalue().to_pybytes()
 

@@ -13,6 +13,7 @@ from batchfc.data.groups import NO_GROUP, group_code
 from batchfc.errors import InputError
 from batchfc.ingest import names
 from batchfc.ingest.inputs import Input
+from batchfc.ingest.keyed import Keyed, packed, take_ids, unpacked
 from batchfc.ingest.lists import NO_DATE, TextTable, in_one_spelling
 from batchfc.ingest.rows import join_key, split_key
 from batchfc.ingest.spill import hash_ids
@@ -37,16 +38,10 @@ class Described(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Attributes:
-    """Its rows are in the order of their hashes. Without a file there are none, and the key alone names the groups."""
+class Attributes(Keyed):
+    """Its table also has `launch`, `like`, a column of group codes for each attribute, and one of text for each that
+    the hierarchy names. Without a file there is none, and the key alone names the groups."""
 
-    keys: tuple[str, ...]
-    """The plain names of the parts of a series' id."""
-    listed: tuple[str, ...] = ()
-    """Those that the file has."""
-    table: pa.Table | None = None
-    """`id` and `hash` of the listed parts, `launch`, `like`, a column of group codes for each attribute, and
-    one of text for each that the hierarchy names."""
     labels: dict[int, str] = field(default_factory=dict)
     """By their codes, the names of the groups of each attribute that has few enough to be a kind of category."""
 
@@ -61,18 +56,6 @@ class Attributes:
         """Whether any row has a launch or a like."""
         assert self.table is not None
         return any(self.table["like"].to_pylist()) or bool((self.table["launch"].to_numpy() != NO_DATE).any())
-
-    def parts(self, ids: pa.Array) -> dict[str, pa.Array]:
-        return dict(zip(self.keys, split_key(ids, len(self.keys)) if len(self.keys) > 1 else [ids]))
-
-    def rows_of(self, ids: pa.Array) -> Ints:
-        """The row that describes each series, or −1."""
-        if not self.table:
-            return np.full(len(ids), -1)
-        parts, hashes = self.parts(ids), self.table["hash"].to_numpy()
-        wanted = hash_ids(join_key([parts[name] for name in self.listed]))
-        rows = np.minimum(np.searchsorted(hashes, wanted), len(hashes) - 1)
-        return np.where(hashes[rows] == wanted, rows, -1)
 
     def describe(self, ids: pa.Array) -> Described:
         codes = [_codes(name, values) for name, values in self.parts(ids).items()]
@@ -114,32 +97,18 @@ class Attributes:
 
     def to_bytes(self) -> bytes:
         assert self.table is not None
-        sink = pa.BufferOutputStream()
-        table = self.table.replace_schema_metadata(
-            {"listed": "\0".join(self.listed), "labels": json.dumps(list(self.labels.items()))}
-        )
-        with pa.ipc.new_file(sink, table.schema) as writer:
-            writer.write_table(table)
-        return sink.getvalue().to_pybytes()
+        return packed(self.table, {"listed": json.dumps(self.listed), "labels": json.dumps(list(self.labels.items()))})
 
     @classmethod
     def from_bytes(cls, keys: tuple[str, ...], data: bytes) -> Self:
-        table = pa.ipc.open_file(data).read_all().combine_chunks()
-        stored = table.schema.metadata
-        return cls(keys, tuple(stored[b"listed"].decode().split("\0")), table, dict(json.loads(stored[b"labels"])))
+        table, stored = unpacked(data)
+        return cls(keys, tuple(json.loads(stored["listed"])), table, dict(json.loads(stored["labels"])))
 
 
 def attributes_of(text: TextTable, sales: Input, job: Job, summed_by: Sequence[str] = ()) -> Attributes:
     """Rows that repeat each other are one. The columns `summed_by` keep their text. Notices go to the table's."""
     keys = sales.key_names
-    parts = text.take_key(keys)
-    if not parts:
-        wanted = f"any of the id column(s) {', '.join(keys)}" if keys else "an id column, and nor have the sales"
-        raise InputError(f"{text.files[0]} does not have {wanted}. Name its columns as in the sales.")
-    blank = np.logical_and.reduce([pc.equal(part, "").to_numpy(zero_copy_only=False) for part in parts.values()])
-    if blank.any():
-        raise InputError(f"{text.place(int(blank.argmax()))}: the id is empty, so the row describes no series.")
-    ids = join_key(list(parts.values()))
+    listed, ids = take_ids(text, keys)
     dated = [name for name in ("launch", "launch_date") if name in text.columns]
     launches = text.take_stamps(sales, job, *dated) if dated else np.full(len(text), NO_DATE)
     likes = text.take("like") if "like" in text.columns else pa.array([""] * len(text), pa.string())
@@ -159,7 +128,7 @@ def attributes_of(text: TextTable, sales: Input, job: Job, summed_by: Sequence[s
                 f"{text.place(order[later])}: '{table['id'][later].as_py()}' stands also in row "
                 f"{text.numbers[order[later - 1]]}, with another {name.removeprefix('group:')}. Keep one of them."
             )
-    return Attributes(keys, tuple(parts), table.take(np.delete(np.arange(len(table)), repeats)), _labels(groups))
+    return Attributes(keys, listed, table.take(np.delete(np.arange(len(table)), repeats)), _labels(groups))
 
 
 def _labels(groups: dict[str, pa.Array]) -> dict[int, str]:

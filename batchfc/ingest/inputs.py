@@ -38,6 +38,7 @@ class Input:
     tasks: tuple[tuple[Piece, ...], ...] = ()
     attributes: tuple[Source, ...] = ()
     events: tuple[Source, ...] = ()
+    stock: tuple[Source, ...] = ()
     """The files of the lists that go with the sales."""
 
     @property
@@ -47,7 +48,7 @@ class Input:
 
     @property
     def all_files(self) -> list[Source]:
-        return [*self.files, *self.attributes, *self.events]
+        return [*self.files, *self.attributes, *self.events, *self.stock]
 
     def job(self, job: Job) -> Job:
         """The settings to read it with: those that describe the sales' file do not describe the future's."""
@@ -60,9 +61,9 @@ def find_inputs(job: Job) -> list[Input]:
     files, notices = _sales_files(job)
     first, reader = _first_with_rows(files, job)
     layout = recognise(reader, job)
-    attributes, events = _files_at(job.attributes, job), _files_at(job.events, job)
-    notices += layout.notices
-    inputs = [Input(files, first, layout, layout.known, notices=tuple(notices), attributes=attributes, events=events)]
+    attributes, events, stock = (_files_at(path, job) for path in (job.attributes, job.events, job.stock))
+    sales = Input(files, first, layout, layout.known, notices=(*notices, *layout.notices))
+    inputs = [replace(sales, attributes=attributes, events=events, stock=stock)]
     if job.future:
         files, notices = find_sources([job.future], job)
         first, reader = _first_with_rows(files, job.with_changes(sheet=None))
@@ -77,7 +78,7 @@ def state_of(inputs: list[Input]) -> str:
 
 def current_state(job: Job) -> str:
     """What `state_of` the job's inputs would be now, from a listing alone."""
-    others = [file for path in (job.attributes, job.events, job.future) for file in _files_at(path, job)]
+    others = [file for path in (job.attributes, job.events, job.stock, job.future) for file in _files_at(path, job)]
     return _digest(_sales_files(job)[0] + others)
 
 
@@ -87,7 +88,7 @@ def _digest(files: list[Source]) -> str:
 
 def _sales_files(job: Job) -> tuple[list[Source], list[str]]:
     own = [f"{job.out.rstrip('/')}/{name}" for name in ("runs", "latest", "latest.json")] if job.out else []
-    others = [path for path in (job.out, job.future, job.attributes, job.events) if path]
+    others = [path for path in (job.out, job.future, job.attributes, job.events, job.stock) if path]
     return find_sources(job.input, job, own + others)
 
 

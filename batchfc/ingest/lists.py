@@ -1,6 +1,7 @@
-"""The user's lists, --attributes and --events, read whole and as text by the readers of the sales."""
+"""The user's lists, --attributes, --events and --stock, read whole and as text by the readers of the sales."""
 
 import unicodedata
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -13,12 +14,13 @@ from batchfc.ingest import names
 from batchfc.ingest.dates import INTEGER, UNREADABLE, choose_reading, split_clock, to_stamps
 from batchfc.ingest.inputs import Input
 from batchfc.ingest.layout import position
+from batchfc.ingest.numbers import choose_decimal, marks, to_numbers
 from batchfc.ingest.readers import open_reader
 from batchfc.ingest.rows import split_key
 from batchfc.ingest.sources import Source
 from batchfc.ingest.survey import encode
 from batchfc.job import Job
-from batchfc.stats.arrays import Ints
+from batchfc.stats.arrays import Floats, Ints
 
 NO_DATE = UNREADABLE
 """The stamp of an empty cell."""
@@ -34,6 +36,8 @@ class TextTable:
     """The rows' numbers in their files."""
     typed_dates: set[str]
     """The columns that the file itself holds as dates."""
+    delimiter: str
+    """Of the last file; empty unless it is text."""
     notices: list[str]
 
     def __len__(self) -> int:
@@ -71,6 +75,24 @@ class TextTable:
                 f"{self.place(row)}, column '{name}': '{texts[row].as_py()[:80]}' is not a date like the sales'."
             )
         return np.where(filled, stamps, NO_DATE)
+
+    def take_numbers(self, job: Job, *spellings: str) -> Floats:
+        """Remove a column of numbers; NaN is an empty cell. --decimal decides only where its texts leave a doubt."""
+        name = next((name for name in spellings if name in self.columns), spellings[0])
+        found = marks(texts := self.take(name))
+        if job.decimal and self.delimiter and not (found["."] or found[","]):
+            decimal: str = job.decimal
+        else:
+            try:
+                decimal, notice = choose_decimal(found, Counter(), self.delimiter)
+            except InputError as error:
+                raise InputError(f"{self.files[0]}, column '{name}': {error}") from None
+            self.notices += [f"{self.files[0]}: {notice}"] if notice else []
+        values = to_numbers(texts, decimal)
+        if (wrong := np.isinf(values)).any():
+            row = int(wrong.argmax())
+            raise InputError(f"{self.place(row)}, column '{name}': '{texts[row].as_py()[:80]}' is not a number.")
+        return values
 
     def take_key(self, keys: Sequence[str]) -> dict[str, pa.Array]:
         """Remove the parts of the series' id that it has. `keys` are their plain names in the sales."""
@@ -110,7 +132,9 @@ def read_list(files: Sequence[Source], job: Job) -> TextTable:
         notices += [f"{source.name}: {notice}" for notice in reader.notices]
     columns = {name: pa.concat_arrays(own) for name, own in chunks.items()}
     file_names = [source.name for source in files]
-    return TextTable(columns, file_names, np.array(file_of_row), np.concatenate(numbers), typed_dates, notices)
+    return TextTable(
+        columns, file_names, np.array(file_of_row), np.concatenate(numbers), typed_dates, reader.delimiter, notices
+    )
 
 
 def in_one_spelling(texts: pa.Array) -> pa.Array:

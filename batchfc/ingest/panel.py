@@ -18,15 +18,16 @@ from batchfc.ingest.facts import Facts
 from batchfc.ingest.frequency import asked_calendar, detect_calendar, last_stamp_to_use
 from batchfc.ingest.inputs import Input
 from batchfc.ingest.stubs import stub_weeks
-from batchfc.job import MAX_PERIODS, Job
+from batchfc.job import MAX_HORIZON, MAX_PERIODS, Job
 from batchfc.stats.arrays import Ints
 
 EARLIEST_MIDNIGHT = 13
 """The hour in UTC at which the day begins in Sydney's summer. A stamp at noon is meant as it stands."""
 
 
-def describe_panel(facts: Facts, sales: Input, job: Job) -> tuple[Panel, list[str]]:
-    """The panel and the notices of what was assumed about it."""
+def describe_panel(facts: Facts, sales: Input, job: Job, reach: int = 0, foresight: int = 0) -> tuple[Panel, list[str]]:
+    """The panel and the notices of what was assumed about it. Orders need a horizon of `reach`, and can use one of
+    `foresight`."""
     counted, regressors = sales.reading.dates == INTEGER, sales.known[: len(job.regressors)]
     if not facts.stamps or not facts.earliest:
         skipped = f" All were skipped; the first: {facts.first_skipped}." if facts.skipped else ""
@@ -48,7 +49,7 @@ def describe_panel(facts: Facts, sales: Input, job: Job) -> tuple[Panel, list[st
             f"From {calendar.text(first)} to {calendar.text(last)} there are {last - first + 1:,} {calendar.name} "
             f"periods, past the limit of {MAX_PERIODS:,}. Check those dates, or choose a coarser --freq."
         )
-    timeline = Timeline(calendar, first, last, job.horizon or calendar.default_horizon)
+    timeline = Timeline(calendar, first, last, _horizon(calendar, job, reach, foresight, notices))
     stubs = stub_weeks(stamps, sales.reading.weeks_53, facts, timeline) if parts == 1 else []
     if stubs:
         notices.append(
@@ -64,6 +65,14 @@ def describe_panel(facts: Facts, sales: Input, job: Job) -> tuple[Panel, list[st
     window = int(stamps[0]), min(last_stamp_to_use(job, counted), int(stamps[-1]) + (0 if counted else HOUR - 1))
     panel = Panel(*timeline, window, activity, drivers, parts, job.gaps == "zero", job.signed, tuple(stubs))
     return panel, notices + driver_notices
+
+
+def _horizon(calendar: Calendar, job: Job, reach: int, foresight: int, notices: list[str]) -> int:
+    """It grows beyond the `reach` only where that asks no longer plan of the user."""
+    if job.horizon and job.horizon < reach:
+        notices.append(f"The horizon was raised to {reach:,}, for the lead time and the review period.")
+    wanted = job.horizon or max(calendar.default_horizon, 0 if job.regressors or job.future else foresight)
+    return min(max(wanted, reach), MAX_HORIZON)
 
 
 def _without_plan(stamps: Ints, facts: Facts, counted: bool, notices: list[str]) -> Ints:

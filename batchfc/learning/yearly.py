@@ -68,19 +68,22 @@ class _Sample:
         return out * mean / (noise + (LEAST_VARIATION * mean) ** 2 or 1)
 
 
-def learn_profiles(sales: Matrix, factors: Matrix, groups: IntMatrix, timeline: Timeline) -> Arrays:
+def learn_profiles(sales: Matrix, factors: Matrix, groups: IntMatrix, timeline: Timeline, of_sums: bool) -> Arrays:
     """From `sales` [series, period], which their other effects multiplied by `factors`: the `profiles` [panel and then
-    group, row, period of the timeline], each relative to those before it, and the codes of the `profile_groups`."""
+    group, row, period of the timeline], each relative to those before it, and the codes of the `profile_groups`.
+
+    If the series are sums, what they had in common on one day is nearly all their noise: the weather, say.
+    """
     if len(sales) < LEAST_MEMBERS:
         return {}
     sample, everyone = _Sample(sales, factors, timeline), np.arange(len(sales))
-    profiles, codes = [sample.evidence(everyone).profile(PANEL_RECURRENCE, PEAK_SHARE)], []
+    profiles, codes = [sample.evidence(everyone).profile(PANEL_RECURRENCE, PEAK_SHARE, of_sums)], []
     sample.take_out(everyone, profiles[0])
     for grouping in groupings_of(groups):
         evidence = [sample.evidence(members) for members in grouping.members]
         prior = learn_recurrence(np.array([own.log_likelihoods for own in evidence]), GROUP_RECURRENCE)
         for code, members, own in zip(grouping.codes.tolist(), grouping.members, evidence):
-            profiles.append(own.profile(prior, PEAK_SHARE))
+            profiles.append(own.profile(prior, PEAK_SHARE, of_sums))
             codes.append(code)
             sample.take_out(members, profiles[-1])
     return {"profiles": np.array(profiles, dtype=np.float32), "profile_groups": np.array(codes, dtype=np.int64)}

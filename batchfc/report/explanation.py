@@ -1,8 +1,7 @@
 """One series' result, step by step. Everything here is read from the run's own objects and tables."""
 
 import math
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -13,21 +12,14 @@ from batchfc.forecasting.fitted import Forecast
 from batchfc.forecasting.member import Member
 from batchfc.forecasting.results import ModelSummary, Published
 from batchfc.identify.trend import slope_test
-from batchfc.report.text import number, percent
+from batchfc.report.orders import order_sections
+from batchfc.report.text import Section, number, percent
 from batchfc.stats.arrays import Floats
 from batchfc.stats.correlogram import acf, pacf
 from batchfc.stats.decompose import known_range
 from batchfc.uncertainty.distribution import Blend
 
 MOST_REPAIRS = 100
-
-
-@dataclass(frozen=True)
-class Section:
-    title: str
-    lines: Sequence[str] = ()
-    header: Sequence[str] = ()
-    rows: Sequence[Sequence[object]] = ()
 
 
 def explanation(found: Explained) -> list[Section]:
@@ -44,7 +36,7 @@ def explanation(found: Explained) -> list[Section]:
             sections += _member(member, model)
         sections += _reconciliation(found)
         sections.append(_backtests(found))
-    return [*sections, _forecast(found)] if final else sections
+    return [*sections, *([_forecast(found)] if final else []), *order_sections(found)]
 
 
 def correlogram_lags(n: int, season: int) -> int:

@@ -11,6 +11,7 @@ from typing import IO, Any
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from batchfc.errors import InputError
 from batchfc.folder import Folder
@@ -54,11 +55,23 @@ def _parts(run: Run, table: str) -> Iterator[pa.Table]:
 
 
 def _long_rows(run: Run, table: str) -> Iterator[Sequence[Any]]:
-    for number, part in enumerate(_parts(run, table)):
+    for number, whole in enumerate(_parts(run, table)):
+        part = _for_supplier(whole) if table == "orders" else whole
         if number == 0:
             yield part.column_names
         for batch in part.to_batches(50_000):
             yield from zip(*(column.to_pylist() for column in batch.columns))
+
+
+def _for_supplier(orders: pa.Table) -> pa.Table:
+    """The lines with a quantity, and nothing of the buyer's stock or costs."""
+    orders = orders.filter(pc.greater(orders["order_quantity"], 0))
+    sheet = {name: orders[name] for name in orders.column_names[: orders.column_names.index("order_quantity")]}
+    quantities = {name: orders[name] for name in ("order_quantity", "pack_size")}
+    quantities["packs"] = pc.round(pc.divide(*quantities.values()))
+    for name, values in quantities.items():
+        sheet[name] = values if (values.to_numpy() % 1).any() else values.cast(pa.int64())
+    return pa.table(sheet | {"needed_by": orders["first_ds"]})
 
 
 def _wide_rows(run: Run) -> Iterator[Sequence[Any]]:

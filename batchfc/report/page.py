@@ -23,7 +23,7 @@ from batchfc.store.summary import Summary, Sums
 
 if TYPE_CHECKING:
     from batchfc.engine.inspection import Explained
-    from batchfc.report.explanation import Section
+    from batchfc.report.text import Section
 
 
 def _render(template: str, script: str, **values: Any) -> str:

@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING
 from batchfc.engine.run import Outcome
 from batchfc.errors import redact
 from batchfc.job import Job
-from batchfc.report.text import facts, number, percent, printable, table
+from batchfc.report.text import Section, facts, number, percent, printable, table
 from batchfc.store.runs import PUBLISHED, REPORT, Output, Run
+from batchfc.store.summary import Summary
 
 if TYPE_CHECKING:
     from batchfc.engine.inspection import Checked
-    from batchfc.report.explanation import Section
 
 _UNITS = {
     "hourly": "hour",
@@ -68,6 +68,7 @@ def closing_summary(outcome: Outcome, job: Job) -> str:
         lines.append(("Backtests", "none scored: the history is too short, or had no sales"))
     if groups := summary.counts.get("groups"):
         lines.append(("Groups", f"{groups:,}, in the table aggregates"))
+    lines += _order_lines(summary) if job.stock else []
     lines += [("Failed", f"{name}: {error}") for name, error in summary.failures.items()]
     if errors := sum(summary.training_errors.values()):
         lines.append(("Training", f"{errors:,} error(s), after which it went on with less; see the notices"))
@@ -83,6 +84,20 @@ def closing_summary(outcome: Outcome, job: Job) -> str:
         lines.append(("Not latest", outcome.unpublished))
     state = "held back" if outcome.exit_code else "completed" if outcome.unpublished else "published"
     return f"Run {run.id} {state} in {run.manifest['timings']['total']:.1f} s\n{facts(lines)}"
+
+
+def _order_lines(summary: Summary) -> list[tuple[str, str]]:
+    sums, counts = summary.sums, summary.counts
+    lines = [
+        (
+            "Orders",
+            f"{number(sums['order_quantity'])} units for {counts['ordered']:,} of {counts['stocked']:,} series, "
+            f"with {number(sums['on_hand'])} on hand and {number(sums['on_order'])} on order; in the table orders",
+        )
+    ]
+    if counts["running_out"]:
+        lines.append(("Running out", f"{counts['running_out']:,} series probably will, before an order can arrive"))
+    return lines
 
 
 def check_summary(checked: "Checked") -> str:
@@ -139,7 +154,7 @@ def run_list(output: Output) -> str:
     return table(header, sorted(rows, key=lambda row: str(row[2])))
 
 
-def render_sections(sections: Sequence["Section"]) -> str:
+def render_sections(sections: Sequence[Section]) -> str:
     blocks = []
     for section in sections:
         lines = [printable(section.title), *(f"  {printable(line)}" for line in section.lines)]

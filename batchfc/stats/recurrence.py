@@ -190,6 +190,7 @@ def _predicted(mean: float, years: float, signal: float, noise: float) -> float:
 def recurring_part(
     moments: Matrix,
     share: float,
+    lone_share: float,
     peak_share: float,
     usual_square: float,
     steadiness: float,
@@ -198,8 +199,8 @@ def recurring_part(
 ) -> Matrix:
     """[(from all the years, from the other years, the noise), period] for a band of which `share` recurs.
 
-    Where only one year is known, nothing tells a one-off from a season, and a peak is taken to recur by `peak_share`.
-    A peak stands out from `usual_square`. Both shares are then cut by `steadiness`, for a level that has moved.
+    Where only one year is known, nothing tells a one-off from a season: it is taken to recur by `lone_share`, and a
+    peak by `peak_share`. A peak stands out from `usual_square`. Both are cut by `steadiness`, for a level that moved.
     `doubt` and `filled` are those of `log_likelihoods`.
     """
     n = moments.shape[1]
@@ -213,7 +214,7 @@ def recurring_part(
         noise = (1 - share) * variance
         if years == 1:
             peak = squares / (squares + PEAK * usual_square) if squares > 0 else 0.0
-            out[0, t] = out[1, t] = steadiness * total * (share + peak * max(peak_share - share, 0.0))
+            out[0, t] = out[1, t] = steadiness * total * (lone_share + peak * max(peak_share - lone_share, 0.0))
         elif years:
             noise = (NOISE_YEARS * noise + max(squares - total * total / years, 0.0)) / (NOISE_YEARS + years - 1)
             noise += doubt + filled * (total / years) ** 2

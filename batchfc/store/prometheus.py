@@ -35,6 +35,8 @@ def write_textfile(job: Job, exit_code: int, seconds: float, run: Run | None = N
             ("stage_seconds", "Time by stage.", {f',stage="{stage}"': value for stage, value in stages}),
             ("backtest_wape_percent", "The panel's backtest error.", {k: v for k, v in wapes.items() if v is not None}),
         ]
+        if "order_quantity" in summary.sums:
+            gauges.append(("ordered_units", "The sum of the orders.", {"": summary.sums["order_quantity"]}))
     try:
         target = Folder.at(job.prometheus or "", job.storage_options)
         folder, file = posixpath.split(target.path)

@@ -17,7 +17,7 @@ from batchfc.errors import InputError, RunError, suggestion
 from batchfc.folder import Folder
 from batchfc.job import RUN_ID
 from batchfc.store.locks import holding, publishing
-from batchfc.store.schemas import AGGREGATE_TABLES, FORMAT_VERSION, TABLES, part_name, tables_of
+from batchfc.store.schemas import FORMAT_VERSION, OPTIONAL_TABLES, TABLES, part_name, tables_of
 from batchfc.store.summary import Summary
 
 WORK, STARTED, MANIFEST, PUBLISHED = "_work", "started.json", "manifest.json", "published.json"
@@ -62,7 +62,7 @@ class Run:
 
     @property
     def tables(self) -> tuple[str, ...]:
-        return tables_of(self.manifest["settings"].get("hierarchy"))
+        return tables_of(self.manifest["settings"])
 
     def fingerprint(self) -> Fingerprint | None:
         """None for a run of a version that kept none."""
@@ -71,9 +71,8 @@ class Run:
 
     def part(self, table: str, shard: int, columns: Sequence[str] | None = None) -> pa.Table:
         if table not in self.tables:
-            hint = (
-                " Only a run with --hierarchy has it." if table in AGGREGATE_TABLES else suggestion(table, self.tables)
-            )
+            setting = OPTIONAL_TABLES.get(table)
+            hint = f" Only a run with --{setting} has it." if setting else suggestion(table, self.tables)
             raise InputError(f"There is no table '{table}'.{hint}")
         with self.folder.fs.open(self.folder.file(f"{table}/{part_name(shard)}"), "rb") as file:
             return pq.ParquetFile(file).read(columns, use_threads=False)
@@ -195,7 +194,7 @@ class Output:
         """Delete the files that a run writes, and nothing that anyone else has put among them."""
         run = self.runs / run_id
         (run / WORK).remove(STARTED)  # first, so that what is left of the scratch is never resumed
-        for table in (*TABLES, *AGGREGATE_TABLES):
+        for table in (*TABLES, *OPTIONAL_TABLES):
             for name in (run / table).names():
                 if re.fullmatch(r"\.?part-\d+\.parquet(\.\w+\.tmp)?", name):
                     (run / table).remove(name)

@@ -1,6 +1,7 @@
 """The declared schema of each output table."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import pyarrow as pa
 
@@ -15,6 +16,8 @@ AGGREGATE_TABLES = {
     "aggregate_tracking": "tracking",
 }
 """Those that a run with a hierarchy has too, each with the table of the series whose columns it has."""
+OPTIONAL_TABLES = dict.fromkeys(AGGREGATE_TABLES, "hierarchy") | {"orders": "stock"}
+"""With the setting that brings each."""
 
 _TEXT, _REAL, _COUNT = pa.string(), pa.float64(), pa.int32()
 
@@ -84,9 +87,27 @@ def schemas(counted: bool, bounds: Sequence[str], keys: Sequence[str] = ()) -> d
     return {name: pa.schema([("unique_id", _TEXT), *columns[name], ("run_id", _TEXT)]) for name in TABLES}
 
 
-def tables_of(hierarchy: Sequence[str] | None) -> tuple[str, ...]:
-    """Those of a run with this setting."""
-    return (*TABLES, *AGGREGATE_TABLES) if hierarchy else TABLES
+def tables_of(settings: Mapping[str, Any]) -> tuple[str, ...]:
+    """Those of a run with these settings."""
+    return (*TABLES, *(table for table, setting in OPTIONAL_TABLES.items() if settings.get(setting)))
+
+
+def order_schema(counted: bool, keys: Sequence[str]) -> tuple[pa.Schema, list[str]]:
+    """The schema of `orders`, and the names that the parts of a compound key have in it."""
+    date = pa.int64() if counted else pa.timestamp("us")
+    columns = [
+        *_reals("order_quantity on_hand on_order expected_demand safety_stock"),
+        *_reals("stockout_risk stockout_risk_before_arrival"),
+        ("first_ds", date),
+        ("last_ds", date),
+        *_reals("expected_window_demand expected_stock_at_arrival expected_lost_sales unrounded_quantity"),
+        ("lead_time", _COUNT),
+        ("review_period", _COUNT),
+        *_reals("service_level fill_rate holding_cost shortage_cost implied_service_level pack_size min_order"),
+        ("run_id", _TEXT),
+    ]
+    names = _clear_of({"unique_id", *(name for name, _ in columns)}, keys if len(keys) > 1 else ())
+    return pa.schema([(name, _TEXT) for name in ("unique_id", *names)] + columns), names
 
 
 def aggregate_schemas(

@@ -52,39 +52,45 @@ class Moments(NamedTuple):
     def affine(self, factors: Floats, shifts: Floats) -> "Moments":
         return Moments(self.centre * factors + shifts, self.spreads * factors, self.shapes)
 
+    def first(self, steps: int) -> "Moments":
+        return Moments(self.centre[:steps], self.spreads[:steps], self.shapes)
+
 
 class Blend(NamedTuple):
     """At each probability, a weighted mean of two quantile functions (Vincent 1912)."""
 
-    first: Moments
+    main: Moments
     second: Moments
     weights: Floats
     """[step], of the second."""
 
     def at(self, scores: Matrix, counts: bool) -> Matrix:
-        return self._mixed(self.first.at(scores, counts), self.second.at(scores, counts))
+        return self._mixed(self.main.at(scores, counts), self.second.at(scores, counts))
 
     def is_finite(self) -> bool:
-        return self.first.is_finite() and self.second.is_finite()
+        return self.main.is_finite() and self.second.is_finite()
 
     def affine(self, factors: Floats, shifts: Floats) -> "Blend":
-        return Blend(self.first.affine(factors, shifts), self.second.affine(factors, shifts), self.weights)
+        return Blend(self.main.affine(factors, shifts), self.second.affine(factors, shifts), self.weights)
+
+    def first(self, steps: int) -> "Blend":
+        return Blend(self.main.first(steps), self.second.first(steps), self.weights[:steps])
 
     @property
     def centre(self) -> Floats:
-        return self._mixed(self.first.centre, self.second.centre)
+        return self._mixed(self.main.centre, self.second.centre)
 
     @property
     def spreads(self) -> Floats:
-        return self._mixed(self.first.spreads, self.second.spreads)
+        return self._mixed(self.main.spreads, self.second.spreads)
 
     @property
     def shapes(self) -> Matrix:
         """For sums, which lose the second's own shape."""
-        return self.first.shapes
+        return self.main.shapes
 
-    def _mixed(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
-        return first + self.weights * (second - first)
+    def _mixed(self, main: np.ndarray, second: np.ndarray) -> np.ndarray:
+        return main + self.weights * (second - main)
 
 
 class Tabulated(NamedTuple):
@@ -101,6 +107,9 @@ class Tabulated(NamedTuple):
 
     def affine(self, factors: Floats, shifts: Floats) -> "Tabulated":
         return Tabulated(self.table * factors[:, None] + shifts[:, None])
+
+    def first(self, steps: int) -> "Tabulated":
+        return Tabulated(self.table[:steps])
 
     @property
     def spreads(self) -> Floats:
@@ -142,6 +151,20 @@ class Distribution:
             np.divide(mean, self.mean, factors, where=self.mean > 0)
         return replace(self, mean=mean, marginals=self.marginals.affine(factors, shifts))
 
+    def first(self, steps: int) -> "Distribution":
+        """That of the first `steps`, or of all if there are fewer."""
+        return replace(
+            self,
+            mean=self.mean[:steps],
+            marginals=self.marginals.first(steps),
+            correlation=lambda: self.correlation()[:steps, :steps],
+            support=self.support._replace(possible=self.support.possible[:steps]),
+        )
+
+    def detached(self) -> "Distribution":
+        """With its correlation worked out, so that it no longer holds on to the model."""
+        return replace(self, correlation=Known(self.correlation()))
+
     def steps_alone(self) -> "Distribution":
         """Without the correlation, which holds on to the model. Bounds and quantiles need none."""
         return replace(self, correlation=forgotten)
@@ -162,8 +185,13 @@ class Distribution:
         return _holding(bounds, self.mean)
 
     def paths(self, count: int) -> Matrix:
-        """[path, step]: possible futures, with errors correlated over the steps. The same at every call."""
-        return self._at(self._correlated_scores(count), self.support.whole)
+        """[path, step]: possible futures, with errors correlated over the steps. The same at every call.
+
+        Their shocks are a Latin hypercube (McKay, Beckman and Conover 1979), so few paths give a step's distribution.
+        """
+        strata = np.broadcast_to(_strata(count), (len(self.mean), count))
+        shocks = np.random.default_rng(self.seed).permuted(strata, axis=1).T
+        return self._at(correlated(shocks, self.correlation()), self.support.whole)
 
     def sums(self, blocks: Matrix) -> "Distribution":
         """The distribution of the sums over `blocks` [sum, step], whose rows mark the steps with ones."""
@@ -171,7 +199,8 @@ class Distribution:
         support = self.support._replace(possible=blocks.sum(axis=1) > 0)
         mean = blocks @ self.mean
         if isinstance(self.marginals, Tabulated):
-            sample = self._at(self._correlated_scores(PATHS), False) @ blocks.T
+            shocks = np.random.default_rng(self.seed).standard_normal((PATHS, len(self.mean)))
+            sample = self._at(correlated(shocks, self.correlation()), False) @ blocks.T
             table = Tabulated(sample_quantiles(sample))
             return Distribution(
                 mean, table, lambda: correlation_of(np.atleast_2d(np.cov(sample.T))), support, self.seed
@@ -188,9 +217,13 @@ class Distribution:
         possible, signed, whole = self.support
         return _within_support(self.marginals.at(scores, whole), possible, signed, rounded)
 
-    def _correlated_scores(self, count: int) -> Matrix:
-        shocks = np.random.default_rng(self.seed).standard_normal((count, len(self.mean)))
-        return correlated(shocks, self.correlation())
+
+@dataclass(frozen=True)
+class Known:
+    correlation: Matrix
+
+    def __call__(self) -> Matrix:
+        return self.correlation
 
 
 def forgotten() -> Matrix:
@@ -206,6 +239,12 @@ def _tails(levels: tuple[float, ...]) -> tuple[float, ...]:
 def _scores(probabilities: tuple[float, ...], steps: int) -> Matrix:
     """[probability, step]: their normal scores."""
     return ndtri(np.array(probabilities))[:, None].repeat(steps, axis=1)
+
+
+@lru_cache(maxsize=16)
+def _strata(count: int) -> Floats:
+    """The normal scores in the middles of so many equally likely ranges."""
+    return ndtri((np.arange(count) + 0.5) / count)
 
 
 def sample_quantiles(sample: Matrix) -> Matrix:

@@ -90,7 +90,7 @@ def test_the_distribution_moves_with_the_mean_and_bottom_up_moves_nothing(tables
 
 def test_the_sums_see_a_rise_that_each_slow_seller_hides(monkeypatch):
     monkeypatch.setattr(reconciliation, "earned_trust", earned_trust)
-    rows = sales(np.where(DAYS < DAYS[-18], 1.0, 1.5), size=0.2, stores=10)
+    rows = sales(np.where(DAYS[-18] > DAYS, 1.0, 1.5), size=0.2, stores=10)
     found = batchfc.forecast(rows, hierarchy="store", backtests=0).aggregates.query("level == 'total'")
     expected = 0.2 * 10 * 36 * 1.5 * WEEK.sum()
     assert abs(found.yhat.sum() - expected) < 0.6 * abs(found.yhat_unreconciled.sum() - expected)

@@ -4,7 +4,7 @@ from numpy.testing import assert_allclose
 from scipy import sparse
 
 from batchfc.hierarchy import solver
-from batchfc.hierarchy.reconciliation import earned_trust
+from batchfc.hierarchy.reconciliation import EXCESS_ERROR, earned_trust
 from batchfc.hierarchy.solver import Cells, Groups, corrections
 
 STORES, KINDS = np.divmod(np.arange(12), 4)
@@ -66,7 +66,9 @@ def test_a_group_without_error_is_met_and_a_wild_one_is_not():
 
 def test_a_level_is_trusted_as_far_as_it_explains_more_than_its_members():
     own = np.ones((5, 9))
-    members = own * np.array([[2], [1], [4], [0], [0.9]])
-    assert_allclose(earned_trust(members, own, np.array([0, 1, 1, 1, 2])), [3, 3, 3, 3, 0])
+    members = own * np.array([[2], [1], [4], [0], [0.3]])
+    assert_allclose(earned_trust(members, own, np.array([0, 1, 1, 1, 2])), [3, 3, 3, 3, 0], atol=1e-4)
+    excesses = np.random.default_rng(0).normal(0, EXCESS_ERROR, 100_000)
+    assert_allclose(earned_trust(own[:1], own[:1], np.array([0])), excesses.clip(0).mean(), rtol=0.02)
     cells, cell_variances, groups, variances = problem(0)
     assert np.array_equal(reconciled(cells, cell_variances, groups, variances, trust=0), cells)

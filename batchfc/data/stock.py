@@ -1,0 +1,83 @@
+"""One series' stock, and the terms on which it is replenished."""
+
+import math
+from typing import NamedTuple, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from batchfc.stats.arrays import Floats
+
+DEFAULT_SERVICE_LEVEL = 95.0
+
+
+class Terms(NamedTuple):
+    """The names are those of the flags and of the stock file's columns. Of the three targets, two are NaN."""
+
+    lead_time: int = 0
+    review_period: int = 1
+    service_level: float = math.nan
+    fill_rate: float = math.nan
+    """Both are in percent."""
+    holding_cost: float = math.nan
+    shortage_cost: float = math.nan
+    pack_size: float = 1.0
+    min_order: float = 0.0
+
+    @property
+    def by_cost(self) -> bool:
+        return not math.isnan(self.holding_cost)
+
+    @property
+    def by_fill_rate(self) -> bool:
+        return not math.isnan(self.fill_rate)
+
+    @property
+    def reach(self) -> int:
+        """The steps until the next order can be sold: the protection interval."""
+        return self.lead_time + self.review_period
+
+    @property
+    def window(self) -> slice:
+        """The steps, from 0, that an order placed now has to serve."""
+        return slice(self.lead_time, self.reach)
+
+    @property
+    def smallest_order(self) -> float:
+        """A whole number of packs."""
+        return self.pack_size * max(math.ceil(round(self.min_order / self.pack_size, 9)), 1)
+
+
+class Spans(NamedTuple):
+    """The longest of some series' terms, in periods."""
+
+    review_period: int = 0
+    reach: int = 0
+    foresight: int = 0
+    """Where costs decide, what is left after the reach matters too, so this adds the next review period."""
+
+    @classmethod
+    def of(cls, lead_times: ArrayLike, review_periods: ArrayLike, by_cost: ArrayLike) -> Self:
+        reach = np.add(lead_times, review_periods)
+        return cls(*(int(np.max(own)) for own in (review_periods, reach, reach + np.multiply(review_periods, by_cost))))
+
+
+class Stock(NamedTuple):
+    on_hand: float
+    arriving: Floats
+    """[step]: what is on order, by the step from which it can be sold."""
+    terms: Terms
+
+    def arrivals(self, steps: int) -> Floats:
+        """`arriving`, cut or padded to so many steps."""
+        arrivals = np.zeros(steps)
+        arrivals[: len(self.arriving)] = self.arriving[:steps]
+        return arrivals
+
+
+def spread_over_deliveries(on_order: float, terms: Terms) -> Floats:
+    """[step]: in equal parts at the steps where the orders of earlier reviews are due, or else at the first."""
+    due = np.arange(terms.lead_time - terms.review_period, -1, -terms.review_period)
+    arriving = np.zeros(max(terms.lead_time, 1))
+    arriving[due if len(due) else 0] = on_order / max(len(due), 1)
+    return arriving

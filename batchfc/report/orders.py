@@ -1,0 +1,61 @@
+"""Why an order is what it is, from its row of the table `orders`."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from batchfc.engine.inspection import Explained
+from batchfc.report.text import Section, number
+
+TITLE = "The quantity to order"
+
+
+def order_sections(found: Explained) -> Iterator[Section]:
+    if "orders" not in found.tables:
+        return
+    if not (rows := found.tables["orders"].to_pylist()):
+        yield Section(TITLE, ["It is not in the --stock file, so nothing is ordered."])
+        return
+    row, timeline = rows[0], found.timeline
+    if row["expected_demand"] is None:
+        yield Section(TITLE, ["It has no forecast, so 0 is ordered."])
+        return
+    first, last = (timeline.calendar.text(timeline.last + row["lead_time"] + k) for k in (1, row["review_period"]))
+    window = first if first == last else f"{first} to {last}"
+    lines = [
+        f"Order {number(row['order_quantity'])}. It can be sold from {first}, and has to last through {last}.",
+        f"There are {number(row['on_hand'])} on hand and {number(row['on_order'])} on order.",
+        *_before_arrival(row),
+        f"Demand for {window} should be {number(row['expected_window_demand'])}.",
+        *_target(row),
+        f"That leaves a safety stock of {number(row['safety_stock'])}, a chance of {row['stockout_risk']:.1%} of "
+        f"running out, and {number(row['expected_lost_sales'])} expected lost sales.",
+    ]
+    yield Section(TITLE, lines)
+
+
+def _before_arrival(row: dict[str, Any]) -> Iterator[str]:
+    if row["lead_time"]:
+        demand = row["expected_demand"] - row["expected_window_demand"]
+        yield (
+            f"Until then, demand should be {number(demand)} and leave {number(row['expected_stock_at_arrival'])}. "
+            f"The chance of running out before it arrives is {row['stockout_risk_before_arrival']:.1%}."
+        )
+
+
+def _target(row: dict[str, Any]) -> Iterator[str]:
+    if row["holding_cost"] is not None:
+        target = (
+            f"The least cost, at {number(row['holding_cost'])} for a unit left at a period's end and "
+            f"{number(row['shortage_cost'])} for a lost sale, and with what is left for later periods,"
+        )
+    elif row["fill_rate"] is not None:
+        target = f"Serving {number(row['fill_rate'])}% of it"
+    else:
+        target = f"A chance of {number(row['service_level'])}% of not running out"
+    yield f"{target} takes {number(row['unrounded_quantity'])} more."
+    if row["order_quantity"] != row["unrounded_quantity"]:
+        lots = "whole units" if row["pack_size"] == 1 else f"packs of {number(row['pack_size'])}"
+        lots += f" and a minimum of {number(row['min_order'])}" if row["min_order"] > row["pack_size"] else ""
+        side = "up" if row["order_quantity"] > row["unrounded_quantity"] else "down"
+        reason = "costs less" if row["holding_cost"] is not None else "keeps to the target over many orders"
+        yield f"For {lots} it is rounded {side}, which {reason}."

@@ -1,0 +1,58 @@
+"""A shard's orders as an Arrow table, and their sums."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from batchfc.data.panel import Timeline
+from batchfc.data.stock import Stock, Terms
+from batchfc.ingest.rows import split_key
+from batchfc.ordering.decision import Replenishment
+from batchfc.store.columns import to_table
+from batchfc.store.schemas import order_schema
+from batchfc.store.summary import Summary
+
+
+class OrderLine(NamedTuple):
+    id: str
+    stock: Stock
+    replenishment: Replenishment
+
+
+def order_table(lines: Sequence[OrderLine], keys: Sequence[str], timeline: Timeline, run_id: str) -> pa.Table:
+    """`keys` are what the parts of an id are."""
+    schema, names = order_schema(timeline.calendar.unit == "integer", keys)
+    columns = _columns(lines)
+    columns["first_ds"] = timeline.last + 1 + columns["lead_time"]
+    columns["last_ds"] = timeline.last + columns["lead_time"] + columns["review_period"]
+    ids = pa.array([line.id for line in lines], pa.string())
+    texts = {"unique_id": ids} | (dict(zip(names, split_key(ids, len(names)))) if names else {})
+    columns |= {name: columns[name].astype(np.int32) for name in ("lead_time", "review_period")}
+    return to_table(columns | {"unique_id": range(len(lines))}, schema, texts, timeline.calendar, run_id)
+
+
+def order_summary(lines: Sequence[OrderLine], series: int) -> Summary:
+    """Of a shard with so many `series`."""
+    columns = _columns(lines)
+    summed = ("order_quantity", "on_hand", "on_order", "expected_window_demand", "expected_lost_sales")
+    sums = {name: float(np.nansum(columns[name])) for name in summed}
+    sums["smallest_orders"] = sum(line.stock.terms.smallest_order for line in lines)
+    sums["demand_rate"] = float(
+        np.nansum(columns["expected_demand"] / (columns["lead_time"] + columns["review_period"]))
+    )
+    counts = {
+        "stocked": len(lines),
+        "unstocked": series - len(lines),
+        "ordered": np.count_nonzero(columns["order_quantity"]),
+        "unforecast": np.isnan(columns["expected_demand"]).sum(),
+        "running_out": (columns["stockout_risk_before_arrival"] > 0.5).sum(),
+    }
+    return Summary(sums=sums, counts={name: int(count) for name, count in counts.items()})
+
+
+def _columns(lines: Sequence[OrderLine]) -> dict[str, np.ndarray]:
+    names = ("on_hand", "on_order", *Terms._fields, *Replenishment._fields)
+    rows = [(stock.on_hand, stock.arriving.sum(), *stock.terms, *decided) for _, stock, decided in lines]
+    return dict(zip(names, np.array(rows, dtype=np.float64).reshape(-1, len(names)).T))
