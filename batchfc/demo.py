@@ -64,14 +64,23 @@ def simulate(count: int, seed: int = 0) -> pa.Table:
 
 
 def write_demo(folder: Folder, count: int = 200) -> None:
-    """Write sales.parquet, and plan.parquet with next week's promotions."""
+    """Write sales.parquet, plan.parquet with next week's promotions, and stock.parquet."""
     real = np.concatenate([paper_series(), np.full(HORIZON, np.nan)])
     days = LAST_DAY + np.arange(HORIZON + 1 - len(real), HORIZON + 1)
     table = pa.concat_tables([simulate(count), _rows(PAPER_ID, days, real, np.zeros(len(real), bool))])
     ahead = pc.is_nan(table["y"])
-    for name, rows in (("sales", table.filter(pc.invert(ahead))), ("plan", table.filter(ahead).drop_columns("y"))):
+    sales, plan = table.filter(pc.invert(ahead)), table.filter(ahead).drop_columns("y")
+    for name, rows in (("sales", sales), ("plan", plan), ("stock", _stock(sales))):
         with folder.make().writing(f"{name}.parquet") as file:
             pq.write_table(rows, file)
+
+
+def _stock(sales: pa.Table) -> pa.Table:
+    """Up to ten days' sales on hand, and packs for the faster sellers."""
+    means = sales.group_by("unique_id").aggregate([("y", "mean")]).sort_by("unique_id")
+    rates = means["y_mean"].to_numpy()
+    on_hand = np.round(rates * np.random.default_rng(0).uniform(1, 10, len(rates)))
+    return pa.table({"unique_id": means["unique_id"], "on_hand": on_hand, "pack_size": np.where(rates > 5, 12, 1)})
 
 
 def _rows(name: str, days: np.ndarray, y: Floats, promo: np.ndarray) -> pa.Table:

@@ -85,6 +85,15 @@ def test_the_weekly_job(processes, tmp_path):
     assert len(batchfc.read_table(tmp_path / "out/weekly").lo_90) == 24
 
 
+def test_the_job_that_orders_and_its_replay(processes, daily, tmp_path):
+    daily.assign(on_hand=5, on_order=9).groupby("sku").head(1)[["sku", "on_hand", "on_order"]].to_csv(
+        tmp_path / "data/stock.csv", index=False
+    )
+    job = ("--job", JOBS / "nightly-orders.toml", "--workers", 1, "--model", "theta")
+    assert "for 4 of 4 series" in ends(processes.batchfc("run", *job))
+    assert "replayed for each of 4 series" in ends(processes.batchfc("replay", *job))
+
+
 def test_the_compose_services(processes, daily, tmp_path):
     services, port = documents("compose.yaml")[0]["services"], free_port()
     assert not any("ports" in service for service in services.values())

@@ -11,7 +11,7 @@ import batchfc
 from batchfc.effects import registry
 from batchfc.forecasting.families import FAMILIES
 from batchfc.job import Job, choices_of, described, flag
-from batchfc.store.schemas import schemas
+from batchfc.store.schemas import order_schema, schemas
 from benchmarks.ablation import RULES
 from tests.samples import frame, shop
 
@@ -64,6 +64,12 @@ def test_the_output_page_lists_every_column():
             for column in re.findall(r"`(\w+)`", cell)
         ]
         assert listed == schema.names[1:-1], name
+
+
+def test_the_ordering_page_lists_every_column():
+    section = (ROOT / "docs/ordering.md").read_text().split("## The table `orders`")[1].split("\n## ")[0]
+    cells = re.findall(r"^\| (`.*?) \|", section, re.MULTILINE)
+    assert re.findall(r"`(\w+)`", " ".join(cells)) == order_schema(False, ())[0].names[1:-1]
 
 
 def test_links_lead_somewhere():

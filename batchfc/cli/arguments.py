@@ -13,14 +13,14 @@ EXPORTED += ["aggregates", "aggregate_backtests", "aggregate_metrics", "aggregat
 READING = ("run", "check", "explain", "replay")
 """The commands that read the sales."""
 COMMANDS = {
-    "demo": "make sample data, forecast it and write a report",
+    "demo": "make sample data, forecast it, order for it and write a report",
     "run": "forecast every series of the input",
     "check": "show how the input would be read, and what is suspect; forecast nothing",
     "explain": "show how one series' forecast comes about",
     "replay": "play the orders on your own history, beside a cover rule",
     "report": "write the HTML report of a run",
     "runs": "list the runs in an output folder, or publish one",
-    "export": "write a run's forecasts as CSV or xlsx",
+    "export": "write a run's forecasts or orders as CSV or xlsx",
 }
 
 

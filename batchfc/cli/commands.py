@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 from batchfc.errors import InputError
-from batchfc.job import Job
+from batchfc.job import Job, flag
 
 Options = dict[str, Any]
 StartLogging = Callable[[str], None]
@@ -32,10 +32,12 @@ def demo(options: Options, start_logging: StartLogging) -> int:
 
     out = options.setdefault("out", "demo")
     write_demo(Folder.at(out) / "data")
-    sales, plan = f"{out}/data/sales.parquet", f"{out}/data/plan.parquet"
+    sales, plan, stock = (f"{out}/data/{name}.parquet" for name in ("sales", "plan", "stock"))
+    settings = {"regressors": "promo", "future": plan, "stock": stock, "lead_time": 2, "review_period": 5}
+    flags = " ".join(f"{flag(name)} {value}" for name, value in settings.items())
     print(f"Sample data: 200 simulated series, and one real one, '{PAPER_ID}', whose dates are placeholders.")
-    print(f"Running: batchfc run {sales} --regressors promo --future {plan} --out {out} --report\n", flush=True)
-    code = run(options | {"input": sales, "regressors": "promo", "future": plan, "report": True}, start_logging)
+    print(f"Running: batchfc run {sales} {flags} --out {out} --report\n", flush=True)
+    code = run(options | settings | {"input": sales, "report": True}, start_logging)
     print(f"\nNext: batchfc explain --run {out} --series simulated-milk-01")
     return code
 

@@ -37,8 +37,8 @@ def _before_arrival(row: dict[str, Any]) -> Iterator[str]:
     if row["lead_time"]:
         demand = row["expected_demand"] - row["expected_window_demand"]
         yield (
-            f"Until then, demand should be {number(demand)} and leave {number(row['expected_stock_at_arrival'])}. "
-            f"The chance of running out before it arrives is {row['stockout_risk_before_arrival']:.1%}."
+            f"Before it arrives, demand should be {number(demand)} and leave {number(row['expected_stock_at_arrival'])}. "
+            f"The chance of running out by then is {row['stockout_risk_before_arrival']:.1%}."
         )
 
 
