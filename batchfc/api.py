@@ -108,12 +108,16 @@ def forecast(frame: "pd.DataFrame | Any", future: "pd.DataFrame | Any | None" = 
         paths |= {name: _store(settings[name], scratch, name) for name in lists}
         finished = run_job(Job(**settings | paths), nullcontext(InProcess())).run
         tables = Tables({name: _frame(finished.table(name)) for name in finished.tables})
-        tables.notices = finished.manifest["notices"]
+        tables.notices = [_without_paths(notice, scratch) for notice in finished.manifest["notices"]]
         return tables
     except InputError as error:
-        raise InputError(str(error).replace("memory://", "").replace(f"{scratch.path}/", "the ")) from None
+        raise InputError(_without_paths(str(error), scratch)) from None
     finally:
         scratch.remove("")
+
+
+def _without_paths(message: str, scratch: Folder) -> str:
+    return message.replace("memory://", "").replace(f"{scratch.path}/", "the ")
 
 
 def fit(values: "Sequence[float] | pd.Series | Any", **settings: Any) -> Tables:

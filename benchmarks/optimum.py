@@ -2,8 +2,8 @@
 
 python -m benchmarks.optimum
 
-Demand is independent from period to period, and Poisson or geometric, as in Zipkin (2008). A policy's long-run figures
-come from the Markov chain of its stock where that is small, and else from a simulation.
+Demand is independent from period to period, Poisson or geometric, and sales that find no stock are lost. Costs
+come from the Markov chain of the stock; service levels and fill rates from a simulation.
 """
 
 import itertools
@@ -33,7 +33,7 @@ def known_demand(law: Any, horizon: int, seed: int = 0) -> Distribution:
 
 def least_cost(law: Any, terms: Terms, policy: Callable[[tuple[int, ...]], int] | None = None) -> float:
     """The mean cost a period, of the best orders or of those of a `policy`, by relative value iteration. A state is the
-    stock that can be sold in this period, and the later arrivals. The lead time is at least 1, and orders are daily."""
+    stock that can be sold in this period, and the later arrivals. The lead time is at least 1, and the review period 1."""
     chances = law.pmf(np.arange(int(law.isf(NEGLIGIBLE)) + 1))
     chances, lead_time = chances / chances.sum(), terms.lead_time
     total = np.cumsum(_convolved(chances, lead_time + 1))

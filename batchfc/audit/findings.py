@@ -29,6 +29,8 @@ class Fingerprint(BaseModel):
     unterminated: bool
     """Whether any text file lacked the line break at its end."""
     findings: list[Finding]
+    stock_columns: list[str] = []
+    """The optional ones that the stock file had."""
 
     def new_among(self, findings: list[Finding]) -> list[Finding]:
         """Those that this run did not have."""

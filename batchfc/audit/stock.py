@@ -1,6 +1,6 @@
 """The checks of tonight's stock file and orders against those of the published run."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from batchfc.audit.findings import Finding
@@ -36,8 +36,14 @@ class Totals(NamedTuple):
         return self.on_hand + self.on_order
 
 
+def lost_columns(before: Sequence[str], now: Sequence[str]) -> Iterator[Finding]:
+    for name in sorted(set(before) - set(now)):
+        evidence = f"the stock file has no {name}, as that of the published run had"
+        yield Finding(gate="changed-stock", subject=name, evidence=evidence)
+
+
 def stock_changes(before: Totals, now: Totals, elapsed: int, sold: float) -> Iterator[Finding]:
-    """`sold` is the sum of all sales in the `elapsed` periods between the two runs."""
+    """`sold` is what these series sold in the `elapsed` periods between the two runs."""
     if before.series - now.series >= max(LOST_ROWS * before.series, LEAST_LOST_ROWS):
         evidence = f"the stock file has {now.series:,} of the series, but that of the published run {before.series:,}"
         yield Finding(gate="changed-stock", subject="series", evidence=evidence)
@@ -45,7 +51,8 @@ def stock_changes(before: Totals, now: Totals, elapsed: int, sold: float) -> Ite
     if now.series > (1 + LOST_ROWS) * before.series:  # the totals are of other series
         return
     delivered = before.ordered + before.smallest_orders + max(sold, elapsed * now.rate) + now.window_demand
-    if not (before.position - sold) / MARGIN <= now.position <= MARGIN * (before.position + delivered):
+    emptied = before.position and not now.position and before.position + before.ordered > sold
+    if emptied or not (before.position - sold) / MARGIN <= now.position <= MARGIN * (before.position + delivered):
         evidence = (
             f"the stock on hand and on order went from {before.position:,.0f} to {now.position:,.0f}, "
             f"though {sold:,.0f} were sold and {before.ordered:,.0f} ordered since"

@@ -11,7 +11,7 @@ from batchfc.audit.comparison import changes, fingerprint_of, total_jump
 from batchfc.audit.findings import Finding, Fingerprint
 from batchfc.audit.history import Night, findings_in
 from batchfc.audit.slots import Slots
-from batchfc.audit.stock import Totals, order_jump, stock_changes
+from batchfc.audit.stock import Totals, lost_columns, order_jump, stock_changes
 from batchfc.audit.tally import Tally
 from batchfc.engine.plan import Plan
 from batchfc.ingest.facts import Facts
@@ -47,11 +47,13 @@ def audit(plan: Plan, facts: Facts, summary: Summary, published: Run | None) -> 
     timeline, tally = plan.known_panel.timeline, summary.tally
     own = findings_in(_night(plan, tally))
     fingerprint = fingerprint_of(tally, timeline, bool(facts.unterminated), own)
+    fingerprint.stock_columns = list(plan.stock_columns)
     before = published.fingerprint() if published else None
     findings = before.new_among(own) if before else list(own)
     if published and before and not is_backfill(plan, published):
         findings += _against(published, before, fingerprint, plan, facts, summary)
         findings += _against_stock(published, plan, summary)
+        findings += lost_columns(before.stock_columns, plan.stock_columns) if plan.job.stock else []
 
     holding, notices = [], []
     accepted = set(plan.job.accept)
@@ -111,7 +113,10 @@ def _against_stock(published: Run, plan: Plan, summary: Summary) -> list[Finding
         return []
     now, elapsed = Totals.of(summary.counts, summary.sums), max(timeline.last - published.last_period, 0)
     slots = math.ceil(elapsed / Slots.of(timeline).size)
-    findings = list(stock_changes(before, now, elapsed, sum(summary.tally.sales[::-1][:slots])))
+    sold, forecast = sum(summary.tally.sales[::-1][:slots]), summary.sums["next_total"] / timeline.block
+    if summary.counts["unstocked"] and forecast > now.rate:  # the stocked series' share
+        sold *= now.rate / forecast
+    findings = list(stock_changes(before, now, elapsed, sold))
     if all(group_of(name) != ORDERING for name in _changed_settings(plan.job, published)):
         findings += order_jump(before, now)
     return findings

@@ -14,8 +14,9 @@ import batchfc
 from batchfc.data.calendar import stamp_text
 from batchfc.data.panel import Timeline
 from batchfc.engine.kernels import ensure_compiled
+from batchfc.engine.notices import row_notices
 from batchfc.engine.plan import Plan
-from batchfc.engine.stages import InProcess, Progress, find_corrections, learn_from_panel, read_input, row_notices
+from batchfc.engine.stages import InProcess, Progress, find_corrections, learn_from_panel, read_input
 from batchfc.engine.watch import Watch
 from batchfc.errors import InputError, suggestion
 from batchfc.folder import Folder

@@ -9,7 +9,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pydantic import BaseModel
 
-from batchfc.data.stock import Spans
+from batchfc.data.panel import Timeline
+from batchfc.data.stock import Spans, Stock
 from batchfc.engine.lists import every_id
 from batchfc.engine.plan import AT_A_TIME, Plan
 from batchfc.engine.watch import Watch
@@ -17,8 +18,8 @@ from batchfc.errors import InputError
 from batchfc.folder import Folder
 from batchfc.forecasting.results import Result
 from batchfc.ingest.lists import read_list
-from batchfc.ingest.stock import StockList, stock_list_of
-from batchfc.ordering.decision import Replenishment, replenishment
+from batchfc.ingest.stock import StockList, optional_columns, stock_list_of, with_usual_names
+from batchfc.ordering.decision import Replenishment, has_faded, replenishment
 from batchfc.store.order_table import OrderLine
 
 STOCK, NAMED = "stock.arrow", 5
@@ -28,18 +29,20 @@ STOCK, NAMED = "stock.arrow", 5
 class StockFacts(BaseModel):
     notices: list[str] = []
     spans: Spans = Spans()
+    columns: list[str] = []
 
 
 def read_stock(plan: Plan, number: int, watch: Watch) -> StockFacts:
     sales = plan.inputs[0]
-    text = read_list(sales.stock, plan.job)
-    stock = stock_list_of(text, sales, plan.job)
+    text = with_usual_names(read_list(sales.stock, plan.job))
+    columns = optional_columns(text)
+    stock = stock_list_of(text, sales, plan.job, terms_only=bool(plan.reviews))
     plan.work.write(STOCK, stock.to_bytes())
     assert stock.table is not None
     lead_times, periods, costs = (
         stock.table[name].to_numpy() for name in ("lead_time", "review_period", "holding_cost")
     )
-    return StockFacts(notices=text.notices, spans=Spans.of(lead_times, periods, costs > 0))
+    return StockFacts(notices=text.notices, spans=Spans.of(lead_times, periods, costs > 0), columns=columns)
 
 
 def match_stock(plan: Plan, number: int, watch: Watch) -> StockFacts:
@@ -69,14 +72,19 @@ def with_orders(plan: Plan, results: Iterable[Result], lines: list[OrderLine]) -
     listed, timeline, remaining = stock_for(plan), plan.known_panel.timeline, iter(results)
     while listed and (chunk := list(islice(remaining, AT_A_TIME))):
         for result, stock in zip(chunk, listed.of(pa.array([own.id for own in chunk], pa.string()))):
-            if stock and result.published:
-                lag = timeline.last - result.end
-                decided = replenishment(result.published.distribution, stock, timeline.calendar, lag)
-                lines.append(OrderLine(result.id, stock, decided))
-            elif stock:
-                lines.append(OrderLine(result.id, stock, Replenishment(order_quantity=0.0)))
+            lines += [_line(result, stock, timeline)] if stock else []
         yield from chunk
     yield from remaining
+
+
+def _line(result: Result, stock: Stock, timeline: Timeline) -> OrderLine:
+    """A series whose rows end early has a forecast that does too. If that is wholly past, nothing is ordered."""
+    lag = timeline.last - result.end
+    if not result.published or lag >= timeline.horizon:
+        return OrderLine(result.id, stock, Replenishment(order_quantity=0.0))
+    decided = replenishment(result.published.distribution, stock, timeline.calendar, lag)
+    starved = not stock.on_hand and has_faded(result.y, decided.expected_window_demand / stock.terms.review_period)
+    return OrderLine(result.id, stock, decided, lag + stock.terms.reach > timeline.horizon, starved)
 
 
 def stock_for(plan: Plan) -> StockList | None:

@@ -48,6 +48,8 @@ class Plan:
     sums: tuple[Spill, ...] = ()
     """The files of partial sums by group that the stage adds up."""
     group_shards: int = 0
+    stock_columns: tuple[str, ...] = ()
+    """The optional ones that the stock file has."""
     reviews: int = 0
     """For `replay`: the orders of each series."""
     longest_review: int = 0

@@ -27,6 +27,7 @@ class Replay(NamedTuple):
     terms: Terms
     """Those of the flags."""
     reviews: int
+    last_review: str
     freq: str
 
 
@@ -57,4 +58,4 @@ def replay(job: Job, reviews: int, sample: int, runner: AbstractContextManager[R
         raise InputError(
             f"Nothing can be replayed: no series has enough sales before its last {panel.horizon} periods."
         )
-    return Replay(replayed, terms, reviews, panel.calendar.name)
+    return Replay(replayed, terms, reviews, panel.calendar.text(panel.last - panel.horizon), panel.calendar.name)

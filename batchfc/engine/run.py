@@ -16,8 +16,9 @@ import batchfc
 from batchfc.data.stock import Terms
 from batchfc.engine.audit import audit, is_backfill
 from batchfc.engine.claim import Record, claim
+from batchfc.engine.notices import row_notices
 from batchfc.engine.plan import Plan
-from batchfc.engine.stages import Progress, Runner, learn_from_panel, read_input, row_notices, write_tables
+from batchfc.engine.stages import Progress, Runner, learn_from_panel, read_input, write_tables
 from batchfc.errors import BatchfcError, InputError, RunError, UnsteadyInput, redact
 from batchfc.folder import Folder
 from batchfc.ingest.facts import Facts

@@ -77,7 +77,7 @@ def read_input(plan: Plan, inputs: list[Input], progress: Progress) -> tuple[Pla
         source = with_survey(source, survey, source.job(job), *plan.inputs)
         plan = replace(plan, inputs=(*plan.inputs, source))
         progress.say(*source.notices)
-    spans = _spans_of_orders(plan, progress)
+    plan, spans = _read_terms(plan, progress)
     facts: Facts = progress.run(plan, "read", sum(len(source.tasks) for source in plan.inputs))
     progress.say(*facts.notices)
     if facts.skipped:
@@ -91,7 +91,6 @@ def read_input(plan: Plan, inputs: list[Input], progress: Progress) -> tuple[Pla
         plan, spills=tuple(facts.spills), panel=panel, shards=shard_count(facts, panel.horizon, job.backtests)
     )
     limit = census_of(facts, panel.calendar).hash_limit(SAMPLED, panel.last)
-    plan = replace(plan, longest_review=spans.review_period)
     plan = replace(plan, audit_limit=limit, spills=_merged(plan, plan.spills, "rows", progress))
     if sales.attributes or sales.events or job.hierarchy:
         lists = progress.run(plan, "lists", 1)
@@ -102,17 +101,24 @@ def read_input(plan: Plan, inputs: list[Input], progress: Progress) -> tuple[Pla
             plan = replace(plan, hierarchy=hierarchy, group_shards=math.ceil(lists.modelled_groups / GROUPS_PER_SHARD))
     if sales.stock:
         progress.say(*progress.run(plan, "match", 1).notices)
+        if panel.parts > 1:
+            date = panel.calendar.text(panel.last + 1)
+            progress.say(
+                f"The stock is taken as that at the start of the period {date}, and lead times count from then."
+            )
     return plan, facts
 
 
-def _spans_of_orders(plan: Plan, progress: Progress) -> Spans:
-    """Reads the stock, if there is any."""
+def _read_terms(plan: Plan, progress: Progress) -> tuple[Plan, Spans]:
+    """Those of the orders: from the stock file, or in a replay without one from the flags."""
+    spans, terms = Spans(), terms_of(plan.job)
     if plan.inputs[0].stock:
         stock = progress.run(plan, "stock", 1)
         progress.say(*stock.notices)
-        return stock.spans
-    terms = terms_of(plan.job)
-    return Spans.of(terms.lead_time, terms.review_period, terms.by_cost) if plan.reviews else Spans()
+        plan, spans = replace(plan, stock_columns=tuple(stock.columns)), stock.spans
+    elif plan.reviews:
+        spans = Spans.of(terms.lead_time, terms.review_period, terms.by_cost)
+    return replace(plan, longest_review=spans.review_period), spans
 
 
 def _merged(plan: Plan, spills: tuple[Spill, ...], name: str, progress: Progress) -> tuple[Spill, ...]:
@@ -178,32 +184,3 @@ def write_tables(plan: Plan, facts: Facts, progress: Progress) -> Summary:
     summary = summary.merge(progress.run(plan, "fit", plan.shards))
     sums = _merged(plan, plan.partial_sums("aggregates"), "aggregates", progress)
     return summary.merge(progress.run(replace(plan, sums=sums), "aggregate", plan.shards))
-
-
-def row_notices(plan: Plan, summary: Summary) -> list[str]:
-    """What became of the rows, now that every shard has counted them."""
-    counts, unused = summary.counts, ", ".join(plan.inputs[0].layout.unused)
-    notices = []
-    if counts.get("duplicates"):
-        notices.append(f"{counts['duplicates']:,} row(s) share a series and period with another, and were summed.")
-    if unused:
-        warning = " Rows were summed over them: if one tells series apart, add it to --id."
-        notices.append(f"Columns not used: {unused}.{warning if counts.get('duplicates') else ''}")
-    if counts.get("gaps"):
-        meaning = "zero sales (see --gaps)" if plan.job.gaps == "zero" else "unknown"
-        notices.append(f"{counts['gaps']:,} period(s) of the series have no row, and count as {meaning}.")
-    if counts.get("nulls"):
-        notices.append(f"{counts['nulls']:,} row(s) have an empty value, which counts as unknown, not zero.")
-    for kind, words in (
-        ("partial", "summed period(s) lack a quarter or more of their rows or opening days, and count as unknown"),
-        ("filled", "period(s) lack a regressor's value: an empty flag is 0, and otherwise the last value carries on"),
-        ("assumed", "series have no recent sale and no plan, so their flags were taken as off (see their notes)"),
-        ("unmatched", "id(s) of the --future file match no series, and were passed over"),
-        ("unstocked", "series are not in the --stock file, and get no order"),
-        ("unforecast", "series of the --stock file have no forecast, so 0 is ordered (see their notes)"),
-        ("capped", "series have a regressor far outside its history; its effect was capped (see their notes)"),
-    ):
-        notices += [f"{counts[kind]:,} {words}."] if counts.get(kind) else []
-    if counts.get("returns"):
-        notices.append(f"{counts['returns']:,} row(s) are negative, and were kept.")
-    return notices

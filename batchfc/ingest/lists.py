@@ -76,9 +76,8 @@ class TextTable:
             )
         return np.where(filled, stamps, NO_DATE)
 
-    def take_numbers(self, job: Job, *spellings: str) -> Floats:
+    def take_numbers(self, job: Job, name: str) -> Floats:
         """Remove a column of numbers; NaN is an empty cell. --decimal decides only where its texts leave a doubt."""
-        name = next((name for name in spellings if name in self.columns), spellings[0])
         found = marks(texts := self.take(name))
         if job.decimal and self.delimiter and not (found["."] or found[","]):
             decimal: str = job.decimal

@@ -20,7 +20,12 @@ from batchfc.ingest.spill import hash_ids
 from batchfc.job import LEAST_PERCENT, MAX_HORIZON, MOST_PERCENT, Job, flag
 from batchfc.stats.arrays import Flags, Floats
 
-ON_HAND = ("on_hand", "onhand", "stock_on_hand", "quantity_on_hand", "qty_on_hand", "stock", "inventory")
+SYNONYMS = {
+    "on_hand": ("onhand", "stock_on_hand", "quantity_on_hand", "qty_on_hand", "stock", "inventory"),
+    "on_order": ("in_transit", "incoming"),
+    "pack_size": ("case_pack", "case_size", "order_multiple"),
+    "min_order": ("moq", "minimum_order", "minimum_order_quantity"),
+}
 _ARRIVING = re.compile(r"arriving_?(\d+)")
 _TARGETS = {
     "service_level": "service_level",
@@ -80,11 +85,30 @@ def terms_of(job: Job) -> Terms:
     return terms._replace(service_level=DEFAULT_SERVICE_LEVEL) if aimless else terms
 
 
-def stock_list_of(text: TextTable, sales: Input, job: Job) -> StockList:
-    """Notices go to the table's."""
+def with_usual_names(text: TextTable) -> TextTable:
+    """Changes it. A synonym counts only where the name itself is not there, nor any arrivals for `on_order`."""
+    taken = set(optional_columns(text)) | set(text.columns)
+    for name, synonyms in SYNONYMS.items():
+        if name not in taken and (found := [own for own in synonyms if own in text.columns]):
+            text.columns[name] = text.columns.pop(found[0])
+    return text
+
+
+def optional_columns(text: TextTable) -> list[str]:
+    """Those that it has. Arrivals count as `on_order`, since their steps differ from night to night."""
+    names = {"on_order" if _ARRIVING.fullmatch(name) else name for name in text.columns}
+    return sorted(names & {"on_order", *Terms._fields})
+
+
+def stock_list_of(text: TextTable, sales: Input, job: Job, terms_only: bool = False) -> StockList:
+    """Notices go to the table's. With `terms_only`, the stock on hand is not read."""
+    if terms_only:
+        text.columns["on_hand"] = pa.array(["0"] * len(text), pa.string())
     if not len(text):
         raise InputError(f"{text.files[0]} has no rows, so nothing could be ordered.")
     keys = sales.key_names
+    if not keys and len(text) > 1:
+        raise InputError(f"{text.files[0]} has {len(text):,} rows, but the sales have no ids, and so are one series.")
     listed, ids = take_ids(text, keys) if keys else ((), pa.array([""] * len(text)))
     hashes = hash_ids(ids)
     order = np.argsort(hashes, kind="stable")
@@ -121,7 +145,7 @@ def _within(text: TextTable, job: Job, name: str, limits: tuple[float, float, st
 
 
 def _on_hand(text: TextTable, job: Job) -> Floats:
-    on_hand = text.take_numbers(job, *ON_HAND)
+    on_hand = text.take_numbers(job, "on_hand")
     _refuse(text, np.isnan(on_hand), "on_hand is empty. Write 0, or leave the row out to order nothing")
     if (negative := on_hand < 0).any():
         text.notices.append(

@@ -1,6 +1,7 @@
 """One series' order: paths of its demand, the stock that each leaves at its arrival, and what each then needs."""
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -11,11 +12,15 @@ from batchfc.ordering.lookahead import cheapest, newsvendor_level, steps_played
 from batchfc.ordering.lost_sales import needs_of, stock_left
 from batchfc.ordering.needs import SLACK, Needs
 from batchfc.ordering.packs import rounded
-from batchfc.stats.arrays import Matrix
-from batchfc.uncertainty.distribution import Distribution
+from batchfc.stats.arrays import Floats, Matrix
+from batchfc.stats.decompose import known_range
+from batchfc.uncertainty.distribution import Distribution, Moments, Support
+from batchfc.uncertainty.shapes import GAMMA
 
 LEAST_PATHS, MOST_PATHS, PATHS_IN_TAIL = 512, 20_000, 50
 """So many paths lie beyond the target's quantile, which is then within about 0.07 standard deviations."""
+BEFORE_ZEROS, MISSED_SALES = 28, 10
+"""Zeros are no chance if the mean of so many periods before them would have brought so many sales."""
 UNDATED_YEAR = 52
 """The periods for which dead stock is held, where they are only counted."""
 
@@ -43,7 +48,7 @@ def replenishment(forecast: Distribution, stock: Stock, calendar: Calendar, lag:
     level = newsvendor_level(terms) if terms.by_cost else target / 100
     steps = lag + (steps_played(terms, horizon - lag) if terms.by_cost else terms.reach)
     count = min(max(round(PATHS_IN_TAIL / (1 - level)), LEAST_PATHS), MOST_PATHS)
-    demand = _continued(np.maximum(forecast.first(steps).paths(count).T, 0), steps, cycle)[lag:]
+    demand = _continued(_as_demand(forecast.first(steps)).paths(count).T, steps, cycle)[lag:]
     means = _continued(np.maximum(forecast.mean[:, None], 0), steps, cycle)[lag:, 0]
 
     opening, arrivals, window = np.full(count, stock.on_hand), stock.arrivals(terms.reach), terms.window
@@ -71,6 +76,25 @@ def replenishment(forecast: Distribution, stock: Stock, calendar: Calendar, lag:
         expected_lost_sales=needs.lost(np.array([quantity]))[0],
         implied_service_level=100 * level if terms.by_cost else math.nan,
     )
+
+
+def has_faded(y: Floats, rate: float) -> bool:
+    """Whether the sales `y` end in zeros that are no chance, and have halved the forecast, which is `rate` a period.
+    With an empty shelf, that is a stock-out which no order will end."""
+    sold = np.flatnonzero(y[-2 * BEFORE_ZEROS :] > 0)
+    if not len(sold):
+        return False
+    zeros = y[-2 * BEFORE_ZEROS :][sold[-1] + 1 :]
+    usual = known_range(y[: len(y) - len(zeros)][-BEFORE_ZEROS:])[1]
+    return usual * np.count_nonzero(zeros == 0) >= MISSED_SALES and rate < usual / 2
+
+
+def _as_demand(forecast: Distribution) -> Distribution:
+    """Never negative. A symmetric distribution becomes a skewed one, since cutting it off at 0 would raise its mean."""
+    marginals = forecast.marginals
+    if isinstance(marginals, Moments) and len(marginals.shapes) == 1:
+        marginals = Moments(forecast.mean, marginals.spreads, GAMMA)
+    return replace(forecast, marginals=marginals, support=Support(forecast.mean > 0, False, forecast.support.whole))
 
 
 def _continued(demand: Matrix, steps: int, cycle: int) -> Matrix:

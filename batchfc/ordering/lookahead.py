@@ -23,6 +23,8 @@ MOST_ORDERS = 8
 """The later orders that are played. Each passes on only a part of the first one's surplus."""
 PRECISION, FINEST = 0.125, 1e-3
 """Of the search, in standard deviations of the need, of which half costs about 0.2%; and as a share of the order."""
+HIGHEST_LEVEL = 0.9999
+"""Beyond it, the forecast has no quantiles."""
 _COLLINEAR = 1e-6
 
 
@@ -46,7 +48,8 @@ def steps_played(terms: Terms, horizon: int) -> int:
 
 def newsvendor_level(terms: Terms) -> float:
     """A unit that is not needed is held through the whole window."""
-    return terms.shortage_cost / (terms.shortage_cost + terms.holding_cost * terms.review_period)
+    level = terms.shortage_cost / (terms.shortage_cost + terms.holding_cost * terms.review_period)
+    return min(level, HIGHEST_LEVEL)
 
 
 def cheapest(demand: Matrix, stock: Stock, needs: Needs, whole: bool, cycle: int, year: float) -> float:

@@ -17,12 +17,15 @@ def order_sections(found: Explained) -> Iterator[Section]:
         return
     row, timeline = rows[0], found.timeline
     if row["expected_demand"] is None:
-        yield Section(TITLE, ["It has no forecast, so 0 is ordered."])
+        yield Section(TITLE, ["It has no forecast for these periods, so 0 is ordered."])
         return
     first, last = (timeline.calendar.text(timeline.last + row["lead_time"] + k) for k in (1, row["review_period"]))
     window = first if first == last else f"{first} to {last}"
+    verdict = (
+        f"Order {number(row['order_quantity'])}. It can" if row["order_quantity"] else "Order nothing. An order could"
+    )
     lines = [
-        f"Order {number(row['order_quantity'])}. It can be sold from {first}, and has to last through {last}.",
+        f"{verdict} be sold from {first}, and the stock has to last through {last}.",
         f"There are {number(row['on_hand'])} on hand and {number(row['on_order'])} on order.",
         *_before_arrival(row),
         f"Demand for {window} should be {number(row['expected_window_demand'])}.",
@@ -36,8 +39,9 @@ def order_sections(found: Explained) -> Iterator[Section]:
 def _before_arrival(row: dict[str, Any]) -> Iterator[str]:
     if row["lead_time"]:
         demand = row["expected_demand"] - row["expected_window_demand"]
+        left = row["expected_stock_at_arrival"]
         yield (
-            f"Before it arrives, demand should be {number(demand)} and leave {number(row['expected_stock_at_arrival'])}. "
+            f"Before it arrives, demand should be {number(demand)}, and leave {number(left)}. "
             f"The chance of running out by then is {row['stockout_risk_before_arrival']:.1%}."
         )
 
@@ -52,7 +56,7 @@ def _target(row: dict[str, Any]) -> Iterator[str]:
         target = f"Serving {number(row['fill_rate'])}% of it"
     else:
         target = f"A chance of {number(row['service_level'])}% of not running out"
-    yield f"{target} takes {number(row['unrounded_quantity'])} more."
+    yield f"{target} takes {number(row['unrounded_quantity']) if row['unrounded_quantity'] else 'no'} more."
     if row["order_quantity"] != row["unrounded_quantity"]:
         lots = "whole units" if row["pack_size"] == 1 else f"packs of {number(row['pack_size'])}"
         lots += f" and a minimum of {number(row['min_order'])}" if row["min_order"] > row["pack_size"] else ""

@@ -23,10 +23,12 @@ def replay_summary(replay: Replay, own_terms: bool) -> str:
         rows.append(_row(f"cover rule, {f'same {aim}' if place else f'short of that {aim}'}", outcomes, place, series))
     if costed := bool(outcomes.cost.any()):
         rows.append(_row("cover rule, cheapest", outcomes, 1 + int(outcomes.cost[1:].argmin()), series))
+    unless = ", unless the stock file says otherwise" * own_terms
     lines = [
-        ("Lead time", periods(terms.lead_time, replay.freq)),
-        ("Review period", periods(terms.review_period, replay.freq)),
-        ("Target", _target(terms) + ", unless the stock file gives a series other terms" * own_terms),
+        ("Last review", f"after {replay.last_review}, which is a horizon before the sales end"),
+        ("Lead time", periods(terms.lead_time, replay.freq) + unless),
+        ("Review period", periods(terms.review_period, replay.freq) + unless),
+        ("Target", _target(terms) + unless),
         ("Demand", f"{number(round(outcomes.demand[0]))}, as sales show it"),
     ]
     return (

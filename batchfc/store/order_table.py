@@ -19,6 +19,10 @@ class OrderLine(NamedTuple):
     id: str
     stock: Stock
     replenishment: Replenishment
+    overreaching: bool = False
+    """Whether its window ends after its forecast."""
+    starved: bool = False
+    """Whether it has no stock, and its forecast has faded for lack of sales."""
 
 
 def order_table(lines: Sequence[OrderLine], keys: Sequence[str], timeline: Timeline, run_id: str) -> pa.Table:
@@ -47,6 +51,8 @@ def order_summary(lines: Sequence[OrderLine], series: int) -> Summary:
         "unstocked": series - len(lines),
         "ordered": np.count_nonzero(columns["order_quantity"]),
         "unforecast": np.isnan(columns["expected_demand"]).sum(),
+        "overreaching": sum(line.overreaching for line in lines),
+        "starved": sum(line.starved for line in lines),
         "running_out": (columns["stockout_risk_before_arrival"] > 0.5).sum(),
     }
     return Summary(sums=sums, counts={name: int(count) for name, count in counts.items()})
@@ -54,5 +60,5 @@ def order_summary(lines: Sequence[OrderLine], series: int) -> Summary:
 
 def _columns(lines: Sequence[OrderLine]) -> dict[str, np.ndarray]:
     names = ("on_hand", "on_order", *Terms._fields, *Replenishment._fields)
-    rows = [(stock.on_hand, stock.arriving.sum(), *stock.terms, *decided) for _, stock, decided in lines]
+    rows = [(stock.on_hand, stock.arriving.sum(), *stock.terms, *decided) for _, stock, decided, *_ in lines]
     return dict(zip(names, np.array(rows, dtype=np.float64).reshape(-1, len(names)).T))

@@ -86,7 +86,7 @@ def test_bad_stock_is_named(tmp_path, text, settings, message):
 
 
 def test_a_spreadsheet_s_numbers_and_a_single_series_are_read(tmp_path):
-    (file := tmp_path / "stock.csv").write_text("Stock on hand;Arriving 2;Pack size\n1.200,5;7;0,5\n")
+    (file := tmp_path / "stock.csv").write_text("Stock on hand;Arriving 2;Case pack\n1.200,5;7;0,5\n")
     found = orders(file, SALES[SALES.unique_id == IDS[0]].drop(columns="unique_id")).orders
     assert found[["on_hand", "on_order", "pack_size"]].values.tolist() == [[1200.5, 7, 0.5]]
 
@@ -117,6 +117,22 @@ def test_nobody_receives_advent_calendars_in_january():
     assert found.order_quantity[1] > 35
 
 
+@pytest.mark.parametrize("model", ["sarima", "intermittent", "ets"])
+def test_a_product_that_is_forecast_to_sell_nothing_is_not_ordered(model):
+    sales = frame({IDS[0]: np.random.default_rng(0).poisson(10, 140) * (np.arange(140) < 60)})
+    assert orders(STOCK[:1].assign(on_hand=0), sales, model=model).orders.order_quantity[0] == 0
+
+
+def test_series_that_end_early_or_are_sold_out_are_counted():
+    days_left = SALES.ds.max() - SALES.ds
+    ended = days_left < pd.to_timedelta(SALES.unique_id.map({IDS[0]: 3, IDS[1]: 50}), unit="D")
+    sales = SALES.assign(y=SALES.y.mask((SALES.unique_id == IDS[2]) & (days_left.dt.days < 20), 0))[~ended]
+    tables = orders(STOCK.assign(on_hand=0), sales, gaps="missing")
+    assert (tables.orders.order_quantity[:2] > 0).tolist() == [True, False]
+    for words in ("1 series end early", "1 series of the --stock file have no forecast", "1 series have no stock"):
+        assert words in " ".join(tables.notices)
+
+
 def test_explain_and_the_supplier_s_sheet(tmp_path, cli):
     SALES.replace(IDS[0], "=tea").to_parquet(sales := tmp_path / "sales.parquet")
     stock = STOCK.replace(IDS[0], "=tea").assign(on_hand=[0, 9999, 0, 0, 0, 0], pack_size=12)
@@ -138,16 +154,17 @@ def test_explain_and_the_supplier_s_sheet(tmp_path, cli):
         (lambda stock: stock.assign(on_hand=270), None),
         (lambda stock: stock.assign(on_hand=200, on_order=400), None),
         (lambda stock: stock, None),
+        (lambda stock: stock.drop(columns="pack_size"), "changed-stock"),
         (lambda stock: stock[:3], "changed-stock"),
-        (lambda stock: stock.assign(on_hand=0), "changed-stock"),
+        (lambda stock: stock.assign(on_hand=20), "changed-stock"),
         (lambda stock: stock.assign(on_hand=3600), "changed-stock"),
         (lambda stock: stock.assign(on_hand=160, min_order=5000), "order-jump"),
     ],
 )
 def test_a_wrong_stock_file_holds_the_night_back(tmp_path, change, gate):
-    sales, file, stock = tmp_path / "sales.parquet", tmp_path / "stock.parquet", STOCK.assign(on_hand=300)
+    sales, file, stock = tmp_path / "sales.parquet", tmp_path / "stock.parquet", STOCK.assign(on_hand=300, pack_size=2)
     settings = SETTINGS | {"model": "seasonal-naive", "stock": file}
-    rows = frame({name: np.random.default_rng(0).poisson(25, 140) for name in IDS})
+    rows = frame({name: np.random.default_rng(0).poisson(25, 140) for name in IDS} | {"not stocked": [5000] * 140})
     rows[rows.ds < rows.ds.max()].to_parquet(sales)
     stock.to_parquet(file)
     run_here(sales, tmp_path / "out", **settings)
