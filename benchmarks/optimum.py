@@ -33,7 +33,7 @@ def known_demand(law: Any, horizon: int, seed: int = 0) -> Distribution:
 
 def least_cost(law: Any, terms: Terms, policy: Callable[[tuple[int, ...]], int] | None = None) -> float:
     """The mean cost a period, of the best orders or of those of a `policy`, by relative value iteration. A state is the
-    stock that can be sold in this period, and the later arrivals. The lead time is at least 1, and the review period 1."""
+    stock that can be sold in this period, and the later arrivals. It needs a lead time, and a review period of 1."""
     chances = law.pmf(np.arange(int(law.isf(NEGLIGIBLE)) + 1))
     chances, lead_time = chances / chances.sum(), terms.lead_time
     total = np.cumsum(_convolved(chances, lead_time + 1))

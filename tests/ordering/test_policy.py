@@ -116,8 +116,14 @@ def test_less_is_ordered_before_the_end_of_a_season():
 
 @pytest.mark.parametrize(
     ("lot", "on_hand", "quantity"),
-    [({"pack_size": 50}, 8, 100), ({"pack_size": 50}, 0, 100), ({"pack_size": 60}, 0, 120)]
-    + [({"min_order": 200}, 100, 0), ({"min_order": 190, "pack_size": 25}, 20, 200), ({"pack_size": 0.5}, 200, 0)],
+    [
+        ({"pack_size": 50}, 8, 100),
+        ({"pack_size": 50}, 0, 100),
+        ({"pack_size": 60}, 0, 120),
+        ({"min_order": 200}, 100, 0),
+        ({"min_order": 190, "pack_size": 25}, 20, 200),
+        ({"pack_size": 0.5}, 200, 0),
+    ],
 )
 def test_a_lot_is_rounded_the_cheaper_way(lot, on_hand, quantity):
     found = decide(normal([100] * 3, 0.1), on_hand, holding_cost=1, shortage_cost=4, **lot)
