@@ -2,12 +2,14 @@
 
 import re
 import shlex
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 from numpy.testing import assert_allclose
 
 import batchfc
+from batchfc import demo
 from batchfc.effects import registry
 from batchfc.forecasting.families import FAMILIES
 from batchfc.job import Job, choices_of, described, flag
@@ -25,6 +27,7 @@ def blocks(language):
 
 def test_every_batchfc_command_and_python_example_runs(cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(demo, "write_demo", partial(demo.write_demo, count=30))
     frame(shop(3, 70)).set_axis(["sku", "date", "sales"], axis=1).to_csv(tmp_path / "sales.csv", index=False)
     lines = [line for block in blocks("sh") for line in block.splitlines() if line.startswith("batchfc ")]
     assert len(lines) > 8
