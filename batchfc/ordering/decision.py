@@ -86,7 +86,7 @@ def has_faded(y: Floats, rate: float) -> bool:
         return False
     zeros = y[-2 * BEFORE_ZEROS :][sold[-1] + 1 :]
     usual = known_range(y[: len(y) - len(zeros)][-BEFORE_ZEROS:])[1]
-    return usual * np.count_nonzero(zeros == 0) >= MISSED_SALES and rate < usual / 2
+    return usual * int((zeros == 0).sum()) >= MISSED_SALES and rate < usual / 2
 
 
 def _as_demand(forecast: Distribution) -> Distribution:
