@@ -14,7 +14,7 @@ from batchfc.errors import InputError
 from batchfc.folder import Folder
 from batchfc.ingest.inputs import find_inputs
 from batchfc.ingest.panel import census_of
-from batchfc.ingest.stock import terms_of
+from batchfc.ingest.terms import terms_of
 from batchfc.job import MOST_BACKTESTS, Job
 from batchfc.ordering.outcomes import Replayed
 from batchfc.store.runs import STARTED

@@ -14,7 +14,7 @@ from batchfc.engine.shard import collector_paused, forecaster_for, learned_by, l
 from batchfc.engine.watch import Watch
 from batchfc.forecasting.forecaster import Forecaster
 from batchfc.forecasting.rolling import Origin, rolling_forecasts
-from batchfc.ingest.stock import terms_of
+from batchfc.ingest.terms import terms_of
 from batchfc.ordering.outcomes import Replayed
 from batchfc.ordering.replay import replayed
 from batchfc.uncertainty.distribution import Distribution

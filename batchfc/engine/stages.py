@@ -19,7 +19,7 @@ from batchfc.hierarchy.levels import Hierarchy
 from batchfc.ingest.facts import Facts, Spill
 from batchfc.ingest.inputs import Input, with_survey
 from batchfc.ingest.panel import census_of, describe_panel
-from batchfc.ingest.stock import terms_of
+from batchfc.ingest.terms import terms_of
 from batchfc.learning.schedule import launch_stage, training_stages
 from batchfc.store.schemas import tables_of
 from batchfc.store.summary import Summary

@@ -1,7 +1,6 @@
 """The --stock file: what each series has on hand and on order, and any terms of its own."""
 
 import json
-import math
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -11,12 +10,13 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from batchfc.data.stock import DEFAULT_SERVICE_LEVEL, Stock, Terms, spread_over_deliveries
+from batchfc.data.stock import Stock, Terms, spread_over_deliveries
 from batchfc.errors import InputError, suggestion
 from batchfc.ingest.inputs import Input
 from batchfc.ingest.keyed import Keyed, packed, take_ids, unpacked
 from batchfc.ingest.lists import TextTable
 from batchfc.ingest.spill import hash_ids
+from batchfc.ingest.terms import TARGETS, terms_of
 from batchfc.job import LEAST_PERCENT, MAX_HORIZON, MOST_PERCENT, Job, flag
 from batchfc.stats.arrays import Flags, Floats
 
@@ -27,12 +27,6 @@ SYNONYMS = {
     "min_order": ("moq", "minimum_order", "minimum_order_quantity"),
 }
 _ARRIVING = re.compile(r"arriving_?(\d+)")
-_TARGETS = {
-    "service_level": "service_level",
-    "fill_rate": "fill_rate",
-    "holding_cost": "costs",
-    "shortage_cost": "costs",
-}
 _PERCENT = LEAST_PERCENT, MOST_PERCENT, f"a percentage such as 95, from {LEAST_PERCENT} to {MOST_PERCENT}"
 _POSITIVE, _QUANTITY = (1e-9, 1e15, "a number above 0"), (0, 1e15, "a number that is not negative")
 _LIMITS = {
@@ -74,15 +68,6 @@ def _stock(row: dict[str, float]) -> Stock:
         return Stock(row["on_hand"], spread_over_deliveries(row["on_order"], terms), terms)
     by_step = {int(found[1]) - 1: value for name, value in row.items() if (found := _ARRIVING.fullmatch(name))}
     return Stock(row["on_hand"], np.bincount(list(by_step), list(by_step.values())).astype(np.float64), terms)
-
-
-def terms_of(job: Job) -> Terms:
-    """Those of a series that has none of its own."""
-    terms = Terms(**{name: value for name in Terms._fields if (value := getattr(job, name, None)) is not None})
-    if not job.stock and (job.holding_cost is None) != (job.shortage_cost is None):
-        raise InputError("--holding-cost and --shortage-cost go together. Give both.")
-    aimless = all(math.isnan(getattr(terms, name)) for name in _TARGETS)
-    return terms._replace(service_level=DEFAULT_SERVICE_LEVEL) if aimless else terms
 
 
 def with_usual_names(text: TextTable) -> TextTable:
@@ -172,14 +157,14 @@ def _on_order(text: TextTable, job: Job) -> dict[str, Floats]:
 def _terms(text: TextTable, job: Job) -> dict[str, Floats]:
     """A row's own target replaces that of the flags. If it has only one of the costs, they give the other."""
     own, defaults = {name: _within(text, job, name, _LIMITS[name]) for name in Terms._fields}, terms_of(job)
-    given = {kind: np.zeros(len(text), dtype=bool) for kind in _TARGETS.values()}
-    for name, kind in _TARGETS.items():
+    given = {kind: np.zeros(len(text), dtype=bool) for kind in TARGETS.values()}
+    for name, kind in TARGETS.items():
         given[kind] |= ~np.isnan(own[name])
     targets = np.sum(list(given.values()), axis=0)
     _refuse(text, targets > 1, "it has two targets. Give one of service_level, fill_rate, or the two costs")
 
     terms = {name: np.where(np.isnan(values), getattr(defaults, name), values) for name, values in own.items()}
-    for name, kind in _TARGETS.items():
+    for name, kind in TARGETS.items():
         terms[name][(targets > 0) & ~given[kind]] = np.nan
     by_cost = ~(np.isnan(terms["holding_cost"]) & np.isnan(terms["shortage_cost"]))
     for name in ("holding_cost", "shortage_cost"):

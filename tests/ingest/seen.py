@@ -6,9 +6,10 @@ from types import SimpleNamespace
 from batchfc import Job
 from batchfc.data.census import HASH_SPACE
 from batchfc.data.history import actuals
+from batchfc.engine.notices import row_notices
 from batchfc.engine.plan import Plan
 from batchfc.engine.shard import load_batches, resampler_for
-from batchfc.engine.stages import InProcess, Progress, read_input, row_notices
+from batchfc.engine.stages import InProcess, Progress, read_input
 from batchfc.folder import Folder
 from batchfc.ingest.inputs import find_inputs
 from batchfc.store.summary import Summary
