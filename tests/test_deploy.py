@@ -91,7 +91,9 @@ def test_the_job_that_orders_and_its_replay(processes, daily, tmp_path):
     )
     job = ("--job", JOBS / "nightly-orders.toml", "--workers", 1, "--model", "theta")
     assert "for 4 of 4 series" in ends(processes.batchfc("run", *job))
-    assert "replayed for each of 4 series" in ends(processes.batchfc("replay", *job))
+    daily.assign(promo=daily.units > 30).to_parquet(tmp_path / "data/sales/a.parquet")
+    without_a_plan = ("--regressors", "promo", "--model", "pooled")
+    assert "replayed for each of 4 series" in ends(processes.batchfc("replay", *job, *without_a_plan))
 
 
 def test_the_compose_services(processes, daily, tmp_path):

@@ -25,7 +25,7 @@ def replay_sample(plan: Plan, number: int, watch: Watch) -> Replayed:
     total, listed = Replayed(), stock_for(plan)
     with watch, collector_paused():
         forecaster = forecaster_for(plan, learned_by(plan), watch)
-        for batch, future in load_batches(plan, plan.sample[number], resampler_for(plan, needs_plan=False)):
+        for batch, future in load_batches(plan, plan.sample[number], resampler_for(plan)):
             terms: list[Terms | None] = [terms_of(plan.job)] * len(batch)
             if listed:
                 terms = [stock and stock.terms for stock in listed.of(pa.array(batch.ids, pa.string()))]

@@ -58,6 +58,8 @@ def forecaster_for(plan: Plan, learned: Learned, watch: Watch) -> Forecaster:
 
 
 def resampler_for(plan: Plan, needs_plan: bool = True) -> Resampler:
+    """A replay forecasts only the past, and so needs no plan."""
+    needs_plan = needs_plan and not plan.reviews
     return Resampler(plan.known_panel, attributes_for(plan), needs_plan, has_plan_file=bool(plan.job.future))
 
 
