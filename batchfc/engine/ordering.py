@@ -7,7 +7,6 @@ from itertools import islice
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-from pydantic import BaseModel
 
 from batchfc.data.panel import Timeline
 from batchfc.data.stock import Spans, Stock
@@ -19,17 +18,12 @@ from batchfc.folder import Folder
 from batchfc.forecasting.results import Result
 from batchfc.ingest.lists import read_list
 from batchfc.ingest.stock import StockList, optional_columns, stock_list_of, with_usual_names
+from batchfc.ingest.terms import StockFacts
 from batchfc.ordering.decision import Replenishment, has_faded, replenishment
 from batchfc.store.order_table import OrderLine
 
 STOCK, NAMED = "stock.arrow", 5
 """In the scratch folder; and the unknown ids that a notice names."""
-
-
-class StockFacts(BaseModel):
-    notices: list[str] = []
-    spans: Spans = Spans()
-    columns: list[str] = []
 
 
 def read_stock(plan: Plan, number: int, watch: Watch) -> StockFacts:

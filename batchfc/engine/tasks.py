@@ -18,6 +18,7 @@ from batchfc.ingest.facts import Facts
 from batchfc.ingest.reading import read_pieces
 from batchfc.ingest.spill import read_range, write_spill
 from batchfc.ingest.survey import Survey, survey_file
+from batchfc.ingest.terms import StockFacts
 from batchfc.ordering.outcomes import Replayed
 from batchfc.store.columns import write_parts
 from batchfc.store.summary import Summary
@@ -72,8 +73,8 @@ TASKS: dict[str, tuple[Callable[[Plan, int, Watch], Any], type[BaseModel]]] = {
     "read": (_read, Facts),
     "merge": (_merge, Facts),
     "lists": (read_lists, Lists),
-    "stock": (ordering.read_stock, ordering.StockFacts),
-    "match": (ordering.match_stock, ordering.StockFacts),
+    "stock": (ordering.read_stock, StockFacts),
+    "match": (ordering.match_stock, StockFacts),
     "gather": (training.gather, Summary),
     "learn": (training.learn, Summary),
     "keep": (training.keep, Summary),

@@ -1,8 +1,10 @@
-"""The terms for orders that the flags give."""
+"""The terms for orders, as far as the client needs them. It loads no kernel."""
 
 import math
 
-from batchfc.data.stock import DEFAULT_SERVICE_LEVEL, Terms
+from pydantic import BaseModel
+
+from batchfc.data.stock import DEFAULT_SERVICE_LEVEL, Spans, Terms
 from batchfc.errors import InputError
 from batchfc.job import Job
 
@@ -13,6 +15,14 @@ TARGETS = {
     "shortage_cost": "costs",
 }
 """The kind of target that each of these terms belongs to."""
+
+
+class StockFacts(BaseModel):
+    """What the client learns of the stock file."""
+
+    notices: list[str] = []
+    spans: Spans = Spans()
+    columns: list[str] = []
 
 
 def terms_of(job: Job) -> Terms:
