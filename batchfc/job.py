@@ -1,15 +1,13 @@
 """Every setting and its choices. The flags, the job file's keys and the Python arguments are these fields."""
 
-import datetime as dt
 import math
 import re
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self, get_args, get_origin
+from typing import Any, Literal, Self, get_args, get_origin
 from zoneinfo import ZoneInfo
 
 from pydantic import (
     BaseModel,
-    BeforeValidator,
     ConfigDict,
     Field,
     ValidationError,
@@ -19,6 +17,20 @@ from pydantic import (
 
 from batchfc.errors import InputError, redact, suggestion
 from batchfc.job_file import read_settings
+from batchfc.job_types import (
+    Accepted,
+    Criterion,
+    DateText,
+    Family,
+    Lags,
+    Levels,
+    Location,
+    Names,
+    Order,
+    Paths,
+    Probabilities,
+    Search,
+)
 
 MAX_HORIZON = 2_000
 MAX_PERIODS = 200_000
@@ -36,61 +48,6 @@ RESULT_GROUPS = (COLUMNS, FILES, CALENDAR, MODEL, DRIVERS, GROUPS, ORDERING)
 """The groups of settings that shape the numbers. The others may differ on --resume."""
 
 
-def _as_list(value: Any) -> Any:
-    if isinstance(value, str):
-        return [part.strip() for part in value.split(",")]
-    return [value] if isinstance(value, int | float) else value
-
-
-def _as_paths(value: Any) -> Any:
-    paths = value if isinstance(value, list | tuple) else [value]
-    return [_as_path(path) for path in paths]
-
-
-def _as_path(value: Any) -> Any:
-    return str(value) if isinstance(value, Path) else value
-
-
-def _as_date_text(value: Any) -> Any:
-    return value.isoformat() if isinstance(value, dt.date) else value
-
-
-Names = Annotated[tuple[str, ...], BeforeValidator(_as_list)]
-Lags = Annotated[tuple[Annotated[int, Field(ge=1, le=400)], ...], BeforeValidator(_as_list)]
-Terms = Annotated[int, Field(ge=0, le=30)]
-Order = Annotated[tuple[Terms, Annotated[int, Field(ge=0, le=2)], Terms], BeforeValidator(_as_list)]
-Levels = Annotated[tuple[Annotated[float, Field(ge=1, le=99.99)], ...], BeforeValidator(_as_list)]
-Probabilities = Annotated[tuple[Annotated[float, Field(ge=0.0001, le=0.9999)], ...], BeforeValidator(_as_list)]
-Location = Annotated[str, BeforeValidator(_as_path)]
-Family = Literal[
-    "auto",
-    "gsarma",
-    "gpar",
-    "sarima",
-    "ets",
-    "theta",
-    "intermittent",
-    "pooled",
-    "seasonal-naive",
-]
-Search = Literal["stepwise", "exhaustive", "genetic", "pandit-wu", "bootstrap", "minic", "esacf", "scan"]
-Gate = Literal[
-    "stray-date",
-    "partial-end",
-    "earlier-end",
-    "silent-group",
-    "doubled-rows",
-    "outsized-sales",
-    "changed-history",
-    "cut-file",
-    "total-jump",
-    "changed-stock",
-    "order-jump",
-]
-Accepted = Annotated[tuple[Literal[Gate, "unfinished-write", "all"], ...], BeforeValidator(_as_list)]
-Criterion = Literal["aic", "aicc", "bic", "hqc", "fpe"]
-
-
 def _setting(group: str, default: Any, metavar: str, text: str, **limits: Any) -> Any:
     return Field(default, description=text, json_schema_extra={"group": group, "metavar": metavar}, **limits)
 
@@ -100,9 +57,7 @@ class Job(BaseModel):
 
     model_config = ConfigDict(frozen=True, extra="forbid", coerce_numbers_to_str=True)
 
-    input: Annotated[tuple[str, ...], BeforeValidator(_as_paths)] = _setting(
-        PLACES, (), "INPUT", "files, folders, globs or URLs of sales"
-    )
+    input: Paths = _setting(PLACES, (), "INPUT", "files, folders, globs or URLs of sales")
     out: Location | None = _setting(PLACES, None, "DIR", "the output folder")
     storage_options: dict[str, Any] = Field(
         {},
@@ -147,7 +102,7 @@ class Job(BaseModel):
         ge=1,
         le=MAX_HORIZON,
     )
-    as_of: Annotated[str, BeforeValidator(_as_date_text)] | None = _setting(
+    as_of: DateText | None = _setting(
         CALENDAR, None, "DATE", "the last date of history to use (default: the panel's last)"
     )
     timezone: str | None = _setting(

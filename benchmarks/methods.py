@@ -17,7 +17,7 @@ import batchfc
 from batchfc.engine.run import run_job
 from batchfc.engine.stages import InProcess
 from batchfc.identify.period import detect_period
-from batchfc.job import Search
+from batchfc.job_types import Search
 from benchmarks.measure import show
 from benchmarks.panels import windows, write_long
 

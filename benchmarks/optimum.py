@@ -17,11 +17,14 @@ from scipy import stats
 from batchfc.data.calendar import Calendar
 from batchfc.data.stock import Stock, Terms
 from batchfc.ordering.decision import replenishment
-from batchfc.uncertainty.distribution import Distribution, Moments, Support
+from batchfc.uncertainty.distribution import Distribution, Support
+from batchfc.uncertainty.marginals import Moments
 from batchfc.uncertainty.shapes import GAMMA
 
 COUNTED = Calendar("integer")
 NEGLIGIBLE = 1e-7
+SEEDS = 8
+"""For slow sellers with long lead times, where one unit more or less is a close call."""
 
 
 def known_demand(law: Any, horizon: int, seed: int = 0) -> Distribution:
@@ -63,15 +66,15 @@ def _convolved(chances: np.ndarray, count: int) -> np.ndarray:
     return chances if count == 1 else np.convolve(chances, _convolved(chances, count - 1))
 
 
-def cost_over_optimum(law: Any, terms: Terms) -> tuple[float, float]:
-    """The optimum, and the ratio."""
+def cost_over_optimum(law: Any, terms: Terms, seeds: int = 1) -> tuple[float, list[float]]:
+    """The optimum, and the ratio for each seed of the paths. A series keeps its seed from night to night."""
 
-    def policy(state: tuple[int, ...]) -> int:
+    def policy(seed: int, state: tuple[int, ...]) -> int:
         stock = Stock(float(state[0]), np.array([0.0, *state[1:]]), terms)
-        return round(replenishment(forecast, stock, COUNTED).order_quantity)
+        return round(replenishment(known_demand(law, terms.reach, seed), stock, COUNTED).order_quantity)
 
-    forecast, optimum = known_demand(law, terms.reach), least_cost(law, terms)
-    return optimum, least_cost(law, terms, policy) / optimum
+    optimum = least_cost(law, terms)
+    return optimum, [least_cost(law, terms, partial(policy, seed)) / optimum for seed in range(seeds)]
 
 
 def achieved(law: Any, terms: Terms, reviews: int) -> tuple[float, float]:
@@ -102,11 +105,14 @@ def main() -> None:
     laws = {"Poisson 0.3": stats.poisson(0.3), "Poisson 1": stats.poisson(1), "Poisson 5": stats.poisson(5)}
     laws["geometric 2"] = geometric(2)
     problems = [(lead_time, shortage, 1) for lead_time in (1, 2, 3) for shortage in (4, 19)] + [(1, 9, 6), (2, 9, 4)]
-    for (name, law), (lead_time, shortage, pack) in itertools.product(laws.items(), problems):
-        optimum, ratio = cost_over_optimum(
-            law, Terms(lead_time, holding_cost=1, shortage_cost=shortage, pack_size=pack)
-        )
-        print(f"| {name} | {lead_time} | {shortage} | {pack} | {optimum:.2f} | {ratio:.3f} |", flush=True)
+    cases = [(*own, 1) for own in itertools.product(laws.items(), problems)]
+    slow = {f"Poisson {mean}": stats.poisson(mean) for mean in (0.15, 0.5)}
+    cases += [(*own, SEEDS) for own in itertools.product(slow.items(), [(4, 4, 1), (4, 19, 1), (5, 9, 1)])]
+    for (name, law), (lead_time, shortage, pack), seeds in cases:
+        terms = Terms(lead_time, holding_cost=1, shortage_cost=shortage, pack_size=pack)
+        optimum, ratios = cost_over_optimum(law, terms, seeds)
+        figures = f"{np.mean(ratios):.3f}" + f", and at most {max(ratios):.3f}" * (seeds > 1)
+        print(f"| {name} | {lead_time} | {shortage} | {pack} | {optimum:.2f} | {figures} |", flush=True)
 
     print("\n| Poisson mean | lead time | review period | pack | service for 90, 95 | fill rate for 90, 98 |")
     print("| --- " * 6 + "|")

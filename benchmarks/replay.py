@@ -2,16 +2,13 @@
 
 python -m benchmarks.replay FOLDER [PANEL ...]
 
-Each night is judged against the night before, as if that had been published. No model is fitted, so `total-jump` is
-left out; `--model NAME` replays whole runs instead, on fewer series, with every gate, and injects jumps.
+Each night is judged against the night before, as if that had been published. No model is fitted, so the gates on
+the forecast and the orders are left to `benchmarks.nightly`.
 """
 
 import argparse
-import shutil
-import tempfile
 from collections import Counter
 from collections.abc import Callable
-from contextlib import nullcontext
 from pathlib import Path
 from typing import NamedTuple
 
@@ -23,14 +20,10 @@ from batchfc.audit.findings import Finding, Fingerprint
 from batchfc.audit.history import Night, findings_in
 from batchfc.audit.slots import Slots
 from batchfc.audit.tally import SAMPLED, Cells, tally_of
-from batchfc.data.calendar import DAYS_IN_WEEK, Calendar
+from batchfc.data.calendar import Calendar
 from batchfc.data.panel import Timeline
-from batchfc.engine.run import run_job
-from batchfc.engine.stages import InProcess
-from batchfc.folder import Folder
 from batchfc.ingest.frequency import detect_calendar
 from batchfc.job import Job
-from batchfc.store.runs import Output
 
 PANELS = (
     "m5_store",
@@ -48,8 +41,6 @@ MOST_SERIES, STORES, FAULTY_NIGHTS, FIRST_NIGHT = 400, 8, 40, 20
 """The series are dealt into so many stores, unless their ids name real ones. The first nights have no history."""
 LATE_SHARE = 0.05
 """Of the rows of the last two periods, which reach the export only a night later."""
-JUMP, JUMP_EVERY = 6, 8
-"""Units for packs of six: too little for `outsized-sales`, and too recent for `changed-history`."""
 
 
 class Export(NamedTuple):
@@ -172,51 +163,14 @@ def replay(export: Export, most_nights: int) -> tuple[int, list[Finding], Counte
     return len(ends) - 1, alarms, caught, tries
 
 
-def replay_runs(file: Path, model: str, nights: int, last: str | None, series: int) -> tuple[list[str], list[bool]]:
-    """Whole runs over so many nights up to the date `last`: the reasons for which they would have been held back, and
-    for every JUMP_EVERY nights, whether one was whose last week or period had been multiplied by JUMP."""
-    table = pd.read_parquet(file)
-    ids = np.random.default_rng(0).permutation(np.sort(table.unique_id.unique()))[:series]
-    table = table[table.unique_id.isin(ids)]
-    dates = np.sort(table.ds.unique())
-    dates, reasons, caught = dates[dates <= np.datetime64(last)] if last else dates, [], []
-    with tempfile.TemporaryDirectory() as folder:
-
-        def held_back(rows: pd.DataFrame, out: str) -> list[str]:
-            """A run that is held back is then published by hand, as the person on call would."""
-            rows.to_parquet(source := f"{folder}/sales.parquet")
-            job = Job(input=source, out=f"{folder}/{out}", model=model, backtests=0, track=0, keep=1)
-            run = run_job(job, nullcontext(InProcess())).run
-            Output(Folder.at(f"{folder}/{out}")).publish(run, force=True)
-            return run.manifest["held_back"]
-
-        for night, date in enumerate(dates[-nights - 1 :]):
-            rows = table[table.ds <= date]
-            if night and night % JUMP_EVERY == 0:
-                shutil.copytree(f"{folder}/out", f"{folder}/{night}", symlinks=True)
-                factors = np.where(rows.ds > date - np.timedelta64(DAYS_IN_WEEK, "D"), JUMP, 1)
-                caught.append(bool(held_back(rows.assign(y=rows.y * factors), str(night))))
-            reasons += [f"{str(date)[:10]} {reason}" for reason in held_back(rows, "out")[:1]]
-    return reasons, caught
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("folder", type=Path)
     parser.add_argument("panels", nargs="*", default=PANELS)
     parser.add_argument("--nights", type=int, default=730, help="the most for a panel")
-    parser.add_argument("--model", help="replay whole runs with this model")
-    parser.add_argument("--last", metavar="DATE", help="with --model, the last night")
-    parser.add_argument("--series", type=int, default=100, help="with --model, the most for a panel")
     parser.add_argument("--alarms", action="store_true", help="list the false alarms")
     options = parser.parse_args()
     files = [options.folder / f"{name}.parquet" for name in options.panels]
-    if options.model:
-        for file in files:
-            reasons, jumps = replay_runs(file, options.model, options.nights, options.last, options.series)
-            print(f"{file.stem}: {len(reasons)} false alarm(s) in {options.nights} nights", *reasons, sep="\n  ")
-            print(f"  {sum(jumps)} of {len(jumps)} jumps caught", flush=True)
-        return
     print("| panel | nights | false alarms | faults | caught |\n| --- | --- | --- | --- | --- |")
     nights, alarms, caught, tries = 0, 0, Counter[str](), 0
     for file in files:

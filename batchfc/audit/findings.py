@@ -3,7 +3,7 @@
 from pydantic import BaseModel
 
 from batchfc.audit.tally import Sampled
-from batchfc.job import Gate
+from batchfc.job_types import Gate
 
 
 class Finding(BaseModel):

@@ -66,6 +66,10 @@ class Calendar:
             * {"time": 1 / DAY, "business": 1, "half-month": month / 2, "month": month, "integer": 0}[self.unit]
         )
 
+    def periods_in(self, days: float, least: int) -> int:
+        """The nearest whole number, and at `least` so many, which is also the answer for counted periods."""
+        return max(round(days / self.days) if self.days else 0, least)
+
     @property
     def in_months(self) -> bool:
         """Whether its periods are months, or halves or multiples of them."""

@@ -51,9 +51,10 @@ def audit(plan: Plan, facts: Facts, summary: Summary, published: Run | None) -> 
     before = published.fingerprint() if published else None
     findings = before.new_among(own) if before else list(own)
     if published and before and not is_backfill(plan, published):
-        findings += _against(published, before, fingerprint, plan, facts, summary)
-        findings += _against_stock(published, plan, summary)
-        findings += lost_columns(before.stock_columns, plan.stock_columns) if plan.job.stock else []
+        changed = _changed_settings(plan.job, published)
+        new_terms = {name for name in changed if group_of(name) == ORDERING}
+        findings += _against(published, before, fingerprint, plan, facts, summary, changed - new_terms)
+        findings += _against_stock(published, before, plan, summary, bool(new_terms))
 
     holding, notices = [], []
     accepted = set(plan.job.accept)
@@ -79,10 +80,10 @@ def _night(plan: Plan, tally: Tally) -> Night:
 
 
 def _against(
-    published: Run, before: Fingerprint, now: Fingerprint, plan: Plan, facts: Facts, summary: Summary
+    published: Run, before: Fingerprint, now: Fingerprint, plan: Plan, facts: Facts, summary: Summary, changed: set[str]
 ) -> list[Finding]:
-    timeline, changed = plan.known_panel.timeline, _changed_settings(plan.job, published)
-    changed, findings = {name for name in changed if group_of(name) != ORDERING}, []
+    """Of the sales and their forecast. `changed` are the settings that differ from the published run's."""
+    timeline, findings = plan.known_panel.timeline, []
     if facts.unterminated and not before.unterminated:
         evidence = f"{facts.unterminated} ends in the middle of a line, as no file of the published run did"
         findings.append(Finding(gate="cut-file", subject="", evidence=evidence))
@@ -106,18 +107,21 @@ def _against(
     return findings
 
 
-def _against_stock(published: Run, plan: Plan, summary: Summary) -> list[Finding]:
-    """New terms for the orders explain a jump in them."""
+def _against_stock(
+    published: Run, fingerprint: Fingerprint, plan: Plan, summary: Summary, new_terms: bool
+) -> list[Finding]:
+    """`new_terms` for the orders explain a jump in them."""
     timeline, before = plan.known_panel.timeline, Totals.of(published.summary.counts, published.summary.sums)
+    findings = list(lost_columns(fingerprint.stock_columns, plan.stock_columns)) if plan.job.stock else []
     if "stocked" not in summary.counts or not before.series or published.calendar != timeline.calendar:
-        return []
+        return findings
     now, elapsed = Totals.of(summary.counts, summary.sums), max(timeline.last - published.last_period, 0)
     slots = math.ceil(elapsed / Slots.of(timeline).size)
     sold, forecast = sum(summary.tally.sales[::-1][:slots]), summary.sums["next_total"] / timeline.block
     if summary.counts["unstocked"] and forecast > now.rate:  # the stocked series' share
         sold *= now.rate / forecast
-    findings = list(stock_changes(before, now, elapsed, sold))
-    if all(group_of(name) != ORDERING for name in _changed_settings(plan.job, published)):
+    findings += stock_changes(before, now, elapsed, sold)
+    if not new_terms:
         findings += order_jump(before, now)
     return findings
 

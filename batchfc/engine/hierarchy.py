@@ -10,15 +10,15 @@ aggregate   the shards' sums become the groups' tables
 
 from collections.abc import Iterable, Iterator
 from functools import lru_cache
-from itertools import islice
 
 import numpy as np
 import pyarrow as pa
 
 from batchfc.data.batch import Future, SeriesBatch
 from batchfc.data.census import HASH_SPACE
+from batchfc.engine.chunks import in_chunks
 from batchfc.engine.lists import attributes_for
-from batchfc.engine.plan import AT_A_TIME, Plan
+from batchfc.engine.plan import Plan
 from batchfc.engine.settings import forecast_settings, output_columns, value_names
 from batchfc.engine.shard import learned_by, shard_results
 from batchfc.engine.watch import Watch
@@ -51,12 +51,6 @@ from batchfc.store.tracking import track
 
 def values_for(plan: Plan, ids: list[str]) -> Values:
     return values_of(pa.array(ids, pa.string()), plan.known_hierarchy, attributes_for(plan))
-
-
-def _in_chunks(plan: Plan, results: Iterable[Result]) -> Iterator[tuple[list[Result], Values]]:
-    remaining = iter(results)
-    while chunk := list(islice(remaining, AT_A_TIME)):
-        yield chunk, values_for(plan, [result.id for result in chunk])
 
 
 def base(plan: Plan, number: int, watch: Watch) -> Summary:
@@ -124,7 +118,8 @@ def reconciled(plan: Plan, results: Iterable[Result]) -> Iterator[Result]:
     """Changes the `results`, as it yields them."""
     hierarchy, timeline, columns = plan.known_hierarchy, plan.known_panel.timeline, output_columns(plan.job)
     corrections = _corrections(plan.folder, plan.token) if hierarchy.modelled else Corrections([], np.empty(0))
-    for chunk, values in _in_chunks(plan, results):
+    for chunk, ids in in_chunks(results):
+        values = values_for(plan, ids)
         for result, cell in zip(chunk, group_ids(hierarchy.cells, values).to_pylist()):
             yield moved(result, corrections.of(cell) if takes_part(result, timeline) else None, timeline, columns)
 
@@ -137,7 +132,8 @@ def final_results(plan: Plan, number: int, watch: Watch, summary: Summary) -> It
     else:
         results = shard_results(plan, learned_by(plan), plan.shard(number), watch, summary)
     sums = Sums(aggregate_type(plan.origins, timeline))
-    for chunk, values in _in_chunks(plan, reconciled(plan, results)):
+    for chunk, ids in in_chunks(reconciled(plan, results)):
+        values = values_for(plan, ids)
         for result, groups in zip(chunk, zip(*(group_ids(level, values).to_pylist() for level in hierarchy.levels))):
             fill_aggregate(record := sums.blank(), result, timeline)
             sums.add(groups, record)

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Iterator
 from functools import lru_cache
-from itertools import islice
 
 import numpy as np
 import pyarrow as pa
@@ -10,8 +9,9 @@ import pyarrow.compute as pc
 
 from batchfc.data.panel import Timeline
 from batchfc.data.stock import Spans, Stock
+from batchfc.engine.chunks import in_chunks
 from batchfc.engine.lists import every_id
-from batchfc.engine.plan import AT_A_TIME, Plan
+from batchfc.engine.plan import Plan
 from batchfc.engine.watch import Watch
 from batchfc.errors import InputError
 from batchfc.folder import Folder
@@ -30,7 +30,7 @@ def read_stock(plan: Plan, number: int, watch: Watch) -> StockFacts:
     sales = plan.inputs[0]
     text = with_usual_names(read_list(sales.stock, plan.job))
     columns = optional_columns(text)
-    stock = stock_list_of(text, sales, plan.job, terms_only=bool(plan.reviews))
+    stock = stock_list_of(text, sales, plan.job, terms_only=plan.is_replay)
     plan.work.write(STOCK, stock.to_bytes())
     assert stock.table is not None
     lead_times, periods, costs = (
@@ -63,12 +63,11 @@ def match_stock(plan: Plan, number: int, watch: Watch) -> StockFacts:
 
 def with_orders(plan: Plan, results: Iterable[Result], lines: list[OrderLine]) -> Iterator[Result]:
     """The `results`. As they pass, the `lines` gain an order for each that is in the stock file."""
-    listed, timeline, remaining = stock_for(plan), plan.known_panel.timeline, iter(results)
-    while listed and (chunk := list(islice(remaining, AT_A_TIME))):
-        for result, stock in zip(chunk, listed.of(pa.array([own.id for own in chunk], pa.string()))):
+    listed, timeline = stock_for(plan), plan.known_panel.timeline
+    for chunk, ids in in_chunks(results):
+        for result, stock in zip(chunk, listed.of(pa.array(ids, pa.string())) if listed else ()):
             lines += [_line(result, stock, timeline)] if stock else []
         yield from chunk
-    yield from remaining
 
 
 def _line(result: Result, stock: Stock, timeline: Timeline) -> OrderLine:

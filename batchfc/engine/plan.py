@@ -20,8 +20,6 @@ SHARD_ROWS, SHARD_OUTPUT_ROWS = 1_500_000, 1_000_000
 FAN_IN = 160
 """The most spill files that one task reads from."""
 FILES_PER_SURVEY, GROUPS_PER_SHARD = 8, 40
-AT_A_TIME = 64
-"""The series whose groups or stock are looked up together."""
 EVENTS = "events.json"
 """In the scratch folder."""
 
@@ -82,6 +80,10 @@ class Plan:
     def known_hierarchy(self) -> Hierarchy:
         assert self.hierarchy
         return self.hierarchy
+
+    @property
+    def is_replay(self) -> bool:
+        return self.reviews > 0
 
     @property
     def origins(self) -> int:

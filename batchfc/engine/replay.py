@@ -36,8 +36,8 @@ def replay(job: Job, reviews: int, sample: int, runner: AbstractContextManager[R
     a cluster can reach it."""
     if reviews < 1 or sample < 1:
         raise InputError("--reviews and --sample must be at least 1.")
+    inputs = find_inputs(job)[:1]  # the past needs no --future file, but that must not be taken for sales
     terms, job = terms_of(job), job.with_changes(hierarchy=(), future=None)
-    inputs = find_inputs(job)
     with ExitStack() as stack:
         root = Folder.at(job.out or stack.enter_context(tempfile.TemporaryDirectory()), job.storage_options)
         plan = Plan(job, "replay", root / f"replay-{uuid.uuid4().hex}", reviews=reviews)

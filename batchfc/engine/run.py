@@ -23,7 +23,7 @@ from batchfc.errors import BatchfcError, InputError, RunError, UnsteadyInput, re
 from batchfc.folder import Folder
 from batchfc.ingest.facts import Facts
 from batchfc.ingest.inputs import Input, current_state, find_inputs, state_of
-from batchfc.job import Job, flag
+from batchfc.job import LISTS, Job, flag
 from batchfc.store.gates import failed_gates
 from batchfc.store.runs import FINGERPRINT, MANIFEST, WORK, Output, Run, now
 from batchfc.store.schemas import FORMAT_VERSION
@@ -189,5 +189,5 @@ def _locations(job: Job) -> dict[str, Any]:
     def absolute(path: str | None) -> str | None:
         return path and redact(path if "://" in path else Folder.at(path).path)
 
-    others = {name: absolute(getattr(job, name)) for name in ("future", "attributes", "events", "stock", "out")}
+    others = {name: absolute(getattr(job, name)) for name in ("future", *LISTS, "out")}
     return {"input": list(map(absolute, job.input)), **others}

@@ -59,7 +59,7 @@ def forecaster_for(plan: Plan, learned: Learned, watch: Watch) -> Forecaster:
 
 def resampler_for(plan: Plan, needs_plan: bool = True) -> Resampler:
     """A replay forecasts only the past, and so needs no plan."""
-    needs_plan = needs_plan and not plan.reviews
+    needs_plan = needs_plan and not plan.is_replay
     return Resampler(plan.known_panel, attributes_for(plan), needs_plan, has_plan_file=bool(plan.job.future))
 
 

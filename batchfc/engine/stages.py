@@ -116,7 +116,7 @@ def _read_terms(plan: Plan, progress: Progress) -> tuple[Plan, Spans]:
         stock = progress.run(plan, "stock", 1)
         progress.say(*stock.notices)
         plan, spans = replace(plan, stock_columns=tuple(stock.columns)), stock.spans
-    elif plan.reviews:
+    elif plan.is_replay:
         spans = Spans.of(terms.lead_time, terms.review_period, terms.by_cost)
     return replace(plan, longest_review=spans.review_period), spans
 

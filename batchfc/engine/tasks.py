@@ -11,7 +11,7 @@ from batchfc.audit.tally import Tally
 from batchfc.engine import hierarchy, ordering, training
 from batchfc.engine.lists import Lists, read_lists
 from batchfc.engine.plan import FILES_PER_SURVEY, Plan
-from batchfc.engine.replaying import replay_sample
+from batchfc.engine.replay_task import replay_sample
 from batchfc.engine.shard import learned_by, load_batches, resampler_for, shard_results, shard_tables, tally_batch
 from batchfc.engine.watch import Watch
 from batchfc.ingest.facts import Facts

@@ -15,7 +15,9 @@ from batchfc.forecasting.forecaster import Forecaster
 from batchfc.learning.launches import LEVEL_DAYS, Launches, periods_in, spreads_of
 from batchfc.stats.arrays import Floats
 from batchfc.stats.decompose import cycled, known_range, shrunk_profile
-from batchfc.uncertainty.distribution import Distribution, Moments, Support, correlation_of
+from batchfc.uncertainty.copula import correlation_of
+from batchfc.uncertainty.distribution import Distribution, Support
+from batchfc.uncertainty.marginals import Moments
 from batchfc.uncertainty.shapes import GAMMA
 
 LIKE_VARIATION = 0.5

@@ -16,7 +16,8 @@ from batchfc.hierarchy.reconciliation import by_origin
 from batchfc.hierarchy.sums import Record, record_type
 from batchfc.stats.arrays import Floats, Matrix
 from batchfc.uncertainty.columns import Columns
-from batchfc.uncertainty.distribution import Distribution, Moments, Support
+from batchfc.uncertainty.distribution import Distribution, Support
+from batchfc.uncertainty.marginals import Moments
 from batchfc.uncertainty.shapes import GAMMA
 
 HISTORY = 112

@@ -3,7 +3,7 @@
 import math
 from contextlib import suppress
 
-from batchfc.job import Criterion
+from batchfc.job_types import Criterion
 from batchfc.models.arma import Differenced, Estimate, Terms, estimate, layout
 from batchfc.models.arma_kernels import conditional_errors
 from batchfc.models.base import Table, Unfit

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from batchfc.job import Criterion
+from batchfc.job_types import Criterion
 from batchfc.models.gpar import PAIRED_FORM
 
 Orders = tuple[int, int, int]

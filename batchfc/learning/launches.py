@@ -81,7 +81,7 @@ class Launches(NamedTuple):
 
 
 def periods_in(days: float, calendar: Calendar) -> int:
-    return max(round(days / calendar.days) if calendar.days else 0, LEAST_PERIODS)
+    return calendar.periods_in(days, LEAST_PERIODS)
 
 
 class LaunchRecords:

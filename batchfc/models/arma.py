@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from batchfc.job import Criterion
+from batchfc.job_types import Criterion
 from batchfc.models.arma_kernels import admissible, exact_errors, expand, minimise
 from batchfc.models.base import Coefficient, Description, Unfit, signed_terms
 from batchfc.models.kalman import kalman

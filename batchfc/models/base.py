@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
-from batchfc.job import Criterion
+from batchfc.job_types import Criterion
 from batchfc.stats.arrays import Floats, Matrix
 from batchfc.stats.criteria import criterion_value
 

@@ -14,7 +14,8 @@ from batchfc.ordering.needs import SLACK, Needs
 from batchfc.ordering.packs import rounded
 from batchfc.stats.arrays import Floats, Matrix
 from batchfc.stats.decompose import known_range
-from batchfc.uncertainty.distribution import Distribution, Moments, Support
+from batchfc.uncertainty.distribution import Distribution, Support
+from batchfc.uncertainty.marginals import Moments
 from batchfc.uncertainty.shapes import GAMMA
 
 LEAST_PATHS, MOST_PATHS, PATHS_IN_TAIL = 512, 20_000, 50
@@ -52,11 +53,12 @@ def replenishment(forecast: Distribution, stock: Stock, calendar: Calendar, lag:
     means = _continued(np.maximum(forecast.mean[:, None], 0), steps, cycle)[lag:, 0]
 
     opening, arrivals, window = np.full(count, stock.on_hand), stock.arrivals(terms.reach), terms.window
-    at_arrival = stock_left(opening, demand[: terms.lead_time], arrivals)[-1]
+    before = stock_left(opening, demand[: terms.lead_time], arrivals)
+    at_arrival = before[-1]
     needs = Needs(np.sort(needs_of(at_arrival, demand[window], arrivals[window])), demand[window].sum() / count)
     if terms.by_cost:
         year = DAYS_IN_YEAR / calendar.days if calendar.days else UNDATED_YEAR
-        wanted = cheapest(demand, stock, needs, whole, cycle, year)
+        wanted = cheapest(demand, stock, before, needs, whole, cycle, year)
         level = min(level, 1 - needs.risk(np.array([wanted]))[0])
     elif terms.by_fill_rate:
         wanted = needs.for_fill_rate(level)

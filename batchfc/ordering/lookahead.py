@@ -14,10 +14,11 @@ from typing import NamedTuple
 import numpy as np
 
 from batchfc.data.stock import Stock, Terms
-from batchfc.ordering.lost_sales import needs_of, stock_left
+from batchfc.ordering.lost_sales import needs_of
 from batchfc.ordering.needs import Needs
 from batchfc.stats.arrays import Floats, Matrix
 from batchfc.stats.jit import kernel
+from batchfc.stats.least_squares import add_scaled, dot
 
 MOST_ORDERS = 8
 """The later orders that are played. Each passes on only a part of the first one's surplus."""
@@ -52,14 +53,13 @@ def newsvendor_level(terms: Terms) -> float:
     return min(level, HIGHEST_LEVEL)
 
 
-def cheapest(demand: Matrix, stock: Stock, needs: Needs, whole: bool, cycle: int, year: float) -> float:
+def cheapest(demand: Matrix, stock: Stock, before: Matrix, needs: Needs, whole: bool, cycle: int, year: float) -> float:
     """The quantity under which the costs are least. `demand` is [`steps_played`, path]; its pattern repeats after
-    `cycle` steps, and `year` is in steps too."""
+    `cycle` steps, and `year` is in steps too. `before` is the `stock_left` during the lead time."""
     terms, arrivals = stock.terms, stock.arrivals(len(demand))
     level, last = newsvendor_level(terms), demand[-max(terms.review_period, cycle) :]
     if not (most := needs.for_service(level)):
         return 0.0
-    before = stock_left(np.full(demand.shape[1], stock.on_hand), demand[: terms.lead_time], arrivals)
     afterwards = Afterwards(_quantile(last.sum(axis=0), level), float(last.mean()), year)
     costs = terms.holding_cost, terms.shortage_cost
 
@@ -109,12 +109,7 @@ def _quantile(values: Floats, probability: float) -> float:
 @kernel
 def _take_out(values: Floats, regressor: Floats) -> None:
     """Change `values` to their residuals from a regression on a centred `regressor`."""
-    product, square = 0.0, 0.0
-    for path in range(len(values)):
-        product += values[path] * regressor[path]
-        square += regressor[path] ** 2
-    for path in range(len(values)):
-        values[path] -= product / (square + _COLLINEAR) * regressor[path]
+    add_scaled(values, regressor, -dot(values, regressor) / (dot(regressor, regressor) + _COLLINEAR))
 
 
 @kernel

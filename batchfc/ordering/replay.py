@@ -25,7 +25,7 @@ def replayed(y: Floats, forecasts: Mapping[int, Distribution], terms: Terms, cal
     """The `forecasts` are by the number of the values of `y` that they knew. They lie a review period apart; where
     one is missing, batchfc orders nothing. All begin with the recent mean sales of a lead time on hand."""
     first, last, policies = min(forecasts), max(forecasts), 1 + len(COVERS)
-    recent = max(round(RECENT_DAYS / calendar.days) if calendar.days else 0, LEAST_RECENT)
+    recent = calendar.periods_in(RECENT_DAYS, LEAST_RECENT)
     demand = np.maximum(np.nan_to_num(y), 0)
 
     def rate(known: int) -> float:

@@ -17,7 +17,7 @@ from batchfc.report.text import Section, number, percent
 from batchfc.stats.arrays import Floats
 from batchfc.stats.correlogram import acf, pacf
 from batchfc.stats.decompose import known_range
-from batchfc.uncertainty.distribution import Blend
+from batchfc.uncertainty.marginals import Blend
 
 MOST_REPAIRS = 100
 

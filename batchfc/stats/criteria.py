@@ -2,7 +2,7 @@
 
 import math
 
-from batchfc.job import Criterion
+from batchfc.job_types import Criterion
 from batchfc.stats.tolerances import TINY
 
 

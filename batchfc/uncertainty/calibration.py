@@ -12,7 +12,9 @@ from batchfc.data.panel import Timeline
 from batchfc.stats.arrays import Flags, Floats, Matrix
 from batchfc.stats.decompose import known_range
 from batchfc.stats.least_squares import gram, solve
-from batchfc.uncertainty.distribution import Blend, Distribution, Moments, Support, covariance_of_sums
+from batchfc.uncertainty.copula import covariance_of_sums
+from batchfc.uncertainty.distribution import Distribution, Support
+from batchfc.uncertainty.marginals import Blend, Moments
 from batchfc.uncertainty.recent import Recent, default_weight, relevance
 from batchfc.uncertainty.shapes import GAMMA, GRID, VARIATIONS, moment_quantiles, shapes_of_sums, small_counts
 from batchfc.uncertainty.spread import CONSTANT, FEATURES, Errors, corrected

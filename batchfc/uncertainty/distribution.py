@@ -4,7 +4,6 @@ It is each step's quantile function, and a Gaussian copula that joins the steps.
 only in how they fill it.
 """
 
-import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import lru_cache
@@ -15,15 +14,14 @@ from scipy.special import ndtri
 
 from batchfc.stats.arrays import Flags, Floats, Matrix
 from batchfc.stats.jit import kernel
-from batchfc.stats.least_squares import add_scaled, dot
-from batchfc.uncertainty.shapes import GRID, moment_quantiles, shapes_of_sums, tabulated_quantiles
+from batchfc.uncertainty.copula import correlated, correlation_of, covariance_of_sums, stratified_shocks
+from batchfc.uncertainty.marginals import Blend, Moments, Tabulated, all_finite, sample_quantiles
+from batchfc.uncertainty.shapes import shapes_of_sums
 
 PATHS = 4000
 """For what has no closed form. The 2.5% point of so many normal draws has an error of 0.04 standard deviations."""
 WIDE_SPREAD = 1.5
 """A whole bound moves inward by half a unit, and by less where the spread is below this: a steady count keeps it."""
-JITTER = 1e-10
-"""Added to the diagonal of a correlation matrix, so that a singular one has a Cholesky factor."""
 
 
 class Support(NamedTuple):
@@ -34,88 +32,6 @@ class Support(NamedTuple):
     signed: bool
     """Unless so, none is below 0."""
     whole: bool
-
-
-class Moments(NamedTuple):
-    """Quantile functions of the form centre + spread × shape. They give sums over steps a closed form."""
-
-    centre: Floats
-    spreads: Floats
-    shapes: Matrix
-
-    def at(self, scores: Matrix, counts: bool) -> Matrix:
-        return moment_quantiles(self.centre, self.spreads, self.shapes, counts, scores)
-
-    def is_finite(self) -> bool:
-        return _finite(self.centre) and _finite(self.spreads)
-
-    def affine(self, factors: Floats, shifts: Floats) -> "Moments":
-        return Moments(self.centre * factors + shifts, self.spreads * factors, self.shapes)
-
-    def first(self, steps: int) -> "Moments":
-        return Moments(self.centre[:steps], self.spreads[:steps], self.shapes)
-
-
-class Blend(NamedTuple):
-    """At each probability, a weighted mean of two quantile functions (Vincent 1912)."""
-
-    main: Moments
-    second: Moments
-    weights: Floats
-    """[step], of the second."""
-
-    def at(self, scores: Matrix, counts: bool) -> Matrix:
-        return self._mixed(self.main.at(scores, counts), self.second.at(scores, counts))
-
-    def is_finite(self) -> bool:
-        return self.main.is_finite() and self.second.is_finite()
-
-    def affine(self, factors: Floats, shifts: Floats) -> "Blend":
-        return Blend(self.main.affine(factors, shifts), self.second.affine(factors, shifts), self.weights)
-
-    def first(self, steps: int) -> "Blend":
-        return Blend(self.main.first(steps), self.second.first(steps), self.weights[:steps])
-
-    @property
-    def centre(self) -> Floats:
-        return self._mixed(self.main.centre, self.second.centre)
-
-    @property
-    def spreads(self) -> Floats:
-        return self._mixed(self.main.spreads, self.second.spreads)
-
-    @property
-    def shapes(self) -> Matrix:
-        """For sums, which lose the second's own shape."""
-        return self.main.shapes
-
-    def _mixed(self, main: np.ndarray, second: np.ndarray) -> np.ndarray:
-        return main + self.weights * (second - main)
-
-
-class Tabulated(NamedTuple):
-    """Any quantile functions. Their sums are simulated."""
-
-    table: Matrix
-    """[step, probability of GRID]"""
-
-    def at(self, scores: Matrix, counts: bool) -> Matrix:
-        return tabulated_quantiles(self.table, scores)
-
-    def is_finite(self) -> bool:
-        return _finite(self.table.ravel())
-
-    def affine(self, factors: Floats, shifts: Floats) -> "Tabulated":
-        return Tabulated(self.table * factors[:, None] + shifts[:, None])
-
-    def first(self, steps: int) -> "Tabulated":
-        return Tabulated(self.table[:steps])
-
-    @property
-    def spreads(self) -> Floats:
-        """Those of normal distributions with the same values at one standard deviation on either side."""
-        low, high = self.at(np.array([[-1.0], [1.0]]).repeat(len(self.table), axis=1), False)
-        return (high - low) / 2
 
 
 @dataclass(slots=True)
@@ -132,7 +48,7 @@ class Distribution:
     """Whether bounds are rounded as quantiles are. A named model's are those of its published method."""
 
     def __post_init__(self) -> None:
-        if not (_finite(self.mean) and self.marginals.is_finite()):
+        if not (all_finite(self.mean) and self.marginals.is_finite()):
             raise ArithmeticError("the forecast or its bounds overflowed")
         possible, signed, _ = self.support
         self.mean = _within_support(self.mean[None, :].copy(), possible, signed, False)[0]
@@ -185,12 +101,8 @@ class Distribution:
         return _holding(bounds, self.mean)
 
     def paths(self, count: int) -> Matrix:
-        """[path, step]: possible futures, with errors correlated over the steps. The same at every call.
-
-        Their shocks are a Latin hypercube (McKay, Beckman and Conover 1979), so few paths give a step's distribution.
-        """
-        strata = np.broadcast_to(_strata(count), (len(self.mean), count))
-        shocks = np.random.default_rng(self.seed).permuted(strata, axis=1).T
+        """[path, step]: possible futures, with errors correlated over the steps. The same at every call."""
+        shocks = stratified_shocks(count, len(self.mean), self.seed)
         return self._at(correlated(shocks, self.correlation()), self.support.whole)
 
     def sums(self, blocks: Matrix) -> "Distribution":
@@ -241,47 +153,6 @@ def _scores(probabilities: tuple[float, ...], steps: int) -> Matrix:
     return ndtri(np.array(probabilities))[:, None].repeat(steps, axis=1)
 
 
-@lru_cache(maxsize=16)
-def _strata(count: int) -> Floats:
-    """The normal scores in the middles of so many equally likely ranges."""
-    return ndtri((np.arange(count) + 0.5) / count)
-
-
-def sample_quantiles(sample: Matrix) -> Matrix:
-    """[step, probability of GRID]: the quantiles of a sample [draw, step]."""
-    return np.ascontiguousarray(np.quantile(np.sort(sample.T), GRID, axis=1).T)
-
-
-@kernel
-def correlation_of(covariance: Matrix) -> Matrix:
-    """A step without variance is taken as independent of the others."""
-    correlation = np.eye(len(covariance))
-    for i in range(len(covariance)):
-        for j in range(i):
-            product = math.sqrt(abs(covariance[i, i])) * math.sqrt(abs(covariance[j, j]))
-            correlation[i, j] = correlation[j, i] = covariance[i, j] / product if product > 0 else 0.0
-    return correlation
-
-
-@kernel
-def covariance_of_sums(loadings: Matrix, correlation: Matrix) -> Matrix:
-    """L C Lᵀ, for `loadings` L [sum, step] and the steps' `correlation` C."""
-    covariance = np.zeros((len(loadings), len(loadings)))
-    for a in range(len(loadings)):
-        with_steps = np.zeros(len(correlation))
-        for step in range(len(correlation)):
-            if loadings[a, step]:
-                add_scaled(with_steps, correlation[step], loadings[a, step])
-        for b in range(len(loadings)):
-            covariance[a, b] = dot(with_steps, loadings[b])
-    return covariance
-
-
-def correlated(shocks: Matrix, correlation: Matrix) -> Matrix:
-    """Independent `shocks` [draw, step] mixed by the Cholesky factor, which for a linear model holds its ψ weights."""
-    return shocks @ np.linalg.cholesky(correlation + JITTER * np.eye(len(correlation))).T
-
-
 @kernel
 def _within_support(values: Matrix, possible: Flags, signed: bool, rounded: bool) -> Matrix:
     """Changes `values` [draw, step] in place."""
@@ -310,11 +181,3 @@ def _holding(bounds: Matrix, mean: Floats) -> Matrix:
         for t in range(len(mean)):
             bounds[row, t], bounds[row + 1, t] = min(bounds[row, t], mean[t]), max(bounds[row + 1, t], mean[t])
     return bounds
-
-
-@kernel
-def _finite(values: Floats) -> bool:
-    total = 0.0
-    for value in values:
-        total += value
-    return math.isfinite(total)

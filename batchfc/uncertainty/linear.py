@@ -7,16 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from batchfc.stats.arrays import Floats, Matrix
-from batchfc.uncertainty.distribution import (
-    PATHS,
-    Distribution,
-    Moments,
-    Support,
-    Tabulated,
-    correlated,
-    correlation_of,
-    sample_quantiles,
-)
+from batchfc.uncertainty.copula import correlated, correlation_of
+from batchfc.uncertainty.distribution import PATHS, Distribution, Support
+from batchfc.uncertainty.marginals import Moments, Tabulated, sample_quantiles
 from batchfc.uncertainty.shapes import NORMAL
 
 LEAST_RESIDUALS = 8

@@ -15,7 +15,7 @@ from batchfc.stats.arrays import Floats, Matrix
 from batchfc.stats.jit import kernel
 from batchfc.stats.least_squares import dot
 from batchfc.stats.polynomials import psi_covariance
-from batchfc.uncertainty.distribution import correlation_of
+from batchfc.uncertainty.copula import correlation_of
 
 FEATURES = {
     "constant": 0.0,

@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import batchfc
-from batchfc.job import Family
+from batchfc.job_types import Family
 from batchfc.store.tables import SPIKE, STOCK_OUT
 from tests.samples import WEEK, arma, frame, path_of, shop
 

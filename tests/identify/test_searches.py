@@ -17,7 +17,7 @@ from batchfc.identify.pandit_wu import modified_yule_walker, pandit_wu
 from batchfc.identify.sarima import identify_sarima
 from batchfc.identify.scan import scan_p_values
 from batchfc.identify.settings import OrderSettings
-from batchfc.job import Search
+from batchfc.job_types import Search
 from batchfc.models.arma import Differenced, Terms
 from batchfc.models.sarima import Sarima
 from tests.samples import arma, frame, shop

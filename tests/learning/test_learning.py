@@ -47,6 +47,16 @@ def test_terms_that_overlap_do_not_each_take_the_whole_effect():
     assert found["priors"][:, 0].sum() == pytest.approx(0.6, abs=0.07)
 
 
+def test_a_groups_small_disagreement_is_not_explained_by_huge_effects_that_cancel():
+    """Two terms nearly always share a week. In one group, whose effect is large, they share it a little differently."""
+    groups, overlap = (np.arange(2000) % 10)[:, None], np.array([[1.0, 0.98], [0.98, 1.0]])
+    seen = np.where(groups == 0, [1.5, 1.1], 0.0)
+    found = learned_priors(seen @ np.linalg.inv(overlap), np.full(2000, 0.05), groups, overlap)
+    effects = found["priors"][:, 0] + found["offsets"][0]
+    assert effects.sum() == pytest.approx(1.3, abs=0.2)
+    assert effects.min() > -0.2
+
+
 def test_a_surprise_that_all_series_share_is_no_effect():
     nothing, alone = np.zeros((500, 20)), np.zeros((500, 0), int)
     found = learned_priors(nothing, np.full(500, 0.1), alone, np.eye(20), common=0.02, prior=Prior(0.0, 0.1, 0.9))

@@ -16,7 +16,8 @@ from batchfc.ordering.lost_sales import needs_of, stock_left
 from batchfc.ordering.needs import Needs
 from batchfc.ordering.outcomes import COVERS
 from batchfc.ordering.replay import replayed
-from batchfc.uncertainty.distribution import Distribution, Moments, Support
+from batchfc.uncertainty.distribution import Distribution, Support
+from batchfc.uncertainty.marginals import Moments
 from batchfc.uncertainty.shapes import NORMAL
 from benchmarks.optimum import achieved, cost_over_optimum, geometric, known_demand
 
@@ -95,7 +96,7 @@ def test_one_number_on_order_is_due_when_the_earlier_orders_are():
     ],
 )
 def test_the_cost_is_within_three_percent_of_the_optimum(law, terms, published):
-    optimum, ratio = cost_over_optimum(law, terms._replace(holding_cost=1))
+    optimum, [ratio] = cost_over_optimum(law, terms._replace(holding_cost=1))
     assert 0.9999 < ratio < 1.03
     assert published is None or round(optimum, 2) == published  # known for these standard problems
 

@@ -184,3 +184,11 @@ def test_a_replay_meets_its_target_with_less_stock_than_the_cover_rule_and_leave
     assert outcomes.stock[0] < outcomes.stock[1:][outcomes.service_level[1:] >= outcomes.service_level[0]].min()
     assert "cover rule, same service level (× 1." in replay_summary(found, own_terms=False)
     assert not list((tmp_path / "out").iterdir())
+
+
+def test_a_replay_does_not_take_a_plan_in_the_folder_of_the_sales_for_sales(tmp_path):
+    sales = SALES.assign(promo=(SALES.ds.dt.day == 1).astype(int))
+    sales.to_parquet(tmp_path / "sales.parquet")
+    sales.tail(7).drop(columns="y").to_parquet(plan := tmp_path / "plan.parquet")
+    job = Job(input=tmp_path, future=plan, regressors="promo", model="seasonal-naive")
+    assert replay(job, 2, 500, nullcontext(InProcess())).replayed.series == len(IDS)

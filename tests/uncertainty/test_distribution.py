@@ -9,7 +9,8 @@ from scipy import stats
 
 from batchfc.uncertainty import linear
 from batchfc.uncertainty.columns import Columns
-from batchfc.uncertainty.distribution import Distribution, Moments, Support
+from batchfc.uncertainty.distribution import Distribution, Support
+from batchfc.uncertainty.marginals import Moments
 from batchfc.uncertainty.shapes import GAMMA, NORMAL, shapes_of_sums
 from batchfc.uncertainty.spread import Baseline, Errors
 
