@@ -1,6 +1,7 @@
 """From the series' and the groups' base forecasts to the corrections of each cell, at every origin of a run.
 
-Each origin is reconciled by itself, so that a backtest sees nothing later and moves no other forecast.
+Each origin is reconciled by itself, so that a backtest sees nothing later and moves no other forecast. The one-step
+forecasts before it are reconciled too, as the groups' ranges rest on the errors that remain.
 """
 
 import math
@@ -87,23 +88,19 @@ def by_origin(result: Result, timeline: Timeline) -> Iterator[tuple[int, Predict
 class Corrections:
     cells: list[str]
     changes: np.ndarray
-    """[cell, horizons back, step]: as shares of the forecasts' sizes."""
+    """[cell, horizons back, period]: as shares of the forecasts' sizes. The RESIDUALS periods up to the origin come
+    before the steps."""
 
     @classmethod
     def solved(cls, hierarchy: Hierarchy, bases: Sums, opinions: Sums) -> Self:
         """`bases` are by the cells' public ids, and `opinions` by the ids under which the groups were forecast."""
         (cells, base), (groups, opinion) = _stacked(bases), _stacked(opinions)
         origins, horizon = base["mean"].shape[1:]
-        changes = np.zeros((len(cells), origins, horizon))
+        changes = np.zeros((len(cells), origins, RESIDUALS + horizon))
         if cells and groups:
             membership, levels = _membership(hierarchy, cells, groups)
             for back in range(origins):
-                trust = earned_trust(membership @ base["residuals"][:, back], opinion["residuals"][:, back], levels)
-                for step in range(horizon):
-                    at = slice(None), back, step
-                    gaps = opinion["mean"][at] - membership @ base["mean"][at]
-                    opinions_now = Groups(gaps, opinion["variance"][at], trust * opinion["given"][at])
-                    changes[at] = corrections(membership, Cells(base["size"][at], base["variance"][at]), opinions_now)
+                changes[:, back] = _changes_at(base, opinion, back, membership, levels)
         return cls(cells, changes)
 
     @cached_property
@@ -111,8 +108,28 @@ class Corrections:
         return {cell: place for place, cell in enumerate(self.cells)}
 
     def of(self, cell: str) -> np.ndarray | None:
-        """[horizons back, step]"""
+        """[horizons back, period]"""
         return self.changes[self._places[cell]] if cell in self._places else None
+
+
+def _changes_at(base: Record, opinion: Record, back: int, membership: sparse.csr_array, levels: Ints) -> Matrix:
+    """[cell, period]. A period before the origin is taken to be like the average step."""
+    sizes, variances = base["size"][:, back], base["variance"][:, back]
+    given, own_variances = opinion["given"][:, back], opinion["variance"][:, back]
+    errors, own_errors = membership @ base["residuals"][:, back], opinion["residuals"][:, back]
+    trust = earned_trust(errors, own_errors, levels)
+
+    cells = Cells(sizes.mean(axis=1), variances.mean(axis=1))
+    groups = Groups(own_variances.mean(axis=1), trust * given.any(axis=1))
+    changes = [corrections(membership, cells, groups, (errors - own_errors) * (own_errors != 0))]
+    gaps = opinion["mean"][:, back] - membership @ base["mean"][:, back]
+    for step in range(gaps.shape[1]):
+        cells, groups = (
+            Cells(sizes[:, step], variances[:, step]),
+            Groups(own_variances[:, step], trust * given[:, step]),
+        )
+        changes.append(corrections(membership, cells, groups, gaps[:, step, None]))
+    return np.hstack(changes)
 
 
 def earned_trust(members: Matrix, own: Matrix, levels: Ints) -> Floats:
@@ -138,10 +155,11 @@ def moved(result: Result, changes: Matrix | None, timeline: Timeline, columns: C
         assert prediction
         if changes is None:
             return prediction
-        mean = prediction.unreconciled
-        mean = mean + changes[(result.end - cutoff) // timeline.horizon] * np.abs(mean)
+        sizes, own = np.abs(prediction.unreconciled), changes[(result.end - cutoff) // timeline.horizon]
+        mean = prediction.unreconciled + own[RESIDUALS:] * sizes
+        residuals = prediction.residuals - own[:RESIDUALS] * sizes.mean() * (prediction.residuals != 0)
         totals = prediction.totals and prediction.totals.moved(timeline.blocks @ mean)
-        return prediction._replace(steps=prediction.steps.moved(mean), totals=totals)
+        return prediction._replace(steps=prediction.steps.moved(mean), totals=totals, residuals=residuals)
 
     for number, test in enumerate(result.backtests):
         own = corrected(test.prediction, test.cutoff)

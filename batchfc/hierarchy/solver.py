@@ -17,8 +17,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from batchfc.stats.arrays import Floats
-from batchfc.stats.least_squares import solve
+from batchfc.stats.arrays import Floats, Matrix
+from batchfc.stats.least_squares import solve_each
 
 SHARED = 0.1
 """The variance of the error that a group's members share, over that of its own forecast. Tuned."""
@@ -37,24 +37,23 @@ class Cells(NamedTuple):
 class Groups(NamedTuple):
     """Each field is [group]."""
 
-    gaps: Floats
-    """Its own forecast less the sum of its members'."""
     variances: Floats
     """Of its own forecast."""
     trust: Floats
     """At 0 it corrects nothing."""
 
 
-def corrections(membership: sparse.csr_array, cells: Cells, groups: Groups) -> Floats:
-    """[cell]: its change, as a share of its size. `membership` is [group, cell]."""
+def corrections(membership: sparse.csr_array, cells: Cells, groups: Groups, gaps: Matrix) -> Matrix:
+    """[cell, case]: its change, as a share of its size. `membership` is [group, cell], and `gaps` are [group, case]:
+    its own forecast less the sum of its members'."""
     usable = np.flatnonzero((groups.trust > 0) & (membership @ cells.sizes > 0))
-    membership, (gaps, variances, trust) = membership[usable], (own[usable] for own in groups)
+    membership, gaps, (variances, trust) = membership[usable], gaps[usable], (own[usable] for own in groups)
     shared = SHARED * variances / (membership @ cells.sizes) ** 2
     overlaps = (membership * cells.sizes) @ membership.T
     covariance = ((membership * cells.variances) @ membership.T).toarray() + np.diag(variances / trust)
     covariance += (overlaps * shared) @ overlaps.toarray()
-    multipliers = solve(np.ascontiguousarray(covariance), gaps)
+    multipliers = solve_each(np.ascontiguousarray(covariance), np.ascontiguousarray(gaps.T)).T
 
     own = np.divide(cells.variances, cells.sizes, np.zeros(len(cells.sizes)), where=cells.sizes > 0)
-    changes = own * (membership.T @ multipliers) + membership.T @ (shared * (overlaps @ multipliers))
+    changes = own[:, None] * (membership.T @ multipliers) + membership.T @ (shared[:, None] * (overlaps @ multipliers))
     return changes.clip(1 / LARGEST_FACTOR - 1, LARGEST_FACTOR - 1)

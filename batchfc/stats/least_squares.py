@@ -80,6 +80,15 @@ def solve(a: Matrix, b: Floats) -> Floats:
 
 
 @kernel
+def solve_each(a: Matrix, rows: Matrix) -> Matrix:
+    """`solve` for each of the `rows`."""
+    lower, solutions = _cholesky(a, rows.shape[1]), np.empty_like(rows)
+    for i in range(len(rows)):
+        solutions[i] = _substitute(lower, rows[i])
+    return solutions
+
+
+@kernel
 def inverse(a: Matrix, k: int) -> Matrix:
     """The inverse of the leading k × k block; zero in the rows and columns of collinear ones."""
     lower = _cholesky(a, k)

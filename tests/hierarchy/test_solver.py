@@ -19,8 +19,9 @@ def problem(seed):
 
 
 def reconciled(cells, cell_variances, groups, variances, trust=1.0):
-    opinions = Groups(groups - GROUPS @ cells, variances, trust * np.ones(8))
-    return cells * (1 + corrections(sparse.csr_array(GROUPS), Cells(cells, cell_variances), opinions))
+    opinions, gaps = Groups(variances, trust * np.ones(8)), groups - GROUPS @ cells
+    changes = corrections(sparse.csr_array(GROUPS), Cells(cells, cell_variances), opinions, np.outer(gaps, [-1, 1]))
+    return cells * (1 + changes[:, 1])
 
 
 @pytest.mark.parametrize("seed", range(5))
