@@ -4,7 +4,7 @@ import io
 import time
 import uuid
 from collections.abc import Mapping, Sequence
-from contextlib import nullcontext, suppress
+from contextlib import AbstractContextManager, nullcontext, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -12,16 +12,18 @@ from typing import TYPE_CHECKING, Any
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from batchfc.engine.run import Outcome, run_job
-from batchfc.engine.stages import InProcess
+from batchfc.engine.run import Outcome, only_warning, run_job
+from batchfc.engine.stages import InProcess, Runner
 from batchfc.errors import BatchfcError, InputError
 from batchfc.folder import Folder
 from batchfc.job import LISTS, Job
 from batchfc.store.prometheus import report_unusable, write_textfile
-from batchfc.store.runs import Run, open_run
+from batchfc.store.runs import REPORT, Output, Run, open_run
 
 if TYPE_CHECKING:
     import pandas as pd
+
+    from batchfc.report.notebook import Plot
 
 
 @dataclass(frozen=True)
@@ -34,11 +36,37 @@ class RunResult:
     """The quality gates that it failed."""
     manifest: dict[str, Any]
 
+    def plot(self, id: object = None, /, storage_options: dict[str, Any] | None = None, **group: object) -> "Plot":
+        """The report's page of a series, of a group such as `store="Leeds"`, or else of the total."""
+        from batchfc.report.notebook import plot
+
+        return plot(open_run(self.path, storage_options), id, group)
+
+    def _repr_html_(self) -> str:
+        from batchfc.report.notebook import summary_html
+
+        state = "published" if self.published else f"not published. {' '.join(self.held_back)}"
+        return summary_html(
+            self.manifest, {"Run": f"{self.run_id}, {state}", "Output": self.path}, self.manifest["notices"]
+        )
+
 
 class Tables(dict[str, "pd.DataFrame"]):
     """The output tables by name, also as attributes; and the run's `notices`."""
 
     notices: list[str]
+    _run: Run
+
+    def plot(self, id: object = None, /, **group: object) -> "Plot":
+        """The report's page of a series, of a group such as `store="Leeds"`, or else of the total."""
+        from batchfc.report.notebook import plot
+
+        return plot(self._run, id, group)
+
+    def _repr_html_(self) -> str:
+        from batchfc.report.notebook import summary_html
+
+        return summary_html(self._run.manifest, {"Tables": ", ".join(self)}, self.notices)
 
     def __getattr__(self, name: str) -> "pd.DataFrame":
         if name not in self:
@@ -72,13 +100,17 @@ def nightly_job(file: str | Path | None, settings: Mapping[str, Any]) -> Job:
         raise
 
 
-def run_on_cluster(job: Job) -> Outcome:
+def run_on_cluster(job: Job, workers: Runner | None = None) -> Outcome:
+    """On the job's cluster, unless `workers` are at hand."""
     from batchfc.engine.cluster import dask_runner
 
     began, outcome, code = time.perf_counter(), None, 1
     try:
-        outcome = run_job(job, dask_runner(job), _write_report if job.report else None)
+        runner: AbstractContextManager[Runner] = nullcontext(workers) if workers else dask_runner(job)
+        outcome = run_job(job, runner, _write_report if job.report else None)
         code = outcome.exit_code
+        if job.report or outcome.run.output.folder.has(REPORT):
+            refresh_reports(outcome.run.output)
     except BatchfcError as error:
         code = error.exit_code
         raise
@@ -89,10 +121,18 @@ def run_on_cluster(job: Job) -> Outcome:
     return outcome
 
 
-def _write_report(finished: Run) -> None:
-    from batchfc.report.page import write_report
+def _write_report(finished: Run, workers: Runner) -> None:
+    from batchfc.report.overview import write_report
 
-    write_report(finished)
+    write_report(finished, workers)
+
+
+def refresh_reports(output: Output) -> None:
+    """Make the reports say which run is published now."""
+    from batchfc.report.page import refresh_pages
+
+    with only_warning("bring the report up to date"):
+        refresh_pages(output)
 
 
 def forecast(frame: "pd.DataFrame | Any", future: "pd.DataFrame | Any | None" = None, **settings: Any) -> Tables:
@@ -109,6 +149,7 @@ def forecast(frame: "pd.DataFrame | Any", future: "pd.DataFrame | Any | None" = 
         finished = run_job(Job(**settings | paths), nullcontext(InProcess())).run
         tables = Tables({name: _frame(finished.table(name)) for name in finished.tables})
         tables.notices = [_without_paths(notice, scratch) for notice in finished.manifest["notices"]]
+        tables._run = finished.in_memory()
         return tables
     except InputError as error:
         raise InputError(_without_paths(str(error), scratch)) from None

@@ -222,7 +222,9 @@ class Job(BaseModel):
         OPERATIONS, None, "N", "afterwards, delete all but the newest N runs and the newest N published ones", ge=1
     )
     track: int = _setting(OPERATIONS, 7, "N", "earlier published runs to score against new actuals", ge=0)
-    report: bool = _setting(OPERATIONS, False, "", "write report.html into the run's folder")
+    report: bool = _setting(
+        OPERATIONS, False, "", "write the report: report.html, in the output folder and in the run's"
+    )
     log_format: Literal["auto", "plain", "json"] = _setting(
         OPERATIONS, "auto", "", "progress on stderr; auto is a bar on a terminal, else plain lines"
     )

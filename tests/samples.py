@@ -13,6 +13,8 @@ from batchfc.engine.stages import InProcess
 
 WEEK = np.array([0.8, 0.7, 0.9, 1.0, 1.2, 1.6, 0.8])
 END = "2024-06-30"
+HOSTILE = ["<script>alert(1)</script>", "=SUM(A1)", "[red]x[/red]", "</script><img src=x>", "__proto__", "007"]
+HOSTILE += ["../a#b?c=d&e%2F+f", "Käse  茶 🍵"]
 
 
 def frame(series, end=END, freq="D", **columns):

@@ -2,14 +2,16 @@
 
 import re
 import shlex
-from functools import partial
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 from numpy.testing import assert_allclose
+from python_calamine import CalamineWorkbook
 
 import batchfc
-from batchfc import demo
+from batchfc.demo import grocer
+from batchfc.demo.nights import EXAMPLE
 from batchfc.effects import registry
 from batchfc.forecasting.families import FAMILIES
 from batchfc.job import Job, choices_of, described, flag
@@ -25,17 +27,33 @@ def blocks(language):
     return [block for page in PAGES for block in re.findall(rf"```{language}\n(.*?)```", page.read_text(), re.DOTALL)]
 
 
+def assert_the_walk_ends_in_an_order():
+    till, orders = pd.read_csv("demo/data/till.csv", sep=";"), batchfc.read_table("shop", "orders")
+    assert batchfc.read_table("shop", "series").total.sum() == till.Qty.sum()
+    _, *lines = CalamineWorkbook.from_path("order.xlsx").get_sheet_by_index(0).to_python()
+    assert {line[0]: line[1] for line in lines} == dict(zip(orders.unique_id, orders.order_quantity))
+    week = till[pd.to_datetime(till.Time, dayfirst=True) >= "2025-12-01"].Qty.sum()
+    assert 0.7 * week < orders.order_quantity.sum() < 1.7 * week
+
+
 def test_every_batchfc_command_and_python_example_runs(cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(demo, "write_demo", partial(demo.write_demo, count=30))
+    few = [own for own in grocer.PRODUCTS if own.name in ("Croissant", "Oat milk", "Ground coffee")]
+    monkeypatch.setattr(grocer, "PRODUCTS", tuple(few))
     frame(shop(3, 70)).set_axis(["sku", "date", "sales"], axis=1).to_csv(tmp_path / "sales.csv", index=False)
     lines = [line for block in blocks("sh") for line in block.splitlines() if line.startswith("batchfc ")]
     assert len(lines) > 8
     for line in dict.fromkeys(["batchfc demo", *(line.split("#")[0].strip() for line in lines)]):
         code, _, error = cli(*shlex.split(line)[1:])
         assert code == 0, f"{line}: {error}"
-    assert "simulated-" in (tmp_path / "demo/latest/report.html").read_text()
-    assert batchfc.read_table(tmp_path / "demo", "series").set_index("unique_id").n_obs["song-esogbue-2008"] == 210
+    assert "simulated-grocer" in (tmp_path / "demo/report.html").read_text()
+    tonight, before = (
+        batchfc.read_table("demo", "orders", name).set_index("unique_id").order_quantity
+        for name in (None, "simulated-grocer-2025-12-06")
+    )
+    assert tonight[EXAMPLE] > 1.5 * before[EXAMPLE] > 0
+    assert Job.from_file("demo/data/job.toml").stock == "demo/data/stock.csv"
+    assert_the_walk_ends_in_an_order()
     exec("\n".join(blocks("python")), {})
 
 

@@ -8,10 +8,11 @@ from typing import Any, NoReturn
 import batchfc
 from batchfc.errors import InputError, redact, suggestion
 
-EXPORTED = ["forecasts", "totals", "metrics", "series", "backtests", "effects", "tracking", "orders"]
-EXPORTED += ["aggregates", "aggregate_backtests", "aggregate_metrics", "aggregate_tracking"]
+EXPORTED = ["forecasts", "totals", "metrics", "series", "backtests", "effects", "tracking", "parts", "orders"]
+EXPORTED += ["projected_stock", "aggregates", "aggregate_backtests", "aggregate_metrics", "aggregate_tracking"]
 READING = ("run", "check", "explain", "replay")
 """The commands that read the sales."""
+_CLUSTER = ("workers", "scheduler", "tls_ca", "tls_cert", "tls_key")
 COMMANDS = {
     "demo": "make sample data, forecast it, order for it and write a report",
     "run": "forecast every series of the input",
@@ -89,7 +90,7 @@ def _add_own(parser: argparse.ArgumentParser, command: str) -> None:
         _add_settings(parser, None)
     else:
         parser.add_argument("folder", metavar="DIR", help="an output folder, or one run's folder")
-        _add_settings(parser, ["storage_options"])
+        _add_settings(parser, ["storage_options", *(_CLUSTER if command == "report" else ())])
         if command == "runs":
             parser.add_argument("--publish", metavar="ID", help="make this run the latest, even if held back or older")
             parser.add_argument(

@@ -4,10 +4,12 @@ from collections.abc import Callable
 from typing import Any
 
 from batchfc.errors import InputError
-from batchfc.job import Job, flag
+from batchfc.job import Job
 
 Options = dict[str, Any]
 StartLogging = Callable[[str], None]
+SERIES_WORTH_A_CLUSTER = 20_000
+"""A smaller report is written before workers would have started."""
 
 
 def _job(options: Options) -> Job:
@@ -27,19 +29,18 @@ def run(options: Options, start_logging: StartLogging) -> int:
 
 
 def demo(options: Options, start_logging: StartLogging) -> int:
-    from batchfc.demo import PAPER_ID, write_demo
-    from batchfc.folder import Folder
+    from batchfc.demo.nights import EXAMPLE, run_nights
+    from batchfc.report.terminal import closing_summary
 
-    out = options.setdefault("out", "demo")
-    write_demo(Folder.at(out) / "data")
-    sales, plan, stock = (f"{out}/data/{name}.parquet" for name in ("sales", "plan", "stock"))
-    settings = {"regressors": "promo", "future": plan, "stock": stock, "lead_time": 2, "review_period": 5}
-    flags = " ".join(f"{flag(name)} {value}" for name, value in settings.items())
-    print(f"Sample data: 200 simulated series, and one real one, '{PAPER_ID}', whose dates are placeholders.")
-    print(f"Running: batchfc run {sales} {flags} --out {out} --report\n", flush=True)
-    code = run(options | settings | {"input": sales, "report": True}, start_logging)
-    print(f"\nNext: batchfc explain --run {out} --series simulated-milk-01")
-    return code
+    job = Job(**{"out": "demo"} | options)
+    print("A simulated grocer with three stores, two weeks before Christmas. Running last night, and then tonight.")
+    print(f"The job and its files are in {job.out}/data.\n", flush=True)
+    start_logging(job.log_format)
+    outcome, tonight = run_nights(job)
+    start_logging(job.log_format)
+    print(closing_summary(outcome, tonight))
+    print(f"\nNext: open the report, or batchfc explain --run {job.out} --series '{EXAMPLE}'")
+    return outcome.exit_code
 
 
 def check(options: Options, start_logging: StartLogging) -> int:
@@ -58,15 +59,14 @@ def explain(options: Options, start_logging: StartLogging) -> int:
     job = _job(options)
     earlier = open_run(folder, job.storage_options, job.run_id) if folder else None
     found = explain_series(job_of_run(earlier, job) if earlier else job, series, earlier)
-    from batchfc.report.explanation import explanation
+    from batchfc.report.explanation import explanation, explanation_page
     from batchfc.report.terminal import render_sections
 
     sections = explanation(found)
     print(render_sections(sections))
     if html:
-        from batchfc.report.page import write_explanation
-
-        print(f"\nPage: {write_explanation(found, sections, html)}")
+        explanation_page(found, sections).save(html)
+        print(f"\nPage: {html}")
     return 0
 
 
@@ -85,14 +85,29 @@ def replay(options: Options, start_logging: StartLogging) -> int:
 
 
 def report(options: Options, start_logging: StartLogging) -> int:
-    from batchfc.report.page import write_report
+    from batchfc.api import refresh_reports
+    from batchfc.engine.stages import InProcess
+    from batchfc.report.overview import write_report
     from batchfc.store.runs import open_run
 
-    print(write_report(open_run(options["folder"], options.get("storage_options"), options.get("run_id"))))
+    finished = open_run(options.pop("folder"), options.get("storage_options"), options.pop("run_id", None))
+    job = Job(**options)
+    if job.workers or job.scheduler or finished.summary.series > SERIES_WORTH_A_CLUSTER:
+        from batchfc.engine.cluster import dask_runner
+
+        start_logging(job.log_format)
+        with dask_runner(job) as workers:
+            page = write_report(finished, workers)
+        start_logging(job.log_format)
+    else:
+        page = write_report(finished, InProcess())
+    refresh_reports(finished.output)
+    print(page)
     return 0
 
 
 def runs(options: Options, start_logging: StartLogging) -> int:
+    from batchfc.api import refresh_reports
     from batchfc.folder import Folder
     from batchfc.report.terminal import run_list
     from batchfc.store.runs import Output, open_run
@@ -105,6 +120,8 @@ def runs(options: Options, start_logging: StartLogging) -> int:
         output.publish(open_run(options["folder"], options.get("storage_options"), options["publish"]), force=True)
     if keep:
         output.prune(keep)
+    if keep or "publish" in options:
+        refresh_reports(output)
     print(run_list(output))
     return 0
 

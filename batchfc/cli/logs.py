@@ -27,6 +27,8 @@ _STAGES = {
     "fit": "Forecasting",
     "aggregate": "Writing the groups",
     "replay": "Replaying the orders",
+    "report": "Writing the report",
+    "report-groups": "Adding up the report's groups",
     "check": "Checking",
 }
 QUIET_SECONDS = 10

@@ -130,7 +130,10 @@ class Calendar:
         return (days - months).astype(np.int64), ((months + 1).astype("M8[D]") - months).astype(np.int64)
 
     def text(self, period: int) -> str:
-        return stamp_text(int(self.stamp(np.array([period]))[0]), self.unit == "integer")
+        return self.texts(np.array([period]))[0]
+
+    def texts(self, periods: Ints) -> list[str]:
+        return [stamp_text(stamp, self.unit == "integer") for stamp in self.stamp(periods).tolist()]
 
 
 def weekday(days: Days) -> Days:

@@ -27,3 +27,12 @@ class Census:
         if size >= series:
             return HASH_SPACE
         return int(begun[size]) if size < len(begun) else HASH_SPACE * size // series
+
+
+def shard_hashes(number: int, shards: int) -> range:
+    return range(HASH_SPACE * number // shards, HASH_SPACE * (number + 1) // shards)
+
+
+def shard_of(own_hash: int, shards: int) -> int:
+    """The one whose `shard_hashes` hold it."""
+    return ((own_hash + 1) * shards - 1) // HASH_SPACE

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass, field
 from enum import Enum, auto
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -39,6 +40,11 @@ class Drivers:
     counts: IntMatrix
     """[driver, period from `first`]: for a level, the panel's rows that had it up to that period."""
     _judged: dict[int, dict[int, str]] = field(default_factory=dict, repr=False)
+
+    @cached_property
+    def regressors(self) -> tuple[str, ...]:
+        """The user's columns."""
+        return tuple(dict.fromkeys(driver.regressor for driver in self.rows))
 
     def in_use(self, cutoff: int) -> dict[int, str]:
         """The rows that a model at `cutoff` sees, each with the level that it is compared with ('' for a number).

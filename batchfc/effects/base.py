@@ -46,6 +46,8 @@ class Term(NamedTuple):
     """Words that follow its size in a description."""
     marked_outside: tuple[float, float] = UNLIMITED
     """A chart marks the periods in which the column is outside this range."""
+    regressor: str | None = None
+    """The user's column that it comes from."""
 
     @property
     def key(self) -> str:

@@ -56,6 +56,7 @@ def regressors(history: History, settings: EffectSettings, panel: PanelEffects) 
     for driver in history.drivers:
         _, mean, low, high = known_range(seen[driver.row])
         term, column = _term(driver, mean, low, high, history.signed)
+        term = term._replace(regressor=driver.driver.regressor)
         if high - low <= CONSTANT * abs(high):
             borrowed = term.key in panel.priors and not history.signed
             if driver.driver.level is None:
@@ -85,6 +86,7 @@ def carry_overs(chosen: list[tuple[Term, Column]]) -> list[tuple[Term, Column]]:
                 term.reference,
                 term.limits,
                 incidental=True,
+                regressor=term.regressor,
             ),
             column._replace(lagged=True),
         )

@@ -7,7 +7,7 @@ import numpy as np
 
 from batchfc.effects.base import UNLIMITED, Term
 from batchfc.effects.regression import FittedEffects
-from batchfc.stats.arrays import Flags, Matrix
+from batchfc.stats.arrays import Ints, Matrix
 from batchfc.stats.local_regression import linear_predictor
 
 CLEAR = 2.0
@@ -49,14 +49,15 @@ def effect_sizes(effects: FittedEffects, columns: Matrix) -> list[EffectSize]:
     return rows
 
 
-def marked_periods(effects: FittedEffects, columns: Matrix) -> Flags:
-    """For each period of `columns`: whether it has a promotion or another flag, a holiday or a price cut."""
-    marked = np.zeros(columns.shape[1], dtype=bool)
+def marked_periods(effects: FittedEffects, columns: Matrix) -> tuple[Ints, Ints]:
+    """The periods of `columns` with a promotion, another flag or a price cut; and those with a holiday or an event."""
+    promoted, events = np.zeros((2, columns.shape[1]), dtype=bool)
     for term, column in zip(effects.terms, columns):
         if term.marked_outside != UNLIMITED:
             low, high = term.marked_outside
+            marked = promoted if term.regressor else events
             marked |= (column < low) | (column > high)
-    return marked
+    return np.flatnonzero(promoted), np.flatnonzero(events)
 
 
 def _size(term: Term, value: float, error: float, additive: bool) -> EffectSize:

@@ -9,6 +9,7 @@ import time
 from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from functools import partial
 from typing import Any
 
 import dask
@@ -17,7 +18,7 @@ from distributed import Client, Future, KilledWorker, LocalCluster, Security
 
 import batchfc
 from batchfc.engine.kernels import COMPILING
-from batchfc.engine.order import Order, merge, perform, warm_up
+from batchfc.engine.order import Order, merge, perform, run_task, warm_up
 from batchfc.engine.plan import Plan
 from batchfc.errors import InputError, RunError, redact
 from batchfc.job import Job
@@ -96,7 +97,10 @@ class DaskRunner:
         return {worker: answer for worker, answer in answers.items() if not isinstance(answer, Exception)}
 
     def run(self, plan: Plan, stage: str, count: int) -> Any:
-        order = dask.delayed(Order(stage, batchfc.__version__, pickle.dumps(plan)), traverse=False, pure=False)
+        return self.fold(partial(run_task, plan, stage, on_worker=True), stage, count)
+
+    def fold(self, task: Callable[[int], Any], stage: str, count: int) -> Any:
+        order = dask.delayed(Order(batchfc.__version__, pickle.dumps(task)), traverse=False, pure=False)
         bag = dask.bag.from_sequence(range(count), partition_size=1).map(perform, order)
         # Fused with their numbers, the tasks have one shared input, so the scheduler queues them and hands each to
         # the next idle worker. Their results are added up on the workers; the client only counts them.

@@ -42,7 +42,7 @@ def read_lists(plan: Plan, number: int, watch: Watch) -> Lists:
     attributes, hierarchy = Attributes(sales.key_names), Hierarchy.of(plan.job)
     if sales.attributes:
         text = read_list(sales.attributes, plan.job)
-        attributes = attributes_of(text, sales, plan.job, hierarchy.columns)
+        attributes = attributes_of(text, sales, plan.job)
         found = _store_attributes(plan, attributes, text.files[0])
         found.notices += text.notices
     if sales.events:

@@ -19,11 +19,10 @@ _TASKS, _LOADING = "batchfc.engine.tasks", threading.Lock()
 
 @dataclass(frozen=True)
 class Order:
-    """A stage of a plan. The plan is packed, which keeps it from the scheduler and its credentials from logs."""
+    """A stage's task. It is packed, which keeps its plan from the scheduler and its credentials from logs."""
 
-    stage: str
     version: str
-    plan: bytes = field(repr=False)
+    task: bytes = field(repr=False)
 
 
 def perform(number: int, order: Order) -> Any:
@@ -31,8 +30,9 @@ def perform(number: int, order: Order) -> Any:
         raise RunError(
             f"A worker has batchfc {batchfc.__version__}, but the client has {order.version}. Make them equal."
         )
-    _load()
-    return run_task(_unpack(order.plan), order.stage, number, on_worker=True)
+    with _LOADING:  # no import may race with the warm-up's
+        task = _unpack(order.task)
+    return task(number)
 
 
 def warm_up() -> None:
@@ -60,7 +60,10 @@ def _unpack(packed: bytes) -> Any:
 
 def run_task(plan: Any, stage: str, number: int, on_worker: bool) -> Any:
     """Run a task, unless an earlier attempt has left its result. That is all there is to retries and --resume."""
-    ensure_compiled()
+    if on_worker:
+        _load()
+    else:
+        ensure_compiled()
     from batchfc.engine.tasks import TASKS
     from batchfc.engine.watch import Watch
 

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from itertools import groupby, pairwise
 
-from batchfc.data.census import HASH_SPACE
+from batchfc.data.census import HASH_SPACE, shard_hashes
 from batchfc.data.panel import Panel
 from batchfc.folder import Folder
 from batchfc.hierarchy.levels import Hierarchy
@@ -102,7 +102,7 @@ class Plan:
         return Plan(self.job, self.run_id, folder, inputs, shards=self.group_shards, token=self.token)
 
     def shard(self, number: int) -> range:
-        return range(HASH_SPACE * number // self.shards, HASH_SPACE * (number + 1) // self.shards)
+        return shard_hashes(number, self.shards)
 
 
 def split(low: int, high: int, count: int) -> list[range]:

@@ -7,17 +7,20 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from dataclasses import asdict, dataclass, replace
+from functools import cache, partial
 from importlib import metadata
 from typing import Any
 
 import numpy as np
 
 import batchfc
+from batchfc.data.calendar import DAY
+from batchfc.data.public_holidays import holidays_of
 from batchfc.data.stock import Terms
 from batchfc.engine.audit import audit, is_backfill
 from batchfc.engine.claim import Record, claim
 from batchfc.engine.notices import row_notices
-from batchfc.engine.plan import Plan
+from batchfc.engine.plan import EVENTS, Plan
 from batchfc.engine.stages import Progress, Runner, learn_from_panel, read_input, write_tables
 from batchfc.errors import BatchfcError, InputError, RunError, UnsteadyInput, redact
 from batchfc.folder import Folder
@@ -26,11 +29,12 @@ from batchfc.ingest.inputs import Input, current_state, find_inputs, state_of
 from batchfc.job import LISTS, Job, flag
 from batchfc.store.gates import failed_gates
 from batchfc.store.runs import FINGERPRINT, MANIFEST, WORK, Output, Run, now
-from batchfc.store.schemas import FORMAT_VERSION
+from batchfc.store.schemas import FORMAT_VERSION, tables_of
 from batchfc.store.summary import Summary
 from batchfc.store.tracking import runs_to_track
 
 log = logging.getLogger("batchfc")
+MOST_EVENTS = 200
 
 
 @dataclass(frozen=True)
@@ -45,7 +49,7 @@ class Outcome:
 
 
 def run_job(
-    job: Job, runner: AbstractContextManager[Runner], before_publishing: Callable[[Run], object] | None = None
+    job: Job, runner: AbstractContextManager[Runner], before_publishing: Callable[[Run, Runner], object] | None = None
 ) -> Outcome:
     if not job.out:
         raise InputError("No output folder was given. Name one with --out.")
@@ -63,33 +67,34 @@ def run_job(
     try:
         with ExitStack() as stack:
             run_id, record = claim(job, output, record, stack)
-            run = output.finished(run_id)
-            if run is None:
-                try:
-                    run = _compute(Plan(job, run_id, output.runs / run_id), inputs, output, record, runner)
-                except InputError:  # nothing to resume: the input or the settings have to change
-                    if not output.was_published(run_id):
-                        output.discard(run_id)
-                    raise
-            if before_publishing:
-                before_publishing(run)
+            try:
+                with ExitStack() as cluster:
+                    workers = cache(partial(cluster.enter_context, runner))
+                    plan = Plan(job, run_id, output.runs / run_id)
+                    run = output.finished(run_id) or _compute(plan, inputs, output, record, workers)
+                    if before_publishing:
+                        before_publishing(run, workers())
+            except InputError:  # nothing to resume: the input or the settings have to change
+                if not (output.was_published(run_id) or (output.runs / run_id).has(MANIFEST)):
+                    output.discard(run_id)
+                raise
             held = "; ".join(run.manifest["held_back"])
             outcome = Outcome(run, held if held and not output.was_published(run_id) else output.publish(run))
-            with _only_warning("remove its scratch"):
+            with only_warning("remove its scratch"):
                 run.folder.remove(WORK)
     except OSError as error:
         fix = "Free some space" if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG) else "Mend that"
         raise RunError(
             redact(f"Cannot write to {output.folder}: {error}. {fix}, then run again with --resume.")
         ) from error
-    with _only_warning("delete older runs"):
+    with only_warning("delete older runs"):
         if job.keep and not outcome.exit_code and (deleted := output.prune(job.keep)):
             log.info("Deleted %d older run(s): %s.", len(deleted), ", ".join(deleted[:5]), extra={"event": "notice"})
     return outcome
 
 
 @contextmanager
-def _only_warning(what: str) -> Iterator[None]:
+def only_warning(what: str) -> Iterator[None]:
     """The night's work is done, and whatever goes wrong in tidying up must not say otherwise."""
     try:
         yield
@@ -116,24 +121,22 @@ def _read_one_state(plan: Plan, inputs: list[Input], record: Record, progress: P
     return read
 
 
-def _compute(
-    plan: Plan, inputs: list[Input], output: Output, record: Record, runner: AbstractContextManager[Runner]
-) -> Run:
+def _compute(plan: Plan, inputs: list[Input], output: Output, record: Record, start: Callable[[], Runner]) -> Run:
     began, job = time.perf_counter(), plan.job
-    with runner as workers:
-        workers.prepare(replace(plan, inputs=tuple(inputs)))
-        progress = Progress(workers, timings={"start": round(time.perf_counter() - began, 3)})
-        plan, facts = _read_one_state(plan, inputs, record, progress)
-        panel = plan.known_panel
-        plan, training = learn_from_panel(plan, facts, progress)
-        published = output.latest()
-        comparable = published and (published.calendar, published.manifest["panel"]["horizon"]) == (
-            panel.calendar,
-            panel.horizon,
-        )
-        tracked = runs_to_track(output, panel.calendar, panel.last, job.track)
-        plan = replace(plan, tracked=tuple(tracked), previous=published if comparable else None)
-        summary = write_tables(plan, facts, progress).merge(training)
+    workers = start()
+    workers.prepare(replace(plan, inputs=tuple(inputs)))
+    progress = Progress(workers, timings={"start": round(time.perf_counter() - began, 3)})
+    plan, facts = _read_one_state(plan, inputs, record, progress)
+    panel = plan.known_panel
+    plan, training = learn_from_panel(plan, facts, progress)
+    published = output.latest()
+    comparable = published and (published.calendar, published.manifest["panel"]["horizon"]) == (
+        panel.calendar,
+        panel.horizon,
+    )
+    tracked = runs_to_track(output, panel.calendar, panel.last, job.track)
+    plan = replace(plan, tracked=tuple(tracked), previous=published if comparable else None)
+    summary = write_tables(plan, facts, progress).merge(training)
     progress.say(*row_notices(plan, summary))
     with suppress(RunError):
         if _has_changed(job, record):
@@ -175,12 +178,27 @@ def _manifest(plan: Plan, record: Record, facts: Facts, summary: Summary, progre
             "end_stamp": int(calendar.start(np.array([panel.last + 1]))[0]),
         },
         "counts": {"files": len(files), "rows": facts.rows, "series": summary.series, **summary.statuses},
+        "tables": tables_of(dict(plan.job)),
         "shards": plan.shards,
+        "events": _events(plan),
         "previous_run_id": plan.previous.id if plan.previous else None,
         "summary": summary.model_dump(mode="json", exclude={"quarantined", "tally"}),
         "timings": progress.timings,
         "notices": progress.notices,
     }
+
+
+def _events(plan: Plan) -> list[tuple[str, int, int]]:
+    """The latest holidays and events up to the horizon's end: their names, and their first and last periods."""
+    timeline, job = plan.known_panel.timeline, plan.job
+    found = {tuple(own[:3]) for _, rows in plan.work.read_json(EVENTS) or [] for own in rows}
+    found |= {own[:3] for own in holidays_of(job.holidays, timeline.years)} if job.holidays else set()
+    spans = [
+        (*timeline.calendar.index(np.array([first * DAY, (last + 1) * DAY - 1])).tolist(), name)
+        for name, first, last in found
+    ]
+    begun = sorted(own for own in spans if own[0] <= timeline.last + timeline.horizon)
+    return [(name, first, last) for first, last, name in begun[-MOST_EVENTS:]]
 
 
 def _locations(job: Job) -> dict[str, Any]:

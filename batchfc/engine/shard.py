@@ -26,7 +26,8 @@ from batchfc.ingest.rows import EVERY_SERIES
 from batchfc.ingest.spill import hash_ids, read_range, with_ids
 from batchfc.learning.schedule import TrainingStage
 from batchfc.learning.snapshots import Learned, unpack
-from batchfc.store.order_table import OrderLine, order_summary, order_table
+from batchfc.store.order_table import OrderLine, order_summary, order_table, projection_table
+from batchfc.store.schemas import attribute_schema
 from batchfc.store.summary import Summary
 from batchfc.store.tables import ShardTables
 from batchfc.store.tracking import previous_totals, track
@@ -138,7 +139,7 @@ def shard_results(
 def shard_tables(plan: Plan, results: Iterable[Result], hashes: range) -> tuple[dict[str, pa.Table], Summary]:
     """The tables of the `results`, which are those of the series in `hashes`."""
     timeline, keys, actuals, lines = plan.known_panel.timeline, plan.inputs[0].layout.keys, [], list[OrderLine]()
-    tables = ShardTables(timeline, value_names(plan.job), plan.run_id, keys)
+    tables = ShardTables(timeline, value_names(plan.job), plan.run_id, keys, plan.known_panel.drivers.regressors)
     for result in with_orders(plan, results, lines):
         tables.add(result)
         if plan.tracked:
@@ -152,6 +153,15 @@ def shard_tables(plan: Plan, results: Iterable[Result], hashes: range) -> tuple[
     summary = tables.summary()
     if plan.job.stock:
         finished["orders"] = order_table(lines, keys, timeline, plan.run_id)
+        finished["projected_stock"] = projection_table(lines, timeline, plan.run_id)
         summary = summary.merge(order_summary(lines, len(tables.ids)))
+    if plan.job.attributes:
+        finished["attributes"] = _attribute_table(plan, pa.array(tables.ids, pa.string()))
     summary.seconds = {"tables": time.perf_counter() - began}
     return finished, summary
+
+
+def _attribute_table(plan: Plan, ids: pa.Array) -> pa.Table:
+    attributes = attributes_for(plan)
+    texts = attributes.texts(ids, attributes.names).values()
+    return pa.table([ids, *texts, pa.repeat(plan.run_id, len(ids))], schema=attribute_schema(attributes.names))

@@ -4,6 +4,7 @@ import itertools
 import logging
 import math
 import time
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import reduce
 from typing import Any, Protocol
@@ -34,6 +35,9 @@ class Runner(Protocol):
     def run(self, plan: Plan, stage: str, count: int) -> Any:
         """Run the stage's tasks 0 … count − 1 and merge their results, in that order."""
 
+    def fold(self, task: Callable[[int], Any], stage: str, count: int) -> Any:
+        """The same for a `task` that needs no plan. It must pickle."""
+
 
 class InProcess:
     """Runs the tasks one after another, here."""
@@ -43,6 +47,9 @@ class InProcess:
 
     def run(self, plan: Plan, stage: str, count: int) -> Any:
         return reduce(merge, (run_task(plan, stage, number, on_worker=False) for number in range(count)))
+
+    def fold(self, task: Callable[[int], Any], stage: str, count: int) -> Any:
+        return reduce(merge, map(task, range(count)))
 
 
 @dataclass

@@ -8,13 +8,16 @@ from typing import Literal, NamedTuple, Self
 import numpy as np
 
 from batchfc.data.batch import Future, SeriesBatch
+from batchfc.data.drivers import Kind
 from batchfc.data.history import actuals
+from batchfc.effects.repairs import LIKELY
 from batchfc.effects.sizes import EffectSize, effect_sizes, marked_periods
 from batchfc.forecasting.fitted import Forecast
 from batchfc.forecasting.forecaster import Forecaster
 from batchfc.forecasting.member import Member
 from batchfc.forecasting.new_products import NewProduct, forecast_new_product
 from batchfc.forecasting.notes import notes_on
+from batchfc.forecasting.parts import parts_of, parts_of_new
 from batchfc.forecasting.rolling import rolling_forecasts, run_origins
 from batchfc.identify.trend import direction
 from batchfc.models.base import Description
@@ -84,6 +87,8 @@ class Published(NamedTuple):
     """[column, step], with the mean first."""
     totals: Matrix
     """[column, total]"""
+    parts: Matrix
+    """[part, step]: of the mean before any reconciliation."""
     models: list[ModelSummary]
     notes: list[str]
     effects: Sequence[EffectSize] = ()
@@ -91,10 +96,14 @@ class Published(NamedTuple):
     season: int | None = None
     trend: str | None = None
     demand_class: str | None = None
-    driven: Ints = _NONE
-    """The periods with a promotion or the like. These and the next two count as the calendar does."""
+    promotions: Ints = _NONE
+    """The periods with a promotion or the like. These and the next four count as the calendar does."""
+    events: Ints = _NONE
     stock_outs: Ints = _NONE
     spikes: Ints = _NONE
+    shifts: Ints = _NONE
+    price: float = math.nan
+    """Its own, at the first step."""
     capped: bool = False
     """Whether a driver's effect was."""
     baseline: float = 0.0
@@ -137,7 +146,7 @@ def forecast_batch(
     Only a hierarchy needs each forecast's `Prediction`."""
     results = [_unforecast(batch, plan, i) for i in range(len(batch))]
     timeline, isolation = batch.panel.timeline, forecaster.isolation
-    blocks = timeline.blocks
+    blocks, regressors = timeline.blocks, batch.panel.drivers.regressors
 
     def predicted(steps: Distribution, totals: Distribution | None, forecast: Forecast | None) -> Prediction | None:
         if not for_hierarchy:
@@ -155,7 +164,7 @@ def forecast_batch(
 
     def publish(forecast: Forecast, result: Result, assumed: bool) -> None:
         steps, totals = forecast.distribution, forecast.distribution.sums(blocks)
-        published = _published(forecast, columns.read(steps), columns.read(totals), assumed)
+        published = _published(forecast, columns.read(steps), columns.read(totals), assumed, regressors)
         result.published = published._replace(prediction=predicted(steps, totals, forecast))
         result.status = "fallback" if forecast.fitted.fallbacks else "ok"
         result.notes, result.metrics = published.notes, metrics_of(result.backtests)
@@ -163,7 +172,7 @@ def forecast_batch(
     def launch(i: int) -> None:
         if new := forecast_new_product(batch, plan, i, (likes or {}).get(i), forecaster):
             steps, totals = new.distribution, new.distribution.sums(blocks)
-            published = _published_new(new, columns.read(steps), columns.read(totals))
+            published = _published_new(new, columns.read(steps), columns.read(totals), regressors)
             results[i].published = published._replace(prediction=predicted(steps, totals, None))
             results[i].status, results[i].notes = "fallback", new.notes
 
@@ -215,33 +224,41 @@ def _unforecast(batch: SeriesBatch, plan: Future, i: int) -> Result:
     return Result(batch.ids[i], int(batch.starts[i]), y, np.concatenate([possible, ahead]), *batch.recorded[i])
 
 
-def _published(forecast: Forecast, steps: Matrix, totals: Matrix, assumed_plan: bool) -> Published:
+def _published(
+    forecast: Forecast, steps: Matrix, totals: Matrix, assumed_plan: bool, regressors: Sequence[str]
+) -> Published:
     series, terms = forecast.fitted.series, forecast.impact.columns
     adjusted, history = series.adjusted, series.history
+    promotions, events = marked_periods(adjusted.effects, terms)
+    shift, prices = adjusted.repairs.shift, [own.row for own in history.drivers if own.kind is Kind.PRICE]
     return Published(
         forecast=forecast,
         distribution=forecast.distribution,
         steps=steps,
         totals=totals,
+        parts=parts_of(forecast, regressors),
         models=[_model_summary(member, weight) for member, weight in forecast.contributors],
         effects=effect_sizes(adjusted.effects, terms),
         known=history.known,
         season=forecast.fitted.specification.period.season,
         trend=direction(history.y),
         demand_class=demand_class(history.y),
-        driven=history.start + np.flatnonzero(marked_periods(adjusted.effects, terms)),
+        promotions=history.start + promotions,
+        events=history.start + events,
         stock_outs=history.start + adjusted.repairs.stock_outs,
         spikes=history.start + adjusted.repairs.spikes,
+        shifts=np.array([history.start + shift.period]) if shift and shift.belief >= LIKELY else _NONE,
+        price=forecast.impact.covariates.drivers.item(prices[0], len(history.y)) if prices else math.nan,
         notes=notes_on(forecast, assumed_plan),
         capped=bool(forecast.impact.capped),
         baseline=_baseline(forecast),
     )
 
 
-def _published_new(new: NewProduct, steps: Matrix, totals: Matrix) -> Published:
+def _published_new(new: NewProduct, steps: Matrix, totals: Matrix, regressors: Sequence[str]) -> Published:
     untested = Portmanteau(math.nan, math.nan, 0, 0)
     model = ModelSummary(Description("new-product", new.description), 1.0, IDENTITY.name, math.nan, math.nan, untested)
-    return Published(None, new.distribution, steps, totals, [model], new.notes)
+    return Published(None, new.distribution, steps, totals, parts_of_new(steps[0], regressors), [model], new.notes)
 
 
 def _model_summary(member: Member, weight: float) -> ModelSummary:

@@ -39,8 +39,8 @@ class Described(NamedTuple):
 
 @dataclass(frozen=True)
 class Attributes(Keyed):
-    """Its table also has `launch`, `like`, a column of group codes for each attribute, and one of text for each that
-    the hierarchy names. Without a file there is none, and the key alone names the groups."""
+    """Its table also has `launch`, `like`, and for each attribute a column of group codes and one of text.
+    Without a file there is none, and the key alone names the groups."""
 
     labels: dict[int, str] = field(default_factory=dict)
     """By their codes, the names of the groups of each attribute that has few enough to be a kind of category."""
@@ -69,7 +69,7 @@ class Attributes(Keyed):
         return Described(groups, rows >= 0, launches, likes)
 
     def texts(self, ids: pa.Array, columns: Sequence[str]) -> dict[str, pa.Array]:
-        """The series' values in some `columns` of the key or of the hierarchy; empty where the file has none."""
+        """The series' values in some `columns` of the key or of the file; empty where the file has none."""
         texts, rows = self.parts(ids), self.rows_of(ids)
         for column in set(columns) - texts.keys():
             assert self.table is not None
@@ -105,8 +105,8 @@ class Attributes(Keyed):
         return cls(keys, tuple(json.loads(stored["listed"])), table, dict(json.loads(stored["labels"])))
 
 
-def attributes_of(text: TextTable, sales: Input, job: Job, summed_by: Sequence[str] = ()) -> Attributes:
-    """Rows that repeat each other are one. The columns `summed_by` keep their text. Notices go to the table's."""
+def attributes_of(text: TextTable, sales: Input, job: Job) -> Attributes:
+    """Rows that repeat each other are one. Notices go to the table's."""
     keys = sales.key_names
     listed, ids = take_ids(text, keys)
     dated = [name for name in ("launch", "launch_date") if name in text.columns]
@@ -115,7 +115,7 @@ def attributes_of(text: TextTable, sales: Input, job: Job, summed_by: Sequence[s
     columns = {"id": ids, "hash": hash_ids(ids), "launch": launches, "like": likes}
     groups = {name: in_one_spelling(text.columns[name]) for name in sorted(text.columns)}
     columns |= {f"group:{name}": _codes(name, values) for name, values in groups.items()}
-    columns |= {f"text:{name}": values for name, values in groups.items() if name in summed_by}
+    columns |= {f"text:{name}": values for name, values in groups.items()}
     order = np.argsort(columns["hash"], kind="stable")
     table = pa.table(columns).take(order)
 

@@ -212,8 +212,10 @@ class Resampler:
             if driver.price and not (x[:n] <= 0).any():  # a price of 0 in a plan is an unfilled cell, not a gift
                 x[n:][x[n:] <= 0] = np.nan
         unknown = np.isnan(drivers) & self.closures.restrict(series.possible, series.start)
+        if np.isnan(series.sales).all():
+            return series
         self.counts["filled"] += int(np.count_nonzero(unknown[:, :n].any(axis=0)))
-        if not (self.needs_plan and unknown[:, n:].any()) or np.isnan(series.sales).all():
+        if not (self.needs_plan and unknown[:, n:].any()):
             return series
         if self._is_idle(series):
             self.counts["assumed"] += 1

@@ -27,7 +27,7 @@ UNDATED_YEAR = 52
 
 
 class Replenishment(NamedTuple):
-    """Its fields are columns of the `orders` table, which docs/ordering.md describes."""
+    """Its fields but the last are columns of the `orders` table, which docs/ordering.md describes."""
 
     order_quantity: float
     unrounded_quantity: float = math.nan
@@ -39,6 +39,8 @@ class Replenishment(NamedTuple):
     stockout_risk_before_arrival: float = math.nan
     expected_lost_sales: float = math.nan
     implied_service_level: float = math.nan
+    projection: Matrix = np.empty((2, 0))
+    """[(what arrives, the mean stock at the end), step], with this order and through its window."""
 
 
 def replenishment(forecast: Distribution, stock: Stock, calendar: Calendar, lag: int = 0) -> Replenishment:
@@ -65,6 +67,10 @@ def replenishment(forecast: Distribution, stock: Stock, calendar: Calendar, lag:
     else:
         wanted = needs.for_service(level)
     quantity = rounded(wanted, needs, terms, level, whole)
+    delivered = arrivals + quantity * (np.arange(terms.reach) == terms.lead_time)
+    left = np.concatenate(
+        [own[1:].sum(axis=1) for own in (before, stock_left(at_arrival, demand[window], delivered[window]))]
+    )
 
     return Replenishment(
         order_quantity=round(quantity, 9),
@@ -77,6 +83,7 @@ def replenishment(forecast: Distribution, stock: Stock, calendar: Calendar, lag:
         stockout_risk_before_arrival=(needs_of(opening, demand[: terms.lead_time], arrivals) > SLACK).mean(),
         expected_lost_sales=needs.lost(np.array([quantity]))[0],
         implied_service_level=100 * level if terms.by_cost else math.nan,
+        projection=np.array([delivered, left / count]),
     )
 
 

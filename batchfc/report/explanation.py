@@ -1,10 +1,12 @@
 """One series' result, step by step. Everything here is read from the run's own objects and tables."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
+import pyarrow as pa
 
+from batchfc.data.census import HASH_SPACE
 from batchfc.engine.inspection import Explained
 from batchfc.forecasting.combination import LEAST_WEIGHT
 from batchfc.forecasting.families import FAMILIES
@@ -12,7 +14,13 @@ from batchfc.forecasting.fitted import Forecast
 from batchfc.forecasting.member import Member
 from batchfc.forecasting.results import ModelSummary, Published
 from batchfc.identify.trend import slope_test
+from batchfc.report.notebook import Plot
 from batchfc.report.orders import order_sections
+from batchfc.report.page import subject_page
+from batchfc.report.scope import Scope
+from batchfc.report.series_sheet import series_sheet
+from batchfc.report.sheets import plain
+from batchfc.report.source import Source
 from batchfc.report.text import Section, number, percent
 from batchfc.stats.arrays import Floats
 from batchfc.stats.correlogram import acf, pacf
@@ -237,7 +245,20 @@ def _forecast(found: Explained) -> Section:
     return Section("Forecast", (), ("ds", *names), rows)
 
 
-def plots(found: Explained) -> list[tuple[str, Floats, float]]:
+def explanation_page(found: Explained, sections: Sequence[Section]) -> Plot:
+    """The series' page of the report, followed by the `sections`."""
+
+    def read(table: str, columns: Sequence[str] | None) -> pa.Table | None:
+        own = found.tables.get(table)
+        return own.select(columns) if own is not None and columns else own
+
+    source = Source(read, pa.array([found.result.id]), range(HASH_SPACE))
+    scope = Scope.of(found.timeline, [source])
+    drawn = [{"title": title, "values": plain(own.tolist()), "band": plain(band)} for title, own, band in _plots(found)]
+    return Plot(subject_page(series_sheet(source, scope), scope, plots=drawn, sections=sections))
+
+
+def _plots(found: Explained) -> list[tuple[str, Floats, float]]:
     """Titles, values and 95% bands: the correlograms, and the residuals of the weightiest local model."""
     forecast = found.result.published.forecast if found.result.published else None
     if not forecast or len(y := forecast.fitted.series.history.y) < 4:

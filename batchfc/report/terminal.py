@@ -1,44 +1,26 @@
 """What the commands print."""
 
 import os
-from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
 
+from batchfc.data.calendar import Calendar
+from batchfc.data.panel import Timeline
 from batchfc.engine.run import Outcome
 from batchfc.errors import redact
 from batchfc.job import Job
-from batchfc.report.text import Section, facts, number, percent, printable, table
-from batchfc.store.runs import PUBLISHED, REPORT, Output, Run
+from batchfc.report.text import Section, facts, number, percent, periods, printable, table
+from batchfc.store.runs import PUBLISHED, REPORT, Output
 from batchfc.store.summary import Summary
 
 if TYPE_CHECKING:
     from batchfc.engine.inspection import Checked
 
-_UNITS = {
-    "hourly": "hour",
-    "daily": "day",
-    "business-daily": "business day",
-    "weekly": "week",
-    "twice-monthly": "half month",
-    "monthly": "month",
-    "quarterly": "quarter",
-    "yearly": "year",
-}
 
-
-def periods(count: int, freq: str) -> str:
-    return f"{count} {_UNITS.get(freq, 'period')}{'s' * (count != 1)}"
-
-
-def first_block(run: Run) -> str:
-    """The span of `next_total` and `last_total`."""
-    panel = run.manifest["panel"]
-    return periods(min(7, panel["horizon"]) if panel["freq"] == "daily" else panel["horizon"], panel["freq"])
-
-
-def closing_summary(outcome: Outcome, job: Job) -> str:
-    run = outcome.run
-    summary, panel = run.summary, run.manifest["panel"]
+def summary_lines(manifest: Mapping[str, Any]) -> list[tuple[str, str]]:
+    """What a run made, under a heading each."""
+    summary, panel, settings = Summary(**manifest["summary"]), manifest["panel"], manifest["settings"]
+    block = Timeline(Calendar(**panel["calendar"]), 0, 0, panel["horizon"]).block
     statuses = ", ".join(
         f"{summary.statuses[s]:,} {s}" for s in ("ok", "fallback", "empty", "failed") if s in summary.statuses
     )
@@ -49,7 +31,7 @@ def closing_summary(outcome: Outcome, job: Job) -> str:
         (
             "Forecast",
             f"{periods(panel['horizon'], panel['freq'])} ahead; {number(following)} in the next "
-            f"{first_block(run)}, after {number(last)} in the last{change}",
+            f"{periods(block, panel['freq'])}, after {number(last)} in the last{change}",
         ),
     ]
     if (wape := summary.percent("abs_error", "abs_actual")) is not None:
@@ -64,19 +46,24 @@ def closing_summary(outcome: Outcome, job: Job) -> str:
             ),
             ("Intervals", f"the 80% range held {hits[0]} of the actuals, the 95% range {hits[1]}"),
         ]
-    elif job.backtests:
+    elif settings["backtests"]:
         lines.append(("Backtests", "none scored: the history is too short, or had no sales"))
     if groups := summary.counts.get("groups"):
         lines.append(("Groups", f"{groups:,}, in the table aggregates"))
-    lines += _order_lines(summary) if job.stock else []
+    lines += _order_lines(summary) if settings.get("stock") else []
     lines += [("Failed", f"{name}: {error}") for name, error in summary.failures.items()]
     if errors := sum(summary.training_errors.values()):
         lines.append(("Training", f"{errors:,} error(s), after which it went on with less; see the notices"))
-    root = redact((job.out or "").rstrip("/"))
+    return lines
+
+
+def closing_summary(outcome: Outcome, job: Job) -> str:
+    run = outcome.run
+    lines, root = summary_lines(run.manifest), redact((job.out or "").rstrip("/"))
     linked = not outcome.unpublished and run.folder.is_local and os.path.islink(f"{root}/latest")
     folder = f"{root}/latest" if linked else f"{root}/runs/{run.id}"
     lines.append(("Output", f"{folder}/forecasts, beside totals, models, metrics, backtests and series"))
-    lines.append(("Report", f"{folder}/{REPORT}" if job.report else f"batchfc report {folder}"))
+    lines.append(("Report", f"{root}/{REPORT}" if job.report else f"batchfc report {folder}"))
     if outcome.exit_code:
         lines += [("Held back", reason) for reason in run.manifest["held_back"]]
         lines.append(("To publish", f"batchfc runs {root} --publish {run.id}"))

@@ -5,6 +5,17 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+_UNITS = {
+    "hourly": "hour",
+    "daily": "day",
+    "business-daily": "business day",
+    "weekly": "week",
+    "twice-monthly": "half month",
+    "monthly": "month",
+    "quarterly": "quarter",
+    "yearly": "year",
+}
+
 
 @dataclass(frozen=True)
 class Section:
@@ -48,3 +59,7 @@ def table(header: Sequence[str], rows: Sequence[Sequence[object]]) -> str:
 def facts(pairs: Sequence[tuple[str, str]]) -> str:
     width = max(len(name) for name, _ in pairs)
     return "\n".join(f"  {name:<{width}}  {printable(value)}" for name, value in pairs)
+
+
+def periods(count: int, freq: str) -> str:
+    return f"{count} {_UNITS.get(freq, 'period')}{'s' * (count != 1)}"

@@ -1,91 +1,71 @@
-"""The bounded choice of series that a report shows. The run is read a part at a time, so memory stays flat."""
+"""The series that a planner should look at first. Each list is ranked by units, or by money where there are prices."""
 
-from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
-import pyarrow as pa
-import pyarrow.compute as pc
 
-from batchfc.store.runs import Run
+from batchfc.report.scope import Scope
+from batchfc.report.sheets import Sheet
+from batchfc.stats.arrays import Floats
 
 LENGTH = 60
 Row = dict[str, Any]
-_SERIES = [
-    "unique_id",
-    "status",
-    "notes",
-    "demand_class",
-    "season",
-    "trend",
-    "last_total",
-    "next_total",
-    "previous_next_total",
-]
-_METRICS = ["wape", "naive_wape", "bias", "mape", "abs_error"]
+Numbers = Mapping[str, Floats]
+LISTED = (
+    *("values", "status", "notes", "count", "next", "next_value", "last", "previous", "moved", "next_year_ago"),
+    *("lately", "lately_year_ago", "abs_actual", "abs_error", "naive_abs_error", "live_bias"),
+    *("order", "order_value", "previous_order", "on_hand", "demand_before_arrival"),
+)
+"""What a list can show of a series or a group."""
+_SEVERITY = {"failed": 3, "empty": 2, "fallback": 1}
+ATTENTION = "attention"
 
 
 class Worklist(NamedTuple):
-    key: str
-    title: str
-    about: str
-    rank: Callable[[dict[str, np.ndarray]], np.ndarray]
-    """Higher comes first; a series is left out unless its rank is positive."""
+    needs: str
+    """The number without which the report has no such list."""
+    units: Callable[[Numbers], Floats]
+    """At stake. A series without any is left out."""
 
 
-WORKLISTS = (
-    Worklist("sellers", "Largest sellers", "By the forecast ahead.", lambda c: np.abs(c["next_total"]) + 1e-300),
-    Worklist("errors", "Largest errors", "By the units missed in the backtests.", lambda c: c["abs_error"]),
-    Worklist(
-        "changes",
-        "Largest changes",
-        "By the change from the previous run's forecast.",
-        lambda c: np.abs(c["next_total"] - c["previous_next_total"]),
-    ),
-    Worklist(
-        "bias",
-        "Persistent bias",
-        "Published forecasts that have been too high, or too low, run after run.",
-        lambda c: np.abs(c["live_error"]),
-    ),
-    Worklist(
-        "attention",
-        "Fallbacks and failures",
-        "Failures first, then series without a forecast, then fallbacks.",
-        lambda c: c["severity"] + (c["severity"] > 0) * np.arctan(np.nan_to_num(c["last_total"])) / 4,
-    ),
-)
+def _zero(values: Floats) -> Floats:
+    return np.nan_to_num(values)
 
 
-def choose(run: Run) -> tuple[dict[str, list[str]], dict[str, Row]]:
-    """The ids on each worklist, and a row of facts for each of those series."""
-    leaders: dict[str, list[tuple[float, str, Row]]] = defaultdict(list)
-    for shard in range(run.shards):
-        table = _facts(run, shard)
-        columns = {name: table[name].to_numpy() for name in table.column_names if table[name].type == pa.float64()}
-        for worklist in WORKLISTS:
-            rank, kept = np.nan_to_num(worklist.rank(columns)), leaders[worklist.key]
-            top = np.argsort(-rank)[:LENGTH]
-            top = top[rank[top] > (-kept[-1][0] if len(kept) == LENGTH else 0)]
-            kept += [(-value, row["unique_id"], row) for value, row in zip(rank[top], table.take(top).to_pylist())]
-            kept[:] = sorted(kept, key=lambda entry: entry[:2])[:LENGTH]
-    lists = {worklist.key: [name for _, name, _ in leaders[worklist.key]] for worklist in WORKLISTS}
-    return lists, {name: row for kept in leaders.values() for _, name, row in kept}
+WORKLISTS = {
+    "moved": Worklist("moved", lambda own: np.abs(own["moved"])),
+    "turning": Worklist("next", lambda own: np.abs(own["next"] - own["last"])),
+    "behind": Worklist("lately_year_ago", lambda own: own["lately_year_ago"] - _zero(own["lately"])),
+    "sellers": Worklist("next", lambda own: np.abs(own["next"])),
+    "errors": Worklist("abs_error", lambda own: own["abs_error"]),
+    "bias": Worklist("biased", lambda own: own["biased"] * np.abs(own["live_bias"])),
+    "orders": Worklist("order", lambda own: own["order"]),
+    "reordered": Worklist("previous_order", lambda own: np.abs(own["order"] - own["previous_order"])),
+    "short": Worklist("running_out", lambda own: own["running_out"] * own["demand_before_arrival"]),
+}
+"""Their titles and columns are in lists.js."""
 
 
-def _facts(run: Run, shard: int) -> pa.Table:
-    table, metrics = run.part("series", shard, _SERIES), run.part("metrics", shard, _METRICS)
-    live = np.zeros((2, len(table)))
-    if run.manifest["summary"]["sums"]["persistent_bias"]:
-        tracked = run.part("tracking", shard).filter(pc.field("persistent_bias"))
-        places = pc.index_in(tracked["unique_id"], table["unique_id"].combine_chunks()).to_numpy().astype(np.int64)
-        live = np.array([np.bincount(places, tracked[name].to_numpy(), len(table)) for name in ("forecast", "actual")])
-    severity = pc.index_in(table["status"], pa.array(["ok", "fallback", "empty", "failed"])).cast(pa.float64())
-    extra = {
-        "shard": np.full(len(table), shard),
-        "severity": severity,
-        "live_error": 1.0 * (live[0] - live[1]),
-        "live_bias": 100 * (live[0] - live[1]) / np.where(live[1] != 0, np.abs(live[1]), np.nan),
-    }
-    return pa.table({name: part[name] for part in (table, metrics) for name in part.column_names} | extra)
+def leaders(sheet: Sheet, scope: Scope) -> dict[str, list[Row]]:
+    """The first rows of each list, with their `stake`."""
+    numbers, listed = sheet.numbers, sheet.select(LISTED)
+    worth = np.nan_to_num(numbers["price"], nan=scope.usual_price) if scope.usual_price else 1.0
+    stakes = {key: _zero(own.units(numbers)) * worth for key, own in WORKLISTS.items() if own.needs in numbers}
+    found = {}
+    for key, stake in stakes.items():
+        rows = np.flatnonzero(stake > 0)
+        rows = rows[np.argsort(-stake[rows], kind="stable")[:LENGTH]]
+        found[key] = _ranked(listed.take(rows), stake[rows], np.zeros(len(rows)))
+    severity = np.array([_SEVERITY.get(status, 0) for status in sheet.texts["status"]])
+    stake, rows = _zero(np.abs(numbers["last"])) * worth, np.flatnonzero(severity)
+    rows = rows[np.lexsort((-stake[rows], -severity[rows]))[:LENGTH]]
+    return found | {ATTENTION: _ranked(listed.take(rows), stake[rows], severity[rows])}
+
+
+def _ranked(sheet: Sheet, stakes: Floats, severities: np.ndarray) -> list[Row]:
+    return Sheet(sheet.ids, sheet.numbers | {"stake": stakes, "severity": severities}, sheet.texts).rows()
+
+
+def merged(one: list[Row], other: list[Row]) -> list[Row]:
+    return sorted(one + other, key=lambda row: (-row["severity"], -(row["stake"] or 0), row["id"]))[:LENGTH]

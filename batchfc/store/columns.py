@@ -51,6 +51,9 @@ def to_table(
 def write_parts(run: Folder, tables: Mapping[str, pa.Table], shard: int) -> None:
     for name, table in tables.items():
         buffer = io.BytesIO()
-        text = [field.name for field in table.schema if field.type == "string"]
-        pq.write_table(table, buffer, compression="zstd", use_dictionary=text, write_statistics=["unique_id", "ds"])
+        repeating = [field.name for field in table.schema if field.type == "string"]
+        repeating += [f"{column}.list.element" for column in ("earlier_y", "all_marks")]
+        pq.write_table(
+            table, buffer, compression="zstd", use_dictionary=repeating, write_statistics=["unique_id", "ds"]
+        )
         (run / name).write(part_name(shard), buffer.getvalue(), drafts=run / WORK)

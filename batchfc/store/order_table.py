@@ -10,9 +10,9 @@ from batchfc.data.panel import Timeline
 from batchfc.data.stock import Stock, Terms
 from batchfc.ingest.rows import split_key
 from batchfc.ordering.decision import Replenishment
-from batchfc.store.columns import to_table
-from batchfc.store.schemas import order_schema
-from batchfc.store.summary import Summary
+from batchfc.store.columns import joined, to_table
+from batchfc.store.schemas import order_schema, projection_schema
+from batchfc.store.summary import PROBABLY, Summary
 
 
 class OrderLine(NamedTuple):
@@ -37,6 +37,19 @@ def order_table(lines: Sequence[OrderLine], keys: Sequence[str], timeline: Timel
     return to_table(columns | {"unique_id": range(len(lines))}, schema, texts, timeline.calendar, run_id)
 
 
+def projection_table(lines: Sequence[OrderLine], timeline: Timeline, run_id: str) -> pa.Table:
+    projections = [line.replenishment.projection for line in lines]
+    lengths = [own.shape[1] for own in projections]
+    steps = joined([np.arange(1, length + 1) for length in lengths]).astype(np.int64)
+    columns = dict(zip(("arriving", "stock"), np.hstack([np.empty((2, 0)), *projections])))
+    columns |= {"unique_id": np.arange(len(lines)).repeat(lengths), "ds": timeline.last + steps, "step": steps}
+    ids, schema = (
+        pa.array([line.id for line in lines], pa.string()),
+        projection_schema(timeline.calendar.unit == "integer"),
+    )
+    return to_table(columns, schema, {"unique_id": ids}, timeline.calendar, run_id)
+
+
 def order_summary(lines: Sequence[OrderLine], series: int) -> Summary:
     """Of a shard with so many `series`."""
     columns = _columns(lines)
@@ -53,12 +66,12 @@ def order_summary(lines: Sequence[OrderLine], series: int) -> Summary:
         "unforecast": np.isnan(columns["expected_demand"]).sum(),
         "overreaching": sum(line.overreaching for line in lines),
         "starved": sum(line.starved for line in lines),
-        "running_out": (columns["stockout_risk_before_arrival"] > 0.5).sum(),
+        "running_out": (columns["stockout_risk_before_arrival"] > PROBABLY).sum(),
     }
     return Summary(sums=sums, counts={name: int(count) for name, count in counts.items()})
 
 
 def _columns(lines: Sequence[OrderLine]) -> dict[str, np.ndarray]:
-    names = ("on_hand", "on_order", *Terms._fields, *Replenishment._fields)
-    rows = [(stock.on_hand, stock.arriving.sum(), *stock.terms, *decided) for _, stock, decided, *_ in lines]
+    names = ("on_hand", "on_order", *Terms._fields, *Replenishment._fields[:-1])
+    rows = [(stock.on_hand, stock.arriving.sum(), *stock.terms, *decided[:-1]) for _, stock, decided, *_ in lines]
     return dict(zip(names, np.array(rows, dtype=np.float64).reshape(-1, len(names)).T))

@@ -1,27 +1,34 @@
 """An output folder: its runs, which one is published, and their removal."""
 
 import datetime as dt
+import io
 import os
+import posixpath
 import re
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, field
+from typing import IO, Any
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
 from batchfc.audit.findings import Fingerprint
 from batchfc.data.calendar import Calendar
+from batchfc.data.census import shard_of
+from batchfc.data.panel import Timeline
 from batchfc.errors import InputError, RunError, suggestion
 from batchfc.folder import Folder
 from batchfc.job import RUN_ID
 from batchfc.store.locks import holding, publishing
-from batchfc.store.schemas import FORMAT_VERSION, OPTIONAL_TABLES, TABLES, part_name, tables_of
+from batchfc.store.schemas import AGGREGATE_TABLES, FIRST_TABLES, FORMAT_VERSION, OPTIONAL_TABLES, TABLES, part_name
 from batchfc.store.summary import Summary
 
 WORK, STARTED, MANIFEST, PUBLISHED = "_work", "started.json", "manifest.json", "published.json"
 POOL, CORRECTIONS, REPORT, FINGERPRINT = "pool.npz", "corrections.npz", "report.html", "fingerprint.json"
+REPORT_DATA = "report"
+_PART, _REPORT_FILE = r"part-\d+\.parquet", r"(series|groups)(-\d+)+\.js|sums-\d+\.tmp|overview\.json"
 
 
 def now() -> str:
@@ -44,6 +51,16 @@ class Run:
         return Calendar(**self.manifest["panel"]["calendar"])
 
     @property
+    def timeline(self) -> Timeline:
+        panel, calendar = self.manifest["panel"], self.calendar
+        first = np.array([panel["first_ds"]]).astype(np.int64 if calendar.unit == "integer" else "M8[us]")
+        return Timeline(calendar, int(calendar.index(first.astype(np.int64))[0]), self.last_period, panel["horizon"])
+
+    @property
+    def output(self) -> "Output":
+        return Output(Folder(self.folder.fs, posixpath.dirname(posixpath.dirname(self.folder.path))))
+
+    @property
     def last_period(self) -> int:
         return self.manifest["panel"]["last_period"]
 
@@ -62,7 +79,10 @@ class Run:
 
     @property
     def tables(self) -> tuple[str, ...]:
-        return tables_of(self.manifest["settings"])
+        """Earlier versions did not list them."""
+        settings = self.manifest["settings"]
+        later = (*AGGREGATE_TABLES,) * bool(settings.get("hierarchy")) + ("orders",) * bool(settings.get("stock"))
+        return tuple(self.manifest.get("tables", FIRST_TABLES + later))
 
     def fingerprint(self) -> Fingerprint | None:
         """None for a run of a version that kept none."""
@@ -73,17 +93,43 @@ class Run:
         if table not in self.tables:
             setting = OPTIONAL_TABLES.get(table)
             hint = f" Only a run with --{setting} has it." if setting else suggestion(table, self.tables)
+            if table in TABLES or self.manifest["settings"].get(setting):
+                hint = f" This run is of batchfc {self.manifest['versions']['batchfc']}, which did not write it."
             raise InputError(f"There is no table '{table}'.{hint}")
-        with self.folder.fs.open(self.folder.file(f"{table}/{part_name(shard)}"), "rb") as file:
+        with self._open(f"{table}/{part_name(shard)}") as file:
             return pq.ParquetFile(file).read(columns, use_threads=False)
+
+    def _open(self, name: str) -> IO[bytes]:
+        return self.folder.fs.open(self.folder.file(name), "rb")
+
+    def in_memory(self) -> "Run":
+        """A copy whose tables outlive the folder."""
+        names = [f"{table}/{part_name(shard)}" for table in self.tables for shard in range(self.shards)]
+        return _RunInMemory(self.folder, self.manifest, {name: self.folder.need(name) for name in names})
 
     def table(self, name: str, columns: Sequence[str] | None = None) -> pa.Table:
         return pa.concat_tables(self.part(name, shard, columns) for shard in range(self.shards))
+
+    def near(self, table: str, hashes: range, columns: Sequence[str] | None = None) -> pa.Table:
+        """The parts that hold the series with these `hashes`, and perhaps others."""
+        first, last = (shard_of(own, self.shards) for own in (hashes.start, hashes.stop - 1))
+        return pa.concat_tables(self.part(table, shard, columns) for shard in range(first, last + 1))
 
     def check_whole(self) -> None:
         for table in self.tables:
             if missing := set(map(part_name, range(self.shards))) - set((self.folder / table).names()):
                 raise RunError(f"The run {self.id} is not whole: {table}/{min(missing)} is missing.")
+
+    def discard_report_data(self) -> None:
+        _remove_matching(self.folder / REPORT_DATA, _REPORT_FILE)
+
+
+@dataclass(frozen=True)
+class _RunInMemory(Run):
+    files: dict[str, bytes] = field(repr=False)
+
+    def _open(self, name: str) -> IO[bytes]:
+        return io.BytesIO(self.files[name])
 
 
 class Output:
@@ -195,12 +241,8 @@ class Output:
         run = self.runs / run_id
         (run / WORK).remove(STARTED)  # first, so that what is left of the scratch is never resumed
         for table in (*TABLES, *OPTIONAL_TABLES):
-            for name in (run / table).names():
-                if re.fullmatch(r"\.?part-\d+\.parquet(\.\w+\.tmp)?", name):
-                    (run / table).remove(name)
-            if run.is_local:
-                with suppress(OSError):
-                    os.rmdir(run.file(table))
+            _remove_matching(run / table, _PART)
+        _remove_matching(run / REPORT_DATA, _REPORT_FILE)
         drafts = [name for name in run.names() if re.fullmatch(r"\.\w+\.\w+\.[0-9a-f]{32}\.tmp", name)]
         for name in (*drafts, POOL, CORRECTIONS, REPORT, FINGERPRINT, PUBLISHED, WORK, MANIFEST):
             run.remove(name)
@@ -234,6 +276,16 @@ def open_run(location: str, options: dict[str, Any] | None = None, run_id: str |
         return run
     what = f"finished run '{run_id}'" if run_id else "published run"
     raise InputError(f"{folder} has no {what}. `batchfc runs` lists a folder's runs, and --run-id picks one.")
+
+
+def _remove_matching(folder: Folder, pattern: str) -> None:
+    """Remove such files and their drafts, and the folder if it is then empty."""
+    if paths := [folder.file(name) for name in folder.names() if re.fullmatch(rf"\.?({pattern})(\.\w+\.tmp)?", name)]:
+        with suppress(FileNotFoundError):
+            folder.fs.rm(paths)
+    if folder.is_local:
+        with suppress(OSError):
+            os.rmdir(folder.path)
 
 
 def _is_newer(current: Run, candidate: Run) -> bool:

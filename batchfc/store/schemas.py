@@ -8,7 +8,9 @@ import pyarrow as pa
 from batchfc.ingest.names import plain
 
 FORMAT_VERSION = 1
-TABLES = ("forecasts", "totals", "models", "metrics", "backtests", "series", "effects", "tracking", "recent")
+FIRST_TABLES = ("forecasts", "totals", "models", "metrics", "backtests", "series", "effects", "tracking", "recent")
+"""Those of every run of any version."""
+TABLES = (*FIRST_TABLES, "parts")
 AGGREGATE_TABLES = {
     "aggregates": "forecasts",
     "aggregate_backtests": "backtests",
@@ -16,8 +18,14 @@ AGGREGATE_TABLES = {
     "aggregate_tracking": "tracking",
 }
 """Those that a run with a hierarchy has too, each with the table of the series whose columns it has."""
-OPTIONAL_TABLES = dict.fromkeys(AGGREGATE_TABLES, "hierarchy") | {"orders": "stock"}
+OPTIONAL_TABLES = dict.fromkeys(AGGREGATE_TABLES, "hierarchy") | {
+    "orders": "stock",
+    "projected_stock": "stock",
+    "attributes": "attributes",
+}
 """With the setting that brings each."""
+PARTS = ("level", "weekday", "year", "month", "events")
+"""The columns of `parts` that every run has before those of its drivers, and `reconciliation`."""
 
 _TEXT, _REAL, _COUNT = pa.string(), pa.float64(), pa.int32()
 
@@ -26,7 +34,9 @@ def _reals(names: str) -> list[tuple[str, pa.DataType]]:
     return [(name, _REAL) for name in names.split()]
 
 
-def schemas(counted: bool, bounds: Sequence[str], keys: Sequence[str] = ()) -> dict[str, pa.Schema]:
+def schemas(
+    counted: bool, bounds: Sequence[str], keys: Sequence[str] = (), regressors: Sequence[str] = ()
+) -> dict[str, pa.Schema]:
     """`counted` makes dates integers. `bounds` include any quantiles. `keys` are from `key_columns`."""
     date = pa.int64() if counted else pa.timestamp("us")
     parts = [(name, _TEXT) for name in keys]
@@ -82,9 +92,32 @@ def schemas(counted: bool, bounds: Sequence[str], keys: Sequence[str] = ()) -> d
             *_reals("actual forecast wape bias cover_80"),
             ("persistent_bias", pa.bool_()),
         ],
-        "recent": [("first_ds", date), ("y", pa.list_(pa.float32())), ("marks", pa.list_(pa.int8()))],
+        "recent": [
+            ("first_ds", date),
+            ("y", pa.list_(pa.float32())),
+            ("marks", pa.list_(pa.int8())),
+            ("earlier_y", pa.list_(pa.float32())),
+            ("all_marks", pa.list_(pa.int8())),
+            ("price", _REAL),
+        ],
+        "parts": [("ds", date), ("step", _COUNT), *((name, _REAL) for name in part_columns(regressors))],
     }
     return {name: pa.schema([("unique_id", _TEXT), *columns[name], ("run_id", _TEXT)]) for name in TABLES}
+
+
+def part_columns(regressors: Sequence[str]) -> list[str]:
+    return [*PARTS, *_clear_of(set(), [f"driver {name}" for name in regressors]), "reconciliation"]
+
+
+def attribute_schema(names: Sequence[str]) -> pa.Schema:
+    return pa.schema([(name, _TEXT) for name in ("unique_id", *_clear_of({"unique_id", "run_id"}, names), "run_id")])
+
+
+def projection_schema(counted: bool) -> pa.Schema:
+    date = pa.int64() if counted else pa.timestamp("us")
+    return pa.schema(
+        [("unique_id", _TEXT), ("ds", date), ("step", _COUNT), *_reals("arriving stock"), ("run_id", _TEXT)]
+    )
 
 
 def tables_of(settings: Mapping[str, Any]) -> tuple[str, ...]:

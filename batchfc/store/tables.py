@@ -12,25 +12,25 @@ from batchfc.forecasting.results import ModelSummary, Published, Result
 from batchfc.ingest.rows import split_key
 from batchfc.stats.arrays import Floats
 from batchfc.store.columns import joined, path_columns, to_table
-from batchfc.store.schemas import key_columns, schemas
+from batchfc.store.recent import RecentRows
+from batchfc.store.schemas import key_columns, part_columns, schemas
 from batchfc.store.summary import Summary
-
-DRIVEN, MASKED, STOCK_OUT, SPIKE = 1, 2, 4, 8
-"""The bits of `recent.marks`."""
-RECENT_HORIZONS, LEAST_RECENT, MOST_RECENT = 4, 84, 700
-"""The periods in `recent`: the default backtests and one horizon more, and at least twelve weeks of days."""
 
 
 class ShardTables:
-    def __init__(self, timeline: Timeline, values: Sequence[str], run_id: str, keys: Sequence[str] = ()) -> None:
+    def __init__(
+        self, timeline: Timeline, values: Sequence[str], run_id: str, keys: Sequence[str], regressors: Sequence[str]
+    ) -> None:
         """`values` name the rows of a result's steps and totals: 'yhat', and then the bounds and quantiles."""
         self.timeline, self.values, self.run_id = timeline, values, run_id
         self.keys = key_columns(keys, values[1:])
-        self.schemas = schemas(timeline.calendar.unit == "integer", values[1:], self.keys)
+        self.schemas = schemas(timeline.calendar.unit == "integer", values[1:], self.keys, regressors)
+        self.parts = part_columns(regressors)
         self.block = timeline.block
-        self.recent = min(max(LEAST_RECENT, RECENT_HORIZONS * timeline.horizon), MOST_RECENT)
+        self.recent = RecentRows(timeline)
         self.ids: list[str] = []
         self.capped = 0
+        self._none = np.zeros(timeline.horizon)
         self.audited = {"baseline": 0.0, "squared_widths": 0.0}
         self.rows: dict[str, list[tuple[Any, ...]]] = defaultdict(list)
         """For each table, tuples that begin with the series' place in `ids`."""
@@ -57,12 +57,13 @@ class ShardTables:
                 published.totals[0, 0] if published else np.nan,
             )
         )
-        recent = result.y[-self.recent :]
-        rows["recent"].append((i, result.end + 1 - len(recent), recent.astype(np.float32), _marks(result, len(recent))))
+        rows["recent"].append((i, *self.recent.row(result)))
         if published:
             self.capped += published.capped
             rows["forecasts"].append((i, result.end, published.steps))
             rows["totals"].append((i, result.end, published.totals))
+            correction = published.steps[0] - published.prediction.unreconciled if published.prediction else self._none
+            rows["parts"].append((i, result.end, np.concatenate([published.parts, correction[None]])))
             self._add_for_audit(published)
             rows["models"] += [(i, *_model_row(model)) for model in published.models]
             rows["effects"] += [(i, *effect) for effect in published.effects]
@@ -77,11 +78,12 @@ class ShardTables:
         h, block, n = self.timeline.horizon, self.block, len(self.ids)
         columns = {name: self._plain_columns(name) for name in ("models", "metrics", "series", "effects", "recent")}
         columns["series"]["previous_next_total"] = np.full(n, np.nan) if previous_totals is None else previous_totals
-        for name in ("y", "marks"):
+        for name in ("y", "marks", "earlier_y", "all_marks"):
             lists = columns["recent"][name]
             offsets = np.cumsum([0, *map(len, lists)], dtype=np.int32)
             columns["recent"][name] = pa.ListArray.from_arrays(offsets, pa.array(joined(lists), from_pandas=True))
         columns["forecasts"] = path_columns(self.rows["forecasts"], self.values, np.arange(1, h + 1))
+        columns["parts"] = path_columns(self.rows["parts"], self.parts, np.arange(1, h + 1))
         columns["backtests"] = path_columns(self.rows["backtests"], self.values, np.arange(1, h + 1))
         columns["backtests"]["y"] = joined([row[2] for row in self.rows["backtests"]])
         totals = columns["totals"] = path_columns(self.rows["totals"], self.values, np.arange(1, h + 1, block))
@@ -171,14 +173,3 @@ def _model_row(model: ModelSummary) -> tuple[Any, ...]:
         model.bic,
         model.portmanteau.p,
     )
-
-
-def _marks(result: Result, count: int) -> np.ndarray:
-    """For the last `count` periods and then the horizon."""
-    first = result.end + 1 - count
-    marks = (~result.possible[first - result.start :]).view(np.int8) * np.int8(MASKED)
-    if published := result.published:
-        for periods, bit in ((published.driven, DRIVEN), (published.stock_outs, STOCK_OUT), (published.spikes, SPIKE)):
-            if len(periods):
-                marks[periods[periods >= first] - first] |= bit
-    return marks

@@ -9,7 +9,6 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from batchfc.data.calendar import Calendar
-from batchfc.data.census import HASH_SPACE
 from batchfc.stats.arrays import Floats, Ints
 from batchfc.stats.live import live_scores, persistently_biased
 from batchfc.store.runs import PUBLISHED, Output, Run
@@ -29,9 +28,8 @@ def runs_to_track(output: Output, calendar: Calendar, last_period: int, count: i
 
 def _rows_for(run: Run, table: str, columns: list[str], ids: pa.Array, hashes: range) -> tuple[Ints, pa.Table] | None:
     """The rows of another run for `ids`, with each row's place in `ids`. Its parts are ranges of hashes too."""
-    shards = range(hashes.start * run.shards // HASH_SPACE, min(hashes.stop * run.shards // HASH_SPACE + 1, run.shards))
     with suppress(FileNotFoundError):  # pruned meanwhile
-        rows = pa.concat_tables(run.part(table, shard, ["unique_id", *columns]) for shard in shards)
+        rows = run.near(table, hashes, ["unique_id", *columns])
         places = pc.index_in(rows["unique_id"], ids)
         return places.drop_null().to_numpy().astype(np.int64), rows.filter(places.is_valid())
     return None

@@ -218,7 +218,7 @@ def blind_on_workers(self, path):
 
 
 def test_the_client_does_not_load_numba():
-    code = "import sys, batchfc.api, batchfc.engine.cluster, batchfc.report.terminal; sys.exit('numba' in sys.modules)"
+    code = "import sys, batchfc.api, batchfc.engine.cluster, batchfc.report.notebook; sys.exit('numba' in sys.modules)"
     assert subprocess.run([PYTHON, "-c", code]).returncode == 0
 
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.stats import linregress
 
-from batchfc.demo import paper_series
+from batchfc.demo.paper import paper_series
 from batchfc.identify.period import detect_period
 from batchfc.identify.trend import by_slope, direction, slope_test
 from benchmarks.methods import PERIOD_CASES, hit_rate

@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import batchfc
-from batchfc.demo import paper_series
+from batchfc.demo.paper import paper_series
 from batchfc.identify.song_esogbue import UNDETERMINED, cutoff, identify_gpar, identify_gsarma
 from batchfc.models.gpar import Gpar
 from batchfc.models.gsarma import Gsarma

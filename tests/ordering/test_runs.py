@@ -192,3 +192,12 @@ def test_a_replay_does_not_take_a_plan_in_the_folder_of_the_sales_for_sales(tmp_
     sales.tail(7).drop(columns="y").to_parquet(plan := tmp_path / "plan.parquet")
     job = Job(input=tmp_path, future=plan, regressors="promo", model="seasonal-naive")
     assert replay(job, 2, 500, nullcontext(InProcess())).replayed.series == len(IDS)
+
+
+def test_the_projected_stock_is_what_arrives_less_what_sells():
+    stock = pd.DataFrame({"unique_id": ["a"], "on_hand": 12, "arriving_1": 0, "arriving_2": 15})
+    tables = batchfc.forecast(
+        frame({"a": [10] * 60}), stock=stock, lead_time=3, review_period=2, model="seasonal-naive"
+    )
+    assert tables.projected_stock.arriving.tolist() == [0, 15, 0, 20, 0]
+    assert tables.projected_stock.stock.tolist() == pytest.approx([2, 7, 0, 10, 0])

@@ -1,107 +1,135 @@
-const byId = new Map(data.series.map(series => [series.unique_id, series]));
-const signed = value => percent(value, true);
-for (const series of data.series) {
-  const { next_total: next, previous_next_total: previous } = series;
-  series.change = next === null || previous === null ? null : next - previous;
-}
-// Each column: its heading, and how to write a number (text columns have none).
-const COLUMNS = {
-  unique_id: ["Series"], status: ["Status"], notes: ["Why"],
-  next_total: [`Next ${data.span}`, number], last_total: [`Last ${data.span}`, number],
-  previous_next_total: ["Previous run", number], change: ["Change", value => (value > 0 ? "+" : "") + number(value)],
-  abs_error: ["Units missed", number], wape: ["Error", percent], naive_wape: ["Naive", percent], bias: ["Bias", signed],
-  live_bias: ["Live bias", signed],
-};
-const LAYOUTS = {
-  sellers: ["next_total", "last_total", "wape", "bias"], errors: ["abs_error", "wape", "naive_wape", "bias"],
-  changes: ["change", "next_total", "previous_next_total"], bias: ["live_bias", "next_total", "last_total"],
-  attention: ["status", "notes"],
-};
-const NONE = {
-  changes: "No earlier published run differs, or there is none to compare with.",
-  bias: "None. This needs three earlier published runs whose actuals have arrived.",
-  attention: "Every series has a forecast from its intended model.",
-};
-const element = id => document.getElementById(id);
-const state = { list: data.lists.find(list => list.ids.length) ?? data.lists[0], sort: null, descending: true, chosen: null };
+// The views of a report, and the links between them: #series=ID, #group=ID, #search=WORDS, or none for the overview.
+const view = document.getElementById("view"), search = document.getElementById("search");
+const TITLE = document.title, TYPING_MILLISECONDS = 250, OLD_HOURS = 36;
+const currentRoute = () => new URLSearchParams(location.hash.slice(1));
+const folded = text => text.normalize("NFKD").replace(/\p{M}/gu, "").toLowerCase();
 
-function showList() {
-  const query = element("search").value.trim().toLowerCase(), { list, sort, descending } = state;
-  const columns = ["unique_id", ...LAYOUTS[query ? "sellers" : list.key]];
-  const matches = series => `${series.unique_id}\n${series.notes ?? ""}`.toLowerCase().includes(query);
-  const rows = query ? data.series.filter(matches) : list.ids.map(id => byId.get(id));
-  if (sort) {
-    const order = (a, b) => typeof a === "string" ? a.localeCompare(b, "en", { numeric: true }) : a - b;
-    rows.sort(({ [sort]: a }, { [sort]: b }) => (a === null) - (b === null) || (a === null ? 0 : order(a, b) * (descending ? -1 : 1)));
-  }
-  element("tabs").replaceChildren();
-  for (const other of data.lists) {
-    const tab = add(element("tabs"), "button", { "aria-pressed": other === list && !query }, other.title);
-    tab.addEventListener("click", () => openList(other.key));
-  }
-  element("about").textContent = query ? `Searching all ${data.series.length} listed series.` : list.about;
-  element("empty").textContent = rows.length ? "" : query
-    ? `No listed series matches. The report lists ${data.series.length} of ${number(data.total)}; “batchfc explain --run DIR --series ID” shows any.`
-    : NONE[list.key] ?? "Nothing to list.";
-  const { tHead: head, tBodies: [body] } = element("list");
-  head.replaceChildren();
-  body.replaceChildren();
-  const headings = add(head, "tr");
-  for (const name of rows.length ? columns : []) {
-    const [title, format] = COLUMNS[name], sorted = sort === name ? (descending ? "descending" : "ascending") : "none";
-    add(add(headings, "th", { class: format ? "number" : "", "aria-sort": sorted }), "button", {}, title).addEventListener("click", () => {
-      Object.assign(state, { sort: name, descending: sort === name ? !descending : Boolean(format) });
-      showList();
-    });
-  }
-  for (const series of rows) {
-    const row = add(body, "tr", { tabindex: 0, class: series === state.chosen ? "chosen" : "" });
-    for (const name of columns) {
-      const format = COLUMNS[name][1];
-      add(row, "td", { class: format ? "number" : "" }, format ? format(series[name]) : series[name] ?? "");
-    }
-    const pick = () => {
-      body.querySelector(".chosen")?.classList.remove("chosen");
-      row.classList.add("chosen");
-      showSeries(series);
-      if (window.innerWidth <= 1000) element("detail").scrollIntoView({ block: "nearest" });
-    };
-    row.addEventListener("click", pick);
-    row.addEventListener("keydown", event => event.key === "Enter" && pick());
-  }
+// Keeps a choice in the link, without a new view.
+function remember(name, value) {
+  const route = currentRoute();
+  route.set(name, value);
+  history.replaceState(null, "", `#${route}`);
 }
 
-function showSeries(series) {
-  const card = element("detail");
-  card.replaceChildren();
-  state.chosen = series;
-  if (!series) return;
-  add(card, "h2", {}, series.unique_id);
-  const traits = [
-    series.demand_class && `${series.demand_class} demand`,
-    series.season && (series.season > 1 ? `repeats every ${series.season} periods` : "no seasonal pattern"),
-    series.trend && (series.trend === "none" ? "no trend" : `trending ${series.trend}`),
-    series.wape !== null && `backtest error ${percent(series.wape)} (naive ${percent(series.naive_wape)})`,
-  ];
-  add(card, "p", { class: "about" }, traits.filter(Boolean).join(" · "));
-  if (series.range) {
-    const sentence = add(card, "p", {}, `Next ${data.span}: `);
-    add(sentence, "b", {}, number(series.next_total));
-    sentence.append(`, with an 80% chance of ${series.range.map(number).join(" to ")}. Last ${data.span}: ${number(series.last_total)}.`);
+function overview(page, route) {
+  if (!data.subject) return;
+  tiles(add(page, "div", { class: "tiles" }), data.subject);
+  historyCard(page, data.subject, "Total sales and forecast");
+  members(page, data.subject, route);
+  worklists(page, route);
+  detailCards(page, data.subject);
+  if (route.has("list")) document.querySelector('#worklists [aria-pressed="true"]')?.focus();
+  if (route.has("list")) document.getElementById("worklists")?.scrollIntoView();
+}
+
+// The title, under a link to the overview and to each group that the subject is in.
+function heading(page, title, subject = null) {
+  const holder = add(page, "div"), trail = add(holder, "nav", { class: "trail", "aria-label": "Its groups" });
+  add(trail, "a", { href: "#" }, "Overview");
+  const own = subject ? levelOf(subject.values) : [];
+  for (const column of own) {
+    const level = coarsestWith([column]), text = `${scope.columns[column].replaceAll("_", " ")}: ${subject.values[column]}`;
+    const id = level?.every(other => own.includes(other)) && groupId(level, subject.values);
+    if (id && (isSeries(subject) || id !== subject.id)) add(trail, "a", { href: linkTo("group", id) }, text);
+    else add(trail, "span", {}, text);
   }
-  if (series.notes) add(card, "p", { class: series.status === "ok" ? "" : "bad" }, `${series.status === "ok" ? "Note" : series.status}: ${series.notes}`);
-  drawSeries(card, series);
-  describeSeries(card, series);
+  document.title = `${title} · ${TITLE}`;
+  const node = add(holder, "h2", { id: "name", tabindex: -1 }, title);
+  if (subject && !isSeries(subject)) add(holder, "p", { class: "about" }, `${number(subject.count)} series`);
+  return node;
 }
 
-function openList(key) {
-  Object.assign(state, { list: data.lists.find(list => list.key === key), sort: null });
-  element("search").value = "";
-  showSeries(byId.get(state.list.ids[0]) ?? state.chosen);
-  showList();
+async function subjectView(page, kind, id, route) {
+  const subject = await find(kind, id);
+  if (!page.isConnected) return;
+  if (!subject) throw new Unavailable(`This run has no ${kind === "groups" ? "group" : "series"} “${id}”.`);
+  heading(page, nameOf(subject), subject).focus({ preventScroll: true });
+  notes(page, subject);
+  tiles(add(page, "div", { class: "tiles" }), subject);
+  historyCard(page, subject);
+  if (!isSeries(subject)) members(page, subject, route);
+  detailCards(page, subject);
 }
 
-element("search").addEventListener("input", showList);
-for (const link of document.querySelectorAll("[data-list]")) link.addEventListener("click", () => openList(link.dataset.list));
-window.addEventListener("resize", () => showSeries(state.chosen));
-openList(state.list.key);
+// Every word must be in the id or in an attribute.
+function searchView(page, query) {
+  const words = folded(query).split(/\s+/).filter(Boolean), exact = rows => rows.sort((a, b) => (b.id === query) - (a.id === query));
+  const matches = text => words.every(word => text.includes(word));
+  heading(page, `Search: ${query}`);
+  const groups = card(page, "Groups", "found-groups"), series = card(page, "Series", "found-series");
+  groups.hidden = true;
+  // A group is found by all of its values, so that a store's name finds the store, and not each of its shelves.
+  const named = (_, values) => {
+    const own = values.filter(value => value !== null).map(folded);
+    return matches(own.join("\n")) && own.some(Boolean) && finest(values).every(value => words.some(word => folded(value).includes(word)));
+  };
+  gather(groups, "groups", named, (body, rows) => {
+    groups.hidden = !rows.length;
+    list(body, "Group", rows, USUAL_COLUMNS);
+  });
+  gather(series, "series", (id, values) => matches(folded([id, ...values].join("\n"))), (body, rows) => {
+    add(body, "p", { class: "about", role: "status" }, rows.length ? `${number(rows.length)} found.` : "No id or attribute has those words.");
+    if (rows.length) list(body, "Series", exact(rows), USUAL_COLUMNS);
+  });
+}
+
+// A group's values, without those that another of them implies, as a store implies its state.
+function finest(values) {
+  const own = levelOf(values), implied = column => own.some(other => other !== column && coarsestWith([other])?.includes(column));
+  return own.filter(column => !implied(column)).map(column => values[column]);
+}
+
+async function show() {
+  const route = currentRoute(), [series, group, query] = ["series", "group", "search"].map(name => route.get(name));
+  const isOverview = series === null && (group ?? "total") === "total" && !query;
+  view.replaceChildren();
+  redrawCharts();
+  const page = add(view, "div", { class: "stack" });
+  document.title = TITLE;
+  document.body.classList.toggle("inside", !isOverview);
+  if (document.activeElement !== search) search.value = query ?? "";
+  scrollTo(0, 0);
+  try {
+    if (isOverview) overview(page, route);
+    else if (query) searchView(page, query);
+    else await subjectView(page, series === null ? "groups" : "series", series ?? group, route);
+  } catch (error) {
+    if (!(error instanceof Unavailable)) throw error;
+    heading(page, series ?? group);
+    add(page, "p", { class: "card alert", id: "notes" }, error.message);
+  }
+}
+
+// While one types, the results replace each other in the browser's history.
+function startSearch() {
+  const link = search.value.trim() ? linkTo("search", search.value) : "#";
+  if (currentRoute().has("search")) location.replace(link);
+  else if (link !== "#") location.assign(link);
+}
+
+let typing;
+search.addEventListener("input", () => {
+  clearTimeout(typing);
+  if (isSmall("series")) typing = setTimeout(startSearch, TYPING_MILLISECONDS);
+});
+search.addEventListener("keydown", async event => {
+  if (event.key !== "Enter") return;
+  clearTimeout(typing);
+  const exact = await find("series", search.value.trim()).catch(() => null);
+  if (exact) location.assign(linkTo("series", exact.id));
+  else startSearch();
+});
+addEventListener("keydown", event => {
+  if (event.key !== "/" || event.target === search || event.ctrlKey || event.metaKey) return;
+  event.preventDefault();
+  search.select();
+});
+addEventListener("hashchange", show);
+
+const hours = (Date.now() - Date.parse(data.run)) / 3.6e6;
+if (hours > OLD_HOURS) {
+  const state = document.getElementById("state");
+  add(state, "p", {}, `This run is ${Math.round(hours / 24)} days old. If one is due every night, it has failed or wrote no report.`);
+  state.classList.add("alert");
+}
+show();

@@ -1,0 +1,1 @@
+"""Sample data: a simulated grocer, and one real series."""

@@ -1,0 +1,130 @@
+"""A simulated grocer: three stores, two years of sales, promotions, seasons, a launch, and stock."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from batchfc.stats.arrays import Floats
+
+FIRST_DAY, TONIGHT, HORIZON = pd.Timestamp("2023-10-02"), pd.Timestamp("2025-12-07"), 14
+DAYS = pd.date_range(FIRST_DAY, TONIGHT + pd.Timedelta(days=HORIZON))
+LEAD_TIME = 4
+KEY = ["store", "product"]
+
+
+class Product(NamedTuple):
+    name: str
+    category: str
+    price: float
+    rate: float
+    """Its sales on an ordinary day in the first store."""
+    pack: int
+    season: str = ""
+
+
+PRODUCTS = (
+    Product("Sourdough loaf", "Bakery", 3.20, 46, 4),
+    Product("Croissant", "Bakery", 1.10, 70, 12),
+    Product("Rye bread", "Bakery", 2.60, 9, 4),
+    Product("Mince pies", "Bakery", 2.90, 42, 6, "christmas"),
+    Product("Whole milk", "Dairy", 1.25, 150, 6),
+    Product("Oat milk", "Dairy", 1.90, 28, 6),
+    Product("Salted butter", "Dairy", 2.40, 34, 10, "feast"),
+    Product("Double cream", "Dairy", 1.60, 19, 6, "feast"),
+    Product("Vanilla ice cream", "Dairy", 3.80, 12, 4, "summer"),
+    Product("Ground coffee", "Drinks", 4.90, 24, 6),
+    Product("Breakfast tea", "Drinks", 2.70, 17, 6, "winter"),
+    Product("Lemonade", "Drinks", 1.40, 30, 12, "summer"),
+    Product("Mulled wine", "Drinks", 6.50, 26, 6, "christmas"),
+    Product("Prosecco", "Drinks", 8.90, 8, 6, "feast"),
+    Product("Bananas", "Produce", 0.95, 110, 10),
+    Product("Strawberries", "Produce", 2.80, 22, 8, "summer"),
+    Product("Clementines", "Produce", 1.90, 35, 10, "winter"),
+    Product("Brussels sprouts", "Produce", 1.20, 7, 5, "feast"),
+    Product("Washing-up liquid", "Household", 1.70, 11, 6),
+    Product("Dinner candles", "Household", 3.50, 1.5, 1, "winter"),
+    Product("AA batteries", "Household", 4.20, 2.5, 1, "feast"),
+    Product("Shoe polish", "Household", 2.95, 0.3, 1),
+)
+LAUNCH = Product("Gingerbread oat milk", "Dairy", 2.20, 0, 6)
+LAUNCH_DAY, LAUNCH_LIKE = "2025-12-12", "Oat milk"
+STORES = {"Market Square": 1.0, "Riverside": 0.75, "Station Road": 0.45}
+"""With their sizes."""
+WEEKDAYS = np.array([0.85, 0.8, 0.88, 0.97, 1.25, 1.45, 0.8])
+GROWTH, ELASTICITY, LEAFLET_LIFT, DISPERSION = 0.04, -1.8, 1.5, 50
+LEAFLET_SHARE, PRICE_CUT_SHARE, PRICE_CUT = 0.08, 0.06, 0.2
+"""The shares of the weeks, which begin on Fridays; and the share of the price."""
+NEXT_LEAFLET = ("Ground coffee", "Prosecco")
+"""It begins on the day when tonight's order arrives."""
+ROADWORKS = "Riverside", "2025-09-15", 0.82
+SOLD_OUT = "Station Road", "Whole milk", "2025-11-03", "2025-11-08"
+FAIR = "Market Square", ("2023-12-09", "2024-12-14", "2025-12-13"), 1.5
+SAFETY_FACTOR = 1.65
+"""Of the stock at the start: the normal 95% point."""
+
+
+def _season(kind: str) -> Floats:
+    until_christmas = (pd.Timestamp("2025-12-25").day_of_year - DAYS.day_of_year.to_numpy() - DAYS.is_leap_year) % 365
+    warmth = np.cos(2 * np.pi * (DAYS.day_of_year.to_numpy() - 200) / 365.25)
+    rush = np.exp(-until_christmas / 5)
+    return {
+        "": 1 + 0.3 * rush,
+        "feast": 1 + 3 * rush,
+        "summer": np.exp(0.7 * warmth),
+        "winter": np.exp(-0.5 * warmth),
+        "christmas": np.where(until_christmas < 55, 2.5 * np.exp(-until_christmas / 22), 0),
+    }[kind]
+
+
+def simulate(products: tuple[Product, ...], seed: int = 0) -> pd.DataFrame:
+    """A row for each store, product and day to the horizon's end, with its `units`, its drivers and its true `rate`.
+    The stores are shut on Christmas Day."""
+    random, parts = np.random.default_rng(seed), []
+    weeks, years = (DAYS - FIRST_DAY + pd.Timedelta(days=3)).days // 7, (DAYS - TONIGHT).days.to_numpy() / 365.25
+    arrival = weeks == weeks[DAYS.get_loc(TONIGHT) + LEAD_TIME + 1]
+    for product in products:
+        leaflet, cut = ((random.random(weeks[-1] + 1) < share)[weeks] for share in (LEAFLET_SHARE, PRICE_CUT_SHARE))
+        leaflet = np.where(arrival, product.name in NEXT_LEAFLET, leaflet)
+        price = np.round(product.price * (1 - PRICE_CUT * cut), 2)
+        shape = _season(product.season) * WEEKDAYS[DAYS.weekday] * np.exp(GROWTH * years)
+        shape *= LEAFLET_LIFT**leaflet * (price / product.price) ** ELASTICITY
+        for store, size in STORES.items():
+            rate = product.rate * size * shape * np.exp(np.cumsum(random.normal(0, 0.003, len(DAYS))))
+            rate *= np.where((store == ROADWORKS[0]) & (ROADWORKS[1] <= DAYS), ROADWORKS[2], 1)
+            rate *= np.where((store == FAIR[0]) & DAYS.isin(pd.to_datetime(FAIR[1])), FAIR[2], 1)
+            units = random.poisson(rate * random.gamma(DISPERSION, 1 / DISPERSION, len(DAYS)))
+            units *= ~(((store, product.name) == SOLD_OUT[:2]) & (SOLD_OUT[2] <= DAYS) & (SOLD_OUT[3] >= DAYS))
+            columns = {"date": DAYS, "units": units, "promo": leaflet.astype(np.int8), "price": price, "rate": rate}
+            parts.append(pd.DataFrame({"store": store, "product": product.name, **columns}))
+    rows = pd.concat(parts, ignore_index=True)
+    return rows[(rows.date.dt.month != 12) | (rows.date.dt.day != 25)]
+
+
+def product_list(products: tuple[Product, ...]) -> pd.DataFrame:
+    rows: list[tuple[object, ...]] = [(own.name, own.category, own.price, None, None) for own in products]
+    rows.append((LAUNCH.name, LAUNCH.category, LAUNCH.price, LAUNCH_DAY, LAUNCH_LIKE))
+    return pd.DataFrame(rows, columns=["product", "category", "price", "launch", "like"])
+
+
+def events() -> pd.DataFrame:
+    return pd.DataFrame({"name": "Christmas fair", "date": FAIR[1], "store": FAIR[0]})
+
+
+def opening_stock(rows: pd.DataFrame, night: pd.Timestamp) -> pd.DataFrame:
+    """By store and product: a safety stock on hand, and about a day's demand due on each day of the lead time."""
+    coming = rows[rows.date > night].pivot(index=KEY, columns="date", values="rate").iloc[:, :LEAD_TIME]
+    launched = pd.MultiIndex.from_product([STORES, [LAUNCH.name]], names=KEY)
+    coming = coming.reindex(coming.index.append(launched), fill_value=0)
+    packs = coming.index.get_level_values("product").map({own.name: own.pack for own in (*PRODUCTS, LAUNCH)}).to_numpy()
+    due = np.diff(np.round(coming.cumsum(axis=1).to_numpy() / packs[:, None]), prepend=0) * packs[:, None]
+    safety = SAFETY_FACTOR * np.sqrt((coming + coming**2 / DISPERSION).sum(axis=1))
+    arriving = {f"arriving_{step + 1}": due[:, step] for step in range(LEAD_TIME)}
+    return pd.DataFrame({"on_hand": np.ceil(safety), **arriving, "pack_size": packs})
+
+
+def next_stock(stock: pd.DataFrame, sold: pd.Series, ordered: pd.Series) -> pd.DataFrame:
+    """A day later."""
+    arriving = {f"arriving_{step}": stock[f"arriving_{step + 1}"] for step in range(1, LEAD_TIME)}
+    left = (stock.on_hand + stock.arriving_1).sub(sold, fill_value=0).clip(lower=0)
+    return stock.assign(on_hand=left, **arriving, **{f"arriving_{LEAD_TIME}": ordered})

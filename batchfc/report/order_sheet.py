@@ -1,0 +1,65 @@
+"""What the report shows of each series' order: tonight's and last night's, as terms that add up to them."""
+
+from typing import Any
+
+import numpy as np
+
+from batchfc.report.scope import Scope
+from batchfc.report.sheets import plain
+from batchfc.report.source import Rows, Source
+from batchfc.store.summary import PROBABLY
+
+_FACTS = (
+    *("stockout_risk", "stockout_risk_before_arrival", "unrounded_quantity", "lead_time", "review_period"),
+    *("service_level", "fill_rate", "implied_service_level", "pack_size", "min_order"),
+)
+
+
+def order_numbers(source: Source, scope: Scope) -> dict[str, np.ndarray]:
+    if not (orders := source.rows("orders")):
+        return {}
+    horizon, quantity = scope.timeline.horizon, orders["order_quantity"]
+    short = orders["stockout_risk_before_arrival"] > PROBABLY
+    numbers = {
+        "order": orders.each(quantity),
+        "ordered": orders.each(quantity > 0),
+        "on_hand": orders.each(orders["on_hand"]),
+        "running_out": orders.each(short),
+        "demand_before_arrival": orders.each(orders["expected_demand"] - orders["expected_window_demand"]),
+        "order_terms": _terms(orders, source.rows("parts"), scope),
+    }
+    if before := source.earlier(scope.previous, "orders"):
+        numbers["previous_order"] = before.each(before["order_quantity"])
+        numbers["previous_terms"] = _terms(before, source.earlier(scope.previous, "parts"), scope)
+    if projected := source.rows("projected_stock"):
+        numbers |= {name: projected.by_step(name, horizon) for name in ("stock", "arriving")}
+        numbers["projected"] = (~np.isnan(numbers["stock"])).view(np.uint8)
+    return numbers
+
+
+def _terms(orders: Rows, parts: Rows | None, scope: Scope) -> np.ndarray:
+    """[series, term]: the demand until the next order arrives, by the scope's parts or else whole; the safety stock;
+    less what is on hand and on order; and the rest, which is what is lost before the order arrives, or comes too late.
+
+    Parts that the scope does not have count as its first, the level.
+    """
+    demand, reach = orders.each(orders["expected_demand"]), orders.each(orders["lead_time"] + orders["review_period"])
+    lifts = np.zeros((max(len(scope.parts) - 1, 0), orders.count))
+    if parts:
+        counted = parts["step"] <= reach[parts.series]
+        for lift, name in zip(lifts, scope.parts[1:]):
+            lift += np.bincount(parts.series, parts[name] * counted, orders.count) if name in parts.names else 0
+    stock = [orders.each(values) for values in (orders["safety_stock"], -orders["on_hand"], -orders["on_order"])]
+    terms = np.array([demand - lifts.sum(axis=0), *lifts, *stock])
+    terms = np.vstack([terms, orders.each(orders["order_quantity"]) - terms.sum(axis=0)])
+    return np.where(np.isnan(demand), np.nan, terms).T.astype(np.float32)
+
+
+def order_facts(source: Source) -> dict[str, list[Any]]:
+    """The terms and the risks, which no group has."""
+    if not (orders := source.rows("orders", _FACTS)):
+        return {}
+    facts: list[Any] = [None] * orders.count
+    for series, *values in zip(orders.series.tolist(), *(plain(orders[name].tolist()) for name in _FACTS)):
+        facts[series] = dict(zip(_FACTS, values))
+    return {"ordering": facts}
