@@ -18,40 +18,46 @@ _FACTS = (
 def order_numbers(source: Source, scope: Scope) -> dict[str, np.ndarray]:
     if not (orders := source.rows("orders")):
         return {}
-    horizon, quantity = scope.timeline.horizon, orders["order_quantity"]
-    short = orders["stockout_risk_before_arrival"] > PROBABLY
+    horizon, quantity, projected = scope.timeline.horizon, orders["order_quantity"], source.rows("projected_stock")
+    terms = _terms(orders, source.rows("parts"), projected, scope)
     numbers = {
         "order": orders.each(quantity),
         "ordered": orders.each(quantity > 0),
         "on_hand": orders.each(orders["on_hand"]),
-        "running_out": orders.each(short),
-        "demand_before_arrival": orders.each(orders["expected_demand"] - orders["expected_window_demand"]),
-        "order_terms": _terms(orders, source.rows("parts"), scope),
+        "on_order": orders.each(orders["on_order"]),
+        "running_out": orders.each(orders["stockout_risk_before_arrival"] > PROBABLY),
+        "shortfall": -terms[:, -1].astype(np.float64),
+        "order_terms": terms,
     }
     if before := source.earlier(scope.previous, "orders"):
+        parts, arrivals = (source.earlier(scope.previous, table) for table in ("parts", "projected_stock"))
         numbers["previous_order"] = before.each(before["order_quantity"])
-        numbers["previous_terms"] = _terms(before, source.earlier(scope.previous, "parts"), scope)
-    if projected := source.rows("projected_stock"):
+        numbers["previous_terms"] = _terms(before, parts, arrivals, scope)
+    if projected:
         numbers |= {name: projected.by_step(name, horizon) for name in ("stock", "arriving")}
         numbers["projected"] = (~np.isnan(numbers["stock"])).view(np.uint8)
     return numbers
 
 
-def _terms(orders: Rows, parts: Rows | None, scope: Scope) -> np.ndarray:
+def _terms(orders: Rows, parts: Rows | None, projected: Rows | None, scope: Scope) -> np.ndarray:
     """[series, term]: the demand until the next order arrives, by the scope's parts or else whole; the safety stock;
-    less what is on hand and on order; and the rest, which is what is lost before the order arrives, or comes too late.
+    less what is on hand and on order; what of that comes too late; and less the demand that is lost before arrival.
 
     Parts that the scope does not have count as its first, the level.
     """
-    demand, reach = orders.each(orders["expected_demand"]), orders.each(orders["lead_time"] + orders["review_period"])
-    lifts = np.zeros((max(len(scope.parts) - 1, 0), orders.count))
+    demand, quantity, on_order = (
+        orders.each(orders[name]) for name in ("expected_demand", "order_quantity", "on_order")
+    )
+    lifts, late = np.zeros((max(len(scope.parts) - 1, 0), orders.count)), np.zeros(orders.count)
     if parts:
-        counted = parts["step"] <= reach[parts.series]
+        counted = parts["step"] <= orders.each(orders["lead_time"] + orders["review_period"])[parts.series]
         for lift, name in zip(lifts, scope.parts[1:]):
             lift += np.bincount(parts.series, parts[name] * counted, orders.count) if name in parts.names else 0
-    stock = [orders.each(values) for values in (orders["safety_stock"], -orders["on_hand"], -orders["on_order"])]
+    if projected:
+        late += on_order + quantity - np.bincount(projected.series, projected["arriving"], orders.count)
+    stock = orders.each(orders["safety_stock"]), -orders.each(orders["on_hand"]), -on_order, late
     terms = np.array([demand - lifts.sum(axis=0), *lifts, *stock])
-    terms = np.vstack([terms, orders.each(orders["order_quantity"]) - terms.sum(axis=0)])
+    terms = np.vstack([terms, quantity - terms.sum(axis=0)])
     return np.where(np.isnan(demand), np.nan, terms).T.astype(np.float32)
 
 

@@ -46,7 +46,7 @@ def attention(summary: Summary) -> list[tuple[str, str]]:
         (summary.counts.get("running_out", 0), "will probably run out before an order can arrive", "short"),
         (summary.statuses.get("failed", 0), "failed", "attention"),
         (summary.statuses.get("empty", 0), "without a known value", "attention"),
-        (summary.statuses.get("fallback", 0), "new, or on a simpler model", "attention"),
+        (summary.statuses.get("fallback", 0), "forecast as new products, or by a simpler model", "attention"),
         (int(summary.sums["persistent_bias"]), "with a persistent bias", "bias"),
     ):
         items += [(f"{count:,} series {words}", key)] * (count > 0)

@@ -10,7 +10,7 @@ from batchfc.data.panel import Timeline
 from batchfc.data.years import periods_in_year
 from batchfc.report.attributes import attributes_of, prices_of
 from batchfc.report.source import Source
-from batchfc.report.text import periods
+from batchfc.report.text import periods, unit_of
 from batchfc.store.recent import recent_periods
 from batchfc.store.runs import Run
 
@@ -104,6 +104,8 @@ class Scope:
             "columns": self.columns,
             "parts": self.parts,
             "before": "last night" if nightly else "the previous run",
+            "since": last - self.previous.last_period if self.previous else None,
+            "unit": unit_of(calendar.name),
             "priced": self.usual_price is not None,
             "nights": [calendar.text(night.cutoff) for night in self.nights],
         }

@@ -68,13 +68,17 @@ def _at_the_panels_end(values: np.ndarray, lags: Ints) -> np.ndarray:
 
 
 def _history(recent: Rows, scope: Scope) -> dict[str, np.ndarray]:
-    """The sales [series, kept], and each lane's marks [series, kept + horizon]."""
+    """The sales [series, kept]; each lane's marks [series, kept + horizon]; and of the recent periods, how many looked
+    sold out, and the usual sales of the others."""
     y, width = recent.lists("y", scope.kept, scope.kept), scope.kept + scope.timeline.horizon
     if "earlier_y" in recent.names:
         y = np.fmax(y, recent.lists("earlier_y", scope.kept - recent.lengths("y"), scope.kept))
     marks = recent.lists("all_marks" if "all_marks" in recent.names else "marks", width, width)
     bits = np.nan_to_num(marks).astype(np.uint8)
-    return {"y": y} | {lane: (bits & mark.value > 0).view(np.uint8) for lane, mark in LANES.items()}
+    sold_out = bits[:, scope.kept - scope.recent : scope.kept] & Mark.STOCK_OUT.value > 0
+    usual = np.nansum(y[:, -scope.recent :], axis=1, dtype=np.float64) / np.maximum((~sold_out).sum(axis=1), 1)
+    numbers = {"y": y, "sold_out": sold_out.sum(axis=1, dtype=np.float64), "usual": usual}
+    return numbers | {lane: (bits & mark.value > 0).view(np.uint8) for lane, mark in LANES.items()}
 
 
 def _forecast(source: Source, scope: Scope) -> dict[str, np.ndarray]:

@@ -62,4 +62,8 @@ def facts(pairs: Sequence[tuple[str, str]]) -> str:
 
 
 def periods(count: int, freq: str) -> str:
-    return f"{count} {_UNITS.get(freq, 'period')}{'s' * (count != 1)}"
+    return f"{count} {unit_of(freq)}{'s' * (count != 1)}"
+
+
+def unit_of(freq: str) -> str:
+    return _UNITS.get(freq, "period")

@@ -15,7 +15,7 @@ Numbers = Mapping[str, Floats]
 LISTED = (
     *("values", "status", "notes", "count", "next", "next_value", "last", "previous", "moved", "next_year_ago"),
     *("lately", "lately_year_ago", "abs_actual", "abs_error", "naive_abs_error", "live_bias"),
-    *("order", "order_value", "previous_order", "on_hand", "demand_before_arrival"),
+    *("order", "order_value", "previous_order", "on_hand", "on_order", "shortfall", "sold_out"),
 )
 """What a list can show of a series or a group."""
 _SEVERITY = {"failed": 3, "empty": 2, "fallback": 1}
@@ -42,7 +42,8 @@ WORKLISTS = {
     "bias": Worklist("biased", lambda own: own["biased"] * np.abs(own["live_bias"])),
     "orders": Worklist("order", lambda own: own["order"]),
     "reordered": Worklist("previous_order", lambda own: np.abs(own["order"] - own["previous_order"])),
-    "short": Worklist("running_out", lambda own: own["running_out"] * own["demand_before_arrival"]),
+    "short": Worklist("running_out", lambda own: own["running_out"] * own["shortfall"]),
+    "sold_out": Worklist("sold_out", lambda own: own["sold_out"] * _zero(own["usual"])),
 }
 """Their titles and columns are in lists.js."""
 

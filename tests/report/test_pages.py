@@ -87,8 +87,8 @@ def test_the_overview_answers_the_mornings_questions_when_sent_alone(chain, visi
     page, series = visit(shutil.copy(chain / "out/report.html", tmp_path / "a.html"), width), table(chain, "series")
     assert page.inner_text("#state h2") == "✓ Published"
     assert f"{series.next_total.sum():,.0f}" in page.inner_text("#total .figure")
-    assert f"on {series.previous_next_total.sum():,.0f}" in page.inner_text("#total")
-    assert f"on {sold(chain, 52).sum():,.0f}" in page.inner_text("#lately")
+    assert f"(was {series.previous_next_total.sum():,.0f})" in page.inner_text("#total")
+    assert f"(was {sold(chain, 52).sum():,.0f})" in page.inner_text("#lately")
     assert figure(page.inner_text("#to-order .figure")) == table(chain, "orders").order_quantity.sum()
     metrics = table(chain, "metrics").sum(numeric_only=True)
     assert figure(page.inner_text("#error .figure")) == round(100 * metrics.abs_error / metrics.abs_actual)
@@ -140,6 +140,18 @@ def test_a_series_is_three_clicks_away_and_its_order_is_explained(chain, visit):
     assert page.locator("#stock canvas").count() == 1
     page.go_back()
     expect(page.locator("#name")).to_have_text("sku03 · Crème")
+
+
+def test_what_will_run_out_is_ranked_by_the_sales_that_will_be_lost(chain, visit):
+    page = visit(chain / "out/report.html")
+    page.click("#attention >> text=run out")
+    expect(page.locator("#worklists [aria-pressed=true]")).to_have_text("Running out")
+    name, order = names(page, "#worklists")[0], table(chain, "orders").set_index("unique_id")
+    demand, left = order.expected_demand - order.expected_window_demand, order.expected_stock_at_arrival
+    assert figure(cells(page, "#worklists")[0][2]) == pytest.approx((demand - (70 - left))[name], abs=0.1)
+    page.keyboard.press("ArrowLeft")
+    expect(page.locator("#worklists [aria-pressed=true]")).to_have_text("Largest orders")
+    assert "will probably run out" in visit(chain / "out/report.html", series=name).inner_text("#shortage")
 
 
 def test_it_works_by_keyboard(chain, visit):
@@ -246,7 +258,7 @@ def test_explain_shows_the_runs_own_numbers_and_draws_them(cli, visit, tmp_path)
         assert part in text
     page = visit(tmp_path / "a.html")
     assert page.inner_text("h1") == HOSTILE[0]
-    assert page.inner_text("#total .figure").strip() == f"{yhat.sum():,.0f}"
+    assert page.inner_text("#total .figure") == f"{yhat.sum():,.0f} units"
     assert page.locator("canvas").count() == 5
 
 

@@ -6,6 +6,7 @@ const LANE_WORDS = {
 };
 const AXIS_WIDTH = 52, AXIS_HEIGHT = 30, LANE_HEIGHT = 13, FONT_SIZE = 11, CHARACTER_WIDTH = 7;
 const FONT = 'px system-ui, "Liberation Sans", sans-serif';
+const HINT = "Point at the chart, or use the arrow keys on it, to read its values.";
 const colour = name => () => getComputedStyle(document.documentElement).getPropertyValue(`--${name}`);
 const gaps = count => Array(count).fill(null);
 const charts = new Set();
@@ -26,10 +27,9 @@ matchMedia("(prefers-color-scheme: dark)").addEventListener("change", redrawChar
 // `lines` have `values` over the places 0, 1, …, a `colour`, and perhaps a `label`, `dash`, `width` or `bars`.
 // `name` gives a place's label, and `read` its sentence. The axis has a tick at `anchor`, and at multiples of `every`.
 function chart(parent, { title, lines, name, read, height = 260, below = 0, anchor = 0, every = 1, bands = [], draw }) {
-  const hint = `${title}. The left and right keys read its values.`;
-  const frame = add(parent, "div", { class: "chart", tabindex: 0, role: "img", "aria-label": hint });
+  const frame = add(parent, "div", { class: "chart", tabindex: 0, role: "img", "aria-label": title });
+  const readout = add(parent, "p", { class: "about readout", "aria-live": "polite" }, HINT);
   const legend = add(parent, "div", { class: "legend" });
-  const readout = add(parent, "p", { class: "about readout", "aria-live": "polite" });
   const axis = { stroke: colour("soft"), font: FONT_SIZE + FONT, ticks: { show: false } };
   const splits = (own, _, low, high) => {
     const room = (name(anchor).length + 3) * CHARACTER_WIDTH * (high - low) / (own.bbox.width / devicePixelRatio);
@@ -53,12 +53,12 @@ function chart(parent, { title, lines, name, read, height = 260, below = 0, anch
     ],
     series: [{}, ...lines.map(line => ({
       stroke: colour(line.colour), width: line.width ?? 1.5, dash: line.dash?.map(length => length * devicePixelRatio),
-      points: { show: false, size: 4, fill: colour(line.colour), filter: line.width === 0 || line.bars ? null : lonePoints },
+      points: { show: false, size: 6, fill: colour(line.colour), filter: line.width === 0 || line.bars ? null : lonePoints },
       ...line.bars && { paths: uPlot.paths.bars({ size: [0.6, 14] }), fill: colour(line.colour), width: 0 },
     }))],
     hooks: {
       draw: draw ? [draw] : [],
-      setCursor: [({ cursor }) => readout.textContent = cursor.idx === null ? "" : read(cursor.idx)],
+      setCursor: [({ cursor }) => readout.textContent = cursor.idx === null ? HINT : read(cursor.idx)],
     },
   }, [lines[0].values.map((_, i) => i), ...lines.map(line => line.values)], frame);
   charts.add(own);

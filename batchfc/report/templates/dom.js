@@ -26,14 +26,23 @@ function button(parent, text, action, attributes = {}) {
   return node;
 }
 
-// Buttons of which one is pressed. `choices` are [key, label]; `show` is called now, and at every change.
+// Buttons of which one is pressed; they are one stop for Tab, and the arrow keys move among them.
+// `choices` are [key, label]. `show` is called at every change, and by the function that is returned.
 function tabs(parent, label, choices, chosen, show) {
-  const row = add(parent, "div", { class: "tabs", role: "group", "aria-label": label });
+  const row = add(parent, "div", { class: "tabs", role: "toolbar", "aria-label": label });
   const press = (key, byUser) => {
-    choices.forEach(([own], i) => row.children[i].setAttribute("aria-pressed", own === key));
+    choices.forEach(([own], i) => {
+      row.children[i].setAttribute("aria-pressed", own === key);
+      row.children[i].tabIndex = own === key ? 0 : -1;
+    });
     show(key, byUser);
   };
   for (const [key, text] of choices) button(row, text, () => press(key, true));
+  row.addEventListener("keydown", ({ key, target }) => {
+    const next = { ArrowLeft: target.previousElementSibling, ArrowRight: target.nextElementSibling }[key];
+    next?.focus();
+    next?.click();
+  });
   return () => press(choices.some(([key]) => key === chosen) ? chosen : choices[0][0], false);
 }
 
@@ -47,7 +56,7 @@ const NEGLIGIBLE = 0.005;
 function number(value) {
   if (!known(value)) return "–";
   const size = Math.abs(value);
-  const text = size.toLocaleString("en-US", { maximumFractionDigits: size >= 100 ? 0 : size >= 1 ? 1 : 2 });
+  const text = size.toLocaleString("en-US", { maximumFractionDigits: size >= 100 ? 0 : size >= 0.1 ? 1 : 2 });
   return value <= -NEGLIGIBLE ? `−${text}` : text;
 }
 
@@ -57,11 +66,12 @@ function percent(value, format = number) {
   return known(value) ? `${format(Math.abs(value) < 10 ? Math.round(10 * value) / 10 : Math.round(value))}%` : "–";
 }
 
+const counted = (count, unit) => `${number(count)} ${unit}${count === 1 ? "" : "s"}`;
 const signedPercent = value => percent(value, signed);
 
 // A column has a `title`, a row's `value`, and perhaps a `format` for numbers or a `draw` that fills the cell.
 function table(parent, columns, rows, { sortable = false, shown = Infinity, total = null } = {}) {
-  const frame = add(parent, "div", { class: "scroll", tabindex: 0 }), node = add(frame, "table");
+  const frame = add(parent, "div", { class: "scroll" }), node = add(frame, "table");
   const headings = add(add(node, "thead"), "tr"), body = add(node, "tbody");
   const more = button(parent, "", () => fill(shown += MORE_ROWS), { class: "more" });
   const line = (section, row) => {

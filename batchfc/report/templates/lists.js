@@ -14,27 +14,31 @@ const COLUMNS = {
   yearAgo: figure("Last year", row => row.lately_year_ago),
   gain: figure("On last year", row => difference(row.lately ?? 0, row.lately_year_ago), signed),
   growth: figure("On last year, %", row => growth(row.lately ?? 0, row.lately_year_ago), signedPercent),
-  missed: figure("Units missed", row => row.abs_error),
+  missed: figure("Error, in units", row => row.abs_error),
   wape: figure("Error", row => share(row.abs_error, row.abs_actual), percent),
-  naive: figure("By seasonal naive", row => share(row.naive_abs_error, row.abs_actual), percent),
+  naive: figure("Of repeating the last cycle", row => share(row.naive_abs_error, row.abs_actual), percent),
   bias: figure("Too high by", row => row.live_bias, signed),
   order: figure("To order", row => row.order),
   previousOrder: figure(`${BEFORE}'s order`, row => row.previous_order),
   reordered: figure("Change", row => difference(row.order, row.previous_order), signed),
   onHand: figure("On hand", row => row.on_hand),
-  early: figure("Demand until an order arrives", row => row.demand_before_arrival),
-  stake: figure("Money at stake", row => row.stake),
+  reorderedShare: figure("Change, %", row => growth(row.order, row.previous_order), signedPercent),
+  onOrder: figure("On order", row => row.on_order),
+  shortfall: figure("Sales that will be lost", row => row.shortfall),
+  soldOut: figure(`${capitalised(scope.unit)}s, of the last ${scope.recent}`, row => row.sold_out),
+  stake: figure("In money", row => row.stake),
   status: { title: "Status", value: row => row.status },
   notes: { title: "Why", value: row => row.notes },
 };
 const USUAL_COLUMNS = ["count", "lately", "gain", "growth", "next", "moved", "order", "wape"];
 // By the keys of worklists.py: a title, what it is ranked by, and its columns.
 const WORKLISTS = {
-  moved: [`Moved since ${scope.before}`, `the change from ${scope.before}'s forecast`, ["moved", "next", "previous"]],
+  moved: ["Changed forecasts", `the change from ${scope.before}'s forecast`, ["moved", "next", "previous"]],
+  reordered: ["Changed orders", `the change from ${scope.before}'s order`, ["reordered", "reorderedShare", "order", "previousOrder"]],
+  orders: ["Largest orders", "the order", ["order", "previousOrder", "onHand", "onOrder"]],
+  short: ["Running out", "the sales that will be lost before an order can arrive", ["shortfall", "onHand", "onOrder", "order"]],
+  sold_out: ["Past stock-outs", "the sales that were lost, where a run of zeros suggests an empty shelf", ["soldOut", "next"]],
   turning: ["Rising or falling", "the change from the latest sales to the forecast", ["turn", "next", "last"]],
-  orders: ["Largest orders", "the order", ["order", "previousOrder", "onHand", "next"]],
-  reordered: ["Changed orders", `the change from ${scope.before}'s order`, ["reordered", "order", "previousOrder", "onHand"]],
-  short: ["Running out", "the demand before an order can arrive", ["early", "onHand", "order"]],
   behind: ["Behind last year", "the sales that are missing", ["gain", "growth", "lately", "yearAgo"]],
   sellers: ["Largest sellers", "the forecast", ["next", "last", "wape"]],
   errors: ["Largest errors", "what the backtests missed", ["missed", "wape", "naive"]],
@@ -45,7 +49,8 @@ const WORKLISTS = {
 // Columns that no row has a value in are left out. `name` gives a row's link its text.
 function list(parent, heading, rows, keys, name = nameOf) {
   const draw = (cell, row) => {
-    add(cell, "a", { href: linkTo(isSeries(row) ? "series" : "group", row.id) }, name(row));
+    const link = add(cell, "a", { href: linkTo(isSeries(row) ? "series" : "group", row.id) });
+    for (const part of name(row).split(/(?<=[/_])/)) link.append(part, document.createElement("wbr"));
     const words = row.values[NAMING];
     if (isSeries(row) && words && words !== "unknown" && !row.id.includes(words)) add(cell, "small", {}, words);
   };
@@ -95,8 +100,8 @@ function worklists(parent, route) {
     const [, ranking, columns] = WORKLISTS[key], priced = scope.priced && key !== "attention";
     if (byUser) remember("list", key);
     holder.replaceChildren();
-    add(holder, "p", { class: "about" }, `The first ${data.lists[key].length}, ranked by ${ranking}${priced ? ", in money" : ""}.`);
-    list(holder, "Series", data.lists[key], priced ? [...columns, "stake"] : columns);
+    add(holder, "p", { class: "about" }, `Ranked by ${ranking}${priced ? ", in money" : ""}.`);
+    list(holder, "Series", data.lists[key], priced ? ["stake", ...columns] : columns);
   });
   const holder = add(section, "div");
   open();

@@ -1,59 +1,89 @@
 // A subject's order: the terms that add up to it, beside last night's, and the stock that it should leave.
-const STOCK_TERMS = ["Safety stock, or surplus", "Less the stock on hand", "Less what is on order", "Lost before it arrives, or due later"];
-
+// Each term has its name, and the words for more of it in the order and for less.
+const STOCK_TERMS = [
+  ["Safety stock, or surplus", "more safety stock", "less safety stock"],
+  ["Less the stock on hand", "less on hand", "more on hand"],
+  ["Less what is on order", "less already on order", "more already on order"],
+  ["On order, but due too late", "more that is due too late", "less that is due too late"],
+  ["Less sales lost before it arrives", "less demand lost before it arrives", "more demand lost before it arrives"],
+];
+const CAUSES = {
+  level: "at the usual level of sales", weekday: "on the days that it has to last", year: "for the time of year",
+  month: "for the time of month", events: "from holidays and events", reconciliation: "from matching its groups' totals",
+};
 const MINOR = 0.02; // a part of the demand below this share of the level, on both nights, is shown with the level
 
 function orderTerms(subject) {
-  const demand = scope.parts.length ? scope.parts.map(part => `Demand: ${partName(part).toLowerCase()}`) : ["Demand"];
-  const [level, ...terms] = [...demand, ...STOCK_TERMS].map((name, i) => ({ name, now: subject.order_terms[i], before: subject.previous_terms?.[i] }));
+  const demand = (scope.parts.length ? scope.parts : [""]).map(part => {
+    const cause = CAUSES[part] ?? (part && `from “${partName(part).toLowerCase()}”`);
+    return [part ? `Demand: ${partName(part).toLowerCase()}` : "Demand", `more demand ${cause}`, `less demand ${cause}`];
+  });
+  const [level, ...terms] = [...demand, ...STOCK_TERMS]
+    .map(([name, more, less], i) => ({ name, more, less, now: subject.order_terms[i], before: subject.previous_terms?.[i] }));
   const below = (term, limit) => !(Math.abs(term.now) >= limit || Math.abs(term.before) >= limit);
   const minor = terms.slice(0, demand.length - 1).filter(term => below(term, MINOR * Math.abs(level.now)));
   for (const night of ["now", "before"]) if (known(level[night])) level[night] += sum(minor.map(term => term[night]));
   if (minor.some(term => !below(term, NEGLIGIBLE))) level.name += " and small parts";
+  if (isNew(subject)) Object.assign(level, { more: "more demand as it goes on sale" });
   return [level, ...terms].filter(term => !minor.includes(term) && !below(term, NEGLIGIBLE));
 }
 
-function whyItChanged(subject, terms) {
-  const change = difference(subject.order, subject.previous_order);
+// The term that moved furthest the way that the order did.
+function mainReason(subject) {
+  const change = difference(subject.order, subject.previous_order), moved = term => difference(term.now, term.before) ?? 0;
+  const [term] = orderTerms(subject).filter(own => moved(own) * change > 0).sort((a, b) => Math.abs(moved(b)) - Math.abs(moved(a)));
+  return term ? `${number(Math.abs(moved(term)))} ${change > 0 ? term.more : term.less}`.trim() : "";
+}
+
+function whyItChanged(subject) {
+  const change = difference(subject.order, subject.previous_order), reason = mainReason(subject);
   if (change === null) return "";
   if (!change) return `That is as much as ${scope.before}'s order.`;
-  const pushes = terms.map(({ name, now, before }) => [name, difference(now, before) ?? 0]).filter(([, own]) => own / change > 0);
-  const [largest] = pushes.sort((a, b) => Math.abs(b[1]) - Math.abs(a[1]));
   const moved = `${BEFORE}'s order was ${number(subject.previous_order)}, so this is ${number(Math.abs(change))} ${change > 0 ? "more" : "less"}.`;
-  if (!largest) return moved;
-  const [name, amount] = largest, [more, less] = amount > 0 ? ["more", "less"] : ["less", "more"];
-  const reasons = {
-    [STOCK_TERMS[0]]: `${more} safety stock`, [STOCK_TERMS[1]]: `${less} on hand`, [STOCK_TERMS[2]]: `${less} already on order`,
-    [STOCK_TERMS[3]]: `${less} demand lost before the order arrives`,
-  };
-  const part = name.replace(/^Demand:? ?/, "");
-  return `${moved} The largest reason: ${number(Math.abs(amount))} ${reasons[name] ?? `${more} demand${part && ` from “${part}”`}`}.`;
+  return reason ? `${moved} The largest reason: ${reason}.` : moved;
+}
+
+// The name of a step of the panel's horizon, from 1.
+function stepName(subject, step) {
+  return step <= scope.horizon ? dayAt(subject, scope.kept + (subject.lag ?? 0) + step - 1) : `${counted(step, scope.unit)} ahead`;
 }
 
 function orderFacts(subject) {
-  const own = subject.ordering, start = scope.kept + (subject.lag ?? 0) + own.lead_time;
-  const window = [...new Set([start, start + own.review_period - 1].map(place => dayAt(subject, place)))];
+  const own = subject.ordering, reach = own.lead_time + own.review_period, { unrounded_quantity: wanted } = own;
+  const before = known(subject.previous_order) && scope.since > 0 && scope.since < scope.recent
+    ? ` (${scope.before}'s: ${stepName(subject, reach - scope.since)})` : "";
   const target = known(own.fill_rate) ? `to serve ${percent(own.fill_rate)} of demand`
     : known(own.service_level) ? `a chance of ${number(own.service_level)}% of not running out` : "the least cost";
   const lots = [own.pack_size !== 1 && `packs of ${number(own.pack_size)}`, own.min_order > 0 && `at least ${number(own.min_order)}`];
+  const rounding = !known(wanted) || wanted === subject.order ? ""
+    : `; rounded ${wanted < subject.order ? "up" : "down"} from ${number(wanted)}${wanted > subject.order ? ", as the target holds over many orders" : ""}`;
   return [
-    ["It has to cover", start + own.review_period <= scope.kept + scope.horizon && window.join(" to ")],
+    ["On sale from", stepName(subject, own.lead_time + 1)],
+    ["Has to last through", stepName(subject, reach) + before],
     ["Target", target],
-    ["Lots", lots.some(Boolean) && `${lots.filter(Boolean).join(", ")}; ${number(own.unrounded_quantity)} before rounding`],
-    ["Chance of running out", known(own.stockout_risk) &&
-      `${percent(100 * own.stockout_risk)} with it; ${percent(100 * own.stockout_risk_before_arrival)} before it arrives`],
+    ["Lots", lots.some(Boolean) && lots.filter(Boolean).join(", ") + rounding],
+    ["Risk of running out", known(own.stockout_risk) &&
+      `${percent(100 * own.stockout_risk_before_arrival)} before it arrives, and ${percent(100 * own.stockout_risk)} after`],
   ];
+}
+
+function shortageWarning(parent, subject) {
+  if (!subject.ordering || !subject.running_out) return;
+  const { stockout_risk_before_arrival: risk, lead_time: lead } = subject.ordering;
+  add(parent, "p", { class: "card alert", id: "shortage" },
+    `⚠ It will probably run out (${percent(100 * risk)}) before an order can arrive on ${stepName(subject, lead + 1)}. ` +
+    `Expect to lose ${number(subject.shortfall)} sales, with ${number(subject.on_hand)} on hand and ${number(subject.on_order)} on order.`);
 }
 
 function orderCard(parent, subject) {
   if (!known(subject.order)) return;
   const section = card(parent, "The order", "order"), terms = orderTerms(subject), compared = known(subject.previous_order);
-  const sentence = add(section, "p");
+  const sentence = add(section, "p"), own = subject.ordering;
   add(sentence, "b", {}, subject.order ? `Order ${number(subject.order)}${subject.count > 1 ? `, for ${number(subject.ordered)} series` : ""}.` : "Order nothing.");
-  sentence.append(` ${whyItChanged(subject, terms)}`);
-  if (subject.ordering) facts(section, orderFacts(subject));
+  sentence.append(` ${whyItChanged(subject)}`);
+  if (own) facts(section, orderFacts(subject));
   const columns = [
-    { title: "Until the next order arrives", value: row => row.name },
+    { title: own ? `Over the next ${counted(own.lead_time + own.review_period, scope.unit)}` : "Until the next order arrives", value: row => row.name },
     { title: "Tonight", value: row => row.now, format: number },
     { title: BEFORE, value: row => row.before, format: number },
     { title: "Change", value: row => difference(row.now, row.before), format: signed },
@@ -65,7 +95,7 @@ function orderCard(parent, subject) {
 function stockCard(parent, subject) {
   const steps = subject.projected?.filter(count => count && count === subject.projected[0]).length;
   if (!steps) return;
-  const section = card(parent, "Projected stock", "stock", "Expected at the end of each period, with tonight's order and no later one.");
+  const section = card(parent, "Projected stock", "stock", `The average outcome at the end of each ${scope.unit}, with tonight's order and no later one.`);
   const stock = [subject.on_hand, ...subject.stock.slice(0, steps)];
   const arriving = [null, ...subject.arriving.slice(0, steps).map(units => units || null)];
   const place = i => scope.kept + (subject.lag ?? 0) - 1 + i;

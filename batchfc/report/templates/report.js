@@ -14,6 +14,8 @@ function remember(name, value) {
 function overview(page, route) {
   if (!data.subject) return;
   tiles(add(page, "div", { class: "tiles" }), data.subject);
+  const order = document.getElementById("to-order"), changed = data.lists.reordered?.length;
+  if (order) add(order, "a", { href: linkTo("list", changed ? "reordered" : "orders") }, changed ? "Which orders changed" : "The largest orders");
   historyCard(page, data.subject, "Total sales and forecast");
   members(page, data.subject, route);
   worklists(page, route);

@@ -1,7 +1,7 @@
 // The page of a subject, which is a series or a group.
 const PART_NAMES = {
   level: "Level", weekday: "Weekday", year: "Time of year", month: "Time of month", events: "Holidays and events",
-  reconciliation: "Agreeing with its groups",
+  reconciliation: "Matching its groups' totals",
 };
 const MODELS_IN_WORDS = {
   ets: "follows the recent level, trend and seasonal shape",
@@ -16,6 +16,7 @@ const MODELS_IN_WORDS = {
   average: "repeats the average of the latest sales",
 };
 const partName = part => PART_NAMES[part] ?? capitalised(part.replace(/^driver_?/, "").replaceAll("_", " "));
+const isNew = subject => subject.models?.[0]?.[1] === "new-product";
 const isSeries = subject => "status" in subject;
 
 function nameOf(subject) {
@@ -26,36 +27,38 @@ function tile(parent, title, id, figure, pairs, unit = "") {
   const section = card(parent, title, id);
   add(add(section, "p", { class: "figure" }, `${figure} `), "small", {}, unit);
   facts(section, pairs);
+  return section;
 }
 
 function tiles(parent, subject) {
   const against = (value, base) => known(base) && known(value) &&
-    `${base > 0 ? signedPercent(growth(value, base)) : signed(value - base)} on ${number(base)}`;
+    `${base > 0 ? signedPercent(growth(value, base)) : signed(value - base)} (was ${number(base)})`;
   tile(parent, `Next ${scope.spans.block}`, "total", number(subject.next), [
     ["80% range", known(subject.range_low) && `${number(subject.range_low)} to ${number(subject.range_high)}`],
-    ["Worth", known(subject.next_value) && number(subject.next_value)],
+    ["In money", known(subject.next_value) && number(subject.next_value)],
     [`vs last ${scope.spans.block}`, against(subject.next, subject.last)],
     ["vs last year", against(subject.next, subject.next_year_ago)],
     [`vs ${scope.before}`, against(subject.previous + subject.moved, subject.previous)],
-  ]);
+  ], "units");
   tile(parent, `Sold in the last ${scope.spans.lately}`, "lately", number(subject.lately), [
     ["vs last year", against(subject.lately ?? 0, subject.lately_year_ago) || "not known"],
-  ]);
+  ], "units");
   const scored = subject.backtest_error.flatMap((error, i) => known(error) ? [[error, subject.y.at(i - scope.recent)]] : []);
   const ofSum = share(sum(scored.map(([error]) => Math.abs(error))), sum(scored.map(([, sold]) => Math.abs(sold))));
   const wape = share(subject.abs_error, subject.abs_actual), live = share(sum(subject.night_missed), sum(subject.night_actual.map(Math.abs)));
-  tile(parent, "Error in backtests", "error", percent(wape), [
-    ["Of the seasonal naive forecast", known(wape) && percent(share(subject.naive_abs_error, subject.abs_actual))],
-    ["Of the sum, period by period", subject.count > 1 && known(ofSum) && percent(ofSum)],
-    ["Of earlier nights' forecasts", known(live) && percent(live)],
-  ], known(wape) ? `of sales missed${subject.count > 1 ? ", series by series" : ""}` : "none could be scored");
+  const tracked = counted(subject.live_error.filter(known).length, scope.unit);
+  tile(parent, `Forecast error, ${scope.unit} by ${scope.unit}`, "error", percent(wape), [
+    ["Repeating the last cycle errs by", known(wape) && percent(share(subject.naive_abs_error, subject.abs_actual))],
+    ["The sum of the series errs by", subject.count > 1 && known(ofSum) && percent(ofSum)],
+    [subject.live_error.some(known) ? `Published forecasts, over ${tracked}` : "Published forecasts", known(live) && percent(live)],
+  ], known(wape) ? `in backtests${subject.count > 1 ? ", for each series" : ""}` : "no backtest could be scored");
   if (known(subject.order)) {
     tile(parent, "To order", "to-order", number(subject.order), [
-      ["Worth", known(subject.order_value) && number(subject.order_value)],
+      ["In money", known(subject.order_value) && number(subject.order_value)],
       [`vs ${scope.before}`, against(subject.order, subject.previous_order)],
+      ["Largest reason", mainReason(subject)],
       ["On hand", number(subject.on_hand)],
-      ["Series to order", subject.count > 1 && number(subject.ordered)],
-    ]);
+    ], subject.count > 1 ? `units, of ${number(subject.ordered)} series` : "units");
   }
 }
 
@@ -68,12 +71,14 @@ function partsCard(parent, subject) {
   if (!subject.yhat.some(known)) return;
   const parts = scope.parts.map(part => ({ name: partName(part), steps: subject[`part:${part}`] }))
     .filter(({ steps }, i) => !i || steps.some(value => Math.abs(value) >= NEGLIGIBLE));
-  const about = parts.length ? "The level is what would sell in an ordinary period. The other parts add to it." : "";
+  const about = parts.length ? `The level is what would sell on ordinary ${scope.unit}s. The other parts add to it.` : "";
   const section = card(parent, parts.length ? "The forecast in parts" : "The forecast", "parts", about);
-  const inBlock = row => sum(row.steps.slice(0, scope.block)), largest = Math.max(...parts.map(row => Math.abs(inBlock(row))));
+  const inBlock = row => sum(row.steps.slice(0, scope.block));
   const total = { name: "Forecast", steps: subject.yhat };
+  const lowest = Math.max(0, ...parts.map(row => -inBlock(row))), span = lowest + Math.max(0, ...parts.map(inBlock)) || 1;
   const bar = (cell, row) => row !== total && add(cell, "i", {
-    class: inBlock(row) < 0 ? "bar negative" : "bar", style: `width: ${100 * Math.abs(inBlock(row)) / (largest || 1)}%`,
+    class: inBlock(row) < 0 ? "bar negative" : "bar",
+    style: `margin-left: ${100 * (lowest + Math.min(inBlock(row), 0)) / span}%; width: ${100 * Math.abs(inBlock(row)) / span}%`,
   });
   if (parts.length) {
     table(section, [
@@ -83,10 +88,10 @@ function partsCard(parent, subject) {
     ], parts, { total });
   }
   const steps = add(section, "details", parts.length ? {} : { open: "" });
-  add(steps, "summary", {}, "Period by period");
+  add(steps, "summary", {}, `${capitalised(scope.unit)} by ${scope.unit}`);
   const ranges = [["80% from", "lo_80"], ["80% to", "hi_80"]].map(([name, key]) => ({ name, steps: subject[key] }));
   table(steps, [
-    { title: "Period", draw: (cell, step) => add(cell, "span", { class: "date" }, dayAt(subject, scope.kept + step)) },
+    { title: capitalised(scope.unit), draw: (cell, step) => add(cell, "span", { class: "date" }, dayAt(subject, scope.kept + step)) },
     ...[total, ...ranges.filter(({ steps }) => steps?.some(known)), ...parts]
       .map(({ name, steps }) => ({ title: name, value: step => steps[step], format: number })),
   ], subject.yhat.map((_, step) => step), { shown: MORE_ROWS });
@@ -96,7 +101,7 @@ function nightsCard(parent, subject) {
   const nights = scope.nights.map((_, night) => night).filter(night => known(subject.night_actual[night])).reverse();
   if (!nights.length) return;
   const [forecast, actual, missed] = ["forecast", "actual", "missed"].map(name => night => subject[`night_${name}`][night]);
-  table(card(parent, "Earlier nights against what happened", "nights", "Over the periods whose sales have since come in."), [
+  table(card(parent, "Earlier nights against what happened", "nights", `Over the ${scope.unit}s whose sales have since come in.`), [
     { title: "Forecast after", value: night => scope.nights[night] },
     { title: "Forecast", value: forecast, format: number },
     { title: "Sold", value: actual, format: number },
@@ -110,7 +115,7 @@ function modelsCard(parent, subject) {
   const section = card(parent, "What the forecast rests on", "models");
   facts(section, [
     ["Demand", subject.demand_class],
-    ["Repeats", subject.season && (subject.season > 1 ? `every ${subject.season} periods` : "no pattern was found")],
+    ["Repeats", subject.season && (subject.season > 1 ? `every ${counted(subject.season, scope.unit)}` : "no pattern was found")],
     ["Trend", subject.trend],
     ["Effects", subject.effects.join(" · ")],
   ]);
@@ -122,7 +127,9 @@ function modelsCard(parent, subject) {
 }
 
 function notes(parent, subject) {
-  if (subject.notes) add(parent, "p", { class: "card alert", id: "notes" }, `${subject.status === "ok" ? "Note" : `Status ${subject.status}`}: ${subject.notes}`);
+  const kind = isNew(subject) ? "New product" : { ok: "Note", fallback: "A simpler model stood in", empty: "No forecast", failed: "Failed" }[subject.status];
+  if (subject.notes) add(parent, "p", { class: "card alert", id: "notes" }, `${kind}: ${subject.notes.replace(/^a new product from/, "on sale from")}`);
+  shortageWarning(parent, subject);
 }
 
 function detailCards(parent, subject) {
