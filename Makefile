@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo install test lint
+.PHONY: demo install test quick lint
 
 demo: install
 	$(BIN)/batchfc demo
@@ -10,6 +10,9 @@ install: .venv/installed
 
 test: .venv/installed-test
 	$(BIN)/pytest -q -rfEs -n 2 --dist worksteal
+
+quick: .venv/installed-test
+	$(BIN)/pytest -q -n 2 --dist worksteal -m "not slow"
 
 lint: .venv/installed-test
 	$(BIN)/ruff check .

@@ -5,7 +5,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from batchfc.engine.kernels import ensure_compiled
+from batchfc.engine.kernels import compile_missing
 
 SECTIONS = {
     "speed": "the whole job beside the peers, on 730-day windows of a daily panel",
@@ -45,7 +45,7 @@ def main() -> None:
         next(iter(options.panels), None),
         [pair.split(":") for pair in options.lakes.split(",")],
     )
-    ensure_compiled()
+    compile_missing()
     from benchmarks import methods, scale, speed
 
     for section in sections:

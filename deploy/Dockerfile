@@ -15,6 +15,6 @@ WORKDIR /data
 ARG CPU=x86-64-v3
 ENV NUMBA_CPU_NAME=$CPU NUMBA_CPU_FEATURES="" BATCHFC_CACHE=/home/batchfc/kernels
 ENV OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 NUMBA_NUM_THREADS=1
-RUN python -c "import batchfc; batchfc.fit([1, 2, 3])"
+RUN batchfc compile
 
 CMD ["batchfc", "--help"]

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from batchfc.cli.main import main
-from batchfc.engine.kernels import ensure_compiled
+from batchfc.engine.kernels import compile_missing, is_first_use
 from tests.processes import PYTHON, Processes, free_port, listening, wait_for
 
 CLASSIC = Path(os.environ.get("BATCHFC_CLASSIC", Path(__file__).parents[2] / "shared/data/classic"))
@@ -18,7 +18,14 @@ settings.register_profile(
 settings.load_profile("quick")
 os.environ.pop("DASK_SCHEDULER_ADDRESS", None)
 os.environ["AWS_EC2_METADATA_DISABLED"] = "true"
-ensure_compiled()
+is_first_use()
+compile_missing()
+
+
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if {"processes", "browser", "cli"} & set(item.fixturenames):
+            item.add_marker("slow")
 
 
 @pytest.fixture

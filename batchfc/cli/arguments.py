@@ -22,6 +22,7 @@ COMMANDS = {
     "report": "write the HTML report of a run",
     "runs": "list the runs in an output folder, or publish one",
     "export": "write a run's forecasts or orders as CSV or xlsx",
+    "compile": "compile every numerical kernel now, as for an image",
 }
 
 
@@ -62,13 +63,17 @@ def parse(argv: Sequence[str]) -> tuple[str, dict[str, Any]]:
 
 
 def _operands(command: str) -> str:
-    return {"demo": "", "run": "INPUT... --out DIR"}.get(command, "INPUT..." if command in READING else "DIR")
+    return {"demo": "", "compile": "", "run": "INPUT... --out DIR"}.get(
+        command, "INPUT..." if command in READING else "DIR"
+    )
 
 
 def _add_own(parser: argparse.ArgumentParser, command: str) -> None:
     if command == "demo":
         parser.add_argument("--out", metavar="DIR", help="the output folder (default: demo)")
         _add_settings(parser, ["workers", "scheduler", "log_format"])
+    elif command == "compile":
+        _add_settings(parser, ["workers"])
     elif command in READING:
         parser.add_argument("input", nargs="*", metavar="INPUT", help="files, folders, globs or URLs of sales")
         parser.add_argument(

@@ -1,5 +1,6 @@
 """The commands. Each takes its options and a way to choose the log format, and returns the exit code."""
 
+import os
 from collections.abc import Callable
 from typing import Any
 
@@ -10,6 +11,8 @@ Options = dict[str, Any]
 StartLogging = Callable[[str], None]
 SERIES_WORTH_A_CLUSTER = 20_000
 """A smaller report is written before workers would have started."""
+MOST_COMPILERS = 8
+"""More would wait for the kernels that theirs call."""
 
 
 def _job(options: Options) -> Job:
@@ -136,4 +139,14 @@ def export(options: Options, start_logging: StartLogging) -> int:
     rows = export_run(finished, options.get("table", "forecasts"), options.get("wide", False), target, kind)
     if target:
         print(f"Wrote {rows:,} rows to {target}")
+    return 0
+
+
+def compile(options: Options, start_logging: StartLogging) -> int:
+    from batchfc.engine.kernels import compile_all
+    from batchfc.stats.cache import cache_folder
+
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    compile_all(Job(**options).workers or min(cores or 1, MOST_COMPILERS))
+    print(f"The kernels are in {cache_folder()}")
     return 0

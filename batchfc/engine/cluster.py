@@ -61,11 +61,11 @@ class DaskRunner:
 
             try:
                 import batchfc
-                from batchfc.engine.kernels import is_compiled
+                from batchfc.engine.kernels import is_first_use
             except ImportError:
                 return "none", [], False
             try:
-                return batchfc.__version__, [fs.exists(path) for fs, path in pickle.loads(paths)], is_compiled()
+                return batchfc.__version__, [fs.exists(path) for fs, path in pickle.loads(paths)], is_first_use()
             except Exception as error:
                 return batchfc.__version__, f"{type(error).__name__}: {error}", False
 
@@ -83,9 +83,9 @@ class DaskRunner:
                     f"The worker {worker} cannot see {source.name if visible[0] else plan.folder}. Workers read and "
                     "write the files themselves: use a shared mount at the same path, or an object store."
                 )
-        if not all(compiled for _, _, compiled in answers.values()):
+        if any(first for _, _, first in answers.values()):
             log.warning(COMPILING)
-        self._ask_workers(warm_up)
+        self._ask_workers(partial(warm_up, plan.job.model, bool(plan.job.stock)))
         self._demand = demand  # or the cluster would let its workers go between the stages
 
     def _ask_workers(self, function: Callable[[], Any]) -> dict[str, Any]:

@@ -13,7 +13,6 @@ import pyarrow as pa
 import batchfc
 from batchfc.data.calendar import stamp_text
 from batchfc.data.panel import Timeline
-from batchfc.engine.kernels import ensure_compiled
 from batchfc.engine.notices import row_notices
 from batchfc.engine.plan import Plan
 from batchfc.engine.stages import InProcess, Progress, find_corrections, learn_from_panel, read_input
@@ -58,7 +57,6 @@ class Explained:
 @contextmanager
 def _read(job: Job) -> Iterator[tuple[Plan, Facts, Progress]]:
     inputs = find_inputs(job)
-    ensure_compiled()
     with tempfile.TemporaryDirectory(prefix="batchfc-") as scratch:
         plan, progress = Plan(job, "explain", Folder.at(scratch)), Progress(InProcess())
         plan.work.make()

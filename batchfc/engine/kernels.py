@@ -1,47 +1,63 @@
-"""The one-off compile: once for each machine, however many workers start at the same moment."""
+"""Compiling kernels ahead of their first call, in several processes side by side."""
 
 import hashlib
 import logging
-import platform
-import sys
+import multiprocessing
+import time
+from collections.abc import Collection
 from functools import cache
-from importlib import import_module, metadata
+from importlib import import_module
 from pathlib import Path
-
-from filelock import FileLock
 
 from batchfc.stats.cache import cache_folder
 
-COMPILING = "Compiling the numerical kernels. This takes about a minute, once on each machine."
+COMPILING = "Compiling the numerical kernels that this job needs. That takes up to a minute, once on each machine."
+PAUSE_SECONDS = 0.05
 _PACKAGE = Path(__file__).parents[1]
 
 
 @cache
-def _modules() -> dict[str, int]:
-    """The modules that hold kernels, with their modification times, which numba's cache goes by too."""
-    files = [path for path in sorted(_PACKAGE.rglob("*.py")) if b"\n@" + b"kernel" in path.read_bytes()]
+def _modules() -> dict[str, bytes]:
+    """The modules that hold kernels, with their source."""
+    sources = {path: path.read_bytes() for path in sorted(_PACKAGE.rglob("*.py"))}
     return {
-        ".".join(path.relative_to(_PACKAGE.parent).with_suffix("").parts): path.stat().st_mtime_ns for path in files
+        ".".join(path.relative_to(_PACKAGE.parent).with_suffix("").parts): source
+        for path, source in sources.items()
+        if b"\n@" + b"kernel" in source
     }
 
 
+def is_first_use() -> bool:
+    """Whether this is the first time that anyone asks, for this code and this cache."""
+    mark = cache_folder() / f"used-{hashlib.sha256(b''.join(_modules().values())).hexdigest()[:16]}"
+    first = not mark.exists()
+    mark.touch()
+    return first
+
+
 @cache
-def _stamp() -> Path:
-    state = repr((str(_PACKAGE), _modules(), metadata.version("numba"), sys.version, platform.machine()))
-    return cache_folder() / f"compiled-{hashlib.sha256(state.encode()).hexdigest()[:16]}"
-
-
-def is_compiled() -> bool:
-    return _stamp().exists()
-
-
-def ensure_compiled(announce: bool = True) -> None:
-    if is_compiled():
-        return
-    if announce:
+def announce() -> None:
+    if is_first_use():
         logging.getLogger("batchfc").warning(COMPILING)
-    with FileLock(cache_folder() / "compile.lock"):
-        if not is_compiled():
-            for module in _modules():
-                import_module(module)
-            _stamp().touch()
+
+
+def compile_missing(but: Collection[str] = ()) -> None:
+    """Compile every kernel that is not cached, `but` for those of some packages. Processes that do this at the same
+    time share the work."""
+    from batchfc.stats.jit import Kernel
+
+    modules = [import_module(name) for name in _modules() if name.split(".")[1] not in but]
+    pending = [own for module in modules for own in vars(module).values() if isinstance(own, Kernel)]
+    while pending := [own for own in pending if not (own.is_cached or own.prepare(wait=False))]:
+        time.sleep(PAUSE_SECONDS)
+
+
+def compile_all(processes: int) -> None:
+    """In this process and in others, up to so many."""
+    is_first_use()
+    helpers = [multiprocessing.get_context("spawn").Process(target=compile_missing) for _ in range(processes - 1)]
+    for helper in helpers:
+        helper.start()
+    compile_missing()
+    for helper in helpers:
+        helper.join()

@@ -11,10 +11,12 @@ from importlib import import_module
 from typing import Any
 
 import batchfc
-from batchfc.engine.kernels import ensure_compiled
+from batchfc.engine.kernels import announce, compile_missing
 from batchfc.errors import RunError
 
 _TASKS, _LOADING = "batchfc.engine.tasks", threading.Lock()
+_READING = ("survey", "stock", "read", "merge", "lists", "match", "check")
+"""These stages have no kernels."""
 
 
 @dataclass(frozen=True)
@@ -35,9 +37,16 @@ def perform(number: int, order: Order) -> Any:
     return task(number)
 
 
-def warm_up() -> None:
-    """Begin loading now, so that the workers do it side by side and not each at its first task."""
-    threading.Thread(target=_load, daemon=True).start()
+def warm_up(model: str, orders: bool) -> None:
+    """Begin loading now, so that the workers do it side by side and not each at its first task. `auto` needs nearly
+    every kernel, so they also share out those that are not yet compiled."""
+
+    def work() -> None:
+        _load()
+        if model == "auto":
+            compile_missing(but=() if orders else ("ordering",))
+
+    threading.Thread(target=work, daemon=True).start()
 
 
 def _load() -> None:
@@ -46,7 +55,6 @@ def _load() -> None:
         if _TASKS not in sys.modules:
             gc.disable()
             try:
-                ensure_compiled(announce=False)
                 import_module(_TASKS)
                 gc.freeze()
             finally:
@@ -62,8 +70,8 @@ def run_task(plan: Any, stage: str, number: int, on_worker: bool) -> Any:
     """Run a task, unless an earlier attempt has left its result. That is all there is to retries and --resume."""
     if on_worker:
         _load()
-    else:
-        ensure_compiled()
+    elif stage not in _READING:
+        announce()
     from batchfc.engine.tasks import TASKS
     from batchfc.engine.watch import Watch
 

@@ -12,6 +12,12 @@ import time
 from typing import Self
 
 from batchfc.folder import Folder
+from batchfc.stats.cache import COMPILER_TIME
+
+
+def _clock() -> float:
+    """It stands still while a kernel is compiled, which is no fault of the series that first needs it."""
+    return time.monotonic() - COMPILER_TIME.seconds
 
 
 class Watch:
@@ -45,7 +51,7 @@ class Watch:
         """A series is taken up several times, once for each step at each cutoff, and its times add up."""
         if self.timeout is None:
             return
-        now = time.monotonic()
+        now = _clock()
         if self._current:
             self._spent[self._current[0]] = now - self._current[1]
         if self.careful:
@@ -59,7 +65,7 @@ class Watch:
 
     def _guard(self, timeout: float) -> None:
         while not self._done.wait(min(timeout / 4, 1)):
-            if (current := self._current) and time.monotonic() - current[1] > timeout:
+            if (current := self._current) and _clock() - current[1] > timeout:
                 self.quarantined[current[0]] = f"it took longer than --series-timeout {timeout:g} s"
                 try:
                     self._note(None)

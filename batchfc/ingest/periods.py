@@ -1,30 +1,8 @@
 """Adding one series' rows up by period."""
 
-import math
-
 import numpy as np
 
 from batchfc.stats.arrays import Floats, Ints, Matrix
-from batchfc.stats.jit import kernel
-
-
-@kernel
-def _accumulate(places: Ints, values: Matrix, length: int) -> tuple[Matrix, Ints, int]:
-    """As `by_period`, and the most rows that any period has."""
-    out, counts, rows = np.zeros((len(values), length)), np.zeros(length), np.zeros(length, np.int64)
-    most = 0
-    for place in places:
-        rows[place] += 1
-        most = max(most, rows[place])
-    for k in range(len(values)):
-        for i in range(len(places)):
-            if not math.isnan(values[k, i]):
-                out[k, places[i]] += values[k, i]
-                counts[places[i]] += 1
-        for t in range(length):
-            out[k, t] = out[k, t] / (counts[t] if k else 1.0) if counts[t] else np.nan
-            counts[t] = 0
-    return out, rows, most
 
 
 def by_period(places: Ints, values: Matrix, length: int) -> tuple[Matrix, Ints]:
@@ -32,22 +10,22 @@ def by_period(places: Ints, values: Matrix, length: int) -> tuple[Matrix, Ints]:
 
     The first column is summed and the others are averaged. A period without a known value is NaN.
     """
-    out, rows, most = _accumulate(places, np.ascontiguousarray(values), length)
-    if most > 2:  # the sum of three numbers depends on their order, and the order of the rows must not matter
+    rows, table = np.bincount(places, minlength=length), np.full((len(values), length), np.nan)
+    if np.count_nonzero(rows) == len(places):
+        table[:, places] = values + 0.0  # which leaves no -0.0
+        return table, rows
+    if rows.max() > 2:  # the sum of three numbers depends on their order, and the order of the rows must not matter
         order = np.lexsort(values)
-        out, rows, _ = _accumulate(places[order], values.take(order, axis=1), length)
-    return out, rows
+        places, values = places[order], values.take(order, axis=1)
+    for column, own in enumerate(values):
+        known = ~np.isnan(own)
+        sums, counts = (np.bincount(places[known], weights, length) for weights in (own[known], None))
+        np.divide(sums, counts if column else 1, table[column], where=counts > 0)
+    return table, rows
 
 
-@kernel
 def tally(sold: Floats, rows: Ints) -> tuple[float, int, int, int, int]:
     """The sum of the sorted `sold`, and the numbers of gaps, duplicates, nulls and returns."""
-    total, gaps, duplicates, nulls, returns = 0.0, 0, 0, 0, 0
-    for value in sold:
-        total += 0.0 if math.isnan(value) else value
-        nulls += math.isnan(value)
-        returns += value < 0
-    for count in rows:
-        gaps += count == 0
-        duplicates += max(count - 1, 0)
-    return total, gaps, duplicates, nulls, returns
+    known, returns = sold.searchsorted((np.nan, 0.0)).tolist()
+    filled = int(np.count_nonzero(rows))
+    return float(sold[:known].sum()), len(rows) - filled, int(rows.sum()) - filled, len(sold) - known, returns

@@ -13,12 +13,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+from scipy import sparse
 
 from batchfc.folder import Folder
 from batchfc.ingest.facts import Spill
 from batchfc.ingest.rows import Rows
-from batchfc.stats.arrays import Bytes, Ints, Matrix
-from batchfc.stats.jit import kernel
+from batchfc.stats.arrays import Ints, Matrix
 
 BATCH_ROWS = 8192
 
@@ -33,40 +33,30 @@ class Bucket(NamedTuple):
     values: Matrix
 
 
-@kernel
-def _hash_bytes(data: Bytes, offsets: Ints) -> Ints:
-    """FNV-1a with MurmurHash3's finaliser, cut to 62 bits. Stored runs are laid out by it: never change it."""
-    out = np.empty(len(offsets) - 1, np.int64)
-    for i in range(len(out)):
-        h = np.uint64(0xCBF29CE484222325)
-        for k in range(offsets[i], offsets[i + 1]):
-            h = (h ^ np.uint64(data[k])) * np.uint64(0x100000001B3)
-        h = (h ^ (h >> np.uint64(33))) * np.uint64(0xFF51AFD7ED558CCD)
-        h = (h ^ (h >> np.uint64(33))) * np.uint64(0xC4CEB9FE1A85EC53)
-        out[i] = (h ^ (h >> np.uint64(33))) >> np.uint64(2)
-    return out
-
-
 def hash_ids(ids: pa.Array) -> Ints:
+    """FNV-1a with MurmurHash3's finaliser, cut to 62 bits. Stored runs are laid out by it: never change it."""
     ids = ids.cast(pa.large_string())
-    _, offsets, data = ids.buffers()
+    _, offsets, text = ids.buffers()
     positions = np.frombuffer(offsets, np.int64)[ids.offset : ids.offset + len(ids) + 1]
-    return _hash_bytes(np.frombuffer(data or b"", np.uint8).copy(), positions.copy())
+    data, lengths = np.frombuffer(text or b"", np.uint8), np.diff(positions)
+    order = np.argsort(lengths, kind="stable")
+    starts, hashes = positions[order], np.full(len(ids), 0xCBF29CE484222325, np.uint64)
+    ended = np.searchsorted(lengths[order], np.arange(lengths.max(initial=0)), "right")
+    for byte, first in enumerate(ended.tolist()):  # the ids before `first` are too short to have this byte
+        hashes[first:] ^= data[byte:].take(starts[first:])
+        hashes[first:] *= np.uint64(0x100000001B3)
+    for multiplier in (0xFF51AFD7ED558CCD, 0xC4CEB9FE1A85EC53, 1):
+        hashes = (hashes ^ (hashes >> np.uint64(33))) * np.uint64(multiplier)
+    found = np.empty(len(ids), np.int64)
+    found[order] = hashes >> np.uint64(2)
+    return found
 
 
-@kernel
 def _group(series: Ints, count: int) -> tuple[Ints, Ints]:
-    """A counting sort: the order that groups the rows by series, and where each series begins."""
-    offsets = np.zeros(count + 1, np.int64)
-    for s in series:
-        offsets[s + 1] += 1
-    for s in range(count):
-        offsets[s + 1] += offsets[s]
-    order, free = np.empty(len(series), np.int64), offsets.copy()
-    for row in range(len(series)):
-        order[free[series[row]]] = row
-        free[series[row]] += 1
-    return order, offsets
+    """The order that groups the rows by series, and where each series begins. Transposing is a counting sort."""
+    by_row = sparse.csc_array((np.ones(len(series), bool), series, np.arange(len(series) + 1)), (count, len(series)))
+    by_series = by_row.tocsr()
+    return by_series.indices, by_series.indptr.astype(np.int64)
 
 
 def bucket(batches: Sequence[Rows]) -> Bucket:

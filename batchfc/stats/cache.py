@@ -1,8 +1,10 @@
-"""Where compiled kernels are kept."""
+"""Where compiled kernels are kept, and how long they have taken to get."""
 
 import getpass
 import os
 import tempfile
+import threading
+import time
 from functools import cache
 from pathlib import Path
 
@@ -28,3 +30,30 @@ def _writable(folder: Path) -> bool:
     except OSError:
         return False
     return os.access(folder, os.W_OK)
+
+
+class Stopwatch:
+    """Runs while any thread is inside it."""
+
+    def __init__(self) -> None:
+        self._lock, self._inside, self._seconds, self._since = threading.Lock(), 0, 0.0, 0.0
+
+    def __enter__(self) -> None:
+        self._advance(1)
+
+    def __exit__(self, *_: object) -> None:
+        self._advance(-1)
+
+    @property
+    def seconds(self) -> float:
+        return self._advance(0) if self._inside else self._seconds
+
+    def _advance(self, entering: int) -> float:
+        with self._lock:
+            now = time.monotonic()
+            self._seconds += now - self._since if self._inside else 0.0
+            self._since, self._inside = now, self._inside + entering
+            return self._seconds
+
+
+COMPILER_TIME = Stopwatch()

@@ -1,6 +1,16 @@
 import os
 import subprocess
 import sys
+import time
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+
+from batchfc.engine.watch import Watch
+from batchfc.folder import Folder
+from batchfc.stats.cache import COMPILER_TIME
+from tests.processes import ends
+from tests.samples import frame, run_here, shop
 
 CALLEE = "from batchfc.stats.jit import kernel\n@kernel\ndef inner(x: float) -> float:\n    return x + {}\n"
 CALLER = """
@@ -40,3 +50,44 @@ def test_without_a_writable_home_the_cache_is_a_private_temporary_folder(tmp_pat
     env = {"BATCHFC_CACHE": blocked, "XDG_CACHE_HOME": blocked, "TMPDIR": str(tmp_path)}
     assert [call(tmp_path, **env)[1] for _ in range(2)] == ["0", "1"]
     assert next(tmp_path.glob("batchfc-*")).stat().st_mode & 0o077 == 0
+
+
+def test_the_cache_survives_a_reinstall_elsewhere_and_is_apart_for_another_cpu(tmp_path):
+    cache = {"BATCHFC_CACHE": str(tmp_path / "cache")}
+    for name, hits in (("first", "0"), ("second", "1")):
+        (source := tmp_path / name).mkdir()
+        (source / "caller.py").write_text(CALLER)
+        (source / "callee.py").write_text(CALLEE.format(1))
+        assert call(source, **cache) == ["2.0", hits]
+    assert call(source, NUMBA_CPU_NAME="generic", **cache) == ["2.0", "0"]
+    assert len(os.listdir(tmp_path / "cache")) == 2
+
+
+def test_of_processes_that_start_together_one_compiles(tmp_path):
+    (tmp_path / "caller.py").write_text(CALLER)
+    (tmp_path / "callee.py").write_text(CALLEE.format(1))
+    with ThreadPoolExecutor() as pool:
+        answers = pool.map(lambda _: call(tmp_path, BATCHFC_CACHE=str(tmp_path / "cache")), range(3))
+    assert sorted(answers) == [["2.0", "0"], ["2.0", "1"], ["2.0", "1"]]
+
+
+def test_only_forecasting_compiles(tmp_path, processes):
+    frame(shop(2, 60)).to_csv(sales := tmp_path / "sales.csv", index=False)
+    run_here(sales, tmp_path / "out", model="seasonal-naive")
+    cache = tmp_path / "cache"
+    script = "from batchfc.cli.main import main; import sys; sys.exit(max(main(own.split()) for own in sys.argv[1:]))"
+    commands = ["check sales.csv", "runs out", "export out", "report out"]
+    ends(processes.start(sys.executable, "-c", script, *commands, env={"BATCHFC_CACHE": str(cache)}))
+    assert not list(cache.rglob("*.nbc"))
+
+
+def test_compiling_is_not_held_against_a_series(tmp_path, monkeypatch):
+    now = [0.0]
+    monkeypatch.setattr(time, "monotonic", lambda: now[0])
+    watch = Watch(Folder.at(str(tmp_path)), "task", 1000, {})
+    watch.working_on("a")
+    with COMPILER_TIME:
+        now[0] += 60
+    now[0] += 1
+    watch.working_on(None)
+    assert watch._spent["a"] == pytest.approx(1)
