@@ -9,7 +9,7 @@ from batchfc.data.history import Covariates, History
 from batchfc.effects import repairs
 from batchfc.effects.base import EffectSettings, PanelEffects
 from batchfc.effects.estimation import Estimation
-from batchfc.effects.regression import FittedEffects, columns_of
+from batchfc.effects.regression import FittedEffects, fill_columns
 from batchfc.effects.repairs import Repairs
 from batchfc.stats.arrays import Floats, Matrix
 from batchfc.stats.decompose import known_range
@@ -67,7 +67,8 @@ class Adjusted:
         if not effects.terms:
             ones = _constant(1.0, len(covariates.possible))
             return Impact(covariates, np.empty((0, len(ones))), ones, ones[n:], _constant(0.0, len(ones) - n), [])
-        columns, last_clipped = columns_of(effects.designs, effects.terms, covariates)
+        columns = np.empty((len(effects.terms), len(covariates.possible)))
+        last_clipped = fill_columns(columns, effects.designs, effects.terms, covariates)
         total = effects.total(columns, n)
         capped = [term.name for term, last in zip(effects.terms, last_clipped) if last >= n and not term.incidental]
         if effects.additive:

@@ -26,8 +26,8 @@ from batchfc.stats.local_regression import (
     MEAN,
     REPEATED,
     SD,
+    are_repeated,
     drift_ratio,
-    is_repeated,
     linear_predictor,
     regress_locally,
 )
@@ -86,9 +86,8 @@ class FittedEffects:
         return np.exp(logs.clip(-LARGEST_LOG_FACTOR, LARGEST_LOG_FACTOR))
 
 
-def columns_of(designs: list[Design], terms: list[Term], covariates: Covariates) -> tuple[Matrix, list[int]]:
-    """[term, period] within the terms' limits; and for each term, the last open period that was beyond them, or −1."""
-    columns = np.empty((len(terms), len(covariates.possible)))
+def fill_columns(columns: Matrix, designs: list[Design], terms: list[Term], covariates: Covariates) -> list[int]:
+    """Fill [term, period] within the terms' limits. Returns for each term the last open period beyond them, or −1."""
     row = 0
     for design in designs:
         own, wanted = design.columns(covariates), (len(design.terms), len(covariates.possible))
@@ -100,7 +99,7 @@ def columns_of(designs: list[Design], terms: list[Term], covariates: Covariates)
     for row, term in enumerate(terms):
         if term.limits != UNLIMITED:
             last_clipped[row] = _clip(columns[row], covariates.possible, *term.limits)
-    return columns, last_clipped
+    return last_clipped
 
 
 class Regression:
@@ -113,8 +112,9 @@ class Regression:
         self.block = max(BLOCK_CYCLES * cycle, LEAST_BLOCK_DAILY) if 0 < days <= 1 else max(cycle, LEAST_BLOCK)
         trend = np.arange(-n, 0.0)[None, :] * (days / DAYS_IN_YEAR or 1 / COUNTED_YEAR)
         dummies = _season_dummies(cycle, 1 << n.bit_length())[:, :n]
-        columns = columns_of(designs, self.terms, history.covariates)[0]
-        self.table = np.concatenate([columns, np.zeros((1, n)), trend, dummies])
+        self.table = np.empty((len(self.terms) + 1 + cycle, n))
+        fill_columns(self.table[: len(self.terms)], designs, self.terms, history.covariates)
+        self.table[len(self.terms) :] = np.concatenate([np.zeros((1, n)), trend, dummies])
         self.jumps = self.table[len(self.terms)]
         """[period]: the log of the level, as far as it is known to have moved by jumps. To be set before a fit."""
         self.columns = self.table[: len(self.terms)]
@@ -124,9 +124,9 @@ class Regression:
         priors = [known.get(term.key, term.prior) for term in self.terms]
         priors += [JUMPS_PRIOR, TREND_PRIOR] + [SEASON_PRIOR] * (cycle - 1)
         self.priors = np.ones((REPEATED + 1, len(priors)))
-        self.priors[:DISCOUNT] = np.array(priors).T
+        self.priors[:DISCOUNT] = list(zip(*priors))
+        self.priors[REPEATED, : len(self.terms)] = are_repeated(self.columns) * [term.tails for term in self.terms]
         for row, term in enumerate(self.terms):
-            self.priors[REPEATED, row] = term.tails and is_repeated(self.columns[row])
             if term.may_drift:
                 self.priors[DISCOUNT, row] = drift_ratio(self.columns[row], self.block)
         if self.additive:

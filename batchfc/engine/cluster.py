@@ -31,6 +31,11 @@ MOST_DEATHS = {"survey": 2, "read": 2, "merge": 2}
 """How often a task is sent again after Dask gives it up. Stages that watch their series get more tries."""
 _LOST = "The connection to the scheduler was lost. Run again with --resume."
 _SINGLE_THREADED = dict.fromkeys(("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS", "NUMBA_NUM_THREADS"), 1)
+# Dask has glibc return memory at once. Each array of over 128 kB is then mapped and faulted in anew.
+_KEEPING_MEMORY = {
+    "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": 64 << 20,
+    "distributed.nanny.pre-spawn-environ.MALLOC_MMAP_THRESHOLD_": 16 << 20,
+}
 _EMBEDDED = {
     "distributed.scheduler.worker-saturation": 1.0,
     "distributed.scheduler.http.routes": ["distributed.http.health", "distributed.http.statics"],
@@ -205,7 +210,7 @@ def _embedded(job: Job) -> Iterator[LocalCluster]:
     """Single-threaded worker processes, with every socket on loopback: a scheduler runs any code it is sent."""
     from dask.system import CPU_COUNT
 
-    settings = _EMBEDDED if job.dashboard is None else {}
+    settings = _KEEPING_MEMORY | (_EMBEDDED if job.dashboard is None else {})
     with dask.config.set(settings), _main_module_hidden():
         cluster = LocalCluster(
             n_workers=job.workers or CPU_COUNT,

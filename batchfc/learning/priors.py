@@ -65,7 +65,7 @@ class EffectEstimates:
         if not k:
             return
         result, overlap, used = effects.result[:, :k], effects.overlap[:k, :k], effects.priors[MEAN, :k]
-        default, pulls = np.array([term.prior for term in effects.terms]).T, result[FIRST_FOLD:]
+        default, pulls = np.array(list(zip(*(term.prior for term in effects.terms)))), result[FIRST_FOLD:]
         noise, repeated = result[NOISE], effects.priors[REPEATED, :k] > 0
         repeated |= [not term.tails for term in effects.terms]
         usable = noise < (MOST_NOISE * default[SD]) ** 2

@@ -206,13 +206,16 @@ def _fold_scores(scores: Matrix, squares: Matrix, dispersion: float) -> Matrix:
 
 
 @kernel
-def is_repeated(x: Floats) -> bool:
+def are_repeated(columns: Matrix) -> Flags:
     """False for a column that is 0 but for one stretch, whose effect cannot be told from anything else of that time."""
-    stretches, periods = 0, 0
-    for t in range(len(x)):
-        periods += x[t] != 0
-        stretches += x[t] != 0 and (t == 0 or x[t - 1] == 0)
-    return stretches > 1 or 2 * periods > len(x)
+    repeated = np.empty(len(columns), np.bool_)
+    for j, x in enumerate(columns):
+        stretches = periods = int(x[0] != 0)
+        for t in range(len(x) - 1):
+            periods += x[t + 1] != 0
+            stretches += (x[t + 1] != 0) & (x[t] == 0)
+        repeated[j] = stretches > 1 or 2 * periods > len(x)
+    return repeated
 
 
 @kernel
