@@ -1,7 +1,8 @@
 """The forecasts of the groups at every level: the sums of their members', with ranges of their own.
 
 A group's variance lies between that of independent members and that of members who all err alike. Where, is read from
-how far the members' one-step errors have lately moved together.
+how far the members' reconciled one-step errors have lately moved together. Those errors are within the history, and
+cannot show that the correction is itself a forecast. So it is taken to be uncertain by its own size.
 """
 
 from functools import partial
@@ -81,7 +82,8 @@ def _read(record: Record, back: int, columns: Columns) -> Matrix:
     correlation = mean_correlation(
         (record["residuals"][back] ** 2).sum(), record["residual_variance"][back], record["residual_spread"][back] ** 2
     )
-    spreads = np.sqrt(variance + correlation * np.maximum(record["spread"][back] ** 2 - variance, 0))
+    shared = correlation * np.maximum(record["spread"][back] ** 2 - variance, 0)
+    spreads = np.sqrt(variance + shared + (mean - record["unreconciled"][back]) ** 2)
     support = Support(np.ones(len(mean), dtype=bool), signed, not record["fractional"][back])
     moments = Moments(mean, spreads, GAMMA[:1] if signed else GAMMA)
     distribution = Distribution(mean, moments, partial(np.eye, len(mean)), support, 0, whole_bounds=True)

@@ -104,6 +104,19 @@ def test_a_group_s_range_allows_for_what_its_members_share(noise):
     assert held.between(0.68, 0.92).all()
 
 
+def test_a_range_narrows_where_the_sums_remove_a_shared_error():
+    swings = 1 + 0.5 * np.sin(np.arange(len(DAYS)) / 9)
+    settings = SETTINGS | {"horizon": 1, "backtests": 0, "hierarchy": "store"}
+    rows = sales(swings, 0.1, stores=25)
+    reconciled, plain = (
+        batchfc.forecast(rows, **settings, reconciliation=how).aggregates.set_index("unique_id").loc["total"]
+        for how in (batchfc.Job().reconciliation, "bottom-up")
+    )
+    correction, spread = reconciled.yhat - plain.yhat, (reconciled.hi_80 - reconciled.lo_80) / (2 * 1.2816)
+    assert abs(correction) < spread
+    assert np.sqrt(spread**2 - correction**2) < 0.8 * (plain.hi_80 - plain.lo_80) / (2 * 1.2816)
+
+
 def test_what_is_closed_or_dead_stays_at_zero_and_the_others_do_not_make_up_for_it():
     rows = sales(size=20).assign(open=1)
     rows.loc[(rows.sku == "k0") & (rows.ds > "2024-02-01"), "y"] = 0
