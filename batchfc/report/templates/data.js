@@ -1,6 +1,7 @@
 // Loading the files that the workers wrote. shards.py describes them, and sheets.py their format.
 const PAGE_SHIFT = 12;
 const SMALL_INDEX = 8e6; // in bytes: a larger one is read only when asked for, and is not kept
+const LOADS_AT_ONCE = 6;
 const ARRAYS = { float64: Float64Array, float32: Float32Array, uint8: Uint8Array };
 const bytesOf = text => new TextEncoder().encode(text);
 const indexes = new Map();
@@ -68,11 +69,19 @@ async function find(kind, id) {
 
 const isSmall = kind => data[kind].index_bytes <= SMALL_INDEX;
 
+function loadIndex(kind, shard) {
+  const name = `${kind}-${shard}`, sheet = indexes.get(name) ?? load(name);
+  sheet.catch(() => indexes.delete(name)); // the error is for whoever awaits it
+  if (isSmall(kind)) indexes.set(name, sheet);
+  return sheet;
+}
+
 // Yields, shard by shard, the rows of an index whose id and values `match`.
 async function* scan(kind, match) {
-  for (const shard of data[kind].pages.keys()) {
-    const name = `${kind}-${shard}`, sheet = indexes.get(name) ?? await load(name);
-    if (isSmall(kind)) indexes.set(name, sheet);
+  const count = data[kind].pages.length, loading = [];
+  for (let shard = 0, asked = 0; shard < count; shard++) {
+    for (; asked < Math.min(shard + LOADS_AT_ONCE, count); asked++) loading.push(loadIndex(kind, asked));
+    const sheet = await loading.shift();
     yield sheet.ids.flatMap((id, i) => match(id, sheet.texts.values[i]) ? [rowOf(sheet, i)] : []);
   }
 }

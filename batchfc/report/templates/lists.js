@@ -37,8 +37,8 @@ const WORKLISTS = {
   reordered: ["Changed orders", `the change from ${scope.before}'s order`, ["reordered", "reorderedShare", "order", "previousOrder"]],
   orders: ["Largest orders", "the order", ["order", "previousOrder", "onHand", "onOrder"]],
   short: ["Running out", "the sales that will be lost before an order can arrive", ["shortfall", "onHand", "onOrder", "order"]],
-  sold_out: ["Past stock-outs", "the sales that were lost, where a run of zeros suggests an empty shelf", ["soldOut", "next"]],
   turning: ["Rising or falling", "the change from the latest sales to the forecast", ["turn", "next", "last"]],
+  sold_out: ["Past stock-outs", "the sales that were lost, where a run of zeros suggests an empty shelf", ["soldOut", "next"]],
   behind: ["Behind last year", "the sales that are missing", ["gain", "growth", "lately", "yearAgo"]],
   sellers: ["Largest sellers", "the forecast", ["next", "last", "wape"]],
   errors: ["Largest errors", "what the backtests missed", ["missed", "wape", "naive"]],
@@ -120,9 +120,9 @@ function coarsestWith(columns) {
 function extremes(rows, name) {
   const { gain: { value: gain }, growth: { value: rate } } = COLUMNS;
   const pick = (value, sign) => rows.filter(row => sign * value(row) > 0).sort((a, b) => sign * (value(b) - value(a)))[0];
-  const words = row => `${name(row)} (${signed(gain(row))}, ${signedPercent(rate(row))})`;
+  const words = row => `${name(row)} (${signed(gain(row))}${known(rate(row)) ? `, ${signedPercent(rate(row))}` : ""})`;
   return [["behind", -1], ["ahead of", 1]].map(([side, sign]) => {
-    const [most, fastest] = [pick(gain, sign), pick(rate, sign)];
+    const [most, fastest] = [pick(gain, sign), !isSeries(rows[0]) && pick(rate, sign)];
     return most ? `Furthest ${side} last year: ${words(most)}${fastest && fastest !== most ? `; by percent, ${words(fastest)}` : ""}.` : "";
   }).join(" ").trim();
 }

@@ -141,4 +141,5 @@ function detailCards(parent, subject) {
   partsCard(ordered ? right : left, subject);
   nightsCard(right, subject);
   modelsCard(right, subject);
+  if (!ordered && !right.children.length) split.replaceWith(left);
 }
