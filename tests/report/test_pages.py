@@ -36,7 +36,7 @@ def chain(tmp_path_factory):
     listed = {
         "kind": ["Tea", "Crème"] * 10,
         "name": [f"Good no. {i}" for i in range(20)],
-        "price": np.arange(20, 0, -1),
+        "price": [f"{euros},00 €" for euros in range(20, 0, -1)],
     }
     pd.DataFrame({"sku": PRODUCTS, **listed}).to_csv(folder / "products.csv", index=False)
     pd.DataFrame({"sku": PRODUCTS, "on_hand": 70}).to_csv(folder / "stock.csv", index=False)
@@ -222,7 +222,8 @@ def test_the_pages_say_which_run_is_published_and_go_with_their_run(tmp_path, cl
 @pytest.mark.parametrize(
     ("freq", "settings"), [("h", {"horizon": 1}), ("MS", {"gaps": "missing"}), (None, {"backtests": 0})]
 )
-def test_other_calendars_and_series_that_end_early(tmp_path, visit, freq, settings):
+def test_other_calendars_empty_shards_and_series_that_end_early(tmp_path, visit, freq, settings, monkeypatch):
+    monkeypatch.setattr("batchfc.engine.stages.shard_count", lambda *_: 6)
     rows = frame(shop(3, 60), freq=freq or "D")
     rows = rows.drop(rows.index[-2:]).assign(**{} if freq else {"ds": lambda own: own.ds.dt.day_of_year})
     rows.to_parquet(tmp_path / "a.parquet")
@@ -264,12 +265,15 @@ def test_explain_shows_the_runs_own_numbers_and_draws_them(cli, visit, tmp_path)
 
 def test_a_notebook_shows_a_summary_and_plots(visit, tmp_path):
     rows = frame(dict(zip(HOSTILE, shop(4).values())))
-    kinds = pd.DataFrame({"unique_id": HOSTILE[:4], "Kind": ['"><b>a', "b"] * 2})
-    tables = batchfc.forecast(rows, attributes=kinds, hierarchy="Kind", model="theta")
+    kinds = pd.DataFrame({"unique_id": HOSTILE[:4], "Key kind": ['"><b>a', "b"] * 2})
+    tables = batchfc.forecast(rows, attributes=kinds, hierarchy="Key kind", model="theta")
     totals = tables.series.set_index("unique_id").next_total
     assert "4 daily" in tables._repr_html_()
     plots = {HOSTILE[0]: (tables.plot(HOSTILE[0]), HOSTILE[:1]), "Total": (tables.plot(), HOSTILE[:4])}
-    plots |= {'"><b>a': (tables.plot(Kind='"><b>a'), HOSTILE[0:4:2]), "b": (tables.plot("kind=b"), HOSTILE[1:4:2])}
+    plots |= {
+        '"><b>a': (tables.plot(Key_kind='"><b>a'), HOSTILE[0:4:2]),
+        "b": (tables.plot("key_kind=b"), HOSTILE[1:4:2]),
+    }
     plots["b"][0].save(tmp_path / "plot.html")
     page = visit(tmp_path / "plot.html")
     for name, (plot, members) in plots.items():
@@ -279,6 +283,6 @@ def test_a_notebook_shows_a_summary_and_plots(visit, tmp_path):
         expect(cell.locator("#history")).to_contain_text("80% and 95% ranges")
         assert cell.locator("h1").inner_text() == name
         assert figure(cell.locator("#total .figure").inner_text()) == pytest.approx(totals[members].sum(), abs=0.5)
-    for arguments, group, words in (((), {"kind": "c"}, "No series has"), (("x",), {}, "no series 'x'")):
+    for arguments, group, words in (((), {"key_kind": "c"}, "No series has"), (("x",), {}, "no series 'x'")):
         with pytest.raises(batchfc.InputError, match=words):
             tables.plot(*arguments, **group)
