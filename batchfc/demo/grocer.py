@@ -87,7 +87,7 @@ def simulate(products: tuple[Product, ...], seed: int = 0) -> pd.DataFrame:
         leaflet, cut = ((random.random(weeks[-1] + 1) < share)[weeks] for share in (LEAFLET_SHARE, PRICE_CUT_SHARE))
         leaflet = np.where(arrival, product.name in NEXT_LEAFLET, leaflet)
         price = np.round(product.price * (1 - PRICE_CUT * cut), 2)
-        shape = _season(product.season) * WEEKDAYS[DAYS.weekday] * np.exp(GROWTH * years)
+        shape = _season(product.season) * WEEKDAYS[DAYS.day_of_week] * np.exp(GROWTH * years)
         shape *= LEAFLET_LIFT**leaflet * (price / product.price) ** ELASTICITY
         for store, size in STORES.items():
             rate = product.rate * size * shape * np.exp(np.cumsum(random.normal(0, 0.003, len(DAYS))))

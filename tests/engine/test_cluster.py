@@ -306,6 +306,6 @@ def test_s3_in_and_out_without_leaking_credentials(processes, s3, expected):
     assert len(tables["tracking"]) == 150
     files = store.find("retail/out")
     assert {path.split("/")[3] for path in files if "/runs/" in path} == {"new"}
-    assert {os.path.splitext(path)[1] for path in files} == {".parquet", ".json", ".html"}
+    assert {os.path.splitext(path)[1] for path in files} == {".parquet", ".json", ".html", ".js"}
     for text in (output.encode(), *(store.cat_file(path) for path in files)):
         assert b"dummy-" not in text

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 
 import batchfc
 from batchfc.job_types import Family
-from batchfc.store.tables import SPIKE, STOCK_OUT
+from batchfc.store.recent import Mark
 from tests.samples import WEEK, arma, frame, path_of, shop
 
 RANDOM = np.random.default_rng(1)
@@ -123,8 +123,8 @@ def test_hours_lean_on_the_box_jenkins_members():
 
 def test_repairs_are_marked_on_their_own_days(tables):
     marks = tables.recent.set_index("unique_id").marks
-    assert np.flatnonzero(marks["out now"][-14:] & STOCK_OUT).tolist() == [2, 3, 4, 5, 6]
-    assert np.flatnonzero(marks["spike"][-14:] & SPIKE).tolist() == [4]
+    assert np.flatnonzero(marks["out now"][-14:] & Mark.STOCK_OUT.value).tolist() == [2, 3, 4, 5, 6]
+    assert np.flatnonzero(marks["spike"][-14:] & Mark.SPIKE.value).tolist() == [4]
 
 
 def test_a_trimmed_spike_still_widens_the_range(tables):
