@@ -2,6 +2,7 @@
 
 import re
 import shlex
+from contextlib import nullcontext
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +14,7 @@ import batchfc
 from batchfc.demo import grocer
 from batchfc.demo.nights import EXAMPLE
 from batchfc.effects import registry
+from batchfc.engine.stages import InProcess
 from batchfc.forecasting.families import FAMILIES
 from batchfc.job import Job, choices_of, described, flag
 from batchfc.store.schemas import order_schema, schemas
@@ -40,6 +42,8 @@ def test_every_batchfc_command_and_python_example_runs(cli, tmp_path, monkeypatc
     monkeypatch.chdir(tmp_path)
     few = [own for own in grocer.PRODUCTS if own.name in ("Croissant", "Oat milk", "Ground coffee")]
     monkeypatch.setattr(grocer, "PRODUCTS", tuple(few))
+    # Only the demo, which has imported it already, gets a cluster. Starting one for each command takes longest.
+    monkeypatch.setattr("batchfc.engine.cluster.dask_runner", lambda job: nullcontext(InProcess()))
     frame(shop(3, 70)).set_axis(["sku", "date", "sales"], axis=1).to_csv(tmp_path / "sales.csv", index=False)
     lines = [line for block in blocks("sh") for line in block.splitlines() if line.startswith("batchfc ")]
     assert len(lines) > 8
