@@ -159,7 +159,7 @@ function drawMarks(own, subject, lanes) {
     ctx.fillStyle = colour("page")();
     ctx.fillRect(bbox.left, bottom - height, bbox.width, height);
     ctx.fillStyle = colour(lane)();
-    for (let i = first; i <= last; i++) {
+    for (let i = Math.max(first, Math.ceil(own.scales.x.min + 0.5)); i <= last; i++) {
       const filled = subject[lane][i] ? Math.max(height * subject[lane][i] / subject.count, ratio) : 0;
       ctx.fillRect(x(i - 0.5), bottom - filled, Math.max(x(i + 0.5) - x(i - 0.5), ratio), filled);
     }

@@ -8,7 +8,7 @@ const STOCK_TERMS = [
   ["Less sales lost before it arrives", "less demand lost before it arrives", "more demand lost before it arrives"],
 ];
 const CAUSES = {
-  level: "at the usual level of sales", weekday: "on the days that it has to last", year: "for the time of year",
+  level: "at the usual level of sales", weekday: "for the weekdays ahead", year: "for the time of year",
   month: "for the time of month", events: "from holidays and events", reconciliation: "from matching its groups' totals",
 };
 const MINOR = 0.02; // a part of the demand below this share of the level, on both nights, is shown with the level
