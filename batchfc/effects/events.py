@@ -71,8 +71,9 @@ def feasts(history: History, settings: EffectSettings, panel: PanelEffects) -> D
 def _design(table: Table, history: History, panel: PanelEffects) -> Design:
     """The terms that the history holds, or whose effect the panel knows."""
     (terms, columns), timeline = table, history.timeline
-    seen = timeline.part(columns, history.start, len(history.y)).any(axis=1).tolist()
-    rows = [row for row, term in enumerate(terms) if seen[row] or term.key in panel.priors]
+    past = timeline.part(columns, history.start, len(history.y))
+    seen = set(np.flatnonzero(past.any(axis=1)).tolist())
+    rows = [row for row, term in enumerate(terms) if row in seen or term.key in panel.priors]
     taken = slice(None) if len(rows) == len(terms) else np.array(rows, np.int64)
     return Design(
         [terms[row] for row in rows], lambda known: timeline.part(columns, known.start, len(known.possible))[taken]
