@@ -139,6 +139,8 @@ def trend_line(y: Floats, season: int, window: int) -> Floats:
     for t in range(len(y)):
         adjusted[t] = y[t] - adjusted[t] + level
     trend = moving_average(adjusted, window)
+    for t in range(len(y)):  # a cycle without sales leaves a rounding error, which must not be divided by
+        trend[t] = trend[t] if abs(trend[t]) > FLAT * abs(level) else 0.0
     if len(y) >= LEAST_CYCLES * window:
         _continue_ends(trend, window // 2)
     return trend
