@@ -7,8 +7,9 @@ the season are there so that no effect can pass for them; the models estimate th
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 
@@ -16,18 +17,17 @@ from batchfc.data.calendar import DAYS_IN_YEAR
 from batchfc.data.history import Covariates, History
 from batchfc.effects.base import UNLIMITED, Design, PanelEffects, Prior, Term
 from batchfc.stats.arrays import Flags, Floats, Matrix
+from batchfc.stats.block_products import FOLDS, drift_ratio
 from batchfc.stats.jit import kernel
 from batchfc.stats.local_regression import (
     COEFFICIENT,
     DISCOUNT,
     ERROR,
     FIRST_FOLD,
-    FOLDS,
     MEAN,
     REPEATED,
     SD,
     are_repeated,
-    drift_ratio,
     linear_predictor,
     regress_locally,
 )
@@ -51,7 +51,7 @@ class FittedEffects:
     designs: list[Design]
     terms: list[Term]
     result: Matrix
-    overlap: Matrix
+    overlap: Callable[[], Matrix]
     priors: Matrix
     """These three are those of `regress_locally`: for the terms, and then for the jumps, trend and seasons."""
     additive: bool
@@ -141,7 +141,7 @@ class Regression:
         """The effects before any of the series' sales are seen."""
         result = np.zeros((FIRST_FOLD + FOLDS, len(self.table)))
         result[[COEFFICIENT, ERROR]] = self.priors[[MEAN, SD]]
-        return self._fitted(result, np.eye(len(self.table)))
+        return self._fitted(result, partial(np.eye, len(self.table)))
 
     def prior_factors(self) -> Floats:
         """[period]: what the effects multiply sales by, if each is its prior's mean."""
@@ -155,7 +155,7 @@ class Regression:
             *regress_locally(y, self.table, self.shares, start, self.priors, self.block, not self.additive)
         )
 
-    def _fitted(self, result: Matrix, overlap: Matrix) -> FittedEffects:
+    def _fitted(self, result: Matrix, overlap: Callable[[], Matrix]) -> FittedEffects:
         return FittedEffects(
             self.designs, self.terms, result, overlap, self.priors, self.additive, self.shares, self.cutoff
         )

@@ -18,7 +18,8 @@ from batchfc.effects.regression import FittedEffects
 from batchfc.learning.groups import groupings_of
 from batchfc.learning.snapshots import Arrays
 from batchfc.stats.arrays import Floats, Ints, Matrix
-from batchfc.stats.local_regression import COEFFICIENT, ESTIMATE, FIRST_FOLD, FOLDS, IDLE, MEAN, NOISE, REPEATED, SD
+from batchfc.stats.block_products import FOLDS
+from batchfc.stats.local_regression import COEFFICIENT, ESTIMATE, FIRST_FOLD, IDLE, MEAN, NOISE, REPEATED, SD
 from batchfc.stats.shrinkage import matching_variance
 
 LEAST_SERIES = 5
@@ -64,7 +65,7 @@ class EffectEstimates:
         k = len(effects.terms)
         if not k:
             return
-        result, overlap, used = effects.result[:, :k], effects.overlap[:k, :k], effects.priors[MEAN, :k]
+        result, overlap, used = effects.result[:, :k], effects.overlap()[:k, :k], effects.priors[MEAN, :k]
         default, pulls = np.array(list(zip(*(term.prior for term in effects.terms)))), result[FIRST_FOLD:]
         noise, repeated = result[NOISE], effects.priors[REPEATED, :k] > 0
         repeated |= [not term.tails for term in effects.terms]

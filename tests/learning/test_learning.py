@@ -9,7 +9,7 @@ from batchfc.effects.regression import FittedEffects
 from batchfc.learning import weights
 from batchfc.learning.priors import EffectEstimates, learn_priors
 from batchfc.learning.snapshots import Learned, pack, unpack
-from batchfc.stats.local_regression import FOLDS
+from batchfc.stats.block_products import FOLDS
 
 FLAG = Prior(0.0, 1.0)
 
@@ -18,18 +18,14 @@ def learned_priors(truth, noise, groups, overlap, common=0.0, prior=FLAG):
     """From series whose `truth` [series, term] is seen through `overlap`, with `noise`, and `common` in each fold."""
     random, parts, k = np.random.default_rng(0), [], truth.shape[1]
     terms, shared = [Term(str(j), "flag", prior) for j in range(k)], common * random.normal(size=(FOLDS, k))
+    priors = np.array([[0.0], [1], [0], [1], [1]]).repeat(k, axis=1)
     for rows in np.array_split(np.arange(len(truth)), 3):
         estimates = EffectEstimates()
         for i in rows:
             pulls = random.normal(0, noise[i] / FOLDS**0.5, (FOLDS, k)) + shared
             own = overlap @ truth[i] + pulls.sum(axis=0)
             result = np.vstack([own, np.zeros(k), own, np.full(k, noise[i] ** 2), pulls - pulls.mean(axis=0)])
-            estimates.add(
-                FittedEffects(
-                    [], terms, result, overlap, np.array([[0.0], [1], [0], [1], [1]]).repeat(k, axis=1), False, None, 0
-                ),
-                groups[i],
-            )
+            estimates.add(FittedEffects([], terms, result, overlap.copy, priors, False, None, 0), groups[i])
         parts.append(estimates.arrays())
     return learn_priors(parts)
 

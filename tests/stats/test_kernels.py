@@ -11,7 +11,7 @@ from statsmodels.stats.diagnostic import acorr_ljungbox
 from statsmodels.tsa import stattools
 from statsmodels.tsa.seasonal import seasonal_decompose
 
-from batchfc.stats import correlogram, decompose, least_squares, polynomials
+from batchfc.stats import block_products, correlogram, decompose, least_squares, polynomials, sparse_cholesky
 from tests.samples import WEEK, arma, dataset
 
 seeds = st.integers(0, 10**6)
@@ -108,3 +108,38 @@ def test_a_profile_is_kept_when_clean_and_shrunk_when_noise():
     assert np.mean([decompose.shrunk_profile(y, 52, False).var() for y in noise]) < raw / 5
     wave = np.sin(2 * np.pi * np.arange(156) / 52)
     assert np.mean([(decompose.shrunk_profile(y + wave, 52, False) - wave[:52]).var() for y in noise]) < raw / 3
+
+
+@given(seeds)
+def test_a_rounding_error_in_a_week_without_sales_is_not_taken_for_growth(seed):
+    y = np.random.default_rng(seed).poisson(0.15, 140) * 0.7
+    trend = decompose.trend_line(y, 7, 7)
+    assert_allclose(decompose.trend_line(3 * y, 7, 7), 3 * trend, atol=1e-9)
+    assert trend.max() < 3 * y.max()
+
+
+@given(seeds, st.integers(1, 50))
+def test_the_sparse_factor_solves_and_inverts_in_any_order(seed, k):
+    random = np.random.default_rng(seed)
+    rows = random.normal(size=(k, 60)) * (random.random((k, 60)) < random.random((k, 1)) ** 3)
+    penalties, b, order = random.uniform(0.1, 1, k), random.normal(size=k), random.permutation(k)
+    inverse = np.linalg.inv(rows @ rows.T + np.diag(penalties))
+    upper = sparse_cholesky.factor(rows @ rows.T, penalties, order)
+    root = sparse_cholesky.inverse_root(upper)
+    assert_allclose(sparse_cholesky.solve_factored(upper, b, order), inverse @ b, atol=1e-9)
+    assert_allclose(sparse_cholesky.whole_inverse(root, order), inverse, atol=1e-9)
+    assert_allclose(sparse_cholesky.diagonal_of_inverse(root, order), inverse.diagonal())
+
+
+@given(seeds, st.integers(2, 40))
+def test_products_within_blocks_are_those_of_the_centred_columns(seed, block):
+    random = np.random.default_rng(seed)
+    y, x = random.normal(size=101), random.normal(size=(6, 101)) * (random.random((6, 101)) < 0.1)
+    blocks = np.arange(100, -1, -1) // block
+    table = pd.DataFrame(np.vstack([x, y]).T)
+    centred = (table - table.groupby(blocks).transform("mean")).to_numpy()
+    varying = block_products.varying_in_blocks(x, block)
+    products, lagged, *_ = block_products.normal_equations(y, x, varying, np.zeros(101), block, False)
+    assert_allclose(products, centred.T @ centred, atol=1e-9)
+    assert_allclose(lagged, (centred[1:] * centred[:-1])[blocks[1:] == blocks[:-1]].sum(axis=0), atol=1e-9)
+    assert (np.diff(varying.sum(axis=0)[block_products.rarest_first(varying)]) >= 0).all()

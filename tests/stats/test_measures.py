@@ -6,9 +6,10 @@ import statsmodels.api as sm
 from numpy.testing import assert_allclose
 
 from batchfc.stats.accuracy import Scorer, naive_scales
+from batchfc.stats.block_products import FOLDS
 from batchfc.stats.criteria import criterion_value, gaussian_log_likelihood
 from batchfc.stats.intermittency import demand_class
-from batchfc.stats.local_regression import CHANCE_OF_FOLDS, FOLDS, regress_locally
+from batchfc.stats.local_regression import CHANCE_OF_FOLDS, regress_locally
 
 
 def test_metrics_by_hand():
