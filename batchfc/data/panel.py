@@ -54,7 +54,7 @@ class Timeline(NamedTuple):
         inside = (places >= 0) & (places < length)
         return np.bincount(places[inside], values[inside], length).astype(np.int64)
 
-    def part(self, table: Matrix, start: int, count: int) -> Matrix:
+    def part(self, table: np.ndarray, start: int, count: int) -> np.ndarray:
         """The `count` periods from `start` of a table whose last axis is this timeline."""
         return table[..., start - self.first : start - self.first + count]
 

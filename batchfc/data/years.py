@@ -58,6 +58,7 @@ def spans_a_year(timeline: Timeline, periods: int) -> bool:
     return years is not None and years.slots[periods - 1] + 1 >= years.length
 
 
+@lru_cache(maxsize=4)
 def periods_in_year(timeline: Timeline) -> int:
     """0 without `Years`. Periods of up to a day fill whole weeks, so that those a year apart share their weekday."""
     years = years_of(timeline)

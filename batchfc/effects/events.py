@@ -16,7 +16,8 @@ from batchfc.data.history import History
 from batchfc.data.panel import Timeline
 from batchfc.data.public_holidays import MOVED, great_feasts, holidays_of
 from batchfc.effects.base import Design, EffectSettings, PanelEffects, Prior, Term
-from batchfc.stats.arrays import Matrix
+from batchfc.stats.arrays import Ints, Matrix
+from batchfc.stats.jit import kernel
 
 ANY_HOLIDAY, BRIDGE = "a holiday", "a bridge day"
 
@@ -71,13 +72,28 @@ def feasts(history: History, settings: EffectSettings, panel: PanelEffects) -> D
 def _design(table: Table, history: History, panel: PanelEffects) -> Design:
     """The terms that the history holds, or whose effect the panel knows."""
     (terms, columns), timeline = table, history.timeline
-    past = timeline.part(columns, history.start, len(history.y))
-    seen = set(np.flatnonzero(past.any(axis=1)).tolist())
-    rows = [row for row, term in enumerate(terms) if row in seen or term.key in panel.priors]
-    taken = slice(None) if len(rows) == len(terms) else np.array(rows, np.int64)
-    return Design(
-        [terms[row] for row in rows], lambda known: timeline.part(columns, known.start, len(known.possible))[taken]
-    )
+    first = history.start - timeline.first
+    unseen = _empty_rows(columns, first, first + len(history.y)).tolist()
+    if unknown := {row for row in unseen if terms[row].key not in panel.priors}:
+        rows = [row for row in range(len(terms)) if row not in unknown]
+        taken = np.array(rows, np.int64)
+        return Design(
+            [terms[row] for row in rows], lambda known: timeline.part(columns, known.start, len(known.possible))[taken]
+        )
+    return Design(terms, lambda known: timeline.part(columns, known.start, len(known.possible)))
+
+
+@kernel
+def _empty_rows(columns: Matrix, first: int, stop: int) -> Ints:
+    """Those of shares [term, period] that are 0 from `first` to `stop`."""
+    rows, count = np.empty(len(columns), np.int64), 0
+    for row in range(len(columns)):
+        total = 0.0
+        for t in range(np.uint64(first), np.uint64(min(stop, columns.shape[1]))):
+            total += columns[row, t]
+        rows[count] = row
+        count += total == 0
+    return rows[:count]
 
 
 @lru_cache(maxsize=4)

@@ -11,22 +11,24 @@ import numpy as np
 
 from batchfc.data.calendar import DAYS_IN_WEEK, DAYS_IN_YEAR
 from batchfc.data.panel import Timeline
-from batchfc.data.years import Years, years_of
-from batchfc.stats.arrays import Floats, Matrix
-from batchfc.stats.decompose import cycled, known_range, moving_average, shrunk_profile, steadiness
+from batchfc.data.years import years_of
+from batchfc.stats.arrays import Cube, Floats, Ints, Matrix
+from batchfc.stats.decompose import known_range, moving_average, steadiness
+from batchfc.stats.jit import kernel
+from batchfc.stats.least_squares import add_scaled
 from batchfc.stats.recurrence import (
     COUNT,
-    LEAST_LEVEL,
+    MOMENTS,
     OWN,
     SHARES,
     bands_of,
+    fill_moments,
     log_likelihoods,
-    moments_of,
     recurring_part,
     without_one_offs,
-    yearly_level,
 )
 from batchfc.stats.tolerances import FLAT
+from batchfc.stats.yearly_level import ratios_to_level
 
 FITTED, HELD_OUT = range(2)
 """The rows of a profile, which holds log factors: from all the years, and for each period from the years but its own.
@@ -59,13 +61,22 @@ LEAST_FACTOR = 1e-3
 """A season without sales keeps this share of the usual ones, so that its log is finite."""
 
 
-class Band(NamedTuple):
-    number: int
-    """Its row in `bands_of`."""
-    by_weekday: bool
-    fine: bool
-    freedom: float
-    """The independent values that it has for each slot."""
+BY_DATE, BY_WEEKDAY, COARSE = range(3)
+"""The kinds of band. The first two are the fine ones, under either alignment of the years."""
+_NOISE = 2
+"""The row of `recurring_part` after those of a profile."""
+
+
+class Bands(NamedTuple):
+    """All by date, and then the fine ones by weekday."""
+
+    widths: Ints
+    """Of the means, for each row of `bands_of`."""
+    rows: Ints
+    """[band]: its row there."""
+    kinds: Ints
+    freedom: Floats
+    """[band]: the independent values that it has for each slot."""
 
 
 class YearEvidence:
@@ -74,36 +85,22 @@ class YearEvidence:
     def __init__(self, sold: Floats, expected: Floats, timeline: Timeline, start: int) -> None:
         years = years_of(timeline)
         assert years is not None
-        self.years, (widths, self.bands) = years, _bands(years.length, years.by_weekday is not None)
-        first = start - timeline.first
-        slots = years.slots[first : first + len(sold)]
-        ratios, weights, change = _ratios(sold, expected, slots, years)
-        latest = years.by_date.min(axis=1) <= slots[-1]
-        latest &= years.by_date.max(axis=1) >= max(slots[0], slots[-1] - MOST_YEARS * years.length)
-        by_date = years.by_date[latest]
-        recency = MEMORY ** np.arange(len(by_date), 0.0, -1)
-        by_weekday = by_date if years.by_weekday is None else years.by_weekday[latest]
-        reach = math.ceil(REACH_DAYS * years.length / DAYS_IN_YEAR) if years.by_weekday is not None else 0
+        has_weekdays, slots = years.by_weekday is not None, timeline.part(years.slots, start, len(sold))
+        self.years, self.bands = years, _bands(years.length, has_weekdays)
+        first, last = slots.item(0), slots.item(-1)
+        by_date, by_weekday, recency = _latest_years(timeline, first, last)
+
+        week = DAYS_IN_WEEK if years.length > DAYS_IN_YEAR / 2 else 1
+        ratios, weights, change = ratios_to_level(sold, expected, slots, by_date.shape[1], years.length, week)
+        reach = math.ceil(REACH_DAYS * years.length / DAYS_IN_YEAR) if has_weekdays else 0
         ratios = without_one_offs(ratios, by_date, reach, MARGIN)
-        values = bands_of(ratios, weights, by_date, widths)
-        self.moments = [
-            moments_of(values[band.number], by_weekday if band.by_weekday else by_date, recency) for band in self.bands
-        ]
-        # Near the ends, a year's windows are filled from the other years, and so agree with them by construction.
-        overlap = max(slots[-1] - slots[0] + 1 - years.length, 1)
-        filled = np.minimum(np.append(widths[1:], widths[-1]) / (2 * overlap), 1) ** 2
+        values = bands_of(ratios, weights, by_date, self.bands.widths)
+
         self.steadiness = steadiness(change)
-        filled[1:] += (UNSTEADY * (1 - self.steadiness) ** 2) ** 2  # the filling shows a jump in the other years too
-        self.doubts = list(zip(((STEP_DOUBT * change) ** 2 * widths / years.length).tolist(), filled.tolist()))
-        # Two rare sales that fall on the same date are one coincidence, however many zeros agree around them.
-        selling = ratios[~np.isnan(ratios + values[min(FINE_BANDS, len(values)) - 1])] > 0
-        counted = np.minimum(widths * np.count_nonzero(selling) / max(len(selling), 1), 1).tolist()
-        self.log_likelihoods = np.array(
-            [
-                log_likelihoods(own, band.freedom * counted[band.number], *self.doubts[band.number])
-                for band, own in zip(self.bands, self.moments)
-            ]
-        )
+        self.moments = _moments(values, self.bands.rows, self.bands.kinds, by_date, by_weekday, recency)
+        """[band, row, slot]"""
+        self.doubts = _doubts(self.bands.widths, years.length, last - first + 1, change)
+        self.log_likelihoods = _likelihoods(self.moments, self.doubts, _selling(ratios, values), *self.bands)
         """[band, share that recurs]"""
 
     def profile(self, prior: Matrix, peak_share: float = 0.0, only_peaks: bool = False) -> Matrix:
@@ -113,24 +110,19 @@ class YearEvidence:
         that has no other year. They are what its series had in common, so a series' share in them is 1 on average.
         With `only_peaks`, nothing of them but the clear peaks is repeated from a single year.
         """
-        shares = posterior(prior, self.log_likelihoods) @ SHARES
-        nearby = max(round(NEARBY_DAYS * self.years.length / DAYS_IN_YEAR), LEAST_NEARBY)
-        # Of the fine bands by date and by weekday, and of the coarse ones: two rows of factors, and one of noise.
-        by_date, by_weekday, coarse = np.array([[1.0], [1.0], [0.0]]) * np.ones((3, 1, self.years.by_date.shape[1]))
-        for band, moments, share in zip(self.bands, self.moments, shares.tolist()):
-            usual = float(np.nanmedian(moments[OWN] ** 2)) if peak_share and known_range(moments[OWN])[0] else 0.0
-            lone_share, usual = (0.0, CLEAR_PEAK * usual) if only_peaks and band.fine else (share, usual)
-            shares_and_peaks = share, lone_share, peak_share, usual
-            part = recurring_part(moments, *shares_and_peaks, self.steadiness, *self.doubts[band.number])
-            if peak_share and band.fine:
-                alone = (moments[COUNT] == 0) & ~np.isnan(moments[OWN])
-                part[:2, alone] = moments[OWN, alone]
-            together = by_weekday if band.by_weekday else by_date if band.fine else coarse
-            together[:2] *= 1 + part[:2]
-            together[2] += part[2]
-        fine = by_date if self.years.by_weekday is None else _better_aligned(by_date, by_weekday, nearby)
-        factors = fine[:2] * coarse[:2]
-        return np.log(np.maximum(factors, LEAST_FACTOR)).take(self.years.slots, axis=1)
+        _, rows, kinds, _ = self.bands
+        shares = lone_shares = posterior(prior, self.log_likelihoods) @ SHARES
+        usual = np.zeros(len(shares))
+        if peak_share:
+            usual[:] = [np.nanmedian(own**2) if known_range(own)[0] else 0.0 for own in self.moments[:, OWN]]
+        if only_peaks:
+            lone_shares, usual = shares * (kinds == COARSE), np.where(kinds == COARSE, usual, CLEAR_PEAK * usual)
+        parts = _recurring_by_kind(
+            self.moments, self.doubts, rows, kinds, shares, lone_shares, peak_share, usual, self.steadiness
+        )
+        if self.years.by_weekday is not None:
+            _align(parts, max(round(NEARBY_DAYS * self.years.length / DAYS_IN_YEAR), LEAST_NEARBY))
+        return _log_factors(parts, self.years.slots)
 
 
 def posterior(prior: Matrix, log_likelihoods: np.ndarray) -> np.ndarray:
@@ -146,39 +138,122 @@ def default_prior(typical: float, width: float) -> Matrix:
 
 
 @lru_cache(maxsize=4)
-def _bands(year: int, has_weekdays: bool) -> tuple[np.ndarray, list[Band]]:
-    """The widths of the means, and the bands: all by date, and then the fine ones by weekday."""
+def _bands(year: int, has_weekdays: bool) -> Bands:
     widths = [1]
     while 2 * widths[-1] + 1 <= WIDEST * year:
         widths.append(2 * widths[-1] + 1)
     bands = []
-    for number, (width, wider) in enumerate(zip(widths, [*widths[1:], year])):
-        fine = number < FINE_BANDS and width * DAYS_IN_YEAR / year <= FINE_DAYS
-        bands.append(Band(number, False, fine, (1 / width - 1 / wider) * (FINE_FREEDOM if fine else COARSE_FREEDOM)))
-    return np.array(widths), bands + [band._replace(by_weekday=True) for band in bands if has_weekdays and band.fine]
+    for row, (width, wider) in enumerate(zip(widths, [*widths[1:], year])):
+        fine = row < FINE_BANDS and width * DAYS_IN_YEAR / year <= FINE_DAYS
+        freedom = (1 / width - 1 / wider) * (FINE_FREEDOM if fine else COARSE_FREEDOM)
+        bands.append((row, BY_DATE if fine else COARSE, freedom))
+    bands += [(row, BY_WEEKDAY, freedom) for row, kind, freedom in bands if has_weekdays and kind == BY_DATE]
+    return Bands(np.array(widths), *map(np.array, zip(*bands)))
 
 
-def _ratios(sold: Floats, expected: Floats, slots: np.ndarray, years: Years) -> tuple[Floats, Floats, float]:
-    """For each slot: sales over their expectation at the level of their year, and its weight. Also by how much that
-    level changed, in logs a year."""
-    known, own = ~np.isnan(sold), slots - slots[0]
-    expected = np.bincount(own, np.where(known, expected, 0)).astype(np.float64)
-    sold = np.bincount(own, np.where(known, np.maximum(sold, 0), 0)).astype(np.float64)
-    sold[expected <= 0] = expected[expected <= 0] = np.nan
-    if years.length > DAYS_IN_YEAR / 2:
-        expected *= cycled(shrunk_profile(sold / expected, DAYS_IN_WEEK, True), 0, len(sold))
-    level = yearly_level(sold, expected, years.length)
-    logs = np.log(np.maximum(level, LEAST_LEVEL * level.mean()))
-    change = float(np.ptp(logs)) * years.length / len(level)
-    level[level <= LEAST_LEVEL * level.mean()] = np.nan
-    ratios, weights = np.full((2, years.by_date.shape[1]), np.nan)
-    span = slice(slots[0], slots[-1] + 1)
-    ratios[span], weights[span] = sold / (expected * level), expected / known_range(expected)[1]
-    return ratios, weights, change
+@lru_cache(maxsize=64)
+def _latest_years(timeline: Timeline, first: int, last: int) -> tuple[Matrix, Matrix, Floats]:
+    """Those that count for a history from the slot `first` to `last`: their two alignments, and their weights."""
+    years = years_of(timeline)
+    assert years is not None
+    latest = years.by_date.min(axis=1) <= last
+    latest &= years.by_date.max(axis=1) >= max(first, last - MOST_YEARS * years.length)
+    by_date = years.by_date[latest]
+    by_weekday = by_date if years.by_weekday is None else years.by_weekday[latest]
+    return by_date, by_weekday, MEMORY ** np.arange(len(by_date), 0.0, -1)
 
 
-def _better_aligned(by_date: Matrix, by_weekday: Matrix, nearby: int) -> Matrix:
-    """The mean of two alignments, in favour of the one whose years agree better nearby. Their last row is noise."""
-    noise = moving_average(by_date[2], nearby), moving_average(by_weekday[2], nearby)
-    odds = ((noise[0] + FLAT) / (noise[1] + FLAT)) ** PREFERENCE
-    return by_date + odds / (1 + odds) * (by_weekday - by_date)
+@kernel
+def _moments(values: Matrix, rows: Ints, kinds: Ints, by_date: Matrix, by_weekday: Matrix, recency: Floats) -> Cube:
+    moments = np.zeros((len(rows), MOMENTS, values.shape[1]))
+    for band in range(len(rows)):
+        fill_moments(moments[band], values[rows[band]], by_weekday if kinds[band] == BY_WEEKDAY else by_date, recency)
+    return moments
+
+
+@kernel
+def _doubts(widths: Ints, year: int, slots: int, change: float) -> Matrix:
+    """For each of the `widths`, the `doubt` and `filled` of `log_likelihoods`, in a history of so many `slots`."""
+    doubts, overlap = np.empty((len(widths), 2)), max(slots - year, 1)
+    for row in range(len(widths)):
+        # Near the ends, a year's windows are filled from the other years, and so agree with them by construction.
+        filled = min(widths[min(row + 1, len(widths) - 1)] / (2 * overlap), 1.0) ** 2
+        if row:  # the filling shows a jump in the other years too
+            filled += (UNSTEADY * (1 - steadiness(change)) ** 2) ** 2
+        doubts[row, 0], doubts[row, 1] = (STEP_DOUBT * change) ** 2 * widths[row] / year, filled
+    return doubts
+
+
+@kernel
+def _selling(ratios: Floats, values: Matrix) -> float:
+    """The share of the slots with a sale, among those that the fine bands know."""
+    row, known, sales = min(FINE_BANDS, len(values)) - 1, 0, 0
+    for t in range(len(ratios)):
+        if not math.isnan(ratios[t] + values[row, t]):
+            known += 1
+            sales += ratios[t] > 0
+    return sales / max(known, 1)
+
+
+@kernel
+def _likelihoods(
+    moments: Cube, doubts: Matrix, selling: float, widths: Ints, rows: Ints, kinds: Ints, freedom: Floats
+) -> Matrix:
+    out = np.zeros((len(rows), len(SHARES)))
+    for band in range(len(rows)):
+        # Two rare sales that fall on the same date are one coincidence, however many zeros agree around them.
+        row, counted = rows[band], freedom[band] * min(widths[rows[band]] * selling, 1.0)
+        add_scaled(out[band], log_likelihoods(moments[band], counted, doubts[row, 0], doubts[row, 1]), 1.0)
+    return out
+
+
+@kernel
+def _recurring_by_kind(
+    moments: Cube,
+    doubts: Matrix,
+    rows: Ints,
+    kinds: Ints,
+    shares: Floats,
+    lone_shares: Floats,
+    peak_share: float,
+    usual: Floats,
+    steady: float,
+) -> Cube:
+    """[kind of band, row of `recurring_part`, slot]: the products of its bands' factors, and the sum of their noise."""
+    n = moments.shape[2]
+    parts = np.zeros((COARSE + 1, _NOISE + 1, n))
+    for kind in range(COARSE + 1):
+        for t in range(n):
+            parts[kind, FITTED, t] = parts[kind, HELD_OUT, t] = 1.0
+    for band in range(len(rows)):
+        own, kind, doubt, filled = moments[band], kinds[band], doubts[rows[band], 0], doubts[rows[band], 1]
+        part = recurring_part(own, shares[band], lone_shares[band], peak_share, usual[band], steady, doubt, filled)
+        if peak_share and kind != COARSE:
+            for t in range(n):
+                if own[COUNT, t] == 0 and not math.isnan(own[OWN, t]):
+                    part[FITTED, t] = part[HELD_OUT, t] = own[OWN, t]
+        for t in range(n):
+            parts[kind, FITTED, t] *= 1 + part[FITTED, t]
+            parts[kind, HELD_OUT, t] *= 1 + part[HELD_OUT, t]
+            parts[kind, _NOISE, t] += part[_NOISE, t]
+    return parts
+
+
+@kernel
+def _align(parts: Cube, nearby: int) -> None:
+    """Move the factors by date toward those by weekday, as far as the years agree better under that `nearby`."""
+    of_date = moving_average(parts[BY_DATE, _NOISE], nearby)
+    of_weekday = moving_average(parts[BY_WEEKDAY, _NOISE], nearby)
+    for row in (FITTED, HELD_OUT):
+        for t in range(len(of_date)):
+            odds = ((of_date[t] + FLAT) / (of_weekday[t] + FLAT)) ** PREFERENCE
+            parts[BY_DATE, row, t] += odds / (1 + odds) * (parts[BY_WEEKDAY, row, t] - parts[BY_DATE, row, t])
+
+
+@kernel
+def _log_factors(parts: Cube, slots: Ints) -> Matrix:
+    logs = np.empty((HELD_OUT + 1, len(slots)))
+    for row in range(len(logs)):
+        for t, slot in enumerate(slots):
+            logs[row, t] = math.log(max(parts[BY_DATE, row, slot] * parts[COARSE, row, slot], LEAST_FACTOR))
+    return logs

@@ -9,7 +9,8 @@ the season are there so that no effect can pass for them; the models estimate th
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache, partial
+from functools import partial
+from itertools import chain
 
 import numpy as np
 
@@ -17,18 +18,16 @@ from batchfc.data.calendar import DAYS_IN_YEAR
 from batchfc.data.history import Covariates, History
 from batchfc.effects.base import UNLIMITED, Design, PanelEffects, Prior, Term
 from batchfc.stats.arrays import Flags, Floats, Matrix
-from batchfc.stats.block_products import FOLDS, drift_ratio
+from batchfc.stats.block_products import FOLDS
 from batchfc.stats.jit import kernel
 from batchfc.stats.local_regression import (
     COEFFICIENT,
-    DISCOUNT,
     ERROR,
     FIRST_FOLD,
     MEAN,
-    REPEATED,
     SD,
-    are_repeated,
     linear_predictor,
+    prior_table,
     regress_locally,
 )
 
@@ -81,9 +80,8 @@ class FittedEffects:
 
     def factors_of(self, kinds: tuple[str, ...], columns: Matrix) -> Floats:
         """What the terms of these kinds alone multiply sales by."""
-        own = [term.kind in kinds and not self.additive for term in self.terms]
-        logs = linear_predictor(columns, self.coefficients[: len(columns)] * own, self.shares)
-        return np.exp(logs.clip(-LARGEST_LOG_FACTOR, LARGEST_LOG_FACTOR))
+        own = np.array([term.kind in kinds and not self.additive for term in self.terms], np.bool_)
+        return _factors(columns, self.coefficients[: len(columns)] * own, self.shares)
 
 
 def fill_columns(columns: Matrix, designs: list[Design], terms: list[Term], covariates: Covariates) -> list[int]:
@@ -95,11 +93,10 @@ def fill_columns(columns: Matrix, designs: list[Design], terms: list[Term], cova
             raise ValueError(f"an effect's columns have the shape {own.shape}, but its terms and periods are {wanted}")
         columns[row : row + len(own)] = own
         row += len(own)
-    last_clipped = [-1] * len(terms)
-    for row, term in enumerate(terms):
-        if term.limits != UNLIMITED:
-            last_clipped[row] = _clip(columns[row], covariates.possible, *term.limits)
-    return last_clipped
+    return [
+        -1 if term.limits is UNLIMITED else _clip(columns[row], covariates.possible, *term.limits)
+        for row, term in enumerate(terms)
+    ]
 
 
 class Regression:
@@ -110,11 +107,9 @@ class Regression:
         self.cutoff = history.cutoff
         self.additive, n, days = history.signed, len(history.y), history.timeline.calendar.days
         self.block = max(BLOCK_CYCLES * cycle, LEAST_BLOCK_DAILY) if 0 < days <= 1 else max(cycle, LEAST_BLOCK)
-        trend = np.arange(-n, 0.0)[None, :] * (days / DAYS_IN_YEAR or 1 / COUNTED_YEAR)
-        dummies = _season_dummies(cycle, 1 << n.bit_length())[:, :n]
         self.table = np.empty((len(self.terms) + 1 + cycle, n))
         fill_columns(self.table[: len(self.terms)], designs, self.terms, history.covariates)
-        self.table[len(self.terms) :] = np.concatenate([np.zeros((1, n)), trend, dummies])
+        _fill_controls(self.table[len(self.terms) :], days / DAYS_IN_YEAR or 1 / COUNTED_YEAR)
         self.jumps = self.table[len(self.terms)]
         """[period]: the log of the level, as far as it is known to have moved by jumps. To be set before a fit."""
         self.columns = self.table[: len(self.terms)]
@@ -123,12 +118,13 @@ class Regression:
         known = {} if self.additive else panel.priors
         priors = [known.get(term.key, term.prior) for term in self.terms]
         priors += [JUMPS_PRIOR, TREND_PRIOR] + [SEASON_PRIOR] * (cycle - 1)
-        self.priors = np.ones((REPEATED + 1, len(priors)))
-        self.priors[:DISCOUNT] = list(zip(*priors))
-        self.priors[REPEATED, : len(self.terms)] = are_repeated(self.columns) * [term.tails for term in self.terms]
-        for row, term in enumerate(self.terms):
-            if term.may_drift:
-                self.priors[DISCOUNT, row] = drift_ratio(self.columns[row], self.block)
+        self.priors = prior_table(
+            np.fromiter(chain.from_iterable(priors), np.float64),
+            self.columns,
+            np.array([term.tails for term in self.terms], np.bool_),
+            np.array([term.may_drift for term in self.terms], np.bool_),
+            self.block,
+        )
         if self.additive:
             self.priors[[MEAN, SD]] *= SIGNED_UNIT * math.sqrt(max(float(np.nanvar(history.y)), np.finfo(float).tiny))
 
@@ -140,13 +136,12 @@ class Regression:
     def prior(self) -> FittedEffects:
         """The effects before any of the series' sales are seen."""
         result = np.zeros((FIRST_FOLD + FOLDS, len(self.table)))
-        result[[COEFFICIENT, ERROR]] = self.priors[[MEAN, SD]]
+        result[COEFFICIENT], result[ERROR] = self.priors[MEAN], self.priors[SD]
         return self._fitted(result, partial(np.eye, len(self.table)))
 
     def prior_factors(self) -> Floats:
         """[period]: what the effects multiply sales by, if each is its prior's mean."""
-        logs = linear_predictor(self.columns, self.priors[MEAN, : len(self.terms)], self.shares)
-        return np.exp(logs.clip(-LARGEST_LOG_FACTOR, LARGEST_LOG_FACTOR))
+        return _factors(self.columns, self.priors[MEAN, : len(self.terms)], self.shares)
 
     def fit(self, y: Floats, start: Floats) -> FittedEffects:
         """Newton's method begins at the coefficients `start`."""
@@ -196,7 +191,26 @@ def _clip(x: Floats, possible: Flags, low: float, high: float) -> int:
     return last
 
 
-@cache
-def _season_dummies(season: int, length: int) -> Matrix:
-    """[season but the first, period]. Callers round `length` up to a power of two, so that few tables are kept."""
-    return (np.arange(length) % season == np.arange(1, season)[:, None]).astype(np.float64)
+@kernel
+def _factors(columns: Matrix, beta: Floats, shares: Flags) -> Floats:
+    factors = linear_predictor(columns, beta, shares)
+    for t in range(len(factors)):
+        if factors[t]:
+            factors[t] = math.exp(min(max(factors[t], -LARGEST_LOG_FACTOR), LARGEST_LOG_FACTOR))
+        else:
+            factors[t] = 1.0
+    return factors
+
+
+@kernel
+def _fill_controls(rows: Matrix, years: float) -> None:
+    """Fill with no jumps, the trend in periods of so many `years`, and a dummy for each season but the first."""
+    n, cycle = rows.shape[1], len(rows) - 1
+    for row in range(len(rows)):
+        for t in range(n):
+            rows[row, t] = 0.0
+    for t in range(n):
+        rows[1, t] = (t - n) * years
+    for season in range(1, cycle):
+        for t in range(season, n, cycle):
+            rows[1 + season, t] = 1.0

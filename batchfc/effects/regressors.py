@@ -11,6 +11,7 @@ from batchfc.effects.base import Design, EffectSettings, PanelEffects, Prior, Te
 from batchfc.stats.arrays import Floats, Matrix
 from batchfc.stats.decompose import known_range
 from batchfc.stats.least_squares import gram, inverse_diagonal
+from batchfc.stats.tolerances import TINY
 
 FLAG_PRIOR = Prior(0.0, 1.0)
 """Weak: two standard deviations multiply sales by seven."""
@@ -42,7 +43,7 @@ class Column(NamedTuple):
         x = drivers[self.row]
         if self.lagged:
             x = np.concatenate([x[:1], x[:-1]])
-        return np.log(np.maximum(x / self.centre, np.finfo(float).tiny)) if self.logged else x - self.centre
+        return np.log(np.maximum(x / self.centre, TINY)) if self.logged else x - self.centre
 
 
 def regressors(history: History, settings: EffectSettings, panel: PanelEffects) -> Design | None:

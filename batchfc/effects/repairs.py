@@ -9,6 +9,7 @@ from batchfc.cleaning.spikes import trim_spikes
 from batchfc.cleaning.stock_outs import BEFORE, unusual_zeros
 from batchfc.stats.arrays import Floats, Ints
 from batchfc.stats.decompose import LONGEST_SHORT_SEASON, cycled, known_range, shrunk_profile
+from batchfc.stats.jit import kernel
 
 PATIENCE_DAYS, LEAST_PATIENCE = 9.5, 3
 """A product that has not sold for so many days, and at least so many periods, is as likely gone as not. Tuned."""
@@ -51,14 +52,27 @@ def find_stock_outs(sales: Floats, pattern: Floats, days: float) -> StockOuts:
     """`pattern` is in proportion to the sales that were expected, in periods of so many `days`."""
     unusual, open_length = unusual_zeros(sales, pattern)
     returning = 1 / (1 + (open_length / max(PATIENCE_DAYS / days if days else 0.0, LEAST_PATIENCE)) ** STEEPNESS)
-    beliefs = unusual.copy()
-    beliefs[last_run(sales) :] *= returning
-    return StockOuts(unusual, returning, np.flatnonzero(beliefs >= LIKELY))
+    return StockOuts(unusual, returning, _likely(unusual, last_run(sales), returning))
 
 
+@kernel
+def _likely(unusual: Floats, last: int, returning: float) -> Ints:
+    """The periods that are likely a stock-out. From the `last` run on, the product must also be `returning`."""
+    periods, count = np.empty(len(unusual), np.int64), 0
+    for t in range(len(unusual)):
+        if unusual[t] * (returning if t >= last else 1.0) >= LIKELY:
+            periods[count] = t
+            count += 1
+    return periods[:count].copy()
+
+
+@kernel
 def last_run(sales: Floats) -> int:
-    """Where the zeros and unknown values at the end of `sales` begin."""
-    return len(sales) - int((np.nan_to_num(sales[::-1]) != 0).argmax())
+    """Where the zeros and unknown values at the end of `sales` begin; its end, if there is nothing else."""
+    for t in range(len(sales), 0, -1):
+        if abs(sales[t - 1]) > 0:
+            return t
+    return len(sales)
 
 
 def settle_last_run(y: Floats, untrimmed: Floats, sales: Floats, found: StockOuts, indices: Floats) -> float:
@@ -68,10 +82,12 @@ def settle_last_run(y: Floats, untrimmed: Floats, sales: Floats, found: StockOut
     The zeros get less in `untrimmed`, whose errors then show the doubt.
     """
     first = last_run(sales)
+    unusual = max(found.unusual[first:].tolist(), default=0.0)
+    if min(unusual, found.returning) < NEGLIGIBLE:
+        return 1.0
     before, zeros = slice(max(first - BEFORE, 0), first), first + np.flatnonzero(found.unusual[first:])
     known, sold, _, _ = known_range(y[before])
-    unusual = float(found.unusual[first:].max(initial=0.0))
-    if min(unusual, found.returning) < NEGLIGIBLE or not known:
+    if not known:
         return 1.0
     remaining = 1 - unusual * (1 - found.returning)
     y[zeros] = unusual * indices[zeros] * sold / indices[before][~np.isnan(y[before])].mean()

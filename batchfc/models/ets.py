@@ -22,6 +22,7 @@ from batchfc.stats.decompose import (
     LEAST_INDEX,
     LONGEST_SHORT_SEASON,
     cycled,
+    known_mean,
     known_range,
     moving_average,
     multiplies,
@@ -130,7 +131,7 @@ def starting_states(adjusted: Floats, span: int) -> Floats:
 @kernel
 def variance_weights(y: Floats, window: int) -> Floats:
     """Weights that even out the errors of a series whose noise grows with its level."""
-    weights, mean = moving_average(y, window), known_range(y)[1]
+    weights, mean = moving_average(y, window), known_mean(y)
     for t in range(len(y)):
         relative = max(weights[t] / mean, LEAST_IN_WEIGHTS)
         weights[t] = 1 / (relative * math.sqrt(relative))  # NOISE_POWER, at a tenth of the cost of pow
@@ -170,6 +171,29 @@ def _fine_grid(coarse: Matrix, best: int, adapt: bool) -> Matrix:
     return grid
 
 
+@kernel
+def _search(y: Floats, profile: Floats, multiplicative: bool, trend: bool) -> tuple[Floats, Floats, Floats]:
+    """The best column of the grids, with its errors and final states. The season starts as `profile`."""
+    (n, mean, _, _), season = known_range(y), len(profile)
+    adjusted, weights, floor = cycled(profile, 0, len(y)), np.ones(len(y)), 0.0
+    for t in range(len(y)):
+        adjusted[t] = y[t] / adjusted[t] if multiplicative else y[t] - adjusted[t]
+    if multiplicative:
+        weights = variance_weights(y, max(LEVEL_CYCLES * min(season, LONGEST_SHORT_SEASON), LEAST_LEVEL_WINDOW))
+        floor = LEAST_LEVEL * mean
+    first = starting_states(adjusted, min(max(len(y) // START_SHARE, SHORTEST_START), LONGEST_START))
+
+    grid = _COARSE.copy() if trend else _WITHOUT_TREND.copy()
+    best = _least_aicc(smooth(y, weights, grid, first, profile, floor)[0], len(ALPHAS), TREND_COST, n)
+    grid = _fine_grid(grid, best, season > 1 and len(y) >= CYCLES_TO_ADAPT * season)
+    best = _least_aicc(smooth(y, weights, grid, first, profile, floor)[0], len(ALPHA_SCALES), SEASON_COST, n)
+    column = np.empty((len(grid), 1))
+    for row in range(len(grid)):
+        column[row, 0] = grid[row, best]
+    _, errors, states = smooth(y, weights, column, first, profile, floor)
+    return column.ravel(), errors, states
+
+
 @dataclass(frozen=True)
 class Ets:
     season: int = 1
@@ -183,20 +207,7 @@ class Ets:
         multiplicative = multiplies(mean, low)
         season = self.season if len(y) >= LEAST_CYCLES * self.season else 1
         profile = shrunk_profile(y, season, multiplicative, PROFILE_MEMORY)
-        if multiplicative:
-            adjusted = y / cycled(profile, 0, len(y))
-            weights = variance_weights(y, max(LEVEL_CYCLES * min(season, LONGEST_SHORT_SEASON), LEAST_LEVEL_WINDOW))
-        else:
-            adjusted, weights = y - cycled(profile, 0, len(y)), np.ones(len(y))
-        first = starting_states(adjusted, min(max(len(y) // START_SHARE, SHORTEST_START), LONGEST_START))
-        start = first, profile, LEAST_LEVEL * mean if multiplicative else 0.0
-
-        grid = _COARSE if self.trend and n >= LEAST_FOR_TREND else _WITHOUT_TREND
-        best = _least_aicc(smooth(y, weights, grid, *start)[0], len(ALPHAS), TREND_COST, n)
-        grid = _fine_grid(grid, best, season > 1 and len(y) >= CYCLES_TO_ADAPT * season)
-        best = _least_aicc(smooth(y, weights, grid, *start)[0], len(ALPHA_SCALES), SEASON_COST, n)
-        _, errors, states = smooth(y, weights, grid[:, best, None].copy(), *start)
-        return EtsFit(grid[:, best], errors, states, multiplicative, y)
+        return EtsFit(*_search(y, profile, multiplicative, self.trend and n >= LEAST_FOR_TREND), multiplicative, y)
 
 
 class EtsFit:

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 Floats = Annotated[NDArray[np.float64], "float64[::1]"]
 Matrix = Annotated[NDArray[np.float64], "float64[:, ::1]"]
+Cube = Annotated[NDArray[np.float64], "float64[:, :, ::1]"]
 Ints = Annotated[NDArray[np.int64], "int64[::1]"]
 IntMatrix = Annotated[NDArray[np.int64], "int64[:, ::1]"]
 Flags = Annotated[NDArray[np.bool_], "boolean[::1]"]

@@ -29,11 +29,22 @@ def known_range(y: Floats) -> tuple[int, float, float, float]:
     """The count, mean, minimum and maximum of the known values."""
     count, total, low, high = 0, 0.0, np.inf, -np.inf
     for t in range(len(y)):
-        if not math.isnan(y[t]):
-            count += 1
-            total += y[t]
-            low, high = min(low, y[t]), max(high, y[t])
+        known = not math.isnan(y[t])
+        count += known
+        total += y[t] if known else 0.0
+        low, high = y[t] if y[t] < low else low, y[t] if y[t] > high else high
     return count, total / max(count, 1), low, high
+
+
+@kernel
+def known_mean(y: Floats) -> float:
+    """0 without a known value. Unlike a minimum, a sum is vectorised."""
+    count, total = 0, 0.0
+    for t in range(len(y)):
+        known = not math.isnan(y[t])
+        count += known
+        total += y[t] if known else 0.0
+    return total / max(count, 1)
 
 
 @kernel
@@ -229,22 +240,31 @@ def seasonal_profile(y: Floats, season: int, multiplicative: bool, memory: float
     return profile, signal
 
 
+@kernel
+def shrunk_evenly(y: Floats, season: int, multiplicative: bool, memory: float) -> Floats:
+    """The seasonal profile, with every season pulled toward flat by the same share."""
+    flat = 1.0 if multiplicative else 0.0
+    if season == 1:
+        return np.full(1, flat)
+    profile, signal = seasonal_profile(y, season, multiplicative, memory)
+    for phase in range(season):
+        shrunk = flat + (profile[phase] - flat) * max(signal, 0.0)
+        profile[phase] = max(shrunk, SMALLEST_INDEX) if multiplicative else shrunk
+    return profile
+
+
 def shrunk_profile(y: Floats, season: int, multiplicative: bool, memory: float = 1.0) -> Floats:
     """The seasonal profile, pulled toward flat by its own noise.
 
     A long profile is shrunk as Fourier terms, octave by octave, so that a smooth yearly wave is kept where
     the week-to-week detail is only noise.
     """
-    if season == 1:
-        return np.full(1, float(multiplicative))
-    profile, signal = seasonal_profile(y, season, multiplicative, memory)
-    departures = profile - multiplicative
     if season <= LONGEST_SHORT_SEASON or len(y) <= season + 1:
-        departures *= max(signal, 0.0)
-    else:
-        terms = np.fft.rfft(departures)[1:]
-        power, octave = np.abs(terms) ** 2, np.log2(np.arange(len(terms)) + 2).astype(np.int64) - 1
-        in_octave = np.maximum(np.bincount(octave, power) / np.bincount(octave), TINY)
-        gain = np.maximum(1 - (1 - signal) * power.mean() / in_octave, 0)
-        departures = np.fft.irfft(np.append(0, terms * gain[octave]), season)
+        return shrunk_evenly(y, season, multiplicative, memory)
+    profile, signal = seasonal_profile(y, season, multiplicative, memory)
+    terms = np.fft.rfft(profile - multiplicative)[1:]
+    power, octave = np.abs(terms) ** 2, np.log2(np.arange(len(terms)) + 2).astype(np.int64) - 1
+    in_octave = np.maximum(np.bincount(octave, power) / np.bincount(octave), TINY)
+    gain = np.maximum(1 - (1 - signal) * power.mean() / in_octave, 0)
+    departures = np.fft.irfft(np.append(0, terms * gain[octave]), season)
     return np.maximum(1 + departures, SMALLEST_INDEX) if multiplicative else departures

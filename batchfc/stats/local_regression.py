@@ -12,7 +12,7 @@ from functools import partial
 import numpy as np
 
 from batchfc.stats.arrays import Flags, Floats, Ints, Matrix
-from batchfc.stats.block_products import FOLDS, normal_equations, rarest_first, varying_in_blocks
+from batchfc.stats.block_products import FOLDS, drift_ratio, normal_equations, rarest_first, varying_in_blocks
 from batchfc.stats.jit import kernel
 from batchfc.stats.least_squares import add_scaled, dot
 from batchfc.stats.shrinkage import LEAST_INFORMATION, matching_variance
@@ -119,19 +119,30 @@ def _fold_scores(scores: Matrix, squares: Matrix, dispersion: float) -> Matrix:
 
 
 @kernel
-def are_repeated(columns: Matrix) -> Flags:
+def _is_repeated(x: Floats) -> bool:
     """False for a column that is 0 but for one stretch, whose effect cannot be told from anything else of that time."""
-    repeated = np.empty(len(columns), np.bool_)
-    n = columns.shape[1]
+    periods = followed = 0
+    for t in range(len(x)):
+        periods += x[t] != 0
+    for t in range(len(x) - 1):
+        followed += (x[t] != 0) & (x[t + 1] != 0)
+    stretches = periods - followed
+    return stretches > 1 or 2 * periods > len(x)
+
+
+@kernel
+def prior_table(priors: Floats, columns: Matrix, tails: Flags, may_drift: Flags, block: int) -> Matrix:
+    """[row, term], from each term's mean, spread and idle share in turn. The first terms have these `columns`, and
+    flags for whether they may have the prior's `tails`, and `may_drift`."""
+    table = np.ones((REPEATED + 1, len(priors) // DISCOUNT))
+    for j in range(table.shape[1]):
+        for row in range(DISCOUNT):
+            table[row, j] = priors[DISCOUNT * j + row]
     for j in range(len(columns)):
-        periods = followed = 0
-        for t in range(n):
-            periods += columns[j, t] != 0
-        for t in range(n - 1):
-            followed += (columns[j, t] != 0) & (columns[j, t + 1] != 0)
-        stretches = periods - followed
-        repeated[j] = stretches > 1 or 2 * periods > n
-    return repeated
+        table[REPEATED, j] = tails[j] and _is_repeated(columns[j])
+        if may_drift[j]:
+            table[DISCOUNT, j] = drift_ratio(columns[j], block)
+    return table
 
 
 def regress_locally(

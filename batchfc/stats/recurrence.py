@@ -12,56 +12,24 @@ import math
 import numpy as np
 
 from batchfc.stats.arrays import Floats, Ints, Matrix
-from batchfc.stats.decompose import known_range, moving_average
+from batchfc.stats.decompose import known_mean, known_range
 from batchfc.stats.jit import kernel
 
 SHARES = np.array([0.0, 0.05, 0.15, 0.3, 0.5, 0.7, 0.85, 0.95, 0.99, 0.999])
 """The candidates for the share of a band's variance that recurs."""
-OWN, COUNT, TOTAL, SQUARES, WEIGHT, WEIGHT_SQUARES, WEIGHTED = range(7)
+MOMENTS = 7
+OWN, COUNT, TOTAL, SQUARES, WEIGHT, WEIGHT_SQUARES, WEIGHTED = range(MOMENTS)
 """The rows of a band's moments: its value in each period; the count, sum and squares of the other years' values; and
 the sums of those years' weights, of their squares, and of the weighted values."""
 
-LEAST_LEVEL = 0.1
-"""Where the level over a year is below this share of its mean, the product was not on sale. Tuned."""
 LEAST_WEIGHT = 0.3
 """A period of which less than this share of the usual sales is expected counts for less, in proportion. Tuned."""
-SLOPE_WINDOW = 1 / 12
-"""The growth at either end compares at least this share of a year with the same a year away, or as near as can be."""
-LARGEST_GROWTH = 3.0
-"""In log units a year: twentyfold."""
 NOISE_YEARS, SIGNAL_YEARS = 2.0, 2.0
 """The years' worth of evidence that the band's noise, and its signal, have against those at one time. Tuned."""
 CLEAR = 6.0
 """At one time, the signal is what the squared mean of the years has beyond so many squared standard errors. Tuned."""
 PEAK = 9.0
 """A value whose square is so many times the band's median square counts half as a peak. Tuned."""
-
-
-@kernel
-def yearly_level(sold: Floats, expected: Floats, year: int) -> Floats:
-    """Sold over expected in the year around each period. In the first and last half year, it goes on at the rate
-    of growth there, so that growth is not left over as a season. Both are NaN in the same periods."""
-    n = len(sold)
-    level, weights = moving_average(sold, year), moving_average(expected, year)
-    for t in range(n):
-        level[t] = level[t] / weights[t] if weights[t] > 0 else 0.0
-    window = max(min(n - year, year // 2), math.ceil(SLOPE_WINDOW * year))
-    lag, half = min(year, n - window), year // 2
-    if 2 * lag < year:
-        return level
-    for side, first in ((-1, 0), (1, n - window - lag)):
-        earlier, later = slice(first, first + window), slice(first + lag, first + lag + window)
-        before = known_range(sold[earlier])[1] / known_range(expected[earlier])[1]
-        after = known_range(sold[later])[1] / known_range(expected[later])[1]
-        # Sales are only a guide to growth as far as they are usual: an off-season's are mostly noise.
-        usual = level[first + lag // 2]
-        if usual > 0 and before >= 0 and after >= 0:
-            growth = math.log((after + LEAST_LEVEL * usual) / (before + LEAST_LEVEL * usual))
-            rate = min(max(growth, -LARGEST_GROWTH), LARGEST_GROWTH) / lag
-            for beyond in range(1, min(half, n // 2) + 1):
-                t = min(half, n // 2) - beyond if side < 0 else n - 1 - min(half, n // 2) + beyond
-                level[t] *= math.exp(side * rate * beyond)
-    return level
 
 
 @kernel
@@ -136,9 +104,8 @@ def bands_of(ratios: Floats, weights: Floats, places: Matrix, widths: Ints) -> M
 
 
 @kernel
-def moments_of(band: Floats, places: Matrix, weights: Floats) -> Matrix:
-    """[row, period] for one band, whose years are aligned by `places` [year, period] and have these `weights`."""
-    moments = np.zeros((WEIGHTED + 1, len(band)))
+def fill_moments(moments: Matrix, band: Floats, places: Matrix, weights: Floats) -> None:
+    """Add to [row, period] for one band, whose years are aligned by `places` [year, period] and have `weights`."""
     for t in range(len(band)):
         moments[OWN, t] = band[t]
     for year in range(len(places)):
@@ -155,7 +122,6 @@ def moments_of(band: Floats, places: Matrix, weights: Floats) -> Matrix:
                 moments[WEIGHT, t] += weights[year]
                 moments[WEIGHT_SQUARES, t] += weights[year] ** 2
                 moments[WEIGHTED, t] += weights[year] * other
-    return moments
 
 
 @kernel
@@ -205,7 +171,9 @@ def recurring_part(
     """
     n = moments.shape[1]
     out = np.zeros((3, n))
-    variance = known_range(moments[OWN] * moments[OWN])[1]
+    for t in range(n):
+        out[2, t] = moments[OWN, t] ** 2
+    variance = known_mean(out[2])
     for t in range(n):
         own, others = moments[OWN, t], moments[COUNT, t]
         years, total, squares = others, moments[TOTAL, t], moments[SQUARES, t]

@@ -4,13 +4,16 @@ This is the weather forecaster's climatology. It knows of no trend, but far ahea
 series' own shape, such as rare peaks over a steady base. Its quantiles are averaged with the combination's.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from batchfc.data.panel import Timeline
-from batchfc.stats.arrays import Floats, Matrix
-from batchfc.stats.decompose import LEAST_INDEX
+from batchfc.stats.arrays import Floats, Ints, Matrix
+from batchfc.stats.decompose import LEAST_INDEX, known_range
+from batchfc.stats.jit import kernel
+from batchfc.stats.least_squares import dot
 from batchfc.uncertainty.shapes import GRID, SCORES
 
 HALF_LIFE_DAYS, SHORTEST_HALF_LIFE, LONGEST_HALF_LIFE, HALF_LIVES = 140, 12, 200, 5
@@ -37,20 +40,48 @@ def recent_distribution(y: Floats, indices: Floats, factor: Floats, days: float)
     """For the adjusted series `y`, whose periods last so many `days`. Its seasonal `indices` reach to the end of the
     horizon, over which the effects multiply it by `factor`."""
     half_life = min(max(HALF_LIFE_DAYS / days if days else 0, SHORTEST_HALF_LIFE), LONGEST_HALF_LIFE)
-    usable = np.flatnonzero(~np.isnan(y) & (indices[: len(y)] >= LEAST_INDEX))[-round(HALF_LIVES * half_life) :]
-    values = y[usable] / indices[usable]
-    if len(values) < LEAST_VALUES or values.min() == values.max():
+    values = _latest_values(y, indices, round(HALF_LIVES * half_life))
+    count, _, low, high = known_range(values)
+    if count < LEAST_VALUES or low == high:
         return no_opinion(len(factor))
-    order = values.argsort(kind="stable")
-    values, weights = values[order], 0.5 ** ((len(values) - order) / half_life)
-    weights /= weights.sum()
-    mean = (weights * values).sum()
-    spread = np.sqrt((weights * (values - mean) ** 2).sum())
-    shape = np.interp(GRID, weights.cumsum() - weights / 2, (values - mean) / spread)
-    unseen = (weights * weights).sum() > _TAIL  # beyond the values, the tails are at least normal
-    shape = np.where(unseen & ((SCORES - shape) * SCORES > 0), SCORES, shape)
+    mean, spread, shape = _weighted_distribution(values, values.argsort(kind="stable"), half_life)
     scales = indices[len(y) :] * factor
     return Recent(mean * scales, spread * scales, shape)
+
+
+@kernel
+def _latest_values(y: Floats, indices: Floats, most: int) -> Floats:
+    """The known ones, seasonally adjusted, and without those of nearly idle seasons."""
+    values, first = np.empty(most), most
+    for t in range(len(y) - 1, -1, -1):
+        if first and not math.isnan(y[t]) and indices[t] >= LEAST_INDEX:
+            first -= 1
+            values[first] = y[t] / indices[t]
+    return values[first:]
+
+
+@kernel
+def _weighted_distribution(values: Floats, order: Ints, half_life: float) -> tuple[float, float, Floats]:
+    """The mean, spread and shape of `values`, whose weights halve going back. `order` sorts them."""
+    n, decay = len(values), math.pow(0.5, 1 / half_life)
+    weights, weight = np.empty(n), (1 - decay) / (1 - math.pow(decay, float(n)))
+    for i in range(n - 1, -1, -1):
+        weights[i], weight = weight, weight * decay
+    mean, variance, concentration = dot(weights, values), 0.0, dot(weights, weights)
+    for i in range(n):
+        variance += weights[i] * (values[i] - mean) ** 2
+
+    shape, rank, below = np.empty(len(GRID)), 0, weights[order[0]] / 2  # a value lies in the middle of its weight
+    for k in range(len(GRID)):
+        gap = (weights[order[rank]] + weights[order[rank + 1]]) / 2
+        while below + gap < GRID[k] and rank < n - 2:
+            below, rank = below + gap, rank + 1
+            gap = (weights[order[rank]] + weights[order[rank + 1]]) / 2
+        low, high = values[order[rank]], values[order[rank + 1]]
+        shape[k] = (low + min(max((GRID[k] - below) / gap, 0.0), 1.0) * (high - low) - mean) / math.sqrt(variance)
+        if concentration > _TAIL[k] and (SCORES[k] - shape[k]) * SCORES[k] > 0:
+            shape[k] = SCORES[k]  # beyond the values, the tails are at least normal
+    return mean, math.sqrt(variance), shape
 
 
 def default_weight(timeline: Timeline) -> float:
