@@ -1,5 +1,6 @@
 """A history with its effects taken out and its faults repaired, and the way back from its forecast to sales."""
 
+import math
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -8,8 +9,8 @@ import numpy as np
 from batchfc.data.history import Covariates, History
 from batchfc.effects import repairs
 from batchfc.effects.base import EffectSettings, PanelEffects
-from batchfc.effects.estimation import Estimation
-from batchfc.effects.regression import FittedEffects, fill_columns
+from batchfc.effects.estimation import Estimation, designs_of, takes_patterns
+from batchfc.effects.regression import FittedEffects, fill_columns, no_effects
 from batchfc.effects.repairs import Repairs
 from batchfc.stats.arrays import Floats, Matrix
 from batchfc.stats.decompose import known_range
@@ -85,7 +86,12 @@ def adjust(
 
     Only `auto` repairs the history; a named model gets just the effects that were asked for.
     """
-    estimation, sales = Estimation(history, cycle, settings, panel), history.y
+    automatic, sales = settings.automatic and takes_patterns(history), history.y
+    designs = designs_of(history, settings, panel, automatic)
+    if not (designs or automatic or settings.repairs):
+        columns, factors = np.empty((0, len(sales))), _constant(1.0, len(sales))
+        return Adjusted(history, sales, sales, no_effects(history), columns, factors, None, math.inf, Repairs())
+    estimation = Estimation(history, designs, cycle, automatic, panel)
     effects, columns = estimation.fit(start), estimation.regression.columns
     y, factors = _taken_out(sales, effects, columns)
     longest = estimation.longest_season

@@ -24,17 +24,17 @@ ALMOST_A_YEAR = 340
 
 
 class Estimation:
-    """Of one history, whose seasonal period is `season`."""
+    """Of one history, whose seasonal period is `season`. If `automatic`, its own profile joins the `designs`."""
 
-    def __init__(self, history: History, season: int, settings: EffectSettings, panel: PanelEffects) -> None:
+    def __init__(
+        self, history: History, designs: list[Design], season: int, automatic: bool, panel: PanelEffects
+    ) -> None:
         self.history, self.panel = history, panel
-        automatic = settings.automatic and _takes_patterns(history)
-        designs = _designs(history, settings, panel, automatic)
         timeline = history.timeline
         self.has_own_year = automatic and not timeline.calendar.in_months and spans_a_year(timeline, len(history.y))
         """In months it has none here: the models' season is its own profile, which they let change over the years."""
         if self.has_own_year:
-            designs.append(year.design_of(year.OWN, np.zeros(len(timeline.periods)), history))
+            designs = [*designs, year.design_of(year.OWN, np.zeros(len(timeline.periods)), history)]
         yearly = history.timeline.calendar.days > 1 and (self.has_own_year or (automatic and panel.year is not None))
         dummies = season <= LONGEST_SHORT_SEASON and len(history.y) >= 2 * season and not yearly
         self.regression = Regression(history, designs, season if dummies else 1, panel)
@@ -77,15 +77,16 @@ class Estimation:
 
 def borrowed_factors(history: History, settings: EffectSettings, panel: PanelEffects) -> Floats:
     """[period]: what the effects would multiply a series' sales by, if they were just those of its groups."""
-    return Regression(history, _designs(history, settings, panel, settings.automatic), 1, panel).prior_factors()
+    return Regression(history, designs_of(history, settings, panel, settings.automatic), 1, panel).prior_factors()
 
 
-def _designs(history: History, settings: EffectSettings, panel: PanelEffects, automatic: bool) -> list[Design]:
+def designs_of(history: History, settings: EffectSettings, panel: PanelEffects, automatic: bool) -> list[Design]:
     effects = registry.REQUESTED + (registry.AUTOMATIC if automatic else ())
     return [design for effect in effects if (design := effect(history, settings, panel))]
 
 
-def _takes_patterns(history: History) -> bool:
+def takes_patterns(history: History) -> bool:
+    """Whether it can have automatic effects."""
     calendar = history.timeline.calendar
     week = calendar.usual_periods[0] if calendar.days == 1 else 1
     return not history.signed and _roughness(history.y, week) >= NOISELESS

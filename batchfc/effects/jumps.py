@@ -31,11 +31,12 @@ def jumps_in(y: Floats, timeline: Timeline) -> Floats:
     year, level = periods_in_year(timeline), np.zeros(len(y))
     if not year or len(y) <= year:
         return level
-    logs, window = np.log(np.where(y > 0, y, np.nan)), max(round(WINDOW * year), LEAST_WINDOW)
+    logs, window = _logs_of_sales(y), max(round(WINDOW * year), LEAST_WINDOW)
     for _ in range(MOST_JUMPS):
-        local = _local_steps(logs - level, year, window)
-        period, size = _largest_agreed(local, _lasting_steps(logs - level, year, window))
-        if not size:
+        levelled = logs - level
+        local = _local_steps(levelled, year, window)
+        period, size = _largest_agreed(local, _lasting_steps(levelled, year, window))
+        if not size or _mostly_larger(local, abs(size) / LEAST_SIZE):
             break
         usual = float(np.median(np.abs(local[~np.isnan(local)])))
         belief = rising(abs(size) / (usual + FLAT), LEAST_SIZE, CERTAIN_SIZE)
@@ -43,6 +44,23 @@ def jumps_in(y: Floats, timeline: Timeline) -> Floats:
             break
         level[:period] -= belief * size
     return level
+
+
+@kernel
+def _logs_of_sales(y: Floats) -> Floats:
+    logs = np.empty(len(y))
+    for t in range(len(y)):
+        logs[t] = math.log(y[t]) if y[t] > 0 else math.nan
+    return logs
+
+
+@kernel
+def _mostly_larger(steps: Floats, size: float) -> bool:
+    """Whether the median of the known `steps` is surely above `size`, which is far cheaper to tell than the median."""
+    excess = 0
+    for t in range(len(steps)):
+        excess += int(abs(steps[t]) > size) - int(abs(steps[t]) <= size)
+    return excess > 0
 
 
 @kernel

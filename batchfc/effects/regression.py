@@ -25,6 +25,7 @@ from batchfc.stats.local_regression import (
     ERROR,
     FIRST_FOLD,
     MEAN,
+    REPEATED,
     SD,
     linear_predictor,
     prior_table,
@@ -82,6 +83,11 @@ class FittedEffects:
         """What the terms of these kinds alone multiply sales by."""
         own = np.array([term.kind in kinds and not self.additive for term in self.terms], np.bool_)
         return _factors(columns, self.coefficients[: len(columns)] * own, self.shares)
+
+
+def no_effects(history: History) -> FittedEffects:
+    result, priors = np.empty((FIRST_FOLD + FOLDS, 0)), np.empty((REPEATED + 1, 0))
+    return FittedEffects([], [], result, partial(np.eye, 0), priors, history.signed, np.empty(0, bool), history.cutoff)
 
 
 def fill_columns(columns: Matrix, designs: list[Design], terms: list[Term], covariates: Covariates) -> list[int]:

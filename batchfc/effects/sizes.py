@@ -35,11 +35,13 @@ def effect_sizes(effects: FittedEffects, columns: Matrix) -> list[EffectSize]:
     """A row for each term that varies in `columns` [term, period], and then for each pattern."""
     rows = []
     patterns: dict[tuple[str, str], list[int]] = {}
-    for i, (term, value, error) in enumerate(zip(effects.terms, effects.coefficients, effects.errors)):
+    varying = (columns != columns[:, :1]).any(axis=1).tolist()
+    values, errors = effects.coefficients.tolist(), effects.errors.tolist()
+    for i, (term, value, error) in enumerate(zip(effects.terms, values, errors)):
         if term.pattern:
             patterns.setdefault((term.pattern, term.kind), []).append(i)
-        elif (not term.incidental or abs(value) > CLEAR * error) and columns[i].min() < columns[i].max():
-            rows.append(_size(term, float(value), float(error), effects.additive))
+        elif (not term.incidental or abs(value) > CLEAR * error) and varying[i]:
+            rows.append(_size(term, value, error, effects.additive))
     for (name, kind), own in patterns.items():
         logs = linear_predictor(columns[own, -LATEST:], effects.coefficients[own], effects.shares[own])
         low, high = _percent(logs.min()), _percent(logs.max())

@@ -1,7 +1,5 @@
 """The time of year: a series follows the profile of its groups in part, and adds what its own years agree on."""
 
-import numpy as np
-
 from batchfc.data.history import History
 from batchfc.effects.base import Design, EffectSettings, PanelEffects, Prior, Term
 from batchfc.effects.profile import HELD_OUT, default_prior
@@ -23,5 +21,5 @@ def time_of_year(history: History, settings: EffectSettings, panel: PanelEffects
 
 def design_of(term: Term, logs: Floats, history: History) -> Design:
     """`logs` has a value for each period of the timeline."""
-    table, timeline = np.atleast_2d(logs), history.timeline
+    table, timeline = logs[None, :], history.timeline
     return Design([term], lambda known: timeline.part(table, known.start, len(known.possible)))

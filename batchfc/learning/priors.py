@@ -19,6 +19,7 @@ from batchfc.learning.groups import groupings_of
 from batchfc.learning.snapshots import Arrays
 from batchfc.stats.arrays import Floats, Ints, Matrix
 from batchfc.stats.block_products import FOLDS
+from batchfc.stats.jit import kernel
 from batchfc.stats.local_regression import COEFFICIENT, ESTIMATE, FIRST_FOLD, IDLE, MEAN, NOISE, REPEATED, SD
 from batchfc.stats.shrinkage import matching_variance
 
@@ -65,7 +66,7 @@ class EffectEstimates:
         k = len(effects.terms)
         if not k:
             return
-        result, overlap, used = effects.result[:, :k], effects.overlap()[:k, :k], effects.priors[MEAN, :k]
+        result, overlap, used = effects.result[:, :k], effects.overlap()[:k, :k].copy(), effects.priors[MEAN, :k]
         default, pulls = np.array(list(zip(*(term.prior for term in effects.terms)))), result[FIRST_FOLD:]
         noise, repeated = result[NOISE], effects.priors[REPEATED, :k] > 0
         repeated |= [not term.tails for term in effects.terms]
@@ -80,7 +81,7 @@ class EffectEstimates:
         self._groups.append(groups)
         if len(self._keys) > len(self._overlap):
             self._overlap = np.pad(self._overlap, (0, len(self._keys) - len(self._overlap)))
-        self._overlap[np.ix_(places, places)] += weights[:, None] * overlap
+        _add_weighted(self._overlap, np.array(places), weights, overlap)
 
     def arrays(self) -> Arrays:
         if not self._rows:
@@ -90,6 +91,14 @@ class EffectEstimates:
             own[:, places] = rows
         terms, members = np.array(list(self._keys)), np.array(self._groups)
         return {"terms": terms, "members": members, "estimates": table, "overlap": self._overlap}
+
+
+@kernel
+def _add_weighted(total: Matrix, places: Ints, weights: Floats, rows: Matrix) -> None:
+    """Add the `rows`, each times its weight, to those rows and columns of `total` that have these `places`."""
+    for i in range(len(places)):
+        for j in range(len(places)):
+            total[places[i], places[j]] += weights[i] * rows[i, j]
 
 
 class _Mean(NamedTuple):

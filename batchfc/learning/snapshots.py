@@ -7,8 +7,9 @@ series it came from. All of it is plain arrays, which are stored without a pickl
 import io
 from bisect import bisect_right
 from collections import defaultdict
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, lru_cache, partial
 from typing import Self
 
 import numpy as np
@@ -20,6 +21,8 @@ from batchfc.stats.arrays import Floats, Ints, Matrix
 from batchfc.uncertainty.calibration import Calibration
 
 Arrays = dict[str, np.ndarray]
+KEPT_EFFECTS = 64
+"""The combinations of groups whose effects a snapshot keeps at hand: a batch's, at some 30 kB each."""
 
 
 def pack(arrays: Arrays) -> bytes:
@@ -33,6 +36,18 @@ def unpack(data: bytes) -> Arrays:
         return dict(archive)
 
 
+def _panel_effects(arrays: Arrays, prior_rows: tuple[int, ...], profile_rows: tuple[int, ...]) -> PanelEffects:
+    """For the groups that have these rows of the offsets and of the profiles."""
+    priors, year = {}, None
+    if "terms" in arrays:
+        means, deviations = arrays["priors"].T
+        means = means + arrays["offsets"][list(prior_rows)].sum(axis=0)
+        priors = dict(zip(arrays["terms"].tolist(), map(Prior, means.tolist(), deviations.tolist())))
+    if "profiles" in arrays:
+        year = arrays["profiles"][[0, *profile_rows]].sum(axis=0, dtype=np.float64)
+    return PanelEffects(priors, year, arrays.get("recurrence"))
+
+
 @dataclass(frozen=True)
 class Snapshot:
     """What each training stage had last learned by a cutoff. Whatever is missing has a default, or is left out."""
@@ -41,36 +56,27 @@ class Snapshot:
 
     def effects(self, groups: Ints) -> PanelEffects:
         """For a series that belongs to these groups."""
-        arrays, codes, priors, year = self.arrays, groups.tolist(), {}, None
-        if "terms" in arrays:
-            rows = [self._prior_rows[code] for code in codes if code in self._prior_rows]
-            priors = self._priors(rows) if rows else self._panel_priors
-        if "profiles" in arrays:
-            rows = [self._profile_rows[code] for code in codes if code in self._profile_rows]
-            year = arrays["profiles"][[0, *rows]].sum(axis=0, dtype=np.float64)
-        return PanelEffects(priors, year, arrays.get("recurrence"))
+        prior_rows, profile_rows, codes = self._prior_rows, self._profile_rows, groups.tolist()
+        return self._effects(
+            tuple(prior_rows[code] for code in codes if code in prior_rows),
+            tuple(profile_rows[code] for code in codes if code in profile_rows),
+        )
 
     def group_numbers(self, groups: Ints) -> Floats:
         """The place of each of these `groups` among those that were large enough to learn from, or −1."""
-        rows = self._prior_rows if "terms" in self.arrays else {}
-        return np.array([rows.get(code, -1.0) for code in groups.tolist()], dtype=np.float64)
-
-    def _priors(self, rows: list[int]) -> dict[str, Prior]:
-        means, deviations = self.arrays["priors"].T
-        means = means + self.arrays["offsets"][rows].sum(axis=0)
-        return dict(zip(self.arrays["terms"].tolist(), map(Prior, means.tolist(), deviations.tolist())))
+        return np.array([self._prior_rows.get(code, -1.0) for code in groups.tolist()], dtype=np.float64)
 
     @cached_property
-    def _panel_priors(self) -> dict[str, Prior]:
-        return self._priors([])
+    def _effects(self) -> Callable[[tuple[int, ...], tuple[int, ...]], PanelEffects]:
+        return lru_cache(maxsize=KEPT_EFFECTS)(partial(_panel_effects, self.arrays))
 
     @cached_property
     def _prior_rows(self) -> dict[int, int]:
-        return {code: row for row, code in enumerate(self.arrays["prior_groups"].tolist())}
+        return {int(code): row for row, code in enumerate(self.arrays.get("prior_groups", ()))}
 
     @cached_property
     def _profile_rows(self) -> dict[int, int]:
-        return {code: row for row, code in enumerate(self.arrays["profile_groups"].tolist(), 1)}
+        return {int(code): row for row, code in enumerate(self.arrays.get("profile_groups", ()), 1)}
 
     @property
     def pooled_coefficients(self) -> Matrix | None:

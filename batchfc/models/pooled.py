@@ -14,10 +14,10 @@ import numpy as np
 from batchfc.models.base import DOUBT, FEW_VALUES, Coefficient, Description, signed_terms
 from batchfc.models.features import FORECASTS, TERMS, rows_at
 from batchfc.models.running import RATES, RunningStatistics
-from batchfc.stats.arrays import Floats, Ints, Matrix
+from batchfc.stats.arrays import Cube, Floats, Ints, Matrix
 from batchfc.stats.decompose import known_range
 from batchfc.stats.jit import kernel
-from batchfc.stats.least_squares import dot, gram, solve
+from batchfc.stats.least_squares import dot, solve
 from batchfc.stats.polynomials import psi_covariance
 
 RIDGE = 30.0
@@ -40,10 +40,19 @@ def step_groups(horizon: int) -> Ints:
     return np.where(steps <= SINGLE_STEPS, steps - 1, later).astype(np.int64)
 
 
-def cross_products(rows: Matrix, targets: Floats, weights: Floats, groups: Ints, count: int) -> np.ndarray:
+@kernel
+def cross_products(rows: Matrix, targets: Floats, weights: Floats, groups: Ints, count: int) -> Cube:
     """For each of `count` groups of steps, the weighted Gram matrix of the terms and the target."""
-    columns = np.vstack([rows[:, :TERMS].T, targets]) * np.sqrt(weights)
-    return np.array([gram(columns.compress(groups == group, axis=1)) for group in range(count)])
+    products, row = np.zeros((count, TERMS + 1, TERMS + 1)), np.empty(TERMS + 1)
+    for i in range(len(rows)):
+        for a in range(TERMS):
+            row[a] = rows[i, a]
+        row[TERMS] = targets[i]
+        for a in range(TERMS + 1):
+            group, weighted = groups[i], weights[i] * row[a]
+            for b in range(TERMS + 1):
+                products[group, a, b] += weighted * row[b]
+    return products
 
 
 def ridge_coefficients(products: np.ndarray) -> Matrix:

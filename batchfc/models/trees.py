@@ -33,13 +33,22 @@ _SETTINGS = {
 
 @kernel
 def _walk(rows: Matrix, roots: Ints, links: IntMatrix, values: Floats) -> Floats:
-    out = np.zeros(len(rows))
+    """All rows go down a tree side by side, and no branch depends on their values: those would be mispredicted."""
+    out, nodes, walking = np.zeros(len(rows)), np.empty(len(rows), np.uint64), np.empty(len(rows), np.uint64)
     for root in roots:
         for i in range(len(rows)):
-            node = root
-            while links[node, 0] >= 0:
-                node = links[node, 1 + (rows[i, links[node, 0]] > values[node])]
-            out[i] += values[node]
+            nodes[i], walking[i] = root, i
+        count = len(rows) if links[root, 0] >= 0 else 0
+        while count:
+            still = 0
+            for place in range(count):
+                row = walking[place]
+                right = rows[row, np.uint64(links[nodes[row], 0])] > values[nodes[row]]
+                nodes[row], walking[still] = links[nodes[row], 1 + right], row
+                still += links[nodes[row], 0] >= 0
+            count = still
+        for i in range(len(rows)):
+            out[i] += values[nodes[i]]
     return out
 
 

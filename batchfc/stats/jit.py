@@ -45,13 +45,18 @@ class Kernel(CPUDispatcher):
         self.prepare()
         return self
 
+    def get_call_template(self, args: Any, keywords: Any) -> Any:
+        """numba asks this when it compiles a caller, which it does for one whose cached file is unusable too."""
+        self.prepare()
+        return super().get_call_template(args, keywords)
+
     def prepare(self, wait: bool = True) -> bool:
         """Load or compile it, and say whether that is done. It is not if others are at it, and it must not `wait`."""
         if self.ready:
             return True
         with COMPILER_TIME:
-            # Its callees come first, so that nobody waits for a lock while holding one.
-            if not all([callee.prepare(wait) for callee in self._callees]):  # noqa: C419
+            # A cached kernel holds its callees' code. Otherwise they come first, so nobody waits while holding a lock.
+            if not (self.is_cached or all([callee.prepare(wait) for callee in self._callees])):  # noqa: C419
                 return False
             self._folder.mkdir(parents=True, exist_ok=True)
             try:

@@ -82,30 +82,25 @@ def solve(a: Matrix, b: Floats) -> Floats:
 @kernel
 def solve_each(a: Matrix, rows: Matrix) -> Matrix:
     """`solve` for each of the `rows`."""
-    lower, solutions = _cholesky(a, rows.shape[1]), np.empty_like(rows)
+    lower, solutions = _cholesky(a, rows.shape[1]), np.zeros(rows.shape)
     for i in range(len(rows)):
-        solutions[i] = _substitute(lower, rows[i])
+        add_scaled(solutions[i], _substitute(lower, rows[i]), 1.0)
     return solutions
 
 
 @kernel
-def inverse(a: Matrix, k: int) -> Matrix:
-    """The inverse of the leading k × k block; zero in the rows and columns of collinear ones."""
-    lower = _cholesky(a, k)
-    upper = np.zeros((k, k))  # the inverse of `lower`, transposed
-    for j in range(k):
-        for i in range(j, k):
-            if lower[i, i] > 0:
-                upper[j, i] = ((i == j) - dot(upper[j, j:i], lower[i, j:])) / lower[i, i]
-    return gram(upper)
-
-
-@kernel
 def inverse_diagonal(a: Matrix, k: int) -> Floats:
-    """Its diagonal; NaN for collinear columns."""
-    whole, out = inverse(a, k), np.empty(k)
-    for i in range(k):
-        out[i] = whole[i, i] if whole[i, i] > 0 else np.nan
+    """The diagonal of the inverse of the leading k × k block; NaN for collinear columns."""
+    lower, column, out = _cholesky(a, k), np.empty(k), np.empty(k)
+    for j in range(k):
+        total = 0.0
+        for i in range(j, k):  # column j of the inverse of `lower`
+            value = 1.0 if i == j else 0.0
+            for m in range(j, i):
+                value -= lower[i, m] * column[m]
+            column[i] = value / lower[i, i] if lower[i, i] > 0 else 0.0
+            total += column[i] ** 2
+        out[j] = total if total > 0 else np.nan
     return out
 
 

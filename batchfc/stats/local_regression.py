@@ -156,8 +156,8 @@ def regress_locally(
     A wandering level can pass for a column that changes slowly. So a column's evidence counts (1 − ρ)/(1 + ρ), where
     ρ is the product of its autocorrelation and the residuals'; or less, if the folds disagree more than that explains.
     """
-    result, *posterior = _newton(y, columns, shares, start, priors, block, log_link)
-    return result, partial(_overlap, *posterior)
+    result, root, order, penalties = _newton(y, columns, shares, start, priors, block, log_link)
+    return result, partial(_overlap, root, order, penalties)
 
 
 @kernel

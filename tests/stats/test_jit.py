@@ -43,6 +43,16 @@ def test_the_cache_lies_outside_the_source_and_sees_an_edit_to_a_callee(tmp_path
     assert sorted(os.listdir(source)) == ["callee.py", "caller.py"]
 
 
+def test_a_cached_kernel_does_not_load_its_callees(tmp_path):
+    (tmp_path / "caller.py").write_text(CALLER)
+    (tmp_path / "callee.py").write_text(CALLEE.format(1))
+    call(tmp_path, BATCHFC_CACHE=str(cache := tmp_path / "cache"))
+    for file in list(cache.rglob("*.inner-*")):
+        file.unlink()
+    assert call(tmp_path, BATCHFC_CACHE=str(cache)) == ["2.0", "1"]
+    assert not list(cache.rglob("*.inner-*"))
+
+
 def test_without_a_writable_home_the_cache_is_a_private_temporary_folder(tmp_path):
     (tmp_path / "caller.py").write_text(CALLER)
     (tmp_path / "callee.py").write_text(CALLEE.format(1))
