@@ -33,7 +33,7 @@ LAST_NIGHTS = {
 """So that the nights take in Christmas."""
 SERIES, FAULT_EVERY, LEAD_TIME = 60, 8, 2
 SALES_FACTOR, STOCK_FACTOR = 6, 12
-"""Units for packs. The first is too little for `outsized-sales`, and too recent for `changed-history`."""
+"""Units for packs. In days, the first is too little for `outsized-sales`, and too recent for `changed-history`."""
 
 
 def run_night(sales: pd.DataFrame, stock: pd.DataFrame, model: str, out: Path) -> Run:

@@ -10,6 +10,7 @@ import numpy as np
 from batchfc.audit.findings import Finding
 from batchfc.audit.slots import CYCLES, Slots
 from batchfc.audit.tally import Group, Tally
+from batchfc.data.calendar import DAYS_IN_WEEK, DAYS_IN_YEAR
 from batchfc.stats.arrays import Flags, Floats
 from batchfc.stats.tolerances import FLAT
 
@@ -35,6 +36,8 @@ LEAST_DOUBLED = 6
 """Fewer series of a group may all have had a return or a correction."""
 OUTSIZED = 15.0
 """Times the record. A Black Friday or a Singles' Day stays below it."""
+OUTSIZED_WEEK = 3.0
+"""The same for weeks or months of many series, once a year has shown its peaks: such a day among six ordinary ones."""
 OFTEN = 3
 """So many silences that ended make them a habit of the panel. Tuned."""
 FEW_ROWS = 3
@@ -151,7 +154,9 @@ def _outsized(night: Night) -> Finding | None:
     if recent < 0 or np.count_nonzero(sales[:recent]) < LEAST_RATIOS:
         return None
     record = sales[:recent].max()
-    for place in (recent + np.flatnonzero(sales[recent:] > OUTSIZED * record))[:1].tolist():
+    days, many = slots.calendar.days, np.median(night.tally.active[:recent]) >= EVIDENCE
+    limit = OUTSIZED_WEEK if days >= DAYS_IN_WEEK and recent * days > DAYS_IN_YEAR and many else OUTSIZED
+    for place in (recent + np.flatnonzero(sales[recent:] > limit * record))[:1].tolist():
         evidence = f"on {slots.text(place)}, {sales[place]:,.0f} was sold, where the record had been {record:,.0f}"
         return Finding(gate="outsized-sales", subject=slots.text(place), evidence=evidence, since=slots.first + place)
     return None

@@ -126,6 +126,15 @@ def test_a_partial_week_or_month(night, freq, first, second):
     assert not night(rows).unpublished
 
 
+@pytest.mark.parametrize(("weeks", "factor", "held"), [(70, 6, True), (70, 2.5, False), (40, 6, False)])
+def test_a_week_in_other_units_is_held_back_once_a_year_has_shown_its_peaks(night, weeks, factor, held):
+    """The forecast would hardly move, as the week is trimmed like a spike, but its ranges and orders would."""
+    night(sales("2024-06-03", "W-MON", weeks))
+    rows = sales("2024-06-10", "W-MON", weeks + 1)
+    reason = night(scaled(rows, rows.ds == rows.ds.max(), factor), accept="total-jump").unpublished
+    assert "outsized-sales" in reason if held else reason is None
+
+
 def test_days_that_are_summed_are_no_doubled_rows_unless_they_are_there_twice(night):
     for end in ("2024-08-31", "2024-09-30"):
         assert not night(rows := sales(end, periods=380), freq="monthly").unpublished
