@@ -9,13 +9,13 @@ import argparse
 import tempfile
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 
 from benchmarks.hierarchy import CASES
+from benchmarks.m5 import HORIZON, write_cut
 from benchmarks.measure import job, show
 
-HORIZON, DAYS_ON_HAND = 28, 5
+DAYS_ON_HAND = 5
 
 
 def main() -> None:
@@ -23,17 +23,12 @@ def main() -> None:
     parser.add_argument("folder", type=Path)
     parser.add_argument("--every", type=int, default=1, help="keep every Nth item, in all its stores")
     options = parser.parse_args()
-    rows, attributes = (pd.read_parquet(options.folder / f"{name}.parquet") for name in ("m5", "m5_attributes"))
-    attributes = attributes[attributes.item_id.isin(np.unique(attributes.item_id)[:: options.every])]
-    rows = rows[rows.unique_id.isin(attributes.unique_id)].astype({"unique_id": str})
-    rows["y"] = rows.y.mask(rows.ds > rows.ds.max() - pd.Timedelta(days=HORIZON))
-    stock = (DAYS_ON_HAND * rows.groupby("unique_id").y.mean()).round().dropna().rename("on_hand").reset_index()
-
     with tempfile.TemporaryDirectory() as name:
-        work = Path(name)
-        for stem, table in (("sales", rows), ("attributes", attributes), ("stock", stock)):
-            table.to_parquet(work / f"{stem}.parquet", index=False)
-        common = [*CASES["m5"].flags.split(), "--backtests", 0, "--attributes", work / "attributes.parquet"]
+        write_cut(options.folder, work := Path(name), HORIZON, options.every)
+        rates = pd.read_parquet(work / "sales.parquet").groupby("unique_id").y.mean()
+        (DAYS_ON_HAND * rates).round().rename("on_hand").reset_index().to_parquet(work / "stock.parquet")
+        files = ["--future", work / "plan.parquet", "--attributes", work / "attributes.parquet"]
+        common = [*CASES["m5"].flags.split(), "--backtests", 0, *files]
         ordering = ["--stock", work / "stock.parquet", "--lead-time", 3, "--review-period", 7]
         extras = {
             "nothing": [],
