@@ -97,7 +97,8 @@ class Run:
                 hint = f" This run is of batchfc {self.manifest['versions']['batchfc']}, which did not write it."
             raise InputError(f"There is no table '{table}'.{hint}")
         with self._open(f"{table}/{part_name(shard)}") as file:
-            return pq.ParquetFile(file).read(columns, use_threads=False)
+            # Arrow's threads would pre-buffer, and abort a process that ends while they hold a Python file's bytes.
+            return pq.ParquetFile(file, pre_buffer=False).read(columns, use_threads=False)
 
     def _open(self, name: str) -> IO[bytes]:
         return self.folder.fs.open(self.folder.file(name), "rb")

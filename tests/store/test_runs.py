@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pyarrow.parquet as pq
 import pytest
+from fsspec.implementations.local import LocalFileOpener
 
 import batchfc
 from batchfc import InputError
@@ -51,6 +52,19 @@ def test_the_output_opens_in_pandas_and_duckdb_with_one_schema_a_table(run, tmp_
     assert duckdb.sql(f"select count(*), max(step) from '{tmp_path}/out/latest/forecasts/*.parquet'").fetchall() == [
         (280, 7)
     ]
+
+
+def test_no_thread_of_arrows_reads_a_file_and_so_can_abort_the_exit(run, tmp_path, monkeypatch):
+    readers = set()
+
+    def read(file, *size):
+        readers.add(threading.get_ident())
+        return file.f.read(*size)
+
+    monkeypatch.setattr(LocalFileOpener, "read", read)
+    run()
+    batchfc.read_table(tmp_path / "out")
+    assert readers == {threading.get_ident()}
 
 
 def test_a_backfill_completes_without_becoming_latest(run, tmp_path):

@@ -36,8 +36,9 @@ class ParquetReader(Reader):
         text = [self.names[column] for column in columns if not self.is_typed(column)]
         first = sum(self.group_rows[: groups.start]) + 1
         with self.source.open() as file:
+            # Arrow's threads would pre-buffer, and abort a process that ends while they hold a Python file's bytes.
             parquet = pq.ParquetFile(
-                file, metadata=self.metadata, read_dictionary=text, coerce_int96_timestamp_unit="us"
+                file, metadata=self.metadata, read_dictionary=text, pre_buffer=False, coerce_int96_timestamp_unit="us"
             )
             size = BATCH_CELLS // max(len(columns), 3)
             for group in (group for group in groups if self.group_rows[group]):
