@@ -74,13 +74,11 @@ def _design(table: Table, history: History, panel: PanelEffects) -> Design:
     (terms, columns), timeline = table, history.timeline
     first = history.start - timeline.first
     unseen = _empty_rows(columns, first, first + len(history.y)).tolist()
+    taken: slice | Ints = slice(None)
     if unknown := {row for row in unseen if terms[row].key not in panel.priors}:
         rows = [row for row in range(len(terms)) if row not in unknown]
-        taken = np.array(rows, np.int64)
-        return Design(
-            [terms[row] for row in rows], lambda known: timeline.part(columns, known.start, len(known.possible))[taken]
-        )
-    return Design(terms, lambda known: timeline.part(columns, known.start, len(known.possible)))
+        terms, taken = [terms[row] for row in rows], np.array(rows, np.int64)
+    return Design(terms, lambda known: timeline.part(columns, known.start, len(known.possible))[taken])
 
 
 @kernel
