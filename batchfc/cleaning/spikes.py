@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from batchfc.stats.arrays import Floats, Ints
-from batchfc.stats.decompose import LEAST_INDEX, known_range
+from batchfc.stats.decompose import LEAST_INDEX, known_mean
 from batchfc.stats.jit import kernel
 
 DEVIATIONS = 6.0
@@ -73,7 +73,7 @@ def trim_spikes(y: Floats, indices: Floats, cycle: int) -> Ints:
     x = np.empty(len(y))
     for t in range(len(y)):
         x[t] = y[t] / max(indices[t], LEAST_INDEX)
-    mean = known_range(x)[1]
+    mean = known_mean(x)
     found = np.empty(len(y), np.int64)
     count = 0
     for t in range(len(y)):

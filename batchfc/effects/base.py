@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from batchfc.data.events import Events
 from batchfc.data.history import Covariates, History
-from batchfc.stats.arrays import Matrix
+from batchfc.stats.arrays import Cube, Matrix
 
 UNLIMITED = (-math.inf, math.inf)
 
@@ -69,8 +69,8 @@ class PanelEffects(NamedTuple):
     """By `Term.key`."""
     year: Matrix | None = None
     """The yearly profile of the panel and those groups together: [row, period of the timeline]."""
-    recurrence: Matrix | None = None
-    """The prior [band, share] for how much recurs of what a series adds to that profile."""
+    recurrence: Cube | None = None
+    """The prior [kind, band, share] for how much recurs of what a series adds to that profile."""
 
 
 class EffectSettings(NamedTuple):

@@ -27,6 +27,7 @@ from batchfc.stats.recurrence import (
     recurring_part,
     without_one_offs,
 )
+from batchfc.stats.recurrence_prior import expected_shares
 from batchfc.stats.tolerances import FLAT
 from batchfc.stats.yearly_level import ratios_to_level
 
@@ -40,7 +41,7 @@ WIDEST = 0.36
 """The share of a year over which the coarsest band takes its mean: 127 days, 15 weeks or 3 months."""
 FINE_BANDS, FINE_DAYS = 3, 25
 """In the first bands, if their means span at most so many days, the weekday may matter more than the date."""
-FINE_FREEDOM, COARSE_FREEDOM = 0.5, 1.5
+FINE_FREEDOM, COARSE_FREEDOM = 0.5, 4.0
 """Factors on a band's degrees of freedom: a fine one has heavy tails, and a coarse one's windows overlap. Tuned."""
 NEARBY_DAYS, PREFERENCE = 15, 3
 """Of the two alignments, each counts by its noise within so many days, to the minus this power. Tuned."""
@@ -55,8 +56,6 @@ CLEAR_PEAK = 4.0
 """A clear peak has so many times the square of an ordinary one: it is about four standard deviations. Tuned."""
 LEAST_NEARBY = 5
 """In slots: a week and two on either side."""
-LEAST_PRIOR = 0.001
-"""The weight that any share has in a default prior. Tuned."""
 LEAST_FACTOR = 1e-3
 """A season without sales keeps this share of the usual ones, so that its log is finite."""
 
@@ -103,15 +102,15 @@ class YearEvidence:
         self.log_likelihoods = _likelihoods(self.moments, self.doubts, _selling(ratios, values), *self.bands)
         """[band, share that recurs]"""
 
-    def profile(self, prior: Matrix, peak_share: float = 0.0, only_peaks: bool = False) -> Matrix:
-        """[row, period of the timeline], under the `prior` [band, share].
+    def profile(self, prior: Cube, peak_share: float = 0.0, only_peaks: bool = False) -> Matrix:
+        """[row, period of the timeline], under a `prior` from `recurrence_prior`.
 
         `peak_share` is for a sum of series; see `recurring_part`. The fine bands of such a sum stay whole in a period
         that has no other year. They are what its series had in common, so a series' share in them is 1 on average.
         With `only_peaks`, nothing of them but the clear peaks is repeated from a single year.
         """
         _, rows, kinds, _ = self.bands
-        shares = lone_shares = posterior(prior, self.log_likelihoods) @ SHARES
+        shares = lone_shares = expected_shares(prior, self.log_likelihoods)
         usual = np.zeros(len(shares))
         if peak_share:
             usual[:] = [np.nanmedian(own**2) if known_range(own)[0] else 0.0 for own in self.moments[:, OWN]]
@@ -123,18 +122,6 @@ class YearEvidence:
         if self.years.by_weekday is not None:
             _align(parts, max(round(NEARBY_DAYS * self.years.length / DAYS_IN_YEAR), LEAST_NEARBY))
         return _log_factors(parts, self.years.slots)
-
-
-def posterior(prior: Matrix, log_likelihoods: np.ndarray) -> np.ndarray:
-    """Over the shares, which are the last axis."""
-    weights = prior * np.exp(log_likelihoods - log_likelihoods.max(axis=-1, keepdims=True))
-    return weights / weights.sum(axis=-1, keepdims=True)
-
-
-def default_prior(typical: float, width: float) -> Matrix:
-    """[1, share] for every band: a share is within about `width` of `typical`, but any is possible."""
-    weights = np.exp(-np.abs(SHARES - typical) / width) * np.gradient(SHARES) + LEAST_PRIOR
-    return (weights / weights.sum())[None, :]
 
 
 @lru_cache(maxsize=4)

@@ -2,8 +2,9 @@
 
 from batchfc.data.history import History
 from batchfc.effects.base import Design, EffectSettings, PanelEffects, Prior, Term
-from batchfc.effects.profile import HELD_OUT, default_prior
+from batchfc.effects.profile import HELD_OUT
 from batchfc.stats.arrays import Floats
+from batchfc.stats.recurrence_prior import prior_around
 
 GROUPS = Term("its groups' profile", "yearly", Prior(1.0, 0.3), pattern="time of year")
 """The coefficient is the series' share in that profile, which is 1 on average. Its spread is tuned."""
@@ -11,7 +12,7 @@ OWN = Term("its own profile", "yearly", Prior(1.0, 1e-5), pattern="time of year"
 """It has been shrunk already, so its coefficient is held at 1."""
 DRAFT_PRIOR = Prior(1.0, 0.5)
 """For a profile that was estimated before the drivers and events were, and may hold effects of theirs."""
-OWN_RECURRENCE = default_prior(0.0, 0.05)
+OWN_RECURRENCE = prior_around(0.0, 0.05)
 """Used until the panel's is known: what one series adds to its groups' profile is mostly noise."""
 
 

@@ -36,6 +36,7 @@ from batchfc.learning.schedule import Sample, TrainingStage
 from batchfc.learning.snapshots import Arrays
 from batchfc.learning.tree_covariates import MOST_DRIVERS
 from batchfc.stats.arrays import Ints, Matrix
+from batchfc.stats.recurrence_prior import learn_prior
 
 Batches = Iterable[tuple[SeriesBatch, Future]]
 LEAST_KNOWN = 3
@@ -107,7 +108,7 @@ def _learn_effects(parts: Sequence[Arrays], date: int, panel: Panel, isolation: 
     arrays = learn_priors(parts)
     arrays |= {name: _rounded(arrays[name]) for name in ("priors", "offsets") if name in arrays}
     if evidence := [part["recurrence"] for part in parts if "recurrence" in part]:
-        arrays["recurrence"] = _rounded(yearly.learn_recurrence(np.concatenate(evidence), OWN_RECURRENCE))
+        arrays["recurrence_prior"] = _rounded(learn_prior(np.concatenate(evidence), OWN_RECURRENCE))
     return arrays
 
 

@@ -21,7 +21,7 @@ from batchfc.hierarchy.levels import Hierarchy, values_in
 from batchfc.hierarchy.solver import Cells, Groups, corrections
 from batchfc.hierarchy.sums import Record, Sums, record_type
 from batchfc.stats.arrays import Floats, Ints, Matrix
-from batchfc.stats.decompose import known_range
+from batchfc.stats.decompose import known_mean
 from batchfc.stats.tolerances import FLAT
 from batchfc.uncertainty.columns import Columns
 
@@ -62,7 +62,7 @@ def fill_base(record: Record, result: Result, timeline: Timeline) -> None:
             record["residuals"][back] = prediction.residuals
         else:
             latest = result.y[: max(len(result.y) - back * timeline.horizon, 0)][-timeline.block :]
-            record["mean"][back] = np.nan_to_num(known_range(latest)[1])
+            record["mean"][back] = np.nan_to_num(known_mean(latest))
 
 
 def fill_opinion(record: Record, result: Result, shares: Floats, timeline: Timeline) -> None:

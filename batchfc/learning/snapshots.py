@@ -45,7 +45,7 @@ def _panel_effects(arrays: Arrays, prior_rows: tuple[int, ...], profile_rows: tu
         priors = dict(zip(arrays["terms"].tolist(), map(Prior, means.tolist(), deviations.tolist())))
     if "profiles" in arrays:
         year = arrays["profiles"][[0, *profile_rows]].sum(axis=0, dtype=np.float64)
-    return PanelEffects(priors, year, arrays.get("recurrence"))
+    return PanelEffects(priors, year, arrays.get("recurrence_prior"))
 
 
 @dataclass(frozen=True)

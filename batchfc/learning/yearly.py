@@ -1,15 +1,16 @@
-"""The yearly profiles of the panel and its groups, and how much of what a series adds to them recurs."""
+"""The yearly profiles of the panel and its groups."""
 
 import numpy as np
 
 from batchfc.data.panel import Timeline
 from batchfc.data.years import periods_in_year
 from batchfc.effects.jumps import jumps_in
-from batchfc.effects.profile import FITTED, YearEvidence, default_prior, posterior
+from batchfc.effects.profile import FITTED, YearEvidence
 from batchfc.learning.groups import LEAST_MEMBERS, groupings_of
 from batchfc.learning.snapshots import Arrays
 from batchfc.stats.arrays import IntMatrix, Ints, Matrix
-from batchfc.stats.decompose import known_range, moving_average
+from batchfc.stats.decompose import known_mean, moving_average
+from batchfc.stats.recurrence_prior import learn_prior, prior_around
 
 LEAST_SPAN = 0.25
 """The years from which a series adds to a profile; in less, its level would follow the profile itself."""
@@ -17,22 +18,10 @@ LARGEST_RATIO = 8.0
 """Sales count up to so many times what is usual, so that one bulk order does not decide. Tuned."""
 LEAST_VARIATION = 0.5
 """Added to a series' coefficient of variation in its weight, so that a smooth one does not outvote the rest. Tuned."""
-PANEL_RECURRENCE, GROUP_RECURRENCE = default_prior(0.45, 0.15), default_prior(0.6, 0.15)
+PANEL_RECURRENCE, GROUP_RECURRENCE = prior_around(0.45, 0.15), prior_around(0.6, 0.15)
 """How much of their patterns is taken to recur, until two years show it. Tuned."""
 PEAK_SHARE = 0.9
 """Where many series peaked together in the only year that is known, this share of it is taken to recur. Tuned."""
-PRIOR_MEMBERS, ITERATIONS = 3.0, 30
-"""The default recurrence counts as so many series or groups; and the steps of the EM algorithm that learns it."""
-
-
-def learn_recurrence(log_likelihoods: np.ndarray, default: Matrix) -> Matrix:
-    """The distribution [band, share] of the share that recurs, over the series or groups whose `log_likelihoods`
-    [member, band, share] are given. It is their empirical Bayes prior (Kiefer & Wolfowitz 1956)."""
-    prior = default
-    for _ in range(ITERATIONS):
-        counts = posterior(prior, log_likelihoods).sum(axis=0) + PRIOR_MEMBERS * default
-        prior = counts / counts.sum(axis=-1, keepdims=True)
-    return prior
 
 
 class _Sample:
@@ -62,7 +51,7 @@ class _Sample:
         span = slice(known[0], known[-1] + 1)
         y, factors = y[span], np.where(np.isnan(y[span]), np.nan, factors[span])
         usual = factors * moving_average(y, self.year) / moving_average(factors, self.year)
-        mean, noise = known_range(y)[1], known_range((y - usual) ** 2)[1]
+        mean, noise = known_mean(y), known_mean((y - usual) ** 2)
         if mean > 0:
             out[:, span] = np.nan_to_num([np.clip(y, 0, LARGEST_RATIO * (usual + mean)), usual])
         return out * mean / (noise + (LEAST_VARIATION * mean) ** 2 or 1)
@@ -81,7 +70,7 @@ def learn_profiles(sales: Matrix, factors: Matrix, groups: IntMatrix, timeline: 
     sample.take_out(everyone, profiles[0])
     for grouping in groupings_of(groups):
         evidence = [sample.evidence(members) for members in grouping.members]
-        prior = learn_recurrence(np.array([own.log_likelihoods for own in evidence]), GROUP_RECURRENCE)
+        prior = learn_prior(np.array([own.log_likelihoods for own in evidence]), GROUP_RECURRENCE)
         for code, members, own in zip(grouping.codes.tolist(), grouping.members, evidence):
             profiles.append(own.profile(prior, PEAK_SHARE, of_sums))
             codes.append(code)

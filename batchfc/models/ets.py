@@ -123,7 +123,7 @@ def smooth(
 def starting_states(adjusted: Floats, span: int) -> Floats:
     """`first` for `smooth`, from the first `span` values; the undamped slope is the whole series'."""
     head = adjusted[:span]
-    mean, centre = known_range(head)[1], (len(head) + 1) / 2
+    mean, centre = known_mean(head), (len(head) + 1) / 2
     own, overall = slope(head)[1], slope(adjusted)[1]
     return np.array([mean, mean - own * centre, own, mean - overall * centre, overall])
 
@@ -234,11 +234,11 @@ class EtsFit:
     def covariance(self, horizon: int) -> Matrix:
         covariance = psi_covariance(self.psi(horizon), self.sigma2)
         fitted = self.y - self.errors
-        usual = known_range(fitted)[1]
+        usual = known_mean(fitted)
         if not self.multiplicative or usual <= 0:
             return covariance
         # The noise follows the level, as the weights of the fit assume.
-        past = known_range(np.maximum(fitted / usual, LEAST_IN_VARIANCE) ** NOISE_POWER)[1]
+        past = known_mean(np.maximum(fitted / usual, LEAST_IN_VARIANCE) ** NOISE_POWER)
         scale = np.sqrt(np.maximum(self.forecast(horizon) / usual, LEAST_IN_VARIANCE) ** NOISE_POWER / past)
         return covariance * np.outer(scale, scale)
 

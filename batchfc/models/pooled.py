@@ -15,7 +15,7 @@ from batchfc.models.base import DOUBT, FEW_VALUES, Coefficient, Description, sig
 from batchfc.models.features import FORECASTS, TERMS, rows_at
 from batchfc.models.running import RATES, RunningStatistics
 from batchfc.stats.arrays import Cube, Floats, Ints, Matrix
-from batchfc.stats.decompose import known_range
+from batchfc.stats.decompose import known_mean, known_range
 from batchfc.stats.jit import kernel
 from batchfc.stats.least_squares import dot, solve
 from batchfc.stats.polynomials import psi_covariance
@@ -121,4 +121,4 @@ class PooledFit:
         count, mean_square, _, _ = known_range(self._errors**2)
         if count >= FEW_VALUES:
             return mean_square
-        return (count * mean_square + (DOUBT * known_range(self.y)[1]) ** 2) / max(count, 1)
+        return (count * mean_square + (DOUBT * known_mean(self.y)) ** 2) / max(count, 1)

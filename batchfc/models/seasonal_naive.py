@@ -7,7 +7,7 @@ import numpy as np
 
 from batchfc.models.base import Description, Unfit
 from batchfc.stats.arrays import Floats, Matrix
-from batchfc.stats.decompose import cycled, known_range
+from batchfc.stats.decompose import cycled, known_mean, known_range
 from batchfc.stats.jit import kernel
 from batchfc.stats.polynomials import psi_covariance
 
@@ -21,7 +21,7 @@ def repeat_last_cycle(y: Floats, season: int, horizon: int) -> Floats:
             if not math.isnan(y[t]):
                 last[phase] = y[t]
                 break
-    usual = known_range(last)[1]
+    usual = known_mean(last)
     for phase in range(season):
         if math.isnan(last[phase]):
             last[phase] = usual

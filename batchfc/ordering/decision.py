@@ -13,7 +13,7 @@ from batchfc.ordering.lost_sales import needs_of, stock_left
 from batchfc.ordering.needs import SLACK, Needs
 from batchfc.ordering.packs import rounded
 from batchfc.stats.arrays import Floats, Matrix
-from batchfc.stats.decompose import known_range
+from batchfc.stats.decompose import known_mean
 from batchfc.uncertainty.distribution import Distribution, Support
 from batchfc.uncertainty.marginals import Moments
 from batchfc.uncertainty.shapes import GAMMA
@@ -94,7 +94,7 @@ def has_faded(y: Floats, rate: float) -> bool:
     if not len(sold):
         return False
     zeros = y[-2 * BEFORE_ZEROS :][sold[-1] + 1 :]
-    usual = known_range(y[: len(y) - len(zeros)][-BEFORE_ZEROS:])[1]
+    usual = known_mean(y[: len(y) - len(zeros)][-BEFORE_ZEROS:])
     return usual * int((zeros == 0).sum()) >= MISSED_SALES and rate < usual / 2
 
 

@@ -14,7 +14,7 @@ from batchfc.ordering.decision import replenishment
 from batchfc.ordering.needs import SLACK
 from batchfc.ordering.outcomes import COVERS, Outcomes
 from batchfc.stats.arrays import Flags, Floats, Matrix
-from batchfc.stats.decompose import known_range
+from batchfc.stats.decompose import known_mean
 from batchfc.uncertainty.distribution import Distribution
 
 RECENT_DAYS, LEAST_RECENT = 28, 8
@@ -29,7 +29,7 @@ def replayed(y: Floats, forecasts: Mapping[int, Distribution], terms: Terms, cal
     demand = np.maximum(np.nan_to_num(y), 0)
 
     def rate(known: int) -> float:
-        return max(known_range(y[max(known - recent, 0) : known])[1], 0.0)
+        return max(known_mean(y[max(known - recent, 0) : known]), 0.0)
 
     on_hand = np.full(policies, float(round(rate(first) * terms.lead_time)))
     arriving, left, lost = np.zeros((3, last + terms.reach + terms.lead_time, policies))

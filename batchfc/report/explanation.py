@@ -24,7 +24,7 @@ from batchfc.report.source import Source
 from batchfc.report.text import Section, number, percent
 from batchfc.stats.arrays import Floats
 from batchfc.stats.correlogram import acf, pacf
-from batchfc.stats.decompose import known_range
+from batchfc.stats.decompose import known_mean, known_range
 from batchfc.uncertainty.marginals import Blend
 
 MOST_REPAIRS = 100
@@ -265,7 +265,7 @@ def _plots(found: Explained) -> list[tuple[str, Floats, float]]:
         return []
     member = max(forecast.contributors, key=lambda pair: (not FAMILIES[pair[0].family].is_global, pair[1]))[0]
     residuals, lags = member.fitted.residuals(), correlogram_lags(len(y), forecast.fitted.specification.period.season)
-    spread = 1.96 * math.sqrt(known_range(residuals**2)[1])
+    spread = 1.96 * math.sqrt(known_mean(residuals**2))
     return [
         ("Autocorrelation, by lag", acf(y, lags)[1:], band(y)),
         ("Partial autocorrelation, by lag", pacf(y, lags)[1:], band(y)),

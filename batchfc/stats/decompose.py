@@ -65,7 +65,7 @@ def phase_means(y: Floats, season: int) -> Floats:
                 counts[phase] += 1
     for phase in range(season):
         totals[phase] = totals[phase] / counts[phase] if counts[phase] else np.nan
-    overall = known_range(totals)[1]
+    overall = known_mean(totals)
     for phase in range(season):
         if not counts[phase]:
             totals[phase] = overall
@@ -145,7 +145,7 @@ def _continue_ends(trend: Floats, half: int) -> None:
 def trend_line(y: Floats, season: int, window: int) -> Floats:
     """A moving average of `window` periods that unknown values do not tilt toward the known seasons."""
     profile = phase_means(y, season)
-    level = known_range(profile)[1]
+    level = known_mean(profile)
     adjusted = cycled(profile, 0, len(y))
     for t in range(len(y)):
         adjusted[t] = y[t] - adjusted[t] + level
@@ -227,7 +227,7 @@ def seasonal_profile(y: Floats, season: int, multiplicative: bool, memory: float
     known = known_range(y)[0] / n
     weights = season * known * ((1 - math.pow(memory, n / season)) / (1 - memory) if memory < 1 else n / season)
     noise = max(squares - cross, 0.0) / max(weights - freedom, FLAT) * sampling
-    mean, spread = known_range(profile)[1], 0.0
+    mean, spread = known_mean(profile), 0.0
     for phase in range(season):
         spread += (profile[phase] - mean) ** 2
         profile[phase] = (1 + profile[phase]) / (1 + mean) if multiplicative else profile[phase] - mean

@@ -10,7 +10,7 @@ from scipy.special import ndtri
 from batchfc.data.calendar import DAYS_IN_YEAR
 from batchfc.data.panel import Timeline
 from batchfc.stats.arrays import Flags, Floats, Matrix
-from batchfc.stats.decompose import known_range
+from batchfc.stats.decompose import known_mean
 from batchfc.stats.least_squares import gram, solve
 from batchfc.uncertainty.copula import covariance_of_sums
 from batchfc.uncertainty.distribution import Distribution, Support
@@ -146,7 +146,7 @@ def _drift(sizes: Matrix, latest: Flags) -> float:
     Markets grow calmer or wilder over the years. The latest are a whole year's, so that no season is taken for that.
     """
     sizes = np.minimum(sizes, LARGEST_ERROR)
-    now, ever = known_range(sizes[latest].ravel())[1], known_range(sizes.ravel())[1]
+    now, ever = known_mean(sizes[latest].ravel()), known_mean(sizes.ravel())
     trials = np.count_nonzero(~np.isnan(sizes[latest]).all(axis=1))
     return math.log1p(trials / (trials + TRIALS_FOR_HALF_DRIFT) * (now / ever - 1)) if ever else 0.0
 

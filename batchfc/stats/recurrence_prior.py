@@ -1,0 +1,60 @@
+"""A prior on the share of each band that recurs from year to year.
+
+One band alone says little: two years hold only a few independent values of a coarse one. But a series that repeats
+itself in one band tends to do so in the others. So the prior is a mixture of a few *kinds* of series, within each of
+which the bands are independent (a latent class model), and a steep season is not shrunk like its unseasonal neighbours.
+
+A prior is an array [kind, band, share] that holds, for each band, the joint probability of a kind and of one of SHARES.
+An axis of one band serves for all.
+"""
+
+import numpy as np
+
+from batchfc.stats.arrays import Cube, Floats, Matrix
+from batchfc.stats.recurrence import SHARES
+
+LEAST_PRIOR = 0.001
+"""The weight that any share has in a default prior. Tuned."""
+PRIOR_MEMBERS, ITERATIONS = 3.0, 30
+"""The default prior counts as so many series or groups; and the steps of the EM algorithm that learns from the rest."""
+
+
+def prior_around(typical: float, width: float) -> Cube:
+    """Of one kind, whose shares are within about `width` of `typical`, though any is possible."""
+    weights = np.exp(-np.abs(SHARES - typical) / width) * np.gradient(SHARES) + LEAST_PRIOR
+    return (weights / weights.sum())[None, None, :]
+
+
+SEASONAL_KINDS = np.concatenate([0.06 * prior_around(0.6, 0.15), 0.04 * prior_around(0.95, 0.1)])
+"""A partly and a wholly seasonal kind, which learning may find beside the default. They start rare, because they stay
+as they are while no series has a second year. Tuned."""
+
+
+def expected_shares(prior: Cube, log_likelihoods: Matrix) -> Floats:
+    """[band]: the posterior means, for a series with these `log_likelihoods` [band, share]."""
+    return _expected_counts(prior, _scaled(log_likelihoods[None])).sum(axis=0) @ SHARES
+
+
+def learn_prior(log_likelihoods: Cube, default: Cube) -> Cube:
+    """The empirical Bayes prior (Kiefer & Wolfowitz 1956) of the series or groups whose `log_likelihoods`
+    [member, band, share] are given. It has the kind of the `default` and the SEASONAL_KINDS."""
+    likelihoods = _scaled(log_likelihoods)
+    prior = start = np.concatenate([(1 - SEASONAL_KINDS.sum()) * default, SEASONAL_KINDS])
+    for _ in range(ITERATIONS):
+        prior = (_expected_counts(prior, likelihoods) + PRIOR_MEMBERS * start) / (len(likelihoods) + PRIOR_MEMBERS)
+    return prior
+
+
+def _scaled(log_likelihoods: Cube) -> Cube:
+    """The likelihoods, with 1 as each band's largest."""
+    return np.exp(log_likelihoods - log_likelihoods.max(axis=-1, keepdims=True))
+
+
+def _expected_counts(prior: Cube, likelihoods: Cube) -> Cube:
+    """[kind, band, share]: the sum of the posteriors of the members that have `likelihoods` [member, band, share]."""
+    of_kinds = prior[:, 0].sum(axis=-1)
+    given_kind = prior / of_kinds[:, None, None]
+    evidence = np.einsum("mbs,kbs->mkb", likelihoods, given_kind)
+    kinds = of_kinds * evidence.prod(axis=-1)
+    kinds /= kinds.sum(axis=-1, keepdims=True)
+    return given_kind * np.einsum("mkb,mbs->kbs", kinds[:, :, None] / evidence, likelihoods)
