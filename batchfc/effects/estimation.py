@@ -53,10 +53,19 @@ class Estimation:
         if not self.has_own_year:
             return regression.fit(history.y, (guess or regression.prior()).coefficients)
         if guess and (history.cutoff - guess.cutoff) * history.timeline.calendar.days <= STALE_DAYS:
-            regression.replace_last(guess.designs[-1], year.OWN.prior, history.covariates)
-            return regression.fit(history.y, guess.coefficients)
-        # In a first round, the drivers and events may take back from the profile what they explain better.
-        return self._with_own_year(guess or self._with_own_year(regression.prior(), year.DRAFT_PRIOR), year.OWN.prior)
+            return self._with_earlier_year(guess, year.OWN.prior)
+        # In a first round, the drivers and events may take back from the profile what they explain better. Earlier
+        # coefficients need it too: they go with the groups' profile of their time, and a mismatch would seem to recur.
+        if guess:
+            draft = self._with_earlier_year(guess, year.DRAFT_PRIOR)
+        else:
+            draft = self._with_own_year(regression.prior(), year.DRAFT_PRIOR)
+        return self._with_own_year(draft, year.OWN.prior)
+
+    def _with_earlier_year(self, earlier: FittedEffects, prior: Prior) -> FittedEffects:
+        """The regression, given the own profile of the `earlier` effects."""
+        self.regression.replace_last(earlier.designs[-1], prior, self.history.covariates)
+        return self.regression.fit(self.history.y, earlier.coefficients)
 
     def _with_own_year(self, effects: FittedEffects, prior: Prior) -> FittedEffects:
         """Estimate the own profile given the other `effects`, and then the regression given that."""

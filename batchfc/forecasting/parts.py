@@ -18,7 +18,7 @@ from batchfc.stats.local_regression import linear_predictor
 
 LEVEL, WEEKDAY, YEAR, MONTH, EVENTS, FIRST_DRIVER = range(6)
 """The rows of the parts. One for each regressor follows."""
-_ROW_OF_KIND = {"yearly": YEAR, "day-of-month": MONTH}
+_ROW_OF_KIND = {"yearly": YEAR, "day-of-month": MONTH, "trading-days": WEEKDAY}
 LONGEST_WEEKDAY_CYCLE = 300
 """In days. A longer season is the year's."""
 NO_EFFECT = 1e-9
