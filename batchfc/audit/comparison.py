@@ -114,12 +114,13 @@ def total_jump(
     before: Mapping[str, float], now: Mapping[str, float], timeline: Timeline, elapsed: int
 ) -> Finding | None:
     """From the `Summary.sums` of two runs that lie `elapsed` periods apart. The forecast must have jumped for the
-    series that both have, and also without its effects, which would explain it."""
+    series that both have, beyond what a few of them did alone, and also without its effects, which would explain it."""
     limits = _limits(timeline, elapsed)
     was, total = now.get("compared_previous", 0.0), now.get("compared_total", 0.0)
     if limits is None or was <= 0 or before.get("baseline", 0.0) <= 0:
         return None
-    ratios = total / was, now["baseline"] / before["baseline"]
+    shared = math.copysign(max(abs(total - was) - _own_moves(now), 0.0), total - was)
+    ratios = 1 + shared / was, now["baseline"] / before["baseline"]
     width = math.sqrt(min(before["squared_widths"], now["squared_widths"]))
     if abs(total - was) <= WIDTHS * width or not (max(ratios) < limits[0] or min(ratios) > limits[1]):
         return None
@@ -128,6 +129,17 @@ def total_jump(
         "and no driver, event or season explains it"
     )
     return Finding(gate="total-jump", subject=timeline.calendar.text(timeline.last), evidence=evidence)
+
+
+def _own_moves(sums: Mapping[str, float]) -> float:
+    """The root sum of squares of how far each series' forecast moved apart from the total's growth: the standard error
+    of a ratio estimator. It is 0 if all moved alike, as with other units, and the whole change if one large seller came
+    back into stock. It is at most the earlier total, as more than that from a few series is suspect too."""
+    was = sums["compared_previous"]
+    growth = sums["compared_total"] / was
+    squares = sums["compared_squares"] - 2 * growth * sums["compared_products"]
+    squares += growth**2 * sums["compared_previous_squares"]
+    return min(math.sqrt(max(squares, 0.0)), was)
 
 
 def _limits(timeline: Timeline, elapsed: int) -> tuple[float, float] | None:

@@ -118,10 +118,9 @@ class ShardTables:
             **{name: float(np.array(series[name])[forecast].sum()) for name in ("last_total", "next_total")},
         }
         both = forecast & np.isfinite(series["previous_next_total"])
-        sums |= self.audited | {
-            "compared_total": float(np.array(series["next_total"])[both].sum()),
-            "compared_previous": float(series["previous_next_total"][both].sum()),
-        }
+        now, was = np.array(series["next_total"])[both], series["previous_next_total"][both]
+        compared = {"total": now, "previous": was, "squares": now**2, "previous_squares": was**2, "products": now * was}
+        sums |= self.audited | {f"compared_{name}": float(values.sum()) for name, values in compared.items()}
         tracking = self._columns["tracking"]
         sums["persistent_bias"] = len(
             set(np.asarray(tracking["unique_id"])[np.asarray(tracking["persistent_bias"], bool)])

@@ -166,6 +166,18 @@ def test_a_category_that_stops_is_named_unless_a_mask_or_an_event_says_why(night
     assert not night(rows, events=tmp_path / "e.csv", **settings).unpublished
 
 
+@pytest.mark.parametrize(("before", "after", "held"), [(0.1, 25, False), (25, 0.1, False), (1, 70, True)])
+def test_one_large_seller_may_run_out_and_come_back_but_not_treble_the_total(night, before, after, held):
+    def with_seller(rows, factor):
+        seller, latest = (rows.store == "s0") & (rows.sku == "k0"), rows.ds > LAST - 8 * DAY
+        return scaled(scaled(rows, seller & ~latest, before), seller & latest, factor)
+
+    first = night(with_seller(GOOD, before))
+    second = night(with_seller(NEXT, after), accept="partial-end,outsized-sales")
+    assert abs(np.log(second.run.summary.sums["next_total"] / first.run.summary.sums["next_total"])) > np.log(1.5)
+    assert "total-jump" in second.unpublished if held else not second.unpublished
+
+
 def test_a_promotion_explains_a_jump(night):
     def promoted(end):
         rows = sales(pd.Timestamp(end) + 7 * DAY, periods=200)
