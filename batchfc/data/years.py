@@ -16,8 +16,9 @@ from batchfc.stats.arrays import Ints, Matrix
 
 LEAST_SLOTS = 4
 """In a year: quarters."""
-BEYOND = 0.25
-"""The slots go on for this share of a year after the timeline, so that no window depends on where that ends."""
+MARGIN = 0.18
+"""The slots go on for this share of a year on either side of the timeline: half of a profile's widest window. A window
+that was cut short there would show the season shifted, and make its year disagree with the others."""
 THURSDAY = 3
 """An ISO week belongs to the year of its Thursday."""
 
@@ -41,12 +42,13 @@ def years_of(timeline: Timeline) -> Years | None:
         return None
     step = max(calendar.days, 1)
     length, first_days = round(DAYS_IN_YEAR / step), calendar.start(periods) // DAY
-    slots = first_days - first_days[0] if step == 1 else np.arange(len(periods))
-    every = np.arange(slots[-1] + 1 + math.ceil(BEYOND * length))
+    margin = math.ceil(MARGIN * length)
+    slots = margin + (first_days - first_days[0] if step == 1 else np.arange(len(periods)))
+    every = np.arange(slots[-1] + 1 + margin)
     if calendar.in_months:
         exact = MONTHS_IN_YEAR * (2 if calendar.unit == "half-month" else 1 / calendar.step)
         return Years(slots, length, every % exact + exact * np.arange(len(every) // exact + 1)[:, None], None)
-    middles = (first_days[0] + every * step + step // 2).astype(np.int64)
+    middles = (first_days[0] + (every - margin) * step + step // 2).astype(np.int64)
     years = np.array(timeline.years) - 1970
     by_date = (_same_date(middles, years) - middles[0]) / step
     by_weekday = (_same_weekday(middles, years) - middles[0]) / step if step in (1, DAYS_IN_WEEK) else None
@@ -55,7 +57,7 @@ def years_of(timeline: Timeline) -> Years | None:
 
 def spans_a_year(timeline: Timeline, periods: int) -> bool:
     years = years_of(timeline)
-    return years is not None and years.slots[periods - 1] + 1 >= years.length
+    return years is not None and years.slots[periods - 1] - years.slots[0] + 1 >= years.length
 
 
 @lru_cache(maxsize=4)
@@ -65,7 +67,7 @@ def periods_in_year(timeline: Timeline) -> int:
     if years is None:
         return 0
     slots = years.length - years.length % DAYS_IN_WEEK if timeline.calendar.days <= 1 else years.length
-    return int(np.searchsorted(years.slots, slots))
+    return int(np.searchsorted(years.slots, years.slots[0] + slots))
 
 
 def _same_date(days: Ints, years: Ints) -> np.ndarray:

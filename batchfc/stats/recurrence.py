@@ -28,6 +28,8 @@ NOISE_YEARS, SIGNAL_YEARS = 2.0, 2.0
 """The years' worth of evidence that the band's noise, and its signal, have against those at one time. Tuned."""
 CLEAR = 6.0
 """At one time, the signal is what the squared mean of the years has beyond so many squared standard errors. Tuned."""
+DEEP = 0.75
+"""Where a band leaves less than this share of the sales, its noise is taken to fall in proportion. Tuned."""
 PEAK = 9.0
 """A value whose square is so many times the band's median square counts half as a peak. Tuned."""
 
@@ -153,6 +155,12 @@ def _predicted(mean: float, years: float, signal: float, noise: float) -> float:
 
 
 @kernel
+def _signal(mean: float, years: float, usual: float, noise: float) -> float:
+    """The variance of what recurs at one time: the band's `usual` one, moved toward what the years' `mean` shows."""
+    return (SIGNAL_YEARS * usual + max(mean * mean - CLEAR * noise / years, 0.0)) / (SIGNAL_YEARS + 1)
+
+
+@kernel
 def recurring_part(
     moments: Matrix,
     share: float,
@@ -184,11 +192,14 @@ def recurring_part(
             peak = squares / (squares + PEAK * usual_square) if squares > 0 else 0.0
             out[0, t] = out[1, t] = steadiness * total * (lone_share + peak * max(peak_share - lone_share, 0.0))
         elif years:
-            noise = (NOISE_YEARS * noise + max(squares - total * total / years, 0.0)) / (NOISE_YEARS + years - 1)
-            noise += doubt + filled * (total / years) ** 2
-            clear = max((total / years) ** 2 - CLEAR * noise / years, 0.0)
-            signal = (SIGNAL_YEARS * share * variance + clear) / (SIGNAL_YEARS + 1)
-            out[0, t] = _predicted(total / years, years, signal, noise)
+            mean, freedom = total / years, NOISE_YEARS + years - 1
+            local = max(squares - total * mean, 0.0) / freedom + doubt + filled * mean * mean
+            usual = NOISE_YEARS * noise / freedom
+            first = _predicted(mean, years, _signal(mean, years, share * variance, local + usual), local + usual)
+            # A trough that is shrunk a little is far too high, and sales divided by it pass for a low level.
+            noise = local + usual * min((1 + first) / DEEP, 1.0) ** 2
+            signal = _signal(mean, years, share * variance, noise)
+            out[0, t] = _predicted(mean, years, signal, noise)
             effective = moments[WEIGHT, t] ** 2 / moments[WEIGHT_SQUARES, t]
             out[1, t] = _predicted(moments[WEIGHTED, t] / moments[WEIGHT, t], effective, signal, noise)
         out[2, t] = noise

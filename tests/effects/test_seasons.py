@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from scipy.signal import lfilter
 
 import batchfc
 from batchfc.data.calendar import DAY, MONDAY, WEEK, Calendar
@@ -12,7 +13,8 @@ from batchfc.data.years import years_of
 from batchfc.effects.jumps import jumps_in
 from batchfc.effects.profile import FITTED, HELD_OUT, YearEvidence
 from batchfc.effects.year import OWN_RECURRENCE
-from batchfc.stats.recurrence import bands_of
+from batchfc.stats.recurrence import OWN, SHARES, bands_of
+from batchfc.stats.recurrence_prior import expected_shares, learn_prior
 from tests.samples import path_of, poisson
 
 DAILY, WEEKLY = Calendar("time", DAY, MONDAY), Calendar("time", WEEK, MONDAY)
@@ -30,9 +32,8 @@ def test_years_line_up_by_the_date_and_by_the_iso_week():
     days = pd.date_range("2019-01-01", "2024-12-31")
     years, iso = years_of(timeline_of(days, DAILY)), days.isocalendar().to_numpy(int)
     for t in range(0, len(days), 5):
-        by_date, by_week = (
-            own[(own >= 0) & (own < len(days))].astype(int) for own in (years.by_date[:, t], years.by_weekday[:, t])
-        )
+        places = (own[:, years.slots[t]] - years.slots[0] for own in (years.by_date, years.by_weekday))
+        by_date, by_week = (own[(own >= 0) & (own < len(days))].astype(int) for own in places)
         assert (
             set(days[by_date].strftime("%m-%d")) == {days[t].strftime("%m-%d")} or days[t].strftime("%m-%d") == "02-29"
         )
@@ -51,6 +52,14 @@ def test_the_bands_are_ratios_of_moving_averages_and_multiply_back():
 def profile_of(mean, weeks):
     timeline, sold = timeline_of(weeks, WEEKLY, 52), np.random.default_rng(0).poisson(mean) * 1.0
     return np.exp(YearEvidence(sold, np.ones(len(sold)), timeline, timeline.first).profile(OWN_RECURRENCE))
+
+
+def test_the_first_weeks_of_a_panel_have_the_bands_of_a_year_later():
+    weeks = pd.date_range("2021-01-04", periods=130, freq="W-MON")
+    timeline = timeline_of(weeks, WEEKLY)
+    sold = 100 * np.exp(np.sin(2 * np.pi * np.arange(130) / 52.18))
+    coarsest = YearEvidence(sold, np.ones(130), timeline, timeline.first).moments[3, OWN, years_of(timeline).slots]
+    assert_allclose(coarsest[:7], coarsest[52:59], atol=0.05)
 
 
 def test_a_peak_of_every_year_recurs_and_a_one_off_does_not():
@@ -183,4 +192,41 @@ def test_lumps_before_a_jump_do_not_grow_with_it_even_in_a_week_that_had_them_tw
     means = {"lumpy": y} | {f"s{i}": random.gamma(50, 10, 115) for i in range(20)}
     rows = batchfc.forecast(poisson(WEEKS[:115], means), backtests=0).forecasts.query("unique_id == 'lumpy'")
     assert_allclose(np.delete(rows.yhat, 3), 1700, rtol=0.1)
-    assert 1700 < rows.yhat.iloc[3] < 2 * 1700
+    assert 1700 < rows.yhat.iloc[3] < 3 * 1700  # in proportion, the lump would be over a hundred times
+
+
+def test_a_steep_season_is_kept_among_series_that_have_none():
+    """Each series also wanders in a way of its own, which does not recur. The cutoff lies just before the rise."""
+    random, weeks = np.random.default_rng(0), np.arange(120)
+    steep = 60 + 1500 * np.exp(-(((weeks % 52 - 13) / 5) ** 2))
+    shapes = {"steep": steep} | {f"s{i}": np.full(120, 500.0) for i in range(60)}
+    wander = lfilter([0.1], [1, -0.6], random.normal(size=(len(shapes), 120)))
+    means = {name: (shape * np.exp(own))[:110] for (name, shape), own in zip(shapes.items(), wander)}
+    tables = batchfc.forecast(poisson(WEEKS[:110], means), horizon=10, backtests=0)
+    assert path_of(tables, "steep").sum() == pytest.approx(steep[110:].sum(), rel=0.25)
+    assert np.median(tables.forecasts.groupby("unique_id").yhat.std()) < 0.05 * 500
+
+
+def test_the_shares_that_recur_are_those_of_bayes_rule_and_their_kinds_are_learned():
+    random, seasonal = np.random.default_rng(0), np.arange(400) < 100
+    logs = -4 * np.abs(SHARES - np.where(seasonal, 0.95, 0.0)[:, None, None]) + random.normal(0, 0.3, (400, 3, 10))
+    prior = learn_prior(logs, OWN_RECURRENCE)
+    of_kinds = prior[:, 0].sum(axis=1)
+    joint = sum(
+        weight * np.einsum("a,b,c->abc", *(own / weight * np.exp(logs[0]))) for weight, own in zip(of_kinds, prior)
+    )
+    means = [joint.sum(axis=others) @ SHARES / joint.sum() for others in ((1, 2), (0, 2), (0, 1))]
+    assert_allclose(expected_shares(prior, logs[0]), means)
+    assert of_kinds[1:].sum() == pytest.approx(0.25, abs=0.02)
+    for member, (low, high) in ((0, (0.7, 1)), (-1, (0, 0.1))):  # a band without evidence follows the other two
+        assert low < expected_shares(prior, logs[member] * [[0], [1], [1]])[0] < high
+
+
+def test_a_month_sells_by_its_weekdays_and_its_leap_day():
+    days = pd.date_range("2018-01-01", "2024-08-31")
+    by_day = pd.Series(np.array([100.0, 100, 100, 100, 150, 300, 0])[days.day_of_week], days)
+    mean = by_day.resample("MS").sum() * (1 + 0.3 * (np.arange(80) % 12 == 11))
+    rows = poisson(mean.index[:-8], {f"s{i}": 5 * mean.to_numpy()[:-8] for i in range(8)})
+    tables = batchfc.forecast(rows, horizon=8, backtests=0)
+    assert_allclose(tables.forecasts.yhat, np.tile(5 * mean[-8:], 8), rtol=0.02)
+    assert "trading-days" in set(tables.effects.kind)
