@@ -92,6 +92,7 @@ RULES = {
     "the periods beside a closure": Rule(_without_effect(registry.closures), True, lambda case: bool(case.open)),
     "the time of month": Rule(_without_effect(registry.time_of_month), True, _short_periods),
     "the month's first and last day": Rule(_without_month_ends, True, lambda case: case.periods == "days"),
+    "trading days": Rule(_without_effect(registry.trading_days), True, lambda case: not _short_periods(case)),
     "the panel's yearly profile": Rule(_set(schedule, "LEAST_MEMBERS", math.inf), True),
     "a series' own yearly profile": Rule(_set(estimation, "spans_a_year", lambda *_: False), True, _short_periods),
     "jumps beside the year": Rule(_set(jumps, "MOST_JUMPS", 0), True),

@@ -2,7 +2,7 @@
 
 python -m benchmarks.nightly FOLDER [PANEL ...]
 
-The stock follows the orders and the sales. Every eighth night is also run with six times its last week's sales, and
+The stock follows the orders and the sales. Every twentieth night is also run with six times its last week's sales, and
 with twelve times its stock.
 """
 
@@ -23,15 +23,17 @@ from batchfc.folder import Folder
 from batchfc.job import Job
 from batchfc.store.runs import Output, Run
 
-LAST_NIGHTS = {
-    "m5_item": "2016-01-12",
-    "rossmann": "2015-01-12",
-    "pasta": "2018-01-12",
-    "favorita": "2017-01-12",
-    "walmart_weekly": "2012-02-24",
+NIGHTS = {
+    "m5_item": (250, "2016-04-24"),
+    "rossmann": (250, "2015-06-30"),
+    "pasta": (250, "2018-04-30"),
+    "favorita": (250, "2017-04-30"),
+    "walmart_weekly": (50, "2012-10-26"),
 }
-"""So that the nights take in Christmas."""
-SERIES, FAULT_EVERY, LEAD_TIME = 60, 8, 2
+"""How many, and the last. They take in Christmas and Easter."""
+SERIES = 25
+"""Too few for the boosted trees, which would take most of the time. A small shop's total also jumps more easily."""
+FAULT_EVERY, LEAD_TIME = 20, 2
 SALES_FACTOR, STOCK_FACTOR = 6, 12
 """Units for packs. In days, the first is too little for `outsized-sales`, and too recent for `changed-history`."""
 
@@ -53,10 +55,10 @@ def next_stock(stock: pd.DataFrame, run: Run, sold: pd.Series) -> pd.DataFrame:
     return stock.assign(on_hand=left, arriving_1=stock.arriving_2, arriving_2=ordered).fillna(0)
 
 
-def replay(file: Path, model: str, nights: int, work: Path) -> tuple[list[str], Counter[str]]:
+def replay(file: Path, model: str, nights: int, last: str, work: Path) -> tuple[list[str], Counter[str]]:
     """The reasons of the false alarms; and the `tries` of each fault, and the faults of `sales` and `stock` caught."""
     table = pd.read_parquet(file, columns=["unique_id", "ds", "y"])
-    table = table[table.ds <= LAST_NIGHTS.get(file.stem, table.ds.max())]
+    table = table[table.ds <= last]
     ids = np.random.default_rng(0).permutation(np.sort(table.unique_id.unique()))[:SERIES]
     table, reasons, counts = table[table.unique_id.isin(ids)], [], Counter[str]()
     dates = np.sort(table.ds.unique())[-nights - 1 :]
@@ -81,15 +83,18 @@ def replay(file: Path, model: str, nights: int, work: Path) -> tuple[list[str], 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("folder", type=Path)
-    parser.add_argument("panels", nargs="*", default=LAST_NIGHTS)
-    parser.add_argument("--nights", type=int, default=32)
+    parser.add_argument("panels", nargs="*", default=NIGHTS, help=f"some of {', '.join(NIGHTS)}")
     parser.add_argument("--model", default="auto")
     options = parser.parse_args()
     for name in options.panels:
+        nights, last = NIGHTS[name]
         with tempfile.TemporaryDirectory() as work:
-            reasons, counts = replay(options.folder / f"{name}.parquet", options.model, options.nights, Path(work))
-        print(f"{name}: {len(reasons)} false alarm(s) in {options.nights} nights", *reasons, sep="\n  ")
-        print(f"  of {counts['tries']} faults each, caught {counts['sales']} in sales and {counts['stock']} in stock")
+            reasons, counts = replay(options.folder / f"{name}.parquet", options.model, nights, last, Path(work))
+        print(f"{name}: {len(reasons)} false alarm(s) in {nights} nights", *reasons, sep="\n  ")
+        print(
+            f"  of {counts['tries']} faults each, caught {counts['sales']} in sales and {counts['stock']} in stock",
+            flush=True,
+        )
 
 
 if __name__ == "__main__":
