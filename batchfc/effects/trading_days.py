@@ -1,4 +1,4 @@
-"""Trading days: a month sells more in a year in which it has five Saturdays, or a leap day (Bell & Hillmer 1983)."""
+"""Trading days: a month sells more in a year in which it has five Saturdays, or a leap day."""
 
 from functools import lru_cache
 
@@ -12,9 +12,9 @@ from batchfc.stats.arrays import Matrix
 
 WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
 WEEKDAY_PRIOR = Prior(0.0, 0.2)
-"""For how far a weekday's sales lie above the mean day's, as a share of it. Tuned."""
+"""For how far a weekday's sales lie above the mean day's, as a share of it. The tails allow for a closed day."""
 LEAP_DAY_PRIOR = Prior(0.7, 0.4)
-"""For what a leap day sells, in mean days: 1 for a shop, and 0 for a subscription. Tuned."""
+"""For what a leap day sells, in mean days: 1 for a shop, and 0 for a subscription."""
 LEAP_CYCLE = 4
 """In years."""
 
