@@ -16,7 +16,7 @@ from batchfc.uncertainty.copula import covariance_of_sums
 from batchfc.uncertainty.distribution import Distribution, Support
 from batchfc.uncertainty.marginals import Blend, Moments
 from batchfc.uncertainty.recent import Recent, default_weight, relevance
-from batchfc.uncertainty.shapes import GAMMA, GRID, VARIATIONS, moment_quantiles, shapes_of_sums, small_counts
+from batchfc.uncertainty.shapes import GAMMA, GRID, HIGHEST, VARIATIONS, moment_quantiles, shapes_of_sums, small_counts
 from batchfc.uncertainty.spread import CONSTANT, FEATURES, Errors, corrected
 
 LEAST_ERRORS = 20
@@ -112,7 +112,8 @@ def calibrate(outcomes: Outcomes, timeline: Timeline, trust: float) -> Calibrati
 
     signed, counts = outcomes.signed[:, None], (outcomes.whole & ~outcomes.signed)[:, None]
     shaped = usable & ~(counts & small_counts(mean.ravel(), spreads.ravel()).reshape(y.shape))
-    variations = np.where(signed, 0, spreads / np.maximum(mean, spreads / VARIATIONS[-1]))
+    shaped &= signed | (spreads <= VARIATIONS[-1] * mean)  # a dead product that came back says nothing of living ones
+    variations = np.divide(spreads, mean, np.zeros(y.shape), where=shaped & ~signed)
     shapes = _shapes(((y - mean) / spreads)[shaped], variations[shaped], trust)
     common_share = trust * _common_share(outcomes, spreads, shapes, timeline.blocks)
     # Whether a trend went on is one draw for each origin, however many steps and series it has.
@@ -152,7 +153,10 @@ def _drift(sizes: Matrix, latest: Flags) -> float:
 
 
 def _shapes(errors: Floats, variations: Floats, trust: float) -> Matrix:
-    """[variation, probability]: the quantiles of the standardised `errors` near each variation, shrunk to GAMMA."""
+    """[variation, probability]: the quantiles of the standardised `errors` near each variation, shrunk to GAMMA.
+
+    Trials that were far too low, as after an outage, must not leave quantiles that contradict the forecast's mean.
+    """
     order = np.argsort(errors, kind="stable")
     errors, variations = errors[order], variations[order]
     shapes = GAMMA.copy()
@@ -162,7 +166,7 @@ def _shapes(errors: Floats, variations: Floats, trust: float) -> Matrix:
             observed = errors[np.minimum(np.searchsorted(weights, GRID * weights[-1]), len(weights) - 1)]
             in_tail = weights[-1] * np.minimum(GRID, 1 - GRID)
             shapes[k] += trust * in_tail / (in_tail + TAIL_ERRORS_FOR_HALF_TRUST) * (observed - shapes[k])
-    return np.sort(shapes, axis=1)
+    return np.minimum(np.sort(shapes, axis=1), HIGHEST)
 
 
 def _recent_weight(outcomes: Outcomes, spreads: Matrix, shapes: Matrix) -> float:

@@ -26,6 +26,8 @@ NORMAL = SCORES[None, :].copy()
 _SQUARES = VARIATIONS[1:, None] ** 2
 GAMMA = np.vstack([SCORES, (gammaincinv(1 / _SQUARES, GRID) * _SQUARES - 1) / VARIATIONS[1:, None]])
 """[variation, probability]"""
+HIGHEST = np.vstack([np.full(len(GRID), np.inf), GRID / (1 - GRID) / VARIATIONS[1:, None]])
+"""The same: the limits of any shape. What is never negative has no quantile above mean / (1 − p) (Markov)."""
 
 SMALL_COUNT = 5.0
 """The largest mean that gets an exact distribution. Above it, rounding adds under 2% to a Poisson variance."""

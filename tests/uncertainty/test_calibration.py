@@ -10,21 +10,23 @@ from batchfc.data.panel import Timeline
 from batchfc.uncertainty import spread
 from batchfc.uncertainty.calibration import Calibration, Outcomes, calibrate
 from batchfc.uncertainty.recent import Recent, recent_distribution, relevance
-from batchfc.uncertainty.shapes import GRID, SCORES
+from batchfc.uncertainty.shapes import GAMMA, GRID, SCORES, VARIATIONS
 
 TRIALS, STEPS, DEFAULT = 3000, 7, Calibration().coefficients
 COUNTED, MONTHS = Calendar("integer"), Calendar("month", 1)
 RANDOM = np.random.default_rng(0)
 
 
-def calibrated(errors, features=None, trust=1.0, mean=0.0, recent=None, origins=297, calendar=COUNTED):
+def calibrated(errors, features=None, trust=1.0, mean=0.0, recent=None, origins=297, calendar=COUNTED, signed=True):
     if features is None:
         features = np.zeros((TRIALS, STEPS, len(DEFAULT)))
     features[..., spread.CONSTANT] = 1
-    zeros, signed = np.zeros((TRIALS, STEPS)), np.ones(TRIALS, dtype=bool)
+    zeros, signed = np.zeros((TRIALS, STEPS)), np.full(TRIALS, signed)
     recent = recent or Recent(zeros, zeros, np.tile(SCORES, (TRIALS, 1)))
     ages, correlations = STEPS * (np.arange(TRIALS) % origins), np.zeros((TRIALS, 1))
-    outcomes = Outcomes(errors, zeros + mean, zeros + 1, features, correlations, signed, ~signed, ages, recent)
+    outcomes = Outcomes(
+        errors, zeros + mean, zeros + 1, features, correlations, signed, np.zeros_like(signed), ages, recent
+    )
     return calibrate(outcomes, Timeline(calendar, 0, 100, STEPS), trust)
 
 
@@ -44,6 +46,16 @@ def test_the_shape_follows_skewed_errors():
     central = (GRID > 0.02) & (GRID < 0.98)
     quantiles = found.shapes[0, central] * np.exp(found.coefficients[spread.CONSTANT])
     assert_allclose(quantiles, stats.expon.ppf(GRID[central]) - 1, atol=0.06)
+
+
+@pytest.mark.parametrize(("mean", "size"), [(0.0, 30), (0.2, 30), (1.0, 300)])
+def test_products_that_came_back_leave_no_shape_that_contradicts_a_mean(mean, size):
+    y = mean * np.random.default_rng(0).exponential(1, (TRIALS, STEPS))
+    y[::4] = size
+    shapes = calibrated(y, mean=mean, signed=False).shapes
+    assert (1 + VARIATIONS[:, None] * shapes <= (1 + 1e-9) / (1 - GRID)).all()  # Markov's inequality
+    if not mean:
+        assert_allclose(shapes, GAMMA)
 
 
 @pytest.mark.parametrize("share", [0.0, 0.3])
