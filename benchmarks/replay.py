@@ -91,7 +91,7 @@ def judge(export: Export, before: Fingerprint | None) -> tuple[Fingerprint, list
     sampled = {place: row for place, row in enumerate(listed.tolist()) if row < SAMPLED}
     tally = tally_of(cells, slots, list(map(str, listed)), export.stores[listed, None].tolist(), sampled)
     own = findings_in(Night(tally, slots, slots.closing_days(None, []), now=int(slots.starts[-1])))
-    fingerprint = fingerprint_of(tally, timeline, False, own)
+    fingerprint = fingerprint_of(tally, timeline, False, own, before)
     if before is None:
         return fingerprint, []
     found = before.new_among(own) + list(changes(before, fingerprint, tally, timeline, SAMPLED))

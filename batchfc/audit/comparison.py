@@ -30,8 +30,12 @@ WIDTHS = 2.0
 """It must also move by so many widths of its 80% range, which are about five standard deviations."""
 
 
-def fingerprint_of(tally: Tally, timeline: Timeline, unterminated: bool, findings: list[Finding]) -> Fingerprint:
+def fingerprint_of(
+    tally: Tally, timeline: Timeline, unterminated: bool, findings: list[Finding], before: Fingerprint | None
+) -> Fingerprint:
+    """Of tonight's input, in which there were these `findings`. `before` is that of the published run."""
     slots = Slots.of(timeline)
+    dips = (finding.subject for finding in findings if finding.gate == "partial-end")
     ends = [finding.since * slots.size - 1 for finding in findings if finding.since is not None]
     shares = {
         name: group.sales / total
@@ -46,6 +50,7 @@ def fingerprint_of(tally: Tally, timeline: Timeline, unterminated: bool, finding
         shares=shares,
         unterminated=unterminated,
         findings=findings,
+        last_dip=next(dips, before.last_dip if before else None),
     )
 
 

@@ -31,8 +31,11 @@ class Fingerprint(BaseModel):
     findings: list[Finding]
     stock_columns: list[str] = []
     """The optional ones that the stock file had."""
+    last_dip: str | None = None
+    """The subject of the latest `partial-end`, of this run or of one that it followed. A dip goes on through a night
+    that is too mild for a finding."""
 
     def new_among(self, findings: list[Finding]) -> list[Finding]:
         """Those that this run did not have."""
-        known = {(own.gate, own.subject) for own in self.findings}
+        known = {("partial-end", self.last_dip), *((own.gate, own.subject) for own in self.findings)}
         return [finding for finding in findings if (finding.gate, finding.subject) not in known]

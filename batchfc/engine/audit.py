@@ -46,9 +46,9 @@ def audit(plan: Plan, facts: Facts, summary: Summary, published: Run | None) -> 
     """Findings only hold a run back from displacing one that has a fingerprint; otherwise they are notices."""
     timeline, tally = plan.known_panel.timeline, summary.tally
     own = findings_in(_night(plan, tally))
-    fingerprint = fingerprint_of(tally, timeline, bool(facts.unterminated), own)
-    fingerprint.stock_columns = list(plan.stock_columns)
     before = published.fingerprint() if published else None
+    fingerprint = fingerprint_of(tally, timeline, bool(facts.unterminated), own, before)
+    fingerprint.stock_columns = list(plan.stock_columns)
     findings = before.new_among(own) if before else list(own)
     if published and before and not is_backfill(plan, published):
         changed = _changed_settings(plan.job, published)

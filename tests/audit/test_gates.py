@@ -118,6 +118,23 @@ def test_an_unusual_night_is_published(night, nights):
     assert [night(rows).unpublished for rows in nights()] == [None] * len(nights())
 
 
+def test_a_dip_that_was_accepted_is_not_held_back_again_after_a_milder_night(night):
+    def dipped(*shares):
+        rows = sales(LAST + (len(shares) - 1) * DAY)
+        rows = scaled(rows, rows.ds.isin(pd.date_range(end=LAST - 9 * DAY, freq="10D", periods=20)), 0.75)
+        for days, share in enumerate(shares):
+            rows = scaled(rows, rows.ds == LAST + days * DAY, share)
+        return rows
+
+    night(dipped())
+    assert "partial-end" in night(dipped(0.3)).unpublished
+    night(dipped(0.3), accept="partial-end")
+    assert not night(dipped(0.3, 0.6)).run.fingerprint().findings
+    assert not night(dipped(0.3, 0.6, 0.3)).unpublished
+    assert not night(dipped(0.3, 0.6, 0.3, 1.0)).unpublished
+    assert "partial-end" in night(dipped(0.3, 0.6, 0.3, 1.0, 0.1)).unpublished
+
+
 @pytest.mark.parametrize(("freq", "first", "second"), [("W-MON", "06-03", "06-10"), ("MS", "05-01", "06-01")])
 def test_a_partial_week_or_month(night, freq, first, second):
     night(sales(f"2024-{first}", freq, 40))
