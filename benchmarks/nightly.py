@@ -86,6 +86,8 @@ def main() -> None:
     parser.add_argument("panels", nargs="*", default=NIGHTS, help=f"some of {', '.join(NIGHTS)}")
     parser.add_argument("--model", default="auto")
     options = parser.parse_args()
+    if unknown := set(options.panels) - set(NIGHTS):
+        parser.error(f"no nights are listed for {', '.join(sorted(unknown))}")
     for name in options.panels:
         nights, last = NIGHTS[name]
         with tempfile.TemporaryDirectory() as work:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from batchfc.data.events import Events
 from batchfc.data.history import Covariates, History
+from batchfc.data.panel import Timeline
 from batchfc.stats.arrays import Cube, Matrix
 
 UNLIMITED = (-math.inf, math.inf)
@@ -62,6 +63,11 @@ class Design(NamedTuple):
     notes: Sequence[str] = ()
 
 
+def tabulated(terms: Sequence[Term], table: Matrix, timeline: Timeline) -> Design:
+    """For terms that depend on the date alone. `table` is [term, period of the timeline]."""
+    return Design(terms, lambda known: timeline.part(table, known.start, len(known.possible)))
+
+
 class PanelEffects(NamedTuple):
     """What the panel had shown by a cutoff, of the effects on a series with certain groups."""
 
@@ -70,7 +76,7 @@ class PanelEffects(NamedTuple):
     year: Matrix | None = None
     """The yearly profile of the panel and those groups together: [row, period of the timeline]."""
     recurrence: Cube | None = None
-    """The prior [kind, band, share] for how much recurs of what a series adds to that profile."""
+    """The prior [class, band, share] for how much recurs of what a series adds to that profile."""
 
 
 class EffectSettings(NamedTuple):

@@ -6,7 +6,7 @@ import numpy as np
 
 from batchfc.data.history import History
 from batchfc.data.panel import Timeline
-from batchfc.effects.base import Design, EffectSettings, PanelEffects, Prior, Term
+from batchfc.effects.base import Design, EffectSettings, PanelEffects, Prior, Term, tabulated
 from batchfc.stats.arrays import Matrix
 
 DAILY_HARMONICS = 3
@@ -25,7 +25,7 @@ def time_of_month(history: History, settings: EffectSettings, panel: PanelEffect
     terms, table = _month_table(timeline)
     if history.known * timeline.calendar.days < LEAST_DAYS and terms[0].key not in panel.priors:
         return None
-    return Design(terms, lambda known: timeline.part(table, known.start, len(known.possible)))
+    return tabulated(terms, table, timeline)
 
 
 @lru_cache(maxsize=4)

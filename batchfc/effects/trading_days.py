@@ -7,7 +7,7 @@ import numpy as np
 from batchfc.data.calendar import DAY, DAYS_IN_WEEK, weekday
 from batchfc.data.history import History
 from batchfc.data.panel import Timeline
-from batchfc.effects.base import Design, EffectSettings, PanelEffects, Prior, Term
+from batchfc.effects.base import Design, EffectSettings, PanelEffects, Prior, Term, tabulated
 from batchfc.stats.arrays import Matrix
 
 WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
@@ -25,7 +25,7 @@ def trading_days(history: History, settings: EffectSettings, panel: PanelEffects
     if not (timeline.calendar.in_months and timeline.calendar.usual_periods):
         return None
     terms, table = _table(timeline)
-    return Design(terms, lambda known: timeline.part(table, known.start, len(known.possible)))
+    return tabulated(terms, table, timeline)
 
 
 @lru_cache(maxsize=4)

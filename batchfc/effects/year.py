@@ -1,7 +1,7 @@
 """The time of year: a series follows the profile of its groups in part, and adds what its own years agree on."""
 
 from batchfc.data.history import History
-from batchfc.effects.base import Design, EffectSettings, PanelEffects, Prior, Term
+from batchfc.effects.base import Design, EffectSettings, PanelEffects, Prior, Term, tabulated
 from batchfc.effects.profile import HELD_OUT
 from batchfc.stats.arrays import Floats
 from batchfc.stats.recurrence_prior import prior_around
@@ -22,5 +22,4 @@ def time_of_year(history: History, settings: EffectSettings, panel: PanelEffects
 
 def design_of(term: Term, logs: Floats, history: History) -> Design:
     """`logs` has a value for each period of the timeline."""
-    table, timeline = logs[None, :], history.timeline
-    return Design([term], lambda known: timeline.part(table, known.start, len(known.possible)))
+    return tabulated([term], logs[None, :], history.timeline)

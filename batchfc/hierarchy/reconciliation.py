@@ -62,7 +62,7 @@ def fill_base(record: Record, result: Result, timeline: Timeline) -> None:
             record["residuals"][back] = prediction.residuals
         else:
             latest = result.y[: max(len(result.y) - back * timeline.horizon, 0)][-timeline.block :]
-            record["mean"][back] = np.nan_to_num(known_mean(latest))
+            record["mean"][back] = known_mean(latest)
 
 
 def fill_opinion(record: Record, result: Result, shares: Floats, timeline: Timeline) -> None:

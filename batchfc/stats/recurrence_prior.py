@@ -1,11 +1,11 @@
 """A prior on the share of each band that recurs from year to year.
 
 One band alone says little: two years hold only a few independent values of a coarse one. But a series that repeats
-itself in one band tends to do so in the others. So the prior is a mixture of a few *kinds* of series, within each of
-which the bands are independent (a latent class model), and a steep season is not shrunk like its unseasonal neighbours.
+itself in one band tends to do so in the others. So the prior is a mixture of a few latent classes of series, within
+each of which the bands are independent, and a steep season is not shrunk like its unseasonal neighbours.
 
-A prior is an array [kind, band, share] that holds, for each band, the joint probability of a kind and of one of SHARES.
-An axis of one band serves for all.
+A prior is an array [class, band, share] that holds, for each band, the joint probability of a class and of one of
+SHARES. An axis of one band serves for all.
 """
 
 import numpy as np
@@ -20,13 +20,13 @@ PRIOR_MEMBERS, ITERATIONS = 3.0, 30
 
 
 def prior_around(typical: float, width: float) -> Cube:
-    """Of one kind, whose shares are within about `width` of `typical`, though any is possible."""
+    """Of one class, whose shares are within about `width` of `typical`, though any is possible."""
     weights = np.exp(-np.abs(SHARES - typical) / width) * np.gradient(SHARES) + LEAST_PRIOR
     return (weights / weights.sum())[None, None, :]
 
 
-SEASONAL_KINDS = np.concatenate([0.06 * prior_around(0.6, 0.15), 0.04 * prior_around(0.95, 0.1)])
-"""A partly and a wholly seasonal kind, which learning may find beside the default. They start rare, because they stay
+SEASONAL_CLASSES = np.concatenate([0.06 * prior_around(0.6, 0.15), 0.04 * prior_around(0.95, 0.1)])
+"""A partly and a wholly seasonal class, which learning may find beside the default. They start rare, because they stay
 as they are while no series has a second year. Tuned."""
 
 
@@ -37,9 +37,9 @@ def expected_shares(prior: Cube, log_likelihoods: Matrix) -> Floats:
 
 def learn_prior(log_likelihoods: Cube, default: Cube) -> Cube:
     """The empirical Bayes prior (Kiefer & Wolfowitz 1956) of the series or groups whose `log_likelihoods`
-    [member, band, share] are given. It has the kind of the `default` and the SEASONAL_KINDS."""
+    [member, band, share] are given. It has the class of the `default` and the SEASONAL_CLASSES."""
     likelihoods = _scaled(log_likelihoods)
-    prior = start = np.concatenate([(1 - SEASONAL_KINDS.sum()) * default, SEASONAL_KINDS])
+    prior = start = np.concatenate([(1 - SEASONAL_CLASSES.sum()) * default, SEASONAL_CLASSES])
     for _ in range(ITERATIONS):
         prior = (_expected_counts(prior, likelihoods) + PRIOR_MEMBERS * start) / (len(likelihoods) + PRIOR_MEMBERS)
     return prior
@@ -51,10 +51,10 @@ def _scaled(log_likelihoods: Cube) -> Cube:
 
 
 def _expected_counts(prior: Cube, likelihoods: Cube) -> Cube:
-    """[kind, band, share]: the sum of the posteriors of the members that have `likelihoods` [member, band, share]."""
-    of_kinds = prior[:, 0].sum(axis=-1)
-    given_kind = prior / of_kinds[:, None, None]
-    evidence = np.einsum("mbs,kbs->mkb", likelihoods, given_kind)
-    kinds = of_kinds * evidence.prod(axis=-1)
-    kinds /= kinds.sum(axis=-1, keepdims=True)
-    return given_kind * np.einsum("mkb,mbs->kbs", kinds[:, :, None] / evidence, likelihoods)
+    """[class, band, share]: the sum of the posteriors of the members that have `likelihoods` [member, band, share]."""
+    of_classes = prior[:, 0].sum(axis=-1)
+    given_class = prior / of_classes[:, None, None]
+    evidence = np.einsum("mbs,kbs->mkb", likelihoods, given_class)
+    classes = of_classes * evidence.prod(axis=-1)
+    classes /= classes.sum(axis=-1, keepdims=True)
+    return given_class * np.einsum("mkb,mbs->kbs", classes[:, :, None] / evidence, likelihoods)

@@ -207,17 +207,17 @@ def test_a_steep_season_is_kept_among_series_that_have_none():
     assert np.median(tables.forecasts.groupby("unique_id").yhat.std()) < 0.05 * 500
 
 
-def test_the_shares_that_recur_are_those_of_bayes_rule_and_their_kinds_are_learned():
+def test_the_shares_that_recur_are_those_of_bayes_rule_and_their_classes_are_learned():
     random, seasonal = np.random.default_rng(0), np.arange(400) < 100
     logs = -4 * np.abs(SHARES - np.where(seasonal, 0.95, 0.0)[:, None, None]) + random.normal(0, 0.3, (400, 3, 10))
     prior = learn_prior(logs, OWN_RECURRENCE)
-    of_kinds = prior[:, 0].sum(axis=1)
+    of_classes = prior[:, 0].sum(axis=1)
     joint = sum(
-        weight * np.einsum("a,b,c->abc", *(own / weight * np.exp(logs[0]))) for weight, own in zip(of_kinds, prior)
+        weight * np.einsum("a,b,c->abc", *(own / weight * np.exp(logs[0]))) for weight, own in zip(of_classes, prior)
     )
     means = [joint.sum(axis=others) @ SHARES / joint.sum() for others in ((1, 2), (0, 2), (0, 1))]
     assert_allclose(expected_shares(prior, logs[0]), means)
-    assert of_kinds[1:].sum() == pytest.approx(0.25, abs=0.02)
+    assert of_classes[1:].sum() == pytest.approx(0.25, abs=0.02)
     for member, (low, high) in ((0, (0.7, 1)), (-1, (0, 0.1))):  # a band without evidence follows the other two
         assert low < expected_shares(prior, logs[member] * [[0], [1], [1]])[0] < high
 
