@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from batchfc.stats.arrays import Floats
+from batchfc.stats.decompose import known_range
 from batchfc.stats.jit import kernel
 
 IMPLAUSIBLE = 2e-6
@@ -16,6 +17,8 @@ BEFORE, AFTER, LEAST_BEFORE = 56, 28, 8
 """The periods before and after a run that give the usual share of zeros, and how many must be known. Tuned."""
 AFTER_WEIGHT = 0.8
 """Zeros after a run count a little less than those before it, as the shelf may still be half empty. Tuned."""
+STRAY = 0.25
+"""A sale below this share of the usual ones does not end a run: it is a return sold again, or a wrong scan. Tuned."""
 JEFFREYS_PRIOR = 0.5
 """Half a zero is added to those seen, so that a share is never 0 (Jeffreys' prior for a proportion)."""
 
@@ -49,19 +52,36 @@ def _evidence(y: Floats, pattern: Floats, start: int, end: int) -> tuple[float, 
 
 
 @kernel
+def _end_of_run(y: Floats, pattern: Floats, start: int, highest: float) -> int:
+    """Of the zeros that begin at `start`. They go on through stray sales, if the usual ones then come back.
+    `highest` is the largest of `y`, and spares slow sellers that search."""
+    end = start
+    while end < len(y) and (y[end] == 0 or math.isnan(y[end])):
+        end += 1
+    if end == len(y) or y[end] > STRAY * highest:
+        return end
+    sold, expected = 0.0, 0.0
+    for t in range(max(start - BEFORE, 0), start):
+        if not math.isnan(y[t]):
+            sold, expected = sold + y[t], expected + pattern[t]
+    for t in range(end, len(y)):
+        if y[t] * expected > STRAY * sold * pattern[t]:
+            return t
+    return end
+
+
+@kernel
 def unusual_zeros(y: Floats, pattern: Floats) -> tuple[Floats, float]:
-    """[period]: the probability that a zero of `y` is no chance; and the length, in usual periods, of the run that `y`
-    ends in. `pattern` is in proportion to the sales that were expected."""
-    beliefs, start, open_length = np.zeros(len(y)), 0, 0.0
+    """[period]: the probability that it lies in a run that is no chance; and the length, in usual periods, of the
+    run that `y` ends in. `pattern` is in proportion to the sales that were expected."""
+    beliefs, start, open_length, highest = np.zeros(len(y)), 0, 0.0, known_range(y)[3]
     while start < len(y):
-        end = start
-        while end < len(y) and (y[end] == 0 or (end > start and math.isnan(y[end]))):
-            end += 1
+        end = _end_of_run(y, pattern, start, highest) if y[start] == 0 else start
         if end - start >= SHORTEST_RUN:
             share, length = _evidence(y, pattern, start, end)
             belief = IMPLAUSIBLE / (IMPLAUSIBLE + math.pow(share, length))
             open_length = length if end == len(y) else 0.0
             for t in range(start, end):
-                beliefs[t] = belief * (y[t] == 0 and pattern[t] > 0)
+                beliefs[t] = belief * (not math.isnan(y[t]) and pattern[t] > 0)
         start = end + 1
     return beliefs, open_length

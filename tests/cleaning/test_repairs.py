@@ -2,6 +2,7 @@ import re
 
 import numpy as np
 import pytest
+from numpy.testing import assert_allclose
 
 import batchfc
 from batchfc.cleaning.level_shift import latest_shift
@@ -18,6 +19,15 @@ def test_zeros_that_are_usual_or_expected_are_no_stock_out():
     y = np.concatenate([np.full(60, 9.0), np.zeros(4), np.full(30, 9.0), np.zeros(40)])
     assert find_stock_outs(y, np.ones(134), 1).periods.tolist() == [60, 61, 62, 63]
     assert find_stock_outs(y, y + 0.01, 1).unusual.max() < 0.01
+
+
+def test_a_stray_sale_does_not_hide_an_empty_shelf_once_the_sales_are_back():
+    usual, gap = np.random.default_rng(0).poisson(60, 140) * 1.0, [0, 0, 2, 0, 0, 0, 0, 0, 5, 0, 1, 0, 0, 0, 0, 0]
+    back = np.concatenate([usual[:123], gap, [59]])
+    assert find_stock_outs(back, np.ones(140), 1).periods.tolist() == list(range(123, 139))
+    assert_allclose(batchfc.fit(back).forecasts.yhat, 60, rtol=0.1)
+    slow_for_good = np.concatenate([usual[:60], np.resize([0, 3, 1, 2, 0, 4], 80)])
+    assert not len(find_stock_outs(slow_for_good, np.ones(140), 1).periods)
 
 
 @pytest.fixture(scope="module")
