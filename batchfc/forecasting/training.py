@@ -122,9 +122,10 @@ class _Seasons:
         history, adjusted, timeline = series.history, series.adjusted, self.timeline
         if history.signed or len(history.y) * timeline.calendar.days < yearly.LEAST_SPAN * DAYS_IN_YEAR:
             return
-        own = np.full((2, self.length), np.nan)
-        sales, factors = timeline.part(own, history.start, len(history.y))
+        own = np.full((3, self.length), np.nan)
+        sales, factors, outages = timeline.part(own, history.start, len(history.y))
         sales[:], factors[:] = history.y, adjusted.factors / adjusted.effects.factors_of(("yearly",), adjusted.columns)
+        outages[:] = yearly.lone_outages(len(history.y), adjusted.repairs.stock_outs, timeline)
         self.sales.append(own.astype(np.float32))
         self.groups.append(history.groups)
 
@@ -137,7 +138,7 @@ def _learn_seasons(parts: Sequence[Arrays], date: int, panel: Panel, isolation: 
     if not parts:
         return {}
     sales, groups = (np.concatenate([part[name] for part in parts]) for name in ("sales", "groups"))
-    return yearly.learn_profiles(sales[:, 0], sales[:, 1], groups, panel.timeline, panel.summed)
+    return yearly.learn_profiles(sales[:, 0], sales[:, 1], sales[:, 2] > 0, groups, panel.timeline, panel.summed)
 
 
 class _Pairs:

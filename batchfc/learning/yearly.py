@@ -2,13 +2,14 @@
 
 import numpy as np
 
+from batchfc.data.calendar import DAYS_IN_WEEK
 from batchfc.data.panel import Timeline
 from batchfc.data.years import periods_in_year
 from batchfc.effects.jumps import jumps_in
 from batchfc.effects.profile import FITTED, YearEvidence
 from batchfc.learning.groups import LEAST_MEMBERS, groupings_of
 from batchfc.learning.snapshots import Arrays
-from batchfc.stats.arrays import IntMatrix, Ints, Matrix
+from batchfc.stats.arrays import Flags, IntMatrix, Ints, Matrix
 from batchfc.stats.decompose import known_mean, moving_average
 from batchfc.stats.recurrence_prior import learn_prior, prior_around
 
@@ -22,6 +23,8 @@ PANEL_RECURRENCE, GROUP_RECURRENCE = prior_around(0.45, 0.15), prior_around(0.6,
 """How much of their patterns is taken to recur, until two years show it. Tuned."""
 PEAK_SHARE = 0.9
 """Where many series peaked together in the only year that is known, this share of it is taken to recur. Tuned."""
+LONGEST_OUTAGE, CLOSED_SHARE = 0.25, 0.5
+"""Zeros that last more years than this are an off-season. Where this share of the series has them, it is a closure."""
 
 
 class _Sample:
@@ -57,15 +60,29 @@ class _Sample:
         return out * mean / (noise + (LEAST_VARIATION * mean) ** 2 or 1)
 
 
-def learn_profiles(sales: Matrix, factors: Matrix, groups: IntMatrix, timeline: Timeline, of_sums: bool) -> Arrays:
-    """From `sales` [series, period], which their other effects multiplied by `factors`: the `profiles` [panel and then
-    group, row, period of the timeline], each relative to those before it, and the codes of the `profile_groups`.
+def lone_outages(periods: int, stock_outs: Ints, timeline: Timeline) -> Flags:
+    """[period] of a history: whether it is in a short stock-out, at a time of year that no other year has shown.
+    A supplier fails all the stores together, and with nothing to gainsay it, that would pass for the item's season."""
+    year, outages = periods_in_year(timeline), np.zeros(periods, dtype=bool)
+    for run in np.split(stock_outs, np.flatnonzero(np.diff(stock_outs) > DAYS_IN_WEEK) + 1):
+        outages[run] = len(run) <= LONGEST_OUTAGE * year
+    outages[: max(periods - year, 0)] = outages[year:] = False
+    return outages
+
+
+def learn_profiles(
+    sales: Matrix, factors: Matrix, outages: Flags, groups: IntMatrix, timeline: Timeline, of_sums: bool
+) -> Arrays:
+    """From `sales` [series, period], which their other effects multiplied by `factors`, and which had `lone_outages`:
+    the `profiles` [panel and then group, row, period of the timeline], each relative to those before it, and the codes
+    of the `profile_groups`.
 
     If the series are sums, what they had in common on one day is nearly all their noise: the weather, say.
     """
     if len(sales) < LEAST_MEMBERS:
         return {}
-    sample, everyone = _Sample(sales, factors, timeline), np.arange(len(sales))
+    closed = outages.sum(axis=0) >= CLOSED_SHARE * np.isfinite(sales).sum(axis=0)
+    sample, everyone = _Sample(np.where(outages & ~closed, np.nan, sales), factors, timeline), np.arange(len(sales))
     profiles, codes = [sample.evidence(everyone).profile(PANEL_RECURRENCE, PEAK_SHARE, of_sums)], []
     sample.take_out(everyone, profiles[0])
     for grouping in groupings_of(groups):
