@@ -35,6 +35,8 @@ class Term(NamedTuple):
     """The column is clipped to these, as an exponential effect would run away beyond its evidence."""
     may_drift: bool = False
     """Whether the column can wander, so that an effect would be applied far beyond the changes that showed it."""
+    negative: bool = False
+    """Whether the coefficient cannot be above 0."""
     tails: bool = True
     """Whether a series may have an effect far beyond the prior's spread, if it has shown it more than once."""
     share: bool = False

@@ -25,7 +25,7 @@ from batchfc.stats.local_regression import (
     ERROR,
     FIRST_FOLD,
     MEAN,
-    REPEATED,
+    NEGATIVE,
     SD,
     linear_predictor,
     prior_table,
@@ -86,7 +86,7 @@ class FittedEffects:
 
 
 def no_effects(history: History) -> FittedEffects:
-    result, priors = np.empty((FIRST_FOLD + FOLDS, 0)), np.empty((REPEATED + 1, 0))
+    result, priors = np.empty((FIRST_FOLD + FOLDS, 0)), np.empty((NEGATIVE + 1, 0))
     return FittedEffects([], [], result, partial(np.eye, 0), priors, history.signed, np.empty(0, bool), history.cutoff)
 
 
@@ -129,6 +129,7 @@ class Regression:
             self.columns,
             np.array([term.tails for term in self.terms], np.bool_),
             np.array([term.may_drift for term in self.terms], np.bool_),
+            np.array([term.negative for term in self.terms], np.bool_),
             self.block,
         )
         if self.additive:
@@ -166,7 +167,7 @@ class Regression:
         self.designs = [*self.designs[:-1], design]
         self.columns[-1] = design.columns(covariates)[0]
         self.priors = self.priors.copy()  # earlier fits keep theirs
-        self.priors[:, len(self.terms) - 1] = *prior, 1, 1
+        self.priors[:, len(self.terms) - 1] = *prior, 1, 1, 0
 
 
 def _names(terms: list[Term]) -> list[str]:

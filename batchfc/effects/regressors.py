@@ -25,6 +25,9 @@ PRICE_CUT = -0.1
 """The log ratio to the mean price below which a chart marks a period: about 10% off."""
 CARRY_OVER = 1 / 8
 """The prior's spread for the period after a flag or a price, relative to that for the period itself. Tuned."""
+PERSISTENT = 0.9
+"""A price with a higher autocorrelation has no term for the period after. That would be nearly the same column, and
+so a second elasticity, of any sign. Tuned."""
 CONSTANT = 1e-12
 """A range below this share of the values is rounding error."""
 MOST_INFLATION = 1e4
@@ -72,7 +75,8 @@ def regressors(history: History, settings: EffectSettings, panel: PanelEffects) 
             varying.append(x)
         chosen.append((term, column))
     if settings.automatic:
-        chosen += carry_overs(chosen)
+        changing = [(term, own) for term, own in chosen if not (own.logged and _persists(own.of(seen)))]
+        chosen += carry_overs(changing)
     return Design([term for term, _ in chosen], partial(_columns, [column for _, column in chosen]), notes)
 
 
@@ -96,13 +100,25 @@ def carry_overs(chosen: list[tuple[Term, Column]]) -> list[tuple[Term, Column]]:
     ]
 
 
+def _persists(x: Floats) -> bool:
+    """By the Durbin-Watson statistic, which is about 2 (1 − autocorrelation)."""
+    steps = np.diff(x)
+    return bool(steps @ steps <= 2 * (1 - PERSISTENT) * len(x) * x.var())
+
+
 def _term(driver: DriverInUse, mean: float, low: float, high: float, signed: bool) -> tuple[Term, Column]:
     """For a driver whose values so far have this mean and range."""
     name = driver.driver.name
     if driver.kind is Kind.PRICE and not signed:
         limits = np.log(low / PRICE_REACH / mean), np.log(high * PRICE_REACH / mean)
         term = Term(
-            name, "elasticity", ELASTICITY_PRIOR, limits=limits, may_drift=True, marked_outside=(PRICE_CUT, np.inf)
+            name,
+            "elasticity",
+            ELASTICITY_PRIOR,
+            limits=limits,
+            may_drift=True,
+            negative=True,
+            marked_outside=(PRICE_CUT, np.inf),
         )
         return term, Column(driver.row, mean, logged=True)
     if driver.kind is Kind.FLAG:

@@ -15,7 +15,7 @@ from batchfc.stats.arrays import Flags, Floats, Ints, Matrix
 from batchfc.stats.block_products import FOLDS, drift_ratio, normal_equations, rarest_first, varying_in_blocks
 from batchfc.stats.jit import kernel
 from batchfc.stats.least_squares import add_scaled, dot
-from batchfc.stats.shrinkage import LEAST_INFORMATION, matching_variance
+from batchfc.stats.shrinkage import LEAST_INFORMATION, matching_mean, matching_variance, normal_posterior
 from batchfc.stats.sparse_cholesky import (
     diagonal_of_inverse,
     factor,
@@ -38,9 +38,9 @@ CHANCE_OF_FOLDS = 1.5
 LEAST_SPREAD_OVER_FOLDS = 0.3
 """Where nearly all the evidence lies in one fold, the folds' differences are scaled up no further than this allows."""
 
-MEAN, SD, IDLE, DISCOUNT, REPEATED = range(5)
+MEAN, SD, IDLE, DISCOUNT, REPEATED, NEGATIVE = range(6)
 """The rows of `priors`. The variance of the data's own estimate is multiplied by the discount, and only a column that
-is repeated gets the prior's tails."""
+is repeated gets the prior's tails. The last row marks the priors that are cut off above 0."""
 COEFFICIENT, ERROR, ESTIMATE, NOISE, FIRST_FOLD = range(5)
 """The rows of a result: the posterior's mode and standard deviation; the data's own estimate and its variance, which
 is infinite where they say nothing; and from FIRST_FOLD on, by how much each fold pulls that estimate."""
@@ -131,15 +131,18 @@ def _is_repeated(x: Floats) -> bool:
 
 
 @kernel
-def prior_table(priors: Floats, columns: Matrix, tails: Flags, may_drift: Flags, block: int) -> Matrix:
+def prior_table(priors: Floats, columns: Matrix, tails: Flags, may_drift: Flags, negative: Flags, block: int) -> Matrix:
     """[row, term], from each term's mean, spread and idle share in turn. The first terms have these `columns`, and
-    flags for whether they may have the prior's `tails`, and `may_drift`."""
-    table = np.ones((REPEATED + 1, len(priors) // DISCOUNT))
+    flags for whether they may have the prior's `tails`, `may_drift`, and must be `negative`."""
+    table = np.ones((NEGATIVE + 1, len(priors) // DISCOUNT))
     for j in range(table.shape[1]):
+        table[NEGATIVE, j] = j < len(columns) and negative[j]
         for row in range(DISCOUNT):
             table[row, j] = priors[DISCOUNT * j + row]
     for j in range(len(columns)):
         table[REPEATED, j] = tails[j] and _is_repeated(columns[j])
+        if negative[j]:
+            table[MEAN, j] = min(table[MEAN, j], 0.0)
         if may_drift[j]:
             table[DISCOUNT, j] = drift_ratio(columns[j], block)
     return table
@@ -155,6 +158,7 @@ def regress_locally(
 
     A wandering level can pass for a column that changes slowly. So a column's evidence counts (1 − ρ)/(1 + ρ), where
     ρ is the product of its autocorrelation and the residuals'; or less, if the folds disagree more than that explains.
+    An estimate above 0, where the prior allows none, has at least its own size as its standard error.
     """
     result, root, order, penalties = _newton(y, columns, shares, start, priors, block, log_link)
     return result, partial(_overlap, root, order, penalties)
@@ -168,7 +172,7 @@ def _newton(
     k, varying = len(start), varying_in_blocks(columns, block)
     result, order, root = np.zeros((FIRST_FOLD + FOLDS, k)), rarest_first(varying), np.zeros((k, padded(k)))
     beta, variances, scales, inflation = start.copy(), np.empty(k), np.ones(k), np.ones(k)
-    penalties, matched = np.zeros(k), np.zeros(k)
+    penalties, matched, means = np.zeros(k), np.zeros(k), priors[MEAN].copy()
     for j in range(k):
         variances[j] = priors[SD, j] ** 2
         result[ERROR, j], result[NOISE, j] = priors[SD, j], math.inf
@@ -193,19 +197,25 @@ def _newton(
         posterior = diagonal_of_inverse(root, order)
         for j in range(k):
             departure, error = beta[j] + step[j] - priors[MEAN, j], scales[j] * posterior[j]
-            result[ERROR, j], result[ESTIMATE, j], result[NOISE, j] = math.sqrt(error), priors[MEAN, j], math.inf
+            estimate, noise = priors[MEAN, j], math.inf
             information, unit = 1 - error / variances[j], 0.0
             if information > LEAST_INFORMATION:  # undoing the shrinkage gives the data's own estimate
-                result[ESTIMATE, j] += departure / information
-                result[NOISE, j] = error / information
-                unit = math.sqrt(result[NOISE, j] / inflation[j])
+                estimate, noise = estimate + departure / information, error / information
+                unit = math.sqrt(noise / inflation[j])
+            if priors[NEGATIVE, j] and estimate > math.sqrt(noise):
+                scales[j] *= estimate**2 / noise
+                noise = estimate**2
+                departure, error = normal_posterior(estimate - priors[MEAN, j], noise, variances[j])
+            result[ERROR, j], result[ESTIMATE, j], result[NOISE, j] = math.sqrt(error), estimate, noise
             for fold in range(FOLDS):
                 result[FIRST_FOLD + fold, j] = unit * folds[fold, j]
             variances[j] = matching_variance(
                 departure, error, variances[j], priors[SD, j], priors[IDLE, j], priors[REPEATED, j] > 0
             )
             matched[j] = scales[j] / variances[j]
-        step, gradient, _ = _newton_step(products, order, beta, priors[MEAN], matched)
+            if priors[NEGATIVE, j]:
+                means[j], result[ERROR, j] = matching_mean(estimate, noise, priors[MEAN, j], variances[j])
+        step, gradient, _ = _newton_step(products, order, beta, means, matched)
 
         reach = 1.0
         if log_link:

@@ -42,3 +42,20 @@ def matching_variance(departure: float, error: float, variance: float, sd: float
     noise = error / information
     gain = credibility(departure / information, noise, sd, idle, tails)
     return min(max(gain * noise / (1 - gain), NARROWEST * min(noise, sd * sd)), sd * sd / NARROWEST)
+
+
+@kernel
+def normal_posterior(departure: float, noise: float, variance: float) -> tuple[float, float]:
+    """Its mean and variance, for an estimate with the variance `noise`, under a prior around 0 with this `variance`."""
+    error = 1 / (1 / noise + 1 / variance)
+    return departure * error / noise, error
+
+
+@kernel
+def matching_mean(estimate: float, noise: float, mean: float, variance: float) -> tuple[float, float]:
+    """The mean of the normal prior that shrinks an `estimate` as one does that is cut off above 0, and otherwise has
+    this `mean` and `variance`. Also the standard deviation of the posterior, which is a truncated normal too."""
+    departure, error = normal_posterior(estimate - mean, noise, variance)
+    score = (mean + departure) / math.sqrt(error)
+    hazard = math.exp(-score * score / 2) / math.erfc(score / math.sqrt(2)) * math.sqrt(2 / math.pi)
+    return mean - hazard * variance / math.sqrt(error), math.sqrt(error * (1 - hazard * (hazard - score)))

@@ -119,6 +119,19 @@ def test_a_young_product_takes_the_profile_of_its_group(freq, per_year):
     assert max(off_by(tables, name, means[name][-horizon:]) for name in ("garden/0", "food/0")) < 0.12
 
 
+@pytest.mark.parametrize(
+    ("items", "days", "repeated"), [(1, 25, False), (1, 150, True), (6, 25, True)], ids=["outage", "season", "closure"]
+)
+def test_a_few_empty_weeks_of_a_group_in_its_only_year_are_not_repeated(items, days, repeated):
+    dates = pd.date_range("2023-01-02", periods=430)
+    gap = (np.arange(430) >= 70) & (np.arange(430) < 70 + days)
+    means = {f"{item}/{store}": 50.0 * ~(gap & (item < items)) for item in range(6) for store in range(5)}
+    rows = poisson(dates, means)
+    rows[["item", "store"]] = rows.pop("unique_id").str.split("/", expand=True)
+    middle = path_of(batchfc.forecast(rows, id="item,store", horizon=28, backtests=0), "0/0")[12:22].mean()
+    assert middle < 25 if repeated else middle == pytest.approx(50, rel=0.1)
+
+
 WEEKS = pd.date_range("2021-03-05", periods=130, freq="W-FRI")
 WALK = np.random.default_rng(1).normal(size=130).cumsum()
 OFFERS = np.random.default_rng(1).gamma(2, 1000, 130) * (WEEKS > "2022-11-15") * np.where(WEEKS.month == 12, 4, 1)
@@ -151,6 +164,20 @@ def test_elasticities_are_pooled_by_group_and_their_errors_are_honest():
     assert errors.abs().mean() < 0.35  # a series alone is off by 0.6 on average
     assert (errors.abs() < 2 * found.std_error).mean() >= 0.9
     assert found.std_error.max() < 0.8
+
+
+def test_leftovers_sold_cheaply_at_an_empty_shelf_make_no_elasticity_positive():
+    days = pd.date_range("2023-01-02", periods=214)
+    empty = np.isin(np.arange(214) // 10, [0, 6, 7, 8, 13, 14, 15])
+    cut = np.arange(214) // 7 % 5 == 2
+    prices = {f"gaps{i}": np.where(empty, 1.0, 1.5) for i in range(8)}
+    prices |= {f"plain{i}": np.where(cut, 1.3, 1.5) for i in range(8)}
+    means = {name: np.where(price == 1, 1.0, 80 * (price / 1.5) ** -1.5) for name, price in prices.items()}
+    rows = poisson(days, means).assign(price=np.concatenate(list(prices.values())))
+    plan = rows[rows.ds > days[-15]].drop(columns="y").assign(price=1.6)
+    tables = batchfc.forecast(rows[rows.ds <= days[-15]], plan, regressors="price", horizon=14, backtests=0)
+    assert_allclose(tables.effects.query("driver == 'price'").effect, -1.5, atol=0.5)
+    assert_allclose(tables.forecasts.yhat, 80 * (1.6 / 1.5) ** -1.5, rtol=0.15)
 
 
 @pytest.mark.parametrize(

@@ -10,6 +10,7 @@ from batchfc.stats.block_products import FOLDS
 from batchfc.stats.criteria import criterion_value, gaussian_log_likelihood
 from batchfc.stats.intermittency import demand_class
 from batchfc.stats.local_regression import CHANCE_OF_FOLDS, regress_locally
+from batchfc.stats.shrinkage import matching_mean
 
 
 def test_metrics_by_hand():
@@ -70,7 +71,17 @@ def test_the_local_regression_is_a_glm_with_a_dummy_for_each_block(log_link):
     oracle, folds = model.fit(scale="X2"), np.delete(np.arange(200) // 20 % FOLDS, 17)
     robust = model.fit(cov_type="cluster", cov_kwds={"groups": folds, "use_correction": False}).bse[:2]
     robust *= (FOLDS / (FOLDS - 1) / CHANCE_OF_FOLDS) ** 0.5
-    flat = np.array([[0.0], [1e3], [0], [1], [1]]).repeat(2, axis=1)
+    flat = np.array([[0.0], [1e3], [0], [1], [1], [0]]).repeat(2, axis=1)
     beta, errors, *_ = regress_locally(y, x, np.zeros(2, bool), np.zeros(2), flat, 20, log_link)[0]
     assert_allclose(beta, oracle.params[:2], rtol=1e-3)
     assert_allclose(errors, np.maximum(oracle.bse[:2], robust), rtol=0.03)
+
+
+@pytest.mark.parametrize(("estimate", "noise"), [(-3.0, 0.1), (-0.2, 0.5), (0.6, 0.4), (0.0, np.inf)])
+def test_the_matching_mean_gives_the_posterior_of_a_prior_that_is_cut_off_at_zero(estimate, noise):
+    grid = np.linspace(-12, 0, 200_001)
+    density = np.exp(-((grid + 0.5) ** 2) / (2 * 0.8) - (grid - estimate) ** 2 / (2 * noise))
+    expected = np.average(grid, weights=density)
+    mean, error = matching_mean(estimate, noise, -0.5, 0.8)
+    assert (mean / 0.8 + estimate / noise) / (1 / 0.8 + 1 / noise) == pytest.approx(expected, abs=1e-4)
+    assert error**2 == pytest.approx(np.average((grid - expected) ** 2, weights=density), abs=1e-4)
