@@ -56,14 +56,16 @@ def backtests_of(folder: Path, case: Case) -> pd.DataFrame:
 
 
 def scores(backtests: pd.DataFrame) -> pd.DataFrame:
-    """A row for each level: its groups, its error over that of the unreconciled sums, and its 80% ranges' coverage."""
+    """A row for each level: its groups, its error over that of the unreconciled sums, and the coverage of its 80%
+    ranges: of all, and of those that begin above 0. No sales lie below the others, which should so hold 90%."""
     squares = backtests[["yhat", "yhat_unreconciled"]].sub(backtests.y, axis=0) ** 2
     errors = squares.groupby([backtests.level, backtests.unique_id, backtests.cutoff]).mean() ** 0.5
     errors = errors.groupby("level").sum()
-    held = backtests.y.between(backtests.lo_80, backtests.hi_80).groupby(backtests.level).mean()
+    inside = backtests.y.between(backtests.lo_80, backtests.hi_80)
+    held, above_zero = (own.groupby(backtests.level).mean() for own in (inside, inside[backtests.lo_80 > 0]))
     groups = backtests.groupby("level").unique_id.nunique()
     table = pd.DataFrame({"groups": groups, "ratio": errors.yhat / errors.yhat_unreconciled, "held": held})
-    return table.sort_values("groups", kind="stable")
+    return table.assign(above_zero=above_zero).sort_values("groups", kind="stable")
 
 
 def main() -> None:
@@ -71,10 +73,10 @@ def main() -> None:
     parser.add_argument("folder", type=Path)
     parser.add_argument("panels", nargs="*", help="default: all")
     options = parser.parse_args()
-    print("| panel | level | groups | error over bottom-up | 80% held |\n" + "| --- " * 5 + "|")
+    print("| panel | level | groups | error over bottom-up | 80% held | if above 0 |\n" + "| --- " * 6 + "|")
     for name in options.panels or CASES:
-        for level, groups, ratio, held in scores(backtests_of(options.folder, CASES[name])).itertuples():
-            print(f"| {name} | {level} | {groups:,} | {ratio:.3f} | {held:.2f} |", flush=True)
+        for level, groups, ratio, held, above in scores(backtests_of(options.folder, CASES[name])).itertuples():
+            print(f"| {name} | {level} | {groups:,} | {ratio:.3f} | {held:.3f} | {above:.3f} |", flush=True)
 
 
 if __name__ == "__main__":

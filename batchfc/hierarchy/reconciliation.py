@@ -4,7 +4,6 @@ Each origin is reconciled by itself, so that a backtest sees nothing later and m
 forecasts before it are reconciled too, as the groups' ranges rest on the errors that remain.
 """
 
-import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -13,7 +12,6 @@ from typing import Self
 import numpy as np
 import pyarrow as pa
 from scipy import sparse
-from scipy.special import ndtr
 
 from batchfc.data.panel import Timeline
 from batchfc.forecasting.results import RESIDUALS, Prediction, Result, metrics_of
@@ -25,8 +23,8 @@ from batchfc.stats.decompose import known_mean
 from batchfc.stats.tolerances import FLAT
 from batchfc.uncertainty.columns import Columns
 
-EXCESS_ERROR = math.sqrt(2 / RESIDUALS)
-"""The relative standard error of a variance."""
+FULL_TRUST = 2.0
+"""That of a level whose own forecasts leave nothing for its members' to add. Tuned."""
 
 
 def base_type(origins: int, horizon: int) -> np.dtype:
@@ -133,19 +131,19 @@ def _changes_at(base: Record, opinion: Record, back: int, membership: sparse.csr
 
 
 def earned_trust(members: Matrix, own: Matrix, levels: Ints) -> Floats:
-    """[group]: by what share its members' summed one-step errors have larger squares than its own. Both are
-    [group, period]. It is the geometric mean over the groups of its level.
+    """[group]: from the weight of its level's own forecasts, in that mean of them and the members' sums which would
+    have erred least (Bates & Granger 1969). The weight is squared, as a small one is mostly chance.
 
-    The noise is in both. An excess is a pattern that the sum shows, and that each member is too noisy to show. It is
-    measured with an error, so the trust is the expectation of its positive part: a level that is as good gets a little.
+    `members` and `own` are their one-step errors [group, period], and 0 where there was no forecast. Each group of a
+    level counts alike, whatever its size.
     """
-    theirs, ours = (members * members).sum(axis=1), (own * own).sum(axis=1)
-    varying = (theirs > 0) & (ours > 0)
-    logs = np.bincount(levels[varying], np.log(theirs[varying] / ours[varying]), levels.max() + 1)
-    counts = np.bincount(levels[varying], minlength=len(logs))
-    scores = np.expm1(logs / np.maximum(counts, 1)) / EXCESS_ERROR
-    trust = EXCESS_ERROR * (scores * ndtr(scores) + np.exp(-scores * scores / 2) / math.sqrt(2 * math.pi))
-    return np.where((counts > 0) & (trust > FLAT), trust, 0.0)[levels]
+    gaps = (members - own) * (own != 0)
+    squares = (members * members + own * own).sum(axis=1)
+    scales = np.divide(1, squares, np.zeros(len(squares)), where=squares > 0)
+    products = np.bincount(levels, scales * (gaps * members).sum(axis=1))
+    squared_gaps = np.bincount(levels, scales * (gaps * gaps).sum(axis=1))
+    weights = np.divide(products, squared_gaps, np.zeros(len(products)), where=squared_gaps > FLAT)
+    return np.where(weights > FLAT, FULL_TRUST * np.minimum(weights, 1.0) ** 2, 0.0)[levels]
 
 
 def moved(result: Result, changes: Matrix | None, timeline: Timeline, columns: Columns) -> Result:

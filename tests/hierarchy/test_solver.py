@@ -4,7 +4,7 @@ from numpy.testing import assert_allclose
 from scipy import sparse
 
 from batchfc.hierarchy import solver
-from batchfc.hierarchy.reconciliation import EXCESS_ERROR, earned_trust
+from batchfc.hierarchy.reconciliation import FULL_TRUST, earned_trust
 from batchfc.hierarchy.solver import Cells, Groups, corrections
 
 STORES, KINDS = np.divmod(np.arange(12), 4)
@@ -65,11 +65,14 @@ def test_a_group_without_error_is_met_and_a_wild_one_is_not():
         assert 0.5 <= ratios.min() <= ratios.max() <= 2
 
 
-def test_a_level_is_trusted_as_far_as_it_explains_more_than_its_members():
-    own = np.ones((5, 9))
-    members = own * np.array([[2], [1], [4], [0], [0.3]])
-    assert_allclose(earned_trust(members, own, np.array([0, 1, 1, 1, 2])), [3, 3, 3, 3, 0], atol=1e-4)
-    excesses = np.random.default_rng(0).normal(0, EXCESS_ERROR, 100_000)
-    assert_allclose(earned_trust(own[:1], own[:1], np.array([0])), excesses.clip(0).mean(), rtol=0.02)
+def test_a_level_is_trusted_by_the_weight_that_would_have_erred_least():
+    noise, of_members, of_own = np.random.default_rng(0).normal(size=(3, 6, 20_000))
+    sizes = np.array([[1], [1], [1000], [1], [1], [0]])
+    members = sizes * (noise + np.array([[1], [2], [2], [0], [2], [1]]) * of_members)
+    own = sizes * (noise + np.array([[1], [1], [1], [1], [0], [1]]) * of_own)
+    trust = earned_trust(members, own, np.array([0, 1, 1, 2, 3, 4]))
+    assert_allclose(np.sqrt(trust / FULL_TRUST), [0.5, 0.8, 0.8, 0, 1, 0], atol=0.02)
+    assert not earned_trust(members, members, np.zeros(6, int)).any()
+    assert not earned_trust(members, 0 * own, np.zeros(6, int)).any()
     cells, cell_variances, groups, variances = problem(0)
     assert np.array_equal(reconciled(cells, cell_variances, groups, variances, trust=0), cells)
