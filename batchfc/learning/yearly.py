@@ -64,7 +64,8 @@ def lone_outages(periods: int, stock_outs: Ints, timeline: Timeline) -> Flags:
     """[period] of a history: whether it is in a short stock-out, at a time of year that no other year has shown.
     A supplier fails all the stores together, and with nothing to gainsay it, that would pass for the item's season."""
     year, outages = periods_in_year(timeline), np.zeros(periods, dtype=bool)
-    for run in np.split(stock_outs, np.flatnonzero(np.diff(stock_outs) > DAYS_IN_WEEK) + 1):
+    starts = np.flatnonzero(np.diff(stock_outs) > DAYS_IN_WEEK) + 1  # closed days do not end a run
+    for run in np.split(stock_outs, starts):
         outages[run] = len(run) <= LONGEST_OUTAGE * year
     outages[: max(periods - year, 0)] = outages[year:] = False
     return outages
