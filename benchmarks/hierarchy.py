@@ -52,7 +52,7 @@ def backtests_of(folder: Path, case: Case) -> pd.DataFrame:
         command = [sys.executable, "-m", "batchfc", "run", *files, "--hierarchy", case.hierarchy, *flags]
         subprocess.run([*command, "--out", f"{work}/out"], check=True, stdout=sys.stderr)
         groups, series = (pd.read_parquet(f"{work}/out/latest/{name}") for name in ("aggregate_backtests", "backtests"))
-    return pd.concat([groups, series.assign(level="series")], join="inner").dropna(subset="y")
+    return pd.concat([groups, series.assign(level="series")], join="inner", ignore_index=True).dropna(subset="y")
 
 
 def scores(backtests: pd.DataFrame) -> pd.DataFrame:
