@@ -52,10 +52,11 @@ def test_every_batchfc_command_and_python_example_runs(cli, tmp_path, monkeypatc
         assert code == 0, f"{line}: {error}"
     assert "simulated-grocer" in (tmp_path / "demo/report.html").read_text()
     tonight, before = (
-        batchfc.read_table("demo", "orders", name).set_index("unique_id").order_quantity
+        batchfc.read_table("demo", "orders", name).set_index("unique_id").loc[EXAMPLE]
         for name in (None, "simulated-grocer-2025-12-06")
     )
-    assert tonight[EXAMPLE] > 1.5 * before[EXAMPLE] > 0
+    assert tonight.unrounded_quantity > 1.5 * before.unrounded_quantity  # a promotion has come within reach
+    assert tonight.order_quantity > before.order_quantity > 0
     assert Job.from_file("demo/data/job.toml").stock == "demo/data/stock.csv"
     assert_the_walk_ends_in_an_order()
     exec("\n".join(blocks("python")), {})
