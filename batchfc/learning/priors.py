@@ -47,10 +47,12 @@ WIDEST = 2.0
 ROUNDS = 4
 """Of solving, each under the normal priors that match the true ones at the last solution."""
 
-_DEPARTURE, _NOISE, _WEIGHT, _STEP, _REPEATED = range(5)
-_DEFAULT, _PULLS = slice(5, 8), slice(8, 8 + FOLDS)
+_DEPARTURE, _NOISE, _WEIGHT, _STEP, _REPEATED, _UNTESTED = range(6)
+_DEFAULT, _PULLS = slice(6, 9), slice(9, 9 + FOLDS)
 """What is kept of each series and term. The departure is of its estimate from the default prior's mean. The step
-is the part of it that lies beyond the posterior, and so is only linear: 1 for doubled sales, where log 2 is meant."""
+is the part of it that lies beyond the posterior, and so is only linear: 1 for doubled sales, where log 2 is meant.
+A number is untested if it has moved in one stretch of time alone. Whatever else happened then happened to all the
+series, so their mean is no more certain than one of them."""
 
 
 class EffectEstimates:
@@ -73,11 +75,11 @@ class EffectEstimates:
         usable = noise < (MOST_NOISE * default[SD]) ** 2
         weights = usable / (noise + (GUESSED_SPREAD * default[SD]) ** 2)
         departures = result[ESTIMATE] - used + overlap @ (used - default[MEAN])
-        steps = np.where([term.may_drift for term in effects.terms], 0, result[ESTIMATE] - result[COEFFICIENT])
+        drifting = np.array([term.may_drift for term in effects.terms])
+        steps = np.where(drifting, 0, result[ESTIMATE] - result[COEFFICIENT])
+        kept = np.vstack([departures, noise, weights, steps, repeated, drifting & ~repeated, default, pulls])
         places = [self._keys.setdefault(term.key, len(self._keys)) for term in effects.terms]
-        self._rows.append(
-            (places, np.where(usable, np.vstack([departures, noise, weights, steps, repeated, default, pulls]), 0))
-        )
+        self._rows.append((places, np.where(usable, kept, 0)))
         self._groups.append(groups)
         if len(self._keys) > len(self._overlap):
             self._overlap = np.pad(self._overlap, (0, len(self._keys) - len(self._overlap)))
@@ -168,6 +170,7 @@ def _mean(table: np.ndarray) -> _Mean:
     by_noise = (weights * weights * table[:, _NOISE]).sum(axis=0)
     usual = (weights * table[:, _NOISE]).sum(axis=0)
     common = np.quantile(by_folds[total > 0] / usual[total > 0], COMMON_QUANTILE) * usual if total.any() else usual
+    common = np.maximum(common, (weights * table[:, _UNTESTED]).sum(axis=0) * usual)
     step = (weights * table[:, _STEP]).sum(axis=0)
     mean += np.log1p(np.maximum(step, LOWEST_STEP)) - np.maximum(step, LOWEST_STEP)
     return _Mean(mean, np.where(total > 0, np.max([by_scatter, by_folds, by_noise, common], axis=0), np.inf))

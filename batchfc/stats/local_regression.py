@@ -119,13 +119,13 @@ def _fold_scores(scores: Matrix, squares: Matrix, dispersion: float) -> Matrix:
 
 
 @kernel
-def _is_repeated(x: Floats) -> bool:
-    """False for a column that is 0 but for one stretch, whose effect cannot be told from anything else of that time."""
+def _is_repeated(x: Floats, at_rest: float) -> bool:
+    """False for a column that is `at_rest` but for one stretch, whose effect cannot be told from anything else then."""
     periods = followed = 0
     for t in range(len(x)):
-        periods += x[t] != 0
+        periods += x[t] != at_rest
     for t in range(len(x) - 1):
-        followed += (x[t] != 0) & (x[t + 1] != 0)
+        followed += (x[t] != at_rest) & (x[t + 1] != at_rest)
     stretches = periods - followed
     return stretches > 1 or 2 * periods > len(x)
 
@@ -140,7 +140,8 @@ def prior_table(priors: Floats, columns: Matrix, tails: Flags, may_drift: Flags,
         for row in range(DISCOUNT):
             table[row, j] = priors[DISCOUNT * j + row]
     for j in range(len(columns)):
-        table[REPEATED, j] = tails[j] and _is_repeated(columns[j])
+        at_rest = columns[j, 0] if may_drift[j] and not negative[j] else 0.0  # a number has no zero of its own
+        table[REPEATED, j] = tails[j] and _is_repeated(columns[j], at_rest)
         if negative[j]:
             table[MEAN, j] = min(table[MEAN, j], 0.0)
         if may_drift[j]:

@@ -147,6 +147,19 @@ def test_drivers_that_drift_or_come_with_the_season_cost_nothing():
     assert errors[1] < errors[0] + 0.005 < 0.04
 
 
+@pytest.mark.parametrize("seed", [0, 3])
+def test_a_number_that_has_moved_only_lately_does_not_take_the_credit_for_what_all_series_shared(seed):
+    random = np.random.default_rng(seed)
+    weather, markdown = np.exp(random.normal(0, 0.1, 44)), np.zeros(48)
+    markdown[34:44] = 1 + (weather[34:] + random.normal(0, 0.05, 10)).argsort().argsort()  # alike by chance
+    markdown[44:] = 14
+    plan = pd.DataFrame({"ds": WEEKS[:48], "markdown": markdown})
+    rows = poisson(WEEKS[:44], {f"s{i}": 20 * weather for i in range(60)})
+    plain = batchfc.forecast(rows, horizon=4, backtests=0)
+    driven = batchfc.forecast(rows.merge(plan), plan[44:], regressors="markdown", horizon=4, backtests=0)
+    assert driven.forecasts.yhat.mean() == pytest.approx(plain.forecasts.yhat.mean(), rel=0.02)
+
+
 def test_elasticities_are_pooled_by_group_and_their_errors_are_honest():
     random, truth = (
         np.random.default_rng(0),
