@@ -1,4 +1,4 @@
-"""Errors of `auto` on real panels, each cut at a few dates. Every series is scored at every cut."""
+"""Real panels, each cut at a few dates, and the errors of forecasts from there."""
 
 from pathlib import Path
 from typing import NamedTuple
@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 import batchfc
+from batchfc.api import Tables
 
 BOUNDS = {"lo_95": 0.025, "lo_80": 0.1, "hi_80": 0.9, "hi_95": 0.975}
 
@@ -21,7 +22,8 @@ class Case(NamedTuple):
     regressors: tuple[str, ...] = ()
     open: str | None = None
     gaps: str = "zero"
-    series: int = 400
+    series: int | None = 400
+    """How many of them are used, or None for all."""
     sparse: bool = False
     """Whether some of its series are mostly zero."""
 
@@ -41,17 +43,28 @@ CASES = (
 )
 
 
-def errors(folder: Path, case: Case, cut: int) -> dict[str, float]:
-    """RMSSE, the scaled pinball loss of the steps' and of the totals' bounds, and the 80% ranges' coverage."""
-    rows = pd.read_parquet(folder / f"{case.panel}.parquet").sort_values(["unique_id", "ds"])
-    ids = np.random.default_rng(0).permutation(np.array(sorted(set(rows.unique_id)), dtype=object))
-    rows = rows[rows.unique_id.isin(ids[: case.series])]
+class Cut(NamedTuple):
+    history: pd.DataFrame
+    future: pd.DataFrame
+    """The horizon's rows, with their sales."""
+
+
+def shuffled_ids(rows: pd.DataFrame) -> np.ndarray:
+    return np.random.default_rng(0).permutation(np.array(sorted(set(rows.unique_id)), dtype=object))
+
+
+def cut_panel(folder: Path, case: Case, cut: int) -> Cut:
+    rows = pd.read_parquet(folder / f"{case.panel}.parquet").astype({"ds": "datetime64[us]"})
+    rows = rows[rows.unique_id.isin(shuffled_ids(rows)[: case.series])].sort_values(["unique_id", "ds"])
     from_end = rows.groupby("unique_id").cumcount(ascending=False)
-    history = rows[from_end >= cut]
-    future = rows[from_end.between(cut - case.horizon, cut - 1)]
-    tables = batchfc.forecast(
-        history,
-        future.drop(columns="y") if case.regressors else None,
+    return Cut(rows[from_end >= cut], rows[from_end.between(cut - case.horizon, cut - 1)])
+
+
+def forecast_cut(case: Case, cut: Cut, model: str = "auto") -> Tables:
+    return batchfc.forecast(
+        cut.history,
+        cut.future.drop(columns="y") if case.regressors else None,
+        model=model,
         horizon=case.horizon,
         regressors=case.regressors,
         open=case.open,
@@ -59,23 +72,44 @@ def errors(folder: Path, case: Case, cut: int) -> dict[str, float]:
         backtests=0,
     )
 
+
+def scored_steps(cut: Cut, forecasts: pd.DataFrame) -> pd.DataFrame:
+    """The `forecasts` with the known sales `y`, and the `scale` of RMSSE. A series that never changed is left out."""
+    actuals = cut.future[["unique_id", "ds", "y"]].dropna()
+    steps = forecasts.astype({"ds": actuals.ds.dtype}).merge(actuals)
+    return steps.join(_scales(cut.history), on="unique_id", how="inner")
+
+
+def scored_totals(cut: Cut, totals: pd.DataFrame) -> pd.DataFrame:
+    """The same for the `totals` of the whole horizon, where all its sales are known."""
+    sums = cut.future.groupby("unique_id").y.sum(min_count=cut.future.groupby("unique_id").size().max())
+    return totals.join(sums, on="unique_id").join(_scales(cut.history), on="unique_id").dropna(subset=["y", "scale"])
+
+
+def _scales(history: pd.DataFrame) -> pd.Series:
     on_sale = history[(history.y.fillna(0) != 0).groupby(history.unique_id).cummax()]
     scales = (on_sale.groupby("unique_id").y.diff() ** 2).groupby(on_sale.unique_id).mean() ** 0.5
-    scales = scales[scales > 0].rename("scale")
-    actuals = future[["unique_id", "ds", "y"]].astype({"ds": tables.forecasts.ds.dtype})
-    steps = tables.forecasts.merge(actuals).dropna(subset="y").join(scales, on="unique_id", how="inner")
-    sums = steps.groupby("unique_id").y.sum(min_count=case.horizon)
-    totals = tables.totals.join(sums, on="unique_id").join(scales, on="unique_id").dropna(subset="y")
-    squares = ((steps.yhat - steps.y) / steps.scale) ** 2
-    return {
-        "rmsse": float((squares.groupby(steps.unique_id).mean() ** 0.5).mean()),
-        "pinball": _pinball(steps),
-        "total_pinball": _pinball(totals),
-        "cover_80": float(steps.y.between(steps.lo_80, steps.hi_80).mean()),
-        "total_cover_80": float(totals.y.between(totals.lo_80, totals.hi_80).mean()),
-    }
+    return scales[scales > 0].rename("scale")
 
 
-def _pinball(rows: pd.DataFrame) -> float:
+def rmsse(steps: pd.DataFrame, by: list[str]) -> float:
+    """The mean over the forecasts, which the columns `by` tell apart."""
+    squares = steps.assign(square=((steps.yhat - steps.y) / steps.scale) ** 2)
+    return float((squares.groupby(by).square.mean() ** 0.5).mean())
+
+
+def pinball(rows: pd.DataFrame) -> float:
+    """The scaled loss of the BOUNDS, or NaN without them."""
     losses = [np.maximum(p * (rows.y - rows[name]), (p - 1) * (rows.y - rows[name])) for name, p in BOUNDS.items()]
     return float((sum(losses) / len(losses) / rows.scale).mean())
+
+
+def coverage(rows: pd.DataFrame, level: int) -> float:
+    return float(rows.y.between(rows[f"lo_{level}"], rows[f"hi_{level}"]).mean())
+
+
+def errors(folder: Path, case: Case, held_out: int) -> dict[str, float]:
+    """RMSSE, and the pinball loss of the steps and of the totals."""
+    tables = forecast_cut(case, cut := cut_panel(folder, case, held_out))
+    steps, totals = scored_steps(cut, tables.forecasts), scored_totals(cut, tables.totals)
+    return {"rmsse": rmsse(steps, ["unique_id"]), "pinball": pinball(steps), "total_pinball": pinball(totals)}

@@ -1,6 +1,6 @@
 """The quantiles of `auto` on five retail tasks of fev-bench, beside the scores that it has published.
 
-python -m benchmarks.leaderboard FOLDER [TASK ...]
+python -m benchmarks.leaderboard FOLDER [TASK ...] [--no-drivers]
 
 FOLDER has a Parquet file for each task, named after it, with `unique_id`, `ds`, `y` and the known columns; and
 `rossmann_attributes.parquet` and `walmart_attributes.parquet`. The score is the scaled quantile loss over the deciles.
@@ -49,9 +49,9 @@ TASKS = {
 }
 
 
-def window_score(folder: Path, name: str, cutoff: pd.Timestamp) -> float:
+def window_score(folder: Path, name: str, task: Task, cutoff: pd.Timestamp) -> float:
     """Of the series that have begun by `cutoff`, and last to the end of the horizon."""
-    task, rows = TASKS[name], pd.read_parquet(folder / f"{name}.parquet").astype({"ds": "datetime64[us]"})
+    rows = pd.read_parquet(folder / f"{name}.parquet").astype({"ds": "datetime64[us]"})
     steps = pd.date_range(cutoff + task.period, periods=task.horizon, freq=task.period, name="ds")
     spans = rows.dropna(subset="y").groupby("unique_id").ds.agg(["min", "max"])
     ids = spans.index[(spans["min"] <= cutoff) & (spans["max"] >= steps[-1])]
@@ -88,13 +88,15 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("folder", type=Path)
     parser.add_argument("tasks", nargs="*", help="default: all")
+    parser.add_argument("--no-drivers", action="store_true", help="leave out the regressors")
     parser.add_argument("--workers", type=int, default=2)
     options, ratios = parser.parse_args(), []
     print("| task | batchfc | best published | Chronos-2 |\n| --- | --- | --- | --- |")
     with get_context("spawn").Pool(options.workers) as pool:
         for name in options.tasks or TASKS:
-            task = TASKS[name]
-            score = np.mean(pool.starmap(window_score, [(options.folder, name, own) for own in task.cutoffs], 1))
+            task = TASKS[name]._replace(regressors=()) if options.no_drivers else TASKS[name]
+            windows = [(options.folder, name, task, cutoff) for cutoff in task.cutoffs]
+            score = np.mean(pool.starmap(window_score, windows, chunksize=1))
             ratios.append([score / task.best, score / task.chronos_2])
             print(f"| {name} | {score:.3f} | {task.best:.3f} | {task.chronos_2:.3f} |", flush=True)
     best, chronos_2 = np.exp(np.log(ratios).mean(axis=0))
