@@ -26,13 +26,13 @@ def main() -> None:
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as name:
         write_cut(options.folder, work := Path(name), HORIZON, options.every)
-        rates = pd.read_parquet(work / "sales.parquet").groupby("unique_id").y.mean()
-        (DAYS_ON_HAND * rates).round().rename("on_hand").reset_index().to_parquet(work / "stock.parquet")
         files = ["--future", work / "plan.parquet", "--attributes", work / "attributes.parquet"]
         common = [*CASES["m5"].flags.split(), "--backtests", 0, *files]
-        ordering = ["--stock", work / "stock.parquet", "--lead-time", 3, "--review-period", 7]
         extras = {"nothing": [], "a hierarchy": ["--hierarchy", CASES["m5"].hierarchy]}
         if not options.no_orders:
+            rates = pd.read_parquet(work / "sales.parquet").groupby("unique_id").y.mean()
+            (DAYS_ON_HAND * rates).round().rename("on_hand").reset_index().to_parquet(work / "stock.parquet")
+            ordering = ["--stock", work / "stock.parquet", "--lead-time", 3, "--review-period", 7]
             extras["orders by cost"] = [*ordering, "--holding-cost", 0.01, "--shortage-cost", 1]
             extras["orders by service level"] = ordering
         runs = {

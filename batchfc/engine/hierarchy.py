@@ -67,7 +67,8 @@ def base(plan: Plan, number: int, watch: Watch) -> Summary:
             cells.add([cell], forecasts)
 
     results = shard_results(plan, learned_by(plan), plan.shard(number), watch, summary, add_up)
-    plan.work.write(f"base-{number}.results", packed(results, bool(plan.job.stock)))
+    chunks = (chunk for chunk, _ in in_chunks(results))
+    plan.work.write(f"base-{number}.results", packed(chunks, bool(plan.job.stock)))
     histories.write(plan.work, plan.partial_sums("histories")[number])
     cells.write(plan.work, plan.partial_sums("cells")[number])
     return summary

@@ -5,6 +5,8 @@ import json
 import pickle
 import sys
 import threading
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, field
 from functools import lru_cache
 from importlib import import_module
@@ -53,12 +55,21 @@ def _load() -> None:
     """Import the tasks, and spare the garbage collector from ever walking what the imports leave behind."""
     with _LOADING:
         if _TASKS not in sys.modules:
-            gc.disable()
-            try:
+            with _collector_paused():
                 import_module(_TASKS)
                 gc.freeze()
-            finally:
-                gc.enable()
+
+
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """The garbage collector would walk the models and results again and again. They hold no cycles to be freed."""
+    enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if enabled:
+            gc.enable()
 
 
 @lru_cache(maxsize=2)
@@ -68,19 +79,20 @@ def _unpack(packed: bytes) -> Any:
 
 def run_task(plan: Any, stage: str, number: int, on_worker: bool) -> Any:
     """Run a task, unless an earlier attempt has left its result. That is all there is to retries and --resume."""
+    kind = stage.removeprefix("pool.").split(".")[0]
     if on_worker:
         _load()
-    elif stage not in _READING:
+    elif kind not in _READING:
         announce()
     from batchfc.engine.tasks import TASKS
     from batchfc.engine.watch import Watch
 
-    name, (task, result_type) = f"{stage}-{number}", TASKS[stage.removeprefix("pool.").split(".")[0]]
+    name, (task, result_type) = f"{stage}-{number}", TASKS[kind]
     if (stored := plan.work.read(f"{name}.json")) is not None:
         return result_type(**json.loads(stored))
-    result = task(
-        plan, number, Watch(plan.work, name, plan.job.series_timeout if on_worker else None, plan.quarantined)
-    )
+    watch = Watch(plan.work, name, plan.job.series_timeout if on_worker else None, plan.quarantined)
+    with nullcontext() if kind in _READING else _collector_paused():
+        result = task(plan, number, watch)
     plan.work.write(f"{name}.json", result.model_dump_json().encode())
     return result
 

@@ -10,7 +10,7 @@ from batchfc.data.history import actuals
 from batchfc.data.stock import Terms
 from batchfc.engine.ordering import stock_for
 from batchfc.engine.plan import Plan
-from batchfc.engine.shard import collector_paused, forecaster_for, learned_by, load_batches, resampler_for
+from batchfc.engine.shard import forecaster_for, learned_by, load_batches, resampler_for
 from batchfc.engine.watch import Watch
 from batchfc.forecasting.forecaster import Forecaster
 from batchfc.forecasting.rolling import Origin, rolling_forecasts
@@ -23,7 +23,7 @@ from batchfc.uncertainty.distribution import Distribution
 def replay_sample(plan: Plan, number: int, watch: Watch) -> Replayed:
     """With a stock file, only its series are replayed, on its terms."""
     total, listed = Replayed(), stock_for(plan)
-    with watch, collector_paused():
+    with watch:
         forecaster = forecaster_for(plan, learned_by(plan), watch)
         for batch, future in load_batches(plan, plan.sample[number], resampler_for(plan)):
             terms: list[Terms | None] = [terms_of(plan.job)] * len(batch)

@@ -1,9 +1,7 @@
 """From a range of hashes to its tables, without Dask. The run, `forecast()` and `explain` all come here."""
 
-import gc
 import time
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
 from functools import lru_cache
 
 import numpy as np
@@ -95,18 +93,6 @@ def tally_batch(plan: Plan, batch: SeriesBatch) -> Tally:
     return tally_of(cells_of(batch, slots), slots, batch.ids, groups, sampled)
 
 
-@contextmanager
-def collector_paused() -> Iterator[None]:
-    """The garbage collector would walk a batch's models again and again. They hold no cycles to be freed."""
-    enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if enabled:
-            gc.enable()
-
-
 def shard_results(
     plan: Plan,
     learned: Learned,
@@ -121,7 +107,7 @@ def shard_results(
     columns, resampler = output_columns(plan.job), resampler_for(plan)
     batches = load_batches(plan, hashes, resampler)
     loaded = time.perf_counter()
-    with watch, collector_paused():
+    with watch:
         forecaster = forecaster_for(plan, learned, watch)
         for batch, future in batches:
             summary.tally = summary.tally.merge(tally_batch(plan, batch))

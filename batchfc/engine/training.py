@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from batchfc.engine.plan import Plan
-from batchfc.engine.shard import collector_paused, forecaster_for, learned_by, load_batches, resampler_for
+from batchfc.engine.shard import forecaster_for, learned_by, load_batches, resampler_for
 from batchfc.engine.watch import Watch
 from batchfc.forecasting.isolation import Isolation
 from batchfc.forecasting.training import STAGES
@@ -15,7 +15,7 @@ from batchfc.store.summary import Summary
 def gather(plan: Plan, number: int, watch: Watch) -> Summary:
     stage = plan.training[-1]
     batches = load_batches(plan, plan.sample[number], resampler_for(plan))
-    with watch, collector_paused():
+    with watch:
         forecaster = forecaster_for(plan, learned_by(replace(plan, training=plan.training[:-1])), watch)
         arrays = STAGES[stage.name].gather(batches, forecaster, stage)
     plan.work.write(f"{stage.name}-part-{number}.npz", pack(arrays))

@@ -18,6 +18,7 @@ from batchfc.forecasting.member import Member
 from batchfc.forecasting.new_products import NewProduct, forecast_new_product
 from batchfc.forecasting.notes import notes_on
 from batchfc.forecasting.parts import parts_of, parts_of_new
+from batchfc.forecasting.residuals import RESIDUALS, latest_residuals
 from batchfc.forecasting.rolling import rolling_forecasts, run_origins
 from batchfc.identify.trend import direction
 from batchfc.models.base import Description
@@ -32,8 +33,6 @@ from batchfc.uncertainty.distribution import Distribution
 
 Status = Literal["ok", "fallback", "empty", "failed"]
 _NONE = np.empty(0, dtype=np.int64)
-RESIDUALS = 56
-"""Eight weeks of days. The variance of so many has an error of a fifth, and so a range's width one of a tenth."""
 
 
 class Prediction(NamedTuple):
@@ -45,7 +44,7 @@ class Prediction(NamedTuple):
     unreconciled: Floats
     """The mean of the steps."""
     residuals: Floats
-    """The latest RESIDUALS one-step errors, in sales; 0 if unknown."""
+    """From `latest_residuals`."""
 
 
 class Yardstick(NamedTuple):
@@ -151,7 +150,7 @@ def forecast_batch(
     def predicted(steps: Distribution, totals: Distribution | None, forecast: Forecast | None) -> Prediction | None:
         if not for_hierarchy:
             return None
-        residuals = _residuals(forecast) if forecast else np.zeros(RESIDUALS)
+        residuals = latest_residuals(forecast) if forecast else np.zeros(RESIDUALS)
         return Prediction(steps.steps_alone(), totals and totals.steps_alone(), steps.mean, residuals)
 
     def score(forecast: Forecast, result: Result) -> None:
@@ -195,20 +194,6 @@ def metrics_of(backtests: Sequence[Backtest]) -> Metrics:
     for test in backtests:
         scorer.add(test.y, test.values[0], *test.yardstick)
     return scorer.metrics()
-
-
-def _residuals(forecast: Forecast) -> Floats:
-    adjusted, residuals = forecast.fitted.series.adjusted, np.zeros(RESIDUALS)
-    y = adjusted.y[-RESIDUALS:]
-    errors = adjusted.untrimmed[-RESIDUALS:] - y
-    for member, weight in forecast.contributors:
-        own, stop = member.fitted.residuals(), max(len(y) - member.gap, 0)
-        count = min(len(own), stop)
-        last, transform = y[stop - count : stop], member.transform
-        fitted = transform.inverse(transform.forward(last) - own[len(own) - count :])
-        errors[stop - count : stop] += weight * np.where(np.isfinite(fitted), last - fitted, 0.0)
-    residuals[RESIDUALS - len(y) :] = np.where(np.isnan(errors), 0.0, errors * adjusted.factors[-RESIDUALS:])
-    return residuals
 
 
 def _baseline(forecast: Forecast) -> float:

@@ -2,7 +2,8 @@
 
 A group's variance lies between that of independent members and that of members who all err alike. Where, is read from
 how far the members' reconciled one-step errors have lately moved together. Those errors are within the history, and
-cannot show that the correction is itself a forecast. So it is taken to be uncertain by its own size.
+cannot show that the correction is itself a forecast. So it is taken to be uncertain by its own size, less the share
+that is in each member's own variance already.
 """
 
 from functools import partial
@@ -11,7 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from batchfc.data.panel import Timeline
-from batchfc.forecasting.results import RESIDUALS, Backtest, Result, Yardstick
+from batchfc.forecasting.residuals import RESIDUALS
+from batchfc.forecasting.results import Backtest, Result, Yardstick
 from batchfc.forecasting.seasons import working_season
 from batchfc.hierarchy.reconciliation import by_origin
 from batchfc.hierarchy.sums import Record, record_type
@@ -83,7 +85,8 @@ def _read(record: Record, back: int, columns: Columns) -> Matrix:
         (record["residuals"][back] ** 2).sum(), record["residual_variance"][back], record["residual_spread"][back] ** 2
     )
     shared = correlation * np.maximum(record["spread"][back] ** 2 - variance, 0)
-    spreads = np.sqrt(variance + shared + (mean - record["unreconciled"][back]) ** 2)
+    of_correction = (mean - record["unreconciled"][back]) ** 2 * (1 - 1 / max(record["forecasts"][back], 1))
+    spreads = np.sqrt(variance + shared + of_correction)
     support = Support(np.ones(len(mean), dtype=bool), signed, not record["fractional"][back])
     moments = Moments(mean, spreads, GAMMA[:1] if signed else GAMMA)
     distribution = Distribution(mean, moments, partial(np.eye, len(mean)), support, 0, whole_bounds=True)

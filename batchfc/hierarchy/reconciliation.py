@@ -14,7 +14,8 @@ import pyarrow as pa
 from scipy import sparse
 
 from batchfc.data.panel import Timeline
-from batchfc.forecasting.results import RESIDUALS, Prediction, Result, metrics_of
+from batchfc.forecasting.residuals import RESIDUALS
+from batchfc.forecasting.results import Prediction, Result, metrics_of
 from batchfc.hierarchy.levels import Hierarchy, values_in
 from batchfc.hierarchy.solver import Cells, Groups, corrections
 from batchfc.hierarchy.sums import Record, Sums, record_type
@@ -119,7 +120,7 @@ def _changes_at(base: Record, opinion: Record, back: int, membership: sparse.csr
 
     cells = Cells(sizes.mean(axis=1), variances.mean(axis=1))
     groups = Groups(own_variances.mean(axis=1), trust * given.any(axis=1))
-    changes = [corrections(membership, cells, groups, (errors - own_errors) * (own_errors != 0))]
+    changes = [corrections(membership, cells, groups, _gaps(errors, own_errors))]
     gaps = opinion["mean"][:, back] - membership @ base["mean"][:, back]
     for step in range(gaps.shape[1]):
         cells, groups = (
@@ -130,6 +131,11 @@ def _changes_at(base: Record, opinion: Record, back: int, membership: sparse.csr
     return np.hstack(changes)
 
 
+def _gaps(members: Matrix, own: Matrix) -> Matrix:
+    """The groups' own one-step forecasts less their members' sums, from the errors of both; 0 without a forecast."""
+    return (members - own) * (own != 0)
+
+
 def earned_trust(members: Matrix, own: Matrix, levels: Ints) -> Floats:
     """[group]: from the weight of its level's own forecasts, in that mean of them and the members' sums which would
     have erred least (Bates & Granger 1969). The weight is squared, as a small one is mostly chance.
@@ -137,7 +143,7 @@ def earned_trust(members: Matrix, own: Matrix, levels: Ints) -> Floats:
     `members` and `own` are their one-step errors [group, period], and 0 where there was no forecast. Each group of a
     level counts alike, whatever its size.
     """
-    gaps = (members - own) * (own != 0)
+    gaps = _gaps(members, own)
     squares = (members * members + own * own).sum(axis=1)
     scales = np.divide(1, squares, np.zeros(len(squares)), where=squares > 0)
     products = np.bincount(levels, scales * (gaps * members).sum(axis=1))

@@ -34,19 +34,24 @@ class _OnlyResults(pickle.Unpickler):
         return super().find_class(module, name)
 
 
-def packed(results: Iterable[Result], for_orders: bool) -> bytes:
-    """Without their fitted models. Only orders need the correlation between the steps."""
+def packed(chunks: Iterable[list[Result]], for_orders: bool) -> bytes:
+    """Each chunk is one pickle, which names its classes once."""
     sink = pa.BufferOutputStream()
     with pa.CompressedOutputStream(sink, "lz4") as file:
-        for result in results:
-            if published := result.published:
-                kept = published.distribution.detached() if for_orders else published.distribution.steps_alone()
-                published = published._replace(forecast=None, distribution=kept)
-            file.write(pickle.dumps(replace(result, published=published), protocol=5))
+        for chunk in chunks:
+            file.write(pickle.dumps([_without_models(result, for_orders) for result in chunk], protocol=5))
     return sink.getvalue().to_pybytes()
+
+
+def _without_models(result: Result, for_orders: bool) -> Result:
+    """Only orders need the correlation between the steps."""
+    if published := result.published:
+        kept = published.distribution.detached() if for_orders else published.distribution.steps_alone()
+        published = published._replace(forecast=None, distribution=kept)
+    return replace(result, published=published)
 
 
 def unpacked(data: bytes) -> Iterator[Result]:
     file = io.BufferedReader(pa.CompressedInputStream(pa.BufferReader(data), "lz4"))
     while file.peek(1):
-        yield _OnlyResults(file).load()
+        yield from _OnlyResults(file).load()

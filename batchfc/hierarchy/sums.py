@@ -11,6 +11,9 @@ from batchfc.ingest.facts import Spill
 from batchfc.ingest.spill import Bucket, hash_ids, read_range, write_spill
 from batchfc.stats.arrays import Floats
 
+FILES_AT_ONCE = 8
+"""Each reading has a fixed cost, but all the files at once could fill the memory."""
+
 Record = np.ndarray
 """A structured array without dimensions, whose fields are arrays of floats."""
 
@@ -56,8 +59,8 @@ class Sums:
     def read(cls, kind: np.dtype, folder: Folder, spills: Sequence[Spill], hashes: range) -> Self:
         """The sums over the `spills` for the groups whose ids have these `hashes`."""
         sums, width = cls(kind), kind.itemsize // np.dtype(np.float64).itemsize
-        for spill in spills:
-            if rows := read_range(folder, [spill], hashes.start, hashes.stop):
+        for first in range(0, len(spills), FILES_AT_ONCE):
+            if rows := read_range(folder, spills[first : first + FILES_AT_ONCE], hashes.start, hashes.stop):
                 for group, start, end in zip(rows.ids.to_pylist(), rows.offsets[:-1], rows.offsets[1:]):
                     sums.add([group], np.bincount(rows.stamps[start:end], rows.values[0, start:end], width).view(kind))
         return sums

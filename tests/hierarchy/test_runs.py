@@ -104,6 +104,16 @@ def test_a_group_s_range_allows_for_what_its_members_share(noise):
     assert held.between(0.68, 0.92).all()
 
 
+def test_a_range_is_not_narrowed_by_weeks_to_which_the_yearly_profile_was_fitted():
+    weeks = pd.date_range("2023-01-02", periods=64, freq="7D")
+    weather = 1 + 0.05 * np.random.default_rng(0).choice([-1, 1], len(weeks))
+    rows = poisson(weeks, {f"s{i}": 1000 * weather for i in range(40)})
+    stores = pd.DataFrame({"unique_id": rows.unique_id.unique(), "store": ["a", "b"] * 20})
+    settings = {"attributes": stores, "hierarchy": "store", "reconciliation": "bottom-up"}
+    total = batchfc.forecast(rows, **settings, horizon=1, backtests=0).aggregates.query("level == 'total'").iloc[0]
+    assert (total.hi_80 - total.lo_80) / (2 * 1.2816) / total.yhat == pytest.approx(0.05, rel=0.25)
+
+
 def test_a_range_narrows_where_the_sums_remove_a_shared_error():
     swings = 1 + 0.5 * np.sin(np.arange(len(DAYS)) / 9)
     settings = SETTINGS | {"horizon": 1, "backtests": 0, "hierarchy": "store"}

@@ -1,0 +1,39 @@
+"""A forecast's latest one-step errors, from which a hierarchy reads its trust and its groups' ranges."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from batchfc.data.panel import Timeline
+from batchfc.data.years import periods_in_year
+from batchfc.forecasting.fitted import Forecast
+from batchfc.stats.arrays import Floats
+
+RESIDUALS = 56
+"""Eight weeks of days. The variance of so many has an error of a fifth, and so a range's width one of a tenth."""
+LONE_WEIGHT = 0.25
+"""For an error at a time of year that the panel has seen only once. The yearly profile was fitted to that very period,
+and has taken out what the series shared then. Such errors decide only where there are hardly any others."""
+
+
+def latest_residuals(forecast: Forecast) -> Floats:
+    """The last RESIDUALS, in sales, each times its weight; 0 if unknown."""
+    adjusted, residuals = forecast.fitted.series.adjusted, np.zeros(RESIDUALS)
+    y = adjusted.y[-RESIDUALS:]
+    errors = adjusted.untrimmed[-RESIDUALS:] - y
+    for member, weight in forecast.contributors:
+        own, stop = member.fitted.residuals(), max(len(y) - member.gap, 0)
+        count = min(len(own), stop)
+        last, transform = y[stop - count : stop], member.transform
+        fitted = transform.inverse(transform.forward(last) - own[len(own) - count :])
+        errors[stop - count : stop] += weight * np.where(np.isfinite(fitted), last - fitted, 0.0)
+    residuals[RESIDUALS - len(y) :] = np.where(np.isnan(errors), 0.0, errors * adjusted.factors[-RESIDUALS:])
+    return residuals * _weights(adjusted.history.timeline, adjusted.history.cutoff)
+
+
+@lru_cache(maxsize=64)
+def _weights(timeline: Timeline, cutoff: int) -> Floats:
+    """Of the periods up to `cutoff`. They are the same for every series and group, so that the errors still add up."""
+    year, periods = periods_in_year(timeline), np.arange(cutoff + 1 - RESIDUALS, cutoff + 1)
+    lone = (periods - year < timeline.first) & (periods + year > cutoff)
+    return np.ones(RESIDUALS) if lone.all() else np.where(lone, LONE_WEIGHT, 1.0)
