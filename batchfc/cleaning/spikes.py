@@ -28,11 +28,14 @@ EXTREME = 0.04
 
 @kernel
 def _stands_out(x: Floats, t: int) -> bool:
-    """A quick screen, which spares most periods the look at their neighbours."""
-    if t < NEAR or t >= len(x) - NEAR:
-        return True
+    """A quick screen, which spares most periods the closer look at their neighbours."""
     ratio = ONSET * LEAST_RATIO
-    return not (x[t] < ratio * x[t - NEAR] and x[t] < ratio * x[t + NEAR])
+    if NEAR <= t < len(x) - NEAR and x[t] < ratio * x[t - NEAR] and x[t] < ratio * x[t + NEAR]:
+        return False
+    rivals, height = -1, x[t] * RIVAL_HEIGHT / ONSET
+    for other in range(np.uint64(max(t - REACH, 0)), np.uint64(min(t + REACH + 1, len(x)))):
+        rivals += x[other] > height
+    return rivals < 2
 
 
 @kernel

@@ -13,7 +13,7 @@ from batchfc.effects.estimation import Estimation, designs_of, takes_patterns
 from batchfc.effects.regression import FittedEffects, fill_columns, no_effects
 from batchfc.effects.repairs import Repairs
 from batchfc.stats.arrays import Floats, Matrix
-from batchfc.stats.decompose import known_range
+from batchfc.stats.decompose import known_count
 
 LEAST_FACTOR = 0.15
 """Where the effects leave less than this share of the mean sales, what is left says too little of the level. Tuned."""
@@ -131,4 +131,4 @@ def _taken_out(sales: Floats, effects: FittedEffects, columns: Matrix) -> tuple[
         return sales - total, _constant(1.0, len(sales))
     factors = np.exp(total)
     informative = np.where(factors >= LEAST_FACTOR, sales, np.nan)
-    return (informative if known_range(informative)[0] else sales) / factors, factors
+    return (informative if known_count(informative) else sales) / factors, factors

@@ -66,32 +66,32 @@ def _mostly_larger(steps: Floats, size: float) -> bool:
 @kernel
 def _means_from(x: Floats, span: int, least: int) -> Floats:
     """The mean of the known values in the `span` periods from each on; NaN where they are fewer than `least`."""
-    means, total, count = np.full(len(x), np.nan), 0.0, 0
-    for t in range(len(x) - 1, -1, -1):
-        if not math.isnan(x[t]):
-            total, count = total + x[t], count + 1
-        if t + span < len(x) and not math.isnan(x[t + span]):
-            total, count = total - x[t + span], count - 1
-        if count >= least:
-            means[t] = total / count
+    n, total, count = len(x), 0.0, 0.0
+    totals, counts, means = np.zeros(n + span + 1), np.zeros(n + span + 1), np.empty(n)
+    for t in range(n + span):
+        known = t < n and not math.isnan(x[t])
+        totals[t + 1] = total = total + (x[t] if known else 0.0)
+        counts[t + 1] = count = count + known
+    for t in range(np.uint64(n)):
+        within = counts[t + np.uint64(span)] - counts[t]
+        means[t] = (totals[t + np.uint64(span)] - totals[t]) / within if within >= least else math.nan
     return means
 
 
 @kernel
 def _local_steps(logs: Floats, year: int, window: int) -> Floats:
     """The step from the `window` before each period to that from it on, beyond those of the years beside it."""
-    n, half = len(logs), (window + 1) // 2
-    after, before = _means_from(logs, window, half), _means_from(logs[::-1].copy(), window, half)
-    own = np.full(n, np.nan)
-    for t in range(1, n):
-        own[t] = after[t] - before[n - t]
-    steps = own.copy()
-    for t in range(n):
-        total, years = 0.0, 0
-        for other in (t - year, t + year):
-            if 0 <= other < n and not math.isnan(own[other]):
-                total, years = total + own[other], years + 1
-        steps[t] -= total / max(years, 1)
+    n, early = len(logs), np.full(window + len(logs), np.nan)
+    for t in range(np.uint64(n)):
+        early[np.uint64(window) + t] = logs[t]
+    means, own = _means_from(early, window, (window + 1) // 2), np.full(n + 2 * year, np.nan)
+    for t in range(np.uint64(n)):
+        own[np.uint64(year) + t] = means[np.uint64(window) + t] - means[t]
+    steps = np.empty(n)
+    for t in range(np.uint64(n)):
+        earlier, later = own[t], own[np.uint64(2 * year) + t]
+        beside = later if math.isnan(earlier) else earlier if math.isnan(later) else (earlier + later) / 2
+        steps[t] = own[np.uint64(year) + t] - (0.0 if math.isnan(beside) else beside)
     return steps
 
 

@@ -13,7 +13,7 @@ from batchfc.data.calendar import DAYS_IN_WEEK, DAYS_IN_YEAR
 from batchfc.data.panel import Timeline
 from batchfc.data.years import years_of
 from batchfc.stats.arrays import Cube, Floats, Ints, Matrix
-from batchfc.stats.decompose import known_range, moving_average, steadiness
+from batchfc.stats.decompose import known_count, moving_average, steadiness
 from batchfc.stats.jit import kernel
 from batchfc.stats.least_squares import add_scaled
 from batchfc.stats.recurrence import (
@@ -96,7 +96,7 @@ class YearEvidence:
         values = bands_of(ratios, weights, by_date, self.bands.widths)
 
         self.steadiness = steadiness(change)
-        self.moments = _moments(values, self.bands.rows, self.bands.kinds, by_date, by_weekday, recency)
+        self.moments = _moments(values, len(self.bands.rows), by_date, by_weekday, recency)
         """[band, row, slot]"""
         self.doubts = _doubts(self.bands.widths, years.length, last - first + 1, change)
         self.log_likelihoods = _likelihoods(self.moments, self.doubts, _selling(ratios, values), *self.bands)
@@ -113,7 +113,7 @@ class YearEvidence:
         shares = lone_shares = expected_shares(prior, self.log_likelihoods)
         usual = np.zeros(len(shares))
         if peak_share:
-            usual[:] = [np.nanmedian(own**2) if known_range(own)[0] else 0.0 for own in self.moments[:, OWN]]
+            usual[:] = [np.nanmedian(own**2) if known_count(own) else 0.0 for own in self.moments[:, OWN]]
         if only_peaks:
             lone_shares, usual = shares * (kinds == COARSE), np.where(kinds == COARSE, usual, CLEAR_PEAK * usual)
         parts = _recurring_by_kind(
@@ -150,11 +150,10 @@ def _latest_years(timeline: Timeline, first: int, last: int) -> tuple[Matrix, Ma
     return by_date, by_weekday, MEMORY ** np.arange(len(by_date), 0.0, -1)
 
 
-@kernel
-def _moments(values: Matrix, rows: Ints, kinds: Ints, by_date: Matrix, by_weekday: Matrix, recency: Floats) -> Cube:
-    moments = np.zeros((len(rows), MOMENTS, values.shape[1]))
-    for band in range(len(rows)):
-        fill_moments(moments[band], values[rows[band]], by_weekday if kinds[band] == BY_WEEKDAY else by_date, recency)
+def _moments(values: Matrix, bands: int, by_date: Matrix, by_weekday: Matrix, recency: Floats) -> Cube:
+    moments = np.zeros((bands, MOMENTS, values.shape[1]))
+    fill_moments(moments[: len(values)], values, by_date, recency)
+    fill_moments(moments[len(values) :], values, by_weekday, recency)
     return moments
 
 

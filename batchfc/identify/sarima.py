@@ -19,7 +19,7 @@ from batchfc.models.base import Model, Table, Unfit
 from batchfc.models.decomposed import Decomposed, Decomposition
 from batchfc.models.sarima import Sarima, orders_to_terms
 from batchfc.stats.arrays import Floats
-from batchfc.stats.decompose import LONGEST_SHORT_SEASON, fill_gaps, known_range
+from batchfc.stats.decompose import LONGEST_SHORT_SEASON, fill_gaps, known_count
 
 SEARCHES: dict[str, Callable[[Candidates], None]] = {
     "stepwise": stepwise,
@@ -42,7 +42,7 @@ def identify_sarima(
     """The model for `y`, and what the tests and the search saw. See `Candidates` for `thorough`."""
     if settings.order:
         return _fixed(season, settings), []
-    if (known := known_range(y)[0]) < LEAST_KNOWN:
+    if (known := known_count(y)) < LEAST_KNOWN:
         raise Unfit(f"{known} known periods are too few")
     if season > LONGEST_SHORT_SEASON and not settings.seasonal_order:
         # So long a season is taken out beforehand. A week of hours leaves the day to the seasonal terms.

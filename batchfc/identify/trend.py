@@ -6,7 +6,7 @@ from scipy.special import stdtr
 
 from batchfc.models.base import Table
 from batchfc.stats.arrays import Floats
-from batchfc.stats.decompose import known_range, slope
+from batchfc.stats.decompose import known_count, slope
 
 SIGNIFICANCE, MOST_DIFFERENCES = 0.05, 2
 """The usual level; and more differences than two are hardly ever needed (Box & Jenkins)."""
@@ -21,7 +21,7 @@ class Differences(NamedTuple):
 def slope_test(y: Floats) -> tuple[float, float]:
     """The least-squares slope and its two-sided p-value."""
     _, gradient, t = slope(y)
-    return gradient, 2 * float(stdtr(max(known_range(y)[0] - 2, 1), -abs(t)))
+    return gradient, 2 * float(stdtr(max(known_count(y) - 2, 1), -abs(t)))
 
 
 def direction(y: Floats) -> str:

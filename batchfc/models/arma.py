@@ -13,7 +13,7 @@ from batchfc.models.base import Coefficient, Description, Unfit, signed_terms
 from batchfc.models.kalman import kalman
 from batchfc.stats.arrays import Floats, Ints, Matrix
 from batchfc.stats.criteria import criterion_value, gaussian_log_likelihood
-from batchfc.stats.decompose import fill_gaps, known_mean, known_range
+from batchfc.stats.decompose import fill_gaps, known_count, known_mean
 from batchfc.stats.jit import kernel
 from batchfc.stats.least_squares import inverse_diagonal
 from batchfc.stats.polynomials import difference, differencing, extrapolate, psi_covariance, psi_weights
@@ -67,7 +67,7 @@ def _prepare(y: Floats, season: int, delta: Floats) -> tuple[Floats, Floats, Flo
     known = np.empty(len(later))
     for t in range(len(later)):
         known[t] = not math.isnan(later[t])
-    return filled, w, known, known_range(later)[0], known_mean(w)
+    return filled, w, known, known_count(later), known_mean(w)
 
 
 class Differenced:

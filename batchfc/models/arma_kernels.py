@@ -10,7 +10,7 @@ import numpy as np
 
 from batchfc.models.kalman import chandrasekhar, kalman
 from batchfc.stats.arrays import Floats, Ints, Matrix
-from batchfc.stats.decompose import known_range
+from batchfc.stats.decompose import known_count
 from batchfc.stats.jit import kernel
 from batchfc.stats.least_squares import add_scaled, dot, gram, solve
 from batchfc.stats.polynomials import apply_factor, invert_factor, multiply, psi_weights, roots_outside
@@ -113,7 +113,7 @@ def exact_errors(w: Floats, beta: Floats, lags: Ints, ends: Ints, delta: Floats)
     differenced, with `delta` = 1; one with gaps comes as departures from its first values' own path.
     """
     ar, ma = expand(beta, lags, ends, np.ones(1))
-    count = known_range(w)[0]
+    count = known_count(w)
     if count == len(w) and len(delta) == 1:
         errors, variances = chandrasekhar(_deviations(w, beta, len(lags)), ar, ma)
     else:

@@ -8,7 +8,7 @@ import numpy as np
 
 from batchfc.models.base import DOUBT, Coefficient, Description
 from batchfc.stats.arrays import Floats, Matrix
-from batchfc.stats.decompose import known_range
+from batchfc.stats.decompose import known_count
 from batchfc.stats.jit import kernel
 from batchfc.stats.polynomials import psi_covariance
 
@@ -47,7 +47,7 @@ class IntermittentFit:
     def __init__(self, rate: float, y: Floats) -> None:
         self.rate = rate
         self.errors, self.sigma2, self.chance, self.size = tsb(y, rate, SIZE_RATE)
-        if known_range(y)[0] < 2:
+        if known_count(y) < 2:
             self.sigma2 = (DOUBT * self.size) ** 2
 
     def forecast(self, horizon: int) -> Floats:

@@ -24,7 +24,7 @@ from batchfc.report.source import Source
 from batchfc.report.text import Section, number, percent
 from batchfc.stats.arrays import Floats
 from batchfc.stats.correlogram import acf, pacf
-from batchfc.stats.decompose import known_mean, known_range
+from batchfc.stats.decompose import known_count, known_mean
 from batchfc.uncertainty.marginals import Blend
 
 MOST_REPAIRS = 100
@@ -53,7 +53,7 @@ def correlogram_lags(n: int, season: int) -> int:
 
 def band(x: Floats) -> float:
     """Outside this, an autocorrelation of white noise lies one time in twenty."""
-    return 1.96 / math.sqrt(max(known_range(x)[0], 1))
+    return 1.96 / math.sqrt(max(known_count(x), 1))
 
 
 def _read(found: Explained) -> Section:

@@ -37,6 +37,14 @@ def known_range(y: Floats) -> tuple[int, float, float, float]:
 
 
 @kernel
+def known_count(y: Floats) -> int:
+    count = 0
+    for t in range(len(y)):
+        count += not math.isnan(y[t])
+    return count
+
+
+@kernel
 def known_mean(y: Floats) -> float:
     """0 without a known value. Unlike a minimum, a sum is vectorised."""
     count, total = 0, 0.0
@@ -56,15 +64,14 @@ def multiplies(mean: float, low: float) -> bool:
 @kernel
 def phase_means(y: Floats, season: int) -> Floats:
     """The mean of the known values at each position in the cycle; the overall mean where none is known."""
-    totals, counts = np.zeros(season), np.zeros(season)
-    for first in range(0, len(y), season):
-        cycle = y[first : first + season]
-        for phase in range(len(cycle)):
-            if not math.isnan(cycle[phase]):
-                totals[phase] += cycle[phase]
-                counts[phase] += 1
+    totals, counts = np.empty(season), np.empty(season)
     for phase in range(season):
-        totals[phase] = totals[phase] / counts[phase] if counts[phase] else np.nan
+        total, count = 0.0, 0
+        for t in range(np.uint64(phase), np.uint64(len(y)), np.uint64(season)):
+            known = not math.isnan(y[t])
+            total += y[t] if known else 0.0
+            count += known
+        totals[phase], counts[phase] = total / count, count
     overall = known_mean(totals)
     for phase in range(season):
         if not counts[phase]:
@@ -75,33 +82,38 @@ def phase_means(y: Floats, season: int) -> Floats:
 @kernel
 def cycled(profile: Floats, first: int, count: int) -> Floats:
     """profile[(first + t) mod len(profile)] for t below `count`."""
-    out = np.empty(count)
-    phase = first % len(profile)
-    for t in range(count):
-        out[t] = profile[phase]
-        phase = phase + 1 if phase + 1 < len(profile) else 0
+    out, done = np.empty(count), min(len(profile), count)
+    for t in range(done):
+        out[t] = profile[(first + t) % len(profile)]
+    while done < count:  # what is done is copied, and so doubles
+        for t in range(np.uint64(min(done, count - done))):
+            out[np.uint64(done) + t] = out[t]
+        done *= 2
     return out
 
 
 @kernel
 def moving_average(y: Floats, window: int) -> Floats:
     """The centred mean of the known values (2 × window if even). Near an end, the window stops sliding."""
-    n = len(y)
-    totals, counts = np.zeros(n + 1), np.zeros(n + 1)
+    n, width = len(y), min(window, len(y))
+    totals, counts, total, count = np.zeros(n + 1), np.zeros(n + 1), 0.0, 0.0
     for t in range(n):
         known = not math.isnan(y[t])
-        totals[t + 1] = totals[t] + (y[t] if known else 0.0)
-        counts[t + 1] = counts[t] + known
-    width = min(window, n)
-    out = np.empty(n)
-    last = totals[n] / max(counts[n], 1.0)
-    for t in range(n):
-        a = min(max(t - width // 2, 0), n - width)
-        b = min(max(t - (width - 1) // 2, 0), n - width)
-        count = counts[a + width] - counts[a] + counts[b + width] - counts[b]
-        if count:
-            last = (totals[a + width] - totals[a] + totals[b + width] - totals[b]) / count
-        out[t] = last
+        totals[t + 1] = total = total + (y[t] if known else 0.0)
+        counts[t + 1] = count = count + known
+    # From here on, they hold the sums of the windows that begin at each place.
+    for t in range(np.uint64(n - width + 1)):
+        totals[t], counts[t] = totals[t + np.uint64(width)] - totals[t], counts[t + np.uint64(width)] - counts[t]
+
+    out, half, shift = np.empty(n), width // 2, np.uint64(1 - width % 2)
+    for t in range(np.uint64(n - width + 1) - shift):
+        out[np.uint64(half) + t] = (totals[t] + totals[t + shift]) / (counts[t] + counts[t + shift])
+    for t in range(half):
+        out[t], out[n - 1 - t] = totals[0] / counts[0], totals[n - width] / counts[n - width]
+    if known_count(out) < n:  # a window without a known value keeps the mean before it
+        for t in range(n):
+            if math.isnan(out[t]):
+                out[t] = out[t - 1] if t else total / max(count, 1.0)
     return out
 
 
@@ -164,7 +176,7 @@ def fill_gaps(y: Floats, season: int) -> Floats:
     Interpolating would put the next value into its own lag, and a regression would then fit it too well.
     """
     n = len(y)
-    if known_range(y)[0] == n:
+    if known_count(y) == n:
         return y
     season = season if n >= 2 * season else 1
     offsets = trend_line(y, season, season)
@@ -204,17 +216,16 @@ def seasonal_profile(y: Floats, season: int, multiplicative: bool, memory: float
     n = len(y)
     trend = trend_line(y, season, season)
     tops, bottoms, spreads = np.zeros(season), np.zeros(season), np.zeros(season)
-    squares, cross, weight, phase = 0.0, 0.0, 1.0, (n - 1) % season
-    for t in range(n - 1, -1, -1):
-        scale = trend[t] if multiplicative else 1.0
-        if not math.isnan(y[t]) and scale > 0:
-            tops[phase] += weight * (y[t] - trend[t])
-            bottoms[phase] += weight * scale
-            spreads[phase] += weight * weight * scale
-            squares += weight * (y[t] - trend[t]) ** 2 / scale
-        if phase == n % season:
+    squares, cross = 0.0, 0.0
+    for phase in range(season):
+        top, bottom, spread, weight = 0.0, 0.0, 0.0, 1.0
+        for t in range(n - 1 - (n - 1 - phase) % season, -1, -season):
+            scale, excess = trend[t] if multiplicative else 1.0, y[t] - trend[t]
+            if not math.isnan(y[t]) and scale > 0:
+                top, bottom, spread = top + weight * excess, bottom + weight * scale, spread + weight * weight * scale
+                squares += weight * excess * excess / scale
             weight *= memory
-        phase = phase - 1 if phase else season - 1
+        tops[phase], bottoms[phase], spreads[phase] = top, bottom, spread
     profile = np.zeros(season)
     used, freedom, sampling = 0, 0.0, 0.0
     for phase in range(season):
@@ -224,7 +235,7 @@ def seasonal_profile(y: Floats, season: int, multiplicative: bool, memory: float
             freedom += spreads[phase] / bottoms[phase]
             sampling += spreads[phase] / bottoms[phase] ** 2
             used += 1
-    known = known_range(y)[0] / n
+    known = known_count(y) / n
     weights = season * known * ((1 - math.pow(memory, n / season)) / (1 - memory) if memory < 1 else n / season)
     noise = max(squares - cross, 0.0) / max(weights - freedom, FLAT) * sampling
     mean, spread = known_mean(profile), 0.0

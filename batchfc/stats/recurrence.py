@@ -11,7 +11,7 @@ import math
 
 import numpy as np
 
-from batchfc.stats.arrays import Floats, Ints, Matrix
+from batchfc.stats.arrays import Cube, Floats, Ints, Matrix
 from batchfc.stats.decompose import known_mean, known_range
 from batchfc.stats.jit import kernel
 
@@ -30,6 +30,8 @@ CLEAR = 6.0
 """At one time, the signal is what the squared mean of the years has beyond so many squared standard errors. Tuned."""
 DEEP = 0.75
 """Where a band leaves less than this share of the sales, its noise is taken to fall in proportion. Tuned."""
+EMPTY = 1e-9
+"""Where a window holds less than this share of the usual sales, no finer band is known."""
 PEAK = 9.0
 """A value whose square is so many times the band's median square counts half as a peak. Tuned."""
 
@@ -67,63 +69,79 @@ def without_one_offs(ratios: Floats, places: Matrix, reach: int, margin: float) 
 
 
 @kernel
-def bands_of(ratios: Floats, weights: Floats, places: Matrix, widths: Ints) -> Matrix:
-    """[band, period]: the weighted mean of `ratios` over each of the `widths`, relative to the next, less 1.
-
-    Where the ratio is unknown, the other years' mean stands in for it in its neighbours' windows. Its own bands
-    are NaN, unless most of their window is known: a closed Sunday still shows the season around it.
-    `places` [year, period] is where each period's date lies in each year.
-    """
+def _running_sums(ratios: Floats, weights: Floats, places: Matrix, margin: int) -> tuple[Floats, Floats, Floats]:
+    """Of the weighted `ratios`, of their weights, and of the count of known ones: up to each period, from `margin`
+    before the first to `margin` after the last. Where the ratio is unknown, the other years' mean stands in."""
     n = len(ratios)
-    sums, totals, counts = np.zeros(n + 1), np.zeros(n + 1), np.zeros(n + 1)
-    for t in range(n):
-        ratio, weight = ratios[t], weights[t]
-        counts[t + 1] = counts[t] + (not math.isnan(ratio))
-        if math.isnan(ratio):
+    sums, totals, counts = np.zeros((3, n + 2 * margin + 1))
+    weighted, total, count = 0.0, 0.0, 0.0
+    for t in range(n + margin):
+        if t < n and not math.isnan(ratios[t]):
+            weighted, total, count = weighted + weights[t] * ratios[t], total + weights[t], count + 1
+        elif t < n:
             ratio, weight, years = 0.0, 0.0, 0
             for year in range(len(places)):
                 other = _at(ratios, places[year, t])
                 if not math.isnan(other):
                     own = _at(weights, places[year, t])
                     ratio, weight, years = ratio + own * other, weight + own, years + 1
-            ratio, weight = ratio / weight if weight > 0 else 0.0, weight / max(years, 1)
-        sums[t + 1], totals[t + 1] = sums[t] + weight * ratio, totals[t] + weight
+            weighted, total = weighted + ratio / max(years, 1), total + weight / max(years, 1)
+        sums[margin + t + 1], totals[margin + t + 1], counts[margin + t + 1] = weighted, total, count
+    return sums, totals, counts
 
-    bands = np.full((len(widths), n), np.nan)
-    for t in range(n):
-        coarser = 1.0
-        for band in range(len(widths) - 1, -1, -1):
-            first, stop = max(t - widths[band] // 2, 0), min(t + widths[band] // 2 + 1, n)
-            if math.isnan(ratios[t]) and 2 * (counts[stop] - counts[first]) < widths[band]:
-                break
-            weight = totals[stop] - totals[first]
-            change = (sums[stop] - sums[first] - weight * coarser) / max(weight, LEAST_WEIGHT * widths[band])
-            bands[band, t] = max(change / coarser, -1.0)
-            coarser += change
-            if coarser < 1e-9:
-                break
+
+@kernel
+def bands_of(ratios: Floats, weights: Floats, places: Matrix, widths: Ints) -> Matrix:
+    """[band, period]: the weighted mean of `ratios` over each of the `widths`, relative to the next, less 1.
+
+    Where the ratio is unknown, the other years' mean stands in for it in its neighbours' windows. Its own bands are
+    known as long as half their window is: a closed Sunday still shows the season around it.
+    `places` [year, period] is where each period's date lies in each year.
+    """
+    n, margin = len(ratios), widths[-1] // 2
+    sums, totals, counts = _running_sums(ratios, weights, places, margin)
+    bands, coarser = np.empty((len(widths), n)), np.ones(n)
+    for band in range(len(widths) - 1, -1, -1):
+        width = widths[band]
+        before, after = np.uint64(margin - width // 2), np.uint64(margin + width // 2 + 1)
+        for t in range(np.uint64(n)):
+            known = (not math.isnan(ratios[t])) | (2 * (counts[t + after] - counts[t + before]) >= width)
+            mean = coarser[t] if known & (coarser[t] >= EMPTY) else math.nan
+            weight = totals[t + after] - totals[t + before]
+            change = (sums[t + after] - sums[t + before] - weight * mean) / max(weight, LEAST_WEIGHT * width)
+            bands[band, t] = -1.0 if change < -mean else change / mean
+            coarser[t] = mean + change
     return bands
 
 
 @kernel
-def fill_moments(moments: Matrix, band: Floats, places: Matrix, weights: Floats) -> None:
-    """Add to [row, period] for one band, whose years are aligned by `places` [year, period] and have `weights`."""
-    for t in range(len(band)):
-        moments[OWN, t] = band[t]
+def fill_moments(moments: Cube, bands: Matrix, places: Matrix, weights: Floats) -> None:
+    """Add to [band, row, period] for the first `bands`, whose years are aligned by `places` [year, period] and have
+    `weights`."""
+    n = bands.shape[1]
+    for band in range(len(moments)):
+        for t in range(n):
+            moments[band, OWN, t] = bands[band, t]
+    periods = np.empty(n, np.uint64)
     for year in range(len(places)):
-        for t in range(len(band)):
-            place = places[year, t]
-            if not (0 <= place <= len(band) - 1 and abs(place - t) > 1):
-                continue
-            low = int(place)  # `_at` is written out, which makes this loop three times as fast
-            other = band[low] if place == low else band[low] + (place - low) * (band[low + 1] - band[low])
-            if not math.isnan(other):
-                moments[COUNT, t] += 1
-                moments[TOTAL, t] += other
-                moments[SQUARES, t] += other * other
-                moments[WEIGHT, t] += weights[year]
-                moments[WEIGHT_SQUARES, t] += weights[year] ** 2
-                moments[WEIGHTED, t] += weights[year] * other
+        count, weight = 0, weights[year]
+        for t in range(n):
+            periods[count] = t
+            count += (places[year, t] >= 0) & (places[year, t] <= n - 1) & (abs(places[year, t] - t) > 1)
+        for band in range(len(moments)):
+            for i in range(count):
+                period = periods[i]
+                low = np.uint64(places[year, period])  # `_at` is written out, which makes this three times as fast
+                other, beyond = bands[band, low], places[year, period] - low
+                if beyond:
+                    other += beyond * (bands[band, low + np.uint64(1)] - other)
+                if not math.isnan(other):
+                    moments[band, COUNT, period] += 1
+                    moments[band, TOTAL, period] += other
+                    moments[band, SQUARES, period] += other * other
+                    moments[band, WEIGHT, period] += weight
+                    moments[band, WEIGHT_SQUARES, period] += weight * weight
+                    moments[band, WEIGHTED, period] += weight * other
 
 
 @kernel
@@ -133,12 +151,12 @@ def log_likelihoods(moments: Matrix, freedom_per_period: float, doubt: float, fi
     between, within, times, periods = 0.0, 0.0, 0.0, 0
     for t in range(moments.shape[1]):
         own, years = moments[OWN, t], moments[COUNT, t] + 1
-        if years > 1 and not math.isnan(own):
-            mean = (moments[TOTAL, t] + own) / years
-            between += mean * mean
-            within += (own - mean) ** 2 + doubt + filled * mean * mean
-            times += 1 / years
-            periods += 1
+        usable, share = (years > 1) & (not math.isnan(own)), 1 / years
+        mean = (moments[TOTAL, t] + own) * share
+        between += mean * mean if usable else 0.0
+        within += (own - mean) ** 2 + doubt + filled * mean * mean if usable else 0.0
+        times += share if usable else 0.0
+        periods += usable
     out = np.zeros(len(SHARES))
     if between > 0:
         for i in range(len(SHARES)):
@@ -182,25 +200,27 @@ def recurring_part(
     for t in range(n):
         out[2, t] = moments[OWN, t] ** 2
     variance = known_mean(out[2])
-    for t in range(n):
-        own, others = moments[OWN, t], moments[COUNT, t]
-        years, total, squares = others, moments[TOTAL, t], moments[SQUARES, t]
-        if not math.isnan(own):
-            years, total, squares = years + 1, total + own, squares + own * own
-        noise = (1 - share) * variance
-        if years == 1:
-            peak = squares / (squares + PEAK * usual_square) if squares > 0 else 0.0
-            out[0, t] = out[1, t] = steadiness * total * (lone_share + peak * max(peak_share - lone_share, 0.0))
-        elif years:
-            mean, freedom = total / years, NOISE_YEARS + years - 1
-            local = max(squares - total * mean, 0.0) / freedom + doubt + filled * mean * mean
-            usual = NOISE_YEARS * noise / freedom
-            first = _predicted(mean, years, _signal(mean, years, share * variance, local + usual), local + usual)
-            # A trough that is shrunk a little is far too high, and sales divided by it pass for a low level.
-            noise = local + usual * min((1 + first) / DEEP, 1.0) ** 2
-            signal = _signal(mean, years, share * variance, noise)
-            out[0, t] = _predicted(mean, years, signal, noise)
-            effective = moments[WEIGHT, t] ** 2 / moments[WEIGHT_SQUARES, t]
-            out[1, t] = _predicted(moments[WEIGHTED, t] / moments[WEIGHT, t], effective, signal, noise)
-        out[2, t] = noise
+    signal, noise = share * variance, (1 - share) * variance
+    for t in range(n):  # every case is worked out and then one is chosen, so that the loop is vectorised
+        known = not math.isnan(moments[OWN, t])
+        own = moments[OWN, t] if known else 0.0
+        years, total, squares = moments[COUNT, t] + known, moments[TOTAL, t] + own, moments[SQUARES, t] + own * own
+
+        peak = squares / (squares + PEAK * usual_square) if squares > 0 else 0.0
+        lone = steadiness * total * (lone_share + peak * max(peak_share - lone_share, 0.0))
+
+        mean, freedom = total / years, NOISE_YEARS + years - 1
+        local = max(squares - total * mean, 0.0) / freedom + doubt + filled * mean * mean
+        usual = NOISE_YEARS * noise / freedom
+        first = _predicted(mean, years, _signal(mean, years, signal, local + usual), local + usual)
+        # A trough that is shrunk a little is far too high, and sales divided by it pass for a low level.
+        own_noise = local + usual * min((1 + first) / DEEP, 1.0) ** 2
+        own_signal = _signal(mean, years, signal, own_noise)
+        effective = moments[WEIGHT, t] ** 2 / moments[WEIGHT_SQUARES, t]
+        fitted = _predicted(mean, years, own_signal, own_noise)
+        held_out = _predicted(moments[WEIGHTED, t] / moments[WEIGHT, t], effective, own_signal, own_noise)
+
+        out[0, t] = fitted if years > 1 else lone
+        out[1, t] = held_out if years > 1 else lone
+        out[2, t] = own_noise if years > 1 else noise
     return out

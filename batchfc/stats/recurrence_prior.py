@@ -11,6 +11,9 @@ SHARES. An axis of one band serves for all.
 import numpy as np
 
 from batchfc.stats.arrays import Cube, Floats, Matrix
+from batchfc.stats.decompose import known_mean
+from batchfc.stats.jit import kernel
+from batchfc.stats.least_squares import dot
 from batchfc.stats.recurrence import SHARES
 
 LEAST_PRIOR = 0.001
@@ -50,11 +53,22 @@ def _scaled(log_likelihoods: Cube) -> Cube:
     return np.exp(log_likelihoods - log_likelihoods.max(axis=-1, keepdims=True))
 
 
+@kernel
 def _expected_counts(prior: Cube, likelihoods: Cube) -> Cube:
     """[class, band, share]: the sum of the posteriors of the members that have `likelihoods` [member, band, share]."""
-    of_classes = prior[:, 0].sum(axis=-1)
-    given_class = prior / of_classes[:, None, None]
-    evidence = np.einsum("mbs,kbs->mkb", likelihoods, given_class)
-    classes = of_classes * evidence.prod(axis=-1)
-    classes /= classes.sum(axis=-1, keepdims=True)
-    return given_class * np.einsum("mkb,mbs->kbs", classes[:, :, None] / evidence, likelihoods)
+    (members, bands, shares), classes = likelihoods.shape, len(prior)
+    counts, evidence, odds = np.zeros((classes, bands, shares)), np.empty((classes, bands)), np.empty(classes)
+    for member in range(members):
+        total = 0.0
+        for kind in range(classes):
+            odds[kind] = of_class = len(SHARES) * known_mean(prior[kind, 0])
+            for band in range(bands):
+                evidence[kind, band] = dot(prior[kind, band % prior.shape[1]], likelihoods[member, band])
+                odds[kind] *= evidence[kind, band] / of_class
+            total += odds[kind]
+        for kind in range(classes):
+            for band in range(bands):
+                weight, row = odds[kind] / total / evidence[kind, band], band % prior.shape[1]
+                for share in range(shares):
+                    counts[kind, band, share] += weight * prior[kind, row, share] * likelihoods[member, band, share]
+    return counts

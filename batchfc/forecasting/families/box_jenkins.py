@@ -6,7 +6,7 @@ from batchfc.identify.settings import OrderSettings
 from batchfc.identify.trend import Differences
 from batchfc.models.base import Unfit
 from batchfc.stats.arrays import Floats
-from batchfc.stats.decompose import known_range
+from batchfc.stats.decompose import known_count
 
 SEARCH_PERIODS, SEARCH_CYCLES = 364, 12
 """`auto` chooses orders on the latest of these, whichever is longer. That is cheaper and no less accurate. Tuned."""
@@ -32,5 +32,5 @@ def differences_of(y: Floats, season: int, orders: OrderSettings) -> Differences
 
 def values_to_search(y: Floats, season: int, series: ModelInput) -> Floats:
     latest = y[-max(SEARCH_PERIODS, SEARCH_CYCLES * season) :]
-    mostly_known = 2 * known_range(latest)[0] > len(latest)
+    mostly_known = 2 * known_count(latest) > len(latest)
     return latest if series.combined and mostly_known else y
