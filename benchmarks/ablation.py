@@ -130,7 +130,7 @@ def _reusing_fits(kept: dict[Any, Any]) -> Iterator[None]:
         return kept[key]
 
     def once(name: str) -> training.Stage:
-        gather, learn = training.STAGES[name]
+        gather, learn, _ = training.STAGES[name]
 
         def learn_once(parts: Any, date: int, *rest: Any) -> Any:
             if (name, date) not in kept:

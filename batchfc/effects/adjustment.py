@@ -14,6 +14,7 @@ from batchfc.effects.regression import FittedEffects, fill_columns, no_effects
 from batchfc.effects.repairs import Repairs
 from batchfc.stats.arrays import Floats, Matrix
 from batchfc.stats.decompose import known_count
+from batchfc.stats.jit import kernel
 
 LEAST_FACTOR = 0.15
 """Where the effects leave less than this share of the mean sales, what is left says too little of the level. Tuned."""
@@ -70,13 +71,12 @@ class Adjusted:
             return Impact(covariates, np.empty((0, len(ones))), ones, ones[n:], _constant(0.0, len(ones) - n), [])
         columns = np.empty((len(effects.terms), len(covariates.possible)))
         last_clipped = fill_columns(columns, effects.designs, effects.terms, covariates)
-        total = effects.total(columns, n)
         capped = [term.name for term, last in zip(effects.terms, last_clipped) if last >= n and not term.incidental]
         if effects.additive:
-            ones = _constant(1.0, len(total))
-            return Impact(covariates, columns, ones, ones[n:], total[n:], capped)
-        factors = np.exp(total)
-        return Impact(covariates, columns, factors, factors[n:], _constant(0.0, len(total) - n), capped)
+            ones = _constant(1.0, len(covariates.possible))
+            return Impact(covariates, columns, ones, ones[n:], effects.total(columns)[n:], capped)
+        factors = effects.factors(columns, n)
+        return Impact(covariates, columns, factors, factors[n:], _constant(0.0, len(factors) - n), capped)
 
 
 def adjust(
@@ -102,7 +102,7 @@ def adjust(
     indices, found = repairs.seasonal_indices(y, cycle), Repairs()
     y, untrimmed = y.copy(), y.copy()
     if history.zeros:
-        pattern = np.where(factors >= LEAST_FACTOR, factors * indices, 0.0)
+        pattern = factors * indices * (factors >= LEAST_FACTOR)
         empty = repairs.find_stock_outs(sales, pattern, history.timeline.calendar.days)
         if len(empty.periods):  # they have misled the effects
             stocked = sales.copy()
@@ -126,9 +126,17 @@ def _taken_out(sales: Floats, effects: FittedEffects, columns: Matrix) -> tuple[
     """`sales` without the effects, and the factors that they were divided by."""
     if not effects.terms:
         return sales, _constant(1.0, len(sales))
-    total = effects.total(columns, len(sales))
     if effects.additive:
-        return sales - total, _constant(1.0, len(sales))
-    factors = np.exp(total)
-    informative = np.where(factors >= LEAST_FACTOR, sales, np.nan)
-    return (informative if known_count(informative) else sales) / factors, factors
+        return sales - effects.total(columns), _constant(1.0, len(sales))
+    factors = effects.factors(columns, len(sales))
+    adjusted = _divided(sales, factors, LEAST_FACTOR)
+    return adjusted if known_count(adjusted) else sales / factors, factors
+
+
+@kernel
+def _divided(sales: Floats, factors: Floats, least: float) -> Floats:
+    """Unknown where the factor is below the `least`."""
+    adjusted = np.empty(len(sales))
+    for t in range(len(sales)):
+        adjusted[t] = sales[t] / factors[t] if factors[t] >= least else math.nan
+    return adjusted

@@ -1,13 +1,18 @@
 """What every effect answers: given a history, its terms in the regression and how to compute their columns."""
 
 import math
+from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
-from typing import NamedTuple
+from dataclasses import dataclass, field
+from itertools import chain, count
+from typing import NamedTuple, Self
+
+import numpy as np
 
 from batchfc.data.events import Events
 from batchfc.data.history import Covariates, History
 from batchfc.data.panel import Timeline
-from batchfc.stats.arrays import Cube, Matrix
+from batchfc.stats.arrays import Cube, Flags, Matrix
 
 UNLIMITED = (-math.inf, math.inf)
 
@@ -58,6 +63,26 @@ class Term(NamedTuple):
         return f"{self.kind}:{self.name}:{self.reference}"
 
 
+class TermFields(NamedTuple):
+    """Those of many terms, each with a value for every term."""
+
+    keys: list[str]
+    priors: Matrix
+    """[term, field of `Prior`]"""
+    tails: Flags
+    may_drift: Flags
+    negative: Flags
+    shares: Flags
+
+    @classmethod
+    def of(cls, terms: Sequence[Term]) -> Self:
+        fields = defaultdict(tuple, zip(Term._fields, zip(*terms)))
+        keys = list(map(":".join, zip(fields["kind"], fields["name"], fields["reference"])))
+        priors = np.fromiter(chain.from_iterable(fields["prior"]), np.float64).reshape(-1, len(Prior._fields))
+        flags = (np.fromiter(fields[name], np.bool_) for name in ("tails", "may_drift", "negative", "share"))
+        return cls(keys, priors, *flags)
+
+
 class Design(NamedTuple):
     terms: Sequence[Term]
     columns: Callable[[Covariates], Matrix]
@@ -70,11 +95,26 @@ def tabulated(terms: Sequence[Term], table: Matrix, timeline: Timeline) -> Desig
     return Design(terms, lambda known: timeline.part(table, known.start, len(known.possible)))
 
 
+@dataclass(frozen=True)
+class PanelPriors:
+    rows: Mapping[str, int] = field(default_factory=dict)
+    """By `Term.key`."""
+    table: Matrix = field(default_factory=lambda: np.empty((0, len(Prior._fields))))
+    """[row, field of `Prior`]"""
+
+    def __contains__(self, key: str) -> bool:
+        return key in self.rows
+
+    def or_else(self, keys: Sequence[str], defaults: Matrix) -> Matrix:
+        """[term, field] for the terms with these `keys`, and their `defaults` where the panel knows nothing."""
+        rows = np.fromiter(map(self.rows.get, keys, count(len(self.table))), np.int64)
+        return np.concatenate([self.table, defaults])[rows]
+
+
 class PanelEffects(NamedTuple):
     """What the panel had shown by a cutoff, of the effects on a series with certain groups."""
 
-    priors: Mapping[str, Prior] = {}
-    """By `Term.key`."""
+    priors: PanelPriors = PanelPriors()
     year: Matrix | None = None
     """The yearly profile of the panel and those groups together: [row, period of the timeline]."""
     recurrence: Cube | None = None

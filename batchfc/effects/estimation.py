@@ -70,12 +70,12 @@ class Estimation:
     def _with_own_year(self, effects: FittedEffects, prior: Prior) -> FittedEffects:
         """Estimate the own profile given the other `effects`, and then the regression given that."""
         history, regression, panel, y = self.history, self.regression, self.panel, self.history.y
-        jumps = effects.coefficients[len(effects.terms)] * regression.jumps
-        logs = effects.total(regression.columns[:-1], len(y)) + jumps
+        logs = effects.coefficients[len(effects.terms)] * regression.jumps
         if panel.year is not None:
             shared = history.timeline.part(panel.year, history.start, len(y))
             logs += effects.coefficients[regression.terms.index(year.GROUPS)] * (shared[FITTED] - shared[HELD_OUT])
-        evidence = YearEvidence(y, np.exp(logs), history.timeline, history.start)
+        expected = effects.factors(regression.columns[:-1], len(y)) * np.exp(logs)
+        evidence = YearEvidence(y, expected, history.timeline, history.start)
         self.recurrence = evidence.log_likelihoods
         profile = evidence.profile(year.OWN_RECURRENCE if panel.recurrence is None else panel.recurrence)
         regression.replace_last(year.design_of(year.OWN, profile[HELD_OUT], history), prior, history.covariates)

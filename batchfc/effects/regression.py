@@ -9,23 +9,25 @@ the season are there so that no effect can pass for them; the models estimate th
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
-from itertools import chain
+from functools import cache, partial
 
 import numpy as np
 
 from batchfc.data.calendar import DAYS_IN_YEAR
 from batchfc.data.history import Covariates, History
-from batchfc.effects.base import UNLIMITED, Design, PanelEffects, Prior, Term
+from batchfc.effects.base import UNLIMITED, Design, PanelEffects, Prior, Term, TermFields
 from batchfc.stats.arrays import Flags, Floats, Matrix
 from batchfc.stats.block_products import FOLDS
+from batchfc.stats.decompose import known_mean, known_range
 from batchfc.stats.jit import kernel
 from batchfc.stats.local_regression import (
     COEFFICIENT,
     ERROR,
     FIRST_FOLD,
+    IDLE,
     MEAN,
     NEGATIVE,
+    REPEATED,
     SD,
     linear_predictor,
     prior_table,
@@ -73,11 +75,13 @@ class FittedEffects:
     def notes(self) -> list[str]:
         return [note for design in self.designs for note in design.notes]
 
-    def total(self, columns: Matrix, known: int) -> Floats:
-        """β · x for `columns` [term, period]: if `additive` an amount, and otherwise the log of a factor whose mean
-        over the first `known` periods is 1."""
-        total = linear_predictor(columns, self.coefficients[: len(columns)], self.shares)
-        return total if self.additive else _centred(total, known)
+    def total(self, columns: Matrix) -> Floats:
+        """β · x for `columns` [term, period]: if `additive` an amount, and otherwise the log of a factor."""
+        return linear_predictor(columns, self.coefficients[: len(columns)], self.shares)
+
+    def factors(self, columns: Matrix, known: int) -> Floats:
+        """What they multiply sales by, with a mean of 1 over the first `known` periods."""
+        return _centred_factors(self.total(columns), known)
 
     def factors_of(self, kinds: tuple[str, ...], columns: Matrix) -> Floats:
         """What the terms of these kinds alone multiply sales by."""
@@ -119,19 +123,13 @@ class Regression:
         self.jumps = self.table[len(self.terms)]
         """[period]: the log of the level, as far as it is known to have moved by jumps. To be set before a fit."""
         self.columns = self.table[: len(self.terms)]
-        self.shares = np.array([term.share and not self.additive for term in self.terms] + [False] * (cycle + 1))
+        fields = TermFields.of(self.terms)
+        self.shares = np.zeros(len(self.table), np.bool_)
+        self.shares[: len(self.terms)] = fields.shares & (not self.additive)
 
-        known = {} if self.additive else panel.priors
-        priors = [known.get(term.key, term.prior) for term in self.terms]
-        priors += [JUMPS_PRIOR, TREND_PRIOR] + [SEASON_PRIOR] * (cycle - 1)
-        self.priors = prior_table(
-            np.fromiter(chain.from_iterable(priors), np.float64),
-            self.columns,
-            np.array([term.tails for term in self.terms], np.bool_),
-            np.array([term.may_drift for term in self.terms], np.bool_),
-            np.array([term.negative for term in self.terms], np.bool_),
-            self.block,
-        )
+        priors = fields.priors if self.additive else panel.priors.or_else(fields.keys, fields.priors)
+        priors = np.concatenate([priors, _control_priors(cycle)])
+        self.priors = prior_table(priors, self.columns, fields.tails, fields.may_drift, fields.negative, self.block)
         if self.additive:
             self.priors[[MEAN, SD]] *= SIGNED_UNIT * math.sqrt(max(float(np.nanvar(history.y)), np.finfo(float).tiny))
 
@@ -167,7 +165,13 @@ class Regression:
         self.designs = [*self.designs[:-1], design]
         self.columns[-1] = design.columns(covariates)[0]
         self.priors = self.priors.copy()  # earlier fits keep theirs
-        self.priors[:, len(self.terms) - 1] = *prior, 1, 1, 0
+        self.priors[: IDLE + 1, len(self.terms) - 1] = prior
+        self.priors[REPEATED, len(self.terms) - 1] = True
+
+
+@cache
+def _control_priors(cycle: int) -> Matrix:
+    return np.array([JUMPS_PRIOR, TREND_PRIOR] + [SEASON_PRIOR] * (cycle - 1))
 
 
 def _names(terms: list[Term]) -> list[str]:
@@ -175,16 +179,14 @@ def _names(terms: list[Term]) -> list[str]:
 
 
 @kernel
-def _centred(logs: Floats, known: int) -> Floats:
-    highest, total = -math.inf, 0.0
-    for t in range(known):
-        highest = max(highest, logs[t])
-    for t in range(known):
-        total += math.exp(logs[t] - highest)
-    centre = highest + math.log(total / known)
+def _centred_factors(logs: Floats, known: int) -> Floats:
+    factors, highest = np.empty(len(logs)), known_range(logs[:known])[3]
     for t in range(len(logs)):
-        logs[t] = min(max(logs[t] - centre, -LARGEST_LOG_FACTOR), LARGEST_LOG_FACTOR)
-    return logs
+        factors[t] = math.exp(logs[t] - highest)
+    mean, largest = known_mean(factors[:known]), math.exp(LARGEST_LOG_FACTOR)
+    for t in range(len(logs)):
+        factors[t] = min(max(factors[t] / mean, 1 / largest), largest)
+    return factors
 
 
 @kernel

@@ -1,5 +1,6 @@
 """The user's regressors: flags, prices and other numbers."""
 
+import math
 from functools import partial
 from typing import NamedTuple
 
@@ -9,8 +10,10 @@ from batchfc.data.drivers import Kind
 from batchfc.data.history import Covariates, DriverInUse, History
 from batchfc.effects.base import Design, EffectSettings, PanelEffects, Prior, Term
 from batchfc.stats.arrays import Floats, Matrix
+from batchfc.stats.correlogram import centred
 from batchfc.stats.decompose import known_range
-from batchfc.stats.least_squares import gram, inverse_diagonal
+from batchfc.stats.jit import kernel
+from batchfc.stats.least_squares import dot, gram, inverse_diagonal
 from batchfc.stats.tolerances import TINY
 
 FLAG_PRIOR = Prior(0.0, 1.0)
@@ -75,7 +78,7 @@ def regressors(history: History, settings: EffectSettings, panel: PanelEffects) 
             varying.append(x)
         chosen.append((term, column))
     if settings.automatic:
-        changing = [(term, own) for term, own in chosen if not (own.logged and _persists(own.of(seen)))]
+        changing = [(term, own) for term, own in chosen if not (own.logged and _persists(seen[own.row]))]
         chosen += carry_overs(changing)
     return Design([term for term, _ in chosen], partial(_columns, [column for _, column in chosen]), notes)
 
@@ -100,10 +103,16 @@ def carry_overs(chosen: list[tuple[Term, Column]]) -> list[tuple[Term, Column]]:
     ]
 
 
-def _persists(x: Floats) -> bool:
-    """By the Durbin-Watson statistic, which is about 2 (1 − autocorrelation)."""
-    steps = np.diff(x)
-    return bool(steps @ steps <= 2 * (1 - PERSISTENT) * len(x) * x.var())
+@kernel
+def _persists(prices: Floats) -> bool:
+    """By the Durbin-Watson statistic of their logs, which is about 2 (1 − autocorrelation)."""
+    logs, steps = np.empty(len(prices)), 0.0
+    logs[0] = math.log(prices[0])
+    for t in range(1, len(prices)):
+        logs[t] = logs[t - 1] if prices[t] == prices[t - 1] else math.log(prices[t])
+        steps += (logs[t] - logs[t - 1]) ** 2
+    deviations = centred(logs)[0]
+    return steps <= 2 * (1 - PERSISTENT) * dot(deviations, deviations)
 
 
 def _term(driver: DriverInUse, mean: float, low: float, high: float, signed: bool) -> tuple[Term, Column]:

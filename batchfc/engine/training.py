@@ -26,10 +26,12 @@ def gather(plan: Plan, number: int, watch: Watch) -> Summary:
 def learn(plan: Plan, number: int, watch: Watch) -> Summary:
     stage, isolation = plan.training[-1], Isolation()
     date = stage.dates[number]
-    parts = [unpack(plan.work.need(f"{stage.name}-part-{part}.npz")) for part in range(len(plan.sample))]
+    prefix = f"{date}/" if STAGES[stage.name].by_date else ""
+    files = (plan.work.need(f"{stage.name}-part-{part}.npz") for part in range(len(plan.sample)))
+    parts = [arrays for data in files if (arrays := unpack(data, prefix))]
     what = f"the {stage.name} stage for {plan.known_panel.calendar.text(date)}"
-    arrays = isolation.attempt(what, STAGES[stage.name].learn, parts, date, plan.known_panel, isolation)
-    plan.work.write(f"{stage.name}-{date}.npz", pack(arrays or {}))
+    learned = isolation.attempt(what, STAGES[stage.name].learn, parts, date, plan.known_panel, isolation)
+    plan.work.write(f"{stage.name}-{date}.npz", pack(learned or {}))
     return _summary(stage.name, isolation.errors)
 
 

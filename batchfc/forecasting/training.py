@@ -46,7 +46,9 @@ LEAST_KNOWN = 3
 class Stage(NamedTuple):
     gather: Callable[[Batches, Forecaster, TrainingStage], Arrays]
     learn: Callable[[Sequence[Arrays], int, Panel, Isolation], Arrays]
-    """From the gathered parts, for a date."""
+    """From the gathered parts that are not empty, for a date."""
+    by_date: bool = True
+    """Whether the arrays are gathered as '<date>/<name>', and each date learns from its own."""
 
 
 class _Collector(Protocol):
@@ -61,7 +63,7 @@ def _gather_by_date(
     forecaster: Forecaster,
     stage: TrainingStage,
 ) -> Arrays:
-    """Show each date's collector the series of its sample, as they were known then. Keys are '<date>/<name>'."""
+    """Show each date's collector the series of its sample, as they were known then."""
     collectors: dict[int, _Collector] = {}
 
     def add(history: History, date: int) -> None:
@@ -75,12 +77,6 @@ def _gather_by_date(
             past = batch.as_of(np.where(batch.hashes < sample.hash_limit, sample.date, batch.starts - 1))
             forecaster.isolation.map(batch.ids, add, forecaster.histories(past), [sample.date] * len(batch))
     return {f"{date}/{name}": array for date, own in collectors.items() for name, array in own.arrays().items()}
-
-
-def _of_date(parts: Sequence[Arrays], date: int) -> list[Arrays]:
-    prefix = f"{date}/"
-    own = [{key.removeprefix(prefix): part[key] for key in part if key.startswith(prefix)} for part in parts]
-    return [part for part in own if part]
 
 
 def _rounded(values: np.ndarray) -> np.ndarray:
@@ -104,7 +100,6 @@ class _Effects:
 
 
 def _learn_effects(parts: Sequence[Arrays], date: int, panel: Panel, isolation: Isolation) -> Arrays:
-    parts = _of_date(parts, date)
     arrays = learn_priors(parts)
     arrays |= {name: _rounded(arrays[name]) for name in ("priors", "offsets") if name in arrays}
     if evidence := [part["recurrence"] for part in parts if "recurrence" in part]:
@@ -134,7 +129,6 @@ class _Seasons:
 
 
 def _learn_seasons(parts: Sequence[Arrays], date: int, panel: Panel, isolation: Isolation) -> Arrays:
-    parts = _of_date(parts, date)
     if not parts:
         return {}
     sales, groups = (np.concatenate([part[name] for part in parts]) for name in ("sales", "groups"))
@@ -158,7 +152,6 @@ def _tree_drivers(panel: Panel, date: int) -> Ints:
 
 
 def _learn_models(parts: Sequence[Arrays], date: int, panel: Panel, isolation: Isolation) -> Arrays:
-    parts = _of_date(parts, date)
     coefficients = learn_regression(parts)
     if coefficients is None:
         return {}
@@ -187,6 +180,6 @@ STAGES = {
     "seasons": Stage(partial(_gather_by_date, _Seasons), _learn_seasons),
     "effects-in-season": Stage(partial(_gather_by_date, _Effects), _learn_effects),
     "models": Stage(partial(_gather_by_date, _Pairs), _learn_models),
-    "tuning": Stage(gather_trials, learn_tuning),
-    "launches": Stage(_gather_launches, lambda parts, *_: learn_launches(parts)),
+    "tuning": Stage(gather_trials, learn_tuning, by_date=False),
+    "launches": Stage(_gather_launches, lambda parts, *_: learn_launches(parts), by_date=False),
 }

@@ -104,7 +104,7 @@ def _trial(forecast: Forecast, later: SeriesBatch, i: int, blocks: Matrix) -> Tr
 def learn_tuning(parts: Sequence[Arrays], date: int, panel: Panel, isolation: Isolation) -> Arrays:
     """From the trials whose actuals had all arrived by `date`, in the MOST_YEARS before it."""
     year = periods_in_year(panel.timeline) or math.inf
-    kept = [(part, (part["end"] <= date) & (part["end"] > date - MOST_YEARS * year)) for part in parts if part]
+    kept = [(part, (part["end"] <= date) & (part["end"] > date - MOST_YEARS * year)) for part in parts]
     if not any(rows.any() for _, rows in kept):
         return {}
     trials = Trials(*(np.concatenate([part[name][rows] for part, rows in kept]) for name in Trials._fields))

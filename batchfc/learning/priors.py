@@ -14,6 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from batchfc.effects.base import TermFields
 from batchfc.effects.regression import FittedEffects
 from batchfc.learning.groups import groupings_of
 from batchfc.learning.snapshots import Arrays
@@ -69,16 +70,14 @@ class EffectEstimates:
         if not k:
             return
         result, overlap, used = effects.result[:, :k], effects.overlap()[:k, :k].copy(), effects.priors[MEAN, :k]
-        default, pulls = np.array(list(zip(*(term.prior for term in effects.terms)))), result[FIRST_FOLD:]
-        noise, repeated = result[NOISE], effects.priors[REPEATED, :k] > 0
-        repeated |= [not term.tails for term in effects.terms]
+        fields, noise, pulls = TermFields.of(effects.terms), result[NOISE], result[FIRST_FOLD:]
+        default, repeated = fields.priors.T, (effects.priors[REPEATED, :k] > 0) | ~fields.tails
         usable = noise < (MOST_NOISE * default[SD]) ** 2
         weights = usable / (noise + (GUESSED_SPREAD * default[SD]) ** 2)
         departures = result[ESTIMATE] - used + overlap @ (used - default[MEAN])
-        drifting = np.array([term.may_drift for term in effects.terms])
-        steps = np.where(drifting, 0, result[ESTIMATE] - result[COEFFICIENT])
-        kept = np.vstack([departures, noise, weights, steps, repeated, drifting & ~repeated, default, pulls])
-        places = [self._keys.setdefault(term.key, len(self._keys)) for term in effects.terms]
+        steps = np.where(fields.may_drift, 0, result[ESTIMATE] - result[COEFFICIENT])
+        kept = np.vstack([departures, noise, weights, steps, repeated, fields.may_drift & ~repeated, default, pulls])
+        places = [self._keys.setdefault(key, len(self._keys)) for key in fields.keys]
         self._rows.append((places, np.where(usable, kept, 0)))
         self._groups.append(groups)
         if len(self._keys) > len(self._overlap):

@@ -14,7 +14,7 @@ from typing import Self
 
 import numpy as np
 
-from batchfc.effects.base import PanelEffects, Prior
+from batchfc.effects.base import PanelEffects, PanelPriors
 from batchfc.learning.launches import Launches
 from batchfc.models.trees import Trees
 from batchfc.stats.arrays import Floats, Ints, Matrix
@@ -31,18 +31,21 @@ def pack(arrays: Arrays) -> bytes:
     return buffer.getvalue()
 
 
-def unpack(data: bytes) -> Arrays:
+def unpack(data: bytes, prefix: str = "") -> Arrays:
+    """Those whose names have this `prefix`, without it."""
     with np.load(io.BytesIO(data), allow_pickle=False) as archive:
-        return dict(archive)
+        return {name.removeprefix(prefix): archive[name] for name in archive if name.startswith(prefix)}
 
 
-def _panel_effects(arrays: Arrays, prior_rows: tuple[int, ...], profile_rows: tuple[int, ...]) -> PanelEffects:
+def _panel_effects(
+    arrays: Arrays, term_rows: dict[str, int], prior_rows: tuple[int, ...], profile_rows: tuple[int, ...]
+) -> PanelEffects:
     """For the groups that have these rows of the offsets and of the profiles."""
-    priors, year = {}, None
-    if "terms" in arrays:
+    priors, year = PanelPriors(), None
+    if term_rows:
         means, deviations = arrays["priors"].T
         means = means + arrays["offsets"][list(prior_rows)].sum(axis=0)
-        priors = dict(zip(arrays["terms"].tolist(), map(Prior, means.tolist(), deviations.tolist())))
+        priors = PanelPriors(term_rows, np.column_stack([means, deviations, np.zeros(len(means))]))
     if "profiles" in arrays:
         year = arrays["profiles"][[0, *profile_rows]].sum(axis=0, dtype=np.float64)
     return PanelEffects(priors, year, arrays.get("recurrence_prior"))
@@ -68,7 +71,8 @@ class Snapshot:
 
     @cached_property
     def _effects(self) -> Callable[[tuple[int, ...], tuple[int, ...]], PanelEffects]:
-        return lru_cache(maxsize=KEPT_EFFECTS)(partial(_panel_effects, self.arrays))
+        term_rows = {key: row for row, key in enumerate(map(str, self.arrays.get("terms", ())))}
+        return lru_cache(maxsize=KEPT_EFFECTS)(partial(_panel_effects, self.arrays, term_rows))
 
     @cached_property
     def _prior_rows(self) -> dict[int, int]:

@@ -30,6 +30,7 @@ from batchfc.stats.decompose import (
     slope,
 )
 from batchfc.stats.jit import kernel
+from batchfc.stats.least_squares import dot
 from batchfc.stats.polynomials import psi_covariance
 
 ALPHA, BETA_RATIO, GAMMA_RATIO, PHI = range(4)
@@ -87,7 +88,7 @@ def smooth(
         beta[i], gamma[i] = alpha[i] * grid[BETA_RATIO, i], (1 - alpha[i]) * grid[GAMMA_RATIO, i]
         for phase in range(season):
             seasons[phase, i] = profile[phase]
-    phase = 0
+    phase, adapting = 0, dot(gamma, gamma) > 0
     for t in range(len(y)):
         value, weight, known = y[t], weights[t], not math.isnan(y[t])
         base = level[0] + phi[0] * trend[0]
@@ -96,6 +97,14 @@ def smooth(
             for i in range(k):
                 trend[i] *= phi[i]
                 level[i] += trend[i]
+        elif not adapting:  # then all the columns share one season, and none of them needs a division
+            index, offset = (profile[phase], 0.0) if floor > 0 else (1.0, profile[phase])
+            inverse = 1 / max(index, LEAST_INDEX)
+            for i in range(k):
+                base = level[i] + phi[i] * trend[i]
+                error = value - offset - base * index
+                squares[i] += weight * error * error
+                level[i], trend[i] = base + alpha[i] * inverse * error, phi[i] * trend[i] + beta[i] * inverse * error
         elif floor > 0:
             for i in range(k):
                 base, index = level[i] + phi[i] * trend[i], seasons[phase, i]

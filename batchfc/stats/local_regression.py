@@ -131,14 +131,14 @@ def _is_repeated(x: Floats, at_rest: float) -> bool:
 
 
 @kernel
-def prior_table(priors: Floats, columns: Matrix, tails: Flags, may_drift: Flags, negative: Flags, block: int) -> Matrix:
-    """[row, term], from each term's mean, spread and idle share in turn. The first terms have these `columns`, and
+def prior_table(priors: Matrix, columns: Matrix, tails: Flags, may_drift: Flags, negative: Flags, block: int) -> Matrix:
+    """[row, term], from [term, (mean, spread, idle share)]. The first terms have these `columns`, and
     flags for whether they may have the prior's `tails`, `may_drift`, and must be `negative`."""
-    table = np.ones((NEGATIVE + 1, len(priors) // DISCOUNT))
+    table = np.ones((NEGATIVE + 1, len(priors)))
     for j in range(table.shape[1]):
         table[NEGATIVE, j] = j < len(columns) and negative[j]
         for row in range(DISCOUNT):
-            table[row, j] = priors[DISCOUNT * j + row]
+            table[row, j] = priors[j, row]
     for j in range(len(columns)):
         at_rest = columns[j, 0] if may_drift[j] and not negative[j] else 0.0  # a number has no zero of its own
         table[REPEATED, j] = tails[j] and _is_repeated(columns[j], at_rest)
@@ -166,14 +166,55 @@ def regress_locally(
 
 
 @kernel
+def _inflation(products: Matrix, lagged: Floats, folds: Matrix) -> Floats:
+    """[column]: the factor on the variance of its evidence, by the autocorrelations or by the folds."""
+    k = folds.shape[1]
+    inflation = np.empty(k)
+    for j in range(k):
+        own = lagged[j] / products[j, j] if products[j, j] > 0 else 0.0
+        rho, by_folds = min(max(own * lagged[k] / products[k, k], 0.0), LARGEST_RHO), 0.0
+        for fold in range(FOLDS):
+            by_folds += folds[fold, j] ** 2
+        inflation[j] = max((1 + rho) / (1 - rho), by_folds / CHANCE_OF_FOLDS)
+    return inflation
+
+
+@kernel
+def _match_priors(
+    result: Matrix, priors: Matrix, solution: Floats, posterior: Floats, scales: Floats, variances: Floats
+) -> tuple[Floats, Floats]:
+    """The means and penalties of the normal priors that shrink each term as its true prior does.
+
+    Normal priors with these `variances` gave this `solution`, whose variances are `posterior` times `scales`. The
+    `variances` are replaced by the new ones, and the `result` gains each term's error and the data's own estimate.
+    """
+    means, penalties = priors[MEAN].copy(), np.empty(len(solution))
+    for j in range(len(solution)):
+        departure, error, scale = solution[j] - means[j], scales[j] * posterior[j], scales[j]
+        estimate, noise, information = means[j], math.inf, 1 - error / variances[j]
+        if information > LEAST_INFORMATION:  # undoing the shrinkage gives the data's own estimate
+            estimate, noise = estimate + departure / information, error / information
+        if priors[NEGATIVE, j] and estimate > math.sqrt(noise):
+            scale, noise = scale * estimate**2 / noise, estimate**2
+            departure, error = normal_posterior(estimate - means[j], noise, variances[j])
+        result[ERROR, j], result[ESTIMATE, j], result[NOISE, j] = math.sqrt(error), estimate, noise
+        variances[j] = matching_variance(
+            departure, error, variances[j], priors[SD, j], priors[IDLE, j], priors[REPEATED, j] > 0
+        )
+        penalties[j] = scale / variances[j]
+        if priors[NEGATIVE, j]:
+            means[j], result[ERROR, j] = matching_mean(estimate, noise, means[j], variances[j])
+    return means, penalties
+
+
+@kernel
 def _newton(
     y: Floats, columns: Matrix, shares: Flags, start: Floats, priors: Matrix, block: int, log_link: bool
 ) -> tuple[Matrix, Matrix, Ints, Floats]:
     """The result, and the arguments of `_overlap`."""
     k, varying = len(start), varying_in_blocks(columns, block)
     result, order, root = np.zeros((FIRST_FOLD + FOLDS, k)), rarest_first(varying), np.zeros((k, padded(k)))
-    beta, variances, scales, inflation = start.copy(), np.empty(k), np.ones(k), np.ones(k)
-    penalties, matched, means = np.zeros(k), np.zeros(k), priors[MEAN].copy()
+    beta, variances, scales, penalties = start.copy(), np.empty(k), np.empty(k), np.zeros(k)
     for j in range(k):
         variances[j] = priors[SD, j] ** 2
         result[ERROR, j], result[NOISE, j] = priors[SD, j], math.inf
@@ -184,38 +225,22 @@ def _newton(
             break
         dispersion = products[k, k] / max(freedom - COST * k, LEAST_FREEDOM * freedom)
         folds = _fold_scores(scores, squares, dispersion)
+        inflation = _inflation(products, lagged, folds)
         for j in range(k):
-            own = lagged[j] / products[j, j] if products[j, j] > 0 else 0.0
-            rho, by_folds = min(max(own * lagged[k] / products[k, k], 0.0), LARGEST_RHO), 0.0
-            for fold in range(FOLDS):
-                by_folds += folds[fold, j] ** 2
-            inflation[j] = max((1 + rho) / (1 - rho), by_folds / CHANCE_OF_FOLDS)
             scales[j] = dispersion * inflation[j] * priors[DISCOUNT, j]
             penalties[j] = scales[j] / variances[j]
 
-        step, gradient, upper = _newton_step(products, order, beta, priors[MEAN], penalties)
+        solution, _, upper = _newton_step(products, order, beta, priors[MEAN], penalties)
+        add_scaled(solution, beta, 1.0)
         root = inverse_root(upper)
         posterior = diagonal_of_inverse(root, order)
         for j in range(k):
-            departure, error = beta[j] + step[j] - priors[MEAN, j], scales[j] * posterior[j]
-            estimate, noise = priors[MEAN, j], math.inf
-            information, unit = 1 - error / variances[j], 0.0
-            if information > LEAST_INFORMATION:  # undoing the shrinkage gives the data's own estimate
-                estimate, noise = estimate + departure / information, error / information
-                unit = math.sqrt(noise / inflation[j])
-            if priors[NEGATIVE, j] and estimate > math.sqrt(noise):
-                scales[j] *= estimate**2 / noise
-                noise = estimate**2
-                departure, error = normal_posterior(estimate - priors[MEAN, j], noise, variances[j])
-            result[ERROR, j], result[ESTIMATE, j], result[NOISE, j] = math.sqrt(error), estimate, noise
+            information = 1 - posterior[j] * penalties[j]
+            plain_noise = scales[j] / inflation[j] * posterior[j] / information
             for fold in range(FOLDS):
-                result[FIRST_FOLD + fold, j] = unit * folds[fold, j]
-            variances[j] = matching_variance(
-                departure, error, variances[j], priors[SD, j], priors[IDLE, j], priors[REPEATED, j] > 0
-            )
-            matched[j] = scales[j] / variances[j]
-            if priors[NEGATIVE, j]:
-                means[j], result[ERROR, j] = matching_mean(estimate, noise, priors[MEAN, j], variances[j])
+                pull = math.sqrt(plain_noise) * folds[fold, j]
+                result[FIRST_FOLD + fold, j] = pull if information > LEAST_INFORMATION else 0.0
+        means, matched = _match_priors(result, priors, solution, posterior, scales, variances)
         step, gradient, _ = _newton_step(products, order, beta, means, matched)
 
         reach = 1.0

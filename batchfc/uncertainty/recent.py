@@ -23,6 +23,8 @@ LEAST_VALUES = 20
 HALVING_DISTANCE, STEEPNESS = 8.0, 3
 """The opinion counts half where its values' mean squared distance from the combination's forecast is so many of that
 forecast's variances, and hardly at all beyond, as on a trend or after a product has gone. Tuned."""
+FARTHEST = 1e6
+"""Keeps that power finite."""
 FAR_WEIGHT, FAR_DAYS = 0.6, 91
 """Its default weight, for a horizon of so many days or more. Tuned."""
 _TAIL = np.minimum(GRID, 1 - GRID)
@@ -96,7 +98,14 @@ def no_opinion(horizon: int) -> Recent:
 
 def relevance(recent: Recent, mean: Matrix, spreads: Matrix) -> Matrix:
     """From 0 to 1 for each step: how far `recent` agrees with a forecast that has this `mean` and these `spreads`."""
-    squares = (recent.mean - mean) ** 2 + recent.spreads**2
-    limits = HALVING_DISTANCE * spreads**2
-    usable = (recent.spreads > 0) & (limits * 1e6 > squares)
-    return usable / (1 + (squares / np.where(usable, limits, np.inf)) ** STEEPNESS)
+    return _relevance(recent.mean.ravel(), recent.spreads.ravel(), mean.ravel(), spreads.ravel()).reshape(mean.shape)
+
+
+@kernel
+def _relevance(recent_mean: Floats, recent_spreads: Floats, mean: Floats, spreads: Floats) -> Floats:
+    weights = np.zeros(len(mean))
+    for i in range(len(mean)):
+        distance = ((recent_mean[i] - mean[i]) ** 2 + recent_spreads[i] ** 2) / spreads[i] ** 2 / HALVING_DISTANCE
+        if recent_spreads[i] > 0 and distance < FARTHEST:
+            weights[i] = 1 / (1 + distance**STEEPNESS)
+    return weights

@@ -59,7 +59,7 @@ class Baseline(NamedTuple):
     @property
     def propagation(self) -> Floats:
         """The variance at each step of the horizon, per unit of one-step variance."""
-        return (self.psi * self.psi).cumsum()[self.gap :] + 1 / self.known
+        return _propagation(self.psi, self.gap, self.known)
 
 
 @dataclass(slots=True)
@@ -90,6 +90,15 @@ def expected_errors(
     """For the combination `mean` [step] of the members' `forecasts` [member, step] of the adjusted series `y`."""
     features, spread = _features(y, baseline.fitted, forecasts, mean, factor, baseline.propagation, signed)
     return Errors(spread * factor, features, baseline)
+
+
+@kernel
+def _propagation(psi: Floats, gap: int, known: int) -> Floats:
+    variances, total = np.empty(len(psi)), 0.0
+    for step in range(len(psi)):
+        total += psi[step] * psi[step]
+        variances[step] = total + 1 / known
+    return variances[gap:]
 
 
 @kernel
