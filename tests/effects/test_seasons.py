@@ -13,7 +13,7 @@ from batchfc.data.years import years_of
 from batchfc.effects.jumps import jumps_in
 from batchfc.effects.profile import FITTED, HELD_OUT, YearEvidence
 from batchfc.effects.year import OWN_RECURRENCE
-from batchfc.stats.recurrence import OWN, SHARES, bands_of
+from batchfc.stats.recurrence import MOMENTS, OWN, SHARES, bands_of, fill_moments
 from batchfc.stats.recurrence_prior import expected_shares, learn_prior
 from tests.samples import path_of, poisson
 
@@ -52,6 +52,19 @@ def test_the_bands_are_ratios_of_moving_averages_and_multiply_back():
 def profile_of(mean, weeks):
     timeline, sold = timeline_of(weeks, WEEKLY, 52), np.random.default_rng(0).poisson(mean) * 1.0
     return np.exp(YearEvidence(sold, np.ones(len(sold)), timeline, timeline.first).profile(OWN_RECURRENCE))
+
+
+def test_the_moments_are_those_of_the_other_years_between_their_periods():
+    bands, t = np.random.default_rng(0).normal(size=(2, 50)), np.arange(50)
+    bands[1, 20] = np.nan
+    places, weights = np.array([t - 20.25, t, t + 20.75]), np.array([0.5, 0.7, 1.0])
+    moments = np.zeros((2, MOMENTS, 50))
+    fill_moments(moments, bands, places, weights)
+    for band, found in zip(bands, moments):
+        others, weight = np.interp(places[::2], t, band, np.nan, np.nan), weights[::2, None]
+        known = others * 0 + 1
+        sums = np.nansum([known, others, others**2, known * weight, known * weight**2, others * weight], axis=1)
+        assert_allclose(found, [band, *sums])
 
 
 def test_the_first_weeks_of_a_panel_have_the_bands_of_a_year_later():

@@ -53,6 +53,15 @@ def test_the_multiplicative_filter_is_its_equations_and_skips_unknown_values():
     assert_allclose(states, [level, trend, *seasons])
 
 
+@pytest.mark.parametrize(("profile", "floor"), [(WEEK, 1.0), (5 * (WEEK - 1), 0.0)])
+def test_a_fixed_season_is_filtered_alike_with_and_without_an_adapting_one_beside_it(profile, floor):
+    y = np.resize(WEEK, 60) * (50 + arma({1: 0.8}, {}, 60, 0))
+    grid, first = np.array([[0.3, 0.3], [0.2, 0.2], [0.0, 0.1], [0.9, 0.9]]), np.array([0, 48, 0.5, 0, 0.0])
+    beside, alone = (smooth(y, np.ones(60), own, first, profile, floor) for own in (grid, grid[:, :1].copy()))
+    assert alone[0][0] == pytest.approx(beside[0][0])
+    assert_allclose(np.concatenate(alone[1:]), np.concatenate(beside[1:]))
+
+
 def test_the_grid_finds_the_smoothing_rate_and_its_error_growth():
     fitted = Ets().fit(arma({1: 1.0}, {1: -0.7}, 3000, 0))
     assert (fitted.alpha, fitted.phi) == (pytest.approx(0.3, abs=0.04), 0)

@@ -80,6 +80,24 @@ def test_the_moving_average_is_the_classical_trend(window):
     assert_allclose(decompose.moving_average(y, window)[4:-4], seasonal_decompose(y, period=window).trend[4:-4])
 
 
+@given(seeds, st.integers(1, 40), st.integers(1, 12))
+def test_the_moving_average_stops_at_the_ends_and_carries_on_through_gaps(seed, n, window):
+    random, width = np.random.default_rng(seed), min(window, n)
+    y = np.where(random.random(n) < 0.5, np.nan, random.normal(size=n))
+    expected = [np.nansum(y) / max(np.isfinite(y).sum(), 1)]
+    for t in range(n):
+        firsts = np.clip([t - width // 2, t - (width - 1) // 2], 0, n - width)
+        values = np.concatenate([y[first : first + width] for first in firsts])
+        expected.append(np.nanmean(values) if np.isfinite(values).any() else expected[-1])
+    assert_allclose(decompose.moving_average(y, window), expected[1:], atol=1e-12)
+
+
+@given(st.integers(1, 9), st.integers(-20, 20), st.integers(0, 70))
+def test_a_profile_is_repeated_from_any_phase(season, first, count):
+    profile = np.arange(season, dtype=float)
+    assert decompose.cycled(profile, first, count).tolist() == [(first + t) % season for t in range(count)]
+
+
 def test_the_slope_skips_unknown_values():
     y = arma({}, {}, 50, 2) + 0.1 * np.arange(50)
     y[[3, 20]] = np.nan
