@@ -207,7 +207,7 @@ def recurring_part(
         years, total, squares = moments[COUNT, t] + known, moments[TOTAL, t] + own, moments[SQUARES, t] + own * own
 
         peak = squares / (squares + PEAK * usual_square) if squares > 0 else 0.0
-        lone = steadiness * total * (lone_share + peak * max(peak_share - lone_share, 0.0))
+        lone = steadiness * total * (lone_share + peak * max(peak_share - lone_share, 0.0)) if years else 0.0
 
         mean, freedom = total / years, NOISE_YEARS + years - 1
         local = max(squares - total * mean, 0.0) / freedom + doubt + filled * mean * mean

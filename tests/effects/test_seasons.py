@@ -150,6 +150,15 @@ WALK = np.random.default_rng(1).normal(size=130).cumsum()
 OFFERS = np.random.default_rng(1).gamma(2, 1000, 130) * (WEEKS > "2022-11-15") * np.where(WEEKS.month == 12, 4, 1)
 
 
+@pytest.mark.parametrize("sales", [[], [0], [30], [30, 400], [429]], ids=str)
+def test_a_product_that_has_hardly_sold_in_over_a_year_has_a_forecast(sales):
+    y = np.zeros(430)
+    y[sales] = 1
+    tables = batchfc.fit(pd.Series(y, pd.date_range("2023-01-01", periods=len(y))), backtests=0)
+    assert tables.series.status[0] in ("ok", "fallback")
+    assert tables.forecasts.yhat.between(0, 1).all()
+
+
 def test_drivers_that_drift_or_come_with_the_season_cost_nothing():
     mean = 1500 * (1 + 0.25 * np.cos(2 * np.pi * WEEKS.day_of_year.to_numpy() / 365) + (WEEKS.month == 12))
     plan = pd.DataFrame({"ds": WEEKS, "index": 100 + 0.2 * np.arange(130) + 0.2 * WALK, "offers": OFFERS})
