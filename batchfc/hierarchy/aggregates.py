@@ -94,7 +94,12 @@ def _read(record: Record, back: int, columns: Columns) -> Matrix:
 
 
 def mean_correlation(variance: float, independent: float, identical: float) -> float:
-    """Between the parts of a sum that has this `variance`, and would have the others if they were so. At least 0."""
-    if identical <= independent:
+    """Between the parts of a sum that has this `variance`, and would have the others if they were so.
+
+    It is at least 0, so its noise would only ever widen a range. It is therefore shrunk by that noise: the variance
+    that it has by chance, in RESIDUALS errors of independent parts.
+    """
+    if min(variance, identical) <= independent:
         return 0.0
-    return min(max((variance - independent) / (identical - independent), 0.0), 1.0)
+    excess, noise = variance / independent - 1, 2 * (1 - independent / identical) / RESIDUALS
+    return min((variance - independent) / (identical - independent), 1.0) * excess**2 / (excess**2 + noise)

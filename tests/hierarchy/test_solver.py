@@ -3,7 +3,9 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import sparse
 
+from batchfc.forecasting.residuals import RESIDUALS
 from batchfc.hierarchy import solver
+from batchfc.hierarchy.aggregates import mean_correlation
 from batchfc.hierarchy.reconciliation import FULL_TRUST, earned_trust
 from batchfc.hierarchy.solver import Cells, Groups, corrections
 
@@ -76,3 +78,13 @@ def test_a_level_is_trusted_by_the_weight_that_would_have_erred_least():
     assert not earned_trust(members, 0 * own, np.zeros(6, int)).any()
     cells, cell_variances, groups, variances = problem(0)
     assert np.array_equal(reconciled(cells, cell_variances, groups, variances, trust=0), cells)
+
+
+@pytest.mark.parametrize(("members", "true", "error"), [(3, 0.0, 0.022), (3, 0.5, 0.03), (100, 0.1, 0.005)])
+def test_chance_adds_little_to_the_mean_correlation_and_a_real_one_is_kept(members, true, error):
+    random = np.random.default_rng(0)
+    shared, own = random.normal(size=(400, 1, RESIDUALS)), random.normal(size=(400, members, RESIDUALS))
+    errors = np.sqrt(true) * shared + np.sqrt(1 - true) * own
+    squares = (errors**2).sum(axis=2)
+    sums = (errors.sum(axis=1) ** 2).sum(axis=1), squares.sum(axis=1), np.sqrt(squares).sum(axis=1) ** 2
+    assert np.mean(list(map(mean_correlation, *sums))) == pytest.approx(true, abs=error)
