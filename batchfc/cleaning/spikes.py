@@ -32,7 +32,7 @@ def _stands_out(x: Floats, t: int) -> bool:
     ratio = ONSET * LEAST_RATIO
     if NEAR <= t < len(x) - NEAR and x[t] < ratio * x[t - NEAR] and x[t] < ratio * x[t + NEAR]:
         return False
-    rivals, height = -1, x[t] * RIVAL_HEIGHT / ONSET
+    rivals, height = -1, x[t] * RIVAL_HEIGHT / ONSET  # it will count itself too
     for other in range(np.uint64(max(t - REACH, 0)), np.uint64(min(t + REACH + 1, len(x)))):
         rivals += x[other] > height
     return rivals < 2

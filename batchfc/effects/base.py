@@ -77,7 +77,7 @@ class TermFields(NamedTuple):
     @classmethod
     def of(cls, terms: Sequence[Term]) -> Self:
         fields = defaultdict(tuple, zip(Term._fields, zip(*terms)))
-        keys = list(map(":".join, zip(fields["kind"], fields["name"], fields["reference"])))
+        keys = list(map(":".join, zip(fields["kind"], fields["name"], fields["reference"])))  # as `Term.key`
         priors = np.fromiter(chain.from_iterable(fields["prior"]), np.float64).reshape(-1, len(Prior._fields))
         flags = (np.fromiter(fields[name], np.bool_) for name in ("tails", "may_drift", "negative", "share"))
         return cls(keys, priors, *flags)

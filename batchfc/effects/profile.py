@@ -151,6 +151,7 @@ def _latest_years(timeline: Timeline, first: int, last: int) -> tuple[Matrix, Ma
 
 
 def _moments(values: Matrix, bands: int, by_date: Matrix, by_weekday: Matrix, recency: Floats) -> Cube:
+    """For so many `Bands`: every row of the `values` by date, and then the first rows by weekday."""
     moments = np.zeros((bands, MOMENTS, values.shape[1]))
     fill_moments(moments[: len(values)], values, by_date, recency)
     fill_moments(moments[len(values) :], values, by_weekday, recency)
