@@ -1,4 +1,4 @@
-"""The inputs of the benchmarks: windows of a real daily panel, and a generated lake."""
+"""The inputs of the benchmarks: windows of a real daily panel, a generated lake and a generated chain of stores."""
 
 from pathlib import Path
 
@@ -9,6 +9,7 @@ import pyarrow.parquet as pq
 
 LAST_DAY = np.datetime64("2024-06-30")
 HORIZON = 7
+STORES, CATEGORIES = 500, 40
 
 
 def windows(panel: Path, count: int, days: int) -> np.ndarray:
@@ -43,6 +44,19 @@ def write_lake(folder: Path, count: int, days: int = 365) -> Path:
         (folder / f"ds={day}").mkdir(parents=True)
         pq.write_table(pa.table({"unique_id": ids, "y": y}), folder / f"ds={day}/part-0.parquet")
     return folder
+
+
+def write_chain(folder: Path, count: int, days: int = 21) -> tuple[Path, Path]:
+    """A folder of each product's Poisson sales in each store, a file a day; and a file of the products' categories."""
+    random, stores = np.random.default_rng(0), [f"store {number}" for number in range(STORES)]
+    products = pd.Index([f"sku{number:06d}" for number in range(count // STORES)], name="sku")
+    rows = pd.MultiIndex.from_product([stores, products], names=["store", "sku"]).to_frame(index=False)
+    rates = random.lognormal(1, 1, len(rows))
+    (folder / "sales").mkdir(parents=True)
+    for day in pd.date_range("2025-01-06", periods=days):
+        rows.assign(date=day, units=random.poisson(rates)).to_parquet(folder / f"sales/{day:%F}.parquet")
+    pd.DataFrame({"category": np.arange(len(products)) % CATEGORIES}, products).to_csv(folder / "products.csv")
+    return folder / "sales", folder / "products.csv"
 
 
 def rmsse(rows: np.ndarray, forecasts: np.ndarray) -> float:

@@ -11,27 +11,18 @@ import tempfile
 from pathlib import Path
 from urllib.parse import unquote, urlparse
 
-import numpy as np
-import pandas as pd
 from playwright.sync_api import sync_playwright
 
 from batchfc.store.runs import open_run
 from benchmarks.measure import batchfc, job, show
+from benchmarks.panels import write_chain
 
-STORES, CATEGORIES, DAYS, VISITED = 500, 40, 21, 10
+VISITED = 10
 
 
 def generated_run(count: int, work: Path) -> Path:
-    random, stores = np.random.default_rng(0), [f"store {number}" for number in range(STORES)]
-    products = pd.Index([f"sku{number:06d}" for number in range(count // STORES)], name="sku")
-    rows = pd.MultiIndex.from_product([stores, products], names=["store", "sku"]).to_frame(index=False)
-    rates = random.lognormal(1, 1, len(rows))
-    (work / "sales").mkdir(parents=True)
-    for day in pd.date_range("2025-01-06", periods=DAYS):
-        rows.assign(date=day, units=random.poisson(rates)).to_parquet(work / f"sales/{day:%F}.parquet")
-    pd.DataFrame({"category": np.arange(len(products)) % CATEGORIES}, products).to_csv(work / "products.csv")
-    flags = ["--attributes", work / "products.csv", "--model", "seasonal-naive", "--backtests", 0]
-    job(work / "sales", work / "out", *flags, workers=2)
+    sales, products = write_chain(work, count)
+    job(sales, work / "out", "--attributes", products, "--model", "seasonal-naive", "--backtests", 0, workers=2)
     return work / "out"
 
 
