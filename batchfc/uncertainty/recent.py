@@ -16,8 +16,10 @@ from batchfc.stats.jit import kernel
 from batchfc.stats.least_squares import dot
 from batchfc.uncertainty.shapes import GRID, SCORES
 
-HALF_LIFE_DAYS, SHORTEST_HALF_LIFE, LONGEST_HALF_LIFE, HALF_LIVES = 140, 12, 200, 5
-"""A value's weight halves in so many days, within these limits in periods; so many half-lives count. Tuned."""
+HALVING_DAYS, SHORTEST_HALVING, LONGEST_HALVING = 35, 3, 50
+"""The age at which a value counts half: so many days, within these limits in periods. Tuned."""
+OLDEST = 20
+"""In such ages. Older values are left out. Tuned."""
 LEAST_VALUES = 20
 """With fewer, there is not a value in either 5% tail."""
 HALVING_DISTANCE, STEEPNESS = 8.0, 3
@@ -41,12 +43,12 @@ class Recent(NamedTuple):
 def recent_distribution(y: Floats, indices: Floats, factor: Floats, days: float) -> Recent:
     """For the adjusted series `y`, whose periods last so many `days`. Its seasonal `indices` reach to the end of the
     horizon, over which the effects multiply it by `factor`."""
-    half_life = min(max(HALF_LIFE_DAYS / days if days else 0, SHORTEST_HALF_LIFE), LONGEST_HALF_LIFE)
-    values = _latest_values(y, indices, round(HALF_LIVES * half_life))
+    halving = float(min(max(HALVING_DAYS / days if days else 0, SHORTEST_HALVING), LONGEST_HALVING))
+    values = _latest_values(y, indices, round(OLDEST * halving))
     count, _, low, high = known_range(values)
     if count < LEAST_VALUES or low == high:
         return no_opinion(len(factor))
-    mean, spread, shape = _weighted_distribution(values, values.argsort(kind="stable"), half_life)
+    mean, spread, shape = _weighted_distribution(values, values.argsort(kind="stable"), halving)
     scales = indices[len(y) :] * factor
     return Recent(mean * scales, spread * scales, shape)
 
@@ -63,12 +65,19 @@ def _latest_values(y: Floats, indices: Floats, most: int) -> Floats:
 
 
 @kernel
-def _weighted_distribution(values: Floats, order: Ints, half_life: float) -> tuple[float, float, Floats]:
-    """The mean, spread and shape of `values`, whose weights halve going back. `order` sorts them."""
-    n, decay = len(values), math.pow(0.5, 1 / half_life)
-    weights, weight = np.empty(n), (1 - decay) / (1 - math.pow(decay, float(n)))
-    for i in range(n - 1, -1, -1):
-        weights[i], weight = weight, weight * decay
+def _weighted_distribution(values: Floats, order: Ints, halving: float) -> tuple[float, float, Floats]:
+    """The mean, spread and shape of `values`, which `order` sorts.
+
+    A value's weight is 1 / (`halving` + its age): the inverse of its variance about today's level, if that level is a
+    random walk. So the latest values set the level, and old ones still fill in the tails.
+    """
+    n, total = len(values), 0.0
+    weights = np.empty(n)
+    for age in range(n):
+        weights[n - 1 - age] = 1 / (halving + age)
+        total += 1 / (halving + age)
+    for i in range(n):
+        weights[i] /= total
     mean, variance, concentration = dot(weights, values), 0.0, dot(weights, weights)
     for i in range(n):
         variance += weights[i] * (values[i] - mean) ** 2

@@ -98,6 +98,17 @@ def test_the_recent_distribution_gets_the_weight_that_it_deserves(weight):
     assert found.recent_weight == pytest.approx(weight, abs=0.11)
 
 
+@pytest.mark.parametrize(("days", "halving"), [(1, 35), (7, 5), (30.4, 3), (1 / 24, 50)])
+def test_a_recent_value_counts_inversely_to_its_age(days, halving):
+    y = np.random.default_rng(1).gamma(2, 10, 1200)
+    latest, weights = y[::-1][: 20 * halving], 1 / (halving + np.arange(20 * halving))
+    recent = recent_distribution(y, np.ones(1201), np.ones(1), days)
+    assert_allclose(recent.mean, np.average(latest, weights=weights))
+    assert_allclose(recent.spreads**2, np.cov(latest, aweights=weights, ddof=0))
+    median = recent.mean + recent.spreads * recent.shape[np.searchsorted(GRID, 0.5)]
+    assert weights[latest < median].sum() / weights.sum() == pytest.approx(0.5, abs=weights[0] / weights.sum() / 2)
+
+
 def test_the_recent_distribution_has_the_series_own_shape_and_no_say_on_a_trend():
     indices = np.resize([0.5, 1.5], 1002)
     y = indices[:1000] * np.where(np.arange(1000) % 11 == 0, 100, 10)
