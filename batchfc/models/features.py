@@ -25,6 +25,7 @@ from batchfc.models.running import (
 )
 from batchfc.stats.arrays import Floats, Ints, Matrix
 from batchfc.stats.jit import kernel
+from batchfc.stats.tolerances import FLAT
 
 FORECASTS = (
     "level 0.01",
@@ -106,18 +107,19 @@ def _fill_terms(row: Floats, states: Matrix, origin: int, step: int, season: int
 def rows_at(states: Matrix, indices: Floats, season: int, origins: Ints, steps: Ints) -> tuple[Matrix, Floats, Floats]:
     """For each pair of origin and step: its row, the base forecast, and the unit of error.
 
-    The first three arguments are the series' `RunningStatistics`. A pair whose unit is 0 has a row of zeros.
+    The first three arguments are the series' `RunningStatistics`. Without errors, the unit and the row are 0.
     """
     rows = np.zeros((len(origins), _COLUMNS))
-    bases, units = np.empty(len(origins)), np.empty(len(origins))
+    bases, units = np.empty(len(origins)), np.zeros(len(origins))
     for i in range(len(origins)):
         origin, step, row = origins[i], steps[i], rows[i]
         now, index = states[origin], indices[origin + step]
         bases[i] = now[BASE_LEVEL] * index
         recent_error = math.sqrt(now[SHORT_SQUARE] + LONG_SHARE * now[LONG_SQUARE])
-        unit = units[i] = math.sqrt(recent_error * math.sqrt(now[LONG_SQUARE]))
-        if not unit > 0:
+        unit = math.sqrt(recent_error * math.sqrt(now[LONG_SQUARE]))
+        if not unit > FLAT * abs(now[BASE_LEVEL]):
             continue
+        units[i] = unit
         _fill_terms(row, states, origin, step, season, index, unit)
         row[STEP] = step
         row[_INDEX] = index

@@ -2,7 +2,7 @@ import lightgbm
 import numpy as np
 from numpy.testing import assert_allclose
 
-from batchfc.models import pooled, running, trees
+from batchfc.models import features, pooled, running, trees
 from tests.samples import WEEK, shop
 
 
@@ -21,6 +21,13 @@ def test_the_running_levels_are_weighted_means_of_the_past_alone():
         weights = (1 - rate) ** np.arange(99, -1, -1)
         assert_allclose(states[99, k], weights @ y[:100] / (weights @ np.resize(WEEK, 100)))
     assert_allclose(running.running_states(y[:100], np.resize(WEEK, 100), 7), states[:100])
+
+
+def test_the_rounding_errors_of_a_constant_series_are_no_unit_to_learn_in():
+    statistics = running.running_statistics(np.append(np.full(60, 7.0), 8.0), 1, 7, 2)
+    rows, _, units = features.rows_at(*statistics, np.array([40, 60]), np.array([1, 1]))
+    assert units[0] == 0 and not rows[0].any()
+    assert units[1] > 0.1
 
 
 def test_a_periods_index_hardly_sees_its_own_value():
