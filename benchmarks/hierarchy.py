@@ -22,6 +22,11 @@ class Case(NamedTuple):
     hierarchy: str
     flags: str
 
+    @property
+    def horizon(self) -> int:
+        flags = self.flags.split()
+        return int(flags[flags.index("--horizon") + 1])
+
 
 CASES = {
     "rossmann": Case(
@@ -44,8 +49,7 @@ CASES = {
 def backtests_of(folder: Path, case: Case) -> pd.DataFrame:
     """Of the groups, and of the series as the level `series`. A last horizon is held out, to be the plan."""
     rows, flags = pd.read_parquet(folder / f"{case.sales}.parquet"), case.flags.split()
-    horizon = int(flags[flags.index("--horizon") + 1])
-    planned = rows.ds.isin(rows.ds.drop_duplicates().nlargest(horizon))
+    planned = rows.ds.isin(rows.ds.drop_duplicates().nlargest(case.horizon))
     with tempfile.TemporaryDirectory() as work:
         rows.assign(y=rows.y.mask(planned)).to_parquet(f"{work}/sales.parquet")
         files = [f"{work}/sales.parquet", "--attributes", folder / f"{case.attributes}_attributes.parquet"]
