@@ -99,28 +99,30 @@ def _holiday_table(code: str, timeline: Timeline) -> Table:
     found = holidays_of(code, timeline.years)
     days_off = [own for own in found if own.day_off]
     daily = timeline.calendar.days <= 1
-    spans = _windows(ANY_HOLIDAY, days_off, "holiday", DAYS_BESIDE if daily else WEEKS_BESIDE[::2], idle=0.0)
+    spans = _windows(ANY_HOLIDAY, days_off, found, "holiday", DAYS_BESIDE if daily else WEEKS_BESIDE[::2], idle=0.0)
     spans[Term(BRIDGE, "holiday", Prior(0.0, DAYS_BESIDE[0].sd))] = _bridge_days(days_off)
     for name, own in _by_name(found).items():
         beside = () if name == MOVED else _beside(timeline)
         remark = " beyond any holiday's effect" if own[0].day_off else ""
-        spans |= _windows(name, own, "holiday", beside, remark=remark, marked=not own[0].day_off)
+        spans |= _windows(name, own, found, "holiday", beside, remark=remark, marked=not own[0].day_off)
     return _table(spans, timeline)
 
 
 @lru_cache(maxsize=64)
 def _event_table(events: Events, scopes: tuple[Scope, ...], timeline: Timeline) -> Table:
     spans: dict[Term, Spans] = {}
-    for name, own in _by_name(own for scope in scopes for own in events.by_scope[scope]).items():
-        spans |= _windows(name, own, "event", _beside(timeline))
+    found = [own for scope in scopes for own in events.by_scope[scope]]
+    for name, own in _by_name(found).items():
+        spans |= _windows(name, own, found, "event", _beside(timeline))
     return _table(spans, timeline)
 
 
 @lru_cache(maxsize=4)
 def _feast_table(timeline: Timeline) -> Table:
     spans: dict[Term, Spans] = {}
-    for name, own in _by_name(great_feasts(timeline.years)).items():
-        for term, days in _windows(name, own, "holiday", _beside(timeline), marked=False).items():
+    found = great_feasts(timeline.years)
+    for name, own in _by_name(found).items():
+        for term, days in _windows(name, own, found, "holiday", _beside(timeline), marked=False).items():
             if timeline.calendar.days <= 1 or term.name != name:  # the day itself would be taken for its run-up
                 spans[term._replace(prior=term.prior._replace(idle=IDLE), incidental=True)] = days
     return _table(spans, timeline)
@@ -141,13 +143,18 @@ def _by_name(occurrences: Iterable[Occurrence]) -> dict[str, list[Occurrence]]:
 def _windows(
     name: str,
     occurrences: Sequence[Occurrence],
+    others: Sequence[Occurrence],
     kind: str,
     beside: Sequence[Window],
     remark: str = "",
     marked: bool = True,
     idle: float = IDLE,
 ) -> dict[Term, Spans]:
-    """The terms of one event. With `marked`, charts mark its days."""
+    """The terms of one event. With `marked`, charts mark its days.
+
+    A window beside it leaves out the days of those `others` that are shorter than itself. Otherwise a shop that closed
+    for Christmas would be expected to sell little in all the week before New Year's Day.
+    """
     itself = Term(name, kind, Prior(0.0, EVENT_SD), remark=remark)
     spans: dict[Term, Spans] = {
         itself._replace(marked_outside=(0.0, 0.0)) if marked else itself: [(own.first, own.last) for own in occurrences]
@@ -157,7 +164,10 @@ def _windows(
         prior = Prior(0.0, window.sd, idle if long else 0.0)
         edges = [own.first if window.first < 0 else own.last for own in occurrences]
         term = Term(f"{window.words} {name}", kind, prior, remark=remark, incidental=long and bool(idle))
-        spans[term] = [(edge + window.first, edge + window.last) for edge in edges]
+        shorter = (own for own in others if own.last - own.first < window.last - window.first)
+        taken = {day for own in shorter for day in range(own.first, own.last + 1)}
+        days = (edge + offset for edge in edges for offset in range(window.first, window.last + 1))
+        spans[term] = [(day, day) for day in days if day not in taken]
     return spans
 
 

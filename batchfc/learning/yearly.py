@@ -25,6 +25,8 @@ PEAK_SHARE = 0.9
 """Where many series peaked together in the only year that is known, this share of it is taken to recur. Tuned."""
 LONGEST_OUTAGE, CLOSED_SHARE = 0.25, 0.5
 """Zeros that last more years than this are an off-season. Where this share of the series has them, it is a closure."""
+SHUT_SALES, SHUT_FACTOR = 0.02, 0.5
+"""In a holiday closure at most the first share of the series sold, and their mean factor was below the second."""
 
 
 class _Sample:
@@ -71,6 +73,13 @@ def lone_outages(periods: int, stock_outs: Ints, timeline: Timeline) -> Flags:
     return outages
 
 
+def _holiday_closures(sales: Matrix, factors: Matrix) -> Flags:
+    """[period]. An effect is shrunk and never reaches 0. The rest would pass for a dip at that time of year, and recur
+    on the same weekday, beside the holiday."""
+    known = np.isfinite(sales).sum(axis=0)
+    return ((sales > 0).sum(axis=0) <= SHUT_SALES * known) & (np.nansum(factors, axis=0) < SHUT_FACTOR * known)
+
+
 def learn_profiles(
     sales: Matrix, factors: Matrix, outages: Flags, groups: IntMatrix, timeline: Timeline, of_sums: bool
 ) -> Arrays:
@@ -83,7 +92,8 @@ def learn_profiles(
     if len(sales) < LEAST_MEMBERS:
         return {}
     closed = outages.sum(axis=0) >= CLOSED_SHARE * np.isfinite(sales).sum(axis=0)
-    sample, everyone = _Sample(np.where(outages & ~closed, np.nan, sales), factors, timeline), np.arange(len(sales))
+    left_out = (outages & ~closed) | _holiday_closures(sales, factors)
+    sample, everyone = _Sample(np.where(left_out, np.nan, sales), factors, timeline), np.arange(len(sales))
     profiles, codes = [sample.evidence(everyone).profile(PANEL_RECURRENCE, PEAK_SHARE, of_sums)], []
     sample.take_out(everyone, profiles[0])
     for grouping in groupings_of(groups):

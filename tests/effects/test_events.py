@@ -121,3 +121,18 @@ def test_the_users_events_have_a_run_up_and_may_be_confined_to_a_store(model, tm
 def test_a_wrong_events_file_is_refused(columns, message):
     with pytest.raises(InputError, match=message):
         batchfc.forecast(poisson(pd.date_range("2024-01-01", periods=30), {"a": 5.0}), events=pd.DataFrame(columns))
+
+
+def test_a_closed_christmas_is_not_taken_for_the_run_up_to_the_new_year():
+    days = pd.date_range("2023-03-01", "2023-12-26")
+    mean = np.where(days == "2023-12-25", 0.0, 50.0)
+    sales = poisson(days, {f"sku{i}": mean for i in range(40)})
+    forecasts = batchfc.forecast(sales, holidays="US", horizon=5, backtests=0).forecasts
+    assert_allclose(forecasts.groupby("ds").yhat.mean(), 50, rtol=0.15)
+
+
+def test_a_closed_christmas_leaves_no_dip_on_its_weekday_a_year_later():
+    days = pd.date_range("2023-03-01", "2024-12-20")
+    sales = poisson(days, {f"sku{i}": np.where(days == "2023-12-25", 0.0, 3.0) for i in range(40)})
+    forecasts = batchfc.forecast(sales, holidays="US", horizon=5, backtests=0).forecasts
+    assert_allclose(forecasts.groupby("ds").yhat.mean(), [3, 3, 3, 3, 0], atol=0.4)
