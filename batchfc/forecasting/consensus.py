@@ -4,13 +4,16 @@ On a noisy series all members lie within a standard error of each other, and not
 those that cannot express its pattern would blur it.
 """
 
+import math
+
 import numpy as np
 
 from batchfc.forecasting.member import Member
 from batchfc.models.base import FEW_VALUES
-from batchfc.models.ets import EtsFit
+from batchfc.models.ets import NOISE_POWER, EtsFit
 from batchfc.models.sarima import SarimaFit
 from batchfc.stats.arrays import Floats, Matrix
+from batchfc.stats.decompose import known_mean
 from batchfc.stats.jit import kernel
 from batchfc.stats.tolerances import TINY
 from batchfc.uncertainty.spread import Baseline
@@ -40,7 +43,15 @@ def consensus_factors(members: list[Member], forecasts: Matrix, baseline: Baseli
         comparable = member.transform.power is None and baseline.known >= LEAST_TO_COMPARE
         if comparable and isinstance(fit := member.fitted, SarimaFit) and FAR_BETTER * fit.sigma2 < smoothing.sigma2:
             return _closeness(forecasts, i, member.covariance().diagonal().copy())
-    return _closeness(forecasts, 0, smoothing.sigma2 * baseline.propagation)
+    return _closeness(forecasts, 0, smoothing.sigma2 * baseline.propagation * _noise_growth(smoothing, forecasts[0]))
+
+
+def _noise_growth(smoothing: EtsFit, forecast: Floats) -> float:
+    """The factor on the variance, where the `forecast` is above the past's level. A product that wakes up after months
+    of zeros has had small errors, and is not therefore exact."""
+    if not smoothing.multiplicative:
+        return 1.0
+    return math.pow(max(known_mean(forecast) / known_mean(smoothing.y), 1.0), NOISE_POWER)
 
 
 @kernel

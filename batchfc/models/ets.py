@@ -193,9 +193,10 @@ def _search(y: Floats, profile: Floats, multiplicative: bool, trend: bool) -> tu
     first = starting_states(adjusted, min(max(len(y) // START_SHARE, SHORTEST_START), LONGEST_START))
 
     grid = _COARSE.copy() if trend else _WITHOUT_TREND.copy()
-    best = _least_aicc(smooth(y, weights, grid, first, profile, floor)[0], len(ALPHAS), TREND_COST, n)
+    free = n - (season - 1)  # the starting season was fitted to the same values
+    best = _least_aicc(smooth(y, weights, grid, first, profile, floor)[0], len(ALPHAS), TREND_COST, free)
     grid = _fine_grid(grid, best, season > 1 and len(y) >= CYCLES_TO_ADAPT * season)
-    best = _least_aicc(smooth(y, weights, grid, first, profile, floor)[0], len(ALPHA_SCALES), SEASON_COST, n)
+    best = _least_aicc(smooth(y, weights, grid, first, profile, floor)[0], len(ALPHA_SCALES), SEASON_COST, free)
     column = np.empty((len(grid), 1))
     for row in range(len(grid)):
         column[row, 0] = grid[row, best]

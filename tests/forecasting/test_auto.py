@@ -142,3 +142,8 @@ def test_a_new_series_is_served_by_the_panel():
 
 def test_a_levelled_shift_does_not_count_as_error(tables):
     assert (path_of(tables, "shift", "hi_95") - path_of(tables, "shift", "lo_95")).max() < 50
+
+
+def test_small_errors_in_months_of_zeros_do_not_make_one_member_exact():
+    sales = [1] + [0] * 230 + [1, 0, 4, 3, 3] + [0] * 7 + [1] + [0] * 30 + [3, 7]
+    assert batchfc.forecast(frame({"a": sales}), horizon=28, backtests=0).models.weight.max() < 0.6

@@ -86,3 +86,9 @@ def test_rare_sales_do_not_multiply_the_level_and_the_season_beyond_themselves()
     grid = np.array([[0.1], [0.0], [0.1], [0.0]])
     _, _, states = smooth(y, np.ones(140), grid, np.full(5, 0.02), np.ones(7), 0.004)
     assert states[0] * states[2:].max() < 1
+
+
+def test_two_weeks_of_noise_are_too_few_for_a_season_and_a_trend():
+    weeks = np.random.default_rng(0).poisson(1, (200, 15)) * 1.0
+    assert not any(Ets(7).fit(y).phi for y in weeks)
+    assert Ets(7).fit(np.arange(20.0, 41) * np.resize(WEEK, 21)).phi
