@@ -19,6 +19,8 @@ AFTER_WEIGHT = 0.8
 """Zeros after a run count a little less than those before it, as the shelf may still be half empty. Tuned."""
 STRAY = 0.25
 """A sale below this share of the usual ones does not end a run: it is a return sold again, or a wrong scan. Tuned."""
+NEGLIGIBLE = 1e-3
+"""A zero stays as it is, if the belief that it is no chance is below this."""
 JEFFREYS_PRIOR = 0.5
 """Half a zero is added to those seen, so that a share is never 0 (Jeffreys' prior for a proportion)."""
 
@@ -52,6 +54,25 @@ def _evidence(y: Floats, pattern: Floats, start: int, end: int) -> tuple[float, 
 
 
 @kernel
+def _rate(y: Floats, pattern: Floats) -> float:
+    """The known sales of `y` over what the `pattern` expected of them; NaN if that is nothing."""
+    sold, expected = 0.0, 0.0
+    for t in range(len(y)):
+        if not math.isnan(y[t]):
+            sold, expected = sold + y[t], expected + pattern[t]
+    return sold / expected if expected > 0 else math.nan
+
+
+@kernel
+def _come_back(y: Floats, pattern: Floats, start: int, end: int) -> float:
+    """From 0 to 1: how far the sales since the run y[start:end] have been more than stray ones; 1 if none are known.
+    Otherwise one unit, sold after weeks of zeros, would bring the whole forecast back."""
+    first = max(start - BEFORE, 0)
+    share = _rate(y[end:], pattern[end:]) / _rate(y[first:start], pattern[first:start])
+    return (max(share, 0.0) / STRAY) ** 2 if share < STRAY else 1.0
+
+
+@kernel
 def _end_of_run(y: Floats, pattern: Floats, start: int, highest: float) -> int:
     """Of the zeros that begin at `start`. They go on through stray sales, if the usual ones then come back.
     `highest` is the largest of `y`, and spares slow sellers that search."""
@@ -60,12 +81,10 @@ def _end_of_run(y: Floats, pattern: Floats, start: int, highest: float) -> int:
         end += 1
     if end == len(y) or y[end] > STRAY * highest:
         return end
-    sold, expected = 0.0, 0.0
-    for t in range(max(start - BEFORE, 0), start):
-        if not math.isnan(y[t]):
-            sold, expected = sold + y[t], expected + pattern[t]
+    first = max(start - BEFORE, 0)
+    usual = _rate(y[first:start], pattern[first:start])
     for t in range(end, len(y)):
-        if y[t] * expected > STRAY * sold * pattern[t]:
+        if y[t] > STRAY * usual * pattern[t]:
             return t
     return end
 
@@ -80,6 +99,8 @@ def unusual_zeros(y: Floats, pattern: Floats) -> tuple[Floats, float]:
         if end - start >= SHORTEST_RUN:
             share, length = _evidence(y, pattern, start, end)
             belief = IMPLAUSIBLE / (IMPLAUSIBLE + math.pow(share, length))
+            if belief > NEGLIGIBLE:
+                belief *= _come_back(y, pattern, start, end)
             open_length = length if end == len(y) else 0.0
             for t in range(start, end):
                 beliefs[t] = belief * (not math.isnan(y[t]) and pattern[t] > 0)

@@ -6,7 +6,7 @@ import numpy as np
 
 from batchfc.cleaning.level_shift import Shift, latest_shift
 from batchfc.cleaning.spikes import trim_spikes
-from batchfc.cleaning.stock_outs import BEFORE, unusual_zeros
+from batchfc.cleaning.stock_outs import BEFORE, NEGLIGIBLE, unusual_zeros
 from batchfc.stats.arrays import Floats, Ints
 from batchfc.stats.decompose import LONGEST_SHORT_SEASON, cycled, known_range, shrunk_profile
 from batchfc.stats.jit import kernel
@@ -15,8 +15,8 @@ PATIENCE_DAYS, LEAST_PATIENCE = 9.5, 3
 """A product that has not sold for so many days, and at least so many periods, is as likely gone as not. Tuned."""
 STEEPNESS = 5
 """The belief in a return falls with this power of a run's length: to 97% at half that patience, and 3% at twice."""
-LIKELY, NEGLIGIBLE = 0.5, 1e-3
-"""A zero is reported as a stock-out, and kept from the effects, from the first belief on; below the second it stays."""
+LIKELY = 0.5
+"""A zero is reported as a stock-out, and kept from the effects, from this belief on."""
 SHORTEST_SHIFT = 7
 """A new level must have lasted a cycle, and at least these periods, so that a busy weekend is not one."""
 _NONE = np.empty(0, dtype=np.int64)

@@ -93,3 +93,10 @@ def test_a_shift_is_found_where_it_is_and_a_passing_bump_is_none():
     assert shift.period == 180
     assert latest_shift(y + 60 * np.isin(np.arange(200), range(170, 196)), np.ones(200), 7) is None
     assert latest_shift(y / 5 + 80 + 10 * (np.arange(200) >= 180), np.ones(200), 7) is None
+
+
+def test_one_sale_after_weeks_of_zeros_does_not_bring_the_forecast_back():
+    usual = np.random.default_rng(0).poisson(4, 140) * 1.0
+    gone = np.concatenate([usual, np.zeros(40), [2], np.zeros(7)])
+    assert not len(find_stock_outs(gone, np.ones(len(gone)), 1).periods)
+    assert batchfc.fit(gone).forecasts.yhat.max() < 1
