@@ -99,12 +99,13 @@ def _holiday_table(code: str, timeline: Timeline) -> Table:
     found = holidays_of(code, timeline.years)
     days_off = [own for own in found if own.day_off]
     daily = timeline.calendar.days <= 1
-    spans = _windows(ANY_HOLIDAY, days_off, found, "holiday", DAYS_BESIDE if daily else WEEKS_BESIDE[::2], idle=0.0)
+    others = _told_apart(found, timeline)
+    spans = _windows(ANY_HOLIDAY, days_off, others, "holiday", DAYS_BESIDE if daily else WEEKS_BESIDE[::2], idle=0.0)
     spans[Term(BRIDGE, "holiday", Prior(0.0, DAYS_BESIDE[0].sd))] = _bridge_days(days_off)
     for name, own in _by_name(found).items():
         beside = () if name == MOVED else _beside(timeline)
         remark = " beyond any holiday's effect" if own[0].day_off else ""
-        spans |= _windows(name, own, found, "holiday", beside, remark=remark, marked=not own[0].day_off)
+        spans |= _windows(name, own, others, "holiday", beside, remark=remark, marked=not own[0].day_off)
     return _table(spans, timeline)
 
 
@@ -113,16 +114,15 @@ def _event_table(events: Events, scopes: tuple[Scope, ...], timeline: Timeline) 
     spans: dict[Term, Spans] = {}
     found = [own for scope in scopes for own in events.by_scope[scope]]
     for name, own in _by_name(found).items():
-        spans |= _windows(name, own, found, "event", _beside(timeline))
+        spans |= _windows(name, own, _told_apart(found, timeline), "event", _beside(timeline))
     return _table(spans, timeline)
 
 
 @lru_cache(maxsize=4)
 def _feast_table(timeline: Timeline) -> Table:
     spans: dict[Term, Spans] = {}
-    found = great_feasts(timeline.years)
-    for name, own in _by_name(found).items():
-        for term, days in _windows(name, own, found, "holiday", _beside(timeline), marked=False).items():
+    for name, own in _by_name(great_feasts(timeline.years)).items():
+        for term, days in _windows(name, own, (), "holiday", _beside(timeline), marked=False).items():
             if timeline.calendar.days <= 1 or term.name != name:  # the day itself would be taken for its run-up
                 spans[term._replace(prior=term.prior._replace(idle=IDLE), incidental=True)] = days
     return _table(spans, timeline)
@@ -131,6 +131,11 @@ def _feast_table(timeline: Timeline) -> Table:
 def _beside(timeline: Timeline) -> tuple[Window, ...]:
     """In longer periods, a day beside an event could hardly be told from the event."""
     return DAYS_BESIDE + WEEKS_BESIDE if timeline.calendar.days <= 1 else WEEKS_BESIDE
+
+
+def _told_apart(occurrences: Sequence[Occurrence], timeline: Timeline) -> Sequence[Occurrence]:
+    """Those whose own days the sales can tell from the days around them: in periods longer than a day, none."""
+    return occurrences if timeline.calendar.days <= 1 else ()
 
 
 def _by_name(occurrences: Iterable[Occurrence]) -> dict[str, list[Occurrence]]:
