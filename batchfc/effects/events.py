@@ -4,7 +4,7 @@ All are windows of days. A week or a month holds a share of a window, and its sa
 """
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -98,14 +98,14 @@ def _empty_rows(columns: Matrix, first: int, stop: int) -> Ints:
 def _holiday_table(code: str, timeline: Timeline) -> Table:
     found = holidays_of(code, timeline.years)
     days_off = [own for own in found if own.day_off]
-    daily = timeline.calendar.days <= 1
-    others = _told_apart(found, timeline)
-    spans = _windows(ANY_HOLIDAY, days_off, others, "holiday", DAYS_BESIDE if daily else WEEKS_BESIDE[::2], idle=0.0)
+    taken = _taken_days(found, timeline)
+    shared = DAYS_BESIDE if _daily(timeline) else WEEKS_BESIDE[::2]
+    spans = _windows(ANY_HOLIDAY, days_off, taken, "holiday", shared, idle=0.0)
     spans[Term(BRIDGE, "holiday", Prior(0.0, DAYS_BESIDE[0].sd))] = _bridge_days(days_off)
     for name, own in _by_name(found).items():
         beside = () if name == MOVED else _beside(timeline)
         remark = " beyond any holiday's effect" if own[0].day_off else ""
-        spans |= _windows(name, own, others, "holiday", beside, remark=remark, marked=not own[0].day_off)
+        spans |= _windows(name, own, taken, "holiday", beside, remark=remark, marked=not own[0].day_off)
     return _table(spans, timeline)
 
 
@@ -113,8 +113,9 @@ def _holiday_table(code: str, timeline: Timeline) -> Table:
 def _event_table(events: Events, scopes: tuple[Scope, ...], timeline: Timeline) -> Table:
     spans: dict[Term, Spans] = {}
     found = [own for scope in scopes for own in events.by_scope[scope]]
+    taken = _taken_days(found, timeline)
     for name, own in _by_name(found).items():
-        spans |= _windows(name, own, _told_apart(found, timeline), "event", _beside(timeline))
+        spans |= _windows(name, own, taken, "event", _beside(timeline))
     return _table(spans, timeline)
 
 
@@ -122,20 +123,31 @@ def _event_table(events: Events, scopes: tuple[Scope, ...], timeline: Timeline) 
 def _feast_table(timeline: Timeline) -> Table:
     spans: dict[Term, Spans] = {}
     for name, own in _by_name(great_feasts(timeline.years)).items():
-        for term, days in _windows(name, own, (), "holiday", _beside(timeline), marked=False).items():
-            if timeline.calendar.days <= 1 or term.name != name:  # the day itself would be taken for its run-up
+        for term, days in _windows(name, own, {}, "holiday", _beside(timeline), marked=False).items():
+            if _daily(timeline) or term.name != name:  # the day itself would be taken for its run-up
                 spans[term._replace(prior=term.prior._replace(idle=IDLE), incidental=True)] = days
     return _table(spans, timeline)
 
 
+def _daily(timeline: Timeline) -> bool:
+    """Whether the sales can tell a day from the days around it."""
+    return timeline.calendar.days <= 1
+
+
 def _beside(timeline: Timeline) -> tuple[Window, ...]:
     """In longer periods, a day beside an event could hardly be told from the event."""
-    return DAYS_BESIDE + WEEKS_BESIDE if timeline.calendar.days <= 1 else WEEKS_BESIDE
+    return DAYS_BESIDE + WEEKS_BESIDE if _daily(timeline) else WEEKS_BESIDE
 
 
-def _told_apart(occurrences: Sequence[Occurrence], timeline: Timeline) -> Sequence[Occurrence]:
-    """Those whose own days the sales can tell from the days around them: in periods longer than a day, none."""
-    return occurrences if timeline.calendar.days <= 1 else ()
+def _taken_days(occurrences: Sequence[Occurrence], timeline: Timeline) -> dict[int, int]:
+    """For each day with an event, the length of the shortest one on it. Empty unless the data are daily."""
+    taken: dict[int, int] = {}
+    if _daily(timeline):
+        for own in occurrences:
+            days = range(own.first, own.last + 1)
+            for day in days:
+                taken[day] = min(len(days), taken.get(day, len(days)))
+    return taken
 
 
 def _by_name(occurrences: Iterable[Occurrence]) -> dict[str, list[Occurrence]]:
@@ -148,7 +160,7 @@ def _by_name(occurrences: Iterable[Occurrence]) -> dict[str, list[Occurrence]]:
 def _windows(
     name: str,
     occurrences: Sequence[Occurrence],
-    others: Sequence[Occurrence],
+    taken: Mapping[int, int],
     kind: str,
     beside: Sequence[Window],
     remark: str = "",
@@ -157,8 +169,8 @@ def _windows(
 ) -> dict[Term, Spans]:
     """The terms of one event. With `marked`, charts mark its days.
 
-    A window beside it leaves out the days of those `others` that are shorter than itself. Otherwise a shop that closed
-    for Christmas would be expected to sell little in all the week before New Year's Day.
+    A window beside it leaves out the days that are `taken` by an event shorter than itself. Otherwise a shop that
+    closed for Christmas would be expected to sell little in all the week before New Year's Day.
     """
     itself = Term(name, kind, Prior(0.0, EVENT_SD), remark=remark)
     spans: dict[Term, Spans] = {
@@ -169,10 +181,9 @@ def _windows(
         prior = Prior(0.0, window.sd, idle if long else 0.0)
         edges = [own.first if window.first < 0 else own.last for own in occurrences]
         term = Term(f"{window.words} {name}", kind, prior, remark=remark, incidental=long and bool(idle))
-        shorter = (own for own in others if own.last - own.first < window.last - window.first)
-        taken = {day for own in shorter for day in range(own.first, own.last + 1)}
-        days = (edge + offset for edge in edges for offset in range(window.first, window.last + 1))
-        spans[term] = [(day, day) for day in days if day not in taken]
+        offsets = range(window.first, window.last + 1)
+        days = (edge + offset for edge in edges for offset in offsets)
+        spans[term] = [(day, day) for day in days if day not in taken or taken[day] >= len(offsets)]
     return spans
 
 
