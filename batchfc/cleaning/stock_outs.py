@@ -64,11 +64,17 @@ def _rate(y: Floats, pattern: Floats) -> float:
 
 
 @kernel
+def _rate_before(y: Floats, pattern: Floats, start: int) -> float:
+    """The usual `_rate`, before a run that begins at `start`."""
+    first = max(start - BEFORE, 0)
+    return _rate(y[first:start], pattern[first:start])
+
+
+@kernel
 def _come_back(y: Floats, pattern: Floats, start: int, end: int) -> float:
     """From 0 to 1: how far the sales since the run y[start:end] have been more than stray ones; 1 if none are known.
     Otherwise one unit, sold after weeks of zeros, would bring the whole forecast back."""
-    first = max(start - BEFORE, 0)
-    share = _rate(y[end:], pattern[end:]) / _rate(y[first:start], pattern[first:start])
+    share = _rate(y[end:], pattern[end:]) / _rate_before(y, pattern, start)
     return (max(share, 0.0) / STRAY) ** 2 if share < STRAY else 1.0
 
 
@@ -81,8 +87,7 @@ def _end_of_run(y: Floats, pattern: Floats, start: int, highest: float) -> int:
         end += 1
     if end == len(y) or y[end] > STRAY * highest:
         return end
-    first = max(start - BEFORE, 0)
-    usual = _rate(y[first:start], pattern[first:start])
+    usual = _rate_before(y, pattern, start)
     for t in range(end, len(y)):
         if y[t] > STRAY * usual * pattern[t]:
             return t
