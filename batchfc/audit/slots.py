@@ -87,7 +87,7 @@ class Slots:
     def closing_days(self, holidays: str | None, events: list[int]) -> Flags:
         """[slot]: whether it is a day on which many shops close, a day off of that calendar, or one of the `events`."""
         marked = np.zeros(len(self), dtype=bool)
-        if not 0 < self.calendar.days <= 1 or not len(self):
+        if not self.calendar.daily_or_finer or not len(self):
             return marked
         first, last = (self.starts[[0, -1]].view("M8[us]").astype("M8[Y]").view(np.int64) + _EPOCH.year).tolist()
         years = range(first, last + 1)
@@ -101,7 +101,7 @@ class Slots:
 def _cycle(calendar: Calendar) -> int:
     if calendar.unit == "business":
         return WORKING_DAYS
-    return DAYS_IN_WEEK if 0 < calendar.days <= 1 else 1
+    return DAYS_IN_WEEK if calendar.daily_or_finer else 1
 
 
 def _easters(years: Ints) -> Ints:

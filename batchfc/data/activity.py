@@ -93,7 +93,7 @@ class Activity:
 
     def _closed(self, active: Ints) -> tuple[int, tuple[int, ...]]:
         """The longest usual cycle that has closed slots, and those slots."""
-        if 0 < self.calendar.days <= 1:
+        if self.calendar.daily_or_finer:
             least = LEAST_WEEKS if self.calendar.days == 1 else LEAST_CYCLES_OF_HOURS
             for cycle in reversed(self.calendar.usual_periods):
                 if closed := closed_slots(active, cycle, least):
@@ -101,9 +101,9 @@ class Activity:
         return 1, ()
 
     def _without_quiet_days(self, empty: Ints, span: int) -> Ints:
-        if not (0 < self.calendar.days <= 1 and self.calendar.usual_periods):
+        week = self.calendar.weekly_cycle
+        if week == 1:
             return empty
-        week = self.calendar.usual_periods[-1]
         times_empty = np.bincount(empty % week, minlength=week)[empty % week]
         return empty[times_empty < max(USUALLY_EMPTY * span / week, LEAST_EMPTY)]
 

@@ -80,6 +80,11 @@ class Calendar:
         return 0 < self.days < 1
 
     @cached_property
+    def daily_or_finer(self) -> bool:
+        """Whether the sales can tell a day from the days around it."""
+        return 0 < self.days <= 1
+
+    @cached_property
     def days_to_weeks(self) -> bool:
         """Whether a period is at least a day, and at most a week."""
         return 1 <= self.days <= DAYS_IN_WEEK
@@ -93,6 +98,11 @@ class Calendar:
             return tuple(cycle // self.step for cycle in (DAY, WEEK) if cycle > self.step and cycle % self.step == 0)
         per_year = round(DAYS_IN_YEAR / self.days) if self.days else 0
         return (per_year,) if per_year > 1 else ()
+
+    @cached_property
+    def weekly_cycle(self) -> int:
+        """The periods in a week, if they are `daily_or_finer` and fill it exactly. Otherwise 1."""
+        return self.usual_periods[-1] if self.daily_or_finer and self.usual_periods else 1
 
     def index(self, stamps: Ints) -> Ints:
         """The period that each stamp falls in. A weekend belongs to the Friday before it."""

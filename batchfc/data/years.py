@@ -66,7 +66,7 @@ def periods_in_year(timeline: Timeline) -> int:
     years = years_of(timeline)
     if years is None:
         return 0
-    slots = years.length - years.length % DAYS_IN_WEEK if timeline.calendar.days <= 1 else years.length
+    slots = years.length - years.length % DAYS_IN_WEEK if timeline.calendar.daily_or_finer else years.length
     return int(np.searchsorted(years.slots, years.slots[0] + slots))
 
 

@@ -99,7 +99,7 @@ def _holiday_table(code: str, timeline: Timeline) -> Table:
     found = holidays_of(code, timeline.years)
     days_off = [own for own in found if own.day_off]
     taken = _taken_days(found, timeline)
-    shared = DAYS_BESIDE if _daily(timeline) else WEEKS_BESIDE[::2]
+    shared = DAYS_BESIDE if timeline.calendar.daily_or_finer else WEEKS_BESIDE[::2]
     spans = _windows(ANY_HOLIDAY, days_off, taken, "holiday", shared, idle=0.0)
     spans[Term(BRIDGE, "holiday", Prior(0.0, DAYS_BESIDE[0].sd))] = _bridge_days(days_off)
     for name, own in _by_name(found).items():
@@ -124,25 +124,20 @@ def _feast_table(timeline: Timeline) -> Table:
     spans: dict[Term, Spans] = {}
     for name, own in _by_name(great_feasts(timeline.years)).items():
         for term, days in _windows(name, own, {}, "holiday", _beside(timeline), marked=False).items():
-            if _daily(timeline) or term.name != name:  # the day itself would be taken for its run-up
+            if timeline.calendar.daily_or_finer or term.name != name:  # the day itself would be taken for its run-up
                 spans[term._replace(prior=term.prior._replace(idle=IDLE), incidental=True)] = days
     return _table(spans, timeline)
 
 
-def _daily(timeline: Timeline) -> bool:
-    """Whether the sales can tell a day from the days around it."""
-    return timeline.calendar.days <= 1
-
-
 def _beside(timeline: Timeline) -> tuple[Window, ...]:
     """In longer periods, a day beside an event could hardly be told from the event."""
-    return DAYS_BESIDE + WEEKS_BESIDE if _daily(timeline) else WEEKS_BESIDE
+    return DAYS_BESIDE + WEEKS_BESIDE if timeline.calendar.daily_or_finer else WEEKS_BESIDE
 
 
 def _taken_days(occurrences: Sequence[Occurrence], timeline: Timeline) -> dict[int, int]:
     """For each day with an event, the length of the shortest one on it. Empty unless the data are daily."""
     taken: dict[int, int] = {}
-    if _daily(timeline):
+    if timeline.calendar.daily_or_finer:
         for own in occurrences:
             days = range(own.first, own.last + 1)
             for day in days:

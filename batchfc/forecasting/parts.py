@@ -8,7 +8,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from batchfc.data.calendar import Calendar
 from batchfc.effects.base import Term
 from batchfc.forecasting.fitted import Forecast
 from batchfc.stats.arrays import Flags, Floats, Matrix
@@ -32,7 +31,8 @@ def parts_of(forecast: Forecast, regressors: Sequence[str]) -> Matrix:
     plain, calendar = mean - parts.sum(axis=0), adjusted.history.timeline.calendar
     season = forecast.fitted.specification.period.season
     if season <= len(mean):
-        parts[LEVEL] = _cycle_means(plain, possible, season if season > 1 else _week(calendar))
+        # The global models may give a weekday pattern to a series in which none was detected.
+        parts[LEVEL] = _cycle_means(plain, possible, season if season > 1 else calendar.weekly_cycle)
     else:  # the horizon shows only a part of the cycle
         signed = adjusted.history.signed
         profile = cycled(shrunk_profile(adjusted.y, season, not signed), len(adjusted.y), len(mean))
@@ -46,11 +46,6 @@ def parts_of_new(mean: Floats, regressors: Sequence[str]) -> Matrix:
     parts = np.zeros((FIRST_DRIVER + len(regressors), len(mean)))
     parts[LEVEL] = mean
     return parts
-
-
-def _week(calendar: Calendar) -> int:
-    """The global models may give a weekday pattern to a series in which none was detected."""
-    return calendar.usual_periods[-1] if calendar.usual_periods and calendar.days <= 1 else 1
 
 
 def _row_of(term: Term, regressors: Sequence[str]) -> int:

@@ -106,7 +106,7 @@ def census_of(facts: Facts, calendar: Calendar) -> Census:
 def _days_off(code: str | None, timeline: Timeline) -> tuple[Ints, ...]:
     """For each public holiday, its periods. A period longer than a day is never a day off."""
     calendar, periods = timeline.calendar, timeline.periods
-    if not code or not 0 < calendar.days <= 1:
+    if not code or not calendar.daily_or_finer:
         return ()
     by_name: dict[str, list[int]] = defaultdict(list)
     for holiday in holidays_of(code, timeline.years):

@@ -90,7 +90,7 @@ class LaunchRecords:
     def __init__(self, panel: Panel) -> None:
         calendar = panel.calendar
         self.panel, self.ages = panel, max(periods_in(RAMP_DAYS, calendar), panel.horizon)
-        self._week = np.zeros((2, calendar.usual_periods[-1] if calendar.usual_periods and calendar.days <= 1 else 1))
+        self._week = np.zeros((2, calendar.weekly_cycle))
         self._rows: list[tuple] = []
 
     def add(self, history: History, factors: Floats) -> None:

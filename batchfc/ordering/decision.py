@@ -46,7 +46,7 @@ class Replenishment(NamedTuple):
 def replenishment(forecast: Distribution, stock: Stock, calendar: Calendar, lag: int = 0) -> Replenishment:
     """`lag` is the number of the forecast's first steps that are already past."""
     terms, horizon, whole = stock.terms, len(forecast.mean), forecast.support.whole
-    cycle = min([own for own in calendar.usual_periods if own <= horizon and calendar.days <= 1], default=1)
+    cycle = min([own for own in calendar.usual_periods if own <= horizon and calendar.daily_or_finer], default=1)
     target = terms.fill_rate if terms.by_fill_rate else terms.service_level
     level = newsvendor_level(terms) if terms.by_cost else target / 100
     steps = lag + (steps_played(terms, horizon - lag) if terms.by_cost else terms.reach)

@@ -96,7 +96,7 @@ class Scope:
             "recent": self.recent,
             "year": self.year,
             "daily": calendar.days == 1,
-            "week": calendar.usual_periods[-1] if calendar.usual_periods and calendar.days <= 1 else 1,
+            "week": calendar.weekly_cycle,
             "spans": {
                 name: periods(count, calendar.name)
                 for name, count in (("block", self.timeline.block), ("lately", self.lately), ("recent", self.recent))
