@@ -10,8 +10,10 @@ from numpy.testing import assert_allclose
 
 import batchfc
 from batchfc import InputError
+from batchfc.data.calendar import DAY, MONDAY, Calendar
+from batchfc.data.panel import Timeline
 from batchfc.data.public_holidays import MOVED, _calendar, holidays_of
-from batchfc.effects.events import _bridge_days
+from batchfc.effects.events import _bridge_days, _holiday_table
 from tests.samples import path_of, poisson
 
 
@@ -129,6 +131,15 @@ def test_a_closed_christmas_is_not_taken_for_the_run_up_to_the_new_year():
     sales = poisson(days, {f"sku{i}": mean for i in range(40)})
     forecasts = batchfc.forecast(sales, holidays="US", horizon=5, backtests=0).forecasts
     assert_allclose(forecasts.groupby("ds").yhat.mean(), 50, rtol=0.15)
+
+
+@pytest.mark.parametrize(("days_in_period", "expected"), [(1, 6), (7, 7)])
+def test_the_week_before_the_new_year_leaves_out_christmas_only_in_daily_data(days_in_period, expected):
+    calendar = Calendar("time", days_in_period * DAY, MONDAY)
+    first, last = calendar.index(pd.to_datetime(["2023-12-04", "2024-01-28"]).as_unit("us").asi8).tolist()
+    terms, shares = _holiday_table("US", Timeline(calendar, first, last, 0))
+    row = [term.name for term in terms].index("the week before New Year's Day")
+    assert shares[row].sum() * days_in_period == pytest.approx(expected)
 
 
 def test_a_closed_christmas_leaves_no_dip_on_its_weekday_a_year_later():
