@@ -115,11 +115,14 @@ class Regression:
     def __init__(self, history: History, designs: list[Design], cycle: int, panel: PanelEffects) -> None:
         self.designs, self.terms = designs, [term for design in designs for term in design.terms]
         self.cutoff = history.cutoff
-        self.additive, n, days = history.signed, len(history.y), history.timeline.calendar.days
-        self.block = max(BLOCK_CYCLES * cycle, LEAST_BLOCK_DAILY) if 0 < days <= 1 else max(cycle, LEAST_BLOCK)
+        self.additive, n, calendar = history.signed, len(history.y), history.timeline.calendar
+        if calendar.daily_or_finer:
+            self.block = max(BLOCK_CYCLES * cycle, LEAST_BLOCK_DAILY)
+        else:
+            self.block = max(cycle, LEAST_BLOCK)
         self.table = np.empty((len(self.terms) + 1 + cycle, n))
         fill_columns(self.table[: len(self.terms)], designs, self.terms, history.covariates)
-        _fill_controls(self.table[len(self.terms) :], days / DAYS_IN_YEAR or 1 / COUNTED_YEAR)
+        _fill_controls(self.table[len(self.terms) :], calendar.days / DAYS_IN_YEAR or 1 / COUNTED_YEAR)
         self.jumps = self.table[len(self.terms)]
         """[period]: the log of the level, as far as it is known to have moved by jumps. To be set before a fit."""
         self.columns = self.table[: len(self.terms)]
