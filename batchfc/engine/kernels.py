@@ -48,7 +48,7 @@ def compile_missing(but: Collection[str] = ()) -> None:
 
     modules = [import_module(name) for name in _modules() if name.split(".")[1] not in but]
     pending = [own for module in modules for own in vars(module).values() if isinstance(own, Kernel)]
-    while pending := [own for own in pending if not (own.is_cached or own.prepare(wait=False))]:
+    while pending := [own for own in pending if not own.store()]:
         time.sleep(PAUSE_SECONDS)
 
 

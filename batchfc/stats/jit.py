@@ -5,80 +5,123 @@ cache, one compiles it and the others load it. The cache is keyed by the CPU, th
 the kernels and numbers that it uses. numba's own key misses edits to those, and changes with the install's path.
 """
 
+import dis
 import hashlib
-import inspect
 import sys
 from collections.abc import Callable
-from functools import cache, cached_property
+from contextlib import suppress
+from functools import cache, cached_property, partial
 from pathlib import Path
 from types import CodeType
-from typing import Any, TypeVar, cast, get_args
+from typing import Any, TypeVar, cast, get_args, get_origin
 
 import numba
 import numpy as np
 from filelock import FileLock, Timeout
-from numba.core import caching
+from numba.core import caching, types
+from numba.core.compiler import CompileResult
+from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import CPUDispatcher
+from numba.core.sigutils import normalize_signature
+from numba.core.typing.templates import Signature
 
+from batchfc.stats import linking
 from batchfc.stats.cache import COMPILER_TIME, cache_folder
+from batchfc.stats.linking import Slot, emit_copy, function_type
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Everything in fast-math but the assumptions that no value is NaN or infinite: NaN means unknown here.
 _FAST_MATH = {"reassoc", "contract", "nsz", "arcp"}
 _OPTIONS = {"nopython": True, "nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-_SCALARS = {int: "int64", float: "float64", bool: "boolean"}
+_SCALARS = {int: types.int64, float: types.float64, bool: types.boolean, None: types.none}
 
 
 def kernel(function: Function) -> Function:
     """It releases the GIL, so that a worker's heartbeat and watchdog keep running."""
-    return cast(Function, Kernel(function, targetoptions=_OPTIONS | {"fastmath": _FAST_MATH}))
+    return cast(Function, Kernel(function))
 
 
 class Kernel(CPUDispatcher):
     """numba's dispatcher, with one signature that it takes up at the first call."""
 
-    ready = False
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function, targetoptions=_OPTIONS | {"fastmath": _FAST_MATH})
+        self._symbol = f"{function.__module__}.{function.__name__}"
+        self._slot = Slot(self._symbol)
+        self._compiled: CompileResult | None = None
 
     def _compile_for_args(self, *args: Any, **keywords: Any) -> "Kernel":
         """numba asks this for what to call, when it has nothing compiled."""
-        self.prepare()
+        self._load()
         return self
 
-    def get_call_template(self, args: Any, keywords: Any) -> Any:
-        """numba asks this when it compiles a caller, which it does for one whose cached file is unusable too."""
-        self.prepare()
-        return super().get_call_template(args, keywords)
+    @cached_property
+    def _numba_type_(self) -> types.Function:
+        """numba asks this when it compiles a caller."""
+        emit = partial(emit_copy, self._obtain()) if self._is_copied else self._slot.emit_call
+        return function_type(self._symbol, self._signature, emit, self.targetctx)
 
-    def prepare(self, wait: bool = True) -> bool:
-        """Load or compile it, and say whether that is done. It is not if others are at it, and it must not `wait`."""
-        if self.ready:
-            return True
-        with COMPILER_TIME:
-            # A cached kernel holds its callees' code. Otherwise they come first, so nobody waits while holding a lock.
-            if not (self.is_cached or all([callee.prepare(wait) for callee in self._callees])):  # noqa: C419
-                return False
-            self._folder.mkdir(parents=True, exist_ok=True)
-            try:
-                with FileLock(self._folder / f"{self.py_func.__name__}.lock", timeout=-1 if wait else 0):
-                    self._load_or_compile()
-            except Timeout:
-                return False
-        return True
+    def store(self) -> bool:
+        """Compile it for the cache, and say whether that is done. It is not if another process is at it."""
+        with suppress(Timeout):
+            return self.is_cached or bool(self._obtain(wait=False))
+        return False
 
     @property
     def is_cached(self) -> bool:
         return any(self._folder.glob(f"*.{self.py_func.__name__}-*.nbc"))
 
-    def _load_or_compile(self) -> None:
-        if not self.ready:
-            parameters = inspect.signature(self.py_func).parameters.values()
-            types = [_SCALARS.get(own.annotation) or get_args(own.annotation)[1] for own in parameters]
-            vars(self.py_func)["cache_folder"] = self._folder
-            self._cache = _Cache(self.py_func)
-            self.compile(f"({', '.join(types)},)")
-            self.disable_compile()
-            self.ready = True
+    def _load(self) -> None:
+        """Make it and its callees ready to run."""
+        if self.overloads:
+            return
+        for callee in self.callees:
+            callee._load()
+        compiled = self._obtain()
+        with global_compiler_lock:
+            if not self.overloads:
+                self._slot.fill(compiled)
+                self.add_overload(compiled)
+                self.disable_compile()
+
+    def _obtain(self, wait: bool = True) -> CompileResult:
+        """From the cache, or else by compiling. Raises `Timeout` if others are at it, and it must not `wait`."""
+        if self._compiled is None:
+            with COMPILER_TIME:
+                for callee in self.callees:  # first, so that nobody waits while holding a lock
+                    if callee._is_copied:
+                        callee._obtain(wait)
+                self._folder.mkdir(parents=True, exist_ok=True)
+                lock = FileLock(self._folder / f"{self.py_func.__name__}.lock", timeout=-1 if wait else 0)
+                with lock, global_compiler_lock:
+                    self._compiled = self._compiled or self._load_or_compile()
+        return self._compiled
+
+    def _load_or_compile(self) -> CompileResult:
+        vars(self.py_func)["cache_folder"] = self._folder
+        cache, signature = _Cache(self.py_func), self._signature
+        if compiled := cache.load_overload(signature, self.targetctx):
+            self._cache_hits[signature] += 1
+            return compiled
+        compiled = self._compiler.compile(signature.args, signature.return_type)
+        cache.save_overload(signature, compiled)
+        return compiled
+
+    @cached_property
+    def _signature(self) -> Signature:
+        *parameters, result = self._types
+        return result(*parameters)
+
+    @cached_property
+    def _types(self) -> list[types.Type]:
+        """Of the parameters, and last of the result."""
+        return [_numba_type(annotation) for annotation in self.py_func.__annotations__.values()]
+
+    @cached_property
+    def _is_copied(self) -> bool:
+        """Into its callers, whose loops can then be vectorised. A kernel with a loop of its own is worth a call."""
+        return not any("BACKWARD" in step.opname for step in dis.get_instructions(self.py_func))
 
     @cached_property
     def _used(self) -> list[Any]:
@@ -86,17 +129,36 @@ class Kernel(CPUDispatcher):
         return [known[name] for name in sorted(_names_in(self.py_func.__code__)) if name in known]
 
     @cached_property
-    def _callees(self) -> list["Kernel"]:
+    def callees(self) -> list["Kernel"]:
         return [own for own in self._used if isinstance(own, Kernel) and own is not self]
 
     @cached_property
     def _folder(self) -> Path:
         numbers = [np.asarray(own).tolist() for own in self._used if isinstance(own, int | float | tuple | np.ndarray)]
-        callees = [own._folder.name for own in self._callees]
+        callees = [(own._symbol, own._is_copied and own._folder.name) for own in self.callees]
+        layouts = [_layout(kind) for own in (self, *self.callees) for kind in own._types]
         context: Any = self.targetctx
         machine = (context.codegen().magic_tuple(), numba.__version__, np.__version__, sys.version_info[:2])
-        sources = _digest_of(self.py_func.__code__.co_filename), _digest_of(__file__)
-        return cache_folder() / _digest(repr(machine).encode()) / _digest(repr((sources, callees, numbers)).encode())
+        sources = [_digest_of(file) for file in (self.py_func.__code__.co_filename, __file__, linking.__file__)]
+        key = sources, callees, layouts, numbers
+        return cache_folder() / _digest(repr(machine).encode()) / _digest(repr(key).encode())
+
+
+@cache
+def _numba_type(annotation: Any) -> types.Type:
+    """Of a number, an array from `arrays`, or a tuple or named tuple of such."""
+    if hasattr(annotation, "_fields"):
+        return types.BaseTuple.from_types([_numba_type(own) for own in annotation.__annotations__.values()], annotation)
+    if get_origin(annotation) is tuple:
+        return types.Tuple([_numba_type(own) for own in get_args(annotation)])
+    return _SCALARS.get(annotation) or normalize_signature(f"({get_args(annotation)[1]},)")[0][0]
+
+
+def _layout(kind: types.Type) -> object:
+    """Its name, and for a tuple the names and layouts of its fields."""
+    if isinstance(kind, types.BaseTuple):
+        return getattr(kind, "fields", None), [_layout(own) for own in kind]
+    return str(kind)
 
 
 def _names_in(code: CodeType) -> set[str]:

@@ -73,7 +73,8 @@ def _running_sums(ratios: Floats, weights: Floats, places: Matrix, margin: int) 
     """Of the weighted `ratios`, of their weights, and of the count of known ones: up to each period, from `margin`
     before the first to `margin` after the last. Where the ratio is unknown, the other years' mean stands in."""
     n = len(ratios)
-    sums, totals, counts = np.zeros((3, n + 2 * margin + 1))
+    length = n + 2 * margin + 1
+    sums, totals, counts = np.zeros(length), np.zeros(length), np.zeros(length)
     weighted, total, count = 0.0, 0.0, 0.0
     for t in range(n + margin):
         if t < n and not math.isnan(ratios[t]):

@@ -4,15 +4,26 @@ import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
 
+import numpy as np
 import pytest
 
 from batchfc.engine.watch import Watch
 from batchfc.folder import Folder
+from batchfc.stats.arrays import Floats
 from batchfc.stats.cache import COMPILER_TIME
+from batchfc.stats.jit import kernel
 from tests.processes import ends
 from tests.samples import frame, run_here, shop
 
 CALLEE = "from batchfc.stats.jit import kernel\n@kernel\ndef inner(x: float) -> float:\n    return x + {}\n"
+LOOPING = """
+from batchfc.stats.jit import kernel
+@kernel
+def inner(x: float) -> float:
+    for _ in range({}):
+        x *= 2
+    return x
+"""
 CALLER = """
 from batchfc.stats.jit import kernel
 from callee import inner
@@ -43,14 +54,35 @@ def test_the_cache_lies_outside_the_source_and_sees_an_edit_to_a_callee(tmp_path
     assert sorted(os.listdir(source)) == ["callee.py", "caller.py"]
 
 
-def test_a_cached_kernel_does_not_load_its_callees(tmp_path):
+def test_a_callee_with_a_loop_is_compiled_apart_from_its_caller(tmp_path):
     (tmp_path / "caller.py").write_text(CALLER)
-    (tmp_path / "callee.py").write_text(CALLEE.format(1))
-    call(tmp_path, BATCHFC_CACHE=str(cache := tmp_path / "cache"))
-    for file in list(cache.rglob("*.inner-*")):
+    cache = {"BATCHFC_CACHE": str(tmp_path / "cache")}
+    for rounds, expected in ((1, ["2.0", "0"]), (3, ["8.0", "1"])):
+        (tmp_path / "callee.py").write_text(LOOPING.format(rounds))
+        assert call(tmp_path, **cache) == expected
+    for file in list(tmp_path.rglob("*.inner-*")):
         file.unlink()
-    assert call(tmp_path, BATCHFC_CACHE=str(cache)) == ["2.0", "1"]
-    assert not list(cache.rglob("*.inner-*"))
+    assert call(tmp_path, **cache) == ["8.0", "1"]
+
+
+def test_a_callees_error_reaches_python_and_storing_a_caller_does_not_let_it_run_without_its_callee():
+    assert _first_of_zeros.store()
+    assert _first_of_zeros(2) == 0
+    with pytest.raises(ValueError, match="negative"):
+        _first_of_zeros(-1)
+
+
+@kernel
+def _zeros(count: int) -> Floats:
+    out = np.empty(count)
+    for i in range(count):
+        out[i] = 0
+    return out
+
+
+@kernel
+def _first_of_zeros(count: int) -> float:
+    return _zeros(count)[0]
 
 
 def test_without_a_writable_home_the_cache_is_a_private_temporary_folder(tmp_path):
