@@ -45,10 +45,10 @@ def _without_effect(effect: object) -> Callable[[], AbstractContextManager[Any]]
 
 @contextmanager
 def _without_month_ends() -> Iterator[None]:
-    month._month_table.cache_clear()
+    month._month_design.cache_clear()
     with patch.object(month, "DAY_PRIOR", Prior(0.0, 1e-6)):
         yield
-    month._month_table.cache_clear()
+    month._month_design.cache_clear()
 
 
 def _without_member(name: str) -> Rule:
@@ -84,7 +84,9 @@ def _has_regressors(case: Case) -> bool:
 
 
 RULES = {
-    "stock-outs": Rule(_set(repairs, "unusual_zeros", lambda y, _: (np.zeros(len(y)), 0.0)), True),
+    "stock-outs": Rule(
+        _set(repairs, "find_stock_outs", lambda y, *_: repairs.StockOuts(np.zeros(len(y)), 1.0, _NONE)), True
+    ),
     "spikes": Rule(_set(repairs, "trim_spikes", lambda *_: _NONE), True),
     "level shifts": Rule(_set(repairs, "latest_shift", lambda *_: None), True),
     "periods that the effects all but empty": Rule(_set(adjustment, "LEAST_FACTOR", 0), True, _has_regressors),

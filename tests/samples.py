@@ -10,6 +10,7 @@ from scipy.signal import lfilter
 from batchfc import Job
 from batchfc.engine.run import run_job
 from batchfc.engine.stages import InProcess
+from batchfc.stats.design_matrix import DesignMatrix, entries_of
 
 WEEK = np.array([0.8, 0.7, 0.9, 1.0, 1.2, 1.6, 0.8])
 END = "2024-06-30"
@@ -71,3 +72,11 @@ def assert_same_numbers(a, b, tables=("forecasts", "totals", "metrics", "backtes
     for name in tables:
         left, right = (side[name].drop(columns=["run_id", "coefficients"], errors="ignore") for side in (a, b))
         pd.testing.assert_frame_equal(left, right, check_exact=True)
+
+
+def design_matrix(table, sparse=(), shares=()):
+    """Of `table` [term, period], where the `sparse` terms are kept as entries."""
+    is_sparse, is_share = (np.isin(np.arange(len(table)), terms) for terms in (sparse, shares))
+    return DesignMatrix(
+        table[~is_sparse], np.flatnonzero(~is_sparse), *entries_of(table * is_sparse[:, None]), is_share
+    )

@@ -89,7 +89,7 @@ def latest_shift(y: Floats, indices: Floats, shortest: int) -> Shift | None:
     """The jump in the level of `y` that has lasted at least `shortest` periods, given its seasonal `indices`."""
     first = max(len(y) - WINDOW, 0)
     place, before, after, t_ratio = _best_break(y[first:], indices[first:], shortest)
-    if not place or before <= 0 or after < 0:
+    if not place or t_ratio <= LEAST_T or before <= 0 or after < 0:
         return None
     ratio = max(after / before, before / after) if after else math.inf
     belief = rising(t_ratio, LEAST_T, CERTAIN_T) * rising(ratio, LEAST_RATIO, CERTAIN_RATIO)

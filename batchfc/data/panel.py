@@ -26,6 +26,10 @@ class Timeline(NamedTuple):
     horizon: int
 
     @property
+    def length(self) -> int:
+        return self.last + self.horizon + 1 - self.first
+
+    @property
     def periods(self) -> Ints:
         return np.arange(self.first, self.last + self.horizon + 1)
 

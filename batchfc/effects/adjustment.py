@@ -10,10 +10,11 @@ from batchfc.data.history import Covariates, History
 from batchfc.effects import repairs
 from batchfc.effects.base import EffectSettings, PanelEffects
 from batchfc.effects.estimation import Estimation, designs_of, takes_patterns
-from batchfc.effects.regression import FittedEffects, fill_columns, no_effects
+from batchfc.effects.regression import FittedEffects, centred_factors, no_effects
 from batchfc.effects.repairs import Repairs
 from batchfc.stats.arrays import Floats, Matrix
 from batchfc.stats.decompose import known_count
+from batchfc.stats.design_matrix import DesignMatrix, entries_of, linear_predictor
 from batchfc.stats.jit import kernel
 
 LEAST_FACTOR = 0.15
@@ -27,8 +28,8 @@ class Impact:
     """What the effects do to sales: y = adjusted × factor + offset."""
 
     covariates: Covariates
-    columns: Matrix
-    """[term, period]. Like `covariates` and `factors`, over the history and then the horizon."""
+    columns: DesignMatrix
+    """Like `covariates` and `factors`, over the history and then the horizon."""
     factors: Floats
     factor: Floats
     offset: Floats
@@ -54,9 +55,9 @@ class Adjusted:
     untrimmed: Floats
     """The same with its spikes, which the intervals must allow for."""
     effects: FittedEffects
-    columns: Matrix
+    columns: DesignMatrix
     factors: Floats
-    """The effects' [term, period], and what they multiplied sales by, over the history."""
+    """The effects' columns, and what they multiplied sales by, over the history."""
     recurrence: Matrix | None
     """The log-likelihoods [band, share that recurs] of its own yearly profile, if it has one."""
     longest_season: float
@@ -66,17 +67,16 @@ class Adjusted:
     def impact(self, covariates: Covariates) -> Impact:
         """The effects under `covariates`, which run through the history and the horizon."""
         effects, n = self.effects, len(self.y)
-        if not effects.terms:
-            ones = _constant(1.0, len(covariates.possible))
-            return Impact(covariates, np.empty((0, len(ones))), ones, ones[n:], _constant(0.0, len(ones) - n), [])
-        columns = np.empty((len(effects.terms), len(covariates.possible)))
-        last_clipped = fill_columns(columns, effects.designs, effects.terms, covariates)
-        capped = [term.name for term, last in zip(effects.terms, last_clipped) if last >= n and not term.incidental]
+        length = len(covariates.possible)
+        ones, zeros = _constant(1.0, length), _constant(0.0, length - n)
+        if not effects.terms.count:
+            return Impact(covariates, _no_columns(length), ones, ones[n:], zeros, [])
+        columns, beyond = effects.columns(covariates, n)
+        capped = [effects.terms.each()[term].name for term in beyond.tolist()]
         if effects.additive:
-            ones = _constant(1.0, len(covariates.possible))
-            return Impact(covariates, columns, ones, ones[n:], effects.total(columns)[n:], capped)
-        factors = effects.factors(columns, n)
-        return Impact(covariates, columns, factors, factors[n:], _constant(0.0, len(factors) - n), capped)
+            return Impact(covariates, columns, ones, ones[n:], linear_predictor(columns, effects.beta)[n:], capped)
+        factors = centred_factors(columns, effects.beta, n)
+        return Impact(covariates, columns, factors, factors[n:], zeros, capped)
 
 
 def adjust(
@@ -89,7 +89,7 @@ def adjust(
     automatic, sales = settings.automatic and takes_patterns(history), history.y
     designs = designs_of(history, settings, panel, automatic)
     if not (designs or automatic or settings.repairs):
-        columns, factors = np.empty((0, len(sales))), _constant(1.0, len(sales))
+        columns, factors = _no_columns(len(sales)), _constant(1.0, len(sales))
         return Adjusted(history, sales, sales, no_effects(history), columns, factors, None, math.inf, Repairs())
     estimation = Estimation(history, designs, cycle, automatic, panel)
     effects, columns = estimation.fit(start), estimation.regression.columns
@@ -102,12 +102,11 @@ def adjust(
     indices, found = repairs.seasonal_indices(y, cycle), Repairs()
     y, untrimmed = y.copy(), y.copy()
     if history.zeros:
-        pattern = factors * indices * (factors >= LEAST_FACTOR)
-        empty = repairs.find_stock_outs(sales, pattern, history.timeline.calendar.days)
+        empty = repairs.find_stock_outs(sales, _pattern(factors, indices, LEAST_FACTOR), history.timeline.calendar.days)
         if len(empty.periods):  # they have misled the effects
             stocked = sales.copy()
             stocked[empty.periods] = np.nan
-            effects = estimation.regression.fit(stocked, effects.coefficients)
+            effects = estimation.regression.fit(stocked, effects.coefficients, effects.own_year)
             untrimmed, factors = _taken_out(stocked, effects, columns)
             y, indices = untrimmed.copy(), repairs.seasonal_indices(untrimmed, cycle)
         found = Repairs(empty.periods, remaining=repairs.settle_last_run(y, untrimmed, sales, empty, indices))
@@ -122,21 +121,37 @@ def _constant(value: float, length: int) -> Floats:
     return np.full(length, value)
 
 
-def _taken_out(sales: Floats, effects: FittedEffects, columns: Matrix) -> tuple[Floats, Floats]:
+@lru_cache(maxsize=64)
+def _no_columns(length: int) -> DesignMatrix:
+    none = np.empty((0, length))
+    return DesignMatrix(none, np.empty(0, np.int64), *entries_of(none), np.empty(0, np.bool_))
+
+
+def _taken_out(sales: Floats, effects: FittedEffects, columns: DesignMatrix) -> tuple[Floats, Floats]:
     """`sales` without the effects, and the factors that they were divided by."""
-    if not effects.terms:
+    if not effects.terms.count:
         return sales, _constant(1.0, len(sales))
     if effects.additive:
-        return sales - effects.total(columns), _constant(1.0, len(sales))
-    factors = effects.factors(columns, len(sales))
-    adjusted = _divided(sales, factors, LEAST_FACTOR)
-    return adjusted if known_count(adjusted) else sales / factors, factors
+        return sales - linear_predictor(columns, effects.beta), _constant(1.0, len(sales))
+    return _divided(sales, columns, effects.beta, LEAST_FACTOR)
 
 
 @kernel
-def _divided(sales: Floats, factors: Floats, least: float) -> Floats:
-    """Unknown where the factor is below the `least`."""
-    adjusted = np.empty(len(sales))
-    for t in range(len(sales)):
-        adjusted[t] = sales[t] / factors[t] if factors[t] >= least else math.nan
-    return adjusted
+def _divided(sales: Floats, columns: DesignMatrix, beta: Floats, least: float) -> tuple[Floats, Floats]:
+    """A value is unknown where the factor is below the `least`, unless none would then be known."""
+    adjusted, factors = np.empty(len(sales)), centred_factors(columns, beta, len(sales))
+    for limit in (least, 0.0):
+        for t in range(len(sales)):
+            adjusted[t] = sales[t] / factors[t] if factors[t] >= limit else math.nan
+        if known_count(adjusted):
+            break
+    return adjusted, factors
+
+
+@kernel
+def _pattern(factors: Floats, indices: Floats, least: float) -> Floats:
+    """In proportion to the sales that were expected; 0 where the effects' factor is below the `least`."""
+    pattern = np.empty(len(factors))
+    for t in range(len(factors)):
+        pattern[t] = factors[t] * indices[t] if factors[t] >= least else 0.0
+    return pattern

@@ -1,18 +1,16 @@
 """What every effect answers: given a history, its terms in the regression and how to compute their columns."""
 
 import math
-from collections import defaultdict
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
-from itertools import chain, count
-from typing import NamedTuple, Self
+from collections.abc import Callable, Sequence
+from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
 from batchfc.data.events import Events
 from batchfc.data.history import Covariates, History
 from batchfc.data.panel import Timeline
-from batchfc.stats.arrays import Cube, Flags, Matrix
+from batchfc.stats.arrays import Cube, Ints, Matrix
 
 UNLIMITED = (-math.inf, math.inf)
 
@@ -63,31 +61,44 @@ class Term(NamedTuple):
         return f"{self.kind}:{self.name}:{self.reference}"
 
 
-class TermFields(NamedTuple):
-    """Those of many terms, each with a value for every term."""
-
-    keys: list[str]
-    priors: Matrix
-    """[term, field of `Prior`]"""
-    tails: Flags
-    may_drift: Flags
-    negative: Flags
-    shares: Flags
-
-    @classmethod
-    def of(cls, terms: Sequence[Term]) -> Self:
-        fields = defaultdict(tuple, zip(Term._fields, zip(*terms)))
-        keys = list(map(":".join, zip(fields["kind"], fields["name"], fields["reference"])))  # as `Term.key`
-        priors = np.fromiter(chain.from_iterable(fields["prior"]), np.float64).reshape(-1, len(Prior._fields))
-        flags = (np.fromiter(fields[name], np.bool_) for name in ("tails", "may_drift", "negative", "share"))
-        return cls(keys, priors, *flags)
+FIELDS = 15
+TAILS, MAY_DRIFT, NEVER_ABOVE_ZERO, SHARE, INCIDENTAL, REGRESSOR, EVENT, YEARLY, LOW, HIGH, LOW_MARK, HIGH_MARK = range(
+    len(Prior._fields), FIELDS
+)
+"""The columns of a table of terms, as kernels take them, after those of the prior. See `_fields_of`."""
 
 
-class Design(NamedTuple):
-    terms: Sequence[Term]
-    columns: Callable[[Covariates], Matrix]
-    """[term, period]. It is called with the history's covariates to fit, and with the horizon's added to forecast."""
-    notes: Sequence[str] = ()
+def _fields_of(term: Term) -> tuple[float, ...]:
+    flags = term.tails, term.may_drift, term.negative, term.share, term.incidental
+    kinds = term.regressor is not None, term.kind in ("holiday", "event"), term.kind == "yearly"
+    return *term.prior, *flags, *kinds, *term.limits, *term.marked_outside
+
+
+class Design:
+    """An effect's terms. One that serves many series should be made once, as its `fields` take time to make."""
+
+    def __init__(
+        self, terms: Sequence[Term], columns: Callable[[Covariates], Matrix] | Matrix, notes: Sequence[str] = ()
+    ) -> None:
+        """`columns` gives [term, period]. It is called with the history's covariates to fit, and with the horizon's
+        added to forecast. Columns that are mostly 0 and never below are cheaper as a table [term, period of the
+        timeline]."""
+        self.terms, self.columns, self.notes = terms, columns, notes
+        self.keys = tuple([term.key for term in terms])
+        self.fields = np.array(list(map(_fields_of, terms)), np.float64).reshape(-1, FIELDS)
+        """[term, field]"""
+
+    def with_columns(self, columns: Callable[[Covariates], Matrix]) -> "Design":
+        """The same terms, which spares making their `fields` again."""
+        twin = object.__new__(Design)
+        twin.terms, twin.columns, twin.notes, twin.keys, twin.fields = (
+            self.terms,
+            columns,
+            self.notes,
+            self.keys,
+            self.fields,
+        )
+        return twin
 
 
 def tabulated(terms: Sequence[Term], table: Matrix, timeline: Timeline) -> Design:
@@ -95,20 +106,24 @@ def tabulated(terms: Sequence[Term], table: Matrix, timeline: Timeline) -> Desig
     return Design(terms, lambda known: timeline.part(table, known.start, len(known.possible)))
 
 
-@dataclass(frozen=True)
-class PanelPriors:
-    rows: Mapping[str, int] = field(default_factory=dict)
-    """By `Term.key`."""
-    table: Matrix = field(default_factory=lambda: np.empty((0, len(Prior._fields))))
-    """[row, field of `Prior`]"""
+class PanelPriors(NamedTuple):
+    keys: tuple[str, ...] = ()
+    """Each a `Term.key`."""
+    table: Matrix = np.empty((0, len(Prior._fields)))
+    """[key, field of `Prior`]"""
 
-    def __contains__(self, key: str) -> bool:
-        return key in self.rows
+    def knows(self, term: Term) -> bool:
+        return term.key in self.keys
 
-    def or_else(self, keys: Sequence[str], defaults: Matrix) -> Matrix:
-        """[term, field] for the terms with these `keys`, and their `defaults` where the panel knows nothing."""
-        rows = np.fromiter(map(self.rows.get, keys, count(len(self.table))), np.int64)
-        return np.concatenate([self.table, defaults])[rows]
+    def rows_of(self, keys: tuple[str, ...]) -> Ints:
+        """In the `table`; −1 where the panel knows nothing. The array is shared: do not write to it."""
+        return _places(keys, self.keys)
+
+
+@lru_cache(maxsize=1024)
+def _places(keys: tuple[str, ...], among: tuple[str, ...]) -> Ints:
+    places = {key: place for place, key in enumerate(among)}
+    return np.array([places.get(key, -1) for key in keys], np.int64)
 
 
 class PanelEffects(NamedTuple):

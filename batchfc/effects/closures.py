@@ -1,6 +1,6 @@
 """The periods beside an unusual closure, when customers buy ahead or catch up."""
 
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 
@@ -21,9 +21,14 @@ def closures(history: History, settings: EffectSettings, panel: PanelEffects) ->
     calendar = history.timeline.calendar
     if not settings.closures or not calendar.days_to_weeks:
         return None
-    if history.covariates.possible.all() and TERMS[0].key not in panel.priors:
+    if history.covariates.possible.all() and not panel.priors.knows(TERMS[0]):
         return None
-    return Design(TERMS, partial(_columns, calendar.usual_periods[0] if calendar.usual_periods else None))
+    return _design(calendar.usual_periods[0] if calendar.usual_periods else None)
+
+
+@cache
+def _design(cycle: int | None) -> Design:
+    return Design(TERMS, partial(_columns, cycle))
 
 
 def _columns(cycle: int | None, covariates: Covariates) -> Matrix:

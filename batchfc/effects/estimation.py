@@ -1,19 +1,22 @@
 """Estimating a series' effects: the regression and its own yearly profile, each given the other (backfitting)."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from batchfc.data.history import History
 from batchfc.data.years import spans_a_year
 from batchfc.effects import registry, year
-from batchfc.effects.base import Design, EffectSettings, PanelEffects, Prior
-from batchfc.effects.jumps import jumps_in
-from batchfc.effects.profile import FITTED, HELD_OUT, YearEvidence
-from batchfc.effects.regression import FittedEffects, Regression
-from batchfc.stats.arrays import Floats, Matrix
+from batchfc.effects.base import Design, EffectSettings, PanelEffects
+from batchfc.effects.jumps import jumps_in, shows_jumps
+from batchfc.effects.profile import FITTED, HELD_OUT, YearGrid, evidence_of, own_profile, year_grid
+from batchfc.effects.regression import FittedEffects, Regression, centred_factors
+from batchfc.stats.arrays import Cube, Floats, Matrix
 from batchfc.stats.decompose import LONGEST_SHORT_SEASON
+from batchfc.stats.design_matrix import DesignMatrix
 from batchfc.stats.jit import kernel
+from batchfc.stats.local_regression import COEFFICIENT, IDLE, MEAN, REPEATED, SD, Inverse, regress_locally
 
 NOISELESS = 0.02
 """The roughness below which a series gets no automatic effect. Poisson counts would need a mean of 6,000."""
@@ -21,6 +24,7 @@ STALE_DAYS = 42
 """A profile serves later cutoffs for so long. The weeks since would only matter for a forecast a year ahead."""
 ALMOST_A_YEAR = 340
 """In days. A detected period of 49 weeks or more is the year, or several."""
+_DRAFT_PRIOR, _OWN_PRIOR, _NO_PROFILE = tuple(year.DRAFT_PRIOR), tuple(year.OWN.prior), np.empty((0, 0))
 
 
 class Estimation:
@@ -34,12 +38,13 @@ class Estimation:
         self.has_own_year = automatic and not timeline.calendar.in_months and spans_a_year(timeline, len(history.y))
         """In months it has none here: the models' season is its own profile, which they let change over the years."""
         if self.has_own_year:
-            designs = [*designs, year.design_of(year.OWN, np.zeros(len(timeline.periods)), history)]
+            designs = [*designs, year.OWN_YEAR]
         yearly = history.timeline.calendar.days > 1 and (self.has_own_year or (automatic and panel.year is not None))
         dummies = season <= LONGEST_SHORT_SEASON and len(history.y) >= 2 * season and not yearly
         self.regression = Regression(history, designs, season if dummies else 1, panel)
-        if automatic:
-            self.regression.jumps[:] = jumps_in(history.y / self.regression.prior_factors(), timeline)
+        if automatic and shows_jumps(len(history.y), timeline):
+            jumps = jumps_in(history.y / self.regression.prior_factors(), timeline)
+            self.regression.columns.dense[self.regression.jumps_row] = jumps
         self.longest_season = ALMOST_A_YEAR / timeline.calendar.days if self.has_own_year else math.inf
         self.recurrence: Matrix | None = None
         """The log-likelihoods [band, share] of its own profile."""
@@ -48,40 +53,93 @@ class Estimation:
         """`earlier` effects, if any, are a first guess."""
         regression, history = self.regression, self.history
         guess = regression.guess(earlier)
-        if not regression.terms:
+        if not regression.terms.count:
             return regression.prior()
+        start = guess.coefficients if guess else regression.priors[MEAN].copy()
         if not self.has_own_year:
-            return regression.fit(history.y, (guess or regression.prior()).coefficients)
-        if guess and (history.cutoff - guess.cutoff) * history.timeline.calendar.days <= STALE_DAYS:
-            return self._with_earlier_year(guess, year.OWN.prior)
-        # In a first round, the drivers and events may take back from the profile what they explain better. Earlier
-        # coefficients need it too: they go with the groups' profile of their time, and a mismatch would seem to recur.
-        if guess:
-            draft = self._with_earlier_year(guess, year.DRAFT_PRIOR)
-        else:
-            draft = self._with_own_year(regression.prior(), year.DRAFT_PRIOR)
-        return self._with_own_year(draft, year.OWN.prior)
+            return regression.fit(history.y, start)
+        timeline, terms, n, panel = history.timeline, regression.terms, len(history.y), self.panel
+        term, row = terms.count - 1, regression.jumps_row - 1
+        if guess and guess.own_year is not None:
+            regression.columns.dense[row] = timeline.part(guess.own_year, history.start, n)
+            if (history.cutoff - guess.cutoff) * timeline.calendar.days <= STALE_DAYS:
+                _set_prior(regression.priors, term, *_OWN_PRIOR)
+                return regression.fit(history.y, start, guess.own_year)
+        groups = (-1, _NO_PROFILE) if panel.year is None else (terms.keys.index(year.GROUPS.key), panel.year)
+        recurrence = year.OWN_RECURRENCE if panel.recurrence is None else panel.recurrence
+        own = _OwnYear(term, row, *groups, recurrence, guess is not None)
+        result, inverse, logs, self.recurrence = _backfit(
+            history.y,
+            regression.columns,
+            start,
+            regression.priors,
+            regression.block,
+            own,
+            year_grid(timeline, history.start, n),
+        )
+        return FittedEffects(terms, result, inverse, regression.priors, history.cutoff, logs)
 
-    def _with_earlier_year(self, earlier: FittedEffects, prior: Prior) -> FittedEffects:
-        """The regression, given the own profile of the `earlier` effects."""
-        self.regression.replace_last(earlier.designs[-1], prior, self.history.covariates)
-        return self.regression.fit(self.history.y, earlier.coefficients)
 
-    def _with_own_year(self, effects: FittedEffects, prior: Prior) -> FittedEffects:
-        """Estimate the own profile given the other `effects`, and then the regression given that."""
-        history, regression, panel, y = self.history, self.regression, self.panel, self.history.y
-        logs = effects.coefficients[len(effects.terms)] * regression.jumps
-        if panel.year is not None:
-            shared = history.timeline.part(panel.year, history.start, len(y))
-            logs += effects.coefficients[regression.terms.index(year.GROUPS)] * (shared[FITTED] - shared[HELD_OUT])
-        expected = effects.factors(regression.columns[:-1], len(y)) * np.exp(logs)
-        evidence = YearEvidence(y, expected, history.timeline, history.start)
-        self.recurrence = evidence.log_likelihoods
-        profile = evidence.profile(year.OWN_RECURRENCE if panel.recurrence is None else panel.recurrence)
-        regression.replace_last(year.design_of(year.OWN, profile[HELD_OUT], history), prior, history.covariates)
-        start = effects.coefficients.copy()
-        start[len(effects.terms) - 1] = prior.mean
-        return regression.fit(y, start)
+class _OwnYear(NamedTuple):
+    """Where a series' own profile stands in its regression, and what is known of it beforehand."""
+
+    term: int
+    row: int
+    """Of the dense columns. The jumps are the next term, and the next row."""
+    groups_term: int
+    groups_profile: Matrix
+    """[row, period of the timeline]. Without one, its term is −1."""
+    recurrence: Cube
+    drafted: bool
+    """Whether its column holds an earlier profile."""
+
+
+@kernel
+def _set_prior(priors: Matrix, term: int, mean: float, sd: float, idle: float) -> None:
+    priors[MEAN, term], priors[SD, term], priors[IDLE, term], priors[REPEATED, term] = mean, sd, idle, True
+
+
+@kernel
+def _estimate_profile(
+    y: Floats, columns: DesignMatrix, beta: Floats, own: _OwnYear, grid: YearGrid
+) -> tuple[Floats, Matrix]:
+    """Given the other effects' `beta`, and write it into its column. Returns its logs over the timeline, and the
+    log-likelihoods of its evidence."""
+    expected, jumps = centred_factors(columns, beta[: own.term], len(y)), columns.dense[own.row + 1]
+    for t in range(len(y)):
+        log = beta[own.term + 1] * jumps[t]
+        if own.groups_term >= 0:
+            shared = own.groups_profile[FITTED, grid.first + t] - own.groups_profile[HELD_OUT, grid.first + t]
+            log += beta[own.groups_term] * shared
+        expected[t] *= math.exp(log) if log else 1.0
+    evidence = evidence_of(y, expected, grid)
+    logs = own_profile(evidence, grid, own.recurrence)[HELD_OUT].copy()
+    for t in range(len(logs)):
+        logs[t] = math.log(logs[t])
+    for t in range(len(y)):
+        columns.dense[own.row, t] = logs[grid.first + t]
+    return logs, evidence.log_likelihoods
+
+
+@kernel
+def _backfit(
+    y: Floats, columns: DesignMatrix, start: Floats, priors: Matrix, block: int, own: _OwnYear, grid: YearGrid
+) -> tuple[Matrix, Inverse, Floats, Matrix]:
+    """Those of `regress_locally`, and then those of `_estimate_profile`.
+
+    In a first round, the drivers and events may take back from the profile what they explain better. Earlier
+    coefficients need it too: they go with the groups' profile of their time, and a mismatch would seem to recur.
+    """
+    if not own.drafted:
+        _estimate_profile(y, columns, start, own, grid)
+    _set_prior(priors, own.term, *_DRAFT_PRIOR)
+    beta = regress_locally(y, columns, start, priors, block, True)[0][COEFFICIENT]
+
+    logs, log_likelihoods = _estimate_profile(y, columns, beta, own, grid)
+    _set_prior(priors, own.term, *_OWN_PRIOR)
+    beta[own.term] = priors[MEAN, own.term]
+    result, inverse = regress_locally(y, columns, beta, priors, block, True)
+    return result, inverse, logs, log_likelihoods
 
 
 def borrowed_factors(history: History, settings: EffectSettings, panel: PanelEffects) -> Floats:

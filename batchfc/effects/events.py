@@ -6,6 +6,7 @@ All are windows of days. A week or a month holds a share of a window, and its sa
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from functools import lru_cache
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +17,8 @@ from batchfc.data.history import History
 from batchfc.data.panel import Timeline
 from batchfc.data.public_holidays import MOVED, great_feasts, holidays_of
 from batchfc.effects.base import Design, EffectSettings, PanelEffects, Prior, Term
-from batchfc.stats.arrays import Ints, Matrix
+from batchfc.stats.arrays import Flags, Ints, Matrix
+from batchfc.stats.decompose import known_mean
 from batchfc.stats.jit import kernel
 
 ANY_HOLIDAY, BRIDGE = "a holiday", "a bridge day"
@@ -43,22 +45,24 @@ IDLE = 0.5
 """The prior probability that sales ignore a week beside an event, or a feast that nobody asked about."""
 LONGEST_PERIOD = DAYS_IN_YEAR / 4
 """In days. In a longer period, a feast never moves from one to the next."""
+KEPT_PARTS = 128
+"""Series that began at different times hold different terms. So many such designs are kept."""
 
-Table = tuple[list[Term], Matrix]
-"""The terms, and [term, period of the timeline]."""
 Spans = Sequence[tuple[int, int]]
 """The first and last days of some windows."""
 
 
 def holidays(history: History, settings: EffectSettings, panel: PanelEffects) -> Design | None:
     """One effect that all days off share, and each holiday's and shopping day's own."""
-    return _design(_holiday_table(settings.holidays, history.timeline), history, panel) if settings.holidays else None
+    return (
+        _known_part(_holiday_table(settings.holidays, history.timeline), history, panel) if settings.holidays else None
+    )
 
 
 def events(history: History, settings: EffectSettings, panel: PanelEffects) -> Design | None:
     if not settings.events or not (scopes := settings.events.scopes_of(history.groups)):
         return None
-    return _design(_event_table(settings.events, scopes, history.timeline), history, panel)
+    return _known_part(_event_table(settings.events, scopes, history.timeline), history, panel)
 
 
 def feasts(history: History, settings: EffectSettings, panel: PanelEffects) -> Design | None:
@@ -66,36 +70,35 @@ def feasts(history: History, settings: EffectSettings, panel: PanelEffects) -> D
     the second from one week into the next."""
     if settings.holidays or not 0 < history.timeline.calendar.days <= LONGEST_PERIOD:
         return None
-    return _design(_feast_table(history.timeline), history, panel)
+    return _known_part(_feast_table(history.timeline), history, panel)
 
 
-def _design(table: Table, history: History, panel: PanelEffects) -> Design:
+def _known_part(whole: Design, history: History, panel: PanelEffects) -> Design:
     """The terms that the history holds, or whose effect the panel knows."""
-    (terms, columns), timeline = table, history.timeline
-    first = history.start - timeline.first
-    unseen = _empty_rows(columns, first, first + len(history.y)).tolist()
-    taken: slice | Ints = slice(None)
-    if unknown := {row for row in unseen if terms[row].key not in panel.priors}:
-        rows = [row for row in range(len(terms)) if row not in unknown]
-        terms, taken = [terms[row] for row in rows], np.array(rows, np.int64)
-    return Design(terms, lambda known: timeline.part(columns, known.start, len(known.possible))[taken])
+    assert isinstance(whole.columns, np.ndarray)
+    first = history.start - history.timeline.first
+    kept = _seen_or_known(whole.columns, first, first + len(history.y), panel.priors.rows_of(whole.keys))
+    return _part(whole, kept.tobytes())
 
 
 @kernel
-def _empty_rows(columns: Matrix, first: int, stop: int) -> Ints:
-    """Those of shares [term, period] that are 0 from `first` to `stop`."""
-    rows, count = np.empty(len(columns), np.int64), 0
+def _seen_or_known(columns: Matrix, first: int, stop: int, priors: Ints) -> Flags:
+    """[term]: whether its row of `priors` is one, or its shares [term, period] are above 0 from `first` to `stop`."""
+    kept = np.empty(len(columns), np.bool_)
     for row in range(len(columns)):
-        total = 0.0
-        for t in range(np.uint64(first), np.uint64(min(stop, columns.shape[1]))):
-            total += columns[row, t]
-        rows[count] = row
-        count += total == 0
-    return rows[:count]
+        kept[row] = priors[row] >= 0 or known_mean(columns[row, first:stop]) > 0
+    return kept
+
+
+@lru_cache(maxsize=KEPT_PARTS)
+def _part(whole: Design, kept: bytes) -> Design:
+    """`kept` has a flag for each term."""
+    assert isinstance(whole.columns, np.ndarray)
+    return Design(list(compress(whole.terms, kept)), whole.columns[np.frombuffer(kept, np.bool_)])
 
 
 @lru_cache(maxsize=4)
-def _holiday_table(code: str, timeline: Timeline) -> Table:
+def _holiday_table(code: str, timeline: Timeline) -> Design:
     found = holidays_of(code, timeline.years)
     days_off = [own for own in found if own.day_off]
     taken = _taken_days(found, timeline)
@@ -110,7 +113,7 @@ def _holiday_table(code: str, timeline: Timeline) -> Table:
 
 
 @lru_cache(maxsize=64)
-def _event_table(events: Events, scopes: tuple[Scope, ...], timeline: Timeline) -> Table:
+def _event_table(events: Events, scopes: tuple[Scope, ...], timeline: Timeline) -> Design:
     spans: dict[Term, Spans] = {}
     found = [own for scope in scopes for own in events.by_scope[scope]]
     taken = _taken_days(found, timeline)
@@ -120,7 +123,7 @@ def _event_table(events: Events, scopes: tuple[Scope, ...], timeline: Timeline) 
 
 
 @lru_cache(maxsize=4)
-def _feast_table(timeline: Timeline) -> Table:
+def _feast_table(timeline: Timeline) -> Design:
     spans: dict[Term, Spans] = {}
     for name, own in _by_name(great_feasts(timeline.years)).items():
         for term, days in _windows(name, own, {}, "holiday", _beside(timeline), marked=False).items():
@@ -193,7 +196,7 @@ def _bridge_days(days_off: Sequence[Occurrence]) -> Spans:
     return [(day, day) for day in beside if not free(day) and free(day - 1) and free(day + 1)]
 
 
-def _table(spans: dict[Term, Spans], timeline: Timeline) -> Table:
+def _table(spans: dict[Term, Spans], timeline: Timeline) -> Design:
     """Each column is the share of a period's days that lie in the term's windows."""
     calendar, periods = timeline.calendar, timeline.periods
     firsts = calendar.start(periods) // DAY
@@ -205,4 +208,4 @@ def _table(spans: dict[Term, Spans], timeline: Timeline) -> Table:
             inside[max(first - origin, 0) : max(last - origin + 1, 0)] = 1
         so_far = np.append(0, inside.cumsum())
         columns[row] = (so_far[lasts - origin + 1] - so_far[firsts - origin]) / (lasts - firsts + 1)
-    return [term._replace(share=calendar.days > 1) for term in spans], columns
+    return Design([term._replace(share=calendar.days > 1) for term in spans], columns)

@@ -23,20 +23,22 @@ MOST_JUMPS = 3
 """One for each of the years that a profile is taken from."""
 
 
+def shows_jumps(periods: int, timeline: Timeline) -> bool:
+    """Whether a history of so many periods is long enough."""
+    return 0 < periods_in_year(timeline) < periods
+
+
 def jumps_in(y: Floats, timeline: Timeline) -> Floats:
     """[period]: the log of the level of `y`, as far as it moved by jumps. It is 0 at the end.
 
     Periods without sales are left out: a closure or an empty shelf is no level.
     """
     year, level = periods_in_year(timeline), np.zeros(len(y))
-    if not year or len(y) <= year:
+    if not shows_jumps(len(y), timeline):
         return level
-    logs, window = _logs_of_sales(y), max(round(WINDOW * year), LEAST_WINDOW)
     for _ in range(MOST_JUMPS):
-        levelled = logs - level
-        local = _local_steps(levelled, year, window)
-        period, size = _largest_agreed(local, _lasting_steps(levelled, year, window))
-        if not size or _mostly_larger(local, abs(size) / LEAST_SIZE):
+        period, size, local = _largest_step(y, level, year, max(round(WINDOW * year), LEAST_WINDOW))
+        if not size:
             break
         usual = float(np.median(np.abs(local[~np.isnan(local)])))
         belief = rising(abs(size) / (usual + FLAT), LEAST_SIZE, CERTAIN_SIZE)
@@ -47,11 +49,14 @@ def jumps_in(y: Floats, timeline: Timeline) -> Floats:
 
 
 @kernel
-def _logs_of_sales(y: Floats) -> Floats:
+def _largest_step(y: Floats, level: Floats, year: int, window: int) -> tuple[int, float, Floats]:
+    """Beyond the `level` so far: its period, its size or 0 if it is surely too small, and all the `_local_steps`."""
     logs = np.empty(len(y))
     for t in range(len(y)):
-        logs[t] = math.log(y[t]) if y[t] > 0 else math.nan
-    return logs
+        logs[t] = math.log(y[t]) - level[t] if y[t] > 0 else math.nan
+    local = _local_steps(logs, year, window)
+    period, size = _largest_agreed(local, _lasting_steps(logs, year, window))
+    return period, 0.0 if _mostly_larger(local, abs(size) / LEAST_SIZE) else size, local
 
 
 @kernel

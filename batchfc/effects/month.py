@@ -7,7 +7,6 @@ import numpy as np
 from batchfc.data.history import History
 from batchfc.data.panel import Timeline
 from batchfc.effects.base import Design, EffectSettings, PanelEffects, Prior, Term, tabulated
-from batchfc.stats.arrays import Matrix
 
 DAILY_HARMONICS = 3
 """The shortest wave lasts ten days, and so stays apart from the week. Weekly data can show only the first."""
@@ -22,14 +21,14 @@ def time_of_month(history: History, settings: EffectSettings, panel: PanelEffect
     timeline = history.timeline
     if not timeline.calendar.days_to_weeks:
         return None
-    terms, table = _month_table(timeline)
-    if history.known * timeline.calendar.days < LEAST_DAYS and terms[0].key not in panel.priors:
+    design = _month_design(timeline)
+    if history.known * timeline.calendar.days < LEAST_DAYS and not panel.priors.knows(design.terms[0]):
         return None
-    return tabulated(terms, table, timeline)
+    return design
 
 
 @lru_cache(maxsize=4)
-def _month_table(timeline: Timeline) -> tuple[list[Term], Matrix]:
+def _month_design(timeline: Timeline) -> Design:
     day, length = timeline.calendar.days_of_month(timeline.periods)
     daily = timeline.calendar.days == 1
     columns = {}
@@ -40,7 +39,7 @@ def _month_table(timeline: Timeline) -> tuple[list[Term], Matrix]:
     if daily:
         columns[_term("first day", DAY_PRIOR)] = day == 0
         columns[_term("last day", DAY_PRIOR)] = day == length - 1
-    return list(columns), np.array(list(columns.values()), dtype=np.float64)
+    return tabulated(list(columns), np.array(list(columns.values()), dtype=np.float64), timeline)
 
 
 def _term(name: str, prior: Prior) -> Term:

@@ -18,12 +18,12 @@ from batchfc.stats.jit import kernel
 from batchfc.stats.least_squares import add_scaled
 from batchfc.stats.recurrence import (
     COUNT,
-    MOMENTS,
     OWN,
     SHARES,
     bands_of,
-    fill_moments,
     log_likelihoods,
+    matching_runs,
+    moments_of,
     recurring_part,
     without_one_offs,
 )
@@ -32,8 +32,8 @@ from batchfc.stats.tolerances import FLAT
 from batchfc.stats.yearly_level import ratios_to_level
 
 FITTED, HELD_OUT = range(2)
-"""The rows of a profile, which holds log factors: from all the years, and for each period from the years but its own.
-The latter is taken out of a history, so that the past is adjusted no better than the future will be."""
+"""The rows of a profile: its factors from all the years, and for each period from the years but its own. The latter is
+taken out of a history, so that the past is adjusted no better than the future will be."""
 
 MOST_YEARS, MEMORY = 3, 0.6
 """Only the latest count, each by this factor less than the next, as a season changes. Tuned."""
@@ -78,50 +78,97 @@ class Bands(NamedTuple):
     """[band]: the independent values that it has for each slot."""
 
 
-class YearEvidence:
-    """How the years of one series agree. `sold` and `expected` begin in the period `start`; NaN is unknown."""
+class YearGrid(NamedTuple):
+    """How the years of one history line up. See `Years`."""
 
-    def __init__(self, sold: Floats, expected: Floats, timeline: Timeline, start: int) -> None:
-        years = years_of(timeline)
-        assert years is not None
-        has_weekdays, slots = years.by_weekday is not None, timeline.part(years.slots, start, len(sold))
-        self.years, self.bands = years, _bands(years.length, has_weekdays)
-        first, last = slots.item(0), slots.item(-1)
-        by_date, by_weekday, recency = _latest_years(timeline, first, last)
+    slots: Ints
+    """[period of the timeline]"""
+    first: int
+    """The history's first period, in the timeline."""
+    length: int
+    has_weekdays: bool
+    by_date: Matrix
+    """[year, slot], for the years that count."""
+    date_runs: Matrix
+    weekday_runs: Matrix
+    """The `matching_runs` of both alignments."""
+    bands: Bands
 
-        week = DAYS_IN_WEEK if years.length > DAYS_IN_YEAR / 2 else 1
-        ratios, weights, change = ratios_to_level(sold, expected, slots, by_date.shape[1], years.length, week)
-        reach = math.ceil(REACH_DAYS * years.length / DAYS_IN_YEAR) if has_weekdays else 0
-        ratios = without_one_offs(ratios, by_date, reach, MARGIN)
-        values = bands_of(ratios, weights, by_date, self.bands.widths)
 
-        self.steadiness = steadiness(change)
-        self.moments = _moments(values, len(self.bands.rows), by_date, by_weekday, recency)
-        """[band, row, slot]"""
-        self.doubts = _doubts(self.bands.widths, years.length, last - first + 1, change)
-        self.log_likelihoods = _likelihoods(self.moments, self.doubts, _selling(ratios, values), *self.bands)
-        """[band, share that recurs]"""
+class YearEvidence(NamedTuple):
+    """How the years of one series agree."""
 
-    def profile(self, prior: Cube, peak_share: float = 0.0, only_peaks: bool = False) -> Matrix:
-        """[row, period of the timeline], under a `prior` from `recurrence_prior`.
+    values: Matrix
+    """From `bands_of`."""
+    doubts: Matrix
+    steadiness: float
+    log_likelihoods: Matrix
+    """[band, share that recurs]"""
 
-        `peak_share` is for a sum of series; see `recurring_part`. The fine bands of such a sum stay whole in a period
-        that has no other year. They are what its series had in common, so a series' share in them is 1 on average.
-        With `only_peaks`, nothing of them but the clear peaks is repeated from a single year.
-        """
-        _, rows, kinds, _ = self.bands
-        shares = lone_shares = expected_shares(prior, self.log_likelihoods)
-        usual = np.zeros(len(shares))
-        if peak_share:
-            usual[:] = [np.nanmedian(own**2) if known_count(own) else 0.0 for own in self.moments[:, OWN]]
-        if only_peaks:
-            lone_shares, usual = shares * (kinds == COARSE), np.where(kinds == COARSE, usual, CLEAR_PEAK * usual)
-        parts = _recurring_by_kind(
-            self.moments, self.doubts, rows, kinds, shares, lone_shares, peak_share, usual, self.steadiness
+
+@lru_cache(maxsize=256)
+def year_grid(timeline: Timeline, start: int, periods: int) -> YearGrid:
+    """For a history of so many `periods` from `start` on."""
+    years = years_of(timeline)
+    assert years is not None
+    slots, has_weekdays = timeline.part(years.slots, start, periods), years.by_weekday is not None
+    latest = years.by_date.min(axis=1) <= slots[-1]
+    latest &= years.by_date.max(axis=1) >= max(slots[0], slots[-1] - MOST_YEARS * years.length)
+    aligned, bands = _aligned(timeline, tuple(latest.tolist())), _bands(years.length, has_weekdays)
+    return YearGrid(years.slots, start - timeline.first, years.length, has_weekdays, *aligned, bands)
+
+
+@lru_cache(maxsize=16)
+def _aligned(timeline: Timeline, counted: tuple[bool, ...]) -> tuple[Matrix, Matrix, Matrix]:
+    """Those fields of a `YearGrid`, for the years that are `counted`."""
+    years = years_of(timeline)
+    assert years is not None
+    by_date = years.by_date[list(counted)]
+    by_weekday = by_date if years.by_weekday is None else years.by_weekday[list(counted)]
+    recency = MEMORY ** np.arange(len(by_date), 0.0, -1)
+    return by_date, matching_runs(by_date, recency), matching_runs(by_weekday, recency)
+
+
+@kernel
+def evidence_of(sold: Floats, expected: Floats, grid: YearGrid) -> YearEvidence:
+    """NaN is unknown."""
+    slots, year, (widths, rows, _, freedom) = grid.slots[grid.first : grid.first + len(sold)], grid.length, grid.bands
+    week = DAYS_IN_WEEK if year > DAYS_IN_YEAR / 2 else 1
+    ratios, weights, change = ratios_to_level(sold, expected, slots, grid.by_date.shape[1], year, week)
+    reach = math.ceil(REACH_DAYS * year / DAYS_IN_YEAR) if grid.has_weekdays else 0
+    ratios = without_one_offs(ratios, grid.by_date, reach, MARGIN)
+    values = bands_of(ratios, weights, grid.by_date, widths)
+
+    doubts, selling = _doubts(widths, year, slots[-1] - slots[0] + 1, change), _selling(ratios, values)
+    logs = np.zeros((len(rows), len(SHARES)))
+    for band, row in enumerate(rows):
+        # Two rare sales that fall on the same date are one coincidence, however many zeros agree around them.
+        counted = freedom[band] * min(widths[row] * selling, 1.0)
+        add_scaled(
+            logs[band], log_likelihoods(_moments(values, grid, band), counted, doubts[row, 0], doubts[row, 1]), 1.0
         )
-        if self.years.by_weekday is not None:
-            _align(parts, max(round(NEARBY_DAYS * self.years.length / DAYS_IN_YEAR), LEAST_NEARBY))
-        return _log_factors(parts, self.years.slots)
+    return YearEvidence(values, doubts, steadiness(change), logs)
+
+
+@kernel
+def own_profile(evidence: YearEvidence, grid: YearGrid, prior: Cube) -> Matrix:
+    """[row, period of the timeline] for a single series, under a `prior` from `recurrence_prior`."""
+    shares = expected_shares(prior, evidence.log_likelihoods)
+    return _profile(evidence, grid, shares, shares, 0.0, np.zeros(len(shares)))
+
+
+def shared_profile(evidence: YearEvidence, grid: YearGrid, prior: Cube, peak_share: float, only_peaks: bool) -> Matrix:
+    """The same for a sum of series. For `peak_share`, see `recurring_part`.
+
+    The fine bands stay whole in a period that has no other year. They are what the series had in common, so a series'
+    share in them is 1 on average. With `only_peaks`, only their clear peaks are repeated from a single year.
+    """
+    _, rows, kinds, _ = grid.bands
+    shares = lone_shares = expected_shares(prior, evidence.log_likelihoods)
+    usual = np.array([np.nanmedian(own**2) if known_count(own) else 0.0 for own in evidence.values])[rows]
+    if only_peaks:
+        lone_shares, usual = shares * (kinds == COARSE), np.where(kinds == COARSE, usual, CLEAR_PEAK * usual)
+    return _profile(evidence, grid, shares, lone_shares, peak_share, usual)
 
 
 @lru_cache(maxsize=4)
@@ -138,24 +185,10 @@ def _bands(year: int, has_weekdays: bool) -> Bands:
     return Bands(np.array(widths), *map(np.array, zip(*bands)))
 
 
-@lru_cache(maxsize=64)
-def _latest_years(timeline: Timeline, first: int, last: int) -> tuple[Matrix, Matrix, Floats]:
-    """Those that count for a history from the slot `first` to `last`: their two alignments, and their weights."""
-    years = years_of(timeline)
-    assert years is not None
-    latest = years.by_date.min(axis=1) <= last
-    latest &= years.by_date.max(axis=1) >= max(first, last - MOST_YEARS * years.length)
-    by_date = years.by_date[latest]
-    by_weekday = by_date if years.by_weekday is None else years.by_weekday[latest]
-    return by_date, by_weekday, MEMORY ** np.arange(len(by_date), 0.0, -1)
-
-
-def _moments(values: Matrix, bands: int, by_date: Matrix, by_weekday: Matrix, recency: Floats) -> Cube:
-    """For so many `Bands`: every row of the `values` by date, and then the first rows by weekday."""
-    moments = np.zeros((bands, MOMENTS, values.shape[1]))
-    fill_moments(moments[: len(values)], values, by_date, recency)
-    fill_moments(moments[len(values) :], values, by_weekday, recency)
-    return moments
+@kernel
+def _moments(values: Matrix, grid: YearGrid, band: int) -> Matrix:
+    runs = grid.weekday_runs if grid.bands.kinds[band] == BY_WEEKDAY else grid.date_runs
+    return moments_of(values[grid.bands.rows[band]], runs)
 
 
 @kernel
@@ -183,47 +216,30 @@ def _selling(ratios: Floats, values: Matrix) -> float:
 
 
 @kernel
-def _likelihoods(
-    moments: Cube, doubts: Matrix, selling: float, widths: Ints, rows: Ints, kinds: Ints, freedom: Floats
+def _profile(
+    evidence: YearEvidence, grid: YearGrid, shares: Floats, lone_shares: Floats, peak_share: float, usual: Floats
 ) -> Matrix:
-    out = np.zeros((len(rows), len(SHARES)))
-    for band in range(len(rows)):
-        # Two rare sales that fall on the same date are one coincidence, however many zeros agree around them.
-        row, counted = rows[band], freedom[band] * min(widths[rows[band]] * selling, 1.0)
-        add_scaled(out[band], log_likelihoods(moments[band], counted, doubts[row, 0], doubts[row, 1]), 1.0)
-    return out
-
-
-@kernel
-def _recurring_by_kind(
-    moments: Cube,
-    doubts: Matrix,
-    rows: Ints,
-    kinds: Ints,
-    shares: Floats,
-    lone_shares: Floats,
-    peak_share: float,
-    usual: Floats,
-    steady: float,
-) -> Cube:
-    """[kind of band, row of `recurring_part`, slot]: the products of its bands' factors, and the sum of their noise."""
-    n = moments.shape[2]
-    parts = np.zeros((COARSE + 1, _NOISE + 1, n))
+    """The other arguments are those of `recurring_part`, for each band."""
+    (values, doubts, steady, _), (_, rows, kinds, _) = evidence, grid.bands
+    n = values.shape[1]
+    parts = np.ones((COARSE + 1, _NOISE + 1, n))  # for each kind: the products of its bands' factors, and their noise
     for kind in range(COARSE + 1):
         for t in range(n):
-            parts[kind, FITTED, t] = parts[kind, HELD_OUT, t] = 1.0
-    for band in range(len(rows)):
-        own, kind, doubt, filled = moments[band], kinds[band], doubts[rows[band], 0], doubts[rows[band], 1]
+            parts[kind, _NOISE, t] = 0.0
+    for band, row in enumerate(rows):
+        own, kind, doubt, filled = _moments(values, grid, band), kinds[band], doubts[row, 0], doubts[row, 1]
         part = recurring_part(own, shares[band], lone_shares[band], peak_share, usual[band], steady, doubt, filled)
         if peak_share and kind != COARSE:
             for t in range(n):
                 if own[COUNT, t] == 0 and not math.isnan(own[OWN, t]):
                     part[FITTED, t] = part[HELD_OUT, t] = own[OWN, t]
-        for t in range(n):
-            parts[kind, FITTED, t] *= 1 + part[FITTED, t]
-            parts[kind, HELD_OUT, t] *= 1 + part[HELD_OUT, t]
-            parts[kind, _NOISE, t] += part[_NOISE, t]
-    return parts
+        for which in (FITTED, HELD_OUT):
+            for t in range(n):
+                parts[kind, which, t] *= 1 + part[which, t]
+        add_scaled(parts[kind, _NOISE], part[_NOISE], 1.0)
+    if grid.has_weekdays:
+        _align(parts, max(round(NEARBY_DAYS * grid.length / DAYS_IN_YEAR), LEAST_NEARBY))
+    return _factors(parts, grid.slots)
 
 
 @kernel
@@ -238,9 +254,9 @@ def _align(parts: Cube, nearby: int) -> None:
 
 
 @kernel
-def _log_factors(parts: Cube, slots: Ints) -> Matrix:
-    logs = np.empty((HELD_OUT + 1, len(slots)))
-    for row in range(len(logs)):
+def _factors(parts: Cube, slots: Ints) -> Matrix:
+    factors = np.empty((HELD_OUT + 1, len(slots)))
+    for row in range(len(factors)):
         for t, slot in enumerate(slots):
-            logs[row, t] = math.log(max(parts[BY_DATE, row, slot] * parts[COARSE, row, slot], LEAST_FACTOR))
-    return logs
+            factors[row, t] = max(parts[BY_DATE, row, slot] * parts[COARSE, row, slot], LEAST_FACTOR)
+    return factors

@@ -65,7 +65,7 @@ def regressors(history: History, settings: EffectSettings, panel: PanelEffects) 
         term, column = _term(driver, mean, low, high, history.signed)
         term = term._replace(regressor=driver.driver.regressor)
         if high - low <= CONSTANT * abs(high):
-            borrowed = term.key in panel.priors and not history.signed
+            borrowed = panel.priors.knows(term) and not history.signed
             if driver.driver.level is None:
                 outcome = "the panel's effect is used" if borrowed else "it was dropped"
                 notes.append(f"{term.name} is constant in the history, so {outcome}")

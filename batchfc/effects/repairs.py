@@ -1,5 +1,6 @@
 """The repairs of a history, each judged against what its effects and its season lead one to expect."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -48,10 +49,11 @@ class StockOuts(NamedTuple):
     """Those that are likely an empty shelf."""
 
 
+@kernel
 def find_stock_outs(sales: Floats, pattern: Floats, days: float) -> StockOuts:
     """`pattern` is in proportion to the sales that were expected, in periods of so many `days`."""
     unusual, open_length = unusual_zeros(sales, pattern)
-    returning = 1 / (1 + (open_length / max(PATIENCE_DAYS / days if days else 0.0, LEAST_PATIENCE)) ** STEEPNESS)
+    returning = 1 / (1 + (open_length / max(PATIENCE_DAYS / days if days else 0.0, float(LEAST_PATIENCE))) ** STEEPNESS)
     return StockOuts(unusual, returning, _likely(unusual, last_run(sales), returning))
 
 
@@ -75,6 +77,7 @@ def last_run(sales: Floats) -> int:
     return len(sales)
 
 
+@kernel
 def settle_last_run(y: Floats, untrimmed: Floats, sales: Floats, found: StockOuts, indices: Floats) -> float:
     """Fill the last zeros of `sales` as far as they are no chance, and scale both series by the share of the demand
     that is still there, which is returned. So the forecast falls smoothly as the run grows. All is done in place.
@@ -82,18 +85,20 @@ def settle_last_run(y: Floats, untrimmed: Floats, sales: Floats, found: StockOut
     The zeros get less in `untrimmed`, whose errors then show the doubt.
     """
     first = last_run(sales)
-    unusual = max(found.unusual[first:].tolist(), default=0.0)
-    if min(unusual, found.returning) < NEGLIGIBLE:
-        return 1.0
-    before, zeros = slice(max(first - BEFORE, 0), first), first + np.flatnonzero(found.unusual[first:])
-    known, sold, _, _ = known_range(y[before])
-    if not known:
+    unusual = max(known_range(found.unusual[first:])[3], 0.0)
+    sold, expected = 0.0, 0.0
+    for t in range(max(first - BEFORE, 0), first):
+        if not math.isnan(y[t]):
+            sold, expected = sold + y[t], expected + indices[t]
+    if min(unusual, found.returning) < NEGLIGIBLE or not expected:
         return 1.0
     remaining = 1 - unusual * (1 - found.returning)
-    y[zeros] = unusual * indices[zeros] * sold / indices[before][~np.isnan(y[before])].mean()
-    untrimmed[zeros] = remaining * y[zeros]
-    y *= remaining
-    untrimmed *= remaining
+    for t in range(first, len(y)):
+        if found.unusual[t]:
+            y[t] = unusual * indices[t] * sold / expected
+            untrimmed[t] = remaining * y[t]
+    for t in range(len(y)):
+        y[t], untrimmed[t] = remaining * y[t], remaining * untrimmed[t]
     return remaining
 
 
@@ -101,12 +106,11 @@ def trim_and_level(y: Floats, untrimmed: Floats, indices: Floats, cycle: int, fo
     """Trim the spikes of `y`, and then bring both series to the level after a shift, in place. Returns the
     repairs already `found`, with these."""
     spikes = trim_spikes(y, indices, cycle)
-    found = found._replace(spikes=spikes, trimmed=y[spikes])
-    if cycle > LONGEST_SHORT_SEASON and len(y) < 2 * cycle:
-        return found  # without two cycles of a long season, a shift cannot be told from the season
-    shift = latest_shift(y, indices, max(min(cycle, LONGEST_SHORT_SEASON), SHORTEST_SHIFT))
+    trimmed, shift = y[spikes], None
+    if cycle <= LONGEST_SHORT_SEASON or len(y) >= 2 * cycle:  # or else a shift cannot be told from the long season
+        shift = latest_shift(y, indices, max(min(cycle, LONGEST_SHORT_SEASON), SHORTEST_SHIFT))
     if shift:
         factors, offsets = shift.levelling(y, indices)
         y[:] = y * factors + offsets
         untrimmed[:] = untrimmed * factors + offsets
-    return found._replace(shift=shift)
+    return Repairs(found.stock_outs, spikes, trimmed, shift, found.remaining)

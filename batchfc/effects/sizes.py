@@ -1,14 +1,17 @@
 """The sizes of a series' effects, as the `effects` table has them, and the periods that they mark."""
 
 import math
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
 
-from batchfc.effects.base import UNLIMITED, Term
+from batchfc.effects.base import HIGH_MARK, INCIDENTAL, LOW_MARK, REGRESSOR, Term
 from batchfc.effects.regression import FittedEffects
-from batchfc.stats.arrays import Ints, Matrix
-from batchfc.stats.local_regression import linear_predictor
+from batchfc.stats.arrays import Flags, Floats, Ints, Matrix
+from batchfc.stats.decompose import known_range
+from batchfc.stats.design_matrix import DesignMatrix, linear_predictor, ranges_of
+from batchfc.stats.jit import kernel
 
 CLEAR = 2.0
 """An incidental effect is shown if it is this many standard errors from zero: the 5% level."""
@@ -31,35 +34,61 @@ class EffectSize(NamedTuple):
     description: str
 
 
-def effect_sizes(effects: FittedEffects, columns: Matrix) -> list[EffectSize]:
-    """A row for each term that varies in `columns` [term, period], and then for each pattern."""
-    rows = []
+def effect_sizes(effects: FittedEffects, columns: DesignMatrix) -> list[EffectSize]:
+    """A row for each term that varies in `columns`, and then for each pattern."""
+    if not effects.terms.count:
+        return []
+    terms, beta, errors = effects.terms.each(), effects.beta, effects.errors[: effects.terms.count]
+    lows, highs = ranges_of(columns)
+    shown = (lows < highs) & ((effects.terms.fields[:, INCIDENTAL] == 0) | (np.abs(beta) > CLEAR * errors))
+    rows = [
+        _size(term, value, error, effects.additive)
+        for term, value, error in compress(zip(terms, beta.tolist(), errors.tolist()), shown.tolist())
+        if not term.pattern
+    ]
     patterns: dict[tuple[str, str], list[int]] = {}
-    varying = (columns != columns[:, :1]).any(axis=1).tolist()
-    values, errors = effects.coefficients.tolist(), effects.errors.tolist()
-    for i, (term, value, error) in enumerate(zip(effects.terms, values, errors)):
+    for i, term in enumerate(terms):
         if term.pattern:
             patterns.setdefault((term.pattern, term.kind), []).append(i)
-        elif (not term.incidental or abs(value) > CLEAR * error) and varying[i]:
-            rows.append(_size(term, value, error, effects.additive))
     for (name, kind), own in patterns.items():
-        logs = linear_predictor(columns[own, -LATEST:], effects.coefficients[own], effects.shares[own])
-        low, high = _percent(logs.min()), _percent(logs.max())
+        low, high = map(_percent, _latest_range(columns, beta, np.array(own)))
         if high - low >= LEAST_RANGE:
             text = f"the {name} moves sales between {low:+.0f}% and {high:+.0f}%"
             rows.append(EffectSize(name, kind, high - low, math.nan, math.nan, text))
     return rows
 
 
-def marked_periods(effects: FittedEffects, columns: Matrix) -> tuple[Ints, Ints]:
+@kernel
+def _latest_range(columns: DesignMatrix, beta: Floats, terms: Ints) -> tuple[float, float]:
+    """Of the log factor of these `terms` together."""
+    own = np.zeros(len(beta))
+    for j in terms:
+        own[j] = beta[j]
+    _, _, low, high = known_range(linear_predictor(columns, own)[-LATEST:])
+    return low, high
+
+
+def marked_periods(effects: FittedEffects, columns: DesignMatrix) -> tuple[Ints, Ints]:
     """The periods of `columns` with a promotion, another flag or a price cut; and those with a holiday or an event."""
-    promoted, events = np.zeros((2, columns.shape[1]), dtype=bool)
-    for term, column in zip(effects.terms, columns):
-        if term.marked_outside != UNLIMITED:
-            low, high = term.marked_outside
-            marked = promoted if term.regressor else events
-            marked |= (column < low) | (column > high)
-    return np.flatnonzero(promoted), np.flatnonzero(events)
+    promoted, events = _marked(columns, effects.terms.fields)
+    return promoted.nonzero()[0], events.nonzero()[0]
+
+
+@kernel
+def _marked(columns: DesignMatrix, fields: Matrix) -> tuple[Flags, Flags]:
+    dense, dense_terms, starts, terms, values, _ = columns
+    marks = np.zeros((2, dense.shape[1]), np.bool_)
+    for row, j in enumerate(dense_terms):
+        low, high, own = fields[j, LOW_MARK], fields[j, HIGH_MARK], marks[0 if fields[j, REGRESSOR] else 1]
+        for t in range(len(own)):
+            own[t] |= (dense[row, t] < low) | (dense[row, t] > high)
+    for t in range(dense.shape[1]):
+        for entry in range(starts[t], starts[t + 1]):
+            j = terms[entry]
+            marks[0 if fields[j, REGRESSOR] else 1, t] |= (
+                not fields[j, LOW_MARK] <= values[entry] <= fields[j, HIGH_MARK]
+            )
+    return marks[0], marks[1]
 
 
 def _size(term: Term, value: float, error: float, additive: bool) -> EffectSize:

@@ -8,7 +8,6 @@ from batchfc.data.calendar import DAY, DAYS_IN_WEEK, weekday
 from batchfc.data.history import History
 from batchfc.data.panel import Timeline
 from batchfc.effects.base import Design, EffectSettings, PanelEffects, Prior, Term, tabulated
-from batchfc.stats.arrays import Matrix
 
 WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
 WEEKDAY_PRIOR = Prior(0.0, 0.2)
@@ -24,12 +23,11 @@ def trading_days(history: History, settings: EffectSettings, panel: PanelEffects
     timeline = history.timeline
     if not (timeline.calendar.in_months and timeline.calendar.usual_periods):
         return None
-    terms, table = _table(timeline)
-    return tabulated(terms, table, timeline)
+    return _design(timeline)
 
 
 @lru_cache(maxsize=4)
-def _table(timeline: Timeline) -> tuple[list[Term], Matrix]:
+def _design(timeline: Timeline) -> Design:
     """Each weekday's share of a period's days, beyond a seventh; and the log of their number over the usual one at that
     time of year. So no column holds any of the season."""
     calendar, periods = timeline.calendar, timeline.periods
@@ -41,7 +39,7 @@ def _table(timeline: Timeline) -> tuple[list[Term], Matrix]:
         count = days // DAYS_IN_WEEK + ((number - first) % DAYS_IN_WEEK < days % DAYS_IN_WEEK)
         columns[_term(name, WEEKDAY_PRIOR)] = count / days - 1 / DAYS_IN_WEEK
     columns[_term("leap day", LEAP_DAY_PRIOR)] = np.log(days / lengths.mean(axis=0))
-    return list(columns), np.array(list(columns.values()))
+    return tabulated(list(columns), np.array(list(columns.values())), timeline)
 
 
 def _term(name: str, prior: Prior) -> Term:

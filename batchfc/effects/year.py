@@ -1,9 +1,11 @@
 """The time of year: a series follows the profile of its groups in part, and adds what its own years agree on."""
 
-from batchfc.data.history import History
-from batchfc.effects.base import Design, EffectSettings, PanelEffects, Prior, Term, tabulated
+import numpy as np
+
+from batchfc.data.history import Covariates, History
+from batchfc.effects.base import Design, EffectSettings, PanelEffects, Prior, Term
 from batchfc.effects.profile import HELD_OUT
-from batchfc.stats.arrays import Floats
+from batchfc.stats.arrays import Matrix
 from batchfc.stats.recurrence_prior import prior_around
 
 GROUPS = Term("its groups' profile", "yearly", Prior(1.0, 0.3), pattern="time of year")
@@ -16,10 +18,17 @@ OWN_RECURRENCE = prior_around(0.0, 0.05)
 """Used until the panel's is known: what one series adds to its groups' profile is mostly noise."""
 
 
+def _unset(covariates: Covariates) -> Matrix:
+    return np.zeros((1, len(covariates.possible)))
+
+
+OWN_YEAR = Design([OWN], _unset)
+"""The last of a series' designs, if it has one. Its column is filled in when it has been estimated."""
+_GROUPS = Design([GROUPS], _unset)
+
+
 def time_of_year(history: History, settings: EffectSettings, panel: PanelEffects) -> Design | None:
-    return None if panel.year is None else design_of(GROUPS, panel.year[HELD_OUT], history)
-
-
-def design_of(term: Term, logs: Floats, history: History) -> Design:
-    """`logs` has a value for each period of the timeline."""
-    return tabulated([term], logs[None, :], history.timeline)
+    if panel.year is None:
+        return None
+    logs, timeline = panel.year[HELD_OUT : HELD_OUT + 1], history.timeline
+    return _GROUPS.with_columns(lambda known: timeline.part(logs, known.start, len(known.possible)))

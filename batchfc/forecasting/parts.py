@@ -4,16 +4,19 @@ The effects multiply, so their joint lift is shared out in proportion to their l
 decomposition, which leaves no remainder and does not depend on the order of the effects.
 """
 
+import math
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 
-from batchfc.effects.base import Term
+from batchfc.effects.base import Design, Term
 from batchfc.forecasting.fitted import Forecast
-from batchfc.stats.arrays import Flags, Floats, Matrix
+from batchfc.stats.arrays import Flags, Floats, Ints, Matrix
 from batchfc.stats.decompose import cycled, shrunk_profile
+from batchfc.stats.design_matrix import DesignMatrix, linear_predictor
 from batchfc.stats.jit import kernel
-from batchfc.stats.local_regression import linear_predictor
+from batchfc.stats.least_squares import add_scaled, dot
 
 LEVEL, WEEKDAY, YEAR, MONTH, EVENTS, FIRST_DRIVER = range(6)
 """The rows of the parts. One for each regressor follows."""
@@ -52,23 +55,52 @@ def _row_of(term: Term, regressors: Sequence[str]) -> int:
     return FIRST_DRIVER + regressors.index(term.regressor) if term.regressor else _ROW_OF_KIND.get(term.kind, EVENTS)
 
 
+@lru_cache(maxsize=16)
+def _rows_of(design: Design, regressors: tuple[str, ...]) -> Ints:
+    return np.array([_row_of(term, regressors) for term in design.terms], np.int64)
+
+
 def _effects(forecast: Forecast, regressors: Sequence[str]) -> Matrix:
     """[part, step], in sales."""
     effects, impact, mean = forecast.fitted.series.adjusted.effects, forecast.impact, forecast.distribution.mean
-    logs = np.zeros((FIRST_DRIVER + len(regressors), 1 + len(mean)))
-    if not effects.terms:
-        return logs[:, 1:].copy()
-    # The factors are centred and capped. A period whose factor is not capped tells by how much they were centred.
-    usual = int(np.abs(impact.factors - 1).argmin())
-    columns = np.ascontiguousarray(np.hstack([impact.columns[:, usual, None], impact.columns[:, -len(mean) :]]))
-    rows = np.array([_row_of(term, regressors) for term in effects.terms])
-    for row in set(rows.tolist()):
-        logs[row] = linear_predictor(columns, effects.coefficients[: len(rows)] * (rows == row), effects.shares)
+    count = FIRST_DRIVER + len(regressors)
+    if not effects.terms.count:
+        return np.zeros((count, len(mean)))
+    rows = np.concatenate([_rows_of(design, tuple(regressors)) for design in effects.terms.designs])
+    logs = _logs_by_part(impact.columns, effects.beta, rows, count)
     if effects.additive:
-        return logs[:, 1:] * impact.possible
-    totals = logs.sum(axis=0)
-    lift = mean - mean / impact.factor * impact.factors[usual] * np.exp(-totals[0])
-    return logs[:, 1:] * np.divide(lift, totals[1:], mean.copy(), where=np.abs(totals[1:]) > NO_EFFECT)
+        return logs[:, -len(mean) :] * impact.possible
+    return _shared_out(logs, impact.factors, mean)
+
+
+@kernel
+def _logs_by_part(columns: DesignMatrix, beta: Floats, rows: Ints, count: int) -> Matrix:
+    """[part, period], where each term belongs to its one of the `rows`."""
+    logs, own = np.zeros((count, columns.dense.shape[1])), np.empty(len(beta))
+    for part in range(count):
+        for j in range(len(beta)):
+            own[j] = beta[j] if rows[j] == part else 0.0
+        if dot(own, own):
+            add_scaled(logs[part], linear_predictor(columns, own), 1.0)
+    return logs
+
+
+@kernel
+def _shared_out(logs: Matrix, factors: Floats, mean: Floats) -> Matrix:
+    """[part, step]: the effects' lift of the `mean`. `logs` [part, period] and their `factors` end with the horizon."""
+    totals, usual = np.zeros(len(factors)), 0
+    for part in range(len(logs)):
+        add_scaled(totals, logs[part], 1.0)
+    # The factors are centred and capped. A period whose factor is not capped tells by how much they were centred.
+    for t in range(len(factors)):
+        if abs(factors[t] - 1) < abs(factors[usual] - 1):
+            usual = t
+    centring, parts = factors[usual] * math.exp(-totals[usual]), np.empty((len(logs), len(mean)))
+    for step, t in enumerate(range(len(factors) - len(mean), len(factors))):
+        lift = mean[step] - mean[step] / factors[t] * centring
+        for part in range(len(logs)):
+            parts[part, step] = logs[part, t] * (lift / totals[t] if abs(totals[t]) > NO_EFFECT else mean[step])
+    return parts
 
 
 @kernel

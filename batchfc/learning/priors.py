@@ -14,13 +14,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from batchfc.effects.base import TermFields
+from batchfc.effects.base import MAY_DRIFT, TAILS
 from batchfc.effects.regression import FittedEffects
 from batchfc.learning.groups import groupings_of
 from batchfc.learning.snapshots import Arrays
 from batchfc.stats.arrays import Floats, Ints, Matrix
 from batchfc.stats.block_products import FOLDS
 from batchfc.stats.jit import kernel
+from batchfc.stats.least_squares import dot
 from batchfc.stats.local_regression import COEFFICIENT, ESTIMATE, FIRST_FOLD, IDLE, MEAN, NOISE, REPEATED, SD
 from batchfc.stats.shrinkage import matching_variance
 
@@ -49,7 +50,8 @@ ROUNDS = 4
 """Of solving, each under the normal priors that match the true ones at the last solution."""
 
 _DEPARTURE, _NOISE, _WEIGHT, _STEP, _REPEATED, _UNTESTED = range(6)
-_DEFAULT, _PULLS = slice(6, 9), slice(9, 9 + FOLDS)
+_FIRST_DEFAULT, _FIRST_PULL = 6, 9
+_DEFAULT, _PULLS = slice(_FIRST_DEFAULT, _FIRST_PULL), slice(_FIRST_PULL, _FIRST_PULL + FOLDS)
 """What is kept of each series and term. The departure is of its estimate from the default prior's mean. The step
 is the part of it that lies beyond the posterior, and so is only linear: 1 for doubled sales, where log 2 is meant.
 A number is untested if it has moved in one stretch of time alone. Whatever else happened then happened to all the
@@ -62,27 +64,22 @@ class EffectEstimates:
     def __init__(self) -> None:
         self._keys: dict[str, int] = {}
         self._groups: list[Ints] = []
-        self._rows: list[tuple[list[int], Matrix]] = []
+        self._rows: list[tuple[Ints, Matrix]] = []
+        self._places: dict[tuple[str, ...], Ints] = {}
         self._overlap = np.zeros((0, 0))
 
     def add(self, effects: FittedEffects, groups: Ints) -> None:
-        k = len(effects.terms)
-        if not k:
+        if not effects.terms.count:
             return
-        result, overlap, used = effects.result[:, :k], effects.overlap()[:k, :k].copy(), effects.priors[MEAN, :k]
-        fields, noise, pulls = TermFields.of(effects.terms), result[NOISE], result[FIRST_FOLD:]
-        default, repeated = fields.priors.T, (effects.priors[REPEATED, :k] > 0) | ~fields.tails
-        usable = noise < (MOST_NOISE * default[SD]) ** 2
-        weights = usable / (noise + (GUESSED_SPREAD * default[SD]) ** 2)
-        departures = result[ESTIMATE] - used + overlap @ (used - default[MEAN])
-        steps = np.where(fields.may_drift, 0, result[ESTIMATE] - result[COEFFICIENT])
-        kept = np.vstack([departures, noise, weights, steps, repeated, fields.may_drift & ~repeated, default, pulls])
-        places = [self._keys.setdefault(key, len(self._keys)) for key in fields.keys]
-        self._rows.append((places, np.where(usable, kept, 0)))
-        self._groups.append(groups)
-        if len(self._keys) > len(self._overlap):
+        keys = effects.terms.keys
+        if keys not in self._places:
+            self._places[keys] = np.array([self._keys.setdefault(key, len(self._keys)) for key in keys])
             self._overlap = np.pad(self._overlap, (0, len(self._keys) - len(self._overlap)))
-        _add_weighted(self._overlap, np.array(places), weights, overlap)
+        places, overlap = self._places[keys], effects.overlap()
+        kept = _kept(effects.result, effects.priors, effects.terms.fields, overlap)
+        self._rows.append((places, kept))
+        self._groups.append(groups)
+        _add_weighted(self._overlap, places, kept[_WEIGHT], overlap)
 
     def arrays(self) -> Arrays:
         if not self._rows:
@@ -92,6 +89,29 @@ class EffectEstimates:
             own[:, places] = rows
         terms, members = np.array(list(self._keys)), np.array(self._groups)
         return {"terms": terms, "members": members, "estimates": table, "overlap": self._overlap}
+
+
+@kernel
+def _kept(result: Matrix, priors: Matrix, fields: Matrix, overlap: Matrix) -> Matrix:
+    """[what is kept, term], from a regression's `result`; 0 for a term of which it says nothing."""
+    k = len(fields)
+    kept, moved = np.zeros((_FIRST_PULL + FOLDS, k)), np.empty(k)
+    for j in range(k):
+        moved[j] = priors[MEAN, j] - fields[j, MEAN]
+    for j in range(k):
+        noise, sd = result[NOISE, j], fields[j, SD]
+        if not noise < (MOST_NOISE * sd) ** 2:
+            continue
+        repeated, drifting = priors[REPEATED, j] > 0 or not fields[j, TAILS], fields[j, MAY_DRIFT] > 0
+        kept[_DEPARTURE, j] = result[ESTIMATE, j] - priors[MEAN, j] + dot(moved, overlap[j])
+        kept[_NOISE, j], kept[_WEIGHT, j] = noise, 1 / (noise + (GUESSED_SPREAD * sd) ** 2)
+        kept[_STEP, j] = 0.0 if drifting else result[ESTIMATE, j] - result[COEFFICIENT, j]
+        kept[_REPEATED, j], kept[_UNTESTED, j] = repeated, drifting and not repeated
+        for field in (MEAN, SD, IDLE):
+            kept[_FIRST_DEFAULT + field, j] = fields[j, field]
+        for fold in range(FOLDS):
+            kept[_FIRST_PULL + fold, j] = result[FIRST_FOLD + fold, j]
+    return kept
 
 
 @kernel

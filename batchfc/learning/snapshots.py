@@ -38,14 +38,14 @@ def unpack(data: bytes, prefix: str = "") -> Arrays:
 
 
 def _panel_effects(
-    arrays: Arrays, term_rows: dict[str, int], prior_rows: tuple[int, ...], profile_rows: tuple[int, ...]
+    arrays: Arrays, terms: tuple[str, ...], prior_rows: tuple[int, ...], profile_rows: tuple[int, ...]
 ) -> PanelEffects:
     """For the groups that have these rows of the offsets and of the profiles."""
     priors, year = PanelPriors(), None
-    if term_rows:
+    if terms:
         means, deviations = arrays["priors"].T
         means = means + arrays["offsets"][list(prior_rows)].sum(axis=0)
-        priors = PanelPriors(term_rows, np.column_stack([means, deviations, np.zeros(len(means))]))
+        priors = PanelPriors(terms, np.column_stack([means, deviations, np.zeros(len(means))]))
     if "profiles" in arrays:
         year = arrays["profiles"][[0, *profile_rows]].sum(axis=0, dtype=np.float64)
     return PanelEffects(priors, year, arrays.get("recurrence_prior"))
@@ -71,8 +71,8 @@ class Snapshot:
 
     @cached_property
     def _effects(self) -> Callable[[tuple[int, ...], tuple[int, ...]], PanelEffects]:
-        term_rows = {key: row for row, key in enumerate(map(str, self.arrays.get("terms", ())))}
-        return lru_cache(maxsize=KEPT_EFFECTS)(partial(_panel_effects, self.arrays, term_rows))
+        terms = tuple(map(str, self.arrays.get("terms", ())))
+        return lru_cache(maxsize=KEPT_EFFECTS)(partial(_panel_effects, self.arrays, terms))
 
     @cached_property
     def _prior_rows(self) -> dict[int, int]:

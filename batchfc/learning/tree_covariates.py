@@ -9,6 +9,7 @@ from batchfc.data.drivers import Kind
 from batchfc.data.history import Covariates, History
 from batchfc.data.panel import Timeline
 from batchfc.effects.adjustment import Adjusted, Impact
+from batchfc.effects.base import EVENT
 from batchfc.learning.snapshots import Snapshot
 from batchfc.stats.arrays import Floats, Ints, Matrix
 
@@ -31,7 +32,7 @@ class Known(NamedTuple):
 def known_of(adjusted: Adjusted, own: Adjusted | Impact, snapshot: Snapshot) -> Known:
     """Over the history alone if `own` is `adjusted`, or with an impact over the horizon too."""
     covariates = own.covariates if isinstance(own, Impact) else own.history.covariates
-    events = adjusted.effects.factors_of(("holiday", "event"), own.columns)
+    events = adjusted.effects.factors_of(EVENT, own.columns)
     return Known(covariates, own.factors, events, snapshot.group_numbers(adjusted.history.groups))
 
 

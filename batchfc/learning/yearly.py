@@ -6,7 +6,7 @@ from batchfc.data.calendar import DAYS_IN_WEEK
 from batchfc.data.panel import Timeline
 from batchfc.data.years import periods_in_year
 from batchfc.effects.jumps import jumps_in
-from batchfc.effects.profile import FITTED, YearEvidence
+from batchfc.effects.profile import FITTED, YearEvidence, YearGrid, evidence_of, shared_profile, year_grid
 from batchfc.learning.groups import LEAST_MEMBERS, groupings_of
 from batchfc.learning.snapshots import Arrays
 from batchfc.stats.arrays import Flags, IntMatrix, Ints, Matrix
@@ -38,15 +38,16 @@ class _Sample:
         for own, y in zip(self.factors, sales):  # a jump that many series made together is no season either
             own *= np.exp(jumps_in((y / own).astype(np.float64), timeline))
 
-    def evidence(self, members: Ints) -> YearEvidence:
+    def evidence(self, members: Ints) -> tuple[YearEvidence, YearGrid]:
         """Of the sum of some series, each weighted down by its noise."""
         sold, expected = sum((self._weighted(i) for i in members.tolist()), np.zeros((2, self.sales.shape[1])))
         first = int((expected > 0).argmax())
         sold[expected <= 0] = np.nan
-        return YearEvidence(sold[first:], expected[first:], self.timeline, self.timeline.first + first)
+        grid = year_grid(self.timeline, self.timeline.first + first, len(sold) - first)
+        return evidence_of(sold[first:], expected[first:], grid), grid
 
     def take_out(self, members: Ints, profile: Matrix) -> None:
-        self.factors[members] *= np.exp(profile[FITTED, : self.sales.shape[1]])
+        self.factors[members] *= profile[FITTED, : self.sales.shape[1]]
 
     def _weighted(self, i: int) -> Matrix:
         """[(sold, expected), period] for one series; 0 where it is unknown."""
@@ -84,8 +85,8 @@ def learn_profiles(
     sales: Matrix, factors: Matrix, outages: Flags, groups: IntMatrix, timeline: Timeline, of_sums: bool
 ) -> Arrays:
     """From `sales` [series, period], which their other effects multiplied by `factors`, and which had `lone_outages`:
-    the `profiles` [panel and then group, row, period of the timeline], each relative to those before it, and the codes
-    of the `profile_groups`.
+    the logs of the `profiles` [panel and then group, row, period of the timeline], each relative to those before it,
+    and the codes of the `profile_groups`.
 
     If the series are sums, what they had in common on one day is nearly all their noise: the weather, say.
     """
@@ -94,13 +95,13 @@ def learn_profiles(
     closed = outages.sum(axis=0) >= CLOSED_SHARE * np.isfinite(sales).sum(axis=0)
     left_out = (outages & ~closed) | _holiday_closures(sales, factors)
     sample, everyone = _Sample(np.where(left_out, np.nan, sales), factors, timeline), np.arange(len(sales))
-    profiles, codes = [sample.evidence(everyone).profile(PANEL_RECURRENCE, PEAK_SHARE, of_sums)], []
+    profiles, codes = [shared_profile(*sample.evidence(everyone), PANEL_RECURRENCE, PEAK_SHARE, of_sums)], []
     sample.take_out(everyone, profiles[0])
     for grouping in groupings_of(groups):
         evidence = [sample.evidence(members) for members in grouping.members]
-        prior = learn_prior(np.array([own.log_likelihoods for own in evidence]), GROUP_RECURRENCE)
+        prior = learn_prior(np.array([own.log_likelihoods for own, _ in evidence]), GROUP_RECURRENCE)
         for code, members, own in zip(grouping.codes.tolist(), grouping.members, evidence):
-            profiles.append(own.profile(prior, PEAK_SHARE, of_sums))
+            profiles.append(shared_profile(*own, prior, PEAK_SHARE, of_sums))
             codes.append(code)
             sample.take_out(members, profiles[-1])
-    return {"profiles": np.array(profiles, dtype=np.float32), "profile_groups": np.array(codes, dtype=np.int64)}
+    return {"profiles": np.log(profiles).astype(np.float32), "profile_groups": np.array(codes, dtype=np.int64)}

@@ -84,7 +84,7 @@ def _in_short(found: Explained, forecast: Forecast) -> Section:
         f"The next {block} period(s) should bring {number(total['yhat'])} (80% range {number(total['lo_80'])} "
         f"to {number(total['hi_80'])}); the last {block} brought {number(row['last_total'])}{caveat}."
     ]
-    if adjusted.effects.terms and not adjusted.effects.additive:
+    if adjusted.effects.terms.count and not adjusted.effects.additive:
         n = len(adjusted.y)
         before, after = impact.factors[max(n - block, 0) : n], impact.factors[n : n + block]
         change = percent(100 * (after.mean() / before.mean() - 1), "+")

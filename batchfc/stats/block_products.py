@@ -1,11 +1,14 @@
 """Sums of squares and products within blocks of periods, which end where the series does and count back from there."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from batchfc.stats.arrays import FlagMatrix, Floats, Ints, Matrix
+from batchfc.stats.arrays import Floats, Ints, Matrix
+from batchfc.stats.design_matrix import DesignMatrix
 from batchfc.stats.jit import kernel
+from batchfc.stats.lanes import LANES, load, repeated, store
 from batchfc.stats.least_squares import dot
 from batchfc.stats.sparse_cholesky import padded
 
@@ -13,34 +16,37 @@ FOLDS = 5
 """The blocks are dealt into so many folds. Four would put every Christmas of weekly data into the same one."""
 LARGEST_DRIFT = 1000.0
 """For a column that changes only between the blocks."""
+_LAGGED = 2 * FOLDS
+"""The last row of the dense columns' sums, after each fold's scores and each fold's squares."""
+
+
+class NormalEquations(NamedTuple):
+    """The weighted least-squares problem of one Newton step, with each column centred within each block."""
+
+    products: Matrix
+    """The upper triangle of the columns' inner products, in the order of elimination, with padded rows."""
+    scores: Matrix
+    squares: Matrix
+    """[fold, term], like `scores`: each column's products with the Pearson residuals, and with itself."""
+    lagged: Floats
+    """[term]: its product with its own lag. Here and in `squares`, the residuals follow the last term."""
 
 
 @kernel
-def varying_in_blocks(columns: Matrix, block: int) -> FlagMatrix:
-    """[block, column]: whether it is not constant there. Elsewhere the block's level absorbs it."""
-    n = columns.shape[1]
-    varying = np.zeros(((n + block - 1) // block, len(columns)), np.bool_)
-    changes = np.zeros(n + 1, np.bool_)
-    for j in range(len(columns)):
-        for t in range(n - 1):
-            changes[t] = columns[j, t] != columns[j, t + 1]
-        for number in range(len(varying)):
-            end, varies = n - number * block, False
-            for t in range(np.uint64(max(end - block, 0)), np.uint64(end - 1)):
-                varies |= changes[t]
-            varying[number, j] = varies
-    return varying
-
-
-@kernel
-def rarest_first(varying: FlagMatrix) -> Ints:
-    """The columns, by the number of blocks in which they vary."""
-    blocks, k = varying.shape
-    counts, order, place = np.zeros(k, np.int64), np.empty(k, np.int64), 0
-    for number in range(blocks):
-        for j in range(k):
-            counts[j] += varying[number, j]
-    for count in range(blocks + 1):
+def elimination_order(columns: DesignMatrix, block: int) -> Ints:
+    """The terms that are kept as entries, by the number of blocks in which they have any; and then the dense ones."""
+    dense, dense_terms, starts, terms, _, shares = columns
+    n, k = dense.shape[1], len(shares)
+    counts, latest, most = np.zeros(k, np.int64), np.full(k, -1), 0
+    for end in range(n, 0, -block):
+        for entry in range(starts[max(end - block, 0)], starts[end]):
+            j = terms[entry]
+            counts[j], latest[j] = counts[j] + (latest[j] != end), end
+            most = max(most, counts[j])
+    order, place = np.empty(k, np.int64), 0
+    for row, j in enumerate(dense_terms):
+        order[k - len(dense) + row], counts[j] = j, -1
+    for count in range(most + 1):
         for j in range(k):
             if counts[j] == count:
                 order[place] = j
@@ -49,96 +55,142 @@ def rarest_first(varying: FlagMatrix) -> Ints:
 
 
 @kernel
-def _block_residuals(y: Floats, predictor: Floats, log_link: bool, weights: Floats, residuals: Floats) -> int:
-    """Fill one block's working `weights` and Pearson `residuals`, and return their degrees of freedom."""
-    sold, expected, count = 0.0, 0.0, 0
-    for t in range(len(y)):
-        weights[t] = residuals[t] = 0.0
-        if not math.isnan(y[t]):
-            weights[t] = math.exp(predictor[t]) if log_link else predictor[t]
-            sold, expected, count = sold + y[t], expected + weights[t], count + 1
-    if count < 2 or (log_link and sold <= 0):
-        return 0
-    for t in range(len(y)):
-        if not math.isnan(y[t]):
-            mean = weights[t] * sold / expected if log_link else weights[t] + (sold - expected) / count
-            weights[t] = mean if log_link else 1.0
-            residuals[t] = (y[t] - mean) / math.sqrt(weights[t]) if weights[t] > 0 else 0.0
-    return count - 1
+def working_values(y: Floats, predictor: Floats, block: int, log_link: bool) -> tuple[Floats, Floats, int]:
+    """[period]: the square roots of the working weights, and the Pearson residuals, when each block has its best
+    level; and their degrees of freedom. Both are 0 where `y` is unknown, and in a block that says nothing.
+    Under the log link, returns count as 0."""
+    n, freedom, least = len(y), 0, 0.0 if log_link else -math.inf
+    roots, residuals, means = np.empty(n), np.empty(n), predictor.copy()
+    if log_link:
+        for t in range(n):
+            means[t] = math.exp(predictor[t])
+    for end in range(n, 0, -block):
+        periods = range(np.uint64(max(end - block, 0)), np.uint64(end))
+        sold, expected, count = 0.0, 0.0, 0
+        for t in periods:
+            if not math.isnan(y[t]):
+                sold, expected, count = sold + max(y[t], least), expected + means[t], count + 1
+        scale, shift = (sold / expected, 0.0) if log_link else (1.0, (sold - expected) / count)
+        if count < 2 or (log_link and sold <= 0):
+            shift = math.nan
+        else:
+            freedom += count - 1
+        for t in periods:
+            means[t] = means[t] * scale + shift
+    for t in range(n):
+        error, root = (least if y[t] < least else y[t]) - means[t], math.sqrt(means[t]) if log_link else 1.0
+        usable = (root > 0) & (not math.isnan(error))
+        roots[t], residuals[t] = root if usable else 0.0, error / root if usable else 0.0
+    return roots, residuals, freedom
 
 
 @kernel
-def _inner_products(rows: Matrix, count: int, out: Matrix) -> None:
-    """Of the first `count` rows, in the lower triangle of `out`. Four at a time, so both need three rows to spare."""
+def _centre_block(rows: Matrix, dense: Matrix, start: int, roots: Floats, residuals: Floats) -> None:
+    """Fill `rows` [period of the block, column] with the `dense` columns from `start` on, centred and weighted by the
+    block's `roots`; and then with its `residuals`."""
+    count, total = np.uint64(len(roots)), dot(roots, roots)
+    for column in range(np.uint64(len(dense))):
+        first = dense[column, start]  # so that a constant leaves exact zeros
+        for t in range(count):
+            rows[t, column] = dense[column, np.uint64(start) + t] - first
+    for lane in range(0, len(dense), LANES):
+        mean = repeated(0.0)
+        for t in range(count):
+            mean += roots[t] * roots[t] * load(rows, t, lane)
+        mean *= 1 / total
+        for t in range(count):
+            store(rows, t, lane, (load(rows, t, lane) - mean) * roots[t])
+    for t in range(count):
+        rows[t, len(dense)] = residuals[t]
+
+
+@kernel
+def _add_dense(products: Matrix, corner: int, rows: Matrix, periods: int, count: int, sums: Matrix, fold: int) -> None:
+    """For the first `periods` and `count` columns of `rows`, of which the last is the residuals. Their products go to
+    `products` from the diagonal's place `corner` on, four rows at a time. `sums` is [row, column]."""
+    for lane in range(0, count, LANES):
+        score, square, lagged, before = repeated(0.0), repeated(0.0), repeated(0.0), repeated(0.0)
+        for t in range(np.uint64(periods)):
+            x = load(rows, t, lane)
+            score, square, lagged, before = score + x * rows[t, count - 1], square + x * x, lagged + x * before, x
+        store(sums, fold, lane, load(sums, fold, lane) + score)
+        store(sums, FOLDS + fold, lane, load(sums, FOLDS + fold, lane) + square)
+        store(sums, _LAGGED, lane, load(sums, _LAGGED, lane) + lagged)
+        for a in range(0, min(lane + LANES, count - 1), 4):
+            i, j = corner + a, corner + lane
+            first, second = load(products, i, j), load(products, i + 1, j)
+            third, fourth = load(products, i + 2, j), load(products, i + 3, j)
+            for t in range(np.uint64(periods)):
+                x = load(rows, t, lane)
+                first, second = first + rows[t, a] * x, second + rows[t, a + 1] * x
+                third, fourth = third + rows[t, a + 2] * x, fourth + rows[t, a + 3] * x
+            store(products, i, j, first)
+            store(products, i + 1, j, second)
+            store(products, i + 2, j, third)
+            store(products, i + 3, j, fourth)
+
+
+@kernel
+def _add_entries(
+    out: NormalEquations, columns: DesignMatrix, places: Ints, rows: Matrix, start: int, roots: Floats, fold: int
+) -> None:
+    """For the entries in the block that begins at `start`. The dense `rows` are centred, so their products with an
+    entry need no centring; among the entries, the products of their means are taken off afterwards."""
+    (dense, _, starts, terms, values, _), (products, scores, squares, lagged) = columns, out
+    corner, n = len(places) - len(dense), len(roots)
+    totals, beside, present = np.zeros(len(places)), np.zeros(len(places)), np.empty(len(places) + 1, np.int64)
+    count, weight, neighbours = 0, dot(roots, roots), dot(roots[1:], roots)
+    for t in range(n):
+        first, stop, root = starts[start + t], starts[start + t + 1], roots[t]
+        for entry in range(first, stop if root else first):
+            j, i, x = terms[entry], places[terms[entry]], values[entry] * root
+            present[count] = j
+            count += totals[j] == 0
+            totals[j] += x * root
+            beside[j] += x * ((roots[t - 1] if t else 0.0) + (roots[t + 1] if t + 1 < n else 0.0))
+            scores[fold, j] += x * rows[t, len(dense)]
+            squares[fold, j] += x * x
+            for lane in range(0, len(dense), LANES):
+                store(products, i, corner + lane, load(products, i, corner + lane) + x * load(rows, t, lane))
+            for other in range(entry, stop):
+                place = places[terms[other]]
+                products[min(i, place), max(i, place)] += x * values[other] * root
+            for other in range(starts[start + t - 1] if t else first, first):
+                lagged[j] += x * values[other] * roots[t - 1] if terms[other] == j else 0.0
     for a in range(count):
-        for b in range(0, a + 1, 4):
-            first, second, third, fourth = 0.0, 0.0, 0.0, 0.0
-            for t in range(rows.shape[1]):
-                first += rows[a, t] * rows[b, t]
-                second += rows[a, t] * rows[b + 1, t]
-                third += rows[a, t] * rows[b + 2, t]
-                fourth += rows[a, t] * rows[b + 3, t]
-            out[a, b], out[a, b + 1], out[a, b + 2], out[a, b + 3] = first, second, third, fourth
+        j, i, mean = present[a], places[present[a]], totals[present[a]] / weight
+        squares[fold, j] -= mean * totals[j]
+        lagged[j] += mean * (mean * neighbours - beside[j])
+        for b in range(a + 1):
+            place = places[present[b]]
+            products[min(i, place), max(i, place)] -= mean * totals[present[b]]
 
 
 @kernel
 def normal_equations(
-    y: Floats, slopes: Matrix, varying: FlagMatrix, predictor: Floats, block: int, log_link: bool
-) -> tuple[Matrix, Floats, Matrix, Matrix, int]:
-    """The weighted least-squares problem of one Newton step, with each column centred within each block.
-
-    Returns the inner products of the columns and, last, the Pearson residuals; each one's product with its own lag;
-    for each [fold, column], its product with the residuals and with itself; and the degrees of freedom.
-    """
-    k, width, freedom = len(slopes), padded(block), 0
-    products, lagged = np.zeros((k + 1, k + 1)), np.zeros(k + 1)
-    scores, squares = np.zeros((FOLDS, k)), np.zeros((FOLDS, k))
-    rows, within, places = np.zeros((k + 4, width)), np.empty((k + 4, k + 4)), np.empty(k + 1, np.int64)
-    weights, roots, residuals = np.zeros(width), np.zeros(width), np.zeros(width)
-    for number in range(len(varying)):
-        end, fold = len(y) - number * block, number % FOLDS
-        start = max(end - block, 0)
-        for t in range(width):
-            weights[t] = residuals[t] = 0.0
-        own = _block_residuals(y[start:end], predictor[start:end], log_link, weights, residuals)
-        if not own:
-            continue
-        freedom, total, count = freedom + own, 0.0, 0
-        for t in range(width):
-            roots[t] = math.sqrt(weights[t])
-            total += weights[t]
-
-        for j in range(k):
-            if varying[number, j]:
-                mean = 0.0
-                for t in range(end - start):
-                    rows[count, t] = slopes[j, np.uint64(start + t)]
-                for t in range(width):
-                    mean += rows[count, t] * weights[t]
-                mean /= total
-                for t in range(width):
-                    rows[count, t] = (rows[count, t] - mean) * roots[t]
-                places[count] = j
-                count += 1
-        for t in range(width):
-            rows[count, t] = residuals[t]
-        places[count] = k
-
-        _inner_products(rows, count + 1, within)
-        for a in range(count + 1):
-            i, with_lag = places[a], 0.0
-            for t in range(width - 1):
-                with_lag += rows[a, t + 1] * rows[a, t]
-            lagged[i] += with_lag
-            for b in range(a + 1):
-                products[i, np.uint64(places[b])] += within[a, b]
-            if i < k:
-                scores[fold, i] += within[count, a]
-                squares[fold, i] += within[a, a]
-    for i in range(k + 1):
-        for j in range(i):
-            products[j, i] = products[i, j]
-    return products, lagged, scores, squares, freedom
+    columns: DesignMatrix, order: Ints, roots: Floats, residuals: Floats, block: int
+) -> NormalEquations:
+    """With the `roots` and `residuals` of `working_values`. Entries must be above 0."""
+    dense, dense_terms, starts = columns.dense, columns.dense_terms, columns.starts
+    k, corner, width = len(order), len(order) - len(dense), padded(len(dense) + 1)
+    products = np.zeros((k + 3, padded(corner + width)))
+    out = NormalEquations(products, np.zeros((FOLDS, k + 1)), np.zeros((FOLDS, k + 1)), np.zeros(k + 1))
+    rows, sums, places = np.zeros((block, width)), np.zeros((_LAGGED + 1, width)), np.empty(k, np.int64)
+    for place in range(k):
+        places[order[place]] = place
+    for number, end in enumerate(range(len(roots), 0, -block)):
+        start, fold = max(end - block, 0), number % FOLDS
+        if dot(roots[start:end], roots[start:end]) > 0:
+            _centre_block(rows, dense, start, roots[start:end], residuals[start:end])
+            _add_dense(products, corner, rows, end - start, len(dense) + 1, sums, fold)
+            if starts[end] > starts[start]:
+                _add_entries(out, columns, places, rows, start, roots[start:end], fold)
+    for row in range(len(dense) + 1):
+        j = dense_terms[row] if row < len(dense) else k
+        out.lagged[j] = sums[_LAGGED, row]
+        for fold in range(FOLDS):
+            out.scores[fold, j], out.squares[fold, j] = sums[fold, row], sums[FOLDS + fold, row]
+    return out
 
 
 @kernel

@@ -1,18 +1,13 @@
-"""Regression against a local level: each block of periods has a level of its own, which is profiled out.
-
-A column may be a *share*: the part of each period, such as a week, for which something held. Under the log link its
-effect is then that on those days, summed over the period: 1 + share × (exp(β) − 1). A fall stays exp(share × β), which
-differs little until the days are nearly empty, where the sum would leave β without any bound.
-"""
+"""Regression against a local level: each block of periods has a level of its own, which is profiled out."""
 
 import math
-from collections.abc import Callable
-from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
-from batchfc.stats.arrays import Flags, Floats, Ints, Matrix
-from batchfc.stats.block_products import FOLDS, drift_ratio, normal_equations, rarest_first, varying_in_blocks
+from batchfc.stats.arrays import Floats, Ints, Matrix
+from batchfc.stats.block_products import FOLDS, elimination_order, normal_equations, working_values
+from batchfc.stats.design_matrix import DesignMatrix, linear_predictor, slopes_of
 from batchfc.stats.jit import kernel
 from batchfc.stats.least_squares import add_scaled, dot
 from batchfc.stats.shrinkage import LEAST_INFORMATION, matching_mean, matching_variance, normal_posterior
@@ -46,51 +41,29 @@ COEFFICIENT, ERROR, ESTIMATE, NOISE, FIRST_FOLD = range(5)
 is infinite where they say nothing; and from FIRST_FOLD on, by how much each fold pulls that estimate."""
 
 
-@kernel
-def linear_predictor(columns: Matrix, beta: Floats, shares: Flags) -> Floats:
-    """β · x for `columns` [term, period], where a column that is among the `shares` counts as the module says."""
-    out = np.zeros(columns.shape[1])
-    for j in range(len(beta)):
-        if shares[j] and beta[j] > 0:
-            lift = math.expm1(beta[j])
-            for t in range(len(out)):
-                x = columns[j, t]
-                out[t] += x * beta[j] if x == 0 or x == 1 else math.log1p(x * lift)
-        elif beta[j]:
-            add_scaled(out, columns[j], beta[j])
-    return out
+class Inverse(NamedTuple):
+    """Of the products of a regression's last step, with their `penalties`, as `inverse_root` gives it."""
 
-
-@kernel
-def _slopes(columns: Matrix, beta: Floats, shares: Flags) -> Matrix:
-    """The derivatives of `linear_predictor` by β. They are the columns themselves, but for a part of a period."""
-    slopes, copied = columns, False
-    for j in range(len(beta)):
-        if shares[j] and beta[j] > 0:
-            lift = math.exp(beta[j])
-            for t in range(columns.shape[1]):
-                if columns[j, t] != 0 and columns[j, t] != 1:
-                    if not copied:
-                        slopes, copied = columns.copy(), True
-                    slopes[j, t] *= lift / (1 + columns[j, t] * (lift - 1))
-    return slopes
+    root: Matrix
+    order: Ints
+    penalties: Floats
 
 
 @kernel
 def _newton_step(
-    products: Matrix, order: Ints, beta: Floats, means: Floats, penalties: Floats
-) -> tuple[Floats, Floats, Matrix]:
-    """The step under normal priors with these `means`; its gradient; and the factor of the penalised products."""
-    k = len(beta)
-    gradient, upper = np.empty(k), factor(products, penalties, order)
-    for j in range(k):
-        gradient[j] = products[k, j] + penalties[j] * (means[j] - beta[j])
-    return solve_factored(upper, gradient, order), gradient, upper
+    upper: Matrix, order: Ints, scores: Floats, beta: Floats, means: Floats, penalties: Floats
+) -> tuple[Floats, Floats]:
+    """The step under normal priors with these `means`, and its gradient. `upper` was factored with the `penalties`."""
+    gradient = np.empty(len(beta))
+    for j in range(len(beta)):
+        gradient[j] = scores[j] + penalties[j] * (means[j] - beta[j])
+    return solve_factored(upper, gradient, order), gradient
 
 
 @kernel
-def _overlap(root: Matrix, order: Ints, penalties: Floats) -> Matrix:
-    """From the `inverse_root` of the products with these `penalties`."""
+def overlap_of(inverse: Inverse) -> Matrix:
+    """[term, other term]: how much of another's departure from its prior is in the data's own estimate."""
+    root, order, penalties = inverse
     overlap = whole_inverse(root, order)
     for j in range(len(order)):
         information = 1 - overlap[j, j] * penalties[j]
@@ -119,60 +92,14 @@ def _fold_scores(scores: Matrix, squares: Matrix, dispersion: float) -> Matrix:
 
 
 @kernel
-def _is_repeated(x: Floats, at_rest: float) -> bool:
-    """False for a column that is `at_rest` but for one stretch, whose effect cannot be told from anything else then."""
-    periods = followed = 0
-    for t in range(len(x)):
-        periods += x[t] != at_rest
-    for t in range(len(x) - 1):
-        followed += (x[t] != at_rest) & (x[t + 1] != at_rest)
-    stretches = periods - followed
-    return stretches > 1 or 2 * periods > len(x)
-
-
-@kernel
-def prior_table(priors: Matrix, columns: Matrix, tails: Flags, may_drift: Flags, negative: Flags, block: int) -> Matrix:
-    """[row, term], from [term, (mean, spread, idle share)]. The first terms have these `columns`, and
-    flags for whether they may have the prior's `tails`, `may_drift`, and must be `negative`."""
-    table = np.ones((NEGATIVE + 1, len(priors)))
-    for j in range(table.shape[1]):
-        table[NEGATIVE, j] = j < len(columns) and negative[j]
-        for row in range(DISCOUNT):
-            table[row, j] = priors[j, row]
-    for j in range(len(columns)):
-        at_rest = columns[j, 0] if may_drift[j] and not negative[j] else 0.0  # a number has no zero of its own
-        table[REPEATED, j] = tails[j] and _is_repeated(columns[j], at_rest)
-        if negative[j]:
-            table[MEAN, j] = min(table[MEAN, j], 0.0)
-        if may_drift[j]:
-            table[DISCOUNT, j] = drift_ratio(columns[j], block)
-    return table
-
-
-def regress_locally(
-    y: Floats, columns: Matrix, shares: Flags, start: Floats, priors: Matrix, block: int, log_link: bool
-) -> tuple[Matrix, Callable[[], Matrix]]:
-    """[row of a result, term] for β in E y = level × exp(βx), a quasi-Poisson model, or without `log_link` in
-    E y = level + βx. The `priors` [row, term] are independent, and are those of `credibility`.
-    Also a function for the overlap [term, other term]: how much of another's departure from its prior is in the data's
-    own estimate.
-
-    A wandering level can pass for a column that changes slowly. So a column's evidence counts (1 − ρ)/(1 + ρ), where
-    ρ is the product of its autocorrelation and the residuals'; or less, if the folds disagree more than that explains.
-    An estimate above 0, where the prior allows none, has at least its own size as its standard error.
-    """
-    result, root, order, penalties = _newton(y, columns, shares, start, priors, block, log_link)
-    return result, partial(_overlap, root, order, penalties)
-
-
-@kernel
-def _inflation(products: Matrix, lagged: Floats, folds: Matrix) -> Floats:
-    """[column]: the factor on the variance of its evidence, by the autocorrelations or by the folds."""
-    k = folds.shape[1]
+def _inflation(squares: Floats, lagged: Floats, folds: Matrix) -> Floats:
+    """[column]: the factor on the variance of its evidence, by the autocorrelations or by the folds. The residuals are
+    the last column of all three."""
+    k = len(squares) - 1
     inflation = np.empty(k)
     for j in range(k):
-        own = lagged[j] / products[j, j] if products[j, j] > 0 else 0.0
-        rho, by_folds = min(max(own * lagged[k] / products[k, k], 0.0), LARGEST_RHO), 0.0
+        own = lagged[j] / squares[j] if squares[j] > 0 else 0.0
+        rho, by_folds = min(max(own * lagged[k] / squares[k], 0.0), LARGEST_RHO), 0.0
         for fold in range(FOLDS):
             by_folds += folds[fold, j] ** 2
         inflation[j] = max((1 + rho) / (1 - rho), by_folds / CHANCE_OF_FOLDS)
@@ -208,48 +135,83 @@ def _match_priors(
 
 
 @kernel
-def _newton(
-    y: Floats, columns: Matrix, shares: Flags, start: Floats, priors: Matrix, block: int, log_link: bool
-) -> tuple[Matrix, Matrix, Ints, Floats]:
-    """The result, and the arguments of `_overlap`."""
-    k, varying = len(start), varying_in_blocks(columns, block)
-    result, order, root = np.zeros((FIRST_FOLD + FOLDS, k)), rarest_first(varying), np.zeros((k, padded(k)))
-    beta, variances, scales, penalties = start.copy(), np.empty(k), np.empty(k), np.zeros(k)
+def _over_folds(values: Matrix) -> Floats:
+    total = values[0].copy()
+    for fold in range(1, FOLDS):
+        add_scaled(total, values[fold], 1.0)
+    return total
+
+
+@kernel
+def _fill_pulls(result: Matrix, folds: Matrix, posterior: Floats, penalties: Floats, plain_scales: Floats) -> None:
+    for j in range(len(posterior)):
+        information = 1 - posterior[j] * penalties[j]
+        error = math.sqrt(plain_scales[j] * posterior[j] / information) if information > LEAST_INFORMATION else 0.0
+        for fold in range(FOLDS):
+            result[FIRST_FOLD + fold, j] = error * folds[fold, j]
+
+
+@kernel
+def _damping(changes: Floats) -> float:
+    """The share of a step to take, if the whole would make these `changes` to the log means."""
+    largest = LARGEST_LOG_STEP
+    for change in changes:
+        largest = max(largest, abs(change))
+    return LARGEST_LOG_STEP / largest
+
+
+@kernel
+def prior_result(priors: Matrix) -> Matrix:
+    """That of `regress_locally` before any data are seen."""
+    result = np.zeros((FIRST_FOLD + FOLDS, priors.shape[1]))
+    for j in range(priors.shape[1]):
+        result[COEFFICIENT, j], result[ERROR, j], result[NOISE, j] = priors[MEAN, j], priors[SD, j], math.inf
+    return result
+
+
+@kernel
+def regress_locally(
+    y: Floats, columns: DesignMatrix, start: Floats, priors: Matrix, block: int, log_link: bool
+) -> tuple[Matrix, Inverse]:
+    """[row of a result, term] for β in E y = level × exp(βx), a quasi-Poisson model, or without `log_link` in
+    E y = level + βx. The `priors` [row, term] are independent, and are those of `credibility`. Newton's method begins
+    at `start`.
+
+    A wandering level can pass for a column that changes slowly. So a column's evidence counts (1 − ρ)/(1 + ρ), where
+    ρ is the product of its autocorrelation and the residuals'; or less, if the folds disagree more than that explains.
+    An estimate above 0, where the prior allows none, has at least its own size as its standard error.
+    """
+    k, order, result = len(start), elimination_order(columns, block), prior_result(priors)
+    beta, root = start.copy(), np.zeros((0, 0))
+    variances, plain_scales, scales, penalties = np.empty(k), np.empty(k), np.empty(k), np.zeros(k)
     for j in range(k):
         variances[j] = priors[SD, j] ** 2
-        result[ERROR, j], result[NOISE, j] = priors[SD, j], math.inf
     for _iteration in range(MOST_ITERATIONS):
-        slopes, predictor = _slopes(columns, beta, shares), linear_predictor(columns, beta, shares)
-        products, lagged, scores, squares, freedom = normal_equations(y, slopes, varying, predictor, block, log_link)
-        if not products[k, k] > 0:
+        roots, residuals, freedom = working_values(y, linear_predictor(columns, beta), block, log_link)
+        dispersion = dot(residuals, residuals) / max(freedom - COST * k, LEAST_FREEDOM * freedom)
+        if not dispersion > 0:
             break
-        dispersion = products[k, k] / max(freedom - COST * k, LEAST_FREEDOM * freedom)
-        folds = _fold_scores(scores, squares, dispersion)
-        inflation = _inflation(products, lagged, folds)
+        slopes = slopes_of(columns, beta)
+        products, scores, squares, lagged = normal_equations(slopes, order, roots, residuals, block)
+        folds, score = _fold_scores(scores, squares, dispersion), _over_folds(scores)
+        inflation = _inflation(_over_folds(squares), lagged, folds)
         for j in range(k):
-            scales[j] = dispersion * inflation[j] * priors[DISCOUNT, j]
+            plain_scales[j] = dispersion * priors[DISCOUNT, j]
+            scales[j] = plain_scales[j] * inflation[j]
             penalties[j] = scales[j] / variances[j]
 
-        solution, _, upper = _newton_step(products, order, beta, priors[MEAN], penalties)
+        upper = factor(products, penalties, order)
+        solution, _ = _newton_step(upper, order, score, beta, priors[MEAN], penalties)
         add_scaled(solution, beta, 1.0)
         root = inverse_root(upper)
         posterior = diagonal_of_inverse(root, order)
-        for j in range(k):
-            information = 1 - posterior[j] * penalties[j]
-            plain_noise = scales[j] / inflation[j] * posterior[j] / information
-            for fold in range(FOLDS):
-                pull = math.sqrt(plain_noise) * folds[fold, j]
-                result[FIRST_FOLD + fold, j] = pull if information > LEAST_INFORMATION else 0.0
+        _fill_pulls(result, folds, posterior, penalties, plain_scales)
         means, matched = _match_priors(result, priors, solution, posterior, scales, variances)
-        step, gradient, _ = _newton_step(products, order, beta, means, matched)
+        step, gradient = _newton_step(factor(products, matched, order), order, score, beta, means, matched)
 
-        reach = 1.0
-        if log_link:
-            for change in linear_predictor(slopes, step, np.zeros(k, np.bool_)):
-                reach = max(reach, abs(change) / LARGEST_LOG_STEP)
-        add_scaled(beta, step, 1 / reach)
+        add_scaled(beta, step, _damping(linear_predictor(slopes, step)) if log_link else 1.0)
         if dot(step, gradient) < CONVERGED * dispersion:
             break
     for j in range(k):
         result[COEFFICIENT, j] = beta[j]
-    return result, root, order, penalties
+    return result, Inverse(root if len(root) else np.zeros((k, padded(k))), order, penalties)

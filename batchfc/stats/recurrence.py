@@ -11,9 +11,11 @@ import math
 
 import numpy as np
 
-from batchfc.stats.arrays import Cube, Floats, Ints, Matrix
+from batchfc.stats.arrays import Floats, Ints, Matrix
 from batchfc.stats.decompose import known_mean, known_range
 from batchfc.stats.jit import kernel
+from batchfc.stats.lanes import LANES, leading_ones, load, store
+from batchfc.stats.tolerances import FLAT
 
 SHARES = np.array([0.0, 0.05, 0.15, 0.3, 0.5, 0.7, 0.85, 0.95, 0.99, 0.999])
 """The candidates for the share of a band's variance that recurs."""
@@ -21,6 +23,8 @@ MOMENTS = 7
 OWN, COUNT, TOTAL, SQUARES, WEIGHT, WEIGHT_SQUARES, WEIGHTED = range(MOMENTS)
 """The rows of a band's moments: its value in each period; the count, sum and squares of the other years' values; and
 the sums of those years' weights, of their squares, and of the weighted values."""
+_RUN_FIELDS = 4
+_FIRST, _STOP, _DISTANCE, _YEAR_WEIGHT = range(_RUN_FIELDS)
 
 LEAST_WEIGHT = 0.3
 """A period of which less than this share of the usual sales is expected counts for less, in proportion. Tuned."""
@@ -101,48 +105,66 @@ def bands_of(ratios: Floats, weights: Floats, places: Matrix, widths: Ints) -> M
     """
     n, margin = len(ratios), widths[-1] // 2
     sums, totals, counts = _running_sums(ratios, weights, places, margin)
-    bands, coarser = np.empty((len(widths), n)), np.ones(n)
+    bands, coarser, finer = np.empty((len(widths), n)), np.ones(n), np.empty(n)
     for band in range(len(widths) - 1, -1, -1):
-        width = widths[band]
+        width, own = widths[band], bands[band]
         before, after = np.uint64(margin - width // 2), np.uint64(margin + width // 2 + 1)
         for t in range(np.uint64(n)):
             known = (not math.isnan(ratios[t])) | (2 * (counts[t + after] - counts[t + before]) >= width)
             mean = coarser[t] if known & (coarser[t] >= EMPTY) else math.nan
             weight = totals[t + after] - totals[t + before]
             change = (sums[t + after] - sums[t + before] - weight * mean) / max(weight, LEAST_WEIGHT * width)
-            bands[band, t] = -1.0 if change < -mean else change / mean
-            coarser[t] = mean + change
+            own[t] = -1.0 if change < -mean else change / mean
+            finer[t] = mean + change
+        coarser, finer = finer, coarser
     return bands
 
 
 @kernel
-def fill_moments(moments: Cube, bands: Matrix, places: Matrix, weights: Floats) -> None:
-    """Add to [band, row, period] for the first `bands`, whose years are aligned by `places` [year, period] and have
-    `weights`."""
-    n = bands.shape[1]
-    for band in range(len(moments)):
+def matching_runs(places: Matrix, weights: Floats) -> Matrix:
+    """[run, field]: the stretches of periods that lie a constant distance from their `places` [year, period] in
+    another year. That is nearly all of a year. The years have these `weights`."""
+    years, n = places.shape
+    runs, count = np.empty((years * n, _RUN_FIELDS)), 0
+    for year in range(years):
         for t in range(n):
-            moments[band, OWN, t] = bands[band, t]
-    periods = np.empty(n, np.uint64)
-    for year in range(len(places)):
-        count, weight = 0, weights[year]
-        for t in range(n):
-            periods[count] = t
-            count += (places[year, t] >= 0) & (places[year, t] <= n - 1) & (abs(places[year, t] - t) > 1)
-        for band in range(len(moments)):
-            for i in range(count):
-                period = periods[i]
-                low = np.uint64(places[year, period])  # `_at` is written out, which makes this three times as fast
-                other, beyond = bands[band, low], places[year, period] - low
-                if beyond:
-                    other += beyond * (bands[band, low + np.uint64(1)] - other)
-                if not math.isnan(other):
-                    moments[band, COUNT, period] += 1
-                    moments[band, TOTAL, period] += other
-                    moments[band, SQUARES, period] += other * other
-                    moments[band, WEIGHT, period] += weight
-                    moments[band, WEIGHT_SQUARES, period] += weight * weight
-                    moments[band, WEIGHTED, period] += weight * other
+            distance = places[year, t] - t
+            if not (0 <= places[year, t] <= n - 1 and abs(distance) > 1):
+                continue
+            if not (count and runs[count - 1, _STOP] == t and abs(runs[count - 1, _DISTANCE] - distance) < FLAT):
+                runs[count, _FIRST], runs[count, _DISTANCE], runs[count, _YEAR_WEIGHT] = t, distance, weights[year]
+                count += 1
+            runs[count - 1, _STOP] = t + 1
+    return runs[:count].copy()
+
+
+@kernel
+def moments_of(band: Floats, runs: Matrix) -> Matrix:
+    """[row, period], with the years aligned by these `matching_runs`. Some columns without a value follow."""
+    n = len(band)
+    moments, given = np.zeros((MOMENTS, n + LANES)), np.zeros((2, n + LANES + 1))
+    for t in range(n):
+        moments[OWN, t] = band[t]
+    for t in range(n, n + LANES):
+        moments[OWN, t] = math.nan
+    for t in range(n):
+        given[0, t], given[1, t] = (0.0, 0.0) if math.isnan(band[t]) else (1.0, band[t])
+    for run in runs:
+        stop, weight, whole = int(run[_STOP]), run[_YEAR_WEIGHT], math.floor(run[_DISTANCE])
+        beyond = run[_DISTANCE] - whole
+        for t in range(int(run[_FIRST]), stop, LANES):
+            known, other = load(given, 0, t + whole) * leading_ones(stop - t), load(given, 1, t + whole)
+            if beyond:
+                known *= load(given, 0, t + whole + 1)
+                other += beyond * (load(given, 1, t + whole + 1) - other)
+            other *= known
+            store(moments, COUNT, t, load(moments, COUNT, t) + known)
+            store(moments, TOTAL, t, load(moments, TOTAL, t) + other)
+            store(moments, SQUARES, t, load(moments, SQUARES, t) + other * other)
+            store(moments, WEIGHT, t, load(moments, WEIGHT, t) + weight * known)
+            store(moments, WEIGHT_SQUARES, t, load(moments, WEIGHT_SQUARES, t) + weight * weight * known)
+            store(moments, WEIGHTED, t, load(moments, WEIGHTED, t) + weight * other)
+    return moments
 
 
 @kernel
@@ -169,14 +191,16 @@ def log_likelihoods(moments: Matrix, freedom_per_period: float, doubt: float, fi
 
 
 @kernel
-def _predicted(mean: float, years: float, signal: float, noise: float) -> float:
-    return mean * years * signal / (years * signal + noise) if signal > 0 else 0.0
+def _predicted(total: float, years: float, unit: float, signal: float, noise: float) -> float:
+    """The posterior mean of what recurs, from the `total` of so many `years`. Both are `unit` times too large."""
+    return total * signal / (years * signal + unit * noise) if signal > 0 else 0.0
 
 
 @kernel
-def _signal(mean: float, years: float, usual: float, noise: float) -> float:
-    """The variance of what recurs at one time: the band's `usual` one, moved toward what the years' `mean` shows."""
-    return (SIGNAL_YEARS * usual + max(mean * mean - CLEAR * noise / years, 0.0)) / (SIGNAL_YEARS + 1)
+def _signal(mean: float, per_year: float, usual: float, noise: float) -> float:
+    """The variance of what recurs at one time: the band's `usual` one, moved toward what the years' `mean` shows.
+    `per_year` is one over their number."""
+    return (SIGNAL_YEARS * usual + max(mean * mean - CLEAR * noise * per_year, 0.0)) / (SIGNAL_YEARS + 1)
 
 
 @kernel
@@ -207,19 +231,23 @@ def recurring_part(
         own = moments[OWN, t] if known else 0.0
         years, total, squares = moments[COUNT, t] + known, moments[TOTAL, t] + own, moments[SQUARES, t] + own * own
 
-        peak = squares / (squares + PEAK * usual_square) if squares > 0 else 0.0
+        peak = squares / (squares + PEAK * usual_square) if peak_share and squares > 0 else 0.0
         lone = steadiness * total * (lone_share + peak * max(peak_share - lone_share, 0.0)) if years else 0.0
 
-        mean, freedom = total / years, NOISE_YEARS + years - 1
-        local = max(squares - total * mean, 0.0) / freedom + doubt + filled * mean * mean
-        usual = NOISE_YEARS * noise / freedom
-        first = _predicted(mean, years, _signal(mean, years, signal, local + usual), local + usual)
+        freedom = NOISE_YEARS + years - 1
+        inverse = 1 / (years * freedom)  # divisions are most of the loop's time, so one serves for two
+        per_year, per_freedom = freedom * inverse, years * inverse
+        mean = total * per_year
+        local = max(squares - total * mean, 0.0) * per_freedom + doubt + filled * mean * mean
+        usual = NOISE_YEARS * noise * per_freedom
+        first = _predicted(total, years, 1.0, _signal(mean, per_year, signal, local + usual), local + usual)
         # A trough that is shrunk a little is far too high, and sales divided by it pass for a low level.
         own_noise = local + usual * min((1 + first) / DEEP, 1.0) ** 2
-        own_signal = _signal(mean, years, signal, own_noise)
-        effective = moments[WEIGHT, t] ** 2 / moments[WEIGHT_SQUARES, t]
-        fitted = _predicted(mean, years, own_signal, own_noise)
-        held_out = _predicted(moments[WEIGHTED, t] / moments[WEIGHT, t], effective, own_signal, own_noise)
+        own_signal, weight = _signal(mean, per_year, signal, own_noise), moments[WEIGHT, t]
+        fitted = _predicted(total, years, 1.0, own_signal, own_noise)
+        held_out = _predicted(
+            weight * moments[WEIGHTED, t], weight**2, moments[WEIGHT_SQUARES, t], own_signal, own_noise
+        )
 
         out[0, t] = fitted if years > 1 else lone
         out[1, t] = held_out if years > 1 else lone

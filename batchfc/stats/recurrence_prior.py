@@ -8,10 +8,12 @@ A prior is an array [class, band, share] that holds, for each band, the joint pr
 SHARES. An axis of one band serves for all.
 """
 
+import math
+
 import numpy as np
 
 from batchfc.stats.arrays import Cube, Floats, Matrix
-from batchfc.stats.decompose import known_mean
+from batchfc.stats.decompose import known_mean, known_range
 from batchfc.stats.jit import kernel
 from batchfc.stats.least_squares import dot
 from batchfc.stats.recurrence import SHARES
@@ -33,24 +35,31 @@ SEASONAL_CLASSES = np.concatenate([0.06 * prior_around(0.6, 0.15), 0.04 * prior_
 as they are while no series has a second year. Tuned."""
 
 
+@kernel
 def expected_shares(prior: Cube, log_likelihoods: Matrix) -> Floats:
     """[band]: the posterior means, for a series with these `log_likelihoods` [band, share]."""
-    return _expected_counts(prior, _scaled(log_likelihoods[None])).sum(axis=0) @ SHARES
+    bands, shares = log_likelihoods.shape
+    likelihoods, means = np.empty((1, bands, shares)), np.zeros(bands)
+    for band in range(bands):
+        largest = known_range(log_likelihoods[band])[3]
+        for share in range(shares):
+            likelihoods[0, band, share] = math.exp(log_likelihoods[band, share] - largest)
+    counts = _expected_counts(prior, likelihoods)
+    for kind in range(len(prior)):
+        for band in range(bands):
+            for share in range(shares):
+                means[band] += counts[kind, band, share] * SHARES[share]
+    return means
 
 
 def learn_prior(log_likelihoods: Cube, default: Cube) -> Cube:
     """The empirical Bayes prior (Kiefer & Wolfowitz 1956) of the series or groups whose `log_likelihoods`
     [member, band, share] are given. It has the class of the `default` and the SEASONAL_CLASSES."""
-    likelihoods = _scaled(log_likelihoods)
+    likelihoods = np.exp(log_likelihoods - log_likelihoods.max(axis=-1, keepdims=True))
     prior = start = np.concatenate([(1 - SEASONAL_CLASSES.sum()) * default, SEASONAL_CLASSES])
     for _ in range(ITERATIONS):
         prior = (_expected_counts(prior, likelihoods) + PRIOR_MEMBERS * start) / (len(likelihoods) + PRIOR_MEMBERS)
     return prior
-
-
-def _scaled(log_likelihoods: Cube) -> Cube:
-    """The likelihoods, with 1 as each band's largest."""
-    return np.exp(log_likelihoods - log_likelihoods.max(axis=-1, keepdims=True))
 
 
 @kernel

@@ -249,7 +249,7 @@ def test_an_effect_with_too_few_columns_fails_and_verbose_says_where(monkeypatch
     for flags in ([], ["--verbose"]):
         _, text, errors = cli("explain", tmp_path / "sales.parquet", "--model", "ets", "--backtests", 0, *flags)
         assert "an effect's columns have the shape (1, " in text
-        assert ("in fill_columns" in errors) == bool(flags)
+        assert ("in columns" in errors) == bool(flags)
 
 
 def test_days_that_a_flag_switches_off_do_not_lower_the_level():

@@ -137,9 +137,9 @@ def test_a_closed_christmas_is_not_taken_for_the_run_up_to_the_new_year():
 def test_the_week_before_the_new_year_leaves_out_christmas_only_in_daily_data(days_in_period, expected):
     calendar = Calendar("time", days_in_period * DAY, MONDAY)
     first, last = calendar.index(pd.to_datetime(["2023-12-04", "2024-01-28"]).as_unit("us").asi8).tolist()
-    terms, shares = _holiday_table("US", Timeline(calendar, first, last, 0))
-    row = [term.name for term in terms].index("the week before New Year's Day")
-    assert shares[row].sum() * days_in_period == pytest.approx(expected)
+    design = _holiday_table("US", Timeline(calendar, first, last, 0))
+    row = [term.name for term in design.terms].index("the week before New Year's Day")
+    assert design.columns[row].sum() * days_in_period == pytest.approx(expected)
 
 
 def test_a_closed_christmas_leaves_no_dip_on_its_weekday_a_year_later():

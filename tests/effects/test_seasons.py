@@ -11,9 +11,9 @@ from batchfc.data.calendar import DAY, MONDAY, WEEK, Calendar
 from batchfc.data.panel import Timeline
 from batchfc.data.years import years_of
 from batchfc.effects.jumps import jumps_in
-from batchfc.effects.profile import FITTED, HELD_OUT, YearEvidence
+from batchfc.effects.profile import FITTED, HELD_OUT, evidence_of, own_profile, year_grid
 from batchfc.effects.year import OWN_RECURRENCE
-from batchfc.stats.recurrence import MOMENTS, OWN, SHARES, bands_of, fill_moments
+from batchfc.stats.recurrence import SHARES, bands_of, matching_runs, moments_of
 from batchfc.stats.recurrence_prior import expected_shares, learn_prior
 from tests.samples import path_of, poisson
 
@@ -51,16 +51,16 @@ def test_the_bands_are_ratios_of_moving_averages_and_multiply_back():
 
 def profile_of(mean, weeks):
     timeline, sold = timeline_of(weeks, WEEKLY, 52), np.random.default_rng(0).poisson(mean) * 1.0
-    return np.exp(YearEvidence(sold, np.ones(len(sold)), timeline, timeline.first).profile(OWN_RECURRENCE))
+    grid = year_grid(timeline, timeline.first, len(sold))
+    return own_profile(evidence_of(sold, np.ones(len(sold)), grid), grid, OWN_RECURRENCE)
 
 
 def test_the_moments_are_those_of_the_other_years_between_their_periods():
     bands, t = np.random.default_rng(0).normal(size=(2, 50)), np.arange(50)
     bands[1, 20] = np.nan
     places, weights = np.array([t - 20.25, t, t + 20.75]), np.array([0.5, 0.7, 1.0])
-    moments = np.zeros((2, MOMENTS, 50))
-    fill_moments(moments, bands, places, weights)
-    for band, found in zip(bands, moments):
+    for band in bands:
+        found = moments_of(band, matching_runs(places, weights))[:, :50]
         others, weight = np.interp(places[::2], t, band, np.nan, np.nan), weights[::2, None]
         known = others * 0 + 1
         sums = np.nansum([known, others, others**2, known * weight, known * weight**2, others * weight], axis=1)
@@ -71,7 +71,9 @@ def test_the_first_weeks_of_a_panel_have_the_bands_of_a_year_later():
     weeks = pd.date_range("2021-01-04", periods=130, freq="W-MON")
     timeline = timeline_of(weeks, WEEKLY)
     sold = 100 * np.exp(np.sin(2 * np.pi * np.arange(130) / 52.18))
-    coarsest = YearEvidence(sold, np.ones(130), timeline, timeline.first).moments[3, OWN, years_of(timeline).slots]
+    coarsest = evidence_of(sold, np.ones(130), year_grid(timeline, timeline.first, 130)).values[
+        3, years_of(timeline).slots
+    ]
     assert_allclose(coarsest[:7], coarsest[52:59], atol=0.05)
 
 

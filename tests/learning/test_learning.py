@@ -1,11 +1,12 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy.optimize import minimize_scalar
 
 from batchfc.data.census import HASH_SPACE, SKETCH, Census
-from batchfc.effects.base import Prior, Term
-from batchfc.effects.regression import FittedEffects
+from batchfc.effects.base import Design, Prior, Term
 from batchfc.learning import weights
 from batchfc.learning.priors import EffectEstimates, learn_priors
 from batchfc.learning.snapshots import Learned, pack, unpack
@@ -17,7 +18,9 @@ FLAG = Prior(0.0, 1.0)
 def learned_priors(truth, noise, groups, overlap, common=0.0, prior=FLAG):
     """From series whose `truth` [series, term] is seen through `overlap`, with `noise`, and `common` in each fold."""
     random, parts, k = np.random.default_rng(0), [], truth.shape[1]
-    terms, shared = [Term(str(j), "flag", prior) for j in range(k)], common * random.normal(size=(FOLDS, k))
+    design = Design([Term(str(j), "flag", prior) for j in range(k)], None)
+    terms = SimpleNamespace(keys=design.keys, fields=design.fields, count=k)
+    shared = common * random.normal(size=(FOLDS, k))
     priors = np.array([[0.0], [1], [0], [1], [1]]).repeat(k, axis=1)
     for rows in np.array_split(np.arange(len(truth)), 3):
         estimates = EffectEstimates()
@@ -25,7 +28,7 @@ def learned_priors(truth, noise, groups, overlap, common=0.0, prior=FLAG):
             pulls = random.normal(0, noise[i] / FOLDS**0.5, (FOLDS, k)) + shared
             own = overlap @ truth[i] + pulls.sum(axis=0)
             result = np.vstack([own, np.zeros(k), own, np.full(k, noise[i] ** 2), pulls - pulls.mean(axis=0)])
-            estimates.add(FittedEffects([], terms, result, overlap.copy, priors, False, None, 0), groups[i])
+            estimates.add(SimpleNamespace(terms=terms, result=result, overlap=overlap.copy, priors=priors), groups[i])
         parts.append(estimates.arrays())
     return learn_priors(parts)
 

@@ -12,7 +12,8 @@ from statsmodels.tsa import stattools
 from statsmodels.tsa.seasonal import seasonal_decompose
 
 from batchfc.stats import block_products, correlogram, decompose, least_squares, polynomials, sparse_cholesky
-from tests.samples import WEEK, arma, dataset
+from batchfc.stats.design_matrix import linear_predictor, ranges_of, repeated_terms, slopes_of
+from tests.samples import WEEK, arma, dataset, design_matrix
 
 seeds = st.integers(0, 10**6)
 lag_sets = st.sets(st.integers(1, 15), min_size=1, max_size=7).map(lambda lags: np.array(sorted(lags)))
@@ -142,22 +143,58 @@ def test_the_sparse_factor_solves_and_inverts_in_any_order(seed, k):
     rows = random.normal(size=(k, 60)) * (random.random((k, 60)) < random.random((k, 1)) ** 3)
     penalties, b, order = random.uniform(0.1, 1, k), random.normal(size=k), random.permutation(k)
     inverse = np.linalg.inv(rows @ rows.T + np.diag(penalties))
-    upper = sparse_cholesky.factor(rows @ rows.T, penalties, order)
+    ordered = np.pad(np.triu(rows[order] @ rows[order].T), (0, sparse_cholesky.padded(k) - k))
+    upper = sparse_cholesky.factor(ordered, penalties, order)
     root = sparse_cholesky.inverse_root(upper)
     assert_allclose(sparse_cholesky.solve_factored(upper, b, order), inverse @ b, atol=1e-9)
     assert_allclose(sparse_cholesky.whole_inverse(root, order), inverse, atol=1e-9)
     assert_allclose(sparse_cholesky.diagonal_of_inverse(root, order), inverse.diagonal())
 
 
-@given(seeds, st.integers(2, 40))
-def test_products_within_blocks_are_those_of_the_centred_columns(seed, block):
+def some_columns(random, dense, sparse, n=101):
+    """As a table, and as a design matrix in which the two kinds are mixed."""
+    table, chosen = random.normal(size=(dense + sparse, n)), random.permutation(dense + sparse)[:sparse]
+    table[chosen] = random.choice([0.25, 1.0], (sparse, n)) * (random.random((sparse, n)) < random.random((sparse, 1)))
+    return table, chosen
+
+
+@given(seeds, st.integers(2, 40), st.integers(1, 20), st.integers(0, 12))
+def test_products_within_blocks_are_those_of_the_centred_columns(seed, block, dense, sparse):
+    random, k, blocks = np.random.default_rng(seed), dense + sparse, np.arange(100, -1, -1) // block
+    table, chosen = some_columns(random, dense, sparse)
+    roots, residuals = random.uniform(0.5, 2, 101) * (random.random(101) < 0.9), random.normal(size=101)
+    weights = pd.Series(roots**2)
+    means = pd.DataFrame(table.T).mul(weights, axis=0).groupby(blocks).transform("sum")
+    centred = np.nan_to_num(table.T - means.div(weights.groupby(blocks).transform("sum"), axis=0)) * roots[:, None]
+    for number in set(blocks):  # as Pearson residuals are, at each block's best level
+        own = blocks == number
+        residuals[own] -= roots[own] * (residuals[own] @ roots[own]) / (roots[own] @ roots[own] or 1)
+    both = np.column_stack([centred, residuals * (roots > 0)])
+
+    columns = design_matrix(table, chosen)
+    order = block_products.elimination_order(columns, block)
+    found = block_products.normal_equations(columns, order, roots, both[:, -1].copy(), block)
+    assert sorted(order) == list(range(k))
+    assert (np.diff([len(set(blocks[table[j] != 0])) for j in order[:sparse]]) >= 0).all()
+    assert_allclose(np.triu(found.products[:k, :k]), np.triu(centred[:, order].T @ centred[:, order]), atol=1e-9)
+    assert_allclose(found.lagged, (both[1:] * both[:-1])[blocks[1:] == blocks[:-1]].sum(axis=0), atol=1e-9)
+    for fold in range(block_products.FOLDS):
+        own = both[blocks % block_products.FOLDS == fold]
+        assert_allclose([found.scores[fold], found.squares[fold]], [own[:, -1] @ own, (own**2).sum(axis=0)], atol=1e-9)
+
+
+@given(seeds)
+def test_a_design_matrix_answers_as_its_table_does(seed):
     random = np.random.default_rng(seed)
-    y, x = random.normal(size=101), random.normal(size=(6, 101)) * (random.random((6, 101)) < 0.1)
-    blocks = np.arange(100, -1, -1) // block
-    table = pd.DataFrame(np.vstack([x, y]).T)
-    centred = (table - table.groupby(blocks).transform("mean")).to_numpy()
-    varying = block_products.varying_in_blocks(x, block)
-    products, lagged, *_ = block_products.normal_equations(y, x, varying, np.zeros(101), block, False)
-    assert_allclose(products, centred.T @ centred, atol=1e-9)
-    assert_allclose(lagged, (centred[1:] * centred[:-1])[blocks[1:] == blocks[:-1]].sum(axis=0), atol=1e-9)
-    assert (np.diff(varying.sum(axis=0)[block_products.rarest_first(varying)]) >= 0).all()
+    (table, chosen), beta = some_columns(random, 0, 6, 12), random.normal(size=6)
+    columns, lifted = design_matrix(table, chosen[:3], range(0, 6, 2)), (beta > 0) & (np.arange(6) % 2 == 0)
+
+    def effects(beta):
+        return np.where(lifted[:, None], np.log1p(table * np.expm1(beta[:, None])), table * beta[:, None])
+
+    assert_allclose(linear_predictor(columns, beta[:5]), effects(beta)[:5].sum(axis=0), atol=1e-12)
+    slopes = [linear_predictor(slopes_of(columns, beta), one) for one in np.eye(6)]
+    assert_allclose(slopes, (effects(beta + 1e-7) - effects(beta)) / 1e-7, atol=1e-6)
+    assert_allclose(ranges_of(columns), [table.min(axis=1), table.max(axis=1)])
+    stretches = (np.diff(table > 0, prepend=False) & (table > 0)).sum(axis=1)
+    assert repeated_terms(columns, np.zeros(6)).tolist() == ((stretches > 1) | ((table > 0).sum(axis=1) > 6)).tolist()

@@ -11,6 +11,7 @@ from batchfc.stats.criteria import criterion_value, gaussian_log_likelihood
 from batchfc.stats.intermittency import demand_class
 from batchfc.stats.local_regression import CHANCE_OF_FOLDS, regress_locally
 from batchfc.stats.shrinkage import matching_mean
+from tests.samples import design_matrix
 
 
 def test_metrics_by_hand():
@@ -72,7 +73,7 @@ def test_the_local_regression_is_a_glm_with_a_dummy_for_each_block(log_link):
     robust = model.fit(cov_type="cluster", cov_kwds={"groups": folds, "use_correction": False}).bse[:2]
     robust *= (FOLDS / (FOLDS - 1) / CHANCE_OF_FOLDS) ** 0.5
     flat = np.array([[0.0], [1e3], [0], [1], [1], [0]]).repeat(2, axis=1)
-    beta, errors, *_ = regress_locally(y, x, np.zeros(2, bool), np.zeros(2), flat, 20, log_link)[0]
+    beta, errors, *_ = regress_locally(y, design_matrix(x), np.zeros(2), flat, 20, log_link)[0]
     assert_allclose(beta, oracle.params[:2], rtol=1e-3)
     assert_allclose(errors, np.maximum(oracle.bse[:2], robust), rtol=0.03)
 
