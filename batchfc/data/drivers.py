@@ -69,14 +69,13 @@ class Drivers:
         return used
 
 
-def kind_of(driver: Driver, x: Floats, has_row: Flags) -> Kind:
-    """The kind that the values `x` of one series' history show. NaN is an empty cell, or a period without a row."""
-    low, high = float(np.fmin.reduce(x, initial=np.inf)), float(np.fmax.reduce(x, initial=-np.inf))
+def kind_of(driver: Driver, low: float, high: float, has_empty_cell: bool) -> Kind:
+    """The kind that the values of one series' history show. Without any, `low` is above `high`."""
     if driver.price and 0 < low < math.inf:
         return Kind.PRICE
     if low < 0 or high > 1:
         return Kind.NUMBER
-    reaches_an_end = low == 0 or high == 1 or low > high or bool(np.isnan(x[has_row]).any())
+    reaches_an_end = low == 0 or high == 1 or low > high or has_empty_cell
     return Kind.FLAG if reaches_an_end else Kind.NUMBER
 
 

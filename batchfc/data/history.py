@@ -10,8 +10,9 @@ import numpy as np
 from batchfc.data.activity import Closures
 from batchfc.data.batch import Future, SeriesBatch
 from batchfc.data.drivers import Driver, Kind, filled, kind_of
-from batchfc.data.panel import ABSENT_SHARE, Timeline
+from batchfc.data.panel import ABSENT_SHARE, Panel, Timeline
 from batchfc.stats.arrays import Flags, Floats, Ints, Matrix
+from batchfc.stats.decompose import known_count, known_range
 from batchfc.stats.jit import kernel
 
 MOSTLY = 0.75
@@ -83,12 +84,12 @@ class History:
         """
         past, possible = self.covariates, self.closures.restrict(future.possible[i], self.cutoff + 1)
         drivers = np.concatenate([past.drivers, future.drivers[i]], axis=1)
-        last = len(self.y) - 1
+        last, hidden = len(self.y) - 1, self.rows_follow_sales and not future.planned
         for row, kind in enumerate(self.kinds):
             x = drivers[row]
-            if self.rows_follow_sales and not future.planned:
+            if hidden:
                 x[last + 1 :] = x[: last + 1].mean() if kind is Kind.FLAG else x[last]
-            elif np.isnan(x[last:]).any():
+            elif known_count(x) < len(x):
                 x[last:] = filled(x[last:], np.append(True, future.has_row[i]), kind)
         return Covariates(past.start, np.concatenate([past.possible, possible]), drivers)
 
@@ -110,7 +111,7 @@ def history_of(batch: SeriesBatch, i: int) -> History:
         timeline=panel.timeline,
         closures=panel.activity.closures(cutoff),
         groups=batch.groups[i],
-        drivers=tuple(DriverInUse(row, panel.drivers.rows[row], kinds[row], in_use[row]) for row in in_use),
+        drivers=tuple([DriverInUse(row, panel.drivers.rows[row], kinds[row], in_use[row]) for row in in_use]),
         kinds=kinds,
         known=known,
         zeros=zeros,
@@ -180,14 +181,12 @@ def _survey(y: Floats) -> tuple[int, int, int, int, bool]:
             first = t
             break
         first = min(first, t)
-    known, zeros, negatives, whole = 0, 0, 0, True
-    for t in range(first, len(y)):
-        if not math.isnan(y[t]):
-            known += 1
-            zeros += y[t] == 0
-            negatives += y[t] < 0
-            whole &= y[t] == np.floor(y[t])
-    return first, known, zeros, negatives, whole
+    zeros, negatives, fractions = 0, 0, 0
+    for t in range(np.uint64(first), np.uint64(len(y))):  # no comparison holds for NaN
+        zeros += y[t] == 0
+        negatives += y[t] < 0
+        fractions += y[t] > np.floor(y[t])
+    return first, known_count(y[first:]), zeros, negatives, fractions == 0
 
 
 def _is_signed(known: int, zeros: int, negatives: int, whole: bool) -> bool:
@@ -204,10 +203,38 @@ def _drivers(batch: SeriesBatch, span: slice, y: Floats) -> tuple[tuple[Kind, ..
     if not len(drivers):
         return (), drivers, False
     has_row = rows > 0
-    kinds = tuple(kind_of(driver, x, has_row) for driver, x in zip(panel.drivers.rows, drivers))
-    if np.isnan(drivers).any():
+    kinds, drivers = kinds_of(panel, np.ascontiguousarray(drivers), has_row)
+    follow = panel.absent_is_zero and _often_absent(_short_of_rows(rows) if panel.parts > 1 else ~has_row, y)
+    return kinds, drivers, follow or panel.rows_follow_sales
+
+
+def kinds_of(panel: Panel, drivers: Matrix, has_row: Flags) -> tuple[tuple[Kind, ...], Matrix]:
+    """The kind that each row of `drivers` [driver, period] shows, and their values with the gaps filled."""
+    extremes = _extremes(drivers, has_row).tolist()
+    kinds = [
+        kind_of(driver, low, high, bool(empty)) for driver, (low, high, empty, _) in zip(panel.drivers.rows, extremes)
+    ]
+    if any(unknown for *_, unknown in extremes):
         drivers = np.array([filled(x, has_row, kind) for x, kind in zip(drivers, kinds)])
-    absent = _short_of_rows(rows) if panel.parts > 1 else ~has_row
-    seen = ~np.isnan(y)
-    follow = panel.absent_is_zero and np.count_nonzero(absent & seen) > ABSENT_SHARE * np.count_nonzero(seen)
-    return kinds, drivers, bool(follow) or panel.rows_follow_sales
+    return tuple(kinds), drivers
+
+
+@kernel
+def _extremes(drivers: Matrix, has_row: Flags) -> Matrix:
+    """For each driver: its lowest and highest value, its empty cells, and all its periods without a value."""
+    out = np.empty((len(drivers), 4))
+    for row in range(len(drivers)):
+        x, empty = drivers[row], 0
+        known, _, low, high = known_range(x)
+        for t in range(len(x)):
+            empty += math.isnan(x[t]) & has_row[t]
+        out[row, 0], out[row, 1], out[row, 2], out[row, 3] = low, high, empty, len(x) - known
+    return out
+
+
+@kernel
+def _often_absent(absent: Flags, y: Floats) -> bool:
+    count = 0
+    for t in range(len(y)):
+        count += absent[t] & (not math.isnan(y[t]))
+    return count > ABSENT_SHARE * known_count(y)

@@ -21,6 +21,7 @@ LEAST_FACTOR = 0.15
 """Where the effects leave less than this share of the mean sales, what is left says too little of the level. Tuned."""
 LEAST_TO_REPAIR = 14
 """The known periods that spikes and shifts need: a spike's twelve neighbours, and two cycles of days."""
+_UNREPAIRED = Repairs()
 
 
 @dataclass(slots=True)
@@ -79,40 +80,66 @@ class Adjusted:
         return Impact(covariates, columns, factors, factors[n:], zeros, capped)
 
 
-def adjust(
-    history: History, cycle: int, settings: EffectSettings, panel: PanelEffects, start: FittedEffects | None = None
-) -> Adjusted:
-    """Take out the effects, and then repair what is left. `cycle` is the seasonal period.
+def adjust(history: History, cycle: int, settings: EffectSettings, panel: PanelEffects) -> Adjusted:
+    """Take out the effects, and then repair what is left. `cycle` is the seasonal period."""
+    adjustment = Adjustment(history, cycle, settings, panel)
+    return adjustment.repaired(adjustment.without_effects())
+
+
+class Adjustment:
+    """The steps of `adjust`. `earlier` effects of the same series, if any, are a first guess.
 
     Only `auto` repairs the history; a named model gets just the effects that were asked for.
     """
-    automatic, sales = settings.automatic and takes_patterns(history), history.y
-    designs = designs_of(history, settings, panel, automatic)
-    if not (designs or automatic or settings.repairs):
-        columns, factors = _no_columns(len(sales)), _constant(1.0, len(sales))
-        return Adjusted(history, sales, sales, no_effects(history), columns, factors, None, math.inf, Repairs())
-    estimation = Estimation(history, designs, cycle, automatic, panel)
-    effects, columns = estimation.fit(start), estimation.regression.columns
-    y, factors = _taken_out(sales, effects, columns)
-    longest = estimation.longest_season
-    if not (settings.repairs and history.has_sold and not history.signed):
-        return Adjusted(history, y, y, effects, columns, factors, estimation.recurrence, longest, Repairs())
 
-    cycle = cycle if cycle <= longest else 1
-    indices, found = repairs.seasonal_indices(y, cycle), Repairs()
-    y, untrimmed = y.copy(), y.copy()
-    if history.zeros:
-        empty = repairs.find_stock_outs(sales, _pattern(factors, indices, LEAST_FACTOR), history.timeline.calendar.days)
-        if len(empty.periods):  # they have misled the effects
-            stocked = sales.copy()
-            stocked[empty.periods] = np.nan
-            effects = estimation.regression.fit(stocked, effects.coefficients, effects.own_year)
-            untrimmed, factors = _taken_out(stocked, effects, columns)
-            y, indices = untrimmed.copy(), repairs.seasonal_indices(untrimmed, cycle)
-        found = Repairs(empty.periods, remaining=repairs.settle_last_run(y, untrimmed, sales, empty, indices))
-    if history.known >= LEAST_TO_REPAIR:
-        found = repairs.trim_and_level(y, untrimmed, indices, cycle, found)
-    return Adjusted(history, y, untrimmed, effects, columns, factors, estimation.recurrence, longest, found)
+    def __init__(
+        self,
+        history: History,
+        cycle: int,
+        settings: EffectSettings,
+        panel: PanelEffects,
+        earlier: FittedEffects | None = None,
+    ) -> None:
+        self.history, self.cycle, self.earlier = history, cycle, earlier
+        self.repairs = settings.repairs and history.has_sold and not history.signed
+        automatic = settings.automatic and takes_patterns(history)
+        designs = designs_of(history, settings, panel, automatic)
+        needed = designs or automatic or settings.repairs
+        self.estimation = Estimation(history, designs, cycle, automatic, panel) if needed else None
+
+    def without_effects(self) -> Adjusted:
+        history, estimation, sales = self.history, self.estimation, self.history.y
+        if estimation is None:
+            columns, factors = _no_columns(len(sales)), _constant(1.0, len(sales))
+            return Adjusted(history, sales, sales, no_effects(history), columns, factors, None, math.inf, _UNREPAIRED)
+        effects, columns = estimation.fit(self.earlier), estimation.regression.columns
+        y, factors = _taken_out(sales, effects, columns)
+        return Adjusted(
+            history, y, y, effects, columns, factors, estimation.recurrence, estimation.longest_season, _UNREPAIRED
+        )
+
+    def repaired(self, adjusted: Adjusted) -> Adjusted:
+        """Changes `adjusted`, which is from `without_effects`."""
+        if not (self.repairs and self.estimation):
+            return adjusted
+        history, sales, effects = self.history, self.history.y, adjusted.effects
+        cycle = self.cycle if self.cycle <= adjusted.longest_season else 1
+        y, untrimmed, found = adjusted.y.copy(), adjusted.y.copy(), _UNREPAIRED
+        indices = repairs.seasonal_indices(y, cycle)
+        if history.zeros:
+            pattern = _pattern(adjusted.factors, indices, LEAST_FACTOR)
+            empty = repairs.find_stock_outs(sales, pattern, history.timeline.calendar.days)
+            if len(empty.periods):  # they have misled the effects
+                stocked = sales.copy()
+                stocked[empty.periods] = np.nan
+                adjusted.effects = self.estimation.regression.fit(stocked, effects.coefficients, effects.own_year)
+                untrimmed, adjusted.factors = _taken_out(stocked, adjusted.effects, adjusted.columns)
+                y, indices = untrimmed.copy(), repairs.seasonal_indices(untrimmed, cycle)
+            found = Repairs(empty.periods, remaining=repairs.settle_last_run(y, untrimmed, sales, empty, indices))
+        if history.known >= LEAST_TO_REPAIR:
+            found = repairs.trim_and_level(y, untrimmed, indices, cycle, found)
+        adjusted.y, adjusted.untrimmed, adjusted.repairs = y, untrimmed, found
+        return adjusted
 
 
 @lru_cache(maxsize=64)

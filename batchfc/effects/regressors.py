@@ -1,17 +1,15 @@
 """The user's regressors: flags, prices and other numbers."""
 
 import math
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from batchfc.data.drivers import Kind
-from batchfc.data.history import Covariates, DriverInUse, History
+from batchfc.data.history import DriverInUse, History
 from batchfc.effects.base import Design, EffectSettings, PanelEffects, Prior, Term
-from batchfc.stats.arrays import Floats, Matrix
-from batchfc.stats.correlogram import centred
-from batchfc.stats.decompose import known_range
+from batchfc.stats.arrays import Floats, IntMatrix, Matrix
+from batchfc.stats.decompose import known_count, known_mean, known_range
 from batchfc.stats.jit import kernel
 from batchfc.stats.least_squares import dot, gram, inverse_diagonal
 from batchfc.stats.tolerances import TINY
@@ -45,11 +43,9 @@ class Column(NamedTuple):
     logged: bool = False
     lagged: bool = False
 
-    def of(self, drivers: Matrix) -> Floats:
-        x = drivers[self.row]
-        if self.lagged:
-            x = np.concatenate([x[:1], x[:-1]])
-        return np.log(np.maximum(x / self.centre, TINY)) if self.logged else x - self.centre
+
+_MEAN, _LOW, _HIGH, _COLLINEAR, _PERSISTS = range(5)
+"""What is found out about each driver in use."""
 
 
 def regressors(history: History, settings: EffectSettings, panel: PanelEffects) -> Design | None:
@@ -57,30 +53,60 @@ def regressors(history: History, settings: EffectSettings, panel: PanelEffects) 
     if not history.drivers:
         return None
     chosen: list[tuple[Term, Column]] = []
+    changing: list[tuple[Term, Column]] = []
     notes = []
-    seen = history.covariates.drivers.compress(~np.isnan(history.y), axis=1)
-    varying: list[Floats] = []
-    for driver in history.drivers:
-        _, mean, low, high = known_range(seen[driver.row])
+    in_use = np.array([(driver.row, driver.kind is Kind.PRICE and not history.signed) for driver in history.drivers])
+    found = _survey(np.ascontiguousarray(history.covariates.drivers), history.y, in_use).tolist()
+    for driver, (mean, low, high, collinear, persists) in zip(history.drivers, found):
         term, column = _term(driver, mean, low, high, history.signed)
-        term = term._replace(regressor=driver.driver.regressor)
-        if high - low <= CONSTANT * abs(high):
+        if _is_constant(low, high):
             borrowed = panel.priors.knows(term) and not history.signed
             if driver.driver.level is None:
                 outcome = "the panel's effect is used" if borrowed else "it was dropped"
                 notes.append(f"{term.name} is constant in the history, so {outcome}")
             if not borrowed:
                 continue
-        elif _collinear(x := column.of(seen), varying):
+        elif collinear:
             notes.append(f"{term.name} is collinear with other regressors, so it was dropped")
             continue
-        else:
-            varying.append(x)
         chosen.append((term, column))
+        if not persists:
+            changing.append((term, column))
     if settings.automatic:
-        changing = [(term, own) for term, own in chosen if not (own.logged and _persists(seen[own.row]))]
         chosen += carry_overs(changing)
-    return Design([term for term, _ in chosen], partial(_columns, [column for _, column in chosen]), notes)
+    recipes = np.array([column for _, column in chosen], np.float64).reshape(-1, len(Column._fields))
+    return Design(
+        [term for term, _ in chosen], lambda known: _columns(np.ascontiguousarray(known.drivers), recipes), notes
+    )
+
+
+@kernel
+def _is_constant(low: float, high: float) -> bool:
+    return high - low <= CONSTANT * abs(high)
+
+
+@kernel
+def _survey(drivers: Matrix, y: Floats, in_use: IntMatrix) -> Matrix:
+    """[driver, what is found] over the known periods of `y`. `in_use` has each one's row, and whether it is logged."""
+    found, seen = np.zeros((len(in_use), _PERSISTS + 1)), np.empty(known_count(y))
+    varying, count = np.empty((len(in_use), len(seen))), 0
+    for i in range(len(in_use)):
+        place, logged = 0, in_use[i, 1] > 0
+        for t in range(len(y)):
+            if not math.isnan(y[t]):
+                seen[place] = drivers[in_use[i, 0], t]
+                place += 1
+        _, found[i, _MEAN], found[i, _LOW], found[i, _HIGH] = known_range(seen)
+        x = varying[count]
+        _fill_column(x, seen, found[i, _MEAN], logged)
+        mean = known_mean(x)
+        for t in range(len(x)):
+            x[t] -= mean
+        found[i, _PERSISTS] = logged and _persists(x)
+        if not _is_constant(found[i, _LOW], found[i, _HIGH]):
+            found[i, _COLLINEAR] = count > 0 and _last_is_collinear(varying[: count + 1])
+            count += not found[i, _COLLINEAR]
+    return found
 
 
 def carry_overs(chosen: list[tuple[Term, Column]]) -> list[tuple[Term, Column]]:
@@ -96,7 +122,7 @@ def carry_overs(chosen: list[tuple[Term, Column]]) -> list[tuple[Term, Column]]:
                 incidental=True,
                 regressor=term.regressor,
             ),
-            column._replace(lagged=True),
+            Column(column.row, column.centre, column.logged, lagged=True),
         )
         for term, column in chosen
         if term.kind != "number"
@@ -104,22 +130,19 @@ def carry_overs(chosen: list[tuple[Term, Column]]) -> list[tuple[Term, Column]]:
 
 
 @kernel
-def _persists(prices: Floats) -> bool:
-    """By the Durbin-Watson statistic of their logs, which is about 2 (1 − autocorrelation)."""
-    logs, steps = np.empty(len(prices)), 0.0
-    logs[0] = math.log(prices[0])
-    for t in range(1, len(prices)):
-        logs[t] = logs[t - 1] if prices[t] == prices[t - 1] else math.log(prices[t])
-        steps += (logs[t] - logs[t - 1]) ** 2
-    deviations = centred(logs)[0]
+def _persists(deviations: Floats) -> bool:
+    """By the Durbin-Watson statistic of a price's centred logs, which is about 2 (1 − autocorrelation)."""
+    steps = 0.0
+    for t in range(1, len(deviations)):
+        steps += (deviations[t] - deviations[t - 1]) ** 2
     return steps <= 2 * (1 - PERSISTENT) * dot(deviations, deviations)
 
 
 def _term(driver: DriverInUse, mean: float, low: float, high: float, signed: bool) -> tuple[Term, Column]:
     """For a driver whose values so far have this mean and range."""
-    name = driver.driver.name
+    name, regressor = driver.driver.name, driver.driver.regressor
     if driver.kind is Kind.PRICE and not signed:
-        limits = np.log(low / PRICE_REACH / mean), np.log(high * PRICE_REACH / mean)
+        limits = math.log(low / PRICE_REACH / mean), math.log(high * PRICE_REACH / mean)
         term = Term(
             name,
             "elasticity",
@@ -127,29 +150,53 @@ def _term(driver: DriverInUse, mean: float, low: float, high: float, signed: boo
             limits=limits,
             may_drift=True,
             negative=True,
-            marked_outside=(PRICE_CUT, np.inf),
+            marked_outside=(PRICE_CUT, math.inf),
+            regressor=regressor,
         )
         return term, Column(driver.row, mean, logged=True)
     if driver.kind is Kind.FLAG:
         term = Term(
-            name, "flag", FLAG_PRIOR, driver.reference, limits=(0.0, 1.0), share=True, marked_outside=(0.0, 0.0)
+            name,
+            "flag",
+            FLAG_PRIOR,
+            driver.reference,
+            limits=(0.0, 1.0),
+            share=True,
+            marked_outside=(0.0, 0.0),
+            regressor=regressor,
         )
         return term, Column(driver.row, 0.0)
     half_range = (high - low) / 2
     prior = NUMBER_PRIOR._replace(sd=NUMBER_PRIOR.sd / (half_range or 1))
     limits = low - half_range - mean, high + half_range - mean
-    return Term(name, "number", prior, limits=limits, may_drift=True, remark=" per unit"), Column(driver.row, mean)
+    term = Term(name, "number", prior, limits=limits, may_drift=True, remark=" per unit", regressor=regressor)
+    return term, Column(driver.row, mean)
 
 
-def _columns(columns: list[Column], covariates: Covariates) -> Matrix:
-    rows = [column.of(covariates.drivers) for column in columns]
-    return np.array(rows).reshape(len(columns), len(covariates.possible))
+@kernel
+def _fill_column(column: Floats, x: Floats, centre: float, logged: bool) -> None:
+    if not logged:
+        for t in range(len(column)):
+            column[t] = x[t] - centre
+        return
+    for t in range(len(column)):  # a price mostly stays as it was
+        column[t] = column[t - 1] if t and x[t] == x[t - 1] else math.log(max(x[t] / centre, TINY))
 
 
-def _collinear(x: Floats, others: list[Floats]) -> bool:
-    if not others:
-        return False
-    rows = np.array([*others, x])
-    products = gram(rows - rows.mean(axis=1, keepdims=True))
-    inflation = inverse_diagonal(products, len(rows))[-1] * products[-1, -1]
-    return not inflation < MOST_INFLATION
+@kernel
+def _columns(drivers: Matrix, recipes: Matrix) -> Matrix:
+    """[term, period], from [term, field of `Column`]."""
+    columns = np.empty((len(recipes), drivers.shape[1]))
+    for j in range(len(recipes)):
+        row, centre, logged, lagged = recipes[j]
+        _fill_column(columns[j, int(lagged) :], drivers[int(row)], centre, logged > 0)
+        if lagged:
+            _fill_column(columns[j, :1], drivers[int(row)], centre, logged > 0)
+    return columns
+
+
+@kernel
+def _last_is_collinear(rows: Matrix) -> bool:
+    """Of centred columns."""
+    products = gram(rows)
+    return not inverse_diagonal(products, len(rows))[-1] * products[-1, -1] < MOST_INFLATION

@@ -2,18 +2,18 @@
 
 from contextlib import suppress
 from enum import IntEnum
+from functools import partial
 
 import numpy as np
 
 from batchfc.data.history import History
 from batchfc.effects.adjustment import Impact
 from batchfc.forecasting.baseline import baseline_of
-from batchfc.forecasting.consensus import consensus_factors, with_idle_seasons
+from batchfc.forecasting.consensus import as_sales, consensus_factors
 from batchfc.forecasting.families import FAMILIES
-from batchfc.forecasting.families.base import ModelInput
 from batchfc.forecasting.fitted import FittedSeries, Forecast
+from batchfc.forecasting.isolation import Each
 from batchfc.forecasting.member import Member
-from batchfc.forecasting.specification import Specification
 from batchfc.models.base import DOUBT, FEW_VALUES, Unfit
 from batchfc.stats.arrays import Floats, Matrix
 from batchfc.stats.decompose import known_range
@@ -51,31 +51,42 @@ def kind_of(history: History) -> SeriesKind:
     return SeriesKind.REGULAR
 
 
-def fit(specification: Specification, series: ModelInput) -> FittedSeries:
-    """Every member that suits the kind of series, and fits."""
-    history, members = series.history, []
-    for family in _families_for(series):
-        with suppress(Unfit):
-            members.append(specification.member(family, series))
-    if not members or members[0].family != "ets":
-        members.insert(0, specification.member("average", series))
-    short = history.known < FEW_VALUES
-    fallbacks = [f"only {history.known} known period(s): forecast from their level"] if short else []
-    return FittedSeries(specification, series, members, fallbacks)
+def fit(batch: list[FittedSeries | None], each: Each) -> list[FittedSeries | None]:
+    """Give each series every member that suits its kind, and fits."""
+    families = each(_families_for, batch)
+    for family in MEMBERS:
+        each(
+            partial(_add, family),
+            [own if own and family in (names or ()) else None for own, names in zip(batch, families)],
+        )
+    return each(_completed, batch)
 
 
-def forecast(fitted: FittedSeries, impact: Impact) -> Forecast:
+def _add(family: str, fitted: FittedSeries) -> None:
+    with suppress(Unfit):
+        fitted.members.append(fitted.specification.member(family, fitted.series))
+
+
+def _completed(fitted: FittedSeries) -> FittedSeries:
+    known = fitted.series.history.known
+    if not fitted.members or fitted.members[0].family != "ets":
+        fitted.members.insert(0, fitted.specification.member("average", fitted.series))
+    if known < FEW_VALUES:
+        fitted.fallbacks.append(f"only {known} known period(s): forecast from their level")
+    return fitted
+
+
+def forecast(fitted: FittedSeries, impact: Impact, members: list[Member]) -> Forecast:
+    """`members` are those of `fitted`, given the `impact`."""
     series = fitted.series
     history, snapshot = series.history, series.snapshot
-    members = [member.given(series, impact) for member in fitted.members]
     forecasts = np.array([member.mean for member in members])
     if not history.signed:
-        forecasts = np.maximum(forecasts, 0)
-        forecasts = with_idle_seasons(forecasts, series.running_statistics.indices[-forecasts.shape[1] :])
+        as_sales(forecasts, series.running_statistics.indices)
     baseline = baseline_of(members[0], series.adjusted)
     panel_weights = DEFAULT_WEIGHTS if snapshot.weights is None else snapshot.weights
     weights = _weights(members, panel_weights[kind_of(history)], consensus_factors(members, forecasts, baseline))
-    level = weights @ forecasts
+    level = weights.dot(forecasts)
 
     y = series.adjusted.untrimmed
     errors = expected_errors(y, baseline, forecasts, level, impact.factor, history.signed)
@@ -100,7 +111,8 @@ def member_forecasts(forecast: Forecast) -> tuple[Matrix, list[bool]]:
     return table if signed else np.maximum(table, 0), [name in own for name in MEMBERS]
 
 
-def _families_for(series: ModelInput) -> list[str]:
+def _families_for(fitted: FittedSeries) -> list[str]:
+    series = fitted.series
     if series.history.known < FEW_VALUES:
         return ["pooled"]
     _, _, low, high = known_range(series.adjusted.y)
@@ -111,8 +123,10 @@ def _families_for(series: ModelInput) -> list[str]:
 
 def _weights(members: list[Member], panel_weights: Floats, factors: Floats) -> Floats:
     by_family = dict(zip(MEMBERS, panel_weights.tolist()), average=AVERAGE_WEIGHT)
-    if all(member.family != "boosted" for member in members):
+    families = [member.family for member in members]
+    if "boosted" not in families:
         by_family["pooled"] += STAND_IN * by_family["boosted"]
-    weights = factors * [by_family[member.family] for member in members]
-    weights[weights < LEAST_WEIGHT * weights.sum()] = 0
-    return weights / weights.sum()
+    weights = [by_family[family] * factor for family, factor in zip(families, factors.tolist())]
+    least = LEAST_WEIGHT * sum(weights)
+    weights = [weight if weight >= least else 0.0 for weight in weights]
+    return np.array(weights) / sum(weights)

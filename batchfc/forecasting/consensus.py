@@ -28,10 +28,16 @@ IDLE_INDEX = 0.05
 """A season with a lower index, such as a Sunday on which the shop has hardly ever opened, is idle."""
 
 
-def with_idle_seasons(forecasts: Matrix, indices: Floats) -> Matrix:
-    """`forecasts` [member, step], with none above the baseline's in an idle season. A member that reverts to the mean
-    would put sales there, by an error that is small beside those of the other seasons."""
-    return np.where(indices < IDLE_INDEX, np.minimum(forecasts, forecasts[0]), forecasts)
+@kernel
+def as_sales(forecasts: Matrix, indices: Floats) -> None:
+    """Change `forecasts` [member, step], so that none is below 0, or above the baseline's in an idle season. A member
+    that reverts to the mean would put sales there, by an error that is small beside those of the other seasons. The
+    seasonal `indices` end with the horizon."""
+    for step in range(forecasts.shape[1]):
+        idle = indices[step - forecasts.shape[1]] < IDLE_INDEX
+        for member in range(len(forecasts)):
+            value = max(forecasts[member, step], 0.0)
+            forecasts[member, step] = min(value, forecasts[0, step]) if idle and member else value
 
 
 def consensus_factors(members: list[Member], forecasts: Matrix, baseline: Baseline) -> Floats:
@@ -51,7 +57,7 @@ def _noise_growth(smoothing: EtsFit, forecast: Floats) -> float:
     of zeros has had small errors, and is not therefore exact."""
     if not smoothing.multiplicative:
         return 1.0
-    return math.pow(max(known_mean(forecast) / known_mean(smoothing.y), 1.0), NOISE_POWER)
+    return math.pow(max(known_mean(forecast) / smoothing.mean, 1.0), NOISE_POWER)
 
 
 @kernel

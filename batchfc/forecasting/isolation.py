@@ -8,6 +8,8 @@ import numpy as np
 
 log = logging.getLogger("batchfc")
 Value = TypeVar("Value")
+Each = Callable[..., list[Any]]
+"""`Isolation.map` for the names of one batch."""
 MOST_WARNINGS = 3
 """Of each task. Later errors are logged for --verbose only, so that a fault in every series cannot flood the log."""
 

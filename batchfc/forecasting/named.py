@@ -4,17 +4,21 @@ import numpy as np
 
 from batchfc.effects.adjustment import Impact
 from batchfc.forecasting.families import with_fallbacks
-from batchfc.forecasting.families.base import ModelInput
 from batchfc.forecasting.fitted import FittedSeries, Forecast
-from batchfc.forecasting.specification import Specification
+from batchfc.forecasting.isolation import Each
+from batchfc.forecasting.member import Member
 from batchfc.models.base import Unfit
 from batchfc.stats.arrays import Matrix
 from batchfc.uncertainty import linear
 
 
-def fit(specification: Specification, series: ModelInput) -> FittedSeries:
+def fit(batch: list[FittedSeries | None], each: Each) -> list[FittedSeries | None]:
+    return each(_with_member, batch)
+
+
+def _with_member(fitted: FittedSeries) -> FittedSeries:
     """The named family, or the first of its fallbacks that fits."""
-    reasons: list[str] = []
+    specification, series, reasons = fitted.specification, fitted.series, list[str]()
     for family in with_fallbacks(series.model):
         try:
             member = specification.member(family, series)
@@ -26,8 +30,8 @@ def fit(specification: Specification, series: ModelInput) -> FittedSeries:
     raise ArithmeticError(reasons[-1])
 
 
-def forecast(fitted: FittedSeries, impact: Impact) -> Forecast:
-    member = fitted.members[0].given(fitted.series, impact)
+def forecast(fitted: FittedSeries, impact: Impact, members: list[Member]) -> Forecast:
+    (member,) = members
     mean, support, seed = impact.restore(member.mean), fitted.support(impact), fitted.series.history.seed
     on_its_scale = linear.LinearForecast(member.centre, member.covariance())
     bootstrap = fitted.specification.settings.bootstrap

@@ -6,8 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from batchfc.data.batch import Future, Launch, SeriesBatch
-from batchfc.data.drivers import filled, kind_of
-from batchfc.data.history import Covariates, DriverInUse, History, seed_of
+from batchfc.data.history import Covariates, DriverInUse, History, kinds_of, seed_of
 from batchfc.effects.adjustment import adjust
 from batchfc.effects.estimation import borrowed_factors
 from batchfc.effects.repairs import last_run
@@ -71,8 +70,7 @@ def _horizon_as_history(batch: SeriesBatch, plan: Future, i: int) -> History:
     """The planned periods, as if each had sold 1, so that the effects can lay out their columns for them."""
     panel, has_row = batch.panel, plan.has_row[i]
     closures, in_use = panel.activity.closures(panel.last), panel.drivers.in_use(panel.last)
-    kinds = tuple(kind_of(driver, x, has_row) for driver, x in zip(panel.drivers.rows, plan.drivers[i]))
-    drivers = np.array([filled(x, has_row, kind) for x, kind in zip(plan.drivers[i], kinds)]).reshape(-1, panel.horizon)
+    kinds, drivers = kinds_of(panel, np.ascontiguousarray(plan.drivers[i]), has_row)
     return History(
         y=np.ones(panel.horizon),
         start=panel.last + 1,

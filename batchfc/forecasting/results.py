@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Literal, NamedTuple, Self
 
 import numpy as np
@@ -145,7 +146,7 @@ def forecast_batch(
     Only a hierarchy needs each forecast's `Prediction`."""
     results = [_unforecast(batch, plan, i) for i in range(len(batch))]
     timeline, isolation = batch.panel.timeline, forecaster.isolation
-    blocks, regressors = timeline.blocks, batch.panel.drivers.regressors
+    blocks, regressors, each = timeline.blocks, batch.panel.drivers.regressors, partial(isolation.map, batch.ids)
 
     def predicted(steps: Distribution, totals: Distribution | None, forecast: Forecast | None) -> Prediction | None:
         if not for_hierarchy:
@@ -161,10 +162,12 @@ def forecast_batch(
         test = Backtest(history.cutoff, actual, columns.read(steps), yardstick, predicted(steps, None, forecast))
         result.backtests.append(test)
 
-    def publish(forecast: Forecast, result: Result, assumed: bool) -> None:
+    def read(forecast: Forecast) -> tuple[Matrix, Matrix, Prediction | None]:
         steps, totals = forecast.distribution, forecast.distribution.sums(blocks)
-        published = _published(forecast, columns.read(steps), columns.read(totals), assumed, regressors)
-        result.published = published._replace(prediction=predicted(steps, totals, forecast))
+        return columns.read(steps), columns.read(totals), predicted(steps, totals, forecast)
+
+    def publish(published: Published, forecast: Forecast, result: Result) -> None:
+        result.published = published
         result.status = "fallback" if forecast.fitted.fallbacks else "ok"
         result.notes, result.metrics = published.notes, metrics_of(result.backtests)
 
@@ -177,9 +180,11 @@ def forecast_batch(
 
     for origin, forecasts in rolling_forecasts(batch, plan, forecaster, run_origins(batch, backtests)):
         if origin.final:
-            isolation.map(batch.ids, publish, forecasts, results, plan.assumed.tolist())
+            parts = each(partial(parts_of, regressors=regressors), forecasts)
+            about = each(read, forecasts), parts, each(_model_summaries, forecasts), plan.assumed.tolist()
+            each(publish, each(_published, forecasts, *about), forecasts, results)
         else:
-            isolation.map(batch.ids, score, forecasts, results)
+            each(score, forecasts, results)
     isolation.map([batch.ids[i] for i in batch.launches], launch, batch.launches)
     for result in results:
         if result.id in isolation.errors:
@@ -210,8 +215,14 @@ def _unforecast(batch: SeriesBatch, plan: Future, i: int) -> Result:
 
 
 def _published(
-    forecast: Forecast, steps: Matrix, totals: Matrix, assumed_plan: bool, regressors: Sequence[str]
+    forecast: Forecast,
+    read: tuple[Matrix, Matrix, Prediction | None],
+    parts: Matrix,
+    models: list[ModelSummary],
+    assumed_plan: bool,
 ) -> Published:
+    """`read` are its `steps`, `totals` and `prediction`."""
+    steps, totals, prediction = read
     series, terms = forecast.fitted.series, forecast.impact.columns
     adjusted, history = series.adjusted, series.history
     promotions, events = marked_periods(adjusted.effects, terms)
@@ -221,8 +232,8 @@ def _published(
         distribution=forecast.distribution,
         steps=steps,
         totals=totals,
-        parts=parts_of(forecast, regressors),
-        models=[_model_summary(member, weight) for member, weight in forecast.contributors],
+        parts=parts,
+        models=models,
         effects=effect_sizes(adjusted.effects, terms),
         known=history.known,
         season=forecast.fitted.specification.period.season,
@@ -237,6 +248,7 @@ def _published(
         notes=notes_on(forecast, assumed_plan),
         capped=bool(forecast.impact.capped),
         baseline=_baseline(forecast),
+        prediction=prediction,
     )
 
 
@@ -244,6 +256,10 @@ def _published_new(new: NewProduct, steps: Matrix, totals: Matrix, regressors: S
     untested = Portmanteau(math.nan, math.nan, 0, 0)
     model = ModelSummary(Description("new-product", new.description), 1.0, IDENTITY.name, math.nan, math.nan, untested)
     return Published(None, new.distribution, steps, totals, parts_of_new(steps[0], regressors), [model], new.notes)
+
+
+def _model_summaries(forecast: Forecast) -> list[ModelSummary]:
+    return [_model_summary(member, weight) for member, weight in forecast.contributors]
 
 
 def _model_summary(member: Member, weight: float) -> ModelSummary:

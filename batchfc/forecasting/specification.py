@@ -4,15 +4,17 @@ They are made on one history and serve its later cutoffs too, where only the coe
 else passes from one cutoff to the next, so a forecast does not depend on which earlier ones were made.
 """
 
+from collections.abc import Sequence
 from contextlib import suppress
 from functools import cached_property
+from operator import attrgetter
 
 from batchfc.cleaning.spikes import with_steps_winsorised
 from batchfc.data.history import History
-from batchfc.effects.adjustment import adjust
-from batchfc.effects.regression import FittedEffects
+from batchfc.effects.adjustment import Adjusted, Adjustment
 from batchfc.forecasting.families import FAMILIES
 from batchfc.forecasting.families.base import ModelInput, Specified
+from batchfc.forecasting.isolation import Each
 from batchfc.forecasting.member import Member, fit_member, values_to_fit
 from batchfc.forecasting.seasons import working_season
 from batchfc.forecasting.settings import ForecastSettings
@@ -29,6 +31,7 @@ class Specification:
         self.history, self.settings, self.learned = history, settings, learned
         self.cycles = settings.cycles(history.timeline.calendar)
         self._searched: dict[str, Specified | None] = {}
+        self._series: ModelInput | None = None
 
     @cached_property
     def period(self) -> Period:
@@ -40,18 +43,15 @@ class Specification:
             return detect_period(with_steps_winsorised(self.history.y), self.cycles)
         return period
 
-    @cached_property
+    @property
     def series(self) -> ModelInput:
-        """The history that the choices are made on, adjusted."""
-        return self._adjusted(self.history, None)
+        """The history that the choices are made on, once `adjust_batch` has seen it."""
+        assert self._series
+        return self._series
 
     @cached_property
     def transform(self) -> Transform:
         return choose_transform(self.settings.transform, self.series.adjusted.y, self.series.season)
-
-    def model_input(self, history: History) -> ModelInput:
-        """`history`, which is this one or a later one of the same series, adjusted."""
-        return self.series if history is self.history else self._adjusted(history, self.series.adjusted.effects)
 
     def member(self, family: str, series: ModelInput) -> Member:
         """The family's model, fitted to `series`. Orders that no longer fit are chosen anew. Raises `Unfit`."""
@@ -84,9 +84,34 @@ class Specification:
         # The last resort must not fail, and an inverse transform can.
         return IDENTITY if family.is_global or family.fallback is None else self.transform
 
-    def _adjusted(self, history: History, start: FittedEffects | None) -> ModelInput:
-        settings, season, snapshot = self.settings, self.period.season, self.learned.at(history.cutoff)
-        cycle = working_season(season, len(history.y), self.cycles)
-        adjusted = adjust(history, cycle, settings.effects, snapshot.effects(history.groups), start)
+    def _adjustment(self, history: History) -> Adjustment:
+        cycle = working_season(self.period.season, len(history.y), self.cycles)
+        panel = self.learned.at(history.cutoff).effects(history.groups)
+        return Adjustment(history, cycle, self.settings.effects, panel, self._series and self._series.adjusted.effects)
+
+    def _model_input(self, adjusted: Adjusted) -> ModelInput:
+        settings, season, snapshot = self.settings, self.period.season, self.learned.at(adjusted.history.cutoff)
         season = season if season <= adjusted.longest_season else 1
-        return ModelInput(adjusted, season, self.cycles, settings.orders, settings.model, snapshot)
+        series = ModelInput(adjusted, season, self.cycles, settings.orders, settings.model, snapshot)
+        self._series = self._series or series
+        return series
+
+
+def adjust_batch(
+    specifications: Sequence[Specification | None], histories: Sequence[History | None], each: Each
+) -> list[ModelInput | None]:
+    """Each of the `histories`, adjusted. It is its specification's own, or a later one of the same series."""
+
+    def in_steps(chosen: list[Specification | None], histories: Sequence[History | None]) -> list[ModelInput | None]:
+        adjustments = each(Specification._adjustment, chosen, histories)
+        adjusted = each(Adjustment.repaired, adjustments, each(Adjustment.without_effects, adjustments))
+        return each(Specification._model_input, chosen, adjusted)
+
+    wanted = [own if history else None for own, history in zip(specifications, histories)]
+    new = [own if own and not own._series else None for own in wanted]
+    if any(new):
+        each(attrgetter("period"), new)
+        in_steps(new, [own and own.history for own in new])
+    later = [own if own and history is not own.history else None for own, history in zip(wanted, histories)]
+    inputs = in_steps(later, histories) if any(later) else [None] * len(later)
+    return [found if other else own and own._series for own, other, found in zip(wanted, later, inputs)]

@@ -67,16 +67,15 @@ def _gather_by_date(
     """Show each date's collector the series of its sample, as they were known then."""
     collectors: dict[int, _Collector] = {}
 
-    def add(history: History, date: int) -> None:
-        if history.known >= LEAST_KNOWN and history.has_sold:
-            collectors[date].add(forecaster.specify(history).series)
-
     for batch, _ in batches:
         for sample in stage.samples:
             if sample.date not in collectors:
                 collectors[sample.date] = new_collector(sample, batch.panel, forecaster.settings)
             past = batch.as_of(np.where(batch.hashes < sample.hash_limit, sample.date, batch.starts - 1))
-            forecaster.isolation.map(batch.ids, add, forecaster.histories(past), [sample.date] * len(batch))
+            histories = [
+                own if own and own.known >= LEAST_KNOWN and own.has_sold else None for own in forecaster.histories(past)
+            ]
+            forecaster.isolation.map(batch.ids, collectors[sample.date].add, forecaster.inputs(batch.ids, histories))
     return {f"{date}/{name}": array for date, own in collectors.items() for name, array in own.arrays().items()}
 
 

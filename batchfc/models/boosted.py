@@ -5,8 +5,6 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-
 from batchfc.models.base import Description
 from batchfc.models.pooled import PooledFit
 from batchfc.models.trees import Trees
@@ -24,8 +22,8 @@ class BoostedFit:
         mean = self.regression.forecast(horizon)
         if self.covariates is None:
             return mean
-        rows, _, units = self.regression.rows_ahead
-        return mean + (units * self.trees.predict(np.concatenate([rows, self.covariates], axis=1)))[:horizon]
+        rows, units = self.regression.rows_ahead, self.regression.units_ahead
+        return mean + (units * self.trees.predict(rows, self.covariates))[:horizon]
 
     def covariance(self, horizon: int) -> Matrix:
         return self.regression.covariance(horizon)

@@ -22,6 +22,7 @@ from batchfc.stats.decompose import (
     LEAST_INDEX,
     LONGEST_SHORT_SEASON,
     cycled,
+    known_count,
     known_mean,
     known_range,
     moving_average,
@@ -204,6 +205,28 @@ def _search(y: Floats, profile: Floats, multiplicative: bool, trend: bool) -> tu
     return column.ravel(), errors, states
 
 
+@kernel
+def _mean_square(errors: Floats) -> tuple[int, float]:
+    """The number of known `errors`, and their mean square."""
+    count, total = known_count(errors), 0.0
+    for t in range(len(errors)):
+        total += 0.0 if math.isnan(errors[t]) else errors[t] ** 2
+    return count, total / max(count, 1)
+
+
+@kernel
+def _forecast(
+    level: float, slope: float, phi: float, profile: Floats, multiplicative: bool, n: int, horizon: int
+) -> Floats:
+    """From the states after `n` periods."""
+    out = cycled(profile, n, horizon)
+    for step in range(horizon):
+        slope *= phi
+        level += slope
+        out[step] = level * out[step] if multiplicative else level + out[step]
+    return out
+
+
 @dataclass(frozen=True)
 class Ets:
     season: int = 1
@@ -217,25 +240,27 @@ class Ets:
         multiplicative = multiplies(mean, low)
         season = self.season if len(y) >= LEAST_CYCLES * self.season else 1
         profile = shrunk_profile(y, season, multiplicative, PROFILE_MEMORY)
-        return EtsFit(*_search(y, profile, multiplicative, self.trend and n >= LEAST_FOR_TREND), multiplicative, y)
+        return EtsFit(
+            *_search(y, profile, multiplicative, self.trend and n >= LEAST_FOR_TREND), multiplicative, y, mean
+        )
 
 
 class EtsFit:
-    def __init__(self, column: Floats, errors: Floats, states: Floats, multiplicative: bool, y: Floats) -> None:
-        self.errors, self.multiplicative, self.y = errors, multiplicative, y
+    def __init__(
+        self, column: Floats, errors: Floats, states: Floats, multiplicative: bool, y: Floats, mean: float
+    ) -> None:
+        self.errors, self.multiplicative, self.y, self.mean = errors, multiplicative, y, mean
         self.alpha, beta_ratio, gamma_ratio, self.phi = column.tolist()
         self.beta, self.gamma = self.alpha * beta_ratio, (1 - self.alpha) * gamma_ratio
         self.level, self.slope, self.profile = float(states[0]), float(states[1]), states[2:]
-        self.n, self.mean_square, _, _ = known_range(errors * errors)
+        self.n, self.mean_square = _mean_square(errors)
         self.rates = 1 + 2 * (self.phi > 0) + (gamma_ratio > 0)
         starting_values = 1 + (self.phi > 0) + len(self.profile) - 1
         self.parameters = self.rates + starting_values
         self.sigma2 = self.mean_square * self.n / max(self.n - self.parameters, self.n / 2)
 
     def forecast(self, horizon: int) -> Floats:
-        base = self.level + self.slope * (self.phi ** np.arange(1.0, horizon + 1)).cumsum() if self.phi else self.level
-        season = cycled(self.profile, len(self.y), horizon)
-        return base * season if self.multiplicative else base + season
+        return _forecast(self.level, self.slope, self.phi, self.profile, self.multiplicative, len(self.y), horizon)
 
     def psi(self, horizon: int) -> Floats:
         """How an error carries into the later steps, with the season taken out."""

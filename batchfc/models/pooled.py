@@ -17,6 +17,7 @@ from batchfc.models.running import RATES, RunningStatistics
 from batchfc.stats.arrays import Cube, Floats, Ints, Matrix
 from batchfc.stats.decompose import known_mean, known_range
 from batchfc.stats.jit import kernel
+from batchfc.stats.lanes import LANES, load, padded, store
 from batchfc.stats.least_squares import dot, solve
 from batchfc.stats.polynomials import psi_covariance
 
@@ -43,15 +44,22 @@ def step_groups(horizon: int) -> Ints:
 @kernel
 def cross_products(rows: Matrix, targets: Floats, weights: Floats, groups: Ints, count: int) -> Cube:
     """For each of `count` groups of steps, the weighted Gram matrix of the terms and the target."""
-    products, row = np.zeros((count, TERMS + 1, TERMS + 1)), np.empty(TERMS + 1)
+    width = padded(TERMS + 1)
+    sums, row = np.zeros((count * (TERMS + 1), width)), np.zeros((1, width))
     for i in range(len(rows)):
         for a in range(TERMS):
-            row[a] = rows[i, a]
-        row[TERMS] = targets[i]
+            row[0, a] = rows[i, a]
+        row[0, TERMS] = targets[i]
+        for lane in range(0, width, LANES):
+            weighted = weights[i] * load(row, 0, lane)
+            for a in range(lane, TERMS + 1):  # the lower triangle
+                place = groups[i] * (TERMS + 1) + a
+                store(sums, place, lane, load(sums, place, lane) + row[0, a] * weighted)
+    products = np.empty((count, TERMS + 1, TERMS + 1))
+    for group in range(count):
         for a in range(TERMS + 1):
-            group, weighted = groups[i], weights[i] * row[a]
-            for b in range(TERMS + 1):
-                products[group, a, b] += weighted * row[b]
+            for b in range(a + 1):
+                products[group, a, b] = products[group, b, a] = sums[group * (TERMS + 1) + a, b]
     return products
 
 
@@ -70,15 +78,39 @@ def linear_part(coefficients: Matrix, rows: Matrix, groups: Ints) -> Floats:
     return out
 
 
+@kernel
+def _forecast(
+    coefficients: Matrix, states: Matrix, indices: Floats, season: int, groups: Ints
+) -> tuple[Floats, Matrix, Floats]:
+    """From the last period, for each step of the `groups`: the mean, and the row and unit of `rows_at`."""
+    rows, mean, units = rows_at(
+        states, indices, season, np.full(len(groups), len(states) - 1), np.arange(1, len(groups) + 1)
+    )
+    for step, change in enumerate(linear_part(coefficients, rows, groups)):
+        mean[step] += units[step] * change
+    return mean, rows, units
+
+
+@kernel
+def _latest_errors(coefficients: Matrix, states: Matrix, indices: Floats, season: int, y: Floats) -> Floats:
+    """One step ahead, from the RESIDUALS origins before the last known period on."""
+    last_known = len(y) - 1
+    while last_known and math.isnan(y[last_known]):
+        last_known -= 1
+    origins = np.arange(max(last_known - RESIDUALS, 0), len(y) - 1)
+    rows, errors, units = rows_at(states, indices, season, origins, np.full(len(origins), 1))
+    for i, origin in enumerate(origins):
+        errors[i] = y[origin + 1] - errors[i] - units[i] * dot(coefficients[0], rows[i])
+    return errors
+
+
 class PooledFit:
     """The panel's coefficients [group of steps, term], applied to the series `y`, which has these `statistics`."""
 
     def __init__(self, coefficients: Matrix, statistics: RunningStatistics, y: Floats) -> None:
         self.coefficients, self.statistics, self.y = coefficients, statistics, y
-        horizon = len(statistics.indices) - len(y)
-        steps = np.arange(1, horizon + 1)
-        self.rows_ahead = rows, bases, units = rows_at(*statistics, np.full(horizon, len(y) - 1), steps)
-        self._mean = bases + units * linear_part(coefficients, rows, step_groups(horizon))
+        groups = step_groups(len(statistics.indices) - len(y))
+        self._mean, self.rows_ahead, self.units_ahead = _forecast(coefficients, *statistics, groups)
 
     def forecast(self, horizon: int) -> Floats:
         """At most as far as the statistics reach."""
@@ -111,10 +143,7 @@ class PooledFit:
 
     @cached_property
     def _errors(self) -> Floats:
-        last_known = len(self.y) - 1 - int(np.isnan(self.y[::-1]).argmin())
-        origins = np.arange(max(last_known - RESIDUALS, 0), len(self.y) - 1)
-        rows, bases, units = rows_at(*self.statistics, origins, np.ones_like(origins))
-        return self.y[origins + 1] - bases - units * linear_part(self.coefficients, rows, np.zeros_like(origins))
+        return _latest_errors(self.coefficients, *self.statistics, self.y)
 
     @cached_property
     def variance(self) -> float:

@@ -32,8 +32,13 @@ _SETTINGS = {
 
 
 @kernel
-def _walk(rows: Matrix, roots: Ints, links: IntMatrix, values: Floats) -> Floats:
+def _walk(left: Matrix, right: Matrix, roots: Ints, links: IntMatrix, values: Floats) -> Floats:
     """All rows go down a tree side by side, and no branch depends on their values: those would be mispredicted."""
+    rows = np.empty((len(left), left.shape[1] + right.shape[1]))
+    for i in range(len(rows)):
+        for j in range(rows.shape[1]):
+            # Rounded as in training, which also keeps the last bits of a rescaled series from crossing a threshold.
+            rows[i, j] = np.float32(left[i, j] if j < left.shape[1] else right[i, j - left.shape[1]])
     out, nodes, walking = np.zeros(len(rows)), np.empty(len(rows), np.uint64), np.empty(len(rows), np.uint64)
     for root in roots:
         for i in range(len(rows)):
@@ -43,8 +48,8 @@ def _walk(rows: Matrix, roots: Ints, links: IntMatrix, values: Floats) -> Floats
             still = 0
             for place in range(count):
                 row = walking[place]
-                right = rows[row, np.uint64(links[nodes[row], 0])] > values[nodes[row]]
-                nodes[row], walking[still] = links[nodes[row], 1 + right], row
+                beyond = rows[row, np.uint64(links[nodes[row], 0])] > values[nodes[row]]
+                nodes[row], walking[still] = links[nodes[row], 1 + beyond], row
                 still += links[nodes[row], 0] >= 0
             count = still
         for i in range(len(rows)):
@@ -59,9 +64,9 @@ class Trees(NamedTuple):
     values: Floats
     """Its threshold, or at a leaf its prediction."""
 
-    def predict(self, rows: Matrix) -> Floats:
-        # Rounded as in training, which also keeps the last bits of a rescaled series from crossing a threshold.
-        return _walk(rows.astype(np.float32).astype(np.float64), *self)
+    def predict(self, left: Matrix, right: Matrix) -> Floats:
+        """For rows whose features are those of `left`, and then those of `right`."""
+        return _walk(left, right, *self)
 
 
 def grow(rows: np.ndarray, targets: Floats, weights: Floats) -> Trees:

@@ -8,9 +8,8 @@ import numpy as np
 from batchfc.stats.arrays import Floats, Ints, Matrix
 from batchfc.stats.design_matrix import DesignMatrix
 from batchfc.stats.jit import kernel
-from batchfc.stats.lanes import LANES, load, repeated, store
+from batchfc.stats.lanes import LANES, load, padded, repeated, store
 from batchfc.stats.least_squares import dot
-from batchfc.stats.sparse_cholesky import padded
 
 FOLDS = 5
 """The blocks are dealt into so many folds. Four would put every Christmas of weekly data into the same one."""

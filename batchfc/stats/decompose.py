@@ -64,19 +64,19 @@ def multiplies(mean: float, low: float) -> bool:
 @kernel
 def phase_means(y: Floats, season: int) -> Floats:
     """The mean of the known values at each position in the cycle; the overall mean where none is known."""
-    totals, counts = np.empty(season), np.empty(season)
+    means = np.empty(season)
     for phase in range(season):
         total, count = 0.0, 0
         for t in range(np.uint64(phase), np.uint64(len(y)), np.uint64(season)):
             known = not math.isnan(y[t])
             total += y[t] if known else 0.0
             count += known
-        totals[phase], counts[phase] = total / count, count
-    overall = known_mean(totals)
+        means[phase] = total / count if count else math.nan
+    overall = known_mean(means)
     for phase in range(season):
-        if not counts[phase]:
-            totals[phase] = overall
-    return totals
+        if math.isnan(means[phase]):
+            means[phase] = overall
+    return means
 
 
 @kernel

@@ -45,6 +45,9 @@ def kernel(function: Function) -> Function:
 class Kernel(CPUDispatcher):
     """numba's dispatcher, with one signature that it takes up at the first call."""
 
+    _cache_hits: Any
+    _compiler: Any
+
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function, targetoptions=_OPTIONS | {"fastmath": _FAST_MATH})
         self._symbol = f"{function.__module__}.{function.__name__}"
@@ -57,7 +60,7 @@ class Kernel(CPUDispatcher):
         return self
 
     @cached_property
-    def _numba_type_(self) -> types.Function:
+    def _numba_type_(self) -> Any:
         """numba asks this when it compiles a caller."""
         emit = partial(emit_copy, self._obtain()) if self._is_copied else self._slot.emit_call
         return function_type(self._symbol, self._signature, emit, self.targetctx)
@@ -158,7 +161,7 @@ def _numba_type(annotation: Any) -> types.Type:
 def _layout(kind: types.Type) -> object:
     """Its name, and for a tuple the names and layouts of its fields."""
     if isinstance(kind, types.BaseTuple):
-        return getattr(kind, "fields", None), [_layout(own) for own in kind]
+        return getattr(kind, "fields", None), [_layout(own) for own in cast(Any, kind)]
     return str(kind)
 
 

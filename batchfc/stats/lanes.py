@@ -10,7 +10,7 @@ from typing import Any
 
 from llvmlite import ir
 from numba.core import cgutils, types
-from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+from numba.extending import intrinsic, lower_builtin, models, register_jitable, register_model, type_callable
 
 LANES = 8
 _intrinsic: Callable[[Callable[..., Any]], Callable[..., Any]] = intrinsic
@@ -79,6 +79,12 @@ def leading_ones(_: Any, count: Any) -> Any:
         )
 
     return _LANES(count), emit
+
+
+@register_jitable
+def padded(length: int) -> int:
+    """The least multiple of LANES that holds so many."""
+    return (length + LANES - 1) // LANES * LANES
 
 
 def _define(operation: Callable[..., Any], instruction: str) -> None:

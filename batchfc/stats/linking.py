@@ -10,7 +10,6 @@ from typing import Any
 
 from llvmlite import binding, ir
 from numba.core import cgutils, types
-from numba.core.compiler import CompileResult
 from numba.core.typing.templates import Signature, make_concrete_template
 
 
@@ -21,7 +20,7 @@ class Slot:
         self._name, self._address = name, ctypes.c_void_p()
         binding.add_symbol(name, ctypes.addressof(self._address))
 
-    def fill(self, compiled: CompileResult) -> None:
+    def fill(self, compiled: Any) -> None:
         self._address.value = compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name)
 
     def emit_call(self, context: Any, builder: ir.IRBuilder, signature: Signature, arguments: Any) -> ir.Value:
@@ -34,9 +33,7 @@ class Slot:
         return result
 
 
-def emit_copy(
-    compiled: CompileResult, context: Any, builder: ir.IRBuilder, signature: Signature, arguments: Any
-) -> ir.Value:
+def emit_copy(compiled: Any, context: Any, builder: ir.IRBuilder, signature: Signature, arguments: Any) -> ir.Value:
     """A call of the caller's own copy, which the optimiser can inline."""
     context.add_linking_libs([compiled.library])
     return context.call_internal(builder, compiled.fndesc, signature, arguments)

@@ -9,13 +9,13 @@ from batchfc.stats.arrays import Floats, Ints, Matrix
 from batchfc.stats.block_products import FOLDS, elimination_order, normal_equations, working_values
 from batchfc.stats.design_matrix import DesignMatrix, linear_predictor, slopes_of
 from batchfc.stats.jit import kernel
+from batchfc.stats.lanes import padded
 from batchfc.stats.least_squares import add_scaled, dot
 from batchfc.stats.shrinkage import LEAST_INFORMATION, matching_mean, matching_variance, normal_posterior
 from batchfc.stats.sparse_cholesky import (
     diagonal_of_inverse,
     factor,
     inverse_root,
-    padded,
     solve_factored,
     whole_inverse,
 )

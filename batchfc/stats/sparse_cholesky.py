@@ -10,13 +10,8 @@ import numpy as np
 
 from batchfc.stats.arrays import Floats, Ints, Matrix
 from batchfc.stats.jit import kernel
-from batchfc.stats.lanes import LANES, load, repeated, store
+from batchfc.stats.lanes import LANES, load, padded, repeated, store
 from batchfc.stats.least_squares import COLLINEAR
-
-
-@kernel
-def padded(length: int) -> int:
-    return (length + LANES - 1) // LANES * LANES
 
 
 @kernel
@@ -35,7 +30,7 @@ def _rows_with(weights: Matrix, j: int, first: int, stop: int, rows: Ints, value
         count += np.uint64(weights[m, column] != 0)
     for spare in range(count, count + np.uint64(3)):
         rows[spare], values[spare] = j, 0.0
-    return np.int64(count)
+    return int(count)
 
 
 @kernel

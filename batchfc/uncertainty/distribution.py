@@ -48,7 +48,7 @@ class Distribution:
     """Whether bounds are rounded as quantiles are. A named model's are those of its published method."""
 
     def __post_init__(self) -> None:
-        if not (all_finite(self.mean) and self.marginals.is_finite()):
+        if not (all_finite(self.mean, self.mean) and self.marginals.is_finite()):
             raise ArithmeticError("the forecast or its bounds overflowed")
         possible, signed, _ = self.support
         self.mean = _within_support(self.mean[None, :].copy(), possible, signed, False)[0]

@@ -21,7 +21,7 @@ class Moments(NamedTuple):
         return moment_quantiles(self.centre, self.spreads, self.shapes, counts, scores)
 
     def is_finite(self) -> bool:
-        return all_finite(self.centre) and all_finite(self.spreads)
+        return all_finite(self.centre, self.spreads)
 
     def affine(self, factors: Floats, shifts: Floats) -> "Moments":
         return Moments(self.centre * factors + shifts, self.spreads * factors, self.shapes)
@@ -39,7 +39,7 @@ class Blend(NamedTuple):
     """[step], of the second."""
 
     def at(self, scores: Matrix, counts: bool) -> Matrix:
-        return self._mixed(self.main.at(scores, counts), self.second.at(scores, counts))
+        return _blended_quantiles(*self, counts, scores)
 
     def is_finite(self) -> bool:
         return self.main.is_finite() and self.second.is_finite()
@@ -52,19 +52,34 @@ class Blend(NamedTuple):
 
     @property
     def centre(self) -> Floats:
-        return self._mixed(self.main.centre, self.second.centre)
+        return _mixed(self.main.centre, self.second.centre, self.weights)
 
     @property
     def spreads(self) -> Floats:
-        return self._mixed(self.main.spreads, self.second.spreads)
+        return _mixed(self.main.spreads, self.second.spreads, self.weights)
 
     @property
     def shapes(self) -> Matrix:
         """For sums, which lose the second's own shape."""
         return self.main.shapes
 
-    def _mixed(self, main: np.ndarray, second: np.ndarray) -> np.ndarray:
-        return main + self.weights * (second - main)
+
+@kernel
+def _mixed(main: Floats, second: Floats, weights: Floats) -> Floats:
+    mixed = np.empty(len(main))
+    for t in range(len(main)):
+        mixed[t] = main[t] + weights[t] * (second[t] - main[t])
+    return mixed
+
+
+@kernel
+def _blended_quantiles(main: Moments, second: Moments, weights: Floats, counts: bool, scores: Matrix) -> Matrix:
+    values = moment_quantiles(main.centre, main.spreads, main.shapes, counts, scores)
+    others = moment_quantiles(second.centre, second.spreads, second.shapes, counts, scores)
+    for draw in range(len(values)):
+        for t in range(len(weights)):
+            values[draw, t] += weights[t] * (others[draw, t] - values[draw, t])
+    return values
 
 
 class Tabulated(NamedTuple):
@@ -77,7 +92,7 @@ class Tabulated(NamedTuple):
         return tabulated_quantiles(self.table, scores)
 
     def is_finite(self) -> bool:
-        return all_finite(self.table.ravel())
+        return bool(np.isfinite(self.table).all())
 
     def affine(self, factors: Floats, shifts: Floats) -> "Tabulated":
         return Tabulated(self.table * factors[:, None] + shifts[:, None])
@@ -98,8 +113,9 @@ def sample_quantiles(sample: Matrix) -> Matrix:
 
 
 @kernel
-def all_finite(values: Floats) -> bool:
+def all_finite(values: Floats, others: Floats) -> bool:
+    """Both have the same length."""
     total = 0.0
-    for value in values:
-        total += value
+    for t in range(len(values)):
+        total += values[t] + others[t]
     return math.isfinite(total)

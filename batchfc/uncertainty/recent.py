@@ -29,6 +29,7 @@ FARTHEST = 1e6
 """Keeps that power finite."""
 FAR_WEIGHT, FAR_DAYS = 0.6, 91
 """Its default weight, for a horizon of so many days or more. Tuned."""
+_PLACE_BITS = (1 << (OLDEST * LONGEST_HALVING).bit_length()) - 1
 _TAIL = np.minimum(GRID, 1 - GRID)
 
 
@@ -44,24 +45,33 @@ def recent_distribution(y: Floats, indices: Floats, factor: Floats, days: float)
     """For the adjusted series `y`, whose periods last so many `days`. Its seasonal `indices` reach to the end of the
     horizon, over which the effects multiply it by `factor`."""
     halving = float(min(max(HALVING_DAYS / days if days else 0, SHORTEST_HALVING), LONGEST_HALVING))
-    values = _latest_values(y, indices, round(OLDEST * halving))
-    count, _, low, high = known_range(values)
-    if count < LEAST_VALUES or low == high:
+    values, keys = _latest_values(y, indices, round(OLDEST * halving))
+    if not len(values):
         return no_opinion(len(factor))
-    mean, spread, shape = _weighted_distribution(values, values.argsort(kind="stable"), halving)
+    keys.sort()
+    mean, spread, shape = _weighted_distribution(values, keys.view(np.int64) & _PLACE_BITS, halving)
     scales = indices[len(y) :] * factor
     return Recent(mean * scales, spread * scales, shape)
 
 
 @kernel
-def _latest_values(y: Floats, indices: Floats, most: int) -> Floats:
-    """The known ones, seasonally adjusted, and without those of nearly idle seasons."""
+def _latest_values(y: Floats, indices: Floats, most: int) -> tuple[Floats, Floats]:
+    """The known ones, seasonally adjusted, and without those of nearly idle seasons; none if they say too little.
+
+    Also the same with each one's place in its last bits. Sorting those is a stable argsort, and ten times as fast.
+    """
     values, first = np.empty(most), most
     for t in range(len(y) - 1, -1, -1):
         if first and not math.isnan(y[t]) and indices[t] >= LEAST_INDEX:
             first -= 1
             values[first] = y[t] / indices[t]
-    return values[first:]
+    count, _, low, high = known_range(values[first:])
+    values = values[first:] if count >= LEAST_VALUES and low < high else values[:0]
+    keys = values.copy()
+    bits = keys.view(np.int64)
+    for place in range(len(bits)):
+        bits[place] = bits[place] & ~_PLACE_BITS | place
+    return values, keys
 
 
 @kernel
@@ -107,6 +117,8 @@ def no_opinion(horizon: int) -> Recent:
 
 def relevance(recent: Recent, mean: Matrix, spreads: Matrix) -> Matrix:
     """From 0 to 1 for each step: how far `recent` agrees with a forecast that has this `mean` and these `spreads`."""
+    if mean.ndim == 1:
+        return _relevance(recent.mean, recent.spreads, mean, spreads)
     return _relevance(recent.mean.ravel(), recent.spreads.ravel(), mean.ravel(), spreads.ravel()).reshape(mean.shape)
 
 

@@ -55,11 +55,8 @@ class Baseline(NamedTuple):
     """The unknown periods between the last known one and the horizon."""
     known: int
     """The known periods. The level was estimated from them, and its error is common to all steps."""
-
-    @property
-    def propagation(self) -> Floats:
-        """The variance at each step of the horizon, per unit of one-step variance."""
-        return _propagation(self.psi, self.gap, self.known)
+    propagation: Floats
+    """From `propagation_of`."""
 
 
 @dataclass(slots=True)
@@ -74,7 +71,7 @@ class Errors:
 
     def correlation(self, common_share: float = 0.0) -> Matrix:
         """[step, step]: the baseline's; see `with_common_share`."""
-        _, psi, gap, known = self.baseline
+        _, psi, gap, known, _ = self.baseline
         return with_common_share(correlation_of(psi_covariance(psi, 1.0)[gap:, gap:] + 1 / known), common_share)
 
 
@@ -93,7 +90,8 @@ def expected_errors(
 
 
 @kernel
-def _propagation(psi: Floats, gap: int, known: int) -> Floats:
+def propagation_of(psi: Floats, gap: int, known: int) -> Floats:
+    """The variance at each step of the horizon, per unit of one-step variance, from those fields of a `Baseline`."""
     variances, total = np.empty(len(psi)), 0.0
     for step in range(len(psi)):
         total += psi[step] * psi[step]

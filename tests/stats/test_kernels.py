@@ -13,6 +13,7 @@ from statsmodels.tsa.seasonal import seasonal_decompose
 
 from batchfc.stats import block_products, correlogram, decompose, least_squares, polynomials, sparse_cholesky
 from batchfc.stats.design_matrix import linear_predictor, ranges_of, repeated_terms, slopes_of
+from batchfc.stats.lanes import padded
 from tests.samples import WEEK, arma, dataset, design_matrix
 
 seeds = st.integers(0, 10**6)
@@ -143,7 +144,7 @@ def test_the_sparse_factor_solves_and_inverts_in_any_order(seed, k):
     rows = random.normal(size=(k, 60)) * (random.random((k, 60)) < random.random((k, 1)) ** 3)
     penalties, b, order = random.uniform(0.1, 1, k), random.normal(size=k), random.permutation(k)
     inverse = np.linalg.inv(rows @ rows.T + np.diag(penalties))
-    ordered = np.pad(np.triu(rows[order] @ rows[order].T), (0, sparse_cholesky.padded(k) - k))
+    ordered = np.pad(np.triu(rows[order] @ rows[order].T), (0, padded(k) - k))
     upper = sparse_cholesky.factor(ordered, penalties, order)
     root = sparse_cholesky.inverse_root(upper)
     assert_allclose(sparse_cholesky.solve_factored(upper, b, order), inverse @ b, atol=1e-9)

@@ -1,5 +1,7 @@
 """Boosted trees on what the pooled regression leaves. They also read the date, groups and drivers. Only in `auto`."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from batchfc.effects.adjustment import Impact
@@ -7,7 +9,7 @@ from batchfc.forecasting.families.base import Family, ModelInput, Prefitted, Spe
 from batchfc.learning.tree_covariates import known_of, tree_covariates
 from batchfc.models.base import Fitted, Unfit
 from batchfc.models.boosted import BoostedFit
-from batchfc.stats.arrays import Floats
+from batchfc.stats.arrays import Floats, Ints
 
 
 def specify(y: Floats, series: ModelInput) -> Specified:
@@ -19,12 +21,16 @@ def specify(y: Floats, series: ModelInput) -> Specified:
 def with_covariates(fitted: Fitted, series: ModelInput, impact: Impact) -> Fitted:
     assert isinstance(fitted, BoostedFit)
     history = series.history
-    steps = np.arange(1, history.timeline.horizon + 1)
-    origins = np.full(len(steps), len(history.y) - 1)
+    origins, steps = _pairs_ahead(len(history.y), history.timeline.horizon)
     drivers = series.snapshot.tree_drivers
     own = known_of(series.adjusted, impact, series.snapshot)
     known = tree_covariates(history, own, drivers, series.cycles, origins, steps)
     return BoostedFit(fitted.regression, fitted.trees, known)
+
+
+@lru_cache(maxsize=256)
+def _pairs_ahead(periods: int, horizon: int) -> tuple[Ints, Ints]:
+    return np.full(horizon, periods - 1), np.arange(1, horizon + 1)
 
 
 FAMILY = Family(
