@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from batchfc.data.batch import Future, SeriesBatch
+from batchfc.data.calendar import DAYS_IN_WEEK
 from batchfc.data.history import History
 from batchfc.forecasting.fitted import Forecast
 from batchfc.forecasting.forecaster import Forecaster
@@ -15,6 +16,8 @@ from batchfc.stats.arrays import Ints
 
 GROWTH = 1.15
 """`auto` specifies a series anew when its history has grown by this factor. Tuned."""
+SETTLED_WEEKS = 36
+"""In daily data it keeps one that was made on so many weeks, which hold all that the choices can see."""
 FINAL_GROWTH = 1.05
 """A named model does so only for the published forecast, as its search is its whole cost. Tuned."""
 ENOUGH_CYCLES, ENOUGH_PERIODS = 2, 14
@@ -45,6 +48,9 @@ def rolling_forecasts(
 ) -> Iterator[tuple[Origin, list[Forecast | None]]]:
     """The forecasts from each origin, the earliest first. `plan` is the future after the series' ends."""
     enough = _enough(forecaster.settings.cycles(batch.panel.calendar))
+    settled = (
+        SETTLED_WEEKS * DAYS_IN_WEEK if forecaster.settings.combined and batch.panel.calendar.days == 1 else math.inf
+    )
     specifications: list[Specification | None] = [None] * len(batch)
     for origin in origins:
         histories = forecaster.histories(batch.until(origin.cutoffs))
@@ -54,7 +60,7 @@ def rolling_forecasts(
             specifications = [None] * len(batch)
         growth = _growth(forecaster.settings.combined, origin)
         for i, history in enumerate(histories):
-            if history and _outgrown(specifications[i], history, growth):
+            if history and _outgrown(specifications[i], history, growth, settled):
                 specifications[i] = forecaster.specify(history)
         if origin.forecast:
             fitted = forecaster.fit(batch.ids, histories, specifications)
@@ -71,7 +77,8 @@ def _growth(combined: bool, origin: Origin) -> float:
     return FINAL_GROWTH if origin.final else math.inf
 
 
-def _outgrown(specification: Specification | None, history: History, growth: float) -> bool:
+def _outgrown(specification: Specification | None, history: History, growth: float, settled: float) -> bool:
+    """One that was made on `settled` known periods never is."""
     if specification is None or specification.history.start != history.start:
         return True
-    return len(history.y) >= growth * len(specification.history.y)
+    return specification.history.known < settled and len(history.y) >= growth * len(specification.history.y)

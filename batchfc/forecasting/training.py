@@ -30,7 +30,7 @@ from batchfc.forecasting.isolation import Isolation
 from batchfc.forecasting.settings import ForecastSettings
 from batchfc.forecasting.trials import gather_trials, learn_tuning
 from batchfc.learning import yearly
-from batchfc.learning.global_models import TrainingRows, learn_regression, learn_trees
+from batchfc.learning.global_models import DRAFT_TREE_ROWS, TREE_ROWS, TrainingRows, learn_regression, learn_trees
 from batchfc.learning.launches import LaunchRecords, learn_launches
 from batchfc.learning.priors import EffectEstimates, learn_priors
 from batchfc.learning.schedule import Sample, TrainingStage
@@ -138,7 +138,8 @@ def _learn_seasons(parts: Sequence[Arrays], date: int, panel: Panel, isolation: 
 class _Pairs:
     def __init__(self, sample: Sample, panel: Panel, settings: ForecastSettings) -> None:
         drivers = _tree_drivers(panel, sample.date) if settings.combined else None
-        self.rows = TrainingRows(panel.horizon, sample.size, drivers, settings.cycles(panel.calendar))
+        share = max((DRAFT_TREE_ROWS if sample.draft else TREE_ROWS) // max(sample.size, 1), 1)
+        self.rows = TrainingRows(panel.horizon, share, drivers, settings.cycles(panel.calendar))
 
     def add(self, series: ModelInput) -> None:
         self.rows.add(series.adjusted, series.running_statistics, series.snapshot)

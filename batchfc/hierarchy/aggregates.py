@@ -50,8 +50,8 @@ def fill_aggregate(record: Record, result: Result, timeline: Timeline) -> None:
     lag = timeline.last - result.end
     stop = max(len(record["sales"]) - lag, 0)
     y = result.y[max(len(result.y) - stop, 0) :]
-    record["sales"][stop - len(y) : stop] = np.nan_to_num(y)
-    record["known"][stop - len(y) : stop] = ~np.isnan(y)
+    record["sales"][stop - len(y) : stop] = np.where(known := ~np.isnan(y), y, 0.0)
+    record["known"][stop - len(y) : stop] = known
     for back, prediction in by_origin(result, timeline) if lag < timeline.horizon else ():
         steps, residuals, shared = prediction.steps, prediction.residuals, slice(timeline.horizon - lag)
         spreads = steps.spreads[lag:]

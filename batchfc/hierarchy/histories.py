@@ -5,16 +5,20 @@ was sold in it. A group's drivers are its members' weighted means. Where some me
 unknown, its sales are raised to those of all; and its forecast is lowered to the share of them that can sell.
 """
 
+import math
+
 import numpy as np
 import pyarrow as pa
 
 from batchfc.data.batch import Future, SeriesBatch
-from batchfc.data.drivers import Driver, Kind, filled, kind_of
+from batchfc.data.drivers import Driver, Kind, filled
+from batchfc.data.history import kinds_of
 from batchfc.data.panel import Panel
 from batchfc.hierarchy.sums import Record, Sums, record_type
 from batchfc.ingest.rows import Rows
 from batchfc.ingest.spill import Bucket, bucket
 from batchfc.stats.arrays import Floats, Matrix
+from batchfc.stats.jit import kernel
 from batchfc.stats.tolerances import FLAT
 
 LEAST_SHARE = 0.5
@@ -23,7 +27,7 @@ LEAST_SHARE = 0.5
 
 def history_type(panel: Panel) -> np.dtype:
     """Over the panel's periods and its horizon. All but `sales` are sums of the members' weights."""
-    periods, drivers = len(panel.timeline.periods), len(panel.drivers.in_use(panel.last))
+    periods, drivers = panel.timeline.length, len(panel.drivers.in_use(panel.last))
     return record_type(sales=periods, weight=periods, known=periods, possible=periods, drivers=(drivers, periods))
 
 
@@ -32,26 +36,42 @@ def fill_history(record: Record, batch: SeriesBatch, plan: Future, i: int) -> No
     panel, span, first = batch.panel, batch.span(i), int(batch.starts[i]) - batch.panel.first
     sales, lag = batch.sales[span], panel.last - int(batch.ends[i])
     known, ahead = ~np.isnan(sales), lag + panel.horizon
-    means = np.nancumsum(np.abs(sales)) / np.maximum(known.cumsum(), 1)
-    weights = np.concatenate([np.zeros(panel.horizon), means, np.full(lag, means[-1])])
-    weights[: max(panel.horizon - first, 0)] = FLAT  # no series has a weight yet, so all count alike
+    weights = _weights(sales, first, lag, panel.horizon)
     possible = np.append(batch.possible[span], np.zeros(ahead, dtype=bool) if lag else plan.possible[i])
 
     past = slice(first, first + len(sales))
-    record["sales"][past] = np.nan_to_num(sales)
+    record["sales"][past] = np.where(known, sales, 0.0)
     record["known"][past] = weights[: len(sales)] * known
     record["weight"][first:] = weights
-    record["possible"][first:] = weights * possible
+    record["possible"][first:] = open_weights = weights * possible
+    if not len(batch.drivers):
+        return
     has_row = np.append(batch.rows[span] > 0, np.ones(ahead, dtype=bool))
+    drivers = np.full((len(batch.drivers), len(has_row)), np.nan)
+    drivers[:, : len(sales)], drivers[:, len(sales) : len(sales) + panel.horizon] = (
+        batch.drivers[:, span],
+        plan.drivers[i],
+    )
+    kinds, drivers = kinds_of(panel, drivers, has_row)
     for place, row in enumerate(panel.drivers.in_use(panel.last)):
-        values = np.concatenate([batch.drivers[row, span], plan.drivers[i, row], np.full(lag, np.nan)])
-        record["drivers"][place, first:] = weights * possible * _comparable(values, has_row, panel.drivers.rows[row])
+        record["drivers"][place, first:] = open_weights * _comparable(drivers[row], kinds[row], panel.drivers.rows[row])
 
 
-def _comparable(values: Floats, has_row: np.ndarray, driver: Driver) -> Floats:
-    """Without empty cells. A price is taken over its mean so far, or a dear product's arrival would be a price rise."""
-    kind = kind_of(driver, values, has_row)
-    values = filled(values, has_row, kind)
+@kernel
+def _weights(sales: Floats, first: int, lag: int, horizon: int) -> Floats:
+    """To the end of the horizon, for `sales` that begin `first` periods after the panel and end `lag` before it."""
+    weights, total, count = np.zeros(horizon + len(sales) + lag), 0.0, 0
+    for t in range(len(sales) + lag):
+        if t < len(sales) and not math.isnan(sales[t]):
+            total, count = total + abs(sales[t]), count + 1
+        weights[horizon + t] = total / max(count, 1)
+    for t in range(horizon - first):  # no series has a weight yet, so all count alike
+        weights[t] = FLAT
+    return weights
+
+
+def _comparable(values: Floats, kind: Kind, driver: Driver) -> Floats:
+    """A price is taken over its mean so far, or a dear product's arrival would be a price rise."""
     if kind is Kind.PRICE:
         return values * np.arange(1, len(values) + 1) / values.cumsum()
     return np.ones(len(values)) if driver.price else values

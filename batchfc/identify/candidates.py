@@ -18,8 +18,8 @@ CLOSE = 4
 """A finalist's criterion is within this of the best; beyond it a model is under e⁻², or a seventh, as likely."""
 MAX_ORDER = 5
 """For p and q (Hyndman & Khandakar 2008)."""
-QUICK_MAX_ORDER, QUICK_SHORT = 2, 30
-"""MAX_ORDER and SHORT inside `auto`. Tuned."""
+QUICK_SHORT = 30
+"""SHORT inside `auto`. Tuned."""
 PERIODS_PER_ORDER, PERIODS_PER_START = 6, 8
 """So the AR and MA terms take at most a third of the degrees of freedom, and conditioning an eighth of the periods."""
 EXACT_TOLERANCE, FINALIST_TOLERANCE, CONDITIONAL_TOLERANCE = 0.003, 0.1, 0.4
@@ -37,14 +37,15 @@ class Candidates:
         constant: bool | None = None,
         seasonal: tuple[int, int] | None = None,
         thorough: bool = True,
+        max_order: int = MAX_ORDER,
     ) -> None:
-        """`constant` and the `seasonal` orders (P, Q) are fixed if given. Unless `thorough`, the orders stay
-        small and only very short series are fitted exactly."""
+        """`constant` and the `seasonal` orders (P, Q) are fixed if given. Unless `thorough`, the seasonal orders
+        stay small and only very short series are fitted exactly. `max_order` is for p and q."""
         self.data, self.criterion, self.seed, self.thorough = data, criterion, seed, thorough
         self.season, self.seasonal = data.season, seasonal
         differences = data.d + data.seasonal_d
         self.constants = [constant] if constant is not None else [True, False] if differences < 2 else [False]
-        self.max_order = max(min(MAX_ORDER if thorough else QUICK_MAX_ORDER, data.n // PERIODS_PER_ORDER), 1)
+        self.max_order = max(min(max_order, data.n // PERIODS_PER_ORDER), 1)
         cycles = data.n // self.season if self.season > 1 else 0
         self.max_seasonal_order = max(min(2 if thorough else 1, cycles - 1, cycles // 2), 0)
         self.exact = data.n <= (SHORT if thorough else QUICK_SHORT)

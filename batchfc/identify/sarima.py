@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from batchfc.data.calendar import HOURS_IN_DAY
 from batchfc.identify.bootstrap import bootstrap
-from batchfc.identify.candidates import Candidates
+from batchfc.identify.candidates import MAX_ORDER, Candidates
 from batchfc.identify.differencing import choose_differences
 from batchfc.identify.esacf import esacf
 from batchfc.identify.genetic import genetic
@@ -37,9 +37,9 @@ LEAST_KNOWN = 6
 
 
 def identify_sarima(
-    y: Floats, season: int, settings: OrderSettings, seed: int = 0, thorough: bool = True
+    y: Floats, season: int, settings: OrderSettings, seed: int = 0, thorough: bool = True, max_order: int = MAX_ORDER
 ) -> tuple[Model, list[Table]]:
-    """The model for `y`, and what the tests and the search saw. See `Candidates` for `thorough`."""
+    """The model for `y`, and what the tests and the search saw. See `Candidates` for the last two."""
     if settings.order:
         return _fixed(season, settings), []
     if (known := known_count(y)) < LEAST_KNOWN:
@@ -48,7 +48,7 @@ def identify_sarima(
         # So long a season is taken out beforehand. A week of hours leaves the day to the seasonal terms.
         parts = Decomposition(season)
         inner = HOURS_IN_DAY if season % HOURS_IN_DAY == 0 else 1
-        model, tables = identify_sarima(parts.of(y).remove(y), inner, settings, seed, thorough)
+        model, tables = identify_sarima(parts.of(y).remove(y), inner, settings, seed, thorough, max_order)
         return Decomposed(parts, model), tables
     if settings.search == "pandit-wu":
         return _by_ladder(y, season)
@@ -61,6 +61,7 @@ def identify_sarima(
         settings.constant,
         (seasonal_p, seasonal_q) if settings.seasonal_order else None,
         thorough,
+        max_order,
     )
     SEARCHES[settings.search](candidates)
     model = candidates.best()

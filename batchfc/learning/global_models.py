@@ -17,6 +17,8 @@ LINEAR_ROWS = 600
 """The pairs that are drawn from each series. Tuned."""
 TREE_ROWS, LEAST_TREE_ROWS, LEAST_TREE_SERIES = 100_000, 10_000, 30
 """The trees' rows from the whole sample, which they fit in a second or two; and the least that they need. Tuned."""
+DRAFT_TREE_ROWS = 40_000
+"""For the trees of an earlier date, which serve only backtests and trials."""
 WINDOW, WINDOW_CYCLES = 730, 4
 """Origins are drawn from the latest two years of days, or four horizons or cycles if those are longer."""
 LARGEST_TARGET = 8.0
@@ -28,10 +30,10 @@ LARGEST_WEIGHT = 5.0
 class TrainingRows:
     """Collects the pairs of one part of the sample."""
 
-    def __init__(self, horizon: int, sample_size: int, driver_rows: Ints | None, cycles: tuple[int, ...]) -> None:
-        """`driver_rows` are those that the trees see; None if no trees are wanted."""
+    def __init__(self, horizon: int, tree_share: int, driver_rows: Ints | None, cycles: tuple[int, ...]) -> None:
+        """The trees get `tree_share` pairs of each series, and the `driver_rows`; None if no trees are wanted."""
         self.horizon, self.driver_rows, self.cycles = horizon, driver_rows, cycles
-        self.tree_share = max(TREE_ROWS // max(sample_size, 1), 1)
+        self.tree_share = tree_share
         self._products: np.ndarray | None = None
         self._tables: list[Matrix] = []
 

@@ -27,6 +27,9 @@ SAMPLE, SAMPLE_SHARE, LARGEST_SAMPLE = 1000, 1 / 30, 20_000
 """The series to learn from: 1,000, or a thirtieth of a large panel, which keeps the cost to a few percent."""
 SAMPLE_PERIODS, LEAST_SAMPLE = 2_000_000, 50
 """The 1,000 are fewer if they are very long, so that they hold no more periods than one reading task does."""
+DRAFT_SHARE, LEAST_DRAFT = 0.3, 400
+"""What is learned for an earlier date, or is learned again by a later stage, shapes the published forecast only
+indirectly. It takes this share of the sample, and at least so many series."""
 TRIAL_SAMPLE, POOLED_SAMPLE = 200, 50_000
 """For the trials, each of which costs a whole forecast; and for --model pooled and launches, which cost little."""
 
@@ -37,6 +40,8 @@ class Sample(NamedTuple):
     date: int
     size: int
     hash_limit: int
+    draft: bool = False
+    """Whether it shapes the published forecast only indirectly."""
 
 
 class TrainingStage(NamedTuple):
@@ -65,11 +70,15 @@ def training_stages(model: str, backtests: int, panel: Panel, census: Census) ->
         dates = _thinned({*cutoffs(shared, 1), *staggered}, panel)
         tuned = cutoffs(SHARED_ORIGINS, 1)
     dates.append(panel.last)
-    samples = tuple(_sample(model, date, panel, census) for date in dates)
-    stages = [TrainingStage("effects", tuple(dates), samples)]
+    full = [_sample(model, date, panel, census) for date in dates]
+    drafts = [_draft(sample, census) if model == "auto" else sample for sample in full]
+    samples = (*drafts[:-1], full[-1])
     yearly = tuple(own for own in samples if spans_a_year(panel.timeline, own.date - panel.first + 1))
     if model == "auto" and yearly and yearly[-1].size >= LEAST_MEMBERS:
+        stages = [TrainingStage("effects", tuple(dates), tuple(drafts))]
         stages += [TrainingStage(name, tuple(own.date for own in yearly), yearly) for name in SEASONAL_STAGES]
+    else:
+        stages = [TrainingStage("effects", tuple(dates), samples)]
     stages.append(TrainingStage("models", tuple(dates), samples))
     if model == "auto":
         tuned = [date for date in tuned if date >= panel.first + LEAST_SPAN]
@@ -102,3 +111,8 @@ def _sample(model: str, date: int, panel: Panel, census: Census, largest: int = 
     wanted = min(max(min(SAMPLE, affordable), int(SAMPLE_SHARE * series)), largest)
     size = min(series, POOLED_SAMPLE if model == "pooled" else wanted)
     return Sample(date, size, census.hash_limit(size, date))
+
+
+def _draft(sample: Sample, census: Census) -> Sample:
+    size = min(max(round(DRAFT_SHARE * sample.size), LEAST_DRAFT), sample.size)
+    return Sample(sample.date, size, census.hash_limit(size, sample.date), draft=True)

@@ -5,11 +5,19 @@ from batchfc.forecasting.families.box_jenkins import season_of, values_to_search
 from batchfc.identify.sarima import identify_sarima
 from batchfc.stats.arrays import Floats
 
+MAX_QUICK_ORDER, MAX_DAILY_ORDER = 2, 1
+"""For p and q in `auto`. In days, a second lag is mostly noise. Tuned."""
+
 
 def specify(y: Floats, series: ModelInput) -> Specified:
     season = season_of(y, series)
     values = values_to_search(y, season, series)
-    return Specified(*identify_sarima(values, season, series.orders, series.history.seed, thorough=not series.combined))
+    if not series.combined:
+        return Specified(*identify_sarima(values, season, series.orders, series.history.seed))
+    most = MAX_DAILY_ORDER if series.history.timeline.calendar.days == 1 else MAX_QUICK_ORDER
+    return Specified(
+        *identify_sarima(values, season, series.orders, series.history.seed, thorough=False, max_order=most)
+    )
 
 
 FAMILY = Family(specify, "seasonal-naive", Weights(regular=0.22, intraday=0.44), searched=True, transformable=True)
