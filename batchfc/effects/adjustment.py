@@ -105,7 +105,7 @@ class Adjustment:
         automatic = settings.automatic and takes_patterns(history)
         designs = designs_of(history, settings, panel, automatic)
         needed = designs or automatic or settings.repairs
-        self.estimation = Estimation(history, designs, cycle, automatic, panel) if needed else None
+        self.estimation = Estimation(history, designs, cycle, automatic, panel, settings.exact) if needed else None
 
     def without_effects(self) -> Adjusted:
         history, estimation, sales = self.history, self.estimation, self.history.y

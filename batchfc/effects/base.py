@@ -145,6 +145,8 @@ class EffectSettings(NamedTuple):
     automatic: bool = False
     """Whether effects that the user did not ask for are added."""
     repairs: bool = False
+    exact: bool = False
+    """Whether even weak terms are estimated jointly, as pooling their estimates over many series requires."""
 
 
 Effect = Callable[[History, EffectSettings, PanelEffects], Design | None]

@@ -31,7 +31,7 @@ class Estimation:
     """Of one history, whose seasonal period is `season`. If `automatic`, its own profile joins the `designs`."""
 
     def __init__(
-        self, history: History, designs: list[Design], season: int, automatic: bool, panel: PanelEffects
+        self, history: History, designs: list[Design], season: int, automatic: bool, panel: PanelEffects, exact: bool
     ) -> None:
         self.history, self.panel = history, panel
         timeline = history.timeline
@@ -41,7 +41,7 @@ class Estimation:
             designs = [*designs, year.OWN_YEAR]
         yearly = history.timeline.calendar.days > 1 and (self.has_own_year or (automatic and panel.year is not None))
         dummies = season <= LONGEST_SHORT_SEASON and len(history.y) >= 2 * season and not yearly
-        self.regression = Regression(history, designs, season if dummies else 1, panel)
+        self.regression = Regression(history, designs, season if dummies else 1, panel, exact)
         if automatic and shows_jumps(len(history.y), timeline):
             jumps = jumps_in(history.y / self.regression.prior_factors(), timeline)
             self.regression.columns.dense[self.regression.jumps_row] = jumps
@@ -74,6 +74,7 @@ class Estimation:
             start,
             regression.priors,
             regression.block,
+            regression.exact,
             own,
             year_grid(timeline, history.start, n),
         )
@@ -123,7 +124,14 @@ def _estimate_profile(
 
 @kernel
 def _backfit(
-    y: Floats, columns: DesignMatrix, start: Floats, priors: Matrix, block: int, own: _OwnYear, grid: YearGrid
+    y: Floats,
+    columns: DesignMatrix,
+    start: Floats,
+    priors: Matrix,
+    block: int,
+    exact: bool,
+    own: _OwnYear,
+    grid: YearGrid,
 ) -> tuple[Matrix, Inverse, Floats, Matrix]:
     """Those of `regress_locally`, and then those of `_estimate_profile`.
 
@@ -133,12 +141,12 @@ def _backfit(
     if not own.drafted:
         _estimate_profile(y, columns, start, own, grid)
     _set_prior(priors, own.term, *_DRAFT_PRIOR)
-    beta = regress_locally(y, columns, start, priors, block, True)[0][COEFFICIENT]
+    beta = regress_locally(y, columns, start, priors, block, True, exact)[0][COEFFICIENT]
 
     logs, log_likelihoods = _estimate_profile(y, columns, beta, own, grid)
     _set_prior(priors, own.term, *_OWN_PRIOR)
     beta[own.term] = priors[MEAN, own.term]
-    result, inverse = regress_locally(y, columns, beta, priors, block, True)
+    result, inverse = regress_locally(y, columns, beta, priors, block, True, exact)
     return result, inverse, logs, log_likelihoods
 
 

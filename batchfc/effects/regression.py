@@ -97,7 +97,10 @@ class FittedEffects:
 
     def overlap(self) -> Matrix:
         """See `overlap_of`."""
-        return np.eye(len(self.coefficients)) if self.inverse is None else overlap_of(self.inverse)
+        if self.inverse is None:
+            return np.eye(len(self.coefficients))
+        assert len(self.inverse.order) == len(self.coefficients), "the fit was not exact"
+        return overlap_of(self.inverse)
 
     def factors_of(self, field: int, columns: DesignMatrix) -> Floats:
         """What the terms that have this flag among their fields multiply sales by."""
@@ -111,7 +114,10 @@ def no_effects(history: History) -> FittedEffects:
 class Regression:
     """Of one history on some `designs`, with a dummy for each of `cycle` seasons. It may be fitted several times."""
 
-    def __init__(self, history: History, designs: list[Design], cycle: int, panel: PanelEffects) -> None:
+    def __init__(
+        self, history: History, designs: list[Design], cycle: int, panel: PanelEffects, exact: bool = False
+    ) -> None:
+        self.exact = exact
         self.terms, self.cutoff, timeline = TermList(designs, history), history.cutoff, history.timeline
         n = len(history.y)
         if timeline.calendar.daily_or_finer:
@@ -145,7 +151,9 @@ class Regression:
 
     def fit(self, y: Floats, start: Floats, own_year: Floats | None = None) -> FittedEffects:
         """Newton's method begins at the coefficients `start`. `own_year` is only handed on."""
-        result, inverse = regress_locally(y, self.columns, start, self.priors, self.block, not self.terms.additive)
+        result, inverse = regress_locally(
+            y, self.columns, start, self.priors, self.block, not self.terms.additive, self.exact
+        )
         return FittedEffects(self.terms, result, inverse, self.priors, self.cutoff, own_year)
 
 

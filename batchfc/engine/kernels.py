@@ -1,5 +1,6 @@
 """Compiling kernels ahead of their first call, in several processes side by side."""
 
+import gc
 import hashlib
 import logging
 import multiprocessing
@@ -13,6 +14,8 @@ from batchfc.stats.cache import cache_folder
 
 COMPILING = "Compiling the numerical kernels that this job needs. That takes up to a minute, once on each machine."
 PAUSE_SECONDS = 0.05
+RARE_COLLECTION = 100_000
+"""The new objects after which garbage is collected. At the usual 700, that takes a tenth of the compiler's time."""
 _PACKAGE = Path(__file__).parents[1]
 
 
@@ -46,6 +49,7 @@ def compile_missing(but: Collection[str] = ()) -> None:
     time share the work."""
     from batchfc.stats.jit import Kernel
 
+    gc.set_threshold(RARE_COLLECTION)
     modules = [import_module(name) for name in _modules() if name.split(".")[1] not in but]
     pending = [own for module in modules for own in vars(module).values() if isinstance(own, Kernel)]
     while pending := [own for own in pending if not own.store()]:

@@ -12,6 +12,7 @@ is left out, and what cannot be learned keeps its default; the `Isolation` has b
 """
 
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple, Protocol
 
@@ -99,6 +100,11 @@ class _Effects:
         return self.estimates.arrays() | ({"recurrence": np.array(self.recurrence)} if self.recurrence else {})
 
 
+def _gather_effects(batches: Batches, forecaster: Forecaster, stage: TrainingStage) -> Arrays:
+    settings = forecaster.settings._replace(effects=forecaster.settings.effects._replace(exact=True))
+    return _gather_by_date(_Effects, batches, replace(forecaster, settings=settings), stage)
+
+
 def _learn_effects(parts: Sequence[Arrays], date: int, panel: Panel, isolation: Isolation) -> Arrays:
     arrays = learn_priors(parts)
     arrays |= {name: _rounded(arrays[name]) for name in ("priors", "offsets") if name in arrays}
@@ -177,9 +183,9 @@ def _gather_launches(batches: Batches, forecaster: Forecaster, stage: TrainingSt
 
 
 STAGES = {
-    "effects": Stage(partial(_gather_by_date, _Effects), _learn_effects),
+    "effects": Stage(_gather_effects, _learn_effects),
     "seasons": Stage(partial(_gather_by_date, _Seasons), _learn_seasons),
-    "effects-in-season": Stage(partial(_gather_by_date, _Effects), _learn_effects),
+    "effects-in-season": Stage(_gather_effects, _learn_effects),
     "models": Stage(partial(_gather_by_date, _Pairs), _learn_models),
     "tuning": Stage(gather_trials, learn_tuning, by_date=False),
     "launches": Stage(_gather_launches, lambda parts, *_: learn_launches(parts), by_date=False),

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from batchfc.stats.arrays import Floats, Ints, Matrix
+from batchfc.stats.arrays import Flags, Floats, Ints, Matrix
 from batchfc.stats.design_matrix import DesignMatrix
 from batchfc.stats.jit import kernel
 from batchfc.stats.lanes import LANES, load, padded, repeated, store
@@ -32,8 +32,9 @@ class NormalEquations(NamedTuple):
 
 
 @kernel
-def elimination_order(columns: DesignMatrix, block: int) -> Ints:
-    """The terms that are kept as entries, by the number of blocks in which they have any; and then the dense ones."""
+def elimination_order(columns: DesignMatrix, block: int, apart: Flags) -> Ints:
+    """The terms that are kept as entries, by the number of blocks in which they have any; and then the dense ones.
+    Those of the former that are to stay `apart` are left out."""
     dense, dense_terms, starts, terms, _, shares = columns
     n, k = dense.shape[1], len(shares)
     counts, latest, most = np.zeros(k, np.int64), np.full(k, -1), 0
@@ -43,14 +44,17 @@ def elimination_order(columns: DesignMatrix, block: int) -> Ints:
             counts[j], latest[j] = counts[j] + (latest[j] != end), end
             most = max(most, counts[j])
     order, place = np.empty(k, np.int64), 0
-    for row, j in enumerate(dense_terms):
-        order[k - len(dense) + row], counts[j] = j, -1
+    for j in dense_terms:
+        counts[j] = -1
     for count in range(most + 1):
         for j in range(k):
-            if counts[j] == count:
+            if counts[j] == count and not apart[j]:
                 order[place] = j
                 place += 1
-    return order
+    for j in dense_terms:
+        order[place] = j
+        place += 1
+    return order[:place]
 
 
 @kernel
@@ -131,12 +135,19 @@ def _add_dense(products: Matrix, corner: int, rows: Matrix, periods: int, count:
 
 @kernel
 def _add_entries(
-    out: NormalEquations, columns: DesignMatrix, places: Ints, rows: Matrix, start: int, roots: Floats, fold: int
+    out: NormalEquations,
+    columns: DesignMatrix,
+    places: Ints,
+    corner: int,
+    rows: Matrix,
+    start: int,
+    roots: Floats,
+    fold: int,
 ) -> None:
     """For the entries in the block that begins at `start`. The dense `rows` are centred, so their products with an
     entry need no centring; among the entries, the products of their means are taken off afterwards."""
     (dense, _, starts, terms, values, _), (products, scores, squares, lagged) = columns, out
-    corner, n = len(places) - len(dense), len(roots)
+    n = len(roots)
     totals, beside, present = np.zeros(len(places)), np.zeros(len(places)), np.empty(len(places) + 1, np.int64)
     count, weight, neighbours = 0, dot(roots, roots), dot(roots[1:], roots)
     for t in range(n):
@@ -149,33 +160,37 @@ def _add_entries(
             beside[j] += x * ((roots[t - 1] if t else 0.0) + (roots[t + 1] if t + 1 < n else 0.0))
             scores[fold, j] += x * rows[t, len(dense)]
             squares[fold, j] += x * x
-            for lane in range(0, len(dense), LANES):
-                store(products, i, corner + lane, load(products, i, corner + lane) + x * load(rows, t, lane))
-            for other in range(entry, stop):
-                place = places[terms[other]]
-                products[min(i, place), max(i, place)] += x * values[other] * root
             for other in range(starts[start + t - 1] if t else first, first):
                 lagged[j] += x * values[other] * roots[t - 1] if terms[other] == j else 0.0
-    for a in range(count):
-        j, i, mean = present[a], places[present[a]], totals[present[a]] / weight
+            if i < 0:
+                continue
+            for lane in range(0, len(dense), LANES):
+                store(products, i, corner + lane, load(products, i, corner + lane) + x * load(rows, t, lane))
+            for other in range(first, stop):
+                if places[terms[other]] >= i:
+                    products[i, places[terms[other]]] += x * values[other] * root
+    for j in present[:count]:
+        i, mean = places[j], totals[j] / weight
         squares[fold, j] -= mean * totals[j]
         lagged[j] += mean * (mean * neighbours - beside[j])
-        for b in range(a + 1):
-            place = places[present[b]]
-            products[min(i, place), max(i, place)] -= mean * totals[present[b]]
+        if i >= 0:
+            for other in present[:count]:
+                if places[other] >= i:
+                    products[i, places[other]] -= mean * totals[other]
 
 
 @kernel
 def normal_equations(
     columns: DesignMatrix, order: Ints, roots: Floats, residuals: Floats, block: int
 ) -> NormalEquations:
-    """With the `roots` and `residuals` of `working_values`. Entries must be above 0."""
+    """With the `roots` and `residuals` of `working_values`. Entries must be above 0. Only the terms in
+    `order` have `products`."""
     dense, dense_terms, starts = columns.dense, columns.dense_terms, columns.starts
-    k, corner, width = len(order), len(order) - len(dense), padded(len(dense) + 1)
-    products = np.zeros((k + 3, padded(corner + width)))
+    k, corner, width = len(columns.shares), len(order) - len(dense), padded(len(dense) + 1)
+    products = np.zeros((len(order) + 3, padded(corner + width)))
     out = NormalEquations(products, np.zeros((FOLDS, k + 1)), np.zeros((FOLDS, k + 1)), np.zeros(k + 1))
-    rows, sums, places = np.zeros((block, width)), np.zeros((_LAGGED + 1, width)), np.empty(k, np.int64)
-    for place in range(k):
+    rows, sums, places = np.zeros((block, width)), np.zeros((_LAGGED + 1, width)), np.full(k, -1)
+    for place in range(len(order)):
         places[order[place]] = place
     for number, end in enumerate(range(len(roots), 0, -block)):
         start, fold = max(end - block, 0), number % FOLDS
@@ -183,7 +198,7 @@ def normal_equations(
             _centre_block(rows, dense, start, roots[start:end], residuals[start:end])
             _add_dense(products, corner, rows, end - start, len(dense) + 1, sums, fold)
             if starts[end] > starts[start]:
-                _add_entries(out, columns, places, rows, start, roots[start:end], fold)
+                _add_entries(out, columns, places, corner, rows, start, roots[start:end], fold)
     for row in range(len(dense) + 1):
         j = dense_terms[row] if row < len(dense) else k
         out.lagged[j] = sums[_LAGGED, row]

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from batchfc.stats.arrays import Floats, Ints, Matrix
+from batchfc.stats.arrays import Flags, Floats, Ints, Matrix
 from batchfc.stats.block_products import FOLDS, elimination_order, normal_equations, working_values
 from batchfc.stats.design_matrix import DesignMatrix, linear_predictor, slopes_of
 from batchfc.stats.jit import kernel
@@ -13,8 +13,8 @@ from batchfc.stats.lanes import padded
 from batchfc.stats.least_squares import add_scaled, dot
 from batchfc.stats.shrinkage import LEAST_INFORMATION, matching_mean, matching_variance, normal_posterior
 from batchfc.stats.sparse_cholesky import (
-    diagonal_of_inverse,
     factor,
+    fill_diagonal,
     inverse_root,
     solve_factored,
     whole_inverse,
@@ -24,6 +24,8 @@ MOST_ITERATIONS, LARGEST_LOG_STEP = 25, 1.5
 """Newton's method overshoots on an exponential, so no step moves a period's log mean further. R's glm stops at 25."""
 CONVERGED = 4.0
 """A step within two standard errors is the last: Newton's error squares at each, so the next would be far smaller."""
+WEAK = 0.15
+"""A term is weak if the data weigh less than this share of its prior. Even six that overlap then converge."""
 COST, LEAST_FREEDOM = 0.5, 0.25
 """A shrunk coefficient costs half a degree of freedom; at least this share of them is taken to remain. Tuned."""
 LARGEST_RHO = 0.99
@@ -51,18 +53,45 @@ class Inverse(NamedTuple):
 
 @kernel
 def _newton_step(
-    upper: Matrix, order: Ints, scores: Floats, beta: Floats, means: Floats, penalties: Floats
+    upper: Matrix,
+    order: Ints,
+    apart: Flags,
+    scores: Floats,
+    squares: Floats,
+    beta: Floats,
+    means: Floats,
+    penalties: Floats,
 ) -> tuple[Floats, Floats]:
-    """The step under normal priors with these `means`, and its gradient. `upper` was factored with the `penalties`."""
+    """The step under normal priors with these `means`, and its gradient. `upper` holds the `penalties`."""
     gradient = np.empty(len(beta))
     for j in range(len(beta)):
         gradient[j] = scores[j] + penalties[j] * (means[j] - beta[j])
-    return solve_factored(upper, gradient, order), gradient
+    step = solve_factored(upper, gradient, order)
+    for j in range(len(beta)):
+        if apart[j]:
+            step[j] = gradient[j] / (squares[j] + penalties[j])
+    return step, gradient
+
+
+@kernel
+def _weak_terms(columns: DesignMatrix, roots: Floats, variances: Floats, least: float) -> Flags:
+    """[term]: whether it is kept as entries, and their weighted squares times its prior's variance are below `least`."""
+    starts, terms, values, squares = columns.starts, columns.terms, columns.values, np.zeros(len(variances))
+    for t in range(len(roots)):
+        for entry in range(starts[t], starts[t + 1]):
+            squares[terms[entry]] += (values[entry] * roots[t]) ** 2
+    weak = np.empty(len(variances), np.bool_)
+    for j in range(len(weak)):
+        weak[j] = squares[j] * variances[j] < least
+    for j in columns.dense_terms:
+        weak[j] = False
+    return weak
 
 
 @kernel
 def overlap_of(inverse: Inverse) -> Matrix:
-    """[term, other term]: how much of another's departure from its prior is in the data's own estimate."""
+    """[term, other term]: how much of another's departure from its prior is in the data's own estimate.
+    The fit must have been exact."""
     root, order, penalties = inverse
     overlap = whole_inverse(root, order)
     for j in range(len(order)):
@@ -171,7 +200,7 @@ def prior_result(priors: Matrix) -> Matrix:
 
 @kernel
 def regress_locally(
-    y: Floats, columns: DesignMatrix, start: Floats, priors: Matrix, block: int, log_link: bool
+    y: Floats, columns: DesignMatrix, start: Floats, priors: Matrix, block: int, log_link: bool, exact: bool
 ) -> tuple[Matrix, Inverse]:
     """[row of a result, term] for β in E y = level × exp(βx), a quasi-Poisson model, or without `log_link` in
     E y = level + βx. The `priors` [row, term] are independent, and are those of `credibility`. Newton's method begins
@@ -180,34 +209,43 @@ def regress_locally(
     A wandering level can pass for a column that changes slowly. So a column's evidence counts (1 − ρ)/(1 + ρ), where
     ρ is the product of its autocorrelation and the residuals'; or less, if the folds disagree more than that explains.
     An estimate above 0, where the prior allows none, has at least its own size as its standard error.
+
+    A slow seller says next to nothing of any one holiday. Unless the fit is `exact`, such weak terms take their steps
+    one by one (Jacobi's method), which leads to the same solution, and they are no part of the `Inverse`.
     """
-    k, order, result = len(start), elimination_order(columns, block), prior_result(priors)
-    beta, root = start.copy(), np.zeros((0, 0))
+    k, result, beta = len(start), prior_result(priors), start.copy()
+    order, root, apart, posterior = np.arange(k), np.zeros((0, 0)), np.zeros(k, np.bool_), np.empty(k)
     variances, plain_scales, scales, penalties = np.empty(k), np.empty(k), np.empty(k), np.zeros(k)
     for j in range(k):
         variances[j] = priors[SD, j] ** 2
-    for _iteration in range(MOST_ITERATIONS):
+    for iteration in range(MOST_ITERATIONS):
         roots, residuals, freedom = working_values(y, linear_predictor(columns, beta), block, log_link)
         dispersion = dot(residuals, residuals) / max(freedom - COST * k, LEAST_FREEDOM * freedom)
         if not dispersion > 0:
             break
+        if not iteration:
+            apart = _weak_terms(columns, roots, variances, 0.0 if exact else WEAK * dispersion)
+            order = elimination_order(columns, block, apart)
         slopes = slopes_of(columns, beta)
         products, scores, squares, lagged = normal_equations(slopes, order, roots, residuals, block)
-        folds, score = _fold_scores(scores, squares, dispersion), _over_folds(scores)
-        inflation = _inflation(_over_folds(squares), lagged, folds)
+        folds, score, square = _fold_scores(scores, squares, dispersion), _over_folds(scores), _over_folds(squares)
+        inflation = _inflation(square, lagged, folds)
         for j in range(k):
             plain_scales[j] = dispersion * priors[DISCOUNT, j]
             scales[j] = plain_scales[j] * inflation[j]
             penalties[j] = scales[j] / variances[j]
+            posterior[j] = 1 / (square[j] + penalties[j])
 
         upper = factor(products, penalties, order)
-        solution, _ = _newton_step(upper, order, score, beta, priors[MEAN], penalties)
+        solution, _ = _newton_step(upper, order, apart, score, square, beta, priors[MEAN], penalties)
         add_scaled(solution, beta, 1.0)
         root = inverse_root(upper)
-        posterior = diagonal_of_inverse(root, order)
+        fill_diagonal(posterior, root, order)
         _fill_pulls(result, folds, posterior, penalties, plain_scales)
         means, matched = _match_priors(result, priors, solution, posterior, scales, variances)
-        step, gradient = _newton_step(factor(products, matched, order), order, score, beta, means, matched)
+        step, gradient = _newton_step(
+            factor(products, matched, order), order, apart, score, square, beta, means, matched
+        )
 
         add_scaled(beta, step, _damping(linear_predictor(slopes, step)) if log_link else 1.0)
         if dot(step, gradient) < CONVERGED * dispersion:

@@ -76,9 +76,9 @@ def factor(products: Matrix, penalties: Floats, order: Ints) -> Matrix:
 
 @kernel
 def solve_factored(upper: Matrix, b: Floats, order: Ints) -> Floats:
-    """x with A x = b, from the `factor` of A. Collinear columns get 0."""
+    """x with A x = b, from the `factor` of A. Collinear columns get 0, as do those that are not in `order`."""
     k, width = len(upper), padded(len(upper))
-    rest, solved, x = np.zeros((1, width)), np.zeros(k), np.empty(k)
+    rest, solved, x = np.zeros((1, width)), np.zeros(k), np.zeros(len(b))
     for j in range(k):
         rest[0, j] = b[order[j]]
     for j in range(k):
@@ -113,10 +113,10 @@ def inverse_root(upper: Matrix) -> Matrix:
 
 
 @kernel
-def diagonal_of_inverse(root: Matrix, order: Ints) -> Floats:
-    """From the `inverse_root`, in the columns' own order."""
+def fill_diagonal(diagonal: Floats, root: Matrix, order: Ints) -> None:
+    """With that of the inverse, from the `inverse_root`, in the columns' own order."""
     k, width = root.shape
-    squares, diagonal = np.empty((1, width)), np.empty(k)
+    squares = np.empty((1, width))
     for start in range(0, width, LANES):
         total = repeated(0.0)
         for j in range(start, k):
@@ -124,12 +124,11 @@ def diagonal_of_inverse(root: Matrix, order: Ints) -> Floats:
         store(squares, 0, start, total)
     for j in range(k):
         diagonal[order[j]] = squares[0, j]
-    return diagonal
 
 
 @kernel
 def whole_inverse(root: Matrix, order: Ints) -> Matrix:
-    """The same for all of the inverse."""
+    """All of the inverse, likewise."""
     k, width = root.shape
     inverse, row = np.empty((k, k)), np.empty((1, width))
     rows, values = np.empty(k + 3, np.int64), np.empty(k + 3)
