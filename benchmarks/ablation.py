@@ -18,10 +18,10 @@ import pandas as pd
 from batchfc.effects import adjustment, estimation, jumps, month, registry, regressors, repairs
 from batchfc.effects.base import Prior
 from batchfc.forecasting import combination, consensus, rolling, specification, training, trials
-from batchfc.forecasting.forecaster import Forecaster
+from batchfc.forecasting.forecaster import FittedBatch, Forecaster
 from batchfc.learning import priors, schedule, weights
 from batchfc.models.transform import IDENTITY
-from batchfc.uncertainty import calibration, distribution, spread
+from batchfc.uncertainty import calibration, distribution, shapes, spread
 from benchmarks.accuracy import CASES, Case, errors
 
 MEASURES = ["rmsse", "pinball", "total_pinball"]
@@ -72,7 +72,7 @@ def _without_feature(name: str) -> Rule:
 
 
 def _as_amounts(self: distribution.Moments, scores: np.ndarray, counts: bool) -> np.ndarray:
-    return distribution.moment_quantiles(*self, False, scores)
+    return shapes.moment_quantiles(*self, False, scores)
 
 
 def _short_periods(case: Case) -> bool:
@@ -122,14 +122,15 @@ RULES = {
 @contextmanager
 def _reusing_fits(kept: dict[Any, Any]) -> Iterator[None]:
     """Fit each series and each stage before the tuning only once, which makes the later rules four times as quick."""
-    fit = Forecaster._fit
+    fit = Forecaster.fit
 
-    def fit_once(self: Forecaster, history: Any, chosen: Any) -> Any:
-        key = history.seed, history.cutoff, chosen.history.cutoff
+    def fit_once(self: Forecaster, ids: list[str], histories: Any, chosen: Any) -> FittedBatch:
+        key = tuple(ids), tuple(own and (own.cutoff, made.history.cutoff) for own, made in zip(histories, chosen))
         if key not in kept:
-            kept[key] = fit(self, history, chosen)
-        kept[key].series.snapshot = self.learned.at(history.cutoff)
-        return kept[key]
+            kept[key] = fit(self, ids, histories, chosen).series
+        for fitted in filter(None, kept[key]):
+            fitted.series.snapshot = self.learned.at(fitted.series.history.cutoff)
+        return FittedBatch(ids, kept[key], self.isolation)
 
     def once(name: str) -> training.Stage:
         gather, learn, _ = training.STAGES[name]
@@ -142,7 +143,7 @@ def _reusing_fits(kept: dict[Any, Any]) -> Iterator[None]:
         return training.Stage(lambda *arguments: {} if "done" in kept else gather(*arguments), learn_once)
 
     stages = {name: once(name) for name in ("effects", *schedule.SEASONAL_STAGES, "models")}
-    with patch.object(Forecaster, "_fit", fit_once), patch.dict(training.STAGES, stages):
+    with patch.object(Forecaster, "fit", fit_once), patch.dict(training.STAGES, stages):
         yield
     kept["done"] = True
 

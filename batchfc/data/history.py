@@ -9,8 +9,8 @@ import numpy as np
 
 from batchfc.data.activity import Closures
 from batchfc.data.batch import Future, SeriesBatch
-from batchfc.data.drivers import Driver, Kind, filled, kind_of
-from batchfc.data.panel import ABSENT_SHARE, Panel, Timeline
+from batchfc.data.drivers import Driver, Drivers, Kind, filled, kind_of
+from batchfc.data.panel import ABSENT_SHARE, Timeline
 from batchfc.stats.arrays import Flags, Floats, Ints, Matrix
 from batchfc.stats.decompose import known_count, known_range
 from batchfc.stats.jit import kernel
@@ -203,17 +203,15 @@ def _drivers(batch: SeriesBatch, span: slice, y: Floats) -> tuple[tuple[Kind, ..
     if not len(drivers):
         return (), drivers, False
     has_row = rows > 0
-    kinds, drivers = kinds_of(panel, np.ascontiguousarray(drivers), has_row)
+    kinds, drivers = kinds_of(panel.drivers, np.ascontiguousarray(drivers), has_row)
     follow = panel.absent_is_zero and _often_absent(_short_of_rows(rows) if panel.parts > 1 else ~has_row, y)
     return kinds, drivers, follow or panel.rows_follow_sales
 
 
-def kinds_of(panel: Panel, drivers: Matrix, has_row: Flags) -> tuple[tuple[Kind, ...], Matrix]:
+def kinds_of(known: Drivers, drivers: Matrix, has_row: Flags) -> tuple[tuple[Kind, ...], Matrix]:
     """The kind that each row of `drivers` [driver, period] shows, and their values with the gaps filled."""
     extremes = _extremes(drivers, has_row).tolist()
-    kinds = [
-        kind_of(driver, low, high, bool(empty)) for driver, (low, high, empty, _) in zip(panel.drivers.rows, extremes)
-    ]
+    kinds = [kind_of(driver, low, high, bool(empty)) for driver, (low, high, empty, _) in zip(known.rows, extremes)]
     if any(unknown for *_, unknown in extremes):
         drivers = np.array([filled(x, has_row, kind) for x, kind in zip(drivers, kinds)])
     return tuple(kinds), drivers

@@ -87,10 +87,7 @@ def adjust(history: History, cycle: int, settings: EffectSettings, panel: PanelE
 
 
 class Adjustment:
-    """The steps of `adjust`. `earlier` effects of the same series, if any, are a first guess.
-
-    Only `auto` repairs the history; a named model gets just the effects that were asked for.
-    """
+    """The steps of `adjust`. Only `auto` repairs; a named model gets just the effects that were asked for."""
 
     def __init__(
         self,
@@ -98,29 +95,42 @@ class Adjustment:
         cycle: int,
         settings: EffectSettings,
         panel: PanelEffects,
-        earlier: FittedEffects | None = None,
+        earlier: Adjusted | None = None,
+        keep: bool = False,
     ) -> None:
+        """The effects of the same series at an `earlier` cutoff are a first guess. With `keep`, they are final."""
         self.history, self.cycle, self.earlier = history, cycle, earlier
         self.repairs = settings.repairs and history.has_sold and not history.signed
+        self.estimation: Estimation | None = None
+        if keep:
+            return
         automatic = settings.automatic and takes_patterns(history)
         designs = designs_of(history, settings, panel, automatic)
-        needed = designs or automatic or settings.repairs
-        self.estimation = Estimation(history, designs, cycle, automatic, panel, settings.exact) if needed else None
+        if designs or automatic or settings.repairs:
+            self.estimation = Estimation(history, designs, cycle, automatic, panel, settings.exact)
+        else:
+            self.earlier = None
 
     def without_effects(self) -> Adjusted:
-        history, estimation, sales = self.history, self.estimation, self.history.y
-        if estimation is None:
-            columns, factors = _no_columns(len(sales)), _constant(1.0, len(sales))
-            return Adjusted(history, sales, sales, no_effects(history), columns, factors, None, math.inf, _UNREPAIRED)
-        effects, columns = estimation.fit(self.earlier), estimation.regression.columns
-        y, factors = _taken_out(sales, effects, columns)
-        return Adjusted(
-            history, y, y, effects, columns, factors, estimation.recurrence, estimation.longest_season, _UNREPAIRED
-        )
+        history, estimation, earlier, n = self.history, self.estimation, self.earlier, len(self.history.y)
+        recurrence, longest = None, math.inf
+        if estimation:
+            effects, columns = estimation.fit(earlier and earlier.effects), estimation.regression.columns
+            recurrence, longest = estimation.recurrence, estimation.longest_season
+        elif earlier:
+            effects, columns, longest = (
+                earlier.effects,
+                earlier.effects.columns(history.covariates, n)[0],
+                earlier.longest_season,
+            )
+        else:
+            effects, columns = no_effects(history), _no_columns(n)
+        y, factors = _taken_out(history.y, effects, columns)
+        return Adjusted(history, y, y, effects, columns, factors, recurrence, longest, _UNREPAIRED)
 
     def repaired(self, adjusted: Adjusted) -> Adjusted:
         """Changes `adjusted`, which is from `without_effects`."""
-        if not (self.repairs and self.estimation):
+        if not self.repairs:
             return adjusted
         history, sales, effects = self.history, self.history.y, adjusted.effects
         cycle = self.cycle if self.cycle <= adjusted.longest_season else 1
@@ -132,7 +142,8 @@ class Adjustment:
             if len(empty.periods):  # they have misled the effects
                 stocked = sales.copy()
                 stocked[empty.periods] = np.nan
-                adjusted.effects = self.estimation.regression.fit(stocked, effects.coefficients, effects.own_year)
+                if self.estimation:
+                    adjusted.effects = self.estimation.regression.fit(stocked, effects.coefficients, effects.own_year)
                 untrimmed, adjusted.factors = _taken_out(stocked, adjusted.effects, adjusted.columns)
                 y, indices = untrimmed.copy(), repairs.seasonal_indices(untrimmed, cycle)
             found = Repairs(empty.periods, remaining=repairs.settle_last_run(y, untrimmed, sales, empty, indices))

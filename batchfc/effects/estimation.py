@@ -6,12 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from batchfc.data.history import History
-from batchfc.data.years import spans_a_year
+from batchfc.data.years import periods_in_year, spans_a_year
 from batchfc.effects import registry, year
 from batchfc.effects.base import Design, EffectSettings, PanelEffects
 from batchfc.effects.jumps import jumps_in, shows_jumps
 from batchfc.effects.profile import FITTED, HELD_OUT, YearGrid, evidence_of, own_profile, year_grid
 from batchfc.effects.regression import FittedEffects, Regression, centred_factors
+from batchfc.effects.repairs import find_stock_outs, seasonal_indices
 from batchfc.stats.arrays import Cube, Floats, Matrix
 from batchfc.stats.decompose import LONGEST_SHORT_SEASON
 from batchfc.stats.design_matrix import DesignMatrix
@@ -33,7 +34,7 @@ class Estimation:
     def __init__(
         self, history: History, designs: list[Design], season: int, automatic: bool, panel: PanelEffects, exact: bool
     ) -> None:
-        self.history, self.panel = history, panel
+        self.history, self.panel, self.season = history, panel, season
         timeline = history.timeline
         self.has_own_year = automatic and not timeline.calendar.in_months and spans_a_year(timeline, len(history.y))
         """In months it has none here: the models' season is its own profile, which they let change over the years."""
@@ -67,7 +68,7 @@ class Estimation:
                 return regression.fit(history.y, start, guess.own_year)
         groups = (-1, _NO_PROFILE) if panel.year is None else (terms.keys.index(year.GROUPS.key), panel.year)
         recurrence = year.OWN_RECURRENCE if panel.recurrence is None else panel.recurrence
-        own = _OwnYear(term, row, *groups, recurrence, guess is not None)
+        own = _OwnYear(term, row, *groups, recurrence, guess is not None, self._evidence())
         result, inverse, logs, self.recurrence = _backfit(
             history.y,
             regression.columns,
@@ -79,6 +80,15 @@ class Estimation:
             year_grid(timeline, history.start, n),
         )
         return FittedEffects(terms, result, inverse, regression.priors, history.cutoff, logs)
+
+    def _evidence(self) -> Floats:
+        """The sales without their `lone_outages`."""
+        history, timeline, y = self.history, self.history.timeline, self.history.y
+        if not history.zeros or len(y) >= 2 * periods_in_year(timeline):
+            return y
+        indices = seasonal_indices(y, self.season if self.season <= self.longest_season else 1)
+        empty = find_stock_outs(y, self.regression.prior_factors() * indices, timeline.calendar.days).periods
+        return np.where(year.lone_outages(len(y), empty, timeline), np.nan, y) if len(empty) else y
 
 
 class _OwnYear(NamedTuple):
@@ -93,6 +103,8 @@ class _OwnYear(NamedTuple):
     recurrence: Cube
     drafted: bool
     """Whether its column holds an earlier profile."""
+    sales: Floats
+    """Those that it is estimated from."""
 
 
 @kernel
@@ -101,11 +113,10 @@ def _set_prior(priors: Matrix, term: int, mean: float, sd: float, idle: float) -
 
 
 @kernel
-def _estimate_profile(
-    y: Floats, columns: DesignMatrix, beta: Floats, own: _OwnYear, grid: YearGrid
-) -> tuple[Floats, Matrix]:
+def _estimate_profile(columns: DesignMatrix, beta: Floats, own: _OwnYear, grid: YearGrid) -> tuple[Floats, Matrix]:
     """Given the other effects' `beta`, and write it into its column. Returns its logs over the timeline, and the
     log-likelihoods of its evidence."""
+    y = own.sales
     expected, jumps = centred_factors(columns, beta[: own.term], len(y)), columns.dense[own.row + 1]
     for t in range(len(y)):
         log = beta[own.term + 1] * jumps[t]
@@ -139,11 +150,11 @@ def _backfit(
     coefficients need it too: they go with the groups' profile of their time, and a mismatch would seem to recur.
     """
     if not own.drafted:
-        _estimate_profile(y, columns, start, own, grid)
+        _estimate_profile(columns, start, own, grid)
     _set_prior(priors, own.term, *_DRAFT_PRIOR)
     beta = regress_locally(y, columns, start, priors, block, True, exact)[0][COEFFICIENT]
 
-    logs, log_likelihoods = _estimate_profile(y, columns, beta, own, grid)
+    logs, log_likelihoods = _estimate_profile(columns, beta, own, grid)
     _set_prior(priors, own.term, *_OWN_PRIOR)
     beta[own.term] = priors[MEAN, own.term]
     result, inverse = regress_locally(y, columns, beta, priors, block, True, exact)

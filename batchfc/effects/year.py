@@ -2,10 +2,13 @@
 
 import numpy as np
 
+from batchfc.data.calendar import DAYS_IN_WEEK
 from batchfc.data.history import Covariates, History
+from batchfc.data.panel import Timeline
+from batchfc.data.years import periods_in_year
 from batchfc.effects.base import Design, EffectSettings, PanelEffects, Prior, Term
 from batchfc.effects.profile import HELD_OUT
-from batchfc.stats.arrays import Matrix
+from batchfc.stats.arrays import Flags, Ints, Matrix
 from batchfc.stats.recurrence_prior import prior_around
 
 GROUPS = Term("its groups' profile", "yearly", Prior(1.0, 0.3), pattern="time of year")
@@ -16,6 +19,8 @@ DRAFT_PRIOR = Prior(1.0, 0.5)
 """For a profile that was estimated before the drivers and events were, and may hold effects of theirs."""
 OWN_RECURRENCE = prior_around(0.0, 0.05)
 """Used until the panel's is known: what one series adds to its groups' profile is mostly noise."""
+LONGEST_OUTAGE = 0.25
+"""Zeros that last more years than this are an off-season."""
 
 
 def _unset(covariates: Covariates) -> Matrix:
@@ -32,3 +37,14 @@ def time_of_year(history: History, settings: EffectSettings, panel: PanelEffects
         return None
     logs, timeline = panel.year[HELD_OUT : HELD_OUT + 1], history.timeline
     return _GROUPS.with_columns(lambda known: timeline.part(logs, known.start, len(known.possible)))
+
+
+def lone_outages(periods: int, stock_outs: Ints, timeline: Timeline) -> Flags:
+    """[period] of a history: whether it is in a short stock-out, at a time of year that no other year has shown.
+    With nothing to gainsay it, that would pass for a season, all the more as a supplier fails all stores together."""
+    year, outages = periods_in_year(timeline), np.zeros(periods, dtype=bool)
+    starts = np.flatnonzero(np.diff(stock_outs) > DAYS_IN_WEEK) + 1  # closed days do not end a run
+    for run in np.split(stock_outs, starts):
+        outages[run] = len(run) <= LONGEST_OUTAGE * year
+    outages[: max(periods - year, 0)] = outages[year:] = False
+    return outages

@@ -32,7 +32,7 @@ class Isolation:
         """
         results: list[Value | None] = [None] * len(names)
         with np.errstate(all="ignore"):
-            for i, (name, *arguments) in enumerate(zip(names, *columns)):
+            for i, (name, arguments) in enumerate(zip(names, zip(*columns))):
                 if arguments[0] is None or name in self.errors:
                     continue
                 self.watch(name)

@@ -70,7 +70,7 @@ def _horizon_as_history(batch: SeriesBatch, plan: Future, i: int) -> History:
     """The planned periods, as if each had sold 1, so that the effects can lay out their columns for them."""
     panel, has_row = batch.panel, plan.has_row[i]
     closures, in_use = panel.activity.closures(panel.last), panel.drivers.in_use(panel.last)
-    kinds, drivers = kinds_of(panel, np.ascontiguousarray(plan.drivers[i]), has_row)
+    kinds, drivers = kinds_of(panel.drivers, np.ascontiguousarray(plan.drivers[i]), has_row)
     return History(
         y=np.ones(panel.horizon),
         start=panel.last + 1,

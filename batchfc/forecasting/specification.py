@@ -19,9 +19,12 @@ from batchfc.forecasting.member import Member, fit_member, values_to_fit
 from batchfc.forecasting.seasons import working_season
 from batchfc.forecasting.settings import ForecastSettings
 from batchfc.identify.period import Period, detect_period
-from batchfc.learning.snapshots import Learned
+from batchfc.learning.snapshots import Learned, Snapshot
 from batchfc.models.base import Unfit
 from batchfc.models.transform import IDENTITY, Transform, choose_transform
+
+EFFECTS_GROWTH = 1.05
+"""Until a history has grown by this factor, an estimate moves by less than a quarter of its standard error."""
 
 
 class Specification:
@@ -86,8 +89,18 @@ class Specification:
 
     def _adjustment(self, history: History) -> Adjustment:
         cycle = working_season(self.period.season, len(history.y), self.cycles)
-        panel = self.learned.at(history.cutoff).effects(history.groups)
-        return Adjustment(history, cycle, self.settings.effects, panel, self._series and self._series.adjusted.effects)
+        snapshot, earlier = self.learned.at(history.cutoff), self._series
+        panel, settings = snapshot.effects(history.groups), self.settings.effects
+        if earlier is None:
+            return Adjustment(history, cycle, settings, panel)
+        return Adjustment(history, cycle, settings, panel, earlier.adjusted, self._keeps_effects(history, snapshot))
+
+    def _keeps_effects(self, history: History, snapshot: Snapshot) -> bool:
+        """Whether `auto` would estimate all but the same again. The panel learns anew for the published forecast."""
+        first = self.history
+        alike = (history.signed, history.drivers) == (first.signed, first.drivers)
+        fresh = history.known < EFFECTS_GROWTH * first.known and snapshot.has_priors_of(self.series.snapshot)
+        return self.settings.combined and alike and fresh
 
     def _model_input(self, adjusted: Adjusted) -> ModelInput:
         settings, season, snapshot = self.settings, self.period.season, self.learned.at(adjusted.history.cutoff)

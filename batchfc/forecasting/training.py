@@ -24,7 +24,7 @@ from batchfc.data.history import History
 from batchfc.data.panel import Panel
 from batchfc.effects.base import YEARLY
 from batchfc.effects.estimation import borrowed_factors
-from batchfc.effects.year import OWN_RECURRENCE
+from batchfc.effects.year import OWN_RECURRENCE, lone_outages
 from batchfc.forecasting.families.base import ModelInput
 from batchfc.forecasting.forecaster import Forecaster
 from batchfc.forecasting.isolation import Isolation
@@ -126,7 +126,7 @@ class _Seasons:
         own = np.full((3, self.length), np.nan)
         sales, factors, outages = timeline.part(own, history.start, len(history.y))
         sales[:], factors[:] = history.y, adjusted.factors / adjusted.effects.factors_of(YEARLY, adjusted.columns)
-        outages[:] = yearly.lone_outages(len(history.y), adjusted.repairs.stock_outs, timeline)
+        outages[:] = lone_outages(len(history.y), adjusted.repairs.stock_outs, timeline)
         self.sales.append(own.astype(np.float32))
         self.groups.append(history.groups)
 

@@ -52,7 +52,7 @@ def fill_history(record: Record, batch: SeriesBatch, plan: Future, i: int) -> No
         batch.drivers[:, span],
         plan.drivers[i],
     )
-    kinds, drivers = kinds_of(panel, drivers, has_row)
+    kinds, drivers = kinds_of(panel.drivers, drivers, has_row)
     for place, row in enumerate(panel.drivers.in_use(panel.last)):
         record["drivers"][place, first:] = open_weights * _comparable(drivers[row], kinds[row], panel.drivers.rows[row])
 

@@ -155,6 +155,13 @@ def identify_gsarma(
     return replace(search.model(*best), warm=search.tried[best][2]), table
 
 
+def simplest_gsarma(y: Floats, base: Gsarma) -> Gsarma:
+    """Without a search: `base` as it is, or with no terms if Algorithm 1 reads a series without a season as noise."""
+    if base.season == 1 and ma_order(Differenced(y, 1, base.d, base.seasonal_d).w, 1) == 0:
+        return replace(base, p=0, q=0, seasonal_p=0, seasonal_q=0)
+    return base
+
+
 def _reading(q: int) -> str:
     return {0: "white noise", UNDETERMINED: "tail off", EXPLOSIVE: "(explosive)"}.get(q, f"MA({q})")
 

@@ -65,6 +65,10 @@ class Snapshot:
             tuple(profile_rows[code] for code in codes if code in profile_rows),
         )
 
+    def has_priors_of(self, other: "Snapshot") -> bool:
+        """Whether both have priors for the effects, from the same date."""
+        return "priors" in self.arrays and self.arrays["priors"] is other.arrays.get("priors")
+
     def group_numbers(self, groups: Ints) -> Floats:
         """The place of each of these `groups` among those that were large enough to learn from, or −1."""
         return np.array([self._prior_rows.get(code, -1.0) for code in groups.tolist()], dtype=np.float64)

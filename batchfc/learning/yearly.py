@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from batchfc.data.calendar import DAYS_IN_WEEK
 from batchfc.data.panel import Timeline
 from batchfc.data.years import periods_in_year
 from batchfc.effects.jumps import jumps_in
@@ -23,8 +22,8 @@ PANEL_RECURRENCE, GROUP_RECURRENCE = prior_around(0.45, 0.15), prior_around(0.6,
 """How much of their patterns is taken to recur, until two years show it. Tuned."""
 PEAK_SHARE = 0.9
 """Where many series peaked together in the only year that is known, this share of it is taken to recur. Tuned."""
-LONGEST_OUTAGE, CLOSED_SHARE = 0.25, 0.5
-"""Zeros that last more years than this are an off-season. Where this share of the series has them, it is a closure."""
+CLOSED_SHARE = 0.5
+"""Where this share of the series has an outage, it is a closure."""
 SHUT_SALES, SHUT_FACTOR = 0.02, 0.5
 """In a holiday closure at most the first share of the series sold, and their mean factor was below the second."""
 
@@ -61,17 +60,6 @@ class _Sample:
         if mean > 0:
             out[:, span] = np.nan_to_num([np.clip(y, 0, LARGEST_RATIO * (usual + mean)), usual])
         return out * mean / (noise + (LEAST_VARIATION * mean) ** 2 or 1)
-
-
-def lone_outages(periods: int, stock_outs: Ints, timeline: Timeline) -> Flags:
-    """[period] of a history: whether it is in a short stock-out, at a time of year that no other year has shown.
-    A supplier fails all the stores together, and with nothing to gainsay it, that would pass for the item's season."""
-    year, outages = periods_in_year(timeline), np.zeros(periods, dtype=bool)
-    starts = np.flatnonzero(np.diff(stock_outs) > DAYS_IN_WEEK) + 1  # closed days do not end a run
-    for run in np.split(stock_outs, starts):
-        outages[run] = len(run) <= LONGEST_OUTAGE * year
-    outages[: max(periods - year, 0)] = outages[year:] = False
-    return outages
 
 
 def _holiday_closures(sales: Matrix, factors: Matrix) -> Flags:

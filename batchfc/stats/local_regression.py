@@ -75,7 +75,7 @@ def _newton_step(
 
 @kernel
 def _weak_terms(columns: DesignMatrix, roots: Floats, variances: Floats, least: float) -> Flags:
-    """[term]: whether it is kept as entries, and their weighted squares times its prior's variance are below `least`."""
+    """[term]: whether it has entries, whose weighted squares times its prior's variance are below `least`."""
     starts, terms, values, squares = columns.starts, columns.terms, columns.values, np.zeros(len(variances))
     for t in range(len(roots)):
         for entry in range(starts[t], starts[t + 1]):

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from batchfc.data.drivers import Driver, Kind, kind_of
-from batchfc.data.history import history_of
+from batchfc.data.drivers import Driver, Drivers, Kind
+from batchfc.data.history import history_of, kinds_of
 from batchfc.ingest import facts
 from tests.ingest.seen import batch_of
 from tests.samples import frame, shop
@@ -47,7 +47,8 @@ def test_the_reference_level_is_the_commonest_so_far(tmp_path):
     ],
 )
 def test_a_drivers_kind(values, price, kind):
-    assert kind_of(Driver("x", price=price), np.array(values, float), np.ones(2, bool)) is kind
+    drivers = Drivers((Driver("x", price=price),), 0, np.zeros((1, 1), int))
+    assert kinds_of(drivers, np.array([values], float), np.ones(2, bool))[0] == (kind,)
 
 
 def test_a_history_begins_with_the_first_sale_and_knows_its_support(tmp_path):

@@ -147,6 +147,15 @@ def test_a_few_empty_weeks_of_a_group_in_its_only_year_are_not_repeated(items, d
     assert middle < 25 if repeated else middle == pytest.approx(50, rel=0.1)
 
 
+@pytest.mark.parametrize("horizon", [21, 28])
+@pytest.mark.parametrize("days", [424, 430])
+def test_a_series_own_outage_in_its_only_year_is_not_repeated(days, horizon):
+    y = np.random.default_rng(0).poisson(50, days) * 1.0
+    y[70:95] = 0
+    tables = batchfc.fit(pd.Series(y, pd.date_range("2023-01-02", periods=days)), horizon=horizon, backtests=0)
+    assert tables.forecasts.yhat[14:].mean() == pytest.approx(50, rel=0.1)
+
+
 WEEKS = pd.date_range("2021-03-05", periods=130, freq="W-FRI")
 WALK = np.random.default_rng(1).normal(size=130).cumsum()
 OFFERS = np.random.default_rng(1).gamma(2, 1000, 130) * (WEEKS > "2022-11-15") * np.where(WEEKS.month == 12, 4, 1)

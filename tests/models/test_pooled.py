@@ -11,7 +11,11 @@ def test_the_trees_predict_what_lightgbm_does():
     rows = random.normal(size=(2000, 5)).astype(np.float32)
     data = lightgbm.Dataset(rows, np.sin(rows[:, 0]) + rows[:, 1] * rows[:, 2])
     booster = lightgbm.train({"verbosity": -1, "num_threads": 1}, data, 20)
-    assert_allclose(trees.from_booster(booster).predict(rows), booster.predict(rows), atol=1e-12)
+    assert_allclose(
+        trees.from_booster(booster).predict(*(part.astype(float) for part in np.hsplit(rows, [2]))),
+        booster.predict(rows),
+        atol=1e-12,
+    )
 
 
 def test_the_running_levels_are_weighted_means_of_the_past_alone():

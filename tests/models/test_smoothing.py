@@ -32,7 +32,7 @@ def test_the_additive_filter_is_that_of_statsmodels():
     ).smooth([0.3, 0.06, 0.07, 0.9])
     assert_allclose(errors, oracle.resid, atol=1e-9)
     assert squares[0] == pytest.approx(oracle.sse)
-    fit, ahead = EtsFit(grid[:, 0], errors, states, False, y), oracle.get_prediction(90, 105)
+    fit, ahead = EtsFit(grid[:, 0], errors, states, False, y, y.mean()), oracle.get_prediction(90, 105)
     assert_allclose(fit.forecast(16), ahead.predicted_mean)
     assert_allclose(fit.covariance(16).diagonal() / fit.sigma2, ahead.forecast_variance / oracle.mse)
 

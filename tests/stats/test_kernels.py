@@ -149,7 +149,8 @@ def test_the_sparse_factor_solves_and_inverts_in_any_order(seed, k):
     root = sparse_cholesky.inverse_root(upper)
     assert_allclose(sparse_cholesky.solve_factored(upper, b, order), inverse @ b, atol=1e-9)
     assert_allclose(sparse_cholesky.whole_inverse(root, order), inverse, atol=1e-9)
-    assert_allclose(sparse_cholesky.diagonal_of_inverse(root, order), inverse.diagonal())
+    sparse_cholesky.fill_diagonal(diagonal := np.empty(k), root, order)
+    assert_allclose(diagonal, inverse.diagonal())
 
 
 def some_columns(random, dense, sparse, n=101):
@@ -173,11 +174,14 @@ def test_products_within_blocks_are_those_of_the_centred_columns(seed, block, de
     both = np.column_stack([centred, residuals * (roots > 0)])
 
     columns = design_matrix(table, chosen)
-    order = block_products.elimination_order(columns, block)
+    apart = np.isin(np.arange(k), chosen[::3])
+    order = block_products.elimination_order(columns, block, apart)
     found = block_products.normal_equations(columns, order, roots, both[:, -1].copy(), block)
-    assert sorted(order) == list(range(k))
-    assert (np.diff([len(set(blocks[table[j] != 0])) for j in order[:sparse]]) >= 0).all()
-    assert_allclose(np.triu(found.products[:k, :k]), np.triu(centred[:, order].T @ centred[:, order]), atol=1e-9)
+    assert sorted(order) == np.flatnonzero(~apart).tolist()
+    assert (np.diff([len(set(blocks[table[j] != 0])) for j in order[:-dense]]) >= 0).all()
+    assert_allclose(
+        np.triu(found.products[: len(order), : len(order)]), np.triu(centred[:, order].T @ centred[:, order]), atol=1e-9
+    )
     assert_allclose(found.lagged, (both[1:] * both[:-1])[blocks[1:] == blocks[:-1]].sum(axis=0), atol=1e-9)
     for fold in range(block_products.FOLDS):
         own = both[blocks % block_products.FOLDS == fold]

@@ -75,7 +75,7 @@ def test_the_spread_follows_the_errors_of_the_latest_year():
 def test_the_features_are_what_their_names_say():
     errors = np.append(np.resize([1.0, -1.0], 2000), np.resize([3.0, -3.0], 12))
     fitted, factor = np.full(2012, 10.0), np.array([1.0, 2.0])
-    baseline = spread.Baseline(fitted, np.array([1.0, 0.5]), 0, 2012)
+    baseline = spread.Baseline(fitted, psi := np.array([1.0, 0.5]), 0, 2012, spread.propagation_of(psi, 0, 2012))
     forecasts = np.array([[8.0, 20.0], [12.0, 20.0]])
     found = spread.expected_errors(fitted + errors, baseline, forecasts, forecasts.mean(axis=0), factor, False)
     usual = np.average(errors**2, weights=spread.MEMORY ** np.arange(2011, -1, -1))

@@ -12,7 +12,7 @@ from batchfc.uncertainty.columns import Columns
 from batchfc.uncertainty.distribution import Distribution, Support
 from batchfc.uncertainty.marginals import Moments
 from batchfc.uncertainty.shapes import GAMMA, NORMAL, shapes_of_sums
-from batchfc.uncertainty.spread import Baseline, Errors
+from batchfc.uncertainty.spread import Baseline, Errors, propagation_of
 
 P = (0.001, 0.025, 0.1, 0.37, 0.5, 0.8, 0.975, 0.999)
 STEPS = np.arange(4)
@@ -107,7 +107,7 @@ def test_a_sum_keeps_the_odd_shape_of_its_steps_as_far_as_they_move_as_one():
 
 
 def test_a_random_walks_errors_are_correlated_across_a_gap():
-    baseline = Baseline(np.empty(0), np.ones(13), 9, 10**9)
+    baseline = Baseline(np.empty(0), np.ones(13), 9, 10**9, propagation_of(np.ones(13), 9, 10**9))
     ages = np.arange(10, 14)
     assert_allclose(baseline.propagation, ages)
     correlation = Errors(np.ones(4), np.empty((4, 0)), baseline).correlation()

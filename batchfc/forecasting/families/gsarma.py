@@ -2,7 +2,7 @@
 
 from batchfc.forecasting.families.base import Family, ModelInput, Specified, Weights
 from batchfc.forecasting.families.box_jenkins import differences_of, season_of, values_to_search
-from batchfc.identify.song_esogbue import identify_gsarma
+from batchfc.identify.song_esogbue import identify_gsarma, simplest_gsarma
 from batchfc.models.gsarma import Gsarma
 from batchfc.stats.arrays import Floats
 
@@ -21,9 +21,9 @@ def specify(y: Floats, series: ModelInput) -> Specified:
     model = Gsarma(p, q, seasonal_p, seasonal_q, season, d, seasonal_d, orders.seasonal_blocks or 1, constant)
     if orders.order:
         return Specified(model)
-    if series.combined and not series.history.timeline.calendar.intraday:
-        return Specified(model, [tests] if tests else [])
     values = values_to_search(y, season, series)
+    if series.combined and not series.history.timeline.calendar.intraday:
+        return Specified(simplest_gsarma(values, model), [tests] if tests else [])
     model, search = identify_gsarma(values, model, orders.seasonal_order is not None, orders.seasonal_blocks)
     return Specified(model, [tests, search] if tests else [search])
 
