@@ -12,7 +12,7 @@ StartLogging = Callable[[str], None]
 SERIES_WORTH_A_CLUSTER = 20_000
 """A smaller report is written before workers would have started."""
 MOST_COMPILERS = 8
-"""More would wait for the kernels that theirs call."""
+"""Each takes seconds to start, and more would not win those back."""
 
 
 def _job(options: Options) -> Job:

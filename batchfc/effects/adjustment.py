@@ -14,7 +14,7 @@ from batchfc.effects.regression import FittedEffects, centred_factors, no_effect
 from batchfc.effects.repairs import Repairs
 from batchfc.stats.arrays import Floats, Matrix
 from batchfc.stats.decompose import known_count
-from batchfc.stats.design_matrix import DesignMatrix, entries_of, linear_predictor
+from batchfc.stats.design_matrix import DesignMatrix, linear_predictor
 from batchfc.stats.jit import kernel
 
 LEAST_FACTOR = 0.15
@@ -73,7 +73,7 @@ class Adjusted:
         if not effects.terms.count:
             return Impact(covariates, _no_columns(length), ones, ones[n:], zeros, [])
         columns, beyond = effects.columns(covariates, n)
-        capped = [effects.terms.each()[term].name for term in beyond.tolist()]
+        capped = [effects.terms.as_list()[term].name for term in beyond.tolist()]
         if effects.additive:
             return Impact(covariates, columns, ones, ones[n:], linear_predictor(columns, effects.beta)[n:], capped)
         factors = centred_factors(columns, effects.beta, n)
@@ -115,7 +115,7 @@ class Adjustment:
         history, estimation, earlier, n = self.history, self.estimation, self.earlier, len(self.history.y)
         recurrence, longest = None, math.inf
         if estimation:
-            effects, columns = estimation.fit(earlier and earlier.effects), estimation.regression.columns
+            effects, columns = estimation.fit(earlier.effects if earlier else None), estimation.regression.columns
             recurrence, longest = estimation.recurrence, estimation.longest_season
         elif earlier:
             effects, columns, longest = (
@@ -161,8 +161,8 @@ def _constant(value: float, length: int) -> Floats:
 
 @lru_cache(maxsize=64)
 def _no_columns(length: int) -> DesignMatrix:
-    none = np.empty((0, length))
-    return DesignMatrix(none, np.empty(0, np.int64), *entries_of(none), np.empty(0, np.bool_))
+    starts, terms = np.zeros(length + 1, np.int64), np.empty(0, np.int64)
+    return DesignMatrix(np.empty((0, length)), terms, starts, terms, np.empty(0), np.empty(0, np.bool_))
 
 
 def _taken_out(sales: Floats, effects: FittedEffects, columns: DesignMatrix) -> tuple[Floats, Floats]:

@@ -6,6 +6,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse import csc_array
 
 from batchfc.data.events import Events
 from batchfc.data.history import Covariates, History
@@ -78,11 +79,11 @@ class Design:
     """An effect's terms. One that serves many series should be made once, as its `fields` take time to make."""
 
     def __init__(
-        self, terms: Sequence[Term], columns: Callable[[Covariates], Matrix] | Matrix, notes: Sequence[str] = ()
+        self, terms: Sequence[Term], columns: Callable[[Covariates], Matrix] | csc_array, notes: Sequence[str] = ()
     ) -> None:
         """`columns` gives [term, period]. It is called with the history's covariates to fit, and with the horizon's
-        added to forecast. Columns that are mostly 0 and never below are cheaper as a table [term, period of the
-        timeline]."""
+        added to forecast. Columns that are mostly 0 and never below are cheaper as a sparse table [term, period of
+        the timeline]."""
         self.terms, self.columns, self.notes = terms, columns, notes
         self.keys = tuple([term.key for term in terms])
         self.fields = np.array(list(map(_fields_of, terms)), np.float64).reshape(-1, FIELDS)

@@ -1,23 +1,22 @@
-"""Estimating a series' effects: the regression and its own yearly profile, each given the other (backfitting)."""
+"""Estimating a series' effects: which terms its regression has, and whether it has a yearly profile of its own."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
 from batchfc.data.history import History
 from batchfc.data.years import periods_in_year, spans_a_year
 from batchfc.effects import registry, year
+from batchfc.effects.backfitting import OwnYear, backfit, set_prior
 from batchfc.effects.base import Design, EffectSettings, PanelEffects
 from batchfc.effects.jumps import jumps_in, shows_jumps
-from batchfc.effects.profile import FITTED, HELD_OUT, YearGrid, evidence_of, own_profile, year_grid
-from batchfc.effects.regression import FittedEffects, Regression, centred_factors
+from batchfc.effects.profile import year_grid
+from batchfc.effects.regression import FittedEffects, Regression
 from batchfc.effects.repairs import find_stock_outs, seasonal_indices
-from batchfc.stats.arrays import Cube, Floats, Matrix
+from batchfc.stats.arrays import Floats, Matrix
 from batchfc.stats.decompose import LONGEST_SHORT_SEASON
-from batchfc.stats.design_matrix import DesignMatrix
 from batchfc.stats.jit import kernel
-from batchfc.stats.local_regression import COEFFICIENT, IDLE, MEAN, REPEATED, SD, Inverse, regress_locally
+from batchfc.stats.local_regression import MEAN
 
 NOISELESS = 0.02
 """The roughness below which a series gets no automatic effect. Poisson counts would need a mean of 6,000."""
@@ -25,7 +24,7 @@ STALE_DAYS = 42
 """A profile serves later cutoffs for so long. The weeks since would only matter for a forecast a year ahead."""
 ALMOST_A_YEAR = 340
 """In days. A detected period of 49 weeks or more is the year, or several."""
-_DRAFT_PRIOR, _OWN_PRIOR, _NO_PROFILE = tuple(year.DRAFT_PRIOR), tuple(year.OWN.prior), np.empty((0, 0))
+_NO_PROFILE = np.empty((0, 0))
 
 
 class Estimation:
@@ -64,12 +63,12 @@ class Estimation:
         if guess and guess.own_year is not None:
             regression.columns.dense[row] = timeline.part(guess.own_year, history.start, n)
             if (history.cutoff - guess.cutoff) * timeline.calendar.days <= STALE_DAYS:
-                _set_prior(regression.priors, term, *_OWN_PRIOR)
+                set_prior(regression.priors, term, *year.OWN.prior)
                 return regression.fit(history.y, start, guess.own_year)
         groups = (-1, _NO_PROFILE) if panel.year is None else (terms.keys.index(year.GROUPS.key), panel.year)
         recurrence = year.OWN_RECURRENCE if panel.recurrence is None else panel.recurrence
-        own = _OwnYear(term, row, *groups, recurrence, guess is not None, self._evidence())
-        result, inverse, logs, self.recurrence = _backfit(
+        own = OwnYear(term, row, *groups, recurrence, guess is not None, self._evidence())
+        result, inverse, logs, self.recurrence = backfit(
             history.y,
             regression.columns,
             start,
@@ -89,76 +88,6 @@ class Estimation:
         indices = seasonal_indices(y, self.season if self.season <= self.longest_season else 1)
         empty = find_stock_outs(y, self.regression.prior_factors() * indices, timeline.calendar.days).periods
         return np.where(year.lone_outages(len(y), empty, timeline), np.nan, y) if len(empty) else y
-
-
-class _OwnYear(NamedTuple):
-    """Where a series' own profile stands in its regression, and what is known of it beforehand."""
-
-    term: int
-    row: int
-    """Of the dense columns. The jumps are the next term, and the next row."""
-    groups_term: int
-    groups_profile: Matrix
-    """[row, period of the timeline]. Without one, its term is −1."""
-    recurrence: Cube
-    drafted: bool
-    """Whether its column holds an earlier profile."""
-    sales: Floats
-    """Those that it is estimated from."""
-
-
-@kernel
-def _set_prior(priors: Matrix, term: int, mean: float, sd: float, idle: float) -> None:
-    priors[MEAN, term], priors[SD, term], priors[IDLE, term], priors[REPEATED, term] = mean, sd, idle, True
-
-
-@kernel
-def _estimate_profile(columns: DesignMatrix, beta: Floats, own: _OwnYear, grid: YearGrid) -> tuple[Floats, Matrix]:
-    """Given the other effects' `beta`, and write it into its column. Returns its logs over the timeline, and the
-    log-likelihoods of its evidence."""
-    y = own.sales
-    expected, jumps = centred_factors(columns, beta[: own.term], len(y)), columns.dense[own.row + 1]
-    for t in range(len(y)):
-        log = beta[own.term + 1] * jumps[t]
-        if own.groups_term >= 0:
-            shared = own.groups_profile[FITTED, grid.first + t] - own.groups_profile[HELD_OUT, grid.first + t]
-            log += beta[own.groups_term] * shared
-        expected[t] *= math.exp(log) if log else 1.0
-    evidence = evidence_of(y, expected, grid)
-    logs = own_profile(evidence, grid, own.recurrence)[HELD_OUT].copy()
-    for t in range(len(logs)):
-        logs[t] = math.log(logs[t])
-    for t in range(len(y)):
-        columns.dense[own.row, t] = logs[grid.first + t]
-    return logs, evidence.log_likelihoods
-
-
-@kernel
-def _backfit(
-    y: Floats,
-    columns: DesignMatrix,
-    start: Floats,
-    priors: Matrix,
-    block: int,
-    exact: bool,
-    own: _OwnYear,
-    grid: YearGrid,
-) -> tuple[Matrix, Inverse, Floats, Matrix]:
-    """Those of `regress_locally`, and then those of `_estimate_profile`.
-
-    In a first round, the drivers and events may take back from the profile what they explain better. Earlier
-    coefficients need it too: they go with the groups' profile of their time, and a mismatch would seem to recur.
-    """
-    if not own.drafted:
-        _estimate_profile(columns, start, own, grid)
-    _set_prior(priors, own.term, *_DRAFT_PRIOR)
-    beta = regress_locally(y, columns, start, priors, block, True, exact)[0][COEFFICIENT]
-
-    logs, log_likelihoods = _estimate_profile(columns, beta, own, grid)
-    _set_prior(priors, own.term, *_OWN_PRIOR)
-    beta[own.term] = priors[MEAN, own.term]
-    result, inverse = regress_locally(y, columns, beta, priors, block, True, exact)
-    return result, inverse, logs, log_likelihoods
 
 
 def borrowed_factors(history: History, settings: EffectSettings, panel: PanelEffects) -> Floats:

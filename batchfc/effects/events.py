@@ -6,10 +6,10 @@ All are windows of days. A week or a month holds a share of a window, and its sa
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from functools import lru_cache
-from itertools import compress
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
+from scipy.sparse import csc_array
 
 from batchfc.data.calendar import DAY, DAYS_IN_YEAR, WORKING_DAYS, weekday
 from batchfc.data.events import Events, Occurrence, Scope
@@ -17,9 +17,6 @@ from batchfc.data.history import History
 from batchfc.data.panel import Timeline
 from batchfc.data.public_holidays import MOVED, great_feasts, holidays_of
 from batchfc.effects.base import Design, EffectSettings, PanelEffects, Prior, Term
-from batchfc.stats.arrays import Flags, Ints, Matrix
-from batchfc.stats.decompose import known_mean
-from batchfc.stats.jit import kernel
 
 ANY_HOLIDAY, BRIDGE = "a holiday", "a bridge day"
 
@@ -75,26 +72,17 @@ def feasts(history: History, settings: EffectSettings, panel: PanelEffects) -> D
 
 def _known_part(whole: Design, history: History, panel: PanelEffects) -> Design:
     """The terms that the history holds, or whose effect the panel knows."""
-    assert isinstance(whole.columns, np.ndarray)
-    first = history.start - history.timeline.first
-    kept = _seen_or_known(whole.columns, first, first + len(history.y), panel.priors.rows_of(whole.keys))
+    table, first = cast(csc_array, whole.columns), history.start - history.timeline.first
+    kept = panel.priors.rows_of(whole.keys) >= 0
+    kept[table.indices[table.indptr[first] : table.indptr[first + len(history.y)]]] = True
     return _part(whole, kept.tobytes())
-
-
-@kernel
-def _seen_or_known(columns: Matrix, first: int, stop: int, priors: Ints) -> Flags:
-    """[term]: whether its row of `priors` is one, or its shares [term, period] are above 0 from `first` to `stop`."""
-    kept = np.empty(len(columns), np.bool_)
-    for row in range(len(columns)):
-        kept[row] = priors[row] >= 0 or known_mean(columns[row, first:stop]) > 0
-    return kept
 
 
 @lru_cache(maxsize=KEPT_PARTS)
 def _part(whole: Design, kept: bytes) -> Design:
     """`kept` has a flag for each term."""
-    assert isinstance(whole.columns, np.ndarray)
-    return Design(list(compress(whole.terms, kept)), whole.columns[np.frombuffer(kept, np.bool_)])
+    rows = np.flatnonzero(np.frombuffer(kept, np.bool_))
+    return Design([whole.terms[row] for row in rows.tolist()], cast(csc_array, whole.columns)[rows, :])
 
 
 @lru_cache(maxsize=4)
@@ -208,4 +196,4 @@ def _table(spans: dict[Term, Spans], timeline: Timeline) -> Design:
             inside[max(first - origin, 0) : max(last - origin + 1, 0)] = 1
         so_far = np.append(0, inside.cumsum())
         columns[row] = (so_far[lasts - origin + 1] - so_far[firsts - origin]) / (lasts - firsts + 1)
-    return Design([term._replace(share=calendar.days > 1) for term in spans], columns)
+    return Design([term._replace(share=calendar.days > 1) for term in spans], csc_array(columns))

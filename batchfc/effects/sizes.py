@@ -38,7 +38,7 @@ def effect_sizes(effects: FittedEffects, columns: DesignMatrix) -> list[EffectSi
     """A row for each term that varies in `columns`, and then for each pattern."""
     if not effects.terms.count:
         return []
-    terms, beta, errors = effects.terms.each(), effects.beta, effects.errors[: effects.terms.count]
+    terms, beta, errors = effects.terms.as_list(), effects.beta, effects.errors[: effects.terms.count]
     lows, highs = ranges_of(columns)
     shown = (lows < highs) & ((effects.terms.fields[:, INCIDENTAL] == 0) | (np.abs(beta) > CLEAR * errors))
     rows = [

@@ -4,6 +4,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from batchfc.data.history import Covariates, History
 from batchfc.effects.base import FIELDS, HIGH, INCIDENTAL, LOW, SHARE, Design, Term
@@ -33,7 +34,7 @@ class TermList:
         self.fields = np.concatenate([_NO_FIELDS, *[design.fields for design in designs]])
         """[term, field]"""
 
-    def each(self) -> list[Term]:
+    def as_list(self) -> list[Term]:
         return [term for design in self.designs for term in design.terms]
 
     def columns(self, covariates: Covariates, known: int, further: Matrix | None = None) -> tuple[DesignMatrix, Ints]:
@@ -43,7 +44,7 @@ class TermList:
         rows = [_NO_ROWS.reshape(0, n)]
         parts: list[Design | int] = []
         for design in self.designs:
-            if isinstance(design.columns, np.ndarray):
+            if not callable(design.columns):
                 parts.append(design)
                 continue
             own, wanted = design.columns(covariates), (len(design.terms), n)
@@ -65,10 +66,14 @@ class TermList:
 
 @lru_cache(maxsize=256)
 def _arranged(parts: tuple[Design | int, ...], periods: int) -> _Arrangement:
-    """Each part is a design with a table, or a number of dense columns."""
-    tables = [np.zeros((own, periods)) if isinstance(own, int) else np.asarray(own.columns) for own in parts]
-    is_dense = np.repeat([isinstance(own, int) for own in parts], list(map(len, tables)))
-    return _Arrangement(np.flatnonzero(is_dense), *entries_of(np.vstack([np.empty((0, periods)), *tables])))
+    """Each part is a design with a sparse table, or a number of dense columns."""
+    tables = [sparse.csc_array((own, periods)) if isinstance(own, int) else own.columns for own in parts]
+    is_dense = np.repeat(
+        [isinstance(own, int) for own in parts], [own if isinstance(own, int) else len(own.terms) for own in parts]
+    )
+    return _Arrangement(
+        np.flatnonzero(is_dense), *entries_of(sparse.vstack(tables) if tables else np.empty((0, periods)))
+    )
 
 
 @kernel

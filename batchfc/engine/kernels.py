@@ -44,16 +44,19 @@ def announce() -> None:
         logging.getLogger("batchfc").warning(COMPILING)
 
 
-def compile_missing(but: Collection[str] = ()) -> None:
+def compile_missing(but: Collection[str] = (), load: bool = False) -> None:
     """Compile every kernel that is not cached, `but` for those of some packages. Processes that do this at the same
-    time share the work."""
+    time share the work. With `load`, the kernels are then made ready to run."""
     from batchfc.stats.jit import Kernel
 
     gc.set_threshold(RARE_COLLECTION)
     modules = [import_module(name) for name in _modules() if name.split(".")[1] not in but]
-    pending = [own for module in modules for own in vars(module).values() if isinstance(own, Kernel)]
+    kernels = pending = [own for module in modules for own in vars(module).values() if isinstance(own, Kernel)]
     while pending := [own for own in pending if not own.store()]:
         time.sleep(PAUSE_SECONDS)
+    if load:
+        for own in kernels:
+            own.load()
 
 
 def compile_all(processes: int) -> None:

@@ -41,12 +41,12 @@ def perform(number: int, order: Order) -> Any:
 
 def warm_up(model: str, orders: bool) -> None:
     """Begin loading now, so that the workers do it side by side and not each at its first task. `auto` needs nearly
-    every kernel, so they also share out those that are not yet compiled."""
+    every kernel, so they load them all, and share out those that are not yet compiled."""
 
     def work() -> None:
         _load()
         if model == "auto":
-            compile_missing(but=() if orders else ("ordering",))
+            compile_missing(but=() if orders else ("ordering",), load=True)
 
     threading.Thread(target=work, daemon=True).start()
 

@@ -1,7 +1,7 @@
 """Fitting a batch of series, and then forecasting it. A series that fails is None in every list.
 
 Each step is taken for all the series before the next. Its code then stays in the processor's caches, which saves a
-quarter of the time.
+fifth of the time.
 """
 
 from collections.abc import Sequence
@@ -41,7 +41,7 @@ class Forecaster:
 
     def inputs(self, ids: list[str], histories: Sequence[History | None]) -> list[ModelInput | None]:
         """The `histories` as the families would see them, each under a specification of its own."""
-        specifications = [history and self.specify(history) for history in histories]
+        specifications = [self.specify(history) if history else None for history in histories]
         return adjust_batch(specifications, histories, partial(self.isolation.map, ids))
 
     def fit(
@@ -49,7 +49,9 @@ class Forecaster:
     ) -> "FittedBatch":
         """Each history is fitted under its specification: one made on an earlier history, or None for its own."""
         method, each = combination if self.settings.combined else named, partial(self.isolation.map, ids)
-        chosen = [own or (history and self.specify(history)) for own, history in zip(specifications, histories)]
+        chosen = [
+            own or (self.specify(history) if history else None) for own, history in zip(specifications, histories)
+        ]
         inputs = adjust_batch(chosen, histories, each)
         for i, suits in enumerate(each(_suits, inputs, chosen)):
             if suits is False and (history := histories[i]):

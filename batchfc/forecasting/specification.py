@@ -1,7 +1,7 @@
 """The costly choices about a series: its period, its transform and its models' orders.
 
-They are made on one history and serve its later cutoffs too, where only the coefficients are estimated anew. Nothing
-else passes from one cutoff to the next, so a forecast does not depend on which earlier ones were made.
+They are made on one history and serve its later cutoffs too, as its effects do while they are fresh. Nothing else
+passes from one cutoff to the next, so a forecast does not depend on which earlier ones were made.
 """
 
 from collections.abc import Sequence
@@ -124,7 +124,7 @@ def adjust_batch(
     new = [own if own and not own._series else None for own in wanted]
     if any(new):
         each(attrgetter("period"), new)
-        in_steps(new, [own and own.history for own in new])
+        in_steps(new, [own.history if own else None for own in new])
     later = [own if own and history is not own.history else None for own, history in zip(wanted, histories)]
     inputs = in_steps(later, histories) if any(later) else [None] * len(later)
-    return [found if other else own and own._series for own, other, found in zip(wanted, later, inputs)]
+    return [own._series if own and not other else found for own, other, found in zip(wanted, later, inputs)]

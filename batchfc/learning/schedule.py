@@ -71,7 +71,8 @@ def training_stages(model: str, backtests: int, panel: Panel, census: Census) ->
         tuned = cutoffs(SHARED_ORIGINS, 1)
     dates.append(panel.last)
     full = [_sample(model, date, panel, census) for date in dates]
-    drafts = [_draft(sample, census) if model == "auto" else sample for sample in full]
+    # Where series end on their own dates, what was learned earlier shapes published forecasts too.
+    drafts = [_draft(sample, census) for sample in full] if model == "auto" and panel.absent_is_zero else full
     samples = (*drafts[:-1], full[-1])
     yearly = tuple(own for own in samples if spans_a_year(panel.timeline, own.date - panel.first + 1))
     if model == "auto" and yearly and yearly[-1].size >= LEAST_MEMBERS:

@@ -9,6 +9,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from batchfc.stats.arrays import Flags, Floats, Ints, Matrix
 from batchfc.stats.jit import kernel
@@ -29,10 +30,10 @@ class DesignMatrix(NamedTuple):
     """[term]: whether its column is a share."""
 
 
-def entries_of(table: Matrix) -> tuple[Ints, Ints, Floats]:
+def entries_of(table: Matrix | sparse.sparray) -> tuple[Ints, Ints, Floats]:
     """The `starts`, `terms` and `values` of the columns `table` [term, period]."""
-    periods, terms = np.nonzero(table.T)
-    return np.searchsorted(periods, np.arange(table.shape[1] + 1)), terms.copy(), table[terms, periods]
+    entries = sparse.csc_array(table).sorted_indices()
+    return entries.indptr.astype(np.int64), entries.indices.astype(np.int64), entries.data
 
 
 @kernel

@@ -2,7 +2,7 @@
 
 A kernel is compiled for exactly the types in its annotations, when it is first called. Of the processes that share a
 cache, one compiles it and the others load it. The cache is keyed by the CPU, the source of the kernel's module, and
-the kernels and numbers that it uses. numba's own key misses edits to those, and changes with the install's path.
+the numbers and kernels that it uses. numba's own key misses edits to those, and changes with the install's path.
 """
 
 import dis
@@ -38,7 +38,7 @@ _SCALARS = {int: types.int64, float: types.float64, bool: types.boolean, None: t
 
 
 def kernel(function: Function) -> Function:
-    """It releases the GIL, so that a worker's heartbeat and watchdog keep running."""
+    """It releases the GIL, so that a worker's heartbeat and watchdog keep running. It must not call itself."""
     return cast(Function, Kernel(function))
 
 
@@ -56,7 +56,7 @@ class Kernel(CPUDispatcher):
 
     def _compile_for_args(self, *args: Any, **keywords: Any) -> "Kernel":
         """numba asks this for what to call, when it has nothing compiled."""
-        self._load()
+        self.load()
         return self
 
     @cached_property
@@ -75,12 +75,12 @@ class Kernel(CPUDispatcher):
     def is_cached(self) -> bool:
         return any(self._folder.glob(f"*.{self.py_func.__name__}-*.nbc"))
 
-    def _load(self) -> None:
+    def load(self) -> None:
         """Make it and its callees ready to run."""
         if self.overloads:
             return
         for callee in self.callees:
-            callee._load()
+            callee.load()
         compiled = self._obtain()
         with global_compiler_lock:
             if not self.overloads:

@@ -139,7 +139,7 @@ def test_the_week_before_the_new_year_leaves_out_christmas_only_in_daily_data(da
     first, last = calendar.index(pd.to_datetime(["2023-12-04", "2024-01-28"]).as_unit("us").asi8).tolist()
     design = _holiday_table("US", Timeline(calendar, first, last, 0))
     row = [term.name for term in design.terms].index("the week before New Year's Day")
-    assert design.columns[row].sum() * days_in_period == pytest.approx(expected)
+    assert design.columns.toarray()[row].sum() * days_in_period == pytest.approx(expected)
 
 
 def test_a_closed_christmas_leaves_no_dip_on_its_weekday_a_year_later():

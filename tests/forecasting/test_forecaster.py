@@ -14,6 +14,7 @@ from batchfc.forecasting.forecaster import Forecaster
 from batchfc.forecasting.rolling import rolling_forecasts, run_origins
 from batchfc.ingest import resampler
 from batchfc.learning import global_models
+from batchfc.learning.snapshots import Learned
 from tests.ingest.seen import batch_of
 from tests.samples import WEEK, assert_same_numbers, frame, run_here, shop
 
@@ -47,6 +48,39 @@ def test_a_series_is_specified_anew_only_when_it_has_grown(tmp_path, model, days
     ]
     assert [len(fit.specification.history.y) for fit in fits] == expected
     assert [len(fit.series.history.y) for fit in fits] == [days - 21, days - 14, days - 7, days]
+
+
+@pytest.mark.parametrize(("days", "expected"), [(420, [336] * 4), (300, [216, 216, 272, 272])])
+def test_choices_that_were_made_on_most_of_a_year_of_days_are_kept(tmp_path, days, expected):
+    batch, plan = batch_of(frame(shop(1, days)), tmp_path, horizon=28)
+    origins = rolling_forecasts(batch, plan, forecaster(), run_origins(batch, 3))
+    assert [len(forecast.fitted.specification.history.y) for _, (forecast,) in origins] == expected
+
+
+@pytest.mark.parametrize(
+    ("days", "learned_at", "expected"),
+    [
+        (350, [63, 0], [21, 21, 21, 0]),
+        (350, [63, 7, 0], [21, 21, 7, 0]),
+        (210, [63, 0], [21, 21, 7, 0]),
+        (350, [], [21, 14, 7, 0]),
+    ],
+    ids=["fresh", "learned anew", "grown", "no panel"],
+)
+def test_effects_serve_later_backtests_only_while_nothing_much_is_new(tmp_path, days, learned_at, expected):
+    """Dates are in days before the end."""
+    batch, plan = batch_of(frame(shop(1, days)), tmp_path)
+    end, learned = batch.panel.last, Learned()
+    for back in learned_at:
+        learned = learned.with_part("effects", end - back, {"priors": np.zeros((0, 2))})
+    origins = rolling_forecasts(batch, plan, replace(forecaster(), learned=learned), run_origins(batch, 3))
+    assert [end - forecast.fitted.series.adjusted.effects.cutoff for _, (forecast,) in origins] == expected
+
+
+def test_in_auto_gsarma_has_first_orders_or_none_for_noise():
+    rows = frame(shop(1, 200) | {"noise": np.random.default_rng(0).poisson(20, 200)})
+    models = batchfc.forecast(rows).models.query("model == 'gsarma'").set_index("unique_id")
+    assert models[["p", "q"]].to_dict("index") == {"noise": {"p": 0, "q": 0}, "sku000": {"p": 1, "q": 1}}
 
 
 def test_a_log_is_given_up_when_later_sales_reach_zero():

@@ -9,8 +9,11 @@ from batchfc.data.census import HASH_SPACE, SKETCH, Census
 from batchfc.effects.base import Design, Prior, Term
 from batchfc.learning import weights
 from batchfc.learning.priors import EffectEstimates, learn_priors
+from batchfc.learning.schedule import training_stages
 from batchfc.learning.snapshots import Learned, pack, unpack
 from batchfc.stats.block_products import FOLDS
+from tests.ingest.seen import batch_of
+from tests.samples import frame, shop
 
 FLAG = Prior(0.0, 1.0)
 
@@ -90,3 +93,14 @@ def test_a_sample_is_of_the_series_that_had_begun():
     assert census.series(49) == pytest.approx(50_000, rel=0.07)
     assert ((hashes < census.hash_limit(1000, 49)) & (starts <= 49)).sum() == 1000
     assert ((hashes < census.hash_limit(9000, 49)) & (starts <= 49)).sum() == pytest.approx(9000, rel=0.07)
+
+
+@pytest.mark.parametrize(("gaps", "earlier"), [("zero", 400), ("missing", 1000)])
+def test_only_what_shapes_no_published_forecast_is_learned_from_a_smaller_sample(tmp_path, gaps, earlier):
+    panel = batch_of(frame(shop(1, 500)), tmp_path, gaps=gaps)[0].panel
+    census = Census(np.arange(3000) << 40, np.full(3000, panel.first))
+    stages = {stage.name: stage.samples for stage in training_stages("auto", 3, panel, census)}
+    for name in ("seasons", "effects-in-season", "models"):
+        *before, last = stages[name]
+        assert ({sample.size for sample in before}, last.size, last.draft) == ({earlier}, 1000, False)
+    assert (census.hashes < stages["models"][0].hash_limit).sum() == stages["effects"][-1].size == earlier
