@@ -156,10 +156,14 @@ def identify_gsarma(
 
 
 def simplest_gsarma(y: Floats, base: Gsarma) -> Gsarma:
-    """Without a search: `base` as it is, or with no terms if Algorithm 1 reads a series without a season as noise."""
-    if base.season == 1 and ma_order(Differenced(y, 1, base.d, base.seasonal_d).w, 1) == 0:
+    """Without a search: `base` with starting values, or with no terms if Algorithm 1 reads a series without a season
+    as noise. Raises `Unfit`."""
+    data = Differenced(y, base.season, base.d, base.seasonal_d)
+    if base.season == 1 and ma_order(data.w, 1) == 0:
         return replace(base, p=0, q=0, seasonal_p=0, seasonal_q=0)
-    return base
+    # At 0 the AR and MA terms have the same derivatives, so the autoregression comes first.
+    autoregression = estimate(data, base.terms._replace(ma=()), stationary=False, tolerance=TOLERANCE)
+    return replace(base, warm=estimate(data, base.terms, stationary=False, tolerance=TOLERANCE, warm=autoregression))
 
 
 def _reading(q: int) -> str:

@@ -21,9 +21,9 @@ def specify(y: Floats, series: ModelInput) -> Specified:
     model = Gsarma(p, q, seasonal_p, seasonal_q, season, d, seasonal_d, orders.seasonal_blocks or 1, constant)
     if orders.order:
         return Specified(model)
-    values = values_to_search(y, season, series)
     if series.combined and not series.history.timeline.calendar.intraday:
-        return Specified(simplest_gsarma(values, model), [tests] if tests else [])
+        return Specified(simplest_gsarma(y, model), [tests] if tests else [])
+    values = values_to_search(y, season, series)
     model, search = identify_gsarma(values, model, orders.seasonal_order is not None, orders.seasonal_blocks)
     return Specified(model, [tests, search] if tests else [search])
 
