@@ -12,7 +12,6 @@ from batchfc.data.panel import Panel
 from batchfc.data.years import periods_in_year, spans_a_year
 from batchfc.learning.groups import LEAST_MEMBERS
 
-SEASONAL_STAGES = ("seasons", "effects-in-season")
 SHARED_ORIGINS = 3
 """The origins before the last at which every run is laid out alike, whether or not they are scored: the default."""
 TRIAL_ORIGINS = SHARED_ORIGINS + 6
@@ -74,10 +73,14 @@ def training_stages(model: str, backtests: int, panel: Panel, census: Census) ->
     # Where series end on their own dates, what was learned earlier shapes published forecasts too.
     drafts = [_draft(sample, census) for sample in full] if model == "auto" and panel.absent_is_zero else full
     samples = (*drafts[:-1], full[-1])
-    yearly = tuple(own for own in samples if spans_a_year(panel.timeline, own.date - panel.first + 1))
+    yearly = tuple(own for own in full if spans_a_year(panel.timeline, own.date - panel.first + 1))
     if model == "auto" and yearly and yearly[-1].size >= LEAST_MEMBERS:
-        stages = [TrainingStage("effects", tuple(dates), tuple(drafts))]
-        stages += [TrainingStage(name, tuple(own.date for own in yearly), yearly) for name in SEASONAL_STAGES]
+        yearly_dates = tuple(own.date for own in yearly)
+        stages = [
+            TrainingStage("effects", tuple(dates), tuple(drafts)),
+            TrainingStage("seasons", yearly_dates, yearly),  # a draft would have too few series of each group
+            TrainingStage("effects-in-season", yearly_dates, samples[-len(yearly) :]),
+        ]
     else:
         stages = [TrainingStage("effects", tuple(dates), samples)]
     stages.append(TrainingStage("models", tuple(dates), samples))
