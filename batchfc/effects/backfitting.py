@@ -3,12 +3,16 @@
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from batchfc.effects import year
 from batchfc.effects.profile import FITTED, HELD_OUT, YearGrid, evidence_of, own_profile
 from batchfc.effects.regression import centred_factors
 from batchfc.stats.arrays import Cube, Floats, Matrix
 from batchfc.stats.design_matrix import DesignMatrix
+from batchfc.stats.exponential import exponentiate
 from batchfc.stats.jit import kernel
+from batchfc.stats.least_squares import add_scaled
 from batchfc.stats.local_regression import COEFFICIENT, IDLE, MEAN, REPEATED, SD, Inverse, regress_locally
 
 _DRAFT_PRIOR, _OWN_PRIOR = tuple(year.DRAFT_PRIOR), tuple(year.OWN.prior)
@@ -41,13 +45,14 @@ def _estimate_profile(columns: DesignMatrix, beta: Floats, own: OwnYear, grid: Y
     """Estimate it given the other effects' `beta`, and write it into its column. Returns its logs over the timeline,
     and the log-likelihoods of its evidence."""
     y = own.sales
-    expected, jumps = centred_factors(columns, beta[: own.term], len(y)), columns.dense[own.row + 1]
+    expected, others = centred_factors(columns, beta[: own.term], len(y)), np.zeros(len(y))
+    add_scaled(others, columns.dense[own.row + 1], beta[own.term + 1])
+    if own.groups_term >= 0:
+        add_scaled(others, own.groups_profile[FITTED, grid.first :], beta[own.groups_term])
+        add_scaled(others, own.groups_profile[HELD_OUT, grid.first :], -beta[own.groups_term])
+    exponentiate(others)
     for t in range(len(y)):
-        log = beta[own.term + 1] * jumps[t]
-        if own.groups_term >= 0:
-            shared = own.groups_profile[FITTED, grid.first + t] - own.groups_profile[HELD_OUT, grid.first + t]
-            log += beta[own.groups_term] * shared
-        expected[t] *= math.exp(log) if log else 1.0
+        expected[t] *= others[t]
     evidence = evidence_of(y, expected, grid)
     logs = own_profile(evidence, grid, own.recurrence)[HELD_OUT].copy()
     for t in range(len(logs)):

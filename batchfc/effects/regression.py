@@ -19,8 +19,9 @@ from batchfc.effects.base import MAY_DRIFT, NEVER_ABOVE_ZERO, TAILS, Design, Pan
 from batchfc.effects.terms import TermList
 from batchfc.stats.arrays import Floats, Ints, Matrix
 from batchfc.stats.block_products import FOLDS, drift_ratio
-from batchfc.stats.decompose import known_mean
+from batchfc.stats.decompose import known_mean, known_range
 from batchfc.stats.design_matrix import DesignMatrix, linear_predictor, repeated_terms
+from batchfc.stats.exponential import exponentiate
 from batchfc.stats.jit import kernel
 from batchfc.stats.local_regression import (
     COEFFICIENT,
@@ -196,11 +197,11 @@ def _prior_table(
 @kernel
 def centred_factors(columns: DesignMatrix, beta: Floats, known: int) -> Floats:
     """What the effects multiply sales by, with a mean of 1 over the first `known` periods."""
-    factors, highest = linear_predictor(columns, beta), -math.inf
-    for t in range(known):
-        highest = max(highest, factors[t])
+    factors = linear_predictor(columns, beta)
+    highest = known_range(factors[:known])[3]
     for t in range(len(factors)):
-        factors[t] = math.exp(factors[t] - highest)
+        factors[t] -= highest
+    exponentiate(factors)
     mean, largest = known_mean(factors[:known]), math.exp(LARGEST_LOG_FACTOR)
     for t in range(len(factors)):
         factors[t] = min(max(factors[t] / mean, 1 / largest), largest)
@@ -212,8 +213,6 @@ def factors_at(columns: DesignMatrix, beta: Floats) -> Floats:
     """The same as they are, without centring."""
     factors = linear_predictor(columns, beta)
     for t in range(len(factors)):
-        if factors[t]:
-            factors[t] = math.exp(min(max(factors[t], -LARGEST_LOG_FACTOR), LARGEST_LOG_FACTOR))
-        else:
-            factors[t] = 1.0
+        factors[t] = min(max(factors[t], -LARGEST_LOG_FACTOR), LARGEST_LOG_FACTOR)
+    exponentiate(factors)
     return factors

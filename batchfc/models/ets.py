@@ -31,6 +31,7 @@ from batchfc.stats.decompose import (
     slope,
 )
 from batchfc.stats.jit import kernel
+from batchfc.stats.lanes import LANES, if_above, load, store, zeros
 from batchfc.stats.least_squares import dot
 from batchfc.stats.polynomials import psi_covariance
 
@@ -64,6 +65,26 @@ SEASONS_SHOWN = 12
 """In the equation."""
 _FLAT_START, _DAMPED_START, _UNDAMPED_START = 0, 1, 3
 """Places in the starting states."""
+_ALPHA, _BETA, _GAMMA, _PHI, _SQUARES, _LEVEL, _TREND, _SEASONS = range(8)
+"""The rows of the filter's table. Each season has one."""
+
+
+@kernel
+def _starting_table(grid: Matrix, first: Floats, profile: Floats) -> Matrix:
+    """[row, column of `grid`], with the last column repeated to fill the lanes."""
+    table = zeros(_SEASONS + len(profile), grid.shape[1])
+    for i in range(table.shape[1]):
+        alpha, beta_ratio, gamma_ratio, phi = grid[:, min(i, grid.shape[1] - 1)]
+        table[_ALPHA, i], table[_PHI, i] = alpha, phi
+        table[_BETA, i], table[_GAMMA, i] = alpha * beta_ratio, (1 - alpha) * gamma_ratio
+        if phi == 0:
+            table[_LEVEL, i] = first[_FLAT_START]
+        else:
+            place = _DAMPED_START if phi < 1 else _UNDAMPED_START
+            table[_LEVEL, i], table[_TREND, i] = first[place], first[place + 1]
+        for phase in range(len(profile)):
+            table[_SEASONS + phase, i] = profile[phase]
+    return table
 
 
 @kernel
@@ -76,57 +97,31 @@ def smooth(
     undamped trends. The season multiplies if `floor`, the least level to divide by, is positive.
     Returns each column's weighted squared errors, and for the first its errors and final (l, b, s…).
     """
-    k, season = grid.shape[1], len(profile)
-    alpha, phi = grid[ALPHA], grid[PHI]
-    level, trend, beta, gamma, squares = np.empty(k), np.empty(k), np.empty(k), np.empty(k), np.zeros(k)
-    seasons, errors = np.empty((season, k)), np.empty(len(y))
-    for i in range(k):
-        if phi[i] == 0:
-            level[i], trend[i] = first[_FLAT_START], 0.0
-        else:
-            place = _DAMPED_START if phi[i] < 1 else _UNDAMPED_START
-            level[i], trend[i] = first[place], first[place + 1]
-        beta[i], gamma[i] = alpha[i] * grid[BETA_RATIO, i], (1 - alpha[i]) * grid[GAMMA_RATIO, i]
-        for phase in range(season):
-            seasons[phase, i] = profile[phase]
-    phase, adapting = 0, dot(gamma, gamma) > 0
+    season, table = len(profile), _starting_table(grid, first, profile)
+    errors, phase, adapting = np.empty(len(y)), 0, dot(table[_GAMMA], table[_GAMMA]) > 0
     for t in range(len(y)):
-        value, weight, known = y[t], weights[t], not math.isnan(y[t])
-        base = level[0] + phi[0] * trend[0]
-        errors[t] = value - (base * seasons[phase, 0] if floor > 0 else base + seasons[phase, 0])
-        if not known:
-            for i in range(k):
-                trend[i] *= phi[i]
-                level[i] += trend[i]
-        elif not adapting:  # then all the columns share one season, and none of them needs a division
-            index, offset = (profile[phase], 0.0) if floor > 0 else (1.0, profile[phase])
-            inverse = 1 / max(index, LEAST_INDEX)
-            for i in range(k):
-                base = level[i] + phi[i] * trend[i]
-                error = value - offset - base * index
-                squares[i] += weight * error * error
-                level[i], trend[i] = base + alpha[i] * inverse * error, phi[i] * trend[i] + beta[i] * inverse * error
-        elif floor > 0:
-            for i in range(k):
-                base, index = level[i] + phi[i] * trend[i], seasons[phase, i]
-                error = value - base * index
-                squares[i] += weight * error * error
-                step = error / max(index, LEAST_INDEX)
-                level[i], trend[i] = base + alpha[i] * step, phi[i] * trend[i] + beta[i] * step
-                seasons[phase, i] = index + gamma[i] * error / max(level[i], floor)
-        else:
-            for i in range(k):
-                base = level[i] + phi[i] * trend[i]
-                error = value - base - seasons[phase, i]
-                squares[i] += weight * error * error
-                level[i], trend[i] = base + alpha[i] * error, phi[i] * trend[i] + beta[i] * error
-                seasons[phase, i] += gamma[i] * error
+        value, weight, row = y[t], weights[t], _SEASONS + phase
+        own = table[_LEVEL, 0] + table[_PHI, 0] * table[_TREND, 0]
+        errors[t] = value - (own * table[row, 0] if floor > 0 else own + table[row, 0])
+        shared_inverse = 1 / max(profile[phase], LEAST_INDEX)  # unless adapting, all columns have this season
+        for lane in range(0, table.shape[1], LANES):
+            trend, index = load(table, _PHI, lane) * load(table, _TREND, lane), load(table, row, lane)
+            level = load(table, _LEVEL, lane) + trend
+            if not math.isnan(value):
+                step = error = value - level * index if floor > 0 else value - index - level
+                if floor > 0 and adapting:
+                    step /= if_above(index, LEAST_INDEX, index, LEAST_INDEX)
+                elif floor > 0:
+                    step *= shared_inverse
+                level, trend = level + load(table, _ALPHA, lane) * step, trend + load(table, _BETA, lane) * step
+                store(table, _SQUARES, lane, load(table, _SQUARES, lane) + weight * error * error)
+                if adapting:
+                    change = error / if_above(level, floor, level, floor) if floor > 0 else error
+                    store(table, row, lane, index + load(table, _GAMMA, lane) * change)
+            store(table, _LEVEL, lane, level)
+            store(table, _TREND, lane, trend)
         phase = phase + 1 if phase + 1 < season else 0
-    states = np.empty(2 + season)
-    states[0], states[1] = level[0], trend[0]
-    for phase in range(season):
-        states[2 + phase] = seasons[phase, 0]
-    return squares, errors, states
+    return table[_SQUARES, : grid.shape[1]], errors, table[_LEVEL:, 0].copy()
 
 
 @kernel

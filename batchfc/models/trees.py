@@ -9,6 +9,7 @@ import numpy as np
 
 from batchfc.stats.arrays import Floats, IntMatrix, Ints, Matrix
 from batchfc.stats.jit import kernel
+from batchfc.stats.lanes import LANES, if_above, load, repeated, store, zeros
 
 ROUNDS = 80
 """With the settings below: few, small and strongly penalised trees, for what a regression leaves. Tuned."""
@@ -33,34 +34,36 @@ _SETTINGS = {
 
 @kernel
 def _walk(left: Matrix, right: Matrix, roots: Ints, links: IntMatrix, values: Floats) -> Floats:
-    """All rows go down a tree side by side, and no branch depends on their values: those would be mispredicted."""
-    rows = np.empty((len(left), left.shape[1] + right.shape[1]))
-    for i in range(len(rows)):
-        for j in range(rows.shape[1]):
+    """Eight rows pass every split of a tree together, and each row follows those at which it stands. That is more
+    splits than any row needs, but no step waits to learn which comes next."""
+    count = len(left)
+    features, reached = zeros(left.shape[1] + right.shape[1], count), zeros(1, LANES)
+    for j in range(len(features)):
+        for i in range(count):
             # Rounded as in training, which also keeps the last bits of a rescaled series from crossing a threshold.
-            rows[i, j] = np.float32(left[i, j] if j < left.shape[1] else right[i, j - left.shape[1]])
-    out, nodes, walking = np.zeros(len(rows)), np.empty(len(rows), np.uint64), np.empty(len(rows), np.uint64)
-    for root in roots:
-        for i in range(len(rows)):
-            nodes[i], walking[i] = root, i
-        count = len(rows) if links[root, 0] >= 0 else 0
-        while count:
-            still = 0
-            for place in range(count):
-                row = walking[place]
-                beyond = rows[row, np.uint64(links[nodes[row], 0])] > values[nodes[row]]
-                nodes[row], walking[still] = links[nodes[row], 1 + beyond], row
-                still += links[nodes[row], 0] >= 0
-            count = still
-        for i in range(len(rows)):
-            out[i] += values[nodes[i]]
-    return out
+            features[j, i] = np.float32(left[i, j] if j < left.shape[1] else right[i, j - left.shape[1]])
+    out, splits = np.zeros(features.shape[1]), np.empty(len(links) + 1, np.uint64)
+    for tree, root in enumerate(roots):
+        found = np.uint64(0)
+        for node in range(np.uint64(root), np.uint64(roots[tree + 1] if tree + 1 < len(roots) else len(links))):
+            splits[found] = node
+            found += np.uint64(links[node, 0] >= 0)
+        for lane in range(0, count, LANES):
+            nodes = repeated(root)
+            for place in range(found):
+                node = splits[place]
+                children = if_above(load(features, links[node, 0], lane), values[node], links[node, 2], links[node, 1])
+                nodes = if_above(nodes, node, nodes, if_above(node, nodes, nodes, children))
+            store(reached, 0, 0, nodes)
+            for i in range(LANES):
+                out[lane + i] += values[int(reached[0, i])]
+    return out[:count]
 
 
 class Trees(NamedTuple):
     roots: Ints
     links: IntMatrix
-    """For each node: its feature (−1 at a leaf), and its left and right children."""
+    """For each node: its feature (−1 at a leaf), and its left and right children, which come later."""
     values: Floats
     """Its threshold, or at a leaf its prediction."""
 

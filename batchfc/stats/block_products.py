@@ -7,8 +7,9 @@ import numpy as np
 
 from batchfc.stats.arrays import Flags, Floats, Ints, Matrix
 from batchfc.stats.design_matrix import DesignMatrix
+from batchfc.stats.exponential import exponentiate
 from batchfc.stats.jit import kernel
-from batchfc.stats.lanes import LANES, load, padded, repeated, store
+from batchfc.stats.lanes import LANES, load, padded, repeated, store, zeros
 from batchfc.stats.least_squares import dot
 
 FOLDS = 5
@@ -65,8 +66,7 @@ def working_values(y: Floats, predictor: Floats, block: int, log_link: bool) -> 
     n, freedom, least = len(y), 0, 0.0 if log_link else -math.inf
     roots, residuals, means = np.empty(n), np.empty(n), predictor.copy()
     if log_link:
-        for t in range(n):
-            means[t] = math.exp(predictor[t])
+        exponentiate(means)
     for end in range(n, 0, -block):
         periods = range(np.uint64(max(end - block, 0)), np.uint64(end))
         sold, expected, count = 0.0, 0.0, 0
@@ -187,9 +187,9 @@ def normal_equations(
     `order` have `products`."""
     dense, dense_terms, starts = columns.dense, columns.dense_terms, columns.starts
     k, corner, width = len(columns.shares), len(order) - len(dense), padded(len(dense) + 1)
-    products = np.zeros((len(order) + 3, padded(corner + width)))
+    products = zeros(len(order) + 3, corner + width)
     out = NormalEquations(products, np.zeros((FOLDS, k + 1)), np.zeros((FOLDS, k + 1)), np.zeros(k + 1))
-    rows, sums, places = np.zeros((block, width)), np.zeros((_LAGGED + 1, width)), np.full(k, -1)
+    rows, sums, places = zeros(block, width), zeros(_LAGGED + 1, width), np.full(k, -1)
     for place in range(len(order)):
         places[order[place]] = place
     for number, end in enumerate(range(len(roots), 0, -block)):

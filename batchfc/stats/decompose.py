@@ -6,6 +6,7 @@ import numpy as np
 
 from batchfc.stats.arrays import Floats
 from batchfc.stats.jit import kernel
+from batchfc.stats.lanes import larger
 from batchfc.stats.tolerances import FLAT, FLAT_SQUARES, TINY
 
 LONGEST_SHORT_SEASON = 24
@@ -27,13 +28,20 @@ FILL_RATE, LEAST_FOR_SLOPE = 0.3, 4
 @kernel
 def known_range(y: Floats) -> tuple[int, float, float, float]:
     """The count, mean, minimum and maximum of the known values."""
-    count, total, low, high = 0, 0.0, np.inf, -np.inf
+    first = 0
+    while first < len(y) and math.isnan(y[first]):
+        first += 1
+    if first == len(y):
+        return 0, 0.0, np.inf, -np.inf
+    stand_in = y[first]
+    count, total, minus_low, high = 0, 0.0, -stand_in, stand_in
     for t in range(len(y)):
         known = not math.isnan(y[t])
+        value = y[t] if known else stand_in
         count += known
         total += y[t] if known else 0.0
-        low, high = y[t] if y[t] < low else low, y[t] if y[t] > high else high
-    return count, total / max(count, 1), low, high
+        minus_low, high = larger(minus_low, -value), larger(high, value)
+    return count, total / count, -minus_low, high
 
 
 @kernel
@@ -46,7 +54,7 @@ def known_count(y: Floats) -> int:
 
 @kernel
 def known_mean(y: Floats) -> float:
-    """0 without a known value. Unlike a minimum, a sum is vectorised."""
+    """0 without a known value."""
     count, total = 0, 0.0
     for t in range(len(y)):
         known = not math.isnan(y[t])
@@ -96,14 +104,16 @@ def cycled(profile: Floats, first: int, count: int) -> Floats:
 def moving_average(y: Floats, window: int) -> Floats:
     """The centred mean of the known values (2 × window if even). Near an end, the window stops sliding."""
     n, width = len(y), min(window, len(y))
-    totals, counts, total, count = np.zeros(n + 1), np.zeros(n + 1), 0.0, 0.0
+    running, total, count = np.empty((2, n + 1)), 0.0, 0
+    running[0, 0] = running[1, 0] = 0.0
     for t in range(n):
         known = not math.isnan(y[t])
-        totals[t + 1] = total = total + (y[t] if known else 0.0)
-        counts[t + 1] = count = count + known
-    # From here on, they hold the sums of the windows that begin at each place.
-    for t in range(np.uint64(n - width + 1)):
-        totals[t], counts[t] = totals[t + np.uint64(width)] - totals[t], counts[t + np.uint64(width)] - counts[t]
+        running[0, t + 1] = total = total + (y[t] if known else 0.0)
+        running[1, t + 1] = count = count + known
+    totals, counts = np.empty(n - width + 1), np.empty(n - width + 1)  # of the windows that begin at each place
+    for t in range(np.uint64(len(totals))):
+        totals[t] = running[0, t + np.uint64(width)] - running[0, t]
+        counts[t] = running[1, t + np.uint64(width)] - running[1, t]
 
     out, half, shift = np.empty(n), width // 2, np.uint64(1 - width % 2)
     for t in range(np.uint64(n - width + 1) - shift):
@@ -113,7 +123,7 @@ def moving_average(y: Floats, window: int) -> Floats:
     if known_count(out) < n:  # a window without a known value keeps the mean before it
         for t in range(n):
             if math.isnan(out[t]):
-                out[t] = out[t - 1] if t else total / max(count, 1.0)
+                out[t] = out[t - 1] if t else total / max(count, 1)
     return out
 
 

@@ -12,6 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from batchfc.stats.arrays import Flags, Floats, Ints, Matrix
+from batchfc.stats.decompose import known_range
 from batchfc.stats.jit import kernel
 from batchfc.stats.least_squares import add_scaled
 
@@ -104,10 +105,7 @@ def ranges_of(columns: DesignMatrix) -> tuple[Floats, Floats]:
         j = terms[entry]
         lows[j], highs[j], counts[j] = min(lows[j], values[entry]), max(highs[j], values[entry]), counts[j] + 1
     for row, j in enumerate(dense_terms):
-        low, high = math.inf, -math.inf
-        for t in range(n):
-            low, high = min(low, dense[row, t]), max(high, dense[row, t])
-        lows[j], highs[j], counts[j] = low, high, n
+        counts[j], _, lows[j], highs[j] = known_range(dense[row])
     for j in range(k):
         if counts[j] < n:
             lows[j], highs[j] = min(lows[j], 0.0), max(highs[j], 0.0)

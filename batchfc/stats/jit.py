@@ -25,7 +25,7 @@ from numba.core.registry import CPUDispatcher
 from numba.core.sigutils import normalize_signature
 from numba.core.typing.templates import Signature
 
-from batchfc.stats import lanes, linking
+from batchfc.stats import lanes, linking, references
 from batchfc.stats.cache import COMPILER_TIME, cache_folder
 from batchfc.stats.linking import Slot, emit_copy, function_type
 
@@ -49,7 +49,8 @@ class Kernel(CPUDispatcher):
     _compiler: Any
 
     def __init__(self, function: Callable[..., Any]) -> None:
-        super().__init__(function, targetoptions=_OPTIONS | {"fastmath": _FAST_MATH})
+        options = _OPTIONS | {"fastmath": _FAST_MATH}
+        super().__init__(function, targetoptions=options, pipeline_class=references.PlainCountCompiler)
         self._symbol = f"{function.__module__}.{function.__name__}"
         self._slot = Slot(self._symbol)
         self._compiled: CompileResult | None = None
@@ -142,7 +143,7 @@ class Kernel(CPUDispatcher):
         layouts = [_layout(kind) for own in (self, *self.callees) for kind in own._types]
         context: Any = self.targetctx
         machine = (context.codegen().magic_tuple(), numba.__version__, np.__version__, sys.version_info[:2])
-        files = self.py_func.__code__.co_filename, __file__, linking.__file__, lanes.__file__
+        files = self.py_func.__code__.co_filename, __file__, linking.__file__, lanes.__file__, references.__file__
         sources = list(map(_digest_of, files))
         key = sources, callees, layouts, numbers
         return cache_folder() / _digest(repr(machine).encode()) / _digest(repr(key).encode())

@@ -7,6 +7,7 @@ import numpy as np
 
 from batchfc.stats.arrays import Flags, Floats, Ints, Matrix
 from batchfc.stats.block_products import FOLDS, elimination_order, normal_equations, working_values
+from batchfc.stats.decompose import known_range
 from batchfc.stats.design_matrix import DesignMatrix, linear_predictor, slopes_of
 from batchfc.stats.jit import kernel
 from batchfc.stats.lanes import padded
@@ -183,10 +184,8 @@ def _fill_pulls(result: Matrix, folds: Matrix, posterior: Floats, penalties: Flo
 @kernel
 def _damping(changes: Floats) -> float:
     """The share of a step to take, if the whole would make these `changes` to the log means."""
-    largest = LARGEST_LOG_STEP
-    for change in changes:
-        largest = max(largest, abs(change))
-    return LARGEST_LOG_STEP / largest
+    _, _, low, high = known_range(changes)
+    return LARGEST_LOG_STEP / max(LARGEST_LOG_STEP, high, -low)
 
 
 @kernel

@@ -10,7 +10,7 @@ import numpy as np
 
 from batchfc.stats.arrays import Floats, Ints, Matrix
 from batchfc.stats.jit import kernel
-from batchfc.stats.lanes import LANES, load, padded, repeated, store
+from batchfc.stats.lanes import LANES, load, padded, repeated, store, zeros
 from batchfc.stats.least_squares import COLLINEAR
 
 
@@ -57,7 +57,7 @@ def factor(products: Matrix, penalties: Floats, order: Ints) -> Matrix:
     """The upper triangle U with UᵀU = `products` + diag(`penalties`), whose upper triangle alone is read. Collinear
     rows are 0. Beyond the last column, U holds nothing of use."""
     k, width = len(order), padded(len(order))
-    upper, row = np.zeros((k, _width(k))), np.empty((1, width))
+    upper, row = zeros(k, _width(k)), zeros(1, width)
     rows, values = np.empty(k + 3, np.int64), np.empty(k + 3)
     for j in range(k):
         first = j - j % LANES
@@ -78,7 +78,7 @@ def factor(products: Matrix, penalties: Floats, order: Ints) -> Matrix:
 def solve_factored(upper: Matrix, b: Floats, order: Ints) -> Floats:
     """x with A x = b, from the `factor` of A. Collinear columns get 0, as do those that are not in `order`."""
     k, width = len(upper), padded(len(upper))
-    rest, solved, x = np.zeros((1, width)), np.zeros(k), np.zeros(len(b))
+    rest, solved, x = zeros(1, width), np.zeros(k), np.zeros(len(b))
     for j in range(k):
         rest[0, j] = b[order[j]]
     for j in range(k):
@@ -100,7 +100,7 @@ def solve_factored(upper: Matrix, b: Floats, order: Ints) -> Floats:
 def inverse_root(upper: Matrix) -> Matrix:
     """The lower triangle W = U⁻ᵀ, so that WᵀW is the inverse of what was factored, in the same order."""
     k, width = upper.shape
-    root, row = np.zeros((k, width)), np.zeros((1, width))
+    root, row = zeros(k, width), zeros(1, width)
     rows, values = np.empty(k + 3, np.int64), np.empty(k + 3)
     for j in range(k):
         if upper[j, j] > 0:

@@ -37,9 +37,10 @@ def yearly_level(sold: Floats, expected: Floats, year: int) -> Floats:
         if usual > 0 and before >= 0 and after >= 0:
             growth = math.log((after + LEAST_LEVEL * usual) / (before + LEAST_LEVEL * usual))
             rate = min(max(growth, -LARGEST_GROWTH), LARGEST_GROWTH) / lag
-            for beyond in range(1, min(half, n // 2) + 1):
-                t = min(half, n // 2) - beyond if side < 0 else n - 1 - min(half, n // 2) + beyond
-                level[t] *= math.exp(side * rate * beyond)
+            reach, growth, step = min(half, n // 2), 1.0, math.exp(side * rate)
+            for beyond in range(1, reach + 1):
+                growth *= step
+                level[reach - beyond if side < 0 else n - 1 - reach + beyond] *= growth
     return level
 
 

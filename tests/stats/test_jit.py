@@ -85,6 +85,35 @@ def _first_of_zeros(count: int) -> float:
     return _zeros(count)[0]
 
 
+COUNTING = """
+import sys
+import numba
+import numpy as np
+from numba.core.runtime import rtsys
+from batchfc.stats.decompose import moving_average
+
+y = np.arange(30.0)
+references = sys.getrefcount(y)
+moving_average(y, 7)
+before = rtsys.get_allocation_stats()
+kept = [moving_average(y, 7) for _ in range(100)]
+held = rtsys.get_allocation_stats()
+del kept
+after = rtsys.get_allocation_stats()
+print(*((now.alloc - before.alloc) - (now.free - before.free) for now in (held, after)), sys.getrefcount(y) - references)
+
+other = numba.njit(lambda x: (x, x))
+other(y)
+print("atomicrmw" in other.inspect_llvm(other.signatures[0]))
+"""
+
+
+def test_a_kernel_frees_all_but_its_result_and_other_numba_code_keeps_its_atomic_counts():
+    environment = os.environ | {"NUMBA_NRT_STATS": "1"}
+    done = subprocess.run([sys.executable, "-c", COUNTING], env=environment, capture_output=True, text=True)
+    assert done.stdout.split() == ["100", "0", "0", "True"], done.stderr
+
+
 def test_without_a_writable_home_the_cache_is_a_private_temporary_folder(tmp_path):
     (tmp_path / "caller.py").write_text(CALLER)
     (tmp_path / "callee.py").write_text(CALLEE.format(1))

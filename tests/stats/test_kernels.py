@@ -13,6 +13,7 @@ from statsmodels.tsa.seasonal import seasonal_decompose
 
 from batchfc.stats import block_products, correlogram, decompose, least_squares, polynomials, sparse_cholesky
 from batchfc.stats.design_matrix import linear_predictor, ranges_of, repeated_terms, slopes_of
+from batchfc.stats.exponential import LARGEST, exponentiate
 from batchfc.stats.lanes import padded
 from tests.samples import WEEK, arma, dataset, design_matrix
 
@@ -40,6 +41,27 @@ def test_a_factor_and_its_inverse_are_linear_filters(seed, lags, n):
 def test_the_step_down_agrees_with_the_roots(seed, lags):
     c = np.random.default_rng(seed).uniform(-0.7, 0.7, len(lags))
     assert polynomials.roots_outside(lags, c, 1.0, 1.0) == (np.abs(np.roots(dense(lags, c)[::-1])).min() > 1)
+
+
+@given(seeds, st.integers(0, 70), st.sampled_from([1e-9, 1.0, 30.0, LARGEST]))
+def test_the_exponential_is_numpys(seed, n, reach):
+    values = np.random.default_rng(seed).uniform(-reach, reach, n)
+    expected = np.exp(values)
+    exponentiate(values)
+    assert_allclose(values, expected, rtol=1e-15 * max(reach, 1))
+
+
+def test_the_exponential_of_zero_is_one_and_none_overflows():
+    exponentiate(values := np.tile([0, np.inf, -np.inf, 1e9, np.nan], 9))
+    assert_allclose(values, np.tile(np.exp([0, LARGEST, -LARGEST, LARGEST, np.nan]), 9), rtol=1e-12)
+    assert (values[::5] == 1).all()
+
+
+@given(st.lists(st.floats(-1e9, 1e9) | st.just(np.nan), max_size=70))
+def test_the_range_of_the_known_values(values):
+    known = pd.Series(values, dtype=float).dropna()
+    expected = (len(known), known.mean(), known.min(), known.max()) if len(known) else (0, 0, np.inf, -np.inf)
+    assert_allclose(decompose.known_range(np.array(values, float)), expected, atol=1e-5)
 
 
 def test_differences_psi_weights_and_their_covariance():
