@@ -1,6 +1,7 @@
 """The sizes of a series' effects, as the `effects` table has them, and the periods that they mark."""
 
 import math
+from collections.abc import Sequence
 from itertools import compress
 from typing import NamedTuple
 
@@ -25,24 +26,30 @@ TWO_DIGITS = 10.0
 """Smaller percentages are shown with a decimal."""
 
 
-class EffectSize(NamedTuple):
-    driver: str
-    kind: str
-    effect: float
-    coefficient: float
-    std_error: float
-    description: str
+class EffectSizes(NamedTuple):
+    """The columns of a series' rows in the `effects` table."""
+
+    driver: Sequence[str] = ()
+    kind: Sequence[str] = ()
+    effect: Sequence[float] = ()
+    coefficient: Sequence[float] = ()
+    std_error: Sequence[float] = ()
+    description: Sequence[str] = ()
 
 
-def effect_sizes(effects: FittedEffects, columns: DesignMatrix) -> list[EffectSize]:
+_Row = tuple[str, str, float, float, float, str]
+
+
+def effect_sizes(effects: FittedEffects, columns: DesignMatrix) -> EffectSizes:
     """A row for each term that varies in `columns`, and then for each pattern."""
     if not effects.terms.count:
-        return []
+        return EffectSizes()
     terms, beta, errors = effects.terms.as_list(), effects.beta, effects.errors[: effects.terms.count]
     lows, highs = ranges_of(columns)
     shown = (lows < highs) & ((effects.terms.fields[:, INCIDENTAL] == 0) | (np.abs(beta) > CLEAR * errors))
+    additive = effects.additive
     rows = [
-        _size(term, value, error, effects.additive)
+        _row(term, value, error, additive)
         for term, value, error in compress(zip(terms, beta.tolist(), errors.tolist()), shown.tolist())
         if not term.pattern
     ]
@@ -54,8 +61,8 @@ def effect_sizes(effects: FittedEffects, columns: DesignMatrix) -> list[EffectSi
         low, high = map(_percent, _latest_range(columns, beta, np.array(own)))
         if high - low >= LEAST_RANGE:
             text = f"the {name} moves sales between {low:+.0f}% and {high:+.0f}%"
-            rows.append(EffectSize(name, kind, high - low, math.nan, math.nan, text))
-    return rows
+            rows.append((name, kind, high - low, math.nan, math.nan, text))
+    return EffectSizes(*zip(*rows))
 
 
 @kernel
@@ -91,7 +98,7 @@ def _marked(columns: DesignMatrix, fields: Matrix) -> tuple[Flags, Flags]:
     return marks[0], marks[1]
 
 
-def _size(term: Term, value: float, error: float, additive: bool) -> EffectSize:
+def _row(term: Term, value: float, error: float, additive: bool) -> _Row:
     if term.kind == "elasticity":
         effect, words = value, f"elasticity {value:+.2f}"
     elif additive:
@@ -99,7 +106,7 @@ def _size(term: Term, value: float, error: float, additive: bool) -> EffectSize:
     else:
         effect = _percent(value)
         words = f"{effect:+.2g}%" if abs(effect) < TWO_DIGITS else f"{effect:+.0f}%"
-    return EffectSize(term.name, term.kind, effect, value, error, f"{term.name} {words}{term.remark}")
+    return term.name, term.kind, effect, value, error, f"{term.name} {words}{term.remark}"
 
 
 def _percent(log_factor: float) -> float:

@@ -20,7 +20,7 @@ from batchfc.engine.chunks import in_chunks
 from batchfc.engine.lists import attributes_for
 from batchfc.engine.plan import Plan
 from batchfc.engine.settings import forecast_settings, output_columns, value_names
-from batchfc.engine.shard import learned_by, shard_results
+from batchfc.engine.shard import described_results, learned_by, shard_results
 from batchfc.engine.watch import Watch
 from batchfc.folder import Folder
 from batchfc.forecasting.results import Result
@@ -66,7 +66,7 @@ def base(plan: Plan, number: int, watch: Watch) -> Summary:
             fill_base(forecasts := cells.blank(), results[i], panel.timeline)
             cells.add([cell], forecasts)
 
-    results = shard_results(plan, learned_by(plan), plan.shard(number), watch, summary, add_up)
+    results = described_results(plan, number, watch, summary, add_up)
     chunks = (chunk for chunk, _ in in_chunks(results))
     plan.work.write(f"base-{number}.results", packed(chunks, bool(plan.job.stock)))
     histories.write(plan.work, plan.partial_sums("histories")[number])
@@ -131,7 +131,7 @@ def final_results(plan: Plan, number: int, watch: Watch, summary: Summary) -> It
     if hierarchy.modelled:
         results = unpacked(plan.work.need(f"base-{number}.results"))
     else:
-        results = shard_results(plan, learned_by(plan), plan.shard(number), watch, summary)
+        results = described_results(plan, number, watch, summary)
     sums = Sums(aggregate_type(plan.origins, timeline))
     for chunk, ids in in_chunks(reconciled(plan, results)):
         values = values_for(plan, ids)

@@ -15,7 +15,14 @@ from batchfc.data.calendar import stamp_text
 from batchfc.data.panel import Timeline
 from batchfc.engine.notices import row_notices
 from batchfc.engine.plan import Plan
-from batchfc.engine.stages import InProcess, Progress, find_corrections, learn_from_panel, read_input
+from batchfc.engine.stages import (
+    InProcess,
+    Progress,
+    find_corrections,
+    learn_from_panel,
+    make_table_folders,
+    read_input,
+)
 from batchfc.engine.watch import Watch
 from batchfc.errors import InputError, suggestion
 from batchfc.folder import Folder
@@ -112,6 +119,7 @@ def explain_series(job: Job, series_id: str | None, run: Run | None = None) -> E
         from batchfc.engine.shard import hashes_of, learned_by, shard_results, shard_tables
         from batchfc.ingest.spill import read_range
         from batchfc.learning.snapshots import Learned, unpack
+        from batchfc.store.model_tables import ModelTables
 
         def some_ids(shards: int) -> list[str]:
             sales = plan.sales_spills
@@ -140,12 +148,14 @@ def explain_series(job: Job, series_id: str | None, run: Run | None = None) -> E
                 plan.folder.write(CORRECTIONS, kept.need(CORRECTIONS))
             else:
                 progress.say("The groups need every series' forecast, so this is a whole run. --run would reuse one.")
+                make_table_folders(plan)
                 find_corrections(plan, facts, progress)
         results = list(reconciled(plan, results)) if plan.hierarchy else results
         tables, summary = shard_tables(plan, results, hashes)
-        return Explained(
-            results[0], plan.known_panel.timeline, tables, summary.merge(counted), _groups(plan, series_id)
-        )
+        models = ModelTables(plan.known_panel.calendar, plan.run_id)
+        models.add(results[0])
+        tables, summary = tables | models.finish(), summary.merge(counted)
+        return Explained(results[0], plan.known_panel.timeline, tables, summary, _groups(plan, series_id))
 
 
 def _groups(plan: Plan, series_id: str) -> list[str]:

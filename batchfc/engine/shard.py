@@ -24,11 +24,15 @@ from batchfc.ingest.rows import EVERY_SERIES
 from batchfc.ingest.spill import hash_ids, read_range, with_ids
 from batchfc.learning.schedule import TrainingStage
 from batchfc.learning.snapshots import Learned, unpack
+from batchfc.store.columns import write_parts
+from batchfc.store.model_tables import ModelTables
 from batchfc.store.order_table import OrderLine, order_summary, order_table, projection_table
 from batchfc.store.schemas import attribute_schema
 from batchfc.store.summary import Summary
 from batchfc.store.tables import ShardTables
 from batchfc.store.tracking import previous_totals, track
+
+Observer = Callable[[SeriesBatch, Future, list[Result]], None]
 
 
 def hashes_of(series_id: str) -> range:
@@ -99,7 +103,7 @@ def shard_results(
     hashes: range,
     watch: Watch,
     summary: Summary,
-    observe: Callable[[SeriesBatch, Future, list[Result]], None] | None = None,
+    observe: Observer | None = None,
 ) -> Iterator[Result]:
     """Forecast the series in `hashes`. After the last, `summary` has what reading and tallying them has counted.
     `observe` sees each batch with its results."""
@@ -122,8 +126,20 @@ def shard_results(
     summary.seconds = {"load": loaded - began, "model": time.perf_counter() - loaded}
 
 
+def described_results(
+    plan: Plan, number: int, watch: Watch, summary: Summary, observe: Observer | None = None
+) -> Iterator[Result]:
+    """The `shard_results` of the shard `number`. After the last, the tables of their models are written."""
+    tables = ModelTables(plan.known_panel.calendar, plan.run_id)
+    for result in shard_results(plan, learned_by(plan), plan.shard(number), watch, summary, observe):
+        tables.add(result)
+        yield result
+    write_parts(plan.folder, tables.finish(), number)
+    summary.models = tables.weights
+
+
 def shard_tables(plan: Plan, results: Iterable[Result], hashes: range) -> tuple[dict[str, pa.Table], Summary]:
-    """The tables of the `results`, which are those of the series in `hashes`."""
+    """The other tables of the `results`, which are those of the series in `hashes`."""
     timeline, keys, actuals, lines = plan.known_panel.timeline, plan.inputs[0].layout.keys, [], list[OrderLine]()
     tables = ShardTables(timeline, value_names(plan.job), plan.run_id, keys, plan.known_panel.drivers.regressors)
     for result in with_orders(plan, results, lines):

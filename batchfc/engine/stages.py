@@ -181,10 +181,14 @@ def find_corrections(plan: Plan, facts: Facts, progress: Progress) -> Summary:
     return summary
 
 
-def write_tables(plan: Plan, facts: Facts, progress: Progress) -> Summary:
-    """Forecast every series, with what has been learned, and every group."""
+def make_table_folders(plan: Plan) -> None:
     for table in tables_of(dict(plan.job)):
         (plan.folder / table).make()
+
+
+def write_tables(plan: Plan, facts: Facts, progress: Progress) -> Summary:
+    """Forecast every series, with what has been learned, and every group."""
+    make_table_folders(plan)
     if not plan.hierarchy:
         return progress.run(plan, "fit", plan.shards)
     summary = find_corrections(plan, facts, progress) if plan.hierarchy.modelled else Summary()

@@ -12,7 +12,7 @@ from batchfc.engine import hierarchy, ordering, training
 from batchfc.engine.lists import Lists, read_lists
 from batchfc.engine.plan import FILES_PER_SURVEY, Plan
 from batchfc.engine.replay_task import replay_sample
-from batchfc.engine.shard import learned_by, load_batches, resampler_for, shard_results, shard_tables, tally_batch
+from batchfc.engine.shard import described_results, load_batches, resampler_for, shard_tables, tally_batch
 from batchfc.engine.watch import Watch
 from batchfc.ingest.facts import Facts
 from batchfc.ingest.reading import read_pieces
@@ -60,7 +60,7 @@ def _fit(plan: Plan, number: int, watch: Watch) -> Summary:
     if plan.hierarchy:
         results = hierarchy.final_results(plan, number, watch, counted)
     else:
-        results = shard_results(plan, learned_by(plan), hashes, watch, counted)
+        results = described_results(plan, number, watch, counted)
     tables, summary = shard_tables(plan, results, hashes)
     began = time.perf_counter()
     write_parts(plan.folder, tables, number)

@@ -12,7 +12,7 @@ from batchfc.data.batch import Future, SeriesBatch
 from batchfc.data.drivers import Kind
 from batchfc.data.history import actuals
 from batchfc.effects.repairs import LIKELY
-from batchfc.effects.sizes import EffectSize, effect_sizes, marked_periods
+from batchfc.effects.sizes import EffectSizes, effect_sizes, marked_periods
 from batchfc.forecasting.fitted import Forecast
 from batchfc.forecasting.forecaster import Forecaster
 from batchfc.forecasting.member import Member
@@ -91,7 +91,7 @@ class Published(NamedTuple):
     """[part, step]: of the mean before any reconciliation."""
     models: list[ModelSummary]
     notes: list[str]
-    effects: Sequence[EffectSize] = ()
+    effects: EffectSizes = EffectSizes()
     known: int = 0
     season: int | None = None
     trend: str | None = None

@@ -4,25 +4,41 @@ import io
 import pickle
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from types import MappingProxyType
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
 
+from batchfc.effects.sizes import EffectSizes
 from batchfc.errors import RunError
 from batchfc.forecasting.results import Result
 
 _ALLOWED = {
-    "batchfc.effects.sizes": {"EffectSize"},
-    "batchfc.forecasting.results": {"Backtest", "ModelSummary", "Prediction", "Published", "Result", "Yardstick"},
-    "batchfc.models.base": {"Coefficient", "Description"},
+    "batchfc.effects.sizes": {"EffectSizes"},
+    "batchfc.forecasting.results": {"Backtest", "Prediction", "Published", "Result", "Yardstick"},
+    "batchfc.hierarchy.stored": {"_array"},
     "batchfc.stats.accuracy": {"Metrics"},
-    "batchfc.stats.correlogram": {"Portmanteau"},
     "batchfc.uncertainty.distribution": {"Distribution", "Known", "Support", "forgotten"},
     "batchfc.uncertainty.marginals": {"Blend", "Moments", "Tabulated"},
-    "numpy": {"dtype", "ndarray"},
-    "numpy.core.multiarray": {"_reconstruct", "scalar"},
-    "numpy.core.numeric": {"_frombuffer"},
+    "numpy": {"dtype"},
+    "numpy.core.multiarray": {"scalar"},
 }
+
+
+def _array(shape: tuple[int, ...], kind: str, data: bytearray) -> np.ndarray:
+    """Unlike `np.ndarray`, `frombuffer` refuses to take bytes for the addresses of objects."""
+    return np.frombuffer(data, kind).reshape(shape)
+
+
+def _taken_apart(array: np.ndarray) -> tuple[Any, ...]:
+    return _array, (array.shape, array.dtype.char, bytearray(array.tobytes()))
+
+
+class _Packer(pickle.Pickler):
+    """numpy's own way with a small array takes several times as long."""
+
+    dispatch_table = MappingProxyType({np.ndarray: _taken_apart})
 
 
 class _OnlyResults(pickle.Unpickler):
@@ -39,15 +55,15 @@ def packed(chunks: Iterable[list[Result]], for_orders: bool) -> bytes:
     sink = pa.BufferOutputStream()
     with pa.CompressedOutputStream(sink, "lz4") as file:
         for chunk in chunks:
-            file.write(pickle.dumps([_without_models(result, for_orders) for result in chunk], protocol=5))
+            _Packer(file, protocol=5).dump([_without_models(result, for_orders) for result in chunk])
     return sink.getvalue().to_pybytes()
 
 
 def _without_models(result: Result, for_orders: bool) -> Result:
-    """Only orders need the correlation between the steps."""
+    """The tables of the models are already written. Only orders need the correlation between the steps."""
     if published := result.published:
         kept = published.distribution.detached() if for_orders else published.distribution.steps_alone()
-        published = published._replace(forecast=None, distribution=kept)
+        published = published._replace(forecast=None, distribution=kept, models=[], effects=EffectSizes())
     return replace(result, published=published)
 
 

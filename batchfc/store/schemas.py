@@ -11,6 +11,7 @@ FORMAT_VERSION = 1
 FIRST_TABLES = ("forecasts", "totals", "models", "metrics", "backtests", "series", "effects", "tracking", "recent")
 """Those of every run of any version."""
 TABLES = (*FIRST_TABLES, "parts")
+MODEL_TABLES = ("models", "effects")
 AGGREGATE_TABLES = {
     "aggregates": "forecasts",
     "aggregate_backtests": "backtests",

@@ -1,4 +1,4 @@
-"""A shard's results as Arrow tables. Results are taken one by one, so that their models can be let go."""
+"""A shard's forecasts as Arrow tables. Results are taken one by one, so that their models can be let go."""
 
 from collections import Counter, defaultdict
 from collections.abc import Sequence
@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from batchfc.data.panel import Timeline
-from batchfc.forecasting.results import ModelSummary, Published, Result
+from batchfc.forecasting.results import Published, Result
 from batchfc.ingest.rows import split_key
 from batchfc.stats.arrays import Floats
 from batchfc.store.columns import joined, path_columns, to_table
@@ -65,8 +65,6 @@ class ShardTables:
             correction = published.steps[0] - published.prediction.unreconciled if published.prediction else self._none
             rows["parts"].append((i, result.end, np.concatenate([published.parts, correction[None]])))
             self._add_for_audit(published)
-            rows["models"] += [(i, *_model_row(model)) for model in published.models]
-            rows["effects"] += [(i, *effect) for effect in published.effects]
 
     def _add_for_audit(self, published: Published) -> None:
         self.audited["baseline"] += published.baseline
@@ -76,7 +74,7 @@ class ShardTables:
     def finish(self, tracking: dict[str, Any], previous_totals: Floats | None = None) -> dict[str, pa.Table]:
         """`tracking` is that table's columns, with the series' places under 'unique_id'."""
         h, block, n = self.timeline.horizon, self.block, len(self.ids)
-        columns = {name: self._plain_columns(name) for name in ("models", "metrics", "series", "effects", "recent")}
+        columns = {name: self._plain_columns(name) for name in ("metrics", "series", "recent")}
         columns["series"]["previous_next_total"] = np.full(n, np.nan) if previous_totals is None else previous_totals
         for name in ("y", "marks", "earlier_y", "all_marks"):
             lists = columns["recent"][name]
@@ -89,14 +87,11 @@ class ShardTables:
         totals = columns["totals"] = path_columns(self.rows["totals"], self.values, np.arange(1, h + 1, block))
         totals |= {"first_ds": totals["ds"], "last_ds": np.minimum(totals["ds"] + block - 1, totals["cutoff"] + h)}
         self._columns = columns | {"tracking": tracking}
-        return {name: self._table(name) for name in self.schemas}
+        return {name: self._table(name) for name in self._columns}
 
     def summary(self) -> Summary:
         """After `finish`."""
-        series, models, backtests = (self._columns[name] for name in ("series", "models", "backtests"))
-        weights: dict[str, float] = defaultdict(float)
-        for name, weight in zip(models["model"], models["weight"]):
-            weights[name] += weight
+        series, backtests = self._columns["series"], self._columns["backtests"]
         y, scored = backtests["y"], ~np.isnan(backtests["y"])
         parts = {
             "points": scored * 1.0,
@@ -132,7 +127,6 @@ class ShardTables:
             sums=sums,
             by_step=grouped(backtests["step"]),
             by_class=grouped(np.array(series["demand_class"], dtype=str)[backtests["unique_id"]]),
-            models=weights,
             seasons=Counter(str(season) for season in series["season"] if season),
             failures=dict(sorted((self.ids[k], series["notes"][k]) for k in failed)[:5]),
         )
@@ -146,29 +140,3 @@ class ShardTables:
         keyed = self.keys and name in ("forecasts", "totals", "series")
         texts = {"unique_id": ids} | (dict(zip(self.keys, split_key(ids, len(self.keys)))) if keyed else {})
         return to_table(self._columns[name], self.schemas[name], texts, self.timeline.calendar, self.run_id)
-
-
-def _model_row(model: ModelSummary) -> tuple[Any, ...]:
-    about = model.about
-    return (
-        about.model,
-        model.weight,
-        about.description,
-        model.transform,
-        about.season,
-        about.p,
-        about.d,
-        about.q,
-        about.seasonal_p,
-        about.seasonal_d,
-        about.seasonal_q,
-        about.ar_lags,
-        about.ma_lags,
-        about.orders_by_season,
-        about.coefficients,
-        about.sigma2,
-        about.log_likelihood,
-        model.aicc,
-        model.bic,
-        model.portmanteau.p,
-    )

@@ -244,9 +244,10 @@ def test_only_the_coarse_and_distinct_levels_are_forecast():
     assert levels_to_model(Hierarchy((("land", "store"), ("item",))), membership) == [(), ("land", "store")]
 
 
-def test_the_scratch_cannot_run_code():
+@pytest.mark.parametrize(("thing", "name"), [(print, r"builtins\.print"), (np.ndarray, r"numpy\.ndarray")])
+def test_the_scratch_cannot_run_code(thing, name):
     sink = pa.BufferOutputStream()
     with pa.CompressedOutputStream(sink, "lz4") as file:
-        file.write(pickle.dumps(print))
-    with pytest.raises(RunError, match=r"builtins\.print"):
+        file.write(pickle.dumps(thing))
+    with pytest.raises(RunError, match=name):
         list(unpacked(sink.getvalue().to_pybytes()))

@@ -100,7 +100,8 @@ kept = [moving_average(y, 7) for _ in range(100)]
 held = rtsys.get_allocation_stats()
 del kept
 after = rtsys.get_allocation_stats()
-print(*((now.alloc - before.alloc) - (now.free - before.free) for now in (held, after)), sys.getrefcount(y) - references)
+print(*((now.alloc - before.alloc) - (now.free - before.free) for now in (held, after)))
+print(sys.getrefcount(y) - references)
 
 other = numba.njit(lambda x: (x, x))
 other(y)
