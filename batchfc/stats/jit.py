@@ -25,7 +25,7 @@ from numba.core.registry import CPUDispatcher
 from numba.core.sigutils import normalize_signature
 from numba.core.typing.templates import Signature
 
-from batchfc.stats import lanes, linking, references
+from batchfc.stats import boxing, lanes, linking, references
 from batchfc.stats.cache import COMPILER_TIME, cache_folder
 from batchfc.stats.linking import Slot, emit_copy, function_type
 
@@ -42,6 +42,13 @@ def kernel(function: Function) -> Function:
     return cast(Function, Kernel(function))
 
 
+class _Compiler(references.PlainCountCompiler):
+    def define_pipelines(self) -> Any:
+        context: Any = self.state.targetctx  # this compilation's own copy
+        context.get_python_api = partial(boxing.Remembering, context)
+        return super().define_pipelines()
+
+
 class Kernel(CPUDispatcher):
     """numba's dispatcher, with one signature that it takes up at the first call."""
 
@@ -50,7 +57,7 @@ class Kernel(CPUDispatcher):
 
     def __init__(self, function: Callable[..., Any]) -> None:
         options = _OPTIONS | {"fastmath": _FAST_MATH}
-        super().__init__(function, targetoptions=options, pipeline_class=references.PlainCountCompiler)
+        super().__init__(function, targetoptions=options, pipeline_class=_Compiler)
         self._symbol = f"{function.__module__}.{function.__name__}"
         self._slot = Slot(self._symbol)
         self._compiled: CompileResult | None = None
@@ -143,8 +150,8 @@ class Kernel(CPUDispatcher):
         layouts = [_layout(kind) for own in (self, *self.callees) for kind in own._types]
         context: Any = self.targetctx
         machine = (context.codegen().magic_tuple(), numba.__version__, np.__version__, sys.version_info[:2])
-        files = self.py_func.__code__.co_filename, __file__, linking.__file__, lanes.__file__, references.__file__
-        sources = list(map(_digest_of, files))
+        tools = [module.__file__ for module in (boxing, lanes, linking, references)]
+        sources = list(map(_digest_of, (self.py_func.__code__.co_filename, __file__, *tools)))
         key = sources, callees, layouts, numbers
         return cache_folder() / _digest(repr(machine).encode()) / _digest(repr(key).encode())
 

@@ -3,6 +3,7 @@ import subprocess
 import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
+from typing import NamedTuple
 
 import numpy as np
 import pytest
@@ -113,6 +114,31 @@ def test_a_kernel_frees_all_but_its_result_and_other_numba_code_keeps_its_atomic
     environment = os.environ | {"NUMBA_NRT_STATS": "1"}
     done = subprocess.run([sys.executable, "-c", COUNTING], env=environment, capture_output=True, text=True)
     assert done.stdout.split() == ["100", "0", "0", "True"], done.stderr
+
+
+class _Pair(NamedTuple):
+    values: Floats
+    count: int
+
+
+@kernel
+def _paired(count: int) -> _Pair:
+    return _Pair(_zeros(count), count)
+
+
+def test_a_kernel_looks_up_the_classes_of_its_result_once_and_keeps_their_counts():
+    _paired(1)
+    references, called = sys.getrefcount(_Pair), []
+    sys.setprofile(lambda frame, event, _: called.append(frame.f_code.co_name))
+    try:
+        pair = _paired(3)
+    finally:
+        sys.setprofile(None)
+    assert (type(pair), type(pair.values), pair.values.tolist()) == (_Pair, np.ndarray, [0, 0, 0])
+    assert called and not any("pickle" in name for name in called)
+    del pair
+    after = sys.getrefcount(_Pair)
+    assert after == references
 
 
 def test_without_a_writable_home_the_cache_is_a_private_temporary_folder(tmp_path):
