@@ -109,11 +109,16 @@ def split(low: int, high: int, count: int) -> list[range]:
     return [range(a, b) for a, b in pairwise(low + (high - low) * i // count for i in range(count + 1))]
 
 
+def _task_count(wanted: float) -> int:
+    """One, or an even number, as cores come in pairs. With three tasks, one of two would wait for half the time."""
+    return 1 if wanted <= 1 else 2 * math.ceil(wanted / 2)
+
+
 def shard_count(facts: Facts, horizon: int, backtests: int) -> int:
     """Shards of 3√n series: enough of them to balance a cluster, few enough that files stay worth opening."""
     by_output = facts.series * horizon * (backtests + 1) / SHARD_OUTPUT_ROWS
     wanted = max(min(math.sqrt(facts.series) / 3, facts.series // 16), facts.rows / SHARD_ROWS, by_output)
-    return max(1, min(math.ceil(wanted), facts.series))
+    return max(1, min(_task_count(wanted), facts.series))
 
 
 def sample_ranges(facts: Facts, stage: TrainingStage) -> tuple[range, ...]:
@@ -121,7 +126,7 @@ def sample_ranges(facts: Facts, stage: TrainingStage) -> tuple[range, ...]:
     high = max((sample.hash_limit for sample in stage.samples if sample.size), default=1)
     size = max(round(facts.series * high / HASH_SPACE), 1)
     by_rows = facts.rows * size / facts.series / SHARD_ROWS
-    return tuple(split(0, high, math.ceil(max(min(size / 20, math.sqrt(size) / 3), by_rows))))
+    return tuple(split(0, high, _task_count(max(min(size / 20, math.sqrt(size) / 3), by_rows))))
 
 
 def merge_pass(spills: Sequence[Spill], name: str) -> tuple[list[tuple[Spill, tuple[Spill, ...]]], list[Spill]]:

@@ -48,6 +48,11 @@ def test_the_hash_is_fixed_and_counts_the_series():
     assert Facts(first_stamps=dict.fromkeys(hashes[:SKETCH].tolist(), 0)).series == pytest.approx(200_000, rel=0.05)
 
 
+def test_the_shards_are_one_or_an_even_number():
+    panels = (Facts(rows=100 * n, first_stamps=dict.fromkeys(range(n), 0)) for n in (1, 31, 32, 48, 400))
+    assert [plan.shard_count(facts, horizon=7, backtests=3) for facts in panels] == [1, 1, 2, 4, 8]
+
+
 def test_at_a_hundred_million_series_no_task_opens_more_than_a_few_hundred_files():
     spills, passes = [Spill(str(number)) for number in range(12_167)], 0
     while (step := plan.merge_pass(spills, f"pass{passes}"))[0]:
@@ -80,7 +85,7 @@ def test_a_full_disk_leaves_the_published_run_and_resume_does_only_the_rest(tmp_
         run_here(sales, out, run_id="after")
     monkeypatch.setattr(tasks, "shard_tables", lambda *arguments: fitted.append(1) or shard_tables(*arguments))
     finished = run_here(sales, out, resume=True, workers=5, log_format="json").run
-    assert (finished.id, finished.shards, len(fitted)) == ("after", 3, 2)
+    assert (finished.id, finished.shards, len(fitted)) == ("after", 4, 3)
     assert_same_numbers(tables(out), expected)
 
 
