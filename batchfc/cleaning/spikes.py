@@ -6,7 +6,7 @@ import numpy as np
 
 from batchfc.stats.arrays import Floats, Ints
 from batchfc.stats.decompose import LEAST_INDEX, known_mean
-from batchfc.stats.jit import kernel
+from batchfc.stats.jit import kernel, subroutine
 
 DEVIATIONS = 6.0
 """The height of a spike, in mean absolute deviations: 4.8 standard deviations, or one in a million, if normal."""
@@ -26,7 +26,7 @@ EXTREME = 0.04
 """A few spikes in a season of days. A peak that comes more often than every 25 periods keeps its height."""
 
 
-@kernel
+@subroutine
 def _stands_out(x: Floats, t: int) -> bool:
     """A quick screen, which spares most periods the closer look at their neighbours."""
     ratio = ONSET * LEAST_RATIO
@@ -38,7 +38,7 @@ def _stands_out(x: Floats, t: int) -> bool:
     return rivals < 2
 
 
-@kernel
+@subroutine
 def _trimmed(x: Floats, t: int, cycle: int) -> float:
     """What x[t] is cut down to if it is a spike, and otherwise NaN."""
     first, stop = max(t - REACH, 0), min(t + REACH + 1, len(x))

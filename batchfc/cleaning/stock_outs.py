@@ -6,7 +6,7 @@ import numpy as np
 
 from batchfc.stats.arrays import Floats
 from batchfc.stats.decompose import known_range
-from batchfc.stats.jit import kernel
+from batchfc.stats.jit import subroutine
 
 IMPLAUSIBLE = 2e-6
 """The chance at which a run is as likely a stock-out as not. Two years hold 730 starts, so one series in 700 has a
@@ -25,7 +25,7 @@ JEFFREYS_PRIOR = 0.5
 """Half a zero is added to those seen, so that a share is never 0 (Jeffreys' prior for a proportion)."""
 
 
-@kernel
+@subroutine
 def _zeros_among(y: Floats, pattern: Floats) -> tuple[float, float, int]:
     """The `pattern` summed over the zeros of `y` and over its known periods, and the number of those."""
     zeros, weight, known = 0.0, 0.0, 0
@@ -35,7 +35,7 @@ def _zeros_among(y: Floats, pattern: Floats) -> tuple[float, float, int]:
     return zeros, weight, known
 
 
-@kernel
+@subroutine
 def _evidence(y: Floats, pattern: Floats, start: int, end: int) -> tuple[float, float]:
     """For the run y[start:end]: the share of zeros in a usual period around it, and its length in such periods.
 
@@ -53,7 +53,7 @@ def _evidence(y: Floats, pattern: Floats, start: int, end: int) -> tuple[float, 
     return max((zeros / usual + JEFFREYS_PRIOR) / (known + 1), AFTER_WEIGHT * later_zeros / (later + usual)), length
 
 
-@kernel
+@subroutine
 def _rate(y: Floats, pattern: Floats) -> float:
     """The known sales of `y` over what the `pattern` expected of them; NaN if that is nothing."""
     sold, expected = 0.0, 0.0
@@ -63,14 +63,14 @@ def _rate(y: Floats, pattern: Floats) -> float:
     return sold / expected if expected > 0 else math.nan
 
 
-@kernel
+@subroutine
 def _rate_before(y: Floats, pattern: Floats, start: int) -> float:
     """The usual `_rate`, before a run that begins at `start`."""
     first = max(start - BEFORE, 0)
     return _rate(y[first:start], pattern[first:start])
 
 
-@kernel
+@subroutine
 def _come_back(y: Floats, pattern: Floats, start: int, end: int) -> float:
     """From 0 to 1: how far the sales since the run y[start:end] have been more than stray ones; 1 if none are known.
     Otherwise one unit, sold after weeks of zeros, would bring the whole forecast back."""
@@ -78,7 +78,7 @@ def _come_back(y: Floats, pattern: Floats, start: int, end: int) -> float:
     return (max(share, 0.0) / STRAY) ** 2 if share < STRAY else 1.0
 
 
-@kernel
+@subroutine
 def _end_of_run(y: Floats, pattern: Floats, start: int, highest: float) -> int:
     """Of the zeros that begin at `start`. They go on through stray sales, if the usual ones then come back.
     `highest` is the largest of `y`, and spares slow sellers that search."""
@@ -94,7 +94,7 @@ def _end_of_run(y: Floats, pattern: Floats, start: int, highest: float) -> int:
     return end
 
 
-@kernel
+@subroutine
 def unusual_zeros(y: Floats, pattern: Floats) -> tuple[Floats, float]:
     """[period]: the probability that it lies in a run that is no chance; and the length, in usual periods, of the
     run that `y` ends in. `pattern` is in proportion to the sales that were expected."""

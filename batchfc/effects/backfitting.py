@@ -11,7 +11,7 @@ from batchfc.effects.regression import centred_factors
 from batchfc.stats.arrays import Cube, Floats, Matrix
 from batchfc.stats.design_matrix import DesignMatrix
 from batchfc.stats.exponential import exponentiate
-from batchfc.stats.jit import kernel
+from batchfc.stats.jit import kernel, subroutine
 from batchfc.stats.least_squares import add_scaled
 from batchfc.stats.local_regression import COEFFICIENT, IDLE, MEAN, REPEATED, SD, Inverse, regress_locally
 
@@ -40,7 +40,7 @@ def set_prior(priors: Matrix, term: int, mean: float, sd: float, idle: float) ->
     priors[MEAN, term], priors[SD, term], priors[IDLE, term], priors[REPEATED, term] = mean, sd, idle, True
 
 
-@kernel
+@subroutine
 def _estimate_profile(columns: DesignMatrix, beta: Floats, own: OwnYear, grid: YearGrid) -> tuple[Floats, Matrix]:
     """Estimate it given the other effects' `beta`, and write it into its column. Returns its logs over the timeline,
     and the log-likelihoods of its evidence."""

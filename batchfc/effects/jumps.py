@@ -12,7 +12,7 @@ from batchfc.cleaning.level_shift import rising
 from batchfc.data.panel import Timeline
 from batchfc.data.years import periods_in_year
 from batchfc.stats.arrays import Floats
-from batchfc.stats.jit import kernel
+from batchfc.stats.jit import kernel, subroutine
 from batchfc.stats.tolerances import FLAT
 
 WINDOW, LEAST_WINDOW = 6 / 52, 3
@@ -59,7 +59,7 @@ def _largest_step(y: Floats, level: Floats, year: int, window: int) -> tuple[int
     return period, 0.0 if _mostly_larger(local, abs(size) / LEAST_SIZE) else size, local
 
 
-@kernel
+@subroutine
 def _mostly_larger(steps: Floats, size: float) -> bool:
     """Whether the median of the known `steps` is surely above `size`, which is far cheaper to tell than the median."""
     excess = 0
@@ -68,7 +68,7 @@ def _mostly_larger(steps: Floats, size: float) -> bool:
     return excess > 0
 
 
-@kernel
+@subroutine
 def _means_from(x: Floats, span: int, least: int) -> Floats:
     """The mean of the known values in the `span` periods from each on; NaN where they are fewer than `least`."""
     n, total, count = len(x), 0.0, 0.0
@@ -83,7 +83,7 @@ def _means_from(x: Floats, span: int, least: int) -> Floats:
     return means
 
 
-@kernel
+@subroutine
 def _local_steps(logs: Floats, year: int, window: int) -> Floats:
     """The step from the `window` before each period to that from it on, beyond those of the years beside it."""
     n, early = len(logs), np.full(window + len(logs), np.nan)
@@ -100,7 +100,7 @@ def _local_steps(logs: Floats, year: int, window: int) -> Floats:
     return steps
 
 
-@kernel
+@subroutine
 def _lasting_steps(logs: Floats, year: int, window: int) -> Floats:
     """For each period, the mean change between the periods a year apart that lie on either side of it."""
     changes = np.full(len(logs), np.nan)
@@ -109,7 +109,7 @@ def _lasting_steps(logs: Floats, year: int, window: int) -> Floats:
     return _means_from(changes, year, (window + 1) // 2)
 
 
-@kernel
+@subroutine
 def _largest_agreed(local: Floats, lasting: Floats) -> tuple[int, float]:
     """The period whose two steps agree on most, and the smaller of them; 0 if they never go the same way."""
     period, size, best = 0, 0.0, 0.0

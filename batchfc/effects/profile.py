@@ -14,7 +14,7 @@ from batchfc.data.panel import Timeline
 from batchfc.data.years import years_of
 from batchfc.stats.arrays import Cube, Floats, Ints, Matrix
 from batchfc.stats.decompose import known_count, moving_average, steadiness
-from batchfc.stats.jit import kernel
+from batchfc.stats.jit import kernel, subroutine
 from batchfc.stats.least_squares import add_scaled
 from batchfc.stats.recurrence import (
     COUNT,
@@ -150,7 +150,7 @@ def evidence_of(sold: Floats, expected: Floats, grid: YearGrid) -> YearEvidence:
     return YearEvidence(values, doubts, steadiness(change), logs)
 
 
-@kernel
+@subroutine
 def own_profile(evidence: YearEvidence, grid: YearGrid, prior: Cube) -> Matrix:
     """[row, period of the timeline] for a single series, under a `prior` from `recurrence_prior`."""
     shares = expected_shares(prior, evidence.log_likelihoods)
@@ -185,13 +185,13 @@ def _bands(year: int, has_weekdays: bool) -> Bands:
     return Bands(np.array(widths), *map(np.array, zip(*bands)))
 
 
-@kernel
+@subroutine
 def _moments(values: Matrix, grid: YearGrid, band: int) -> Matrix:
     runs = grid.weekday_runs if grid.bands.kinds[band] == BY_WEEKDAY else grid.date_runs
     return moments_of(values[grid.bands.rows[band]], runs)
 
 
-@kernel
+@subroutine
 def _doubts(widths: Ints, year: int, slots: int, change: float) -> Matrix:
     """For each of the `widths`, the `doubt` and `filled` of `log_likelihoods`, in a history of so many `slots`."""
     doubts, overlap = np.empty((len(widths), 2)), max(slots - year, 1)
@@ -204,7 +204,7 @@ def _doubts(widths: Ints, year: int, slots: int, change: float) -> Matrix:
     return doubts
 
 
-@kernel
+@subroutine
 def _selling(ratios: Floats, values: Matrix) -> float:
     """The share of the slots with a sale, among those that the fine bands know."""
     row, known, sales = min(FINE_BANDS, len(values)) - 1, 0, 0
@@ -242,7 +242,7 @@ def _profile(
     return _factors(parts, grid.slots)
 
 
-@kernel
+@subroutine
 def _align(parts: Cube, nearby: int) -> None:
     """Move the factors by date toward those by weekday, as far as the years agree better under that `nearby`."""
     of_date = moving_average(parts[BY_DATE, _NOISE], nearby)
@@ -253,7 +253,7 @@ def _align(parts: Cube, nearby: int) -> None:
             parts[BY_DATE, row, t] += odds / (1 + odds) * (parts[BY_WEEKDAY, row, t] - parts[BY_DATE, row, t])
 
 
-@kernel
+@subroutine
 def _factors(parts: Cube, slots: Ints) -> Matrix:
     factors = np.empty((HELD_OUT + 1, len(slots)))
     for row in range(len(factors)):

@@ -10,7 +10,7 @@ from batchfc.data.history import DriverInUse, History
 from batchfc.effects.base import Design, EffectSettings, PanelEffects, Prior, Term
 from batchfc.stats.arrays import Floats, IntMatrix, Matrix
 from batchfc.stats.decompose import known_count, known_mean, known_range
-from batchfc.stats.jit import kernel
+from batchfc.stats.jit import kernel, subroutine
 from batchfc.stats.least_squares import dot, gram, inverse_diagonal
 from batchfc.stats.tolerances import TINY
 
@@ -129,7 +129,7 @@ def carry_overs(chosen: list[tuple[Term, Column]]) -> list[tuple[Term, Column]]:
     ]
 
 
-@kernel
+@subroutine
 def _persists(deviations: Floats) -> bool:
     """By the Durbin-Watson statistic of a price's centred logs, which is about 2 (1 − autocorrelation)."""
     steps = 0.0
@@ -173,7 +173,7 @@ def _term(driver: DriverInUse, mean: float, low: float, high: float, signed: boo
     return term, Column(driver.row, mean)
 
 
-@kernel
+@subroutine
 def _fill_column(column: Floats, x: Floats, centre: float, logged: bool) -> None:
     if not logged:
         for t in range(len(column)):
@@ -195,7 +195,7 @@ def _columns(drivers: Matrix, recipes: Matrix) -> Matrix:
     return columns
 
 
-@kernel
+@subroutine
 def _last_is_collinear(rows: Matrix) -> bool:
     """Of centred columns."""
     products = gram(rows)

@@ -10,7 +10,7 @@ from batchfc.cleaning.spikes import trim_spikes
 from batchfc.cleaning.stock_outs import BEFORE, NEGLIGIBLE, unusual_zeros
 from batchfc.stats.arrays import Floats, Ints
 from batchfc.stats.decompose import LONGEST_SHORT_SEASON, cycled, known_range, shrunk_profile
-from batchfc.stats.jit import kernel
+from batchfc.stats.jit import kernel, subroutine
 
 PATIENCE_DAYS, LEAST_PATIENCE = 9.5, 3
 """A product that has not sold for so many days, and at least so many periods, is as likely gone as not. Tuned."""
@@ -57,7 +57,7 @@ def find_stock_outs(sales: Floats, pattern: Floats, days: float) -> StockOuts:
     return StockOuts(unusual, returning, _likely(unusual, last_run(sales), returning))
 
 
-@kernel
+@subroutine
 def _likely(unusual: Floats, last: int, returning: float) -> Ints:
     """The periods that are likely a stock-out. From the `last` run on, the product must also be `returning`."""
     periods, count = np.empty(len(unusual), np.int64), 0

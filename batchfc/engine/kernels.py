@@ -4,6 +4,7 @@ import gc
 import hashlib
 import logging
 import multiprocessing
+import re
 import time
 from collections.abc import Collection
 from functools import cache
@@ -26,7 +27,7 @@ def _modules() -> dict[str, bytes]:
     return {
         ".".join(path.relative_to(_PACKAGE.parent).with_suffix("").parts): source
         for path, source in sources.items()
-        if b"\n@" + b"kernel" in source
+        if re.search(rb"^@(kernel|subroutine)$", source, re.MULTILINE)
     }
 
 

@@ -16,7 +16,7 @@ from batchfc.models.base import Table
 from batchfc.stats.arrays import Floats
 from batchfc.stats.correlogram import acf, centred, durbin_levinson
 from batchfc.stats.decompose import cycled, fill_gaps, phase_means, slope
-from batchfc.stats.jit import kernel
+from batchfc.stats.jit import kernel, subroutine
 from batchfc.stats.least_squares import add_scaled, dot
 from batchfc.stats.tolerances import FLAT, FLAT_SQUARES
 
@@ -63,7 +63,7 @@ class Period(NamedTuple):
         return Table("Period", header, rows)
 
 
-@kernel
+@subroutine
 def _f_to_z(explained: float, terms: int, total: float, n: int) -> float:
     """Paulson's normal deviate for the F test of `terms` regressors that explain part of `total`."""
     if n - terms < LEAST_FREEDOM or not explained > 0:
@@ -87,7 +87,7 @@ def _detrended(y: Floats) -> Floats:
     return x
 
 
-@kernel
+@subroutine
 def _whitened(x: Floats, noise: Floats) -> Floats:
     """`x` under the filter that whitens `noise` as an AR(2) process."""
     phi = durbin_levinson(acf(noise, 2))[1]
@@ -97,7 +97,7 @@ def _whitened(x: Floats, noise: Floats) -> Floats:
     return centred(out)[0]
 
 
-@kernel
+@subroutine
 def _means_z(x: Floats, period: int) -> float:
     """The deviate of the F test that the seasons of the centred series `x` have different means."""
     n = len(x)

@@ -11,7 +11,7 @@ import numpy as np
 from batchfc.models.kalman import chandrasekhar, kalman
 from batchfc.stats.arrays import Floats, Ints, Matrix
 from batchfc.stats.decompose import known_count
-from batchfc.stats.jit import kernel
+from batchfc.stats.jit import kernel, subroutine
 from batchfc.stats.least_squares import add_scaled, dot, gram, solve
 from batchfc.stats.polynomials import apply_factor, invert_factor, multiply, psi_weights, roots_outside
 
@@ -49,7 +49,7 @@ def admissible(beta: Floats, lags: Ints, ends: Ints, stationary: bool, radius: f
     return True
 
 
-@kernel
+@subroutine
 def _deviations(w: Floats, beta: Floats, terms: int) -> Floats:
     mean = beta[terms] if len(beta) > terms else 0.0
     x = np.empty(len(w))
@@ -58,7 +58,7 @@ def _deviations(w: Floats, beta: Floats, terms: int) -> Floats:
     return x
 
 
-@kernel
+@subroutine
 def _invert_ma(x: Floats, beta: Floats, lags: Ints, ends: Ints) -> None:
     invert_factor(x, lags[ends[1] : ends[2]], beta[ends[1] :])
     invert_factor(x, lags[ends[2] :], beta[ends[2] :])
@@ -74,7 +74,7 @@ def conditional_errors(w: Floats, beta: Floats, lags: Ints, ends: Ints, start: i
     return errors
 
 
-@kernel
+@subroutine
 def conditional_jacobian(w: Floats, errors: Floats, beta: Floats, lags: Ints, ends: Ints) -> Matrix:
     """A row −∂e/∂β for each coefficient, and one spare row.
 
@@ -132,7 +132,7 @@ def exact_errors(w: Floats, beta: Floats, lags: Ints, ends: Ints, delta: Floats)
     return errors, math.exp((log_determinant + math.log(product)) / (2 * count))
 
 
-@kernel
+@subroutine
 def _objective(w: Floats, beta: Floats, lags: Ints, ends: Ints, delta: Floats, start: int) -> Floats:
     if start >= 0:
         return conditional_errors(w, beta, lags, ends, start)
@@ -142,7 +142,7 @@ def _objective(w: Floats, beta: Floats, lags: Ints, ends: Ints, delta: Floats, s
     return errors
 
 
-@kernel
+@subroutine
 def _weighted_squares(errors: Floats, known: Floats) -> float:
     total = 0.0
     for t in range(len(errors)):
@@ -150,7 +150,7 @@ def _weighted_squares(errors: Floats, known: Floats) -> float:
     return total
 
 
-@kernel
+@subroutine
 def _exact_jacobian(w: Floats, errors: Floats, beta: Floats, lags: Ints, ends: Ints, delta: Floats) -> Matrix:
     """The same by forward differences, stepping the other way at the edge of the admissible region."""
     rows = np.zeros((len(beta) + 1, len(errors)))

@@ -30,7 +30,7 @@ from batchfc.stats.decompose import (
     shrunk_profile,
     slope,
 )
-from batchfc.stats.jit import kernel
+from batchfc.stats.jit import kernel, subroutine
 from batchfc.stats.lanes import LANES, if_above, load, store, zeros
 from batchfc.stats.least_squares import dot
 from batchfc.stats.polynomials import psi_covariance
@@ -69,7 +69,7 @@ _ALPHA, _BETA, _GAMMA, _PHI, _SQUARES, _LEVEL, _TREND, _SEASONS = range(8)
 """The rows of the filter's table. Each season has one."""
 
 
-@kernel
+@subroutine
 def _starting_table(grid: Matrix, first: Floats, profile: Floats) -> Matrix:
     """[row, column of `grid`], with the last column repeated to fill the lanes."""
     table = zeros(_SEASONS + len(profile), grid.shape[1])
@@ -87,7 +87,7 @@ def _starting_table(grid: Matrix, first: Floats, profile: Floats) -> Matrix:
     return table
 
 
-@kernel
+@subroutine
 def smooth(
     y: Floats, weights: Floats, grid: Matrix, first: Floats, profile: Floats, floor: float
 ) -> tuple[Floats, Floats, Floats]:
@@ -124,7 +124,7 @@ def smooth(
     return table[_SQUARES, : grid.shape[1]], errors, table[_LEVEL:, 0].copy()
 
 
-@kernel
+@subroutine
 def starting_states(adjusted: Floats, span: int) -> Floats:
     """`first` for `smooth`, from the first `span` values; the undamped slope is the whole series'."""
     head = adjusted[:span]
@@ -133,7 +133,7 @@ def starting_states(adjusted: Floats, span: int) -> Floats:
     return np.array([mean, mean - own * centre, own, mean - overall * centre, overall])
 
 
-@kernel
+@subroutine
 def variance_weights(y: Floats, window: int) -> Floats:
     """Weights that even out the errors of a series whose noise grows with its level."""
     weights, mean = moving_average(y, window), known_mean(y)
@@ -152,7 +152,7 @@ def _psi(alpha: float, beta: float, gamma: float, phi: float, season: int, horiz
     return psi
 
 
-@kernel
+@subroutine
 def _least_aicc(squares: Floats, simple: int, parameters: float, n: int) -> int:
     """The best column, where all but the first `simple` have so many more `parameters`."""
     penalty = math.exp(2 * parameters / max(n - AICC_OFFSET, 1))
@@ -164,7 +164,7 @@ def _least_aicc(squares: Floats, simple: int, parameters: float, n: int) -> int:
     return best
 
 
-@kernel
+@subroutine
 def _fine_grid(coarse: Matrix, best: int, adapt: bool) -> Matrix:
     """Around the column `best` of the coarse grid. Without `adapt`, the season stays as it starts."""
     grid = np.empty((len(coarse), len(ALPHA_SCALES) * (len(GAMMA_RATIOS) if adapt else 1)))

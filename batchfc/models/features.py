@@ -24,7 +24,7 @@ from batchfc.models.running import (
     ZEROS,
 )
 from batchfc.stats.arrays import Floats, Ints, Matrix
-from batchfc.stats.jit import kernel
+from batchfc.stats.jit import kernel, subroutine
 from batchfc.stats.tolerances import FLAT
 
 FORECASTS = (
@@ -65,7 +65,7 @@ LARGEST_TERM, OLDEST = 20.0, 100.0
 """Terms are cut at so many units, and the age at so many periods, beyond which a series is not new. Tuned."""
 
 
-@kernel
+@subroutine
 def _drift(states: Matrix, origin: int, span: int, step: int) -> float:
     """How far the level would move by `step`, at its slope over the last `span` periods."""
     span = min(span, origin)
@@ -73,7 +73,7 @@ def _drift(states: Matrix, origin: int, span: int, step: int) -> float:
     return change / (span + DRIFT_SHRINKAGE) * (step + LEVEL_LAG)
 
 
-@kernel
+@subroutine
 def _fill_terms(row: Floats, states: Matrix, origin: int, step: int, season: int, index: float, unit: float) -> None:
     """`index` is the target's seasonal index."""
     now = states[origin]

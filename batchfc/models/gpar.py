@@ -16,7 +16,7 @@ from batchfc.models.arma import ONE, Differenced
 from batchfc.models.base import Coefficient, Description, Unfit, signed_terms
 from batchfc.stats.arrays import Floats, IntMatrix, Ints, Matrix
 from batchfc.stats.criteria import gaussian_log_likelihood
-from batchfc.stats.jit import kernel
+from batchfc.stats.jit import kernel, subroutine
 from batchfc.stats.least_squares import add_scaled, gram, inverse_diagonal, solve
 from batchfc.stats.polynomials import extrapolate, psi_weights
 
@@ -30,7 +30,7 @@ def season_lags(p: int, seasonal_p: int, season: int, form: int) -> tuple[int, .
     return tuple(sorted({*range(1, p + 1), *range(first, first + seasonal_p)}))
 
 
-@kernel
+@subroutine
 def season_rows(w: Floats, known: Floats, lags: Ints, start: int, season: int) -> tuple[Matrix, Ints]:
     """The lagged values, then w itself, at the known periods start, start + season, …; and those periods.
 
@@ -50,7 +50,7 @@ def season_rows(w: Floats, known: Floats, lags: Ints, start: int, season: int) -
     return rows, times[:count]
 
 
-@kernel
+@subroutine
 def regress_rows(rows: Matrix) -> tuple[Floats, Floats, Matrix]:
     """The last row on the others: coefficients, residuals and the Gram matrix."""
     k = len(rows) - 1

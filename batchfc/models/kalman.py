@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from batchfc.stats.arrays import Floats, Matrix
-from batchfc.stats.jit import kernel
+from batchfc.stats.jit import kernel, subroutine
 from batchfc.stats.least_squares import add_scaled, dot
 from batchfc.stats.polynomials import multiply, psi_weights
 
@@ -18,7 +18,7 @@ NEGLIGIBLE = 1e-100
 """A decaying term is set to 0 below this, before its products reach the denormal numbers, which are slow."""
 
 
-@kernel
+@subroutine
 def _eliminate(a: Matrix) -> Floats:
     """Solve the square system whose right side is the last column of `a`, with partial pivoting."""
     k = len(a)
@@ -38,7 +38,7 @@ def _eliminate(a: Matrix) -> Floats:
     return x
 
 
-@kernel
+@subroutine
 def autocovariances(ar: Floats, ma: Floats, count: int) -> Floats:
     """γ₀ … of the stationary process ar(B) x = ma(B) ε (Brockwell & Davis, section 3.3)."""
     p, q = len(ar) - 1, len(ma) - 1
@@ -61,7 +61,7 @@ def autocovariances(ar: Floats, ma: Floats, count: int) -> Floats:
     return gamma
 
 
-@kernel
+@subroutine
 def _last_row(ar: Floats, size: int) -> Floats:
     row = np.zeros(size)
     for lag in range(1, len(ar)):
@@ -69,7 +69,7 @@ def _last_row(ar: Floats, size: int) -> Floats:
     return row
 
 
-@kernel
+@subroutine
 def chandrasekhar(x: Floats, ar: Floats, ma: Floats) -> tuple[Floats, Floats]:
     """Prediction errors and their variances for a complete stationary series, in O(state) a step.
 
@@ -106,7 +106,7 @@ def chandrasekhar(x: Floats, ar: Floats, ma: Floats) -> tuple[Floats, Floats]:
     return errors, variances
 
 
-@kernel
+@subroutine
 def _initial_covariance(ar: Floats, ma: Floats, delta: Floats, r: int) -> Matrix:
     """The state's covariance, given the values that the differences consume."""
     gamma, psi = autocovariances(ar, ma, r), psi_weights(ar, ma, r)

@@ -8,7 +8,7 @@ import numpy as np
 from batchfc.models.base import DOUBT, FEW_VALUES
 from batchfc.stats.arrays import Floats, Matrix
 from batchfc.stats.decompose import known_range, multiplies, seasonal_profile, trend_line
-from batchfc.stats.jit import kernel
+from batchfc.stats.jit import kernel, subroutine
 from batchfc.stats.tolerances import FLAT
 
 RATES = np.array([0.1, 0.01, 0.03, 0.2, 0.4, 1.0])
@@ -70,7 +70,7 @@ def held_out_indices(y: Floats, season: int, horizon: int) -> Floats:
     return indices
 
 
-@kernel
+@subroutine
 def _fill_levels(states: Matrix, y: Floats, indices: Floats) -> None:
     """Every weighted mean is divided by its weights, so none needs a starting value."""
     sales, weights = np.zeros(len(RATES)), np.zeros(len(RATES))
@@ -82,7 +82,7 @@ def _fill_levels(states: Matrix, y: Floats, indices: Floats) -> None:
             states[t, k] = sales[k] / weights[k] if weights[k] else 0.0
 
 
-@kernel
+@subroutine
 def _fill_seasons(states: Matrix, y: Floats, season: int) -> None:
     for k in range(len(CYCLE_RATES)):
         keep = 1 - CYCLE_RATES[k]
@@ -97,7 +97,7 @@ def _fill_seasons(states: Matrix, y: Floats, season: int) -> None:
                 states[t, SEASONAL_RATIO + k] = min(max(sales / levels, 0.0), LARGEST_RATIO) if levels > 0 else np.nan
 
 
-@kernel
+@subroutine
 def _fill_errors_and_counts(states: Matrix, y: Floats, indices: Floats) -> None:
     short, short_weight, long, long_weight = 0.0, 0.0, 0.0, 0.0
     zeros, idle, age, total = 0.0, 0.0, 0.0, 0.0

@@ -17,7 +17,7 @@ from batchfc.data.stock import Stock, Terms
 from batchfc.ordering.lost_sales import needs_of
 from batchfc.ordering.needs import Needs
 from batchfc.stats.arrays import Floats, Matrix
-from batchfc.stats.jit import kernel
+from batchfc.stats.jit import kernel, subroutine
 from batchfc.stats.least_squares import add_scaled, dot
 
 MOST_ORDERS = 8
@@ -106,13 +106,13 @@ def _quantile(values: Floats, probability: float) -> float:
     return high
 
 
-@kernel
+@subroutine
 def _take_out(values: Floats, regressor: Floats) -> None:
     """Change `values` to their residuals from a regression on a centred `regressor`."""
     add_scaled(values, regressor, -dot(values, regressor) / (dot(regressor, regressor) + _COLLINEAR))
 
 
-@kernel
+@subroutine
 def _later_orders(needs: Floats, position: Floats, seen: Floats, level: float, whole: bool) -> Floats:
     """[path]: each path's need as predicted by its inventory `position` and the demand `seen` so far, plus the
     quantile of that prediction's error."""

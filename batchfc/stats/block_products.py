@@ -8,7 +8,7 @@ import numpy as np
 from batchfc.stats.arrays import Flags, Floats, Ints, Matrix
 from batchfc.stats.design_matrix import DesignMatrix
 from batchfc.stats.exponential import exponentiate
-from batchfc.stats.jit import kernel
+from batchfc.stats.jit import subroutine
 from batchfc.stats.lanes import LANES, load, padded, repeated, store, zeros
 from batchfc.stats.least_squares import dot
 
@@ -32,7 +32,7 @@ class NormalEquations(NamedTuple):
     """[term]: its product with its own lag. Here and in `squares`, the residuals follow the last term."""
 
 
-@kernel
+@subroutine
 def elimination_order(columns: DesignMatrix, block: int, apart: Flags) -> Ints:
     """The terms that are kept as entries, by the number of blocks in which they have any; and then the dense ones.
     Those of the former that are to stay `apart` are left out."""
@@ -58,7 +58,7 @@ def elimination_order(columns: DesignMatrix, block: int, apart: Flags) -> Ints:
     return order[:place]
 
 
-@kernel
+@subroutine
 def working_values(y: Floats, predictor: Floats, block: int, log_link: bool) -> tuple[Floats, Floats, int]:
     """[period]: the square roots of the working weights, and the Pearson residuals, when each block has its best
     level; and their degrees of freedom. Both are 0 where `y` is unknown, and in a block that says nothing.
@@ -87,7 +87,7 @@ def working_values(y: Floats, predictor: Floats, block: int, log_link: bool) -> 
     return roots, residuals, freedom
 
 
-@kernel
+@subroutine
 def _centre_block(rows: Matrix, dense: Matrix, start: int, roots: Floats, residuals: Floats) -> None:
     """Fill `rows` [period of the block, column] with the `dense` columns from `start` on, centred and weighted by the
     block's `roots`; and then with its `residuals`."""
@@ -107,7 +107,7 @@ def _centre_block(rows: Matrix, dense: Matrix, start: int, roots: Floats, residu
         rows[t, len(dense)] = residuals[t]
 
 
-@kernel
+@subroutine
 def _add_dense(products: Matrix, corner: int, rows: Matrix, periods: int, count: int, sums: Matrix, fold: int) -> None:
     """For the first `periods` and `count` columns of `rows`, of which the last is the residuals. Their products go to
     `products` from the diagonal's place `corner` on, four rows at a time. `sums` is [row, column]."""
@@ -133,7 +133,7 @@ def _add_dense(products: Matrix, corner: int, rows: Matrix, periods: int, count:
             store(products, i + 3, j, fourth)
 
 
-@kernel
+@subroutine
 def _add_entries(
     out: NormalEquations,
     columns: DesignMatrix,
@@ -179,7 +179,7 @@ def _add_entries(
                     products[i, places[other]] -= mean * totals[other]
 
 
-@kernel
+@subroutine
 def normal_equations(
     columns: DesignMatrix, order: Ints, roots: Floats, residuals: Floats, block: int
 ) -> NormalEquations:
@@ -207,7 +207,7 @@ def normal_equations(
     return out
 
 
-@kernel
+@subroutine
 def drift_ratio(x: Floats, block: int) -> float:
     """The variance of `x` over its variance within the blocks: how much further it goes than the regression sees."""
     within, squares, total = 0.0, 0.0, 0.0

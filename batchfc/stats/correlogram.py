@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import chdtrc
 
 from batchfc.stats.arrays import Floats
-from batchfc.stats.jit import kernel
+from batchfc.stats.jit import kernel, subroutine
 from batchfc.stats.least_squares import dot
 
 PREDICTED = 1e-12
@@ -16,7 +16,7 @@ USUAL_LAGS, PERIODS_PER_LAG, LEAST_FREEDOM = 10, 5, 3
 """For the portmanteau test, as in checkresiduals of R's forecast package."""
 
 
-@kernel
+@subroutine
 def centred(x: Floats) -> tuple[Floats, int]:
     """Deviations from the mean with 0 for unknown values, and the number of known ones."""
     total, count = 0.0, 0

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from batchfc.stats.arrays import Floats
-from batchfc.stats.jit import kernel
+from batchfc.stats.jit import kernel, subroutine
 from batchfc.stats.lanes import larger
 from batchfc.stats.tolerances import FLAT, FLAT_SQUARES, TINY
 
@@ -69,7 +69,7 @@ def multiplies(mean: float, low: float) -> bool:
     return mean > 0 and low >= -LARGEST_RETURN * mean
 
 
-@kernel
+@subroutine
 def phase_means(y: Floats, season: int) -> Floats:
     """The mean of the known values at each position in the cycle; the overall mean where none is known."""
     means = np.empty(season)
@@ -149,7 +149,7 @@ def slope(y: Floats) -> tuple[float, float, float]:
     return mean_y - gradient * mean_t, gradient, gradient / error if count > 2 else 0.0
 
 
-@kernel
+@subroutine
 def _continue_ends(trend: Floats, half: int) -> None:
     """Let the first and last `half` periods of a moving average go on as it was going, and not stand still. Growth
     would otherwise be left over at both ends, where it looks like a season."""
@@ -163,7 +163,7 @@ def _continue_ends(trend: Floats, half: int) -> None:
                 trend[edge + side * beyond] = outer + (outer - inner) * beyond / span
 
 
-@kernel
+@subroutine
 def trend_line(y: Floats, season: int, window: int) -> Floats:
     """A moving average of `window` periods that unknown values do not tilt toward the known seasons."""
     profile = phase_means(y, season)

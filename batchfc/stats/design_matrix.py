@@ -13,7 +13,7 @@ from scipy import sparse
 
 from batchfc.stats.arrays import Flags, Floats, Ints, Matrix
 from batchfc.stats.decompose import known_range
-from batchfc.stats.jit import kernel
+from batchfc.stats.jit import kernel, subroutine
 from batchfc.stats.least_squares import add_scaled
 
 
@@ -37,18 +37,18 @@ def entries_of(table: Matrix | sparse.sparray) -> tuple[Ints, Ints, Floats]:
     return entries.indptr.astype(np.int64), entries.indices.astype(np.int64), entries.data
 
 
-@kernel
+@subroutine
 def _effect(x: float, beta: float, share: bool) -> float:
     return math.log1p(x * math.expm1(beta)) if share and beta > 0 and x != 0 and x != 1 else x * beta
 
 
-@kernel
+@subroutine
 def _slope(x: float, beta: float, share: bool) -> float:
     """The derivative of `_effect` by β."""
     return x / (x + (1 - x) * math.exp(-beta)) if share and beta > 0 and x != 0 and x != 1 else x
 
 
-@kernel
+@subroutine
 def _has_parts(x: Floats) -> bool:
     """Whether any value is neither 0 nor 1."""
     parts = 0
@@ -78,7 +78,7 @@ def linear_predictor(columns: DesignMatrix, beta: Floats) -> Floats:
     return out
 
 
-@kernel
+@subroutine
 def slopes_of(columns: DesignMatrix, beta: Floats) -> DesignMatrix:
     """The derivatives of `linear_predictor` by β: the columns, but for a part of a period. None is a share."""
     dense, dense_terms, starts, terms, values, shares = columns
@@ -112,7 +112,7 @@ def ranges_of(columns: DesignMatrix) -> tuple[Floats, Floats]:
     return lows, highs
 
 
-@kernel
+@subroutine
 def repeated_terms(columns: DesignMatrix, at_rest: Floats) -> Flags:
     """[term]: false for a column that is `at_rest` but for one stretch, whose effect cannot be told from anything else
     then. Only a dense one may rest at another value than 0. Terms beyond the last of `at_rest` are left out."""

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from batchfc.stats.arrays import Floats
-from batchfc.stats.jit import kernel
+from batchfc.stats.jit import subroutine
 from batchfc.stats.lanes import power_of_two
 
 LARGEST = 708.0
@@ -14,7 +14,7 @@ _TAYLOR = np.array([1 / math.factorial(power) for power in range(13, -1, -1)])
 """Highest power first. Within ±ln(2) / 2, the rest of the series is below the last digit."""
 
 
-@kernel
+@subroutine
 def exponentiate(values: Floats) -> None:
     """In place, as exp(k ln 2 + r) = 2ᵏ exp(r) with a whole k."""
     for t in range(len(values)):

@@ -39,7 +39,13 @@ _SCALARS = {int: types.int64, float: types.float64, bool: types.boolean, None: t
 
 def kernel(function: Function) -> Function:
     """It releases the GIL, so that a worker's heartbeat and watchdog keep running. It must not call itself."""
-    return cast(Function, Kernel(function))
+    return cast(Function, Kernel(function, for_python=True))
+
+
+def subroutine(function: Function) -> Function:
+    """A kernel that only kernels call. It is spared the code that takes Python's objects apart, which is a third of
+    the time to compile it. If Python calls it all the same, as a test does, it is compiled again with that code."""
+    return cast(Function, Kernel(function, for_python=False))
 
 
 class _Compiler(references.PlainCountCompiler):
@@ -55,17 +61,24 @@ class Kernel(CPUDispatcher):
     _cache_hits: Any
     _compiler: Any
 
-    def __init__(self, function: Callable[..., Any]) -> None:
-        options = _OPTIONS | {"fastmath": _FAST_MATH}
+    def __init__(self, function: Callable[..., Any], for_python: bool) -> None:
+        options = _OPTIONS | {"fastmath": _FAST_MATH, "no_cpython_wrapper": not for_python}
         super().__init__(function, targetoptions=options, pipeline_class=_Compiler)
-        self._symbol = f"{function.__module__}.{function.__name__}"
+        self._for_python, self._loaded = for_python, False
+        self._symbol = f"{function.__module__}.{function.__name__}.{'kernel' if for_python else 'subroutine'}"
         self._slot = Slot(self._symbol)
         self._compiled: CompileResult | None = None
 
     def _compile_for_args(self, *args: Any, **keywords: Any) -> "Kernel":
         """numba asks this for what to call, when it has nothing compiled."""
+        if not self._for_python:
+            return self._as_kernel
         self.load()
         return self
+
+    @cached_property
+    def _as_kernel(self) -> "Kernel":
+        return Kernel(self.py_func, for_python=True)
 
     @cached_property
     def _numba_type_(self) -> Any:
@@ -81,20 +94,21 @@ class Kernel(CPUDispatcher):
 
     @property
     def is_cached(self) -> bool:
-        return any(self._folder.glob(f"*.{self.py_func.__name__}-*.nbc"))
+        return any(self._folder.glob("*.nbc"))
 
     def load(self) -> None:
         """Make it and its callees ready to run."""
-        if self.overloads:
+        if self._loaded:
             return
         for callee in self.callees:
             callee.load()
         compiled = self._obtain()
         with global_compiler_lock:
-            if not self.overloads:
-                self._slot.fill(compiled)
+            self._slot.fill(compiled)
+            if self._for_python and not self._loaded:
                 self.add_overload(compiled)
                 self.disable_compile()
+            self._loaded = True
 
     def _obtain(self, wait: bool = True) -> CompileResult:
         """From the cache, or else by compiling. Raises `Timeout` if others are at it, and it must not `wait`."""
@@ -104,7 +118,7 @@ class Kernel(CPUDispatcher):
                     if callee._is_copied:
                         callee._obtain(wait)
                 self._folder.mkdir(parents=True, exist_ok=True)
-                lock = FileLock(self._folder / f"{self.py_func.__name__}.lock", timeout=-1 if wait else 0)
+                lock = FileLock(self._folder / "lock", timeout=-1 if wait else 0)
                 with lock, global_compiler_lock:
                     self._compiled = self._compiled or self._load_or_compile()
         return self._compiled
@@ -152,7 +166,7 @@ class Kernel(CPUDispatcher):
         machine = (context.codegen().magic_tuple(), numba.__version__, np.__version__, sys.version_info[:2])
         tools = [module.__file__ for module in (boxing, lanes, linking, references)]
         sources = list(map(_digest_of, (self.py_func.__code__.co_filename, __file__, *tools)))
-        key = sources, callees, layouts, numbers
+        key = self.py_func.__name__, self._for_python, sources, callees, layouts, numbers
         return cache_folder() / _digest(repr(machine).encode()) / _digest(repr(key).encode())
 
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from batchfc.stats.arrays import Floats, Matrix
-from batchfc.stats.jit import kernel
+from batchfc.stats.jit import kernel, subroutine
 
 COLLINEAR = 1e-11
 """A column is dropped when the earlier ones explain all but this share of its sum of squares."""
@@ -20,7 +20,7 @@ def dot(a: Floats, b: Floats) -> float:
     return total
 
 
-@kernel
+@subroutine
 def add_scaled(target: Floats, source: Floats, factor: float) -> None:
     """target += factor * source, over the length of `target`."""
     for i in range(len(target)):
@@ -38,7 +38,7 @@ def gram(rows: Matrix) -> Matrix:
     return out
 
 
-@kernel
+@subroutine
 def _cholesky(a: Matrix, k: int) -> Matrix:
     """The lower factor of the leading k × k block, with a zero column for each collinear one."""
     lower = np.zeros((k, k))
@@ -57,7 +57,7 @@ def _cholesky(a: Matrix, k: int) -> Matrix:
     return lower
 
 
-@kernel
+@subroutine
 def _substitute(lower: Matrix, b: Floats) -> Floats:
     k = len(lower)
     x = np.zeros(k)

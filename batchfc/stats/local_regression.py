@@ -9,7 +9,7 @@ from batchfc.stats.arrays import Flags, Floats, Ints, Matrix
 from batchfc.stats.block_products import FOLDS, elimination_order, normal_equations, working_values
 from batchfc.stats.decompose import known_range
 from batchfc.stats.design_matrix import DesignMatrix, linear_predictor, slopes_of
-from batchfc.stats.jit import kernel
+from batchfc.stats.jit import kernel, subroutine
 from batchfc.stats.lanes import padded
 from batchfc.stats.least_squares import add_scaled, dot
 from batchfc.stats.shrinkage import LEAST_INFORMATION, matching_mean, matching_variance, normal_posterior
@@ -52,7 +52,7 @@ class Inverse(NamedTuple):
     penalties: Floats
 
 
-@kernel
+@subroutine
 def _newton_step(
     upper: Matrix,
     order: Ints,
@@ -74,7 +74,7 @@ def _newton_step(
     return step, gradient
 
 
-@kernel
+@subroutine
 def _weak_terms(columns: DesignMatrix, roots: Floats, variances: Floats, least: float) -> Flags:
     """[term]: whether it has entries, whose weighted squares times its prior's variance are below `least`."""
     starts, terms, values, squares = columns.starts, columns.terms, columns.values, np.zeros(len(variances))
@@ -104,7 +104,7 @@ def overlap_of(inverse: Inverse) -> Matrix:
     return overlap
 
 
-@kernel
+@subroutine
 def _fold_scores(scores: Matrix, squares: Matrix, dispersion: float) -> Matrix:
     """[fold, column]: how far each fold's evidence departs from the others'. If the residuals are independent, a
     column's squares add up to 1 on average. So their sum is what a cluster-robust variance has over the plain one."""
@@ -121,7 +121,7 @@ def _fold_scores(scores: Matrix, squares: Matrix, dispersion: float) -> Matrix:
     return out
 
 
-@kernel
+@subroutine
 def _inflation(squares: Floats, lagged: Floats, folds: Matrix) -> Floats:
     """[column]: the factor on the variance of its evidence, by the autocorrelations or by the folds. The residuals are
     the last column of all three."""
@@ -136,7 +136,7 @@ def _inflation(squares: Floats, lagged: Floats, folds: Matrix) -> Floats:
     return inflation
 
 
-@kernel
+@subroutine
 def _match_priors(
     result: Matrix, priors: Matrix, solution: Floats, posterior: Floats, scales: Floats, variances: Floats
 ) -> tuple[Floats, Floats]:
@@ -164,7 +164,7 @@ def _match_priors(
     return means, penalties
 
 
-@kernel
+@subroutine
 def _over_folds(values: Matrix) -> Floats:
     total = values[0].copy()
     for fold in range(1, FOLDS):
@@ -172,7 +172,7 @@ def _over_folds(values: Matrix) -> Floats:
     return total
 
 
-@kernel
+@subroutine
 def _fill_pulls(result: Matrix, folds: Matrix, posterior: Floats, penalties: Floats, plain_scales: Floats) -> None:
     for j in range(len(posterior)):
         information = 1 - posterior[j] * penalties[j]
@@ -181,7 +181,7 @@ def _fill_pulls(result: Matrix, folds: Matrix, posterior: Floats, penalties: Flo
             result[FIRST_FOLD + fold, j] = error * folds[fold, j]
 
 
-@kernel
+@subroutine
 def _damping(changes: Floats) -> float:
     """The share of a step to take, if the whole would make these `changes` to the log means."""
     _, _, low, high = known_range(changes)

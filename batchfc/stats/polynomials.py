@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 
 from batchfc.stats.arrays import Floats, Ints, Matrix
-from batchfc.stats.jit import kernel
+from batchfc.stats.jit import kernel, subroutine
 from batchfc.stats.least_squares import add_scaled
 
 FEW_LAGS = 3
@@ -22,7 +22,7 @@ def differencing(d: int, seasonal_d: int = 0, season: int = 1) -> Floats:
     return product
 
 
-@kernel
+@subroutine
 def apply_factor(x: Floats, lags: Ints, coefficients: Floats, sign: float) -> Floats:
     """(1 + sign Σ cᵢ B^lagᵢ) x, taking x as zero before its start."""
     out = x.copy()
@@ -75,7 +75,7 @@ def multiply(polynomial: Floats, lags: Ints, coefficients: Floats, sign: float) 
     return apply_factor(padded, lags, coefficients, sign)
 
 
-@kernel
+@subroutine
 def difference(y: Floats, polynomial: Floats) -> Floats:
     """polynomial(B) y, for the periods whose lags are all inside the series."""
     degree = len(polynomial) - 1
@@ -86,7 +86,7 @@ def difference(y: Floats, polynomial: Floats) -> Floats:
     return out
 
 
-@kernel
+@subroutine
 def roots_outside(lags: Ints, coefficients: Floats, sign: float, radius: float) -> bool:
     """Whether all roots of 1 + sign Σ cᵢ z^lagᵢ lie outside `radius`, by the Schur–Cohn step-down.
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from batchfc.stats.arrays import Floats, Ints, Matrix
 from batchfc.stats.decompose import known_mean, known_range
-from batchfc.stats.jit import kernel
+from batchfc.stats.jit import kernel, subroutine
 from batchfc.stats.lanes import LANES, leading_ones, load, store
 from batchfc.stats.tolerances import FLAT
 
@@ -40,7 +40,7 @@ PEAK = 9.0
 """A value whose square is so many times the band's median square counts half as a peak. Tuned."""
 
 
-@kernel
+@subroutine
 def _at(x: Floats, place: float) -> float:
     """`x` at a place that may lie between two periods; NaN outside it."""
     if not 0 <= place <= len(x) - 1:
@@ -49,7 +49,7 @@ def _at(x: Floats, place: float) -> float:
     return x[low] if place == low else x[low] + (place - low) * (x[low + 1] - x[low])
 
 
-@kernel
+@subroutine
 def without_one_offs(ratios: Floats, places: Matrix, reach: int, margin: float) -> Floats:
     """`ratios`, each cut to `margin` times a usual sale, or times what the other years reached then, if that is more:
     the geometric mean of their highest within `reach` periods. Rare peaks would drown a season in noise."""
@@ -72,7 +72,7 @@ def without_one_offs(ratios: Floats, places: Matrix, reach: int, margin: float) 
     return out
 
 
-@kernel
+@subroutine
 def _running_sums(ratios: Floats, weights: Floats, places: Matrix, margin: int) -> tuple[Floats, Floats, Floats]:
     """Of the weighted `ratios`, of their weights, and of the count of known ones: up to each period, from `margin`
     before the first to `margin` after the last. Where the ratio is unknown, the other years' mean stands in."""
@@ -95,7 +95,7 @@ def _running_sums(ratios: Floats, weights: Floats, places: Matrix, margin: int) 
     return sums, totals, counts
 
 
-@kernel
+@subroutine
 def bands_of(ratios: Floats, weights: Floats, places: Matrix, widths: Ints) -> Matrix:
     """[band, period]: the weighted mean of `ratios` over each of the `widths`, relative to the next, less 1.
 
@@ -138,7 +138,7 @@ def matching_runs(places: Matrix, weights: Floats) -> Matrix:
     return runs[:count].copy()
 
 
-@kernel
+@subroutine
 def moments_of(band: Floats, runs: Matrix) -> Matrix:
     """[row, period], with the years aligned by these `matching_runs`. Some columns without a value follow."""
     n = len(band)
@@ -190,20 +190,20 @@ def log_likelihoods(moments: Matrix, freedom_per_period: float, doubt: float, fi
     return out
 
 
-@kernel
+@subroutine
 def _predicted(total: float, years: float, unit: float, signal: float, noise: float) -> float:
     """The posterior mean of what recurs, from the `total` of so many `years`. Both are `unit` times too large."""
     return total * signal / (years * signal + unit * noise) if signal > 0 else 0.0
 
 
-@kernel
+@subroutine
 def _signal(mean: float, per_year: float, usual: float, noise: float) -> float:
     """The variance of what recurs at one time: the band's `usual` one, moved toward what the years' `mean` shows.
     `per_year` is one over their number."""
     return (SIGNAL_YEARS * usual + max(mean * mean - CLEAR * noise * per_year, 0.0)) / (SIGNAL_YEARS + 1)
 
 
-@kernel
+@subroutine
 def recurring_part(
     moments: Matrix,
     share: float,

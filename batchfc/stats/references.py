@@ -6,7 +6,7 @@ arrays in counters of its own, and a kernel starts no threads, so no other threa
 
 from typing import Any
 
-from llvmlite import ir
+from llvmlite import binding, ir
 from numba.core import cgutils
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
@@ -31,6 +31,17 @@ class PlainCountCompiler(Compiler):
 
 
 class _Library(JITCodeLibrary):
+    def _optimize_functions(self, ll_module: Any) -> None:
+        """Just enough to find the needless counts. numba optimises each function in full here, and again later."""
+        codegen: Any = self.codegen
+        ll_module.data_layout = codegen._data_layout
+        passes = binding.create_new_module_pass_manager()
+        passes.add_sroa_pass()
+        passes.add_simplify_cfg_pass()
+        passes.add_instruction_combine_pass()
+        passes.add_refprune_pass()
+        passes.run(ll_module, codegen._pass_builder())
+
     def _optimize_final_module(self) -> None:
         """Afterwards the functions are private, so that the process's other numba code keeps the atomic ones."""
         super()._optimize_final_module()

@@ -2,7 +2,7 @@
 
 import math
 
-from batchfc.stats.jit import kernel
+from batchfc.stats.jit import kernel, subroutine
 
 TAIL_SHARE, TAIL_WIDTH = 0.05, 4.0
 """This share of the effects have so many times the prior's spread, so that a clear one is kept whole. Tuned."""
@@ -12,7 +12,7 @@ NARROWEST = 1e-3
 """A matching variance stays within this factor of the usual one, which keeps the equations well conditioned."""
 
 
-@kernel
+@subroutine
 def credibility(departure: float, noise: float, sd: float, idle: float, tails: bool) -> float:
     """The share of an estimate's `departure` from the prior's mean that the posterior mean keeps.
 
@@ -44,14 +44,14 @@ def matching_variance(departure: float, error: float, variance: float, sd: float
     return min(max(gain * noise / (1 - gain), NARROWEST * min(noise, sd * sd)), sd * sd / NARROWEST)
 
 
-@kernel
+@subroutine
 def normal_posterior(departure: float, noise: float, variance: float) -> tuple[float, float]:
     """Its mean and variance, for an estimate with the variance `noise`, under a prior around 0 with this `variance`."""
     error = 1 / (1 / noise + 1 / variance)
     return departure * error / noise, error
 
 
-@kernel
+@subroutine
 def matching_mean(estimate: float, noise: float, mean: float, variance: float) -> tuple[float, float]:
     """The mean of the normal prior that shrinks an `estimate` as one does that is cut off above 0, and otherwise has
     this `mean` and `variance`. Also the standard deviation of the posterior, which is a truncated normal too."""

@@ -9,18 +9,18 @@ import math
 import numpy as np
 
 from batchfc.stats.arrays import Floats, Ints, Matrix
-from batchfc.stats.jit import kernel
+from batchfc.stats.jit import subroutine
 from batchfc.stats.lanes import LANES, load, padded, repeated, store, zeros
 from batchfc.stats.least_squares import COLLINEAR
 
 
-@kernel
+@subroutine
 def _width(k: int) -> int:
     """Of a row. With an odd number of cache lines in it, a column's values do not compete for the same few."""
     return padded(k) // 16 * 16 + 8
 
 
-@kernel
+@subroutine
 def _rows_with(weights: Matrix, j: int, first: int, stop: int, rows: Ints, values: Floats) -> int:
     """Fill in the `rows` from `first` to before `stop` whose weights[row, j] is not 0, and those `values`. Returns
     their number. Three more follow, with the value 0."""
@@ -33,7 +33,7 @@ def _rows_with(weights: Matrix, j: int, first: int, stop: int, rows: Ints, value
     return int(count)
 
 
-@kernel
+@subroutine
 def _subtract_rows(
     row: Matrix, source: Matrix, rows: Ints, values: Floats, count: int, first: int, stop: int, lower: bool
 ) -> None:
@@ -52,7 +52,7 @@ def _subtract_rows(
         store(row, 0, start, a + b + (c + d))
 
 
-@kernel
+@subroutine
 def factor(products: Matrix, penalties: Floats, order: Ints) -> Matrix:
     """The upper triangle U with UᵀU = `products` + diag(`penalties`), whose upper triangle alone is read. Collinear
     rows are 0. Beyond the last column, U holds nothing of use."""
@@ -74,7 +74,7 @@ def factor(products: Matrix, penalties: Floats, order: Ints) -> Matrix:
     return upper
 
 
-@kernel
+@subroutine
 def solve_factored(upper: Matrix, b: Floats, order: Ints) -> Floats:
     """x with A x = b, from the `factor` of A. Collinear columns get 0, as do those that are not in `order`."""
     k, width = len(upper), padded(len(upper))
@@ -96,7 +96,7 @@ def solve_factored(upper: Matrix, b: Floats, order: Ints) -> Floats:
     return x
 
 
-@kernel
+@subroutine
 def inverse_root(upper: Matrix) -> Matrix:
     """The lower triangle W = U⁻ᵀ, so that WᵀW is the inverse of what was factored, in the same order."""
     k, width = upper.shape
@@ -112,7 +112,7 @@ def inverse_root(upper: Matrix) -> Matrix:
     return root
 
 
-@kernel
+@subroutine
 def fill_diagonal(diagonal: Floats, root: Matrix, order: Ints) -> None:
     """With that of the inverse, from the `inverse_root`, in the columns' own order."""
     k, width = root.shape
@@ -126,7 +126,7 @@ def fill_diagonal(diagonal: Floats, root: Matrix, order: Ints) -> None:
         diagonal[order[j]] = squares[0, j]
 
 
-@kernel
+@subroutine
 def whole_inverse(root: Matrix, order: Ints) -> Matrix:
     """All of the inverse, likewise."""
     k, width = root.shape

@@ -6,7 +6,7 @@ import numpy as np
 
 from batchfc.stats.arrays import Floats, Ints
 from batchfc.stats.decompose import cycled, known_mean, moving_average, shrunk_evenly
-from batchfc.stats.jit import kernel
+from batchfc.stats.jit import subroutine
 
 LEAST_LEVEL = 0.1
 """Where the level over a year is below this share of its mean, the product was not on sale. Tuned."""
@@ -16,7 +16,7 @@ LARGEST_GROWTH = 3.0
 """In log units a year: twentyfold."""
 
 
-@kernel
+@subroutine
 def yearly_level(sold: Floats, expected: Floats, year: int) -> Floats:
     """Sold over expected in the year around each period. In the first and last half year, it goes on at the rate
     of growth there, so that growth is not left over as a season. Both are NaN in the same periods."""
@@ -44,7 +44,7 @@ def yearly_level(sold: Floats, expected: Floats, year: int) -> Floats:
     return level
 
 
-@kernel
+@subroutine
 def _by_slot(sold: Floats, expected: Floats, slots: Ints, week: int) -> tuple[Floats, Floats]:
     """Both, summed over the known periods of each slot from the first, and with the `week` in what is expected."""
     n = slots[-1] - slots[0] + 1
@@ -63,7 +63,7 @@ def _by_slot(sold: Floats, expected: Floats, slots: Ints, week: int) -> tuple[Fl
     return sales, usual
 
 
-@kernel
+@subroutine
 def ratios_to_level(
     sold: Floats, expected: Floats, slots: Ints, count: int, year: int, week: int
 ) -> tuple[Floats, Floats, float]:

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import gammaincinv, ndtri
 
 from batchfc.stats.arrays import Flags, Floats, Matrix
-from batchfc.stats.jit import kernel
+from batchfc.stats.jit import kernel, subroutine
 
 _TAIL = np.array(
     [5e-5, 2e-4, 1e-3, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.075, 0.1, 0.15, 0.2, 0.25, 0.3, 0.35, 0.4, 0.45]
@@ -47,7 +47,7 @@ def shapes_of_sums(shapes: Matrix, variances: Floats, identical: Floats) -> Matr
     return default + kept * (shapes - default)
 
 
-@kernel
+@subroutine
 def count_quantile(mean: float, variance: float, probability: float) -> float:
     """Rounded, the least count that is not exceeded with that probability: each count's chance is spread evenly over
     the half unit on either side of it.
@@ -82,7 +82,7 @@ def small_counts(mean: Floats, spreads: Floats) -> Flags:
     return small
 
 
-@kernel
+@subroutine
 def _place(nodes: Floats, x: float) -> tuple[int, float]:
     """The node below `x`, and the share of the way to the next. Beyond the nodes, `x` stays at their ends."""
     x = min(max(x, nodes[0]), nodes[-1])

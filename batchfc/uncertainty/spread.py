@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from batchfc.stats.arrays import Floats, Matrix
-from batchfc.stats.jit import kernel
+from batchfc.stats.jit import kernel, subroutine
 from batchfc.stats.least_squares import dot
 from batchfc.stats.polynomials import psi_covariance
 from batchfc.uncertainty.copula import correlation_of
@@ -108,7 +108,7 @@ def corrected(spreads: Floats, features: Matrix, coefficients: Floats) -> Floats
     return out
 
 
-@kernel
+@subroutine
 def _error_moments(y: Floats, fitted: Floats) -> tuple[float, float, int]:
     """Weighted means, which favour the latest periods, of the squared error and of |fitted|; and the errors' count."""
     square, size, weight, count = 0.0, 0.0, 0.0, 0
@@ -123,7 +123,7 @@ def _error_moments(y: Floats, fitted: Floats) -> tuple[float, float, int]:
     return square / weight, size / weight, count
 
 
-@kernel
+@subroutine
 def _usual_error(y: Floats, fitted: Floats) -> float:
     """The standard deviation that the mean absolute error of the long run implies. Rare peaks hardly move it."""
     total, weight = 0.0, 0.0

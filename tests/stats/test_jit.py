@@ -1,21 +1,27 @@
+import ast
 import os
 import subprocess
 import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
+from importlib import import_module
+from pathlib import Path
+from types import ModuleType
 from typing import NamedTuple
 
 import numpy as np
 import pytest
 
+import batchfc
 from batchfc.engine.watch import Watch
 from batchfc.folder import Folder
 from batchfc.stats.arrays import Floats
 from batchfc.stats.cache import COMPILER_TIME
-from batchfc.stats.jit import kernel
+from batchfc.stats.jit import Kernel, kernel, subroutine
 from tests.processes import ends
 from tests.samples import frame, run_here, shop
 
+PACKAGE = Path(batchfc.__file__).parent
 CALLEE = "from batchfc.stats.jit import kernel\n@kernel\ndef inner(x: float) -> float:\n    return x + {}\n"
 LOOPING = """
 from batchfc.stats.jit import kernel
@@ -189,3 +195,42 @@ def test_compiling_is_not_held_against_a_series(tmp_path, monkeypatch):
     now[0] += 1
     watch.working_on(None)
     assert watch._spent["a"] == pytest.approx(1)
+
+
+@subroutine
+def _sum_to(count: int) -> int:
+    total = 0
+    for i in range(count + 1):
+        total += i
+    return total
+
+
+@kernel
+def _twice_the_sum_to(count: int) -> int:
+    return 2 * _sum_to(count)
+
+
+def test_a_subroutine_gets_an_entry_from_python_only_when_python_calls_it():
+    assert _twice_the_sum_to(4) == 20
+    compiled = _sum_to._compiled
+    assert not compiled.library.get_pointer_to_function(compiled.fndesc.llvm_cpython_wrapper_name)
+    assert (_sum_to(4), _sum_to(5), _twice_the_sum_to(5)) == (10, 15, 30)
+
+
+def test_the_package_calls_no_subroutine_from_python():
+    """It would be compiled a second time in the middle of a run, even in an image that was warmed."""
+    called = []
+    for path in PACKAGE.rglob("[a-z]*.py"):
+        module = import_module(".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts))
+        for statement in ast.parse(path.read_text()).body:
+            if not isinstance(getattr(module, getattr(statement, "name", ""), None), Kernel):
+                named = (_named(node, module) for node in ast.walk(statement))
+                called += [own for own in named if isinstance(own, Kernel)]
+    assert len(called) > 100
+    assert [own.py_func.__name__ for own in called if not own._for_python] == []
+
+
+def _named(node, module):
+    if isinstance(node, ast.Attribute) and isinstance(owner := _named(node.value, module), ModuleType):
+        return vars(owner).get(node.attr)
+    return vars(module).get(node.id) if isinstance(node, ast.Name) else None
