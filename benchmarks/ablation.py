@@ -142,7 +142,7 @@ def _reusing_fits(kept: dict[Any, Any]) -> Iterator[None]:
 
         return training.Stage(lambda *arguments: {} if "done" in kept else gather(*arguments), learn_once)
 
-    stages = {name: once(name) for name in ("effects", "seasons", "effects-in-season", "models")}
+    stages = {name: once(name) for name in ("effects", "seasons", "models")}
     with patch.object(Forecaster, "fit", fit_once), patch.dict(training.STAGES, stages):
         yield
     kept["done"] = True

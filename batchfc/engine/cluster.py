@@ -110,13 +110,15 @@ class DaskRunner:
         # Fused with their numbers, the tasks have one shared input, so the scheduler queues them and hands each to
         # the next idle worker. Their results are added up on the workers; the client only counts them.
         name, tasks = stage.split(".")[0], self.client.compute(bag.to_delayed())
+        folded = dask.bag.from_delayed(tasks).fold(merge, split_every=32)
+        total = self.client.compute(folded)
         for done in self._finishing(tasks, name):
             log.info("%s", name, extra={"event": "progress", "stage": name, "done": done, "total": count})
         while True:
-            total = self.client.compute(dask.bag.from_delayed(tasks).fold(merge, split_every=32))
             list(self._finishing([total], name))
             with suppress(TimeoutError):  # its worker was lost just now
                 return total.result(timeout=self.timeout)
+            total = self.client.compute(folded)
 
     def _finishing(self, futures: list[Future], stage: str) -> Iterator[int]:
         """Yield 0, 1, … as `futures` finish. One that Dask gives up on, for dying with its workers, is sent again."""

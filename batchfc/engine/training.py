@@ -25,7 +25,7 @@ def gather(plan: Plan, number: int, watch: Watch) -> Summary:
 
 def learn(plan: Plan, number: int, watch: Watch) -> Summary:
     stage, isolation = plan.training[-1], Isolation()
-    date = stage.dates[number]
+    date = stage.dates[-1 - number]  # the latest takes longest, so it goes first
     prefix = f"{date}/" if STAGES[stage.name].by_date else ""
     files = (plan.work.need(f"{stage.name}-part-{part}.npz") for part in range(len(plan.sample)))
     parts = [arrays for data in files if (arrays := unpack(data, prefix))]

@@ -2,10 +2,10 @@
 
 1. `effects`: the effects' priors.
 2. `seasons`: the yearly profiles of the panel and its groups, in what those effects leave.
-3. `effects-in-season`: the priors again, now that no driver can pass for a season.
-4. `models`: the pooled regression and the boosted trees, on series adjusted with all that.
-5. `tuning`: the combination's weights and its calibration, from trial forecasts.
-6. `launches`: what a new product will sell.
+3. `models`: the pooled regression and the boosted trees, on series adjusted with all that. For `auto` also the priors
+   again, now that no driver can pass for a season.
+4. `tuning`: the combination's weights and its calibration, from trial forecasts.
+5. `launches`: what a new product will sell.
 
 A stage gathers arrays from each part of the sample, and then learns once for each of its dates. A series that fails
 is left out, and what cannot be learned keeps its default; the `Isolation` has both errors.
@@ -59,11 +59,11 @@ class _Collector(Protocol):
     def arrays(self) -> Arrays: ...
 
 
+_NewCollector = Callable[[Sample, Panel, ForecastSettings], _Collector]
+
+
 def _gather_by_date(
-    new_collector: Callable[[Sample, Panel, ForecastSettings], _Collector],
-    batches: Batches,
-    forecaster: Forecaster,
-    stage: TrainingStage,
+    new_collector: _NewCollector, batches: Batches, forecaster: Forecaster, stage: TrainingStage
 ) -> Arrays:
     """Show each date's collector the series of its sample, as they were known then."""
     collectors: dict[int, _Collector] = {}
@@ -100,9 +100,12 @@ class _Effects:
         return self.estimates.arrays() | ({"recurrence": np.array(self.recurrence)} if self.recurrence else {})
 
 
-def _gather_effects(batches: Batches, forecaster: Forecaster, stage: TrainingStage) -> Arrays:
+def _gather_exactly(
+    new_collector: _NewCollector, batches: Batches, forecaster: Forecaster, stage: TrainingStage
+) -> Arrays:
+    """As `_gather_by_date`, with the exact regressions that priors are learned from."""
     settings = forecaster.settings._replace(effects=forecaster.settings.effects._replace(exact=True))
-    return _gather_by_date(_Effects, batches, replace(forecaster, settings=settings), stage)
+    return _gather_by_date(new_collector, batches, replace(forecaster, settings=settings), stage)
 
 
 def _learn_effects(parts: Sequence[Arrays], date: int, panel: Panel, isolation: Isolation) -> Arrays:
@@ -146,12 +149,15 @@ class _Pairs:
         drivers = _tree_drivers(panel, sample.date) if settings.combined else None
         share = max((DRAFT_TREE_ROWS if sample.draft else TREE_ROWS) // max(sample.size, 1), 1)
         self.rows = TrainingRows(panel.horizon, share, drivers, settings.cycles(panel.calendar))
+        self.effects = _Effects(sample, panel, settings) if settings.combined else None
 
     def add(self, series: ModelInput) -> None:
+        if self.effects:
+            self.effects.add(series)
         self.rows.add(series.adjusted, series.running_statistics, series.snapshot)
 
     def arrays(self) -> Arrays:
-        return self.rows.arrays()
+        return self.rows.arrays() | (self.effects.arrays() if self.effects else {})
 
 
 def _tree_drivers(panel: Panel, date: int) -> Ints:
@@ -159,13 +165,14 @@ def _tree_drivers(panel: Panel, date: int) -> Ints:
 
 
 def _learn_models(parts: Sequence[Arrays], date: int, panel: Panel, isolation: Isolation) -> Arrays:
+    priors = isolation.attempt("the effects' priors", _learn_effects, parts, date, panel, isolation) or {}
     coefficients = learn_regression(parts)
     if coefficients is None:
-        return {}
+        return priors
     coefficients = _rounded(coefficients)
     # LightGBM cannot load without the system's OpenMP library, and the regression serves without it.
     trees = isolation.attempt("the boosted trees", learn_trees, parts, coefficients, panel.horizon) or {}
-    return {"pooled_coefficients": coefficients, "tree_drivers": _tree_drivers(panel, date), **trees}
+    return {"pooled_coefficients": coefficients, "tree_drivers": _tree_drivers(panel, date), **trees, **priors}
 
 
 def _gather_launches(batches: Batches, forecaster: Forecaster, stage: TrainingStage) -> Arrays:
@@ -183,10 +190,9 @@ def _gather_launches(batches: Batches, forecaster: Forecaster, stage: TrainingSt
 
 
 STAGES = {
-    "effects": Stage(_gather_effects, _learn_effects),
+    "effects": Stage(partial(_gather_exactly, _Effects), _learn_effects),
     "seasons": Stage(partial(_gather_by_date, _Seasons), _learn_seasons),
-    "effects-in-season": Stage(_gather_effects, _learn_effects),
-    "models": Stage(partial(_gather_by_date, _Pairs), _learn_models),
+    "models": Stage(partial(_gather_exactly, _Pairs), _learn_models),
     "tuning": Stage(gather_trials, learn_tuning, by_date=False),
     "launches": Stage(_gather_launches, lambda parts, *_: learn_launches(parts), by_date=False),
 }

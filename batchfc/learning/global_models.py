@@ -31,7 +31,7 @@ class TrainingRows:
     """Collects the pairs of one part of the sample."""
 
     def __init__(self, horizon: int, tree_share: int, driver_rows: Ints | None, cycles: tuple[int, ...]) -> None:
-        """The trees get `tree_share` pairs of each series, and the `driver_rows`; None if no trees are wanted."""
+        """The trees get up to `tree_share` pairs of each series, and the `driver_rows`; None if no trees are wanted."""
         self.horizon, self.driver_rows, self.cycles = horizon, driver_rows, cycles
         self.tree_share = tree_share
         self._products: np.ndarray | None = None
@@ -66,7 +66,7 @@ class TrainingRows:
         """Origins and steps, in random order, whose targets are known."""
         first = max(len(y) - max(WINDOW, WINDOW_CYCLES * max(self.horizon, season)), 0)
         pairs = (len(y) - 1 - first) * self.horizon
-        drawn = np.random.default_rng(seed).choice(pairs, min(max(LINEAR_ROWS, self.tree_share), pairs), replace=False)
+        drawn = np.random.default_rng(seed).choice(pairs, min(LINEAR_ROWS, pairs), replace=False)
         origins, steps = first + drawn // self.horizon, 1 + drawn % self.horizon
         usable = origins + steps < len(y)
         usable[usable] = ~np.isnan(y[(origins + steps)[usable]])

@@ -101,7 +101,6 @@ def test_only_what_shapes_no_published_forecast_is_learned_from_a_smaller_sample
     census = Census(np.arange(3000) << 40, np.full(3000, panel.first))
     stages = {stage.name: stage.samples for stage in training_stages("auto", 3, panel, census)}
     assert {sample.size for sample in stages["seasons"]} == {1000}
-    for name in ("effects-in-season", "models"):
-        *before, last = stages[name]
-        assert ({sample.size for sample in before}, last.size, last.draft) == ({earlier}, 1000, False)
+    *before, last = stages["models"]
+    assert ({sample.size for sample in before}, last.size, last.draft) == ({earlier}, 1000, False)
     assert (census.hashes < stages["models"][0].hash_limit).sum() == stages["effects"][-1].size == earlier
