@@ -60,14 +60,14 @@ class Estimation:
             return regression.fit(history.y, start)
         timeline, terms, n, panel = history.timeline, regression.terms, len(history.y), self.panel
         term, row = terms.count - 1, regression.jumps_row - 1
-        if guess and guess.own_year is not None:
+        fresh = guess and (history.cutoff - guess.cutoff) * timeline.calendar.days <= STALE_DAYS
+        if guess and fresh and guess.own_year is not None:
             regression.columns.dense[row] = timeline.part(guess.own_year, history.start, n)
-            if (history.cutoff - guess.cutoff) * timeline.calendar.days <= STALE_DAYS:
-                set_prior(regression.priors, term, *year.OWN.prior)
-                return regression.fit(history.y, start, guess.own_year)
+            set_prior(regression.priors, term, *year.OWN.prior)
+            return regression.fit(history.y, start, guess.own_year)
         groups = (-1, _NO_PROFILE) if panel.year is None else (terms.keys.index(year.GROUPS.key), panel.year)
         recurrence = year.OWN_RECURRENCE if panel.recurrence is None else panel.recurrence
-        own = OwnYear(term, row, *groups, recurrence, guess is not None, self._evidence())
+        own = OwnYear(term, row, *groups, recurrence, self._evidence())
         result, inverse, logs, self.recurrence = backfit(
             history.y,
             regression.columns,

@@ -64,8 +64,11 @@ def match_stock(plan: Plan, number: int, watch: Watch) -> StockFacts:
 def with_orders(plan: Plan, results: Iterable[Result], lines: list[OrderLine]) -> Iterator[Result]:
     """The `results`. As they pass, the `lines` gain an order for each that is in the stock file."""
     listed, timeline = stock_for(plan), plan.known_panel.timeline
+    if listed is None:
+        yield from results
+        return
     for chunk, ids in in_chunks(results):
-        for result, stock in zip(chunk, listed.of(pa.array(ids, pa.string())) if listed else ()):
+        for result, stock in zip(chunk, listed.of(pa.array(ids, pa.string()))):
             lines += [_line(result, stock, timeline)] if stock else []
         yield from chunk
 
