@@ -9,7 +9,7 @@ import dis
 import hashlib
 import sys
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from functools import cache, cached_property, partial
 from pathlib import Path
 from types import CodeType
@@ -18,14 +18,14 @@ from typing import Any, TypeVar, cast, get_args, get_origin
 import numba
 import numpy as np
 from filelock import FileLock, Timeout
-from numba.core import caching, types
+from numba.core import types
 from numba.core.compiler import CompileResult
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import CPUDispatcher
 from numba.core.sigutils import normalize_signature
 from numba.core.typing.templates import Signature
 
-from batchfc.stats import boxing, lanes, linking, references
+from batchfc.stats import boxing, lanes, linking, references, stored
 from batchfc.stats.cache import COMPILER_TIME, cache_folder
 from batchfc.stats.linking import Slot, emit_copy, function_type
 
@@ -69,7 +69,7 @@ class Kernel(CPUDispatcher):
         self._slot = Slot(self._symbol)
         self._compiled: CompileResult | None = None
 
-    def _compile_for_args(self, *args: Any, **keywords: Any) -> "Kernel":
+    def _compile_for_args(self, *args: Any, **keywords: Any) -> Any:
         """numba asks this for what to call, when it has nothing compiled."""
         if not self._for_python:
             return self._as_kernel
@@ -77,7 +77,7 @@ class Kernel(CPUDispatcher):
         return self
 
     @cached_property
-    def _as_kernel(self) -> "Kernel":
+    def _as_kernel(self) -> Any:
         return Kernel(self.py_func, for_python=True)
 
     @cached_property
@@ -94,7 +94,7 @@ class Kernel(CPUDispatcher):
 
     @property
     def is_cached(self) -> bool:
-        return any(self._folder.glob("*.nbc"))
+        return self._file.exists()
 
     def load(self) -> None:
         """Make it and its callees ready to run."""
@@ -117,20 +117,18 @@ class Kernel(CPUDispatcher):
                 for callee in self.callees:  # first, so that nobody waits while holding a lock
                     if callee._is_copied:
                         callee._obtain(wait)
-                self._folder.mkdir(parents=True, exist_ok=True)
-                lock = FileLock(self._folder / "lock", timeout=-1 if wait else 0)
-                with lock, global_compiler_lock:
+                lock = FileLock(self._file.with_suffix(".lock"), timeout=-1 if wait else 0)
+                with nullcontext() if self.is_cached else lock, global_compiler_lock:
                     self._compiled = self._compiled or self._load_or_compile()
         return self._compiled
 
     def _load_or_compile(self) -> CompileResult:
-        vars(self.py_func)["cache_folder"] = self._folder
-        cache, signature = _Cache(self.py_func), self._signature
-        if compiled := cache.load_overload(signature, self.targetctx):
+        signature = self._signature
+        if self.is_cached:
             self._cache_hits[signature] += 1
-            return compiled
+            return stored.load(self._file, self.targetctx)
         compiled = self._compiler.compile(signature.args, signature.return_type)
-        cache.save_overload(signature, compiled)
+        stored.save(self._file, compiled, self._is_copied)
         return compiled
 
     @cached_property
@@ -158,16 +156,23 @@ class Kernel(CPUDispatcher):
         return [own for own in self._used if isinstance(own, Kernel) and own is not self]
 
     @cached_property
-    def _folder(self) -> Path:
+    def _file(self) -> Path:
         numbers = [np.asarray(own).tolist() for own in self._used if isinstance(own, int | float | tuple | np.ndarray)]
-        callees = [(own._symbol, own._is_copied and own._folder.name) for own in self.callees]
+        callees = [(own._symbol, own._is_copied and own._file.name) for own in self.callees]
         layouts = [_layout(kind) for own in (self, *self.callees) for kind in own._types]
-        context: Any = self.targetctx
-        machine = (context.codegen().magic_tuple(), numba.__version__, np.__version__, sys.version_info[:2])
-        tools = [module.__file__ for module in (boxing, lanes, linking, references)]
+        tools = [module.__file__ for module in (boxing, lanes, linking, references, stored)]
         sources = list(map(_digest_of, (self.py_func.__code__.co_filename, __file__, *tools)))
-        key = self.py_func.__name__, self._for_python, sources, callees, layouts, numbers
-        return cache_folder() / _digest(repr(machine).encode()) / _digest(repr(key).encode())
+        key = self._for_python, sources, callees, layouts, numbers
+        name = f"{self.py_func.__module__}.{self.py_func.__name__}-{_digest(repr(key).encode())}.nbc"
+        return _machine_folder(self.targetctx) / name
+
+
+@cache
+def _machine_folder(context: Any) -> Path:
+    """In the cache, for this CPU and these libraries."""
+    machine = (context.codegen().magic_tuple(), numba.__version__, np.__version__, sys.version_info[:2])
+    (folder := cache_folder() / _digest(repr(machine).encode())).mkdir(exist_ok=True)
+    return folder
 
 
 @cache
@@ -198,19 +203,3 @@ def _digest(data: bytes) -> str:
 @cache
 def _digest_of(path: str) -> str:
     return _digest(Path(path).read_bytes())
-
-
-class _Locator(caching.InTreeCacheLocator):
-    """The folder's name is the key, so whatever is in it is fresh."""
-
-    def __init__(self, function: Any, file: str) -> None:
-        super().__init__(function, file)
-        self._cache_path = str(function.cache_folder)
-
-    def get_source_stamp(self) -> int:
-        return 0
-
-
-class _Cache(caching.FunctionCache):
-    class _impl_class(caching.CompileResultCacheImpl):
-        _locator_classes: Any = (_Locator,)
