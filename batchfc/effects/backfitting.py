@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from batchfc.effects import year
-from batchfc.effects.profile import FITTED, HELD_OUT, YearEvidence, YearGrid, evidence_of, own_profile
+from batchfc.effects.profile import FITTED, HELD_OUT, YearGrid, evidence_of, own_profile
 from batchfc.effects.regression import centred_factors
 from batchfc.stats.arrays import Cube, Floats, Matrix
-from batchfc.stats.decompose import known_mean
-from batchfc.stats.design_matrix import DesignMatrix
+from batchfc.stats.block_products import working_values
+from batchfc.stats.design_matrix import DesignMatrix, linear_predictor
 from batchfc.stats.exponential import exponentiate
 from batchfc.stats.jit import kernel, subroutine
 from batchfc.stats.least_squares import add_scaled, dot
@@ -43,9 +43,9 @@ def set_prior(priors: Matrix, term: int, mean: float, sd: float, idle: float) ->
 
 
 @subroutine
-def _estimate_profile(columns: DesignMatrix, beta: Floats, own: OwnYear, grid: YearGrid) -> tuple[Floats, YearEvidence]:
+def _estimate_profile(columns: DesignMatrix, beta: Floats, own: OwnYear, grid: YearGrid) -> tuple[Floats, Matrix]:
     """Estimate it given the other effects' `beta`, and write it into its column. Returns its logs over the timeline,
-    and its evidence."""
+    and the log-likelihoods of its evidence."""
     y = own.sales
     expected, others = centred_factors(columns, beta[: own.term], len(y)), np.zeros(len(y))
     add_scaled(others, columns.dense[own.row + 1], beta[own.term + 1])
@@ -61,16 +61,14 @@ def _estimate_profile(columns: DesignMatrix, beta: Floats, own: OwnYear, grid: Y
         logs[t] = math.log(logs[t])
     for t in range(len(y)):
         columns.dense[own.row, t] = logs[grid.first + t]
-    return logs, evidence
+    return logs, evidence.log_likelihoods
 
 
 @subroutine
-def _stands_out(logs: Floats, evidence: YearEvidence) -> bool:
-    """Whether a profile is more than FAINT beside the noise of one period, which the finest band shows."""
-    squares = evidence.values[0].copy()
-    for t in range(len(squares)):
-        squares[t] *= squares[t]
-    return dot(logs, logs) / len(logs) > FAINT**2 * known_mean(squares)
+def _is_faint(logs: Floats, y: Floats, columns: DesignMatrix, beta: Floats, block: int) -> bool:
+    """Whether a profile is, beside the noise that the regression with `beta` leaves in one period."""
+    roots, residuals, _ = working_values(y, linear_predictor(columns, beta), block, True)
+    return dot(logs, logs) / len(logs) * dot(roots, roots) < FAINT**2 * dot(residuals, residuals)
 
 
 @kernel
@@ -87,17 +85,17 @@ def backfit(
     """The results of `regress_locally`, the profile's logs over the timeline, and the log-likelihoods of its evidence.
     `columns` and `priors` are changed.
 
-    The profile is first estimated given the coefficients `start`, and holds whatever those have wrong. If it stands
-    out, the drivers and events may take back what they explain better, and it is estimated again. A faint one, as
-    most slow sellers have, would barely move.
+    The profile is first estimated given the coefficients `start`, and holds whatever those have wrong. So the drivers
+    and events may take back what they explain better, and it is estimated again. A faint one, as most slow sellers
+    have, would barely move, and is left as it is.
     """
-    beta = start.copy()
-    logs, evidence = _estimate_profile(columns, beta, own, grid)
-    if _stands_out(logs, evidence):
-        set_prior(priors, own.term, *_DRAFT_PRIOR)
-        beta = regress_locally(y, columns, beta, priors, block, True, exact)[0][COEFFICIENT]
-        logs, evidence = _estimate_profile(columns, beta, own, grid)
-    set_prior(priors, own.term, *_OWN_PRIOR)
-    beta[own.term] = priors[MEAN, own.term]
-    result, inverse = regress_locally(y, columns, beta, priors, block, True, exact)
-    return result, inverse, logs, evidence.log_likelihoods
+    logs, log_likelihoods = _estimate_profile(columns, start, own, grid)
+    set_prior(priors, own.term, *_DRAFT_PRIOR)
+    result, inverse = regress_locally(y, columns, start, priors, block, True, exact)
+    beta = result[COEFFICIENT]
+    if not _is_faint(logs, y, columns, beta, block):
+        logs, log_likelihoods = _estimate_profile(columns, beta, own, grid)
+        set_prior(priors, own.term, *_OWN_PRIOR)
+        beta[own.term] = priors[MEAN, own.term]
+        result, inverse = regress_locally(y, columns, beta, priors, block, True, exact)
+    return result, inverse, logs, log_likelihoods

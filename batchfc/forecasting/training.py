@@ -2,8 +2,8 @@
 
 1. `effects`: the effects' priors.
 2. `seasons`: the yearly profiles of the panel and its groups, in what those effects leave.
-3. `models`: the pooled regression and the boosted trees, on series adjusted with all that. For `auto` also the priors
-   again, now that no driver can pass for a season.
+3. `models`: the pooled regression and the boosted trees, on series adjusted with all that. Where there are yearly
+   profiles, also the priors again, now that no driver can pass for a season.
 4. `tuning`: the combination's weights and its calibration, from trial forecasts.
 5. `launches`: what a new product will sell.
 
@@ -149,15 +149,15 @@ class _Pairs:
         drivers = _tree_drivers(panel, sample.date) if settings.combined else None
         share = max((DRAFT_TREE_ROWS if sample.draft else TREE_ROWS) // max(sample.size, 1), 1)
         self.rows = TrainingRows(panel.horizon, share, drivers, settings.cycles(panel.calendar))
-        self.effects = _Effects(sample, panel, settings) if settings.combined else None
+        self.effects = _Effects(sample, panel, settings)
 
     def add(self, series: ModelInput) -> None:
-        if self.effects:
+        if series.snapshot.has_profiles:
             self.effects.add(series)
         self.rows.add(series.adjusted, series.running_statistics, series.snapshot)
 
     def arrays(self) -> Arrays:
-        return self.rows.arrays() | (self.effects.arrays() if self.effects else {})
+        return self.rows.arrays() | self.effects.arrays()
 
 
 def _tree_drivers(panel: Panel, date: int) -> Ints:
@@ -165,7 +165,8 @@ def _tree_drivers(panel: Panel, date: int) -> Ints:
 
 
 def _learn_models(parts: Sequence[Arrays], date: int, panel: Panel, isolation: Isolation) -> Arrays:
-    priors = isolation.attempt("the effects' priors", _learn_effects, parts, date, panel, isolation) or {}
+    estimates = [part for part in parts if "terms" in part] or None
+    priors = isolation.attempt("the priors in season", _learn_effects, estimates, date, panel, isolation) or {}
     coefficients = learn_regression(parts)
     if coefficients is None:
         return priors

@@ -72,12 +72,17 @@ def training_stages(model: str, backtests: int, panel: Panel, census: Census) ->
     full = [_sample(model, date, panel, census) for date in dates]
     # Where series end on their own dates, what was learned earlier shapes published forecasts too.
     drafts = [_draft(sample, census) for sample in full] if model == "auto" and panel.absent_is_zero else full
-    stages = [TrainingStage("effects", tuple(dates), tuple(drafts))]
+    samples = (*drafts[:-1], full[-1])
     yearly = tuple(own for own in full if spans_a_year(panel.timeline, own.date - panel.first + 1))
     if model == "auto" and yearly and yearly[-1].size >= LEAST_MEMBERS:
-        # A draft would have too few series of each group.
-        stages.append(TrainingStage("seasons", tuple(own.date for own in yearly), yearly))
-    stages.append(TrainingStage("models", tuple(dates), (*drafts[:-1], full[-1])))
+        stages = [
+            TrainingStage("effects", tuple(dates), tuple(drafts)),
+            # A draft would have too few series of each group.
+            TrainingStage("seasons", tuple(own.date for own in yearly), yearly),
+        ]
+    else:
+        stages = [TrainingStage("effects", tuple(dates), samples)]
+    stages.append(TrainingStage("models", tuple(dates), samples))
     if model == "auto":
         tuned = [date for date in tuned if date >= panel.first + LEAST_SPAN]
         trials = tuple(_sample(model, date, panel, census, TRIAL_SAMPLE) for date in cutoffs(TRIAL_ORIGINS, 1))

@@ -69,6 +69,10 @@ class Snapshot:
         """Whether both have priors for the effects, from the same date."""
         return "priors" in self.arrays and self.arrays["priors"] is other.arrays.get("priors")
 
+    @property
+    def has_profiles(self) -> bool:
+        return "profiles" in self.arrays
+
     def group_numbers(self, groups: Ints) -> Floats:
         """The place of each of these `groups` among those that were large enough to learn from, or −1."""
         return np.array([self._prior_rows.get(code, -1.0) for code in groups.tolist()], dtype=np.float64)
