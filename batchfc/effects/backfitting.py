@@ -89,13 +89,14 @@ def backfit(
     and events may take back what they explain better, and it is estimated again. A faint one, as most slow sellers
     have, would barely move, and is left as it is.
     """
-    logs, log_likelihoods = _estimate_profile(columns, start, own, grid)
-    set_prior(priors, own.term, *_DRAFT_PRIOR)
-    result, inverse = regress_locally(y, columns, start, priors, block, True, exact)
-    beta = result[COEFFICIENT]
-    if not _is_faint(logs, y, columns, beta, block):
+    beta = start.copy()
+    for again in (False, True):
         logs, log_likelihoods = _estimate_profile(columns, beta, own, grid)
         set_prior(priors, own.term, *_OWN_PRIOR)
         beta[own.term] = priors[MEAN, own.term]
         result, inverse = regress_locally(y, columns, beta, priors, block, True, exact)
+        if again or _is_faint(logs, y, columns, result[COEFFICIENT], block):
+            break
+        set_prior(priors, own.term, *_DRAFT_PRIOR)
+        beta = regress_locally(y, columns, result[COEFFICIENT], priors, block, True, exact)[0][COEFFICIENT]
     return result, inverse, logs, log_likelihoods
