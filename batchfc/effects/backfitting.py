@@ -17,8 +17,7 @@ from batchfc.stats.least_squares import add_scaled, dot
 from batchfc.stats.local_regression import COEFFICIENT, IDLE, MEAN, REPEATED, SD, Inverse, regress_locally
 
 FAINT = 0.25
-"""As a ratio of root mean squares. Below it, a second round moved 99% of Favorita's and M5's series by less than a
-sixteenth of their noise."""
+"""As a ratio of root mean squares. Most of Favorita's series and nearly all of M5's lie below it. Tuned."""
 _DRAFT_PRIOR, _OWN_PRIOR = tuple(year.DRAFT_PRIOR), tuple(year.OWN.prior)
 
 
@@ -66,7 +65,7 @@ def _estimate_profile(columns: DesignMatrix, beta: Floats, own: OwnYear, grid: Y
 
 @subroutine
 def _is_faint(logs: Floats, y: Floats, columns: DesignMatrix, beta: Floats, block: int) -> bool:
-    """Whether a profile is, beside the noise that the regression with `beta` leaves in one period."""
+    """Whether a profile's `logs` are small beside the noise that the regression with `beta` leaves in one period."""
     roots, residuals, _ = working_values(y, linear_predictor(columns, beta), block, True)
     return dot(logs, logs) / len(logs) * dot(roots, roots) < FAINT**2 * dot(residuals, residuals)
 
@@ -87,7 +86,8 @@ def backfit(
 
     The profile is first estimated given the coefficients `start`, and holds whatever those have wrong. So the drivers
     and events may take back what they explain better, and it is estimated again. A faint one, as most slow sellers
-    have, would barely move, and is left as it is.
+    have, would barely move, and is left as it is. The result always holds its coefficient at 1: a free one could be
+    huge for a faint column, and would blow up the part that lies ahead.
     """
     beta = start.copy()
     for again in (False, True):

@@ -74,8 +74,10 @@ class Snapshot:
         return "profiles" in self.arrays
 
     def group_numbers(self, groups: Ints) -> Floats:
-        """The place of each of these `groups` among those that were large enough to learn from, or −1."""
-        return np.array([self._prior_rows.get(code, -1.0) for code in groups.tolist()], dtype=np.float64)
+        """The place of each of these `groups` among those that were large enough to learn from, or −1. Beside yearly
+        profiles, the priors are learned again after the trees have seen these numbers, and may have other groups."""
+        rows = self._profile_rows if self.has_profiles else self._prior_rows
+        return np.array([rows.get(code, -1.0) for code in groups.tolist()], dtype=np.float64)
 
     @cached_property
     def _effects(self) -> Callable[[tuple[int, ...], tuple[int, ...]], PanelEffects]:

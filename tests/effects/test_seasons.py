@@ -10,6 +10,7 @@ import batchfc
 from batchfc.data.calendar import DAY, MONDAY, WEEK, Calendar
 from batchfc.data.panel import Timeline
 from batchfc.data.years import years_of
+from batchfc.effects import backfitting, estimation
 from batchfc.effects.jumps import jumps_in
 from batchfc.effects.profile import FITTED, HELD_OUT, evidence_of, own_profile, year_grid
 from batchfc.effects.year import OWN_RECURRENCE
@@ -303,3 +304,20 @@ def test_a_month_sells_by_its_weekdays_and_its_leap_day():
     tables = batchfc.forecast(rows, horizon=8, backtests=0)
     assert_allclose(tables.forecasts.yhat, np.tile(5 * mean[-8:], 8), rtol=0.02)
     assert "trading-days" in set(tables.effects.kind)
+
+
+@pytest.mark.parametrize(("peak", "faint"), [(1, True), (6, False)])
+def test_only_a_faint_profile_is_spared_its_second_round_which_would_barely_move_it(monkeypatch, peak, faint):
+    dates = pd.date_range("2022-01-03", periods=800)
+    promo = np.random.default_rng(1).random(len(dates)) < 0.15
+    rows = poisson(dates, {"a": 3 * 2.0**promo * np.where(dates.month == 3, peak, 1)}).assign(promo=promo)
+
+    def forecast(is_faint):
+        monkeypatch.setattr(backfitting, "_is_faint", is_faint)
+        return batchfc.forecast(rows, regressors="promo", as_of=f"{dates[-8]:%F}", backtests=0).forecasts.yhat
+
+    judged, judge = [], backfitting._is_faint
+    monkeypatch.setattr(estimation, "backfit", backfitting.backfit.py_func)
+    usual = forecast(lambda *arguments: judged.append(judge(*arguments)) or judged[-1])
+    assert set(judged) == {faint}
+    assert_allclose(usual, forecast(lambda *_: False), rtol=0.01)

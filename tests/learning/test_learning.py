@@ -104,3 +104,11 @@ def test_only_what_shapes_no_published_forecast_is_learned_from_a_smaller_sample
     *before, last = stages["models"]
     assert ({sample.size for sample in before}, last.size, last.draft) == ({earlier}, 1000, False)
     assert (census.hashes < stages["models"][0].hash_limit).sum() == stages["effects"][-1].size == earlier
+
+
+def test_the_trees_know_a_group_by_the_same_number_after_the_priors_are_learned_again():
+    first = Learned().with_part("effects", 0, {"prior_groups": np.array([20, 40])})
+    first = first.with_part("seasons", 0, {"profiles": np.zeros((4, 2, 9)), "profile_groups": np.array([10, 20, 40])})
+    again = first.with_part("models", 0, {"prior_groups": np.array([10, 20, 30, 40])})
+    trained, used = (own.at(0).group_numbers(np.array([20, 30, 40])).tolist() for own in (first, again))
+    assert trained == used == [2, -1, 3]
