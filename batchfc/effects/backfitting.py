@@ -10,6 +10,7 @@ from batchfc.effects.profile import FITTED, HELD_OUT, YearGrid, evidence_of, own
 from batchfc.effects.regression import centred_factors
 from batchfc.stats.arrays import Cube, Floats, Matrix
 from batchfc.stats.block_products import working_values
+from batchfc.stats.decompose import known_mean
 from batchfc.stats.design_matrix import DesignMatrix, linear_predictor
 from batchfc.stats.exponential import exponentiate
 from batchfc.stats.jit import kernel, subroutine
@@ -64,10 +65,16 @@ def _estimate_profile(columns: DesignMatrix, beta: Floats, own: OwnYear, grid: Y
 
 
 @subroutine
-def _is_faint(logs: Floats, y: Floats, columns: DesignMatrix, beta: Floats, block: int) -> bool:
-    """Whether a profile's `logs` are small beside the noise that the regression with `beta` leaves in one period."""
+def _is_settled(
+    y: Floats, columns: DesignMatrix, start: Floats, beta: Floats, block: int, own: OwnYear, logs: Floats
+) -> bool:
+    """Whether a profile with these `logs`, and the move of the other effects from `start` to `beta`, are both FAINT
+    beside the noise that the regression leaves in one period."""
     roots, residuals, _ = working_values(y, linear_predictor(columns, beta), block, True)
-    return dot(logs, logs) / len(logs) * dot(roots, roots) < FAINT**2 * dot(residuals, residuals)
+    move = linear_predictor(columns, beta[: own.term])
+    add_scaled(move, linear_predictor(columns, start[: own.term]), -1.0)
+    largest = max(dot(logs, logs) / len(logs), dot(move, move) / len(move) - known_mean(move) ** 2)
+    return largest * dot(roots, roots) < FAINT**2 * dot(residuals, residuals)
 
 
 @kernel
@@ -85,8 +92,8 @@ def backfit(
     `columns` and `priors` are changed.
 
     The profile is first estimated given the coefficients `start`, and holds whatever those have wrong. So the drivers
-    and events may take back what they explain better, and it is estimated again. A faint one, as most slow sellers
-    have, would barely move, and is left as it is. The result always holds its coefficient at 1: a free one could be
+    and events may take back what they explain better, and it is estimated again. Most slow sellers have a faint one,
+    and stay near `start`; theirs is left as it is. The result always holds its coefficient at 1: a free one could be
     huge for a faint column, and would blow up the part that lies ahead.
     """
     beta = start.copy()
@@ -95,7 +102,7 @@ def backfit(
         set_prior(priors, own.term, *_OWN_PRIOR)
         beta[own.term] = priors[MEAN, own.term]
         result, inverse = regress_locally(y, columns, beta, priors, block, True, exact)
-        if again or _is_faint(logs, y, columns, result[COEFFICIENT], block):
+        if again or _is_settled(y, columns, start, result[COEFFICIENT], block, own, logs):
             break
         set_prior(priors, own.term, *_DRAFT_PRIOR)
         beta = regress_locally(y, columns, result[COEFFICIENT], priors, block, True, exact)[0][COEFFICIENT]

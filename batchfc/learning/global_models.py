@@ -16,7 +16,7 @@ from batchfc.stats.arrays import Ints, Matrix
 LINEAR_ROWS = 600
 """The pairs that are drawn from each series. Tuned."""
 TREE_ROWS, LEAST_TREE_ROWS, LEAST_TREE_SERIES = 100_000, 10_000, 30
-"""The most rows that the trees get from the whole sample, which they fit in a second or two; and the least that they need. Tuned."""
+"""The most rows that the trees get, which they fit in a second or two; and the least that they need. Tuned."""
 DRAFT_TREE_ROWS = 40_000
 """For the trees of an earlier date, which serve only backtests and trials."""
 WINDOW, WINDOW_CYCLES = 730, 4

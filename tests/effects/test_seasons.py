@@ -306,18 +306,18 @@ def test_a_month_sells_by_its_weekdays_and_its_leap_day():
     assert "trading-days" in set(tables.effects.kind)
 
 
-@pytest.mark.parametrize(("peak", "faint"), [(1, True), (6, False)])
-def test_only_a_faint_profile_is_spared_its_second_round_which_would_barely_move_it(monkeypatch, peak, faint):
+@pytest.mark.parametrize(("peak", "lift", "settled"), [(1, 1, True), (6, 1, False), (1, 2, False)])
+def test_a_second_round_is_spared_only_without_a_clear_season_or_a_surprising_driver(monkeypatch, peak, lift, settled):
     dates = pd.date_range("2022-01-03", periods=800)
     promo = np.random.default_rng(1).random(len(dates)) < 0.15
-    rows = poisson(dates, {"a": 3 * 2.0**promo * np.where(dates.month == 3, peak, 1)}).assign(promo=promo)
+    rows = poisson(dates, {"a": 3 * lift**promo * np.where(dates.month == 3, peak, 1)}).assign(promo=promo)
 
-    def forecast(is_faint):
-        monkeypatch.setattr(backfitting, "_is_faint", is_faint)
+    def forecast(is_settled):
+        monkeypatch.setattr(backfitting, "_is_settled", is_settled)
         return batchfc.forecast(rows, regressors="promo", as_of=f"{dates[-8]:%F}", backtests=0).forecasts.yhat
 
-    judged, judge = [], backfitting._is_faint
+    judged, judge = [], backfitting._is_settled
     monkeypatch.setattr(estimation, "backfit", backfitting.backfit.py_func)
     usual = forecast(lambda *arguments: judged.append(judge(*arguments)) or judged[-1])
-    assert set(judged) == {faint}
-    assert_allclose(usual, forecast(lambda *_: False), rtol=0.01)
+    assert judged[0] == settled  # the later ones start from earlier estimates
+    assert_allclose(usual, forecast(lambda *_: False), atol=0.1 * np.sqrt(3))  # a tenth of the noise
