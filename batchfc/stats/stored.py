@@ -4,7 +4,6 @@ numba's own cache keeps the intermediate code too, and loads its whole compiler 
 those took twice as long as the machine code.
 """
 
-import os
 import pickle
 from pathlib import Path
 from typing import Any
@@ -14,18 +13,15 @@ from numba.core import serialize
 from numba.core.compiler import CompileResult
 from numba.core.runtime import rtsys
 
+from batchfc.folder import Folder
+
 
 def save(path: Path, compiled: Any, is_copied: bool) -> None:
     """Whole or not at all. Only a kernel that `is_copied` into its callers keeps its intermediate code."""
     (name, kind, (machine_code, intermediate)), *rest = compiled._reduce()
     if not is_copied:
         intermediate = _empty_functions(compiled.library)
-    draft = path.with_suffix(".draft")
-    with draft.open("wb") as file:
-        file.write(serialize.dumps(((name, kind, (machine_code, intermediate)), *rest)))
-        file.flush()
-        os.fsync(file.fileno())
-    draft.replace(path)
+    Folder.at(str(path.parent)).write(path.name, serialize.dumps(((name, kind, (machine_code, intermediate)), *rest)))
 
 
 def load(path: Path, context: Any) -> CompileResult:
