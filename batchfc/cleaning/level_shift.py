@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from batchfc.stats.arrays import Floats
-from batchfc.stats.decompose import LEAST_INDEX, moving_average
+from batchfc.stats.decompose import LEAST_INDEX, known_mean, moving_average
 from batchfc.stats.jit import kernel
 
 WINDOW = 120
@@ -96,9 +96,14 @@ def latest_shift(y: Floats, indices: Floats, shortest: int) -> Shift | None:
     if not belief:
         return None
     values = y[first:] / np.where(indices[first:] > LEAST_INDEX, indices[first:], np.nan)
-    old_noise, new_noise = np.nanstd(values[:place]), np.nanstd(values[place:])
+    old_noise, new_noise = _deviation(values[:place]), _deviation(values[place:])
     largest_factor = max(NOISIER * new_noise / old_noise, 1.0) if old_noise else math.inf
     return Shift(first + place, before, after, belief, largest_factor)
+
+
+def _deviation(values: Floats) -> float:
+    """The standard deviation of the known ones."""
+    return math.sqrt(known_mean((values - known_mean(values)) ** 2))
 
 
 def rising(x: float, low: float, high: float) -> float:

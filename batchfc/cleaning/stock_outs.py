@@ -30,8 +30,10 @@ def _zeros_among(y: Floats, pattern: Floats) -> tuple[float, float, int]:
     """The `pattern` summed over the zeros of `y` and over its known periods, and the number of those."""
     zeros, weight, known = 0.0, 0.0, 0
     for t in range(len(y)):
-        if not math.isnan(y[t]):
-            zeros, weight, known = zeros + pattern[t] * (y[t] == 0), weight + pattern[t], known + 1
+        expected = pattern[t]
+        zeros += expected if y[t] == 0 else 0.0
+        weight += 0.0 if math.isnan(y[t]) else expected
+        known += not math.isnan(y[t])
     return zeros, weight, known
 
 
@@ -58,8 +60,9 @@ def _rate(y: Floats, pattern: Floats) -> float:
     """The known sales of `y` over what the `pattern` expected of them; NaN if that is nothing."""
     sold, expected = 0.0, 0.0
     for t in range(len(y)):
-        if not math.isnan(y[t]):
-            sold, expected = sold + y[t], expected + pattern[t]
+        own = pattern[t]
+        sold += 0.0 if math.isnan(y[t]) else y[t]
+        expected += 0.0 if math.isnan(y[t]) else own
     return sold / expected if expected > 0 else math.nan
 
 

@@ -9,6 +9,7 @@ from batchfc.data.years import periods_in_year
 from batchfc.effects.base import Design, EffectSettings, PanelEffects, Prior, Term
 from batchfc.effects.profile import HELD_OUT
 from batchfc.stats.arrays import Flags, Ints, Matrix
+from batchfc.stats.jit import kernel
 from batchfc.stats.recurrence_prior import prior_around
 
 GROUPS = Term("its groups' profile", "yearly", Prior(1.0, 0.3), pattern="time of year")
@@ -42,9 +43,16 @@ def time_of_year(history: History, settings: EffectSettings, panel: PanelEffects
 def lone_outages(periods: int, stock_outs: Ints, timeline: Timeline) -> Flags:
     """[period] of a history: whether it is in a short stock-out, at a time of year that no other year has shown.
     With nothing to gainsay it, that would pass for a season, all the more as a supplier fails all stores together."""
-    year, outages = periods_in_year(timeline), np.zeros(periods, dtype=bool)
-    starts = np.flatnonzero(np.diff(stock_outs) > DAYS_IN_WEEK) + 1  # closed days do not end a run
-    for run in np.split(stock_outs, starts):
-        outages[run] = len(run) <= LONGEST_OUTAGE * year
-    outages[: max(periods - year, 0)] = outages[year:] = False
+    return _in_short_runs(periods, stock_outs, periods_in_year(timeline))
+
+
+@kernel
+def _in_short_runs(periods: int, stock_outs: Ints, year: int) -> Flags:
+    outages, first = np.zeros(periods, np.bool_), 0
+    for stop in range(1, len(stock_outs) + 1):
+        # Closed days do not end a run.
+        if stop == len(stock_outs) or stock_outs[stop] - stock_outs[stop - 1] > DAYS_IN_WEEK:
+            for t in stock_outs[first:stop]:
+                outages[t] = periods - year <= t < year and stop - first <= LONGEST_OUTAGE * year
+            first = stop
     return outages

@@ -15,7 +15,7 @@ import numpy as np
 from batchfc.models.base import Table
 from batchfc.stats.arrays import Floats
 from batchfc.stats.correlogram import acf, centred, durbin_levinson
-from batchfc.stats.decompose import cycled, fill_gaps, phase_means, slope
+from batchfc.stats.decompose import cycled, fill_gaps, phase_means, phase_sums, slope
 from batchfc.stats.jit import kernel, subroutine
 from batchfc.stats.least_squares import add_scaled, dot
 from batchfc.stats.tolerances import FLAT, FLAT_SQUARES
@@ -100,13 +100,9 @@ def _whitened(x: Floats, noise: Floats) -> Floats:
 @subroutine
 def _means_z(x: Floats, period: int) -> float:
     """The deviate of the F test that the seasons of the centred series `x` have different means."""
-    n = len(x)
-    totals = np.zeros(period)
-    for first in range(0, n, period):
-        add_scaled(totals[: n - first], x[first:], 1.0)
-    explained = 0.0
-    for phase in range(period):
-        explained += totals[phase] * totals[phase] / max(n // period + (phase < n % period), 1)
+    n, totals = len(x), phase_sums(x, period)
+    cycles, longer, shorter = n // period, totals[: n % period], totals[n % period :]
+    explained = dot(longer, longer) / (cycles + 1) + dot(shorter, shorter) / max(cycles, 1)
     return _f_to_z(explained, period - 1, dot(x, x), n - NUISANCE)
 
 

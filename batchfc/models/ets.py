@@ -31,8 +31,7 @@ from batchfc.stats.decompose import (
     slope,
 )
 from batchfc.stats.jit import kernel, subroutine
-from batchfc.stats.lanes import LANES, if_above, load, store, zeros
-from batchfc.stats.least_squares import dot
+from batchfc.stats.lanes import LANES, if_above, load, repeated, store, zeros
 from batchfc.stats.polynomials import psi_covariance
 
 ALPHA, BETA_RATIO, GAMMA_RATIO, PHI = range(4)
@@ -88,6 +87,32 @@ def _starting_table(grid: Matrix, first: Floats, profile: Floats) -> Matrix:
 
 
 @subroutine
+def _filter_lanes(table: Matrix, lane: int, y: Floats, weights: Floats, floor: float, errors: Matrix) -> None:
+    """Take the columns of `table` from `lane` on through `y`. The single row of `errors` gets those of the first:
+    each period's are stored over the other columns' of the period before."""
+    alpha, beta = load(table, _ALPHA, lane), load(table, _BETA, lane)
+    gamma, phi = load(table, _GAMMA, lane), load(table, _PHI, lane)
+    level, trend, squares = load(table, _LEVEL, lane), load(table, _TREND, lane), repeated(0.0)
+    adapting, row = known_mean(table[_GAMMA, lane : lane + LANES]) > 0, _SEASONS
+    for t in range(len(y)):
+        index = load(table, row, lane)
+        level, trend = level + phi * trend, phi * trend
+        error = y[t] - level * index if floor > 0 else y[t] - index - level
+        store(errors, 0, t, error)
+        if not math.isnan(y[t]):
+            scale = 1.0 / if_above(index, LEAST_INDEX, index, LEAST_INDEX) if floor > 0 else repeated(1.0)
+            level, trend = level + alpha * scale * error, trend + beta * scale * error
+            squares += weights[t] * error * error
+            if adapting:
+                change = error / if_above(level, floor, level, floor) if floor > 0 else error
+                store(table, row, lane, index + gamma * change)
+        row = row + 1 if row + 1 < len(table) else _SEASONS
+    store(table, _SQUARES, lane, squares)
+    store(table, _LEVEL, lane, level)
+    store(table, _TREND, lane, trend)
+
+
+@subroutine
 def smooth(
     y: Floats, weights: Floats, grid: Matrix, first: Floats, profile: Floats, floor: float
 ) -> tuple[Floats, Floats, Floats]:
@@ -97,31 +122,10 @@ def smooth(
     undamped trends. The season multiplies if `floor`, the least level to divide by, is positive.
     Returns each column's weighted squared errors, and for the first its errors and final (l, b, s…).
     """
-    season, table = len(profile), _starting_table(grid, first, profile)
-    errors, phase, adapting = np.empty(len(y)), 0, dot(table[_GAMMA], table[_GAMMA]) > 0
-    for t in range(len(y)):
-        value, weight, row = y[t], weights[t], _SEASONS + phase
-        own = table[_LEVEL, 0] + table[_PHI, 0] * table[_TREND, 0]
-        errors[t] = value - (own * table[row, 0] if floor > 0 else own + table[row, 0])
-        shared_inverse = 1 / max(profile[phase], LEAST_INDEX)  # unless adapting, all columns have this season
-        for lane in range(0, table.shape[1], LANES):
-            trend, index = load(table, _PHI, lane) * load(table, _TREND, lane), load(table, row, lane)
-            level = load(table, _LEVEL, lane) + trend
-            if not math.isnan(value):
-                step = error = value - level * index if floor > 0 else value - index - level
-                if floor > 0 and adapting:
-                    step /= if_above(index, LEAST_INDEX, index, LEAST_INDEX)
-                elif floor > 0:
-                    step *= shared_inverse
-                level, trend = level + load(table, _ALPHA, lane) * step, trend + load(table, _BETA, lane) * step
-                store(table, _SQUARES, lane, load(table, _SQUARES, lane) + weight * error * error)
-                if adapting:
-                    change = error / if_above(level, floor, level, floor) if floor > 0 else error
-                    store(table, row, lane, index + load(table, _GAMMA, lane) * change)
-            store(table, _LEVEL, lane, level)
-            store(table, _TREND, lane, trend)
-        phase = phase + 1 if phase + 1 < season else 0
-    return table[_SQUARES, : grid.shape[1]], errors, table[_LEVEL:, 0].copy()
+    table, errors = _starting_table(grid, first, profile), np.empty((1, len(y) + LANES))
+    for lane in range(table.shape[1] - LANES, -1, -LANES):  # backward, so that the first column's errors remain
+        _filter_lanes(table, lane, y, weights, floor, errors)
+    return table[_SQUARES, : grid.shape[1]], errors[0, : len(y)], table[_LEVEL:, 0].copy()
 
 
 @subroutine

@@ -7,8 +7,9 @@ import numpy as np
 
 from batchfc.models.base import DOUBT, FEW_VALUES
 from batchfc.stats.arrays import Floats, Matrix
-from batchfc.stats.decompose import known_range, multiplies, seasonal_profile, trend_line
+from batchfc.stats.decompose import cycled, known_range, multiplies, phase_sums, profile_around, trend_line
 from batchfc.stats.jit import kernel, subroutine
+from batchfc.stats.lanes import LANES, if_above, leading_ones, load, repeated, store
 from batchfc.stats.tolerances import FLAT
 
 RATES = np.array([0.1, 0.01, 0.03, 0.2, 0.4, 1.0])
@@ -27,6 +28,8 @@ SHORT_MEMORY, LONG_MEMORY, ZEROS_RATE = 0.95, 0.995, 0.03
 """For means over about 20, 200 and 33 periods. Tuned."""
 LEAST_INDEX, LARGEST_RATIO = 0.02, 8.0
 """The limits of a seasonal index, which is divided by, and of a seasonal ratio. Tuned."""
+_KEPT = 1 - np.array([np.resize(RATES, LANES), np.resize(CYCLE_RATES, LANES)])
+"""[(levels, seasons), lane]. The lanes beyond the last rate spill into the next columns, which are filled later."""
 
 
 class RunningStatistics(NamedTuple):
@@ -53,48 +56,41 @@ def held_out_indices(y: Floats, season: int, horizon: int) -> Floats:
     if season == 1 or not multiplies(mean, low):
         return indices
     trend = trend_line(y, season, season)
-    signal = max(seasonal_profile(y, season, True, 1.0)[1], 0.0)
-    for phase in range(season):
-        excess, level = 0.0, 0.0
-        for t in range(phase, n, season):
-            if not math.isnan(y[t]):
-                excess += y[t] - trend[t]
-                level += trend[t]
-        for t in range(phase, n + horizon, season):
-            other_excess, other_level = excess, level
-            if t < n and not math.isnan(y[t]):
-                other_excess -= y[t] - trend[t]
-                other_level -= trend[t]
-            if other_level > FLAT * mean:
-                indices[t] = max(1 + signal * other_excess / other_level, LEAST_INDEX)
+    signal = max(profile_around(trend, y, season, True, 1.0)[1], 0.0)
+    excesses, levels = np.zeros(n + horizon), np.zeros(n + horizon)
+    for t in range(n):
+        excesses[t], levels[t] = (0.0, 0.0) if math.isnan(y[t]) else (y[t] - trend[t], trend[t])
+    all_excesses = cycled(phase_sums(excesses, season), 0, n + horizon)
+    all_levels = cycled(phase_sums(levels, season), 0, n + horizon)
+    for t in range(n + horizon):
+        excess, level = all_excesses[t] - excesses[t], all_levels[t] - levels[t]
+        indices[t] = max(1 + signal * excess / level, LEAST_INDEX) if level > FLAT * mean else 1.0
     return indices
 
 
 @subroutine
 def _fill_levels(states: Matrix, y: Floats, indices: Floats) -> None:
-    """Every weighted mean is divided by its weights, so none needs a starting value."""
-    sales, weights = np.zeros(len(RATES)), np.zeros(len(RATES))
+    """Every weighted mean is divided by its weights, so none needs a starting value. Each rate has a lane."""
+    kept, sales, weights = load(_KEPT, 0, 0), repeated(0.0), repeated(0.0)
     for t in range(len(y)):
-        for k in range(len(RATES)):
-            if not math.isnan(y[t]):
-                sales[k] = (1 - RATES[k]) * sales[k] + y[t]
-                weights[k] = (1 - RATES[k]) * weights[k] + indices[t]
-            states[t, k] = sales[k] / weights[k] if weights[k] else 0.0
+        if not math.isnan(y[t]):
+            sales, weights = kept * sales + y[t], kept * weights + indices[t]
+        store(states, t, 0, if_above(weights, 0.0, sales / weights, 0.0))
 
 
 @subroutine
 def _fill_seasons(states: Matrix, y: Floats, season: int) -> None:
-    for k in range(len(CYCLE_RATES)):
-        keep = 1 - CYCLE_RATES[k]
-        for phase in range(season):
-            sales, weight, levels = 0.0, 0.0, 0.0
-            for t in range(phase, len(y), season):
-                if not math.isnan(y[t]):
-                    sales = keep * sales + y[t]
-                    weight = keep * weight + 1
-                    levels = keep * levels + states[t, FAST_LEVEL]
-                states[t, SAME_SEASON + k] = sales / weight if weight else np.nan
-                states[t, SEASONAL_RATIO + k] = min(max(sales / levels, 0.0), LARGEST_RATIO) if levels > 0 else np.nan
+    """The first lanes are the means of the values, and the next the ratios."""
+    kept, is_mean = load(_KEPT, 1, 0), leading_ones(len(CYCLE_RATES))
+    for phase in range(season):
+        sales, divisors = repeated(0.0), repeated(0.0)
+        for t in range(phase, len(y), season):
+            if not math.isnan(y[t]):
+                sales = kept * sales + y[t]
+                divisors = kept * divisors + if_above(is_mean, 0.0, 1.0, states[t, FAST_LEVEL])
+            means = sales / divisors
+            ratios = if_above(means, LARGEST_RATIO, LARGEST_RATIO, if_above(means, 0.0, means, 0.0))
+            store(states, t, SAME_SEASON, if_above(divisors, 0.0, if_above(is_mean, 0.0, means, ratios), math.nan))
 
 
 @subroutine

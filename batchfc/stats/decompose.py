@@ -6,7 +6,7 @@ import numpy as np
 
 from batchfc.stats.arrays import Floats
 from batchfc.stats.jit import kernel, subroutine
-from batchfc.stats.lanes import larger
+from batchfc.stats.lanes import LANES, larger, load, padded, repeated, store, zeros
 from batchfc.stats.tolerances import FLAT, FLAT_SQUARES, TINY
 
 LONGEST_SHORT_SEASON = 24
@@ -67,6 +67,22 @@ def known_mean(y: Floats) -> float:
 def multiplies(mean: float, low: float) -> bool:
     """Whether a season should multiply, rather than add, for a series with this mean and minimum."""
     return mean > 0 and low >= -LARGEST_RETURN * mean
+
+
+@subroutine
+def phase_sums(x: Floats, season: int) -> Floats:
+    """The sum at each position in the cycle."""
+    n, row, sums = len(x), x.reshape(1, len(x)), zeros(1, season)
+    rest = max(n - padded(season), 0) // season * season  # from there on, the lanes would reach beyond the end
+    for lane in range(0, season, LANES):
+        total = repeated(0.0)
+        for first in range(lane, rest, season):
+            total += load(row, 0, first)
+        store(sums, 0, lane, total)
+    for first in range(rest, n, season):
+        for phase in range(np.uint64(min(season, n - first))):
+            sums[0, phase] += x[np.uint64(first) + phase]
+    return sums[0, :season]
 
 
 @subroutine
@@ -217,6 +233,12 @@ def steadiness(change: float) -> float:
 
 @kernel
 def seasonal_profile(y: Floats, season: int, multiplicative: bool, memory: float) -> tuple[Floats, float]:
+    """The `profile_around` a moving average of one cycle."""
+    return profile_around(trend_line(y, season, season), y, season, multiplicative, memory)
+
+
+@subroutine
+def profile_around(trend: Floats, y: Floats, season: int, multiplicative: bool, memory: float) -> tuple[Floats, float]:
     """Classical seasonal indices (mean 1) or offsets (mean 0), and the share of their variance that is signal.
 
     Each cycle counts `memory` times as much as the next. The signal share is 1 − noise / spread, where
@@ -224,7 +246,6 @@ def seasonal_profile(y: Floats, season: int, multiplicative: bool, memory: float
     James–Stein shrinkage.
     """
     n = len(y)
-    trend = trend_line(y, season, season)
     tops, bottoms, spreads = np.zeros(season), np.zeros(season), np.zeros(season)
     squares, cross = 0.0, 0.0
     for phase in range(season):
