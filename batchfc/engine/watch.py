@@ -4,15 +4,22 @@ A task leaves a mark when it begins. A task that finds its own mark has died bef
 series before it starts on it; a series under which it dies twice is quarantined. Dask's own count of deaths
 cannot tell this, as it blames every task that was on the worker. A kernel cannot be interrupted, so a series
 that overruns is quarantined by a thread that then ends the worker, for its nanny to restart.
+
+A series is taken up about a hundred times, once for each step at each cutoff. Reading the clock each time would cost
+a fiftieth of a run, so that thread looks at intervals, and charges each interval to the series that it finds.
 """
 
 import os
 import threading
 import time
+from collections import defaultdict
 from typing import Self
 
 from batchfc.folder import Folder
 from batchfc.stats.cache import COMPILER_TIME
+
+LEAST_LOOKS, LONGEST_INTERVAL = 20, 1.0
+"""Within one timeout, so that a quick series is not found often enough by chance; and in seconds."""
 
 
 def _clock() -> float:
@@ -27,8 +34,9 @@ class Watch:
         self.quarantined = dict(quarantined)
         self.suspects: list[str] = []
         self.careful = False
-        self._current: tuple[str, float] | None = None
-        self._spent: dict[str, float] = {}
+        self._current: str | None = None
+        self._spent: dict[str, float] = defaultdict(float)
+        self._looked = _clock()
         self._done = threading.Event()
 
     def __enter__(self) -> Self:
@@ -48,15 +56,17 @@ class Watch:
         self._done.set()
 
     def working_on(self, series_id: str | None) -> None:
-        """A series is taken up several times, once for each step at each cutoff, and its times add up."""
-        if self.timeout is None:
-            return
-        now = _clock()
-        if self._current:
-            self._spent[self._current[0]] = now - self._current[1]
+        self._current = series_id
         if self.careful:
             self._note(series_id)
-        self._current = None if series_id is None else (series_id, now - self._spent.get(series_id, 0.0))
+
+    def overrunning(self, timeout: float) -> str | None:
+        """Charge the time since the last look to the current series, and name it if it has had over `timeout`."""
+        current, before, self._looked = self._current, self._looked, _clock()
+        if current is None:
+            return None
+        self._spent[current] += self._looked - before
+        return current if self._spent[current] > timeout else None
 
     def _note(self, current: str | None) -> None:
         self.folder.write_json(
@@ -64,9 +74,9 @@ class Watch:
         )
 
     def _guard(self, timeout: float) -> None:
-        while not self._done.wait(min(timeout / 4, 1)):
-            if (current := self._current) and _clock() - current[1] > timeout:
-                self.quarantined[current[0]] = f"it took longer than --series-timeout {timeout:g} s"
+        while not self._done.wait(min(timeout / LEAST_LOOKS, LONGEST_INTERVAL)):
+            if (series_id := self.overrunning(timeout)) is not None:
+                self.quarantined[series_id] = f"it took longer than --series-timeout {timeout:g} s"
                 try:
                     self._note(None)
                 finally:

@@ -193,8 +193,9 @@ def test_compiling_is_not_held_against_a_series(tmp_path, monkeypatch):
     with COMPILER_TIME:
         now[0] += 60
     now[0] += 1
-    watch.working_on(None)
-    assert watch._spent["a"] == pytest.approx(1)
+    assert watch.overrunning(1.5) is None
+    now[0] += 1
+    assert watch.overrunning(1.5) == "a"
 
 
 @subroutine
