@@ -1,6 +1,5 @@
 """One family's model, fitted to one series, with its forecast of the adjusted series."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -9,6 +8,7 @@ import numpy as np
 from batchfc.effects.adjustment import Impact
 from batchfc.forecasting.families import FAMILIES
 from batchfc.forecasting.families.base import ModelInput, Specified
+from batchfc.forecasting.families.box_jenkins import values_to_estimate
 from batchfc.models.base import Fitted, Table, Unfit
 from batchfc.models.transform import Transform
 from batchfc.stats.arrays import Floats, Matrix
@@ -57,13 +57,15 @@ class Member:
 
 def values_to_fit(family: str, series: ModelInput, transform: Transform) -> Floats:
     """The adjusted series on the model's scale. Unknown periods at its end are steps to forecast across."""
-    y = series.adjusted.y
-    return y if FAMILIES[family].is_global else transform.forward(_to_last_known(y))
+    if FAMILIES[family].is_global:
+        return series.adjusted.y
+    y = series.to_last_known
+    return transform.forward(values_to_estimate(y, series) if FAMILIES[family].searched else y)
 
 
 def fit_member(family: str, specified: Specified, y: Floats, series: ModelInput, transform: Transform) -> Member:
     """Fit to `y`, from `values_to_fit`. Raises `Unfit`, also for a forecast that is not plausible."""
-    gap = len(series.adjusted.y) - len(y)
+    gap = 0 if FAMILIES[family].is_global else len(series.adjusted.y) - len(series.to_last_known)
     if gap > LONGEST_GAP:
         gap = LONGEST_GAP + (gap - LONGEST_GAP) % series.working_season(y)
     fitted = specified.model.fit(y)
@@ -74,10 +76,6 @@ def fit_member(family: str, specified: Specified, y: Floats, series: ModelInput,
     if not plausible(member.mean, series.adjusted.y):
         raise Unfit("its forecast was explosive" if np.isfinite(member.mean).all() else "its forecast was not finite")
     return member
-
-
-def _to_last_known(y: Floats) -> Floats:
-    return y[: np.flatnonzero(~np.isnan(y))[-1] + 1] if math.isnan(y[-1]) else y
 
 
 @kernel

@@ -1,9 +1,12 @@
 """What every family answers, and what it is told about a series."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
+
+import numpy as np
 
 from batchfc.data.history import History
 from batchfc.effects.adjustment import Adjusted, Impact
@@ -44,10 +47,16 @@ class ModelInput:
         """Whether the model is to be a member of `auto`."""
         return self.model == "auto"
 
+    @property
+    def to_last_known(self) -> Floats:
+        """The adjusted series, without any unknown periods at its end."""
+        y = self.adjusted.y
+        return y[: np.flatnonzero(~np.isnan(y))[-1] + 1] if math.isnan(y[-1]) else y
+
     def working_season(self, y: Floats) -> int:
         """The detected period or, where there is none, the calendar's, if `y` holds a whole cycle."""
-        left = tuple(cycle for cycle in self.cycles if cycle <= self.adjusted.longest_season)
-        return working_season(self.season, len(y), left)
+        left = self.cycles and self.cycles[0] <= self.adjusted.longest_season
+        return working_season(self.season, len(y), self.cycles if left else ())
 
     @cached_property
     def running_statistics(self) -> RunningStatistics:
@@ -96,7 +105,8 @@ class Family(NamedTuple):
     weights: Weights = Weights()
     """With any above 0, it is a member of `auto`."""
     searched: bool = False
-    """Whether `specify` is costly. Then its choice serves later cutoffs too, where only `fit` is repeated."""
+    """Whether `specify` is costly. Then its choice serves later cutoffs too, where only `fit` is repeated; and
+    `auto` gives it only the latest part of a long history."""
     transformable: bool = False
     """Whether `auto` fits it on a transformed scale."""
     is_global: bool = False

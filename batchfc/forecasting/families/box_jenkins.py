@@ -1,4 +1,4 @@
-"""What the SARIMA, GSARMA and GPAR families share: their period, their differences and the values they search on."""
+"""What the SARIMA, GSARMA and GPAR families share: their period, their differences and the values they see."""
 
 from batchfc.forecasting.families.base import ModelInput
 from batchfc.identify.differencing import choose_differences
@@ -10,6 +10,9 @@ from batchfc.stats.decompose import known_count
 
 SEARCH_PERIODS, SEARCH_CYCLES = 364, 12
 """`auto` chooses orders on the latest of these, whichever is longer. That is cheaper and no less accurate. Tuned."""
+FIT_CYCLES = 52
+"""It estimates them on as many periods, or on so many cycles: a year of days, and 52 values for each of GPAR's
+regressions. Tuned."""
 
 
 def season_of(y: Floats, series: ModelInput) -> int:
@@ -30,7 +33,19 @@ def differences_of(y: Floats, season: int, orders: OrderSettings) -> Differences
     return choose_differences(y, season, orders.differencing or "slope", seasonal_d)
 
 
+def values_to_estimate(y: Floats, series: ModelInput) -> Floats:
+    """Only whole cycles are left out, so the first value keeps its season."""
+    season = series.working_season(y)
+    cycles_too_many = (len(y) - max(SEARCH_PERIODS, FIT_CYCLES * season)) // season
+    return _latest(y, len(y) - max(cycles_too_many, 0) * season, series)
+
+
 def values_to_search(y: Floats, season: int, series: ModelInput) -> Floats:
-    latest = y[-max(SEARCH_PERIODS, SEARCH_CYCLES * season) :]
-    mostly_known = 2 * known_count(latest) > len(latest)
-    return latest if series.combined and mostly_known else y
+    return _latest(y, max(SEARCH_PERIODS, SEARCH_CYCLES * season), series)
+
+
+def _latest(y: Floats, count: int, series: ModelInput) -> Floats:
+    """So many values in `auto`, if they are mostly known. Otherwise all."""
+    if not series.combined or len(y) <= count:
+        return y
+    return y[-count:] if 2 * known_count(y[-count:]) > count else y
