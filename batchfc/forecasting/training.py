@@ -28,10 +28,9 @@ from batchfc.effects.year import OWN_RECURRENCE, lone_outages
 from batchfc.forecasting.families.base import ModelInput
 from batchfc.forecasting.forecaster import Forecaster
 from batchfc.forecasting.isolation import Isolation
-from batchfc.forecasting.settings import ForecastSettings
 from batchfc.forecasting.trials import gather_trials, learn_tuning
 from batchfc.learning import yearly
-from batchfc.learning.global_models import DRAFT_TREE_ROWS, TREE_ROWS, TrainingRows, learn_regression, learn_trees
+from batchfc.learning.global_models import TrainingRows, learn_regression, learn_trees
 from batchfc.learning.launches import LaunchRecords, learn_launches
 from batchfc.learning.priors import EffectEstimates, learn_priors
 from batchfc.learning.schedule import Sample, TrainingStage
@@ -54,12 +53,15 @@ class Stage(NamedTuple):
 
 
 class _Collector(Protocol):
+    exact: bool
+    """Whether it needs the exact regressions that priors are learned from."""
+
     def add(self, series: ModelInput) -> None: ...
 
     def arrays(self) -> Arrays: ...
 
 
-_NewCollector = Callable[[Sample, Panel, ForecastSettings], _Collector]
+_NewCollector = Callable[[Sample, Panel, Forecaster], _Collector]
 
 
 def _gather_by_date(
@@ -67,16 +69,20 @@ def _gather_by_date(
 ) -> Arrays:
     """Show each date's collector the series of its sample, as they were known then."""
     collectors: dict[int, _Collector] = {}
+    settings = forecaster.settings
+    exact = replace(forecaster, settings=settings._replace(effects=settings.effects._replace(exact=True)))
 
     for batch, _ in batches:
         for sample in stage.samples:
             if sample.date not in collectors:
-                collectors[sample.date] = new_collector(sample, batch.panel, forecaster.settings)
+                collectors[sample.date] = new_collector(sample, batch.panel, forecaster)
+            collector = collectors[sample.date]
             past = batch.as_of(np.where(batch.hashes < sample.hash_limit, sample.date, batch.starts - 1))
             histories = [
                 own if own and own.known >= LEAST_KNOWN and own.has_sold else None for own in forecaster.histories(past)
             ]
-            forecaster.isolation.map(batch.ids, collectors[sample.date].add, forecaster.inputs(batch.ids, histories))
+            inputs = (exact if collector.exact else forecaster).inputs(batch.ids, histories)
+            forecaster.isolation.map(batch.ids, collector.add, inputs)
     return {f"{date}/{name}": array for date, own in collectors.items() for name, array in own.arrays().items()}
 
 
@@ -86,7 +92,9 @@ def _rounded(values: np.ndarray) -> np.ndarray:
 
 
 class _Effects:
-    def __init__(self, sample: Sample, panel: Panel, settings: ForecastSettings) -> None:
+    exact = True
+
+    def __init__(self, sample: Sample, panel: Panel, forecaster: Forecaster) -> None:
         self.estimates, self.recurrence = EffectEstimates(), list[Matrix]()
 
     def add(self, series: ModelInput) -> None:
@@ -100,14 +108,6 @@ class _Effects:
         return self.estimates.arrays() | ({"recurrence": np.array(self.recurrence)} if self.recurrence else {})
 
 
-def _gather_exactly(
-    new_collector: _NewCollector, batches: Batches, forecaster: Forecaster, stage: TrainingStage
-) -> Arrays:
-    """As `_gather_by_date`, with the exact regressions that priors are learned from."""
-    settings = forecaster.settings._replace(effects=forecaster.settings.effects._replace(exact=True))
-    return _gather_by_date(new_collector, batches, replace(forecaster, settings=settings), stage)
-
-
 def _learn_effects(parts: Sequence[Arrays], date: int, panel: Panel, isolation: Isolation) -> Arrays:
     arrays = learn_priors(parts)
     arrays |= {name: _rounded(arrays[name]) for name in ("priors", "offsets") if name in arrays}
@@ -117,7 +117,9 @@ def _learn_effects(parts: Sequence[Arrays], date: int, panel: Panel, isolation: 
 
 
 class _Seasons:
-    def __init__(self, sample: Sample, panel: Panel, settings: ForecastSettings) -> None:
+    exact = False
+
+    def __init__(self, sample: Sample, panel: Panel, forecaster: Forecaster) -> None:
         self.timeline, self.length = panel.timeline, sample.date - panel.first + 1
         self.sales: list[np.ndarray] = []
         self.groups: list[Ints] = []
@@ -145,14 +147,15 @@ def _learn_seasons(parts: Sequence[Arrays], date: int, panel: Panel, isolation: 
 
 
 class _Pairs:
-    def __init__(self, sample: Sample, panel: Panel, settings: ForecastSettings) -> None:
+    def __init__(self, sample: Sample, panel: Panel, forecaster: Forecaster) -> None:
+        settings = forecaster.settings
         drivers = _tree_drivers(panel, sample.date) if settings.combined else None
-        share = max((DRAFT_TREE_ROWS if sample.draft else TREE_ROWS) // max(sample.size, 1), 1)
-        self.rows = TrainingRows(panel.horizon, share, drivers, settings.cycles(panel.calendar))
-        self.effects = _Effects(sample, panel, settings)
+        self.rows = TrainingRows(panel.horizon, sample, drivers, settings.cycles(panel.calendar))
+        self.exact = forecaster.learned.at(sample.date).has_profiles
+        self.effects = _Effects(sample, panel, forecaster)
 
     def add(self, series: ModelInput) -> None:
-        if series.snapshot.has_profiles:
+        if self.exact and series.snapshot.has_profiles:
             self.effects.add(series)
         self.rows.add(series.adjusted, series.running_statistics, series.snapshot)
 
@@ -165,8 +168,9 @@ def _tree_drivers(panel: Panel, date: int) -> Ints:
 
 
 def _learn_models(parts: Sequence[Arrays], date: int, panel: Panel, isolation: Isolation) -> Arrays:
-    estimates = [part for part in parts if "terms" in part] or None
-    priors = isolation.attempt("the priors in season", _learn_effects, estimates, date, panel, isolation) or {}
+    priors: Arrays = {}
+    if estimates := [part for part in parts if "terms" in part]:
+        priors = isolation.attempt("the priors in season", _learn_effects, estimates, date, panel, isolation) or {}
     coefficients = learn_regression(parts)
     if coefficients is None:
         return priors
@@ -191,9 +195,9 @@ def _gather_launches(batches: Batches, forecaster: Forecaster, stage: TrainingSt
 
 
 STAGES = {
-    "effects": Stage(partial(_gather_exactly, _Effects), _learn_effects),
+    "effects": Stage(partial(_gather_by_date, _Effects), _learn_effects),
     "seasons": Stage(partial(_gather_by_date, _Seasons), _learn_seasons),
-    "models": Stage(partial(_gather_exactly, _Pairs), _learn_models),
+    "models": Stage(partial(_gather_by_date, _Pairs), _learn_models),
     "tuning": Stage(gather_trials, learn_tuning, by_date=False),
     "launches": Stage(_gather_launches, lambda parts, *_: learn_launches(parts), by_date=False),
 }

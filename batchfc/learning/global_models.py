@@ -5,20 +5,21 @@ from collections.abc import Sequence
 import numpy as np
 
 from batchfc.effects.adjustment import Adjusted
+from batchfc.learning.schedule import Sample
 from batchfc.learning.snapshots import Arrays, Snapshot
 from batchfc.learning.tree_covariates import known_of, tree_covariates
 from batchfc.models.features import STEP, rows_at
 from batchfc.models.pooled import cross_products, linear_part, ridge_coefficients, step_groups
 from batchfc.models.running import RunningStatistics
-from batchfc.models.trees import grow
+from batchfc.models.trees import ROUNDS, grow
 from batchfc.stats.arrays import Ints, Matrix
 
 LINEAR_ROWS = 600
 """The pairs that are drawn from each series. Tuned."""
 TREE_ROWS, LEAST_TREE_ROWS, LEAST_TREE_SERIES = 100_000, 10_000, 30
 """The most rows that the trees get, which they fit in a second or two; and the least that they need. Tuned."""
-DRAFT_TREE_ROWS = 40_000
-"""For the trees of an earlier date, which serve only backtests and trials."""
+DRAFT_TREE_ROWS, DRAFT_ROUNDS = 40_000, 40
+"""For the trees of an earlier date, which serve only backtests and trials. Tuned."""
 WINDOW, WINDOW_CYCLES = 730, 4
 """Origins are drawn from the latest two years of days, or four horizons or cycles if those are longer."""
 LARGEST_TARGET = 8.0
@@ -30,10 +31,12 @@ LARGEST_WEIGHT = 5.0
 class TrainingRows:
     """Collects the pairs of one part of the sample."""
 
-    def __init__(self, horizon: int, tree_share: int, driver_rows: Ints | None, cycles: tuple[int, ...]) -> None:
-        """The trees get up to `tree_share` pairs of each series, and the `driver_rows`; None if no trees are wanted."""
+    def __init__(self, horizon: int, sample: Sample, driver_rows: Ints | None, cycles: tuple[int, ...]) -> None:
+        """The trees get the `driver_rows`; None if no trees are wanted."""
         self.horizon, self.driver_rows, self.cycles = horizon, driver_rows, cycles
-        self.tree_share = tree_share
+        rows, self.rounds = (DRAFT_TREE_ROWS, DRAFT_ROUNDS) if sample.draft else (TREE_ROWS, ROUNDS)
+        self.tree_share = max(rows // max(sample.size, 1), 1)
+        """The most pairs that they get of each series."""
         self._products: np.ndarray | None = None
         self._tables: list[Matrix] = []
 
@@ -59,7 +62,8 @@ class TrainingRows:
     def arrays(self) -> Arrays:
         arrays = {} if self._products is None else {"products": self._products}
         if self._tables:
-            arrays |= {"table": np.vstack(self._tables), "series": np.array(len(self._tables))}
+            arrays["table"] = np.vstack(self._tables)
+            arrays |= {"series": np.array(len(self._tables)), "rounds": np.array(self.rounds)}
         return arrays
 
     def _draw(self, y: np.ndarray, season: int, seed: int) -> tuple[Ints, Ints]:
@@ -89,4 +93,5 @@ def learn_trees(parts: Sequence[Arrays], coefficients: Matrix, horizon: int) -> 
     table = np.vstack([part["table"] for part in parts])
     rows, targets, weights = table[:, :-2], table[:, -2], table[:, -1]
     groups = step_groups(horizon)[rows[:, STEP].astype(np.int64).clip(1) - 1]
-    return grow(rows, targets - linear_part(coefficients, rows.astype(np.float64), groups), weights)._asdict()
+    left = targets - linear_part(coefficients, rows.astype(np.float64), groups)
+    return grow(rows, left, weights, int(parts[0]["rounds"]))._asdict()

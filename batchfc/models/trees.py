@@ -11,11 +11,10 @@ from batchfc.stats.arrays import Floats, IntMatrix, Ints, Matrix
 from batchfc.stats.jit import kernel
 from batchfc.stats.lanes import LANES, if_above, load, repeated, store, zeros
 
-ROUNDS = 80
+ROUNDS, LEARNING_RATE = 80, 0.07
 """With the settings below: few, small and strongly penalised trees, for what a regression leaves. Tuned."""
 _SETTINGS = {
     "objective": "l2",
-    "learning_rate": 0.07,
     "num_leaves": 31,
     "min_data_in_leaf": 100,
     "lambda_l2": 50.0,
@@ -72,11 +71,13 @@ class Trees(NamedTuple):
         return _walk(left, right, *self)
 
 
-def grow(rows: np.ndarray, targets: Floats, weights: Floats) -> Trees:
+def grow(rows: np.ndarray, targets: Floats, weights: Floats, rounds: int = ROUNDS) -> Trees:
+    """Fewer `rounds` take longer steps, so that they go as far."""
     import lightgbm
 
     data = lightgbm.Dataset(np.ascontiguousarray(rows), targets, weight=weights.copy())
-    return from_booster(lightgbm.train(_SETTINGS, data, ROUNDS))
+    settings = _SETTINGS | {"learning_rate": LEARNING_RATE * (ROUNDS / rounds)}
+    return from_booster(lightgbm.train(settings, data, rounds))
 
 
 def from_booster(booster: Any) -> Trees:
