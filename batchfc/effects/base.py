@@ -62,16 +62,15 @@ class Term(NamedTuple):
         return f"{self.kind}:{self.name}:{self.reference}"
 
 
-FIELDS = 15
-TAILS, MAY_DRIFT, NEVER_ABOVE_ZERO, SHARE, INCIDENTAL, REGRESSOR, EVENT, YEARLY, LOW, HIGH, LOW_MARK, HIGH_MARK = range(
-    len(Prior._fields), FIELDS
-)
+FIELDS = 16
+TAILS, MAY_DRIFT, NEVER_ABOVE_ZERO, SHARE, INCIDENTAL, REGRESSOR, EVENT, YEARLY, PATTERN = range(len(Prior._fields), 12)
+LOW, HIGH, LOW_MARK, HIGH_MARK = range(PATTERN + 1, FIELDS)
 """The columns of a table of terms, as kernels take them, after those of the prior. See `_fields_of`."""
 
 
 def _fields_of(term: Term) -> tuple[float, ...]:
     flags = term.tails, term.may_drift, term.negative, term.share, term.incidental
-    kinds = term.regressor is not None, term.kind in ("holiday", "event"), term.kind == "yearly"
+    kinds = term.regressor is not None, term.kind in ("holiday", "event"), term.kind == "yearly", bool(term.pattern)
     return *term.prior, *flags, *kinds, *term.limits, *term.marked_outside
 
 

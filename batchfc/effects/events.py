@@ -16,7 +16,7 @@ from batchfc.data.events import Events, Occurrence, Scope
 from batchfc.data.history import History
 from batchfc.data.panel import Timeline
 from batchfc.data.public_holidays import MOVED, great_feasts, holidays_of
-from batchfc.effects.base import Design, EffectSettings, PanelEffects, Prior, Term
+from batchfc.effects.base import Design, EffectSettings, PanelEffects, PanelPriors, Prior, Term
 
 ANY_HOLIDAY, BRIDGE = "a holiday", "a bridge day"
 
@@ -72,9 +72,15 @@ def feasts(history: History, settings: EffectSettings, panel: PanelEffects) -> D
 
 def _known_part(whole: Design, history: History, panel: PanelEffects) -> Design:
     """The terms that the history holds, or whose effect the panel knows."""
-    table, first = cast(csc_array, whole.columns), history.start - history.timeline.first
-    kept = panel.priors.rows_of(whole.keys) >= 0
-    kept[table.indices[table.indptr[first] : table.indptr[first + len(history.y)]]] = True
+    first = history.start - history.timeline.first
+    return _part_over(whole, first, first + len(history.y), panel.priors.keys)
+
+
+@lru_cache(maxsize=KEPT_PARTS)
+def _part_over(whole: Design, first: int, stop: int, known: tuple[str, ...]) -> Design:
+    """For those periods of the timeline, and the keys that the panel knows. Most series share all of these."""
+    table, kept = cast(csc_array, whole.columns), PanelPriors(known).rows_of(whole.keys) >= 0
+    kept[table.indices[table.indptr[first] : table.indptr[stop]]] = True
     return _part(whole, kept.tobytes())
 
 

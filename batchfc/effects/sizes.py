@@ -2,12 +2,11 @@
 
 import math
 from collections.abc import Sequence
-from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
 
-from batchfc.effects.base import HIGH_MARK, INCIDENTAL, LOW_MARK, REGRESSOR, Term
+from batchfc.effects.base import HIGH_MARK, INCIDENTAL, LOW_MARK, PATTERN, REGRESSOR, Term
 from batchfc.effects.regression import FittedEffects
 from batchfc.stats.arrays import Flags, Floats, Ints, Matrix
 from batchfc.stats.decompose import known_range
@@ -37,32 +36,51 @@ class EffectSizes(NamedTuple):
     description: Sequence[str] = ()
 
 
-_Row = tuple[str, str, float, float, float, str]
-
-
 def effect_sizes(effects: FittedEffects, columns: DesignMatrix) -> EffectSizes:
     """A row for each term that varies in `columns`, and then for each pattern."""
     if not effects.terms.count:
         return EffectSizes()
-    terms, beta, errors = effects.terms.as_list(), effects.beta, effects.errors[: effects.terms.count]
-    lows, highs = ranges_of(columns)
-    shown = (lows < highs) & ((effects.terms.fields[:, INCIDENTAL] == 0) | (np.abs(beta) > CLEAR * errors))
-    additive = effects.additive
-    rows = [
-        _row(term, value, error, additive)
-        for term, value, error in compress(zip(terms, beta.tolist(), errors.tolist()), shown.tolist())
-        if not term.pattern
-    ]
+    terms, fields, beta = effects.terms.as_list(), effects.terms.fields, effects.beta
+    shown = _shown_alone(columns, fields, beta, effects.errors)
+    alone = _of_terms([terms[j] for j in shown.tolist()], beta[shown], effects.errors[shown], effects.additive)
     patterns: dict[tuple[str, str], list[int]] = {}
-    for i, term in enumerate(terms):
-        if term.pattern:
-            patterns.setdefault((term.pattern, term.kind), []).append(i)
+    for j in fields[:, PATTERN].nonzero()[0].tolist():
+        patterns.setdefault((str(terms[j].pattern), terms[j].kind), []).append(j)
+    rows = []
     for (name, kind), own in patterns.items():
-        low, high = map(_percent, _latest_range(columns, beta, np.array(own)))
+        low, high = _percent(np.array(_latest_range(columns, beta, np.array(own)))).tolist()
         if high - low >= LEAST_RANGE:
             text = f"the {name} moves sales between {low:+.0f}% and {high:+.0f}%"
             rows.append((name, kind, high - low, math.nan, math.nan, text))
-    return EffectSizes(*zip(*rows))
+    return EffectSizes(*([*own, *more] for own, *more in zip(alone, *rows)))
+
+
+@kernel
+def _shown_alone(columns: DesignMatrix, fields: Matrix, beta: Floats, errors: Floats) -> Ints:
+    """The terms that have a row of their own."""
+    lows, highs = ranges_of(columns)
+    shown, count = np.empty(len(fields), np.int64), 0
+    for j in range(len(fields)):
+        wanted = not fields[j, INCIDENTAL] or abs(beta[j]) > CLEAR * errors[j]
+        if wanted and lows[j] < highs[j] and not fields[j, PATTERN]:
+            shown[count] = j
+            count += 1
+    return shown[:count]
+
+
+def _of_terms(terms: list[Term], beta: Floats, errors: Floats, additive: bool) -> EffectSizes:
+    coefficients, descriptions = beta.tolist(), []
+    sizes = beta.tolist() if additive else _percent(beta).tolist()
+    for i, term in enumerate(terms):
+        if term.kind == "elasticity":
+            sizes[i], words = coefficients[i], f"elasticity {coefficients[i]:+.2f}"
+        elif additive:
+            words = f"{sizes[i]:+.3g}"
+        else:
+            words = f"{sizes[i]:+.2g}%" if -TWO_DIGITS < sizes[i] < TWO_DIGITS else f"{sizes[i]:+.0f}%"
+        descriptions.append(f"{term.name} {words}{term.remark}")
+    names, kinds = [term.name for term in terms], [term.kind for term in terms]
+    return EffectSizes(names, kinds, sizes, coefficients, errors.tolist(), descriptions)
 
 
 @kernel
@@ -98,16 +116,5 @@ def _marked(columns: DesignMatrix, fields: Matrix) -> tuple[Flags, Flags]:
     return marks[0], marks[1]
 
 
-def _row(term: Term, value: float, error: float, additive: bool) -> _Row:
-    if term.kind == "elasticity":
-        effect, words = value, f"elasticity {value:+.2f}"
-    elif additive:
-        effect, words = value, f"{value:+.3g}"
-    else:
-        effect = _percent(value)
-        words = f"{effect:+.2g}%" if abs(effect) < TWO_DIGITS else f"{effect:+.0f}%"
-    return term.name, term.kind, effect, value, error, f"{term.name} {words}{term.remark}"
-
-
-def _percent(log_factor: float) -> float:
-    return 100 * math.expm1(min(log_factor, LARGEST_EXPONENT))
+def _percent(log_factors: Floats) -> Floats:
+    return 100 * np.expm1(np.minimum(log_factors, LARGEST_EXPONENT))

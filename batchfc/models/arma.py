@@ -81,7 +81,7 @@ class Differenced:
 
     def known_from(self, start: int) -> int:
         """The number of known differences from the place `start` on."""
-        return max(self.n - start, 0) if self.n == len(self.w) else int(np.count_nonzero(self.known[start:]))
+        return self.n - self.known[:start].tolist().count(1.0)
 
     @cached_property
     def exact_form(self) -> tuple[Floats, Floats]:

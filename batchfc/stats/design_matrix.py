@@ -95,7 +95,7 @@ def slopes_of(columns: DesignMatrix, beta: Floats) -> DesignMatrix:
     return DesignMatrix(slopes, dense_terms, starts, terms, of_entries, np.zeros(len(shares), np.bool_))
 
 
-@kernel
+@subroutine
 def ranges_of(columns: DesignMatrix) -> tuple[Floats, Floats]:
     """[term]: the lowest value of each column, and the highest."""
     dense, dense_terms, starts, terms, values, shares = columns
