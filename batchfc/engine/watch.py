@@ -49,6 +49,7 @@ class Watch:
                 elif earlier["current"] is not None:
                     self.suspects.append(earlier["current"])
             self._note(None)
+            self._looked = _clock()
             threading.Thread(target=self._guard, args=(self.timeout,), daemon=True).start()
         return self
 

@@ -147,3 +147,19 @@ def test_a_levelled_shift_does_not_count_as_error(tables):
 def test_small_errors_in_months_of_zeros_do_not_make_one_member_exact():
     sales = [1] + [0] * 230 + [1, 0, 4, 3, 3] + [0] * 7 + [1] + [0] * 30 + [3, 7]
     assert batchfc.forecast(frame({"a": sales}), horizon=28, backtests=0).models.weight.max() < 0.6
+
+
+@pytest.mark.parametrize("extra", [0, 3])
+def test_only_auto_estimates_gpar_on_the_latest_year_and_it_names_the_same_weekdays(extra):
+    """One weekday copies the day before, and did so by half in the years before."""
+    n = 1050 + extra
+    y = 100 + 5 * np.random.default_rng(0).normal(size=n)
+    for t in range(4, n, 7):
+        y[t] = y[t - 1] if t > n - 400 else (y[t] + y[t - 1]) / 2
+    largest = {}
+    for model in ("auto", "gpar"):
+        models = batchfc.forecast(frame({"a": y}), model=model, season=7, transform="none").models.set_index("model")
+        first_lags = {own["name"]: own["value"] for own in models.coefficients["gpar"] if own["name"].endswith(".ar1")}
+        largest[model] = max(first_lags.items(), key=lambda item: item[1])
+    assert largest["auto"][0] == largest["gpar"][0]
+    assert largest["auto"][1] > 0.95 > 0.85 > largest["gpar"][1]

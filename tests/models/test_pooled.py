@@ -1,3 +1,5 @@
+import itertools
+
 import lightgbm
 import numpy as np
 from numpy.testing import assert_allclose
@@ -25,6 +27,29 @@ def test_the_running_levels_are_weighted_means_of_the_past_alone():
         weights = (1 - rate) ** np.arange(99, -1, -1)
         assert_allclose(states[99, k], weights @ y[:100] / (weights @ np.resize(WEEK, 100)))
     assert_allclose(running.running_states(y[:100], np.resize(WEEK, 100), 7), states[:100])
+
+
+def test_the_means_of_a_season_skip_unknown_values_and_limit_their_ratios():
+    y = np.random.default_rng(0).poisson(3, 70) * np.resize([1.0, 0, 1, 1, 1, 1, 1], 70)
+    y[[0, 1, 30]], y[68] = np.nan, 1e4
+    states = running.running_states(y, np.resize([1.0, 1, 1, 1, 1, 50, 1], 70), 7)
+    for t, (k, rate) in itertools.product(range(70), enumerate(running.CYCLE_RATES)):
+        known = [own for own in range(t, -1, -7) if not np.isnan(y[own])]
+        weights = (1 - rate) ** np.arange(len(known))
+        sales, levels = weights @ y[known], weights @ states[known, running.FAST_LEVEL]
+        assert_allclose(states[t, running.SAME_SEASON + k], sales / weights.sum() if known else np.nan)
+        ratio = min(sales / levels, running.LARGEST_RATIO) if levels else np.nan
+        assert_allclose(states[t, running.SEASONAL_RATIO + k], ratio)
+    assert states[68, running.SEASONAL_RATIO] == running.LARGEST_RATIO
+
+
+def test_fewer_trees_take_longer_steps_and_go_as_far():
+    rows = np.random.default_rng(0).normal(size=(5000, 2))
+    targets = np.sign(rows[:, 0])
+    few, many = (trees.grow(rows, targets, np.ones(5000), rounds) for rounds in (trees.ROUNDS // 4, trees.ROUNDS))
+    assert len(few.roots) == trees.ROUNDS // 4
+    slopes = [own.predict(rows, rows[:, :0].copy()) @ targets / 5000 for own in (few, many)]
+    assert_allclose(*slopes, rtol=0.05)
 
 
 def test_the_rounding_errors_of_a_constant_series_are_no_unit_to_learn_in():

@@ -62,6 +62,16 @@ def test_a_fixed_season_is_filtered_alike_with_and_without_an_adapting_one_besid
     assert_allclose(np.concatenate(alone[1:]), np.concatenate(beside[1:]))
 
 
+def test_a_column_is_filtered_alike_in_any_lane():
+    y, random = np.resize(WEEK, 60) * (50 + arma({1: 0.8}, {}, 60, 0)), np.random.default_rng(0)
+    y[20] = np.nan
+    grid, first = random.uniform(0.1, 0.9, (4, 19)), np.array([0, 48, 0.5, 0, 0.0])
+    together = smooth(y, np.ones(60), grid, first, WEEK, 1.0)
+    alone = [smooth(y, np.ones(60), grid[:, [i]].copy(), first, WEEK, 1.0) for i in range(19)]
+    assert_allclose(together[0], [np.nansum(errors**2) for _, errors, _ in alone])
+    assert_allclose(together[1], alone[0][1])
+
+
 def test_the_grid_finds_the_smoothing_rate_and_its_error_growth():
     fitted = Ets().fit(arma({1: 1.0}, {1: -0.7}, 3000, 0))
     assert (fitted.alpha, fitted.phi) == (pytest.approx(0.3, abs=0.04), 0)

@@ -185,7 +185,7 @@ def test_only_forecasting_compiles(tmp_path, processes):
     assert not list(cache.rglob("*.nbc"))
 
 
-def test_compiling_is_not_held_against_a_series(tmp_path, monkeypatch):
+def test_the_turns_of_a_series_add_up_and_compiling_is_not_held_against_it(tmp_path, monkeypatch):
     now = [0.0]
     monkeypatch.setattr(time, "monotonic", lambda: now[0])
     watch = Watch(Folder.at(str(tmp_path)), "task", 1000, {})
@@ -194,6 +194,10 @@ def test_compiling_is_not_held_against_a_series(tmp_path, monkeypatch):
         now[0] += 60
     now[0] += 1
     assert watch.overrunning(1.5) is None
+    watch.working_on("b")
+    now[0] += 1
+    assert watch.overrunning(1.5) is None
+    watch.working_on("a")
     now[0] += 1
     assert watch.overrunning(1.5) == "a"
 

@@ -225,3 +225,9 @@ def test_a_design_matrix_answers_as_its_table_does(seed):
     assert_allclose(ranges_of(columns), [table.min(axis=1), table.max(axis=1)])
     stretches = (np.diff(table > 0, prepend=False) & (table > 0)).sum(axis=1)
     assert repeated_terms(columns, np.zeros(6)).tolist() == ((stretches > 1) | ((table > 0).sum(axis=1) > 6)).tolist()
+
+
+@given(seeds, st.integers(0, 80), st.integers(1, 30))
+def test_phase_sums_reach_every_value_whatever_the_cycle(seed, n, season):
+    x = np.random.default_rng(seed).normal(size=n)
+    assert_allclose(decompose.phase_sums(x, season), np.bincount(np.arange(n) % season, x, season), atol=1e-12)
