@@ -63,8 +63,8 @@ class Term(NamedTuple):
 
 
 FIELDS = 16
-TAILS, MAY_DRIFT, NEVER_ABOVE_ZERO, SHARE, INCIDENTAL, REGRESSOR, EVENT, YEARLY, PATTERN = range(len(Prior._fields), 12)
-LOW, HIGH, LOW_MARK, HIGH_MARK = range(PATTERN + 1, FIELDS)
+TAILS, MAY_DRIFT, NEVER_ABOVE_ZERO, SHARE, INCIDENTAL, *_OTHERS = range(len(Prior._fields), FIELDS)
+REGRESSOR, EVENT, YEARLY, PATTERN, LOW, HIGH, LOW_MARK, HIGH_MARK = _OTHERS
 """The columns of a table of terms, as kernels take them, after those of the prior. See `_fields_of`."""
 
 

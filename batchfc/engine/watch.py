@@ -5,8 +5,8 @@ series before it starts on it; a series under which it dies twice is quarantined
 cannot tell this, as it blames every task that was on the worker. A kernel cannot be interrupted, so a series
 that overruns is quarantined by a thread that then ends the worker, for its nanny to restart.
 
-A series is taken up about a hundred times, once for each step at each cutoff. Reading the clock each time would cost
-a fiftieth of a run, so that thread looks at intervals, and charges each interval to the series that it finds.
+A series is taken up about a hundred times, once for each step at each cutoff. To spare reading the clock each time,
+that thread looks at intervals, and charges each interval to the series that it finds.
 """
 
 import os
