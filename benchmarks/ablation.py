@@ -7,6 +7,7 @@ import argparse
 import math
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager
+from dataclasses import replace
 from multiprocessing import get_context
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -65,7 +66,7 @@ def _without_member(name: str) -> Rule:
 def _without_feature(name: str) -> Rule:
     def expected_errors(*arguments: Any) -> spread.Errors:
         found = spread.expected_errors(*arguments)
-        found.features[:, list(spread.FEATURES).index(name)] = 0
+        found.features[..., list(spread.FEATURES).index(name)] = 0
         return found
 
     return Rule(_set(combination, "expected_errors", expected_errors))
@@ -105,7 +106,9 @@ RULES = {
     "weights for sparse series": Rule(_set(combination, "SPARSE", math.inf), True, lambda case: case.sparse),
     **{f"member: {name}": _without_member(name) for name in combination.MEMBERS[1:]},
     "learned weights": Rule(_set(weights, "KEPT", 1.0)),
-    "consensus": Rule(_set(combination, "consensus_factors", lambda members, *_: np.ones(len(members)))),
+    "consensus": Rule(
+        _set(combination, "consensus_factors", lambda batch, families, *_: np.ones((len(families), len(batch))))
+    ),
     "SARIMA as the best-fitting member": Rule(_set(consensus, "FAR_BETTER", math.inf)),
     "the regression standing in for the trees": Rule(_set(combination, "STAND_IN", 0)),
     "dropping tiny weights": Rule(_set(combination, "LEAST_WEIGHT", 0)),
@@ -127,10 +130,10 @@ def _reusing_fits(kept: dict[Any, Any]) -> Iterator[None]:
     def fit_once(self: Forecaster, ids: list[str], histories: Any, chosen: Any) -> FittedBatch:
         key = tuple(ids), tuple(own and (own.cutoff, made.history.cutoff) for own, made in zip(histories, chosen))
         if key not in kept:
-            kept[key] = fit(self, ids, histories, chosen).series
-        for fitted in filter(None, kept[key]):
+            kept[key] = fit(self, ids, histories, chosen)
+        for fitted in filter(None, kept[key].series):
             fitted.series.snapshot = self.learned.at(fitted.series.history.cutoff)
-        return FittedBatch(ids, kept[key], self.isolation)
+        return replace(kept[key], isolation=self.isolation)
 
     def once(name: str) -> training.Stage:
         gather, learn, _ = training.STAGES[name]

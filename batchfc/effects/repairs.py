@@ -9,8 +9,9 @@ from batchfc.cleaning.level_shift import Shift, latest_shift
 from batchfc.cleaning.spikes import trim_spikes
 from batchfc.cleaning.stock_outs import BEFORE, NEGLIGIBLE, unusual_zeros
 from batchfc.stats.arrays import Floats, Ints
-from batchfc.stats.decompose import LONGEST_SHORT_SEASON, cycled, known_range, shrunk_profile
+from batchfc.stats.decompose import LONGEST_SHORT_SEASON, cycled, known_range
 from batchfc.stats.jit import kernel, subroutine
+from batchfc.stats.profiles import shrunk_profile
 
 PATIENCE_DAYS, LEAST_PATIENCE = 9.5, 3
 """A product that has not sold for so many days, and at least so many periods, is as likely gone as not. Tuned."""

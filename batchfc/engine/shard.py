@@ -57,7 +57,7 @@ def _read_learned(work: Folder, stages: tuple[TrainingStage, ...], token: str) -
 def forecaster_for(plan: Plan, learned: Learned, watch: Watch) -> Forecaster:
     """`watch` must have been entered, so that it knows the quarantined series."""
     settings = forecast_settings(plan.job, events_for(plan), plan.known_panel.summed)
-    return Forecaster(settings, learned, Isolation(watch.working_on, watch.quarantined))
+    return Forecaster(settings, learned, Isolation(watch, watch.quarantined))
 
 
 def resampler_for(plan: Plan, needs_plan: bool = True) -> Resampler:

@@ -5,8 +5,11 @@ series before it starts on it; a series under which it dies twice is quarantined
 cannot tell this, as it blames every task that was on the worker. A kernel cannot be interrupted, so a series
 that overruns is quarantined by a thread that then ends the worker, for its nanny to restart.
 
-A series is taken up about a hundred times, once for each step at each cutoff. To spare reading the clock each time,
-that thread looks at intervals, and charges each interval to the series that it finds.
+A step that takes several series at once has none to blame. If it overruns, the worker is ended all the same. After
+that, or after a death, the task takes every step for one series at a time.
+
+A series is taken up dozens of times, at each cutoff anew. To spare reading the clock each time,
+the thread looks at intervals, and charges each interval to the series that it finds.
 """
 
 import os
@@ -20,6 +23,8 @@ from batchfc.stats.cache import COMPILER_TIME
 
 LEAST_LOOKS, LONGEST_INTERVAL = 20, 1.0
 """Within one timeout, so that a quick series is not found often enough by chance; and in seconds."""
+SEVERAL = "\0several"
+"""Stands for the series of a step that takes them at once. Each such step has the whole timeout."""
 
 
 def _clock() -> float:
@@ -61,6 +66,9 @@ class Watch:
         if self.careful:
             self._note(series_id)
 
+    def working_on_several(self) -> None:
+        self._spent[SEVERAL], self._current = 0.0, SEVERAL
+
     def overrunning(self, timeout: float) -> str | None:
         """Charge the time since the last look to the current series, and name it if it has had over `timeout`."""
         current, before, self._looked = self._current, self._looked, _clock()
@@ -77,7 +85,8 @@ class Watch:
     def _guard(self, timeout: float) -> None:
         while not self._done.wait(min(timeout / LEAST_LOOKS, LONGEST_INTERVAL)):
             if (series_id := self.overrunning(timeout)) is not None:
-                self.quarantined[series_id] = f"it took longer than --series-timeout {timeout:g} s"
+                if series_id is not SEVERAL:
+                    self.quarantined[series_id] = f"it took longer than --series-timeout {timeout:g} s"
                 try:
                     self._note(None)
                 finally:

@@ -1,28 +1,31 @@
 """`auto`: a weighted mean of the families' forecasts, with a distribution that the panel calibrates."""
 
-from contextlib import suppress
 from enum import IntEnum
-from functools import partial
+from functools import partial, reduce
 
 import numpy as np
 
 from batchfc.data.history import History
 from batchfc.effects.adjustment import Impact
-from batchfc.forecasting.baseline import baseline_of
+from batchfc.forecasting import boosting
+from batchfc.forecasting.baseline import Baselines, baselines_of, correlation_of_steps
 from batchfc.forecasting.consensus import as_sales, consensus_factors
 from batchfc.forecasting.families import FAMILIES
-from batchfc.forecasting.fitted import FittedSeries, Forecast
-from batchfc.forecasting.isolation import Each
-from batchfc.forecasting.member import Member
+from batchfc.forecasting.fitted import Basis, FittedSeries, Forecast, Outlook
+from batchfc.forecasting.isolation import Steps
+from batchfc.forecasting.member import Members, Reach
 from batchfc.models.base import DOUBT, FEW_VALUES, Unfit
-from batchfc.stats.arrays import Floats, Matrix
-from batchfc.stats.decompose import known_range
-from batchfc.uncertainty.recent import no_opinion, recent_distribution
-from batchfc.uncertainty.spread import expected_errors
+from batchfc.stats.arrays import Cube, Matrix
+from batchfc.stats.ragged import Ragged
+from batchfc.uncertainty.recent import recent_distributions
+from batchfc.uncertainty.spread import Errors, expected_errors
 
-MEMBERS = ("ets", *(name for name, family in FAMILIES.items() if any(family.weights) and name != "ets"))
+_FITTED = ("ets", *(name for name, family in FAMILIES.items() if any(family.weights) and name != "ets"))
+MEMBERS = (*_FITTED, boosting.NAME)
 """The first is the baseline, unless the average has to take its place."""
-_WEIGHTS = np.array([FAMILIES[name].weights for name in MEMBERS]).T
+AVERAGE, SMOOTHING, POOLED, BOOSTED = map(("average", *MEMBERS).index, ("average", "ets", "pooled", boosting.NAME))
+"""Places among a batch's families, which are the average and then the MEMBERS."""
+_WEIGHTS = np.array([*(FAMILIES[name].weights for name in _FITTED), boosting.WEIGHTS]).T
 DEFAULT_WEIGHTS = _WEIGHTS / _WEIGHTS.sum(axis=1, keepdims=True)
 """[kind of series, member]. Tuned."""
 SPARSE = 0.4
@@ -51,82 +54,114 @@ def kind_of(history: History) -> SeriesKind:
     return SeriesKind.REGULAR
 
 
-def fit(batch: list[FittedSeries | None], each: Each) -> list[FittedSeries | None]:
-    """Give each series every member that suits its kind, and fits."""
-    families = each(_families_for, batch)
-    for family in MEMBERS:
-        each(
-            partial(_add, family),
-            [own if own and family in (names or ()) else None for own, names in zip(batch, families)],
+def fit(batch: list[FittedSeries | None], reach: Reach, steps: Steps) -> list[Members]:
+    """Give each series every member that suits its kind, and fits. The trees come with the forecast."""
+    families = [Members(name, reach) for name in ("average", *_FITTED)]
+    by_kind = [[name for name, weight in zip(MEMBERS, row) if weight] for row in DEFAULT_WEIGHTS.tolist()]
+    all_zero = (reach.lowest == reach.highest).all(axis=1).tolist()
+    suited = [_families_for(own, by_kind, zero) if own else [] for own, zero in zip(batch, all_zero)]
+    for members in families[SMOOTHING:]:
+        members.fit([own if members.family in names else None for own, names in zip(batch, suited)], steps)
+
+    families[AVERAGE].fit(unsmoothed := families[SMOOTHING].without(batch), steps)
+    steps.each(partial(_give_up, families[AVERAGE]), families[AVERAGE].without(unsmoothed))
+    for own in filter(None, batch):
+        if (known := own.series.history.known) < FEW_VALUES:
+            own.fallbacks.append(f"only {known} known period(s): forecast from their level")
+    return families
+
+
+def _families_for(fitted: FittedSeries, by_kind: list[list[str]], all_zero: bool) -> list[str]:
+    history = fitted.series.history
+    if history.known < FEW_VALUES:
+        return ["pooled"]
+    return [] if all_zero else by_kind[kind_of(history)]
+
+
+def _give_up(members: Members, fitted: FittedSeries) -> None:
+    raise Unfit(members.reasons[fitted.place])
+
+
+def forecast(
+    batch: list[FittedSeries | None], families: list[Members], impacts: list[Impact | None], steps: Steps
+) -> list[Forecast | None]:
+    """`families` are from `fit`."""
+    long_enough = [own if own and own.series.history.known >= FEW_VALUES else None for own in batch]
+    families = [*families, boosting.boosted_members(families[POOLED], long_enough, impacts, steps)]
+    return steps.together(partial(_combine, families), batch, impacts, by=lambda own: id(own.series.snapshot))
+
+
+def _combine(families: list[Members], batch: list[FittedSeries], impacts: list[Impact]) -> list[Forecast]:
+    """For series with the same snapshot. The arrays are [family, series, step], or have some of these axes."""
+    places, inputs, outlook = [own.place for own in batch], [own.series for own in batch], Outlook.of(batch, impacts)
+    snapshot, timeline, signed = inputs[0].snapshot, inputs[0].history.timeline, outlook.supports.signed
+    baselines = baselines_of(batch, families[SMOOTHING], families[AVERAGE])
+    present = np.array([members.present[places] for members in families])
+    forecasts = np.array([members.means[places] for members in families])
+    indices_ahead = np.array([series.indices[-timeline.horizon :] for series in inputs])
+    forecasts = np.where(
+        signed[:, None], forecasts, as_sales(forecasts, _baseline(forecasts, baselines), indices_ahead)
+    )
+
+    by_kind = DEFAULT_WEIGHTS if snapshot.weights is None else snapshot.weights
+    factors = consensus_factors(batch, families, forecasts, _baseline(forecasts, baselines), baselines)
+    weights = _weights(by_kind[[kind_of(series.history) for series in inputs]].T, present, factors)
+    level = _sum(weights[:, :, None] * forecasts)
+    disagreement = _sum(np.where(present[:, :, None], (forecasts - level) ** 2, 0.0)) / present.sum(axis=0)[:, None]
+
+    y, known = Ragged.of([series.adjusted.untrimmed for series in inputs]), [series.history.known for series in inputs]
+    errors = expected_errors(y, baselines.fitted, baselines.propagation, disagreement, level, outlook.factors, signed)
+    _doubt_the_short(errors, known, level * outlook.factors)
+    indices, returning = (
+        Ragged.of([series.indices for series in inputs]),
+        ~signed & (not batch[0].specification.settings.of_sums),
+    )
+    recent = recent_distributions(y, indices, returning, indices_ahead * outlook.factors, timeline.calendar.days)
+
+    calibration = snapshot.calibration
+    correlation = partial(correlation_of_steps, families[SMOOTHING])
+    correlations = [partial(correlation, *own, calibration.common_share) for own in zip(places, known)]
+    distributions = calibration.distributions(
+        outlook.restore(level), errors, recent, correlations, outlook.supports, outlook.seeds
+    )
+    return [
+        Forecast(fitted, impact, families, own_weights, distribution, Basis(errors, recent, row))
+        for row, (fitted, impact, own_weights, distribution) in enumerate(
+            zip(batch, impacts, weights.T.tolist(), distributions)
         )
-    return each(_completed, batch)
+    ]
 
 
-def _add(family: str, fitted: FittedSeries) -> None:
-    with suppress(Unfit):
-        fitted.members.append(fitted.specification.member(family, fitted.series))
+def _baseline(forecasts: Cube, baselines: Baselines) -> Matrix:
+    return np.where(baselines.smoothed[:, None], forecasts[SMOOTHING], forecasts[AVERAGE])
 
 
-def _completed(fitted: FittedSeries) -> FittedSeries:
-    known = fitted.series.history.known
-    if not fitted.members or fitted.members[0].family != "ets":
-        fitted.members.insert(0, fitted.specification.member("average", fitted.series))
-    if known < FEW_VALUES:
-        fitted.fallbacks.append(f"only {known} known period(s): forecast from their level")
-    return fitted
+def _sum(by_family: np.ndarray) -> np.ndarray:
+    """Over the first axis. NumPy's own sum would add them in an order that depends on the number of series."""
+    return reduce(np.add, by_family)
 
 
-def forecast(fitted: FittedSeries, impact: Impact, members: list[Member]) -> Forecast:
-    """`members` are those of `fitted`, given the `impact`."""
-    series = fitted.series
-    history, snapshot = series.history, series.snapshot
-    forecasts = np.array([member.mean for member in members])
-    if not history.signed:
-        as_sales(forecasts, series.running_statistics.indices)
-    baseline = baseline_of(members[0], series.adjusted)
-    panel_weights = DEFAULT_WEIGHTS if snapshot.weights is None else snapshot.weights
-    weights = _weights(members, panel_weights[kind_of(history)], consensus_factors(members, forecasts, baseline))
-    level = weights.dot(forecasts)
+def _weights(panel_weights: Matrix, present: np.ndarray, factors: Matrix) -> Matrix:
+    """[family, series], from the panel's for the MEMBERS."""
+    weights = np.vstack([np.full(present.shape[1], AVERAGE_WEIGHT), panel_weights])
+    weights[POOLED] += np.where(present[BOOSTED], 0.0, STAND_IN * weights[BOOSTED])
+    weights = np.where(present, weights * factors, 0.0)
+    weights[weights < LEAST_WEIGHT * _sum(weights)] = 0
+    return weights / _sum(weights)
 
-    y = series.adjusted.untrimmed
-    errors = expected_errors(y, baseline, forecasts, level, impact.factor, history.signed)
-    if history.known < FEW_VALUES:  # too few errors to read features from
-        errors.features[:] = 0
-        errors.spreads = np.hypot(errors.spreads, DOUBT / history.known * level * impact.factor)
-    recent = no_opinion(len(level))
-    if not (history.signed or fitted.specification.settings.of_sums):
-        recent = recent_distribution(
-            y, series.running_statistics.indices, impact.factor, history.timeline.calendar.days
-        )
-    support = fitted.support(impact)
-    distribution = snapshot.calibration.distribution(impact.restore(level), errors, recent, support, history.seed)
-    return Forecast(fitted, impact, members, weights, distribution, errors, recent)
+
+def _doubt_the_short(errors: Errors, known: list[int], means: Matrix) -> None:
+    """Change the `errors` of series that have too few of them to read features from."""
+    for row, count in enumerate(known):
+        if count < FEW_VALUES:
+            errors.features[row] = 0
+            errors.spreads[row] = np.hypot(errors.spreads[row], DOUBT / count * means[row])
 
 
 def member_forecasts(forecast: Forecast) -> tuple[Matrix, list[bool]]:
     """[member of MEMBERS, step] in sales, where the combination stands in for any that is absent; and who is there."""
-    impact, signed = forecast.impact, forecast.fitted.series.history.signed
-    own = {member.family: impact.restore(member.mean) * impact.possible for member in forecast.members}
-    table = np.array([own.get(name, forecast.distribution.mean) for name in MEMBERS])
-    return table if signed else np.maximum(table, 0), [name in own for name in MEMBERS]
-
-
-def _families_for(fitted: FittedSeries) -> list[str]:
-    series = fitted.series
-    if series.history.known < FEW_VALUES:
-        return ["pooled"]
-    _, _, low, high = known_range(series.adjusted.y)
-    if low == high == 0:
-        return []
-    return [name for name, weight in zip(MEMBERS, DEFAULT_WEIGHTS[kind_of(series.history)].tolist()) if weight]
-
-
-def _weights(members: list[Member], panel_weights: Floats, factors: Floats) -> Floats:
-    by_family = dict(zip(MEMBERS, panel_weights.tolist()), average=AVERAGE_WEIGHT)
-    families = [member.family for member in members]
-    if "boosted" not in families:
-        by_family["pooled"] += STAND_IN * by_family["boosted"]
-    weights = [by_family[family] * factor for family, factor in zip(families, factors.tolist())]
-    least = LEAST_WEIGHT * sum(weights)
-    weights = [weight if weight >= least else 0.0 for weight in weights]
-    return np.array(weights) / sum(weights)
+    impact, place, families = forecast.impact, forecast.fitted.place, forecast.families[SMOOTHING:]
+    present = [members.sources[place] is not None for members in families]
+    own = impact.restore(np.array([members.means[place] for members in families])) * impact.possible
+    table = np.where(np.array(present)[:, None], own, forecast.distribution.mean)
+    return table if forecast.fitted.series.history.signed else np.maximum(table, 0), present

@@ -1,12 +1,11 @@
 """Fitting a batch of series, and then forecasting it. A series that fails is None in every list.
 
-Each step is taken for all the series before the next. Its code then stays in the processor's caches, which saves a
-fifth of the time.
+Python takes each step for all the series before the next. The members, their combination and its distribution are
+worked out for all the series at once.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from functools import partial
 
 from batchfc.data.batch import Future, SeriesBatch
 from batchfc.data.history import History, history_of
@@ -15,7 +14,7 @@ from batchfc.forecasting import combination, named
 from batchfc.forecasting.families.base import ModelInput
 from batchfc.forecasting.fitted import FittedSeries, Forecast
 from batchfc.forecasting.isolation import Isolation
-from batchfc.forecasting.member import Member
+from batchfc.forecasting.member import Members, Reach
 from batchfc.forecasting.settings import ForecastSettings
 from batchfc.forecasting.specification import Specification, adjust_batch
 from batchfc.learning.snapshots import Learned
@@ -42,25 +41,28 @@ class Forecaster:
     def inputs(self, ids: list[str], histories: Sequence[History | None]) -> list[ModelInput | None]:
         """The `histories` as the families would see them, each under a specification of its own."""
         specifications = [self.specify(history) if history else None for history in histories]
-        return adjust_batch(specifications, histories, partial(self.isolation.map, ids))
+        return adjust_batch(specifications, histories, self.isolation.steps(ids))
 
     def fit(
         self, ids: list[str], histories: Sequence[History | None], specifications: Sequence[Specification | None]
     ) -> "FittedBatch":
         """Each history is fitted under its specification: one made on an earlier history, or None for its own."""
-        method, each = combination if self.settings.combined else named, partial(self.isolation.map, ids)
+        method, steps = combination if self.settings.combined else named, self.isolation.steps(ids)
         chosen = [
             own or (self.specify(history) if history else None) for own, history in zip(specifications, histories)
         ]
-        inputs = adjust_batch(chosen, histories, each)
-        for i, suits in enumerate(each(_suits, inputs, chosen)):
+        inputs = adjust_batch(chosen, histories, steps)
+        for i, suits in enumerate(steps.each(_suits, inputs, chosen)):
             if suits is False and (history := histories[i]):
                 chosen[i] = self.specify(history)
-                (inputs[i],) = adjust_batch([chosen[i]], [history], partial(self.isolation.map, [ids[i]]))
-        unfitted = [
-            FittedSeries(own, series, [], []) if own and series else None for own, series in zip(chosen, inputs)
+                (inputs[i],) = adjust_batch([chosen[i]], [history], self.isolation.steps([ids[i]]))
+        batch = [
+            FittedSeries(own, series, place, []) if own and series else None
+            for place, (own, series) in enumerate(zip(chosen, inputs))
         ]
-        return FittedBatch(ids, method.fit(unfitted, each), self.isolation)
+        horizon = next((series.history.timeline.horizon for series in inputs if series), 0)
+        families = method.fit(batch, Reach.of(inputs, horizon), steps) if horizon else []
+        return FittedBatch(ids, batch, families, self.settings.combined, self.isolation)
 
 
 def _suits(series: ModelInput, specification: Specification) -> bool:
@@ -72,21 +74,18 @@ def _suits(series: ModelInput, specification: Specification) -> bool:
 class FittedBatch:
     ids: list[str]
     series: list[FittedSeries | None]
+    families: list[Members]
+    combined: bool
     isolation: Isolation
 
     def forecast(self, future: Future) -> list[Forecast | None]:
         """It may be called again with another future, such as another plan of promotions."""
 
-        def impact(fitted: FittedSeries, i: int) -> Impact:
+        def impact(fitted: FittedSeries) -> Impact:
             adjusted = fitted.series.adjusted
-            return adjusted.impact(adjusted.history.through_horizon(future, i))
+            return adjusted.impact(adjusted.history.through_horizon(future, fitted.place))
 
-        def members(impact: Impact, fitted: FittedSeries) -> list[Member]:
-            return [member.given(fitted.series, impact) for member in fitted.members]
-
-        def combined(members: list[Member], fitted: FittedSeries, impact: Impact) -> Forecast:
-            return (combination if fitted.series.combined else named).forecast(fitted, impact, members)
-
-        each = partial(self.isolation.map, self.ids)
-        impacts = each(impact, self.series, range(len(self.ids)))
-        return each(combined, each(members, impacts, self.series), self.series, impacts)
+        if not self.families:
+            return [None] * len(self.ids)
+        method, steps = combination if self.combined else named, self.isolation.steps(self.ids)
+        return method.forecast(self.series, self.families, steps.each(impact, self.series), steps)

@@ -1,25 +1,49 @@
 """Keeping one series' error from stopping the rest. Every error is logged and kept, for the caller to report."""
 
 import logging
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import Any, TypeVar
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from functools import partial
+from typing import Any, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
 log = logging.getLogger("batchfc")
 Value = TypeVar("Value")
-Each = Callable[..., list[Any]]
-"""`Isolation.map` for the names of one batch."""
 MOST_WARNINGS = 3
 """Of each task. Later errors are logged for --verbose only, so that a fault in every series cannot flood the log."""
 
 
+class Watcher(Protocol):
+    careful: bool
+    """Whether every series must be taken alone, to find the one that hangs or kills the process."""
+
+    def working_on(self, series_id: str | None) -> None: ...
+
+    def working_on_several(self) -> None: ...
+
+
+class Unwatched:
+    careful = False
+
+    def working_on(self, series_id: str | None) -> None:
+        pass
+
+    def working_on_several(self) -> None:
+        pass
+
+
+class Steps(NamedTuple):
+    """`Isolation.map` and `Isolation.together` for the names of one batch."""
+
+    each: Callable[..., list[Any]]
+    together: Callable[..., list[Any]]
+
+
 class Isolation:
-    def __init__(
-        self, watch: Callable[[str | None], None] = lambda name: None, quarantined: Mapping[str, str] | None = None
-    ) -> None:
-        """`watch` is told the name that is being worked on, or None. The `quarantined` names have failed already."""
-        self.watch = watch
+    def __init__(self, watch: Watcher | None = None, quarantined: Mapping[str, str] | None = None) -> None:
+        """The `quarantined` names have failed already."""
+        self.watch = watch or Unwatched()
         self.errors = dict(quarantined or {})
         """Why each name failed."""
 
@@ -31,17 +55,65 @@ class Isolation:
         The result is None where it raises, where the name has failed before, and where the first item is None.
         """
         results: list[Value | None] = [None] * len(names)
+        working_on, errors = self.watch.working_on, self.errors
         with np.errstate(all="ignore"):
             for i, (name, arguments) in enumerate(zip(names, zip(*columns))):
-                if arguments[0] is None or name in self.errors:
+                if arguments[0] is None or name in errors:
                     continue
-                self.watch(name)
+                working_on(name)
                 try:
                     results[i] = function(*arguments)
                 except Exception as error:
                     self._record(name, error)
-        self.watch(None)
+        working_on(None)
         return results
+
+    def together(
+        self,
+        names: Sequence[str],
+        function: Callable[..., Sequence[Value]],
+        *columns: Sequence[Any],
+        by: Callable[[Any], Hashable] = lambda first_item: None,
+    ) -> list[Value | None]:
+        """As `map`, for a `function` that takes a list for each column and returns a list. It is called once for all
+        the names that are alike `by` their first items.
+
+        If that raises, it is called for each of them alone, which finds the one at fault. So it must change nothing
+        before it raises, and a name's result must not depend on its company.
+        """
+        groups: dict[Hashable, list[int]] = defaultdict(list)
+        for i, (name, first) in enumerate(zip(names, columns[0])):
+            if first is not None and name not in self.errors:
+                groups[by(first)].append(i)
+
+        def call(places: list[int]) -> Sequence[Value]:
+            return function(*([column[i] for i in places] for column in columns))
+
+        results: list[Value | None] = [None] * len(names)
+        for places in groups.values():
+            found: Sequence[Value | None] | None = self._at_once(call, places)
+            if found is None:
+                found = self.map([names[i] for i in places], lambda i: call([i])[0], places)
+            for i, value in zip(places, found):
+                results[i] = value
+        return results
+
+    def _at_once(self, call: Callable[[list[int]], Sequence[Value]], places: list[int]) -> Sequence[Value] | None:
+        """None if they have to be taken one by one."""
+        if self.watch.careful or len(places) == 1:
+            return None
+        self.watch.working_on_several()
+        try:
+            with np.errstate(all="ignore"):
+                return call(places)
+        except Exception as error:
+            log.debug("A step failed for %d series at once, and is taken for each alone: %r", len(places), error)
+            return None
+        finally:
+            self.watch.working_on(None)
+
+    def steps(self, names: Sequence[str]) -> Steps:
+        return Steps(partial(self.map, names), partial(self.together, names))
 
     def attempt(self, name: str, function: Callable[..., Value | None], *arguments: Any) -> Value | None:
         """The same for a single call."""

@@ -1,29 +1,63 @@
-"""One family's model, fitted to one series, with its forecast of the adjusted series."""
+"""One family's models of the series of a batch, with their forecasts of the adjusted series."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from batchfc.effects.adjustment import Impact
-from batchfc.forecasting.families import FAMILIES
-from batchfc.forecasting.families.base import ModelInput, Specified
-from batchfc.forecasting.families.box_jenkins import values_to_estimate
+from batchfc.forecasting.families.base import ModelInput
+from batchfc.forecasting.isolation import Steps
+from batchfc.forecasting.specification import Choice, Specification
 from batchfc.models.base import Fitted, Table, Unfit
+from batchfc.models.batch import Ahead, Fits, FitTogether, fitter_of
 from batchfc.models.transform import Transform
-from batchfc.stats.arrays import Floats, Matrix
+from batchfc.stats.arrays import Flags, Floats, Matrix
 from batchfc.stats.decompose import known_range
-from batchfc.stats.jit import kernel
+from batchfc.stats.ragged import Ragged
 
-LONGEST_GAP = 400
-"""A longer run of unknown periods at the end counts as so many, since a covariance grows with its square."""
 REACH, REACH_PER_HISTORY, LEAST_REACH = 2.0, 3.0, 0.1
 """How far a forecast may leave the history's range: by so many ranges, so many more for each length of the history
 that it lies ahead (a straight line needs 1), and this share of the values' size, for a history that is flat."""
 
 
 @dataclass(slots=True)
-class Member:
+class FittedSeries:
+    """Estimated from the history alone, without any sight of the future's drivers."""
+
+    specification: Specification
+    series: ModelInput
+    place: int
+    """In the batch, and so in its `Members`."""
+    fallbacks: list[str]
+    """Why the method that was asked for could not be used, if it could not."""
+
+
+class Reach(NamedTuple):
+    """[series, step]: the limits of a plausible forecast."""
+
+    lowest: Matrix
+    highest: Matrix
+
+    @classmethod
+    def of(cls, batch: Sequence[ModelInput | None], horizon: int) -> "Reach":
+        ranges = [known_range(series.adjusted.y) if series else (1, 0.0, 0.0, 0.0) for series in batch]
+        count, _, low, high = np.array(ranges).T[:, :, None]
+        with np.errstate(all="ignore"):
+            reach = (high - low) * (REACH + REACH_PER_HISTORY * np.arange(1, horizon + 1) / count)
+            reach += LEAST_REACH * np.maximum(np.abs(low), np.abs(high))
+            return cls(low - reach, high + reach)
+
+    def holds(self, forecasts: Matrix, places: list[int]) -> Flags:
+        """Whether each of the `forecasts`, which are for the series at `places`, is plausible."""
+        within = (self.lowest[places] <= forecasts) & (forecasts <= self.highest[places])
+        return np.logical_and.reduce(within, axis=1)
+
+
+class Member(NamedTuple):
+    """One family's model of one series."""
+
     family: str
     fitted: Fitted
     transform: Transform
@@ -34,57 +68,96 @@ class Member:
     """[step]: the forecast on the scale of `transform`."""
     mean: Floats
     """[step]: the mean of the adjusted series."""
-    _covariance: Matrix | None = None
 
     def covariance(self) -> Matrix:
         """[step, step], of the errors around `centre`."""
-        if self._covariance is None:
-            covariance = self.fitted.covariance(self.gap + len(self.centre))
-            self._covariance = np.ascontiguousarray(covariance[self.gap :, self.gap :], dtype=np.float64)
-        return self._covariance
-
-    def given(self, series: ModelInput, impact: Impact) -> "Member":
-        """With the future's drivers, if its family reads them itself and stays plausible."""
-        with_covariates = FAMILIES[self.family].with_covariates
-        if with_covariates is None:
-            return self
-        fitted = with_covariates(self.fitted, series, impact)
-        mean = fitted.forecast(len(self.mean))
-        if not plausible(mean, series.adjusted.y):
-            return self
-        return Member(self.family, fitted, self.transform, self.evidence, self.gap, mean, mean)
+        covariance = self.fitted.covariance(self.gap + len(self.centre))
+        return np.ascontiguousarray(covariance[self.gap :, self.gap :], dtype=np.float64)
 
 
-def values_to_fit(family: str, series: ModelInput, transform: Transform) -> Floats:
-    """The adjusted series on the model's scale. Unknown periods at its end are steps to forecast across."""
-    if FAMILIES[family].is_global:
-        return series.adjusted.y
-    y = series.to_last_known
-    return transform.forward(values_to_estimate(y, series) if FAMILIES[family].searched else y)
+class Source(NamedTuple):
+    """Where a series' model is."""
+
+    fits: Fits
+    row: int
+    choice: Choice
 
 
-def fit_member(family: str, specified: Specified, y: Floats, series: ModelInput, transform: Transform) -> Member:
-    """Fit to `y`, from `values_to_fit`. Raises `Unfit`, also for a forecast that is not plausible."""
-    gap = 0 if FAMILIES[family].is_global else len(series.adjusted.y) - len(series.to_last_known)
-    if gap > LONGEST_GAP:
-        gap = LONGEST_GAP + (gap - LONGEST_GAP) % series.working_season(y)
-    fitted = specified.model.fit(y)
-    centre = np.ascontiguousarray(fitted.forecast(gap + series.history.timeline.horizon)[gap:], dtype=np.float64)
-    member = Member(family, fitted, transform, specified.evidence, gap, centre, centre)
-    if transform.power is not None:
-        member.mean = transform.mean(centre, member.covariance().diagonal())
-    if not plausible(member.mean, series.adjusted.y):
-        raise Unfit("its forecast was explosive" if np.isfinite(member.mean).all() else "its forecast was not finite")
-    return member
+class Members:
+    """Everything is by the series' place in the batch."""
+
+    def __init__(self, family: str, reach: Reach) -> None:
+        self.family, self.reach, self.horizon = family, reach, reach.lowest.shape[-1]
+        self.sources: list[Source | None] = [None] * len(reach.lowest)
+        """None where the series has no such model."""
+        self.means = np.zeros(reach.lowest.shape)
+        """[series, step], of the adjusted series; 0 without a model."""
+        self.variances = np.zeros(reach.lowest.shape)
+        """The same for the errors on the model's scale. Only a named or a transformed model has them."""
+        self.reasons: dict[int, str] = {}
+        """Why a model could not be used."""
+
+    @property
+    def present(self) -> Flags:
+        return np.array([source is not None for source in self.sources])
+
+    def member(self, place: int) -> Member:
+        source = self.sources[place]
+        assert source
+        fits, row, (specified, _, transform, gap, _) = source
+        return Member(
+            self.family, fits.fitted(row), transform, specified.evidence, gap, fits.forecasts[row], self.means[place]
+        )
+
+    def fit(self, batch: Sequence[FittedSeries | None], steps: Steps) -> None:
+        """Orders of an earlier cutoff that no longer fit are chosen anew."""
+        choices = self._fit_as_chosen(batch, steps, anew=False)
+        stale = [own if choice and choice.earlier else None for own, choice in zip(self.without(batch), choices)]
+        self._fit_as_chosen(stale, steps, anew=True)
+
+    def without(self, batch: Sequence[FittedSeries | None]) -> list[FittedSeries | None]:
+        """Those of the `batch` that have no such model."""
+        return [None if source else own for own, source in zip(batch, self.sources)]
+
+    def _fit_as_chosen(self, batch: Sequence[FittedSeries | None], steps: Steps, anew: bool) -> list[Choice | None]:
+        def choose(fitted: FittedSeries) -> Choice | None:
+            try:
+                return fitted.specification.choose(self.family, fitted.series, anew)
+            except Unfit as reason:
+                self.reasons[fitted.place] = str(reason)
+                return None
+
+        if not any(batch):
+            return []
+        choices = steps.each(choose, batch)
+        found = steps.together(self._fit_together, choices, batch, by=_fitter)
+        self.sources = [new or old for new, old in zip(found, self.sources)]
+        return choices
+
+    def _fit_together(self, choices: list[Choice], batch: list[FittedSeries]) -> list[Source | None]:
+        places, named = [own.place for own in batch], not batch[0].series.combined
+        models = [choice.specified.model for choice in choices]
+        ahead = Ahead(np.array([choice.gap for choice in choices]), self.horizon)
+        fits = fitter_of(models[0])(models, Ragged.of([choice.y for choice in choices]), ahead)
+        means, variances, reasons = fits.forecasts.copy(), np.zeros(fits.forecasts.shape), dict(fits.unfit)
+        fitted = [row for row in range(len(choices)) if row not in reasons]
+        transformed = [row for row in fitted if choices[row].transform.power is not None]
+        if wanted := fitted if named else transformed:
+            variances[wanted] = fits.variances(wanted)
+        for row in transformed:
+            means[row] = choices[row].transform.mean(means[row], variances[row])
+
+        for row in np.flatnonzero(~self.reach.holds(means, places)).tolist():
+            how = "explosive" if np.isfinite(means[row]).all() else "not finite"
+            reasons.setdefault(row, f"its forecast was {how}")
+        for row, last in enumerate(variances[:, -1].tolist() if named else ()):
+            if not math.isfinite(last):
+                reasons.setdefault(row, "its error variance was not finite")
+        means[list(reasons)] = 0
+        self.means[places], self.variances[places] = means, variances
+        self.reasons |= {places[row]: reason for row, reason in reasons.items()}
+        return [None if row in reasons else Source(fits, row, choice) for row, choice in enumerate(choices)]
 
 
-@kernel
-def plausible(forecast: Floats, y: Floats) -> bool:
-    """Whether `forecast` is finite, and within reach of the history `y`."""
-    count, _, low, high = known_range(y)
-    size = max(abs(low), abs(high))
-    for step in range(len(forecast)):
-        reach = (high - low) * (REACH + REACH_PER_HISTORY * (step + 1) / count) + LEAST_REACH * size
-        if not low - reach <= forecast[step] <= high + reach:
-            return False
-    return True
+def _fitter(choice: Choice) -> FitTogether:
+    return fitter_of(choice.specified.model)

@@ -13,7 +13,8 @@ from batchfc.effects.repairs import last_run
 from batchfc.forecasting.forecaster import Forecaster
 from batchfc.learning.launches import LEVEL_DAYS, Launches, periods_in, spreads_of
 from batchfc.stats.arrays import Floats
-from batchfc.stats.decompose import cycled, known_mean, shrunk_profile
+from batchfc.stats.decompose import cycled, known_mean
+from batchfc.stats.profiles import shrunk_profile
 from batchfc.uncertainty.copula import correlation_of
 from batchfc.uncertainty.distribution import Distribution, Support
 from batchfc.uncertainty.marginals import Moments

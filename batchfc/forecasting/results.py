@@ -154,17 +154,17 @@ def forecast_batch(
         residuals = latest_residuals(forecast) if forecast else np.zeros(RESIDUALS)
         return Prediction(steps.steps_alone(), totals and totals.steps_alone(), steps.mean, residuals)
 
-    def score(forecast: Forecast, result: Result) -> None:
+    def score(forecast: Forecast, values: Matrix, result: Result) -> None:
         series, steps = forecast.fitted.series, forecast.distribution
         history = series.history
         actual = result.y[history.cutoff + 1 - result.start :][: timeline.horizon]
         yardstick = Yardstick.of(history.y, series.working_season(history.y), timeline.horizon)
-        test = Backtest(history.cutoff, actual, columns.read(steps), yardstick, predicted(steps, None, forecast))
+        test = Backtest(history.cutoff, actual, values, yardstick, predicted(steps, None, forecast))
         result.backtests.append(test)
 
-    def read(forecast: Forecast) -> tuple[Matrix, Matrix, Prediction | None]:
+    def read(forecast: Forecast, values: Matrix) -> tuple[Matrix, Matrix, Prediction | None]:
         steps, totals = forecast.distribution, forecast.distribution.sums(blocks)
-        return columns.read(steps), columns.read(totals), predicted(steps, totals, forecast)
+        return values, columns.read(totals), predicted(steps, totals, forecast)
 
     def publish(published: Published, forecast: Forecast, result: Result) -> None:
         result.published = published
@@ -179,12 +179,14 @@ def forecast_batch(
             results[i].status, results[i].notes = "fallback", new.notes
 
     for origin, forecasts in rolling_forecasts(batch, plan, forecaster, run_origins(batch, backtests)):
+        distributions = [forecast and forecast.distribution for forecast in forecasts]
+        values = isolation.together(batch.ids, columns.read_together, distributions, by=Distribution.kind)
         if origin.final:
             parts = each(partial(parts_of, regressors=regressors), forecasts)
-            about = each(read, forecasts), parts, each(_model_summaries, forecasts), plan.assumed.tolist()
+            about = each(read, forecasts, values), parts, each(_model_summaries, forecasts), plan.assumed.tolist()
             each(publish, each(_published, forecasts, *about), forecasts, results)
         else:
-            each(score, forecasts, results)
+            each(score, forecasts, values, results)
     isolation.map([batch.ids[i] for i in batch.launches], launch, batch.launches)
     for result in results:
         if result.id in isolation.errors:

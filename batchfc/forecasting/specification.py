@@ -8,23 +8,40 @@ from collections.abc import Sequence
 from contextlib import suppress
 from functools import cached_property
 from operator import attrgetter
+from typing import NamedTuple
 
 from batchfc.cleaning.spikes import with_steps_winsorised
 from batchfc.data.history import History
 from batchfc.effects.adjustment import Adjusted, Adjustment
 from batchfc.forecasting.families import FAMILIES
-from batchfc.forecasting.families.base import ModelInput, Specified
-from batchfc.forecasting.isolation import Each
-from batchfc.forecasting.member import Member, fit_member, values_to_fit
+from batchfc.forecasting.families.base import Family, ModelInput, Specified
+from batchfc.forecasting.families.box_jenkins import values_to_estimate
+from batchfc.forecasting.isolation import Steps
 from batchfc.forecasting.seasons import working_season
 from batchfc.forecasting.settings import ForecastSettings
 from batchfc.identify.period import Period, detect_period
 from batchfc.learning.snapshots import Learned, Snapshot
 from batchfc.models.base import Unfit
 from batchfc.models.transform import IDENTITY, Transform, choose_transform
+from batchfc.stats.arrays import Floats
 
 EFFECTS_GROWTH = 1.05
 """Until a history has grown by this factor, an estimate moves by less than a quarter of its standard error."""
+LONGEST_GAP = 400
+"""A longer run of unknown periods at the end counts as so many, since a covariance grows with its square."""
+
+
+class Choice(NamedTuple):
+    """A family's model for a series at a cutoff, and what it is to be fitted to."""
+
+    specified: Specified
+    y: Floats
+    transform: Transform
+    """`y` is on its scale."""
+    gap: int
+    """The unknown periods between the last of `y` and the horizon."""
+    earlier: bool
+    """Whether the model was chosen at an earlier cutoff."""
 
 
 class Specification:
@@ -56,16 +73,19 @@ class Specification:
     def transform(self) -> Transform:
         return choose_transform(self.settings.transform, self.series.adjusted.y, self.series.season)
 
-    def member(self, family: str, series: ModelInput) -> Member:
-        """The family's model, fitted to `series`. Orders that no longer fit are chosen anew. Raises `Unfit`."""
-        transform = self._transform_of(family)
-        y = values_to_fit(family, series, transform)
-        if not FAMILIES[family].searched:
-            return fit_member(family, FAMILIES[family].specify(y, series), y, series, transform)
-        if series is not self.series and (specified := self._earlier_choice(family)):
-            with suppress(Unfit):
-                return fit_member(family, specified, y, series, transform)
-        return fit_member(family, self._search(family, series), y, series, transform)
+    def choose(self, family: str, series: ModelInput, anew: bool = False) -> Choice:
+        """The family's model for `series`. A costly one is that of this history, unless it is wanted `anew`. Raises
+        `Unfit`."""
+        how, transform = FAMILIES[family], self._transform_of(family)
+        y = _values_to_fit(how, series, transform)
+        gap = 0 if how.is_global else len(series.adjusted.y) - len(series.to_last_known)
+        if gap > LONGEST_GAP:
+            gap = LONGEST_GAP + (gap - LONGEST_GAP) % series.working_season(y)
+        if not how.searched:
+            return Choice(how.specify(y, series), y, transform, gap, False)
+        if not anew and series is not self._series and (specified := self._earlier_choice(family)):
+            return Choice(specified, y, transform, gap, True)
+        return Choice(self._search(family, series), y, transform, gap, False)
 
     def _earlier_choice(self, family: str) -> Specified | None:
         if family not in self._searched:
@@ -75,7 +95,8 @@ class Specification:
 
     def _search(self, family: str, series: ModelInput) -> Specified:
         self._searched.setdefault(family, None)
-        specified = FAMILIES[family].specify(values_to_fit(family, series, self._transform_of(family)), series)
+        how = FAMILIES[family]
+        specified = how.specify(_values_to_fit(how, series, self._transform_of(family)), series)
         if series is self.series:
             self._searched[family] = specified
         return specified
@@ -110,10 +131,22 @@ class Specification:
         return series
 
 
+def _values_to_fit(family: Family, series: ModelInput, transform: Transform) -> Floats:
+    """The adjusted series on the model's scale. Unknown periods at its end are steps to forecast across."""
+    if family.is_global:
+        return series.adjusted.y
+    if not family.searched:
+        return transform.forward(series.to_last_known)
+    if transform not in series.values:
+        series.values[transform] = transform.forward(values_to_estimate(series.to_last_known, series))
+    return series.values[transform]
+
+
 def adjust_batch(
-    specifications: Sequence[Specification | None], histories: Sequence[History | None], each: Each
+    specifications: Sequence[Specification | None], histories: Sequence[History | None], steps: Steps
 ) -> list[ModelInput | None]:
     """Each of the `histories`, adjusted. It is its specification's own, or a later one of the same series."""
+    each = steps.each
 
     def in_steps(chosen: list[Specification | None], histories: Sequence[History | None]) -> list[ModelInput | None]:
         adjustments = each(Specification._adjustment, chosen, histories)

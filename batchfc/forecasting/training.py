@@ -36,6 +36,7 @@ from batchfc.learning.priors import EffectEstimates, learn_priors
 from batchfc.learning.schedule import Sample, TrainingStage
 from batchfc.learning.snapshots import Arrays
 from batchfc.learning.tree_covariates import MOST_DRIVERS
+from batchfc.models.running import RunningStatistics, running_states
 from batchfc.stats.arrays import Ints, Matrix
 from batchfc.stats.recurrence_prior import learn_prior
 
@@ -157,7 +158,9 @@ class _Pairs:
     def add(self, series: ModelInput) -> None:
         if self.exact and series.snapshot.has_profiles:
             self.effects.add(series)
-        self.rows.add(series.adjusted, series.running_statistics, series.snapshot)
+        y, indices, season = series.adjusted.y, series.indices, series.pooled_season
+        statistics = RunningStatistics(running_states(y, indices, season), indices, season)
+        self.rows.add(series.adjusted, statistics, series.snapshot)
 
     def arrays(self) -> Arrays:
         return self.rows.arrays() | self.effects.arrays()

@@ -10,7 +10,8 @@ from batchfc.data.batch import Future, SeriesBatch
 from batchfc.data.history import actuals
 from batchfc.data.panel import Panel
 from batchfc.data.years import periods_in_year
-from batchfc.forecasting.combination import DEFAULT_WEIGHTS, kind_of, member_forecasts
+from batchfc.forecasting.baseline import correlation_of_steps
+from batchfc.forecasting.combination import DEFAULT_WEIGHTS, SMOOTHING, kind_of, member_forecasts
 from batchfc.forecasting.fitted import Forecast
 from batchfc.forecasting.forecaster import Forecaster
 from batchfc.forecasting.isolation import Isolation
@@ -78,12 +79,13 @@ def _origin(batch: SeriesBatch, sample: Sample) -> Origin:
 
 def _trial(forecast: Forecast, later: SeriesBatch, i: int, blocks: Matrix) -> Trials:
     """`later` ends where the forecast does."""
-    history, errors, possible = forecast.fitted.series.history, forecast.errors, forecast.impact.possible
-    assert errors is not None and forecast.recent is not None
-    errors.spreads = errors.spreads * possible
+    assert forecast.basis
+    history, possible, (errors, recent, row) = forecast.fitted.series.history, forecast.impact.possible, forecast.basis
+    spreads, features = errors.spreads[row] * possible, errors.features[row]
     forecasts, present = member_forecasts(forecast)
-    if not np.isfinite(forecasts.sum() + errors.features.sum() + errors.spreads.sum()):
+    if not np.isfinite(forecasts.sum() + features.sum() + spreads.sum()):
         raise ArithmeticError("its trial forecast overflowed")
+    correlation = correlation_of_steps(forecast.families[SMOOTHING], forecast.fitted.place, history.known)
     return Trials(
         end=np.array(history.cutoff + len(possible)),
         kind=np.array(kind_of(history)),
@@ -92,12 +94,12 @@ def _trial(forecast: Forecast, later: SeriesBatch, i: int, blocks: Matrix) -> Tr
         y=np.where(possible, actuals(later, i)[0][-len(possible) :], 0.0),
         forecasts=forecasts,
         present=np.array(present),
-        spreads=errors.spreads,
-        features=errors.features,
-        correlations=mean_correlations(errors, blocks),
-        recent_mean=forecast.recent.mean,
-        recent_spreads=forecast.recent.spreads,
-        recent_shape=forecast.recent.shape,
+        spreads=spreads,
+        features=features,
+        correlations=mean_correlations(spreads, features, correlation, blocks),
+        recent_mean=recent.mean[row],
+        recent_spreads=recent.spreads[row],
+        recent_shape=recent.shape[row],
     )
 
 

@@ -4,9 +4,10 @@ import math
 from contextlib import suppress
 
 from batchfc.job_types import Criterion
-from batchfc.models.arma import Differenced, Estimate, Terms, estimate, layout
+from batchfc.models.arma import Estimate, Terms, estimate, layout
 from batchfc.models.arma_kernels import conditional_errors
 from batchfc.models.base import Table, Unfit
+from batchfc.models.differenced import Differenced
 from batchfc.models.sarima import Sarima, exact_is_affordable, label, orders_to_terms
 from batchfc.stats.arrays import Floats
 

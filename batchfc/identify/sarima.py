@@ -14,9 +14,9 @@ from batchfc.identify.scan import scan
 from batchfc.identify.settings import OrderSettings
 from batchfc.identify.stepwise import exhaustive, stepwise
 from batchfc.identify.trend import direction
-from batchfc.models.arma import Differenced
 from batchfc.models.base import Model, Table, Unfit
 from batchfc.models.decomposed import Decomposed, Decomposition
+from batchfc.models.differenced import Differenced
 from batchfc.models.sarima import Sarima, orders_to_terms
 from batchfc.stats.arrays import Floats
 from batchfc.stats.decompose import LONGEST_SHORT_SEASON, fill_gaps, known_count

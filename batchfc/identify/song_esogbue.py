@@ -12,10 +12,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from batchfc.models.arma import Differenced, Estimate, estimate, layout
+from batchfc.models.arma import Estimate, estimate, layout
 from batchfc.models.arma_kernels import admissible
 from batchfc.models.base import Table, Unfit
-from batchfc.models.gpar import FREE_FORM, PAIRED_FORM, Gpar, regress_rows, season_lags, season_rows
+from batchfc.models.differenced import Differenced
+from batchfc.models.gpar import FREE_FORM, PAIRED_FORM, Gpar, season_lags
+from batchfc.models.gpar_kernels import regress_rows, season_rows
 from batchfc.models.gsarma import Gsarma
 from batchfc.stats.arrays import Floats, Matrix
 from batchfc.stats.correlogram import acf, pacf

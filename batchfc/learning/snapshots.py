@@ -16,6 +16,7 @@ import numpy as np
 
 from batchfc.effects.base import PanelEffects, PanelPriors
 from batchfc.learning.launches import Launches
+from batchfc.models.pooled import PanelRegression
 from batchfc.models.trees import Trees
 from batchfc.stats.arrays import Floats, Ints, Matrix
 from batchfc.uncertainty.calibration import Calibration
@@ -92,9 +93,9 @@ class Snapshot:
     def _profile_rows(self) -> dict[int, int]:
         return {int(code): row for row, code in enumerate(self.arrays.get("profile_groups", ()), 1)}
 
-    @property
-    def pooled_coefficients(self) -> Matrix | None:
-        return self.arrays.get("pooled_coefficients")
+    @cached_property
+    def regression(self) -> PanelRegression | None:
+        return PanelRegression(self.arrays["pooled_coefficients"]) if "pooled_coefficients" in self.arrays else None
 
     @cached_property
     def trees(self) -> Trees | None:

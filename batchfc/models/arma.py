@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -10,17 +10,18 @@ import numpy as np
 from batchfc.job_types import Criterion
 from batchfc.models.arma_kernels import admissible, exact_errors, expand, minimise
 from batchfc.models.base import Coefficient, Description, Unfit, signed_terms
+from batchfc.models.differenced import ONE, Differenced
 from batchfc.models.kalman import kalman
 from batchfc.stats.arrays import Floats, Ints, Matrix
 from batchfc.stats.criteria import criterion_value, gaussian_log_likelihood
-from batchfc.stats.decompose import fill_gaps, known_count, known_mean
-from batchfc.stats.jit import kernel
 from batchfc.stats.least_squares import inverse_diagonal
-from batchfc.stats.polynomials import difference, differencing, extrapolate, psi_covariance, psi_weights
+from batchfc.stats.polynomials import extrapolate, psi_covariance, psi_weights
 
-ONE = np.ones(1)
 ROUGH, FINE = 0.2, 1e-6
 """Tolerances on −2 log-likelihood: for ranking candidates, and for estimates that are reported as exact."""
+LEAST_FREEDOM = 2
+"""The usable periods beyond the coefficients, without which there is no variance to speak of."""
+DIVERGED = "its estimation did not converge"
 CLEAR_RADIUS = 1.01
 """A search passes over a model with a root inside this, as R's auto.arima does: its forecasts would be unstable."""
 
@@ -57,42 +58,6 @@ def layout(terms: Terms) -> Layout:
         np.cumsum([len(lags) for lags in factors], dtype=np.int64),
         (*names, "mean") if terms.constant else tuple(names),
     )
-
-
-@kernel
-def _prepare(y: Floats, season: int, delta: Floats) -> tuple[Floats, Floats, Floats, int, float]:
-    """`y` with its gaps filled; its differences; 1 where those are known, else 0; how many are; and their mean."""
-    filled = fill_gaps(y, season)
-    w, later = difference(filled, delta), y[len(delta) - 1 :]
-    known = np.empty(len(later))
-    for t in range(len(later)):
-        known[t] = not math.isnan(later[t])
-    return filled, w, known, known_count(later), known_mean(w)
-
-
-class Differenced:
-    """A series prepared for estimation: gaps filled, differenced, and its known periods marked."""
-
-    def __init__(self, y: Floats, season: int, d: int, seasonal_d: int = 0) -> None:
-        self.y, self.season, self.d, self.seasonal_d = y, season, d, seasonal_d
-        self.delta = differencing(d, seasonal_d, season if seasonal_d else 1)
-        self.lost = len(self.delta) - 1
-        self.filled, self.w, self.known, self.n, self.mean = _prepare(y, season, self.delta)
-
-    def known_from(self, start: int) -> int:
-        """The number of known differences from the place `start` on."""
-        return self.n - self.known[:start].tolist().count(1.0)
-
-    @cached_property
-    def exact_form(self) -> tuple[Floats, Floats]:
-        """The series and the differences that `exact_errors` takes."""
-        if self.n == len(self.w):
-            return self.w, ONE
-        return self.y[self.lost :] - self.first_values_path(len(self.w), 0.0), self.delta
-
-    def first_values_path(self, count: int, mean: float) -> Floats:
-        """Where the values that the differences consume would lead if every difference were `mean`."""
-        return extrapolate(self.filled[: self.lost], ONE[:0], self.delta, ONE, mean, count)
 
 
 @dataclass(slots=True)
@@ -137,21 +102,27 @@ def estimate(
     lags, ends, names = layout(terms)
     start = -1 if exact else terms.span if start is None else start
     n = data.n if exact else data.known_from(start)
-    if n < len(names) + 2:
-        raise Unfit(f"{n} usable periods are too few for {len(names)} coefficients")
-    beta = _starting_values(names, data.mean, warm) if warm is None or warm.terms != terms else warm.beta
+    if n < len(names) + LEAST_FREEDOM:
+        raise Unfit(too_few(n, len(names)))
+    beta = starting_values(terms, data.mean, warm)
     w, delta = data.exact_form if exact else (data.w, ONE)
     beta, errors, squares, products = minimise(w, data.known, beta, lags, ends, delta, start, stationary, tolerance)
     if not math.isfinite(squares):
-        raise Unfit("its estimation did not converge")
+        raise Unfit(DIVERGED)
     return Estimate(data, terms, beta, errors, squares, products, n, exact)
 
 
-def _starting_values(names: tuple[str, ...], mean: float, warm: Estimate | None) -> Floats:
+def too_few(periods: int, coefficients: int) -> str:
+    return f"{periods} usable periods are too few for {coefficients} coefficients"
+
+
+def starting_values(terms: Terms, mean: float, warm: Estimate | None) -> Floats:
+    if warm is not None and warm.terms == terms:
+        return warm.beta
     guess = {"mean": mean}
     if warm is not None:
         guess.update(zip(layout(warm.terms).names, warm.beta.tolist()))
-    return np.array([guess.get(name, 0.0) for name in names], dtype=np.float64)
+    return np.array([guess.get(name, 0.0) for name in layout(terms).names], dtype=np.float64)
 
 
 class ArmaFit:

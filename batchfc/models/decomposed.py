@@ -1,13 +1,18 @@
 """A model of what is left when a seasonal profile or a straight line has been taken out."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from batchfc.models.base import Coefficient, Description, Fitted, Model
+from batchfc.models.batch import Ahead, Fits, FitTogether, OneByOne, fitter_of
 from batchfc.stats.arrays import Floats, Matrix
-from batchfc.stats.decompose import cycled, known_range, multiplies, shrunk_profile, slope
+from batchfc.stats.decompose import cycled, known_range, multiplies, slope
+from batchfc.stats.jit import kernel
+from batchfc.stats.profiles import Profiles, shrunk_profile, shrunk_profiles
+from batchfc.stats.ragged import Ragged, row_of
 
 
 class Parts(NamedTuple):
@@ -40,14 +45,44 @@ class Decomposition(NamedTuple):
         return parts._replace(line=slope(parts.remove(y))[:2]) if self.trend else parts
 
 
-@dataclass(frozen=True)
-class Decomposed:
+class Decomposed(NamedTuple):
     decomposition: Decomposition
     model: Model
+
+    @property
+    def together(self) -> FitTogether | None:
+        return None if self.decomposition.trend or fitter_of(self.model) is OneByOne else DeseasonalisedFits
 
     def fit(self, y: Floats) -> "DecomposedFit":
         parts = self.decomposition.of(y)
         return DecomposedFit(self.decomposition, parts, self.model.fit(parts.remove(y)), len(y))
+
+
+@kernel
+def _deseasonalised(y: Ragged, profiles: Profiles) -> Ragged:
+    out = Ragged(np.empty(len(y.values)), y.offsets)
+    for i, multiplicative in enumerate(profiles.multiplicative):
+        values, own = row_of(y, i), row_of(out, i)
+        season = cycled(row_of(profiles.rows, i), 0, len(values))
+        for t in range(len(values)):
+            own[t] = values[t] / season[t] if multiplicative else values[t] - season[t]
+    return out
+
+
+class DeseasonalisedFits(Fits):
+    """Of models without a line, whose inner models can be fitted together."""
+
+    def __init__(self, models: Sequence[Decomposed], y: Ragged, ahead: Ahead) -> None:
+        self.models, self.ahead, self.lengths = models, ahead, y.lengths
+        self.profiles = profiles = shrunk_profiles(y, np.array([own.decomposition.season for own in models]))
+        self.inner = fitter_of(models[0].model)([own.model for own in models], _deseasonalised(y, profiles), ahead)
+        self.unfit, inner = self.inner.unfit, self.inner.forecasts
+        season = profiles.at((self.lengths + ahead.gaps)[:, None] + np.arange(ahead.horizon))
+        self.forecasts = np.where(profiles.multiplicative[:, None], inner * season, inner + season)
+
+    def fitted(self, row: int) -> "DecomposedFit":
+        parts = Parts(self.profiles.rows.row(row), self.profiles.multiplicative.item(row), None)
+        return DecomposedFit(self.models[row].decomposition, parts, self.inner.fitted(row), self.lengths.item(row))
 
 
 @dataclass(slots=True)

@@ -51,8 +51,8 @@ TERMS = len(FORECASTS)
 _UNSEASONAL, _SAME_SEASON, _SEASONAL_RATIO, _LONG_DRIFT, _RECENT_DRIFT, _LAST_CYCLE, _CONSTANT, _NEWNESS = map(
     FORECASTS.index, ("level without season", "same season 0.1", "seasonal ratio 0.1", *FORECASTS[-5:])
 )
-_COLUMNS = TERMS + 9
-STEP, _INDEX, _SIZE, _VOLATILITY, _ZEROS, _IDLE, _AGE, _LAG_1, _LAG_2 = range(TERMS, _COLUMNS)
+COLUMNS = TERMS + 9
+STEP, _INDEX, _SIZE, _VOLATILITY, _ZEROS, _IDLE, _AGE, _LAG_1, _LAG_2 = range(TERMS, COLUMNS)
 """The other columns, which only the trees read."""
 
 LONG_SHARE = 0.1
@@ -109,7 +109,7 @@ def rows_at(states: Matrix, indices: Floats, season: int, origins: Ints, steps: 
 
     The first three arguments are the series' `RunningStatistics`. Without errors, the unit and the row are 0.
     """
-    rows = np.zeros((len(origins), _COLUMNS))
+    rows = np.zeros((len(origins), COLUMNS))
     bases, units = np.empty(len(origins)), np.zeros(len(origins))
     for i in range(len(origins)):
         origin, step, row = origins[i], steps[i], rows[i]

@@ -6,19 +6,23 @@
 Each season has its own orders, coefficients and error variance; w = (1 − B)^d y.
 """
 
-import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import accumulate
+from typing import NamedTuple
 
 import numpy as np
 
-from batchfc.models.arma import ONE, Differenced
-from batchfc.models.base import Coefficient, Description, Unfit, signed_terms
+from batchfc.models.arma import LEAST_FREEDOM
+from batchfc.models.base import Coefficient, Description, signed_terms
+from batchfc.models.batch import Ahead, Fits, fit_alone
+from batchfc.models.differenced import differenced
+from batchfc.models.gpar_kernels import Estimates, Regressions, continued, covariance_of, estimate_rows, variances_of
 from batchfc.stats.arrays import Floats, IntMatrix, Ints, Matrix
 from batchfc.stats.criteria import gaussian_log_likelihood
-from batchfc.stats.jit import kernel, subroutine
-from batchfc.stats.least_squares import add_scaled, gram, inverse_diagonal, solve
-from batchfc.stats.polynomials import extrapolate, psi_weights
+from batchfc.stats.polynomials import differencing
+from batchfc.stats.ragged import Ragged
 
 PAIRED_FORM, FREE_FORM = 18, 19
 """The equations' numbers. The first has as many seasonal terms as adjacent ones."""
@@ -28,87 +32,6 @@ PAIRED_FORM, FREE_FORM = 18, 19
 def season_lags(p: int, seasonal_p: int, season: int, form: int) -> tuple[int, ...]:
     first = season + (form == FREE_FORM)
     return tuple(sorted({*range(1, p + 1), *range(first, first + seasonal_p)}))
-
-
-@subroutine
-def season_rows(w: Floats, known: Floats, lags: Ints, start: int, season: int) -> tuple[Matrix, Ints]:
-    """The lagged values, then w itself, at the known periods start, start + season, …; and those periods.
-
-    A season that is never known (a closed weekday) is fitted to its filled values, which later days lag on.
-    """
-    times, count = np.empty(len(w) // season + 1, np.int64), 0
-    for least in (1.0, 0.0):
-        for t in range(start, len(w) if count == 0 else 0, season):
-            if known[t] >= least:
-                times[count] = t
-                count += 1
-    rows = np.empty((len(lags) + 1, count))
-    for i in range(len(lags) + 1):
-        lag = lags[i] if i < len(lags) else 0
-        for j in range(count):
-            rows[i, j] = w[times[j] - lag]
-    return rows, times[:count]
-
-
-@subroutine
-def regress_rows(rows: Matrix) -> tuple[Floats, Floats, Matrix]:
-    """The last row on the others: coefficients, residuals and the Gram matrix."""
-    k = len(rows) - 1
-    products = gram(rows)
-    beta = solve(products, products[k, :k])
-    residuals = rows[k].copy()
-    for i in range(k):
-        add_scaled(residuals, rows[i], -beta[i])
-    return beta, residuals, products
-
-
-@kernel
-def _fit_seasons(w: Floats, known: Floats, lags: IntMatrix, sizes: Ints) -> tuple[Matrix, Matrix, Matrix, Floats]:
-    """Row m is for the periods t ≡ m: coefficients, their unit variances, (Σe², count); then all residuals."""
-    season = len(lags)
-    beta, unit_variances = np.zeros(lags.shape), np.zeros(lags.shape)
-    sums, errors = np.zeros((season, 2)), np.full(len(w), np.nan)
-    for m in range(season):
-        k = sizes[m]
-        span = lags[m, k - 1] if k else 0
-        rows, times = season_rows(w, known, lags[m, :k], span + (m - span) % season, season)
-        coefficients, residuals, products = regress_rows(rows)
-        add_scaled(beta[m, :k], coefficients, 1.0)
-        add_scaled(unit_variances[m, :k], inverse_diagonal(products, k), 1.0)
-        sums[m, 1] = len(times)
-        for j in range(len(times)):
-            sums[m, 0] += residuals[j] * residuals[j]
-            errors[times[j]] = residuals[j] if known[times[j]] else np.nan
-    return beta, unit_variances, sums, errors
-
-
-@kernel
-def _continue(w: Floats, beta: Matrix, lags: IntMatrix, horizon: int) -> Floats:
-    out = np.zeros(horizon)
-    for step in range(horizon):
-        m = (len(w) + step) % len(lags)
-        for i in range(lags.shape[1]):
-            if beta[m, i] != 0:
-                back = step - lags[m, i]
-                out[step] += beta[m, i] * (out[back] if back >= 0 else w[back])
-    return out
-
-
-@kernel
-def _propagate(beta: Matrix, lags: IntMatrix, variances: Floats, delta: Floats, n: int, horizon: int) -> Matrix:
-    """The covariance of the forecast errors: row by row, how each step's error loads on each shock."""
-    loadings = np.zeros((horizon, horizon))
-    for step in range(horizon):
-        m = (n + step) % len(lags)
-        loadings[step, step] = math.sqrt(variances[m])
-        for i in range(lags.shape[1]):
-            if 0 < lags[m, i] <= step:
-                add_scaled(loadings[step], loadings[step - lags[m, i]], beta[m, i])
-    for step in range(horizon):
-        for lag in range(1, min(step + 1, len(delta))):
-            if delta[lag] != 0:
-                add_scaled(loadings[step], loadings[step - lag], -delta[lag])
-    return gram(loadings)
 
 
 @lru_cache(maxsize=1024)
@@ -132,8 +55,7 @@ def _coefficient_places(model: "Gpar") -> list[tuple[str, int, int]]:
     return [(f"s{m + 1}.ar{lag}", row, i) for m, row in _season_rows(model) for i, lag in enumerate(model.lags(m))]
 
 
-@dataclass(frozen=True)
-class Gpar:
+class Gpar(NamedTuple):
     orders: tuple[tuple[int, int], ...]
     """The numbers of adjacent and of seasonal terms, for each season."""
     d: int = 0
@@ -153,29 +75,84 @@ class Gpar:
         """The season of a position in the differenced series."""
         return (position + self.phase + self.d) % self.season
 
+    @property
+    def together(self) -> type["GparFits"]:
+        return GparFits
+
     def fit(self, y: Floats) -> "GparFit":
-        return GparFit(self, Differenced(y, self.season, self.d, self.seasonal_d))
+        return fit_alone(GparFits, self, y)
 
 
+def _regressions(models: Sequence[Gpar]) -> Regressions:
+    tables, sizes = zip(*map(_lag_table, models))
+    offsets = np.array([0, *accumulate(map(len, sizes))])
+    lags = np.zeros((offsets[-1], max(table.shape[1] for table in tables)), np.int64)
+    for first, table in zip(offsets.tolist(), tables):
+        lags[first : first + len(table), : table.shape[1]] = table
+    deltas = [differencing(own.d, own.seasonal_d, own.season if own.seasonal_d else 1) for own in models]
+    return Regressions(offsets, lags, np.concatenate(sizes), Ragged.of(deltas))
+
+
+class GparFits(Fits):
+    def __init__(self, models: Sequence[Gpar], y: Ragged, ahead: Ahead) -> None:
+        self.models, self.y, self.ahead = models, y, ahead
+        self.regressions = offsets, lags, sizes, deltas = _regressions(models)
+        errors = Ragged.empty(np.maximum(y.lengths - (deltas.lengths - 1), 0))
+        errors.values.fill(np.nan)
+        self.found = found = Estimates(
+            np.zeros(lags.shape), np.zeros(lags.shape), np.zeros(len(lags)), np.zeros(len(lags)), errors
+        )
+        self.forecasts = estimate_rows(found, y, self.regressions, ahead)
+        freedom = found.counts - sizes
+        self.sigma2 = found.squares / np.maximum(freedom, 1)
+        """[season]"""
+        fewest = np.minimum.reduceat(found.counts, offsets[:-1])
+        short = np.flatnonzero(np.minimum.reduceat(freedom, offsets[:-1]) < LEAST_FREEDOM)
+        self.unfit = {row: f"a season has only {fewest[row]:.0f} usable periods" for row in short.tolist()}
+
+    def fitted(self, row: int) -> "GparFit":
+        (offsets, lags, sizes, deltas), found = self.regressions, self.found
+        seasons = slice(offsets.item(row), offsets.item(row + 1))
+        return GparFit(
+            model=self.models[row],
+            y=self.y.row(row),
+            delta=deltas.row(row),
+            errors=found.errors.row(row),
+            lags=lags[seasons],
+            beta=found.beta[seasons],
+            unit_variances=found.unit_variances[seasons],
+            sizes=sizes[seasons],
+            squares=found.squares[seasons],
+            counts=found.counts[seasons],
+            variances=self.sigma2[seasons],
+        )
+
+    def variances(self, rows: list[int]) -> Matrix:
+        return variances_of(self.found, self.regressions, self.sigma2, np.array(rows), self.ahead)
+
+
+@dataclass(slots=True)
 class GparFit:
-    def __init__(self, model: Gpar, data: Differenced) -> None:
-        self.model, self.data = model, data
-        self.lags, self.sizes = _lag_table(model)
-        self.beta, self.unit_variances, self.sums, self.errors = _fit_seasons(data.w, data.known, self.lags, self.sizes)
-        freedom = self.sums[:, 1] - self.sizes
-        if min(freedom.tolist()) < 2:
-            raise Unfit(f"a season has only {int(self.sums[:, 1].min())} usable periods")
-        self.variances = self.sums[:, 0] / freedom
+    """The arrays after `errors` have a row for each position in the cycle of the differences."""
+
+    model: Gpar
+    y: Floats
+    delta: Floats
+    errors: Floats
+    lags: IntMatrix
+    beta: Matrix
+    unit_variances: Matrix
+    sizes: Ints
+    squares: Floats
+    counts: Floats
+    variances: Floats
 
     def forecast(self, horizon: int) -> Floats:
-        w = _continue(self.data.w, self.beta, self.lags, horizon)
-        if not self.data.lost:
-            return w
-        delta = self.data.delta
-        return extrapolate(self.data.filled, ONE[:0], delta, ONE, 0.0, horizon) + psi_weights(delta, w, horizon)
+        filled, w, *_ = differenced(self.y, self.model.season, self.delta)
+        return continued(filled, w, self.beta, self.lags, self.delta, horizon)
 
     def covariance(self, horizon: int) -> Matrix:
-        return _propagate(self.beta, self.lags, self.variances, self.data.delta, len(self.data.w), horizon)
+        return covariance_of(self.beta, self.lags, self.variances, self.delta, len(self.errors), horizon)
 
     def residuals(self) -> Floats:
         return self.errors
@@ -185,7 +162,7 @@ class GparFit:
         beta, errors = self.beta.tolist(), np.sqrt(self.unit_variances * self.variances[:, None]).tolist()
         coefficients = [Coefficient(name, beta[row][i], errors[row][i]) for name, row, i in _coefficient_places(model)]
         p, seasonal_p = map(max, zip(*model.orders))
-        sums = self.sums.tolist()
+        sums = list(zip(self.squares.tolist(), self.counts.tolist()))
         squares, n = map(sum, zip(*sums))
         return Description(
             "gpar",
@@ -206,8 +183,8 @@ class GparFit:
         )
 
     def equation(self) -> str:
-        name = "w" if self.data.lost else "y"
-        lines = [f"w = y differenced {self.model.d + self.model.seasonal_d} time(s)"] if self.data.lost else []
+        name = "w" if len(self.delta) > 1 else "y"
+        lines = [f"w = y differenced {self.model.d + self.model.seasonal_d} time(s)"] if len(self.delta) > 1 else []
         for m, row in _season_rows(self.model):
             terms = [(value, f"{name}[t−{lag}]") for lag, value in zip(self.model.lags(m), self.beta[row])]
             lines.append(f"season {m + 1}: {name}[t] = {signed_terms(terms)} + e[t]")

@@ -9,8 +9,10 @@ and the AR part need not be stationary. Estimation is by conditional least squar
 from dataclasses import dataclass, field
 from functools import cache
 
-from batchfc.models.arma import ArmaFit, Differenced, Estimate, Terms, estimate
+from batchfc.models.arma import ArmaFit, Estimate, Terms
+from batchfc.models.arma_batch import ArmaFits, ArmaModel
 from batchfc.models.base import Description
+from batchfc.models.batch import fit_alone
 from batchfc.stats.arrays import Floats
 
 TOLERANCE = 0.5
@@ -24,8 +26,8 @@ def block_lags(order: int, seasonal_order: int, season: int, blocks: int) -> tup
     return tuple(sorted({*range(1, order + 1), *(seasonal if season > 1 else ())}))
 
 
-@dataclass(frozen=True)
-class Gsarma:
+@dataclass
+class Gsarma(ArmaModel):
     p: int
     q: int
     seasonal_p: int
@@ -38,11 +40,12 @@ class Gsarma:
     warm: Estimate | None = field(default=None, compare=False, repr=False)
     """Starting values, from the search that chose these orders."""
 
-    @property
-    def terms(self) -> Terms:
+    together, stationary, tolerance = ArmaFits, False, TOLERANCE
+
+    def __post_init__(self) -> None:
         ar = block_lags(self.p, self.seasonal_p, self.season, self.blocks)
         ma = block_lags(self.q, self.seasonal_q, self.season, self.blocks)
-        return Terms(ar=ar, ma=ma, constant=self.constant)
+        self.terms = Terms(ar=ar, ma=ma, constant=self.constant)
 
     @property
     def label(self) -> str:
@@ -51,8 +54,10 @@ class Gsarma:
         return ", ".join([name, f"d={self.d}", *details])
 
     def fit(self, y: Floats) -> "GsarmaFit":
-        data = Differenced(y, self.season, self.d, self.seasonal_d)
-        return GsarmaFit(self, estimate(data, self.terms, stationary=False, tolerance=TOLERANCE, warm=self.warm))
+        return fit_alone(ArmaFits, self, y)
+
+    def with_estimate(self, estimated: Estimate) -> "GsarmaFit":
+        return GsarmaFit(self, estimated)
 
 
 class GsarmaFit(ArmaFit):

@@ -7,19 +7,23 @@ that add up over shards.
 """
 
 import math
+from collections.abc import Sequence
 from functools import cache, cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from batchfc.models.base import DOUBT, FEW_VALUES, Coefficient, Description, signed_terms
-from batchfc.models.features import FORECASTS, TERMS, rows_at
-from batchfc.models.running import RATES, RunningStatistics
+from batchfc.models.batch import Ahead, Fits, fit_alone
+from batchfc.models.features import COLUMNS, FORECASTS, TERMS, rows_at
+from batchfc.models.running import RATES, running_states
 from batchfc.stats.arrays import Cube, Floats, Ints, Matrix
 from batchfc.stats.decompose import known_mean, known_range
 from batchfc.stats.jit import kernel
 from batchfc.stats.lanes import LANES, load, padded, store
 from batchfc.stats.least_squares import dot, solve
 from batchfc.stats.polynomials import psi_covariance
+from batchfc.stats.ragged import Ragged, copy_end, row_of
 
 RIDGE = 30.0
 """In rows' worth of evidence, toward the base forecast. Tuned."""
@@ -79,41 +83,82 @@ def linear_part(coefficients: Matrix, rows: Matrix, groups: Ints) -> Floats:
 
 
 @kernel
-def _forecast(
-    coefficients: Matrix, states: Matrix, indices: Floats, season: int, groups: Ints
-) -> tuple[Floats, Matrix, Floats]:
-    """From the last period, for each step of the `groups`: the mean, and the row and unit of `rows_at`."""
-    rows, mean, units = rows_at(
-        states, indices, season, np.full(len(groups), len(states) - 1), np.arange(1, len(groups) + 1)
-    )
-    for step, change in enumerate(linear_part(coefficients, rows, groups)):
-        mean[step] += units[step] * change
-    return mean, rows, units
-
-
-@kernel
-def _latest_errors(coefficients: Matrix, states: Matrix, indices: Floats, season: int, y: Floats) -> Floats:
+def _latest_errors(coefficients: Matrix, y: Floats, indices: Floats, season: int) -> Floats:
     """One step ahead, from the RESIDUALS origins before the last known period on."""
     last_known = len(y) - 1
     while last_known and math.isnan(y[last_known]):
         last_known -= 1
     origins = np.arange(max(last_known - RESIDUALS, 0), len(y) - 1)
-    rows, errors, units = rows_at(states, indices, season, origins, np.full(len(origins), 1))
+    rows, errors, units = rows_at(
+        running_states(y, indices, season), indices, season, origins, np.full(len(origins), 1)
+    )
     for i, origin in enumerate(origins):
         errors[i] = y[origin + 1] - errors[i] - units[i] * dot(coefficients[0], rows[i])
     return errors
 
 
-class PooledFit:
-    """The panel's coefficients [group of steps, term], applied to the series `y`, which has these `statistics`."""
+@kernel
+def _forecast_rows(
+    coefficients: Matrix, y: Ragged, indices: Ragged, seasons: Ints, groups: Ints
+) -> tuple[Matrix, Cube, Matrix]:
+    """From each series' last period, for each step of the `groups`: the mean, and the row and unit of `rows_at`.
+    A series' running states are let go at once, so that all of them use the same memory."""
+    count, horizon = len(seasons), len(groups)
+    means, rows, units = np.empty((count, horizon)), np.empty((count, horizon, COLUMNS)), np.empty((count, horizon))
+    for i, season in enumerate(seasons):
+        states = running_states(row_of(y, i), row_of(indices, i), season)
+        origins, steps = np.full(horizon, len(states) - 1), np.arange(1, horizon + 1)
+        own_rows, bases, own_units = rows_at(states, row_of(indices, i), season, origins, steps)
+        for step, change in enumerate(linear_part(coefficients, own_rows, groups)):
+            means[i, step], units[i, step] = bases[step] + own_units[step] * change, own_units[step]
+            copy_end(own_rows[step], rows[i, step])
+    return means, rows, units
 
-    def __init__(self, coefficients: Matrix, statistics: RunningStatistics, y: Floats) -> None:
-        self.coefficients, self.statistics, self.y = coefficients, statistics, y
-        groups = step_groups(len(statistics.indices) - len(y))
-        self._mean, self.rows_ahead, self.units_ahead = _forecast(coefficients, *statistics, groups)
+
+class PooledFits(Fits):
+    """They forecast from the end of the values, known or not."""
+
+    def __init__(self, coefficients: Matrix, models: Sequence["Pooled"], y: Ragged, ahead: Ahead) -> None:
+        self.models, self.y, self.ahead, self.unfit = models, y, ahead, {}
+        indices, seasons = Ragged.of([own.indices for own in models]), np.array([own.season for own in models])
+        groups = step_groups(len(models[0].indices) - len(y.row(0)))
+        self.forecasts, self.rows, self.units = _forecast_rows(coefficients, y, indices, seasons, groups)
+        self._fitted: dict[int, PooledFit] = {}
+
+    def fitted(self, row: int) -> "PooledFit":
+        """It is kept, as the trees share its residuals."""
+        if row not in self._fitted:
+            self._fitted[row] = PooledFit(self.models[row], self.y.row(row), self.forecasts[row])
+        return self._fitted[row]
+
+
+class PanelRegression:
+    """The panel's coefficients [group of steps, term]. The series that share them are forecast in one call."""
+
+    def __init__(self, coefficients: Matrix) -> None:
+        self.coefficients = coefficients
+
+    def __call__(self, models: Sequence["Pooled"], y: Ragged, ahead: Ahead) -> PooledFits:
+        return PooledFits(self.coefficients, models, y, ahead)
+
+
+class Pooled(NamedTuple):
+    together: PanelRegression
+    season: int
+    indices: Floats
+    """The series' `held_out_indices`, to the end of the horizon."""
+
+    def fit(self, y: Floats) -> "PooledFit":
+        return fit_alone(self.together, self, y)
+
+
+class PooledFit:
+    def __init__(self, model: Pooled, y: Floats, mean: Floats) -> None:
+        self.coefficients, self.season, self.indices = model.together.coefficients, model.season, model.indices
+        self.y, self._mean = y, mean
 
     def forecast(self, horizon: int) -> Floats:
-        """At most as far as the statistics reach."""
+        """At most as far as the indices reach."""
         return self._mean[:horizon]
 
     def covariance(self, horizon: int) -> Matrix:
@@ -132,9 +177,8 @@ class PooledFit:
         return self._errors
 
     def describe(self) -> Description:
-        season = self.statistics.season
         coefficients = list(map(Coefficient, FORECASTS, self.coefficients[0].tolist()))
-        return Description("pooled", "regression learned from the panel", season, coefficients, self.variance)
+        return Description("pooled", "regression learned from the panel", self.season, coefficients, self.variance)
 
     def equation(self) -> str:
         terms = [(value, f"[{name}]") for value, name in zip(self.coefficients[0].tolist(), FORECASTS)]
@@ -143,7 +187,7 @@ class PooledFit:
 
     @cached_property
     def _errors(self) -> Floats:
-        return _latest_errors(self.coefficients, *self.statistics, self.y)
+        return _latest_errors(self.coefficients, self.y, self.indices, self.season)
 
     @cached_property
     def variance(self) -> float:

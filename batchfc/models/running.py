@@ -40,12 +40,6 @@ class RunningStatistics(NamedTuple):
     season: int
 
 
-def running_statistics(y: Floats, season: int, horizon: int, least_cycles: float) -> RunningStatistics:
-    """With fewer than `least_cycles` of the `season`, the indices are 1."""
-    indices = held_out_indices(y, season if len(y) >= least_cycles * season else 1, horizon)
-    return RunningStatistics(running_states(y, indices, season), indices, season)
-
-
 @kernel
 def held_out_indices(y: Floats, season: int, horizon: int) -> Floats:
     """Each period's shrunk seasonal index, from the other cycles alone, so that training sees indices no

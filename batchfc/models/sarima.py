@@ -4,8 +4,11 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cache
 
-from batchfc.models.arma import FINE, ArmaFit, Differenced, Estimate, Terms, estimate
+from batchfc.models.arma import FINE, ROUGH, ArmaFit, Estimate, Terms, estimate
+from batchfc.models.arma_batch import ArmaFits, ArmaModel
 from batchfc.models.base import Description, Unfit
+from batchfc.models.batch import FitTogether, fit_alone
+from batchfc.models.differenced import Differenced
 from batchfc.stats.arrays import Floats
 
 LARGEST_EXACT_STATE = 120
@@ -41,7 +44,7 @@ def exact_is_affordable(data: Differenced, terms: Terms) -> bool:
 
 
 @dataclass(frozen=True)
-class Sarima:
+class Sarima(ArmaModel):
     terms: Terms
     d: int = 0
     seasonal_d: int = 0
@@ -50,10 +53,20 @@ class Sarima:
     warm: Estimate | None = field(default=None, compare=False, repr=False)
     """Starting values, from the search that chose these orders."""
 
+    stationary, tolerance = True, ROUGH
+
+    @property
+    def together(self) -> FitTogether | None:
+        """An exact fit takes so long that the call does not count."""
+        return None if self.exact else ArmaFits
+
+    def with_estimate(self, estimated: Estimate) -> "SarimaFit":
+        return SarimaFit(self, estimated)
+
     def fit(self, y: Floats) -> "SarimaFit":
         warm, data = self.warm, Differenced(y, self.season, self.d, self.seasonal_d)
         if not (self.exact and exact_is_affordable(data, self.terms)):
-            return SarimaFit(self, estimate(data, self.terms, warm=warm))
+            return fit_alone(ArmaFits, self, y)
         if warm is None:
             with suppress(Unfit):
                 warm = estimate(data, self.terms)

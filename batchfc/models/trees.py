@@ -8,8 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from batchfc.stats.arrays import Floats, IntMatrix, Ints, Matrix
-from batchfc.stats.jit import kernel
-from batchfc.stats.lanes import LANES, if_above, load, repeated, store, zeros
+from batchfc.stats.jit import kernel, subroutine
 
 ROUNDS, LEARNING_RATE = 80, 0.07
 """With the settings below: few, small and strongly penalised trees, for what a regression leaves. Tuned."""
@@ -31,32 +30,38 @@ _SETTINGS = {
 }
 
 
+@subroutine
+def _rounded_down(threshold: float) -> float:
+    """To single precision, which leaves every such number on the same side of it."""
+    nearest = np.float32(threshold)
+    return float(np.nextafter(nearest, np.float32(-np.inf)) if nearest > threshold else nearest)
+
+
 @kernel
 def _walk(left: Matrix, right: Matrix, roots: Ints, links: IntMatrix, values: Floats) -> Floats:
-    """Eight rows pass every split of a tree together, and each row follows those at which it stands. That is more
-    splits than any row needs, but no step waits to learn which comes next."""
+    """All the rows pass every split of a tree together, and each row follows those at which it stands. That is more
+    splits than any row needs, but the loop over the rows is vectorised, and no step waits to learn which comes next."""
     count = len(left)
-    features, reached = zeros(left.shape[1] + right.shape[1], count), zeros(1, LANES)
-    for j in range(len(features)):
-        for i in range(count):
-            # Rounded as in training, which also keeps the last bits of a rescaled series from crossing a threshold.
-            features[j, i] = np.float32(left[i, j] if j < left.shape[1] else right[i, j - left.shape[1]])
-    out, splits = np.zeros(features.shape[1]), np.empty(len(links) + 1, np.uint64)
+    # Rounded as in training, which also keeps the last bits of a rescaled series from crossing a threshold.
+    features = np.empty((left.shape[1] + right.shape[1], count), np.float32)
+    for i in range(count):
+        for j in range(len(features)):
+            features[j, i] = left[i, j] if j < left.shape[1] else right[i, j - left.shape[1]]
+    out, places = np.zeros(count), np.empty(count, np.float32)
     for tree, root in enumerate(roots):
-        found = np.uint64(0)
-        for node in range(np.uint64(root), np.uint64(roots[tree + 1] if tree + 1 < len(roots) else len(links))):
-            splits[found] = node
-            found += np.uint64(links[node, 0] >= 0)
-        for lane in range(0, count, LANES):
-            nodes = repeated(root)
-            for place in range(found):
-                node = splits[place]
-                children = if_above(load(features, links[node, 0], lane), values[node], links[node, 2], links[node, 1])
-                nodes = if_above(nodes, node, nodes, if_above(node, nodes, nodes, children))
-            store(reached, 0, 0, nodes)
-            for i in range(LANES):
-                out[lane + i] += values[int(reached[0, i])]
-    return out[:count]
+        for i in range(count):
+            places[i] = root
+        for node in range(root, roots[tree + 1] if tree + 1 < len(roots) else len(links)):
+            if links[node, 0] < 0:
+                continue
+            here, low, high = np.float32(node), np.float32(links[node, 1]), np.float32(links[node, 2])
+            feature, threshold = features[links[node, 0]], np.float32(_rounded_down(values[node]))
+            for i in range(count):
+                child = high if feature[i] > threshold else low
+                places[i] += (child - here) * np.float32(places[i] == here)
+        for i in range(count):
+            out[i] += values[int(places[i])]
+    return out
 
 
 class Trees(NamedTuple):

@@ -9,11 +9,12 @@ import pyarrow as pa
 from batchfc.data.census import HASH_SPACE
 from batchfc.engine.inspection import Explained
 from batchfc.forecasting.combination import LEAST_WEIGHT
-from batchfc.forecasting.families import FAMILIES
 from batchfc.forecasting.fitted import Forecast
 from batchfc.forecasting.member import Member
 from batchfc.forecasting.results import ModelSummary, Published
 from batchfc.identify.trend import slope_test
+from batchfc.models.boosted import BoostedFit
+from batchfc.models.pooled import PooledFit
 from batchfc.report.notebook import Plot
 from batchfc.report.orders import order_sections
 from batchfc.report.page import subject_page
@@ -263,7 +264,9 @@ def _plots(found: Explained) -> list[tuple[str, Floats, float]]:
     forecast = found.result.published.forecast if found.result.published else None
     if not forecast or len(y := forecast.fitted.series.history.y) < 4:
         return []
-    member = max(forecast.contributors, key=lambda pair: (not FAMILIES[pair[0].family].is_global, pair[1]))[0]
+    member = max(
+        forecast.contributors, key=lambda pair: (not isinstance(pair[0].fitted, PooledFit | BoostedFit), pair[1])
+    )[0]
     residuals, lags = member.fitted.residuals(), correlogram_lags(len(y), forecast.fitted.specification.period.season)
     spread = 1.96 * math.sqrt(known_mean(residuals**2))
     return [

@@ -7,7 +7,7 @@ import numpy as np
 from batchfc.stats.arrays import Floats
 from batchfc.stats.jit import kernel, subroutine
 from batchfc.stats.lanes import LANES, larger, load, padded, repeated, store, zeros
-from batchfc.stats.tolerances import FLAT, FLAT_SQUARES, TINY
+from batchfc.stats.tolerances import FLAT, FLAT_SQUARES
 
 LONGEST_SHORT_SEASON = 24
 """A day of hours. A longer season is cheaper, and steadier, as a smooth profile than with a term for each period."""
@@ -15,8 +15,6 @@ LEAST_CYCLES = 1.5
 """With fewer, most seasons have been seen only once, and cannot be told from noise."""
 LEAST_INDEX = 0.3
 """A period with a lower seasonal index, such as a nearly closed day, says little about the level. Tuned."""
-SMALLEST_INDEX = 0.01
-"""Indices are divided by, so none is smaller."""
 LARGEST_RETURN = 0.1
 """A minimum below zero by up to this share of the mean is a return, and the series is still one of sales. Tuned."""
 HALVING_CHANGE = 0.5
@@ -280,33 +278,3 @@ def profile_around(trend: Floats, y: Floats, season: int, multiplicative: bool, 
             profile[phase] = 1 + kept * (profile[phase] - 1)
         signal *= kept
     return profile, signal
-
-
-@kernel
-def shrunk_evenly(y: Floats, season: int, multiplicative: bool, memory: float) -> Floats:
-    """The seasonal profile, with every season pulled toward flat by the same share."""
-    flat = 1.0 if multiplicative else 0.0
-    if season == 1:
-        return np.full(1, flat)
-    profile, signal = seasonal_profile(y, season, multiplicative, memory)
-    for phase in range(season):
-        shrunk = flat + (profile[phase] - flat) * max(signal, 0.0)
-        profile[phase] = max(shrunk, SMALLEST_INDEX) if multiplicative else shrunk
-    return profile
-
-
-def shrunk_profile(y: Floats, season: int, multiplicative: bool, memory: float = 1.0) -> Floats:
-    """The seasonal profile, pulled toward flat by its own noise.
-
-    A long profile is shrunk as Fourier terms, octave by octave, so that a smooth yearly wave is kept where
-    the week-to-week detail is only noise.
-    """
-    if season <= LONGEST_SHORT_SEASON or len(y) <= season + 1:
-        return shrunk_evenly(y, season, multiplicative, memory)
-    profile, signal = seasonal_profile(y, season, multiplicative, memory)
-    terms = np.fft.rfft(profile - multiplicative)[1:]
-    power, octave = np.abs(terms) ** 2, np.log2(np.arange(len(terms)) + 2).astype(np.int64) - 1
-    in_octave = np.maximum(np.bincount(octave, power) / np.bincount(octave), TINY)
-    gain = np.maximum(1 - (1 - signal) * power.mean() / in_octave, 0)
-    departures = np.fft.irfft(np.append(0, terms * gain[octave]), season)
-    return np.maximum(1 + departures, SMALLEST_INDEX) if multiplicative else departures

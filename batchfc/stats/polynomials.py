@@ -123,6 +123,15 @@ def psi_weights(ar: Floats, ma: Floats, count: int) -> Floats:
     return psi
 
 
+@subroutine
+def running_squares(psi: Floats) -> Floats:
+    """The diagonal of `psi_covariance`, for a variance of 1."""
+    sums, total = np.empty(len(psi)), 0.0
+    for step in range(len(psi)):
+        sums[step] = total = total + psi[step] * psi[step]
+    return sums
+
+
 @kernel
 def psi_covariance(psi: Floats, variance: float) -> Matrix:
     """The covariance of the errors eₕ = Σ ψⱼ εₕ₋ⱼ at steps 1 … len(psi)."""

@@ -5,8 +5,9 @@ import math
 import numpy as np
 
 from batchfc.stats.arrays import Floats, Ints
-from batchfc.stats.decompose import cycled, known_mean, moving_average, shrunk_evenly
+from batchfc.stats.decompose import cycled, known_mean, moving_average
 from batchfc.stats.jit import subroutine
+from batchfc.stats.profiles import shrunk_evenly
 
 LEAST_LEVEL = 0.1
 """Where the level over a year is below this share of its mean, the product was not on sale. Tuned."""

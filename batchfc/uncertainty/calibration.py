@@ -1,7 +1,7 @@
 """Fitting `auto`'s spread, shape and correlation to the errors of trial forecasts on the panel."""
 
 import math
-from functools import partial
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -9,12 +9,12 @@ from scipy.special import ndtri
 
 from batchfc.data.calendar import DAYS_IN_YEAR
 from batchfc.data.panel import Timeline
-from batchfc.stats.arrays import Flags, Floats, Matrix
+from batchfc.stats.arrays import Cube, Flags, Floats, Matrix
 from batchfc.stats.decompose import known_mean
 from batchfc.stats.least_squares import gram, solve
 from batchfc.uncertainty.copula import covariance_of_sums
-from batchfc.uncertainty.distribution import Distribution, Support
-from batchfc.uncertainty.marginals import Blend, Moments
+from batchfc.uncertainty.distribution import Distribution, Supports, check_finite, distributions_of
+from batchfc.uncertainty.marginals import Blend, Moments, mixed
 from batchfc.uncertainty.recent import Recent, default_weight, relevance
 from batchfc.uncertainty.shapes import GAMMA, GRID, HIGHEST, VARIATIONS, moment_quantiles, shapes_of_sums, small_counts
 from batchfc.uncertainty.spread import CONSTANT, FEATURES, Errors, corrected
@@ -57,14 +57,29 @@ class Calibration(NamedTuple):
     recent_weight: float = 0.0
     """Of the series' `Recent` distribution, where that is relevant."""
 
-    def distribution(self, mean: Floats, errors: Errors, recent: Recent, support: Support, seed: int) -> Distribution:
-        spreads = corrected(errors.spreads, errors.features, self.coefficients)
-        moments: Moments | Blend = Moments(mean, spreads, self.shapes[:1] if support.signed else self.shapes)
-        if self.recent_weight and isinstance(moments, Moments):
-            weights = self.recent_weight * relevance(recent, mean, spreads)
-            moments = Blend(moments, Moments(recent.mean, recent.spreads, recent.shape[None, :]), weights)
-        correlation = partial(errors.correlation, self.common_share)
-        return Distribution(moments.centre, moments, correlation, support, seed, whole_bounds=True)
+    def distributions(
+        self,
+        means: Matrix,
+        errors: Errors,
+        recent: Recent,
+        correlations: Sequence[Callable[[], Matrix]],
+        supports: Supports,
+        seeds: Sequence[int],
+    ) -> list[Distribution]:
+        """One for each of the `means` [series, step]."""
+        spreads = corrected_spreads(errors.spreads, errors.features, self.coefficients)
+        check_finite(means, spreads)
+        of_signed = self.shapes[:1]
+        shapes = [of_signed if signed else self.shapes for signed in supports.signed.tolist()]
+        moments = list(map(Moments, means, spreads, shapes))
+        if not self.recent_weight:
+            return distributions_of(means, moments, correlations, supports, seeds, whole_bounds=True)
+        check_finite(recent.mean, recent.spreads)
+        weights = self.recent_weight * relevance(recent, means, spreads)
+        blends = list(map(Blend, moments, map(Moments, recent.mean, recent.spreads, recent.shape[:, None]), weights))
+        return distributions_of(
+            mixed(means, recent.mean, weights), blends, correlations, supports, seeds, whole_bounds=True
+        )
 
 
 class Outcomes(NamedTuple):
@@ -92,10 +107,15 @@ def pinball_loss(misses: Matrix, probabilities: Matrix) -> Matrix:
     return np.maximum(probabilities * misses, (probabilities - 1) * misses)
 
 
-def mean_correlations(errors: Errors, blocks: Matrix) -> Floats:
-    """For each of `blocks` [total, step]: the mean correlation between its steps, weighted by their spreads."""
-    loadings = blocks * corrected(errors.spreads, errors.features, Calibration().coefficients)
-    variances = covariance_of_sums(loadings, errors.correlation()).diagonal()
+def corrected_spreads(spreads: Matrix, features: Cube, coefficients: Floats) -> Matrix:
+    return corrected(spreads.ravel(), features.reshape(spreads.size, -1), coefficients).reshape(spreads.shape)
+
+
+def mean_correlations(spreads: Floats, features: Matrix, correlation: Matrix, blocks: Matrix) -> Floats:
+    """For each of `blocks` [total, step]: the mean `correlation` between its steps, weighted by their spreads. Those
+    are a series' row of its `Errors`."""
+    loadings = blocks * corrected(spreads, features, Calibration().coefficients)
+    variances = covariance_of_sums(loadings, correlation).diagonal()
     independent, identical = (loadings * loadings).sum(axis=1), loadings.sum(axis=1) ** 2
     several = identical > independent
     return np.where(several, variances - independent, 0) / np.where(several, identical - independent, 1)
@@ -108,7 +128,7 @@ def calibrate(outcomes: Outcomes, timeline: Timeline, trust: float) -> Calibrati
     if usable.sum() < LEAST_ERRORS:
         return Calibration()
     coefficients = _coefficients((y - mean)[usable], outcomes.spreads[usable], outcomes.features[usable], trust)
-    spreads = corrected(outcomes.spreads.ravel(), outcomes.features.reshape(y.size, -1), coefficients).reshape(y.shape)
+    spreads = corrected_spreads(outcomes.spreads, outcomes.features, coefficients)
 
     signed, counts = outcomes.signed[:, None], (outcomes.whole & ~outcomes.signed)[:, None]
     shaped = usable & ~(counts & small_counts(mean.ravel(), spreads.ravel()).reshape(y.shape))

@@ -4,8 +4,8 @@ It is each step's quantile function, and a Gaussian copula that joins the steps.
 only in how they fill it.
 """
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Sequence
+from dataclasses import InitVar, dataclass, replace
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -22,6 +22,7 @@ PATHS = 4000
 """For what has no closed form. The 2.5% point of so many normal draws has an error of 0.04 standard deviations."""
 WIDE_SPREAD = 1.5
 """A whole bound moves inward by half a unit, and by less where the spread is below this: a steady count keeps it."""
+OVERFLOWED = "the forecast or its bounds overflowed"
 
 
 class Support(NamedTuple):
@@ -32,6 +33,14 @@ class Support(NamedTuple):
     signed: bool
     """Unless so, none is below 0."""
     whole: bool
+
+
+class Supports(NamedTuple):
+    """Those of several series, which are the first axis of each field."""
+
+    possible: np.ndarray
+    signed: Flags
+    whole: Flags
 
 
 @dataclass(slots=True)
@@ -46,10 +55,14 @@ class Distribution:
     seed: int
     whole_bounds: bool = False
     """Whether bounds are rounded as quantiles are. A named model's are those of its published method."""
+    checked: InitVar[bool] = False
+    """Whether it is already known to be finite, with its mean within the support."""
 
-    def __post_init__(self) -> None:
+    def __post_init__(self, checked: bool) -> None:
+        if checked:
+            return
         if not (all_finite(self.mean, self.mean) and self.marginals.is_finite()):
-            raise ArithmeticError("the forecast or its bounds overflowed")
+            raise ArithmeticError(OVERFLOWED)
         possible, signed, _ = self.support
         self.mean = _within_support(self.mean[None, :].copy(), possible, signed, False)[0]
 
@@ -57,6 +70,12 @@ class Distribution:
     def spreads(self) -> Floats:
         """[step]: the standard deviations."""
         return self.marginals.spreads * self.support.possible
+
+    def kind(self) -> tuple[object, ...]:
+        """The same for distributions that can be `joined`, if they have equally many steps."""
+        marginals = self.marginals
+        shapes = None if isinstance(marginals, Tabulated) else id(marginals.shapes)
+        return type(marginals), shapes, self.support.signed, self.support.whole, self.whole_bounds
 
     def moved(self, mean: Floats) -> "Distribution":
         """With another mean: a signed series' is shifted to it, and any other's is scaled."""
@@ -79,11 +98,11 @@ class Distribution:
 
     def detached(self) -> "Distribution":
         """With its correlation worked out, so that it no longer holds on to the model."""
-        return replace(self, correlation=Known(self.correlation()))
+        return replace(self, correlation=Known(self.correlation()), checked=True)
 
     def steps_alone(self) -> "Distribution":
         """Without the correlation, which holds on to the model. Bounds and quantiles need none."""
-        return replace(self, correlation=forgotten)
+        return Distribution(self.mean, self.marginals, forgotten, self.support, self.seed, self.whole_bounds, True)
 
     def quantiles(self, probabilities: tuple[float, ...]) -> Matrix:
         """[probability, step]: the least value that is not exceeded with that probability. Whole for counts."""
@@ -128,6 +147,36 @@ class Distribution:
         """The values at normal `scores` [draw, step]."""
         possible, signed, whole = self.support
         return _within_support(self.marginals.at(scores, whole), possible, signed, rounded)
+
+
+def check_finite(means: Matrix, spreads: Matrix) -> None:
+    """As a `Distribution` does, for all the series [series, step] at once."""
+    if not np.isfinite((means + spreads).sum(axis=1)).all():
+        raise ArithmeticError(OVERFLOWED)
+
+
+def distributions_of(
+    means: Matrix,
+    marginals: Sequence[Moments | Blend],
+    correlations: Sequence[Callable[[], Matrix]],
+    supports: Supports,
+    seeds: Sequence[int],
+    whole_bounds: bool,
+) -> list[Distribution]:
+    """One for each series. Their numbers must have passed `check_finite`."""
+    possible, signed, whole = supports
+    means = np.where(possible & (signed[:, None] | (means > 0)), means, 0.0)
+    each_support = map(Support, possible, signed.tolist(), whole.tolist())
+    return [Distribution(*own, whole_bounds, True) for own in zip(means, marginals, correlations, each_support, seeds)]
+
+
+def joined(distributions: Sequence[Distribution]) -> Distribution:
+    """The steps of distributions of one `kind`, one after another, so that their bounds can be read in one call."""
+    first = distributions[0]
+    marginals = type(first.marginals).joined([own.marginals for own in distributions])  # type: ignore[misc]
+    support = first.support._replace(possible=np.concatenate([own.support.possible for own in distributions]))
+    mean = np.concatenate([own.mean for own in distributions])
+    return Distribution(mean, marginals, forgotten, support, first.seed, first.whole_bounds, checked=True)
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,6 @@
 """The distribution that a linear model's own errors imply: normal, or resampled from its residuals."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -8,7 +8,7 @@ import numpy as np
 
 from batchfc.stats.arrays import Floats, Matrix
 from batchfc.uncertainty.copula import correlated, correlation_of
-from batchfc.uncertainty.distribution import PATHS, Distribution, Support
+from batchfc.uncertainty.distribution import PATHS, Distribution, Support, Supports, check_finite, distributions_of
 from batchfc.uncertainty.marginals import Moments, Tabulated, sample_quantiles
 from batchfc.uncertainty.shapes import NORMAL
 
@@ -28,10 +28,19 @@ class LinearForecast(NamedTuple):
         return np.sqrt(np.abs(self.covariance.diagonal()))
 
 
-def normal(mean: Floats, forecast: LinearForecast, factor: Floats, support: Support, seed: int) -> Distribution:
-    """Normal errors around `mean`, which are those of `forecast` times `factor`."""
-    moments = Moments(mean, forecast.spreads * factor, NORMAL)
-    return Distribution(mean, moments, partial(correlation_of, forecast.covariance), support, seed)
+def normal(
+    means: Matrix,
+    variances: Matrix,
+    factors: Matrix,
+    correlations: Sequence[Callable[[], Matrix]],
+    supports: Supports,
+    seeds: Sequence[int],
+) -> list[Distribution]:
+    """Normal errors around the `means` [series, step], which have these `variances` before the `factors`."""
+    spreads = np.sqrt(np.abs(variances)) * factors
+    check_finite(means, spreads)
+    moments = [Moments(mean, own, NORMAL) for mean, own in zip(means, spreads)]
+    return distributions_of(means, moments, correlations, supports, seeds, whole_bounds=False)
 
 
 def transformed(

@@ -1,6 +1,7 @@
 """The quantile functions of a forecast's steps, each taken alone. Their methods read them at normal scores."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -29,12 +30,19 @@ class Moments(NamedTuple):
     def first(self, steps: int) -> "Moments":
         return Moments(self.centre[:steps], self.spreads[:steps], self.shapes)
 
+    @classmethod
+    def joined(cls, several: Sequence["Moments"]) -> "Moments":
+        """They have the same shapes."""
+        centres, spreads, shapes = zip(*several)
+        return cls(np.concatenate(centres), np.concatenate(spreads), shapes[0])
+
 
 class Blend(NamedTuple):
     """At each probability, a weighted mean of two quantile functions (Vincent 1912)."""
 
     main: Moments
     second: Moments
+    """It has a single shape; or, if it was `joined`, one for each part."""
     weights: Floats
     """[step], of the second."""
 
@@ -50,13 +58,18 @@ class Blend(NamedTuple):
     def first(self, steps: int) -> "Blend":
         return Blend(self.main.first(steps), self.second.first(steps), self.weights[:steps])
 
+    @classmethod
+    def joined(cls, several: Sequence["Blend"]) -> "Blend":
+        mains, seconds, weights = zip(*several)
+        return cls(Moments.joined(mains), Moments(*map(np.concatenate, zip(*seconds))), np.concatenate(weights))
+
     @property
     def centre(self) -> Floats:
-        return _mixed(self.main.centre, self.second.centre, self.weights)
+        return mixed(self.main.centre, self.second.centre, self.weights)
 
     @property
     def spreads(self) -> Floats:
-        return _mixed(self.main.spreads, self.second.spreads, self.weights)
+        return mixed(self.main.spreads, self.second.spreads, self.weights)
 
     @property
     def shapes(self) -> Matrix:
@@ -64,21 +77,19 @@ class Blend(NamedTuple):
         return self.main.shapes
 
 
-@kernel
-def _mixed(main: Floats, second: Floats, weights: Floats) -> Floats:
-    mixed = np.empty(len(main))
-    for t in range(len(main)):
-        mixed[t] = main[t] + weights[t] * (second[t] - main[t])
-    return mixed
+def mixed(main: np.ndarray, second: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    return main + weights * (second - main)
 
 
 @kernel
 def _blended_quantiles(main: Moments, second: Moments, weights: Floats, counts: bool, scores: Matrix) -> Matrix:
     values = moment_quantiles(main.centre, main.spreads, main.shapes, counts, scores)
-    others = moment_quantiles(second.centre, second.spreads, second.shapes, counts, scores)
+    standardised, steps = tabulated_quantiles(second.shapes, scores), len(weights) // len(second.shapes)
     for draw in range(len(values)):
-        for t in range(len(weights)):
-            values[draw, t] += weights[t] * (others[draw, t] - values[draw, t])
+        for first in range(0, len(weights), steps):  # part by part, so that each is rounded as it would be alone
+            for t in range(first, first + steps):
+                other = second.centre[t] + second.spreads[t] * standardised[draw, t]
+                values[draw, t] += weights[t] * (other - values[draw, t])
     return values
 
 
@@ -99,6 +110,10 @@ class Tabulated(NamedTuple):
 
     def first(self, steps: int) -> "Tabulated":
         return Tabulated(self.table[:steps])
+
+    @classmethod
+    def joined(cls, several: Sequence["Tabulated"]) -> "Tabulated":
+        return cls(np.concatenate([own.table for own in several]))
 
     @property
     def spreads(self) -> Floats:

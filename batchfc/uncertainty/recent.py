@@ -10,10 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from batchfc.data.panel import Timeline
-from batchfc.stats.arrays import Floats, Ints, Matrix
+from batchfc.stats.arrays import Flags, Floats, Ints, Matrix
 from batchfc.stats.decompose import LEAST_INDEX, known_range
-from batchfc.stats.jit import kernel
+from batchfc.stats.jit import kernel, subroutine
 from batchfc.stats.least_squares import dot
+from batchfc.stats.ragged import Ragged, copy_end, row_of
 from batchfc.uncertainty.shapes import GRID, SCORES
 
 HALVING_DAYS, SHORTEST_HALVING, LONGEST_HALVING = 35, 3, 50
@@ -34,47 +35,67 @@ _TAIL = np.minimum(GRID, 1 - GRID)
 
 
 class Recent(NamedTuple):
-    mean: Floats
-    spreads: Floats
-    """[step], in sales. Both are 0 if there is no opinion."""
-    shape: Floats
-    """[probability of GRID]: the standardised quantiles."""
+    mean: Matrix
+    spreads: Matrix
+    """[series, step], in sales. Both are 0 if there is no opinion."""
+    shape: Matrix
+    """[series, probability of GRID]: the standardised quantiles."""
 
 
-def recent_distribution(y: Floats, indices: Floats, factor: Floats, days: float) -> Recent:
-    """For the adjusted series `y`, whose periods last so many `days`. Its seasonal `indices` reach to the end of the
-    horizon, over which the effects multiply it by `factor`."""
+def recent_distributions(y: Ragged, indices: Ragged, wanted: Flags, scales: Matrix, days: float) -> Recent:
+    """For those of the adjusted series `y` that are `wanted`, with their seasonal `indices`. A period lasts so many
+    `days`. Over the horizon, the season and the effects multiply a series by its `scales`."""
     halving = float(min(max(HALVING_DAYS / days if days else 0, SHORTEST_HALVING), LONGEST_HALVING))
-    values, keys = _latest_values(y, indices, round(OLDEST * halving))
-    if not len(values):
-        return no_opinion(len(factor))
+    values, keys, counts = _latest_values(y, indices, wanted, min(round(OLDEST * halving), y.lengths.max()))
     keys.sort()
-    mean, spread, shape = _weighted_distribution(values, keys.view(np.int64) & _PLACE_BITS, halving)
-    scales = indices[len(y) :] * factor
-    return Recent(mean * scales, spread * scales, shape)
+    means, spreads, shapes = _weighted_distributions(values, keys, counts, halving)
+    return Recent(means[:, None] * scales, spreads[:, None] * scales, shapes)
 
 
 @kernel
-def _latest_values(y: Floats, indices: Floats, most: int) -> tuple[Floats, Floats]:
-    """The known ones, seasonally adjusted, and without those of nearly idle seasons; none if they say too little.
+def _latest_values(y: Ragged, indices: Ragged, wanted: Flags, most: int) -> tuple[Matrix, Matrix, Ints]:
+    """[series, place]: the known ones, seasonally adjusted, and without those of nearly idle seasons. They are at the
+    end of each row.
 
-    Also the same with each one's place in its last bits. Sorting those is a stable argsort, and ten times as fast.
+    Also the same with each one's place among them in its last bits. Sorting those is a stable argsort, and ten times as
+    fast. And their counts, which are 0 where they say too little.
     """
-    values, first = np.empty(most), most
-    for t in range(len(y) - 1, -1, -1):
-        if first and not math.isnan(y[t]) and indices[t] >= LEAST_INDEX:
-            first -= 1
-            values[first] = y[t] / indices[t]
-    count, _, low, high = known_range(values[first:])
-    values = values[first:] if count >= LEAST_VALUES and low < high else values[:0]
-    keys = values.copy()
-    bits = keys.view(np.int64)
-    for place in range(len(bits)):
-        bits[place] = bits[place] & ~_PLACE_BITS | place
-    return values, keys
+    values, keys, counts = (
+        np.empty((len(wanted), most)),
+        np.full((len(wanted), most), np.inf),
+        np.zeros(len(wanted), np.int64),
+    )
+    for i in range(len(wanted)):
+        own, own_indices, first = row_of(y, i), row_of(indices, i), most
+        for t in range(len(own) - 1, -1, -1):
+            if first and not math.isnan(own[t]) and own_indices[t] >= LEAST_INDEX:
+                first -= 1
+                values[i, first] = own[t] / own_indices[t]
+        count, mean, low, high = known_range(values[i, first:])
+        if wanted[i] and count >= LEAST_VALUES and low < high and math.isfinite(mean):
+            counts[i], bits, marked = count, values[i, first:].view(np.int64), keys[i].view(np.int64)
+            for place in range(count):
+                marked[place] = bits[place] & ~_PLACE_BITS | place
+    return values, keys, counts
 
 
 @kernel
+def _weighted_distributions(
+    values: Matrix, keys: Matrix, counts: Ints, halving: float
+) -> tuple[Floats, Floats, Matrix]:
+    """From the results of `_latest_values`, with the `keys` sorted."""
+    means, spreads, shapes = np.zeros(len(counts)), np.zeros(len(counts)), np.empty((len(counts), len(GRID)))
+    for i, count in enumerate(counts):
+        shape, order = SCORES.copy(), keys[i, :count].view(np.int64)
+        for rank in range(count):
+            order[rank] &= _PLACE_BITS
+        if count:
+            means[i], spreads[i], shape = _weighted_distribution(values[i, -count:], order, halving)
+        copy_end(shape, shapes[i])
+    return means, spreads, shapes
+
+
+@subroutine
 def _weighted_distribution(values: Floats, order: Ints, halving: float) -> tuple[float, float, Floats]:
     """The mean, spread and shape of `values`, which `order` sorts.
 
@@ -111,22 +132,8 @@ def default_weight(timeline: Timeline) -> float:
     return FAR_WEIGHT * min(timeline.horizon * calendar.days / FAR_DAYS, 1) if calendar.days_to_weeks else 0.0
 
 
-def no_opinion(horizon: int) -> Recent:
-    return Recent(np.zeros(horizon), np.zeros(horizon), SCORES)
-
-
 def relevance(recent: Recent, mean: Matrix, spreads: Matrix) -> Matrix:
     """From 0 to 1 for each step: how far `recent` agrees with a forecast that has this `mean` and these `spreads`."""
-    if mean.ndim == 1:
-        return _relevance(recent.mean, recent.spreads, mean, spreads)
-    return _relevance(recent.mean.ravel(), recent.spreads.ravel(), mean.ravel(), spreads.ravel()).reshape(mean.shape)
-
-
-@kernel
-def _relevance(recent_mean: Floats, recent_spreads: Floats, mean: Floats, spreads: Floats) -> Floats:
-    weights = np.zeros(len(mean))
-    for i in range(len(mean)):
-        distance = ((recent_mean[i] - mean[i]) ** 2 + recent_spreads[i] ** 2) / spreads[i] ** 2 / HALVING_DISTANCE
-        if recent_spreads[i] > 0 and distance < FARTHEST:
-            weights[i] = 1 / (1 + distance**STEEPNESS)
-    return weights
+    with np.errstate(all="ignore"):
+        distances = ((recent.mean - mean) ** 2 + recent.spreads**2) / spreads**2 / HALVING_DISTANCE
+        return np.where((recent.spreads > 0) & (distances < FARTHEST), 1 / (1 + distances**STEEPNESS), 0.0)

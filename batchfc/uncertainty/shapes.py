@@ -94,12 +94,17 @@ def _place(nodes: Floats, x: float) -> tuple[int, float]:
 
 @kernel
 def tabulated_quantiles(table: Matrix, scores: Matrix) -> Matrix:
-    """[draw, step]: the values at the normal `scores` [draw, step], from `table` [step, probability of GRID]."""
-    values, nodes = np.empty(scores.shape), SCORES.copy()
+    """[draw, step]: the values at the normal `scores` [draw, step], from `table` [row, probability of GRID]. Its rows
+    share out the steps evenly."""
+    values, nodes, steps = np.empty(scores.shape), SCORES.copy(), scores.shape[1] // len(table)
+    score, k, share = math.nan, 0, 0.0
     for draw in range(len(scores)):
-        for t in range(len(table)):
-            k, share = _place(nodes, scores[draw, t])
-            values[draw, t] = table[t, k] + share * (table[t, k + 1] - table[t, k])
+        for row in range(len(table)):
+            for t in range(row * steps, (row + 1) * steps):
+                if scores[draw, t] != score:  # a bound has the same score at every step
+                    score = scores[draw, t]
+                    k, share = _place(nodes, score)
+                values[draw, t] = table[row, k] + share * (table[row, k + 1] - table[row, k])
     return values
 
 
@@ -110,14 +115,17 @@ def moment_quantiles(mean: Floats, spreads: Floats, shapes: Matrix, counts: bool
     With `counts`, and more shapes than one, each of the `small_counts` gets `count_quantile` instead.
     """
     values, nodes, variations = np.zeros(scores.shape), SCORES.copy(), VARIATIONS.copy()
-    small = small_counts(mean, spreads)
+    small, score, i, share, probability = small_counts(mean, spreads), math.nan, 0, 0.0, math.nan
     for draw in range(len(scores)):
         for t in range(len(mean)):
-            i, share = _place(nodes, scores[draw, t])
+            if scores[draw, t] != score:  # a bound has the same score at every step
+                score, probability = scores[draw, t], math.nan
+                i, share = _place(nodes, score)
             if len(shapes) == 1:
                 values[draw, t] = mean[t] + spreads[t] * (shapes[0, i] + share * (shapes[0, i + 1] - shapes[0, i]))
             elif counts and small[t]:
-                probability = min(math.erfc(-scores[draw, t] / math.sqrt(2)) / 2, GRID[-1])
+                if math.isnan(probability):
+                    probability = min(math.erfc(-score / math.sqrt(2)) / 2, GRID[-1])
                 values[draw, t] = count_quantile(mean[t], spreads[t] ** 2, probability)
             elif mean[t] > 0:
                 variation = min(spreads[t] / mean[t], VARIATIONS[-1])

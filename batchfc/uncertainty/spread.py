@@ -6,15 +6,15 @@ Each feature is the log of something that makes this forecast less certain than 
 """
 
 import math
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from batchfc.stats.arrays import Floats, Matrix
+from batchfc.stats.arrays import Cube, Flags, Floats, Matrix
 from batchfc.stats.jit import kernel, subroutine
 from batchfc.stats.least_squares import dot
 from batchfc.stats.polynomials import psi_covariance
+from batchfc.stats.ragged import Ragged, row_of
 from batchfc.uncertainty.copula import correlation_of
 
 FEATURES = {
@@ -44,59 +44,24 @@ LARGEST_LOG_CORRECTION = 6.0
 """Keeps a spread finite. It is above the propagation of a random walk over the longest gap and horizon, 3.9."""
 
 
-class Baseline(NamedTuple):
-    """A simple model of the series, against whose errors the spread is measured."""
+class Errors(NamedTuple):
+    """What is expected of some forecasts' errors, before the panel calibrates it."""
 
-    fitted: Floats
-    """Its one-step forecasts over the history; NaN where it has none."""
-    psi: Floats
-    """How an error carries into later steps, from the last known period to the end of the horizon."""
-    gap: int
-    """The unknown periods between the last known one and the horizon."""
-    known: int
-    """The known periods. The level was estimated from them, and its error is common to all steps."""
-    propagation: Floats
-    """From `propagation_of`."""
+    spreads: Matrix
+    """[series, step], uncorrected."""
+    features: Cube
+    """[series, step, feature]"""
 
 
-@dataclass(slots=True)
-class Errors:
-    """What is expected of a forecast's errors, before the panel calibrates it."""
+def error_correlation(psi: Floats, gap: int, known: int, common_share: float) -> Matrix:
+    """[step, step], for a model whose errors carry into later steps by `psi`, from a `gap` before the horizon on.
 
-    spreads: Floats
-    """[step], uncorrected."""
-    features: Matrix
-    """[step, feature]"""
-    baseline: Baseline
-
-    def correlation(self, common_share: float = 0.0) -> Matrix:
-        """[step, step]: the baseline's; see `with_common_share`."""
-        _, psi, gap, known, _ = self.baseline
-        return with_common_share(correlation_of(psi_covariance(psi, 1.0)[gap:, gap:] + 1 / known), common_share)
-
-
-def with_common_share(correlation: Matrix, share: float) -> Matrix:
-    """`correlation` moved by `share` toward one error that all steps have; if negative, toward independence."""
-    extreme = 1.0 if share > 0 else np.eye(len(correlation))
-    return (1 - abs(share)) * correlation + abs(share) * extreme
-
-
-def expected_errors(
-    y: Floats, baseline: Baseline, forecasts: Matrix, mean: Floats, factor: Floats, signed: bool
-) -> Errors:
-    """For the combination `mean` [step] of the members' `forecasts` [member, step] of the adjusted series `y`."""
-    features, spread = _features(y, baseline.fitted, forecasts, mean, factor, baseline.propagation, signed)
-    return Errors(spread * factor, features, baseline)
-
-
-@kernel
-def propagation_of(psi: Floats, gap: int, known: int) -> Floats:
-    """The variance at each step of the horizon, per unit of one-step variance, from those fields of a `Baseline`."""
-    variances, total = np.empty(len(psi)), 0.0
-    for step in range(len(psi)):
-        total += psi[step] * psi[step]
-        variances[step] = total + 1 / known
-    return variances[gap:]
+    Its level was estimated from the `known` periods, and that error is common to all steps. The result is moved by the
+    `common_share` toward one error that all steps have; if that is negative, toward independence.
+    """
+    correlation = correlation_of(psi_covariance(psi, 1.0)[gap:, gap:] + 1 / known)
+    extreme = 1.0 if common_share > 0 else np.eye(len(correlation))
+    return (1 - abs(common_share)) * correlation + abs(common_share) * extreme
 
 
 @kernel
@@ -134,28 +99,34 @@ def _usual_error(y: Floats, fitted: Floats) -> float:
 
 
 @kernel
-def _features(
-    y: Floats, fitted: Floats, forecasts: Matrix, mean: Floats, factor: Floats, propagation: Floats, signed: bool
-) -> tuple[Matrix, float]:
-    """[step, feature], and the root mean square of the one-step errors."""
-    features = np.zeros((len(mean), _COUNT))
-    variance, size, count = _error_moments(y, fitted)
-    if not variance > 0:
-        return features, 0.0
-    usual = min(max(_usual_error(y, fitted) / math.sqrt(variance), 1 / LARGEST_RATIO), LARGEST_RATIO)
-    for step in range(len(mean)):
-        disagreement = 0.0
-        for member in range(len(forecasts)):
-            disagreement += (forecasts[member, step] - mean[step]) ** 2 / len(forecasts)
-        row = features[step]
-        row[CONSTANT] = 1.0
-        row[PROPAGATION] = math.log(propagation[step]) / 2
-        row[DISAGREEMENT] = math.log1p(min(disagreement / (variance * propagation[step]), LARGEST_RATIO)) / 2
-        row[SHORTNESS] = 1 / count
-        row[LENGTH] = math.log(count / USUAL_LENGTH)
-        row[USUAL_ERROR] = math.log(usual)
-        row[LIFT] = math.log(min(max(factor[step], 1 / LARGEST_RATIO), LARGEST_RATIO))
-        row[EFFECTS] = abs(row[LIFT])
-        if size > 0 and not signed:  # a signed series' noise has nothing to do with its distance from zero
-            row[MEAN] = math.log(min(abs(mean[step]) / size, LARGEST_RATIO) + LEAST_MEAN)
-    return features, math.sqrt(variance)
+def expected_errors(
+    y: Ragged, fitted: Ragged, propagation: Matrix, disagreement: Matrix, means: Matrix, factors: Matrix, signed: Flags
+) -> Errors:
+    """For the combinations' `means` of the adjusted series `y`, from which the members' forecasts have a mean squared
+    `disagreement`. The simple model has the one-step forecasts `fitted`, which may end early, and the variances
+    `propagation` per unit of one-step variance. The matrices are [series, step]."""
+    errors = Errors(np.zeros(means.shape), np.zeros((len(means), means.shape[1], _COUNT)))
+    for i in range(len(means)):
+        one_step = row_of(fitted, i)
+        values = row_of(y, i)[: len(one_step)]
+        variance, size, count = _error_moments(values, one_step)
+        if not variance > 0:
+            continue
+        usual = min(max(_usual_error(values, one_step) / math.sqrt(variance), 1 / LARGEST_RATIO), LARGEST_RATIO)
+        log_length, log_usual = math.log(count / USUAL_LENGTH), math.log(usual)
+        for step in range(means.shape[1]):
+            errors.spreads[i, step] = math.sqrt(variance) * factors[i, step]
+            row = errors.features[i, step]
+            row[CONSTANT] = 1.0
+            row[PROPAGATION] = math.log(propagation[i, step]) / 2
+            row[DISAGREEMENT] = (
+                math.log1p(min(disagreement[i, step] / (variance * propagation[i, step]), LARGEST_RATIO)) / 2
+            )
+            row[SHORTNESS] = 1 / count
+            row[LENGTH] = log_length
+            row[USUAL_ERROR] = log_usual
+            row[LIFT] = math.log(min(max(factors[i, step], 1 / LARGEST_RATIO), LARGEST_RATIO))
+            row[EFFECTS] = abs(row[LIFT])
+            if size > 0 and not signed[i]:  # a signed series' noise has nothing to do with its distance from zero
+                row[MEAN] = math.log(min(abs(means[i, step]) / size, LARGEST_RATIO) + LEAST_MEAN)
+    return errors

@@ -6,7 +6,7 @@ from statsmodels.stats.diagnostic import acorr_ljungbox
 
 import batchfc
 from batchfc.forecasting import results
-from batchfc.forecasting.member import plausible
+from batchfc.forecasting.member import Reach
 from batchfc.models.transform import guerrero
 from tests.samples import WEEK, arma, frame, shop
 
@@ -43,7 +43,8 @@ def test_an_explosive_forecast_is_refused():
         1.3 ** np.arange(40) + arma({}, {}, 40, 0) ** 2, model="gsarma", order="1,0,0", season=1, horizon=30
     )
     assert "explosive" in tables.series.notes[0]
-    assert not plausible(np.array([1, np.nan]), np.ones(5))
+    reach = Reach(np.zeros((1, 2)), np.full((1, 2), 2.0))
+    assert reach.holds(np.array([[1, np.nan], [1, 2], [1, 3]]), [0, 0, 0]).tolist() == [False, True, False]
 
 
 def test_an_error_in_one_series_fails_only_that_one(monkeypatch):

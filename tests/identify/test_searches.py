@@ -18,7 +18,8 @@ from batchfc.identify.sarima import identify_sarima
 from batchfc.identify.scan import scan_p_values
 from batchfc.identify.settings import OrderSettings
 from batchfc.job_types import Search
-from batchfc.models.arma import Differenced, Terms
+from batchfc.models.arma import Terms
+from batchfc.models.differenced import Differenced
 from batchfc.models.sarima import Sarima
 from tests.samples import arma, frame, shop
 

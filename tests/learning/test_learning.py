@@ -82,7 +82,7 @@ def test_a_cutoff_gets_what_each_stage_had_last_learned():
     for date in (-5, 30):
         learned = learned.with_part("models", date, {"pooled_coefficients": np.array(date)})
     learned = Learned(unpack(pack(learned.arrays)))
-    found = [(learned.at(cutoff).pooled_coefficients, learned.at(cutoff).weights) for cutoff in (-6, -5, 29, 30)]
+    found = [(own.regression and own.regression.coefficients, own.weights) for own in map(learned.at, (-6, -5, 29, 30))]
     assert found == [(None, None), (-5, None), (-5, 2), (30, 2)]
 
 

@@ -53,7 +53,7 @@ def test_fewer_trees_take_longer_steps_and_go_as_far():
 
 
 def test_the_rounding_errors_of_a_constant_series_are_no_unit_to_learn_in():
-    statistics = running.running_statistics(np.append(np.full(60, 7.0), 8.0), 1, 7, 2)
+    statistics = running.running_states(np.append(np.full(60, 7.0), 8.0), np.ones(68), 1), np.ones(68), 1
     rows, _, units = features.rows_at(*statistics, np.array([40, 60]), np.array([1, 1]))
     assert units[0] == 0 and not rows[0].any()
     assert units[1] > 0.1

@@ -6,7 +6,8 @@ from statsmodels.tsa.statespace.sarimax import SARIMAX
 
 import batchfc
 from batchfc.models import arma_kernels, kalman
-from batchfc.models.arma import ONE, Terms, layout
+from batchfc.models.arma import Terms, layout
+from batchfc.models.differenced import ONE
 from batchfc.models.sarima import Sarima, orders_to_terms
 from tests.samples import arma, dataset
 

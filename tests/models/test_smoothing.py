@@ -1,5 +1,7 @@
 """Exponential smoothing, Theta and TSB."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,7 +9,8 @@ from numpy.testing import assert_allclose
 from statsmodels.tsa.exponential_smoothing.ets import ETSModel
 from statsmodels.tsa.forecasting.theta import ThetaModel
 
-from batchfc.models.ets import Ets, EtsFit, smooth
+from batchfc.models.ets import Ets
+from batchfc.models.ets_kernels import smooth
 from batchfc.models.intermittent import Intermittent, tsb
 from batchfc.models.theta import Theta
 from tests.samples import WEEK, arma
@@ -32,7 +35,9 @@ def test_the_additive_filter_is_that_of_statsmodels():
     ).smooth([0.3, 0.06, 0.07, 0.9])
     assert_allclose(errors, oracle.resid, atol=1e-9)
     assert squares[0] == pytest.approx(oracle.sse)
-    fit, ahead = EtsFit(grid[:, 0], errors, states, False, y, y.mean()), oracle.get_prediction(90, 105)
+    fit = replace(Ets(7).fit(y), alpha=0.3, beta=0.06, gamma=0.07, phi=0.9, multiplicative=False)
+    fit.level, fit.slope, fit.profile = states[0], states[1], states[2:]
+    ahead = oracle.get_prediction(90, 105)
     assert_allclose(fit.forecast(16), ahead.predicted_mean)
     assert_allclose(fit.covariance(16).diagonal() / fit.sigma2, ahead.forecast_variance / oracle.mse)
 

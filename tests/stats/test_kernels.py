@@ -11,7 +11,7 @@ from statsmodels.stats.diagnostic import acorr_ljungbox
 from statsmodels.tsa import stattools
 from statsmodels.tsa.seasonal import seasonal_decompose
 
-from batchfc.stats import block_products, correlogram, decompose, least_squares, polynomials, sparse_cholesky
+from batchfc.stats import block_products, correlogram, decompose, least_squares, polynomials, profiles, sparse_cholesky
 from batchfc.stats.design_matrix import linear_predictor, ranges_of, repeated_terms, slopes_of
 from batchfc.stats.exponential import LARGEST, exponentiate
 from batchfc.stats.lanes import padded
@@ -144,12 +144,12 @@ def test_a_filled_value_hardly_depends_on_the_next_one():
 
 
 def test_a_profile_is_kept_when_clean_and_shrunk_when_noise():
-    assert_allclose(decompose.shrunk_profile(50 * np.resize(WEEK, 140), 7, True), WEEK)
+    assert_allclose(profiles.shrunk_profile(50 * np.resize(WEEK, 140), 7, True), WEEK)
     noise = [arma({}, {}, 156, seed) for seed in range(30)]
     raw = np.mean([decompose.seasonal_profile(y, 52, False, 1.0)[0].var() for y in noise])
-    assert np.mean([decompose.shrunk_profile(y, 52, False).var() for y in noise]) < raw / 5
+    assert np.mean([profiles.shrunk_profile(y, 52, False).var() for y in noise]) < raw / 5
     wave = np.sin(2 * np.pi * np.arange(156) / 52)
-    assert np.mean([(decompose.shrunk_profile(y + wave, 52, False) - wave[:52]).var() for y in noise]) < raw / 3
+    assert np.mean([(profiles.shrunk_profile(y + wave, 52, False) - wave[:52]).var() for y in noise]) < raw / 3
 
 
 @given(seeds)

@@ -7,9 +7,10 @@ from scipy import stats
 
 from batchfc.data.calendar import Calendar
 from batchfc.data.panel import Timeline
+from batchfc.stats.ragged import Ragged
 from batchfc.uncertainty import spread
 from batchfc.uncertainty.calibration import Calibration, Outcomes, calibrate
-from batchfc.uncertainty.recent import Recent, recent_distribution, relevance
+from batchfc.uncertainty.recent import Recent, recent_distributions, relevance
 from batchfc.uncertainty.shapes import GAMMA, GRID, SCORES, VARIATIONS
 
 TRIALS, STEPS, DEFAULT = 3000, 7, Calibration().coefficients
@@ -75,19 +76,23 @@ def test_the_spread_follows_the_errors_of_the_latest_year():
 def test_the_features_are_what_their_names_say():
     errors = np.append(np.resize([1.0, -1.0], 2000), np.resize([3.0, -3.0], 12))
     fitted, factor = np.full(2012, 10.0), np.array([1.0, 2.0])
-    baseline = spread.Baseline(fitted, psi := np.array([1.0, 0.5]), 0, 2012, spread.propagation_of(psi, 0, 2012))
-    forecasts = np.array([[8.0, 20.0], [12.0, 20.0]])
-    found = spread.expected_errors(fitted + errors, baseline, forecasts, forecasts.mean(axis=0), factor, False)
+    propagation, disagreement, mean = np.array([[1.0, 1.25]]), np.array([[4.0, 0.0]]), np.array([[10.0, 20.0]])
+    y = Ragged.of([np.append(fitted + errors, np.nan)])
+    found = spread.expected_errors(
+        y, Ragged.of([fitted]), propagation, disagreement, mean, factor[None], np.array([False])
+    )
     usual = np.average(errors**2, weights=spread.MEMORY ** np.arange(2011, -1, -1))
-    features = dict(zip(spread.FEATURES, np.exp(found.features.T)))
-    assert_allclose(found.spreads, usual**0.5 * factor)
+    features = dict(zip(spread.FEATURES, np.exp(found.features[0].T)))
+    assert_allclose(found.spreads[0], usual**0.5 * factor)
     assert_allclose([features["lift"], features["effects"]], [factor, factor])
     assert_allclose(features["mean"], [1, 2], atol=0.02)
     assert_allclose(features["propagation"] ** 2, [1, 1.25], atol=1e-3)
     assert_allclose(features["disagreement"] ** 2, [1 + 4 / usual, 1], rtol=1e-3)
     absolute = np.average(np.abs(errors), weights=spread.LONG_MEMORY ** np.arange(2011, -1, -1))
     assert_allclose(features["usual error"], absolute * (np.pi / 2 / usual) ** 0.5)
-    assert found.correlation()[0, 1] == pytest.approx(0.5 / 1.25**0.5, abs=1e-3)
+    assert spread.error_correlation(np.array([1.0, 0.5]), 0, 2012, 0.0)[0, 1] == pytest.approx(
+        0.5 / 1.25**0.5, abs=1e-3
+    )
 
 
 @pytest.mark.parametrize("weight", [0.0, 0.5])
@@ -96,6 +101,12 @@ def test_the_recent_distribution_gets_the_weight_that_it_deserves(weight):
     y = RANDOM.normal(100 + weight * (other - 100), 1)
     found = calibrated(y, mean=100.0, recent=Recent(other, ones, np.tile(SCORES, (TRIALS, 1))))
     assert found.recent_weight == pytest.approx(weight, abs=0.11)
+
+
+def recent_distribution(y, indices, factor, days):
+    scales = (indices[len(y) :] * factor)[None]
+    found = recent_distributions(Ragged.of([y]), Ragged.of([indices]), np.array([True]), scales, days)
+    return Recent(*(field[0] for field in found))
 
 
 @pytest.mark.parametrize(("days", "halving"), [(1, 35), (7, 5), (30.4, 3), (1 / 24, 50)])

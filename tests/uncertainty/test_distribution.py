@@ -9,10 +9,10 @@ from scipy import stats
 
 from batchfc.uncertainty import linear
 from batchfc.uncertainty.columns import Columns
-from batchfc.uncertainty.distribution import Distribution, Support
+from batchfc.uncertainty.distribution import Distribution, Support, Supports
 from batchfc.uncertainty.marginals import Moments
 from batchfc.uncertainty.shapes import GAMMA, NORMAL, shapes_of_sums
-from batchfc.uncertainty.spread import Baseline, Errors, propagation_of
+from batchfc.uncertainty.spread import error_correlation
 
 P = (0.001, 0.025, 0.1, 0.37, 0.5, 0.8, 0.975, 0.999)
 STEPS = np.arange(4)
@@ -46,8 +46,10 @@ def test_small_counts_have_the_quantiles_and_the_paths_of_their_distribution(cou
 
 def test_a_normal_forecast_and_its_sums_are_exact():
     mean, factor, covariance = np.array([-3.0, 0, 2, 9]), np.array([1.0, 2, 1, 3]), 4 * CORRELATION
-    forecast = linear.LinearForecast(mean, covariance)
-    distribution = linear.normal(mean, forecast, factor, Support(OPEN, True, False), 0)
+    supports = Supports(OPEN[None], np.array([True]), np.array([False]))
+    (distribution,) = linear.normal(
+        mean[None], np.full((1, 4), 4.0), factor[None], [lambda: CORRELATION], supports, [0]
+    )
     assert_allclose(distribution.quantiles(P), stats.norm.ppf(np.vstack(P), mean, 2 * factor))
     blocks = np.array([[1.0, 1, 1, 0], [0, 0, 1, 1]])
     sums, expected = distribution.sums(blocks), blocks * factor @ covariance @ (blocks * factor).T
@@ -107,10 +109,8 @@ def test_a_sum_keeps_the_odd_shape_of_its_steps_as_far_as_they_move_as_one():
 
 
 def test_a_random_walks_errors_are_correlated_across_a_gap():
-    baseline = Baseline(np.empty(0), np.ones(13), 9, 10**9, propagation_of(np.ones(13), 9, 10**9))
     ages = np.arange(10, 14)
-    assert_allclose(baseline.propagation, ages)
-    correlation = Errors(np.ones(4), np.empty((4, 0)), baseline).correlation()
+    correlation = error_correlation(np.ones(13), 9, 10**12, 0.0)
     assert_allclose(correlation, np.minimum.outer(ages, ages) / np.sqrt(np.outer(ages, ages)))
 
 

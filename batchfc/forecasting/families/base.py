@@ -2,20 +2,19 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
 from batchfc.data.history import History
-from batchfc.effects.adjustment import Adjusted, Impact
+from batchfc.effects.adjustment import Adjusted
 from batchfc.forecasting.seasons import pooled_season, working_season
 from batchfc.identify.settings import OrderSettings
 from batchfc.learning.snapshots import Snapshot
-from batchfc.models.base import Fitted, Model, Table, Unfit
-from batchfc.models.pooled import PooledFit
-from batchfc.models.running import RunningStatistics, running_statistics
+from batchfc.models.base import Model, Table
+from batchfc.models.running import held_out_indices
+from batchfc.models.transform import Transform
 from batchfc.stats.arrays import Floats
 from batchfc.stats.decompose import LEAST_CYCLES
 
@@ -23,7 +22,7 @@ LEFTOVER_CYCLES = 3
 """The years that it takes to find a season in what the yearly profile has left. In two, peaks coincide by chance."""
 
 
-@dataclass
+@dataclass(slots=True)
 class ModelInput:
     """One series at one cutoff, as the families see it."""
 
@@ -37,49 +36,38 @@ class ModelInput:
     """The one that was asked for."""
     snapshot: Snapshot
     """What had been learned from the panel by the cutoff."""
+    history: History = field(init=False)
+    combined: bool = field(init=False)
+    """Whether the model is to be a member of `auto`."""
+    to_last_known: Floats = field(init=False)
+    """The adjusted series, without any unknown periods at its end."""
+    values: dict[Transform, Floats] = field(init=False, default_factory=dict)
+    """Those that the Box–Jenkins families share, on each scale that has been asked for."""
+    _indices: Floats | None = None
 
-    @property
-    def history(self) -> History:
-        return self.adjusted.history
-
-    @property
-    def combined(self) -> bool:
-        """Whether the model is to be a member of `auto`."""
-        return self.model == "auto"
-
-    @property
-    def to_last_known(self) -> Floats:
-        """The adjusted series, without any unknown periods at its end."""
-        y = self.adjusted.y
-        return y[: np.flatnonzero(~np.isnan(y))[-1] + 1] if math.isnan(y[-1]) else y
+    def __post_init__(self) -> None:
+        self.history, self.combined, y = self.adjusted.history, self.model == "auto", self.adjusted.y
+        self.to_last_known = y[: np.flatnonzero(~np.isnan(y))[-1] + 1] if math.isnan(y[-1]) else y
 
     def working_season(self, y: Floats) -> int:
         """The detected period or, where there is none, the calendar's, if `y` holds a whole cycle."""
         left = self.cycles and self.cycles[0] <= self.adjusted.longest_season
         return working_season(self.season, len(y), self.cycles if left else ())
 
-    @cached_property
-    def running_statistics(self) -> RunningStatistics:
-        """What the global models read, and are trained on. They keep every cycle, as they learn how far to trust it."""
-        season = pooled_season(self.season, self.cycles)
-        least_cycles = LEFTOVER_CYCLES if season > self.adjusted.longest_season else LEAST_CYCLES
-        return running_statistics(self.adjusted.y, season, self.history.timeline.horizon, least_cycles)
+    @property
+    def pooled_season(self) -> int:
+        return pooled_season(self.season, self.cycles)
 
-    @cached_property
-    def pooled_fit(self) -> PooledFit:
-        """The pooled regression, which the trees build on too. Raises `Unfit`."""
-        if self.snapshot.pooled_coefficients is None:
-            raise Unfit("too little of the panel was known by then")
-        return PooledFit(self.snapshot.pooled_coefficients, self.running_statistics, self.adjusted.y)
-
-
-class Prefitted(NamedTuple):
-    """A global model, which has nothing left to estimate from the series."""
-
-    fitted: Fitted
-
-    def fit(self, y: Floats) -> Fitted:
-        return self.fitted
+    @property
+    def indices(self) -> Floats:
+        """The seasonal index of each period, to the end of the horizon, as the global models read it. They keep every
+        cycle, as they learn how far to trust it; but with too few cycles the indices are 1."""
+        if self._indices is None:
+            y, season = self.adjusted.y, self.pooled_season
+            least_cycles = LEFTOVER_CYCLES if season > self.adjusted.longest_season else LEAST_CYCLES
+            season = season if len(y) >= least_cycles * season else 1
+            self._indices = held_out_indices(y, season, self.history.timeline.horizon)
+        return self._indices
 
 
 class Specified(NamedTuple):
@@ -111,5 +99,3 @@ class Family(NamedTuple):
     """Whether `auto` fits it on a transformed scale."""
     is_global: bool = False
     """Whether its coefficients are the panel's. It then sees the adjusted series as it is, to the cutoff."""
-    with_covariates: Callable[[Fitted, ModelInput, Impact], Fitted] | None = None
-    """For a model that reads the future's drivers itself: the fitted model, given those."""

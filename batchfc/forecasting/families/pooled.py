@@ -1,11 +1,15 @@
 """The regression that the whole panel shares."""
 
-from batchfc.forecasting.families.base import Family, ModelInput, Prefitted, Specified, Weights
+from batchfc.forecasting.families.base import Family, ModelInput, Specified, Weights
+from batchfc.models.base import Unfit
+from batchfc.models.pooled import Pooled
 from batchfc.stats.arrays import Floats
 
 
 def specify(y: Floats, series: ModelInput) -> Specified:
-    return Specified(Prefitted(series.pooled_fit))
+    if (regression := series.snapshot.regression) is None:
+        raise Unfit("too little of the panel was known by then")
+    return Specified(Pooled(regression, series.pooled_season, series.indices))
 
 
 FAMILY = Family(specify, "ets", Weights(regular=0.08, sparse=0.13, intraday=0.08), is_global=True)

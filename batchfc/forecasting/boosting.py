@@ -1,0 +1,54 @@
+"""`auto`'s boosted trees on what the pooled regression leaves. They also read the date, the groups and the future's
+drivers, so they are the one member that is made when the batch is forecast."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from batchfc.effects.adjustment import Impact
+from batchfc.forecasting.families.base import Weights
+from batchfc.forecasting.fitted import FittedSeries
+from batchfc.forecasting.isolation import Steps
+from batchfc.forecasting.member import Members, Source
+from batchfc.learning.tree_covariates import known_of, tree_covariates
+from batchfc.models.boosted import BoostedFits
+from batchfc.models.pooled import PooledFits
+from batchfc.stats.arrays import Ints, Matrix
+
+NAME, WEIGHTS = "boosted", Weights(regular=0.35, sparse=0.25, intraday=0.20)
+
+
+def boosted_members(
+    regression: Members, batch: list[FittedSeries | None], impacts: list[Impact | None], steps: Steps
+) -> Members:
+    """For those series of the `batch` that have the `regression`, in a panel that is large enough for trees. Where the
+    trees would make a forecast implausible, it stays the regression's."""
+    members = Members(NAME, regression.reach)
+
+    def correct(sources: list[Source], batch: list[FittedSeries], covariates: list[Matrix]) -> list[Source]:
+        pooled, trees, places = sources[0].fits, batch[0].series.snapshot.trees, [own.place for own in batch]
+        assert isinstance(pooled, PooledFits) and trees
+        fits = BoostedFits(pooled, [source.row for source in sources], trees, np.concatenate(covariates))
+        plausible = members.reach.holds(fits.forecasts, places)
+        fits.forecasts = members.means[places] = np.where(plausible[:, None], fits.forecasts, regression.means[places])
+        return [Source(fits, row, source.choice) for row, source in enumerate(sources)]
+
+    wanted = [
+        own if own and source and own.series.snapshot.trees else None for own, source in zip(batch, regression.sources)
+    ]
+    covariates = steps.each(_covariates, wanted, impacts)
+    sources = [source if own is not None else None for source, own in zip(regression.sources, covariates)]
+    members.sources = steps.together(correct, sources, batch, covariates, by=lambda source: source.fits)
+    return members
+
+
+def _covariates(fitted: FittedSeries, impact: Impact) -> Matrix:
+    series, history = fitted.series, fitted.series.history
+    origins, steps = _pairs_ahead(len(history.y), history.timeline.horizon)
+    known = known_of(series.adjusted, impact, series.snapshot)
+    return tree_covariates(history, known, series.snapshot.tree_drivers, series.cycles, origins, steps)
+
+
+@lru_cache(maxsize=256)
+def _pairs_ahead(periods: int, horizon: int) -> tuple[Ints, Ints]:
+    return np.full(horizon, periods - 1), np.arange(1, horizon + 1)
