@@ -19,9 +19,9 @@ from batchfc.ingest.rows import EVERY_SERIES, level_code
 from batchfc.ingest.spill import Bucket
 from batchfc.stats.arrays import Flags, Floats, IntMatrix, Ints, Matrix
 
-MOST_SERIES, MOST_NUMBERS, NUMBERS_PER_PERIOD = 64, 4_000_000, 60
+MOST_SERIES, MOST_NUMBERS, NUMBERS_PER_PERIOD = 400, 20_000_000, 60
 """A batch's fitted models are held together: about so many numbers for each period of a series, and a covariance.
-At 256 series they outgrow the processor's cache, and `gpar` was a tenth slower."""
+A batch has a fixed cost, which at 64 series is a tenth of its time."""
 LEAST_IDLE = 2
 """A series without a sale in the panel's last week, and in at least so many periods, may be left out of the plan."""
 
@@ -59,8 +59,9 @@ class Resampler:
         """`future` holds the --future rows of these series, or those that hold for every series."""
         panel = self.panel
         numbers = NUMBERS_PER_PERIOD * (panel.last - panel.first + 1) + panel.horizon**2
-        size = min(max(MOST_NUMBERS // numbers, 1), MOST_SERIES)
         ids, held = sales.ids.to_pylist(), dict[int, _Series]()
+        batches = math.ceil(len(ids) / min(max(MOST_NUMBERS // numbers, 1), MOST_SERIES))
+        size = math.ceil(len(ids) / max(batches, 1))
         described = self.attributes.describe(sales.ids)
         for i, series in enumerate(self._series(ids, sales, future, described)):
             if series:
