@@ -8,9 +8,9 @@ import numpy as np
 
 from batchfc.data.history import Covariates, History
 from batchfc.effects import repairs
-from batchfc.effects.base import EffectSettings, PanelEffects
+from batchfc.effects.base import EVENT, EffectSettings, PanelEffects
 from batchfc.effects.estimation import Estimation, designs_of, takes_patterns
-from batchfc.effects.regression import FittedEffects, centred_factors, no_effects
+from batchfc.effects.regression import FittedEffects, Regression, centred_factors, no_effects
 from batchfc.effects.repairs import Repairs
 from batchfc.stats.arrays import Floats, Matrix
 from batchfc.stats.decompose import known_count
@@ -29,9 +29,9 @@ class Impact:
     """What the effects do to sales: y = adjusted × factor + offset."""
 
     covariates: Covariates
-    columns: DesignMatrix
-    """Like `covariates` and `factors`, over the history and then the horizon."""
     factors: Floats
+    events: Floats
+    """The factors of the holidays and events alone. These three are over the history and then the horizon."""
     factor: Floats
     offset: Floats
     """Like `factor`, over the horizon alone."""
@@ -56,14 +56,21 @@ class Adjusted:
     untrimmed: Floats
     """The same with its spikes, which the intervals must allow for."""
     effects: FittedEffects
-    columns: DesignMatrix
     factors: Floats
-    """The effects' columns, and what they multiplied sales by, over the history."""
+    """What the effects multiplied sales by, over the history."""
     recurrence: Matrix | None
     """The log-likelihoods [band, share that recurs] of its own yearly profile, if it has one."""
     longest_season: float
     """That may be left in `y`. A second profile of the year, from what the first has left, would be noise."""
     repairs: Repairs
+
+    def columns(self, covariates: Covariates | None = None) -> DesignMatrix:
+        """The effects', over the history or under `covariates` that go on from it. They are made anew, as keeping a
+        batch's would take most of its memory."""
+        covariates = covariates or self.history.covariates
+        if not self.effects.terms.count:
+            return _no_columns(len(covariates.possible))
+        return self.effects.columns(covariates, len(self.y))[0]
 
     def impact(self, covariates: Covariates) -> Impact:
         """The effects under `covariates`, which run through the history and the horizon."""
@@ -71,86 +78,66 @@ class Adjusted:
         length = len(covariates.possible)
         ones, zeros = _constant(1.0, length), _constant(0.0, length - n)
         if not effects.terms.count:
-            return Impact(covariates, _no_columns(length), ones, ones[n:], zeros, [])
+            return Impact(covariates, ones, ones, ones[n:], zeros, [])
         columns, beyond = effects.columns(covariates, n)
         capped = [effects.terms.as_list()[term].name for term in beyond.tolist()]
         if effects.additive:
-            return Impact(covariates, columns, ones, ones[n:], linear_predictor(columns, effects.beta)[n:], capped)
+            return Impact(covariates, ones, ones, ones[n:], linear_predictor(columns, effects.beta)[n:], capped)
         factors = centred_factors(columns, effects.beta, n)
-        return Impact(covariates, columns, factors, factors[n:], zeros, capped)
+        return Impact(covariates, factors, effects.factors_of(EVENT, columns), factors[n:], zeros, capped)
 
 
-def adjust(history: History, cycle: int, settings: EffectSettings, panel: PanelEffects) -> Adjusted:
-    """Take out the effects, and then repair what is left. `cycle` is the seasonal period."""
-    adjustment = Adjustment(history, cycle, settings, panel)
-    return adjustment.repaired(adjustment.without_effects())
+def adjust(
+    history: History,
+    cycle: int,
+    settings: EffectSettings,
+    panel: PanelEffects,
+    earlier: Adjusted | None = None,
+    keep: bool = False,
+) -> Adjusted:
+    """Take out the effects, and then repair what is left. `cycle` is the seasonal period. Only `auto` repairs; a named
+    model gets just the effects that were asked for.
+
+    The effects of the same series at an `earlier` cutoff are a first guess. With `keep`, they are final.
+    """
+    n, regression, recurrence, longest = len(history.y), None, None, math.inf
+    automatic = not keep and settings.automatic and takes_patterns(history)
+    designs = [] if keep else designs_of(history, settings, panel, automatic)
+    if earlier and keep:
+        effects, longest = earlier.effects, earlier.longest_season
+        columns = effects.columns(history.covariates, n)[0]
+    elif designs or automatic or settings.repairs:
+        estimation = Estimation(history, designs, cycle, automatic, panel, settings.exact)
+        effects, regression = estimation.fit(earlier.effects if earlier else None), estimation.regression
+        columns, recurrence, longest = regression.columns, estimation.recurrence, estimation.longest_season
+    else:
+        effects, columns = no_effects(history.timeline, history.signed, history.cutoff), _no_columns(n)
+    y, factors = _taken_out(history.y, effects, columns)
+    adjusted = Adjusted(history, y, y, effects, factors, recurrence, longest, _UNREPAIRED)
+    if settings.repairs and history.has_sold and not history.signed:
+        _repair(adjusted, cycle if cycle <= longest else 1, columns, regression)
+    return adjusted
 
 
-class Adjustment:
-    """The steps of `adjust`. Only `auto` repairs; a named model gets just the effects that were asked for."""
-
-    def __init__(
-        self,
-        history: History,
-        cycle: int,
-        settings: EffectSettings,
-        panel: PanelEffects,
-        earlier: Adjusted | None = None,
-        keep: bool = False,
-    ) -> None:
-        """The effects of the same series at an `earlier` cutoff are a first guess. With `keep`, they are final."""
-        self.history, self.cycle, self.earlier = history, cycle, earlier
-        self.repairs = settings.repairs and history.has_sold and not history.signed
-        self.estimation: Estimation | None = None
-        if keep:
-            return
-        automatic = settings.automatic and takes_patterns(history)
-        designs = designs_of(history, settings, panel, automatic)
-        if designs or automatic or settings.repairs:
-            self.estimation = Estimation(history, designs, cycle, automatic, panel, settings.exact)
-        else:
-            self.earlier = None
-
-    def without_effects(self) -> Adjusted:
-        history, estimation, earlier, n = self.history, self.estimation, self.earlier, len(self.history.y)
-        recurrence, longest = None, math.inf
-        if estimation:
-            effects, columns = estimation.fit(earlier.effects if earlier else None), estimation.regression.columns
-            recurrence, longest = estimation.recurrence, estimation.longest_season
-        elif earlier:
-            effects, columns, longest = (
-                earlier.effects,
-                earlier.effects.columns(history.covariates, n)[0],
-                earlier.longest_season,
-            )
-        else:
-            effects, columns = no_effects(history), _no_columns(n)
-        y, factors = _taken_out(history.y, effects, columns)
-        return Adjusted(history, y, y, effects, columns, factors, recurrence, longest, _UNREPAIRED)
-
-    def repaired(self, adjusted: Adjusted) -> Adjusted:
-        """Changes `adjusted`, which is from `without_effects`."""
-        if not self.repairs:
-            return adjusted
-        history, sales, effects = self.history, self.history.y, adjusted.effects
-        cycle = self.cycle if self.cycle <= adjusted.longest_season else 1
-        y, untrimmed, found = adjusted.y.copy(), adjusted.y.copy(), _UNREPAIRED
-        indices = repairs.seasonal_indices(y, cycle)
-        if history.zeros:
-            pattern = _pattern(adjusted.factors, indices, LEAST_FACTOR)
-            empty = repairs.find_stock_outs(sales, pattern, history.timeline.calendar.days)
-            if len(empty.periods):  # they have misled the effects
-                stocked = sales.copy()
-                stocked[empty.periods] = np.nan
-                if self.estimation:
-                    adjusted.effects = self.estimation.regression.fit(stocked, effects.coefficients, effects.own_year)
-                untrimmed, adjusted.factors = _taken_out(stocked, adjusted.effects, adjusted.columns)
-                y, indices = untrimmed.copy(), repairs.seasonal_indices(untrimmed, cycle)
-            found = Repairs(empty.periods, remaining=repairs.settle_last_run(y, untrimmed, sales, empty, indices))
-        if history.known >= LEAST_TO_REPAIR:
-            found = repairs.trim_and_level(y, untrimmed, indices, cycle, found)
-        adjusted.y, adjusted.untrimmed, adjusted.repairs = y, untrimmed, found
-        return adjusted
+def _repair(adjusted: Adjusted, cycle: int, columns: DesignMatrix, regression: Regression | None) -> None:
+    """Changes `adjusted`. Its effects have these `columns`, and were just estimated if their `regression` is given."""
+    history, sales, effects = adjusted.history, adjusted.history.y, adjusted.effects
+    y, untrimmed, found = adjusted.y.copy(), adjusted.y.copy(), _UNREPAIRED
+    indices = repairs.seasonal_indices(y, cycle)
+    if history.zeros:
+        pattern = _pattern(adjusted.factors, indices, LEAST_FACTOR)
+        empty = repairs.find_stock_outs(sales, pattern, history.timeline.calendar.days)
+        if len(empty.periods):  # they have misled the effects
+            stocked = sales.copy()
+            stocked[empty.periods] = np.nan
+            if regression:
+                adjusted.effects = regression.fit(stocked, effects.coefficients, effects.own_year)
+            untrimmed, adjusted.factors = _taken_out(stocked, adjusted.effects, columns)
+            y, indices = untrimmed.copy(), repairs.seasonal_indices(untrimmed, cycle)
+        found = Repairs(empty.periods, remaining=repairs.settle_last_run(y, untrimmed, sales, empty, indices))
+    if history.known >= LEAST_TO_REPAIR:
+        found = repairs.trim_and_level(y, untrimmed, indices, cycle, found)
+    adjusted.y, adjusted.untrimmed, adjusted.repairs = y, untrimmed, found
 
 
 @lru_cache(maxsize=64)

@@ -78,7 +78,9 @@ class Estimation:
             own,
             year_grid(timeline, history.start, n),
         )
-        return FittedEffects(terms, result, inverse, regression.priors, history.cutoff, logs)
+        return FittedEffects(
+            terms, result, inverse if regression.exact else None, regression.priors, history.cutoff, logs
+        )
 
     def _evidence(self) -> Floats:
         """The sales without their `lone_outages`."""

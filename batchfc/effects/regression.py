@@ -60,8 +60,8 @@ class FittedEffects:
     result: Matrix
     inverse: Inverse | None
     priors: Matrix
-    """These three are those of `regress_locally`: for the terms, and then for the jumps, trend and seasons. There is
-    no inverse before the series' sales are seen."""
+    """These three are those of `regress_locally`: for the terms, and then for the jumps, trend and seasons. Only an
+    exact fit keeps its inverse."""
     cutoff: int
     """Of the history."""
     own_year: Floats | None = None
@@ -100,7 +100,6 @@ class FittedEffects:
         """See `overlap_of`."""
         if self.inverse is None:
             return np.eye(len(self.coefficients))
-        assert len(self.inverse.order) == len(self.coefficients), "the fit was not exact"
         return overlap_of(self.inverse)
 
     def factors_of(self, field: int, columns: DesignMatrix) -> Floats:
@@ -108,8 +107,9 @@ class FittedEffects:
         return factors_at(columns, self.beta * (0.0 if self.additive else self.terms.fields[:, field]))
 
 
-def no_effects(history: History) -> FittedEffects:
-    return FittedEffects(TermList([], history), _NO_RESULT, None, _NO_PRIORS, history.cutoff)
+@lru_cache(maxsize=64)
+def no_effects(timeline: Timeline, additive: bool, cutoff: int) -> FittedEffects:
+    return FittedEffects(TermList([], timeline, additive), _NO_RESULT, None, _NO_PRIORS, cutoff)
 
 
 class Regression:
@@ -119,8 +119,8 @@ class Regression:
         self, history: History, designs: list[Design], cycle: int, panel: PanelEffects, exact: bool = False
     ) -> None:
         self.exact = exact
-        self.terms, self.cutoff, timeline = TermList(designs, history), history.cutoff, history.timeline
-        n = len(history.y)
+        self.cutoff, timeline, n = history.cutoff, history.timeline, len(history.y)
+        self.terms = TermList(designs, timeline, history.signed)
         if timeline.calendar.daily_or_finer:
             self.block = max(BLOCK_CYCLES * cycle, LEAST_BLOCK_DAILY)
         else:
@@ -155,7 +155,7 @@ class Regression:
         result, inverse = regress_locally(
             y, self.columns, start, self.priors, self.block, not self.terms.additive, self.exact
         )
-        return FittedEffects(self.terms, result, inverse, self.priors, self.cutoff, own_year)
+        return FittedEffects(self.terms, result, inverse if self.exact else None, self.priors, self.cutoff, own_year)
 
 
 @lru_cache(maxsize=8)

@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from batchfc.data.history import Covariates, History
+from batchfc.data.history import Covariates
+from batchfc.data.panel import Timeline
 from batchfc.effects.base import FIELDS, HIGH, INCIDENTAL, LOW, SHARE, Design, Term
 from batchfc.stats.arrays import Flags, Floats, Ints, Matrix
 from batchfc.stats.design_matrix import DesignMatrix, entries_of
@@ -27,8 +28,8 @@ class _Arrangement(NamedTuple):
 class TermList:
     """Those of some `designs`, one after another."""
 
-    def __init__(self, designs: list[Design], history: History) -> None:
-        self.designs, self.timeline, self.additive = designs, history.timeline, history.signed
+    def __init__(self, designs: list[Design], timeline: Timeline, additive: bool) -> None:
+        self.designs, self.timeline, self.additive = designs, timeline, additive
         self.keys: tuple[str, ...] = sum([design.keys for design in designs], ())
         self.count = len(self.keys)
         self.fields = np.concatenate([_NO_FIELDS, *[design.fields for design in designs]])

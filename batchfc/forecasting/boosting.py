@@ -45,7 +45,7 @@ def boosted_members(
 def _covariates(fitted: FittedSeries, impact: Impact) -> Matrix:
     series, history = fitted.series, fitted.series.history
     origins, steps = _pairs_ahead(len(history.y), history.timeline.horizon)
-    known = known_of(series.adjusted, impact, series.snapshot)
+    known = known_of(series.adjusted, series.snapshot, impact)
     return tree_covariates(history, known, series.snapshot.tree_drivers, series.cycles, origins, steps)
 
 

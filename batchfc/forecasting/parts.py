@@ -27,11 +27,12 @@ LONGEST_WEEKDAY_CYCLE = 300
 NO_EFFECT = 1e-9
 
 
-def parts_of(forecast: Forecast, regressors: Sequence[str]) -> Matrix:
+def parts_of(forecast: Forecast, columns: DesignMatrix, regressors: Sequence[str]) -> Matrix:
     """[part, step]. The level and the weekday are what would sell without any promotion or event, with the other
-    drivers at their means, and at an average time of the month and the year."""
+    drivers at their means, and at an average time of the month and the year. `columns` are the effects', through
+    the horizon."""
     adjusted, mean = forecast.fitted.series.adjusted, forecast.distribution.mean
-    parts, possible = _effects(forecast, regressors), forecast.impact.possible
+    parts, possible = _effects(forecast, columns, regressors), forecast.impact.possible
     plain, calendar = mean - parts.sum(axis=0), adjusted.history.timeline.calendar
     season = forecast.fitted.specification.period.season
     if season <= len(mean):
@@ -61,14 +62,14 @@ def _rows_of(design: Design, regressors: tuple[str, ...]) -> Ints:
     return np.array([_row_of(term, regressors) for term in design.terms], np.int64)
 
 
-def _effects(forecast: Forecast, regressors: Sequence[str]) -> Matrix:
+def _effects(forecast: Forecast, columns: DesignMatrix, regressors: Sequence[str]) -> Matrix:
     """[part, step], in sales."""
     effects, impact, mean = forecast.fitted.series.adjusted.effects, forecast.impact, forecast.distribution.mean
     count = FIRST_DRIVER + len(regressors)
     if not effects.terms.count:
         return np.zeros((count, len(mean)))
     rows = np.concatenate([_rows_of(design, tuple(regressors)) for design in effects.terms.designs])
-    logs = _logs_by_part(impact.columns, effects.beta, rows, count)
+    logs = _logs_by_part(columns, effects.beta, rows, count)
     if effects.additive:
         return logs[:, -len(mean) :] * impact.possible
     return _shared_out(logs, impact.factors, mean)

@@ -182,9 +182,8 @@ def forecast_batch(
         distributions = [forecast and forecast.distribution for forecast in forecasts]
         values = isolation.together(batch.ids, columns.read_together, distributions, by=Distribution.kind)
         if origin.final:
-            parts = each(partial(parts_of, regressors=regressors), forecasts)
-            about = each(read, forecasts, values), parts, each(_model_summaries, forecasts), plan.assumed.tolist()
-            each(publish, each(_published, forecasts, *about), forecasts, results)
+            about = each(read, forecasts, values), each(_model_summaries, forecasts), plan.assumed.tolist()
+            each(publish, each(partial(_published, regressors), forecasts, *about), forecasts, results)
         else:
             each(score, forecasts, values, results)
     isolation.map([batch.ids[i] for i in batch.launches], launch, batch.launches)
@@ -217,16 +216,16 @@ def _unforecast(batch: SeriesBatch, plan: Future, i: int) -> Result:
 
 
 def _published(
+    regressors: Sequence[str],
     forecast: Forecast,
     read: tuple[Matrix, Matrix, Prediction | None],
-    parts: Matrix,
     models: list[ModelSummary],
     assumed_plan: bool,
 ) -> Published:
     """`read` are its `steps`, `totals` and `prediction`."""
     steps, totals, prediction = read
-    series, terms = forecast.fitted.series, forecast.impact.columns
-    adjusted, history = series.adjusted, series.history
+    adjusted, history = forecast.fitted.series.adjusted, forecast.fitted.series.history
+    terms = adjusted.columns(forecast.impact.covariates)
     promotions, events = marked_periods(adjusted.effects, terms)
     shift, prices = adjusted.repairs.shift, [own.row for own in history.drivers if own.kind is Kind.PRICE]
     return Published(
@@ -234,7 +233,7 @@ def _published(
         distribution=forecast.distribution,
         steps=steps,
         totals=totals,
-        parts=parts,
+        parts=parts_of(forecast, terms, regressors),
         models=models,
         effects=effect_sizes(adjusted.effects, terms),
         known=history.known,

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 from batchfc.cleaning.spikes import with_steps_winsorised
 from batchfc.data.history import History
-from batchfc.effects.adjustment import Adjusted, Adjustment
+from batchfc.effects.adjustment import Adjusted, adjust
 from batchfc.forecasting.families import FAMILIES
 from batchfc.forecasting.families.base import Family, ModelInput, Specified
 from batchfc.forecasting.families.box_jenkins import values_to_estimate
@@ -51,7 +51,6 @@ class Specification:
         self.history, self.settings, self.learned = history, settings, learned
         self.cycles = settings.cycles(history.timeline.calendar)
         self._searched: dict[str, Specified | None] = {}
-        self._series: ModelInput | None = None
 
     @cached_property
     def period(self) -> Period:
@@ -63,11 +62,10 @@ class Specification:
             return detect_period(with_steps_winsorised(self.history.y), self.cycles)
         return period
 
-    @property
+    @cached_property
     def series(self) -> ModelInput:
-        """The history that the choices are made on, once `adjust_batch` has seen it."""
-        assert self._series
-        return self._series
+        """The history that the choices are made on."""
+        return self._adjusted(self.history, None)
 
     @cached_property
     def transform(self) -> Transform:
@@ -83,7 +81,7 @@ class Specification:
             gap = LONGEST_GAP + (gap - LONGEST_GAP) % series.working_season(y)
         if not how.searched:
             return Choice(how.specify(y, series), y, transform, gap, False)
-        if not anew and series is not self._series and (specified := self._earlier_choice(family)):
+        if not anew and series is not self.series and (specified := self._earlier_choice(family)):
             return Choice(specified, y, transform, gap, True)
         return Choice(self._search(family, series), y, transform, gap, False)
 
@@ -108,27 +106,24 @@ class Specification:
         # The last resort must not fail, and an inverse transform can.
         return IDENTITY if family.is_global or family.fallback is None else self.transform
 
-    def _adjustment(self, history: History) -> Adjustment:
-        cycle = working_season(self.period.season, len(history.y), self.cycles)
-        snapshot, earlier = self.learned.at(history.cutoff), self._series
-        panel, settings = snapshot.effects(history.groups), self.settings.effects
-        if earlier is None:
-            return Adjustment(history, cycle, settings, panel)
-        return Adjustment(history, cycle, settings, panel, earlier.adjusted, self._keeps_effects(history, snapshot))
+    def input_for(self, history: History) -> ModelInput:
+        """`history`, adjusted. It is this specification's own, or a later one of the same series."""
+        return self.series if history is self.history else self._adjusted(history, self.series.adjusted)
+
+    def _adjusted(self, history: History, earlier: Adjusted | None) -> ModelInput:
+        settings, season, snapshot = self.settings, self.period.season, self.learned.at(history.cutoff)
+        cycle = working_season(season, len(history.y), self.cycles)
+        keep = settings.combined and earlier is not None and self._keeps_effects(history, snapshot)
+        adjusted = adjust(history, cycle, settings.effects, snapshot.effects(history.groups), earlier, keep)
+        season = season if season <= adjusted.longest_season else 1
+        return ModelInput(adjusted, season, self.cycles, settings.orders, settings.model, snapshot)
 
     def _keeps_effects(self, history: History, snapshot: Snapshot) -> bool:
         """Whether `auto` would estimate all but the same again. The panel learns anew for the published forecast."""
         first = self.history
         alike = (history.signed, history.drivers) == (first.signed, first.drivers)
         fresh = history.known < EFFECTS_GROWTH * first.known and snapshot.has_priors_of(self.series.snapshot)
-        return self.settings.combined and alike and fresh
-
-    def _model_input(self, adjusted: Adjusted) -> ModelInput:
-        settings, season, snapshot = self.settings, self.period.season, self.learned.at(adjusted.history.cutoff)
-        season = season if season <= adjusted.longest_season else 1
-        series = ModelInput(adjusted, season, self.cycles, settings.orders, settings.model, snapshot)
-        self._series = self._series or series
-        return series
+        return alike and fresh
 
 
 def _values_to_fit(family: Family, series: ModelInput, transform: Transform) -> Floats:
@@ -146,18 +141,6 @@ def adjust_batch(
     specifications: Sequence[Specification | None], histories: Sequence[History | None], steps: Steps
 ) -> list[ModelInput | None]:
     """Each of the `histories`, adjusted. It is its specification's own, or a later one of the same series."""
-    each = steps.each
-
-    def in_steps(chosen: list[Specification | None], histories: Sequence[History | None]) -> list[ModelInput | None]:
-        adjustments = each(Specification._adjustment, chosen, histories)
-        adjusted = each(Adjustment.repaired, adjustments, each(Adjustment.without_effects, adjustments))
-        return each(Specification._model_input, chosen, adjusted)
-
     wanted = [own if history else None for own, history in zip(specifications, histories)]
-    new = [own if own and not own._series else None for own in wanted]
-    if any(new):
-        each(attrgetter("period"), new)
-        in_steps(new, [own.history if own else None for own in new])
-    later = [own if own and history is not own.history else None for own, history in zip(wanted, histories)]
-    inputs = in_steps(later, histories) if any(later) else [None] * len(later)
-    return [own._series if own and not other else found for own, other, found in zip(wanted, later, inputs)]
+    steps.each(attrgetter("period"), wanted)  # for all at once, so that its code stays in the processor's caches
+    return steps.each(Specification.input_for, wanted, histories)

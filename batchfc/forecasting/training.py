@@ -131,7 +131,7 @@ class _Seasons:
             return
         own = np.full((3, self.length), np.nan)
         sales, factors, outages = timeline.part(own, history.start, len(history.y))
-        sales[:], factors[:] = history.y, adjusted.factors / adjusted.effects.factors_of(YEARLY, adjusted.columns)
+        sales[:], factors[:] = history.y, adjusted.factors / adjusted.effects.factors_of(YEARLY, adjusted.columns())
         outages[:] = lone_outages(len(history.y), adjusted.repairs.stock_outs, timeline)
         self.sales.append(own.astype(np.float32))
         self.groups.append(history.groups)

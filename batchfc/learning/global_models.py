@@ -55,7 +55,7 @@ class TrainingRows:
         self._products = products if self._products is None else self._products + products
         if self.driver_rows is not None:
             kept = slice(self.tree_share)
-            own = known_of(adjusted, adjusted, snapshot)
+            own = known_of(adjusted, snapshot)
             known = tree_covariates(history, own, self.driver_rows, self.cycles, origins[kept], steps[kept])
             self._tables.append(np.column_stack([rows[kept], known, targets[kept], weights[kept]]).astype(np.float32))
 

@@ -30,11 +30,13 @@ class Known(NamedTuple):
     """[column]: the number of each of its groups among those that the panel knows, or −1."""
 
 
-def known_of(adjusted: Adjusted, own: Adjusted | Impact, snapshot: Snapshot) -> Known:
-    """Over the history alone if `own` is `adjusted`, or with an impact over the horizon too."""
-    covariates = own.covariates if isinstance(own, Impact) else own.history.covariates
-    events = adjusted.effects.factors_of(EVENT, own.columns)
-    return Known(covariates, own.factors, events, snapshot.group_numbers(adjusted.history.groups))
+def known_of(adjusted: Adjusted, snapshot: Snapshot, impact: Impact | None = None) -> Known:
+    """Over the history alone, or with an `impact` over the horizon too."""
+    groups = snapshot.group_numbers(adjusted.history.groups)
+    if impact:
+        return Known(impact.covariates, impact.factors, impact.events, groups)
+    events = adjusted.effects.factors_of(EVENT, adjusted.columns())
+    return Known(adjusted.history.covariates, adjusted.factors, events, groups)
 
 
 def tree_covariates(
