@@ -1,7 +1,6 @@
 """The models that a SARIMA search has tried. Every search fits and ranks through this."""
 
 import math
-from contextlib import suppress
 
 from batchfc.job_types import Criterion
 from batchfc.models.arma import Estimate, Terms, estimate, layout
@@ -65,16 +64,19 @@ class Candidates:
     def score(self, terms: Terms, near: Terms | None = None) -> float:
         """The criterion, fitting once, from the estimates of `near`. Infinite for a model with a root at the
         unit circle, or too many terms for the series."""
-        if terms not in self.tried:
-            self.tried[terms] = math.inf, None
-            with suppress(Unfit):
-                warm = self.tried[near][1] if near else None
-                if self.exact and exact_is_affordable(self.data, terms):
-                    fitted = estimate(self.data, terms, exact=True, tolerance=EXACT_TOLERANCE, warm=warm)
-                else:
-                    fitted = estimate(self.data, terms, start=self.start, tolerance=CONDITIONAL_TOLERANCE, warm=warm)
-                self.tried[terms] = self._score_of(fitted), fitted
-        return self.tried[terms][0]
+        if (found := self.tried.get(terms)) is None:
+            found = self.tried[terms] = self._fit(terms, self.tried[near][1] if near else None)
+        return found[0]
+
+    def _fit(self, terms: Terms, warm: Estimate | None) -> tuple[float, Estimate | None]:
+        try:
+            if self.exact and exact_is_affordable(self.data, terms):
+                fitted = estimate(self.data, terms, exact=True, tolerance=EXACT_TOLERANCE, warm=warm)
+            else:
+                fitted = estimate(self.data, terms, start=self.start, tolerance=CONDITIONAL_TOLERANCE, warm=warm)
+        except Unfit:
+            return math.inf, None
+        return self._score_of(fitted), fitted
 
     def seasonal_filter(self) -> tuple[Floats, tuple[int, int]]:
         """The series with its seasonal terms filtered out, and their orders.

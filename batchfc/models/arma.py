@@ -9,7 +9,7 @@ import numpy as np
 
 from batchfc.job_types import Criterion
 from batchfc.models.arma_kernels import admissible, exact_errors, expand, minimise
-from batchfc.models.base import Coefficient, Description, Unfit, signed_terms
+from batchfc.models.base import Coefficients, Description, Unfit, signed_terms
 from batchfc.models.differenced import ONE, Differenced
 from batchfc.models.kalman import kalman
 from batchfc.stats.arrays import Floats, Ints, Matrix
@@ -119,10 +119,15 @@ def too_few(periods: int, coefficients: int) -> str:
 def starting_values(terms: Terms, mean: float, warm: Estimate | None) -> Floats:
     if warm is not None and warm.terms == terms:
         return warm.beta
-    guess = {"mean": mean}
-    if warm is not None:
-        guess.update(zip(layout(warm.terms).names, warm.beta.tolist()))
-    return np.array([guess.get(name, 0.0) for name in layout(terms).names], dtype=np.float64)
+    known = [0.0, mean] if warm is None else [0.0, mean, *warm.beta.tolist()]
+    return np.array([known[place] for place in _places_of_start(terms, warm.terms if warm else None)], np.float64)
+
+
+@lru_cache(maxsize=4096)
+def _places_of_start(terms: Terms, warm: Terms | None) -> list[int]:
+    """For each coefficient: its place in a list of 0, the mean, and then the coefficients of `warm`."""
+    places = {"mean": 1} | {name: place for place, name in enumerate(layout(warm).names if warm else (), 2)}
+    return [places.get(name, 0) for name in layout(terms).names]
 
 
 class ArmaFit:
@@ -139,22 +144,22 @@ class ArmaFit:
             self.sigma2 = squares / scale**2 / estimated.n
         else:
             self.sigma2 = squares / (estimated.n - len(estimated.beta))
-        self.ar, self.ma = expand(estimated.beta, lags, ends, self.data.delta)
         self._filtered: tuple[Floats, Matrix] | None = None
 
     def forecast(self, horizon: int) -> Floats:
         if self.estimate.exact:
             return self._filter(horizon)[0]
-        intercept = self.mean * self._stationary_ar().sum() if self.mean else 0.0
-        return extrapolate(self.data.filled, self.errors, self.ar, self.ma, intercept, horizon)
+        ar, ma = self._polynomials(self.data.delta)
+        intercept = self.mean * self._polynomials(ONE)[0].sum() if self.mean else 0.0
+        return extrapolate(self.data.filled, self.errors, ar, ma, intercept, horizon)
 
     def covariance(self, horizon: int) -> Matrix:
         if self.estimate.exact:
             return self._filter(horizon)[1]
-        return psi_covariance(psi_weights(self.ar, self.ma, horizon), self.sigma2)
+        return psi_covariance(psi_weights(*self._polynomials(self.data.delta), horizon), self.sigma2)
 
     def residuals(self) -> Floats:
-        return np.where(self.data.known[-len(self.errors) :], self.errors, np.nan)
+        return np.where(np.isnan(self.data.y[-len(self.errors) :]), np.nan, self.errors)
 
     def equation(self) -> str:
         terms, values = self.estimate.terms, iter(self.estimate.beta.tolist())
@@ -177,7 +182,7 @@ class ArmaFit:
             model,
             text,
             season,
-            list(map(Coefficient, names, estimated.beta.tolist(), errors)),
+            Coefficients(names, estimated.beta.tolist(), errors),
             self.sigma2,
             estimated.log_likelihood,
             k + 1,
@@ -193,15 +198,16 @@ class ArmaFit:
             ma_lags=sorted({*terms.ma, *terms.seasonal_ma}),
         )
 
-    def _stationary_ar(self) -> Floats:
-        return expand(self.estimate.beta, self.layout.lags, self.layout.ends, ONE)[0]
+    def _polynomials(self, delta: Floats) -> tuple[Floats, Floats]:
+        """The AR one, times `delta`, and the MA one."""
+        return expand(self.estimate.beta, self.layout.lags, self.layout.ends, delta)
 
     def _filter(self, horizon: int) -> tuple[Floats, Matrix]:
         if self._filtered is None or len(self._filtered[0]) != horizon:
             data, n = self.data, len(self.data.w)
             path = data.first_values_path(n + horizon, self.mean)
             x = data.y[data.lost :] - path[:n]
-            predictions, _, covariance = kalman(x, self._stationary_ar(), self.ma, data.delta, horizon)
+            predictions, _, covariance = kalman(x, *self._polynomials(ONE), data.delta, horizon)
             self._filtered = path[n:] + predictions[n:], covariance * self.sigma2
         return self._filtered
 

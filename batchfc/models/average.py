@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from batchfc.models.base import DOUBT, FEW_VALUES, Coefficient, Description
+from batchfc.models.base import DOUBT, FEW_VALUES, Coefficients, Description
 from batchfc.stats.arrays import Floats, Matrix
 
 WINDOW = 28
@@ -34,7 +34,7 @@ class AverageFit:
 
     def describe(self) -> Description:
         text = f"the mean of the last {len(self.values)} known values"
-        return Description("average", text, coefficients=[Coefficient("mean", self.mean)], sigma2=self.sigma2)
+        return Description("average", text, coefficients=Coefficients.of(mean=self.mean), sigma2=self.sigma2)
 
     def equation(self) -> str:
         return f"y[t] = {self.mean:.4g} + e[t]"

@@ -19,10 +19,25 @@ class Unfit(Exception):
     """The series is too short or too odd for the model. The message completes 'the model was not used: '."""
 
 
-class Coefficient(NamedTuple):
-    name: str
-    value: float
-    std_error: float = math.nan
+class Coefficients(NamedTuple):
+    """Each field has an item for each."""
+
+    names: Sequence[str] = ()
+    values: Sequence[float] = ()
+    std_errors: Sequence[float] = ()
+
+    @classmethod
+    def of(cls, **values: float) -> "Coefficients":
+        """Without standard errors."""
+        return cls(tuple(values), tuple(values.values()), (math.nan,) * len(values))
+
+    def followed_by(self, others: "Coefficients") -> "Coefficients":
+        return Coefficients(
+            [*self.names, *others.names], [*self.values, *others.values], [*self.std_errors, *others.std_errors]
+        )
+
+
+_NONE = Coefficients()
 
 
 class Table(NamedTuple):
@@ -41,7 +56,7 @@ class Description:
     model: str
     description: str
     season: int = 1
-    coefficients: Sequence[Coefficient] = ()
+    coefficients: Coefficients = _NONE
     sigma2: float = math.nan
     log_likelihood: float = math.nan
     parameters: int = 0

@@ -1,12 +1,12 @@
 """A model of what is left when a seasonal profile or a straight line has been taken out."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from batchfc.models.base import Coefficient, Description, Fitted, Model
+from batchfc.models.base import Coefficients, Description, Fitted, Model
 from batchfc.models.batch import Ahead, Fits, FitTogether, OneByOne, fitter_of
 from batchfc.stats.arrays import Floats, Matrix
 from batchfc.stats.decompose import cycled, known_range, multiplies, slope
@@ -109,15 +109,12 @@ class DecomposedFit:
     def describe(self) -> Description:
         about, season = self.inner.describe(), self.decomposition.season
         if season > 1:
-            about = replace(about, description=f"{about.description}, seasonally adjusted [{season}]", season=season)
+            about.description, about.season = f"{about.description}, seasonally adjusted [{season}]", season
         if self.parts.line:
-            line = list(map(Coefficient, ("intercept", "slope"), self.parts.line))
-            about = replace(
-                about,
-                description=f"{about.description} around a linear trend",
-                parameters=about.parameters + 2,
-                coefficients=[*about.coefficients, *line],
-            )
+            line = Coefficients.of(intercept=self.parts.line[0], slope=self.parts.line[1])
+            about.description += " around a linear trend"
+            about.parameters += len(line.names)
+            about.coefficients = about.coefficients.followed_by(line)
         return about
 
     def equation(self) -> str:

@@ -36,7 +36,7 @@ class Differenced:
 
     def known_from(self, start: int) -> int:
         """The number of known differences from the place `start` on."""
-        return self.n - self.known[:start].tolist().count(1.0)
+        return max(self.n - start, 0) if self.n == len(self.w) else self.n - self.known[:start].tolist().count(1.0)
 
     @cached_property
     def exact_form(self) -> tuple[Floats, Floats]:

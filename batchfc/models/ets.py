@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from batchfc.models.base import Coefficient, Description
+from batchfc.models.base import Coefficients, Description
 from batchfc.models.batch import Ahead, Fits, fit_alone
 from batchfc.models.ets_kernels import (
     GAMMA_RATIO,
@@ -152,7 +152,7 @@ class EtsFit:
             "ets",
             f"exponential smoothing, {trend}, {kind}",
             season,
-            coefficients=list(map(Coefficient, named, named.values())),
+            coefficients=Coefficients.of(**named),
             sigma2=self.sigma2,
             log_likelihood=gaussian_log_likelihood(self.mean_square * self.n, self.n),
             parameters=self.parameters + 1,

@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from batchfc.models.arma import LEAST_FREEDOM
-from batchfc.models.base import Coefficient, Description, signed_terms
+from batchfc.models.base import Coefficients, Description, signed_terms
 from batchfc.models.batch import Ahead, Fits, fit_alone
 from batchfc.models.differenced import differenced
 from batchfc.models.gpar_kernels import Estimates, Regressions, continued, covariance_of, estimate_rows, variances_of
@@ -49,10 +49,23 @@ def _season_rows(model: "Gpar") -> list[tuple[int, int]]:
     return sorted((model.season_at(row), row) for row in range(model.season))
 
 
+class _Shown(NamedTuple):
+    """What a description has that depends on the orders alone."""
+
+    names: list[str]
+    places: tuple[Ints, Ints]
+    """Of the coefficients: their rows and their columns."""
+    lags: list[int]
+    orders_by_season: list[tuple[int, int, int]]
+
+
 @lru_cache(maxsize=1024)
-def _coefficient_places(model: "Gpar") -> list[tuple[str, int, int]]:
-    """Each coefficient's name, row and column."""
-    return [(f"s{m + 1}.ar{lag}", row, i) for m, row in _season_rows(model) for i, lag in enumerate(model.lags(m))]
+def _shown(model: "Gpar") -> _Shown:
+    terms = [(m, lag, row, i) for m, row in _season_rows(model) for i, lag in enumerate(model.lags(m))]
+    _, lags, rows, columns = np.array(terms, np.int64).reshape(-1, 4).T
+    names = [f"s{m + 1}.ar{lag}" for m, lag, _, _ in terms]
+    by_season = [(m + 1, *orders) for m, orders in enumerate(model.orders)]
+    return _Shown(names, (rows, columns), sorted(set(lags.tolist())), by_season)
 
 
 class Gpar(NamedTuple):
@@ -111,7 +124,7 @@ class GparFits(Fits):
         self.unfit = {row: f"a season has only {fewest[row]:.0f} usable periods" for row in short.tolist()}
 
     def fitted(self, row: int) -> "GparFit":
-        (offsets, lags, sizes, deltas), found = self.regressions, self.found
+        (offsets, lags, _, deltas), found = self.regressions, self.found
         seasons = slice(offsets.item(row), offsets.item(row + 1))
         return GparFit(
             model=self.models[row],
@@ -121,7 +134,6 @@ class GparFits(Fits):
             lags=lags[seasons],
             beta=found.beta[seasons],
             unit_variances=found.unit_variances[seasons],
-            sizes=sizes[seasons],
             squares=found.squares[seasons],
             counts=found.counts[seasons],
             variances=self.sigma2[seasons],
@@ -142,7 +154,6 @@ class GparFit:
     lags: IntMatrix
     beta: Matrix
     unit_variances: Matrix
-    sizes: Ints
     squares: Floats
     counts: Floats
     variances: Floats
@@ -158,9 +169,9 @@ class GparFit:
         return self.errors
 
     def describe(self) -> Description:
-        model, terms = self.model, int(self.sizes.sum())
-        beta, errors = self.beta.tolist(), np.sqrt(self.unit_variances * self.variances[:, None]).tolist()
-        coefficients = [Coefficient(name, beta[row][i], errors[row][i]) for name, row, i in _coefficient_places(model)]
+        model, shown = self.model, _shown(self.model)
+        errors, terms = np.sqrt(self.unit_variances * self.variances[:, None]), len(shown.names)
+        coefficients = Coefficients(shown.names, self.beta[shown.places].tolist(), errors[shown.places].tolist())
         p, seasonal_p = map(max, zip(*model.orders))
         sums = list(zip(self.squares.tolist(), self.counts.tolist()))
         squares, n = map(sum, zip(*sums))
@@ -178,8 +189,8 @@ class GparFit:
             d=model.d,
             seasonal_p=seasonal_p,
             seasonal_d=model.seasonal_d,
-            ar_lags=sorted(set(self.lags.ravel().tolist()) - {0}),
-            orders_by_season=[(m + 1, *orders) for m, orders in enumerate(model.orders)],
+            ar_lags=shown.lags,
+            orders_by_season=shown.orders_by_season,
         )
 
     def equation(self) -> str:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from batchfc.models.base import DOUBT, Coefficient, Description
+from batchfc.models.base import DOUBT, Coefficients, Description
 from batchfc.stats.arrays import Floats, Matrix
 from batchfc.stats.decompose import known_count
 from batchfc.stats.jit import kernel
@@ -61,7 +61,7 @@ class IntermittentFit:
 
     def describe(self) -> Description:
         named = {"chance": self.chance, "size": self.size, "chance_rate": self.rate, "size_rate": SIZE_RATE}
-        coefficients = list(map(Coefficient, named, named.values()))
+        coefficients = Coefficients.of(**named)
         return Description("intermittent", "TSB", coefficients=coefficients, sigma2=self.sigma2, fitted_terms=1)
 
     def equation(self) -> str:

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from batchfc.models.base import DOUBT, FEW_VALUES, Coefficient, Description, signed_terms
+from batchfc.models.base import DOUBT, FEW_VALUES, Coefficients, Description, signed_terms
 from batchfc.models.batch import Ahead, Fits, fit_alone
 from batchfc.models.features import COLUMNS, FORECASTS, TERMS, rows_at
 from batchfc.models.running import RATES, running_states
@@ -138,6 +138,10 @@ class PanelRegression:
     def __init__(self, coefficients: Matrix) -> None:
         self.coefficients = coefficients
 
+    @cached_property
+    def of_first_step(self) -> Coefficients:
+        return Coefficients.of(**dict(zip(FORECASTS, self.coefficients[0].tolist())))
+
     def __call__(self, models: Sequence["Pooled"], y: Ragged, ahead: Ahead) -> PooledFits:
         return PooledFits(self.coefficients, models, y, ahead)
 
@@ -155,7 +159,7 @@ class Pooled(NamedTuple):
 class PooledFit:
     def __init__(self, model: Pooled, y: Floats, mean: Floats) -> None:
         self.coefficients, self.season, self.indices = model.together.coefficients, model.season, model.indices
-        self.y, self._mean = y, mean
+        self.y, self._mean, self._regression = y, mean, model.together
 
     def forecast(self, horizon: int) -> Floats:
         """At most as far as the indices reach."""
@@ -177,8 +181,9 @@ class PooledFit:
         return self._errors
 
     def describe(self) -> Description:
-        coefficients = list(map(Coefficient, FORECASTS, self.coefficients[0].tolist()))
-        return Description("pooled", "regression learned from the panel", self.season, coefficients, self.variance)
+        return Description(
+            "pooled", "regression learned from the panel", self.season, self._regression.of_first_step, self.variance
+        )
 
     def equation(self) -> str:
         terms = [(value, f"[{name}]") for value, name in zip(self.coefficients[0].tolist(), FORECASTS)]

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from batchfc.models.base import Coefficient, Description
+from batchfc.models.base import Coefficients, Description
 from batchfc.models.batch import Ahead, Fits, fit_alone
 from batchfc.models.ets import Ets, EtsFit, EtsFits
 from batchfc.models.ets_kernels import ALPHA
@@ -65,8 +65,7 @@ class ThetaFit:
         return self.smoothing.residuals()
 
     def describe(self) -> Description:
-        named = {"alpha": self.smoothing.alpha, "level": self.smoothing.level, "drift": self.drift}
-        coefficients = list(map(Coefficient, named, named.values()))
+        coefficients = Coefficients.of(alpha=self.smoothing.alpha, level=self.smoothing.level, drift=self.drift)
         return Description("theta", "Theta", coefficients=coefficients, sigma2=self.smoothing.sigma2, fitted_terms=1)
 
     def equation(self) -> str:

@@ -203,7 +203,9 @@ def _member(member: Member, model: ModelSummary) -> Iterator[Section]:
                 f"Ljung–Box({test.lags}) = {test.q:.3f} on {test.freedom} degrees, p = {test.p:.3g}: {verdict}."
             )
     title = f"Model: {about.description}" + (f" (weight {weight:.0%})" if weight < 1 else "")
-    yield Section(title, list(filter(None, lines)), ("coefficient", "value", "std error"), about.coefficients)
+    yield Section(
+        title, list(filter(None, lines)), ("coefficient", "value", "std error"), list(zip(*about.coefficients))
+    )
 
 
 def _reconciliation(found: Explained) -> Iterator[Section]:

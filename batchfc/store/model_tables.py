@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from itertools import accumulate
 from typing import Any
 
 import pyarrow as pa
@@ -22,7 +23,9 @@ class ModelTables:
         self.columns: dict[str, dict[str, list[Any]]] = {
             table: {name: [] for name in self.schemas[table].names} for table in MODEL_TABLES
         }
-        """'unique_id' has the series' places in `ids`."""
+        """'unique_id' has the series' places in `ids`, and 'coefficients' their numbers."""
+        self.coefficients: tuple[list[Any], ...] = [], [], []
+        """Those of all the models, by the fields of `Coefficients`."""
 
     def add(self, result: Result) -> None:
         if not (published := result.published):
@@ -31,6 +34,8 @@ class ModelTables:
         self._extend("effects", published.effects)
         for model in published.models:
             self.weights[model.about.model] += model.weight
+            for column, own in zip(self.coefficients, model.about.coefficients):
+                column += own
         self.ids.append(result.id)
 
     def _extend(self, table: str, values: Sequence[Sequence[Any]]) -> None:
@@ -40,10 +45,18 @@ class ModelTables:
 
     def finish(self) -> dict[str, pa.Table]:
         texts = {"unique_id": pa.array(self.ids, pa.string())}
+        models = self.columns["models"] | {"coefficients": self._coefficient_lists()}
         return {
             table: to_table(columns, self.schemas[table], texts, self.calendar, self.run_id)
-            for table, columns in self.columns.items()
+            for table, columns in (self.columns | {"models": models}).items()
         }
+
+    def _coefficient_lists(self) -> pa.Array:
+        kind = self.schemas["models"].field("coefficients").type
+        fields = list(kind.value_type)
+        arrays = [pa.array(column, field.type, from_pandas=True) for column, field in zip(self.coefficients, fields)]
+        offsets = pa.array([0, *accumulate(self.columns["models"]["coefficients"])], pa.int32())
+        return pa.ListArray.from_arrays(offsets, pa.StructArray.from_arrays(arrays, fields=fields), kind)
 
 
 def _model_row(model: ModelSummary) -> tuple[Any, ...]:
@@ -63,7 +76,7 @@ def _model_row(model: ModelSummary) -> tuple[Any, ...]:
         about.ar_lags,
         about.ma_lags,
         about.orders_by_season,
-        about.coefficients,
+        len(about.coefficients.names),
         about.sigma2,
         about.log_likelihood,
         model.aicc,
