@@ -1,5 +1,6 @@
 """A forecast's latest one-step errors, from which a hierarchy reads its trust and its groups' ranges."""
 
+import math
 from functools import lru_cache
 
 import numpy as np
@@ -8,6 +9,7 @@ from batchfc.data.panel import Timeline
 from batchfc.data.years import periods_in_year
 from batchfc.forecasting.fitted import Forecast
 from batchfc.stats.arrays import Floats
+from batchfc.stats.jit import kernel
 
 RESIDUALS = 56
 """Eight weeks of days. The variance of so many has an error of a fifth, and so a range's width one of a tenth."""
@@ -22,13 +24,21 @@ def latest_residuals(forecast: Forecast) -> Floats:
     y = adjusted.y[-RESIDUALS:]
     errors = adjusted.untrimmed[-RESIDUALS:] - y
     for member, weight in forecast.contributors:
-        own, stop = member.fitted.residuals(), max(len(y) - member.gap, 0)
+        own, stop, transform = member.fitted.residuals(), max(len(y) - member.gap, 0), member.transform
         count = min(len(own), stop)
-        last, transform = y[stop - count : stop], member.transform
-        fitted = transform.inverse(transform.forward(last) - own[len(own) - count :])
-        errors[stop - count : stop] += weight * np.where(np.isfinite(fitted), last - fitted, 0.0)
+        own = own[len(own) - count :]
+        if transform.power is not None:
+            last = y[stop - count : stop]
+            own = last - transform.inverse(transform.forward(last) - own)
+        _add_known(errors[stop - count : stop], np.ascontiguousarray(own, np.float64), weight)
     residuals[RESIDUALS - len(y) :] = np.where(np.isnan(errors), 0.0, errors * adjusted.factors[-RESIDUALS:])
     return residuals * _weights(adjusted.history.timeline, adjusted.history.cutoff)
+
+
+@kernel
+def _add_known(total: Floats, values: Floats, weight: float) -> None:
+    for t in range(len(total)):
+        total[t] += weight * values[t] if math.isfinite(values[t]) else 0.0
 
 
 @lru_cache(maxsize=64)

@@ -4,6 +4,7 @@ It is each step's quantile function, and a Gaussian copula that joins the steps.
 only in how they fill it.
 """
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import InitVar, dataclass, replace
 from functools import lru_cache
@@ -14,6 +15,7 @@ from scipy.special import ndtri
 
 from batchfc.stats.arrays import Flags, Floats, Matrix
 from batchfc.stats.jit import kernel
+from batchfc.stats.least_squares import dot
 from batchfc.uncertainty.copula import correlated, correlation_of, covariance_of_sums, stratified_shocks
 from batchfc.uncertainty.marginals import Blend, Moments, Tabulated, all_finite, sample_quantiles
 from batchfc.uncertainty.shapes import shapes_of_sums
@@ -126,9 +128,9 @@ class Distribution:
 
     def sums(self, blocks: Matrix) -> "Distribution":
         """The distribution of the sums over `blocks` [sum, step], whose rows mark the steps with ones."""
-        blocks = blocks * self.support.possible
-        support = self.support._replace(possible=blocks.sum(axis=1) > 0)
-        mean = blocks @ self.mean
+        possible, signed, whole = self.support
+        blocks = blocks * possible
+        mean, support = blocks.dot(self.mean), Support(blocks.dot(possible) > 0, signed, whole)
         if isinstance(self.marginals, Tabulated):
             shocks = np.random.default_rng(self.seed).standard_normal((PATHS, len(self.mean)))
             sample = self._at(correlated(shocks, self.correlation()), False) @ blocks.T
@@ -136,11 +138,10 @@ class Distribution:
             return Distribution(
                 mean, table, lambda: correlation_of(np.atleast_2d(np.cov(sample.T))), support, self.seed
             )
-        loadings = blocks * self.marginals.spreads
-        covariance = covariance_of_sums(loadings, self.correlation())
-        variances = np.abs(covariance.diagonal())
-        shapes = shapes_of_sums(self.marginals.shapes, variances, loadings.sum(axis=1) ** 2)
-        moments = Moments(mean, np.sqrt(variances), shapes)
+        covariance, spreads, shapes = _spread_of_sums(
+            blocks * self.marginals.spreads, self.correlation(), self.marginals.shapes
+        )
+        moments = Moments(mean, spreads, shapes)
         return Distribution(mean, moments, lambda: correlation_of(covariance), support, self.seed, self.whole_bounds)
 
     def _at(self, scores: Matrix, rounded: bool) -> Matrix:
@@ -200,6 +201,17 @@ def _tails(levels: tuple[float, ...]) -> tuple[float, ...]:
 def _scores(probabilities: tuple[float, ...], steps: int) -> Matrix:
     """[probability, step]: their normal scores."""
     return ndtri(np.array(probabilities))[:, None].repeat(steps, axis=1)
+
+
+@kernel
+def _spread_of_sums(loadings: Matrix, correlation: Matrix, shapes: Matrix) -> tuple[Matrix, Floats, Matrix]:
+    """Their covariance, spreads and shapes. `loadings` [sum, step] has the spreads of each one's steps."""
+    covariance = covariance_of_sums(loadings, correlation)
+    variances, identical, spreads = np.empty(len(loadings)), np.empty(len(loadings)), np.empty(len(loadings))
+    for i in range(len(loadings)):
+        variances[i], identical[i] = abs(covariance[i, i]), dot(loadings[i], np.ones(len(correlation))) ** 2
+        spreads[i] = math.sqrt(variances[i])
+    return covariance, spreads, shapes_of_sums(shapes, variances, identical)
 
 
 @kernel

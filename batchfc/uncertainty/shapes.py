@@ -38,13 +38,19 @@ MOST_DISPERSION = 1000.0
 _NEARLY_POISSON, _ROUNDING = 1e-6, 1e-12
 
 
+@kernel
 def shapes_of_sums(shapes: Matrix, variances: Floats, identical: Floats) -> Matrix:
     """For sums with these `variances`, which would be `identical` if their steps moved as one. Their ratio counts the
     independent steps, and the more there are, the less is left of what sets their `shapes` apart from the default."""
-    varying = identical > 0
-    kept = math.sqrt((variances[varying] / identical[varying]).mean()) if varying.any() else 1.0
-    default = GAMMA[: len(shapes)]
-    return default + kept * (shapes - default)
+    total, count = 0.0, 0
+    for i in range(len(variances)):
+        if identical[i] > 0:
+            total, count = total + variances[i] / identical[i], count + 1
+    kept, summed = math.sqrt(total / count) if count else 1.0, np.empty(shapes.shape)
+    for row in range(len(shapes)):
+        for k in range(len(GRID)):
+            summed[row, k] = GAMMA[row, k] + kept * (shapes[row, k] - GAMMA[row, k])
+    return summed
 
 
 @subroutine

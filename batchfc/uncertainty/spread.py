@@ -53,15 +53,24 @@ class Errors(NamedTuple):
     """[series, step, feature]"""
 
 
+@kernel
 def error_correlation(psi: Floats, gap: int, known: int, common_share: float) -> Matrix:
     """[step, step], for a model whose errors carry into later steps by `psi`, from a `gap` before the horizon on.
 
     Its level was estimated from the `known` periods, and that error is common to all steps. The result is moved by the
     `common_share` toward one error that all steps have; if that is negative, toward independence.
     """
-    correlation = correlation_of(psi_covariance(psi, 1.0)[gap:, gap:] + 1 / known)
-    extreme = 1.0 if common_share > 0 else np.eye(len(correlation))
-    return (1 - abs(common_share)) * correlation + abs(common_share) * extreme
+    of_all, steps = psi_covariance(psi, 1.0), len(psi) - gap
+    covariance = np.empty((steps, steps))
+    for i in range(steps):
+        for j in range(steps):
+            covariance[i, j] = of_all[gap + i, gap + j] + 1 / known
+    correlation = correlation_of(covariance)
+    for i in range(steps):
+        for j in range(steps):
+            extreme = 1.0 if common_share > 0 or i == j else 0.0
+            correlation[i, j] += abs(common_share) * (extreme - correlation[i, j])
+    return correlation
 
 
 @kernel
