@@ -238,7 +238,8 @@ class Smoothed(NamedTuple):
 def _mean_square(errors: Floats) -> float:
     total = 0.0
     for t in range(len(errors)):
-        total += 0.0 if math.isnan(errors[t]) else errors[t] ** 2
+        error = errors[t]
+        total += 0.0 if math.isnan(error) else error * error
     return total / max(known_count(errors), 1)
 
 

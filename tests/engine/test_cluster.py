@@ -29,14 +29,25 @@ MEDDLING = """
 import ctypes, os, time
 from batchfc.data.history import history_of
 from batchfc.forecasting import forecaster
+from batchfc.forecasting.member import Members
+from batchfc.data.history import seed_of
+
+def choke(seeds):
+    if seed_of("crashes") in seeds:
+        ctypes.string_at(0)
+    time.sleep(1000 * (seed_of("hangs") in seeds))
 
 def meddled(batch, i):
-    if batch.ids[i] == "crashes":
-        ctypes.string_at(0)
-    time.sleep(1000 if batch.ids[i] == "hangs" else float(os.environ.get("PAUSE", 0)))
+    time.sleep(float(os.environ.get("PAUSE", 0)))
+    if os.environ.get("CHOKE") == "alone":
+        choke([seed_of(batch.ids[i])])
     return history_of(batch, i)
 
-forecaster.history_of = meddled
+def meddled_together(self, choices, batch, fit=Members._fit_together):
+    choke([fitted.series.history.seed for fitted in batch])
+    return fit(self, choices, batch)
+
+forecaster.history_of, Members._fit_together = meddled, meddled_together
 """
 
 
@@ -140,23 +151,26 @@ def test_a_worker_killed_and_another_added_change_nothing(processes, job, tmp_pa
     assert_same_numbers(published(tmp_path / "out"), expected)
 
 
-@pytest.mark.parametrize(("model", "poison"), [("gsarma", ["crashes", "hangs"]), ("auto", ["crashes"])])
+@pytest.mark.parametrize(
+    ("model", "poison", "where"),
+    [("gsarma", ["crashes", "hangs"], "in a batch"), ("auto", ["crashes"], "alone")],
+)
 def test_a_series_that_crashes_or_hangs_is_failed_and_the_rest_finish(
-    processes, job, tmp_path, expected, model, poison
+    processes, job, tmp_path, expected, model, poison, where
 ):
     pd.concat([SALES, frame(dict.fromkeys(poison, range(1, 50)))]).to_parquet(job[1])
     flags = "--model", model, "--workers", 2, "--series-timeout", 4, "--max-failed", 5
     output = ends(
-        processes.batchfc(*job, *flags, env=slow(tmp_path, 0) | {"DASK_DISTRIBUTED__SCHEDULER__ALLOWED_FAILURES": "1"})
+        processes.batchfc(
+            *job, *flags, env=slow(tmp_path, 0) | {"DASK_DISTRIBUTED__SCHEDULER__ALLOWED_FAILURES": "1", "CHOKE": where}
+        )
     )
     assert "Traceback" not in output
     tables = published(tmp_path / "out")
     failed = tables["series"].query("status != 'ok'")
     assert failed.unique_id.tolist() == poison
-    assert (
-        failed.notes.tolist()
-        == ["it killed its worker, twice", "it took longer than --series-timeout 4 s"][: len(poison)]
-    )
+    notes = {"crashes": "it killed its worker, twice", "hangs": "it took longer than --series-timeout 4 s"}
+    assert failed.notes.tolist() == [notes[name] for name in poison]
     if model == "gsarma":
         assert_same_numbers(tables, expected, ["forecasts"])
 

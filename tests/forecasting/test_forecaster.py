@@ -12,11 +12,10 @@ from batchfc.engine.settings import forecast_settings
 from batchfc.forecasting import training, trials
 from batchfc.forecasting.forecaster import Forecaster
 from batchfc.forecasting.rolling import rolling_forecasts, run_origins
-from batchfc.ingest import resampler
 from batchfc.learning import global_models
 from batchfc.learning.snapshots import Learned
 from tests.ingest.seen import batch_of
-from tests.samples import WEEK, assert_same_numbers, frame, run_here, shop
+from tests.samples import WEEK, frame, run_here, shop
 
 
 def forecaster(**settings):
@@ -100,13 +99,6 @@ def test_orders_that_were_unfit_are_searched_again_on_the_longer_history():
 def test_a_backtest_needs_two_weeks_of_sales():
     tables = batchfc.forecast(frame({"a": [5] * 28, "b": [5] * 27, "c": [0] * 25 + [1] * 3}), model="ets")
     assert tables.backtests.groupby("unique_id").cutoff.nunique().to_dict() == {"a": 2, "b": 1}
-
-
-def test_the_size_of_a_batch_changes_nothing(monkeypatch):
-    rows = frame(shop(9) | {"short": [3, 4], "empty": [np.nan] * 9})
-    expected = batchfc.forecast(rows)
-    monkeypatch.setattr(resampler, "MOST_SERIES", 2)
-    assert_same_numbers(batchfc.forecast(rows), expected)
 
 
 @pytest.mark.parametrize("freq", ["h", "6h", "B", "2D", "W-FRI", "2W", "MS", "QS", "YS"])

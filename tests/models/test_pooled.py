@@ -20,6 +20,15 @@ def test_the_trees_predict_what_lightgbm_does():
     )
 
 
+def test_a_threshold_between_two_single_precision_numbers_parts_them():
+    low = np.float32(0.1)
+    high = np.nextafter(low, np.float32(1))
+    links, rows = np.array([[0, 1, 2], [-1, 0, 0], [-1, 0, 0]]), np.array([[low], [high]], dtype=float)
+    for share in (0.0, 0.1, 0.9):
+        stump = trees.Trees(np.array([0]), links, np.array([rows[0, 0] + share * np.ptp(rows), -1, 1]))
+        assert stump.predict(rows, rows[:, :0].copy()).tolist() == [-1, 1]
+
+
 def test_the_running_levels_are_weighted_means_of_the_past_alone():
     y = shop(1)["sku000"]
     states = running.running_states(y, np.resize(WEEK, 140), 7)

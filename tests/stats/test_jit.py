@@ -13,7 +13,7 @@ import numpy as np
 import pytest
 
 import batchfc
-from batchfc.engine.watch import Watch
+from batchfc.engine.watch import SEVERAL, Watch
 from batchfc.folder import Folder
 from batchfc.stats.arrays import Floats
 from batchfc.stats.cache import COMPILER_TIME
@@ -200,6 +200,12 @@ def test_the_turns_of_a_series_add_up_and_compiling_is_not_held_against_it(tmp_p
     watch.working_on("a")
     now[0] += 1
     assert watch.overrunning(1.5) == "a"
+    for _ in range(2):
+        watch.working_on_several()
+        now[0] += 1
+        assert watch.overrunning(1.5) is None
+    now[0] += 1
+    assert watch.overrunning(1.5) is SEVERAL
 
 
 @subroutine
