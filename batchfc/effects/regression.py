@@ -97,7 +97,7 @@ class FittedEffects:
         return columns, beyond
 
     def overlap(self) -> Matrix:
-        """See `overlap_of`."""
+        """See `overlap_of`. For an exact fit, or for the prior."""
         if self.inverse is None:
             return np.eye(len(self.coefficients))
         return overlap_of(self.inverse)

@@ -47,10 +47,10 @@ def baselines_of(batch: list[FittedSeries], smoothing: Members, average: Members
     return Baselines(smoothed, sigma2, levels, Ragged.of(fitted), propagation + 1 / known[:, None])
 
 
-def correlation_of_steps(smoothing: Members, place: int, known: int, common_share: float = 0.0) -> Matrix:
-    """[step, step], for the series at `place`, which has so many `known` periods. See `error_correlation`."""
-    horizon = smoothing.horizon
-    if source := smoothing.sources[place]:
+def correlation_of_steps(smoothing: Members, fitted: FittedSeries, common_share: float = 0.0) -> Matrix:
+    """[step, step]; see `error_correlation`."""
+    horizon, known = smoothing.horizon, fitted.series.history.known
+    if source := smoothing.sources[fitted.place]:
         assert isinstance(source.fits, EtsFits)
         gap = source.choice.gap
         return error_correlation(source.fits.fitted(source.row).psi(gap + horizon), gap, known, common_share)

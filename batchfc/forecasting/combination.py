@@ -2,6 +2,7 @@
 
 from enum import IntEnum
 from functools import partial, reduce
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,9 +16,9 @@ from batchfc.forecasting.fitted import Basis, FittedSeries, Forecast, Outlook
 from batchfc.forecasting.isolation import Steps
 from batchfc.forecasting.member import Members, Reach
 from batchfc.models.base import DOUBT, FEW_VALUES, Unfit
-from batchfc.stats.arrays import Cube, Matrix
+from batchfc.stats.arrays import Cube, Flags, Matrix
 from batchfc.stats.ragged import Ragged
-from batchfc.uncertainty.recent import recent_distributions
+from batchfc.uncertainty.recent import Recent, recent_distributions
 from batchfc.uncertainty.spread import Errors, expected_errors
 
 _FITTED = ("ets", *(name for name, family in FAMILIES.items() if any(family.weights) and name != "ets"))
@@ -58,12 +59,13 @@ def fit(batch: list[FittedSeries | None], reach: Reach, steps: Steps) -> list[Me
     """Give each series every member that suits its kind, and fits. The trees come with the forecast."""
     families = [Members(name, reach) for name in ("average", *_FITTED)]
     by_kind = [[name for name, weight in zip(MEMBERS, row) if weight] for row in DEFAULT_WEIGHTS.tolist()]
-    all_zero = (reach.lowest == reach.highest).all(axis=1).tolist()
+    all_zero = ((reach.lowest == 0) & (reach.highest == 0)).all(axis=1).tolist()
     suited = [_families_for(own, by_kind, zero) if own else [] for own, zero in zip(batch, all_zero)]
     for members in families[SMOOTHING:]:
         members.fit([own if members.family in names else None for own, names in zip(batch, suited)], steps)
 
-    families[AVERAGE].fit(unsmoothed := families[SMOOTHING].without(batch), steps)
+    unsmoothed = families[SMOOTHING].without(batch)
+    families[AVERAGE].fit(unsmoothed, steps)
     steps.each(partial(_give_up, families[AVERAGE]), families[AVERAGE].without(unsmoothed))
     for own in filter(None, batch):
         if (known := own.series.history.known) < FEW_VALUES:
@@ -92,44 +94,58 @@ def forecast(
 
 
 def _combine(families: list[Members], batch: list[FittedSeries], impacts: list[Impact]) -> list[Forecast]:
-    """For series with the same snapshot. The arrays are [family, series, step], or have some of these axes."""
-    places, inputs, outlook = [own.place for own in batch], [own.series for own in batch], Outlook.of(batch, impacts)
-    snapshot, timeline, signed = inputs[0].snapshot, inputs[0].history.timeline, outlook.supports.signed
+    """For series with the same snapshot."""
+    outlook, calibration = Outlook.of(batch, impacts), batch[0].series.snapshot.calibration
     baselines = baselines_of(batch, families[SMOOTHING], families[AVERAGE])
+    indices = np.array([own.series.indices[-families[AVERAGE].horizon :] for own in batch])
+    weights, level, disagreement = _weighted_mean(families, batch, baselines, indices, outlook.supports.signed)
+
+    y, signed = Ragged.of([own.series.adjusted.untrimmed for own in batch]), outlook.supports.signed
+    errors = expected_errors(y, baselines.fitted, baselines.propagation, disagreement, level, outlook.factors, signed)
+    _doubt_the_short(errors, batch, level * outlook.factors)
+    recent = _recent(batch, y, signed, indices * outlook.factors)
+
+    correlations = [partial(correlation_of_steps, families[SMOOTHING], own, calibration.common_share) for own in batch]
+    means = outlook.restore(level)
+    distributions = calibration.distributions(means, errors, recent, correlations, outlook.supports, outlook.seeds)
+    return [
+        Forecast(batch[row], impacts[row], families, own_weights, distributions[row], Basis(errors, recent, row))
+        for row, own_weights in enumerate(weights.T.tolist())
+    ]
+
+
+class _WeightedMean(NamedTuple):
+    weights: Matrix
+    """[family, series]"""
+    level: Matrix
+    """[series, step]: the forecast of the adjusted series."""
+    disagreement: Matrix
+    """The members' mean squared distance from it."""
+
+
+def _weighted_mean(
+    families: list[Members], batch: list[FittedSeries], baselines: Baselines, indices: Matrix, signed: Flags
+) -> _WeightedMean:
+    """`indices` [series, step] are the seasonal ones of the horizon."""
+    places, learned = [own.place for own in batch], batch[0].series.snapshot.weights
     present = np.array([members.present[places] for members in families])
     forecasts = np.array([members.means[places] for members in families])
-    indices_ahead = np.array([series.indices[-timeline.horizon :] for series in inputs])
-    forecasts = np.where(
-        signed[:, None], forecasts, as_sales(forecasts, _baseline(forecasts, baselines), indices_ahead)
-    )
+    sales = as_sales(forecasts, _baseline(forecasts, baselines), indices)
+    forecasts = np.where(signed[:, None], forecasts, sales)
 
-    by_kind = DEFAULT_WEIGHTS if snapshot.weights is None else snapshot.weights
+    by_kind, kinds = DEFAULT_WEIGHTS if learned is None else learned, [kind_of(own.series.history) for own in batch]
     factors = consensus_factors(batch, families, forecasts, _baseline(forecasts, baselines), baselines)
-    weights = _weights(by_kind[[kind_of(series.history) for series in inputs]].T, present, factors)
+    weights = _weights(by_kind[kinds].T, present, factors)
     level = _sum(weights[:, :, None] * forecasts)
-    disagreement = _sum(np.where(present[:, :, None], (forecasts - level) ** 2, 0.0)) / present.sum(axis=0)[:, None]
+    squares = np.where(present[:, :, None], (forecasts - level) ** 2, 0.0)
+    return _WeightedMean(weights, level, _sum(squares) / present.sum(axis=0)[:, None])
 
-    y, known = Ragged.of([series.adjusted.untrimmed for series in inputs]), [series.history.known for series in inputs]
-    errors = expected_errors(y, baselines.fitted, baselines.propagation, disagreement, level, outlook.factors, signed)
-    _doubt_the_short(errors, known, level * outlook.factors)
-    indices, returning = (
-        Ragged.of([series.indices for series in inputs]),
-        ~signed & (not batch[0].specification.settings.of_sums),
-    )
-    recent = recent_distributions(y, indices, returning, indices_ahead * outlook.factors, timeline.calendar.days)
 
-    calibration = snapshot.calibration
-    correlation = partial(correlation_of_steps, families[SMOOTHING])
-    correlations = [partial(correlation, *own, calibration.common_share) for own in zip(places, known)]
-    distributions = calibration.distributions(
-        outlook.restore(level), errors, recent, correlations, outlook.supports, outlook.seeds
-    )
-    return [
-        Forecast(fitted, impact, families, own_weights, distribution, Basis(errors, recent, row))
-        for row, (fitted, impact, own_weights, distribution) in enumerate(
-            zip(batch, impacts, weights.T.tolist(), distributions)
-        )
-    ]
+def _recent(batch: list[FittedSeries], y: Ragged, signed: Flags, scales: Matrix) -> Recent:
+    """A signed series or a group's sum has none."""
+    wanted = ~signed & (not batch[0].specification.settings.of_sums)
+    indices, days = Ragged.of([own.series.indices for own in batch]), batch[0].series.history.timeline.calendar.days
+    return recent_distributions(y, indices, wanted, scales, days)
 
 
 def _baseline(forecasts: Cube, baselines: Baselines) -> Matrix:
@@ -150,10 +166,10 @@ def _weights(panel_weights: Matrix, present: np.ndarray, factors: Matrix) -> Mat
     return weights / _sum(weights)
 
 
-def _doubt_the_short(errors: Errors, known: list[int], means: Matrix) -> None:
+def _doubt_the_short(errors: Errors, batch: list[FittedSeries], means: Matrix) -> None:
     """Change the `errors` of series that have too few of them to read features from."""
-    for row, count in enumerate(known):
-        if count < FEW_VALUES:
+    for row, fitted in enumerate(batch):
+        if (count := fitted.series.history.known) < FEW_VALUES:
             errors.features[row] = 0
             errors.spreads[row] = np.hypot(errors.spreads[row], DOUBT / count * means[row])
 

@@ -1,6 +1,5 @@
 """One family's models of the series of a batch, with their forecasts of the adjusted series."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -11,7 +10,7 @@ from batchfc.forecasting.families.base import ModelInput
 from batchfc.forecasting.isolation import Steps
 from batchfc.forecasting.specification import Choice, Specification
 from batchfc.models.base import Fitted, Table, Unfit
-from batchfc.models.batch import Ahead, Fits, FitTogether, fitter_of
+from batchfc.models.batch import Ahead, Fits, company_of, fitter_of
 from batchfc.models.transform import Transform
 from batchfc.stats.arrays import Flags, Floats, Matrix
 from batchfc.stats.decompose import known_range
@@ -130,7 +129,7 @@ class Members:
         if not any(batch):
             return []
         choices = steps.each(choose, batch)
-        found = steps.together(self._fit_together, choices, batch, by=_fitter)
+        found = steps.together(self._fit_together, choices, batch, by=lambda choice: company_of(choice.specified.model))
         self.sources = [new or old for new, old in zip(found, self.sources)]
         return choices
 
@@ -139,25 +138,28 @@ class Members:
         models = [choice.specified.model for choice in choices]
         ahead = Ahead(np.array([choice.gap for choice in choices]), self.horizon)
         fits = fitter_of(models[0])(models, Ragged.of([choice.y for choice in choices]), ahead)
-        means, variances, reasons = fits.forecasts.copy(), np.zeros(fits.forecasts.shape), dict(fits.unfit)
-        fitted = [row for row in range(len(choices)) if row not in reasons]
-        transformed = [row for row in fitted if choices[row].transform.power is not None]
-        if wanted := fitted if named else transformed:
-            variances[wanted] = fits.variances(wanted)
-        for row in transformed:
-            means[row] = choices[row].transform.mean(means[row], variances[row])
-
+        means, variances = _moments(fits, [choice.transform for choice in choices], named)
+        reasons = dict(fits.unfit)
         for row in np.flatnonzero(~self.reach.holds(means, places)).tolist():
             how = "explosive" if np.isfinite(means[row]).all() else "not finite"
             reasons.setdefault(row, f"its forecast was {how}")
-        for row, last in enumerate(variances[:, -1].tolist() if named else ()):
-            if not math.isfinite(last):
+        if named:
+            for row in np.flatnonzero(~np.isfinite(variances[:, -1])).tolist():
                 reasons.setdefault(row, "its error variance was not finite")
+
         means[list(reasons)] = 0
         self.means[places], self.variances[places] = means, variances
         self.reasons |= {places[row]: reason for row, reason in reasons.items()}
         return [None if row in reasons else Source(fits, row, choice) for row, choice in enumerate(choices)]
 
 
-def _fitter(choice: Choice) -> FitTogether:
-    return fitter_of(choice.specified.model)
+def _moments(fits: Fits, transforms: list[Transform], named: bool) -> tuple[Matrix, Matrix]:
+    """Each row's `means` and `variances`, as `Members` has them."""
+    means, variances = fits.forecasts.copy(), np.zeros(fits.forecasts.shape)
+    fitted = [row for row in range(len(means)) if row not in fits.unfit]
+    transformed = [row for row in fitted if transforms[row].power is not None]
+    if wanted := fitted if named else transformed:
+        variances[wanted] = fits.variances(wanted)
+    for row in transformed:
+        means[row] = transforms[row].mean(means[row], variances[row])
+    return means, variances

@@ -85,7 +85,7 @@ def _trial(forecast: Forecast, later: SeriesBatch, i: int, blocks: Matrix) -> Tr
     forecasts, present = member_forecasts(forecast)
     if not np.isfinite(forecasts.sum() + features.sum() + spreads.sum()):
         raise ArithmeticError("its trial forecast overflowed")
-    correlation = correlation_of_steps(forecast.families[SMOOTHING], forecast.fitted.place, history.known)
+    correlation = correlation_of_steps(forecast.families[SMOOTHING], forecast.fitted)
     return Trials(
         end=np.array(history.cutoff + len(possible)),
         kind=np.array(kind_of(history)),

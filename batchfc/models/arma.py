@@ -22,6 +22,8 @@ ROUGH, FINE = 0.2, 1e-6
 LEAST_FREEDOM = 2
 """The usable periods beyond the coefficients, without which there is no variance to speak of."""
 DIVERGED = "its estimation did not converge"
+LONGEST_KEPT = 100
+"""A longer forecast is filtered anew when it is asked for again, since a batch of their covariances is large."""
 CLEAR_RADIUS = 1.01
 """A search passes over a model with a root inside this, as R's auto.arima does: its forecasts would be unstable."""
 
@@ -203,13 +205,15 @@ class ArmaFit:
         return expand(self.estimate.beta, self.layout.lags, self.layout.ends, delta)
 
     def _filter(self, horizon: int) -> tuple[Floats, Matrix]:
-        if self._filtered is None or len(self._filtered[0]) != horizon:
-            data, n = self.data, len(self.data.w)
-            path = data.first_values_path(n + horizon, self.mean)
-            x = data.y[data.lost :] - path[:n]
-            predictions, _, covariance = kalman(x, *self._polynomials(ONE), data.delta, horizon)
-            self._filtered = path[n:] + predictions[n:], covariance * self.sigma2
-        return self._filtered
+        if self._filtered and len(self._filtered[0]) == horizon:
+            return self._filtered
+        data, n = self.data, len(self.data.w)
+        path = data.first_values_path(n + horizon, self.mean)
+        x = data.y[data.lost :] - path[:n]
+        predictions, _, covariance = kalman(x, *self._polynomials(ONE), data.delta, horizon)
+        filtered = path[n:] + predictions[n:], covariance * self.sigma2
+        self._filtered = filtered if horizon <= LONGEST_KEPT else None
+        return filtered
 
 
 def _backshift(lag: int) -> str:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from batchfc.models.base import DOUBT, FEW_VALUES, Coefficients, Description
+from batchfc.models.batch import OneByOne
 from batchfc.stats.arrays import Floats, Matrix
 
 WINDOW = 28
@@ -13,6 +14,8 @@ WINDOW = 28
 
 @dataclass(frozen=True)
 class Average:
+    together = OneByOne
+
     def fit(self, y: Floats) -> "AverageFit":
         return AverageFit(y[~np.isnan(y)][-WINDOW:])
 

@@ -1,6 +1,7 @@
 """Fitting the models of many series in one call.
 
-A model that has a kernel for that names its `Fits` as its attribute `together`. Any other is fitted by its own `fit`.
+A model names the `Fits` that do so as its attribute `together`. Without one it may be slow, and so has a call of its
+own, which --series-timeout applies to.
 """
 
 from collections.abc import Callable, Sequence
@@ -37,7 +38,10 @@ class Fits:
     def variances(self, rows: list[int]) -> Matrix:
         """[one of the `rows`, step], of the errors around the `forecasts`."""
         gaps, horizon = self.ahead.gaps.tolist(), self.ahead.horizon
-        return np.array([self.fitted(row).covariance(gaps[row] + horizon).diagonal()[gaps[row] :] for row in rows])
+        variances = np.empty((len(rows), horizon))
+        for own, row in zip(variances, rows):
+            own[:] = self.fitted(row).covariance(gaps[row] + horizon).diagonal()[gaps[row] :]
+        return variances
 
 
 FitTogether = Callable[[Sequence[Any], Ragged, Ahead], Fits]
@@ -45,6 +49,8 @@ FitTogether = Callable[[Sequence[Any], Ragged, Ahead], Fits]
 
 
 class OneByOne(Fits):
+    """By each model's own `fit`."""
+
     def __init__(self, models: Sequence[Model], y: Ragged, ahead: Ahead) -> None:
         self.ahead, self.unfit = ahead, {}
         self.forecasts = np.zeros((len(models), ahead.horizon))
@@ -61,8 +67,12 @@ class OneByOne(Fits):
 
 
 def fitter_of(model: Model) -> FitTogether:
-    """Models with the same one can be fitted in one call."""
     return getattr(model, "together", None) or OneByOne
+
+
+def company_of(model: Model) -> object:
+    """The same for models that are fitted in one call."""
+    return getattr(model, "together", None) or object()
 
 
 def fit_alone(together: FitTogether, model: Model, y: Floats) -> Any:

@@ -70,7 +70,7 @@ def _deseasonalised(y: Ragged, profiles: Profiles) -> Ragged:
 
 
 class DeseasonalisedFits(Fits):
-    """Of models without a line, whose inner models can be fitted together."""
+    """Of models without a line, whose inner models are of one family and have a kernel."""
 
     def __init__(self, models: Sequence[Decomposed], y: Ragged, ahead: Ahead) -> None:
         self.models, self.ahead, self.lengths = models, ahead, y.lengths

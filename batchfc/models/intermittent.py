@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from batchfc.models.base import DOUBT, Coefficients, Description
+from batchfc.models.batch import OneByOne
 from batchfc.stats.arrays import Floats, Matrix
 from batchfc.stats.decompose import known_count
 from batchfc.stats.jit import kernel
@@ -37,6 +38,8 @@ def tsb(y: Floats, chance_rate: float, size_rate: float) -> tuple[Floats, float,
 
 @dataclass(frozen=True)
 class Intermittent:
+    together = OneByOne
+
     """The rate for the chance is chosen by least squares."""
 
     def fit(self, y: Floats) -> "IntermittentFit":

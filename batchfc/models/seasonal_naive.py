@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from batchfc.models.base import Description, Unfit
+from batchfc.models.batch import OneByOne
 from batchfc.stats.arrays import Floats, Matrix
 from batchfc.stats.decompose import cycled, known_mean, known_range
 from batchfc.stats.jit import kernel
@@ -31,6 +32,7 @@ def repeat_last_cycle(y: Floats, season: int, horizon: int) -> Floats:
 @dataclass(frozen=True)
 class SeasonalNaive:
     season: int
+    together = OneByOne
 
     def fit(self, y: Floats) -> "SeasonalNaiveFit":
         if len(y) < self.season:

@@ -15,6 +15,7 @@ from batchfc.stats.jit import kernel, subroutine
 from batchfc.stats.least_squares import dot
 from batchfc.stats.polynomials import psi_covariance
 from batchfc.stats.ragged import Ragged, row_of
+from batchfc.stats.tolerances import TINY
 from batchfc.uncertainty.copula import correlation_of
 
 FEATURES = {
@@ -119,7 +120,7 @@ def expected_errors(
         one_step = row_of(fitted, i)
         values = row_of(y, i)[: len(one_step)]
         variance, size, count = _error_moments(values, one_step)
-        if not variance > 0:
+        if not variance > TINY:  # after thousands of zeros, these means are too small to divide by
             continue
         usual = min(max(_usual_error(values, one_step) / math.sqrt(variance), 1 / LARGEST_RATIO), LARGEST_RATIO)
         log_length, log_usual = math.log(count / USUAL_LENGTH), math.log(usual)
@@ -136,6 +137,6 @@ def expected_errors(
             row[USUAL_ERROR] = log_usual
             row[LIFT] = math.log(min(max(factors[i, step], 1 / LARGEST_RATIO), LARGEST_RATIO))
             row[EFFECTS] = abs(row[LIFT])
-            if size > 0 and not signed[i]:  # a signed series' noise has nothing to do with its distance from zero
+            if size > TINY and not signed[i]:  # a signed series' noise has nothing to do with its distance from zero
                 row[MEAN] = math.log(min(abs(means[i, step]) / size, LARGEST_RATIO) + LEAST_MEAN)
     return errors

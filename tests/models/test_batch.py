@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from batchfc.models.arma import Terms, estimate
 from batchfc.models.base import Unfit
-from batchfc.models.batch import Ahead, OneByOne, fitter_of
+from batchfc.models.batch import Ahead, OneByOne, company_of, fitter_of
 from batchfc.models.decomposed import Decomposed, Decomposition
 from batchfc.models.differenced import Differenced
 from batchfc.models.ets import Ets
@@ -97,3 +97,9 @@ def test_smoothing_carries_its_errors_as_its_psi_weights_say(series):
     for row in (0, 1, 3, 4):
         psi = fits.fitted(row).psi(GAPS[row] + HORIZON)
         assert_allclose(fits.found.propagation[row], np.cumsum(psi**2)[GAPS[row] :])
+
+
+def test_only_a_model_that_may_be_slow_has_a_call_of_its_own():
+    assert all(len(set(map(company_of, models))) == 1 for models in MODELS.values())
+    exact = Sarima(Terms(ar=(1,)))
+    assert company_of(exact) != company_of(exact)

@@ -33,9 +33,9 @@ def test_random_models_agree_with_statsmodels(seed):
     y, model, order, seasonal = random_case(seed)
     fitted = model.fit(y)
     about = fitted.describe()
-    ours = {c.name: c for c in about.coefficients}
+    ours, errors = (dict(zip(about.coefficients.names, column)) for column in about.coefficients[1:])
     names = sorted(ours, key=lambda name: (name[0] == "s", name))
-    parameters = np.array([*(ours[name].value for name in names), about.sigma2])
+    parameters = np.array([*(ours[name] for name in names), about.sigma2])
     oracle = SARIMAX(y, order=order, seasonal_order=seasonal)
     oracle.ssm.initial_variance = 1e9
     oracle.initialize_default(approximate_diffuse_variance=1e9)
@@ -43,7 +43,7 @@ def test_random_models_agree_with_statsmodels(seed):
     assert about.log_likelihood == pytest.approx(at_ours.llf, abs=2e-3)
     assert about.log_likelihood >= best.llf - 5e-3
     assert_allclose(parameters, best.params, atol=0.02)
-    assert_allclose([ours[name].std_error for name in names], best.bse[:-1], rtol=0.45)
+    assert_allclose([errors[name] for name in names], best.bse[:-1], rtol=0.45)
     ahead = at_ours.get_forecast(9)
     assert_allclose(fitted.forecast(9), ahead.predicted_mean, atol=1e-4)
     assert_allclose(fitted.covariance(9).diagonal(), ahead.var_pred_mean, rtol=1e-4)
@@ -65,7 +65,7 @@ def test_drift_is_a_regression_on_time():
     fitted = Sarima(Terms(ar=(1,), constant=True), d=1).fit(y)
     oracle = SARIMAX(y, np.arange(120), order=(1, 1, 0)).fit(disp=False)
     assert_allclose(fitted.forecast(4), oracle.forecast(4, exog=np.arange(120, 124)), atol=0.01)
-    assert fitted.describe().coefficients[-1].name == "drift"
+    assert fitted.describe().coefficients.names[-1] == "drift"
 
 
 def test_the_airline_model_has_its_published_estimates():
@@ -74,7 +74,7 @@ def test_the_airline_model_has_its_published_estimates():
         .fit(np.log(dataset("datasets", "AirPassengers")))
         .describe()
     )
-    assert [round(c.value, 3) for c in about.coefficients] == [-0.402, -0.557]
+    assert [round(value, 3) for value in about.coefficients.values] == [-0.402, -0.557]
     assert about.log_likelihood == pytest.approx(244.7, abs=0.01)
 
 

@@ -95,7 +95,7 @@ def test_a_simulated_gsarma_gives_back_its_orders_and_coefficients(orders):
         y = arma(ar, ma, 1200, seed)
         model, _ = identify_gsarma(y, Gsarma(0, 0, 0, 0, orders[3]))
         if (model.p, model.q, model.blocks) == orders[:3]:
-            estimates.append([c.value for c in model.fit(y).describe().coefficients])
+            estimates.append(model.fit(y).describe().coefficients.values)
     assert len(estimates) >= 17
     assert_allclose(np.mean(estimates, axis=0), [*ar.values(), *ma.values()], atol=0.03)
 
@@ -117,7 +117,7 @@ def test_a_simulated_gpar_gives_back_its_orders_and_coefficients(form):
         y, truth = periodic(form, 2000, seed)
         model, _ = identify_gpar(y, Gpar(((1, 1),) * 4, form=form))
         if model.orders == ((1, 1), (2, 2), (1, 1), (1, 1)):
-            estimates.append([c.value for c in model.fit(y).describe().coefficients])
+            estimates.append(model.fit(y).describe().coefficients.values)
     assert len(estimates) >= 17
     assert_allclose(np.mean(estimates, axis=0), truth, atol=0.04)
 

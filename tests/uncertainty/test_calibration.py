@@ -95,6 +95,15 @@ def test_the_features_are_what_their_names_say():
     )
 
 
+@pytest.mark.parametrize("idle", [1000, 34_000, 35_300, 35_600, 36_000, 40_000])
+def test_errors_that_have_faded_over_years_of_idle_hours_stay_finite(idle):
+    y, fitted = (Ragged.of([np.append(np.full(50, level), np.zeros(idle))]) for level in (70.0, 1.0))
+    zeros, ones = np.zeros((1, 2)), np.ones((1, 2))
+    found = spread.expected_errors(y, fitted, ones, zeros, zeros, ones, np.array([False]))
+    assert np.isfinite(found.features).all()
+    assert (found.spreads < 0.01).all()
+
+
 @pytest.mark.parametrize("weight", [0.0, 0.5])
 def test_the_recent_distribution_gets_the_weight_that_it_deserves(weight):
     other, ones = 100 + RANDOM.normal(0, 0.5, (TRIALS, STEPS)), np.ones((TRIALS, STEPS))
