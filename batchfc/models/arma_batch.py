@@ -39,7 +39,7 @@ class ArmaModel:
     def packed(self) -> tuple[Any, ...]:
         """Its part of each field of `_Problems`. A model serves several cutoffs."""
         lags, ends, _ = layout(terms := self.terms)
-        delta = differencing(self.d, self.seasonal_d, self.season if self.seasonal_d else 1)
+        delta = differencing(self.d, self.seasonal_d, self.season)
         return lags, ends, starting_values(terms, math.nan, self.warm), delta, self.season, terms.span
 
 

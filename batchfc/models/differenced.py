@@ -30,7 +30,7 @@ class Differenced:
 
     def __init__(self, y: Floats, season: int, d: int, seasonal_d: int = 0) -> None:
         self.y, self.season, self.d, self.seasonal_d = y, season, d, seasonal_d
-        self.delta = differencing(d, seasonal_d, season if seasonal_d else 1)
+        self.delta = differencing(d, seasonal_d, season)
         self.lost = len(self.delta) - 1
         self.filled, self.w, self.known, self.n, self.mean = differenced(y, season, self.delta)
 

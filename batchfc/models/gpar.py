@@ -102,7 +102,7 @@ def _regressions(models: Sequence[Gpar]) -> Regressions:
     lags = np.zeros((offsets[-1], max(table.shape[1] for table in tables)), np.int64)
     for first, table in zip(offsets.tolist(), tables):
         lags[first : first + len(table), : table.shape[1]] = table
-    deltas = [differencing(own.d, own.seasonal_d, own.season if own.seasonal_d else 1) for own in models]
+    deltas = [differencing(own.d, own.seasonal_d, own.season) for own in models]
     return Regressions(offsets, lags, np.concatenate(sizes), Ragged.of(deltas))
 
 
