@@ -16,6 +16,8 @@ from batchfc.ingest.survey import Reading, Survey, decide
 from batchfc.job import Job
 
 TASK_ROWS = 3_000_000
+SHARED_TASKS, LEAST_TASK_ROWS = 8, 500_000
+"""A smaller input is still cut in about so many tasks, down to this size, so that no worker waits for one reader."""
 
 
 class Piece(NamedTuple):
@@ -120,15 +122,22 @@ def with_survey(source: Input, survey: Survey, job: Job, sales: Input | None = N
     if sales and not job.date_format and sales.reading.dates in ("dmy", "mdy"):
         job = job.with_changes(date_format=sales.reading.dates)
     reading, notices = decide(survey, open_reader(source.files[source.first], job, whole=False), source.layout, job)
+    reading = replace(reading, categories=sales.reading.categories) if sales else reading
+    return replace(source, reading=reading, notices=(*source.notices, *notices), tasks=reading_tasks(survey.cells))
+
+
+def reading_tasks(cells: dict[int, list[int]]) -> tuple[tuple[Piece, ...], ...]:
+    """The pieces of each task, in the order of the input. `cells` are those of a `Survey`."""
+    total = sum(map(sum, cells.values()))
+    size = min(max(total // SHARED_TASKS, LEAST_TASK_ROWS), TASK_ROWS)
     tasks: list[list[Piece]] = []
     room = 0
-    for file, groups in sorted(survey.cells.items()):
-        for group, cells in enumerate(groups):
-            if cells > room or not tasks:
+    for file, groups in sorted(cells.items()):
+        for group, count in enumerate(groups):
+            if count > room or not tasks:
                 tasks.append([])
-                room = TASK_ROWS
-            room -= max(cells, 10_000)  # opening a small file costs about as much as reading this many rows
+                room = size
+            room -= max(count, 10_000)  # opening a small file costs about as much as reading this many rows
             start = tasks[-1].pop().groups.start if tasks[-1] and tasks[-1][-1].file == file else group
             tasks[-1].append(Piece(file, range(start, group + 1)))
-    reading = replace(reading, categories=sales.reading.categories) if sales else reading
-    return replace(source, reading=reading, notices=(*source.notices, *notices), tasks=tuple(map(tuple, tasks)))
+    return tuple(map(tuple, tasks))

@@ -38,6 +38,14 @@ def test_file_layout_row_order_and_merge_passes_do_not_change_a_bit(tmp_path, mo
     )
 
 
+@pytest.mark.parametrize(("rows", "expected"), [(20_000, 1), (100_000, 4), (1_000_000, 10), (3_000_000, 20)])
+def test_a_modest_input_is_read_in_several_tasks_and_each_row_group_once(rows, expected):
+    found = inputs.reading_tasks({1: [rows] * 5, 0: [rows] * 15})
+    assert len(found) == expected
+    read = [(piece.file, group) for task in found for piece in task for group in piece.groups]
+    assert read == [(0, group) for group in range(15)] + [(1, group) for group in range(5)]
+
+
 def test_the_hash_is_fixed_and_counts_the_series():
     assert hash_ids(pa.array(["", "sku-1", "é"])).tolist() == [
         4320086567632128585,
