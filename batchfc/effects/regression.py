@@ -97,14 +97,16 @@ class FittedEffects:
         return columns, beyond
 
     def overlap(self) -> Matrix:
-        """See `overlap_of`. For an exact fit, or for the prior."""
-        if self.inverse is None:
-            return np.eye(len(self.coefficients))
+        """See `overlap_of`."""
+        assert self.inverse is not None, "only an exact fit has an overlap"
         return overlap_of(self.inverse)
 
     def factors_of(self, field: int, columns: DesignMatrix) -> Floats:
         """What the terms that have this flag among their fields multiply sales by."""
-        return factors_at(columns, self.beta * (0.0 if self.additive else self.terms.fields[:, field]))
+        flagged = self.terms.fields[:, field]
+        if self.additive or not np.count_nonzero(flagged):
+            return np.ones(columns.dense.shape[1])
+        return factors_at(columns, self.beta * flagged)
 
 
 @lru_cache(maxsize=64)

@@ -66,13 +66,15 @@ def _latest_values(y: Ragged, indices: Ragged, wanted: Flags, most: int) -> tupl
         np.zeros(len(wanted), np.int64),
     )
     for i in range(len(wanted)):
+        if not wanted[i]:
+            continue
         own, own_indices, first = row_of(y, i), row_of(indices, i), most
         for t in range(len(own) - 1, -1, -1):
             if first and not math.isnan(own[t]) and own_indices[t] >= LEAST_INDEX:
                 first -= 1
                 values[i, first] = own[t] / own_indices[t]
         count, mean, low, high = known_range(values[i, first:])
-        if wanted[i] and count >= LEAST_VALUES and low < high and math.isfinite(mean):
+        if count >= LEAST_VALUES and low < high and math.isfinite(mean):
             counts[i], bits, marked = count, values[i, first:].view(np.int64), keys[i].view(np.int64)
             for place in range(count):
                 marked[place] = bits[place] & ~_PLACE_BITS | place

@@ -10,10 +10,12 @@ from numpy.testing import assert_allclose
 import batchfc
 from batchfc.engine.settings import forecast_settings
 from batchfc.forecasting import training, trials
+from batchfc.forecasting.combination import AVERAGE, SMOOTHING
 from batchfc.forecasting.forecaster import Forecaster
 from batchfc.forecasting.rolling import rolling_forecasts, run_origins
 from batchfc.learning import global_models
 from batchfc.learning.snapshots import Learned
+from batchfc.uncertainty.spread import DISAGREEMENT, PROPAGATION
 from tests.ingest.seen import batch_of
 from tests.samples import WEEK, frame, run_here, shop
 
@@ -163,3 +165,28 @@ def test_the_published_forecast_is_specified_at_one_cutoff_whatever_the_backtest
     batch, plan = batch_of(frame(shop(1, 700)), tmp_path)
     *_, (_, forecasts) = rolling_forecasts(batch, plan, forecaster(model="ets"), run_origins(batch, backtests))
     assert len(forecasts[0].fitted.specification.history.y) == 679
+
+
+def only_forecast(y, folder):
+    batch, plan = batch_of(frame({"a": y}), folder)
+    method = forecaster()
+    return method.fit(batch.ids, method.histories(batch), [None]).forecast(plan)[0]
+
+
+def test_the_error_of_the_level_adds_to_the_variance_of_every_step(tmp_path):
+    forecast = only_forecast(shop(1, 40)["sku000"], tmp_path)
+    psi = forecast.families[SMOOTHING].member(0).fitted.psi(7)
+    variances = np.exp(2 * forecast.basis.errors.features[0, :, PROPAGATION])
+    assert_allclose(variances, np.cumsum(psi**2) + 1 / 40)
+
+
+def test_disagreement_is_the_mean_squared_distance_of_the_members_that_are_there(tmp_path):
+    forecast = only_forecast(shop(1, 40)["sku000"], tmp_path)
+    present = [members.present[0] for members in forecast.families]
+    means = np.array([members.means[0] for members in forecast.families])
+    squares = ((means[present] - forecast.weights @ means) ** 2).mean(axis=0)
+    assert not present[AVERAGE]
+    assert squares.min() > 0
+    spreads, features = (own[0] for own in forecast.basis.errors)
+    variances = (spreads / forecast.impact.factor) ** 2 * np.exp(2 * features[:, PROPAGATION])
+    assert_allclose(np.expm1(2 * features[:, DISAGREEMENT]) * variances, squares)
