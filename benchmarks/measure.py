@@ -14,6 +14,8 @@ from typing import Any, NamedTuple
 import psutil
 
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "RAYON_NUM_THREADS"), "1")
+AS_INSTALLED = {"PYTHONDONTWRITEBYTECODE": ""}
+"""pip compiles the bytecode of what it installs. A checkout that may not keep its own compiles it in every process."""
 
 
 class Measured(NamedTuple):
@@ -34,7 +36,7 @@ def measure(command: Sequence[object], one_core: bool = False, env: dict[str, st
             list(map(str, command)),
             stdout=out,
             stderr=err,
-            env=os.environ | ONE_THREAD | (env or {}),
+            env=os.environ | ONE_THREAD | AS_INSTALLED | (env or {}),
             preexec_fn=pin if one_core and hasattr(os, "sched_setaffinity") else None,
         )
         while process.poll() is None:
