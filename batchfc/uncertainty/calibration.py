@@ -16,7 +16,16 @@ from batchfc.uncertainty.copula import covariance_of_sums
 from batchfc.uncertainty.distribution import Distribution, Supports, check_finite, distributions_of
 from batchfc.uncertainty.marginals import Blend, Moments, mixed
 from batchfc.uncertainty.recent import Recent, default_weight, relevance
-from batchfc.uncertainty.shapes import GAMMA, GRID, HIGHEST, VARIATIONS, moment_quantiles, shapes_of_sums, small_counts
+from batchfc.uncertainty.shapes import (
+    GAMMA,
+    GRID,
+    HIGHEST,
+    LOWEST,
+    VARIATIONS,
+    moment_quantiles,
+    shapes_of_sums,
+    small_counts,
+)
 from batchfc.uncertainty.spread import CONSTANT, FEATURES, Errors, corrected
 
 LEAST_ERRORS = 20
@@ -27,6 +36,9 @@ RIDGE, RIDGE_PER_ERROR = 30.0, 0.02
 """The pull of γ toward its default: fixed, and growing with the errors as far as their dates are few. Tuned."""
 LARGEST_ERROR = 5.0
 """In spreads. Larger errors are cut to it, and are left to the shape's tails. Tuned."""
+BREAK = 50.0
+"""In default spreads. A larger error is a break in a steady series, such as a standing order that ended, and says
+nothing of the others. Chance would bring at most one in 2,500 (Chebyshev)."""
 ITERATIONS, STEP_LENGTH = 20, 0.7
 """Of Fisher scoring. Short steps keep it from overshooting, and twenty leave 0.3²⁰ of the distance."""
 TAIL_ERRORS_FOR_HALF_TRUST = 8
@@ -123,6 +135,7 @@ def mean_correlations(spreads: Floats, features: Matrix, correlation: Matrix, bl
 
 def calibrate(outcomes: Outcomes, timeline: Timeline, trust: float) -> Calibration:
     """`trust`, from 0 to 1, is how far the dates of the trials speak for others. The rest stays with the defaults."""
+    outcomes = _without_breaks(outcomes)
     y, mean, origins = outcomes.y, outcomes.mean, len(np.unique(outcomes.ages))
     usable = (outcomes.spreads > ROUNDING_ERROR * np.abs(mean)) & ~np.isnan(y)
     if usable.sum() < LEAST_ERRORS:
@@ -141,6 +154,12 @@ def calibrate(outcomes: Outcomes, timeline: Timeline, trust: float) -> Calibrati
     latest = outcomes.ages * timeline.calendar.days < DAYS_IN_YEAR - timeline.calendar.days / 2
     coefficients[CONSTANT] += trust * _drift(np.abs(y - mean) / np.where(usable, spreads, np.nan), latest)
     return Calibration(coefficients, shapes, common_share, recent_weight / (origins + PRIOR_ORIGINS))
+
+
+def _without_breaks(outcomes: Outcomes) -> Outcomes:
+    """Their actuals become unknown."""
+    spreads = corrected_spreads(outcomes.spreads, outcomes.features, Calibration().coefficients)
+    return outcomes._replace(y=np.where(np.abs(outcomes.y - outcomes.mean) > BREAK * spreads, np.nan, outcomes.y))
 
 
 def _coefficients(errors: Floats, spreads: Floats, features: Matrix, trust: float) -> Floats:
@@ -175,7 +194,8 @@ def _drift(sizes: Matrix, latest: Flags) -> float:
 def _shapes(errors: Floats, variations: Floats, trust: float) -> Matrix:
     """[variation, probability]: the quantiles of the standardised `errors` near each variation, shrunk to GAMMA.
 
-    Trials that were far too low, as after an outage, must not leave quantiles that contradict the forecast's mean.
+    Trials that were far too low, as after an outage, must not leave quantiles that contradict the forecast's mean
+    or its spread.
     """
     order = np.argsort(errors, kind="stable")
     errors, variations = errors[order], variations[order]
@@ -186,7 +206,7 @@ def _shapes(errors: Floats, variations: Floats, trust: float) -> Matrix:
             observed = errors[np.minimum(np.searchsorted(weights, GRID * weights[-1]), len(weights) - 1)]
             in_tail = weights[-1] * np.minimum(GRID, 1 - GRID)
             shapes[k] += trust * in_tail / (in_tail + TAIL_ERRORS_FOR_HALF_TRUST) * (observed - shapes[k])
-    return np.minimum(np.sort(shapes, axis=1), HIGHEST)
+    return np.clip(np.sort(shapes, axis=1), LOWEST, HIGHEST)
 
 
 def _recent_weight(outcomes: Outcomes, spreads: Matrix, shapes: Matrix) -> float:

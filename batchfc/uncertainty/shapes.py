@@ -26,8 +26,11 @@ NORMAL = SCORES[None, :].copy()
 _SQUARES = VARIATIONS[1:, None] ** 2
 GAMMA = np.vstack([SCORES, (gammaincinv(1 / _SQUARES, GRID) * _SQUARES - 1) / VARIATIONS[1:, None]])
 """[variation, probability]"""
-HIGHEST = np.vstack([np.full(len(GRID), np.inf), GRID / (1 - GRID) / VARIATIONS[1:, None]])
-"""The same: the limits of any shape. What is never negative has no quantile above mean / (1 − p) (Markov)."""
+_ODDS = GRID / (1 - GRID)
+LOWEST = -1 / np.sqrt(_ODDS)
+HIGHEST = np.minimum(np.sqrt(_ODDS), np.vstack([np.full(len(GRID), np.inf), _ODDS / VARIATIONS[1:, None]]))
+"""The limits of any shape. No quantile lies beyond √odds standard deviations (Cantelli), and what is never negative has
+none above mean / (1 − p) (Markov)."""
 
 SMALL_COUNT = 5.0
 """The largest mean that gets an exact distribution. Above it, rounding adds under 2% to a Poisson variance."""

@@ -59,6 +59,22 @@ def test_products_that_came_back_leave_no_shape_that_contradicts_a_mean(mean, si
         assert_allclose(shapes, GAMMA)
 
 
+def test_a_steady_series_that_breaks_teaches_nothing():
+    errors = np.random.default_rng(0).normal(size=(TRIALS, STEPS))
+    errors[::20, 3:] = -500
+    found = calibrated(errors)
+    assert_allclose(found.coefficients, DEFAULT, atol=0.02)
+    assert found.shapes[0, GRID == 0.025] == pytest.approx(-1.96, abs=0.1)
+
+
+def test_no_shape_contradicts_its_spread():
+    errors = np.random.default_rng(0).normal(size=(TRIALS, STEPS))
+    errors[::20], errors[1::20] = -45, 45
+    shape = calibrated(errors).shapes[0]
+    beyond = np.where(shape < 0, GRID, 1 - GRID)
+    assert (beyond <= (1 + 1e-9) / (1 + shape**2)).all()  # Cantelli's inequality
+
+
 @pytest.mark.parametrize("share", [0.0, 0.3])
 def test_an_error_that_the_steps_share_is_found(share):
     errors = RANDOM.normal(0, share**0.5, (TRIALS, 1)) + RANDOM.normal(0, (1 - share) ** 0.5, (TRIALS, STEPS))
