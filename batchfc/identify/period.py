@@ -15,7 +15,7 @@ import numpy as np
 from batchfc.models.base import Table
 from batchfc.stats.arrays import Floats
 from batchfc.stats.correlogram import acf, centred, durbin_levinson
-from batchfc.stats.decompose import cycled, fill_gaps, phase_means, phase_sums, slope
+from batchfc.stats.decompose import cycled, fill_gaps, known_count, phase_means, phase_sums, slope
 from batchfc.stats.jit import kernel, subroutine
 from batchfc.stats.least_squares import add_scaled, dot
 from batchfc.stats.tolerances import FLAT, FLAT_SQUARES
@@ -153,7 +153,7 @@ def detect_period(y: Floats, calendar_periods: tuple[int, ...] = ()) -> Period:
     n = len(y)
     if n < SHORTEST:
         return Period(1)
-    usual = [period for period in calendar_periods if period >= 2 and n >= 2 * period - int(SHORTFALL * period)]
+    usual = [period for period in calendar_periods if period >= 2 and _has_cycles(y, period, 2, SHORTFALL)]
     x = _detrended(fill_gaps(y, usual[0] if usual else 1))
     longest = max([min(n // 2, LONGEST_BESIDE_CALENDAR if calendar_periods else LONGEST), *usual])
     r, z, peak, strongest = _scan(x, longest)
@@ -164,8 +164,19 @@ def detect_period(y: Floats, calendar_periods: tuple[int, ...] = ()) -> Period:
 
     calendar = [candidate(period) for period in usual]
     nominees = {strongest, _fundamental(r, peak)} - {0, *usual}
-    others = [candidate(period) for period in sorted(nominees) if n >= LEAST_CYCLES * period]
+    others = [candidate(period) for period in sorted(nominees) if _has_cycles(y, period, LEAST_CYCLES)]
     return Period(_choose(calendar, others), (*calendar, *others))
+
+
+def _has_cycles(y: Floats, period: int, cycles: int, shortfall: float = 0.0) -> bool:
+    """Whether `y` has so many, less that share of one. The seasons that it knows must be known as often, since a gap
+    is filled with its season's mean, and so repeats it."""
+    if len(y) < cycles * period - int(shortfall * period):
+        return False
+    if (known := known_count(y)) >= cycles * period:
+        return True
+    seasons = len(np.unique(np.flatnonzero(~np.isnan(y)) % period))
+    return known >= cycles * seasons - int(shortfall * period)
 
 
 def _fundamental(r: Floats, peak: int) -> int:

@@ -271,7 +271,8 @@ def profile_around(trend: Floats, y: Floats, season: int, multiplicative: bool, 
     for phase in range(season):
         spread += (profile[phase] - mean) ** 2
         profile[phase] = (1 + profile[phase]) / (1 + mean) if multiplicative else profile[phase] - mean
-    signal = 1 - noise * max(used - 2, 1) / max(used, 1) / spread if spread > 0 and n > season + 1 else 0.0
+    repeated_seasons = n > season + 1 and known_count(y) > used + 1  # or nothing would show the noise
+    signal = 1 - noise * max(used - 2, 1) / max(used, 1) / spread if spread > 0 and repeated_seasons else 0.0
     if multiplicative and season > LONGEST_SHORT_SEASON and n < 2 * season and trend[0] > 0 and trend[-1] > 0:
         kept = steadiness(math.log(trend[-1] / trend[0]) * season / n)
         for phase in range(season):

@@ -71,6 +71,13 @@ def test_a_signed_series_has_symmetric_ranges_below_zero():
     assert_allclose([(rows.yhat - rows.lo_80).mean(), (rows.hi_80 - rows.yhat).mean()], stats.norm.ppf(0.9), rtol=0.2)
 
 
+def test_values_that_never_repeat_a_month_are_no_exact_season():
+    y = np.concatenate([[22, 28, 19, 15, 24], np.full(52, np.nan), [19, 19, 17]])
+    tables = batchfc.forecast(frame({"a": y}, freq="MS"))
+    assert tables.series.season.tolist() == [1]
+    assert (tables.forecasts.hi_95 - tables.forecasts.lo_95).min() > 10
+
+
 def test_a_standing_orders_range_is_narrow():
     y = np.where(np.isin(np.arange(120), [30, 90, 115]), 4, 3)
     assert batchfc.fit(y, quantiles="0.1,0.9").forecasts[["q_10", "q_90"]].iloc[0].tolist() == [3, 3]

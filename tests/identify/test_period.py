@@ -25,6 +25,11 @@ def test_a_clean_pattern_gives_its_fundamental(scale):
     assert detect_period(scale * np.resize(WEEK, 200)).season == 7
 
 
+def test_a_closed_day_does_not_count_against_the_two_cycles():
+    candidates = detect_period(np.tile(np.append(WEEK[:6], np.nan), 2), (7,)).candidates
+    assert [candidate.period for candidate in candidates] == [7]
+
+
 def test_the_slope_test():
     retail = paper_series()[:203]
     assert slope_test(retail)[1] == pytest.approx(linregress(np.arange(203), retail).pvalue)
