@@ -171,8 +171,8 @@ def _same_basis(run: Run, plan: Plan) -> bool:
     if run.manifest["versions"]["batchfc"] != batchfc.__version__:
         return False
     panel = plan.known_panel
-    settings = plan.job.result_settings()
-    same = all(run.manifest["settings"].get(name) == value for name, value in settings.items() if name != "as_of")
+    settings, stored = plan.job.result_settings(), run.manifest["settings"] | run.manifest["locations"]
+    same = all(stored.get(name) == value for name, value in settings.items() if name != "as_of")
     return same and (run.manifest["panel"]["first_ds"], run.last_period) == (
         panel.calendar.text(panel.first),
         panel.last,

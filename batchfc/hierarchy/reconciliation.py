@@ -26,6 +26,8 @@ from batchfc.uncertainty.columns import Columns
 
 FULL_TRUST = 2.0
 """That of a level whose own forecasts leave nothing for its members' to add. Tuned."""
+STEADY = 0.02
+"""A forecast whose spread is below this share of it, such as a standing order's, is corrected less in proportion."""
 
 
 def base_type(origins: int, horizon: int) -> np.dtype:
@@ -47,6 +49,11 @@ def takes_part(result: Result, timeline: Timeline) -> bool:
     return bool(result.published and result.published.known) and result.end == timeline.last
 
 
+def _sizes(prediction: Prediction) -> Floats:
+    """[step]: what its corrections are shares of."""
+    return np.minimum(np.abs(prediction.unreconciled), prediction.steps.spreads / STEADY)
+
+
 def fill_base(record: Record, result: Result, timeline: Timeline) -> None:
     """What a series adds to its cell. At an origin where it has no forecast, its latest sales stand in, as they are
     part of its groups' history."""
@@ -56,7 +63,7 @@ def fill_base(record: Record, result: Result, timeline: Timeline) -> None:
     for back in range(len(record["mean"])):
         if prediction := predictions.get(back):
             mean = prediction.steps.mean
-            record["mean"][back], record["size"][back] = mean, np.abs(mean)
+            record["mean"][back], record["size"][back] = mean, _sizes(prediction)
             record["variance"][back] = (prediction.steps.spreads * (mean != 0)) ** 2
             record["residuals"][back] = prediction.residuals
         else:
@@ -159,7 +166,7 @@ def moved(result: Result, changes: Matrix | None, timeline: Timeline, columns: C
         assert prediction
         if changes is None:
             return prediction
-        sizes, own = np.abs(prediction.unreconciled), changes[(result.end - cutoff) // timeline.horizon]
+        sizes, own = _sizes(prediction), changes[(result.end - cutoff) // timeline.horizon]
         mean = prediction.unreconciled + own[RESIDUALS:] * sizes
         residuals = prediction.residuals - own[:RESIDUALS] * sizes.mean() * (prediction.residuals != 0)
         totals = prediction.totals and prediction.totals.moved(timeline.blocks @ mean)

@@ -30,7 +30,7 @@ class Cells(NamedTuple):
     """Each field is [cell], and a sum over its series."""
 
     sizes: Floats
-    """The absolute forecasts."""
+    """The absolute forecasts, as far as they may be corrected."""
     variances: Floats
 
 

@@ -185,7 +185,8 @@ def test_series_that_end_early_or_go_below_zero_add_up():
 def test_an_interrupted_run_resumes_with_the_same_numbers_and_is_tracked_explained_and_exported(
     tables, tmp_path, monkeypatch, cli
 ):
-    KINDS.to_csv(kinds := tmp_path / "kinds.csv", index=False)
+    monkeypatch.chdir(tmp_path)
+    KINDS.to_csv(kinds := "kinds.csv", index=False)
     SALES.to_parquet(file := tmp_path / "sales.parquet")
     out, settings = tmp_path / "out", SETTINGS | {"attributes": kinds, "quantiles": 0.9}
     with monkeypatch.context() as patches, pytest.raises(ZeroDivisionError):
@@ -198,7 +199,9 @@ def test_an_interrupted_run_resumes_with_the_same_numbers_and_is_tracked_explain
 
     total = tables.totals.set_index("unique_id").loc["s1/k2"]
     for source in (("--run", out), (file, "--hierarchy", "store,kind/sku", "--attributes", kinds, "--model", "ets")):
-        text = " ".join(cli("explain", *source, "--series", "s1/k2")[1].split())
+        _, text, notices = cli("explain", *source, "--series", "s1/k2")
+        text = " ".join(text.split())
+        assert ("this is a whole run" in notices) == ("--run" not in source)
         assert f"from {number(total.yhat_unreconciled)} to {number(total.yhat)}" in text
         assert "store=s1" in text
     assert "total,total,,,,2024-05-06,1," in cli("export", out, "--table", "aggregates")[1]
@@ -209,6 +212,13 @@ def test_an_interrupted_run_resumes_with_the_same_numbers_and_is_tracked_explain
     (tracked,) = batchfc.read_table(out, "aggregate_tracking").query("level == 'total'").itertuples()
     assert (tracked.actual, tracked.forecast) == pytest.approx((later.y.sum(), tables.totals.yhat.sum()))
     assert len(list((out / "runs").iterdir())) == 1
+
+
+def test_a_standing_order_takes_no_share_of_its_groups_correction():
+    standing = (SALES.store == "s0") & (SALES.sku == "k0")
+    found = batchfc.forecast(SALES.assign(y=SALES.y.mask(standing, 10)), **SETTINGS)
+    moves = (found.forecasts.yhat - found.forecasts.yhat_unreconciled).abs().groupby(found.forecasts.unique_id).max()
+    assert moves["s0/k0"] < 1e-9 < moves.drop("s0/k0").min()
 
 
 def test_sums_that_are_merged_on_their_way_are_the_same(tables, monkeypatch):
