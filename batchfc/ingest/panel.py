@@ -163,7 +163,9 @@ def _calendars(stamps: Ints, facts: Facts, counted: bool, job: Job) -> tuple[Cal
     if same_size and not np.array_equal(asked.stamp(asked.index(stamps)), stamps) and "-" not in (job.freq or ""):
         return native, native, None
     if asked.days < 0.99 * native.days and len(stamps) > 3:
-        return asked, native, f"The dates look {native.name}, so most {asked.name} periods have no row."
+        finer = len(np.unique(asked.index(stamps))) > len(np.unique(native.index(stamps)))
+        notice = f"The dates look {native.name}, so most {asked.name} periods have no row."
+        return asked, native, None if finer else notice
     if asked.unit == "business" and native.unit != "business" and (weekday(stamps // DAY) >= WORKING_DAYS).any():
         return asked, native, "Weekend rows were added to the Friday before them."
     return asked, native, None

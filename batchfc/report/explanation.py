@@ -80,10 +80,11 @@ def _in_short(found: Explained, forecast: Forecast) -> Section:
     block, row = found.timeline.block, found.tables["series"].to_pylist()[0]
     total = found.tables["totals"].to_pylist()[0]
     unknown = np.count_nonzero((np.isnan(found.result.y) & found.result.possible[: len(found.result.y)])[-block:])
+    latest = min(block, len(found.result.y))
     caveat = f", but {unknown} of them are unknown" if unknown else ""
     lines = [
         f"The next {block} period(s) should bring {number(total['yhat'])} (80% range {number(total['lo_80'])} "
-        f"to {number(total['hi_80'])}); the last {block} brought {number(row['last_total'])}{caveat}."
+        f"to {number(total['hi_80'])}); the last {latest} brought {number(row['last_total'])}{caveat}."
     ]
     if adjusted.effects.terms.count and not adjusted.effects.additive:
         n = len(adjusted.y)

@@ -44,7 +44,7 @@ def number(value: object) -> str:
 
 
 def percent(value: float | None, sign: str = "") -> str:
-    return "–" if value is None or math.isnan(value) else f"{value:{sign}.1f}%"
+    return "–" if value is None or math.isnan(value) else f"{value:{sign}z.1f}%"
 
 
 def table(header: Sequence[str], rows: Sequence[Sequence[object]]) -> str:

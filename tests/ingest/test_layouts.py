@@ -35,6 +35,13 @@ def test_a_column_per_product(read):
         read("date,a,b,Year", "2024-01-01,1,3,2024", "2024-01-02,2,4,2024")
 
 
+def test_only_dates_without_hours_are_said_to_leave_hourly_periods_empty(read):
+    days = [f"2024-01-0{day}" for day in range(1, 6)]
+    timed = [f"{day} {hour}:17:{hour + int(day[-1])},a,1" for day in days for hour in (10, 11)]
+    assert "look daily" not in read("time,item,sales", *timed, freq="hourly").notices
+    assert "look daily" in read("time,item,sales", *(f"{day},a,1" for day in days), freq="hourly").notices
+
+
 def test_till_lines_are_counted_by_day(read):
     lines = [f"{day},09:{i}7:1{i},{i},{name}" for (name, day), count in TWO.items() for i in range(count)]
     assert read(*lines, id="4", time="1", count=True).values == TWO
