@@ -223,7 +223,6 @@ def _embedded(job: Job) -> Iterator[LocalCluster]:
             dashboard_address=f"{LOOPBACK}:{job.dashboard or 0}",
             worker_dashboard_address=f"{LOOPBACK}:0",
             scheduler_kwargs={"dashboard": job.dashboard is not None},
-            dashboard=False,
             memory_limit=0,
             silence_logs=logging.DEBUG if log.isEnabledFor(logging.DEBUG) else logging.CRITICAL,
             env=_SINGLE_THREADED,
