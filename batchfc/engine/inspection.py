@@ -15,6 +15,7 @@ from batchfc.data.calendar import stamp_text
 from batchfc.data.panel import Timeline
 from batchfc.engine.notices import row_notices
 from batchfc.engine.plan import Plan
+from batchfc.engine.run import locations_of
 from batchfc.engine.stages import (
     InProcess,
     Progress,
@@ -172,7 +173,8 @@ def _same_basis(run: Run, plan: Plan) -> bool:
         return False
     panel = plan.known_panel
     settings, stored = plan.job.result_settings(), run.manifest["settings"] | run.manifest["locations"]
-    same = all(stored.get(name) == value for name, value in settings.items() if name != "as_of")
+    given = settings | locations_of(plan.job)
+    same = all(stored.get(name) == given[name] for name in settings if name != "as_of")
     return same and (run.manifest["panel"]["first_ds"], run.last_period) == (
         panel.calendar.text(panel.first),
         panel.last,

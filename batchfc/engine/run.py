@@ -165,7 +165,7 @@ def _manifest(plan: Plan, record: Record, facts: Facts, summary: Summary, progre
         "versions": {"batchfc": batchfc.__version__, "python": platform.python_version(), **libraries},
         "settings": plan.job.public_settings(),
         "inputs": [{"path": file.name, "bytes": file.size} for file in files[:1000]],
-        "locations": _locations(plan.job),
+        "locations": locations_of(plan.job),
         "fingerprint": record["fingerprint"],
         "columns": plan.inputs[0].layout.describe(),
         "panel": {
@@ -201,7 +201,7 @@ def _events(plan: Plan) -> list[tuple[str, int, int]]:
     return [(name, first, last) for first, last, name in begun[-MOST_EVENTS:]]
 
 
-def _locations(job: Job) -> dict[str, Any]:
+def locations_of(job: Job) -> dict[str, Any]:
     """The job's paths, made absolute, so that `explain --run` finds them from any folder."""
 
     def absolute(path: str | None) -> str | None:

@@ -198,7 +198,8 @@ def test_an_interrupted_run_resumes_with_the_same_numbers_and_is_tracked_explain
     assert_same_numbers(tables, {name: batchfc.read_table(out, name) for name in EVERY_TABLE}, EVERY_TABLE)
 
     total = tables.totals.set_index("unique_id").loc["s1/k2"]
-    for source in (("--run", out), (file, "--hierarchy", "store,kind/sku", "--attributes", kinds, "--model", "ets")):
+    anew = (file, "--hierarchy", "store,kind/sku", "--attributes", kinds, "--model", "ets")
+    for source in (("--run", out), ("--run", out, "--attributes", kinds), anew):
         _, text, notices = cli("explain", *source, "--series", "s1/k2")
         text = " ".join(text.split())
         assert ("this is a whole run" in notices) == ("--run" not in source)
