@@ -264,14 +264,15 @@ def profile_around(trend: Floats, y: Floats, season: int, multiplicative: bool, 
             freedom += spreads[phase] / bottoms[phase]
             sampling += spreads[phase] / bottoms[phase] ** 2
             used += 1
-    known = known_count(y) / n
+    count = known_count(y)
+    known = count / n
     weights = season * known * ((1 - math.pow(memory, n / season)) / (1 - memory) if memory < 1 else n / season)
     noise = max(squares - cross, 0.0) / max(weights - freedom, FLAT) * sampling
     mean, spread = known_mean(profile), 0.0
     for phase in range(season):
         spread += (profile[phase] - mean) ** 2
         profile[phase] = (1 + profile[phase]) / (1 + mean) if multiplicative else profile[phase] - mean
-    repeated_seasons = n > season + 1 and known_count(y) > used + 1  # or nothing would show the noise
+    repeated_seasons = n > season + 1 and count > used + 1  # or nothing would show the noise
     signal = 1 - noise * max(used - 2, 1) / max(used, 1) / spread if spread > 0 and repeated_seasons else 0.0
     if multiplicative and season > LONGEST_SHORT_SEASON and n < 2 * season and trend[0] > 0 and trend[-1] > 0:
         kept = steadiness(math.log(trend[-1] / trend[0]) * season / n)
