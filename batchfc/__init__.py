@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from batchfc.errors import BatchfcError, InputError, RunError
     from batchfc.job import Job
 
-__version__ = "0.6.0"
+__version__ = "0.7.0"
 __all__ = ["BatchfcError", "InputError", "Job", "RunError", "fit", "forecast", "read_table", "run"]
 
 

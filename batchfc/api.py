@@ -17,6 +17,8 @@ from batchfc.engine.stages import InProcess, Runner
 from batchfc.errors import BatchfcError, InputError
 from batchfc.folder import Folder
 from batchfc.job import LISTS, Job
+from batchfc.job_file import salvaged_path
+from batchfc.store.failures import note_failure
 from batchfc.store.prometheus import report_unusable, write_textfile
 from batchfc.store.runs import REPORT, Output, Run, open_run
 
@@ -92,11 +94,15 @@ def run(job: Job | Mapping[str, Any] | str | Path | None = None, **settings: Any
 
 
 def nightly_job(file: str | Path | None, settings: Mapping[str, Any]) -> Job:
-    """The job of a run. If it is unusable, the Prometheus file is told so, or it would still show yesterday's."""
+    """The job of a run. If it is unusable, the Prometheus file and the output folder are told so, or they would
+    still show yesterday's."""
     try:
         return Job.from_file(file, **settings) if file else Job(**settings)
     except InputError:
         report_unusable(file, settings)
+        out = settings.get("out") or (salvaged_path(file, "out") if file else None)
+        options = settings.get("storage_options")
+        note_failure(str(out) if out else None, options if isinstance(options, Mapping) else {})
         raise
 
 
@@ -148,7 +154,8 @@ def forecast(frame: "pd.DataFrame | Any", future: "pd.DataFrame | Any | None" = 
         paths |= {name: _store(settings[name], scratch, name) for name in lists}
         finished = run_job(Job(**settings | paths), nullcontext(InProcess())).run
         tables = Tables({name: _frame(finished.table(name)) for name in finished.tables})
-        tables.notices = [_without_paths(notice, scratch) for notice in finished.manifest["notices"]]
+        said = [*finished.manifest["notices"], *(f"Suspect: {reason}." for reason in finished.manifest["held_back"])]
+        tables.notices = [_without_paths(notice, scratch) for notice in said]
         tables._run = finished.in_memory()
         return tables
     except InputError as error:

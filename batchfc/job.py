@@ -27,6 +27,7 @@ from batchfc.job_types import (
     Location,
     Names,
     Order,
+    Pairs,
     Paths,
     Probabilities,
     Search,
@@ -151,7 +152,7 @@ class Job(BaseModel):
     holidays: str | None = _setting(DRIVERS, None, "CC[-SUB]", "a public holiday calendar, such as US or DE-BY")
     events: Location | None = _setting(DRIVERS, None, "FILE", "your own events, past and planned: name, date, end")
     attributes: Location | None = _setting(
-        DRIVERS, None, "FILE", "columns that name the series' groups; an id without sales is a new product"
+        DRIVERS, None, "FILE", "columns that name the series' groups, and any launch, like or discontinued"
     )
 
     hierarchy: Names = _setting(
@@ -163,6 +164,12 @@ class Job(BaseModel):
 
     stock: Location | None = _setting(
         ORDERING, None, "FILE", "each series' on_hand, and its on_order or arriving_1, arriving_2, …; writes orders"
+    )
+    stock_columns: Pairs = _setting(
+        ORDERING,
+        (),
+        "C=TERM[,D=TERM]",
+        "what columns of the stock file mean, such as Bestand=on_hand; 'none' dismisses one",
     )
     lead_time: int | None = _setting(
         ORDERING, None, "L", "the periods before an order placed now can be sold (default: 0)", ge=0, le=MAX_HORIZON
@@ -260,6 +267,13 @@ class Job(BaseModel):
         if (levels := math.prod(chain.count("/") + 2 for chain in chains)) > MAX_LEVELS:
             raise ValueError(f"that makes {levels:,} levels, and the limit is {MAX_LEVELS}")
         return chains
+
+    @field_validator("stock_columns")
+    @classmethod
+    def _check_pairs(cls, pairs: tuple[str, ...]) -> tuple[str, ...]:
+        if not all(re.fullmatch(r".+=.+", pair, re.DOTALL) for pair in pairs):
+            raise ValueError("give each column its meaning, as in Bestand=on_hand,Due=none")
+        return pairs
 
     @field_validator("service_level", "fill_rate")
     @classmethod

@@ -1,6 +1,7 @@
 """The kinds of value that settings take: the choices, and the lists, paths and dates with their conversions."""
 
 import datetime as dt
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -11,6 +12,10 @@ def _as_list(value: Any) -> Any:
     if isinstance(value, str):
         return [part.strip() for part in value.split(",")]
     return [value] if isinstance(value, int | float) else value
+
+
+def _as_pairs(value: Any) -> Any:
+    return [f"{name}={meaning}" for name, meaning in value.items()] if isinstance(value, Mapping) else _as_list(value)
 
 
 def _as_paths(value: Any) -> Any:
@@ -27,6 +32,7 @@ def _as_date_text(value: Any) -> Any:
 
 
 Names = Annotated[tuple[str, ...], BeforeValidator(_as_list)]
+Pairs = Annotated[tuple[str, ...], BeforeValidator(_as_pairs)]
 Lags = Annotated[tuple[Annotated[int, Field(ge=1, le=400)], ...], BeforeValidator(_as_list)]
 Terms = Annotated[int, Field(ge=0, le=30)]
 Order = Annotated[tuple[Terms, Annotated[int, Field(ge=0, le=2)], Terms], BeforeValidator(_as_list)]
@@ -51,6 +57,7 @@ Gate = Literal[
     "stray-date",
     "partial-end",
     "earlier-end",
+    "stale-input",
     "silent-group",
     "doubled-rows",
     "outsized-sales",
@@ -58,6 +65,7 @@ Gate = Literal[
     "cut-file",
     "total-jump",
     "changed-stock",
+    "stale-stock",
     "order-jump",
 ]
 Accepted = Annotated[tuple[Literal[Gate, "unfinished-write", "all"], ...], BeforeValidator(_as_list)]

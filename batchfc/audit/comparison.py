@@ -121,8 +121,8 @@ def total_jump(
     """From the `Summary.sums` of two runs that lie `elapsed` periods apart. The forecast must have jumped for the
     series that both have, beyond what a few of them did alone, and also without its effects, which would explain it."""
     limits = _limits(timeline, elapsed)
-    was, total = now.get("compared_previous", 0.0), now.get("compared_total", 0.0)
-    if limits is None or was <= 0 or before.get("baseline", 0.0) <= 0:
+    was, total = now["compared_previous"], now["compared_total"]
+    if limits is None or was <= 0 or before["baseline"] <= 0:
         return None
     shared = math.copysign(max(abs(total - was) - _own_moves(now), 0.0), total - was)
     ratios = 1 + shared / was, now["baseline"] / before["baseline"]

@@ -31,6 +31,8 @@ class Fingerprint(BaseModel):
     findings: list[Finding]
     stock_columns: list[str] = []
     """The optional ones that the stock file had."""
+    end_seen: str | None = None
+    """When a run first began on an input with this end, if that was an earlier one."""
     last_dip: str | None = None
     """The subject of the latest `partial-end`, of this run or of one that it followed. A dip goes on through a night
     that is too mild for a finding."""

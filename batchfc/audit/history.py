@@ -10,7 +10,7 @@ import numpy as np
 from batchfc.audit.findings import Finding
 from batchfc.audit.slots import CYCLES, Slots
 from batchfc.audit.tally import Group, Tally
-from batchfc.data.calendar import DAYS_IN_WEEK, DAYS_IN_YEAR
+from batchfc.data.calendar import DAY, DAYS_IN_WEEK, DAYS_IN_YEAR
 from batchfc.stats.arrays import Flags, Floats
 from batchfc.stats.tolerances import FLAT
 
@@ -83,8 +83,28 @@ def _divided(top: Floats, bottom: Floats) -> Floats:
 def findings_in(night: Night) -> list[Finding]:
     if not night.tally.sales:
         return []
-    end = _stray_date(night) or _short_end(night) or _short_start(night) or _outsized(night)
+    end = doubtful_end(night) or _outsized(night)
     return [*filter(None, [end]), *_silent_groups(night), *(list(_doubled_rows(night)) or _doubled_groups(night))]
+
+
+def doubtful_end(night: Night) -> Finding | None:
+    """Returns the finding of a stray date, or of last slots that are incomplete; or None."""
+    return _stray_date(night) or _short_end(night) or _running_end(night) or _short_start(night)
+
+
+def _running_end(night: Night) -> Finding | None:
+    """A last week or month that by the clock has days to go, and whose sales lie nearer to that share of the usual ones
+    than to all of them."""
+    sales, slots = night.tally.sales, night.slots
+    begins, ends = slots.starts[-2:].tolist()
+    if len(sales) <= LEAST_CYCLES or not slots.calendar.days or not begins <= night.now < ends - DAY:
+        return None
+    passed, usual = (night.now - begins) / (ends - begins), float(np.median(sales[-CYCLES - 1 : -1]))
+    if sales[-1] >= usual * (1 + passed) / 2:
+        return None
+    last = slots.text(len(slots) - 1)
+    evidence = f"the input's end, {last}, is not over yet, and has {sales[-1] / usual:.0%} of the usual sales"
+    return Finding(gate="partial-end", subject=last, evidence=evidence, since=slots.last)
 
 
 def _stray_date(night: Night) -> Finding | None:

@@ -58,9 +58,6 @@ def stock_changes(before: Totals, now: Totals, elapsed: int, sold: float) -> Ite
             f"though {sold:,.0f} were sold and {before.ordered:,.0f} ordered since"
         )
         yield Finding(gate="changed-stock", subject="total", evidence=evidence)
-    elif sold and now.position and (now.on_hand, now.on_order) == (before.on_hand, before.on_order):
-        evidence = f"the stock's totals are those of the published run, though {sold:,.0f} were sold since"
-        yield Finding(gate="changed-stock", subject="stale", evidence=evidence, minor=True)
 
 
 def order_jump(before: Totals, now: Totals) -> Iterator[Finding]:

@@ -53,6 +53,8 @@ class Tally(BaseModel):
     """By a name such as "store 'S7'"."""
     sample: dict[str, Sampled] = {}
     """By id."""
+    movements: dict[str, list[int]] = {}
+    """Of the stock, as `staleness.movements` counts them."""
 
     def merge(self, other: "Tally") -> "Tally":
         groups = self.groups | other.groups
@@ -75,6 +77,10 @@ class Tally(BaseModel):
             if len(groups) <= MOST_GROUPS
             else {name: groups[name] for name in sorted(groups)[:MOST_GROUPS]},
             sample=self.sample | other.sample,
+            movements={
+                name: _added(self.movements.get(name, []), other.movements.get(name, []))
+                for name in self.movements | other.movements
+            },
         )
 
 
@@ -107,9 +113,15 @@ def blocks_of(slots: Slots) -> range:
 
 
 def tally_of(
-    cells: Cells, slots: Slots, ids: Sequence[str], groups: Sequence[Sequence[str]], sampled: dict[int, int]
+    cells: Cells,
+    slots: Slots,
+    ids: Sequence[str],
+    groups: Sequence[Sequence[str]],
+    sampled: dict[int, int],
+    gone: Sequence[int] = (),
 ) -> Tally:
-    """`groups` has the names of each series' groups, and `sampled` the hashes of some series by their places."""
+    """`groups` has the names of each series' groups, and `sampled` the hashes of some series by their places. The
+    series at the places `gone` are discontinued, so their sales are no measure of what is usual."""
 
     def by_slot(values: np.ndarray) -> np.ndarray:
         return values if slots.size == 1 else values.reshape(len(values), len(slots), slots.size).sum(axis=2)
@@ -119,6 +131,7 @@ def tally_of(
     means = sizes.sum(axis=1) / np.maximum(np.count_nonzero(sizes, axis=1), 1)
     sales = by_slot(np.where(masked, means[:, None], sizes))
     active, rows, recent = by_slot((sizes > 0) | masked) > 0, cells.rows, slice(-GROUP_CYCLES * slots.cycle, None)
+    sales[list(gone)], active[list(gone)] = 0, False
     present = by_slot(rows > 0) > 0
     even = present & (by_slot(rows & 1) == 0)
     firsts = present.argmax(axis=1)[:, None] if len(slots) else np.zeros((len(present), 1))

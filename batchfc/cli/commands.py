@@ -131,9 +131,16 @@ def runs(options: Options, start_logging: StartLogging) -> int:
 
 def export(options: Options, start_logging: StartLogging) -> int:
     from batchfc.report.export import export_run
+    from batchfc.store.failures import later_trouble
     from batchfc.store.runs import open_run
 
     finished = open_run(options["folder"], options.get("storage_options"), options.get("run_id"))
+    named = "run_id" in options or os.path.basename(options["folder"].rstrip("/")) == finished.id
+    if options.get("table") == "orders" and not named and (trouble := later_trouble(finished)):
+        raise InputError(
+            f"These would be the orders of the run {finished.id}, which may have been sent already: {trouble}. "
+            f"Mend that and run again, or give --run-id {finished.id} to export them all the same."
+        )
     kind = options.get("format")
     target = options.get("to") or ("forecasts.xlsx" if kind == "xlsx" else None)
     rows = export_run(finished, options.get("table", "forecasts"), options.get("wide", False), target, kind)

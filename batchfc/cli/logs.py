@@ -18,7 +18,7 @@ _STAGES = {
     "merge": "Bucketing",
     "lists": "Reading the attributes and events",
     "stock": "Reading the stock",
-    "match": "Matching the stock",
+    "end": "Looking at the last period",
     "pool": "Learning from the panel",
     "base": "Forecasting the series",
     "sum": "Summing the groups",

@@ -4,7 +4,7 @@ Nothing here has been judged: closed days, outages and empty driver cells are se
 from the periods up to it.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -70,6 +70,10 @@ class SeriesBatch:
     """A row for each of the panel's drivers; NaN where no value was given."""
     launches: dict[int, Launch]
     """By the place of the series."""
+    discontinued: dict[int, int] = field(default_factory=dict)
+    """Likewise: the first period in which a product is no longer sold."""
+    empty_since: dict[int, int] = field(default_factory=dict)
+    """Likewise: the period from which the history is masked, since the stock shows that the shelf was empty."""
 
     def __len__(self) -> int:
         return len(self.ids)

@@ -81,6 +81,8 @@ class Panel:
     """Whether values may be negative, if the user has said."""
     stubs: tuple[int, ...] = ()
     """The periods whose rows hold only a part of them, and so count as unknown."""
+    incomplete: int = 0
+    """The periods after the last that have some rows, but were left out. The horizon begins with them."""
     summed: bool = False
     """Whether its series are the sums of a hierarchy's groups."""
     rows_follow_sales: bool = False

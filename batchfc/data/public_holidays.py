@@ -2,12 +2,12 @@
 
 import datetime as dt
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator
-from functools import lru_cache
-from typing import Any
+from functools import cache, lru_cache
+from typing import Any, Literal
 
-from dateutil.easter import easter
+from dateutil.easter import EASTER_ORTHODOX, EASTER_WESTERN, easter
 from dateutil.relativedelta import FR, SU, TH, relativedelta
 
 from batchfc.data.events import Occurrence
@@ -18,11 +18,19 @@ MOVED = "a moved holiday"
 EASTER, CHRISTMAS = "Easter Sunday", "Christmas Day"
 RAMADAN_DAYS = 29
 """The month before Eid al-Fitr has 29 or 30 days."""
+NEARLY_ALL = 2 / 3
+"""A day that more than this share of a country's regions have is one of the country's."""
+SAMPLE_YEARS = range(2021, 2025)
+"""They tell which Easter a calendar keeps: the two churches' dates differ in each."""
+
+Church = Literal[2, 3]
+"""dateutil's EASTER_ORTHODOX and EASTER_WESTERN."""
 
 _EPOCH = dt.date(1970, 1, 1)
 _ESTIMATED = re.compile(r"\s*\(estimated\)|,\s*estimated(?=\))", re.IGNORECASE)
-_MOVED = re.compile(r"\(observed\)|substitut|bridge|alternative holiday", re.IGNORECASE)
-_FEAST_OF_EASTER = re.compile("Easter|Good Friday|Christmas")
+_MOVED = re.compile(r"\(observed\)|\(in lieu\)|substitut|bridge|alternative holiday|day off for|replacement", re.I)
+_FEAST_OF_EASTER = re.compile("Easter|Good Friday|Holy Saturday")
+_EID = re.compile(r"Eid al-Fitr( Holiday)?")
 
 
 def _sunday(month: int, which: int) -> Callable[[int], dt.date]:
@@ -69,36 +77,80 @@ _SHOPPING_DAYS: list[tuple[str, str | None, Callable[[int], dt.date]]] = [
 @lru_cache(maxsize=8)
 def holidays_of(code: str, years: range) -> tuple[Occurrence, ...]:
     """The holidays and shopping days of a calendar such as 'US' or 'DE-BY'. Days in a row with one name are one."""
-    calendar = _calendar(code, years)
-    days_off = defaultdict(list)
-    for date in sorted(calendar):
-        for name in calendar.get_list(date):
-            name = _ESTIMATED.sub("", name)
-            days_off[MOVED if _MOVED.search(name) else name].append(_day(date))
+    country, days_off = _calendar(code, range(0)).country, _days_off(code, years)
     found = [Occurrence(name, *run, day_off=True) for name, days in days_off.items() for run in _runs(days)]
     found += [
         Occurrence(name, _day(rule(year)), _day(rule(year)))
         for name, countries, rule in _SHOPPING_DAYS
-        if name not in days_off and (countries is None or calendar.country in countries.split())
+        if name not in days_off and (countries is None or country in countries.split())
         for year in years
     ]
-    if any(map(_FEAST_OF_EASTER.search, days_off)) and not _has_easter(days_off):
-        found += [own for own in great_feasts(years) if own.name == EASTER]
-    found += [
-        Occurrence("Ramadan", own.first - RAMADAN_DAYS, own.first - 1) for own in found if own.name == "Eid al-Fitr"
-    ]
-    return tuple(found)
+    if years and (church := _church(code)):
+        sundays = [_day(easter(year, church)) for year in years]
+        named = {day for name, days in days_off.items() if "Easter" in name for day in days}
+        found += [Occurrence(EASTER, day, day) for day in sundays if day not in named]
+    return (*found, *_ramadans(days_off))
+
+
+def _days_off(code: str, years: range) -> dict[str, list[int]]:
+    """Returns the days of each holiday, in ascending order."""
+    calendar = _calendar(code, years)
+    named = _named_days(calendar)
+    if not calendar.subdiv:
+        named |= _shared_by_regions(calendar, years)
+    days_off = defaultdict(list)
+    for day, name in sorted(named):
+        days_off[name].append(day)
+    return days_off
+
+
+def _named_days(calendar: Any) -> set[tuple[int, str]]:
+    names = ((_day(date), _ESTIMATED.sub("", name)) for date in calendar for name in calendar.get_list(date))
+    return {(day, MOVED if _MOVED.search(name) else name) for day, name in names}
+
+
+def _shared_by_regions(national: Any, years: range) -> set[tuple[int, str]]:
+    """Returns the days that the package lists by region, though nearly all regions have them: Easter Monday in the
+    United Kingdom, say. Each has the name that most regions give it."""
+    regions, names = Counter[int](), defaultdict[int, Counter[str]](Counter)
+    for part in national.subdivisions if years else ():
+        named = _named_days(_country_holidays(national.country, part, years))
+        regions.update({day for day, _ in named})
+        for day, name in sorted(named):
+            names[day][name] += 1
+    shared = {day for day, count in regions.items() if count > NEARLY_ALL * len(national.subdivisions)}
+    return {(day, names[day].most_common(1)[0][0]) for day in shared - set(map(_day, national))}
+
+
+@cache
+def _church(code: str) -> Church | None:
+    """Returns the way to date Easter where the calendar has one of its days, or else Christmas; otherwise None."""
+    days_off = _days_off(code, SAMPLE_YEARS)
+    feasts = [day for name, days in days_off.items() if _FEAST_OF_EASTER.search(name) for day in days]
+    christmas = [day for name, days in days_off.items() if "Christmas" in name for day in days]
+
+    def evidence(church: Church, month: int, date: int) -> tuple[int, int]:
+        easters = [_day(easter(year, church)) for year in SAMPLE_YEARS]
+        at_christmas = sum(_day(dt.date(year, month, date)) in christmas for year in SAMPLE_YEARS)
+        return sum(abs(day - sunday) <= 2 for day in feasts for sunday in easters), at_christmas
+
+    if not feasts and not christmas:
+        return None
+    western, orthodox = evidence(EASTER_WESTERN, 12, 25), evidence(EASTER_ORTHODOX, 1, 7)
+    return EASTER_ORTHODOX if orthodox > western else EASTER_WESTERN
+
+
+def _ramadans(days_off: dict[str, list[int]]) -> list[Occurrence]:
+    """Returns the month before each Eid al-Fitr. Some calendars name only its days off, and not the feast."""
+    days = min(((name, days) for name, days in days_off.items() if _EID.fullmatch(name)), default=("", []))[1]
+    firsts = [day for before, day in zip([None, *days], days) if before is None or day - before > RAMADAN_DAYS]
+    return [Occurrence("Ramadan", day - RAMADAN_DAYS, day - 1) for day in firsts]
 
 
 def great_feasts(years: range) -> list[Occurrence]:
     """Western Easter, and Christmas."""
     dates = [pair for year in years for pair in ((EASTER, easter(year)), (CHRISTMAS, dt.date(year, 12, 25)))]
     return [Occurrence(name, _day(date), _day(date)) for name, date in dates]
-
-
-def _has_easter(days_off: dict[str, list[int]]) -> bool:
-    """Whether Easter Sunday is a holiday already, under any name."""
-    return any(re.fullmatch(r"(\w+ )?Easter( Sunday| Day)?", name) for name in days_off)
 
 
 def _calendar(code: str, years: range) -> Any:
@@ -113,7 +165,13 @@ def _calendar(code: str, years: range) -> Any:
     if part and part.casefold() not in spelt:
         listed = ", ".join(parts) or "none"
         raise InputError(f"--holidays {code} is not a known calendar. The parts of {country} are: {listed}.")
-    return holidays.country_holidays(country, subdiv=spelt.get(part.casefold()), years=years, language="en_US")
+    return _country_holidays(country, spelt.get(part.casefold()), years)
+
+
+def _country_holidays(country: str, part: str | None, years: range) -> Any:
+    import holidays
+
+    return holidays.country_holidays(country, subdiv=part, years=years, language="en_US")
 
 
 def _day(date: dt.date) -> int:

@@ -67,6 +67,8 @@ class Stock(NamedTuple):
     arriving: Floats
     """[step]: what is on order, by the step from which it can be sold."""
     terms: Terms
+    cleared: bool = False
+    """Whether its whole store has nothing on hand or on order, as after a closure."""
 
     def arrivals(self, steps: int) -> Floats:
         """`arriving`, cut or padded to so many steps."""

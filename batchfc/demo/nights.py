@@ -10,6 +10,7 @@ from batchfc.api import run_on_cluster
 from batchfc.demo import grocer
 from batchfc.demo.paper import paper_series
 from batchfc.demo.till import till_files
+from batchfc.demo.web_shop import web_shop_files
 from batchfc.engine.cluster import dask_runner
 from batchfc.engine.run import Outcome
 from batchfc.errors import redact
@@ -46,7 +47,7 @@ def run_nights(given: Job) -> tuple[Outcome, Job]:
     job = given.with_changes(**settings)
     _discard_earlier_demos(output, data)
     _write_lists(data, settings | {"out": given.out, "report": True})
-    for name, text in till_files(rows).items():
+    for name, text in (till_files(rows) | web_shop_files(rows)).items():
         data.write(name, text.encode())
     stock = grocer.opening_stock(rows, LAST_NIGHT)
     with dask_runner(job) as workers:

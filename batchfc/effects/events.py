@@ -132,13 +132,15 @@ def _beside(timeline: Timeline) -> tuple[Window, ...]:
 
 
 def _taken_days(occurrences: Sequence[Occurrence], timeline: Timeline) -> dict[int, int]:
-    """For each day with an event, the length of the shortest one on it. Empty unless the data are daily."""
+    """For each day of the timeline with an event, the length of the shortest one on it. Empty unless the data are
+    daily."""
     taken: dict[int, int] = {}
     if timeline.calendar.daily_or_finer:
+        first, last = (timeline.calendar.start(timeline.periods[[0, -1]]) // DAY).tolist()
         for own in occurrences:
-            days = range(own.first, own.last + 1)
-            for day in days:
-                taken[day] = min(len(days), taken.get(day, len(days)))
+            length = own.last - own.first + 1
+            for day in range(max(own.first, first), min(own.last, last) + 1):
+                taken[day] = min(length, taken.get(day, length))
     return taken
 
 

@@ -11,8 +11,10 @@ from batchfc.audit.comparison import changes, fingerprint_of, total_jump
 from batchfc.audit.findings import Finding, Fingerprint
 from batchfc.audit.history import Night, findings_in
 from batchfc.audit.slots import Slots
+from batchfc.audit.staleness import stale_input, stale_stock
 from batchfc.audit.stock import Totals, lost_columns, order_jump, stock_changes
 from batchfc.audit.tally import Tally
+from batchfc.data.activity import Closures
 from batchfc.engine.plan import Plan
 from batchfc.ingest.facts import Facts
 from batchfc.ingest.frequency import last_stamp_to_use
@@ -24,6 +26,8 @@ RESHAPING = ("freq", "week_label", "timezone", "open", "in_stock")
 """Like those of the columns and the files, a change of these settings changes the history on purpose."""
 NAMED = 3
 """The findings of one gate that are spelt out."""
+MULTIPLYING = ("doubled-rows", "outsized-sales")
+ZONE_HINT = " (its days are those of UTC, unless --timezone names the shop's zone)"
 
 
 @dataclass(frozen=True)
@@ -42,10 +46,11 @@ def is_backfill(plan: Plan, published: Run | None) -> bool:
     return last_stamp_to_use(plan.job, plan.known_panel.calendar.unit == "integer") < last_start
 
 
-def audit(plan: Plan, facts: Facts, summary: Summary, published: Run | None) -> Audit:
-    """Findings only hold a run back from displacing one that has a fingerprint; otherwise they are notices."""
+def audit(plan: Plan, facts: Facts, summary: Summary, published: Run | None, started: str) -> Audit:
+    """Returns what is found in a run that has `started` at this time. Without a `published` run there is nothing better
+    to keep, so findings are notices, unless they would multiply orders."""
     timeline, tally = plan.known_panel.timeline, summary.tally
-    own = findings_in(_night(plan, tally))
+    own = findings_in(night_of(plan, tally))
     before = published.fingerprint() if published else None
     fingerprint = fingerprint_of(tally, timeline, bool(facts.unterminated), own, before)
     fingerprint.stock_columns = list(plan.stock_columns)
@@ -55,6 +60,9 @@ def audit(plan: Plan, facts: Facts, summary: Summary, published: Run | None) -> 
         new_terms = {name for name in changed if group_of(name) == ORDERING}
         findings += _against(published, before, fingerprint, plan, facts, summary, changed - new_terms)
         findings += _against_stock(published, before, plan, summary, bool(new_terms))
+        if (published.calendar, published.last_period) == (timeline.calendar, timeline.last):
+            fingerprint.end_seen = min(filter(None, [before.end_seen, published.manifest["started"]]))
+            findings += filter(None, [_stale_input(plan, summary, published, fingerprint.end_seen, started)])
 
     holding, notices = [], []
     accepted = set(plan.job.accept)
@@ -62,7 +70,9 @@ def audit(plan: Plan, facts: Facts, summary: Summary, published: Run | None) -> 
         evidence = [finding.evidence for finding in alike]
         text = "; ".join(evidence[:NAMED]) + (f"; and {len(evidence) - NAMED:,} more" if len(evidence) > NAMED else "")
         text += f" (see {facts.latest[1]})" if gate == "stray-date" and facts.latest else ""
-        if before and not minor and not accepted & {gate, "all"}:
+        text += ZONE_HINT if gate == "partial-end" and facts.in_utc and not plan.job.timezone else ""
+        guarded = before or (plan.job.stock and gate in MULTIPLYING)
+        if guarded and not minor and not accepted & {gate, "all"}:
             holding.append(f"{text}. If that is right, give --accept {gate}")
         else:
             notices.append(f"Suspect input ({gate}): {text}.")
@@ -73,10 +83,23 @@ def _kind(finding: Finding) -> tuple[str, bool]:
     return finding.gate, finding.minor
 
 
-def _night(plan: Plan, tally: Tally) -> Night:
+def night_of(plan: Plan, tally: Tally) -> Night:
     slots = Slots.of(plan.known_panel.timeline)
     now = int(np.datetime64(dt.datetime.now(plan.job.zone).replace(tzinfo=None), "us").astype(np.int64))
     return Night(tally, slots, slots.closing_days(plan.job.holidays, list(plan.event_days)), now)
+
+
+def _stale_input(plan: Plan, summary: Summary, published: Run, seen: str, started: str) -> Finding | None:
+    """For an input that ends as it has since the time `seen`. An --as-of at that end asks for just this. Days on which
+    the business is closed excuse it, unless the stock does not know of the published orders."""
+    panel, last = plan.known_panel, plan.known_panel.last
+    if last_stamp_to_use(plan.job, panel.calendar.unit == "integer") < published.data_end:
+        return None
+    before, now = (Totals.of(own.counts, own.sums) for own in (published.summary, summary))
+    ordered_again = before.ordered and now.ordered and now.position == before.position
+    closures = Closures() if ordered_again else panel.activity.closures(last)
+    since, until = (round(dt.datetime.fromisoformat(own).timestamp() * 1e6) for own in (seen, started))
+    return stale_input(panel.calendar, last, closures, since, until)
 
 
 def _against(
@@ -96,8 +119,7 @@ def _against(
         )
         return [*findings, Finding(gate="changed-history", subject="calendar", evidence=evidence)]
     findings += changes(before, now, summary.tally, timeline, plan.audit_limit)
-    if "attributes" in changed:
-        findings = [finding for finding in findings if finding.gate != "silent-group"]
+    findings = [finding for finding in findings if not _is_renamed(finding, plan)]
     if (
         not (changed or findings or any(own.since for own in now.findings))
         and before.last_period == published.last_period
@@ -105,6 +127,12 @@ def _against(
         jump = total_jump(published.summary.sums, summary.sums, timeline, timeline.last - published.last_period)
         findings += filter(None, [jump])
     return findings
+
+
+def _is_renamed(finding: Finding, plan: Plan) -> bool:
+    """Whether it misses a category that the attributes do not name any more. Its products are then under another."""
+    of_key = finding.subject.startswith(tuple(f"{key} '" for key in plan.inputs[0].key_names))
+    return finding.gate == "silent-group" and not of_key and finding.subject not in plan.categories
 
 
 def _against_stock(
@@ -120,7 +148,7 @@ def _against_stock(
     sold, forecast = sum(summary.tally.sales[::-1][:slots]), summary.sums["next_total"] / timeline.block
     if summary.counts["unstocked"] and forecast > now.rate:  # the stocked series' share
         sold *= now.rate / forecast
-    findings += stock_changes(before, now, elapsed, sold)
+    findings += list(stale_stock(summary.tally.movements)) or stock_changes(before, now, elapsed, sold)
     if not new_terms:
         findings += order_jump(before, now)
     return findings
@@ -128,10 +156,9 @@ def _against_stock(
 
 def _changed_settings(job: Job, published: Run) -> set[str]:
     """Of those that shape the numbers. A file may have another name each night."""
-    stored, defaults = published.manifest["settings"], Job().public_settings()
-    changed = set()
+    stored, changed = published.manifest["settings"], set()
     for name, value in job.result_settings().items():
-        was = stored.get(name, defaults[name])
+        was = stored[name]
         if bool(was) != bool(value) if name in ("future", *LISTS) else was != value:
             changed.add(name)
     return changed - {"as_of", "backtests", "levels", "quantiles", "skip_bad_rows"}

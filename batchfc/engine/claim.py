@@ -66,7 +66,7 @@ def _resumed(job: Job, output: Output, run_id: str, record: Record) -> Record | 
     changed = _changed(earlier, record) if earlier else "its record"
     if finished and finished.manifest["held_back"] and not output.was_published(run_id):
         settings = job.public_settings()
-        gates = [name for name in GATES if finished.manifest["settings"].get(name, []) != settings[name]]
+        gates = [name for name in GATES if finished.manifest["settings"][name] != settings[name]]
         changed = changed or ", ".join(map(flag, gates))
     if earlier and not changed:
         _check_settings(run_id, earlier, record)
@@ -81,11 +81,11 @@ def _resumed(job: Job, output: Output, run_id: str, record: Record) -> Record | 
 def _changed(earlier: Record, record: Record) -> str:
     if earlier["fingerprint"] != record["fingerprint"]:
         return "the input"
-    return "the version of batchfc" if earlier.get("version") != record["version"] else ""
+    return "the version of batchfc" if earlier["version"] != record["version"] else ""
 
 
 def _check_settings(run_id: str, earlier: Record, record: Record) -> None:
-    if changed := [flag(name) for name, value in record["settings"].items() if earlier["settings"].get(name) != value]:
+    if changed := [flag(name) for name, value in record["settings"].items() if earlier["settings"][name] != value]:
         raise InputError(
             f"Cannot resume the run {run_id}: {', '.join(changed)} changed. Start a new run without --resume."
         )

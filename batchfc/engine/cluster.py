@@ -5,6 +5,7 @@ import os
 import pickle
 import queue
 import sys
+import tempfile
 import time
 from collections import Counter
 from collections.abc import Callable, Iterator
@@ -209,17 +210,20 @@ def _connect(address: str, job: Job) -> Client:
 
 @contextmanager
 def _embedded(job: Job) -> Iterator[LocalCluster]:
-    """Single-threaded worker processes, with every socket on loopback: a scheduler runs any code it is sent."""
+    """Single-threaded worker processes. A scheduler runs any code that it is sent, so every socket is on loopback and
+    takes only a certificate that is made for this run. Workers import from their scratch, so that is private too."""
     from dask.system import CPU_COUNT
 
     settings = _KEEPING_MEMORY | (_EMBEDDED if job.dashboard is None else {})
-    with dask.config.set(settings), _main_module_hidden():
+    with dask.config.set(settings), _main_module_hidden(), tempfile.TemporaryDirectory(prefix="batchfc-") as scratch:
         cluster = LocalCluster(
             n_workers=job.workers or CPU_COUNT,
             threads_per_worker=1,
             processes=True,
             host=LOOPBACK,
-            protocol="tcp",
+            protocol="tls",
+            security=Security.temporary(),
+            local_directory=scratch,
             dashboard_address=f"{LOOPBACK}:{job.dashboard or 0}",
             worker_dashboard_address=f"{LOOPBACK}:0",
             scheduler_kwargs={"dashboard": job.dashboard is not None},

@@ -13,8 +13,10 @@ import pyarrow as pa
 import batchfc
 from batchfc.data.calendar import stamp_text
 from batchfc.data.panel import Timeline
+from batchfc.engine.audit import audit
 from batchfc.engine.notices import row_notices
 from batchfc.engine.plan import Plan
+from batchfc.engine.reading import read_input
 from batchfc.engine.run import locations_of
 from batchfc.engine.stages import (
     InProcess,
@@ -22,19 +24,18 @@ from batchfc.engine.stages import (
     find_corrections,
     learn_from_panel,
     make_table_folders,
-    read_input,
 )
 from batchfc.engine.watch import Watch
 from batchfc.errors import InputError, suggestion
 from batchfc.folder import Folder
 from batchfc.hierarchy.levels import group_ids
+from batchfc.ingest.cells import in_one_form
 from batchfc.ingest.facts import Facts
 from batchfc.ingest.inputs import current_state, find_inputs
 from batchfc.ingest.readers import open_reader
 from batchfc.ingest.rows import Converter
-from batchfc.ingest.survey import in_one_form
 from batchfc.job import RESULT_GROUPS, Job, group_of
-from batchfc.store.runs import CORRECTIONS, POOL, Output, Run
+from batchfc.store.runs import CORRECTIONS, POOL, Output, Run, now
 from batchfc.store.summary import Summary
 
 if TYPE_CHECKING:
@@ -63,22 +64,20 @@ class Explained:
 
 
 @contextmanager
-def _read(job: Job) -> Iterator[tuple[Plan, Facts, Progress]]:
+def _read(job: Job, published: Run | None) -> Iterator[tuple[Plan, Facts, Progress]]:
     inputs = find_inputs(job)
     with tempfile.TemporaryDirectory(prefix="batchfc-") as scratch:
         plan, progress = Plan(job, "explain", Folder.at(scratch)), Progress(InProcess())
         plan.work.make()
-        yield *read_input(plan, inputs, progress), progress
+        yield *read_input(plan, inputs, progress, published), progress
 
 
 def check_input(job: Job) -> Checked:
-    from batchfc.engine.audit import audit
-
-    with _read(job) as (plan, facts, progress):
+    published = Output(Folder.at(job.out, job.storage_options)).latest() if job.out else None
+    with _read(job, published) as (plan, facts, progress):
         summary: Summary = progress.run(plan, "check", plan.shards)
         progress.say(*row_notices(plan, summary))
-        published = Output(Folder.at(job.out, job.storage_options)).latest() if job.out else None
-        found = audit(plan, facts, summary, published)
+        found = audit(plan, facts, summary, published, now())
     sales, counted = plan.inputs[0], plan.known_panel.calendar.unit == "integer"
     converter = Converter(open_reader(sales.files[sales.first], job), sales.layout, sales.known, sales.reading, job)
     sample = (
@@ -114,7 +113,7 @@ def job_of_run(run: Run, given: Job) -> Job:
 
 
 def explain_series(job: Job, series_id: str | None, run: Run | None = None) -> Explained:
-    with _read(job) as (plan, facts, progress):
+    with _read(job, run) as (plan, facts, progress):
         from batchfc.engine.hierarchy import reconciled
         from batchfc.engine.lists import new_ids
         from batchfc.engine.shard import hashes_of, learned_by, shard_results, shard_tables
@@ -174,7 +173,7 @@ def _same_basis(run: Run, plan: Plan) -> bool:
     panel = plan.known_panel
     settings, stored = plan.job.result_settings(), run.manifest["settings"] | run.manifest["locations"]
     given = settings | locations_of(plan.job)
-    same = all(stored.get(name) == given[name] for name in settings if name != "as_of")
+    same = all(stored[name] == given[name] for name in settings if name != "as_of")
     return same and (run.manifest["panel"]["first_ds"], run.last_period) == (
         panel.calendar.text(panel.first),
         panel.last,

@@ -19,6 +19,7 @@ from batchfc.hierarchy.levels import UNKNOWN, Hierarchy, Level, level_name
 from batchfc.hierarchy.membership import check_columns, levels_to_model, membership_of
 from batchfc.ingest.attributes import Attributes, attributes_of, match_with_sales
 from batchfc.ingest.events import events_of
+from batchfc.ingest.list_keys import key_values
 from batchfc.ingest.lists import read_list
 from batchfc.ingest.spill import hash_ids, ids_in
 
@@ -30,6 +31,7 @@ LONGEST_CLOSURE = 21
 class Lists(BaseModel):
     notices: list[str] = []
     event_days: list[int] = []
+    categories: list[str] = []
     launches: bool = False
     """Whether any series may be a new product."""
     modelled: list[Level] = []
@@ -40,14 +42,17 @@ class Lists(BaseModel):
 def read_lists(plan: Plan, number: int, watch: Watch) -> Lists:
     sales, found = plan.inputs[0], Lists()
     attributes, hierarchy = Attributes(sales.key_names), Hierarchy.of(plan.job)
+    known = (
+        key_values(sales.key_names, ids_in(plan.work, plan.sales_spills)) if sales.attributes or sales.events else {}
+    )
     if sales.attributes:
         text = read_list(sales.attributes, plan.job)
-        attributes = attributes_of(text, sales, plan.job)
+        attributes = attributes_of(text, sales, known, plan.job)
         found = _store_attributes(plan, attributes, text.files[0])
         found.notices += text.notices
     if sales.events:
         text = read_list(sales.events, plan.job)
-        events = events_of(text, sales, attributes.names, plan.job)
+        events = events_of(text, sales, known, attributes.names, plan.job)
         plan.work.write(EVENTS, json.dumps(list(events.by_scope.items())).encode())
         spans = {(own.first, own.last) for scope in events.by_scope.values() for own in scope}
         found.event_days = sorted(
@@ -92,13 +97,15 @@ def _unmatched_events(plan: Plan, events: Events, attributes: Attributes) -> lis
 
 def _store_attributes(plan: Plan, attributes: Attributes, file: str) -> Lists:
     assert attributes.table is not None
-    matches = match_with_sales(attributes, ids_in(plan.work, plan.sales_spills))
+    plans = [spill for spill in plan.spills if spill.future and plan.inputs[-1].layout.keys]
+    sold, planned = ids_in(plan.work, plan.sales_spills), ids_in(plan.work, plans)
+    matches = match_with_sales(attributes, sold, planned, plan.known_panel.timeline)
     if not matches.matched and not any(attributes.table["like"].to_pylist()):
         example = next(ids_in(plan.work, plan.sales_spills))[0].as_py()
         listed = f"'{attributes.table['id'][0].as_py()}'" if len(attributes.table) else "none"
         raise InputError(
             f"No id of {file} is one of the sales: it has {listed}, and they have '{example}'. "
-            "Check their spelling and zeros, and list the products that sell too."
+            "Check their spelling, and list the products that sell too."
         )
     plan.work.write(ATTRIBUTES, attributes.to_bytes())
     new = matches.new.to_pylist()
@@ -109,9 +116,15 @@ def _store_attributes(plan: Plan, attributes: Attributes, file: str) -> Lists:
             f"{len(new):,} id(s) of the --attributes file have no sales, such as '{min(new)}', "
             "and are forecast as new products."
         )
+    if matches.unsold:
+        notices.append(
+            f"{matches.unsold:,} row(s) of the --attributes file have no sales, and get no forecast. "
+            "A new product needs a launch, a like, or rows in the plan."
+        )
     if matches.undescribed:
         notices.append(f"{matches.undescribed:,} series are not in the --attributes file.")
-    return Lists(notices=notices, launches=bool(new or plan.job.as_of or attributes.announces_launches))
+    launches = bool(new or attributes.announces_launches)
+    return Lists(notices=notices, launches=launches, categories=sorted(attributes.labels.values()))
 
 
 def attributes_for(plan: Plan) -> Attributes:

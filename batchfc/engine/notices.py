@@ -11,9 +11,7 @@ _COUNTED = {
     "capped": "series have a regressor far outside its history; its effect was capped (see their notes)",
     "returns": "row(s) are negative, and were kept",
     "unstocked": "series are not in the --stock file, and get no order",
-    "unforecast": "series of the --stock file have no forecast, or their rows ended a horizon ago; 0 is ordered",
-    "overreaching": "series end early, so their orders repeat the end of their forecast. Raise --horizon to avoid that",
-    "starved": "series have no stock and have stopped selling, so little is ordered. If sold out, give --in-stock",
+    "unforecast": "series of the --stock file have no forecast, or their rows ended months ago; 0 is ordered",
 }
 
 

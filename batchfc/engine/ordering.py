@@ -1,36 +1,37 @@
-"""Orders in a run: the tasks that read --stock and match it with the series, and the step that decides them."""
+"""Orders in a run: the task that reads --stock, and the steps that find empty shelves and decide the quantities."""
 
 from collections.abc import Iterable, Iterator
-from functools import lru_cache
+from dataclasses import replace
+from functools import lru_cache, partial
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
+from batchfc.data.batch import SeriesBatch
+from batchfc.data.history import actuals
 from batchfc.data.panel import Timeline
 from batchfc.data.stock import Spans, Stock
 from batchfc.engine.chunks import in_chunks
 from batchfc.engine.lists import every_id
 from batchfc.engine.plan import Plan
 from batchfc.engine.watch import Watch
-from batchfc.errors import InputError
 from batchfc.folder import Folder
 from batchfc.forecasting.results import Result
 from batchfc.ingest.lists import read_list
-from batchfc.ingest.stock import StockList, optional_columns, stock_list_of, with_usual_names
+from batchfc.ingest.stock import StockList, stock_list_of
 from batchfc.ingest.terms import StockFacts
-from batchfc.ordering.decision import Replenishment, has_faded, replenishment
+from batchfc.ordering.decision import Replenishment, replenishment
+from batchfc.ordering.empty_shelf import is_gone, patience, sold_out_from
 from batchfc.store.order_table import OrderLine
 
-STOCK, NAMED = "stock.arrow", 5
-"""In the scratch folder; and the unknown ids that a notice names."""
+STOCK = "stock.arrow"
+"""In the scratch folder."""
 
 
 def read_stock(plan: Plan, number: int, watch: Watch) -> StockFacts:
-    sales = plan.inputs[0]
-    text = with_usual_names(read_list(sales.stock, plan.job))
-    columns = optional_columns(text)
-    stock = stock_list_of(text, sales, plan.job, terms_only=plan.is_replay)
+    sales, calendar = plan.inputs[0], plan.known_panel.calendar
+    text = read_list(sales.stock, plan.job)
+    stock, columns = stock_list_of(text, sales.key_names, partial(every_id, plan), calendar, plan.job, plan.is_replay)
     plan.work.write(STOCK, stock.to_bytes())
     assert stock.table is not None
     lead_times, periods, costs = (
@@ -39,26 +40,20 @@ def read_stock(plan: Plan, number: int, watch: Watch) -> StockFacts:
     return StockFacts(notices=text.notices, spans=Spans.of(lead_times, periods, costs > 0), columns=columns)
 
 
-def match_stock(plan: Plan, number: int, watch: Watch) -> StockFacts:
-    """Name the rows that are of no series."""
-    stock, example = stock_for(plan), ""
-    assert stock is not None
-    assert stock.table is not None
-    unknown = np.ones(len(stock.table), dtype=bool)
-    for ids in every_id(plan):
-        rows, example = stock.rows_of(ids), example or pc.min(ids).as_py()
-        unknown[rows[rows >= 0]] = False
-    names = [f"'{name}'" for name in sorted(stock.table["id"].filter(unknown).to_pylist())]
-    if unknown.all():
-        raise InputError(
-            f"No id of {plan.inputs[0].stock[0].name} is one of the sales: it has {names[0]}, and they have "
-            f"'{example}'. Check their spelling and zeros."
-        )
-    notice = (
-        f"{len(names):,} id(s) of the --stock file have no sales, and get no order: {', '.join(names[:NAMED])}"
-        f"{', …' * (len(names) > NAMED)}. To order a new product, list it in --attributes too."
-    )
-    return StockFacts(notices=[notice] if names else [])
+def with_empty_shelves(plan: Plan, batch: SeriesBatch) -> SeriesBatch:
+    """Returns the batch with the last zeros of its sold-out series masked, as --in-stock would have them. With that
+    flag, the user has said when shelves were empty."""
+    listed = stock_for(plan)
+    if listed is None or plan.job.in_stock:
+        return batch
+    sales, possible, since = batch.sales.copy(), batch.possible.copy(), {}
+    for i, stock in enumerate(listed.of(pa.array(batch.ids, pa.string()))):
+        if not stock or stock.on_hand or batch.discontinued.get(i, np.inf) <= batch.panel.last + 1:
+            continue
+        if (first := sold_out_from(actuals(batch, i)[0], stock, batch.panel.calendar)) is not None:
+            sales[batch.span(i)][first:], possible[batch.span(i)][first:] = np.nan, False
+            since[i] = int(batch.starts[i]) + first
+    return replace(batch, sales=sales, possible=possible, empty_since=since)
 
 
 def with_orders(plan: Plan, results: Iterable[Result], lines: list[OrderLine]) -> Iterator[Result]:
@@ -67,20 +62,26 @@ def with_orders(plan: Plan, results: Iterable[Result], lines: list[OrderLine]) -
     if listed is None:
         yield from results
         return
+    last_counted = plan.last_orders.last_period if plan.last_orders else timeline.last
     for chunk, ids in in_chunks(results):
         for result, stock in zip(chunk, listed.of(pa.array(ids, pa.string()))):
-            lines += [_line(result, stock, timeline)] if stock else []
+            if stock:
+                sold = float(np.nansum(result.y[max(last_counted + 1 - result.start, 0) :]))
+                lines.append(OrderLine(result.id, stock, _decided(result, stock, timeline), result.empty_since, sold))
         yield from chunk
 
 
-def _line(result: Result, stock: Stock, timeline: Timeline) -> OrderLine:
-    """A series whose rows end early has a forecast that does too. If that is wholly past, nothing is ordered."""
+def _decided(result: Result, stock: Stock, timeline: Timeline) -> Replenishment:
+    """A series whose rows end early has a forecast that does too, which is carried on for as long as a product without
+    sales is waited for."""
     lag = timeline.last - result.end
-    if not result.published or lag >= timeline.horizon:
-        return OrderLine(result.id, stock, Replenishment(order_quantity=0.0))
-    decided = replenishment(result.published.distribution, stock, timeline.calendar, lag)
-    starved = not stock.on_hand and has_faded(result.y, decided.expected_window_demand / stock.terms.review_period)
-    return OrderLine(result.id, stock, decided, lag + stock.terms.reach > timeline.horizon, starved)
+    if not result.published or (lag >= timeline.horizon and lag > patience(stock, timeline.calendar)):
+        return Replenishment(order_quantity=0.0)
+    forecast = result.published.distribution
+    on_sale = None if result.discontinued is None else max(result.discontinued - 1 - timeline.last, 0)
+    if is_gone(result.y, float(forecast.mean[: lag + stock.terms.reach].mean()), stock, timeline.calendar):
+        on_sale = 0
+    return replenishment(forecast, stock, timeline.calendar, lag, on_sale)
 
 
 def stock_for(plan: Plan) -> StockList | None:

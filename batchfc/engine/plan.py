@@ -40,6 +40,8 @@ class Plan:
     """The series with a lower hash are in the sample of the fingerprint."""
     event_days: tuple[int, ...] = ()
     """The days of the user's events."""
+    categories: tuple[str, ...] = ()
+    """The groups that the attributes name, as the audit calls them."""
     launches: bool = False
     """Whether any series may be a new product."""
     hierarchy: Hierarchy | None = None
@@ -59,6 +61,9 @@ class Plan:
     """Tells this run from an earlier one of the same name, to a worker that has cached what that one learned."""
     tracked: tuple[Run, ...] = ()
     previous: Run | None = None
+    last_orders: Run | None = None
+    """Both are the published run, on the same calendar: the first if it has the same horizon, and the second if it
+    has orders."""
     quarantined: dict[str, str] = field(default_factory=dict)
     """The series that killed a worker or hung in training, with the reasons."""
 

@@ -9,7 +9,8 @@ from typing import NamedTuple
 
 from batchfc.data.stock import Terms
 from batchfc.engine.plan import Plan, split
-from batchfc.engine.stages import Progress, Runner, learn_from_panel, read_input
+from batchfc.engine.reading import read_input
+from batchfc.engine.stages import Progress, Runner, learn_from_panel
 from batchfc.errors import InputError
 from batchfc.folder import Folder
 from batchfc.ingest.inputs import find_inputs

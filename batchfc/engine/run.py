@@ -21,12 +21,14 @@ from batchfc.engine.audit import audit, is_backfill
 from batchfc.engine.claim import Record, claim
 from batchfc.engine.notices import row_notices
 from batchfc.engine.plan import EVENTS, Plan
-from batchfc.engine.stages import Progress, Runner, learn_from_panel, read_input, write_tables
+from batchfc.engine.reading import read_input
+from batchfc.engine.stages import Progress, Runner, learn_from_panel, write_tables
 from batchfc.errors import BatchfcError, InputError, RunError, UnsteadyInput, redact
 from batchfc.folder import Folder
 from batchfc.ingest.facts import Facts
 from batchfc.ingest.inputs import Input, current_state, find_inputs, state_of
 from batchfc.job import LISTS, Job, flag
+from batchfc.store.failures import FAILED, note_failure
 from batchfc.store.gates import failed_gates
 from batchfc.store.runs import FINGERPRINT, MANIFEST, WORK, Output, Run, now
 from batchfc.store.schemas import FORMAT_VERSION, tables_of
@@ -51,9 +53,22 @@ class Outcome:
 def run_job(
     job: Job, runner: AbstractContextManager[Runner], before_publishing: Callable[[Run, Runner], object] | None = None
 ) -> Outcome:
+    """Run the job, and leave word in its output folder if it fails, so that the old orders are not sent again."""
+    try:
+        return _run_job(job, runner, before_publishing)
+    except BaseException:
+        note_failure(job.out, job.storage_options)
+        raise
+
+
+def _run_job(
+    job: Job, runner: AbstractContextManager[Runner], before_publishing: Callable[[Run, Runner], object] | None
+) -> Outcome:
     if not job.out:
         raise InputError("No output folder was given. Name one with --out.")
-    if not job.stock and (terms := [name for name in Terms._fields if getattr(job, name, None) is not None]):
+    if not job.stock and (
+        terms := [name for name in (*Terms._fields, "stock_columns") if getattr(job, name, None) not in (None, ())]
+    ):
         raise InputError(f"{flag(terms[0])} is for orders, which need the stock. Name its file with --stock.")
     output = Output(Folder.at(job.out, job.storage_options))
     output.check_usable()
@@ -82,6 +97,8 @@ def run_job(
             outcome = Outcome(run, held if held and not output.was_published(run_id) else output.publish(run))
             with only_warning("remove its scratch"):
                 run.folder.remove(WORK)
+                if not outcome.unpublished:
+                    output.folder.remove(FAILED)
     except OSError as error:
         fix = "Free some space" if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG) else "Mend that"
         raise RunError(
@@ -109,11 +126,13 @@ def _has_changed(job: Job, record: Record) -> bool:
         return True
 
 
-def _read_one_state(plan: Plan, inputs: list[Input], record: Record, progress: Progress) -> tuple[Plan, Facts]:
+def _read_one_state(
+    plan: Plan, inputs: list[Input], record: Record, progress: Progress, published: Run | None
+) -> tuple[Plan, Facts]:
     """As `read_input`, if the files stay as they were listed. An error in one that changed is not the input's fault."""
     changed = UnsteadyInput("The input changed while it was being read. Run again when its writer has finished.")
     try:
-        read = read_input(plan, inputs, progress)
+        read = read_input(plan, inputs, progress, published)
     except BatchfcError as error:
         raise changed if _has_changed(plan.job, record) else error from error.__cause__
     if _has_changed(plan.job, record):
@@ -126,22 +145,23 @@ def _compute(plan: Plan, inputs: list[Input], output: Output, record: Record, st
     workers = start()
     workers.prepare(replace(plan, inputs=tuple(inputs)))
     progress = Progress(workers, timings={"start": round(time.perf_counter() - began, 3)})
-    plan, facts = _read_one_state(plan, inputs, record, progress)
+    plan, facts = _read_one_state(plan, inputs, record, progress, output.latest())
     panel = plan.known_panel
     plan, training = learn_from_panel(plan, facts, progress)
     published = output.latest()
-    comparable = published and (published.calendar, published.manifest["panel"]["horizon"]) == (
-        panel.calendar,
-        panel.horizon,
-    )
-    tracked = runs_to_track(output, panel.calendar, panel.last, job.track)
-    plan = replace(plan, tracked=tuple(tracked), previous=published if comparable else None)
+    plan = replace(plan, tracked=tuple(runs_to_track(output, panel.calendar, panel.last, job.track)))
+    if published and published.calendar == panel.calendar:
+        plan = replace(
+            plan,
+            previous=published if published.timeline.horizon == panel.horizon else None,
+            last_orders=published if "orders" in published.tables else None,
+        )
     summary = write_tables(plan, facts, progress).merge(training)
     progress.say(*row_notices(plan, summary))
     with suppress(RunError):
         if _has_changed(job, record):
             progress.say("The input changed after it had been read. This run is of the input as it was before.")
-    found = audit(plan, facts, summary, published)
+    found = audit(plan, facts, summary, published, record["started"])
     progress.say(*found.notices)
     progress.timings["total"] = round(time.perf_counter() - began, 3)
     manifest = _manifest(plan, record, facts, summary, progress)
@@ -173,6 +193,7 @@ def _manifest(plan: Plan, record: Record, facts: Facts, summary: Summary, progre
             "first_ds": calendar.text(panel.first),
             "last_ds": calendar.text(panel.last),
             "horizon": panel.horizon,
+            "incomplete": panel.incomplete,
             "calendar": asdict(calendar),
             "last_period": panel.last,
             "end_stamp": int(calendar.start(np.array([panel.last + 1]))[0]),

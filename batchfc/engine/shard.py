@@ -8,10 +8,11 @@ import numpy as np
 import pyarrow as pa
 
 from batchfc.audit.slots import Slots
+from batchfc.audit.staleness import Positions, movements
 from batchfc.audit.tally import Tally, cells_of, tally_of
 from batchfc.data.batch import Future, SeriesBatch
 from batchfc.engine.lists import attributes_for, events_for, new_ids
-from batchfc.engine.ordering import with_orders
+from batchfc.engine.ordering import with_empty_shelves, with_orders
 from batchfc.engine.plan import Plan
 from batchfc.engine.settings import forecast_settings, output_columns, value_names
 from batchfc.engine.watch import Watch
@@ -30,7 +31,7 @@ from batchfc.store.order_table import OrderLine, order_summary, order_table, pro
 from batchfc.store.schemas import attribute_schema
 from batchfc.store.summary import Summary
 from batchfc.store.tables import ShardTables
-from batchfc.store.tracking import previous_totals, track
+from batchfc.store.tracking import previous_values, track
 
 Observer = Callable[[SeriesBatch, Future, list[Result]], None]
 
@@ -94,7 +95,8 @@ def tally_batch(plan: Plan, batch: SeriesBatch) -> Tally:
     slots = Slots.of(batch.panel.timeline)
     groups = attributes_for(plan).names_of_groups(pa.array(batch.ids, pa.string()), batch.groups)
     sampled = {i: own for i, own in enumerate(batch.hashes.tolist()) if own < plan.audit_limit}
-    return tally_of(cells_of(batch, slots), slots, batch.ids, groups, sampled)
+    gone = [i for i, period in batch.discontinued.items() if period <= batch.panel.last]
+    return tally_of(cells_of(batch, slots), slots, batch.ids, groups, sampled, gone)
 
 
 def shard_results(
@@ -115,7 +117,7 @@ def shard_results(
         forecaster = forecaster_for(plan, learned, watch)
         for batch, future in batches:
             summary.tally = summary.tally.merge(tally_batch(plan, batch))
-            likes = load_likes(plan, batch)
+            batch, likes = with_empty_shelves(plan, batch), load_likes(plan, batch)
             results = forecast_batch(
                 batch, future, forecaster, plan.job.backtests, columns, likes, bool(plan.job.hierarchy)
             )
@@ -150,17 +152,28 @@ def shard_tables(plan: Plan, results: Iterable[Result], hashes: range) -> tuple[
     began = time.perf_counter()
     finished = tables.finish(
         track(plan.tracked, tables.ids, actuals, hashes, "forecasts"),
-        previous_totals(plan.previous, tables.ids, hashes),
+        previous_values(plan.previous, "series", "next_total", tables.ids, hashes),
     )
     summary = tables.summary()
     if plan.job.stock:
         finished["orders"] = order_table(lines, keys, timeline, plan.run_id)
         finished["projected_stock"] = projection_table(lines, timeline, plan.run_id)
         summary = summary.merge(order_summary(lines, len(tables.ids)))
+        summary.tally = Tally(movements=_movements(plan, lines, hashes))
     if plan.job.attributes:
         finished["attributes"] = _attribute_table(plan, pa.array(tables.ids, pa.string()))
     summary.seconds = {"tables": time.perf_counter() - began}
     return finished, summary
+
+
+def _movements(plan: Plan, lines: list[OrderLine], hashes: range) -> dict[str, list[int]]:
+    """Of the stock since the published run, for the audit."""
+    ids = [line.id for line in lines]
+    names = ("on_hand", "on_order", "order_quantity")
+    before = Positions(*(previous_values(plan.last_orders, "orders", name, ids, hashes) for name in names))
+    rows = [(own.stock.on_hand, own.stock.arriving.sum(), own.replenishment.order_quantity, own.sold) for own in lines]
+    *now, sold = np.array(rows).reshape(-1, 4).T
+    return movements(before, Positions(*now), sold, attributes_for(plan).names_of_stores(pa.array(ids, pa.string())))
 
 
 def _attribute_table(plan: Plan, ids: pa.Array) -> pa.Table:

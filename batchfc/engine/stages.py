@@ -1,26 +1,18 @@
-"""The stages that turn the input into shards, on any runner."""
+"""Runners, and the stages from the shards on: learning, reconciling and writing."""
 
 import itertools
 import logging
-import math
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import reduce
 from typing import Any, Protocol
 
-from batchfc.audit.tally import SAMPLED
 from batchfc.data.panel import ABSENT_SHARE
-from batchfc.data.public_holidays import holidays_of
-from batchfc.data.stock import Spans
 from batchfc.engine.order import merge, run_task
-from batchfc.engine.plan import EVENTS, FILES_PER_SURVEY, GROUPS_PER_SHARD, Plan, merge_pass, sample_ranges, shard_count
-from batchfc.errors import InputError
-from batchfc.hierarchy.levels import Hierarchy
+from batchfc.engine.plan import EVENTS, Plan, merge_pass, sample_ranges
 from batchfc.ingest.facts import Facts, Spill
-from batchfc.ingest.inputs import Input, with_survey
-from batchfc.ingest.panel import census_of, describe_panel
-from batchfc.ingest.terms import terms_of
+from batchfc.ingest.panel import census_of
 from batchfc.learning.schedule import launch_stage, training_stages
 from batchfc.store.schemas import tables_of
 from batchfc.store.summary import Summary
@@ -73,62 +65,7 @@ class Progress:
                 log.info(notice, extra={"event": "notice"})
 
 
-def read_input(plan: Plan, inputs: list[Input], progress: Progress) -> tuple[Plan, Facts]:
-    """Survey, read and bucket the input, and settle the facts of the panel."""
-    job = plan.job
-    if job.holidays:
-        holidays_of(job.holidays, range(0))
-    for source in inputs:
-        stage = "survey.future" if source.future else "survey"
-        survey = progress.run(replace(plan, inputs=(source,)), stage, math.ceil(len(source.files) / FILES_PER_SURVEY))
-        source = with_survey(source, survey, source.job(job), *plan.inputs)
-        plan = replace(plan, inputs=(*plan.inputs, source))
-        progress.say(*source.notices)
-    plan, spans = _read_terms(plan, progress)
-    facts: Facts = progress.run(plan, "read", sum(len(source.tasks) for source in plan.inputs))
-    progress.say(*facts.notices)
-    if facts.skipped:
-        progress.say(f"{facts.skipped:,} unreadable row(s) were skipped. The first: {facts.first_skipped}.")
-    sales = plan.inputs[0]
-    panel, notices = describe_panel(facts, sales, job, spans.reach, spans.foresight)
-    progress.say(*notices)
-    if panel.calendar.unit == "integer" and (job.holidays or job.events or job.max_age is not None):
-        raise InputError("--holidays, --events and --max-age need dates, but the time column counts periods.")
-    plan = replace(
-        plan, spills=tuple(facts.spills), panel=panel, shards=shard_count(facts, panel.horizon, job.backtests)
-    )
-    limit = census_of(facts, panel.calendar).hash_limit(SAMPLED, panel.last)
-    plan = replace(plan, audit_limit=limit, spills=_merged(plan, plan.spills, "rows", progress))
-    if sales.attributes or sales.events or job.hierarchy:
-        lists = progress.run(plan, "lists", 1)
-        progress.say(*lists.notices)
-        plan = replace(plan, launches=lists.launches, event_days=tuple(lists.event_days))
-        if job.hierarchy:
-            hierarchy = replace(Hierarchy.of(job), modelled=tuple(lists.modelled))
-            plan = replace(plan, hierarchy=hierarchy, group_shards=math.ceil(lists.modelled_groups / GROUPS_PER_SHARD))
-    if sales.stock:
-        progress.say(*progress.run(plan, "match", 1).notices)
-        if panel.parts > 1:
-            date = panel.calendar.text(panel.last + 1)
-            progress.say(
-                f"The stock is taken as that at the start of the period {date}, and lead times count from then."
-            )
-    return plan, facts
-
-
-def _read_terms(plan: Plan, progress: Progress) -> tuple[Plan, Spans]:
-    """Those of the orders: from the stock file, or in a replay without one from the flags."""
-    spans, terms = Spans(), terms_of(plan.job)
-    if plan.inputs[0].stock:
-        stock = progress.run(plan, "stock", 1)
-        progress.say(*stock.notices)
-        plan, spans = replace(plan, stock_columns=tuple(stock.columns)), stock.spans
-    elif plan.is_replay:
-        spans = Spans.of(terms.lead_time, terms.review_period, terms.by_cost)
-    return replace(plan, longest_review=spans.review_period), spans
-
-
-def _merged(plan: Plan, spills: tuple[Spill, ...], name: str, progress: Progress) -> tuple[Spill, ...]:
+def merged(plan: Plan, spills: tuple[Spill, ...], name: str, progress: Progress) -> tuple[Spill, ...]:
     """`spills`, rewritten until no range of hashes lies in too many of them."""
     for level in itertools.count():
         merges, kept = merge_pass(spills, f"merged-{name}-{level}")
@@ -168,7 +105,7 @@ def find_corrections(plan: Plan, facts: Facts, progress: Progress) -> Summary:
     groups.work.make()
     if events := plan.work.read(EVENTS):
         groups.work.write(EVENTS, events)
-    sums = _merged(plan, plan.partial_sums("histories"), "histories", progress)
+    sums = merged(plan, plan.partial_sums("histories"), "histories", progress)
     summed: Facts = progress.run(replace(plan, sums=sums), "sum", groups.shards)
     follow = panel.absent_is_zero and summary.counts.get("gaps", 0) > ABSENT_SHARE * facts.rows
     groups = replace(groups, spills=tuple(summed.spills), panel=panel.of_sums(follow))
@@ -193,5 +130,5 @@ def write_tables(plan: Plan, facts: Facts, progress: Progress) -> Summary:
         return progress.run(plan, "fit", plan.shards)
     summary = find_corrections(plan, facts, progress) if plan.hierarchy.modelled else Summary()
     summary = summary.merge(progress.run(plan, "fit", plan.shards))
-    sums = _merged(plan, plan.partial_sums("aggregates"), "aggregates", progress)
+    sums = merged(plan, plan.partial_sums("aggregates"), "aggregates", progress)
     return summary.merge(progress.run(replace(plan, sums=sums), "aggregate", plan.shards))

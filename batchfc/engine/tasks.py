@@ -55,6 +55,11 @@ def _check(plan: Plan, number: int, watch: Watch) -> Summary:
     return Summary(statuses={"ok": len(totals)}, sums={"total": sum(totals)}, counts=resampler.counts, tally=tally)
 
 
+def _end(plan: Plan, number: int, watch: Watch) -> Tally:
+    batches = load_batches(plan, plan.sample[number], resampler_for(plan, needs_plan=False))
+    return reduce(Tally.merge, (tally_batch(plan, batch) for batch, _ in batches), Tally())
+
+
 def _fit(plan: Plan, number: int, watch: Watch) -> Summary:
     hashes, counted = plan.shard(number), Summary()
     if plan.hierarchy:
@@ -74,7 +79,7 @@ TASKS: dict[str, tuple[Callable[[Plan, int, Watch], Any], type[BaseModel]]] = {
     "merge": (_merge, Facts),
     "lists": (read_lists, Lists),
     "stock": (ordering.read_stock, StockFacts),
-    "match": (ordering.match_stock, StockFacts),
+    "end": (_end, Tally),
     "gather": (training.gather, Summary),
     "learn": (training.learn, Summary),
     "keep": (training.keep, Summary),

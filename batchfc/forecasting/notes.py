@@ -1,5 +1,6 @@
 """The `notes` column: what a planner should know before trusting a series' forecast."""
 
+from batchfc.data.calendar import Calendar
 from batchfc.effects.repairs import LIKELY
 from batchfc.forecasting.fitted import Forecast
 
@@ -7,6 +8,16 @@ RECENT_HORIZONS = 4
 """A stock-out is mentioned while it lies within so many horizons of the end: the span of the default backtests."""
 DOUBTFUL = 0.1
 """The share by which a forecast must have been cut, for that to be mentioned."""
+
+
+def notes_on_life(discontinued: int | None, empty_since: int | None, calendar: Calendar) -> list[str]:
+    """The arguments are periods, or None."""
+    notes = [] if discontinued is None else [f"it is discontinued from {calendar.text(discontinued)}"]
+    if empty_since is not None:
+        notes.append(
+            f"it has no stock, so it is taken as sold out since {calendar.text(empty_since)}, and not delisted"
+        )
+    return notes
 
 
 def notes_on(forecast: Forecast, assumed_plan: bool) -> list[str]:

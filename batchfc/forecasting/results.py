@@ -17,7 +17,7 @@ from batchfc.forecasting.fitted import Forecast
 from batchfc.forecasting.forecaster import Forecaster
 from batchfc.forecasting.member import Member
 from batchfc.forecasting.new_products import NewProduct, forecast_new_product
-from batchfc.forecasting.notes import notes_on
+from batchfc.forecasting.notes import notes_on, notes_on_life
 from batchfc.forecasting.parts import parts_of, parts_of_new
 from batchfc.forecasting.residuals import RESIDUALS, latest_residuals
 from batchfc.forecasting.rolling import rolling_forecasts, run_origins
@@ -127,6 +127,9 @@ class Result:
     published: Published | None = None
     backtests: list[Backtest] = field(default_factory=list)
     metrics: Metrics = field(default_factory=Metrics)
+    discontinued: int | None = None
+    empty_since: int | None = None
+    """Both are as in its batch."""
 
     @property
     def end(self) -> int:
@@ -187,7 +190,9 @@ def forecast_batch(
         else:
             each(score, forecasts, values, results)
     isolation.map([batch.ids[i] for i in batch.launches], launch, batch.launches)
-    for result in results:
+    for i, result in enumerate(results):
+        result.discontinued, result.empty_since = batch.discontinued.get(i), batch.empty_since.get(i)
+        result.notes = [*notes_on_life(result.discontinued, result.empty_since, timeline.calendar), *result.notes]
         if result.id in isolation.errors:
             result.status, result.notes = "failed", [isolation.errors[result.id]]
         if not result.published:

@@ -10,8 +10,8 @@ from urllib.parse import unquote
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from batchfc.ingest.keys import join_key
 from batchfc.ingest.names import plain
-from batchfc.ingest.rows import join_key
 from batchfc.job import Job
 
 TOTAL, UNKNOWN = "total", "unknown"

@@ -10,18 +10,26 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from batchfc.data.groups import NO_GROUP, group_code
+from batchfc.data.panel import Timeline
 from batchfc.errors import InputError
 from batchfc.ingest import names
+from batchfc.ingest.cells import matching
 from batchfc.ingest.inputs import Input
-from batchfc.ingest.keyed import Keyed, packed, take_ids, unpacked
+from batchfc.ingest.keyed import Keyed, packed, unpacked
+from batchfc.ingest.keys import join_key, split_key
+from batchfc.ingest.list_keys import KeyValues, no_key_error, take_key, without_id
 from batchfc.ingest.lists import NO_DATE, TextTable, in_one_spelling
-from batchfc.ingest.rows import join_key, split_key
 from batchfc.ingest.spill import hash_ids
 from batchfc.job import Job
 from batchfc.stats.arrays import Flags, IntMatrix, Ints
 
 LEAST_LISTED, MOST_CATEGORIES = 3, 1000
 """A category has at least so many rows in the file, and its column at most so many such."""
+LATE_LAUNCH_DAYS = 30
+"""A product that has not sold within so many days of its launch, and one period, is no longer waited for."""
+ALREADY = NO_DATE + 1
+"""The stamp of a `discontinued` that only says yes."""
+_YES, _NO = "yes|y|true|t|x|1|ja|oui|s[ií]|discontinued", r"no|n|false|f|0|nein|non|-|n/?a|null|none"
 
 
 class Described(NamedTuple):
@@ -35,12 +43,14 @@ class Described(NamedTuple):
     """[series]: a stamp, or NO_DATE."""
     likes: list[str]
     """[series]: as written, or empty."""
+    ends: Ints
+    """[series]: the stamp from which it is discontinued, or ALREADY, or NO_DATE."""
 
 
 @dataclass(frozen=True)
 class Attributes(Keyed):
-    """Its table also has `launch`, `like`, and for each attribute a column of group codes and one of text.
-    Without a file there is none, and the key alone names the groups."""
+    """Its table also has `launch`, `like`, `discontinued`, and for each attribute a column of group codes and one of
+    text. Without a file there is none, and the key alone names the groups."""
 
     labels: dict[int, str] = field(default_factory=dict)
     """By their codes, the names of the groups of each attribute that has few enough to be a kind of category."""
@@ -60,13 +70,15 @@ class Attributes(Keyed):
     def describe(self, ids: pa.Array) -> Described:
         codes = [_codes(name, values) for name, values in self.parts(ids).items()]
         launches, likes = np.full(len(ids), NO_DATE), [""] * len(ids)
+        ends = np.full(len(ids), NO_DATE)
         rows = self.rows_of(ids)
         if self.table:
             own = self.table.take(pa.array(rows, mask=rows < 0))
             codes += [own[f"group:{name}"].fill_null(NO_GROUP).to_numpy() for name in self.names]
             launches, likes = own["launch"].fill_null(NO_DATE).to_numpy(), own["like"].fill_null("").to_pylist()
+            ends = own["discontinued"].fill_null(NO_DATE).to_numpy()
         groups = np.array(codes, dtype=np.int64).reshape(len(codes), len(ids)).T.copy()
-        return Described(groups, rows >= 0, launches, likes)
+        return Described(groups, rows >= 0, launches, likes, ends)
 
     def texts(self, ids: pa.Array, columns: Sequence[str]) -> dict[str, pa.Array]:
         """The series' values in some `columns` of the key or of the file; empty where the file has none."""
@@ -78,7 +90,12 @@ class Attributes(Keyed):
 
     def names_of_groups(self, ids: pa.Array, groups: IntMatrix) -> list[list[str]]:
         """For each series, the stores and categories among its `groups`; no product, which may be delisted."""
-        found = [[self.labels[code] for code in own if code in self.labels] for own in groups.tolist()]
+        categories = ([self.labels[code] for code in own if code in self.labels] for own in groups.tolist())
+        return [own + stores for own, stores in zip(categories, self.names_of_stores(ids))]
+
+    def names_of_stores(self, ids: pa.Array) -> list[list[str]]:
+        """For each series, the parts of its key other than the product."""
+        found: list[list[str]] = [[] for _ in range(len(ids))]
         products = [key for key in self.keys if names.PRODUCT.fullmatch(key) or key == "unique_id"] or [
             key for key in self.keys[-1:] if not names.PLACE.fullmatch(key)
         ]
@@ -105,18 +122,31 @@ class Attributes(Keyed):
         return cls(keys, tuple(json.loads(stored["listed"])), table, dict(json.loads(stored["labels"])))
 
 
-def attributes_of(text: TextTable, sales: Input, job: Job) -> Attributes:
+def awaited(launches: Ints, likes: Sequence[str], ends: Ints, timeline: Timeline) -> Flags:
+    """Returns whether the attributes announce each product as a new one, should it have no sales: by a recent or coming
+    launch, or without one by a like. The arguments are as in `Described`."""
+    calendar, following = timeline.calendar, timeline.last + 1
+    earliest, now = calendar.start(np.array([following - calendar.periods_in(LATE_LAUNCH_DAYS, 1), following]))
+    announced = np.where(launches == NO_DATE, np.array(list(map(bool, likes)), dtype=bool), launches >= earliest)
+    return announced & ((ends == NO_DATE) | (ends > now))
+
+
+def attributes_of(text: TextTable, sales: Input, known: KeyValues, job: Job) -> Attributes:
     """Rows that repeat each other are one. Notices go to the table's."""
-    keys = sales.key_names
-    listed, ids = take_ids(text, keys)
-    dated = [name for name in ("launch", "launch_date") if name in text.columns]
+    keys, dated = sales.key_names, [name for name in ("launch", "launch_date") if name in text.columns]
     launches = text.take_stamps(sales, job, *dated) if dated else np.full(len(text), NO_DATE)
     likes = text.take("like") if "like" in text.columns else pa.array([""] * len(text), pa.string())
-    columns = {"id": ids, "hash": hash_ids(ids), "launch": launches, "like": likes}
+    life = {"launch": launches, "like": likes, "discontinued": _ends(text, sales, job)}
+    if not (parts := take_key(text, known, describes=True)):
+        raise no_key_error(text, known)
+    ids, listed, nameless = join_key(list(parts.values())), tuple(parts), without_id(parts)
+    text = text.without_bad_rows(nameless, "the id is empty, so the row describes no series", job)
+    own = pa.table({"id": ids, "hash": hash_ids(ids), **life}).filter(~nameless)
+    columns = dict(zip(own.column_names, own.columns))
     groups = {name: in_one_spelling(text.columns[name]) for name in sorted(text.columns)}
     columns |= {f"group:{name}": _codes(name, values) for name, values in groups.items()}
     columns |= {f"text:{name}": values for name, values in groups.items()}
-    order = np.argsort(columns["hash"], kind="stable")
+    order = np.argsort(own["hash"].to_numpy(), kind="stable")
     table = pa.table(columns).take(order)
 
     repeats = np.flatnonzero(np.diff(table["hash"].to_numpy()) == 0) + 1
@@ -129,6 +159,17 @@ def attributes_of(text: TextTable, sales: Input, job: Job) -> Attributes:
                 f"{text.numbers[order[later - 1]]}, with another {name.removeprefix('group:')}. Keep one of them."
             )
     return Attributes(keys, listed, table.take(np.delete(np.arange(len(table)), repeats)), _labels(groups))
+
+
+def _ends(text: TextTable, sales: Input, job: Job) -> Ints:
+    """Remove the column `discontinued`, of dates or of yes and no, and return it as in `Described`."""
+    spellings = ("discontinued", "discontinued_date", "discontinued_on", "discontinued_at", "is_discontinued")
+    ends = np.full(len(text), NO_DATE)
+    for name in [name for name in spellings if name in text.columns]:
+        yes, no = (matching(text.columns[name], words) for words in (_YES, _NO))
+        text.columns[name] = pc.if_else(yes | no, "", text.columns[name])
+        ends = np.maximum(ends, np.where(yes, ALREADY, text.take_stamps(sales, job, name)))
+    return ends
 
 
 def _labels(groups: dict[str, pa.Array]) -> dict[int, str]:
@@ -146,31 +187,42 @@ def _label(column: str, value: str) -> str:
 
 class Matches(NamedTuple):
     new: pa.Array
-    """The ids that the attributes bring, and the sales lack."""
+    """The ids that the attributes bring as new products, and the sales lack."""
+    unsold: int
+    """The other rows of the attributes that are of no series."""
     undescribed: int
     """The series of the sales that have no attributes."""
     matched: int
 
 
-def match_with_sales(attributes: Attributes, sold: Iterable[pa.Array]) -> Matches:
-    """`sold` has the ids of the sales, in parts that may overlap. If the attributes have only some of the key, as a
-    product list has, a new row is crossed with every value that the rest of the key takes in the sales."""
-    assert attributes.table is not None
-    seen, undescribed = np.zeros(len(attributes.table), dtype=bool), [np.empty(0, np.int64)]
+def match_with_sales(
+    attributes: Attributes, sold: Iterable[pa.Array], planned: Iterable[pa.Array], timeline: Timeline
+) -> Matches:
+    """`sold` and `planned` have the ids of the sales and of the plan, in parts that may overlap. If the attributes have
+    only some of the key, as a product list has, an `awaited` row is crossed with every value that the rest of the key
+    takes in the sales. A listed id of the plan is new just as it stands."""
+    table = attributes.table
+    assert table is not None
+    seen, hashes, undescribed = np.zeros(len(table), dtype=bool), [np.empty(0, np.int64)], [np.empty(0, np.int64)]
     others = [name for name in attributes.keys if name not in attributes.listed]
     places: set[tuple[str, ...]] = set() if others else {()}
     for ids in sold:
         rows, parts = attributes.rows_of(ids), attributes.parts(ids)
         seen[rows[rows >= 0]] = True
-        undescribed.append(hash_ids(ids)[rows < 0])
+        hashes.append(hash_ids(ids))
+        undescribed.append(hashes[-1][rows < 0])
         places.update(zip(*(parts[name].to_pylist() for name in others)))
-    unsold = attributes.table["id"].combine_chunks().filter(pa.array(~seen))
-    new = _crossed(attributes, unsold, others, sorted(places))
-    return Matches(new, len(np.unique(np.concatenate(undescribed))), int(seen.sum()))
+    life = table["launch"].to_numpy(), table["like"].to_pylist(), table["discontinued"].to_numpy()
+    announced = table["id"].combine_chunks().filter(~seen & awaited(*life, timeline))
+    found, sold_hashes = [_crossed(attributes, announced, others, sorted(places))], np.concatenate(hashes)
+    found += [ids.filter((attributes.rows_of(ids) >= 0) & ~np.isin(hash_ids(ids), sold_hashes)) for ids in planned]
+    new, unsold = pa.concat_arrays(found).unique(), ~seen
+    unsold[attributes.rows_of(new)] = False
+    return Matches(new, int(unsold.sum()), len(np.unique(np.concatenate(undescribed))), int(seen.sum()))
 
 
 def _crossed(attributes: Attributes, ids: pa.Array, others: list[str], places: Sequence[tuple[str, ...]]) -> pa.Array:
-    listed = split_key(ids, len(attributes.listed)) if len(attributes.listed) > 1 else [ids]
+    listed = split_key(ids, len(attributes.listed))
     row, place = np.divmod(np.arange(len(ids) * len(places)), len(places))
     parts = {name: values.take(row) for name, values in zip(attributes.listed, listed)}
     parts |= {name: pa.array(values, pa.string()).take(place) for name, values in zip(others, zip(*places))}

@@ -12,7 +12,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from batchfc.data.calendar import DAY, MINUTE
+from batchfc.data.calendar import DAY, DAYS_IN_WEEK, MINUTE, MONTHS_IN_YEAR
 from batchfc.errors import InputError
 from batchfc.stats.arrays import Flags, Ints
 
@@ -172,6 +172,16 @@ def looks_like_date(text: str) -> bool:
         return False
     date = re.sub(r"[T ,_]+\d\d?:\d\d.*", "", text)
     return any(parse(date, reading) != UNREADABLE for reading in ("dmy", "mdy", "ymd"))
+
+
+def follows_the_calendar(words: pa.Array, dates: pa.Array) -> bool:
+    """Whether the `words` are the same on every Monday, or in every January, and so on, under some reading."""
+    for reading in ("dmy", "mdy"):
+        days = to_stamps(dates, reading) // DAY
+        for slots in (days % DAYS_IN_WEEK, days.view("M8[D]").astype("M8[M]").view(np.int64) % MONTHS_IN_YEAR):
+            if len(set(zip(slots.tolist(), words.to_pylist()))) == len(set(slots.tolist())):
+                return True
+    return False
 
 
 def choose_reading(texts: Collection[str], column: str) -> tuple[str, str | None]:

@@ -1,29 +1,22 @@
-"""The dialect of a text file: encoding, delimiter, and where its header is."""
+"""The dialect of a text file: its delimiter, and where its header is."""
 
-import codecs
 import csv
 import io
 import re
 from collections import Counter
 from collections.abc import Sequence
-from itertools import islice
+from itertools import islice, zip_longest
 from typing import NamedTuple
 
 from batchfc.errors import InputError
 from batchfc.ingest import names
 from batchfc.ingest.dates import looks_like_date
-from batchfc.ingest.encodings import legacy_encoding
 from batchfc.ingest.sources import Source
 from batchfc.job import Job
 
 HEAD_BYTES, HEAD_ROWS = 2**20, 200
-_BOMS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF8: "utf-8",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
+_NO_NUMBER = re.compile(r"\W*|n\W?a\W?|nan|null|none|not .*|un(tracked|limited)|yes|no|true|false", re.IGNORECASE)
+"""What a row of data may have in a column of numbers."""
 _NUMBER_LIKE = re.compile(r"[^\w]*[\d][\d\s.,'’]*(e[-+]?\d+)?[^\w]*", re.IGNORECASE)
 
 
@@ -33,37 +26,8 @@ class Header(NamedTuple):
     """The rows before the first row of data."""
     titles: int
     named: bool
-
-
-def detect_encoding(source: Source, job: Job, whole: bool) -> tuple[str, str | None]:
-    """The encoding, judged from the head or the `whole` file, and a notice if it is a guess."""
-    with source.open() as file:
-        block = file.read(HEAD_BYTES)
-        encoding = job.encoding or next((name for bom, name in _BOMS.items() if block.startswith(bom)), None)
-        if not encoding and block[:400].count(0) > len(block[:400]) // 4:
-            encoding = "utf-16-le" if block[1:400:2].count(0) > block[:400:2].count(0) else "utf-16-be"
-        try:
-            decoder, size = codecs.getincrementaldecoder(encoding or "utf-8")(), 0
-            while block:
-                decoder.decode(block)
-                source.check_unpacked(size := size + len(block))
-                block = file.read(HEAD_BYTES) if whole else b""
-        except LookupError:
-            raise InputError(f"--encoding {encoding} is not an encoding that Python knows.") from None
-        except UnicodeDecodeError as error:
-            if encoding:
-                raise InputError(f"{source.name} is not {encoding} text. Name its encoding with --encoding.") from None
-            text = block.decode("utf-8", "replace")
-            if len(re.findall(r"[^\0-\x7f]", text)) > 4 * text.count("\ufffd"):
-                near = error.object[max(error.start - 30, 0) : error.end + 10].decode("utf-8", "replace")
-                raise InputError(
-                    f"{source.name} is UTF-8 but for a damaged character, in {near!r}. Correct it."
-                ) from None
-            encoding = legacy_encoding(block)
-            example = re.findall(r"\w{0,20}[^\0-\x7f]+\w{0,20}", block[: error.start + 200].decode(encoding, "ignore"))
-            shown = f" ('{example[0][:40]}')" if example else ""
-            return encoding, f"Text that is not UTF-8 was read as {encoding}{shown}; --encoding overrides."
-    return encoding or "utf-8", None
+    above: Sequence[str] = ()
+    """For each column, what a line of headings directly over the names says."""
 
 
 def detect_delimiter(text: str, job: Job) -> str:
@@ -105,6 +69,8 @@ def find_header(rows: Sequence[Sequence[str]], source: Source) -> Header:
     top = next((k for k in range(min(len(table), 30)) if _names_columns(table[k][1], usual)), 0)
     while top + 2 < len(table) and _all_text(table[top + 1][1]) and not _names_columns(table[top][1], usual):
         top += 1
+    while top + 2 < len(table) and _heads_table(table[top], table[top + 1], usual):
+        top += 1
     index, first = table[top]
     below = table[top + 1][1] if top + 1 < len(table) else []
     alike = all(_kind(a) == _kind(b) for a, b in zip(first, below) if a and b)
@@ -113,7 +79,50 @@ def find_header(rows: Sequence[Sequence[str]], source: Source) -> Header:
     titles = sum(i < index for i, _ in filled)
     width = Counter(len(row) for _, row in table[top:]).most_common(1)[0][0]
     cells = [*first, *[""] * (width - len(first))]
-    return Header([cell if named and cell else str(k) for k, cell in enumerate(cells, 1)], index + named, titles, named)
+    skip, above = index + named, _headings(rows[index - 1] if named and index else [], len(cells))
+    if named and _continues_header(cells, rows[skip:]):
+        cells, skip = _joined(_headings(cells, len(cells), rows[skip]), rows[skip]), skip + 1
+    elif len(set(filter(None, cells))) < sum(map(bool, cells)):
+        cells = _joined(above, cells)
+    return Header([cell if named and cell else str(k) for k, cell in enumerate(cells, 1)], skip, titles, named, above)
+
+
+def _heads_table(title: tuple[int, Sequence[str]], below: tuple[int, Sequence[str]], usual_width: int) -> bool:
+    """Whether a numbered row such as 'Store, Leeds' is a title, since a wider header or an empty line follows it."""
+    wider = sum(map(bool, below[1])) > sum(map(bool, title[1])) and bool(title[1][0] and below[1][0])
+    return _all_text(below[1]) and _names_columns(below[1], usual_width) and (wider or below[0] > title[0] + 1)
+
+
+def _headings(row: Sequence[str], width: int, below: Sequence[str] = ()) -> list[str]:
+    """Returns a row of words, or blanks if it is a title or holds data. A merged cell is repeated over the words
+    `below` it."""
+    if sum(map(bool, row)) < 2 or not _all_text(row):
+        return [""] * width
+    cells = [*row[:width], *[""] * (width - len(row))]
+    for k in range(1, min(width, len(below))):
+        cells[k] = cells[k] or (cells[k - 1] if below[k] and below[k - 1] else "")
+    return cells
+
+
+def _joined(upper: Sequence[str], lower: Sequence[str]) -> list[str]:
+    return [f"{a} {b}".strip() for a, b in zip_longest(upper, lower[: len(upper)], fillvalue="")]
+
+
+def _continues_header(first: Sequence[str], rest: Sequence[Sequence[str]]) -> bool:
+    """Whether the row after the names is their second line: it has words over columns of numbers, and is no row of
+    data, as it leaves a gap where those have none, or completes the names."""
+    data = [row for row in rest[1:] if not _all_text(row)]
+    if not data or not _all_text(first) or not _all_text(second := rest[0]):
+        return False
+    columns = list(zip(first, second, zip_longest(*data, fillvalue="")))
+    over_numbers = [
+        low for _, low, cells in columns if low and 2 * sum(_kind(c) != "text" for c in cells if c) > len(data)
+    ]
+    if not over_numbers or any(_NO_NUMBER.fullmatch(low) for low in over_numbers):
+        return False
+    merged = any(all(cells) and not (high and low) for high, low, cells in columns)
+    completed = any(low and names.is_usual(f"{high} {low}") for high, low, _ in columns)
+    return merged or completed or len(set(first)) < len(first)
 
 
 def _kind(cell: str) -> str:

@@ -10,6 +10,7 @@ from batchfc.data.events import Events, Occurrence, Scope
 from batchfc.data.groups import NO_GROUP, group_code
 from batchfc.errors import InputError
 from batchfc.ingest.inputs import Input
+from batchfc.ingest.list_keys import KeyValues, take_key
 from batchfc.ingest.lists import NO_DATE, TextTable, in_one_spelling
 from batchfc.job import Job
 
@@ -17,7 +18,7 @@ MOST_NAMES = 100
 """Each name brings up to six terms, and the regression's cost grows with the cube of their number."""
 
 
-def events_of(table: TextTable, sales: Input, attributes: Sequence[str], job: Job) -> Events:
+def events_of(table: TextTable, sales: Input, known: KeyValues, attributes: Sequence[str], job: Job) -> Events:
     """`attributes` are the columns of the --attributes file. Notices are added to the table's."""
     event_names = in_one_spelling(table.take("name", "event", "event_name")).to_pylist()
     firsts = table.take_stamps(sales, job, "date", "start", "start_date", "ds")
@@ -38,7 +39,7 @@ def events_of(table: TextTable, sales: Input, attributes: Sequence[str], job: Jo
         )
 
     confining = {name: table.take(name) for name in attributes if name in table.columns}
-    confining |= table.take_key(sales.key_names)
+    confining |= take_key(table, known)
     if table.columns:
         table.notices.append(f"Columns of the --events file not used: {', '.join(table.columns)}.")
     codes = [[group_code(name, value) for value in values.to_pylist()] for name, values in confining.items()]

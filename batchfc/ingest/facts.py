@@ -47,6 +47,9 @@ class Facts(BaseModel):
     """A text file whose last line has no line break."""
     skipped: int = 0
     first_skipped: str = ""
+    left_out: dict[str, int] = {}
+    sums: dict[str, float] = {}
+    """Both are as in a `Converter`."""
     notices: list[str] = []
     spills: list[Spill] = []
 
@@ -82,6 +85,8 @@ class Facts(BaseModel):
             unterminated=self.unterminated or other.unterminated,
             skipped=self.skipped + other.skipped,
             first_skipped=self.first_skipped or other.first_skipped,
+            left_out=Counter(self.left_out) + Counter(other.left_out),
+            sums={kind: self.sums.get(kind, 0.0) + other.sums.get(kind, 0.0) for kind in self.sums | other.sums},
             notices=list(dict.fromkeys(self.notices + other.notices)),
             spills=self.spills + other.spills,
         )

@@ -11,8 +11,9 @@ import pyarrow.compute as pc
 from batchfc.errors import InputError, suggestion
 from batchfc.ingest import names
 from batchfc.ingest.dates import looks_like_date
-from batchfc.ingest.numbers import readable
+from batchfc.ingest.numbers import marks, readable, to_numbers
 from batchfc.ingest.readers import Reader
+from batchfc.stats.arrays import Floats
 
 SAMPLE_ROWS = 5000
 _PERIOD_NAME = re.compile(r"(d|day|w|wk|week|p|period|t)?_?\d{1,6}")
@@ -30,6 +31,16 @@ class Layout:
     known: tuple[str, ...] = ()
     unused: tuple[str, ...] = ()
     notices: tuple[str, ...] = ()
+    code: str = ""
+    stand_ins: tuple[str, ...] = ()
+    """Where the id column `code` is empty, the product's name and then any variant stand in for it."""
+    cancellations: tuple[str, ...] = ()
+    """The columns in which a date or a flag says that an order was cancelled."""
+    order: tuple[str, ...] = ()
+    local_times: bool = False
+    """Both are as in `Export`."""
+    outlined: tuple[str, ...] = ()
+    """The id and date columns in which a blank cell means 'as above'."""
 
     @property
     def keys(self) -> tuple[str, ...]:
@@ -110,4 +121,12 @@ class Sample:
         return next((k for k, count in tests.items() if count() > 0.7 * len(values)), "text") if values else "empty"
 
     def distinct(self, columns: Sequence[int]) -> int:
-        return len(set(zip(*(self.texts[column].to_pylist() for column in columns))))
+        return len(set(self.rows(columns)))
+
+    def rows(self, columns: Sequence[int]) -> list[tuple[str, ...]]:
+        return list(zip(*(self.texts[column].to_pylist() for column in columns)))
+
+    def numbers(self, column: int) -> Floats:
+        """Returns a column under the decimal mark that its texts suggest; infinity stands for a word."""
+        found = marks(self.texts[column])
+        return to_numbers(self.texts[column], "," if found[","] > found["."] else ".")

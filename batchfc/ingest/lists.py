@@ -3,7 +3,7 @@
 import unicodedata
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pyarrow as pa
@@ -11,16 +11,15 @@ import pyarrow.compute as pc
 
 from batchfc.errors import InputError, suggestion
 from batchfc.ingest import names
+from batchfc.ingest.cells import as_text
 from batchfc.ingest.dates import INTEGER, UNREADABLE, choose_reading, split_clock, to_stamps
 from batchfc.ingest.inputs import Input
 from batchfc.ingest.layout import position
 from batchfc.ingest.numbers import choose_decimal, marks, to_numbers
 from batchfc.ingest.readers import open_reader
-from batchfc.ingest.rows import split_key
 from batchfc.ingest.sources import Source
-from batchfc.ingest.survey import encode
 from batchfc.job import Job
-from batchfc.stats.arrays import Floats, Ints
+from batchfc.stats.arrays import Flags, Floats, Ints
 
 NO_DATE = UNREADABLE
 """The stamp of an empty cell."""
@@ -39,9 +38,19 @@ class TextTable:
     delimiter: str
     """Of the last file; empty unless it is text."""
     notices: list[str]
+    headers: dict[str, str]
+    above: dict[str, str]
+    """By a column's plain name: its header as it is written, and any heading over that."""
+    by_place: bool = False
+    """Whether the rows were made from a column for each store."""
 
     def __len__(self) -> int:
         return len(self.numbers)
+
+    def rows(self, places: Ints) -> "TextTable":
+        """Returns the table of these rows, which shares the notices."""
+        columns = {name: cells.take(places) for name, cells in self.columns.items()}
+        return replace(self, columns=columns, file_of_row=self.file_of_row[places], numbers=self.numbers[places])
 
     def place(self, row: int) -> str:
         return f"{self.files[self.file_of_row[row]]}, row {self.numbers[row]}"
@@ -76,49 +85,44 @@ class TextTable:
             )
         return np.where(filled, stamps, NO_DATE)
 
-    def take_numbers(self, job: Job, name: str) -> Floats:
-        """Remove a column of numbers; NaN is an empty cell. --decimal decides only where its texts leave a doubt."""
-        found = marks(texts := self.take(name))
+    def to_numbers(self, texts: pa.Array, header: str, job: Job) -> Floats:
+        """Returns the numbers in the `texts` of a column: NaN for an empty cell, and infinity for a word. --decimal
+        decides only where the texts leave a doubt."""
+        found = marks(texts)
         if job.decimal and self.delimiter and not (found["."] or found[","]):
-            decimal: str = job.decimal
-        else:
-            try:
-                decimal, notice = choose_decimal(found, Counter(), self.delimiter)
-            except InputError as error:
-                raise InputError(f"{self.files[0]}, column '{name}': {error}") from None
-            self.notices += [f"{self.files[0]}: {notice}"] if notice else []
-        values = to_numbers(texts, decimal)
-        if (wrong := np.isinf(values)).any():
-            row = int(wrong.argmax())
-            raise InputError(f"{self.place(row)}, column '{name}': '{texts[row].as_py()[:80]}' is not a number.")
-        return values
+            return to_numbers(texts, job.decimal)
+        try:
+            decimal, notice = choose_decimal(found, Counter(), self.delimiter)
+        except InputError as error:
+            raise InputError(f"{self.files[0]}, column '{header}': {error}") from None
+        self.notices += [f"{self.files[0]}: {notice}"] if notice else []
+        return to_numbers(texts, decimal)
 
-    def take_key(self, keys: Sequence[str]) -> dict[str, pa.Array]:
-        """Remove the parts of the series' id that it has. `keys` are their plain names in the sales."""
-        whole = self.columns.pop("unique_id", None) if "unique_id" not in keys else None
-        if whole is not None and len(keys) > 1 and not set(keys) <= set(self.columns):
-            parts = pc.list_value_length(pc.split_pattern(whole, "/")).to_numpy()
-            if (wrong := (parts != len(keys)) & (pc.utf8_length(whole).to_numpy() > 0)).any():
-                raise InputError(f"{self.place(int(wrong.argmax()))}: the unique_id is not like {'/'.join(keys)}.")
-            padded = pc.if_else(pc.equal(whole, ""), "/" * (len(keys) - 1), whole)
-            self.columns |= dict(zip(keys, split_key(padded, len(keys))))
-        if len(keys) == 1 and keys[0] not in self.columns:
-            alike = [name for name in self.columns if names.PRODUCT.fullmatch(name)]
-            if whole is not None or len(alike) == 1:
-                self.columns[keys[0]] = self.columns.pop(alike[0]) if whole is None else whole
-        return {name: self.columns.pop(name) for name in keys if name in self.columns}
+    def without_bad_rows(self, bad: Flags, problem: str, job: Job) -> "TextTable":
+        """Returns the other rows under --skip-bad-rows; otherwise a `bad` row is an error."""
+        if bad.any():
+            _skip_or_refuse(int(bad.sum()), f"{self.place(int(bad.argmax()))}: {problem}", job, self.notices)
+        return self.rows(np.flatnonzero(~bad))
+
+
+def _skip_or_refuse(count: int, problem: str, job: Job, notices: list[str]) -> None:
+    if not job.skip_bad_rows:
+        raise InputError(f"{problem}. Correct it, or pass over such rows with --skip-bad-rows.")
+    notices.append(f"{count:,} unreadable row(s) were skipped. The first: {problem}.")
 
 
 def read_list(files: Sequence[Source], job: Job) -> TextTable:
     """The rows of all the `files`, which must have the first one's columns."""
     job, chunks = job.with_changes(sheet=None), dict[str, list[pa.Array]]()
-    numbers, file_of_row, typed_dates, notices = [np.empty(0, np.int64)], [], set(), []
+    numbers, file_of_row, typed_dates, notices = [np.empty(0, np.int64)], [], set(), list[str]()
     for number, source in enumerate(files):
         reader = open_reader(source, job)
         if not reader.named:
             raise InputError(f"{source.name} has no header. Name its columns in the first row.")
         if not chunks:
             chunks = {names.plain(name): [pa.array([], pa.string())] for name in reader.names if not _is_index(name)}
+            headers = {names.plain(name): " ".join(name.split()) for name in reader.names}
+            above = dict(zip(headers, reader.above))
         places = {name: position(reader, name) for name in chunks}
         typed_dates |= {name for name, place in places.items() if reader.is_dates(place)}
         for batch in reader.batches(list(places.values())):
@@ -126,14 +130,13 @@ def read_list(files: Sequence[Source], job: Job) -> TextTable:
             file_of_row += [number] * len(batch.numbers)
             for name, place in places.items():
                 chunks[name].append(_texts(batch.columns[place], name, source))
-        for problem in reader.malformed[:1]:
-            raise InputError(f"{problem}. Correct it.")
+        if reader.malformed:
+            _skip_or_refuse(len(reader.malformed), reader.malformed[0], job, notices)
         notices += [f"{source.name}: {notice}" for notice in reader.notices]
     columns = {name: pa.concat_arrays(own) for name, own in chunks.items()}
     file_names = [source.name for source in files]
-    return TextTable(
-        columns, file_names, np.array(file_of_row), np.concatenate(numbers), typed_dates, reader.delimiter, notices
-    )
+    origins = np.array(file_of_row, dtype=np.int64), np.concatenate(numbers)
+    return TextTable(columns, file_names, *origins, typed_dates, reader.delimiter, notices, headers, above)
 
 
 def in_one_spelling(texts: pa.Array) -> pa.Array:
@@ -151,7 +154,6 @@ def _is_index(name: str) -> bool:
 
 def _texts(cells: pa.Array, name: str, source: Source) -> pa.Array:
     try:
-        indices, texts = encode(cells)
+        return as_text(cells)
     except pa.ArrowException:
         raise InputError(f"{source.name}: column '{name}' holds {cells.type}, not words or numbers.") from None
-    return texts.take(indices)

@@ -36,9 +36,13 @@ def _tidy(texts: pa.Array) -> pa.Array:
     return texts
 
 
+def _without_percent(texts: pa.Array) -> pa.Array:
+    return pc.replace_substring_regex(texts, r"(\d)[\s\x{a0}\x{202f}]*%$", r"\1")
+
+
 def marks(texts: pa.Array) -> Counter[str]:
     """How many of `texts` prove that the decimal mark is '.' or ','; each other mark is 'x1,234' or 'x1.234'."""
-    texts, found = _tidy(texts), Counter[str]()
+    texts, found = _tidy(_without_percent(texts)), Counter[str]()
     for mark, decimal, thousands in ((".", _POINT, _COMMA), (",", _COMMA, _POINT)):
         found[mark] = pc.sum(pc.match_substring_regex(texts, _PROOF.format(decimal, thousands))).as_py() or 0
         if doubtful := texts.filter(pc.match_substring_regex(texts, rf"^-?[1-9]\d{{0,2}}{decimal}\d{{3}}$")):
@@ -64,15 +68,17 @@ def choose_decimal(found: Counter[str], nearby: Counter[str], delimiter: str) ->
 
 
 def to_numbers(texts: pa.Array, decimal: str, flags: bool = False) -> Floats:
-    """The numbers: NaN for an unknown one, infinity for a text that is none. `flags` admits yes and no."""
-    texts = _tidy(texts)
+    """The numbers: NaN for an unknown one, infinity for a text that is none. `flags` admits yes and no,
+    and percentages: 20% is 0.2, as in a spreadsheet."""
+    percent = pc.ends_with(texts, "%").to_numpy(zero_copy_only=False) & flags
+    texts = _tidy(_without_percent(texts) if flags else texts)
     point, thousands = (_POINT, _COMMA) if decimal == "." else (_COMMA, _POINT)
     pattern = rf"^-?(?:(?:\d+|{_GROUPED.format(thousands)})(?:{point}\d*)?|{point}\d+)(?:e[-+]?\d+)?$"
     plain = pc.replace_substring(pc.replace_substring(texts, thousands[-1], ""), ",", ".")
     numbers = pc.cast(pc.if_else(pc.match_substring_regex(texts, pattern), plain, "inf"), pa.float64())
     for words, value in [(_UNKNOWN, np.nan), *[(_TRUE, 1.0), (_FALSE, 0.0)] * flags]:
         numbers = pc.if_else(pc.is_in(texts, words), value, numbers)
-    return numbers.to_numpy(zero_copy_only=False)
+    return numbers.to_numpy(zero_copy_only=False) / np.where(percent, 100, 1)
 
 
 def readable(texts: pa.Array, flags: bool = False) -> np.ndarray:

@@ -3,6 +3,7 @@
 import calendar as weekdays
 import math
 from collections import defaultdict
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from batchfc.data.calendar import DAY, HOUR, HOURS_IN_DAY, WEEK, WORKING_DAYS, C
 from batchfc.data.census import Census
 from batchfc.data.panel import Panel, Timeline
 from batchfc.data.public_holidays import holidays_of
+from batchfc.data.stock import Spans
 from batchfc.errors import InputError
 from batchfc.ingest.dates import INTEGER
 from batchfc.ingest.drivers import describe_drivers
@@ -23,11 +25,23 @@ from batchfc.stats.arrays import Ints
 
 EARLIEST_MIDNIGHT = 13
 """The hour in UTC at which the day begins in Sydney's summer. A stamp at noon is meant as it stands."""
+_NO_ORDERS = Spans()
+NIGHT_HOURS, NIGHT_SHARE = 4, 0.08
+"""Where clocks show about UTC, under this share of a shop's rows fall in so many hours after midnight."""
 
 
-def describe_panel(facts: Facts, sales: Input, job: Job, reach: int = 0, foresight: int = 0) -> tuple[Panel, list[str]]:
-    """The panel and the notices of what was assumed about it. Orders need a horizon of `reach`, and can use one of
-    `foresight`."""
+class End(NamedTuple):
+    """Where the history is to end, though the rows go on."""
+
+    last: int
+    incomplete: int
+    """As in `Panel`. It is 0 after a stray date."""
+
+
+def describe_panel(
+    facts: Facts, sales: Input, job: Job, spans: Spans = _NO_ORDERS, end: End | None = None
+) -> tuple[Panel, list[str]]:
+    """The panel and the notices of what was assumed about it. Its horizon serves orders of these `spans`."""
     counted, regressors = sales.reading.dates == INTEGER, sales.known[: len(job.regressors)]
     if not facts.stamps or not facts.earliest:
         skipped = f" All were skipped; the first: {facts.first_skipped}." if facts.skipped else ""
@@ -38,18 +52,22 @@ def describe_panel(facts: Facts, sales: Input, job: Job, reach: int = 0, foresig
     if not job.future and (sales.known or sales.layout.unused):
         stamps = _without_plan(stamps, facts, counted, notices)
     calendar, native, notice = _calendars(stamps, facts, counted, job)
+    _check_nights(stamps, facts, calendar, job)
     notices += filter(None, [notice])
     first, last = calendar.index(stamps[[0, -1]]).tolist()
     parts = calendar.days / native.days if calendar.days > 1.01 * native.days else 1.0
     if parts > 1:
         notices.append(f"The {native.name} rows were summed to {calendar.name} periods.")
         first, last = _whole_periods(stamps, calendar, native, notices)
+    if end:
+        last, stamps = end.last, stamps[calendar.index(stamps) <= end.last]
     if last - first >= MAX_PERIODS:
         raise InputError(
             f"From {calendar.text(first)} to {calendar.text(last)} there are {last - first + 1:,} {calendar.name} "
             f"periods, past the limit of {MAX_PERIODS:,}. Check those dates, or choose a coarser --freq."
         )
-    timeline = Timeline(calendar, first, last, _horizon(calendar, job, reach, foresight, notices))
+    incomplete = end.incomplete if end else 0
+    timeline = Timeline(calendar, first, last, _horizon(calendar, job, spans, incomplete, notices))
     stubs = stub_weeks(stamps, sales.reading.weeks_53, facts, timeline) if parts == 1 else []
     if stubs:
         notices.append(
@@ -63,16 +81,17 @@ def describe_panel(facts: Facts, sales: Input, job: Job, reach: int = 0, foresig
     notices += _end_notices(facts, calendar, last, counted, job)
     drivers, driver_notices = describe_drivers(facts, regressors, job.price, timeline)
     window = int(stamps[0]), min(last_stamp_to_use(job, counted), int(stamps[-1]) + (0 if counted else HOUR - 1))
-    panel = Panel(*timeline, window, activity, drivers, parts, job.gaps == "zero", job.signed, tuple(stubs))
+    panel = Panel(*timeline, window, activity, drivers, parts, job.gaps == "zero", job.signed, tuple(stubs), incomplete)
     return panel, notices + driver_notices
 
 
-def _horizon(calendar: Calendar, job: Job, reach: int, foresight: int, notices: list[str]) -> int:
-    """It grows beyond the `reach` only where that asks no longer plan of the user."""
-    if job.horizon and job.horizon < reach:
-        notices.append(f"The horizon was raised to {reach:,}, for the lead time and the review period.")
-    wanted = job.horizon or max(calendar.default_horizon, 0 if job.regressors or job.future else foresight)
-    return min(max(wanted, reach), MAX_HORIZON)
+def _horizon(calendar: Calendar, job: Job, spans: Spans, incomplete: int, notices: list[str]) -> int:
+    """It grows beyond the orders' reach only where that asks no longer plan of the user. `incomplete` periods that were
+    left out are added, so that it still ends where the user expects."""
+    if job.horizon and job.horizon + incomplete < spans.reach:
+        notices.append(f"The horizon was raised to {spans.reach:,}, for the lead time and the review period.")
+    foresight = 0 if job.horizon or job.regressors or job.future else spans.foresight
+    return min(max((job.horizon or calendar.default_horizon) + incomplete, spans.reach, foresight), MAX_HORIZON)
 
 
 def _without_plan(stamps: Ints, facts: Facts, counted: bool, notices: list[str]) -> Ints:
@@ -95,6 +114,21 @@ def _check_midnights(stamps: Ints, facts: Facts, job: Job) -> None:
         raise InputError(
             f"The stamps, such as {stamp_text(facts.earliest[0], False)} UTC, look like local midnights, which would "
             "count on the day before. Name the shops' zone, as with --timezone Europe/Berlin, or give --timezone UTC."
+        )
+
+
+def _check_nights(stamps: Ints, facts: Facts, calendar: Calendar, job: Job) -> None:
+    """Refuse to sum times of day in UTC to days, if the shop is busy in the small hours of UTC: its own day then
+    begins at another time."""
+    hours = stamps % DAY // HOUR
+    if not facts.in_utc or job.timezone or calendar.intraday or len(np.unique(hours)) <= 2:
+        return
+    rows = np.array([facts.stamps[stamp] for stamp in stamps.tolist()])
+    if (share := rows[hours < NIGHT_HOURS].sum() / rows.sum()) > NIGHT_SHARE:
+        raise InputError(
+            f"The stamps are in UTC, and {share:.0%} of the rows fall between its midnight and {NIGHT_HOURS}:00, so "
+            "the shop's days seem to begin at another time. Name its zone, as with --timezone America/Los_Angeles, "
+            "or give --timezone UTC."
         )
 
 

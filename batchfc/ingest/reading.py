@@ -56,6 +56,8 @@ def read_pieces(pieces: Sequence[Piece], source: Input, job: Job, folder: Folder
             Facts(
                 skipped=converter.skipped,
                 first_skipped=converter.first_skipped,
+                left_out={} if source.future else converter.left_out,
+                sums={} if source.future else converter.sums,
                 notices=reader.notices,
                 in_utc=converter.in_utc and not source.future,
                 unterminated=reader.source.name if reader.unterminated and not source.future else "",

@@ -2,16 +2,23 @@
 
 import re
 from collections.abc import Sequence
+from itertools import permutations
+
+import numpy as np
 
 from batchfc.errors import InputError
 from batchfc.ingest import names
-from batchfc.ingest.exports import EXPORTS
+from batchfc.ingest.dates import follows_the_calendar
+from batchfc.ingest.exports import EXPORTS, Export
 from batchfc.ingest.layout import Layout, Sample, listed, period_columns, position
+from batchfc.ingest.outline import outlined_columns
 from batchfc.ingest.readers import Reader
 from batchfc.job import Job
 
 LEAST_ORDER_DATES = 5
 """A file that is sorted by date may show only a few dates in the sample, each with products of its own."""
+PRICE_TOLERANCE, MOST_COMPARED = 0.02, 12
+"""A line's money is its price times its pieces, up to rounding. Only so many columns are tried for that."""
 _OWN_PLACE = re.compile(rf"(?!location$){names.PLACE.pattern}")
 
 
@@ -35,8 +42,13 @@ class _Recogniser:
     def holding(self, kind: str) -> list[int]:
         return [column for column in self.free if self.sample.kind(column) == kind]
 
-    def filled(self, columns: Sequence[int]) -> list[int]:
-        return [column for column in columns if "" not in self.sample.texts[column].to_pylist()]
+    def first_of(self, spellings: Sequence[str]) -> list[int]:
+        """Returns the first of these columns that is not empty, in a list; else the first that there is; else none."""
+        columns = [column for name in spellings for column in self.called(name)]
+        return (self.in_use(columns) or columns)[:1]
+
+    def in_use(self, columns: Sequence[int]) -> list[int]:
+        return [column for column in columns if self.sample.kind(column) != "empty"]
 
     def spelt(self, columns: Sequence[int]) -> tuple[str, ...]:
         return tuple(self.reader.names[column] for column in columns)
@@ -51,21 +63,52 @@ class _Recogniser:
         )
         raise InputError(f"In {self.reader.source.name}, the {what} {found}. Name it with {flag}.")
 
-    def export(self) -> tuple[list[int], list[int], list[int]] | None:
-        """The columns of the id, the time and the quantity, if the headers are those of a known system's export."""
+    def export(self) -> Export | None:
+        """Returns the known system whose export has such headers, if there is one."""
         for export in EXPORTS:
-            marks, time, quantity, products, place, variant = (
-                [column for name in own for column in self.called(name)] for own in export[1:]
-            )
+            needed = (export.marks, export.time, export.quantity, export.code + export.name)
             # A file that also has a store's column is somebody's own, and the general rules read it.
-            if marks and time and quantity and products and not self.called(_OWN_PLACE):
-                product = (self.filled(products) or products)[0]
-                key = [product, *self.filled(place), *(self.filled(variant) if self.free[product] != "sku" else [])]
-                self.notices.append(
-                    f"The columns are like those of {export.system}'s export. Cancelled orders count, if it holds any."
-                )
-                return sorted(key), time[:1], quantity[:1]
+            if all(any(map(self.called, own)) for own in needed) and not self.called(_OWN_PLACE):
+                self.notices.append(f"The columns are like those of {export.system}'s export.")
+                return export
         return None
+
+    def ids_of_export(self, export: Export) -> list[int]:
+        """The product is its code, or in a shop without codes its name and variant. The location is a part of the key
+        if every order has one."""
+        product = self.in_use(self.first_of(export.code))
+        product = product or self.first_of(export.name) + self.in_use(self.first_of(export.variant))
+        places = []
+        for column in self.called("location"):
+            rows = self.sample.rows([*self.first_of(export.order), column, column])
+            located = {row[0] for row in rows if row[-1]}
+            places += [column] * all(row[0] in located for row in rows)
+        return self.take(sorted((product or self.first_of(export.code)) + places))
+
+    def stand_ins(self, ids: list[int], export: Export | None) -> tuple[list[int], list[int]]:
+        """Returns the column of the product's code, and those that name a product which has none; or no columns."""
+        spelt = {column: names.plain(self.reader.names[column]) for column in ids}
+        if export:
+            codes = [column for column in ids if spelt[column] in export.code]
+            naming = self.first_of(export.name)
+            naming += self.first_of(export.variant) if naming else []
+        else:
+            codes = [column for column in ids if names.PRODUCT.fullmatch(spelt[column])]
+            naming = [column for column in self.called(names.NAME) if self.free[column] != "name"][:1]
+        return (codes, naming) if len(codes) == 1 and naming else ([], [])
+
+    def cancellations(self) -> list[int]:
+        """A column that counts cancelled units is none."""
+        return [
+            column
+            for column in self.called(names.CANCELLATION)
+            if self.sample.kind(column) != "number" or not (self.sample.numbers(column) > 1).any()
+        ]
+
+    def outlined(self, ids: list[int], time: list[int]) -> list[int]:
+        """A year with its parts is left as it is, since each of those repeats."""
+        keys = [*ids, *time] if len(time) == 1 else ids
+        return outlined_columns({column: self.sample.texts[column] for column in keys})
 
     def is_order_number(self, column: int, time: list[int]) -> bool:
         """Whether a column that is only called 'id' never has a value on two dates."""
@@ -97,19 +140,60 @@ class _Recogniser:
         ]
         chosen = []
         for kind in (names.PLACE, names.PRODUCT if self.called(names.PRODUCT) else names.DEPARTMENT):
-            columns = self.called(kind)
-            # A code and its description name the same series.
-            if len(columns) > 1 and len({self.sample.distinct(c) for c in [columns, *zip(columns)]}) == 1:
+            columns = self.in_use(self.called(kind)) or self.called(kind)
+            if len(columns) > 1 and self.name_the_same(columns):
                 columns = sorted(columns, key=lambda column: self.free[column].endswith("name"))[:1]
             chosen += self.only(columns, "series id", "--id (A,B for a compound key)") if columns else []
-        if chosen or (time and self.sample.distinct(time) == len(self.sample.texts[0])):
+        if chosen:
             return sorted(chosen)
+        if time and self.sample.distinct(time) == len(self.sample.texts[0]) and not self.may_name_products(time):
+            return []
         texts = self.holding("text") if time else [c for c in self.free if not names.TOTAL.fullmatch(self.free[c])]
+        if time and not texts and (codes := self.numbered_series(time)):
+            raise InputError(
+                f"In {self.reader.source.name}, dates repeat, and the id could be in {listed(self.spelt(codes))}. "
+                "Name it with --id (none for one series)."
+            )
         if time and len(texts) > 1:
             self.only(texts, "series id", "--id (A,B for a compound key; none for one series)")
         if texts:
             self.notices.append(f"Column {listed(self.spelt(texts))} was taken as the series id; --id overrides.")
         return self.take(texts)
+
+    def name_the_same(self, columns: list[int]) -> bool:
+        """Whether they are a code and its description, in the rows that have both."""
+        rows = {row for row in self.sample.rows(columns) if all(row)}
+        return bool(rows) and all(len(set(own)) == len(rows) for own in zip(*rows))
+
+    def may_name_products(self, time: list[int]) -> bool:
+        """Whether a table with one row for each date may still hold several series: no quantity has a usual name, and
+        a column repeats a few words that do not follow from the date, as a weekday's name would."""
+        if any(map(self.is_quantity, self.reader.names)):
+            return False
+        return any(
+            1 < self.sample.distinct([column]) <= len(self.sample.texts[column]) / 2
+            and not follows_the_calendar(self.sample.texts[column], self.sample.texts[time[0]])
+            for column in self.holding("text")
+        )
+
+    def numbered_series(self, time: list[int]) -> list[int]:
+        """Returns the columns of numbers that tell apart the rows of a date, where no quantity has a usual name."""
+        rows = len(self.sample.texts[0])
+        codes = [] if any(map(self.is_quantity, self.reader.names)) else self.holding("number")
+        return [own for own in codes if 2 * self.sample.distinct([own]) <= rows == self.sample.distinct([own, *time])]
+
+    @staticmethod
+    def is_quantity(name: str) -> bool:
+        return names.plain(name) == "y" or bool(names.VALUE.fullmatch(names.plain(name)))
+
+    def has_money(self, columns: list[int]) -> bool:
+        """Whether one of these columns of numbers is the product of two others, in most rows."""
+        numbers = [self.sample.numbers(column) for column in columns[:MOST_COMPARED]]
+        with np.errstate(invalid="ignore"):
+            return any(
+                (np.isclose(price * pieces, money, rtol=PRICE_TOLERANCE) & (money > 0)).mean() > 1 / 2
+                for price, pieces, money in permutations(numbers, 3)
+            )
 
     def values(self, ids: list[int], time: list[int]) -> list[int]:
         named = self.called(names.VALUE)
@@ -130,7 +214,7 @@ class _Recogniser:
         products = [column for column in numbers if not names.TOTAL.fullmatch(self.free[column])] or numbers
         plain = self.reader.named and not any(names.NOT_SALES.fullmatch(self.free[column]) for column in products)
         once = self.sample.distinct([*ids, *time]) == len(self.sample.texts[0])
-        if len(products) > 1 and plain and once and not self.job.id and not ids:
+        if len(products) > 1 and plain and once and not (self.job.id or ids or self.has_money(products)):
             self.notices.append(f"Each of the columns {listed(self.spelt(products))} was taken as a series.")
             return self.take(products)
         if len(products) == 1 and (plain or once):
@@ -149,7 +233,7 @@ def recognise(reader: Reader, job: Job) -> Layout:
     known = found.given(job.regressors, "--regressors") + found.given(
         job.known_columns[len(job.regressors) :], "a mask"
     )
-    export = None if job.id and job.time and (job.value or job.count) else found.export()
+    export = found.export()
     no_id = job.id == ("none",) and "none" not in found.free.values()
     ids = found.given(() if no_id else job.id, "--id")
     time = (
@@ -159,9 +243,9 @@ def recognise(reader: Reader, job: Job) -> Layout:
     )
     values = found.given(job.value, "--value")
     if export:
-        ids = ids if job.id else found.take(export[0])
-        time = time or found.take(export[1])
-        values = values if job.value or job.count else found.take(export[2])
+        ids = ids if job.id else found.ids_of_export(export)
+        time = time or found.take(found.first_of(export.time))
+        values = values if job.value or job.count else found.take(found.first_of(export.quantity))
     periods = [] if time or values or job.count else period_columns(reader)
     if periods and any(found.sample.kind(column) == "date" for column in found.called(names.TIME)):
         periods = []
@@ -174,8 +258,21 @@ def recognise(reader: Reader, job: Job) -> Layout:
     if not (values or periods or job.count):
         values = found.values(ids, time)
     unused = found.spelt([column for column in found.free if found.sample.kind(column) != "empty"])
+    code, stand_ins = found.stand_ins(ids, export)
+    order = found.first_of(export.order) if export else []
     return Layout(
-        found.spelt(ids), found.spelt(time), found.spelt(values), found.spelt(known), unused, tuple(found.notices)
+        id=found.spelt(ids),
+        time=found.spelt(time),
+        values=found.spelt(values),
+        known=found.spelt(known),
+        unused=unused,
+        notices=tuple(found.notices),
+        code="".join(found.spelt(code)),
+        stand_ins=found.spelt(stand_ins),
+        cancellations=found.spelt(found.cancellations()),
+        order=found.spelt(order),
+        local_times=bool(export and export.local_times),
+        outlined=() if order else found.spelt(found.outlined(ids, time)),
     )
 
 
@@ -198,4 +295,10 @@ def future_layout(reader: Reader, sales: Layout, job: Job) -> Layout:
                 f"{reader.source.name} has several rows for a date, but not the id column(s) {listed(sales.id)}. "
                 "Name its columns as in the sales."
             )
-    return Layout(found.spelt(ids), found.spelt(time), sales.values if keyed else (), tuple(known))
+    return Layout(
+        found.spelt(ids),
+        found.spelt(time),
+        sales.values if keyed else (),
+        tuple(known),
+        outlined=found.spelt(found.outlined(ids, time)),
+    )

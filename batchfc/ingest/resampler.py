@@ -12,7 +12,7 @@ from batchfc.data.calendar import DAYS_IN_WEEK
 from batchfc.data.history import MOSTLY, incomplete_periods
 from batchfc.data.panel import Panel
 from batchfc.errors import InputError
-from batchfc.ingest.attributes import Attributes, Described
+from batchfc.ingest.attributes import ALREADY, Attributes, Described, awaited
 from batchfc.ingest.lists import NO_DATE
 from batchfc.ingest.periods import by_period, tally
 from batchfc.ingest.rows import EVERY_SERIES, level_code
@@ -45,6 +45,7 @@ class _Series(NamedTuple):
     recorded: Recorded
     assumed: bool = False
     launch: Launch | None = None
+    discontinued: int | None = None
 
 
 class Resampler:
@@ -92,6 +93,7 @@ class Resampler:
             possible=np.concatenate([series.possible[:-h] for series in many]),
             drivers=np.concatenate([series.drivers[:, :-h] for series in many], axis=1),
             launches={i: series.launch for i, series in enumerate(many) if series.launch},
+            discontinued={i: own.discontinued for i, own in enumerate(many) if own.discontinued is not None},
         )
         plan = Future(
             possible=np.array([series.possible[-h:] for series in many]),
@@ -105,21 +107,27 @@ class Resampler:
     def _series(
         self, ids: list[str], sales: Bucket, future: Bucket | None, described: Described
     ) -> Iterator[_Series | None]:
-        """One for each id; None if it has no row in the history, and none in the attributes."""
+        """One for each id; None if it has no row in the history, and is no new product."""
         calendar, (low, high) = self.panel.calendar, self.panel.window
         periods, values = calendar.index(sales.stamps), self._columns(sales.values)
         past = (sales.stamps >= low) & (sales.stamps <= high)
+        plan_rows = ~past & np.isnan(values[0]) & (periods <= self.panel.last + self.panel.horizon)
         values[0, ~past] = np.nan
+        announced = awaited(described.launches, described.likes, described.ends, self.panel.timeline)
         plans = self._plans(future) if future else {}
         self.counts["unmatched"] += len(plans.keys() - {*ids, EVERY_SERIES})
         for i, (name, start, end) in enumerate(zip(ids, sales.offsets[:-1].tolist(), sales.offsets[1:].tolist())):
             rows, plan = slice(start, end), plans.get(name, plans.get(EVERY_SERIES))
-            if not (past[rows].any() or described.listed[i]):
+            if not past[rows].any() and not (
+                described.listed[i] and (announced[i] or name in plans or plan_rows[rows].any())
+            ):
                 yield None
                 continue
             series = self._one(periods[rows], values[:, rows], past[rows], plan)
             if described.listed[i]:
                 series = self._with_launch(series, described.launches[i], described.likes[i])
+            if described.ends[i] != NO_DATE:
+                series = self._discontinued(series, described.ends[i])
             yield self._with_plan_checked(name, series, plan is not None) if len(series.drivers) else series
 
     def _with_launch(self, series: _Series, stamp: int, like: str) -> _Series:
@@ -131,6 +139,20 @@ class Resampler:
             return series
         recorded = series.recorded if has_rows else Recorded(period, period, 0.0)
         return series._replace(launch=Launch(period, like), recorded=recorded)
+
+    def _discontinued(self, series: _Series, stamp: int) -> _Series:
+        """Mask the series from the start of the period nearest to `stamp`. What it sold after that stays history."""
+        sold, n = np.flatnonzero(np.abs(series.sales) > 0), len(series.sales)
+        after_sales = int(sold[-1]) + 1 if len(sold) else n
+        period = series.start + after_sales
+        if stamp != ALREADY:
+            calendar = self.panel.calendar
+            own = calendar.index(np.array([stamp]))[0]
+            begins, ends = calendar.start(np.array([own, own + 1])).tolist()
+            period = int(own) + (2 * (stamp - begins) > ends - begins)
+        first = max(period - series.start, after_sales)
+        series.sales[first:], series.possible[first:] = np.nan, False
+        return series._replace(discontinued=period)
 
     def _plans(self, future: Bucket) -> dict[str, _Planned]:
         calendar = self.panel.calendar
@@ -216,6 +238,8 @@ class Resampler:
         if np.isnan(series.sales).all():
             return series
         self.counts["filled"] += int(np.count_nonzero(unknown[:, :n].any(axis=0)))
+        if left_out := self.panel.incomplete:  # a plan may begin with the incomplete periods, or after them
+            unknown[:, n : n + left_out] = unknown[:, -left_out:] = False
         if not (self.needs_plan and unknown[:, n:].any()):
             return series
         if self._is_idle(series):

@@ -1,6 +1,7 @@
 """Untyped batches to typed rows: an id, a stamp, a value and the drivers."""
 
 import zlib
+from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -10,12 +11,16 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from batchfc.errors import InputError
-from batchfc.ingest import names
+from batchfc.ingest import names, totals
+from batchfc.ingest.cells import encode
 from batchfc.ingest.dates import INTEGER, UNREADABLE, in_zone, to_stamps, utc_offsets
+from batchfc.ingest.keys import join_key
 from batchfc.ingest.layout import Layout, position
 from batchfc.ingest.numbers import to_numbers
+from batchfc.ingest.order_lines import OrderLines
+from batchfc.ingest.outline import Outline
 from batchfc.ingest.readers import Batch, Reader
-from batchfc.ingest.survey import MAX_LEVELS, Reading, encode, time_column, value_columns
+from batchfc.ingest.survey import MAX_LEVELS, Reading, time_column, value_columns
 from batchfc.job import Job
 from batchfc.stats.arrays import Flags, Floats, Ints, Matrix
 
@@ -23,7 +28,8 @@ ONLY_SERIES = "series"
 EVERY_SERIES = ""
 """The id of future rows that hold for all series."""
 _UTC = ("UTC", "ETC/UTC", "GMT", "+00:00", "Z")
-_TOTALS = pa.array(["total", "totals", "subtotal", "sub total", "grand total", "summe", "gesamt"])
+CANCELLED, SUBTOTALS = "cancelled", "subtotals"
+"""The reasons for which a row that can be read is no sale."""
 
 
 class Rows(NamedTuple):
@@ -42,20 +48,6 @@ def level_code(level: str) -> float:
     return float(zlib.crc32(level.encode()))
 
 
-def join_key(parts: list[pa.Array]) -> pa.Array:
-    """A compound key: the parts joined by '/', with '%' and '/' inside them percent-encoded."""
-    if len(parts) == 1:
-        return parts[0]
-    escaped = [pc.replace_substring(pc.replace_substring(part, "%", "%25"), "/", "%2F") for part in parts]
-    return pc.binary_join_element_wise(*escaped, "/")
-
-
-def split_key(ids: pa.Array, count: int) -> list[pa.Array]:
-    parts = pc.split_pattern(ids, "/")
-    escaped = [pc.list_element(parts, i) for i in range(count)]
-    return [pc.replace_substring(pc.replace_substring(part, "%2F", "/"), "%25", "%") for part in escaped]
-
-
 @dataclass
 class Converter:
     """Types the rows of one file. A bad cell raises, or with --skip-bad-rows drops its row."""
@@ -72,14 +64,26 @@ class Converter:
     levels: dict[str, set[str]] = field(default_factory=dict)
     in_utc: bool = False
     """Whether the stamps say that they are."""
+    left_out: Counter[str] = field(default_factory=Counter)
+    sums: dict[str, float] = field(default_factory=dict)
+    """The rows that are no sales, by their reason; and the sales by the kind of their key, for finding totals."""
 
     def rows(self, groups: range | None = None) -> Iterator[Rows]:
         reader, layout = self.reader, self.layout
         values = [] if self.future else value_columns(reader, layout)
-        others = [position(reader, name) for name in (*layout.id, *layout.time, *layout.known)]
-        for batch in reader.batches([*others, *values], groups):
-            if len(batch.numbers):
-                yield self._convert(batch, values)
+        keys = [position(reader, name) for name in (*layout.id, *layout.time)]
+        known, outlined = ([position(reader, name) for name in own] for own in (layout.known, layout.outlined))
+        lines = OrderLines(reader, layout, [*keys, *known, *values])
+        outline = Outline(outlined, [column for column in keys if column not in outlined], values)
+        for batch in reader.batches([*keys, *known, *values, *lines.columns], None if outlined else groups):
+            if not len(batch.numbers):
+                continue
+            good, batch = np.ones(len(batch.numbers), dtype=bool), lines.completed(batch)
+            if outlined:
+                batch, headings = outline.filled(batch)
+                self._leave_out(good, headings, SUBTOTALS)
+            self._leave_out(good, lines.cancelled(batch), CANCELLED)
+            yield self._convert(batch, values, good)
         for problem in reader.malformed:
             self._refuse(1, problem)
 
@@ -89,9 +93,13 @@ class Converter:
         self.skipped += count
         self.first_skipped = self.first_skipped or problem
 
-    def _convert(self, batch: Batch, value_positions: list[int]) -> Rows:
+    def _leave_out(self, good: Flags, rows: Flags, reason: str) -> None:
+        self.left_out[reason] += int(np.count_nonzero(good & rows))
+        good[rows] = False
+
+    def _convert(self, batch: Batch, value_positions: list[int], good: Flags) -> Rows:
+        """Returns the rows that are `good`, and have no bad cell."""
         n, layout = len(batch.numbers), self.layout
-        good = np.ones(n, dtype=bool)
 
         def check(bad: Flags, name: str, cells: pa.Array, problem: str, fix: str = "Correct it") -> None:
             if (bad := bad & good).any():
@@ -104,13 +112,22 @@ class Converter:
         if layout.time:
             cells = time_column(batch, self.reader, layout)
             stamps = self._stamps(cells)
-            check(stamps == UNREADABLE, layout.time[0], cells, "is not a date", "Correct it, give --date-format")
-        parts, series = self._keys(batch, check)
+            if (undated := stamps == UNREADABLE).any():
+                ids = [batch.columns[position(self.reader, name)] for name in layout.id]
+                self._leave_out(good, totals.subtotals(ids, cells, undated), SUBTOTALS)
+            check(undated, layout.time[0], cells, "is not a date", "Correct it, give --date-format")
+        parts, series = self._keys(batch, good, check)
+        kinds = totals.kinds_of(parts)
+        if kinds is not None and self.reading.totals:
+            self._leave_out(good, np.asarray(pc.is_in(kinds, pa.array(self.reading.totals)))[series], SUBTOTALS)
         values = []
         for column in value_positions:
             values.append(self._numbers(cells := batch.columns[column], self.reader.names[column]))
             check(np.isinf(values[-1]), self.reader.names[column], cells, "is not a number")
         known = [self._known(batch, name, check) for name in self.known]
+        for sold in values or [np.ones(n)]:
+            for kind, total in totals.sums_by_kind(kinds, series, np.where(good, sold, 0.0)).items():
+                self.sums[kind] = self.sums.get(kind, 0.0) + total
         copies = len(layout.values) if self.future else len(values)
         if copies > 1 and layout.time:
             labels = pa.array(layout.values).take(np.repeat(np.arange(copies), len(parts[0]) if parts else 1))
@@ -135,7 +152,7 @@ class Converter:
         keep = np.tile(good, copies)
         return Rows(rows.ids, series[keep], stamps[keep], rows.values.compress(keep, axis=1), rows.numbers[keep])
 
-    def _keys(self, batch: Batch, check: Callable[..., None]) -> tuple[list[pa.Array], Ints]:
+    def _keys(self, batch: Batch, good: Flags, check: Callable[..., None]) -> tuple[list[pa.Array], Ints]:
         """The parts of the distinct keys, and each row's key."""
         parts: list[pa.Array] = []
         series = np.zeros(len(batch.numbers), dtype=np.int64)
@@ -145,13 +162,8 @@ class Converter:
             codes = indices.to_numpy().astype(np.int64)
             empty = pc.equal(texts, "").to_numpy(zero_copy_only=False)[codes]
             blank &= empty
-            if len(self.layout.id) > 1 and empty.any():
-                self.reader.notices.append(
-                    f"Some rows have an empty '{name}', and form series of their own. If it is meant to repeat "
-                    "from the row above, fill it down."
-                )
-            if not self.reader.group_rows and pc.any(pc.is_in(pc.utf8_lower(texts), _TOTALS)).as_py():
-                self.reader.notices.append(f"Rows whose '{name}' is a total are read as series, beside their parts.")
+            if len(self.layout.id) > 1 and (empty & good).any():
+                self.reader.notices.append(f"Some rows have an empty '{name}', and form series of their own.")
             if parts:
                 pairs = pa.array(series * len(texts) + codes).dictionary_encode()
                 earlier, own = np.divmod(pairs.dictionary.to_numpy(), len(texts))
@@ -183,7 +195,7 @@ class Converter:
         stamps = to_stamps(texts, self.reading.dates)
         zoned, offsets = utc_offsets(texts)
         zoned = (zoned | self.reading.dates.startswith("unix")) & (stamps != UNREADABLE)
-        self.in_utc |= bool(zoned.any() and not offsets.any())
+        self.in_utc |= bool(zoned.any() and not offsets.any()) and not self.layout.local_times
         if self.job.timezone:
             stamps[zoned] = in_zone((stamps - offsets)[zoned], self.job.timezone)
         return stamps[indices.to_numpy()]

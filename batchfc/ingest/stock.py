@@ -1,49 +1,50 @@
 """The --stock file: what each series has on hand and on order, and any terms of its own."""
 
 import json
-import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from batchfc.data.calendar import Calendar
 from batchfc.data.stock import Stock, Terms, spread_over_deliveries
-from batchfc.errors import InputError, suggestion
-from batchfc.ingest.inputs import Input
-from batchfc.ingest.keyed import Keyed, packed, take_ids, unpacked
+from batchfc.errors import InputError
+from batchfc.ingest.cells import is_blank
+from batchfc.ingest.keyed import Keyed, packed, unpacked
+from batchfc.ingest.keys import join_key, split_key
+from batchfc.ingest.list_keys import KeyValues, is_place, key_values, no_key_error, take_key, without_id
 from batchfc.ingest.lists import TextTable
 from batchfc.ingest.spill import hash_ids
-from batchfc.ingest.terms import TARGETS, terms_of
-from batchfc.job import LEAST_PERCENT, MAX_HORIZON, MOST_PERCENT, Job, flag
-from batchfc.stats.arrays import Flags, Floats
+from batchfc.ingest.stock_columns import (
+    ARRIVING,
+    BIN,
+    FLAG,
+    IGNORED,
+    bin_columns,
+    mapped_columns,
+    refuse_lookalikes,
+    term_columns,
+)
+from batchfc.ingest.stock_rows import FULL_NAME, by_place, completed_ids, with_full_names
+from batchfc.ingest.stock_values import StockValues
+from batchfc.ingest.totals import is_total
+from batchfc.job import Job
+from batchfc.stats.arrays import Flags
 
-SYNONYMS = {
-    "on_hand": ("onhand", "stock_on_hand", "quantity_on_hand", "qty_on_hand", "stock", "inventory"),
-    "on_order": ("in_transit", "incoming"),
-    "pack_size": ("case_pack", "case_size", "order_multiple"),
-    "min_order": ("moq", "minimum_order", "minimum_order_quantity"),
-}
-_ARRIVING = re.compile(r"arriving_?(\d+)")
-_PERCENT = LEAST_PERCENT, MOST_PERCENT, f"a percentage such as 95, from {LEAST_PERCENT} to {MOST_PERCENT}"
-_POSITIVE, _QUANTITY = (1e-9, 1e15, "a number above 0"), (0, 1e15, "a number that is not negative")
-_LIMITS = {
-    "lead_time": (0, MAX_HORIZON, "a whole number of periods that is not negative"),
-    "review_period": (1, MAX_HORIZON, "a whole number of periods, at least 1"),
-    "service_level": _PERCENT,
-    "fill_rate": _PERCENT,
-    "holding_cost": _POSITIVE,
-    "shortage_cost": _POSITIVE,
-    "pack_size": _POSITIVE,
-    "min_order": _QUANTITY,
-}
+NAMED = 5
+"""The unknown ids that a notice names."""
+LEAST_IN_STORE = 5
+"""A store with so many series has been cleared, if none has any stock."""
+SeriesIds = Callable[[], Iterable[pa.Array]]
+"""Gives the ids of all the series, in arrays that may overlap."""
 
 
 @dataclass(frozen=True)
 class StockList(Keyed):
-    """Its table also has `on_hand`; `on_order`, or an `arriving_` column for some steps; and the `Terms`."""
+    """Its table also has `on_hand`; `on_order`, or an `arriving_` column for some steps; the `Terms`; and `cleared`."""
 
     def of(self, ids: pa.Array) -> Iterator[Stock | None]:
         """None for a series without a row."""
@@ -65,114 +66,135 @@ class StockList(Keyed):
 def _stock(row: dict[str, float]) -> Stock:
     terms = Terms(int(row["lead_time"]), int(row["review_period"]), *(row[name] for name in Terms._fields[2:]))
     if "on_order" in row:
-        return Stock(row["on_hand"], spread_over_deliveries(row["on_order"], terms), terms)
-    by_step = {int(found[1]) - 1: value for name, value in row.items() if (found := _ARRIVING.fullmatch(name))}
-    return Stock(row["on_hand"], np.bincount(list(by_step), list(by_step.values())).astype(np.float64), terms)
+        arriving = spread_over_deliveries(row["on_order"], terms)
+    else:
+        by_step = {int(found[1]) - 1: value for name, value in row.items() if (found := ARRIVING.fullmatch(name))}
+        arriving = np.bincount(list(by_step), list(by_step.values())).astype(np.float64)
+    return Stock(row["on_hand"], arriving, terms, bool(row["cleared"]))
 
 
-def with_usual_names(text: TextTable) -> TextTable:
-    """Changes it. A synonym counts only where the name itself is not there, nor any arrivals for `on_order`."""
-    taken = set(optional_columns(text)) | set(text.columns)
-    for name, synonyms in SYNONYMS.items():
-        if name not in taken and (found := [own for own in synonyms if own in text.columns]):
-            text.columns[name] = text.columns.pop(found[0])
-    return text
+class ReadStock(NamedTuple):
+    stock: StockList
+    columns: list[str]
+    """The optional terms that the file has. Arrivals count as `on_order`, as their steps differ from night to night."""
 
 
-def optional_columns(text: TextTable) -> list[str]:
-    """Those that it has. Arrivals count as `on_order`, since their steps differ from night to night."""
-    names = {"on_order" if _ARRIVING.fullmatch(name) else name for name in text.columns}
-    return sorted(names & {"on_order", *Terms._fields})
-
-
-def stock_list_of(text: TextTable, sales: Input, job: Job, terms_only: bool = False) -> StockList:
-    """Notices go to the table's. With `terms_only`, the stock on hand is not read."""
-    if terms_only:
-        text.columns["on_hand"] = pa.array(["0"] * len(text), pa.string())
+def stock_list_of(
+    text: TextTable, keys: tuple[str, ...], series: SeriesIds, calendar: Calendar, job: Job, terms_only: bool = False
+) -> ReadStock:
+    """Returns a row for each of the `series` that the list has. `keys` are the parts of their ids. With `terms_only`,
+    no quantity is needed, and a row may serve several series. Notices go to the table's."""
     if not len(text):
         raise InputError(f"{text.files[0]} has no rows, so nothing could be ordered.")
-    keys = sales.key_names
-    if not keys and len(text) > 1:
-        raise InputError(f"{text.files[0]} has {len(text):,} rows, but the sales have no ids, and so are one series.")
-    listed, ids = take_ids(text, keys) if keys else ((), pa.array([""] * len(text)))
-    hashes = hash_ids(ids)
-    order = np.argsort(hashes, kind="stable")
-    if len(repeats := np.flatnonzero(np.diff(hashes[order]) == 0)):
-        first, second = order[repeats[0]], order[repeats[0] + 1]
+    known, mapped = key_values(keys, series()), mapped_columns(text, job.stock_columns, keys)
+    for name, meaning in mapped.items():
+        if meaning == IGNORED or meaning in keys:
+            cells = text.columns.pop(name)
+            text.columns |= {meaning: cells} if meaning in keys else {}
+    text = by_place(text, known)
+    columns = term_columns(text, {name: own for name, own in mapped.items() if name in text.columns}, keys)
+    taken = {column.name: text.columns.pop(column.name) for column in columns}
+    with_full_names(text)
+    parts = take_key(text, known)
+    if keys and not parts:
+        raise no_key_error(text, known, f', or map one with {FLAG} "COLUMN={keys[-1]}"')
+    unused = [name for name in text.columns if name not in mapped and name != FULL_NAME]
+    refuse_lookalikes(text, unused)
+    bins = bin_columns(text, mapped, unused)
+    parts = completed_ids(text, parts, bins)
+    _say_what_is_read(text, {column.name: column.meaning for column in columns}, unused)
+
+    text.columns |= taken
+    ids = join_key(list(parts.values())) if parts else pa.repeat("", len(text))
+    lines = _of_series(text, parts, ids, Keyed(keys, tuple(parts)), series, terms_only)
+    lines &= ~np.logical_or.reduce([is_total(text.columns[name]) for name in bins], initial=False)
+    text, ids = text.rows(np.flatnonzero(lines)), ids.filter(lines)
+    _refuse_repeats(text, ids, bins, bool(keys))
+    table = StockValues(text, ids, columns, calendar, job).table(terms_only)
+    table = table.append_column("hash", pa.array(hash_ids(table["id"].combine_chunks()))).sort_by("hash")
+    table = table.append_column("cleared", pa.array(_in_cleared_store(table, tuple(parts))))
+    meanings = {"on_order" if ARRIVING.fullmatch(column.meaning) else column.meaning for column in columns}
+    return ReadStock(StockList(keys, tuple(parts), table), sorted(meanings & {"on_order", *Terms._fields}))
+
+
+def _say_what_is_read(text: TextTable, meanings: dict[str, str], unused: Sequence[str]) -> None:
+    if renamed := [f"'{text.headers[name]}' as {meaning}" for name, meaning in meanings.items() if name != meaning]:
+        text.notices.append(f"The --stock file is read with {', '.join(renamed)}; {FLAG} overrides.")
+    if filled := [text.headers[name] for name in unused if not is_blank(text.columns[name]).all()]:
+        text.notices.append(f"Columns of the --stock file that were not used: {', '.join(filled)}.")
+
+
+def _of_series(text: TextTable, parts: KeyValues, ids: pa.Array, key: Keyed, series: SeriesIds, shared: bool) -> Flags:
+    """Returns the lines that belong to a series. Unless they may be `shared`, one that fits several is refused."""
+    if not key.keys:
+        return np.ones(len(text), dtype=bool)
+    distinct = ids.unique()
+    owners, example = np.full(len(distinct), -1), ""
+    for some in series():
+        own, hashes, example = key.parts(some), hash_ids(some), example or pc.min(some).as_py()
+        rows = np.asarray(pc.index_in(join_key([own[name] for name in key.listed]), distinct).fill_null(-1))
+        _refuse_placeless(text, {name: own[name] for name in key.listed}, rows < 0)
+        rows, hashes = rows[rows >= 0], hashes[rows >= 0]
+        owners[rows] = np.where(owners[rows] < 0, hashes, owners[rows])
+        if (others := owners[rows] != hashes).any() and not shared:
+            missing = next(name for name in key.keys if name not in key.listed)
+            raise InputError(
+                f"{text.files[0]} has no column for the {missing}, so the stock of "
+                f"'{distinct[rows[others.argmax()]].as_py()}' could be that of several series. "
+                f'Add that column, or name it with {FLAG} "COLUMN={missing}". '
+                f"If they sell from one stock, give --id {','.join(key.listed)}."
+            )
+    lines, nameless = np.asarray(pc.is_in(ids, distinct.filter(owners >= 0))), without_id(parts)
+    strangers = ids.filter(~lines & ~nameless & ~np.logical_or.reduce([is_total(own) for own in parts.values()]))
+    unknown = [f"'{name}'" for name in sorted(strangers.unique().to_pylist())]
+    if not lines.any():
         raise InputError(
-            f"{text.place(second)}: '{ids[second].as_py()}' stands also in row {text.numbers[first]}. "
-            "Give each series one row of stock."
+            f"No id of {text.files[0]} is one of the sales: it has {unknown[0] if unknown else 'none'}, and they have "
+            f"'{example}'. Check their spelling."
         )
-    if others := [name for name in keys if name not in listed]:
-        text.notices.append(f"The --stock file has no {others[0]}, so each of its rows is the stock of every one.")
-    columns = {"id": ids, "hash": hashes, "on_hand": _on_hand(text, job), **_on_order(text, job), **_terms(text, job)}
-    if text.columns:
-        hint = next(filter(None, (suggestion(name, [*Terms._fields, "on_order"]) for name in text.columns)), "")
-        text.notices.append(f"Columns of the --stock file that were not used: {', '.join(text.columns)}.{hint}")
-    return StockList(keys, listed, pa.table(columns).take(order))
-
-
-def _refuse(text: TextTable, wrong: Flags, problem: str) -> None:
-    if wrong.any():
-        raise InputError(f"{text.place(int(wrong.argmax()))}: {problem}.")
-
-
-def _within(text: TextTable, job: Job, name: str, limits: tuple[float, float, str]) -> Floats:
-    """Remove a column of numbers. NaN is an empty cell, or a column that is not there."""
-    if name not in text.columns:
-        return np.full(len(text), np.nan)
-    if limits is _PERCENT:
-        text.columns[name] = pc.utf8_rtrim(text.columns[name], "% ")
-    values, (least, most, wanted) = text.take_numbers(job, name), limits
-    wrong = (values < least) | (values > most) | ((values % 1 > 0) & (name in ("lead_time", "review_period")))
-    _refuse(text, wrong, f"{name} is {values[wrong.argmax()]:g}, but must be {wanted}")
-    return values
-
-
-def _on_hand(text: TextTable, job: Job) -> Floats:
-    on_hand = text.take_numbers(job, "on_hand")
-    _refuse(text, np.isnan(on_hand), "on_hand is empty. Write 0, or leave the row out to order nothing")
-    if (negative := on_hand < 0).any():
+    if unknown:
         text.notices.append(
-            f"{negative.sum():,} series have negative stock on hand, which counts as 0; "
-            f"the first is in {text.place(int(negative.argmax()))}."
+            f"{len(unknown):,} id(s) of the --stock file have no sales, and get no order: {', '.join(unknown[:NAMED])}"
+            f"{', …' * (len(unknown) > NAMED)}. To order a new product, give it a launch in --attributes."
         )
-    return np.maximum(on_hand, 0) + 0.0
+    if nameless.any():
+        text.notices.append(f"{nameless.sum():,} line(s) of the --stock file have no id, and were passed over.")
+    return lines
 
 
-def _on_order(text: TextTable, job: Job) -> dict[str, Floats]:
-    """An `on_order` beside the arrivals must be their sum."""
-    steps = {name: int(found[1]) for name in text.columns if (found := _ARRIVING.fullmatch(name))}
-    if wrong := [name for name, step in steps.items() if not 1 <= step <= MAX_HORIZON]:
-        raise InputError(f"{text.files[0]} has a column '{wrong[0]}'. The first step after the sales is arriving_1.")
-    arriving = {name: np.nan_to_num(_within(text, job, name, _QUANTITY)) for name in steps}
-    on_order = _within(text, job, "on_order", _QUANTITY)
-    if not arriving:
-        return {"on_order": np.nan_to_num(on_order)}
-    differs = ~np.isclose(on_order, sum(arriving.values())) & ~np.isnan(on_order)
-    _refuse(text, differs, "on_order is not the sum of the arriving columns. Give only one or the other")
-    return arriving
+def _refuse_placeless(text: TextTable, parts: KeyValues, unmatched: Flags) -> None:
+    """Sales without a store were served from some store's stock, and no store would order for them."""
+    for place in filter(is_place, parts):
+        if len(parts) > 1 and (is_blank(parts[place]) & unmatched).any():
+            others = ",".join(name for name in parts if name != place)
+            raise InputError(
+                f"Some sales have no {place}, so {text.files[0]} does not say from which stock they are served. "
+                f"Fill it in, or order for all together with --id {others}."
+            )
 
 
-def _terms(text: TextTable, job: Job) -> dict[str, Floats]:
-    """A row's own target replaces that of the flags. If it has only one of the costs, they give the other."""
-    own, defaults = {name: _within(text, job, name, _LIMITS[name]) for name in Terms._fields}, terms_of(job)
-    given = {kind: np.zeros(len(text), dtype=bool) for kind in TARGETS.values()}
-    for name, kind in TARGETS.items():
-        given[kind] |= ~np.isnan(own[name])
-    targets = np.sum(list(given.values()), axis=0)
-    _refuse(text, targets > 1, "it has two targets. Give one of service_level, fill_rate, or the two costs")
-
-    terms = {name: np.where(np.isnan(values), getattr(defaults, name), values) for name, values in own.items()}
-    for name, kind in TARGETS.items():
-        terms[name][(targets > 0) & ~given[kind]] = np.nan
-    by_cost = ~(np.isnan(terms["holding_cost"]) & np.isnan(terms["shortage_cost"]))
-    for name in ("holding_cost", "shortage_cost"):
-        _refuse(
-            text, by_cost & np.isnan(terms[name]), f"it has only one of the costs. Give its {name}, or {flag(name)}"
+def _refuse_repeats(text: TextTable, ids: pa.Array, bins: Sequence[str], keyed: bool) -> None:
+    """Rows of one series are summed only if they are of different bins. Otherwise they may be two counts."""
+    places = join_key([ids, *(text.columns[name] for name in bins)]).dictionary_encode().indices.to_numpy()
+    firsts = np.unique(places, return_index=True)[1][places]
+    if (again := firsts != np.arange(len(places))).any():
+        row = int(again.argmax())
+        if not keyed:
+            raise InputError(
+                f"{text.files[0]} has {len(text):,} rows, but the sales have no ids, and so are one series."
+            )
+        raise InputError(
+            f"{text.place(row)}: '{ids[row].as_py()}' stands also in row {text.numbers[firsts[row]]}. "
+            f'Keep one of them, or have them summed by naming the column that tells them apart: {FLAG} "COLUMN={BIN}".'
         )
-    too_far = terms["lead_time"] + terms["review_period"] > MAX_HORIZON
-    _refuse(text, too_far, f"its lead time and review period are more than {MAX_HORIZON:,} periods")
-    if job.lead_time is None and (unsaid := np.isnan(own["lead_time"]).sum()):
-        text.notices.append(f"{unsaid:,} series have no lead time, so their orders are taken to arrive at once.")
-    return terms
+
+
+def _in_cleared_store(table: pa.Table, listed: tuple[str, ...]) -> Flags:
+    """Returns whether each row is of a store that has nothing on hand or on order, while others have."""
+    place = next((k for k, name in enumerate(listed) if is_place(name)), None)
+    quantities = [name for name in table.column_names if name in ("on_hand", "on_order") or ARRIVING.fullmatch(name)]
+    stocked = sum(table[name].to_numpy() for name in quantities) > 0
+    if place is None or not np.any(stocked):
+        return np.zeros(len(table), dtype=bool)
+    stores = split_key(table["id"].combine_chunks(), len(listed))[place].dictionary_encode().indices.to_numpy()
+    return ((np.bincount(stores, stocked) == 0) & (np.bincount(stores) >= LEAST_IN_STORE))[stores]

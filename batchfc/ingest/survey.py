@@ -1,6 +1,5 @@
 """A first pass over the files: how large they are, and how their text is to be read."""
 
-import unicodedata
 from collections import Counter
 from dataclasses import dataclass
 
@@ -10,6 +9,7 @@ from pydantic import BaseModel
 
 from batchfc.errors import InputError
 from batchfc.ingest import names
+from batchfc.ingest.cells import as_text, encode
 from batchfc.ingest.dates import choose_reading, is_week_53, parse, split_clock
 from batchfc.ingest.layout import Layout, Sample, period_columns, position
 from batchfc.ingest.numbers import choose_decimal, marks, readable
@@ -19,8 +19,6 @@ from batchfc.job import Job
 
 MAX_LEVELS = 50
 _MOST_DATES = 50_000
-_SPACES = str.maketrans("\xa0\u2007\u202f", "   ", "\u200b\u2060\ufeff")
-_NARROW = {code + 0xFEE0: code for code in range(0x21, 0x7F)} | {0x3000: 0x20}
 _READINGS = ("dmy", "mdy", "ymd", "yyyymm", "yyyyww", "excel", "unix", "integer")
 
 
@@ -34,6 +32,8 @@ class Reading:
     """The regressors that hold words rather than numbers."""
     weeks_53: tuple[int, ...] = ()
     """The stamps of the dates that are written as a year's week 53."""
+    totals: tuple[str, ...] = ()
+    """The kinds of key whose rows are the sums of others, as `totals.kinds_of` names them."""
 
 
 class Survey(BaseModel):
@@ -56,41 +56,12 @@ class Survey(BaseModel):
         )
 
 
-def in_one_form(text: str) -> str:
-    """`text` composed (NFC), with plain spaces; and in ASCII, if it is only a full-width way of writing that."""
-    text = unicodedata.normalize("NFC", text).translate(_SPACES)
-    narrow = text.translate(_NARROW)
-    return narrow if narrow.isascii() else text
-
-
-def encode(column: pa.Array) -> tuple[pa.Array, pa.Array]:
-    """The column as indices into its distinct texts, which are trimmed, and empty for a null."""
-    if not pa.types.is_dictionary(column.type):
-        column = (column.cast(pa.string()) if column.null_count == len(column) else column).dictionary_encode()
-    texts = column.dictionary
-    if (
-        pa.types.is_floating(texts.type)
-        and pc.all(pc.and_(pc.is_finite(texts), pc.equal(texts, pc.floor(texts)))).as_py()
-    ):
-        texts = texts.cast(pa.int64(), safe=False)
-    texts = texts.cast(pa.string()).fill_null("")
-    if (other := pc.invert(pc.string_is_ascii(texts))).true_count:
-        texts = pc.replace_with_mask(
-            texts, other, pa.array(map(in_one_form, texts.filter(other).to_pylist()), pa.string())
-        )
-    texts = pc.utf8_trim(texts, " \t\r\n")
-    if pc.any(pc.ends_with(texts, '"')).as_py():  # quoted after a space, or as Excel's ="007"
-        texts = pc.replace_substring_regex(texts, r'^=?"([^"]*)"$', r"\1")
-    indices = column.indices.cast(pa.int32()).fill_null(len(texts))
-    return indices, pa.concat_arrays([texts, pa.array([""])])
-
-
 def time_column(batch: Batch, reader: Reader, layout: Layout) -> pa.Array:
     """The column of times, joined as text if it comes in parts."""
     parts = [batch.columns[position(reader, name)] for name in layout.time]
     if len(parts) == 1:
         return parts[0]
-    texts = [distinct.take(indices) for indices, distinct in map(encode, parts)]
+    texts = list(map(as_text, parts))
     if names.plain(layout.time[0]) != "year":
         return pc.binary_join_element_wise(pc.replace_substring_regex(texts[0], r"[ T]00:00.*", ""), *texts[1:], " ")
     return pc.binary_join_element_wise(*texts, {"week": "-W", "quarter": "-Q"}.get(names.plain(layout.time[1]), "-"))
@@ -124,7 +95,9 @@ def survey_file(number: int, source: Source, layout: Layout, job: Job, with_valu
             found.dates = set(split_clock(encode(time_column(batch, reader, layout))[1])[0].unique().to_pylist())
         survey = survey.merge(found)
     survey.dates = set(split_clock(pa.array(sorted(survey.dates - {""}), pa.string()))[0].to_pylist())
-    survey.cells = {number: [count * max(len(values), 1) for count in reader.group_rows or [rows]]}
+    groups = reader.group_rows or [rows]
+    groups = [sum(groups)] if layout.outlined else groups  # an outline's rows need those above them
+    survey.cells = {number: [count * max(len(values), 1) for count in groups]}
     return survey
 
 

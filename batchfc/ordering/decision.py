@@ -12,16 +12,13 @@ from batchfc.ordering.lookahead import cheapest, newsvendor_level, steps_played
 from batchfc.ordering.lost_sales import needs_of, stock_left
 from batchfc.ordering.needs import SLACK, Needs
 from batchfc.ordering.packs import rounded
-from batchfc.stats.arrays import Floats, Matrix
-from batchfc.stats.decompose import known_mean
+from batchfc.stats.arrays import Matrix
 from batchfc.uncertainty.distribution import Distribution, Support
 from batchfc.uncertainty.marginals import Moments
 from batchfc.uncertainty.shapes import GAMMA
 
 LEAST_PATHS, MOST_PATHS, PATHS_IN_TAIL = 512, 20_000, 50
 """So many paths lie beyond the target's quantile, which is then within about 0.07 standard deviations."""
-BEFORE_ZEROS, MISSED_SALES = 28, 10
-"""Zeros are no chance if the mean of so many periods before them would have brought so many sales."""
 UNDATED_YEAR = 52
 """The periods for which dead stock is held, where they are only counted."""
 
@@ -43,8 +40,11 @@ class Replenishment(NamedTuple):
     """[(what arrives, the mean stock at the end), step], with this order and through its window."""
 
 
-def replenishment(forecast: Distribution, stock: Stock, calendar: Calendar, lag: int = 0) -> Replenishment:
-    """`lag` is the number of the forecast's first steps that are already past."""
+def replenishment(
+    forecast: Distribution, stock: Stock, calendar: Calendar, lag: int = 0, on_sale: int | None = None
+) -> Replenishment:
+    """`lag` is the number of the forecast's first steps that are already past. A discontinued product is `on_sale` for
+    so many steps more."""
     terms, horizon, whole = stock.terms, len(forecast.mean), forecast.support.whole
     cycle = min([own for own in calendar.usual_periods if own <= horizon and calendar.daily_or_finer], default=1)
     target = terms.fill_rate if terms.by_fill_rate else terms.service_level
@@ -53,6 +53,8 @@ def replenishment(forecast: Distribution, stock: Stock, calendar: Calendar, lag:
     count = min(max(round(PATHS_IN_TAIL / (1 - level)), LEAST_PATHS), MOST_PATHS)
     demand = _continued(_as_demand(forecast.first(steps)).paths(count).T, steps, cycle)[lag:]
     means = _continued(np.maximum(forecast.mean[:, None], 0), steps, cycle)[lag:, 0]
+    if on_sale is not None:
+        demand[on_sale:], means[on_sale:] = 0, 0
 
     opening, arrivals, window = np.full(count, stock.on_hand), stock.arrivals(terms.reach), terms.window
     before = stock_left(opening, demand[: terms.lead_time], arrivals)
@@ -85,17 +87,6 @@ def replenishment(forecast: Distribution, stock: Stock, calendar: Calendar, lag:
         implied_service_level=100 * level if terms.by_cost else math.nan,
         projection=np.array([delivered, left / count]),
     )
-
-
-def has_faded(y: Floats, rate: float) -> bool:
-    """Whether the sales `y` end in zeros that are no chance, and have halved the forecast, which is `rate` a period.
-    With an empty shelf, that is a stock-out which no order will end."""
-    sold = np.flatnonzero(y[-2 * BEFORE_ZEROS :] > 0)
-    if not len(sold):
-        return False
-    zeros = y[-2 * BEFORE_ZEROS :][sold[-1] + 1 :]
-    usual = known_mean(y[: len(y) - len(zeros)][-BEFORE_ZEROS:])
-    return usual * int((zeros == 0).sum()) >= MISSED_SALES and rate < usual / 2
 
 
 def _as_demand(forecast: Distribution) -> Distribution:

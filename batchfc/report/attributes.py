@@ -33,7 +33,7 @@ def _own_name(column: str) -> str:
 def prices_of(source: Source) -> Floats:
     """[series]; NaN where it has none."""
     recent, listed = source.need("recent"), source.rows("attributes")
-    prices = recent.each(recent["price"]) if "price" in recent.names else np.full(len(source.ids), np.nan)
+    prices = recent.each(recent["price"])
     for name in PRICES:
         if listed and name in listed.names:
             prices = np.where(prices > 0, prices, _numbers(listed.texts(name).fill_null("")))

@@ -61,7 +61,7 @@ def plot(run: Run, name: object, values: Mapping[str, object]) -> Plot:
             ids = sorted(Source.of(run, 0).ids.to_pylist()) or ["–"]
             raise InputError(f"There is no series '{name}'.{suggestion(str(name), ids)} Ids look like '{ids[0]}'.")
         sheet = _group(run, scope, wanted)
-    return Plot(subject_page(sheet, scope, run.manifest.get("events", ())))
+    return Plot(subject_page(sheet, scope, run.manifest["events"]))
 
 
 def _series(run: Run, scope: Scope, name: str) -> Sheet | None:
@@ -74,7 +74,7 @@ def _series(run: Run, scope: Scope, name: str) -> Sheet | None:
 def _group(run: Run, scope: Scope, wanted: Mapping[str, str]) -> Sheet:
     for column in wanted.keys() - set(scope.columns):
         raise InputError(f"There is no column '{column}' to group by. Those are: {', '.join(scope.columns) or 'none'}.")
-    chains = [plain(column) for chain in run.manifest["settings"].get("hierarchy", ()) for column in chain.split("/")]
+    chains = [plain(column) for chain in run.manifest["settings"]["hierarchy"] for column in chain.split("/")]
     level = tuple(column for column in dict.fromkeys([*chains, *scope.columns]) if column in wanted)
     totals = Totals()
     for shard in range(run.shards):

@@ -18,43 +18,40 @@ _FACTS = (
 def order_numbers(source: Source, scope: Scope) -> dict[str, np.ndarray]:
     if not (orders := source.rows("orders")):
         return {}
-    horizon, quantity, projected = scope.timeline.horizon, orders["order_quantity"], source.rows("projected_stock")
-    terms = _terms(orders, source.rows("parts"), projected, scope)
+    horizon, quantity, projected = scope.timeline.horizon, orders["order_quantity"], source.need("projected_stock")
+    terms = _terms(orders, source.need("parts"), projected, scope)
     numbers = {
         "order": orders.each(quantity),
         "ordered": orders.each(quantity > 0),
         "on_hand": orders.each(orders["on_hand"]),
         "on_order": orders.each(orders["on_order"]),
         "running_out": orders.each(orders["stockout_risk_before_arrival"] > PROBABLY),
+        "empty": orders.each(orders.table["empty_since"].is_valid().to_numpy()),
         "shortfall": -terms[:, -1].astype(np.float64),
         "order_terms": terms,
     }
-    if before := source.earlier(scope.previous, "orders"):
-        parts, arrivals = (source.earlier(scope.previous, table) for table in ("parts", "projected_stock"))
+    before, parts, arrivals = (source.earlier(scope.previous, name) for name in ("orders", "parts", "projected_stock"))
+    if before and parts and arrivals:
         numbers["previous_order"] = before.each(before["order_quantity"])
         numbers["previous_terms"] = _terms(before, parts, arrivals, scope)
-    if projected:
-        numbers |= {name: projected.by_step(name, horizon) for name in ("stock", "arriving")}
-        numbers["projected"] = (~np.isnan(numbers["stock"])).view(np.uint8)
-    return numbers
+    numbers |= {name: projected.by_step(name, horizon) for name in ("stock", "arriving")}
+    return numbers | {"projected": (~np.isnan(numbers["stock"])).view(np.uint8)}
 
 
-def _terms(orders: Rows, parts: Rows | None, projected: Rows | None, scope: Scope) -> np.ndarray:
-    """[series, term]: the demand until the next order arrives, by the scope's parts or else whole; the safety stock;
+def _terms(orders: Rows, parts: Rows, projected: Rows, scope: Scope) -> np.ndarray:
+    """[series, term]: the demand until the next order arrives, by the scope's parts; the safety stock;
     less what is on hand and on order; what of that comes too late; and less the demand that is lost before arrival.
 
-    Parts that the scope does not have count as its first, the level.
+    Another run's parts that the scope does not have count as its first, the level.
     """
     demand, quantity, on_order = (
         orders.each(orders[name]) for name in ("expected_demand", "order_quantity", "on_order")
     )
-    lifts, late = np.zeros((max(len(scope.parts) - 1, 0), orders.count)), np.zeros(orders.count)
-    if parts:
-        counted = parts["step"] <= orders.each(orders["lead_time"] + orders["review_period"])[parts.series]
-        for lift, name in zip(lifts, scope.parts[1:]):
-            lift += np.bincount(parts.series, parts[name] * counted, orders.count) if name in parts.names else 0
-    if projected:
-        late += on_order + quantity - np.bincount(projected.series, projected["arriving"], orders.count)
+    lifts = np.zeros((len(scope.parts) - 1, orders.count))
+    counted = parts["step"] <= orders.each(orders["lead_time"] + orders["review_period"])[parts.series]
+    for lift, name in zip(lifts, scope.parts[1:]):
+        lift += np.bincount(parts.series, parts[name] * counted, orders.count) if name in parts.names else 0
+    late = on_order + quantity - np.bincount(projected.series, projected["arriving"], orders.count)
     stock = orders.each(orders["safety_stock"]), -orders.each(orders["on_hand"]), -on_order, late
     terms = np.array([demand - lifts.sum(axis=0), *lifts, *stock])
     terms = np.vstack([terms, quantity - terms.sum(axis=0)])

@@ -30,7 +30,7 @@ def sample_of(run: Run) -> list[Source]:
 
 def write_report(run: Run, workers: Runner) -> str:
     """Write report.html and its data into the run's folder, and return where the page is."""
-    sample, hierarchy = sample_of(run), Hierarchy.of(Job(hierarchy=run.manifest["settings"].get("hierarchy", ())))
+    sample, hierarchy = sample_of(run), Hierarchy.of(Job(hierarchy=run.manifest["settings"]["hierarchy"]))
     scope, counts = Scope.of(run.timeline, sample, run), choose_levels(sample, run.summary.series, hierarchy)
     having = {column: [level for level in counts if column in level] for column in scope.columns}
     first_levels = list(dict.fromkeys(min(levels, key=len) for levels in having.values() if levels))
@@ -45,7 +45,7 @@ def write_report(run: Run, workers: Runner) -> str:
     overview: dict[str, Any] = {
         "run": run.manifest["finished"],
         "scope": scope.for_page(),
-        "events": run.manifest.get("events", []),
+        "events": run.manifest["events"],
         "levels": [[scope.columns.index(column) for column in level] for level in counts],
         "series": {"pages": series.pages, "index_bytes": series.index_bytes},
         "groups": {"pages": groups.pages, "index_bytes": groups.index_bytes},

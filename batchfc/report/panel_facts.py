@@ -44,6 +44,7 @@ def attention(summary: Summary) -> list[tuple[str, str]]:
     items = []
     for count, words, key in (
         (summary.counts.get("running_out", 0), "will probably run out before an order can arrive", "short"),
+        (summary.counts.get("sold_out", 0), "taken as sold out and refilled, though they may be delisted", "empty"),
         (summary.statuses.get("failed", 0), "failed", "attention"),
         (summary.statuses.get("empty", 0), "without a known value", "attention"),
         (summary.statuses.get("fallback", 0), "forecast as new products, or by a simpler model", "attention"),

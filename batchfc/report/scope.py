@@ -49,9 +49,8 @@ class Scope:
     def of(cls, timeline: Timeline, sample: Sequence[Source], run: Run | None = None) -> Self:
         """`sample` has some of the series of the `run`."""
         recent, kept = recent_periods(timeline)
-        kept = kept if "earlier_y" in sample[0].need("recent").names else recent
         kept = min(kept, timeline.last + 1 - timeline.first)
-        parts, prices = sample[0].rows("parts"), np.concatenate([prices_of(source) for source in sample])
+        parts, prices = sample[0].need("parts"), np.concatenate([prices_of(source) for source in sample])
         cutoffs: dict[str, int] = {}
         for source in sample:
             rows = source.need("tracking", ["forecast_run_id", "cutoff"])
@@ -69,7 +68,7 @@ class Scope:
             recent=min(recent, kept),
             year=periods_in_year(timeline),
             columns=list(attributes_of(sample[0])),
-            parts=parts.names[parts.names.index("step") + 1 : -1] if parts else [],
+            parts=parts.names[parts.names.index("step") + 1 : -1],
             usual_price=float(np.median(prices[prices > 0])) if (prices > 0).any() else None,
             nights=nights,
             previous=run.output.finished(previous) if run and previous else None,

@@ -71,9 +71,8 @@ def _history(recent: Rows, scope: Scope) -> dict[str, np.ndarray]:
     """The sales [series, kept]; each lane's marks [series, kept + horizon]; and of the recent periods, how many looked
     sold out, and the usual sales of the others."""
     y, width = recent.lists("y", scope.kept, scope.kept), scope.kept + scope.timeline.horizon
-    if "earlier_y" in recent.names:
-        y = np.fmax(y, recent.lists("earlier_y", scope.kept - recent.lengths("y"), scope.kept))
-    marks = recent.lists("all_marks" if "all_marks" in recent.names else "marks", width, width)
+    y = np.fmax(y, recent.lists("earlier_y", scope.kept - recent.lengths("y"), scope.kept))
+    marks = recent.lists("all_marks", width, width)
     bits = np.nan_to_num(marks).astype(np.uint8)
     sold_out = bits[:, scope.kept - scope.recent : scope.kept] & Mark.STOCK_OUT.value > 0
     usual = np.nansum(y[:, -scope.recent :], axis=1, dtype=np.float64) / np.maximum((~sold_out).sum(axis=1), 1)
@@ -83,10 +82,8 @@ def _history(recent: Rows, scope: Scope) -> dict[str, np.ndarray]:
 
 def _forecast(source: Source, scope: Scope) -> dict[str, np.ndarray]:
     horizon, steps = scope.timeline.horizon, source.need("forecasts", ["step", "yhat", *BOUNDS])
-    numbers = {name: steps.by_step(name, horizon) for name in ("yhat", *BOUNDS)}
-    if parts := source.rows("parts"):
-        numbers |= {f"part:{name}": parts.by_step(name, horizon) for name in scope.parts}
-    return numbers
+    numbers, parts = {name: steps.by_step(name, horizon) for name in ("yhat", *BOUNDS)}, source.need("parts")
+    return numbers | {f"part:{name}": parts.by_step(name, horizon) for name in scope.parts}
 
 
 def _totals(source: Source, scope: Scope, y: np.ndarray) -> dict[str, Floats]:

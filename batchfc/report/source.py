@@ -14,6 +14,7 @@ from batchfc.data.calendar import Calendar
 from batchfc.data.census import shard_hashes
 from batchfc.stats.arrays import Floats, Ints
 from batchfc.store.runs import Run
+from batchfc.store.schemas import TABLES
 
 Read = Callable[[str, Sequence[str] | None], pa.Table | None]
 """Gives these columns of a table, or all; or None if there is no such table."""
@@ -21,7 +22,7 @@ Read = Callable[[str, Sequence[str] | None], pa.Table | None]
 
 def reader(run: Run, hashes: range) -> Read:
     def read(table: str, columns: Sequence[str] | None) -> pa.Table | None:
-        return run.near(table, hashes, columns) if table in run.tables else None
+        return run.near(table, hashes, columns) if table in (*TABLES, *run.tables) else None
 
     return read
 

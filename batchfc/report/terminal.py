@@ -50,7 +50,7 @@ def summary_lines(manifest: Mapping[str, Any]) -> list[tuple[str, str]]:
         lines.append(("Backtests", "none scored: the history is too short, or had no sales"))
     if groups := summary.counts.get("groups"):
         lines.append(("Groups", f"{groups:,}, in the table aggregates"))
-    lines += _order_lines(summary) if settings.get("stock") else []
+    lines += _order_lines(summary) if settings["stock"] else []
     lines += [("Failed", f"{name}: {error}") for name, error in summary.failures.items()]
     if errors := sum(summary.training_errors.values()):
         lines.append(("Training", f"{errors:,} error(s), after which it went on with less; see the notices"))
@@ -82,6 +82,13 @@ def _order_lines(summary: Summary) -> list[tuple[str, str]]:
             f"with {number(sums['on_hand'])} on hand and {number(sums['on_order'])} on order; in the table orders",
         )
     ]
+    if counts["unstocked"]:
+        lines.append(("No order", f"{counts['unstocked']:,} series are not in the stock file"))
+    if summary.sold_out:
+        largest = ", ".join(f"{name} ({number(quantity)})" for name, quantity in summary.sold_out.items())
+        largest += ", …" * (counts["sold_out"] > len(summary.sold_out))
+        taken = f"{counts['sold_out']:,} series without stock or recent sales are taken as sold out, and refilled"
+        lines.append(("To confirm", f"{taken}: {largest}. Mark any that is delisted as discontinued"))
     if counts["running_out"]:
         lines.append(("Running out", f"{counts['running_out']:,} series probably will, before an order can arrive"))
     return lines

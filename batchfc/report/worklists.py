@@ -43,6 +43,7 @@ WORKLISTS = {
     "orders": Worklist("order", lambda own: own["order"]),
     "reordered": Worklist("previous_order", lambda own: np.abs(own["order"] - own["previous_order"])),
     "short": Worklist("running_out", lambda own: own["running_out"] * own["shortfall"]),
+    "empty": Worklist("empty", lambda own: own["empty"] * own["next"]),
     "sold_out": Worklist("sold_out", lambda own: own["sold_out"] * _zero(own["usual"])),
 }
 """Their titles and columns are in lists.js."""

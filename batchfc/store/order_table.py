@@ -8,7 +8,7 @@ import pyarrow as pa
 
 from batchfc.data.panel import Timeline
 from batchfc.data.stock import Stock, Terms
-from batchfc.ingest.rows import split_key
+from batchfc.ingest.keys import split_key
 from batchfc.ordering.decision import Replenishment
 from batchfc.store.columns import joined, to_table
 from batchfc.store.schemas import order_schema, projection_schema
@@ -19,10 +19,10 @@ class OrderLine(NamedTuple):
     id: str
     stock: Stock
     replenishment: Replenishment
-    overreaching: bool = False
-    """Whether its window ends after its forecast."""
-    starved: bool = False
-    """Whether it has no stock, and its forecast has faded for lack of sales."""
+    empty_since: int | None
+    """The period from which its shelf is taken to have been empty."""
+    sold: float
+    """Since the published run's history ended."""
 
 
 def order_table(lines: Sequence[OrderLine], keys: Sequence[str], timeline: Timeline, run_id: str) -> pa.Table:
@@ -31,6 +31,9 @@ def order_table(lines: Sequence[OrderLine], keys: Sequence[str], timeline: Timel
     columns = _columns(lines)
     columns["first_ds"] = timeline.last + 1 + columns["lead_time"]
     columns["last_ds"] = timeline.last + columns["lead_time"] + columns["review_period"]
+    since = np.array([line.empty_since or 0 for line in lines], dtype=np.int64)
+    stocked = np.array([line.empty_since is None for line in lines], dtype=bool)
+    columns["empty_since"] = pa.array(timeline.calendar.stamp(since), schema.field("empty_since").type, mask=stocked)
     ids = pa.array([line.id for line in lines], pa.string())
     texts = {"unique_id": ids} | (dict(zip(names, split_key(ids, len(names)))) if names else {})
     columns |= {name: columns[name].astype(np.int32) for name in ("lead_time", "review_period")}
@@ -59,16 +62,16 @@ def order_summary(lines: Sequence[OrderLine], series: int) -> Summary:
     sums["demand_rate"] = float(
         np.nansum(columns["expected_demand"] / (columns["lead_time"] + columns["review_period"]))
     )
+    sold_out = {line.id: line.replenishment.order_quantity for line in lines if line.empty_since is not None}
     counts = {
         "stocked": len(lines),
         "unstocked": series - len(lines),
         "ordered": np.count_nonzero(columns["order_quantity"]),
         "unforecast": np.isnan(columns["expected_demand"]).sum(),
-        "overreaching": sum(line.overreaching for line in lines),
-        "starved": sum(line.starved for line in lines),
+        "sold_out": len(sold_out),
         "running_out": (columns["stockout_risk_before_arrival"] > PROBABLY).sum(),
     }
-    return Summary(sums=sums, counts={name: int(count) for name, count in counts.items()})
+    return Summary(sums=sums, counts={name: int(count) for name, count in counts.items()}, sold_out=sold_out)
 
 
 def _columns(lines: Sequence[OrderLine]) -> dict[str, np.ndarray]:

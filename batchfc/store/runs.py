@@ -22,7 +22,8 @@ from batchfc.errors import InputError, RunError, suggestion
 from batchfc.folder import Folder
 from batchfc.job import RUN_ID
 from batchfc.store.locks import holding, publishing
-from batchfc.store.schemas import AGGREGATE_TABLES, FIRST_TABLES, FORMAT_VERSION, OPTIONAL_TABLES, TABLES, part_name
+from batchfc.store.migration import migrated_fingerprint, migrated_manifest, migrated_pointer, migrated_table
+from batchfc.store.schemas import FORMAT_VERSION, OPTIONAL_TABLES, TABLES, part_name
 from batchfc.store.summary import Summary
 
 WORK, STARTED, MANIFEST, PUBLISHED = "_work", "started.json", "manifest.json", "published.json"
@@ -79,23 +80,17 @@ class Run:
 
     @property
     def tables(self) -> tuple[str, ...]:
-        """Earlier versions did not list them."""
-        settings = self.manifest["settings"]
-        later = (*AGGREGATE_TABLES,) * bool(settings.get("hierarchy")) + ("orders",) * bool(settings.get("stock"))
-        return tuple(self.manifest.get("tables", FIRST_TABLES + later))
+        return tuple(self.manifest["tables"])
 
-    def fingerprint(self) -> Fingerprint | None:
-        """None for a run of a version that kept none."""
-        stored = self.folder.read_json(FINGERPRINT)
-        return Fingerprint(**stored) if stored else None
+    def fingerprint(self) -> Fingerprint:
+        return migrated_fingerprint(self.folder.read_json(FINGERPRINT), self.timeline)
 
     def part(self, table: str, shard: int, columns: Sequence[str] | None = None) -> pa.Table:
+        """Returns one file of a table as it was stored, which is what any reader of Parquet would see."""
         if table not in self.tables:
             setting = OPTIONAL_TABLES.get(table)
             hint = f" Only a run with --{setting} has it." if setting else suggestion(table, self.tables)
-            if table in TABLES or self.manifest["settings"].get(setting):
-                hint = f" This run is of batchfc {self.manifest['versions']['batchfc']}, which did not write it."
-            raise InputError(f"There is no table '{table}'.{hint}")
+            raise InputError(f"The run {self.id} has no table '{table}'.{hint}")
         with self._open(f"{table}/{part_name(shard)}") as file:
             # Arrow's threads would pre-buffer, and abort a process that ends while they hold a Python file's bytes.
             return pq.ParquetFile(file, pre_buffer=False).read(columns, use_threads=False)
@@ -112,9 +107,13 @@ class Run:
         return pa.concat_tables(self.part(name, shard, columns) for shard in range(self.shards))
 
     def near(self, table: str, hashes: range, columns: Sequence[str] | None = None) -> pa.Table:
-        """The parts that hold the series with these `hashes`, and perhaps others."""
+        """Returns the parts that hold the series with these `hashes`, and perhaps others, in today's layout."""
         first, last = (shard_of(own, self.shards) for own in (hashes.start, hashes.stop - 1))
-        return pa.concat_tables(self.part(table, shard, columns) for shard in range(first, last + 1))
+
+        def read(wanted: Sequence[str] | None) -> pa.Table:
+            return pa.concat_tables(self.part(table, shard, wanted) for shard in range(first, last + 1))
+
+        return migrated_table(table, columns, read, self.tables, self.calendar)
 
     def check_whole(self) -> None:
         for table in self.tables:
@@ -138,12 +137,7 @@ class Output:
         self.folder, self.runs = folder, folder / "runs"
 
     def finished(self, run_id: str) -> Run | None:
-        manifest = (self.runs / run_id).read_json(MANIFEST) if RUN_ID.fullmatch(run_id) else None
-        if not isinstance(manifest, dict) or "batchfc" not in manifest.get("versions", {}):
-            return None
-        if manifest["format_version"] > FORMAT_VERSION:
-            raise InputError(f"{self.runs / run_id} was written by a newer batchfc. Upgrade to open it.")
-        return Run(self.runs / run_id, manifest)
+        return _run_in(self.runs / run_id) if RUN_ID.fullmatch(run_id) else None
 
     def all_finished(self) -> list[Run]:
         """Oldest first. A folder that cannot be read as a run is somebody else's."""
@@ -165,15 +159,19 @@ class Output:
         return None
 
     def latest(self) -> Run | None:
-        pointer = self.folder.read_json("latest.json")
-        return self.finished(pointer["run_id"]) if pointer else None
+        return self.finished(pointer["run_id"]) if (pointer := self.pointer()) else None
+
+    def pointer(self) -> dict[str, Any]:
+        """Returns the content of `latest.json`, which is empty if no run is published."""
+        stored = self.folder.read_json("latest.json")
+        return migrated_pointer(stored) if stored else {}
 
     def was_published(self, run_id: str) -> bool:
         return (self.runs / run_id).has(PUBLISHED) or run_id in self._named()
 
     def _named(self) -> set[str]:
         """The runs that `latest.json` and the link name. They differ if a process was killed between the two."""
-        pointer, link = self.folder.read_json("latest.json"), self.folder.file("latest")
+        pointer, link = self.pointer(), self.folder.file("latest")
         linked = {os.path.basename(os.readlink(link))} if self.folder.is_local and os.path.islink(link) else set()
         return linked | ({pointer["run_id"]} if pointer else set())
 
@@ -192,13 +190,13 @@ class Output:
         run.check_whole()
         self.check_usable()
         with publishing(self.folder):
-            current, pointer = self.latest(), self.folder.read_json("latest.json")
+            current, pointer = self.latest(), self.pointer()
             if current and current.id == run.id and not force and self._named() == {run.id}:
                 return None
             if current and current.id != run.id and not force:
                 if _is_newer(current, run):
                     return f"the published run {current.id} is newer"
-                if _was_chosen_over(pointer, run):
+                if pointer["by_hand"] and pointer["published"] > run.manifest["started"]:
                     return f"the run {current.id} was published by hand after this one began"
             run.folder.write_json(PUBLISHED, {"published": now()})
             before = self._link(f"runs/{run.id}")
@@ -269,14 +267,24 @@ class Output:
 def open_run(location: str, options: dict[str, Any] | None = None, run_id: str | None = None) -> Run:
     """The published (or the named) run of an output folder, or the run whose own folder is `location`."""
     folder = Folder.at(location, options)
-    if run_id is None and folder.has(MANIFEST):
-        root, _, run_id = (os.path.realpath(folder.path) if folder.is_local else folder.path).rsplit("/", 2)
-        return Output(Folder(folder.fs, root)).finished(run_id) or Run(folder, folder.read_json(MANIFEST))
+    resolved = Folder(folder.fs, os.path.realpath(folder.path)) if folder.is_local else folder
+    if run_id is None and (run := _run_in(resolved)):
+        return run
     output = Output(folder)
     if run := output.finished(run_id) if run_id else output.latest():
         return run
     what = f"finished run '{run_id}'" if run_id else "published run"
     raise InputError(f"{folder} has no {what}. `batchfc runs` lists a folder's runs, and --run-id picks one.")
+
+
+def _run_in(folder: Folder) -> Run | None:
+    """Returns the finished run that has this folder, or None if it is not one."""
+    manifest = folder.read_json(MANIFEST)
+    if not isinstance(manifest, dict) or "batchfc" not in manifest.get("versions", {}):
+        return None
+    if manifest["format_version"] > FORMAT_VERSION:
+        raise InputError(f"{folder} was written by a newer batchfc. Upgrade to open it.")
+    return Run(folder, migrated_manifest(manifest))
 
 
 def _remove_matching(folder: Folder, pattern: str) -> None:
@@ -294,12 +302,3 @@ def _is_newer(current: Run, candidate: Run) -> bool:
     if current.data_end > candidate.data_end and candidate.manifest["settings"]["as_of"]:
         return True
     return current.manifest["started"] > candidate.manifest["started"] and current.data_end >= candidate.data_end
-
-
-def _was_chosen_over(pointer: dict[str, Any], run: Run) -> bool:
-    """Whether `latest.json` was set by hand since `run` began. Older versions did not say; there it must have been, if
-    `run` was published before."""
-    if "by_hand" in pointer:
-        return pointer["by_hand"] and pointer["published"] > run.manifest["started"]
-    earlier = run.folder.read_json(PUBLISHED)
-    return bool(earlier) and pointer["published"] > earlier["published"]

@@ -8,9 +8,8 @@ import pyarrow as pa
 from batchfc.ingest.names import plain
 
 FORMAT_VERSION = 1
-FIRST_TABLES = ("forecasts", "totals", "models", "metrics", "backtests", "series", "effects", "tracking", "recent")
-"""Those of every run of any version."""
-TABLES = (*FIRST_TABLES, "parts")
+TABLES = ("forecasts", "totals", "models", "metrics", "backtests", "series", "effects", "tracking", "recent", "parts")
+"""Those that every run writes."""
 MODEL_TABLES = ("models", "effects")
 AGGREGATE_TABLES = {
     "aggregates": "forecasts",
@@ -138,6 +137,7 @@ def order_schema(counted: bool, keys: Sequence[str]) -> tuple[pa.Schema, list[st
         ("lead_time", _COUNT),
         ("review_period", _COUNT),
         *_reals("service_level fill_rate holding_cost shortage_cost implied_service_level pack_size min_order"),
+        ("empty_since", date),
         ("run_id", _TEXT),
     ]
     names = _clear_of({"unique_id", *(name for name, _ in columns)}, keys if len(keys) > 1 else ())

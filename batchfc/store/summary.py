@@ -26,6 +26,8 @@ class Summary(BaseModel):
     seconds: Sums = {}
     failures: dict[str, str] = {}
     """A few failed series, with their errors."""
+    sold_out: Sums = {}
+    """A few of the series whose shelves are taken to be empty, with their orders: the largest."""
     training_errors: dict[str, int] = {}
     """For each training stage, the series that it left out and the parts that it could not learn, for an error."""
     quarantined: dict[str, str] = {}
@@ -38,6 +40,7 @@ class Summary(BaseModel):
         }
         merged["tally"] = self.tally.merge(other.tally)
         merged["failures"] = dict(sorted(merged["failures"].items())[:5])
+        merged["sold_out"] = dict(sorted(merged["sold_out"].items(), key=lambda item: (-item[1], item[0]))[:5])
         return Summary.model_construct(**merged)
 
     @property

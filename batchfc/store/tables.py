@@ -9,7 +9,7 @@ import pyarrow as pa
 
 from batchfc.data.panel import Timeline
 from batchfc.forecasting.results import Published, Result
-from batchfc.ingest.rows import split_key
+from batchfc.ingest.keys import split_key
 from batchfc.stats.arrays import Floats
 from batchfc.store.columns import joined, path_columns, to_table
 from batchfc.store.recent import RecentRows

@@ -35,11 +35,12 @@ def _rows_for(run: Run, table: str, columns: list[str], ids: pa.Array, hashes: r
     return None
 
 
-def previous_totals(run: Run | None, ids: Sequence[str], hashes: range) -> Floats:
-    totals = np.full(len(ids), np.nan)
-    if run and (found := _rows_for(run, "series", ["next_total"], pa.array(ids, pa.string()), hashes)):
-        totals[found[0]] = found[1]["next_total"].to_numpy()
-    return totals
+def previous_values(run: Run | None, table: str, column: str, ids: Sequence[str], hashes: range) -> Floats:
+    """Returns each series' value in another run's table, or NaN."""
+    values = np.full(len(ids), np.nan)
+    if run and (found := _rows_for(run, table, [column], pa.array(ids, pa.string()), hashes)):
+        values[found[0]] = found[1][column].to_numpy()
+    return values
 
 
 def track(

@@ -214,20 +214,22 @@ def test_as_of_keeps_the_gates_and_a_backfill_is_not_compared(night):
     assert night(NEXT[NEXT.sku > "k1"], as_of="2024-05-01", max_series_drop=5, max_age=3).exit_code == 0
 
 
-def test_a_first_run_publishes_and_so_does_one_after_a_run_without_a_fingerprint(night, tmp_path):
+def test_a_first_run_is_published_without_its_stray_date(night):
     first = night(one_row(LAST + 29 * DAY))
-    assert not first.unpublished
+    assert (first.unpublished, first.run.manifest["panel"]["last_ds"], first.run.timeline.horizon) == (
+        None,
+        "2024-06-15",
+        7,
+    )
     assert "Suspect input (stray-date)" in " ".join(first.run.manifest["notices"])
-    assert not night(NEXT).unpublished  # it ends earlier, but only than the stray row
-    (tmp_path / "out/latest/fingerprint.json").unlink()
-    assert not night(pd.concat([NEXT, NEXT])).unpublished
+    assert not night(NEXT).unpublished
 
 
 def test_check_shows_the_findings_of_a_run(night, tmp_path, cli):
     night(GOOD)
     (reason,) = night(scaled(NEXT, NEXT.ds == LAST, 0.3)).run.manifest["held_back"]
     assert reason in cli("check", tmp_path / "sales.parquet", "--out", tmp_path / "out")[1]
-    assert reason.split(". If")[0] in cli("check", tmp_path / "sales.parquet")[1]
+    assert reason.split(". If")[0] in cli("check", tmp_path / "sales.parquet", "--accept", "all")[1]
 
 
 def test_a_text_file_that_lost_its_last_digits_is_held_back(tmp_path):

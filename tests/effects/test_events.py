@@ -1,11 +1,14 @@
 """Holidays, shopping days and the user's own events."""
 
 import datetime as dt
+import re
+import tracemalloc
 
 import holidays
 import numpy as np
 import pandas as pd
 import pytest
+from dateutil.easter import EASTER_ORTHODOX, EASTER_WESTERN, easter
 from numpy.testing import assert_allclose
 
 import batchfc
@@ -34,10 +37,74 @@ def dates_of(code, name, years):
         ("FR", "Mother's Day", ["2023-06-04", "2024-05-26"]),
         ("US", MOVED, ["2023-01-02", "2023-11-10"]),
         ("TR", "Ramadan", ["2023-03-23", "2024-03-12"]),
+        ("SA", "Ramadan", ["2023-03-23", "2024-03-11"]),
+        ("GR", "Easter Sunday", ["2023-04-16", "2024-05-05"]),
+        ("MK", "Easter Sunday", ["2023-04-16", "2024-05-05"]),
+        ("RU", "Easter Sunday", ["2023-04-16", "2024-05-05"]),
+        ("GB", "Easter Monday", ["2023-04-10", "2024-04-01"]),
+        ("GB-SCT", "Easter Monday", []),
+        ("CA", "Thanksgiving Day", ["2023-10-09", "2024-10-14"]),
+        ("CH", "Good Friday", ["2023-04-07", "2024-03-29"]),
+        ("DE", "Corpus Christi", []),
     ],
 )
 def test_days_that_move_sales(code, name, expected):
     assert dates_of(code, name, range(2023, 2025)) == expected
+
+
+def end_of_ramadan(hijri_year):
+    """By the tabular Islamic calendar, which is within two days of any sighting of the moon."""
+    return (dt.date(622, 7, 19) - dt.date(1970, 1, 1)).days + 354 * (hijri_year - 1) + (3 + 11 * hijri_year) // 30 + 265
+
+
+def test_the_calendar_of_every_country():
+    years = range(2023, 2025)
+    sundays = {
+        method: [(easter(year, method) - dt.date(1970, 1, 1)).days for year in years]
+        for method in (EASTER_WESTERN, EASTER_ORTHODOX)
+    }
+    for country in holidays.list_supported_countries(include_aliases=False):
+        found = holidays_of(country, years)
+        names = {own.name for own in found}
+        assert [name for name in names if re.search("(?i)observed|in lieu|substitut|estimated|^sunday$", name)] == []
+        assert sum(own.last - own.first + 1 for own in found if own.day_off) < 45 * len(years), country
+
+        ramadans = sorted(own.last for own in found if own.name == "Ramadan")
+        expected = [end_of_ramadan(year) for year in (1444, 1445)] if any("Fitr" in name for name in names) else []
+        assert ramadans == pytest.approx(expected, abs=2), country
+
+        days = {day for own in found if "Easter" in own.name for day in range(own.first, own.last + 1)}
+        feasts = {day for own in found if own.name in ("Good Friday", "Easter Monday") for day in (own.first, own.last)}
+        kept = [own for own in sundays.values() if any(abs(day - own[1]) <= 2 for day in feasts)]
+        assert not kept or any(days.issuperset(own) for own in kept), country
+        added = [own.first for own in found if own.name == "Easter Sunday" and not own.day_off]
+        assert not (kept and added) or any(set(added) <= set(own) for own in kept), country
+
+
+def test_thailands_days_in_lieu_are_moved_holidays():
+    assert "2024-04-08" in dates_of("TH", MOVED, range(2024, 2025))
+
+
+def test_an_event_without_an_end_costs_no_more_than_one_that_ends_with_the_horizon():
+    sales = poisson(pd.date_range("2024-01-01", periods=120), {"a": np.repeat([50, 100], 60)})
+    found, peaks = [], []
+    for end in ("2024-12-31", "9999-12-31"):
+        events = pd.DataFrame({"name": ["new shelf"], "date": "2024-03-01", "end": end})
+        tracemalloc.start()
+        found.append(batchfc.forecast(sales, events=events, model="ets", backtests=0).forecasts.yhat.tolist())
+        peaks.append(tracemalloc.get_traced_memory()[1])
+        tracemalloc.stop()
+    assert found[0] == found[1]
+    assert peaks[1] < 20e6
+
+
+def test_an_event_is_confined_by_a_store_under_another_header():
+    days = pd.date_range("2024-01-01", periods=147)
+    fair = days.day_of_year % 20 == 4
+    sales = pd.concat(poisson(days[:-7], {"tea": 50 * (1 + 2 * fair[:-7])}).assign(store=store) for store in "NS")
+    events = pd.DataFrame({"name": "fair", "date": days[fair], "Location": "N"})
+    effects = batchfc.forecast(sales.rename(columns={"unique_id": "sku"}), events=events, model="ets").effects
+    assert set(effects.unique_id) == {"tea/N"}
 
 
 def test_an_estimated_date_is_the_same_holiday():

@@ -5,7 +5,10 @@ import json
 import os
 import resource
 import signal
+import socket
+import ssl
 import subprocess
+from contextlib import suppress
 from unittest.mock import patch
 
 import pandas as pd
@@ -14,12 +17,13 @@ import pytest
 from cryptography import x509
 from cryptography.hazmat.primitives import hashes, serialization
 from cryptography.hazmat.primitives.asymmetric import ec
-from distributed import LocalCluster
+from distributed import LocalCluster, Security
 from distributed.core import Status
 from fsspec.implementations.local import LocalFileSystem
 
 import batchfc
 from batchfc import RunError
+from batchfc.engine.cluster import dask_runner
 from batchfc.store.schemas import TABLES
 from tests.processes import PYTHON, alive, ends, family, free_port, wait_for
 from tests.samples import assert_same_numbers, frame, run_here, shop
@@ -103,6 +107,32 @@ def test_the_embedded_cluster_listens_on_loopback_only_and_sigterm_leaves_no_orp
     assert "--resume" in ends(client, 1, seconds=20)
     wait_for(lambda: not alive(members), 20)
     assert not (tmp_path / "out/latest.json").exists()
+
+
+@pytest.mark.slow
+def test_only_the_run_can_talk_to_its_embedded_cluster():
+    with dask_runner(batchfc.Job(workers=1)) as runner:
+        cluster = runner.client.cluster
+        (nanny,) = cluster.workers.values()
+        addresses = [cluster.scheduler_address, nanny.address, nanny.worker_address]
+        anonymous = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
+        anonymous.check_hostname, anonymous.verify_mode = False, ssl.CERT_NONE
+        stranger = Security.temporary().get_connection_args("client")["ssl_context"]
+        stranger.verify_mode = ssl.CERT_NONE
+
+        def greeting(address, context):
+            """A Dask server begins the handshake of every connection that it accepts."""
+            plain = socket.create_connection(("127.0.0.1", int(address.rsplit(":", 1)[1])), timeout=10)
+            with plain, suppress(OSError), context.wrap_socket(plain) as wrapped:
+                return wrapped.recv(1)
+            return b""
+
+        for address in addresses:
+            assert address.startswith("tls://127.0.0.1:")
+            assert greeting(address, cluster.security.get_connection_args("client")["ssl_context"])
+            assert greeting(address, anonymous) == greeting(address, stranger) == b""
+        assert os.stat(nanny.local_directory).st_uid == os.getuid()
+        assert os.stat(os.path.dirname(nanny.local_directory)).st_mode & 0o077 == 0
 
 
 def test_after_sigkill_the_published_run_stands_and_resume_finishes_the_rest(processes, job, tmp_path, expected):

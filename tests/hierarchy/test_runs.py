@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 
 import batchfc
 from batchfc import InputError, RunError
-from batchfc.engine import hierarchy, plan, stages
+from batchfc.engine import hierarchy, plan, reading
 from batchfc.hierarchy import reconciliation
 from batchfc.hierarchy.levels import Hierarchy
 from batchfc.hierarchy.membership import Membership, levels_to_model
@@ -224,7 +224,7 @@ def test_a_standing_order_takes_no_share_of_its_groups_correction():
 
 def test_sums_that_are_merged_on_their_way_are_the_same(tables, monkeypatch):
     monkeypatch.setattr(plan, "FAN_IN", 2)
-    monkeypatch.setattr(stages, "shard_count", lambda *_: 40)
+    monkeypatch.setattr(reading, "shard_count", lambda *_: 40)
     found = batchfc.forecast(SALES, **SETTINGS, quantiles=0.9)
     assert_allclose(found.aggregates[["yhat", "hi_80"]], tables.aggregates[["yhat", "hi_80"]], rtol=1e-4)
 

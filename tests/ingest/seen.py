@@ -8,8 +8,9 @@ from batchfc.data.census import HASH_SPACE
 from batchfc.data.history import actuals
 from batchfc.engine.notices import row_notices
 from batchfc.engine.plan import Plan
+from batchfc.engine.reading import read_input
 from batchfc.engine.shard import load_batches, resampler_for
-from batchfc.engine.stages import InProcess, Progress, read_input
+from batchfc.engine.stages import InProcess, Progress
 from batchfc.folder import Folder
 from batchfc.ingest.inputs import find_inputs
 from batchfc.store.summary import Summary
@@ -35,6 +36,14 @@ def seen(source, **settings):
         for t, y in enumerate(actuals(batch, i)[0].tolist())
     }
     return SimpleNamespace(values=values, freq=panel.calendar.name, notices=" ".join(notices))
+
+
+def totals(found):
+    """The sum of each series that was `seen`."""
+    sums = {}
+    for (name, _), y in found.values.items():
+        sums[name] = sums.get(name, 0) + (y or 0)
+    return sums
 
 
 def batch_of(rows, folder, **settings):

@@ -11,19 +11,11 @@ from numpy.testing import assert_allclose
 
 import batchfc
 from batchfc import InputError, Job
+from batchfc.ingest import encodings
 from tests.ingest.seen import seen
 from tests.samples import frame, shop
 
 DAYS = pd.date_range("2024-03-25", periods=14)
-
-
-@pytest.fixture
-def read(tmp_path):
-    def as_csv(rows, encoding_used="utf-8", **settings):
-        pd.DataFrame(rows).to_csv(tmp_path / "sales.csv", index=False, encoding=encoding_used)
-        return seen(tmp_path / "sales.csv", **settings)
-
-    return as_csv
 
 
 @pytest.mark.parametrize("freq", ["SMS", "SMS-16", "SME"])
@@ -135,7 +127,10 @@ def test_ids_and_numbers_that_differ_only_in_form_are_the_same(read):
         ("cp949", ["사과", "우유"]),
         ("big5", ["蘋果", "牛奶"]),
         ("cp1251", ["молоко", "хлеб белый"]),
+        ("cp1250", ["Masło i jabłko", "Żółty ser"]),
         ("cp1252", ["Größe", "Joe’s café"]),
+        ("cp1252", ["Tea at £3.20", "Jam at 14 €"]),
+        ("cp1252", ["Piña", "Crème brûlée"]),
     ],
 )
 def test_short_files_in_a_code_page(read, encoding, ids):
@@ -143,10 +138,17 @@ def test_short_files_in_a_code_page(read, encoding, ids):
     assert {name for name, _ in found.values} == set(ids)
 
 
-def test_another_latin_code_page_is_taken_as_western_and_the_notice_shows_a_word(read):
-    rows = {"sku": ["Masło i jabłko", "Żółty ser"] * 3, "date": DAYS[:3].repeat(2), "y": 1}
-    assert "read as cp1252 ('Mas³o')" in read(rows, "cp1250").notices
-    assert ("Żółty ser", "2024-03-25") in read(rows, "cp1250", encoding="cp1250").values
+def test_a_guessed_code_page_is_said_and_can_be_overridden(read):
+    rows = {"sku": ["Größe", "Käse"] * 3, "date": DAYS[:3].repeat(2), "y": 1}
+    assert "read as windows-1252 ('Größe'); --encoding overrides" in read(rows, "cp1252").notices
+    assert ("Größe", "2024-03-25") in read(rows, "cp850", encoding="cp850").values
+    with pytest.raises(InputError, match=r"is not utf-8 text throughout.*--encoding"):
+        read(rows, "cp1252", encoding="utf-8")
+
+
+def test_an_accent_far_down_a_file_decides_its_encoding(read, monkeypatch):
+    monkeypatch.setattr(encodings, "BLOCK_BYTES", 100)
+    assert ("Käse", "2024-04-07") in read({"sku": ["tea"] * 13 + ["Käse"], "date": DAYS, "y": 1}, "cp1252").values
 
 
 def test_windows_paths_in_a_job_file(tmp_path):

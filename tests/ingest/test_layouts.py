@@ -102,12 +102,6 @@ def test_a_misspelt_column_gets_a_suggestion(read):
         read("date,sales", "2024-01-01,1", value="sale")
 
 
-def test_pivot_table_habits_are_pointed_out(read):
-    notices = read("store,sku,date,sales", "N,a,2024-01-01,1", ",b,2024-01-01,2", "N,Total,2024-01-01,3").notices
-    assert "empty 'store'" in notices
-    assert "'sku' is a total" in notices
-
-
 @pytest.mark.parametrize(
     ("name", "settings"), [("week", {}), ("t", {"date_format": "yyyyww"}), ("t", {"date_format": "%G%V"})]
 )

@@ -49,12 +49,12 @@ def test_a_row_s_own_terms_replace_the_flags():
     assert found.order_quantity[4:].tolist() == plain.order_quantity[4:].tolist()
 
 
-def test_what_is_missing_unknown_negative_or_misspelt_is_said():
-    stock = pd.DataFrame({"sku": [*IDS[:4], "ghost"], "on_hand": [-3, 0, 0, 0, 0], "packsize": 6})
+def test_what_is_missing_unknown_or_negative_is_said():
+    stock = pd.DataFrame({"sku": [*IDS[:4], "ghost"], "on_hand": [-3, 0, 0, 0, 0]})
     tables = orders(stock, SALES.assign(y=SALES.y.mask(SALES.unique_id == IDS[1])), lead_time=None)
     assert (tables.orders.unique_id.tolist(), tables.orders.on_hand[0]) == (IDS[:4], 0)
     assert tables.orders.order_quantity[1] == 0
-    for words in ("'ghost'", "2 series are not in", "negative stock", "'pack_size'", "no lead time", "no forecast"):
+    for words in ("'ghost'", "2 series are not in", "negative stock", "no lead time", "no forecast"):
         assert words in " ".join(tables.notices)
 
 
@@ -98,7 +98,7 @@ def test_a_promotion_and_a_new_product_are_ordered_for_and_reconciliation_moves_
     rows = rows.assign(promo=np.resize(promo, len(rows)), store=rows.unique_id.str[0], sku=rows.pop("unique_id").str[2])
     past, plan = rows[rows.ds < days[-7]], rows[rows.ds >= days[-7]].drop(columns="y")
     listed = pd.DataFrame({"sku": ["x", "new"], "like": [None, "x"]})
-    stock = pd.DataFrame({"sku": ["x", "new"], "on_hand": 0})
+    stock = pd.DataFrame({"store": list("aabb"), "sku": ["x", "new"] * 2, "on_hand": 0})
     settings = {"regressors": "promo", "attributes": listed, "hierarchy": "store", "model": "auto", "review_period": 5}
     tables = orders(stock, past, future=plan, **settings)
     found = tables.orders
@@ -123,14 +123,12 @@ def test_a_product_that_is_forecast_to_sell_nothing_is_not_ordered(model):
     assert orders(STOCK[:1].assign(on_hand=0), sales, model=model).orders.order_quantity[0] == 0
 
 
-def test_series_that_end_early_or_are_sold_out_are_counted():
+def test_a_series_whose_rows_end_early_is_ordered_for_as_long_as_an_empty_shelf_would_be():
     days_left = SALES.ds.max() - SALES.ds
-    ended = days_left < pd.to_timedelta(SALES.unique_id.map({IDS[0]: 3, IDS[1]: 50}), unit="D")
-    sales = SALES.assign(y=SALES.y.mask((SALES.unique_id == IDS[2]) & (days_left.dt.days < 20), 0))[~ended]
-    tables = orders(STOCK.assign(on_hand=0), sales, gaps="missing")
-    assert (tables.orders.order_quantity[:2] > 0).tolist() == [True, False]
-    for words in ("1 series end early", "1 series of the --stock file have no forecast", "1 series have no stock"):
-        assert words in " ".join(tables.notices)
+    ended = days_left < pd.to_timedelta(SALES.unique_id.map({IDS[0]: 3, IDS[1]: 30, IDS[2]: 90}), unit="D")
+    tables, whole = orders(STOCK.assign(on_hand=0), SALES[~ended], gaps="missing"), orders(STOCK.assign(on_hand=0))
+    assert_allclose(tables.orders.order_quantity[:3], [*whole.orders.order_quantity[:2], 0], rtol=0.2)
+    assert "1 series of the --stock file have no forecast" in " ".join(tables.notices)
 
 
 def test_explain_and_the_supplier_s_sheet(tmp_path, cli):
@@ -153,9 +151,9 @@ def test_explain_and_the_supplier_s_sheet(tmp_path, cli):
     [
         (lambda stock: stock.assign(on_hand=270), None),
         (lambda stock: stock.assign(on_hand=200, on_order=400), None),
-        (lambda stock: stock, None),
-        (lambda stock: stock.drop(columns="pack_size"), "changed-stock"),
-        (lambda stock: stock[:3], "changed-stock"),
+        (lambda stock: stock, "stale-stock"),
+        (lambda stock: stock.assign(on_hand=270).drop(columns="pack_size"), "changed-stock"),
+        (lambda stock: stock.assign(on_hand=270)[:3], "changed-stock"),
         (lambda stock: stock.assign(on_hand=20), "changed-stock"),
         (lambda stock: stock.assign(on_hand=3600), "changed-stock"),
         (lambda stock: stock.assign(on_hand=160, min_order=5000), "order-jump"),

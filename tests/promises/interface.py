@@ -33,7 +33,6 @@ def interface():
             for name, error in exported.items()
             if name.endswith("Error")
         },
-        "job_members": sorted(name for name in vars(Job) if not name.startswith(("_", "model_"))),
         "result_fields": [field.name for field in dataclasses.fields(RunResult)],
         "defaults": Job().model_dump(mode="json"),
         "choices": {name: list(choices_of(name)) for name in Job.model_fields if choices_of(name)},

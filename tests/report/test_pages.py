@@ -39,7 +39,9 @@ def chain(tmp_path_factory):
         "price": [f"{euros},00 €" for euros in range(20, 0, -1)],
     }
     pd.DataFrame({"sku": PRODUCTS, **listed}).to_csv(folder / "products.csv", index=False)
-    pd.DataFrame({"sku": PRODUCTS, "on_hand": 70}).to_csv(folder / "stock.csv", index=False)
+    pd.DataFrame(product(STORES, PRODUCTS, [70]), columns=["store", "sku", "on_hand"]).to_csv(
+        folder / "stock.csv", index=False
+    )
     settings = {
         "id": "store,sku",
         "regressors": "promo",
@@ -48,6 +50,7 @@ def chain(tmp_path_factory):
         "lead_time": 2,
     }
     settings |= {"attributes": folder / "products.csv", "stock": folder / "stock.csv", "backtests": 2}
+    settings |= {"accept": "stale-stock"}
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(shards, "PAGE_BYTES", 40_000)
         patch.setattr(overview, "GROUPS_IN_SHARD", 10)
@@ -223,7 +226,7 @@ def test_the_pages_say_which_run_is_published_and_go_with_their_run(tmp_path, cl
     ("freq", "settings"), [("h", {"horizon": 1}), ("MS", {"gaps": "missing"}), (None, {"backtests": 0})]
 )
 def test_other_calendars_empty_shards_and_series_that_end_early(tmp_path, visit, freq, settings, monkeypatch):
-    monkeypatch.setattr("batchfc.engine.stages.shard_count", lambda *_: 6)
+    monkeypatch.setattr("batchfc.engine.reading.shard_count", lambda *_: 6)
     rows = frame(shop(3, 60), freq=freq or "D")
     rows = rows.drop(rows.index[-2:]).assign(**{} if freq else {"ds": lambda own: own.ds.dt.day_of_year})
     rows.to_parquet(tmp_path / "a.parquet")

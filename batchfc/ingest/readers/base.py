@@ -38,6 +38,8 @@ class Reader:
     """What is wrong with each of the rows met so far that do not have the header's fields."""
     unterminated: bool = False
     """Whether its last line, once that has been read, lacks a line break."""
+    above: Sequence[str] = ()
+    """As in `Header`."""
 
     def __post_init__(self) -> None:
         present = set(map(names.plain, self.names))

@@ -17,6 +17,9 @@ class ParquetReader(Reader):
         with source.open() as file:
             parquet = pq.ParquetFile(file, coerce_int96_timestamp_unit="us")
             self.metadata, self.schema = parquet.metadata, parquet.schema_arrow
+        # Spark, Hive and Impala store instants in UTC as INT96. Arrow's writers say what theirs are, in their schema.
+        int96 = [column.path for column in parquet.schema if column.physical_type == "INT96"]
+        self.instants = [] if b"ARROW:schema" in (self.metadata.metadata or {}) else int96
         rows = [self.metadata.row_group(i).num_rows for i in range(self.metadata.num_row_groups)]
         super().__init__(source, self.schema.names, group_rows=rows or [0])
 
@@ -43,5 +46,10 @@ class ParquetReader(Reader):
             size = BATCH_CELLS // max(len(columns), 3)
             for group in (group for group in groups if self.group_rows[group]):
                 for batch in parquet.iter_batches(size, [group], wanted, use_threads=False):
-                    yield Batch({c: batch[self.names[c]] for c in columns}, np.arange(first, first + len(batch)))
+                    yield Batch(
+                        {c: self._cells(batch, self.names[c]) for c in columns}, np.arange(first, first + len(batch))
+                    )
                     first += len(batch)
+
+    def _cells(self, batch: pa.RecordBatch, name: str) -> pa.Array:
+        return batch[name].cast(pa.timestamp("us", "UTC")) if name in self.instants else batch[name]

@@ -3,6 +3,8 @@
 import csv
 import datetime as dt
 import io
+import math
+import re
 import zipfile
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -20,10 +22,10 @@ from batchfc.ingest.dialect import (
     HEAD_ROWS,
     Header,
     detect_delimiter,
-    detect_encoding,
     find_header,
     head_rows,
 )
+from batchfc.ingest.encodings import UTF_8, detect_encoding
 from batchfc.ingest.readers.base import Batch, Reader
 from batchfc.ingest.sources import Source
 from batchfc.job import Job
@@ -37,7 +39,7 @@ class _Sheet(Reader):
 
     def __init__(self, source: Source, header: Header, delimiter: str = "") -> None:
         self.header = header
-        super().__init__(source, header.names, header.named, delimiter)
+        super().__init__(source, header.names, header.named, delimiter, above=header.above)
         if header.titles:
             self.notices.append("Title rows above the table were passed over.")
 
@@ -87,31 +89,53 @@ class _Sheet(Reader):
 
 class TextReader(_Sheet):
     def __init__(self, source: Source, job: Job, whole: bool) -> None:
-        self.encoding, notice = detect_encoding(source, job, whole)
+        self.encoding = job.encoding or detect_encoding(source, math.inf if whole else 2 * BLOCK_CHARACTERS)
         with source.open() as file:
-            text = file.read(HEAD_BYTES).decode(self.encoding, "ignore").lstrip("\ufeff")
+            head = file.read(HEAD_BYTES)
+        try:
+            text = head.decode(self.encoding, "ignore").lstrip("\ufeff")
+        except LookupError:
+            raise InputError(f"--encoding {self.encoding} is not an encoding that Python knows.") from None
         if "\0" in text[:4096]:
             raise InputError(f"{source.name} is not Parquet, a workbook or text.")
         delimiter = detect_delimiter(text, job)
         super().__init__(source, find_header(head_rows(text, delimiter), source), delimiter)
-        self.notices += filter(None, [notice])
+        if not job.encoding and not self.encoding.startswith("utf"):
+            _refuse_damaged_utf_8(head, source)
+            word = re.search(r"\w{0,20}[^\0-\x7f]+\w{0,20}", text)
+            shown = f" ('{word[0][:40]}')" if word else ""
+            self.notices.append(f"Text that is not UTF-8 was read as {self.encoding}{shown}; --encoding overrides.")
 
     def _tables(self) -> Iterator[pa.Table]:
+        done = self.header.skip
+        try:
+            for block in self._blocks():
+                table, count = self._parse(block, done)
+                done += count
+                yield table
+        except UnicodeDecodeError as error:
+            near = error.object[max(error.start - 30, 0) : error.end + 10].decode(self.encoding, "replace")
+            raise InputError(
+                f"{self.source.name} is not {self.encoding} text throughout, as in {near!r}. "
+                "Correct it, or name its encoding with --encoding."
+            ) from None
+
+    def _blocks(self) -> Iterator[str]:
+        """Yields the text below the header, in blocks of whole rows."""
         with self.source.open() as file:
-            text = io.TextIOWrapper(file, self.encoding.replace("utf-8", "utf-8-sig"), newline=None)
+            text = io.TextIOWrapper(file, "utf-8-sig" if self.encoding == UTF_8 else self.encoding, newline=None)
             titles = csv.reader(iter(text.readline, ""), delimiter=self.delimiter, skipinitialspace=True)
             for _ in range(self.header.skip):
                 next(titles, None)
-            done = self.header.skip
+            size = 0
             while block := text.read(BLOCK_CHARACTERS) + text.readline():
+                self.source.check_unpacked(size := size + len(block))
                 lines, quotes = [block], block.count('"')
                 while quotes % 2 and len(lines) < 1000:  # the block would end inside a quoted cell
                     lines.append(text.readline())
                     quotes += lines[-1].count('"')
                 self.unterminated = not "".join(lines[-2:]).rstrip("\x1a").endswith("\n")
-                table, count = self._parse("".join(lines), done)
-                done += count
-                yield table
+                yield "".join(lines)
 
     def _parse(self, block: str, before: int) -> tuple[pa.Table, int]:
         """The rows of `block`, which follow `before` others, and their number."""
@@ -171,6 +195,14 @@ class TextReader(_Sheet):
                 raise InputError(f"{self.source.name}, row {swallowing[0]}: a quote is opened and not closed.")
 
 
+def _refuse_damaged_utf_8(head: bytes, source: Source) -> None:
+    """No encoding reads such a file rightly: a code page would garble every id that has an accent."""
+    text = head.decode(UTF_8, "replace")
+    if len(re.findall(r"[^\0-\x7f]", text)) > 4 * text.count("\ufffd") > 0:
+        near = text[max(text.index("\ufffd") - 30, 0) :][:40]
+        raise InputError(f"{source.name} is UTF-8 but for a damaged character, in {near!r}. Correct it.")
+
+
 class WorkbookReader(_Sheet):
     def __init__(self, source: Source, job: Job) -> None:
         from python_calamine import CalamineError, CalamineWorkbook
@@ -196,9 +228,13 @@ class WorkbookReader(_Sheet):
 
 
 def _sheet_name(book: Any, source: Source, wanted: str | None) -> str:
+    from python_calamine import SheetVisibleEnum
+
     sheets: list[str] = book.sheet_names
     if wanted is None:
+        visible = {sheet.name for sheet in book.sheets_metadata if sheet.visible == SheetVisibleEnum.Visible}
         tables = [name for name in sheets if (s := book.get_sheet_by_name(name)).height > 1 and s.width > 1]
+        tables = [name for name in tables if name in visible] or tables
         if len(tables) > 1:
             raise InputError(f"{source.name} has several sheets ({', '.join(tables)}). Choose one with --sheet.")
         return (tables or sheets)[0]

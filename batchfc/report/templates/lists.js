@@ -37,6 +37,7 @@ const WORKLISTS = {
   reordered: ["Changed orders", `the change from ${scope.before}'s order`, ["reordered", "reorderedShare", "order", "previousOrder"]],
   orders: ["Largest orders", "the order", ["order", "previousOrder", "onHand", "onOrder"]],
   short: ["Running out", "the sales that will be lost before an order can arrive", ["shortfall", "onHand", "onOrder", "order"]],
+  empty: ["Sold out or delisted?", "the demand that is taken to be waiting", ["order", "next", "onOrder", "notes"]],
   turning: ["Rising or falling", "the change from the latest sales to the forecast", ["turn", "next", "last"]],
   sold_out: ["Past stock-outs", "the sales that were lost, where a run of zeros suggests an empty shelf", ["soldOut", "next"]],
   behind: ["Behind last year", "the sales that are missing", ["gain", "growth", "lately", "yearAgo"]],

@@ -14,9 +14,9 @@ const CAUSES = {
 const MINOR = 0.02; // a part of the demand below this share of the level, on both nights, is shown with the level
 
 function orderTerms(subject) {
-  const demand = (scope.parts.length ? scope.parts : [""]).map(part => {
-    const cause = CAUSES[part] ?? (part && `from “${partName(part).toLowerCase()}”`);
-    return [part ? `Demand: ${partName(part).toLowerCase()}` : "Demand", `more demand ${cause}`, `less demand ${cause}`];
+  const demand = scope.parts.map(part => {
+    const cause = CAUSES[part] ?? `from “${partName(part).toLowerCase()}”`;
+    return [`Demand: ${partName(part).toLowerCase()}`, `more demand ${cause}`, `less demand ${cause}`];
   });
   const [level, ...terms] = [...demand, ...STOCK_TERMS]
     .map(([name, more, less], i) => ({ name, more, less, now: subject.order_terms[i], before: subject.previous_terms?.[i] }));

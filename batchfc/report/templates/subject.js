@@ -70,7 +70,7 @@ function historyCard(parent, subject, title = "Sales and forecast") {
 function partsCard(parent, subject) {
   if (!subject.yhat.some(known)) return;
   const parts = scope.parts.map(part => ({ name: partName(part), steps: subject[`part:${part}`] }))
-    .filter(({ steps }, i) => !i || steps.some(value => Math.abs(value) >= NEGLIGIBLE));
+    .filter(({ steps }, i) => steps.some(value => known(value) && (!i || Math.abs(value) >= NEGLIGIBLE)));
   const about = parts.length ? `The level is what would sell on ordinary ${scope.unit}s. The other parts add to it.` : "";
   const section = card(parent, parts.length ? "The forecast in parts" : "The forecast", "parts", about);
   const inBlock = row => sum(row.steps.slice(0, scope.block));

@@ -1,0 +1,183 @@
+"""What the columns of a stock list mean, by their headers and by --stock-columns.
+
+A header is compared without its case, spaces and punctuation, and without words such as 'qty' or 'current'. So
+'OnOrder', 'Qty on order' and 'Incoming (not editable)' all mean `on_order`.
+"""
+
+import difflib
+import re
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+from batchfc.data.calendar import DAYS_IN_WEEK, DAYS_IN_YEAR, HOURS_IN_DAY, MONTHS_IN_YEAR, WORKING_DAYS
+from batchfc.data.stock import Terms
+from batchfc.errors import InputError, suggestion
+from batchfc.ingest import names
+from batchfc.ingest.cells import matching
+from batchfc.ingest.lists import TextTable
+
+FLAG = "--stock-columns"
+BIN, IGNORED = "bin", "none"
+"""The meanings of a column that tells a series' rows apart, and of one that is not to be read."""
+ARRIVING = re.compile(r"arriving_?(\d+)")
+DURATIONS = ("lead_time", "review_period")
+QUANTITIES = ("on_hand", "available", "reserved", "on_order")
+"""With the arrivals, these add up over a series' rows."""
+DAYS_IN_UNIT = {
+    r"(?:working|business|work) ?days?|(?:werk|arbeits)tagen?": DAYS_IN_WEEK / WORKING_DAYS,
+    r"(?:calendar ?)?days?|d|tagen?|jours?|d[ií]as?": 1.0,
+    r"weeks?|wks?|w|wochen?|semaines?|semanas?": DAYS_IN_WEEK,
+    r"months?|monaten?|mois|meses": DAYS_IN_YEAR / MONTHS_IN_YEAR,
+    r"hours?|hrs?|h": 1 / HOURS_IN_DAY,
+}
+"""By the ways to write a unit of time."""
+
+_COUNT = r"qty|quantity|quantities|units?|pcs|pieces|menge|anzahl|cantidad|quantite"
+_FILLER = (
+    rf"(?:{_COUNT}|total|current(?:ly)?|actual|noteditable|number|no|of|in|variant|item|product|supplier|vendor|target"
+    r"|percent|pct|periods|ea|each|afn)*"
+)
+_STOCK = r"(?:stock|inventory)"
+_UNIT = rf"(?:in)?(?P<unit>{'|'.join(DAYS_IN_UNIT)})?"
+_SPELLINGS = (
+    ("on_hand", rf"{_STOCK}?onhand{_STOCK}?|qoh|soh"),
+    (
+        "on_hand",
+        rf"(?<!in)(?:closing|ending|physical)?{_STOCK}(?:level|count|balance)?|(?:lager|ist)?bestand|existencias?"
+        r"|inventario|estoque|voorraad|giacenza|stockactuel|在庫数?|库存|재고",
+    ),
+    ("on_hand", r"instock|count(?:ed)?|balance"),
+    (
+        "available",
+        rf"{_STOCK}?(?:avail(?:able)?|free|sellable|fulfillable|verfugbar|disponible){_STOCK}?(?:forsale|tosell)?",
+    ),
+    ("on_hand", _COUNT),
+    ("reserved", rf"{_STOCK}?(?:committed|reserved|allocated|unavailable|reserviert){_STOCK}?"),
+    (
+        "on_order",
+        rf"{_STOCK}?(?:onorders?|ordered|(?:on|open)(?:pos?|purchaseorders?)|incoming|inbound|transit|duein){_STOCK}?"
+        r"|bestellt|bestellbestand|(?:im)?zulauf|encommande|entransito|inbestelling",
+    ),
+    (
+        "pack_size",
+        rf"(?:case|pack|carton|box)(?:size|pack|{_COUNT})|per(?:case|pack|carton|box)|order(?:ing)?multiple|vpe|colisage",
+    ),
+    ("min_order", r"moq|min(?:imum)?order(?:size)?|mindestbestellmenge"),
+    ("lead_time", rf"(?:leadtime|lead|deliverytime|lieferzeit|delai(?:de)?livraison){_UNIT}"),
+    ("review_period", rf"(?:review(?:period|interval|cycle)|order(?:interval|cycle)){_UNIT}"),
+    *((name, name.replace("_", "")) for name in ("service_level", "fill_rate", "holding_cost", "shortage_cost")),
+)
+"""Of several columns for the stock on hand, that with the earliest of these spellings is meant."""
+_LOOKS_LIKE_A_TERM = re.compile(
+    r"\b((back)?order(s|ed)?|pos?|incoming|inbound|transit|arriv\w*|due|eta|expected|outstanding|lead\w*|pack|case"
+    r"|carton|moq|multiple|review|service|fill|hand|committed|reserved|allocated|holding|shortage|bestell\w*)\b"
+)
+_HARMLESS = re.compile(
+    r"\b(re ?order|last|new|allowed|sort|price|weight|barcode|sku|code|number|notes?|rating|reviews)\b"
+    r"|^(?!min|order).*\b(value|cost)\b"
+)
+"""What such a header may go on to say, and then be of no use to an order: 'Last order date', 'On hand value'."""
+_TELLS_ROWS_APART = re.compile(
+    r"\b(bins?|lots?|batch|serial|shelf|rack|aisle|slot|zone|expir\w*|best before|lager\w*|charge|emplacement)\b"
+)
+SIMILAR = 0.85
+"""From this similarity by difflib's measure, a header is a mistyped term."""
+
+
+class Column(NamedTuple):
+    name: str
+    meaning: str
+    days: float | None = None
+    """The length of the unit that the header of a duration names."""
+
+
+def mapped_columns(text: TextTable, entries: Sequence[str], keys: Sequence[str]) -> dict[str, str]:
+    """Returns the meanings that the user gave, by the columns' plain names. `keys` are the parts of the id."""
+    choices, mapped = [*QUANTITIES, *Terms._fields, *keys, BIN, IGNORED], {}
+    for header, _, meaning in (entry.rpartition("=") for entry in entries):
+        name, meaning = names.plain(header), names.plain(meaning)
+        if name not in text.columns:
+            hint = suggestion(header, text.headers.values())
+            raise InputError(f"{FLAG} names '{header}', which {text.files[0]} does not have.{hint}")
+        if meaning not in choices and not (_understood(name, meaning) or ARRIVING.fullmatch(meaning)):
+            raise InputError(f"{FLAG} cannot take '{header}' as '{meaning}'. Use one of: {', '.join(choices)}.")
+        mapped[name] = meaning
+    return mapped
+
+
+def term_columns(text: TextTable, mapped: Mapping[str, str], keys: Sequence[str]) -> list[Column]:
+    """Returns the columns that hold a quantity or a term. Several for one quantity are to be summed."""
+    given = [
+        found[1]._replace(days=found[1].days or days_in(" ".join(names.words(text.headers[name]))))
+        for name, meaning in mapped.items()
+        if meaning not in keys and (found := _understood(name, meaning))
+    ]
+    ranked: dict[str, list[tuple[int, Column]]] = {}
+    for name in text.columns:
+        spellings = () if name in mapped or name in keys else (f"{text.above.get(name, '')} {name}", name)
+        if found := next(filter(None, (_understood(name, own) for own in spellings)), None):
+            ranked.setdefault(found[1].meaning, []).append(found)
+    if "available" in ranked:  # a bare 'Quantity' beside it may include what is on its way
+        last = min(ranked["available"])[0]
+        ranked["on_hand"] = [own for own in ranked.get("on_hand", []) if own[0] < last]
+    chosen = [_best(text, own) for meaning, own in ranked.items() if own and meaning not in {c.meaning for c in given}]
+    return given + [column for columns in chosen for column in columns]
+
+
+def _understood(name: str, header: str) -> tuple[int, Column] | None:
+    """Returns the rank of the `header`'s spelling and its meaning, as those of the column `name`; or None."""
+    squashed = names.plain(header).replace("_", "")
+    if step := re.fullmatch(rf"{_FILLER}{ARRIVING.pattern}", squashed):
+        return 0, Column(name, f"arriving_{int(step[1])}")
+    for rank, (meaning, spelling) in enumerate(_SPELLINGS):
+        if found := re.fullmatch(rf"{_FILLER}(?:{spelling}){_FILLER}", squashed):
+            return rank, Column(name, meaning, days_in(found.groupdict().get("unit") or ""))
+    return None
+
+
+def days_in(text: str) -> float | None:
+    """Returns the days in the unit of time that `text` names, or None if it names none."""
+    return next((days for unit, days in DAYS_IN_UNIT.items() if re.search(rf"\b(?:{unit})\b", text, re.I)), None)
+
+
+def _best(text: TextTable, candidates: list[tuple[int, Column]]) -> list[Column]:
+    """Of the columns with one meaning, returns those to read. Different reservations add up, and other rivals ask."""
+    candidates = [own for own in candidates if not matching(text.columns[own[1].name], "").all()] or candidates
+    first, *rivals = [column for rank, column in candidates if rank == min(candidates)[0]]
+    if first.meaning == "reserved":
+        return [first, *rivals]
+    if rivals := [own for own in rivals if text.columns[own.name] != text.columns[first.name]]:
+        one, other = text.headers[first.name], text.headers[rivals[0].name]
+        both = f', or have both summed with "{one}={first.meaning},{other}={first.meaning}"'
+        raise InputError(
+            f"{text.files[0]} has two columns for {first.meaning}: '{one}' and '{other}'. "
+            f'Dismiss one with {FLAG} "{other}={IGNORED}"{both * (first.meaning in QUANTITIES)}.'
+        )
+    return [first]
+
+
+def refuse_lookalikes(text: TextTable, unused: Sequence[str]) -> None:
+    """Stop at an `unused` column that may hold what an order depends on. One of blanks and zeros cannot."""
+    terms = [*QUANTITIES, *Terms._fields]
+    for name in unused:
+        words = " ".join(names.words(f"{text.above.get(name, '')} {text.headers[name]}"))
+        worded = _LOOKS_LIKE_A_TERM.search(words) and not _HARMLESS.search(words)
+        alike = worded or difflib.get_close_matches(name, terms, 1, SIMILAR)
+        if alike and not _understood(name, name) and not matching(text.columns[name], r"|0+([.,]0*)?").all():
+            header = " ".join(text.headers[name].replace(",", " ").split())
+            raise InputError(
+                f"{text.files[0]} has a column '{header}', which may matter to the orders, and is not understood. "
+                f"Dismiss it with {FLAG} \"{header}={IGNORED}\", or give its meaning in place of '{IGNORED}': "
+                f"{', '.join(terms)}."
+            )
+
+
+def bin_columns(text: TextTable, mapped: Mapping[str, str], unused: Sequence[str]) -> list[str]:
+    """Returns the columns by which one series may have several rows: its bins, its lots, or places that the sales do
+    not tell apart."""
+
+    def tells_apart(name: str) -> bool:
+        words = names.words(text.headers[name])
+        return bool(_TELLS_ROWS_APART.search(" ".join(words))) or any(map(names.PLACE.fullmatch, words))
+
+    return [name for name, meaning in mapped.items() if meaning == BIN] + list(filter(tells_apart, unused))

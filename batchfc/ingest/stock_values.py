@@ -1,0 +1,201 @@
+"""The numbers of a stock list: checked, brought to the sales' periods, and added up over each series' bins."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from batchfc.data.calendar import DAYS_IN_WEEK, WORKING_DAYS, Calendar
+from batchfc.data.stock import Terms
+from batchfc.errors import InputError
+from batchfc.ingest.cells import matching
+from batchfc.ingest.lists import TextTable
+from batchfc.ingest.stock_columns import ARRIVING, DURATIONS, FLAG, IGNORED, Column, days_in
+from batchfc.ingest.terms import TARGETS, terms_of
+from batchfc.job import LEAST_PERCENT, MAX_HORIZON, MOST_PERCENT, Job, flag
+from batchfc.stats.arrays import Flags, Floats
+
+NOT_STOCKED = r"not (stocked|tracked|carried|managed)|untracked|unlimited|∞"
+"""In place of a quantity, these say that the row is nothing to order for."""
+SLACK = 0.05
+"""Of a period, by which a duration may exceed whole periods: 31 days are a month."""
+_PERCENT = LEAST_PERCENT, MOST_PERCENT, f"a percentage such as 95, from {LEAST_PERCENT} to {MOST_PERCENT}"
+_POSITIVE, _QUANTITY = (1e-9, 1e15, "a number above 0"), (0, 1e15, "a number that is not negative")
+_ANY = -1e15, 1e15, "a number"
+_LIMITS = {
+    "on_hand": _ANY,
+    "available": _ANY,
+    "lead_time": (0, MAX_HORIZON, "a whole number of periods that is not negative"),
+    "review_period": (1, MAX_HORIZON, "a whole number of periods, at least 1"),
+    "service_level": _PERCENT,
+    "fill_rate": _PERCENT,
+    "holding_cost": _POSITIVE,
+    "shortage_cost": _POSITIVE,
+    "pack_size": _POSITIVE,
+}
+"""Anything else is a quantity that is not negative."""
+
+
+class StockValues:
+    """Reads the lines of a list, which have these `ids`. A bad cell raises, or with --skip-bad-rows its series gets no
+    order, since a part of its stock would be missing."""
+
+    def __init__(self, text: TextTable, ids: pa.Array, columns: Sequence[Column], calendar: Calendar, job: Job) -> None:
+        self.columns, self.calendar, self.job = columns, calendar, job
+        stocked = ~self._unstocked(text)
+        self.text, encoded = text.rows(np.flatnonzero(stocked)), ids.filter(stocked).dictionary_encode()
+        self.ids, self.series = encoded.dictionary, encoded.indices.to_numpy()
+        self.first_lines = np.unique(self.series, return_index=True)[1]
+        self.skipped, self.first_skipped = np.zeros(len(self.ids), dtype=bool), ""
+
+    def table(self, terms_only: bool) -> pa.Table:
+        """Returns a row for each series, with its `id`, its quantities and its terms."""
+        on_hand = np.zeros(len(self.ids)) if terms_only else self._on_hand()
+        table = pa.table({"id": self.ids, "on_hand": on_hand, **self._on_order(), **self._terms()})
+        if self.skipped.all():
+            reason = f" The first that was skipped: {self.first_skipped}." if self.first_skipped else ""
+            raise InputError(f"{self.text.files[0]} has no row of stock for any series.{reason}")
+        if self.skipped.any():
+            self.text.notices.append(
+                f"{self.skipped.sum():,} series have a bad row in the --stock file, and get no order. "
+                f"The first: {self.first_skipped}."
+            )
+        return table.filter(~self.skipped)
+
+    def _unstocked(self, text: TextTable) -> Flags:
+        """In a list with columns for each store, an empty cell says so too."""
+        counts = [text.columns[own.name] for own in self.columns if own.meaning in ("on_hand", "available")]
+        words = NOT_STOCKED + "|" * text.by_place
+        return np.logical_or.reduce([np.zeros(len(text), dtype=bool), *(matching(cells, words) for cells in counts)])
+
+    def _refuse(self, lines: np.ndarray, problem: str, fix: str = "Correct it") -> None:
+        """`lines` are the places of the bad lines, and `problem` is that of the first."""
+        if not len(lines):
+            return
+        problem = f"{self.text.place(int(lines[0]))}{problem}"
+        if not self.job.skip_bad_rows:
+            raise InputError(f"{problem}. {fix}, or order nothing for such rows with --skip-bad-rows.")
+        self.skipped[self.series[lines]], self.first_skipped = True, self.first_skipped or problem
+
+    def _refuse_series(self, wrong: Flags, problem: str, fix: str = "Correct it") -> None:
+        self._refuse(self.first_lines[wrong], f": {problem}", fix)
+
+    def _has(self, meaning: str) -> bool:
+        return any(column.meaning == meaning for column in self.columns)
+
+    def _by_line(self, column: Column) -> Floats:
+        """Returns a column's numbers, with NaN for an empty or a skipped cell."""
+        cells, header = self.text.columns[column.name], self.text.headers[column.name]
+        least, most, wanted = limits = _LIMITS.get(column.meaning, _QUANTITY)
+        numerals = pc.utf8_rtrim(cells, "% ") if limits is _PERCENT else cells
+        days = np.full(len(cells), column.days or np.nan)
+        if column.meaning in DURATIONS:
+            numerals, days = _without_units(cells, days)
+        values = self.text.to_numbers(numerals, header, self.job)
+        words = np.flatnonzero(np.isinf(values))
+        example = cells[words[0]].as_py()[:80] if len(words) else ""
+        dismissal = f'Correct it, dismiss the column with {FLAG} "{header}={IGNORED}"'
+        self._refuse(words, f", column '{header}': '{example}' is not a number", dismissal)
+        values = self._in_periods(np.where(np.isinf(values), np.nan, values), days, header)
+        wrong = (values < least) | (values > most) | ((values % 1 > 0) & (column.meaning in DURATIONS))
+        first = values[wrong.argmax()] if len(values) else 0
+        self._refuse(np.flatnonzero(wrong), f": {column.meaning} is {first:g}, but must be {wanted}")
+        return np.where(wrong, np.nan, values)
+
+    def _in_periods(self, values: Floats, days: Floats, header: str) -> Floats:
+        """Returns the `values` that have a unit of so many `days` as whole periods, rounded up."""
+        if np.isnan(days).all():
+            return values
+        if not self.calendar.days:
+            raise InputError(f"{self.text.files[0]}: '{header}' is a length of time, but the sales count periods.")
+        period = DAYS_IN_WEEK / WORKING_DAYS if self.calendar.unit == "business" else self.calendar.days
+        return np.where(np.isnan(days) | (values < 0), values, np.ceil(values * days / period - SLACK) + 0.0)
+
+    def _summed(self, meaning: str) -> Floats:
+        """Returns each series' sum over its lines and over the columns of this meaning; NaN if all are empty."""
+        sums, filled = np.zeros(len(self.ids)), np.zeros(len(self.ids))
+        for values in (self._by_line(column) for column in self.columns if column.meaning == meaning):
+            sums += np.bincount(self.series, np.nan_to_num(values), len(sums))
+            filled += np.bincount(self.series, ~np.isnan(values), len(sums))
+        return np.where(filled > 0, sums, np.nan)
+
+    def _agreed(self, meaning: str) -> Floats:
+        """Returns each series' term, on which its filled lines must agree; NaN if it has none."""
+        lowest, highest = np.full((2, len(self.ids)), np.nan)
+        for values in (self._by_line(column) for column in self.columns if column.meaning == meaning):
+            np.fmin.at(lowest, self.series, values)
+            np.fmax.at(highest, self.series, values)
+        self._refuse_series(lowest < highest, f"its product has another {meaning} in a later row")
+        return lowest
+
+    def _on_hand(self) -> Floats:
+        """Returns what can still be sold. Units that are reserved for customers are in the sales already."""
+        if not (self._has("on_hand") or self._has("available")):
+            raise InputError(
+                f"{self.text.files[0]} has no column 'on_hand'. Name the stock with {FLAG} \"COLUMN=on_hand\"."
+            )
+        counted, available = self._summed("on_hand"), self._summed("available")
+        free = counted - np.nan_to_num(self._summed("reserved"))
+        if not self._has("reserved"):
+            fix = f'Dismiss one of the columns with {FLAG} "COLUMN={IGNORED}"'
+            self._refuse_series(available > np.maximum(counted, 0), "more is available than is on hand", fix)
+        on_hand = np.fmin(free, available)
+        self._refuse_series(np.isnan(on_hand), "on_hand is empty", "Write 0")
+        if (negative := on_hand < 0).any():
+            self.text.notices.append(
+                f"{negative.sum():,} series have negative stock on hand, which counts as 0; "
+                f"the first is in {self.text.place(int(self.first_lines[negative.argmax()]))}."
+            )
+        return np.maximum(on_hand, 0) + 0.0
+
+    def _on_order(self) -> dict[str, Floats]:
+        """An `on_order` beside the arrivals must be their sum."""
+        steps = {own.meaning: int(found[1]) for own in self.columns if (found := ARRIVING.fullmatch(own.meaning))}
+        if wrong := [name for name, step in steps.items() if not 1 <= step <= MAX_HORIZON]:
+            raise InputError(
+                f"{self.text.files[0]} has a column '{wrong[0]}'. The first step after the sales is arriving_1."
+            )
+        arriving, on_order = {name: np.nan_to_num(self._summed(name)) for name in steps}, self._summed("on_order")
+        if not arriving:
+            return {"on_order": np.nan_to_num(on_order)}
+        differs = ~np.isclose(on_order, sum(arriving.values())) & ~np.isnan(on_order)
+        self._refuse_series(differs, "on_order is not the sum of the arriving columns", "Give only one or the other")
+        return arriving
+
+    def _terms(self) -> dict[str, Floats]:
+        """A series' own target replaces that of the flags. If it has only one of the costs, they give the other."""
+        own, defaults = {name: self._agreed(name) for name in Terms._fields}, terms_of(self.job)
+        given = {kind: np.zeros(len(self.ids), dtype=bool) for kind in TARGETS.values()}
+        for name, kind in TARGETS.items():
+            given[kind] |= ~np.isnan(own[name])
+        targets = np.sum(list(given.values()), axis=0)
+        self._refuse_series(targets > 1, "it has two targets", "Give one of service_level, fill_rate and the two costs")
+
+        terms = {name: np.where(np.isnan(values), getattr(defaults, name), values) for name, values in own.items()}
+        for name, kind in TARGETS.items():
+            terms[name][(targets > 0) & ~given[kind]] = np.nan
+        by_cost = ~(np.isnan(terms["holding_cost"]) & np.isnan(terms["shortage_cost"]))
+        for name in ("holding_cost", "shortage_cost"):
+            fix = f"Give its {name}, or {flag(name)}"
+            self._refuse_series(by_cost & np.isnan(terms[name]), "it has only one of the costs", fix)
+        too_far = terms["lead_time"] + terms["review_period"] > MAX_HORIZON
+        self._refuse_series(too_far, f"its lead time and review period are more than {MAX_HORIZON:,} periods")
+        if self.job.lead_time is None and (unsaid := np.isnan(own["lead_time"]) & ~self.skipped).any():
+            if (own["lead_time"] > 0).any():
+                self._refuse_series(
+                    unsaid, "it has no lead time, as others have", "Give one for all such with --lead-time"
+                )
+            else:
+                self.text.notices.append(
+                    "There is no lead time, so orders are taken to arrive at once; see --lead-time."
+                )
+        return terms
+
+
+def _without_units(cells: pa.Array, days: Floats) -> tuple[pa.Array, Floats]:
+    """Returns cells such as '2 weeks' as '2', and for each the days in its own unit, or else its one of `days`."""
+    units = pc.replace_substring_regex(cells, r"^[\d.,]*\s*", "").dictionary_encode()
+    own = np.array([days_in(unit) for unit in units.dictionary.to_pylist()], dtype=np.float64)[units.indices.to_numpy()]
+    numerals = pc.if_else(np.isnan(own), cells, pc.replace_substring_regex(cells, r"[^\d.,][^\d]*$", ""))
+    return numerals, np.where(np.isnan(own), days, own)

@@ -1,0 +1,126 @@
+"""Reports that were laid out for people: outlines, subtotals, rows of totals, and headers of two lines."""
+
+import pandas as pd
+import pytest
+
+from batchfc import InputError
+from batchfc.ingest import inputs
+from batchfc.ingest.readers import sheets
+from tests.ingest.seen import seen, totals
+
+DAYS = [f"{day:%F}" for day in pd.date_range("2024-03-04", periods=12)]
+SOLD = {"tea": 2, "jam": 3, "Colgate Total": 7}
+CLEAN = {(sku, day): quantity for sku, quantity in SOLD.items() for day in DAYS}
+
+
+@pytest.fixture
+def report(tmp_path, monkeypatch):
+    monkeypatch.setattr(sheets, "BLOCK_CHARACTERS", 700)
+
+    def from_lines(lines, **settings):
+        (tmp_path / "a.csv").write_text("\n".join([*lines, ""]))
+        return seen(tmp_path / "a.csv", **settings)
+
+    return from_lines
+
+
+def blocks(heading, subtotal, first="{sku}"):
+    for sku, quantity in SOLD.items():
+        lines = [f"{'' if k else first},{day},{quantity}" for k, day in enumerate(DAYS)]
+        yield from (line.format(sku=sku, total=12 * quantity) for line in [*heading, *lines, *subtotal])
+
+
+@pytest.mark.parametrize(
+    "lines",
+    [
+        blocks([], []),
+        blocks([], [",,{total}"]),
+        blocks([], ["Total {sku},,{total}", ",,"]),
+        blocks([], [",Subtotal,{total}"]),
+        blocks([], ["{sku},,{total}"]),
+        blocks(["{sku},,"], ["Summe,,{total}"], first=""),
+        blocks(["{sku},,{total}"], [], first=""),
+    ],
+)
+def test_a_product_that_is_named_once_holds_for_the_lines_below(report, lines):
+    lines = ["Article,Date,Qty.", *lines, "Grand total,,144"]
+    assert report(lines).values == report(lines, skip_bad_rows=True).values == CLEAN
+
+
+def test_a_line_within_a_block_that_lacks_its_date_is_no_subtotal(report):
+    lines = ["Article,Date,Qty.", *blocks([], [",,{total}"])]
+    lines[5] = ",,2"
+    with pytest.raises(InputError, match="row 6, column 'Date': '' is not a date"):
+        report(lines)
+
+
+def test_dates_and_stores_may_be_named_once_too(report):
+    by_day = [f"{'' if k else day},{sku},{quantity}" for day in DAYS for k, (sku, quantity) in enumerate(SOLD.items())]
+    assert report(["Date,Item,Qty", *by_day]).values == CLEAN
+    nested = [f"{'' if k else store},{line}" for store in "NS" for k, line in enumerate(blocks([], [",,{total}"]))]
+    expected = {(f"{store}/{sku}", day): y for store in "NS" for (sku, day), y in CLEAN.items()}
+    assert report(["Store,Item,Date,Qty", *nested]).values == expected
+
+
+def test_a_pivot_table_with_a_column_per_period(report):
+    lines = [f"Store,Item,{DAYS[0]},{DAYS[1]}", "N,tea,1,2", ",jam,3,4", "N Total,,4,6", "S,tea,5,6", ",jam,7,8"]
+    found = report([*lines, "S Total,,12,14", "Grand Total,,16,20"])
+    assert totals(found) == {"N/tea": 3, "N/jam": 7, "S/tea": 11, "S/jam": 15}
+
+
+def test_an_outline_in_parquet_is_not_cut_between_tasks(tmp_path, monkeypatch):
+    monkeypatch.setattr(inputs, "LEAST_TASK_ROWS", 1)
+    rows = pd.DataFrame([(sku if day == DAYS[0] else None, day, y) for (sku, day), y in CLEAN.items()])
+    rows.set_axis(["sku", "date", "qty"], axis=1).to_parquet(tmp_path / "a.parquet", row_group_size=17)
+    assert seen(tmp_path / "a.parquet").values == CLEAN
+
+
+@pytest.mark.parametrize("stores", [["N", "S", ""], ["N", "", "", "N", "", "S", ""]])
+def test_sales_that_have_no_store_are_not_given_the_one_above(report, stores):
+    found = report(["date,store,sku,qty", *(f"{day},{store},tea,1" for day in DAYS for store in stores)])
+    assert totals(found) == {f"{store}/tea": 12 * stores.count(store) for store in stores}
+    assert "empty 'store'" in found.notices
+
+
+def test_subtotals_between_plain_rows(report):
+    lines = [
+        line for sku, y in SOLD.items() for line in [*(f"{sku},{day},{y}" for day in DAYS), f"{sku} total,,{12 * y}"]
+    ]
+    assert report(["sku,date,qty", *lines]).values == CLEAN
+
+
+def test_skipping_most_of_the_rows_is_refused(report):
+    with pytest.raises(InputError, match="--skip-bad-rows would drop most of the input: 24 rows"):
+        report(["sku,date,qty", *(f"tea,{day},{y}" for day in DAYS for y in ("1", "x", "y"))], skip_bad_rows=True)
+
+
+@pytest.mark.parametrize("name", ["Total", "TOTAL:", "All stores", "Gesamt", "Company total"])
+def test_a_store_that_is_the_sum_of_the_others_is_left_out(report, name):
+    stores = {"N": 1, name: 3, "S": 2}
+    lines = [
+        f"{day},{store},{sku},{size * y}" for day in DAYS for store, size in stores.items() for sku, y in SOLD.items()
+    ]
+    found = report(["date,store,sku,qty", *lines])
+    assert totals(found) == {f"{store}/{sku}": 12 * stores[store] * y for store in "NS" for sku, y in SOLD.items()}
+    assert "36 row(s) are headings or the totals of others" in found.notices
+
+
+def test_totals_by_store_and_by_product_together(report):
+    cells = [
+        (a, b, x * y) for a, x in (("N", 1), ("S", 2), ("Total", 3)) for b, y in (("t", 1), ("j", 4), ("Total", 5))
+    ]
+    found = report(["date,store,sku,qty", *(f"{day},{a},{b},{y}" for day in DAYS for a, b, y in cells)])
+    assert totals(found) == {"N/t": 12, "N/j": 48, "S/t": 24, "S/j": 96}
+
+
+def test_a_filling_station_may_be_called_total(report):
+    sizes = {"Shell": 10, "Total": 12, "Esso": 9}
+    found = report(["date,store,qty", *(f"{day},{store},{y}" for day in DAYS for store, y in sizes.items())])
+    assert totals(found) == {store: 12 * y for store, y in sizes.items()}
+
+
+@pytest.mark.parametrize(
+    "header", [["Item,Sales,Qty", "code,date,sold"], ["Item,Date,Units", ",,sold"], ['"Item\ncode",Date,"Qty\nsold"']]
+)
+def test_a_header_of_two_lines(report, header):
+    assert report([*header, *(f"{sku},{day},{y}" for (sku, day), y in CLEAN.items())]).values == CLEAN
