@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pytest
 from numpy.testing import assert_allclose
 from python_calamine import CalamineWorkbook
 
@@ -22,20 +23,26 @@ from benchmarks.ablation import RULES
 from tests.samples import frame, shop
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 def blocks(language):
     return [block for page in PAGES for block in re.findall(rf"```{language}\n(.*?)```", page.read_text(), re.DOTALL)]
 
 
-def assert_the_walk_ends_in_an_order():
-    till, orders = pd.read_csv("demo/data/till.csv", sep=";"), batchfc.read_table("shop", "orders")
-    assert batchfc.read_table("shop", "series").total.sum() == till.Qty.sum()
-    _, *lines = CalamineWorkbook.from_path("order.xlsx").get_sheet_by_index(0).to_python()
-    assert {line[0]: line[1] for line in lines} == dict(zip(orders.unique_id, orders.order_quantity))
-    week = till[pd.to_datetime(till.Time, dayfirst=True) >= "2025-12-01"].Qty.sum()
-    assert 0.7 * week < orders.order_quantity.sum() < 1.7 * week
+def assert_the_walk_ends_in_the_right_order():
+    """Against a textbook rule, worked out from the two files."""
+    lines, inventory = pd.read_csv("demo/data/orders_export.csv"), pd.read_csv("demo/data/inventory_export.csv")
+    lines = lines[lines.groupby("Name")["Cancelled at"].transform("count") == 0]
+    assert batchfc.read_table("shop", "series").total.sum() == lines["Lineitem quantity"].sum()
+    daily = lines.pivot_table("Lineitem quantity", lines["Created at"].str[:10], "Lineitem sku", "sum")
+    rates = pd.Series({sku: daily[sku].dropna()[-28:].mean() for sku in inventory.SKU})
+    stock = inventory.set_index("SKU").filter(regex="Incoming|Available").sum(axis=1)
+    expected = 7 * rates + 2 * np.sqrt(9 * rates) - (stock - 2 * rates).clip(lower=0)
+    _, *rows = CalamineWorkbook.from_path("order.xlsx").get_sheet_by_index(0).to_python()
+    sheet = {row[0]: row[1] for row in rows}
+    assert sheet == pytest.approx(expected.to_dict(), rel=0.25)
+    assert batchfc.read_table("shop", "orders").dropna(subset="empty_since").unique_id.tolist() == ["GROUND-COFFEE"]
 
 
 def test_every_batchfc_command_and_python_example_runs(cli, tmp_path, monkeypatch):
@@ -58,7 +65,7 @@ def test_every_batchfc_command_and_python_example_runs(cli, tmp_path, monkeypatc
     assert tonight.unrounded_quantity > 1.5 * before.unrounded_quantity  # a promotion has come within reach
     assert tonight.order_quantity > before.order_quantity > 0
     assert Job.from_file("demo/data/job.toml").stock == "demo/data/stock.csv"
-    assert_the_walk_ends_in_an_order()
+    assert_the_walk_ends_in_the_right_order()
     exec("\n".join(blocks("python")), {})
 
 
@@ -102,7 +109,7 @@ def test_links_lead_somewhere():
     targets = [
         (page, target) for page in PAGES for target in re.findall(r"\]\(([^)#:]+)(?:#[^)]*)?\)", page.read_text())
     ]
-    assert {target for _, target in targets} >= {f"docs/{page.name}" for page in PAGES[1:]}
+    assert {target for _, target in targets} >= {f"docs/{page.name}" for page in PAGES[2:]}
     assert [target for page, target in targets if not (page.parent / target).exists()] == []
 
 

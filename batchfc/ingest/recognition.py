@@ -1,7 +1,6 @@
 """Finding which columns hold the ids, the time and the sales."""
 
 import re
-from collections.abc import Sequence
 from itertools import permutations
 
 import numpy as np
@@ -9,8 +8,9 @@ import numpy as np
 from batchfc.errors import InputError
 from batchfc.ingest import names
 from batchfc.ingest.dates import follows_the_calendar
-from batchfc.ingest.exports import EXPORTS, Export
-from batchfc.ingest.layout import Layout, Sample, listed, period_columns, position
+from batchfc.ingest.free_columns import FreeColumns
+from batchfc.ingest.layout import Layout, listed, period_columns
+from batchfc.ingest.order_columns import cancellations, export_of, ids_of_export, stand_ins
 from batchfc.ingest.outline import outlined_columns
 from batchfc.ingest.readers import Reader
 from batchfc.job import Job
@@ -19,91 +19,14 @@ LEAST_ORDER_DATES = 5
 """A file that is sorted by date may show only a few dates in the sample, each with products of its own."""
 PRICE_TOLERANCE, MOST_COMPARED = 0.02, 12
 """A line's money is its price times its pieces, up to rounding. Only so many columns are tried for that."""
-_OWN_PLACE = re.compile(rf"(?!location$){names.PLACE.pattern}")
 
 
-class _Recogniser:
+class _Recogniser(FreeColumns):
+    """The general rules, which go by usual names and then by what the columns hold."""
+
     def __init__(self, reader: Reader, job: Job) -> None:
-        self.reader, self.job, self.sample = reader, job, Sample(reader)
-        self.free = dict(enumerate(map(names.plain, reader.names)))
-        self.notices: list[str] = []
-
-    def take(self, columns: Sequence[int]) -> list[int]:
-        for column in columns:
-            self.free.pop(column, None)
-        return list(columns)
-
-    def given(self, wanted: Sequence[str], flag: str) -> list[int]:
-        return self.take([position(self.reader, name, flag) for name in wanted])
-
-    def called(self, pattern: re.Pattern[str] | str) -> list[int]:
-        return [column for column, name in self.free.items() if re.fullmatch(pattern, name)]
-
-    def holding(self, kind: str) -> list[int]:
-        return [column for column in self.free if self.sample.kind(column) == kind]
-
-    def first_of(self, spellings: Sequence[str]) -> list[int]:
-        """Returns the first of these columns that is not empty, in a list; else the first that there is; else none."""
-        columns = [column for name in spellings for column in self.called(name)]
-        return (self.in_use(columns) or columns)[:1]
-
-    def in_use(self, columns: Sequence[int]) -> list[int]:
-        return [column for column in columns if self.sample.kind(column) != "empty"]
-
-    def spelt(self, columns: Sequence[int]) -> tuple[str, ...]:
-        return tuple(self.reader.names[column] for column in columns)
-
-    def only(self, columns: list[int], what: str, flag: str) -> list[int]:
-        if len(columns) == 1:
-            return self.take(columns)
-        found = (
-            f"could be in any of the columns {listed(self.spelt(columns))}"
-            if columns
-            else (f"was not found among the columns {listed(self.reader.names)}")
-        )
-        raise InputError(f"In {self.reader.source.name}, the {what} {found}. Name it with {flag}.")
-
-    def export(self) -> Export | None:
-        """Returns the known system whose export has such headers, if there is one."""
-        for export in EXPORTS:
-            needed = (export.marks, export.time, export.quantity, export.code + export.name)
-            # A file that also has a store's column is somebody's own, and the general rules read it.
-            if all(any(map(self.called, own)) for own in needed) and not self.called(_OWN_PLACE):
-                self.notices.append(f"The columns are like those of {export.system}'s export.")
-                return export
-        return None
-
-    def ids_of_export(self, export: Export) -> list[int]:
-        """The product is its code, or in a shop without codes its name and variant. The location is a part of the key
-        if every order has one."""
-        product = self.in_use(self.first_of(export.code))
-        product = product or self.first_of(export.name) + self.in_use(self.first_of(export.variant))
-        places = []
-        for column in self.called("location"):
-            rows = self.sample.rows([*self.first_of(export.order), column, column])
-            located = {row[0] for row in rows if row[-1]}
-            places += [column] * all(row[0] in located for row in rows)
-        return self.take(sorted((product or self.first_of(export.code)) + places))
-
-    def stand_ins(self, ids: list[int], export: Export | None) -> tuple[list[int], list[int]]:
-        """Returns the column of the product's code, and those that name a product which has none; or no columns."""
-        spelt = {column: names.plain(self.reader.names[column]) for column in ids}
-        if export:
-            codes = [column for column in ids if spelt[column] in export.code]
-            naming = self.first_of(export.name)
-            naming += self.first_of(export.variant) if naming else []
-        else:
-            codes = [column for column in ids if names.PRODUCT.fullmatch(spelt[column])]
-            naming = [column for column in self.called(names.NAME) if self.free[column] != "name"][:1]
-        return (codes, naming) if len(codes) == 1 and naming else ([], [])
-
-    def cancellations(self) -> list[int]:
-        """A column that counts cancelled units is none."""
-        return [
-            column
-            for column in self.called(names.CANCELLATION)
-            if self.sample.kind(column) != "number" or not (self.sample.numbers(column) > 1).any()
-        ]
+        super().__init__(reader)
+        self.job = job
 
     def outlined(self, ids: list[int], time: list[int]) -> list[int]:
         """A year with its parts is left as it is, since each of those repeats."""
@@ -233,7 +156,7 @@ def recognise(reader: Reader, job: Job) -> Layout:
     known = found.given(job.regressors, "--regressors") + found.given(
         job.known_columns[len(job.regressors) :], "a mask"
     )
-    export = found.export()
+    export = export_of(found)
     no_id = job.id == ("none",) and "none" not in found.free.values()
     ids = found.given(() if no_id else job.id, "--id")
     time = (
@@ -243,7 +166,7 @@ def recognise(reader: Reader, job: Job) -> Layout:
     )
     values = found.given(job.value, "--value")
     if export:
-        ids = ids if job.id else found.ids_of_export(export)
+        ids = ids if job.id else ids_of_export(found, export)
         time = time or found.take(found.first_of(export.time))
         values = values if job.value or job.count else found.take(found.first_of(export.quantity))
     periods = [] if time or values or job.count else period_columns(reader)
@@ -258,7 +181,7 @@ def recognise(reader: Reader, job: Job) -> Layout:
     if not (values or periods or job.count):
         values = found.values(ids, time)
     unused = found.spelt([column for column in found.free if found.sample.kind(column) != "empty"])
-    code, stand_ins = found.stand_ins(ids, export)
+    code, naming = stand_ins(found, ids, export)
     order = found.first_of(export.order) if export else []
     return Layout(
         id=found.spelt(ids),
@@ -268,8 +191,8 @@ def recognise(reader: Reader, job: Job) -> Layout:
         unused=unused,
         notices=tuple(found.notices),
         code="".join(found.spelt(code)),
-        stand_ins=found.spelt(stand_ins),
-        cancellations=found.spelt(found.cancellations()),
+        stand_ins=found.spelt(naming),
+        cancellations=found.spelt(cancellations(found)),
         order=found.spelt(order),
         local_times=bool(export and export.local_times),
         outlined=() if order else found.spelt(found.outlined(ids, time)),

@@ -20,7 +20,7 @@ AWAITED_DAYS = 183
 BEFORE, LEAST_SALES = 56, 3
 """The periods before the zeros that give the usual sales, and in how many of them something must have sold."""
 UNLIKELY, IMPLAUSIBLE = 0.05, 1e-4
-"""The chances below which last zeros are an empty shelf, where the stock is 0; and may otherwise be the product's end."""
+"""The chances below which last zeros are an empty shelf, if the stock is 0; and may else be the product's end."""
 FADED = 0.05
 """A forecast below this share of the usual sales is what a model has left of a product that has stopped."""
 

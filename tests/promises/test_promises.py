@@ -65,7 +65,7 @@ def test_a_released_job_file_gives_the_released_columns_and_like_numbers(release
     assert set(stored_manifest()) <= set(manifest)
     assert after["forecasts"].select(["unique_id", "ds"]) == before["forecasts"].select(["unique_id", "ds"])
     was, now = before["totals"].to_pandas(), after["totals"].to_pandas()
-    assert ((now.yhat - was.yhat).abs() < (was.hi_80 - was.lo_80) / 4).all()
+    assert ((now.yhat - was.yhat).abs() <= (was.hi_80 - was.lo_80) / 4).all()
 
 
 def test_a_released_folder_opens_whole(release, cli):
