@@ -34,8 +34,9 @@ class Layout:
     code: str = ""
     stand_ins: tuple[str, ...] = ()
     """Where the id column `code` is empty, the product's name and then any variant stand in for it."""
+    statuses: tuple[str, ...] = ()
     cancellations: tuple[str, ...] = ()
-    """The columns in which a date or a flag says that an order was cancelled."""
+    """The columns in which a word, and those in which a date or a flag, says that an order was cancelled."""
     order: tuple[str, ...] = ()
     local_times: bool = False
     """Both are as in `Export`."""
@@ -49,11 +50,13 @@ class Layout:
 
     def describe(self) -> dict[str, str]:
         value = ", ".join(self.values) or ("each row counts 1" if self.time else "a column per period")
+        cancelling = self.statuses + self.cancellations
         return {
             "id": ", ".join(self.id) or ("a series per value column" if len(self.values) > 1 else "none: one series"),
             "time": " + ".join(self.time) or "in the header",
             "value": value,
             **({"drivers": ", ".join(self.known)} if self.known else {}),
+            **({"cancelled by": ", ".join(cancelling)} if cancelling else {}),
             **({"not used": ", ".join(self.unused)} if self.unused else {}),
         }
 

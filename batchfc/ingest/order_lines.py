@@ -1,6 +1,5 @@
 """The lines of a shop's orders: which of them are sales, and of what and where."""
 
-import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -14,10 +13,6 @@ from batchfc.ingest.layout import Layout, position
 from batchfc.ingest.readers import Batch, Reader
 from batchfc.stats.arrays import Flags
 
-_STATUS = re.compile(
-    r"((order|item|line|lineitem|financial|payment|fulfil+ment|transaction|post|bestell)_?)*(status|state)"
-    r"|(event|transaction)_type|statut|estado|stato"
-)
 _NO_SALE = (
     r"(wc-)?(cancel+ed|void(ed)?|failed|declined|(checkout-|auto-)?draft|trash)"
     r"|storniert|fehlgeschlagen|annul(é|ée|lato|ado)|échouée?|cancelad[oa]|fallido|geannuleerd|mislukt"
@@ -30,16 +25,14 @@ _NOT_CANCELLED = r"|0|0\.0+|no|n|false|f|nein|na|n/a|nan|nat|none|null|-"
 class OrderLines:
     """Completes the lines of one file, and finds the cancelled ones."""
 
-    def __init__(self, reader: Reader, layout: Layout, used: Sequence[int]) -> None:
-        """The columns that are `used` as ids, dates, values or drivers say nothing of an order's status."""
+    def __init__(self, reader: Reader, layout: Layout) -> None:
+        """A file need not have the columns of statuses that the first one has."""
         self.reader, self.layout = reader, layout
-        unused = {column: names.plain(name) for column, name in enumerate(reader.names) if column not in used}
-        self.statuses = [
-            column for column, name in unused.items() if _STATUS.fullmatch(name) and not reader.is_typed(column)
-        ]
-        self.cancellations = [
-            column for column, name in unused.items() if name in map(names.plain, layout.cancellations)
-        ]
+        present = {names.plain(name): column for column, name in enumerate(reader.names)}
+        self.statuses, self.cancellations = (
+            [present[name] for name in map(names.plain, own) if name in present]
+            for own in (layout.statuses, layout.cancellations)
+        )
         self.naming = [position(reader, name) for name in layout.stand_ins]
         self.order = [position(reader, name) for name in layout.order]
         places = [name for name in layout.id if names.PLACE.fullmatch(names.plain(name))]

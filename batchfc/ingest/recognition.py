@@ -180,19 +180,21 @@ def recognise(reader: Reader, job: Job) -> Layout:
         ids = found.ids(time)
     if not (values or periods or job.count):
         values = found.values(ids, time)
-    unused = found.spelt([column for column in found.free if found.sample.kind(column) != "empty"])
     code, naming = stand_ins(found, ids, export)
-    order = found.first_of(export.order) if export else []
+    statuses = [column for column in found.called(names.STATUS) if not reader.is_typed(column)]
+    flags, order = cancellations(found), found.first_of(export.order) if export else []
+    found.take([*naming, *statuses, *flags, *order])
     return Layout(
         id=found.spelt(ids),
         time=found.spelt(time),
         values=found.spelt(values),
         known=found.spelt(known),
-        unused=unused,
+        unused=found.spelt(found.in_use(list(found.free))),
         notices=tuple(found.notices),
         code="".join(found.spelt(code)),
         stand_ins=found.spelt(naming),
-        cancellations=found.spelt(cancellations(found)),
+        statuses=found.spelt(statuses),
+        cancellations=found.spelt(flags),
         order=found.spelt(order),
         local_times=bool(export and export.local_times),
         outlined=() if order else found.spelt(found.outlined(ids, time)),

@@ -73,7 +73,7 @@ class Converter:
         values = [] if self.future else value_columns(reader, layout)
         keys = [position(reader, name) for name in (*layout.id, *layout.time)]
         known, outlined = ([position(reader, name) for name in own] for own in (layout.known, layout.outlined))
-        lines = OrderLines(reader, layout, [*keys, *known, *values])
+        lines = OrderLines(reader, layout)
         outline = Outline(outlined, [column for column in keys if column not in outlined], values)
         for batch in reader.batches([*keys, *known, *values, *lines.columns], None if outlined else groups):
             if not len(batch.numbers):
