@@ -94,16 +94,23 @@ def run(job: Job | Mapping[str, Any] | str | Path | None = None, **settings: Any
 
 
 def nightly_job(file: str | Path | None, settings: Mapping[str, Any]) -> Job:
-    """The job of a run. If it is unusable, the Prometheus file and the output folder are told so, or they would
-    still show yesterday's."""
+    """The job of a run. If it is unusable, that is noted."""
     try:
         return Job.from_file(file, **settings) if file else Job(**settings)
     except InputError:
-        report_unusable(file, settings)
-        out = settings.get("out") or (salvaged_path(file, "out") if file else None)
-        options = settings.get("storage_options")
-        note_failure(str(out) if out else None, options if isinstance(options, Mapping) else {})
+        note_unusable(file, settings)
         raise
+
+
+def note_unusable(file: str | Path | None, settings: Mapping[str, Any]) -> None:
+    """Tell the Prometheus file and the output folder that a run could not begin, or they would still show yesterday's.
+    They are found in the `settings`, or in what can be read of the job `file`."""
+    report_unusable(file, settings)
+    out, options = (
+        settings.get("out") or (salvaged_path(file, "out") if file else None),
+        settings.get("storage_options"),
+    )
+    note_failure(str(out) if out else None, options if isinstance(options, Mapping) else {}, settings.get("as_of"))
 
 
 def run_on_cluster(job: Job, workers: Runner | None = None) -> Outcome:

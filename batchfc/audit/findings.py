@@ -31,6 +31,8 @@ class Fingerprint(BaseModel):
     findings: list[Finding]
     stock_columns: list[str] = []
     """The optional ones that the stock file had."""
+    stock_terminated: bool = False
+    """Whether that was text which ended in a line break, or no text."""
     end_seen: str | None = None
     """When a run first began on an input with this end, if that was an earlier one."""
     last_dip: str | None = None

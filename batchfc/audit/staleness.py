@@ -12,8 +12,8 @@ from batchfc.stats.arrays import Flags, Floats
 
 EARLY = 2 * HOUR
 """A scheduled run may begin this much earlier in its day than the last one did, as when the clocks change."""
-LONGEST_CLOSURE = 14
-"""In periods."""
+LOOKAHEAD = 14
+"""The periods within which the business must be open again."""
 UNMOVED, LEAST_IN_STORE = 0.9, 6
 """The stock is stale if this share of the series that must have moved did not. For one store, so many must have."""
 EVERY_STORE = ""
@@ -22,7 +22,7 @@ EVERY_STORE = ""
 def stale_input(calendar: Calendar, last: int, closures: Closures, seen: int, now: int) -> Finding | None:
     """Returns a finding if a further period with sales must have ended by `now`. The input has ended with the period
     `last` since a run that began at `seen`. Both are stamps by the clock. Hours are judged as whole days."""
-    trading = closures.restrict(np.ones(LONGEST_CLOSURE, dtype=bool), last + 1)
+    trading = closures.restrict(np.ones(LOOKAHEAD, dtype=bool), last + 1)
     periods = np.array([last, last + 1 + trading.argmax()])
     ends = calendar.start(periods) + DAY if calendar.unit == "business" else calendar.start(periods + 1)
     if not calendar.days or now - seen < max(ends[1] - ends[0], DAY) - EARLY:

@@ -62,6 +62,14 @@ def parse(argv: Sequence[str]) -> tuple[str, dict[str, Any]]:
     return command, {name: value for name, value in vars(options).items() if value not in ([], argparse.SUPPRESS)}
 
 
+def salvaged(argv: Sequence[str]) -> dict[str, Any]:
+    """Returns where a run was to write, from a command line that cannot be parsed. An absent flag is None."""
+    parser = _Parser(add_help=False, allow_abbrev=False)
+    for name in ("--job", "--out", "--prometheus", "--as-of"):
+        parser.add_argument(name, nargs="?")
+    return vars(parser.parse_known_args(argv)[0])
+
+
 def _operands(command: str) -> str:
     return {"demo": "", "compile": "", "run": "INPUT... --out DIR"}.get(
         command, "INPUT..." if command in READING else "DIR"

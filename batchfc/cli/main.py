@@ -10,10 +10,11 @@ import threading
 import traceback
 from collections.abc import Sequence
 from contextlib import ExitStack
+from typing import Any
 
-from batchfc.cli.arguments import parse
+from batchfc.cli.arguments import parse, salvaged
 from batchfc.cli.logs import logging_to_stderr
-from batchfc.errors import BatchfcError, redact
+from batchfc.errors import BatchfcError, InputError, redact
 
 
 def script() -> int:
@@ -36,7 +37,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             stack.enter_context(logging_to_stderr(log_format, verbose))
 
         try:
-            command, options = parse(sys.argv[1:] if argv is None else argv)
+            command, options = _parsed(sys.argv[1:] if argv is None else argv)
             verbose = options.pop("verbose", False)
             start_logging(options.get("log_format", "auto"))
             from batchfc.cli import commands
@@ -52,6 +53,19 @@ def main(argv: Sequence[str] | None = None) -> int:
                 print(redact(traceback.format_exc()), file=sys.stderr)
             logging.getLogger("batchfc").error("%s", _sentence(error))
             return error.exit_code if isinstance(error, BatchfcError) else 1
+
+
+def _parsed(argv: Sequence[str]) -> tuple[str, dict[str, Any]]:
+    """As `parse`. A run whose flags are wrong is a night that has failed."""
+    try:
+        return parse(argv)
+    except InputError:
+        if argv and argv[0] == "run":
+            from batchfc.api import note_unusable
+
+            given = salvaged(argv)
+            note_unusable(given.pop("job"), given)
+        raise
 
 
 def _sentence(error: BaseException) -> str:

@@ -69,6 +69,8 @@ class Stock(NamedTuple):
     terms: Terms
     cleared: bool = False
     """Whether its whole store has nothing on hand or on order, as after a closure."""
+    discontinued: int | None = None
+    """The first period in which it is no longer sold, if the stock file has one."""
 
     def arrivals(self, steps: int) -> Floats:
         """`arriving`, cut or padded to so many steps."""

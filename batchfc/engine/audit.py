@@ -19,6 +19,7 @@ from batchfc.engine.plan import Plan
 from batchfc.ingest.facts import Facts
 from batchfc.ingest.frequency import last_stamp_to_use
 from batchfc.job import COLUMNS, FILES, LISTS, ORDERING, Job, group_of
+from batchfc.store.failures import is_backfill
 from batchfc.store.runs import Run
 from batchfc.store.summary import Summary
 
@@ -38,14 +39,6 @@ class Audit:
     notices: list[str]
 
 
-def is_backfill(plan: Plan, published: Run | None) -> bool:
-    """Whether --as-of asks for less history than the published run has, which the run will then not displace."""
-    if not (plan.job.as_of and published):
-        return False
-    last_start = int(published.calendar.start(np.array([published.last_period]))[0])
-    return last_stamp_to_use(plan.job, plan.known_panel.calendar.unit == "integer") < last_start
-
-
 def audit(plan: Plan, facts: Facts, summary: Summary, published: Run | None, started: str) -> Audit:
     """Returns what is found in a run that has `started` at this time. Without a `published` run there is nothing better
     to keep, so findings are notices, unless they would multiply orders."""
@@ -53,9 +46,9 @@ def audit(plan: Plan, facts: Facts, summary: Summary, published: Run | None, sta
     own = findings_in(night_of(plan, tally))
     before = published.fingerprint() if published else None
     fingerprint = fingerprint_of(tally, timeline, bool(facts.unterminated), own, before)
-    fingerprint.stock_columns = list(plan.stock_columns)
+    fingerprint.stock_columns, fingerprint.stock_terminated = list(plan.stock_columns), plan.stock_terminated
     findings = before.new_among(own) if before else list(own)
-    if published and before and not is_backfill(plan, published):
+    if published and before and not is_backfill(plan.job.as_of, published):
         changed = _changed_settings(plan.job, published)
         new_terms = {name for name in changed if group_of(name) == ORDERING}
         findings += _against(published, before, fingerprint, plan, facts, summary, changed - new_terms)
@@ -141,6 +134,9 @@ def _against_stock(
     """`new_terms` for the orders explain a jump in them."""
     timeline, before = plan.known_panel.timeline, Totals.of(published.summary.counts, published.summary.sums)
     findings = list(lost_columns(fingerprint.stock_columns, plan.stock_columns)) if plan.job.stock else []
+    if plan.job.stock and fingerprint.stock_terminated and not plan.stock_terminated:
+        evidence = "the stock file ends in the middle of a line, as that of the published run did not"
+        findings.append(Finding(gate="cut-file", subject="stock", evidence=evidence))
     if "stocked" not in summary.counts or not before.series or published.calendar != timeline.calendar:
         return findings
     now, elapsed = Totals.of(summary.counts, summary.sums), max(timeline.last - published.last_period, 0)

@@ -16,7 +16,7 @@ from batchfc.data.panel import Timeline
 from batchfc.engine.audit import audit
 from batchfc.engine.notices import row_notices
 from batchfc.engine.plan import Plan
-from batchfc.engine.reading import read_input
+from batchfc.engine.reading import keep_end, read_input
 from batchfc.engine.run import locations_of
 from batchfc.engine.stages import (
     InProcess,
@@ -64,11 +64,14 @@ class Explained:
 
 
 @contextmanager
-def _read(job: Job, published: Run | None) -> Iterator[tuple[Plan, Facts, Progress]]:
+def _read(job: Job, published: Run | None = None, like: Run | None = None) -> Iterator[tuple[Plan, Facts, Progress]]:
+    """The history ends where that of the run `like` did, or else as it would after the `published` run."""
     inputs = find_inputs(job)
     with tempfile.TemporaryDirectory(prefix="batchfc-") as scratch:
         plan, progress = Plan(job, "explain", Folder.at(scratch)), Progress(InProcess())
         plan.work.make()
+        if like:
+            keep_end(plan, like.manifest["panel"]["early_end"])
         yield *read_input(plan, inputs, progress, published), progress
 
 
@@ -113,7 +116,7 @@ def job_of_run(run: Run, given: Job) -> Job:
 
 
 def explain_series(job: Job, series_id: str | None, run: Run | None = None) -> Explained:
-    with _read(job, run) as (plan, facts, progress):
+    with _read(job, like=run) as (plan, facts, progress):
         from batchfc.engine.hierarchy import reconciled
         from batchfc.engine.lists import new_ids
         from batchfc.engine.shard import hashes_of, learned_by, shard_results, shard_tables

@@ -19,9 +19,10 @@ from batchfc.hierarchy.levels import UNKNOWN, Hierarchy, Level, level_name
 from batchfc.hierarchy.membership import check_columns, levels_to_model, membership_of
 from batchfc.ingest.attributes import Attributes, attributes_of, match_with_sales
 from batchfc.ingest.events import events_of
+from batchfc.ingest.keys import hash_ids
 from batchfc.ingest.list_keys import key_values
 from batchfc.ingest.lists import read_list
-from batchfc.ingest.spill import hash_ids, ids_in
+from batchfc.ingest.spill import ids_in
 
 ATTRIBUTES, NEW = "attributes.arrow", "new-products.json"
 LONGEST_CLOSURE = 21

@@ -29,15 +29,16 @@ STOCK = "stock.arrow"
 
 
 def read_stock(plan: Plan, number: int, watch: Watch) -> StockFacts:
-    sales, calendar = plan.inputs[0], plan.known_panel.calendar
+    sales, timeline = plan.inputs[0], plan.known_panel.timeline
     text = read_list(sales.stock, plan.job)
-    stock, columns = stock_list_of(text, sales.key_names, partial(every_id, plan), calendar, plan.job, plan.is_replay)
+    stock, columns = stock_list_of(text, sales, partial(every_id, plan), timeline, plan.job, plan.is_replay)
     plan.work.write(STOCK, stock.to_bytes())
     assert stock.table is not None
     lead_times, periods, costs = (
         stock.table[name].to_numpy() for name in ("lead_time", "review_period", "holding_cost")
     )
-    return StockFacts(notices=text.notices, spans=Spans.of(lead_times, periods, costs > 0), columns=columns)
+    spans = Spans.of(lead_times, periods, costs > 0)
+    return StockFacts(notices=text.notices, spans=spans, columns=columns, terminated=not text.unterminated)
 
 
 def with_empty_shelves(plan: Plan, batch: SeriesBatch) -> SeriesBatch:
@@ -48,7 +49,7 @@ def with_empty_shelves(plan: Plan, batch: SeriesBatch) -> SeriesBatch:
         return batch
     sales, possible, since = batch.sales.copy(), batch.possible.copy(), {}
     for i, stock in enumerate(listed.of(pa.array(batch.ids, pa.string()))):
-        if not stock or stock.on_hand or batch.discontinued.get(i, np.inf) <= batch.panel.last + 1:
+        if not stock or stock.on_hand or _steps_on_sale(stock, batch.discontinued.get(i), batch.panel.last) == 0:
             continue
         if (first := sold_out_from(actuals(batch, i)[0], stock, batch.panel.calendar)) is not None:
             sales[batch.span(i)][first:], possible[batch.span(i)][first:] = np.nan, False
@@ -78,10 +79,16 @@ def _decided(result: Result, stock: Stock, timeline: Timeline) -> Replenishment:
     if not result.published or (lag >= timeline.horizon and lag > patience(stock, timeline.calendar)):
         return Replenishment(order_quantity=0.0)
     forecast = result.published.distribution
-    on_sale = None if result.discontinued is None else max(result.discontinued - 1 - timeline.last, 0)
+    on_sale = _steps_on_sale(stock, result.discontinued, timeline.last)
     if is_gone(result.y, float(forecast.mean[: lag + stock.terms.reach].mean()), stock, timeline.calendar):
         on_sale = 0
     return replenishment(forecast, stock, timeline.calendar, lag, on_sale)
+
+
+def _steps_on_sale(stock: Stock, discontinued: int | None, last: int) -> int | None:
+    """Returns the periods after the `last` until the attributes or the stock file end a product, or None."""
+    ends = [period for period in (discontinued, stock.discontinued) if period is not None]
+    return max(min(ends) - 1 - last, 0) if ends else None
 
 
 def stock_for(plan: Plan) -> StockList | None:

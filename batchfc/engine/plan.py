@@ -20,7 +20,7 @@ SHARD_ROWS, SHARD_OUTPUT_ROWS = 1_500_000, 1_000_000
 FAN_IN = 160
 """The most spill files that one task reads from."""
 FILES_PER_SURVEY, GROUPS_PER_SHARD = 8, 40
-EVENTS = "events.json"
+EVENTS, END = "events.json", "end.json"
 """In the scratch folder."""
 
 
@@ -50,6 +50,8 @@ class Plan:
     group_shards: int = 0
     stock_columns: tuple[str, ...] = ()
     """The optional ones that the stock file has."""
+    stock_terminated: bool = False
+    """Whether it was read, and is not text whose last line lacks its line break."""
     reviews: int = 0
     """For `replay`: the orders of each series."""
     longest_review: int = 0

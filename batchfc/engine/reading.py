@@ -1,6 +1,7 @@
 """The stages that turn the input into shards, and settle the facts of the panel."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -10,11 +11,13 @@ from batchfc.audit.tally import SAMPLED, Tally
 from batchfc.data.public_holidays import holidays_of
 from batchfc.data.stock import Spans
 from batchfc.engine.audit import ZONE_HINT, night_of
-from batchfc.engine.plan import FILES_PER_SURVEY, GROUPS_PER_SHARD, Plan, shard_count
+from batchfc.engine.plan import END, FILES_PER_SURVEY, GROUPS_PER_SHARD, Plan, shard_count
 from batchfc.engine.stages import Progress, merged
 from batchfc.errors import InputError
 from batchfc.hierarchy.levels import Hierarchy
+from batchfc.ingest.dates import INTEGER
 from batchfc.ingest.facts import Facts
+from batchfc.ingest.frequency import last_stamp_to_use
 from batchfc.ingest.inputs import Input, with_survey
 from batchfc.ingest.panel import End, census_of, describe_panel
 from batchfc.ingest.rows import CANCELLED, SUBTOTALS
@@ -44,10 +47,19 @@ def read_input(plan: Plan, inputs: list[Input], progress: Progress, published: R
         raise InputError("--holidays, --events and --max-age need dates, but the time column counts periods.")
     plan = replace(plan, panel=panel, spills=merged(plan, tuple(facts.spills), "rows", progress))
     plan, spans = _read_terms(_read_lists(plan, facts, progress), progress)
-    panel, notices = describe_panel(facts, plan.inputs[0], job, spans, _end_to_use(plan, facts, progress, published))
+    if not plan.work.has(END):
+        keep_end(plan, _end_to_use(plan, facts, progress, published))
+    end = plan.work.read_json(END)
+    panel, notices = describe_panel(facts, plan.inputs[0], job, spans, end and End(*end))
     progress.say(*notices)
     limit = census_of(facts, panel.calendar).hash_limit(SAMPLED, panel.last)
     return replace(plan, panel=panel, audit_limit=limit, shards=shard_count(facts, panel.horizon, job.backtests)), facts
+
+
+def keep_end(plan: Plan, end: Sequence[int] | None) -> None:
+    """Settle the `End` of the history for this scratch folder. It depends on the clock, and every task that a resumed
+    run reuses depends on it."""
+    plan.work.write_json(END, end)
 
 
 def _surveyed(plan: Plan, inputs: list[Input], progress: Progress) -> Plan:
@@ -61,14 +73,19 @@ def _surveyed(plan: Plan, inputs: list[Input], progress: Progress) -> Plan:
 
 
 def _read_rows(plan: Plan, progress: Progress) -> tuple[Plan, Facts]:
-    """Rows of totals are known only when all has been added up. If there are any, the input is read again."""
-    tasks = sum(len(source.tasks) for source in plan.inputs)
+    """Only when all has been added up is it known which rows are totals, and how voids are written. If that changes
+    anything, the input is read again."""
+    tasks, (sales, *others) = sum(len(source.tasks) for source in plan.inputs), plan.inputs
     facts: Facts = progress.run(plan, "read", tasks)
-    if totals := kinds_that_repeat(facts.sums):
-        sales, *others = plan.inputs
-        plan = replace(plan, inputs=(replace(sales, reading=replace(sales.reading, totals=totals)), *others))
+    totals = kinds_that_repeat(facts.sums, last_stamp_to_use(plan.job, sales.reading.dates == INTEGER))
+    both_legs = 0 < facts.reversals <= 2 * facts.left_out.get(CANCELLED, 0)
+    if totals or both_legs:
+        reading = replace(sales.reading, totals=totals, both_legs=both_legs)
+        plan = replace(plan, inputs=(replace(sales, reading=reading), *others))
         facts = progress.run(plan, "read.again", tasks)
     progress.say(*facts.notices, *(f"{count:,} {_LEFT_OUT[why]}." for why, count in sorted(facts.left_out.items())))
+    if any(kind.strip("/*_") for kind in facts.sums.keys() - set(totals) if facts.sums[kind]):
+        progress.say("Some rows are called a total, but are not the sum of the others. They are read as series.")
     if facts.skipped > facts.rows > 0 and not plan.job.as_of:
         raise InputError(
             f"--skip-bad-rows would drop most of the input: {facts.skipped:,} rows. The first: {facts.first_skipped}."
@@ -99,7 +116,7 @@ def _read_terms(plan: Plan, progress: Progress) -> tuple[Plan, Spans]:
     if plan.inputs[0].stock:
         stock = progress.run(plan, "stock", 1)
         progress.say(*stock.notices)
-        plan, spans = replace(plan, stock_columns=tuple(stock.columns)), stock.spans
+        plan, spans = replace(plan, stock_columns=tuple(stock.columns), stock_terminated=stock.terminated), stock.spans
     elif plan.is_replay:
         spans = Spans.of(terms.lead_time, terms.review_period, terms.by_cost)
     return replace(plan, longest_review=spans.review_period), spans
@@ -117,7 +134,7 @@ def _end_to_use(plan: Plan, facts: Facts, progress: Progress, published: Run | N
     if job.as_of or not panel.calendar.days or not len(slots):
         return None
     running = slots.starts[-2] <= night.now < slots.starts[-1]
-    if published and not (published.manifest["panel"]["incomplete"] or running):
+    if published and not (published.left_out_incomplete or running):
         return None
     sample = range(census_of(facts, panel.calendar).hash_limit(END_SAMPLE, panel.last))
     tally: Tally = progress.run(replace(plan, sample=(sample,)), "end", 1)

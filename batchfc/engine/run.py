@@ -17,10 +17,10 @@ import batchfc
 from batchfc.data.calendar import DAY
 from batchfc.data.public_holidays import holidays_of
 from batchfc.data.stock import Terms
-from batchfc.engine.audit import audit, is_backfill
+from batchfc.engine.audit import audit
 from batchfc.engine.claim import Record, claim
 from batchfc.engine.notices import row_notices
-from batchfc.engine.plan import EVENTS, Plan
+from batchfc.engine.plan import END, EVENTS, Plan
 from batchfc.engine.reading import read_input
 from batchfc.engine.stages import Progress, Runner, learn_from_panel, write_tables
 from batchfc.errors import BatchfcError, InputError, RunError, UnsteadyInput, redact
@@ -28,7 +28,7 @@ from batchfc.folder import Folder
 from batchfc.ingest.facts import Facts
 from batchfc.ingest.inputs import Input, current_state, find_inputs, state_of
 from batchfc.job import LISTS, Job, flag
-from batchfc.store.failures import FAILED, note_failure
+from batchfc.store.failures import FAILED, is_backfill, note_failure
 from batchfc.store.gates import failed_gates
 from batchfc.store.runs import FINGERPRINT, MANIFEST, WORK, Output, Run, now
 from batchfc.store.schemas import FORMAT_VERSION, tables_of
@@ -57,7 +57,7 @@ def run_job(
     try:
         return _run_job(job, runner, before_publishing)
     except BaseException:
-        note_failure(job.out, job.storage_options)
+        note_failure(job.out, job.storage_options, job.as_of)
         raise
 
 
@@ -166,7 +166,7 @@ def _compute(plan: Plan, inputs: list[Input], output: Output, record: Record, st
     progress.timings["total"] = round(time.perf_counter() - began, 3)
     manifest = _manifest(plan, record, facts, summary, progress)
     end = None if panel.calendar.unit == "integer" else manifest["panel"]["end_stamp"]
-    rival = None if is_backfill(plan, published) else published
+    rival = None if published and is_backfill(job.as_of, published) else published
     manifest["held_back"] = failed_gates(job, summary, end, rival) + found.holding
     plan.folder.write(FINGERPRINT, found.fingerprint.model_dump_json().encode())
     plan.folder.write_json(MANIFEST, manifest)
@@ -193,7 +193,7 @@ def _manifest(plan: Plan, record: Record, facts: Facts, summary: Summary, progre
             "first_ds": calendar.text(panel.first),
             "last_ds": calendar.text(panel.last),
             "horizon": panel.horizon,
-            "incomplete": panel.incomplete,
+            "early_end": plan.work.read_json(END),
             "calendar": asdict(calendar),
             "last_period": panel.last,
             "end_stamp": int(calendar.start(np.array([panel.last + 1]))[0]),

@@ -20,9 +20,10 @@ from batchfc.folder import Folder
 from batchfc.forecasting.forecaster import Forecaster
 from batchfc.forecasting.isolation import Isolation
 from batchfc.forecasting.results import Result, forecast_batch
+from batchfc.ingest.keys import hash_ids
 from batchfc.ingest.resampler import Resampler
 from batchfc.ingest.rows import EVERY_SERIES
-from batchfc.ingest.spill import hash_ids, read_range, with_ids
+from batchfc.ingest.spill import read_range, with_ids
 from batchfc.learning.schedule import TrainingStage
 from batchfc.learning.snapshots import Learned, unpack
 from batchfc.store.columns import write_parts

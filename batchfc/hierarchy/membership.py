@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 from batchfc.errors import InputError, suggestion
 from batchfc.hierarchy.levels import UNKNOWN, Hierarchy, Level, Values, group_ids
 from batchfc.ingest.attributes import Attributes
-from batchfc.ingest.spill import hash_ids
+from batchfc.ingest.keys import hash_ids
 
 LEAST_MEMBERS = 2
 """On average, for a level's sums to know anything that its members do not."""

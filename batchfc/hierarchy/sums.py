@@ -8,7 +8,8 @@ import pyarrow as pa
 
 from batchfc.folder import Folder
 from batchfc.ingest.facts import Spill
-from batchfc.ingest.spill import Bucket, hash_ids, read_range, write_spill
+from batchfc.ingest.keys import hash_ids
+from batchfc.ingest.spill import Bucket, read_range, write_spill
 from batchfc.stats.arrays import Floats
 
 FILES_AT_ONCE = 8

@@ -13,13 +13,12 @@ from batchfc.data.groups import NO_GROUP, group_code
 from batchfc.data.panel import Timeline
 from batchfc.errors import InputError
 from batchfc.ingest import names
-from batchfc.ingest.cells import matching
 from batchfc.ingest.inputs import Input
 from batchfc.ingest.keyed import Keyed, packed, unpacked
-from batchfc.ingest.keys import join_key, split_key
+from batchfc.ingest.keys import hash_ids, join_key, split_key
+from batchfc.ingest.life import take_ends, take_launches
 from batchfc.ingest.list_keys import KeyValues, no_key_error, take_key, without_id
 from batchfc.ingest.lists import NO_DATE, TextTable, in_one_spelling
-from batchfc.ingest.spill import hash_ids
 from batchfc.job import Job
 from batchfc.stats.arrays import Flags, IntMatrix, Ints
 
@@ -27,9 +26,6 @@ LEAST_LISTED, MOST_CATEGORIES = 3, 1000
 """A category has at least so many rows in the file, and its column at most so many such."""
 LATE_LAUNCH_DAYS = 30
 """A product that has not sold within so many days of its launch, and one period, is no longer waited for."""
-ALREADY = NO_DATE + 1
-"""The stamp of a `discontinued` that only says yes."""
-_YES, _NO = "yes|y|true|t|x|1|ja|oui|s[ií]|discontinued", r"no|n|false|f|0|nein|non|-|n/?a|null|none"
 
 
 class Described(NamedTuple):
@@ -44,7 +40,7 @@ class Described(NamedTuple):
     likes: list[str]
     """[series]: as written, or empty."""
     ends: Ints
-    """[series]: the stamp from which it is discontinued, or ALREADY, or NO_DATE."""
+    """[series]: the stamp from which it is discontinued, as `take_ends` gives it."""
 
 
 @dataclass(frozen=True)
@@ -133,14 +129,15 @@ def awaited(launches: Ints, likes: Sequence[str], ends: Ints, timeline: Timeline
 
 def attributes_of(text: TextTable, sales: Input, known: KeyValues, job: Job) -> Attributes:
     """Rows that repeat each other are one. Notices go to the table's."""
-    keys, dated = sales.key_names, [name for name in ("launch", "launch_date") if name in text.columns]
-    launches = text.take_stamps(sales, job, *dated) if dated else np.full(len(text), NO_DATE)
+    keys, launches = sales.key_names, take_launches(text, sales, job)
     likes = text.take("like") if "like" in text.columns else pa.array([""] * len(text), pa.string())
-    life = {"launch": launches, "like": likes, "discontinued": _ends(text, sales, job)}
-    if not (parts := take_key(text, known, describes=True)):
+    life = {"launch": launches, "like": likes, "discontinued": take_ends(text, sales, job)}
+    if not (parts := take_key(text, known, "attributes")):
         raise no_key_error(text, known)
     ids, listed, nameless = join_key(list(parts.values())), tuple(parts), without_id(parts)
-    text = text.without_bad_rows(nameless, "the id is empty, so the row describes no series", job)
+    if nameless.any():
+        text.notices.append(f"{nameless.sum():,} row(s) of the --attributes file have no id, and were passed over.")
+    text = text.rows(np.flatnonzero(~nameless))
     own = pa.table({"id": ids, "hash": hash_ids(ids), **life}).filter(~nameless)
     columns = dict(zip(own.column_names, own.columns))
     groups = {name: in_one_spelling(text.columns[name]) for name in sorted(text.columns)}
@@ -159,17 +156,6 @@ def attributes_of(text: TextTable, sales: Input, known: KeyValues, job: Job) -> 
                 f"{text.numbers[order[later - 1]]}, with another {name.removeprefix('group:')}. Keep one of them."
             )
     return Attributes(keys, listed, table.take(np.delete(np.arange(len(table)), repeats)), _labels(groups))
-
-
-def _ends(text: TextTable, sales: Input, job: Job) -> Ints:
-    """Remove the column `discontinued`, of dates or of yes and no, and return it as in `Described`."""
-    spellings = ("discontinued", "discontinued_date", "discontinued_on", "discontinued_at", "is_discontinued")
-    ends = np.full(len(text), NO_DATE)
-    for name in [name for name in spellings if name in text.columns]:
-        yes, no = (matching(text.columns[name], words) for words in (_YES, _NO))
-        text.columns[name] = pc.if_else(yes | no, "", text.columns[name])
-        ends = np.maximum(ends, np.where(yes, ALREADY, text.take_stamps(sales, job, name)))
-    return ends
 
 
 def _labels(groups: dict[str, pa.Array]) -> dict[int, str]:

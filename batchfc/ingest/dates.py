@@ -115,7 +115,7 @@ def _read(text: str, reading: str) -> dt.datetime:
         return _date(year, _MONTHS.get(words[0][:4]) or _MONTHS.get(words[0][:3], 0), day[0] if day else 1)
     if not words and len(numbers) == 2 and 4 in map(len, numbers) and "," not in plain:
         return _date(*sorted(numbers, key=len, reverse=True), 1)  # type: ignore[call-arg]
-    if words or len(numbers) != 3 or re.search("[,:]", plain):
+    if words or len(numbers) != 3 or re.search(r"[,:;|\t]", plain):
         raise ValueError(text)
     order = "ymd" if len(numbers[0]) == 4 else reading
     return _date(*(numbers[order.index(field)] for field in "ymd"))

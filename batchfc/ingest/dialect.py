@@ -28,6 +28,8 @@ class Header(NamedTuple):
     named: bool
     above: Sequence[str] = ()
     """For each column, what a line of headings directly over the names says."""
+    section: str = ""
+    """What the rows are labelled that head the table's blocks, as in 'Item: tea'. Their names are one more column."""
 
 
 def detect_delimiter(text: str, job: Job) -> str:
@@ -83,8 +85,17 @@ def find_header(rows: Sequence[Sequence[str]], source: Source) -> Header:
     if named and _continues_header(cells, rows[skip:]):
         cells, skip = _joined(_headings(cells, len(cells), rows[skip]), rows[skip]), skip + 1
     elif len(set(filter(None, cells))) < sum(map(bool, cells)):
-        cells = _joined(above, cells)
-    return Header([cell if named and cell else str(k) for k, cell in enumerate(cells, 1)], skip, titles, named, above)
+        cells = _joined(_headings(rows[index - 1] if named and index else [], len(cells), cells), cells)
+    columns = [cell if named and cell else str(k) for k, cell in enumerate(cells, 1)]
+    return Header(columns, skip, titles, named, above, _section_label(rows[skip:], columns) if named else "")
+
+
+def _section_label(rows: Sequence[Sequence[str]], columns: Sequence[str]) -> str:
+    """Returns 'Item' if the first row below the header is just a heading such as 'Item: tea'; otherwise nothing."""
+    first = next(filter(any, rows), [""])
+    label, colon, name = first[0].partition(":")
+    is_heading = colon and name.strip() and not any(first[1:]) and _kind(label) == "text" and _kind(first[0]) == "text"
+    return label if is_heading and names.plain(label) not in map(names.plain, columns) else ""
 
 
 def _heads_table(title: tuple[int, Sequence[str]], below: tuple[int, Sequence[str]], usual_width: int) -> bool:
@@ -112,7 +123,7 @@ def _continues_header(first: Sequence[str], rest: Sequence[Sequence[str]]) -> bo
     """Whether the row after the names is their second line: it has words over columns of numbers, and is no row of
     data, as it leaves a gap where those have none, or completes the names."""
     data = [row for row in rest[1:] if not _all_text(row)]
-    if not data or not _all_text(first) or not _all_text(second := rest[0]):
+    if not data or not _all_text(first) or not _all_text(second := rest[0]) or not any(second[1:]):
         return False
     columns = list(zip(first, second, zip_longest(*data, fillvalue="")))
     over_numbers = [

@@ -7,6 +7,12 @@ from batchfc.ingest.sources import Source
 
 BLOCK_BYTES = 2**20
 UTF_8 = "utf-8"
+ENCODINGS = (
+    *("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"),
+    *("cp1252", "cp1251", "cp1253", "cp1255", "cp1256", "cp932", "cp949", "gb18030", "big5"),
+)
+"""One code page for each script. A few accents cannot tell the Latin ones apart, and a guess that differed from one
+day's file to the next would split a product in two."""
 _WORDS = re.compile(rb"[^\x00-\x1f\d,;-]{2,}|[\x80-\xff]")
 
 
@@ -20,9 +26,7 @@ def detect_encoding(source: Source, most_bytes: float) -> str:
     # The detector models prose, so dates, numbers and repeated cells would drown the few words that tell. UTF-16 and
     # UTF-32, which hold zero bytes, cannot be cut into words.
     sample = block if b"\0" in block else b" ".join(dict.fromkeys(_WORDS.findall(block)))
-    found = chardet.detect(
-        sample, encoding_era=chardet.EncodingEra.MODERN_WEB, max_bytes=len(sample), prefer_superset=True
-    )
+    found = chardet.detect(sample, include_encodings=ENCODINGS, max_bytes=len(sample))
     if not found["encoding"]:
         raise InputError(f"{source.name} is not Parquet, a workbook or text.")
     return found["encoding"].lower()

@@ -39,7 +39,7 @@ def events_of(table: TextTable, sales: Input, known: KeyValues, attributes: Sequ
         )
 
     confining = {name: table.take(name) for name in attributes if name in table.columns}
-    confining |= take_key(table, known)
+    confining |= take_key(table, known, "events")
     if table.columns:
         table.notices.append(f"Columns of the --events file not used: {', '.join(table.columns)}.")
     codes = [[group_code(name, value) for value in values.to_pylist()] for name, values in confining.items()]

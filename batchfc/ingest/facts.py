@@ -10,6 +10,7 @@ from pydantic import BaseModel
 
 from batchfc.data.activity import BUSY
 from batchfc.data.census import HASH_SPACE, SKETCH
+from batchfc.ingest import totals
 
 
 class Spill(NamedTuple):
@@ -48,8 +49,9 @@ class Facts(BaseModel):
     skipped: int = 0
     first_skipped: str = ""
     left_out: dict[str, int] = {}
-    sums: dict[str, float] = {}
-    """Both are as in a `Converter`."""
+    reversals: int = 0
+    sums: totals.Sums = {}
+    """These three are as in a `Converter`."""
     notices: list[str] = []
     spills: list[Spill] = []
 
@@ -86,7 +88,8 @@ class Facts(BaseModel):
             skipped=self.skipped + other.skipped,
             first_skipped=self.first_skipped or other.first_skipped,
             left_out=Counter(self.left_out) + Counter(other.left_out),
-            sums={kind: self.sums.get(kind, 0.0) + other.sums.get(kind, 0.0) for kind in self.sums | other.sums},
+            reversals=self.reversals + other.reversals,
+            sums=totals.added(self.sums, other.sums),
             notices=list(dict.fromkeys(self.notices + other.notices)),
             spills=self.spills + other.spills,
         )

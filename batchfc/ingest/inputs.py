@@ -122,7 +122,8 @@ def with_survey(source: Input, survey: Survey, job: Job, sales: Input | None = N
     if sales and not job.date_format and sales.reading.dates in ("dmy", "mdy"):
         job = job.with_changes(date_format=sales.reading.dates)
     reading, notices = decide(survey, open_reader(source.files[source.first], job, whole=False), source.layout, job)
-    reading = replace(reading, categories=sales.reading.categories) if sales else reading
+    if sales:
+        reading = replace(reading, categories=sales.reading.categories, percentages=sales.reading.percentages)
     return replace(source, reading=reading, notices=(*source.notices, *notices), tasks=reading_tasks(survey.cells))
 
 

@@ -5,8 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
-from batchfc.ingest.keys import join_key, split_key
-from batchfc.ingest.spill import hash_ids
+from batchfc.ingest.keys import hash_ids, join_key, places_among, split_key
 from batchfc.stats.arrays import Ints
 
 
@@ -26,10 +25,8 @@ class Keyed:
         """The row of each series, or −1. Where the sales have no ids, there is one series and one row."""
         if not (self.table and self.keys):
             return np.full(len(ids), 0 if self.table else -1)
-        parts, hashes = self.parts(ids), self.table["hash"].to_numpy()
-        wanted = hash_ids(join_key([parts[name] for name in self.listed]))
-        rows = np.minimum(np.searchsorted(hashes, wanted), len(hashes) - 1)
-        return np.where(hashes[rows] == wanted, rows, -1)
+        parts = self.parts(ids)
+        return places_among(self.table["hash"].to_numpy(), hash_ids(join_key([parts[name] for name in self.listed])))
 
 
 def packed(table: pa.Table, metadata: dict[str, str]) -> bytes:

@@ -44,6 +44,11 @@ class Layout:
     """The id and date columns in which a blank cell means 'as above'."""
 
     @property
+    def needs_whole_files(self) -> bool:
+        """Whether a row cannot be read without the others of its file."""
+        return bool(self.outlined or self.order)
+
+    @property
     def keys(self) -> tuple[str, ...]:
         """What the parts of a series' id are."""
         return (*self.id, "series") if len(self.values) > 1 else self.id

@@ -1,6 +1,7 @@
 """Finding the parts of the series' id among the columns of a list, which another system may have written."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from typing import Literal
 
 import numpy as np
 import pyarrow as pa
@@ -20,25 +21,29 @@ SHORT_NUMBER = r"^\d{1,4}$"
 
 def key_values(keys: Sequence[str], ids: Iterable[pa.Array]) -> KeyValues:
     """Returns the values of the parts of these `ids`, which come in arrays that may overlap."""
-    found = dict.fromkeys(keys, pa.array([], pa.string()))
+    found = {key: [pa.array([], pa.string())] for key in keys}
     for some in ids if keys else ():
-        for key, part in zip(keys, split_key(some, len(keys))):
-            found[key] = pa.concat_arrays([found[key], part]).unique()
-    return found
+        for own, part in zip(found.values(), split_key(some, len(keys))):
+            own.append(part.unique())
+            if sum(map(len, own[1:])) > len(own[0]):  # so memory follows the distinct values, and time all of them
+                own[:] = [pa.concat_arrays(own).unique()]
+    return {key: pa.concat_arrays(own).unique() for key, own in found.items()}
 
 
-def take_key(text: TextTable, known: KeyValues, describes: bool = False) -> dict[str, pa.Array]:
+def take_key(
+    text: TextTable, known: KeyValues, holding: Literal["stock", "events", "attributes"]
+) -> dict[str, pa.Array]:
     """Remove the columns that hold parts of the id, and return them in the sales' spelling, by the parts' names.
 
-    A part is found by its name, or else by its values, or else by its kind of name: a Location is a store. In a list
-    that `describes` products, such a column is only an attribute, unless it is needed to tell the rows apart.
+    A part is found by its name, or else by its values, or else by its kind of name: in a list of stock, a Location is
+    a store. Among attributes, a further part is looked for only if it is needed to tell the rows apart.
     """
     _split_unique_id(text, list(known))
     found = {key: text.columns.pop(key) for key in known if key in text.columns}
     for key in sorted(known.keys() - found.keys(), key=lambda key: (is_place(key), key)):
-        if describes and found and len(join_key(list(found.values())).unique()) == len(text):
+        if holding == "attributes" and found and len(join_key(list(found.values())).unique()) == len(text):
             break
-        if name := _by_values(text, key, known[key]) or _by_kind(text, key, len(known), describes):
+        if name := _by_values(text, key, known[key]) or _by_kind(text, key, len(known), holding == "stock"):
             found[key] = text.columns.pop(name)
     return {key: respelt(found[key], known[key]) for key in known if key in found}
 
@@ -85,10 +90,10 @@ def _by_values(text: TextTable, key: str, known: pa.Array) -> str | None:
     return max(scores, key=scores.__getitem__, default=None)
 
 
-def _by_kind(text: TextTable, key: str, parts: int, describes: bool) -> str | None:
+def _by_kind(text: TextTable, key: str, parts: int, of_stock: bool) -> str | None:
     """Returns the only column whose name is of the `key`'s kind. Its values do not match, which is then an error or a
     notice, whereas without the column each row would hold for all."""
-    if is_place(key) and not describes:
+    if is_place(key) and of_stock:
         alike = [name for name in text.columns if is_place(name) and not is_blank(text.columns[name]).all()]
     else:
         alike = [name for name in text.columns if names.PRODUCT.fullmatch(name) and parts == 1]

@@ -19,7 +19,7 @@ from batchfc.ingest.numbers import choose_decimal, marks, to_numbers
 from batchfc.ingest.readers import open_reader
 from batchfc.ingest.sources import Source
 from batchfc.job import Job
-from batchfc.stats.arrays import Flags, Floats, Ints
+from batchfc.stats.arrays import Floats, Ints
 
 NO_DATE = UNREADABLE
 """The stamp of an empty cell."""
@@ -41,6 +41,8 @@ class TextTable:
     headers: dict[str, str]
     above: dict[str, str]
     """By a column's plain name: its header as it is written, and any heading over that."""
+    unterminated: bool
+    """As in a `Reader`, of the last file."""
     by_place: bool = False
     """Whether the rows were made from a column for each store."""
 
@@ -98,18 +100,6 @@ class TextTable:
         self.notices += [f"{self.files[0]}: {notice}"] if notice else []
         return to_numbers(texts, decimal)
 
-    def without_bad_rows(self, bad: Flags, problem: str, job: Job) -> "TextTable":
-        """Returns the other rows under --skip-bad-rows; otherwise a `bad` row is an error."""
-        if bad.any():
-            _skip_or_refuse(int(bad.sum()), f"{self.place(int(bad.argmax()))}: {problem}", job, self.notices)
-        return self.rows(np.flatnonzero(~bad))
-
-
-def _skip_or_refuse(count: int, problem: str, job: Job, notices: list[str]) -> None:
-    if not job.skip_bad_rows:
-        raise InputError(f"{problem}. Correct it, or pass over such rows with --skip-bad-rows.")
-    notices.append(f"{count:,} unreadable row(s) were skipped. The first: {problem}.")
-
 
 def read_list(files: Sequence[Source], job: Job) -> TextTable:
     """The rows of all the `files`, which must have the first one's columns."""
@@ -131,12 +121,16 @@ def read_list(files: Sequence[Source], job: Job) -> TextTable:
             for name, place in places.items():
                 chunks[name].append(_texts(batch.columns[place], name, source))
         if reader.malformed:
-            _skip_or_refuse(len(reader.malformed), reader.malformed[0], job, notices)
+            if not job.skip_bad_rows:
+                raise InputError(f"{reader.malformed[0]}. Correct it, or pass over such rows with --skip-bad-rows.")
+            notices.append(f"{len(reader.malformed):,} row(s) were skipped. The first: {reader.malformed[0]}.")
         notices += [f"{source.name}: {notice}" for notice in reader.notices]
     columns = {name: pa.concat_arrays(own) for name, own in chunks.items()}
     file_names = [source.name for source in files]
     origins = np.array(file_of_row, dtype=np.int64), np.concatenate(numbers)
-    return TextTable(columns, file_names, *origins, typed_dates, reader.delimiter, notices, headers, above)
+    return TextTable(
+        columns, file_names, *origins, typed_dates, reader.delimiter, notices, headers, above, reader.unterminated
+    )
 
 
 def in_one_spelling(texts: pa.Array) -> pa.Array:

@@ -41,7 +41,7 @@ NAME = re.compile(r"((item|product|article|lineitem)_?)?(name|title|description)
 """A product's, beside its code."""
 STATUS = re.compile(
     r"((order|item|line|lineitem|financial|payment|fulfil+ment|transaction|post|bestell)_?)*status"
-    r"|(order|payment|transaction)_?state|(event|transaction)_type|statut|estado|stato"
+    r"|(order|payment|transaction)_?state|(event|transaction)_type|statut|etat|estado|situacao|stato"
 )
 CANCELLATION = re.compile(r"(is_?)?(cancel+ed|voided|void|storniert)(_?(at|on|date))?|cancel+(ation)?_?date")
 DEPARTMENT = re.compile(rf"(dept|department|family){_CODE}")

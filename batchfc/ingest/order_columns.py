@@ -3,9 +3,15 @@
 import re
 
 from batchfc.ingest import names
+from batchfc.ingest.cells import matching
 from batchfc.ingest.exports import EXPORTS, Export
 from batchfc.ingest.free_columns import FreeColumns
+from batchfc.ingest.order_lines import CANCELLED_STATUS
 
+MOST_STATUSES = 12
+MOST_COUNTED = 20_000
+"""A larger number of cancellations is a date: a serial, or one such as 20240331."""
+_ORDER_NUMBER = re.compile(r"(order|receipt|invoice|transaction|ticket|beleg|bon|auftrag)(_?(id|no|nr|num|number))?")
 _OWN_PLACE = re.compile(rf"(?!location$){names.PLACE.pattern}")
 
 
@@ -42,13 +48,30 @@ def stand_ins(found: FreeColumns, ids: list[int], export: Export | None) -> tupl
     return (codes, naming) if len(codes) == 1 and naming else ([], [])
 
 
-def cancellations(found: FreeColumns) -> list[int]:
-    """Returns the columns of dates or flags that mark cancelled orders. One that counts cancelled units is none."""
-    return [
-        column
-        for column in found.called(names.CANCELLATION)
-        if found.sample.kind(column) != "number" or not (found.sample.numbers(column) > 1).any()
-    ]
+def statuses(found: FreeColumns) -> list[int]:
+    """Returns the columns of words that hold an order's status: by their header, or as a few words of which one says
+    'cancelled'."""
+
+    def says_cancelled(column: int) -> bool:
+        words = found.sample.texts[column].unique()
+        return len(words) <= MOST_STATUSES and bool(matching(words, CANCELLED_STATUS).any())
+
+    texts = [column for column in found.free if not found.reader.is_typed(column)]
+    return [column for column in texts if names.STATUS.fullmatch(found.free[column]) or says_cancelled(column)]
+
+
+def cancellations(found: FreeColumns, export: Export | None) -> list[int]:
+    """Returns the columns of dates or flags that mark cancelled orders. Small numbers may count cancelled units, so
+    they are flags only in the lines of orders, or under a header such as `is_cancelled`."""
+    of_orders = bool(export or found.called(_ORDER_NUMBER))
+
+    def is_count(column: int) -> bool:
+        numbers = found.sample.numbers(column)
+        if found.sample.kind(column) != "number" or (numbers > MOST_COUNTED).any():
+            return False
+        return bool((numbers > 1).any()) or not (of_orders or found.free[column].startswith("is"))
+
+    return [column for column in found.called(names.CANCELLATION) if not is_count(column)]
 
 
 def _in_every_order(found: FreeColumns, column: int, order: list[int]) -> bool:

@@ -1,5 +1,6 @@
 """The lines of a shop's orders: which of them are sales, and of what and where."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 
 import numpy as np
@@ -7,19 +8,24 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from batchfc.ingest import names
-from batchfc.ingest.cells import as_text, decoded, is_blank, matching
+from batchfc.ingest.cells import YES, as_text, decoded, is_blank, matching
 from batchfc.ingest.exports import full_names
+from batchfc.ingest.keys import hash_ids, places_among
 from batchfc.ingest.layout import Layout, position
 from batchfc.ingest.readers import Batch, Reader
-from batchfc.stats.arrays import Flags
+from batchfc.stats.arrays import Flags, Ints
 
+CANCELLED_STATUS = (
+    r"(wc-|order |payment )?(cancel+ed|voided)\b.*|storniert|annul(é|ée|lato|ado)|cancelad[oa]|geannuleerd|anulowane"
+)
+"""These words show that a column is a status, whatever its header."""
 _NO_SALE = (
-    r"(wc-)?(cancel+ed|void(ed)?|failed|declined|(checkout-|auto-)?draft|trash)"
-    r"|storniert|fehlgeschlagen|annul(é|ée|lato|ado)|échouée?|cancelad[oa]|fallido|geannuleerd|mislukt"
+    rf"{CANCELLED_STATUS}|(wc-|order |payment )?(void|failed|declined|(checkout-|auto-)?draft|trash)"
+    r"|fehlgeschlagen|échouée?|fallid[oa]|fallito|malsucedido|falhou|mislukt"
 )
 """The statuses of an order that took no goods."""
-_NOT_CANCELLED = r"|0|0\.0+|no|n|false|f|nein|na|n/a|nan|nat|none|null|-"
-"""What a column such as 'Cancelled at' or 'voided' holds for an order that stands."""
+_A_DATE = r".*\b20\d\d.*|\d\d?[./-]\w+[./-][1-9]\d\b.*|[3-6]\d{4}([.,]\d+)?"
+"""Also with a short year, or as Excel's serial; but not a database's 'no date', such as 0000-00-00 or 1900-01-01."""
 
 
 class OrderLines:
@@ -47,8 +53,10 @@ class OrderLines:
     def completed(self, batch: Batch) -> Batch:
         """Returns the batch with what an order's first line says on all its lines, and names for empty codes."""
         columns = dict(batch.columns)
+        numbers = hash_ids(as_text(columns[self.order[0]])) if self.order else np.empty(0, np.int64)
         for column, (orders, values) in self.by_order.items():
-            inherited = values.take(pc.index_in(as_text(columns[self.order[0]]), orders))
+            places = places_among(orders, numbers)
+            inherited = values.take(pa.array(places, mask=places < 0))
             columns[column] = pc.if_else(is_blank(columns[column]), inherited, decoded(columns[column]))
         if self.naming and (blank := is_blank(columns[code := position(self.reader, self.layout.code)])).any():
             title, *variants = (as_text(columns[column]) for column in self.naming)
@@ -61,21 +69,23 @@ class OrderLines:
         for column in self.statuses:
             found |= matching(batch.columns[column], _NO_SALE)
         for column in self.cancellations:
-            found |= ~matching(batch.columns[column], _NOT_CANCELLED)
+            found |= matching(batch.columns[column], f"{YES}|{CANCELLED_STATUS}|{_A_DATE}")
         return found
 
-    def _filled_cells(self, columns: Sequence[int]) -> dict[int, tuple[pa.Array, pa.Array]]:
-        """Returns each column's filled cells with their orders' numbers, from the whole file, as the lines of an order
-        may have been sorted apart."""
-        found: dict[int, list[tuple[pa.Array, pa.Array]]] = {column: [] for column in columns}
+    def _filled_cells(self, columns: Sequence[int]) -> dict[int, tuple[Ints, pa.Array]]:
+        """Returns for each column the sorted hashes of the orders that have it filled, and their cells. They are from
+        the whole file, as the lines of an order may have been sorted apart."""
+        hashes: dict[int, list[Ints]] = defaultdict(list)
+        cells: dict[int, list[pa.Array]] = defaultdict(list)
         for batch in self.reader.batches([*self.order, *columns]):
             orders = as_text(batch.columns[self.order[0]])
             for column in columns:
                 if (filled := ~is_blank(batch.columns[column]) & ~is_blank(orders)).any():
-                    found[column].append((orders.filter(filled), decoded(batch.columns[column]).filter(filled)))
+                    hashes[column].append(hash_ids(orders.filter(filled)))
+                    cells[column].append(decoded(batch.columns[column]).filter(filled))
         self.reader.malformed.clear()  # they are met again when the rows are read
-        return {
-            column: (pa.concat_arrays([own[0] for own in parts]), pa.concat_arrays([own[1] for own in parts]))
-            for column, parts in found.items()
-            if parts
-        }
+        found = {}
+        for column in hashes:
+            distinct, firsts = np.unique(np.concatenate(hashes[column]), return_index=True)
+            found[column] = distinct, pa.concat_arrays(cells[column]).take(firsts)
+        return found

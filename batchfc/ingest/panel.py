@@ -59,6 +59,7 @@ def describe_panel(
     if parts > 1:
         notices.append(f"The {native.name} rows were summed to {calendar.name} periods.")
         first, last = _whole_periods(stamps, calendar, native, notices)
+    end = end if end and first <= end.last <= last else None
     if end:
         last, stamps = end.last, stamps[calendar.index(stamps) <= end.last]
     if last - first >= MAX_PERIODS:

@@ -57,6 +57,7 @@ def read_pieces(pieces: Sequence[Piece], source: Input, job: Job, folder: Folder
                 skipped=converter.skipped,
                 first_skipped=converter.first_skipped,
                 left_out={} if source.future else converter.left_out,
+                reversals=converter.reversals,
                 sums={} if source.future else converter.sums,
                 notices=reader.notices,
                 in_utc=converter.in_utc and not source.future,

@@ -10,7 +10,7 @@ from batchfc.ingest import names
 from batchfc.ingest.dates import follows_the_calendar
 from batchfc.ingest.free_columns import FreeColumns
 from batchfc.ingest.layout import Layout, listed, period_columns
-from batchfc.ingest.order_columns import cancellations, export_of, ids_of_export, stand_ins
+from batchfc.ingest.order_columns import cancellations, export_of, ids_of_export, stand_ins, statuses
 from batchfc.ingest.outline import outlined_columns
 from batchfc.ingest.readers import Reader
 from batchfc.job import Job
@@ -181,9 +181,9 @@ def recognise(reader: Reader, job: Job) -> Layout:
     if not (values or periods or job.count):
         values = found.values(ids, time)
     code, naming = stand_ins(found, ids, export)
-    statuses = [column for column in found.called(names.STATUS) if not reader.is_typed(column)]
-    flags, order = cancellations(found), found.first_of(export.order) if export else []
-    found.take([*naming, *statuses, *flags, *order])
+    flags, order = found.take(cancellations(found, export)), found.first_of(export.order) if export else []
+    found.take([*naming, *order])
+    status = found.take(statuses(found))
     return Layout(
         id=found.spelt(ids),
         time=found.spelt(time),
@@ -193,7 +193,7 @@ def recognise(reader: Reader, job: Job) -> Layout:
         notices=tuple(found.notices),
         code="".join(found.spelt(code)),
         stand_ins=found.spelt(naming),
-        statuses=found.spelt(statuses),
+        statuses=found.spelt(status),
         cancellations=found.spelt(flags),
         order=found.spelt(order),
         local_times=bool(export and export.local_times),

@@ -12,7 +12,8 @@ from batchfc.data.calendar import DAYS_IN_WEEK
 from batchfc.data.history import MOSTLY, incomplete_periods
 from batchfc.data.panel import Panel
 from batchfc.errors import InputError
-from batchfc.ingest.attributes import ALREADY, Attributes, Described, awaited
+from batchfc.ingest.attributes import Attributes, Described, awaited
+from batchfc.ingest.life import ALREADY, nearest_period
 from batchfc.ingest.lists import NO_DATE
 from batchfc.ingest.periods import by_period, tally
 from batchfc.ingest.rows import EVERY_SERIES, level_code
@@ -144,12 +145,7 @@ class Resampler:
         """Mask the series from the start of the period nearest to `stamp`. What it sold after that stays history."""
         sold, n = np.flatnonzero(np.abs(series.sales) > 0), len(series.sales)
         after_sales = int(sold[-1]) + 1 if len(sold) else n
-        period = series.start + after_sales
-        if stamp != ALREADY:
-            calendar = self.panel.calendar
-            own = calendar.index(np.array([stamp]))[0]
-            begins, ends = calendar.start(np.array([own, own + 1])).tolist()
-            period = int(own) + (2 * (stamp - begins) > ends - begins)
+        period = series.start + after_sales if stamp == ALREADY else nearest_period(stamp, self.panel.calendar)
         first = max(period - series.start, after_sales)
         series.sales[first:], series.possible[first:] = np.nan, False
         return series._replace(discontinued=period)

@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 
 from batchfc.errors import InputError
 from batchfc.ingest import names, totals
-from batchfc.ingest.cells import encode
+from batchfc.ingest.cells import encode, matching
 from batchfc.ingest.dates import INTEGER, UNREADABLE, in_zone, to_stamps, utc_offsets
 from batchfc.ingest.keys import join_key
 from batchfc.ingest.layout import Layout, position
@@ -65,8 +65,10 @@ class Converter:
     in_utc: bool = False
     """Whether the stamps say that they are."""
     left_out: Counter[str] = field(default_factory=Counter)
-    sums: dict[str, float] = field(default_factory=dict)
-    """The rows that are no sales, by their reason; and the sales by the kind of their key, for finding totals."""
+    """The rows that are no sales, by their reason."""
+    reversals: int = 0
+    """The cancelled lines that are negative, and were kept."""
+    sums: totals.Sums = field(default_factory=dict)
 
     def rows(self, groups: range | None = None) -> Iterator[Rows]:
         reader, layout = self.reader, self.layout
@@ -75,14 +77,19 @@ class Converter:
         known, outlined = ([position(reader, name) for name in own] for own in (layout.known, layout.outlined))
         lines = OrderLines(reader, layout)
         outline = Outline(outlined, [column for column in keys if column not in outlined], values)
-        for batch in reader.batches([*keys, *known, *values, *lines.columns], None if outlined else groups):
+        for batch in reader.batches(
+            [*keys, *known, *values, *lines.columns], None if layout.needs_whole_files else groups
+        ):
             if not len(batch.numbers):
                 continue
             good, batch = np.ones(len(batch.numbers), dtype=bool), lines.completed(batch)
             if outlined:
                 batch, headings = outline.filled(batch)
                 self._leave_out(good, headings, SUBTOTALS)
-            self._leave_out(good, lines.cancelled(batch), CANCELLED)
+            if (cancelled := lines.cancelled(batch)).any() and len(values) == 1 and not self.reading.both_legs:
+                reversing = cancelled & (self._numbers(batch.columns[values[0]], reader.names[values[0]]) < 0)
+                cancelled, self.reversals = cancelled & ~reversing, self.reversals + int(reversing.sum())
+            self._leave_out(good, cancelled, CANCELLED)
             yield self._convert(batch, values, good)
         for problem in reader.malformed:
             self._refuse(1, problem)
@@ -125,9 +132,6 @@ class Converter:
             values.append(self._numbers(cells := batch.columns[column], self.reader.names[column]))
             check(np.isinf(values[-1]), self.reader.names[column], cells, "is not a number")
         known = [self._known(batch, name, check) for name in self.known]
-        for sold in values or [np.ones(n)]:
-            for kind, total in totals.sums_by_kind(kinds, series, np.where(good, sold, 0.0)).items():
-                self.sums[kind] = self.sums.get(kind, 0.0) + total
         copies = len(layout.values) if self.future else len(values)
         if copies > 1 and layout.time:
             labels = pa.array(layout.values).take(np.repeat(np.arange(copies), len(parts[0]) if parts else 1))
@@ -147,10 +151,12 @@ class Converter:
             np.vstack([value, *(np.tile(column, copies) for column in known)]),
             np.tile(batch.numbers, copies),
         )
-        if good.all():
-            return rows
-        keep = np.tile(good, copies)
-        return Rows(rows.ids, series[keep], stamps[keep], rows.values.compress(keep, axis=1), rows.numbers[keep])
+        if not good.all():
+            keep = np.tile(good, copies)
+            rows = Rows(rows.ids, series[keep], stamps[keep], rows.values.compress(keep, axis=1), rows.numbers[keep])
+        own = totals.sums_by_kind(kinds, rows.series, rows.stamps, rows.values[0])
+        self.sums = totals.added(self.sums, own)
+        return rows
 
     def _keys(self, batch: Batch, good: Flags, check: Callable[..., None]) -> tuple[list[pa.Array], Ints]:
         """The parts of the distinct keys, and each row's key."""
@@ -230,6 +236,11 @@ class Converter:
             return np.array(list(map(level_code, texts.to_pylist())))[indices.to_numpy()]
         numbers = self._numbers(cells, name, flags=True)
         check(np.isinf(numbers), name, cells, "is not a number")
+        if name in self.reading.percentages:
+            plain = (np.abs(numbers) > 1) & ~matching(cells, ".*%")
+            check(plain, name, cells, "has no percent sign, as the history's values have")
+        elif self.future and not self.reader.is_typed(position(self.reader, name)):
+            check(matching(cells, ".*%"), name, cells, "has a percent sign, as the history's values have not")
         if self.known.index(name) >= len(self.job.regressors):
             check((numbers < 0) | (numbers > 1), name, cells, "is not 0 or 1")
         return numbers

@@ -17,6 +17,7 @@ from scipy import sparse
 
 from batchfc.folder import Folder
 from batchfc.ingest.facts import Spill
+from batchfc.ingest.keys import hash_ids
 from batchfc.ingest.rows import Rows
 from batchfc.stats.arrays import Ints, Matrix
 
@@ -31,25 +32,6 @@ class Bucket(NamedTuple):
     offsets: Ints
     stamps: Ints
     values: Matrix
-
-
-def hash_ids(ids: pa.Array) -> Ints:
-    """FNV-1a with MurmurHash3's finaliser, cut to 62 bits. Stored runs are laid out by it: never change it."""
-    ids = ids.cast(pa.large_string())
-    _, offsets, text = ids.buffers()
-    positions = np.frombuffer(offsets, np.int64)[ids.offset : ids.offset + len(ids) + 1]
-    data, lengths = np.frombuffer(text or b"", np.uint8), np.diff(positions)
-    order = np.argsort(lengths, kind="stable")
-    starts, hashes = positions[order], np.full(len(ids), 0xCBF29CE484222325, np.uint64)
-    ended = np.searchsorted(lengths[order], np.arange(lengths.max(initial=0)), "right")
-    for byte, first in enumerate(ended.tolist()):  # the ids before `first` are too short to have this byte
-        hashes[first:] ^= data[byte:].take(starts[first:])
-        hashes[first:] *= np.uint64(0x100000001B3)
-    for multiplier in (0xFF51AFD7ED558CCD, 0xC4CEB9FE1A85EC53, 1):
-        hashes = (hashes ^ (hashes >> np.uint64(33))) * np.uint64(multiplier)
-    found = np.empty(len(ids), np.int64)
-    found[order] = hashes >> np.uint64(2)
-    return found
 
 
 def _group(series: Ints, count: int) -> tuple[Ints, Ints]:

@@ -3,40 +3,42 @@
 import json
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from batchfc.data.calendar import Calendar
+from batchfc.data.panel import Timeline
 from batchfc.data.stock import Stock, Terms, spread_over_deliveries
 from batchfc.errors import InputError
 from batchfc.ingest.cells import is_blank
+from batchfc.ingest.inputs import Input
 from batchfc.ingest.keyed import Keyed, packed, unpacked
-from batchfc.ingest.keys import join_key, split_key
+from batchfc.ingest.keys import hash_ids, join_key, places_among, split_key
+from batchfc.ingest.life import ALREADY, ENDS, nearest_period, take_ends
 from batchfc.ingest.list_keys import KeyValues, is_place, key_values, no_key_error, take_key, without_id
-from batchfc.ingest.lists import TextTable
-from batchfc.ingest.spill import hash_ids
+from batchfc.ingest.lists import NO_DATE, TextTable
 from batchfc.ingest.stock_columns import (
     ARRIVING,
     BIN,
     FLAG,
     IGNORED,
+    Column,
     bin_columns,
     mapped_columns,
     refuse_lookalikes,
     term_columns,
 )
-from batchfc.ingest.stock_rows import FULL_NAME, by_place, completed_ids, with_full_names
+from batchfc.ingest.stock_rows import FULL_NAME, add_full_names, by_place, completed_ids
 from batchfc.ingest.stock_values import StockValues
 from batchfc.ingest.totals import is_total
 from batchfc.job import Job
-from batchfc.stats.arrays import Flags
+from batchfc.stats.arrays import Flags, Ints
 
 NAMED = 5
 """The unknown ids that a notice names."""
-LEAST_IN_STORE = 5
+LEAST_CLEARED = 5
 """A store with so many series has been cleared, if none has any stock."""
 SeriesIds = Callable[[], Iterable[pa.Array]]
 """Gives the ids of all the series, in arrays that may overlap."""
@@ -44,7 +46,8 @@ SeriesIds = Callable[[], Iterable[pa.Array]]
 
 @dataclass(frozen=True)
 class StockList(Keyed):
-    """Its table also has `on_hand`; `on_order`, or an `arriving_` column for some steps; the `Terms`; and `cleared`."""
+    """Its table also has `on_hand`; `on_order`, or an `arriving_` column for some steps; the `Terms`; `cleared` and
+    `discontinued`."""
 
     def of(self, ids: pa.Array) -> Iterator[Stock | None]:
         """None for a series without a row."""
@@ -63,14 +66,14 @@ class StockList(Keyed):
         return cls(keys, tuple(json.loads(stored["listed"])), table)
 
 
-def _stock(row: dict[str, float]) -> Stock:
+def _stock(row: dict[str, Any]) -> Stock:
     terms = Terms(int(row["lead_time"]), int(row["review_period"]), *(row[name] for name in Terms._fields[2:]))
     if "on_order" in row:
         arriving = spread_over_deliveries(row["on_order"], terms)
     else:
         by_step = {int(found[1]) - 1: value for name, value in row.items() if (found := ARRIVING.fullmatch(name))}
         arriving = np.bincount(list(by_step), list(by_step.values())).astype(np.float64)
-    return Stock(row["on_hand"], arriving, terms, bool(row["cleared"]))
+    return Stock(row["on_hand"], arriving, terms, bool(row["cleared"]), row["discontinued"])
 
 
 class ReadStock(NamedTuple):
@@ -80,41 +83,75 @@ class ReadStock(NamedTuple):
 
 
 def stock_list_of(
-    text: TextTable, keys: tuple[str, ...], series: SeriesIds, calendar: Calendar, job: Job, terms_only: bool = False
+    text: TextTable, sales: Input, series: SeriesIds, timeline: Timeline, job: Job, terms_only: bool = False
 ) -> ReadStock:
-    """Returns a row for each of the `series` that the list has. `keys` are the parts of their ids. With `terms_only`,
-    no quantity is needed, and a row may serve several series. Notices go to the table's."""
+    """Returns a row for each of the `series` that the list has. With `terms_only`, no quantity is needed, and a row may
+    serve several series. Notices go to the table's."""
     if not len(text):
         raise InputError(f"{text.files[0]} has no rows, so nothing could be ordered.")
-    known, mapped = key_values(keys, series()), mapped_columns(text, job.stock_columns, keys)
-    for name, meaning in mapped.items():
-        if meaning == IGNORED or meaning in keys:
-            cells = text.columns.pop(name)
-            text.columns |= {meaning: cells} if meaning in keys else {}
-    text = by_place(text, known)
-    columns = term_columns(text, {name: own for name, own in mapped.items() if name in text.columns}, keys)
-    taken = {column.name: text.columns.pop(column.name) for column in columns}
-    with_full_names(text)
-    parts = take_key(text, known)
-    if keys and not parts:
-        raise no_key_error(text, known, f', or map one with {FLAG} "COLUMN={keys[-1]}"')
-    unused = [name for name in text.columns if name not in mapped and name != FULL_NAME]
-    refuse_lookalikes(text, unused)
-    bins = bin_columns(text, mapped, unused)
-    parts = completed_ids(text, parts, bins)
-    _say_what_is_read(text, {column.name: column.meaning for column in columns}, unused)
-
-    text.columns |= taken
+    keys = sales.key_names
+    text, parts, columns, bins = _understood(text, key_values(keys, series()), job)
     ids = join_key(list(parts.values())) if parts else pa.repeat("", len(text))
     lines = _of_series(text, parts, ids, Keyed(keys, tuple(parts)), series, terms_only)
     lines &= ~np.logical_or.reduce([is_total(text.columns[name]) for name in bins], initial=False)
     text, ids = text.rows(np.flatnonzero(lines)), ids.filter(lines)
     _refuse_repeats(text, ids, bins, bool(keys))
-    table = StockValues(text, ids, columns, calendar, job).table(terms_only)
+    ends = _discontinued(ids, take_ends(text, sales, job), timeline)
+
+    table = StockValues(text, ids, columns, bins, timeline.calendar, job).table(terms_only)
     table = table.append_column("hash", pa.array(hash_ids(table["id"].combine_chunks()))).sort_by("hash")
     table = table.append_column("cleared", pa.array(_in_cleared_store(table, tuple(parts))))
+    table = table.append_column("discontinued", pa.array(map(ends.get, table["id"].to_pylist()), pa.int64()))
     meanings = {"on_order" if ARRIVING.fullmatch(column.meaning) else column.meaning for column in columns}
     return ReadStock(StockList(keys, tuple(parts), table), sorted(meanings & {"on_order", *Terms._fields}))
+
+
+class _Understood(NamedTuple):
+    text: TextTable
+    parts: dict[str, pa.Array]
+    """Of each line's id."""
+    columns: list[Column]
+    bins: list[str]
+
+
+def _understood(text: TextTable, known: KeyValues, job: Job) -> _Understood:
+    """Give each column its role. Terms are told first, so that no column of quantities is taken for one of ids."""
+    keys = list(known)
+    mapped = mapped_columns(text, job.stock_columns, keys)
+    for name, meaning in mapped.items():
+        if meaning == IGNORED or meaning in keys:
+            cells = text.columns.pop(name)
+            text.columns |= {meaning: cells} if meaning in keys else {}
+    text, shared = by_place(text, known)
+    columns = term_columns(text, {name: own for name, own in mapped.items() if name in text.columns}, keys)
+    for column in columns:
+        if column.name in shared and column.meaning not in Terms._fields:
+            raise InputError(
+                f"{text.files[0]} has columns for each store, but one '{text.headers[column.name]}' for all of them. "
+                f'Give each store its own, or dismiss it with {FLAG} "{text.headers[column.name]}={IGNORED}".'
+            )
+    taken = {column.name: text.columns.pop(column.name) for column in columns}
+    add_full_names(text)
+    parts = take_key(text, known, "stock")
+    if keys and not parts:
+        raise no_key_error(text, known, f', or map one with {FLAG} "COLUMN={keys[-1]}"')
+    unused = [name for name in text.columns if name not in (*mapped, *ENDS, FULL_NAME)]
+    refuse_lookalikes(text, unused)
+    bins = bin_columns(text, mapped, unused)
+    _say_what_is_read(text, {own.name: own.meaning for own in columns}, [name for name in unused if name not in bins])
+    parts = completed_ids(text, parts, bins)
+    text.columns |= taken
+    return _Understood(text, parts, columns, bins)
+
+
+def _discontinued(ids: pa.Array, ends: Ints, timeline: Timeline) -> dict[str, int]:
+    """Returns by id the first period in which a product is no longer sold. `ends` are from `take_ends`."""
+    ended = ends != NO_DATE
+    periods = {
+        end: timeline.last + 1 if end == ALREADY else nearest_period(end, timeline.calendar)
+        for end in np.unique(ends[ended]).tolist()
+    }
+    return dict(zip(ids.filter(ended).to_pylist(), map(periods.__getitem__, ends[ended].tolist())))
 
 
 def _say_what_is_read(text: TextTable, meanings: dict[str, str], unused: Sequence[str]) -> None:
@@ -128,11 +165,12 @@ def _of_series(text: TextTable, parts: KeyValues, ids: pa.Array, key: Keyed, ser
     """Returns the lines that belong to a series. Unless they may be `shared`, one that fits several is refused."""
     if not key.keys:
         return np.ones(len(text), dtype=bool)
-    distinct = ids.unique()
+    listed, firsts = np.unique(hash_ids(ids), return_index=True)
+    distinct = ids.take(firsts)
     owners, example = np.full(len(distinct), -1), ""
     for some in series():
         own, hashes, example = key.parts(some), hash_ids(some), example or pc.min(some).as_py()
-        rows = np.asarray(pc.index_in(join_key([own[name] for name in key.listed]), distinct).fill_null(-1))
+        rows = places_among(listed, hash_ids(join_key([own[name] for name in key.listed])))
         _refuse_placeless(text, {name: own[name] for name in key.listed}, rows < 0)
         rows, hashes = rows[rows >= 0], hashes[rows >= 0]
         owners[rows] = np.where(owners[rows] < 0, hashes, owners[rows])
@@ -197,4 +235,4 @@ def _in_cleared_store(table: pa.Table, listed: tuple[str, ...]) -> Flags:
     if place is None or not np.any(stocked):
         return np.zeros(len(table), dtype=bool)
     stores = split_key(table["id"].combine_chunks(), len(listed))[place].dictionary_encode().indices.to_numpy()
-    return ((np.bincount(stores, stocked) == 0) & (np.bincount(stores) >= LEAST_IN_STORE))[stores]
+    return ((np.bincount(stores, stocked) == 0) & (np.bincount(stores) >= LEAST_CLEARED))[stores]

@@ -34,9 +34,11 @@ DAYS_IN_UNIT = {
 
 _COUNT = r"qty|quantity|quantities|units?|pcs|pieces|menge|anzahl|cantidad|quantite"
 _FILLER = (
-    rf"(?:{_COUNT}|total|current(?:ly)?|actual|noteditable|number|no|of|in|variant|item|product|supplier|vendor|target"
-    r"|percent|pct|periods|ea|each|afn)*"
+    rf"(?:{_COUNT}|total|current(?:ly)?|act?ual|atual|actuel|reel|noteditable|(?:no|number)of|of|in"
+    r"|variant|item|product|ea|each|afn)*"
 )
+_OF_A_TERM = r"(?:supplier|vendor|target|reorder|purchase|percent|pct|periods)*"
+"""These may stand around a term too. A 'Target stock' or a 'Supplier stock' is no stock on hand."""
 _STOCK = r"(?:stock|inventory)"
 _UNIT = rf"(?:in)?(?P<unit>{'|'.join(DAYS_IN_UNIT)})?"
 _SPELLINGS = (
@@ -49,36 +51,39 @@ _SPELLINGS = (
     ("on_hand", r"instock|count(?:ed)?|balance"),
     (
         "available",
-        rf"{_STOCK}?(?:avail(?:able)?|free|sellable|fulfillable|verfugbar|disponible){_STOCK}?(?:forsale|tosell)?",
+        rf"{_STOCK}?(?:avail(?:able)?|free|sellable|fulfillable|verfugbar|disponible){_STOCK}?(?:forsale|tosell|touse)?",
     ),
     ("on_hand", _COUNT),
-    ("reserved", rf"{_STOCK}?(?:committed|reserved|allocated|unavailable|reserviert){_STOCK}?"),
+    ("reserved", rf"{_STOCK}?(?:committed|reserved|allocated|unavailable|outgoing|reserviert){_STOCK}?"),
     (
         "on_order",
-        rf"{_STOCK}?(?:onorders?|ordered|(?:on|open)(?:pos?|purchaseorders?)|incoming|inbound|transit|duein){_STOCK}?"
-        r"|bestellt|bestellbestand|(?:im)?zulauf|encommande|entransito|inbestelling",
+        rf"{_STOCK}?(?:onorders?|ordered|(?:on|open)(?:pos?|purchaseorders?)|incoming|inbound|transit|duein|toreceive|ontheway){_STOCK}?"
+        r"|bestellt|bestellbestand|(?:im)?zulauf|encommande|e[mn]transito|inbestelling|unterwegs|encomendado|areceber",
     ),
     (
         "pack_size",
-        rf"(?:case|pack|carton|box)(?:size|pack|{_COUNT})|per(?:case|pack|carton|box)|order(?:ing)?multiple|vpe|colisage",
+        rf"(?:case|pack|carton|box)(?:size|pack|{_COUNT})|per(?:case|pack|carton|box)|(?:order(?:ing)?)?multiple|vpe|colisage",
     ),
     ("min_order", r"moq|min(?:imum)?order(?:size)?|mindestbestellmenge"),
-    ("lead_time", rf"(?:leadtime|lead|deliverytime|lieferzeit|delai(?:de)?livraison){_UNIT}"),
+    ("lead_time", rf"(?:leadtime|lead|deliverytime|lieferzeit|delai(?:de)?livraison|p[lr]azodeentrega){_UNIT}"),
     ("review_period", rf"(?:review(?:period|interval|cycle)|order(?:interval|cycle)){_UNIT}"),
     *((name, name.replace("_", "")) for name in ("service_level", "fill_rate", "holding_cost", "shortage_cost")),
+    ("on_hand", r"currentquantity.+"),  # Square's, which ends in the name of the location
 )
 """Of several columns for the stock on hand, that with the earliest of these spellings is meant."""
 _LOOKS_LIKE_A_TERM = re.compile(
     r"\b((back)?order(s|ed)?|pos?|incoming|inbound|transit|arriv\w*|due|eta|expected|outstanding|lead\w*|pack|case"
-    r"|carton|moq|multiple|review|service|fill|hand|committed|reserved|allocated|holding|shortage|bestell\w*)\b"
+    r"|carton|moq|multiple|review|service|fill|hand|committed|reserved|allocated|holding|shortage|bestell\w*|receiv\w*"
+    r"|pending|await\w*|purchased|deliver\w*|lt|delai|p[lr]azo|command\w*|pedid\w*|liefer(menge|termin))\b"
 )
 _HARMLESS = re.compile(
-    r"\b(re ?order|last|new|allowed|sort|price|weight|barcode|sku|code|number|notes?|rating|reviews)\b"
-    r"|^(?!min|order).*\b(value|cost)\b"
+    r"\bre order (point|level|qty|quantity)|^(last|new|sort)\b|\bnew$|\b(allowed|price|weight|rating)\b"
+    r"|\b(barcode|sku|code|number|no|id|notes?)$|^(?!min|order).*\b(value|cost)\b"
 )
 """What such a header may go on to say, and then be of no use to an order: 'Last order date', 'On hand value'."""
 _TELLS_ROWS_APART = re.compile(
-    r"\b(bins?|lots?|batch|serial|shelf|rack|aisle|slot|zone|expir\w*|best before|lager\w*|charge|emplacement)\b"
+    r"\b(bins?|lots?|batch|serial|shelf|rack|aisle|slot|zone|expir\w*|best before"
+    r"|lager\w*|charge|emplacement|status|condition)\b"
 )
 SIMILAR = 0.85
 """From this similarity by difflib's measure, a header is a mistyped term."""
@@ -89,6 +94,8 @@ class Column(NamedTuple):
     meaning: str
     days: float | None = None
     """The length of the unit that the header of a duration names."""
+    mapped: bool = False
+    """Whether the user has given its meaning."""
 
 
 def mapped_columns(text: TextTable, entries: Sequence[str], keys: Sequence[str]) -> dict[str, str]:
@@ -108,7 +115,7 @@ def mapped_columns(text: TextTable, entries: Sequence[str], keys: Sequence[str])
 def term_columns(text: TextTable, mapped: Mapping[str, str], keys: Sequence[str]) -> list[Column]:
     """Returns the columns that hold a quantity or a term. Several for one quantity are to be summed."""
     given = [
-        found[1]._replace(days=found[1].days or days_in(" ".join(names.words(text.headers[name]))))
+        found[1]._replace(days=found[1].days or days_in(" ".join(names.words(text.headers[name]))), mapped=True)
         for name, meaning in mapped.items()
         if meaning not in keys and (found := _understood(name, meaning))
     ]
@@ -130,7 +137,8 @@ def _understood(name: str, header: str) -> tuple[int, Column] | None:
     if step := re.fullmatch(rf"{_FILLER}{ARRIVING.pattern}", squashed):
         return 0, Column(name, f"arriving_{int(step[1])}")
     for rank, (meaning, spelling) in enumerate(_SPELLINGS):
-        if found := re.fullmatch(rf"{_FILLER}(?:{spelling}){_FILLER}", squashed):
+        around = _FILLER if meaning in QUANTITIES else f"{_FILLER}{_OF_A_TERM}{_FILLER}"
+        if found := re.fullmatch(f"{around}(?:{spelling}){around}", squashed):
             return rank, Column(name, meaning, days_in(found.groupdict().get("unit") or ""))
     return None
 
@@ -146,6 +154,8 @@ def _best(text: TextTable, candidates: list[tuple[int, Column]]) -> list[Column]
     first, *rivals = [column for rank, column in candidates if rank == min(candidates)[0]]
     if first.meaning == "reserved":
         return [first, *rivals]
+    if min(candidates)[0]:  # only the plainest spelling outranks other counts; a flag such as 'In stock?' is none
+        rivals += [own for _, own in candidates if not matching(text.columns[own.name], r"|0|1|\D+").all()]
     if rivals := [own for own in rivals if text.columns[own.name] != text.columns[first.name]]:
         one, other = text.headers[first.name], text.headers[rivals[0].name]
         both = f', or have both summed with "{one}={first.meaning},{other}={first.meaning}"'
@@ -157,13 +167,13 @@ def _best(text: TextTable, candidates: list[tuple[int, Column]]) -> list[Column]
 
 
 def refuse_lookalikes(text: TextTable, unused: Sequence[str]) -> None:
-    """Stop at an `unused` column that may hold what an order depends on. One of blanks and zeros cannot."""
+    """Stop at an `unused` column that may hold what an order depends on. One without a number above 0 cannot."""
     terms = [*QUANTITIES, *Terms._fields]
     for name in unused:
         words = " ".join(names.words(f"{text.above.get(name, '')} {text.headers[name]}"))
         worded = _LOOKS_LIKE_A_TERM.search(words) and not _HARMLESS.search(words)
         alike = worded or difflib.get_close_matches(name, terms, 1, SIMILAR)
-        if alike and not _understood(name, name) and not matching(text.columns[name], r"|0+([.,]0*)?").all():
+        if alike and not _understood(name, name) and matching(text.columns[name], r"(?s).*[1-9].*").any():
             header = " ".join(text.headers[name].replace(",", " ").split())
             raise InputError(
                 f"{text.files[0]} has a column '{header}', which may matter to the orders, and is not understood. "

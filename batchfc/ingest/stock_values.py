@@ -18,6 +18,9 @@ from batchfc.stats.arrays import Flags, Floats
 
 NOT_STOCKED = r"not (stocked|tracked|carried|managed)|untracked|unlimited|∞"
 """In place of a quantity, these say that the row is nothing to order for."""
+UNSELLABLE = r"(damaged?|defect(ive)?|quarantined?|blocked|expired|scrap|gesperrt|sperrlager)( stock| goods)?"
+"""As a bin or a status."""
+LEAST_REPEATING = 3
 SLACK = 0.05
 """Of a period, by which a duration may exceed whole periods: 31 days are a month."""
 _PERCENT = LEAST_PERCENT, MOST_PERCENT, f"a percentage such as 95, from {LEAST_PERCENT} to {MOST_PERCENT}"
@@ -41,9 +44,17 @@ class StockValues:
     """Reads the lines of a list, which have these `ids`. A bad cell raises, or with --skip-bad-rows its series gets no
     order, since a part of its stock would be missing."""
 
-    def __init__(self, text: TextTable, ids: pa.Array, columns: Sequence[Column], calendar: Calendar, job: Job) -> None:
-        self.columns, self.calendar, self.job = columns, calendar, job
-        stocked = ~self._unstocked(text)
+    def __init__(
+        self,
+        text: TextTable,
+        ids: pa.Array,
+        columns: Sequence[Column],
+        bins: Sequence[str],
+        calendar: Calendar,
+        job: Job,
+    ) -> None:
+        self.columns, self.bins, self.calendar, self.job = columns, bins, calendar, job
+        stocked = ~self._unstocked(text) & ~self._sums_of_bins(text, ids)
         self.text, encoded = text.rows(np.flatnonzero(stocked)), ids.filter(stocked).dictionary_encode()
         self.ids, self.series = encoded.dictionary, encoded.indices.to_numpy()
         self.first_lines = np.unique(self.series, return_index=True)[1]
@@ -68,6 +79,22 @@ class StockValues:
         counts = [text.columns[own.name] for own in self.columns if own.meaning in ("on_hand", "available")]
         words = NOT_STOCKED + "|" * text.by_place
         return np.logical_or.reduce([np.zeros(len(text), dtype=bool), *(matching(cells, words) for cells in counts)])
+
+    def _sums_of_bins(self, text: TextTable, ids: pa.Array) -> Flags:
+        """Returns the lines without a bin, or for 'all' of them, if each holds just what its series' other lines do."""
+        counts = [own for own in self.columns if own.meaning in ("on_hand", "available")]
+        whole = self._in_no_bin(text)
+        if not counts or whole.all() or not whole.any():
+            return np.zeros(len(text), dtype=bool)
+        series = ids.dictionary_encode().indices.to_numpy()
+        values = np.nan_to_num(text.to_numbers(text.columns[counts[0].name], counts[0].name, self.job), posinf=0)
+        in_bins, bins = (np.bincount(series, own)[series] for own in (values * ~whole, ~whole))
+        whole &= bins > 0
+        return whole & (np.isclose(values, in_bins)[whole].all() and (bins[whole] > 1).any())
+
+    def _in_no_bin(self, text: TextTable) -> Flags:
+        cells = [matching(text.columns[name], "|(all|alle|tous|todos)( .*)?") for name in self.bins]
+        return np.logical_and.reduce([np.ones(len(text), dtype=bool), *cells])
 
     def _refuse(self, lines: np.ndarray, problem: str, fix: str = "Correct it") -> None:
         """`lines` are the places of the bad lines, and `problem` is that of the first."""
@@ -115,10 +142,42 @@ class StockValues:
     def _summed(self, meaning: str) -> Floats:
         """Returns each series' sum over its lines and over the columns of this meaning; NaN if all are empty."""
         sums, filled = np.zeros(len(self.ids)), np.zeros(len(self.ids))
-        for values in (self._by_line(column) for column in self.columns if column.meaning == meaning):
+        for column in [column for column in self.columns if column.meaning == meaning]:
+            values = self._by_line(column)
+            if meaning in ("on_hand", "available"):
+                values = self._sellable(values, meaning)
+            elif meaning == "on_order" and self._repeated_for_each_bin(values, column):
+                values = np.where(np.arange(len(values)) == self.first_lines[self.series], values, 0.0)
             sums += np.bincount(self.series, np.nan_to_num(values), len(sums))
             filled += np.bincount(self.series, ~np.isnan(values), len(sums))
         return np.where(filled > 0, sums, np.nan)
+
+    def _sellable(self, values: Floats, meaning: str) -> Floats:
+        """Returns the lines' counts, with 0 for damaged goods. An empty count among a product's bins is refused."""
+        counted = np.bincount(self.series, ~np.isnan(values))[self.series] > 0
+        uncounted = np.isnan(values) & counted & ~self._in_no_bin(self.text)
+        self._refuse(np.flatnonzero(uncounted), f": {meaning} is empty", "Write 0")
+        spoilt = np.logical_or.reduce(
+            [matching(self.text.columns[name], UNSELLABLE) for name in self.bins], initial=False
+        )
+        return np.where(spoilt, 0.0, values)
+
+    def _repeated_for_each_bin(self, values: Floats, column: Column) -> bool:
+        """Whether a list by bin gives each product's whole figure on every line. Several products must show that, in
+        bins that hold different amounts, and the user must not have mapped the column."""
+        counts = [self.text.columns[own.name] for own in self.columns if own.meaning in ("on_hand", "available")]
+        first = self.first_lines[self.series]
+        later = (np.arange(len(values)) != first) & (np.fmax(values, values[first]) > 0)
+        if column.mapped or not counts or not later.any() or (values != values[first])[later].any():
+            return False
+        differ = later & np.asarray(pc.not_equal(counts[0], counts[0].take(first)))
+        if repeated := len(np.unique(self.series[differ])) >= LEAST_REPEATING:
+            header = self.text.headers[column.name]
+            self.text.notices.append(
+                f"'{header}' is the same for all the bins of a product, and counts once. "
+                f'{FLAG} "{header}=on_order" sums it.'
+            )
+        return repeated
 
     def _agreed(self, meaning: str) -> Floats:
         """Returns each series' term, on which its filled lines must agree; NaN if it has none."""

@@ -34,6 +34,11 @@ class Reading:
     """The stamps of the dates that are written as a year's week 53."""
     totals: tuple[str, ...] = ()
     """The kinds of key whose rows are the sums of others, as `totals.kinds_of` names them."""
+    both_legs: bool = False
+    """Whether a voided sale and the negative line that reverses it are both marked as cancelled. If only the latter is,
+    it must be kept."""
+    percentages: tuple[str, ...] = ()
+    """The regressors that the history writes with a percent sign."""
 
 
 class Survey(BaseModel):
@@ -96,7 +101,7 @@ def survey_file(number: int, source: Source, layout: Layout, job: Job, with_valu
         survey = survey.merge(found)
     survey.dates = set(split_clock(pa.array(sorted(survey.dates - {""}), pa.string()))[0].to_pylist())
     groups = reader.group_rows or [rows]
-    groups = [sum(groups)] if layout.outlined else groups  # an outline's rows need those above them
+    groups = [sum(groups)] if layout.needs_whole_files else groups
     survey.cells = {number: [count * max(len(values), 1) for count in groups]}
     return survey
 
@@ -120,4 +125,6 @@ def decide(survey: Survey, first: Reader, layout: Layout, job: Job) -> tuple[Rea
         if not numeric.all() and numeric.mean() < 0.75:
             categories.append(name)
     weeks_53 = tuple(sorted(parse(text, dates) for text in survey.dates if is_week_53(text, dates)))
-    return Reading(dates, decimal, tuple(categories), weeks_53), [*filter(None, [date_notice, decimal_notice])]
+    percentages = tuple(name for name, words in sorted(survey.words.items()) if any(own.endswith("%") for own in words))
+    reading = Reading(dates, decimal, tuple(categories), weeks_53, percentages=percentages)
+    return reading, [*filter(None, [date_notice, decimal_notice])]

@@ -23,6 +23,7 @@ class StockFacts(BaseModel):
     notices: list[str] = []
     spans: Spans = Spans()
     columns: list[str] = []
+    terminated: bool = True
 
 
 def terms_of(job: Job) -> Terms:

@@ -21,6 +21,8 @@ BEFORE, LEAST_SALES = 56, 3
 """The periods before the zeros that give the usual sales, and in how many of them something must have sold."""
 UNLIKELY, IMPLAUSIBLE = 0.05, 1e-4
 """The chances below which last zeros are an empty shelf, if the stock is 0; and may else be the product's end."""
+STRAY = 0.25
+"""A sale after a zero, and below this share of the usual ones, is a return that was sold again. It ends no silence."""
 FADED = 0.05
 """A forecast below this share of the usual sales is what a model has left of a product that has stopped."""
 
@@ -39,6 +41,8 @@ class Silence(NamedTuple):
 def last_silence(y: Floats) -> Silence | None:
     """Returns None if the sales `y` end in a sale, or had too few before their last zeros to judge those by."""
     sales = np.flatnonzero(y > 0)
+    while len(sales) > 1 and y[sales[-1] - 1] <= 0 and y[sales[-1]] < STRAY * _mean_before(y, sales[-1]):
+        sales = sales[:-1]
     if not len(sales) or sales[-1] == len(y) - 1:
         return None
     first = int(sales[-1]) + 1
@@ -48,6 +52,10 @@ def last_silence(y: Floats) -> Silence | None:
         return None
     share_of_zeros = (known - sold + 1 / 2) / (known + 1)  # Jeffreys' estimate, which is never 0
     return Silence(first, share_of_zeros ** np.count_nonzero(y[first:] <= 0), float(np.nanmean(before)))
+
+
+def _mean_before(y: Floats, place: int) -> float:
+    return float(np.nanmean(y[max(place - BEFORE, 0) : place]))
 
 
 def patience(stock: Stock, calendar: Calendar) -> int:

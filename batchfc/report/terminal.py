@@ -88,7 +88,8 @@ def _order_lines(summary: Summary) -> list[tuple[str, str]]:
         largest = ", ".join(f"{name} ({number(quantity)})" for name, quantity in summary.sold_out.items())
         largest += ", …" * (counts["sold_out"] > len(summary.sold_out))
         taken = f"{counts['sold_out']:,} series without stock or recent sales are taken as sold out, and refilled"
-        lines.append(("To confirm", f"{taken}: {largest}. Mark any that is delisted as discontinued"))
+        remedy = "For any that is delisted, write yes in a column 'discontinued' of the stock file"
+        lines.append(("To confirm", f"{taken}: {largest}. {remedy}"))
     if counts["running_out"]:
         lines.append(("Running out", f"{counts['running_out']:,} series probably will, before an order can arrive"))
     return lines

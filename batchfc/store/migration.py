@@ -26,7 +26,7 @@ def migrated_manifest(stored: dict[str, Any]) -> dict[str, Any]:
         | stored
         | {
             "settings": Job().public_settings() | stored["settings"],
-            "panel": {"incomplete": 0} | stored["panel"],
+            "panel": {"early_end": None} | stored["panel"],
             "locations": dict.fromkeys(LISTS) | stored["locations"],
             "summary": summary | {"sums": {"baseline": 0.0, "squared_widths": 0.0} | summary["sums"]},
         }

@@ -71,6 +71,12 @@ class Run:
         return self.manifest["panel"]["end_stamp"]
 
     @property
+    def left_out_incomplete(self) -> bool:
+        """Whether its input went on into a period that was incomplete."""
+        end = self.manifest["panel"]["early_end"]
+        return bool(end and end[1])
+
+    @property
     def shards(self) -> int:
         return self.manifest["shards"]
 

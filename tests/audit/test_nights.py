@@ -104,6 +104,9 @@ def test_the_old_orders_are_not_exported_after_a_night_that_went_wrong(night, tm
         (job := tmp_path / "job.toml").write_text(f'out = "{out}"\nlead-time = ')
         assert cli("run", "--job", job)[0] == 2
 
+    def mistype_a_flag():
+        assert cli("run", "sales.csv", f"--out={out}", "--servce-level", 90)[0] == 2
+
     def get_killed():
         with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
             patch.setattr(runs, "note_failure", lambda *_: None)
@@ -112,8 +115,10 @@ def test_the_old_orders_are_not_exported_after_a_night_that_went_wrong(night, tm
 
     night(GOOD, stock=STOCK, run_id="good")
     night(GOOD, stock=STOCK, as_of="2024-05-01")
+    with pytest.raises(InputError):
+        night(GOOD, stock=STOCK, as_of="2001-01-01")
     assert exported()
-    for go_wrong in (lambda: night(NEXT, stock=STOCK), fail_to_read, break_the_job, get_killed):
+    for go_wrong in (lambda: night(NEXT, stock=STOCK), fail_to_read, break_the_job, mistype_a_flag, get_killed):
         go_wrong()
         assert (exported(), exported(folder=out / "latest")) == (False, False)
         assert exported("--run-id", "good")
@@ -161,6 +166,23 @@ def test_a_week_that_is_not_over_by_the_clock_is_left_out_though_most_of_it_has_
     night(rows[rows.ds < start], week_label="start")
     outcome = night(rows, week_label="start")
     assert (outcome.unpublished, outcome.run.manifest["panel"]["last_ds"]) == (None, f"{dates[-2]:%F}")
+
+
+def test_explain_and_a_resumed_run_end_where_the_run_did(night, tmp_path, cli, monkeypatch):
+    rows = pd.concat([NEXT, NEXT.tail(1).assign(ds=LAST + 29 * DAY)])
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(runs, "audit", Mock(side_effect=KeyboardInterrupt))
+        night(rows)
+    resumed = run_here(tmp_path / "input.parquet", tmp_path / "out", resume=True, accept="all", **QUICK)
+    assert resumed.run.manifest["panel"]["last_ds"] == "2024-06-15"
+    assert "2024-06-16" in cli("explain", "--run", tmp_path / "out", "--series", "s0/k0")[1].split("Forecast")[-1]
+
+
+def test_a_stock_file_that_lost_its_last_digit_is_held_back(night, tmp_path):
+    (file := tmp_path / "stock.csv").write_text(STOCK.drop(columns="on_order").to_csv(index=False))
+    night(GOOD, stock=file)
+    file.write_text(file.read_text()[:-2])
+    assert gates(night(GOOD, stock=file)) == ["cut-file"]
 
 
 def test_a_first_run_does_not_order_from_rows_that_were_loaded_twice(night):

@@ -13,7 +13,7 @@ from batchfc.engine import plan, tasks
 from batchfc.folder import Folder
 from batchfc.ingest import inputs, reading
 from batchfc.ingest.facts import Facts, Spill
-from batchfc.ingest.spill import hash_ids
+from batchfc.ingest.keys import hash_ids
 from batchfc.store.runs import Output
 from batchfc.store.schemas import TABLES
 from tests.samples import assert_same_numbers, frame, run_here, shop

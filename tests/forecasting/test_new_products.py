@@ -82,7 +82,7 @@ def test_a_backfill_and_rows_of_zeros_know_a_launch_too():
     ("columns", "message"),
     [
         ({"thing": ["b"], "kind": ["x"]}, r"does not have any of the id column\(s\) unique_id"),
-        ({"unique_id": ["a", None], "kind": ["x", "y"]}, "row 2: the id is empty"),
+        ({"unique_id": ["a"], "discontinued": ["soon"]}, "'soon' is not a date .* or yes or no"),
         ({"unique_id": ["a", "a", "a"], "kind": ["x", "x", "y"]}, "row 3: 'a' stands also in row 2, with another kind"),
         ({"unique_id": ["A1"], "kind": ["x"]}, "it has 'A1', and they have 'a'"),
         ({"unique_id": ["a", "b"], "launch": ["2024-07-01", "May"]}, "row 2, column 'launch': 'May' is not a date"),

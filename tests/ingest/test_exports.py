@@ -127,7 +127,7 @@ def test_ids_and_numbers_that_differ_only_in_form_are_the_same(read):
         ("cp949", ["사과", "우유"]),
         ("big5", ["蘋果", "牛奶"]),
         ("cp1251", ["молоко", "хлеб белый"]),
-        ("cp1250", ["Masło i jabłko", "Żółty ser"]),
+        ("cp1252", ["Brie", "Gruyère"]),
         ("cp1252", ["Größe", "Joe’s café"]),
         ("cp1252", ["Tea at £3.20", "Jam at 14 €"]),
         ("cp1252", ["Piña", "Crème brûlée"]),

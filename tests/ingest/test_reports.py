@@ -47,6 +47,15 @@ def test_a_product_that_is_named_once_holds_for_the_lines_below(report, lines):
     assert report(lines).values == report(lines, skip_bad_rows=True).values == CLEAN
 
 
+def test_a_heading_may_name_its_own_column(report):
+    lines = [
+        line
+        for sku, y in SOLD.items()
+        for line in [f"Item: {sku},,", *(f"{day},INV-{day}-{y},{y}" for day in DAYS), f"Total {sku},,{12 * y}"]
+    ]
+    assert report(["Date,Document,Qty", *lines]).values == CLEAN
+
+
 def test_a_line_within_a_block_that_lacks_its_date_is_no_subtotal(report):
     lines = ["Article,Date,Qty.", *blocks([], [",,{total}"])]
     lines[5] = ",,2"
@@ -94,7 +103,7 @@ def test_skipping_most_of_the_rows_is_refused(report):
         report(["sku,date,qty", *(f"tea,{day},{y}" for day in DAYS for y in ("1", "x", "y"))], skip_bad_rows=True)
 
 
-@pytest.mark.parametrize("name", ["Total", "TOTAL:", "All stores", "Gesamt", "Company total"])
+@pytest.mark.parametrize("name", ["Total", "TOTAL:", "All stores", "Gesamt", "Company total", ""])
 def test_a_store_that_is_the_sum_of_the_others_is_left_out(report, name):
     stores = {"N": 1, name: 3, "S": 2}
     lines = [
@@ -103,6 +112,13 @@ def test_a_store_that_is_the_sum_of_the_others_is_left_out(report, name):
     found = report(["date,store,sku,qty", *lines])
     assert totals(found) == {f"{store}/{sku}": 12 * stores[store] * y for store in "NS" for sku, y in SOLD.items()}
     assert "36 row(s) are headings or the totals of others" in found.notices
+
+
+def test_totals_are_judged_on_the_days_that_have_them_up_to_the_cutoff(report):
+    lines = ["date,store,qty", *(f"{day},{store},{y}" for day in DAYS for store, y in (("N", 1), ("S", 2)))]
+    lines += [f"{day},Total,{3 if day <= DAYS[5] else 50}" for day in DAYS[1:]]
+    assert totals(report(lines, as_of=DAYS[5])) == {"N": 6, "S": 12}
+    assert "are not the sum of the others" in report(lines).notices
 
 
 def test_totals_by_store_and_by_product_together(report):

@@ -67,6 +67,8 @@ def test_a_frame_of_such_an_export_is_read_alike():
         ("amazon-order-id,purchase-date,sku,quantity,item-status", ["Shipped", ""], ["Cancelled", "CANCELLED"]),
         ("Transaction ID,Date,SKU,Qty,Event Type", ["Payment", "Payment"], ["Void", "Voided"]),
         ("receipt,date,sku,qty,status", ["ok", "paid"], ["storniert", "failed"]),
+        ("receipt,date,sku,qty,Būsena", ["Įvykdyta", "Not cancelled"], ["Cancelled by customer", "Payment failed"]),
+        ("receipt,date,sku,qty,cancelled_at", ["0000-00-00 00:00:00", "1900-01-01"], ["2024-03-05 10:00", "5/3/24"]),
         ("receipt,date,sku,qty,is_cancelled", ["0", "false"], ["1", "true"]),
     ],
 )
@@ -77,8 +79,17 @@ def test_orders_that_took_no_goods_are_no_sales(read, header, sold, unsold):
     assert totals(read(pd.DataFrame(lines, columns=header.split(",")))) == {"tea": 42}
 
 
-def test_a_count_of_cancelled_units_does_not_cancel_its_row(read):
-    assert totals(read({"date": DAYS, "sku": "tea", "qty": 10, "cancelled": np.arange(21) % 3})) == {"tea": 210}
+@pytest.mark.parametrize("marked", ["Sale", "Void"])
+def test_a_void_may_be_a_line_that_reverses_a_sale(read, marked):
+    lines = [(day, "tea", *line) for day in DAYS for line in ((2, "Sale"), (5, marked), (-5, "Void"))]
+    assert totals(read(pd.DataFrame(lines, columns=["date", "sku", "qty", "status"]))) == {"tea": 42}
+
+
+@pytest.mark.parametrize("most", [1, 2])
+def test_a_count_of_cancelled_units_does_not_cancel_its_row(read, most):
+    assert totals(read({"date": DAYS, "sku": "tea", "qty": 10, "cancelled": np.arange(21) % (most + 1)})) == {
+        "tea": 210
+    }
 
 
 @pytest.mark.parametrize("place", [2, 80], ids=["within the sample", "beyond it"])
@@ -129,8 +140,17 @@ def test_a_percentage_is_a_number_as_in_a_spreadsheet():
     )
     assert_allclose(found.yhat, expected.yhat)
     assert_allclose(found.yhat, rows.y[-7:], rtol=0.02)
+    for history, plan, message in ((written, 20, "has no percent sign"), (rows, "20%", "has a percent sign")):
+        with pytest.raises(InputError, match=message):
+            batchfc.forecast(history[:-7], rows[-7:].assign(cut=plan), regressors="cut", model="ets")
     with pytest.raises(InputError, match="'5%' is not a number"):
         batchfc.forecast(rows.assign(y="5%"))
+
+
+def test_decimal_commas_between_semicolons_are_no_delimiter(tmp_path):
+    lines = [f"{day:%d.%m.%Y};Tee;1,90;3;5,70" for day in DAYS]
+    (tmp_path / "a.csv").write_text("\n".join(["Datum;Artikel;Preis;Menge;Umsatz", *lines]))
+    assert totals(seen(tmp_path / "a.csv")) == {"Tee": 63}
 
 
 def test_sparks_stamps_are_in_utc(tmp_path):

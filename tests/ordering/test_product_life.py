@@ -56,7 +56,19 @@ def test_rows_in_the_plan_make_a_listed_product_new_in_those_stores(same_table):
 
 
 @pytest.mark.parametrize(
-    ("cell", "days"), [(day(4), 3), (day(-9), 0), ("yes", 0), (True, 0), ("No", 7), ("9999-12-31", 7), (day(30), 7)]
+    ("cell", "days"),
+    [
+        (day(4), 3),
+        (day(-9), 0),
+        ("yes", 0),
+        (True, 0),
+        ("No", 7),
+        ("9999-12-31", 7),
+        ("1900-01-01", 7),
+        ("0000-00-00", 7),
+        ("Sim", 0),
+        (day(30), 7),
+    ],
 )
 @pytest.mark.parametrize("model", ["auto", "seasonal-naive"])
 def test_a_discontinued_product_sells_nothing_from_that_date(cell, days, model):
@@ -108,6 +120,18 @@ def test_in_weeks_the_order_does_not_depend_on_how_long_the_shelf_was_empty(idle
 def test_with_stock_on_hand_or_after_months_a_product_is_gone(idle, stock):
     line, _ = order_for(sold_out(idle), **stock)
     assert (line.order_quantity, pd.isna(line.empty_since)) == (0, True)
+
+
+@pytest.mark.parametrize("ago", [0, 2, 10])
+def test_a_return_that_is_sold_again_does_not_end_an_empty_shelf(ago):
+    sales = sold_out(21)
+    sales.loc[(sales.unique_id == "a") & (sales.ds == day(-ago)), "y"] = 1
+    assert 290 <= order_for(sales)[0].order_quantity <= 340
+
+
+def test_a_status_in_the_product_master_may_end_a_product_and_a_row_may_lack_its_id():
+    master = pd.DataFrame({"sku": ["a", "k0", None], "Status": ["Discontinued", "Active", None]})
+    assert order_for(sold_out(21), attributes=master)[0].order_quantity == 0
 
 
 def test_a_product_that_is_on_order_is_waited_for_longer():

@@ -39,7 +39,10 @@ def orders(tmp_path):
             "on_order",
             "OnOrder|Qty on order|QtyOnOrder|on-order qty|Incoming (not editable)|In transit|Open PO|Bestellt",
         ),
-        ("lead_time", "LeadTime|Lead time (days)|lead_time_days|Supplier lead time|Lead days|Lieferzeit (Tage)"),
+        (
+            "lead_time",
+            "LeadTime|Lead time (days)|lead_time_days|Supplier lead time|Lead days|Reorder lead time|Lieferzeit (Tage)",
+        ),
         ("pack_size", "PackSize|Case qty|Units per case|Order multiple|VPE"),
         ("min_order", "MOQ|Min. order qty|MinimumOrderQuantity"),
         ("service_level", "Service level (%)|TargetServiceLevel"),
@@ -69,7 +72,9 @@ def test_a_length_of_time_is_brought_to_the_sales_periods(orders, header, cell, 
     assert orders(f"sku,on_hand,{header}|tea,0,{cell}", sales, "lead_time") == {"tea": periods}
 
 
-@pytest.mark.parametrize("header", ["min_order_value", "Open orders", "on_ordr", "Due date", "Backorders", "Case"])
+@pytest.mark.parametrize(
+    "header", ["min_order_value", "Open orders", "on_ordr", "Due date", "Backorders", "Case", "Number due", "Pending"]
+)
 def test_a_column_that_looks_like_a_term_stops_the_run_until_it_is_mapped_or_dismissed(orders, header):
     text = f"sku,on_hand,{header}|tea,8,5"
     with pytest.raises(InputError, match=f'--stock-columns "{header}=none"') as error:
@@ -115,6 +120,13 @@ def test_any_column_can_be_mapped(orders):
         '"Item\ncode","On\nhand"|tea,8|jam,50',
         "sku,on_hand,Reserved,Allocated|tea,12,3,1|jam,50,,",
         "sku,on_hand,Available|tea,12,8|jam,50,50",
+        "sku,Qty,Target stock,Supplier stock,Stock No|tea,8,400,900,10440|jam,50,400,900,10441",
+        "sku,Name,bin,on_hand|tea,Tea,R1,5|,Tea,R2,3|,Oil,R3,700|jam,Jam,R4,50",
+        "sku,bin,on_hand|tea,,8|tea,B1,5|tea,B2,3|jam,,50|jam,B3,50",
+        "sku,Lager,Bestand|tea,Nord,5|tea,Süd,3|tea,Alle Lager,8|jam,Nord,50",
+        "sku,Location,Status,On hand|tea,W1,Available,8|tea,W1,Damaged,500|jam,W1,Available,50",
+        "sku,on_hand,discontinued|tea,8,no|jam,0,yes",
+        "sku,Current Quantity Main St,Variant Fulfillment Service|tea,8,manual|jam,50,manual",
         "Nr,Text,on_hand|1,TEA,8|2,Jam,50",
         f"{SHOPIFY}|t,Tea,Title,Default Title,tea,,Shop,,0,1,3,8,12,|j,Jam,Title,Default Title,jam,,Shop,,50,0,0,0,0,"
         "|j,Jam,Title,Default Title,jam,,Attic,,not stocked,not stocked,not stocked,not stocked,not stocked,"
@@ -123,6 +135,13 @@ def test_any_column_can_be_mapped(orders):
 )
 def test_real_lists(orders, text):
     assert orders(text) == {"tea": 20, "jam": 0}
+
+
+def test_what_is_on_order_counts_once_where_every_bin_repeats_it(orders):
+    sales = frame(dict.fromkeys("abc", [4] * 42))
+    text = "|".join(["sku,bin,on_hand,On order", *(f"{sku},{k},{k},10" for sku in "abc" for k in (1, 2))])
+    assert orders(text, sales, "on_order") == dict.fromkeys("abc", 10)
+    assert orders(text, sales, "on_order", stock_columns="On order=on_order") == dict.fromkeys("abc", 20)
 
 
 def test_a_workbook_with_a_merged_header(orders, tmp_path):
@@ -162,6 +181,8 @@ def test_a_bad_row_is_named_or_costs_only_its_series_the_order(orders):
         ("sku,date,on_hand|tea,2024-06-29,12|tea,2024-06-30,8", "'tea' stands also in row 2"),
         ("sku,bin,on_hand,pack_size|tea,a,1,6|tea,b,1,12", "another pack_size"),
         ("sku,on_hand,On order,In transit|tea,1,2,3", "two columns for on_order"),
+        ("sku,Stock,Qty|tea,1,20", "two columns for on_hand"),
+        ("sku,bin,on_hand|tea,a,1|tea,b,n/a", "row 3: on_hand is empty"),
         ("sku,on_hand,Available|tea,1,20", "more is available than is on hand"),
         ("sku,on_hand,lead_time|tea,1,3|jam,1,", r"row 3: it has no lead time.*--lead-time"),
     ],
@@ -178,6 +199,7 @@ def test_what_cannot_be_known_is_refused(orders, text, message):
         "Prekė,Vieta,On hand|tea,LEEDS,8|tea,New York,50",
         "SKU,Leeds,New York|tea,8,50|jam,not stocked,",
         "SKU,Current Quantity Leeds,New Quantity Leeds,Current Quantity New York,New Quantity New York|tea,8,,50,",
+        ",Leeds,,New York,|SKU,On hand,On order,On hand,On order|tea,8,0,0,50",
         "Store,SKU,On hand|Leeds,tea,8|,oil,1|New York,oil,1|,tea,50",
     ],
 )
@@ -193,8 +215,10 @@ def test_stock_that_names_no_store_is_refused_unless_only_one_sells_the_product(
     assert orders("sku,on_hand|tea,8|jam,50", apart) == {"tea/Leeds": 20, "jam/New York": 0}
     with pytest.raises(InputError, match=r"No id of .* is one of the sales"):
         orders("sku,Location,on_hand|tea,L1,8|tea,L2,8", CHAIN)
+    with pytest.raises(InputError, match="one 'on_order' for all of them"):
+        orders("sku,Leeds,New York,on_order|tea,5,5,200", CHAIN)
     with pytest.raises(InputError, match=r"Some sales have no store.*--id sku"):
-        orders("sku,store,on_hand|tea,Leeds,8", CHAIN.replace("New York", ""))
+        orders("sku,store,on_hand|tea,Leeds,8", pd.concat([CHAIN, SALES.assign(store="")]))
 
 
 def test_an_id_that_lost_its_zeros_is_matched_unless_two_could_be_meant(orders):

@@ -39,7 +39,9 @@ class _Sheet(Reader):
 
     def __init__(self, source: Source, header: Header, delimiter: str = "") -> None:
         self.header = header
-        super().__init__(source, header.names, header.named, delimiter, above=header.above)
+        super().__init__(
+            source, [*header.names, *filter(None, [header.section])], header.named, delimiter, above=header.above
+        )
         if header.titles:
             self.notices.append("Title rows above the table were passed over.")
 
@@ -66,7 +68,13 @@ class _Sheet(Reader):
             yield self._batch(held, columns)
 
     def _batch(self, table: pa.Table, columns: list[int]) -> Batch:
-        return Batch({column: table[column].combine_chunks() for column in columns}, table["row"].to_numpy())
+        cells = table.columns[:-1]
+        if self.header.section:
+            first, label = pc.utf8_trim_whitespace(cells[0]), f"{self.header.section}:"
+            heading = pc.starts_with(first, label)
+            cells = [pc.if_else(heading, "", first), *cells[1:]]
+            cells.append(pc.if_else(heading, pc.utf8_slice_codeunits(first, len(label)), ""))
+        return Batch({column: cells[column].combine_chunks() for column in columns}, table["row"].to_numpy())
 
     def _without_blanks(self, table: pa.Table) -> pa.Table:
         """Without empty rows, and without repeats of the header, which joined exports have."""
