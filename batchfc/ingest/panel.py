@@ -67,8 +67,7 @@ def describe_panel(
             f"From {calendar.text(first)} to {calendar.text(last)} there are {last - first + 1:,} {calendar.name} "
             f"periods, past the limit of {MAX_PERIODS:,}. Check those dates, or choose a coarser --freq."
         )
-    incomplete = end.incomplete if end else 0
-    timeline = Timeline(calendar, first, last, _horizon(calendar, job, spans, incomplete, notices))
+    timeline = Timeline(calendar, first, last, _horizon(calendar, job, spans, notices))
     stubs = stub_weeks(stamps, sales.reading.weeks_53, facts, timeline) if parts == 1 else []
     if stubs:
         notices.append(
@@ -82,17 +81,17 @@ def describe_panel(
     notices += _end_notices(facts, calendar, last, counted, job)
     drivers, driver_notices = describe_drivers(facts, regressors, job.price, timeline)
     window = int(stamps[0]), min(last_stamp_to_use(job, counted), int(stamps[-1]) + (0 if counted else HOUR - 1))
+    incomplete = end.incomplete if end else 0
     panel = Panel(*timeline, window, activity, drivers, parts, job.gaps == "zero", job.signed, tuple(stubs), incomplete)
     return panel, notices + driver_notices
 
 
-def _horizon(calendar: Calendar, job: Job, spans: Spans, incomplete: int, notices: list[str]) -> int:
-    """It grows beyond the orders' reach only where that asks no longer plan of the user. `incomplete` periods that were
-    left out are added, so that it still ends where the user expects."""
-    if job.horizon and job.horizon + incomplete < spans.reach:
+def _horizon(calendar: Calendar, job: Job, spans: Spans, notices: list[str]) -> int:
+    """It grows beyond the orders' reach only where that asks no longer plan of the user."""
+    if job.horizon and job.horizon < spans.reach:
         notices.append(f"The horizon was raised to {spans.reach:,}, for the lead time and the review period.")
     foresight = 0 if job.horizon or job.regressors or job.future else spans.foresight
-    return min(max((job.horizon or calendar.default_horizon) + incomplete, spans.reach, foresight), MAX_HORIZON)
+    return min(max(job.horizon or calendar.default_horizon, spans.reach, foresight), MAX_HORIZON)
 
 
 def _without_plan(stamps: Ints, facts: Facts, counted: bool, notices: list[str]) -> Ints:

@@ -139,7 +139,7 @@ def test_a_first_run_leaves_out_an_incomplete_last_period(night, tmp_path, freq,
     whole = batchfc.forecast(rows[rows.ds < end], stock=stock, model="ets", backtests=0, horizon=3)
     forecasts, orders = (batchfc.read_table(tmp_path / "out", name) for name in ("forecasts", "orders"))
     assert orders.order_quantity.tolist() == whole.orders.order_quantity.tolist()
-    assert (forecasts.ds.min(), forecasts.step.max()) == (pd.Timestamp(end), 4)
+    assert (forecasts.ds.min(), forecasts.step.max()) == (pd.Timestamp(end), 3)
     for settings in ({"accept": "partial-end"}, {"as_of": end}):
         assert batchfc.forecast(partial, **QUICK, **settings).forecasts.ds.min() > pd.Timestamp(end)
 
