@@ -9,7 +9,8 @@ import pyarrow.compute as pc
 from batchfc.stats.arrays import Flags
 
 YES = r"yes|y|true|t|x|-?1(\.0+)?|ja|wahr|oui|vrai|s[ií]|sim"
-"""The ways to set a flag, for `matching`."""
+NO = r"no|n|false|f|nein|falsch|non|n[aã]o|-|n/?a|null|none"
+"""The ways to set a flag and to clear it, for `matching`."""
 _SPACES = str.maketrans("\xa0\u2007\u202f", "   ", "\u200b\u2060\ufeff")
 _NARROW = {code + 0xFEE0: code for code in range(0x21, 0x7F)} | {0x3000: 0x20}
 

@@ -5,7 +5,7 @@ import pyarrow.compute as pc
 
 from batchfc.data.calendar import DAY, Calendar
 from batchfc.errors import InputError
-from batchfc.ingest.cells import YES, matching
+from batchfc.ingest.cells import NO, YES, matching
 from batchfc.ingest.dates import INTEGER
 from batchfc.ingest.inputs import Input
 from batchfc.ingest.lists import NO_DATE, TextTable
@@ -20,7 +20,7 @@ ENDS = (
 )
 _ENDED = r"discontinued|delisted|archived|obsolete"
 """In such a column, or in one called `status`."""
-_NO = r"no|n|false|f|nein|falsch|non|n[aã]o|-|n/?a|null|none|active|0+([-./:, ]0+)*"
+_NO_DATE = rf"{NO}|active|0+([-./:, ]0+)*"
 
 
 def take_launches(text: TextTable, sales: Input, job: Job) -> Ints:
@@ -46,7 +46,7 @@ def take_ends(text: TextTable, sales: Input, job: Job) -> Ints:
 
 def _take_dates(text: TextTable, name: str, sales: Input, job: Job) -> Ints:
     """Databases write 'no date' as zeros, or as the first day that they know, such as 1900-01-01 or 1970-01-01."""
-    text.columns[name] = pc.if_else(matching(text.columns[name], _NO), "", text.columns[name])
+    text.columns[name] = pc.if_else(matching(text.columns[name], _NO_DATE), "", text.columns[name])
     stamps = text.take_stamps(sales, job, name)
     return stamps if sales.reading.dates == INTEGER else np.where(stamps < DAY, NO_DATE, stamps)
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from batchfc.errors import InputError
 from batchfc.ingest import names
+from batchfc.ingest.cells import NO, YES, is_blank, matching
 from batchfc.ingest.dates import follows_the_calendar
 from batchfc.ingest.free_columns import FreeColumns
 from batchfc.ingest.layout import Layout, listed, period_columns
@@ -69,7 +70,12 @@ class _Recogniser(FreeColumns):
             chosen += self.only(columns, "series id", "--id (A,B for a compound key)") if columns else []
         if chosen:
             return sorted(chosen)
-        if time and self.sample.distinct(time) == len(self.sample.texts[0]) and not self.may_name_products(time):
+        if time and self.sample.distinct(time) == len(self.sample.texts[0]):
+            if words := [column for column in self.holding("text") if self.may_name_products(column, time)]:
+                raise InputError(
+                    f"In {self.reader.source.name}, each date has one row, but {listed(self.spelt(words))} could name "
+                    "products. Give that column as --id, or --id none for one series."
+                )
             return []
         texts = self.holding("text") if time else [c for c in self.free if not names.TOTAL.fullmatch(self.free[c])]
         if time and not texts and (codes := self.numbered_series(time)):
@@ -88,15 +94,15 @@ class _Recogniser(FreeColumns):
         rows = {row for row in self.sample.rows(columns) if all(row)}
         return bool(rows) and all(len(set(own)) == len(rows) for own in zip(*rows))
 
-    def may_name_products(self, time: list[int]) -> bool:
-        """Whether a table with one row for each date may still hold several series: no quantity has a usual name, and
-        a column repeats a few words that do not follow from the date, as a weekday's name would."""
-        if any(map(self.is_quantity, self.reader.names)):
-            return False
-        return any(
-            1 < self.sample.distinct([column]) <= len(self.sample.texts[column]) / 2
-            and not follows_the_calendar(self.sample.texts[column], self.sample.texts[time[0]])
-            for column in self.holding("text")
+    def may_name_products(self, column: int, time: list[int]) -> bool:
+        """Whether a column of words may be the id of a table that has one row for each date. No quantity has a usual
+        name, and the column repeats a few words that are no flag, and do not follow from the date, as weekdays do."""
+        words = self.sample.texts[column]
+        return (
+            not any(map(self.is_quantity, self.reader.names))
+            and 1 < self.sample.distinct([column]) <= len(words) / 2
+            and (matching(words, f"{YES}|{NO}") | is_blank(words)).mean() < 1 / 2
+            and not follows_the_calendar(words, self.sample.texts[time[0]])
         )
 
     def numbered_series(self, time: list[int]) -> list[int]:

@@ -121,10 +121,14 @@ def test_unknown_headers_are_asked_about_and_no_column_of_products_is_dropped(re
     pieces = np.arange(21) % 4 + 1
     numbers = {"kaina": 2.5, "kiekis": pieces, "eurai": 2.5 * pieces}
     named = {"diena": DAYS, "prekė": ["a", "b", "c"] * 7}
-    for rows in (named | numbers, {"diena": DAYS} | numbers):
-        with pytest.raises(InputError, match=r"any of the columns kaina, kiekis, eurai.*--value"):
-            read(rows)
-    assert totals(read(named | numbers, value="kiekis")) == {"a": 18, "b": 17, "c": 16}
+    with pytest.raises(InputError, match=r"any of the columns kaina, kiekis, eurai.*--value"):
+        read({"diena": DAYS} | numbers)
+    for settings in ({}, {"value": "kiekis"}):
+        with pytest.raises(InputError, match=r"prekė could name products.*--id"):
+            read(named | numbers, **settings)
+    assert totals(read(named | numbers, id="prekė", value="kiekis")) == {"a": 18, "b": 17, "c": 16}
+    flags = {"šventė": ["no", "no", "Velykos"] * 7, "pastaba": ["", "", "lietus"] * 7}
+    assert list(totals(read({"diena": DAYS} | numbers | flags, value="kiekis")).values()) == [51]
     with pytest.raises(InputError, match=r"id could be in kodas.*--id"):
         read({"diena": DAYS.repeat(2), "kodas": [11, 12] * 21, "kiekis": range(42)}, value="kiekis")
     wide = {"diena": DAYS, "savaitės diena": DAYS.day_name(), "arbata": pieces, "kava": 3}
