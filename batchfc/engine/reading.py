@@ -153,4 +153,7 @@ def _end_to_use(plan: Plan, facts: Facts, progress: Progress, published: Run | N
         f"Suspect input ({finding.gate}): {finding.evidence}{hint}. "
         f"The rows after {panel.calendar.text(last)} were left out; --accept {finding.gate} keeps them."
     )
-    return End(last, 0 if stray else panel.last - last)
+    if stray:
+        return End(last)
+    last_past = panel.last if slots.starts[-1] <= night.now else slots.last * slots.size - 1
+    return End(last, incomplete=panel.last - last, past=last_past - last)

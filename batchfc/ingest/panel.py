@@ -34,8 +34,10 @@ class End(NamedTuple):
     """Where the history is to end, though the rows go on."""
 
     last: int
-    incomplete: int
+    incomplete: int = 0
     """As in `Panel`. It is 0 after a stray date."""
+    past: int = 0
+    """Those of them that are over by the clock. The user counts the horizon from their end, so it is as much longer."""
 
 
 def describe_panel(
@@ -67,7 +69,7 @@ def describe_panel(
             f"From {calendar.text(first)} to {calendar.text(last)} there are {last - first + 1:,} {calendar.name} "
             f"periods, past the limit of {MAX_PERIODS:,}. Check those dates, or choose a coarser --freq."
         )
-    timeline = Timeline(calendar, first, last, _horizon(calendar, job, spans, notices))
+    timeline = Timeline(calendar, first, last, _horizon(calendar, job, spans, end.past if end else 0, notices))
     stubs = stub_weeks(stamps, sales.reading.weeks_53, facts, timeline) if parts == 1 else []
     if stubs:
         notices.append(
@@ -86,12 +88,12 @@ def describe_panel(
     return panel, notices + driver_notices
 
 
-def _horizon(calendar: Calendar, job: Job, spans: Spans, notices: list[str]) -> int:
-    """It grows beyond the orders' reach only where that asks no longer plan of the user."""
-    if job.horizon and job.horizon < spans.reach:
+def _horizon(calendar: Calendar, job: Job, spans: Spans, past: int, notices: list[str]) -> int:
+    """It grows beyond the orders' reach only where that asks no longer plan of the user. `past` is as in `End`."""
+    if job.horizon and job.horizon + past < spans.reach:
         notices.append(f"The horizon was raised to {spans.reach:,}, for the lead time and the review period.")
     foresight = 0 if job.horizon or job.regressors or job.future else spans.foresight
-    return min(max(job.horizon or calendar.default_horizon, spans.reach, foresight), MAX_HORIZON)
+    return min(max((job.horizon or calendar.default_horizon) + past, spans.reach, foresight), MAX_HORIZON)
 
 
 def _without_plan(stamps: Ints, facts: Facts, counted: bool, notices: list[str]) -> Ints:

@@ -234,7 +234,8 @@ class Resampler:
         if np.isnan(series.sales).all():
             return series
         self.counts["filled"] += int(np.count_nonzero(unknown[:, :n].any(axis=0)))
-        unknown[:, n : n + self.panel.incomplete] = False  # a plan may begin after the incomplete periods
+        if left_out := self.panel.incomplete:  # a plan may begin with the incomplete periods, or after them
+            unknown[:, n : n + left_out] = unknown[:, -left_out:] = False
         if not (self.needs_plan and unknown[:, n:].any()):
             return series
         if self._is_idle(series):

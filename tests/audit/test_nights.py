@@ -139,9 +139,16 @@ def test_a_first_run_leaves_out_an_incomplete_last_period(night, tmp_path, freq,
     whole = batchfc.forecast(rows[rows.ds < end], stock=stock, model="ets", backtests=0, horizon=3)
     forecasts, orders = (batchfc.read_table(tmp_path / "out", name) for name in ("forecasts", "orders"))
     assert orders.order_quantity.tolist() == whole.orders.order_quantity.tolist()
-    assert (forecasts.ds.min(), forecasts.step.max()) == (pd.Timestamp(end), 3)
+    assert (forecasts.ds.min(), forecasts.step.max()) == (pd.Timestamp(end), 4)
     for settings in ({"accept": "partial-end"}, {"as_of": end}):
         assert batchfc.forecast(partial, **QUICK, **settings).forecasts.ds.min() > pd.Timestamp(end)
+
+
+def test_early_rows_for_today_leave_the_forecast_as_it_was():
+    today = pd.Timestamp.now().normalize()
+    rows = sales(f"{today:%F}", "D", 60)
+    early = batchfc.forecast(scaled(rows, rows.ds == today, 0.1), **QUICK)
+    pd.testing.assert_frame_equal(early.forecasts, batchfc.forecast(rows[rows.ds < today], **QUICK).forecasts)
 
 
 def test_an_export_that_always_has_the_running_period_is_treated_alike_each_night(night, tmp_path, cli):
