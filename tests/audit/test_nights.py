@@ -148,7 +148,8 @@ def test_early_rows_for_today_leave_the_forecast_as_it_was():
     today = pd.Timestamp.now().normalize()
     rows = sales(f"{today:%F}", "D", 60)
     early = batchfc.forecast(scaled(rows, rows.ds == today, 0.1), **QUICK)
-    pd.testing.assert_frame_equal(early.forecasts, batchfc.forecast(rows[rows.ds < today], **QUICK).forecasts)
+    clean = batchfc.forecast(rows[rows.ds < today], **QUICK)
+    pd.testing.assert_frame_equal(*(own.forecasts.drop(columns="run_id") for own in (early, clean)))
 
 
 def test_an_export_that_always_has_the_running_period_is_treated_alike_each_night(night, tmp_path, cli):

@@ -18,6 +18,8 @@ from batchfc.store.runs import Output
 from batchfc.store.schemas import TABLES
 from tests.samples import assert_same_numbers, frame, run_here, shop
 
+pytestmark = pytest.mark.slow
+
 
 def tables(out):
     return {name: batchfc.read_table(out, name) for name in TABLES}

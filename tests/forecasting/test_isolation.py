@@ -10,6 +10,8 @@ from batchfc.ingest import resampler
 from batchfc.models import ets
 from tests.samples import WEEK, assert_same_numbers, frame, shop
 
+pytestmark = pytest.mark.slow
+
 
 def inverses(calls):
     def step(numbers, factors):

@@ -8,6 +8,8 @@ from numpy.testing import assert_allclose
 import batchfc
 from tests.samples import END, assert_same_numbers, frame, path_of, shop
 
+pytestmark = pytest.mark.slow
+
 LAST = pd.Timestamp(END)
 SETTINGS = {"regressors": "promo,price,display,share", "holidays": "US", "quantiles": 0.3}
 PLAN = pd.DataFrame({"ds": pd.date_range(LAST, periods=8)[1:], "promo": 0, "price": 2, "display": "none", "share": 0.5})

@@ -21,6 +21,8 @@ from batchfc.report.text import number
 from batchfc.store.schemas import AGGREGATE_TABLES
 from tests.samples import WEEK, assert_same_numbers, poisson, run_here
 
+pytestmark = pytest.mark.slow
+
 DAYS = pd.date_range("2024-01-01", periods=126)
 KINDS = pd.DataFrame({"sku": [f"k{k}" for k in range(7)], "kind": ["tea"] * 3 + ["jam/50%"] * 4})
 SETTINGS = {"hierarchy": "store,kind/sku", "attributes": KINDS, "model": "ets"}

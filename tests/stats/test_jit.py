@@ -21,6 +21,8 @@ from batchfc.stats.jit import Kernel, kernel, subroutine
 from tests.processes import ends
 from tests.samples import frame, run_here, shop
 
+pytestmark = pytest.mark.slow
+
 PACKAGE = Path(batchfc.__file__).parent
 CALLEE = "from batchfc.stats.jit import kernel\n@kernel\ndef inner(x: float) -> float:\n    return x + {}\n"
 LOOPING = """

@@ -25,6 +25,8 @@ from batchfc.store.runs import Output, open_run
 from batchfc.store.schemas import TABLES
 from tests.samples import frame, run_here
 
+pytestmark = pytest.mark.slow
+
 
 class Shop:
     """Two files of 17 series each, all of whose sales are the number of the input's state."""
