@@ -10,6 +10,8 @@ import pytest
 import batchfc
 from tests.samples import WEEK, poisson, run_here
 
+pytestmark = pytest.mark.slow
+
 DAY = pd.Timedelta(days=1)
 
 

@@ -16,6 +16,8 @@ from batchfc.job_types import Gate
 from tests.audit.test_gates import DAY, GOOD, LAST, NEXT, sales, scaled
 from tests.samples import frame, poisson, run_here
 
+pytestmark = pytest.mark.slow
+
 QUICK = {"model": "seasonal-naive", "backtests": 0}
 STOCK = GOOD[["store", "sku"]].drop_duplicates().assign(on_hand=np.arange(200, 232), on_order=0)
 
