@@ -28,7 +28,6 @@ RESHAPING = ("freq", "week_label", "timezone", "open", "in_stock")
 NAMED = 3
 """The findings of one gate that are spelt out."""
 MULTIPLYING = ("doubled-rows", "outsized-sales")
-ZONE_HINT = " (its days are those of UTC, unless --timezone names the shop's zone)"
 
 
 @dataclass(frozen=True)
@@ -63,7 +62,7 @@ def audit(plan: Plan, facts: Facts, summary: Summary, published: Run | None, sta
         evidence = [finding.evidence for finding in alike]
         text = "; ".join(evidence[:NAMED]) + (f"; and {len(evidence) - NAMED:,} more" if len(evidence) > NAMED else "")
         text += f" (see {facts.latest[1]})" if gate == "stray-date" and facts.latest else ""
-        text += ZONE_HINT if gate == "partial-end" and facts.in_utc and not plan.job.timezone else ""
+        text += zone_hint(facts, plan.job) if gate == "partial-end" else ""
         guarded = before or (plan.job.stock and gate in MULTIPLYING)
         if guarded and not minor and not accepted & {gate, "all"}:
             holding.append(f"{text}. If that is right, give --accept {gate}")
@@ -74,6 +73,13 @@ def audit(plan: Plan, facts: Facts, summary: Summary, published: Run | None, sta
 
 def _kind(finding: Finding) -> tuple[str, bool]:
     return finding.gate, finding.minor
+
+
+def zone_hint(facts: Facts, job: Job) -> str:
+    """Returns what to add to the evidence of a doubtful end if the days are counted in UTC, and otherwise nothing."""
+    if facts.in_utc and not job.timezone:
+        return " (its days are those of UTC, unless --timezone names the shop's zone)"
+    return ""
 
 
 def night_of(plan: Plan, tally: Tally) -> Night:

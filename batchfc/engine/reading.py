@@ -10,7 +10,7 @@ from batchfc.audit.history import doubtful_end
 from batchfc.audit.tally import SAMPLED, Tally
 from batchfc.data.public_holidays import holidays_of
 from batchfc.data.stock import Spans
-from batchfc.engine.audit import ZONE_HINT, night_of
+from batchfc.engine.audit import night_of, zone_hint
 from batchfc.engine.plan import END, FILES_PER_SURVEY, GROUPS_PER_SHARD, Plan, shard_count
 from batchfc.engine.stages import Progress, merged
 from batchfc.errors import InputError
@@ -148,9 +148,8 @@ def _end_to_use(plan: Plan, facts: Facts, progress: Progress, published: Run | N
     too_long = slots.last + 1 - finding.since > (MOST_INCOMPLETE_DAYS if panel.calendar.daily_or_finer else 1)
     if (published if stray else too_long) or not np.any(panel.activity.rows[: last + 1 - panel.first]):
         return None
-    hint = ZONE_HINT if facts.in_utc and not job.timezone else ""
     progress.say(
-        f"Suspect input ({finding.gate}): {finding.evidence}{hint}. "
+        f"Suspect input ({finding.gate}): {finding.evidence}{zone_hint(facts, job)}. "
         f"The rows after {panel.calendar.text(last)} were left out; --accept {finding.gate} keeps them."
     )
     if stray:

@@ -81,11 +81,12 @@ def find_header(rows: Sequence[Sequence[str]], source: Source) -> Header:
     titles = sum(i < index for i, _ in filled)
     width = Counter(len(row) for _, row in table[top:]).most_common(1)[0][0]
     cells = [*first, *[""] * (width - len(first))]
-    skip, above = index + named, _headings(rows[index - 1] if named and index else [], len(cells))
+    row_above = rows[index - 1] if named and index else []
+    skip, above = index + named, _headings(row_above, len(cells))
     if named and _continues_header(cells, rows[skip:]):
         cells, skip = _joined(_headings(cells, len(cells), rows[skip]), rows[skip]), skip + 1
     elif len(set(filter(None, cells))) < sum(map(bool, cells)):
-        cells = _joined(_headings(rows[index - 1] if named and index else [], len(cells), cells), cells)
+        cells = _joined(_headings(row_above, len(cells), cells), cells)
     columns = [cell if named and cell else str(k) for k, cell in enumerate(cells, 1)]
     return Header(columns, skip, titles, named, above, _section_label(rows[skip:], columns) if named else "")
 

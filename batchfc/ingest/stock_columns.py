@@ -13,7 +13,7 @@ from batchfc.data.calendar import DAYS_IN_WEEK, DAYS_IN_YEAR, HOURS_IN_DAY, MONT
 from batchfc.data.stock import Terms
 from batchfc.errors import InputError, suggestion
 from batchfc.ingest import names
-from batchfc.ingest.cells import matching
+from batchfc.ingest.cells import is_blank, matching
 from batchfc.ingest.lists import TextTable
 
 FLAG = "--stock-columns"
@@ -150,7 +150,7 @@ def days_in(text: str) -> float | None:
 
 def _best(text: TextTable, candidates: list[tuple[int, Column]]) -> list[Column]:
     """Of the columns with one meaning, returns those to read. Different reservations add up, and other rivals ask."""
-    candidates = [own for own in candidates if not matching(text.columns[own[1].name], "").all()] or candidates
+    candidates = [own for own in candidates if not is_blank(text.columns[own[1].name]).all()] or candidates
     first, *rivals = [column for rank, column in candidates if rank == min(candidates)[0]]
     if first.meaning == "reserved":
         return [first, *rivals]

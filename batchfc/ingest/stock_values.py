@@ -20,6 +20,8 @@ NOT_STOCKED = r"not (stocked|tracked|carried|managed)|untracked|unlimited|∞"
 """In place of a quantity, these say that the row is nothing to order for."""
 UNSELLABLE = r"(damaged?|defect(ive)?|quarantined?|blocked|expired|scrap|gesperrt|sperrlager)( stock| goods)?"
 """As a bin or a status."""
+COUNTS = ("on_hand", "available")
+"""The meanings of the columns that count what is in the bins."""
 LEAST_REPEATING = 3
 SLACK = 0.05
 """Of a period, by which a duration may exceed whole periods: 31 days are a month."""
@@ -54,6 +56,7 @@ class StockValues:
         job: Job,
     ) -> None:
         self.columns, self.bins, self.calendar, self.job = columns, bins, calendar, job
+        self.counts = [column.name for column in columns if column.meaning in COUNTS]
         stocked = ~self._unstocked(text) & ~self._sums_of_bins(text, ids)
         self.text, encoded = text.rows(np.flatnonzero(stocked)), ids.filter(stocked).dictionary_encode()
         self.ids, self.series = encoded.dictionary, encoded.indices.to_numpy()
@@ -76,18 +79,17 @@ class StockValues:
 
     def _unstocked(self, text: TextTable) -> Flags:
         """In a list with columns for each store, an empty cell says so too."""
-        counts = [text.columns[own.name] for own in self.columns if own.meaning in ("on_hand", "available")]
+        counts = [text.columns[name] for name in self.counts]
         words = NOT_STOCKED + "|" * text.by_place
         return np.logical_or.reduce([np.zeros(len(text), dtype=bool), *(matching(cells, words) for cells in counts)])
 
     def _sums_of_bins(self, text: TextTable, ids: pa.Array) -> Flags:
         """Returns the lines without a bin, or for 'all' of them, if each holds just what its series' other lines do."""
-        counts = [own for own in self.columns if own.meaning in ("on_hand", "available")]
         whole = self._in_no_bin(text)
-        if not counts or whole.all() or not whole.any():
+        if not self.counts or whole.all() or not whole.any():
             return np.zeros(len(text), dtype=bool)
         series = ids.dictionary_encode().indices.to_numpy()
-        values = np.nan_to_num(text.to_numbers(text.columns[counts[0].name], counts[0].name, self.job), posinf=0)
+        values = np.nan_to_num(text.to_numbers(text.columns[self.counts[0]], self.counts[0], self.job), posinf=0)
         in_bins, bins = (np.bincount(series, own)[series] for own in (values * ~whole, ~whole))
         whole &= bins > 0
         return whole & (np.isclose(values, in_bins)[whole].all() and (bins[whole] > 1).any())
@@ -144,7 +146,7 @@ class StockValues:
         sums, filled = np.zeros(len(self.ids)), np.zeros(len(self.ids))
         for column in [column for column in self.columns if column.meaning == meaning]:
             values = self._by_line(column)
-            if meaning in ("on_hand", "available"):
+            if meaning in COUNTS:
                 values = self._sellable(values, meaning)
             elif meaning == "on_order" and self._repeated_for_each_bin(values, column):
                 values = np.where(np.arange(len(values)) == self.first_lines[self.series], values, 0.0)
@@ -165,7 +167,7 @@ class StockValues:
     def _repeated_for_each_bin(self, values: Floats, column: Column) -> bool:
         """Whether a list by bin gives each product's whole figure on every line. Several products must show that, in
         bins that hold different amounts, and the user must not have mapped the column."""
-        counts = [self.text.columns[own.name] for own in self.columns if own.meaning in ("on_hand", "available")]
+        counts = [self.text.columns[name] for name in self.counts]
         first = self.first_lines[self.series]
         later = (np.arange(len(values)) != first) & (np.fmax(values, values[first]) > 0)
         if column.mapped or not counts or not later.any() or (values != values[first])[later].any():
@@ -190,7 +192,7 @@ class StockValues:
 
     def _on_hand(self) -> Floats:
         """Returns what can still be sold. Units that are reserved for customers are in the sales already."""
-        if not (self._has("on_hand") or self._has("available")):
+        if not self.counts:
             raise InputError(
                 f"{self.text.files[0]} has no column 'on_hand'. Name the stock with {FLAG} \"COLUMN=on_hand\"."
             )
