@@ -153,7 +153,7 @@ def shard_tables(plan: Plan, results: Iterable[Result], hashes: range) -> tuple[
     began = time.perf_counter()
     finished = tables.finish(
         track(plan.tracked, tables.ids, actuals, hashes, "forecasts"),
-        previous_values(plan.previous, "series", "next_total", tables.ids, hashes),
+        previous_values(plan.previous, "series", ["next_total"], tables.ids, hashes)[0],
     )
     summary = tables.summary()
     if plan.job.stock:
@@ -170,8 +170,8 @@ def shard_tables(plan: Plan, results: Iterable[Result], hashes: range) -> tuple[
 def _movements(plan: Plan, lines: list[OrderLine], hashes: range) -> dict[str, list[int]]:
     """Of the stock since the published run, for the audit."""
     ids = [line.id for line in lines]
-    names = ("on_hand", "on_order", "order_quantity")
-    before = Positions(*(previous_values(plan.last_orders, "orders", name, ids, hashes) for name in names))
+    columns = ["on_hand", "on_order", "order_quantity"]
+    before = Positions(*previous_values(plan.last_orders, "orders", columns, ids, hashes))
     rows = [(own.stock.on_hand, own.stock.arriving.sum(), own.replenishment.order_quantity, own.sold) for own in lines]
     *now, sold = np.array(rows).reshape(-1, 4).T
     return movements(before, Positions(*now), sold, attributes_for(plan).names_of_stores(pa.array(ids, pa.string())))

@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from batchfc.data.calendar import Calendar
-from batchfc.stats.arrays import Floats, Ints
+from batchfc.stats.arrays import Floats, Ints, Matrix
 from batchfc.stats.live import live_scores, persistently_biased
 from batchfc.store.runs import PUBLISHED, Output, Run
 
@@ -35,11 +35,11 @@ def _rows_for(run: Run, table: str, columns: list[str], ids: pa.Array, hashes: r
     return None
 
 
-def previous_values(run: Run | None, table: str, column: str, ids: Sequence[str], hashes: range) -> Floats:
-    """Returns each series' value in another run's table, or NaN."""
-    values = np.full(len(ids), np.nan)
-    if run and (found := _rows_for(run, table, [column], pa.array(ids, pa.string()), hashes)):
-        values[found[0]] = found[1][column].to_numpy()
+def previous_values(run: Run | None, table: str, columns: list[str], ids: Sequence[str], hashes: range) -> Matrix:
+    """Returns [column, series]: the values in another run's table, or NaN."""
+    values = np.full((len(columns), len(ids)), np.nan)
+    if run and (found := _rows_for(run, table, columns, pa.array(ids, pa.string()), hashes)):
+        values[:, found[0]] = [found[1][column].to_numpy() for column in columns]
     return values
 
 
