@@ -1,7 +1,7 @@
 """The checks of an input's last periods against its own history."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -40,6 +40,8 @@ OUTSIZED_WEEK = 3.0
 """The same for weeks or months of many series, once a year has shown its peaks: such a day among six ordinary ones."""
 OFTEN = 3
 """So many silences that ended make them a habit of the panel. Tuned."""
+MOST_LATE_DAYS = 2
+"""Series that are missing for longer are not just late."""
 FEW_ROWS = 3
 """A date that only so many series have may be mistyped."""
 
@@ -92,6 +94,13 @@ def doubtful_end(night: Night) -> Finding | None:
     return _stray_date(night) or _short_end(night) or _running_end(night) or _short_start(night)
 
 
+def may_be_cut_off(night: Night, since: int) -> bool:
+    """Whether an export that ran too early explains a short end from the slot `since`. It cuts only the last slot, but
+    some stores' days may come late. Several slots in which the usual series sold, only less, are a real dip."""
+    late_stores = night.slots.calendar.daily_or_finer and _short_in(night, night.tally.active, "series sold")
+    return night.slots.last + 1 - since <= (MOST_LATE_DAYS if late_stores else 1)
+
+
 def _running_end(night: Night) -> Finding | None:
     """A last week or month that by the clock has days to go, and whose sales lie nearer to that share of the usual ones
     than to all of them."""
@@ -128,28 +137,29 @@ def _stray_date(night: Night) -> Finding | None:
 
 def _short_end(night: Night) -> Finding | None:
     """Last slots in which far fewer series sold, or far less was sold, than is usual."""
-    for values, words in ((night.tally.active, "series sold"), (night.tally.sales, "was sold")):
-        shares, earlier = night.shares_of_usual(np.array(values, dtype=np.float64))
-        shares = np.where(night.excused & (shares < LOW), np.nan, _divided(shares, earlier))
-        judged = np.flatnonzero(~np.isnan(shares))
-        whole = judged[shares[judged] >= LOW]
-        if not len(whole) or whole[-1] == judged[-1]:
-            continue
-        # A slot without any row is never an input's last, so those say nothing of how low a last one may be.
-        before = shares[judged[(judged <= whole[-1]) & (np.array(night.tally.present)[judged] > 0)]]
-        after = judged[judged > whole[-1]]
-        if len(before) < LEAST_RATIOS or shares[after[-1]] >= np.quantile(before, TAIL) ** TAIL_POWER:
-            continue
-        slots, last = night.slots, after[-1]
-        span = slots.text(last) if len(after) == 1 else f"{slots.text(after[0])} to {slots.text(last)}"
-        evidence = (
-            f"the input's end, {span}, looks incomplete: on {slots.text(last)}, {values[last]:,.0f} {words}, "
-            f"which is {shares[last]:.0%} of what is usual"
-        )
-        return Finding(
-            gate="partial-end", subject=slots.text(after[0]), evidence=evidence, since=slots.first + after[0]
-        )
-    return None
+    return _short_in(night, night.tally.active, "series sold") or _short_in(night, night.tally.sales, "was sold")
+
+
+def _short_in(night: Night, values: Sequence[float], words: str) -> Finding | None:
+    """Last slots whose `values` are far below the usual ones. The `words` say what those count."""
+    shares, earlier = night.shares_of_usual(np.array(values, dtype=np.float64))
+    shares = np.where(night.excused & (shares < LOW), np.nan, _divided(shares, earlier))
+    judged = np.flatnonzero(~np.isnan(shares))
+    whole = judged[shares[judged] >= LOW]
+    if not len(whole) or whole[-1] == judged[-1]:
+        return None
+    # A slot without any row is never an input's last, so those say nothing of how low a last one may be.
+    before = shares[judged[(judged <= whole[-1]) & (np.array(night.tally.present)[judged] > 0)]]
+    after = judged[judged > whole[-1]]
+    if len(before) < LEAST_RATIOS or shares[after[-1]] >= np.quantile(before, TAIL) ** TAIL_POWER:
+        return None
+    slots, last = night.slots, after[-1]
+    span = slots.text(last) if len(after) == 1 else f"{slots.text(after[0])} to {slots.text(last)}"
+    evidence = (
+        f"the input's end, {span}, looks incomplete: on {slots.text(last)}, {values[last]:,.0f} {words}, "
+        f"which is {shares[last]:.0%} of what is usual"
+    )
+    return Finding(gate="partial-end", subject=slots.text(after[0]), evidence=evidence, since=slots.first + after[0])
 
 
 def _short_start(night: Night) -> Finding | None:

@@ -83,6 +83,8 @@ class Panel:
     """The periods whose rows hold only a part of them, and so count as unknown."""
     incomplete: int = 0
     """The periods after the last that have some rows, but were left out. The horizon begins with them."""
+    passed: int = 0
+    """The first steps that were left out and are mostly over. The stock and the orders count from their end."""
     summed: bool = False
     """Whether its series are the sums of a hierarchy's groups."""
     rows_follow_sales: bool = False

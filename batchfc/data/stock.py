@@ -61,6 +61,10 @@ class Spans(NamedTuple):
         reach = np.add(lead_times, review_periods)
         return cls(*(int(np.max(own)) for own in (review_periods, reach, reach + np.multiply(review_periods, by_cost))))
 
+    def after(self, passed: int) -> Self:
+        """Returns the spans of orders that are placed when so many steps have `passed`."""
+        return self._replace(reach=self.reach + passed, foresight=self.foresight + passed) if self.reach else self
+
 
 class Stock(NamedTuple):
     on_hand: float

@@ -9,7 +9,7 @@ import pyarrow as pa
 
 from batchfc.data.batch import SeriesBatch
 from batchfc.data.history import actuals
-from batchfc.data.panel import Timeline
+from batchfc.data.panel import Panel
 from batchfc.data.stock import Spans, Stock
 from batchfc.engine.chunks import in_chunks
 from batchfc.engine.lists import every_id
@@ -59,30 +59,33 @@ def with_empty_shelves(plan: Plan, batch: SeriesBatch) -> SeriesBatch:
 
 def with_orders(plan: Plan, results: Iterable[Result], lines: list[OrderLine]) -> Iterator[Result]:
     """The `results`. As they pass, the `lines` gain an order for each that is in the stock file."""
-    listed, timeline = stock_for(plan), plan.known_panel.timeline
+    listed, panel = stock_for(plan), plan.known_panel
     if listed is None:
         yield from results
         return
-    last_counted = plan.last_orders.last_period if plan.last_orders else timeline.last
+    last_counted = plan.last_orders.last_period if plan.last_orders else panel.last
     for chunk, ids in in_chunks(results):
         for result, stock in zip(chunk, listed.of(pa.array(ids, pa.string()))):
             if stock:
                 sold = float(np.nansum(result.y[max(last_counted + 1 - result.start, 0) :]))
-                lines.append(OrderLine(result.id, stock, _decided(result, stock, timeline), result.empty_since, sold))
+                lines.append(OrderLine(result.id, stock, _decided(result, stock, panel), result.empty_since, sold))
         yield from chunk
 
 
-def _decided(result: Result, stock: Stock, timeline: Timeline) -> Replenishment:
+def _decided(result: Result, stock: Stock, panel: Panel) -> Replenishment:
     """A series whose rows end early has a forecast that does too, which is carried on for as long as a product without
     sales is waited for."""
-    lag = timeline.last - result.end
-    if not result.published or (lag >= timeline.horizon and lag > patience(stock, timeline.calendar)):
+    tonight, calendar = panel.last + panel.passed, panel.calendar
+    lag = tonight - result.end
+    if not result.published or (lag >= panel.horizon and lag > patience(stock, calendar)):
         return Replenishment(order_quantity=0.0)
     forecast = result.published.distribution
-    on_sale = _steps_on_sale(stock, result.discontinued, timeline.last)
-    if is_gone(result.y, float(forecast.mean[: lag + stock.terms.reach].mean()), stock, timeline.calendar):
+    on_sale = _steps_on_sale(stock, result.discontinued, tonight)
+    if is_gone(result.y, float(forecast.mean[: lag + stock.terms.reach].mean()), stock, calendar):
         on_sale = 0
-    return replenishment(forecast, stock, timeline.calendar, lag, on_sale)
+    decided = replenishment(forecast, stock, calendar, lag, on_sale)
+    until_tonight = np.tile([[0.0], [stock.on_hand]], panel.passed)
+    return decided._replace(projection=np.hstack([until_tonight, decided.projection]))
 
 
 def _steps_on_sale(stock: Stock, discontinued: int | None, last: int) -> int | None:

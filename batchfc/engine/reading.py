@@ -6,8 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from batchfc.audit.history import doubtful_end
+from batchfc.audit.history import doubtful_end, may_be_cut_off
 from batchfc.audit.tally import SAMPLED, Tally
+from batchfc.data.calendar import DAY
 from batchfc.data.public_holidays import holidays_of
 from batchfc.data.stock import Spans
 from batchfc.engine.audit import night_of, zone_hint
@@ -27,8 +28,6 @@ from batchfc.store.runs import Run
 
 END_SAMPLE = 1000
 """The series by which the last period is judged before anything is fitted."""
-MOST_INCOMPLETE_DAYS = 2
-"""Or one longer period. A longer dip is not an export that ran early."""
 _LEFT_OUT = {
     CANCELLED: "line(s) of cancelled, voided or failed orders were left out",
     SUBTOTALS: "row(s) are headings or the totals of others, and were left out",
@@ -141,11 +140,12 @@ def _end_to_use(plan: Plan, facts: Facts, progress: Progress, published: Run | N
     if not tally.sales:
         return None
     tally.present[-1] = max(tally.present[-1], 1)  # a stray row may lie outside the sample
-    finding = doubtful_end(replace(night, tally=tally))
+    night = replace(night, tally=tally)
+    finding = doubtful_end(night)
     if not finding or finding.since is None or {finding.gate, "all"} & set(job.accept):
         return None
     last, stray = finding.since * slots.size - 1, finding.gate == "stray-date"
-    too_long = slots.last + 1 - finding.since > (MOST_INCOMPLETE_DAYS if panel.calendar.daily_or_finer else 1)
+    too_long = not may_be_cut_off(night, finding.since)
     if (published if stray else too_long) or not np.any(panel.activity.rows[: last + 1 - panel.first]):
         return None
     progress.say(
@@ -154,5 +154,6 @@ def _end_to_use(plan: Plan, facts: Facts, progress: Progress, published: Run | N
     )
     if stray:
         return End(last)
-    last_past = panel.last if slots.starts[-1] <= night.now else slots.last * slots.size - 1
+    mostly_over = night.now // DAY * DAY > slots.starts[-2:].mean()
+    last_past = panel.last if mostly_over else slots.last * slots.size - 1
     return End(last, incomplete=panel.last - last, past=last_past - last)

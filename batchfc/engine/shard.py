@@ -157,7 +157,7 @@ def shard_tables(plan: Plan, results: Iterable[Result], hashes: range) -> tuple[
     )
     summary = tables.summary()
     if plan.job.stock:
-        finished["orders"] = order_table(lines, keys, timeline, plan.run_id)
+        finished["orders"] = order_table(lines, keys, plan.known_panel, plan.run_id)
         finished["projected_stock"] = projection_table(lines, timeline, plan.run_id)
         summary = summary.merge(order_summary(lines, len(tables.ids)))
         summary.tally = Tally(movements=_movements(plan, lines, hashes))

@@ -26,6 +26,8 @@ _NO_SALE = (
 """The statuses of an order that took no goods."""
 _A_DATE = r".*\b20\d\d.*|\d\d?[./-]\w+[./-][1-9]\d\b.*|[3-6]\d{4}([.,]\d+)?"
 """Also with a short year, or as Excel's serial; but not a database's 'no date', such as 0000-00-00 or 1900-01-01."""
+ON_EVERY_FIRST_LINE = "financial_status"
+"""The column that Shopify fills once for each order, whatever became of it."""
 
 
 class OrderLines:
@@ -62,6 +64,14 @@ class OrderLines:
             title, *variants = (as_text(columns[column]) for column in self.naming)
             columns[code] = pc.if_else(blank, full_names(title, variants), as_text(columns[code]))
         return Batch(columns, batch.numbers)
+
+    def without_first_line(self, batch: Batch) -> Flags:
+        """Returns whether each line of a completed batch is of an order whose first line the file lacks."""
+        found = np.zeros(len(batch.numbers), dtype=bool)
+        for column in self.statuses if self.order else ():
+            if names.plain(self.reader.names[column]) == ON_EVERY_FIRST_LINE:
+                found |= is_blank(batch.columns[column]) & ~is_blank(batch.columns[self.order[0]])
+        return found
 
     def cancelled(self, batch: Batch) -> Flags:
         """Returns whether each line of a completed batch belongs to a cancelled, voided or failed order."""

@@ -3,6 +3,7 @@
 import calendar as weekdays
 import math
 from collections import defaultdict
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -37,7 +38,7 @@ class End(NamedTuple):
     incomplete: int = 0
     """As in `Panel`. It is 0 after a stray date."""
     past: int = 0
-    """Those of them that are over by the clock. The user counts the horizon from their end, so it is as much longer."""
+    """Those of them that are mostly over by the clock. The horizon is as much longer, as the user counts from them."""
 
 
 def describe_panel(
@@ -58,18 +59,22 @@ def describe_panel(
     notices += filter(None, [notice])
     first, last = calendar.index(stamps[[0, -1]]).tolist()
     parts = calendar.days / native.days if calendar.days > 1.01 * native.days else 1.0
+    passed = 0
     if parts > 1:
         notices.append(f"The {native.name} rows were summed to {calendar.name} periods.")
         first, last = _whole_periods(stamps, calendar, native, notices)
+        passed = int(_covers_most(stamps, calendar, native, last + 1))
     end = end if end and first <= end.last <= last else None
     if end:
+        passed = end.past + passed if end.incomplete else 0
         last, stamps = end.last, stamps[calendar.index(stamps) <= end.last]
     if last - first >= MAX_PERIODS:
         raise InputError(
             f"From {calendar.text(first)} to {calendar.text(last)} there are {last - first + 1:,} {calendar.name} "
             f"periods, past the limit of {MAX_PERIODS:,}. Check those dates, or choose a coarser --freq."
         )
-    timeline = Timeline(calendar, first, last, _horizon(calendar, job, spans, end.past if end else 0, notices))
+    horizon = _horizon(calendar, job, spans.after(passed), end.past if end else 0, notices)
+    timeline = Timeline(calendar, first, last, horizon)
     stubs = stub_weeks(stamps, sales.reading.weeks_53, facts, timeline) if parts == 1 else []
     if stubs:
         notices.append(
@@ -83,8 +88,8 @@ def describe_panel(
     notices += _end_notices(facts, calendar, last, counted, job)
     drivers, driver_notices = describe_drivers(facts, regressors, job.price, timeline)
     window = int(stamps[0]), min(last_stamp_to_use(job, counted), int(stamps[-1]) + (0 if counted else HOUR - 1))
-    incomplete = end.incomplete if end else 0
-    panel = Panel(*timeline, window, activity, drivers, parts, job.gaps == "zero", job.signed, tuple(stubs), incomplete)
+    panel = Panel(*timeline, window, activity, drivers, parts, job.gaps == "zero", job.signed, tuple(stubs))
+    panel = replace(panel, incomplete=end.incomplete if end else 0, passed=passed)
     return panel, notices + driver_notices
 
 
@@ -229,6 +234,12 @@ def _without_strays(stamps: Ints, facts: Facts, counted: bool, job: Job) -> tupl
         notices.append(f"{sum(facts.stamps[s] for s in strays.tolist()):,} row(s) were skipped. {problem}.")
         stamps = rest
     return stamps, notices
+
+
+def _covers_most(stamps: Ints, calendar: Calendar, native: Calendar, period: int) -> bool:
+    """Whether rows of the `native` calendar reach beyond the middle of a longer `period`."""
+    rows_end = native.start(native.index(stamps[-1:]) + 1)[0]
+    return bool(rows_end > calendar.start(np.array([period, period + 1])).mean())
 
 
 def _whole_periods(stamps: Ints, calendar: Calendar, native: Calendar, notices: list[str]) -> tuple[int, int]:

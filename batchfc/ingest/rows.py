@@ -19,6 +19,7 @@ from batchfc.ingest.layout import Layout, position
 from batchfc.ingest.numbers import to_numbers
 from batchfc.ingest.order_lines import OrderLines
 from batchfc.ingest.outline import Outline
+from batchfc.ingest.pivots import heading_rows
 from batchfc.ingest.readers import Batch, Reader
 from batchfc.ingest.survey import MAX_LEVELS, Reading, time_column, value_columns
 from batchfc.job import Job
@@ -77,12 +78,18 @@ class Converter:
         known, outlined = ([position(reader, name) for name in own] for own in (layout.known, layout.outlined))
         lines = OrderLines(reader, layout)
         outline = Outline(outlined, [column for column in keys if column not in outlined], values)
+        is_pivot = not layout.time and len(layout.id) == 1 and not reader.group_rows
+        pivot_headings = heading_rows(reader, keys[0], values, self._numbers) if is_pivot else []
         for batch in reader.batches(
             [*keys, *known, *values, *lines.columns], None if layout.needs_whole_files else groups
         ):
             if not len(batch.numbers):
                 continue
             good, batch = np.ones(len(batch.numbers), dtype=bool), lines.completed(batch)
+            if pivot_headings:
+                self._leave_out(good, np.isin(batch.numbers, pivot_headings), SUBTOTALS)
+            if (orphans := lines.without_first_line(batch)).any():
+                self._refuse_orphans(batch, orphans, good)
             if outlined:
                 batch, headings = outline.filled(batch)
                 self._leave_out(good, headings, SUBTOTALS)
@@ -99,6 +106,14 @@ class Converter:
             raise InputError(f"{problem}. {fix}, or pass over such rows with --skip-bad-rows.")
         self.skipped += count
         self.first_skipped = self.first_skipped or problem
+
+    def _refuse_orphans(self, batch: Batch, orphans: Flags, good: Flags) -> None:
+        problem = (
+            f"{self.reader.source.name}, row {batch.numbers[orphans.argmax()]}: the first line of this order is not in "
+            "the file, and only that says whether it was cancelled"
+        )
+        self._refuse(int(orphans.sum()), problem, "Give the export whole, without a filter")
+        good[orphans] = False
 
     def _leave_out(self, good: Flags, rows: Flags, reason: str) -> None:
         self.left_out[reason] += int(np.count_nonzero(good & rows))

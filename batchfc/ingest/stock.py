@@ -136,7 +136,7 @@ def _understood(text: TextTable, known: KeyValues, job: Job) -> _Understood:
     if keys and not parts:
         raise no_key_error(text, known, f', or map one with {FLAG} "COLUMN={keys[-1]}"')
     unused = [name for name in text.columns if name not in (*mapped, *ENDS, FULL_NAME)]
-    refuse_lookalikes(text, unused)
+    refuse_lookalikes(text, unused, columns)
     bins = bin_columns(text, mapped, unused)
     _say_what_is_read(text, {own.name: own.meaning for own in columns}, [name for name in unused if name not in bins])
     parts = completed_ids(text, parts, bins)

@@ -19,6 +19,8 @@ from batchfc.ingest.lists import TextTable
 FLAG = "--stock-columns"
 BIN, IGNORED = "bin", "none"
 """The meanings of a column that tells a series' rows apart, and of one that is not to be read."""
+ONCE = "on_order_once"
+"""The meaning of an `on_order` that gives a product's whole figure on the line of each of its bins."""
 ARRIVING = re.compile(r"arriving_?(\d+)")
 DURATIONS = ("lead_time", "review_period")
 QUANTITIES = ("on_hand", "available", "reserved", "on_order")
@@ -85,6 +87,10 @@ _TELLS_ROWS_APART = re.compile(
     r"\b(bins?|lots?|batch|serial|shelf|rack|aisle|slot|zone|expir\w*|best before"
     r"|lager\w*|charge|emplacement|status|condition)\b"
 )
+_ENGLISH = re.compile(
+    r"hand|stock|inventory|avail|free|sell|fulfil|count|balance|qty|quantity|units?|pcs|pieces|[qs]oh"
+)
+"""In the header of the stock itself."""
 SIMILAR = 0.85
 """From this similarity by difflib's measure, a header is a mistyped term."""
 
@@ -96,11 +102,13 @@ class Column(NamedTuple):
     """The length of the unit that the header of a duration names."""
     mapped: bool = False
     """Whether the user has given its meaning."""
+    once: bool = False
+    """Whether that meaning is ONCE."""
 
 
 def mapped_columns(text: TextTable, entries: Sequence[str], keys: Sequence[str]) -> dict[str, str]:
     """Returns the meanings that the user gave, by the columns' plain names. `keys` are the parts of the id."""
-    choices, mapped = [*QUANTITIES, *Terms._fields, *keys, BIN, IGNORED], {}
+    choices, mapped = [*QUANTITIES, ONCE, *Terms._fields, *keys, BIN, IGNORED], {}
     for header, _, meaning in (entry.rpartition("=") for entry in entries):
         name, meaning = names.plain(header), names.plain(meaning)
         if name not in text.columns:
@@ -119,6 +127,7 @@ def term_columns(text: TextTable, mapped: Mapping[str, str], keys: Sequence[str]
         for name, meaning in mapped.items()
         if meaning not in keys and (found := _understood(name, meaning))
     ]
+    given += [Column(name, "on_order", mapped=True, once=True) for name, meaning in mapped.items() if meaning == ONCE]
     ranked: dict[str, list[tuple[int, Column]]] = {}
     for name in text.columns:
         spellings = () if name in mapped or name in keys else (f"{text.above.get(name, '')} {name}", name)
@@ -166,13 +175,20 @@ def _best(text: TextTable, candidates: list[tuple[int, Column]]) -> list[Column]
     return [first]
 
 
-def refuse_lookalikes(text: TextTable, unused: Sequence[str]) -> None:
-    """Stop at an `unused` column that may hold what an order depends on. One without a number above 0 cannot."""
-    terms = [*QUANTITIES, *Terms._fields]
+def refuse_lookalikes(text: TextTable, unused: Sequence[str], columns: Sequence[Column]) -> None:
+    """Stop at an `unused` column that may hold what an order depends on. One without a number above 0 cannot.
+
+    `columns` are those that are understood. If they show a list in another language than English, and none says what is
+    on order, then any column of counts may.
+    """
+    terms, meanings = [*QUANTITIES, *Terms._fields], {column.meaning for column in columns}
+    in_english = any(_ENGLISH.search(own.name) for own in columns if own.meaning in ("on_hand", "available"))
+    has_on_order = any(meaning == "on_order" or ARRIVING.fullmatch(meaning) for meaning in meanings)
+    counts_may_matter = bool(meanings & {"on_hand", "available"}) and not (in_english or has_on_order)
     for name in unused:
         words = " ".join(names.words(f"{text.above.get(name, '')} {text.headers[name]}"))
-        worded = _LOOKS_LIKE_A_TERM.search(words) and not _HARMLESS.search(words)
-        alike = worded or difflib.get_close_matches(name, terms, 1, SIMILAR)
+        worded = _LOOKS_LIKE_A_TERM.search(words) or (counts_may_matter and _holds_counts(text, name))
+        alike = (worded and not _HARMLESS.search(words)) or difflib.get_close_matches(name, terms, 1, SIMILAR)
         if alike and not _understood(name, name) and matching(text.columns[name], r"(?s).*[1-9].*").any():
             header = " ".join(text.headers[name].replace(",", " ").split())
             raise InputError(
@@ -180,6 +196,13 @@ def refuse_lookalikes(text: TextTable, unused: Sequence[str]) -> None:
                 f"Dismiss it with {FLAG} \"{header}={IGNORED}\", or give its meaning in place of '{IGNORED}': "
                 f"{', '.join(terms)}."
             )
+
+
+def _holds_counts(text: TextTable, name: str) -> bool:
+    """Whether a column has only whole numbers that are shorter than a bar code, under a header of no known kind."""
+    header = text.headers[name]
+    known = names.is_usual(header) or names.mentions_price(header) or _TELLS_ROWS_APART.search(name)
+    return not known and bool(matching(text.columns[name], r"|-|\d{1,3}([., ]?\d{3})?([.,]0+)?").all())
 
 
 def bin_columns(text: TextTable, mapped: Mapping[str, str], unused: Sequence[str]) -> list[str]:

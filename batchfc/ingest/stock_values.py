@@ -11,7 +11,7 @@ from batchfc.data.stock import Terms
 from batchfc.errors import InputError
 from batchfc.ingest.cells import matching
 from batchfc.ingest.lists import TextTable
-from batchfc.ingest.stock_columns import ARRIVING, DURATIONS, FLAG, IGNORED, Column, days_in
+from batchfc.ingest.stock_columns import ARRIVING, DURATIONS, FLAG, IGNORED, ONCE, Column, days_in
 from batchfc.ingest.terms import TARGETS, terms_of
 from batchfc.job import LEAST_PERCENT, MAX_HORIZON, MOST_PERCENT, Job, flag
 from batchfc.stats.arrays import Flags, Floats
@@ -149,10 +149,10 @@ class StockValues:
             if meaning in COUNTS:
                 values = self._sellable(values, meaning)
             elif meaning == "on_order" and self._repeated_for_each_bin(values, column):
-                values = np.where(np.arange(len(values)) == self.first_lines[self.series], values, 0.0)
+                values = values / np.bincount(self.series, ~np.isnan(values)).clip(1)[self.series]
             sums += np.bincount(self.series, np.nan_to_num(values), len(sums))
             filled += np.bincount(self.series, ~np.isnan(values), len(sums))
-        return np.where(filled > 0, sums, np.nan)
+        return np.where(filled > 0, sums.round(9), np.nan)
 
     def _sellable(self, values: Floats, meaning: str) -> Floats:
         """Returns the lines' counts, with 0 for damaged goods. An empty count among a product's bins is refused."""
@@ -166,20 +166,22 @@ class StockValues:
 
     def _repeated_for_each_bin(self, values: Floats, column: Column) -> bool:
         """Whether a list by bin gives each product's whole figure on every line. Several products must show that, in
-        bins that hold different amounts, and the user must not have mapped the column."""
+        bins that hold different amounts. Fewer may do so by chance, and then the user must say."""
         counts = [self.text.columns[name] for name in self.counts]
         first = self.first_lines[self.series]
         later = (np.arange(len(values)) != first) & (np.fmax(values, values[first]) > 0)
         if column.mapped or not counts or not later.any() or (values != values[first])[later].any():
-            return False
+            return column.once
+        header = self.text.headers[column.name]
+        finding, summing = f"'{header}' is the same for all the bins of a product", f'{FLAG} "{header}=on_order"'
         differ = later & np.asarray(pc.not_equal(counts[0], counts[0].take(first)))
-        if repeated := len(np.unique(self.series[differ])) >= LEAST_REPEATING:
-            header = self.text.headers[column.name]
-            self.text.notices.append(
-                f"'{header}' is the same for all the bins of a product, and counts once. "
-                f'{FLAG} "{header}=on_order" sums it.'
+        if len(np.unique(self.series[differ])) < LEAST_REPEATING:
+            raise InputError(
+                f"{self.text.place(int(later.argmax()))}: {finding}. If that is the product's whole figure, give "
+                f'{FLAG} "{header}={ONCE}"; to have the bins summed, give {summing}.'
             )
-        return repeated
+        self.text.notices.append(f"{finding}, and counts once. {summing} sums it.")
+        return True
 
     def _agreed(self, meaning: str) -> Floats:
         """Returns each series' term, on which its filled lines must agree; NaN if it has none."""

@@ -48,7 +48,10 @@ def _terms(orders: Rows, parts: Rows, projected: Rows, scope: Scope) -> np.ndarr
         orders.each(orders[name]) for name in ("expected_demand", "order_quantity", "on_order")
     )
     lifts = np.zeros((len(scope.parts) - 1, orders.count))
-    counted = parts["step"] <= orders.each(orders["lead_time"] + orders["review_period"])[parts.series]
+    steps_left = _last_steps(projected)[parts.series] - parts["step"]
+    counted = (steps_left >= 0) & (
+        steps_left < orders.each(orders["lead_time"] + orders["review_period"])[parts.series]
+    )
     for lift, name in zip(lifts, scope.parts[1:]):
         lift += np.bincount(parts.series, parts[name] * counted, orders.count) if name in parts.names else 0
     late = on_order + quantity - np.bincount(projected.series, projected["arriving"], orders.count)
@@ -58,11 +61,19 @@ def _terms(orders: Rows, parts: Rows, projected: Rows, scope: Scope) -> np.ndarr
     return np.where(np.isnan(demand), np.nan, terms).T.astype(np.float32)
 
 
+def _last_steps(projected: Rows) -> np.ndarray:
+    """[series]: the step at which its order's window ends, or 0 without a forecast."""
+    return np.bincount(projected.series, minlength=projected.count)
+
+
 def order_facts(source: Source) -> dict[str, list[Any]]:
     """The terms and the risks, which no group has."""
     if not (orders := source.rows("orders", _FACTS)):
         return {}
     facts: list[Any] = [None] * orders.count
+    last_steps = _last_steps(source.need("projected_stock")).tolist()
     for series, *values in zip(orders.series.tolist(), *(plain(orders[name].tolist()) for name in _FACTS)):
         facts[series] = dict(zip(_FACTS, values))
+        reach = facts[series]["lead_time"] + facts[series]["review_period"]
+        facts[series]["passed"] = max(last_steps[series] - reach, 0)
     return {"ordering": facts}

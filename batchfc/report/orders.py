@@ -19,7 +19,8 @@ def order_sections(found: Explained) -> Iterator[Section]:
     if row["expected_demand"] is None:
         yield Section(TITLE, ["It has no forecast for these periods, so 0 is ordered."])
         return
-    first, last = (timeline.calendar.text(timeline.last + row["lead_time"] + k) for k in (1, row["review_period"]))
+    end = timeline.last + len(found.tables["projected_stock"])
+    first, last = (timeline.calendar.text(period) for period in (end + 1 - row["review_period"], end))
     window = first if first == last else f"{first} to {last}"
     verdict = (
         f"Order {number(row['order_quantity'])}. It can" if row["order_quantity"] else "Order nothing. An order could"

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from batchfc.data.panel import Timeline
+from batchfc.data.panel import Panel, Timeline
 from batchfc.data.stock import Stock, Terms
 from batchfc.ingest.keys import split_key
 from batchfc.ordering.decision import Replenishment
@@ -25,12 +25,13 @@ class OrderLine(NamedTuple):
     """Since the published run's history ended."""
 
 
-def order_table(lines: Sequence[OrderLine], keys: Sequence[str], timeline: Timeline, run_id: str) -> pa.Table:
+def order_table(lines: Sequence[OrderLine], keys: Sequence[str], panel: Panel, run_id: str) -> pa.Table:
     """`keys` are what the parts of an id are."""
+    timeline, tonight = panel.timeline, panel.last + panel.passed
     schema, names = order_schema(timeline.calendar.unit == "integer", keys)
     columns = _columns(lines)
-    columns["first_ds"] = timeline.last + 1 + columns["lead_time"]
-    columns["last_ds"] = timeline.last + columns["lead_time"] + columns["review_period"]
+    columns["first_ds"] = tonight + 1 + columns["lead_time"]
+    columns["last_ds"] = tonight + columns["lead_time"] + columns["review_period"]
     since = np.array([line.empty_since or 0 for line in lines], dtype=np.int64)
     stocked = np.array([line.empty_since is None for line in lines], dtype=bool)
     columns["empty_since"] = pa.array(timeline.calendar.stamp(since), schema.field("empty_since").type, mask=stocked)

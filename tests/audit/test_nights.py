@@ -138,12 +138,32 @@ def test_a_first_run_leaves_out_an_incomplete_last_period(night, tmp_path, freq,
     rows, stock = sales(end, freq, 60), STOCK.assign(on_hand=0)
     partial = scaled(rows, rows.ds == end, 0.3)
     assert not night(partial, stock=stock, model="ets", horizon=3).unpublished
-    whole = batchfc.forecast(rows[rows.ds < end], stock=stock, model="ets", backtests=0, horizon=3)
+    whole = batchfc.forecast(rows[rows.ds < end], stock=stock, model="ets", backtests=0, horizon=3, lead_time=1)
     forecasts, orders = (batchfc.read_table(tmp_path / "out", name) for name in ("forecasts", "orders"))
-    assert orders.order_quantity.tolist() == whole.orders.order_quantity.tolist()
+    assert orders.order_quantity.sum() == pytest.approx(whole.orders.order_quantity.sum(), rel=0.02)
+    assert set(orders.first_ds) == {forecasts.ds[forecasts.step == 2].min()}
     assert (forecasts.ds.min(), forecasts.step.max()) == (pd.Timestamp(end), 4)
     for settings in ({"accept": "partial-end"}, {"as_of": end}):
         assert batchfc.forecast(partial, **QUICK, **settings).forecasts.ds.min() > pd.Timestamp(end)
+
+
+def test_two_quiet_days_in_which_every_series_sold_are_kept_but_not_two_that_lack_stores():
+    ending = NEXT.ds >= LAST - DAY
+    assert batchfc.forecast(scaled(NEXT, ending, 0.6), **QUICK).forecasts.ds.min() == LAST + DAY
+    assert batchfc.forecast(NEXT[~ending | (NEXT.store == "s0")], **QUICK).forecasts.ds.min() == LAST - DAY
+
+
+@pytest.mark.parametrize(("end", "window", "needed"), [("10-03", "11-01", 300), ("10-29", "12-01", 3100)])
+def test_an_order_counts_from_the_month_that_begins_nearest_to_tonight(night, tmp_path, cli, end, window, needed):
+    days = pd.date_range("2021-01-01", f"2024-{end}")
+    rows = pd.DataFrame({"sku": "mince pies", "ds": days, "y": np.where(days.month == 12, 100, 10)})
+    stock = pd.DataFrame({"sku": ["mince pies"], "on_hand": 0})
+    night(rows, stock=stock, freq="MS", season=12, lead_time=1, horizon=1)
+    (order,) = batchfc.read_table(tmp_path / "out", "orders").itertuples()
+    assert (order.first_ds, order.order_quantity) == (pd.Timestamp(f"2024-{window}"), pytest.approx(needed, rel=0.1))
+    projected = batchfc.read_table(tmp_path / "out", "projected_stock")
+    assert projected.ds[projected.arriving > 0].tolist() == [order.first_ds]
+    assert f"sold from 2024-{window}" in cli("explain", "--run", tmp_path / "out", "--series", "mince pies")[1]
 
 
 def test_early_rows_for_today_leave_the_forecast_as_it_was():

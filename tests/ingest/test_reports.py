@@ -140,3 +140,31 @@ def test_a_filling_station_may_be_called_total(report):
 )
 def test_a_header_of_two_lines(report, header):
     assert report([*header, *(f"{sku},{day},{y}" for (sku, day), y in CLEAN.items())]).values == CLEAN
+
+
+def pivot(*rows):
+    """Each row is a label and the products that it sums. Product k sells k times the day's number."""
+    lines = (",".join([label, *(str(sum(own) * (day + 1) or "") for day in range(12))]) for label, *own in rows)
+    return [",".join(["Row Labels", *DAYS]), *lines]
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        [("Drinks", 1, 2), ("tea", 1), ("cola", 2), ("Spreads", 5), ("jam", 5), ("Grand Total", 1, 2, 5)],
+        [("Food", 1, 2, 5), ("jam", 5), ("jam", 5), ("Drinks", 1, 2), ("tea", 1), ("cola", 2)],
+        [("tea", 1), ("cola", 2), ("jam", 5)],
+    ],
+    ids=["one level", "two levels", "plain"],
+)
+def test_the_headings_of_a_compact_pivot_are_no_series(report, rows):
+    assert totals(report(pivot(*rows))) == {"tea": 78, "cola": 156, "jam": 390}
+
+
+def test_products_that_sell_alike_are_no_pivot(report):
+    assert len(totals(report(pivot(("tea", 1), ("cola", 1), ("jam", 2), ("honey", 2))))) == 4
+
+
+def test_a_pivot_whose_headings_may_be_stores_is_refused(report):
+    with pytest.raises(InputError, match="'tea' stands under several headings, such as 'Leeds'"):
+        report(pivot(("Leeds", 1, 2), ("tea", 1), ("jam", 2), ("York", 3, 4), ("tea", 3), ("jam", 4)))

@@ -45,6 +45,13 @@ def test_every_line_of_a_cancelled_shopify_order_is_left_out_and_counted(read, m
     assert "42 line(s) of cancelled, voided or failed orders were left out" in found.notices
 
 
+def test_an_export_that_lost_its_orders_first_lines_is_refused(read):
+    rows = shopify()
+    with pytest.raises(InputError, match="row 2: the first line of this order is not in the file"):
+        read(rows[rows["Lineitem sku"] == "jam"])
+    assert totals(read(rows[rows["Lineitem sku"] == "jam"].drop(columns="Financial Status"))) == {"jam": 126}
+
+
 def test_the_location_of_an_orders_first_line_holds_for_all_its_lines(read):
     rows = pd.concat([shopify("Leeds"), shopify("York").assign(Name=lambda rows: rows.Name + "y")])
     assert totals(read(rows)) == {"tea/Leeds": 42, "jam/Leeds": 63, "tea/York": 42, "jam/York": 63}

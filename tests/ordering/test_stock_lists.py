@@ -144,6 +144,23 @@ def test_what_is_on_order_counts_once_where_every_bin_repeats_it(orders):
     assert orders(text, sales, "on_order", stock_columns="On order=on_order") == dict.fromkeys("abc", 20)
 
 
+def test_one_product_whose_bins_repeat_what_is_on_order_is_a_question(orders):
+    text = "sku,bin,on_hand,Incoming|tea,A,1,30|tea,B,2,30|tea,C,3,30|jam,A,0,0"
+    with pytest.raises(InputError, match=r"row 3: 'Incoming' is the same.*Incoming=on_order_once.*Incoming=on_order"):
+        orders(text)
+    assert orders(text, column="on_order", stock_columns="Incoming=on_order_once") == {"tea": 30, "jam": 0}
+    assert orders(text, column="on_order", stock_columns="Incoming=on_order") == {"tea": 90, "jam": 0}
+
+
+@pytest.mark.parametrize(("stock", "flag"), [("Voorraad", []), ("Saldo", ["Saldo=on_hand"])])
+def test_unknown_counts_in_another_language_may_be_what_is_on_order(orders, stock, flag):
+    text = f"sku,{stock},Tilattu,Hinta,Viivakoodi|tea,8,0,2.5,6401234567890|jam,0,50,3,6401234567891"
+    with pytest.raises(InputError, match="'Tilattu', which may matter"):
+        orders(text, stock_columns=flag)
+    assert orders(text, stock_columns=[*flag, "Tilattu=on_order"]) == {"tea": 20, "jam": 0}
+    assert orders(text, stock_columns=[*flag, "Tilattu=none"]) == {"tea": 20, "jam": 28}
+
+
 def test_a_workbook_with_a_merged_header(orders, tmp_path):
     with xlsxwriter.Workbook(file := tmp_path / "stock.xlsx") as book:
         sheet = book.add_worksheet()

@@ -49,7 +49,7 @@ function stepName(subject, step) {
 }
 
 function orderFacts(subject) {
-  const own = subject.ordering, reach = own.lead_time + own.review_period, { unrounded_quantity: wanted } = own;
+  const own = subject.ordering, reach = own.passed + own.lead_time + own.review_period, { unrounded_quantity: wanted } = own;
   const before = known(subject.previous_order) && scope.since > 0 && scope.since < scope.recent
     ? ` (${scope.before}'s: ${stepName(subject, reach - scope.since)})` : "";
   const target = known(own.fill_rate) ? `to serve ${percent(own.fill_rate)} of demand`
@@ -58,7 +58,7 @@ function orderFacts(subject) {
   const rounding = !known(wanted) || wanted === subject.order ? ""
     : `; rounded ${wanted < subject.order ? "up" : "down"} from ${number(wanted)}${wanted > subject.order ? ", as the target holds over many orders" : ""}`;
   return [
-    ["On sale from", stepName(subject, own.lead_time + 1)],
+    ["On sale from", stepName(subject, own.passed + own.lead_time + 1)],
     ["Has to last through", stepName(subject, reach) + before],
     ["Target", target],
     ["Lots", lots.some(Boolean) && lots.filter(Boolean).join(", ") + rounding],
@@ -69,9 +69,9 @@ function orderFacts(subject) {
 
 function shortageWarning(parent, subject) {
   if (!subject.ordering || !subject.running_out) return;
-  const { stockout_risk_before_arrival: risk, lead_time: lead } = subject.ordering;
+  const { stockout_risk_before_arrival: risk, lead_time: lead, passed } = subject.ordering;
   add(parent, "p", { class: "card alert", id: "shortage" },
-    `⚠ It will probably run out (${percent(100 * risk)}) before an order can arrive on ${stepName(subject, lead + 1)}. ` +
+    `⚠ It will probably run out (${percent(100 * risk)}) before an order can arrive on ${stepName(subject, passed + lead + 1)}. ` +
     `Expect to lose ${number(subject.shortfall)} sales, with ${number(subject.on_hand)} on hand and ${number(subject.on_order)} on order.`);
 }
 
