@@ -16,7 +16,8 @@ from unittest.mock import patch
 import numpy as np
 import pandas as pd
 
-from batchfc.effects import adjustment, estimation, jumps, month, registry, regressors, repairs
+from batchfc.cleaning import jumps, outliers, repairs
+from batchfc.effects import adjustment, estimation, month, registry, regressors
 from batchfc.effects.base import Prior
 from batchfc.forecasting import combination, consensus, rolling, specification, training, trials
 from batchfc.forecasting.forecaster import FittedBatch, Forecaster

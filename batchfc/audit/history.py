@@ -96,9 +96,17 @@ def doubtful_end(night: Night) -> Finding | None:
 
 def may_be_cut_off(night: Night, since: int) -> bool:
     """Whether an export that ran too early explains a short end from the slot `since`. It cuts only the last slot, but
-    some stores' days may come late. Several slots in which the usual series sold, only less, are a real dip."""
-    late_stores = night.slots.calendar.daily_or_finer and _short_in(night, night.tally.active, "series sold")
-    return night.slots.last + 1 - since <= (MOST_LATE_DAYS if late_stores else 1)
+    some stores' days may come late. Several slots in which the usual series sold, only less, are a real dip. So is a
+    day that has most of its sales, and any period of so few that chance could empty it."""
+    slots, sales = night.slots, np.array(night.tally.sales)
+    usual = np.median(sales[-1 - slots.cycle :: -slots.cycle][:CYCLES]) if len(sales) > slots.cycle else sales.max()
+    if usual < EVIDENCE:
+        return False
+    if not slots.calendar.daily_or_finer:
+        return since == slots.last
+    if _short_in(night, night.tally.active, "series sold"):
+        return slots.last - since < MOST_LATE_DAYS
+    return since == slots.last and sales[-1] < usual / 2
 
 
 def _running_end(night: Night) -> Finding | None:

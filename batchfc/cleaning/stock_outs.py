@@ -38,21 +38,24 @@ def _zeros_among(y: Floats, pattern: Floats) -> tuple[float, float, int]:
 
 
 @subroutine
-def _evidence(y: Floats, pattern: Floats, start: int, end: int) -> tuple[float, float]:
-    """For the run y[start:end]: the share of zeros in a usual period around it, and its length in such periods.
+def _evidence(y: Floats, pattern: Floats, start: int, end: int) -> tuple[float, float, float]:
+    """For the run y[start:end]: the share of zeros in a usual period around it; its length in such periods; and the
+    sales that it missed, in those of such a period.
 
     A period of which half as much is expected counts half, so a night or an off-season is no evidence.
     """
     first, stop = max(start - BEFORE, 0), min(end + AFTER, len(y))
     zeros, weight, known = _zeros_among(y[first:start], pattern[first:start])
     if known < LEAST_BEFORE or not weight > 0:
-        return 1.0, 0.0
-    usual, length = weight / known, 0.0
+        return 1.0, 0.0, 0.0
+    usual, length, missed = weight / known, 0.0, 0.0
     for t in range(start, end):
         length += min(pattern[t] / usual, 1.0) * (y[t] == 0)
+        missed += pattern[t] / usual * (y[t] == 0)
     # Sales that resume more slowly than they stopped were fading anyway.
     later_zeros, later, _ = _zeros_among(y[end:stop], pattern[end:stop])
-    return max((zeros / usual + JEFFREYS_PRIOR) / (known + 1), AFTER_WEIGHT * later_zeros / (later + usual)), length
+    share = max((zeros / usual + JEFFREYS_PRIOR) / (known + 1), AFTER_WEIGHT * later_zeros / (later + usual))
+    return share, length, missed
 
 
 @subroutine
@@ -105,11 +108,11 @@ def unusual_zeros(y: Floats, pattern: Floats) -> tuple[Floats, float]:
     while start < len(y):
         end = _end_of_run(y, pattern, start, highest) if y[start] == 0 else start
         if end - start >= SHORTEST_RUN:
-            share, length = _evidence(y, pattern, start, end)
+            share, length, missed = _evidence(y, pattern, start, end)
             belief = IMPLAUSIBLE / (IMPLAUSIBLE + math.pow(share, length))
             if belief > NEGLIGIBLE:
                 belief *= _come_back(y, pattern, start, end)
-            open_length = length if end == len(y) else 0.0
+            open_length = missed if end == len(y) else 0.0
             for t in range(start, end):
                 beliefs[t] = belief * (not math.isnan(y[t]) and pattern[t] > 0)
         start = end + 1

@@ -5,22 +5,24 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
+from scipy.ndimage import maximum_filter1d, minimum_filter1d
 
+from batchfc.cleaning import repairs
+from batchfc.cleaning.repairs import Repairs
+from batchfc.data.calendar import DAYS_IN_WEEK
 from batchfc.data.history import Covariates, History
-from batchfc.effects import repairs
-from batchfc.effects.base import EVENT, EffectSettings, PanelEffects
+from batchfc.effects.base import YEARLY, EffectSettings, PanelEffects
 from batchfc.effects.estimation import Estimation, designs_of, takes_patterns
 from batchfc.effects.regression import FittedEffects, Regression, centred_factors, no_effects
-from batchfc.effects.repairs import Repairs
-from batchfc.stats.arrays import Floats, Matrix
+from batchfc.stats.arrays import Flags, Floats, Matrix
 from batchfc.stats.decompose import known_count
 from batchfc.stats.design_matrix import DesignMatrix, linear_predictor
 from batchfc.stats.jit import kernel
 
 LEAST_FACTOR = 0.15
 """Where the effects leave less than this share of the mean sales, what is left says too little of the level. Tuned."""
-LEAST_TO_REPAIR = 14
-"""The known periods that spikes and shifts need: a spike's twelve neighbours, and two cycles of days."""
+EDGE_DAYS, EDGE_RATIO = 3, 3.0
+"""A season has an edge where it changes by this factor within so many days, or one longer period, on either side."""
 _UNREPAIRED = Repairs()
 
 
@@ -30,8 +32,8 @@ class Impact:
 
     covariates: Covariates
     factors: Floats
-    events: Floats
-    """The factors of the holidays and events alone. These three are over the history and then the horizon."""
+    dated: Matrix
+    """From `FittedEffects.dated_factors`. These three are over the history and then the horizon."""
     factor: Floats
     offset: Floats
     """Like `factor`, over the horizon alone."""
@@ -53,8 +55,6 @@ class Adjusted:
     history: History
     y: Floats
     """What the models are fitted to."""
-    untrimmed: Floats
-    """The same with its spikes, which the intervals must allow for."""
     effects: FittedEffects
     factors: Floats
     """What the effects multiplied sales by, over the history."""
@@ -78,13 +78,15 @@ class Adjusted:
         length = len(covariates.possible)
         ones, zeros = _constant(1.0, length), _constant(0.0, length - n)
         if not effects.terms.count:
-            return Impact(covariates, ones, ones, ones[n:], zeros, [])
+            return Impact(covariates, ones, np.ones((2, length)), ones[n:], zeros, [])
         columns, beyond = effects.columns(covariates, n)
         capped = [effects.terms.as_list()[term].name for term in beyond.tolist()]
         if effects.additive:
-            return Impact(covariates, ones, ones, ones[n:], linear_predictor(columns, effects.beta)[n:], capped)
+            return Impact(
+                covariates, ones, np.ones((2, length)), ones[n:], linear_predictor(columns, effects.beta)[n:], capped
+            )
         factors = centred_factors(columns, effects.beta, n)
-        return Impact(covariates, factors, effects.factors_of(EVENT, columns), factors[n:], zeros, capped)
+        return Impact(covariates, factors, effects.dated_factors(columns), factors[n:], zeros, capped)
 
 
 def adjust(
@@ -100,20 +102,21 @@ def adjust(
 
     The effects of the same series at an `earlier` cutoff are a first guess. With `keep`, they are final.
     """
-    n, regression, recurrence, longest = len(history.y), None, None, math.inf
+    n, regression, recurrence, longest, found = len(history.y), None, None, math.inf, _UNREPAIRED
     automatic = not keep and settings.automatic and takes_patterns(history)
     designs = [] if keep else designs_of(history, settings, panel, automatic)
     if earlier and keep:
-        effects, longest = earlier.effects, earlier.longest_season
+        effects, longest, found = earlier.effects, earlier.longest_season, Repairs(slumps=earlier.repairs.slumps)
         columns = effects.columns(history.covariates, n)[0]
     elif designs or automatic or settings.repairs:
-        estimation = Estimation(history, designs, cycle, automatic, panel, settings.exact)
+        estimation = Estimation(history, designs, cycle, automatic, panel, settings)
         effects, regression = estimation.fit(earlier.effects if earlier else None), estimation.regression
         columns, recurrence, longest = regression.columns, estimation.recurrence, estimation.longest_season
+        found = Repairs(slumps=estimation.slumps)
     else:
         effects, columns = no_effects(history.timeline, history.signed, history.cutoff), _no_columns(n)
-    y, factors = _taken_out(history.y, effects, columns)
-    adjusted = Adjusted(history, y, y, effects, factors, recurrence, longest, _UNREPAIRED)
+    y, factors = _taken_out(repairs.without(history.y, found.slumps), effects, columns)
+    adjusted = Adjusted(history, y, effects, factors, recurrence, longest, found)
     if settings.repairs and history.has_sold and not history.signed:
         _repair(adjusted, cycle if cycle <= longest else 1, columns, regression)
     return adjusted
@@ -121,23 +124,19 @@ def adjust(
 
 def _repair(adjusted: Adjusted, cycle: int, columns: DesignMatrix, regression: Regression | None) -> None:
     """Changes `adjusted`. Its effects have these `columns`, and were just estimated if their `regression` is given."""
-    history, sales, effects = adjusted.history, adjusted.history.y, adjusted.effects
-    y, untrimmed, found = adjusted.y.copy(), adjusted.y.copy(), _UNREPAIRED
-    indices = repairs.seasonal_indices(y, cycle)
+    history, effects, found, y = adjusted.history, adjusted.effects, adjusted.repairs, adjusted.y.copy()
+    sales, indices = repairs.without(history.y, found.slumps), repairs.seasonal_indices(y, cycle)
     if history.zeros:
         pattern = _pattern(adjusted.factors, indices, LEAST_FACTOR)
         empty = repairs.find_stock_outs(sales, pattern, history.timeline.calendar.days)
         if len(empty.periods):  # they have misled the effects
-            stocked = sales.copy()
-            stocked[empty.periods] = np.nan
+            stocked = repairs.without(sales, empty.periods)
             if regression:
                 adjusted.effects = regression.fit(stocked, effects.coefficients, effects.own_year)
-            untrimmed, adjusted.factors = _taken_out(stocked, adjusted.effects, columns)
-            y, indices = untrimmed.copy(), repairs.seasonal_indices(untrimmed, cycle)
-        found = Repairs(empty.periods, remaining=repairs.settle_last_run(y, untrimmed, sales, empty, indices))
-    if history.known >= LEAST_TO_REPAIR:
-        found = repairs.trim_and_level(y, untrimmed, indices, cycle, found)
-    adjusted.y, adjusted.untrimmed, adjusted.repairs = y, untrimmed, found
+            y, adjusted.factors = _taken_out(stocked, adjusted.effects, columns)
+            indices = repairs.seasonal_indices(y, cycle)
+        found = found._replace(stock_outs=empty.periods, on_sale=empty.on_sale)
+    adjusted.y, adjusted.repairs = y, repairs.trim_and_level(y, indices, cycle, found)
 
 
 @lru_cache(maxsize=64)
@@ -158,7 +157,21 @@ def _taken_out(sales: Floats, effects: FittedEffects, columns: DesignMatrix) -> 
         return sales, _constant(1.0, len(sales))
     if effects.additive:
         return sales - linear_predictor(columns, effects.beta), _constant(1.0, len(sales))
-    return _divided(sales, columns, effects.beta, LEAST_FACTOR)
+    adjusted, factors = _divided(sales, columns, effects.beta, LEAST_FACTOR)
+    if factors.min() < LEAST_FACTOR:
+        inner = np.where(_at_an_edge(effects, columns), np.nan, adjusted)
+        adjusted = inner if np.any(inner > 0) else adjusted
+    return adjusted, factors
+
+
+def _at_an_edge(effects: FittedEffects, columns: DesignMatrix) -> Flags:
+    """Returns whether each period lies where a steep season begins or ends. That is a week earlier in one year than in
+    the next, so its sales say nothing of the level."""
+    yearly, days = effects.factors_of(YEARLY, columns), effects.terms.timeline.calendar.days
+    if not 0 < days <= DAYS_IN_WEEK:
+        return np.zeros(len(yearly), dtype=bool)
+    width = 2 * math.ceil(EDGE_DAYS / days) + 1
+    return maximum_filter1d(yearly, width) > EDGE_RATIO * minimum_filter1d(yearly, width)
 
 
 @kernel

@@ -62,15 +62,16 @@ class Term(NamedTuple):
         return f"{self.kind}:{self.name}:{self.reference}"
 
 
-FIELDS = 16
+FIELDS = 17
 TAILS, MAY_DRIFT, NEVER_ABOVE_ZERO, SHARE, INCIDENTAL, *_OTHERS = range(len(Prior._fields), FIELDS)
-REGRESSOR, EVENT, YEARLY, PATTERN, LOW, HIGH, LOW_MARK, HIGH_MARK = _OTHERS
+REGRESSOR, DATED, EVENT, YEARLY, PATTERN, LOW, HIGH, LOW_MARK, HIGH_MARK = _OTHERS
 """The columns of a table of terms, as kernels take them, after those of the prior. See `_fields_of`."""
 
 
 def _fields_of(term: Term) -> tuple[float, ...]:
     flags = term.tails, term.may_drift, term.negative, term.share, term.incidental
-    kinds = term.regressor is not None, term.kind in ("holiday", "event"), term.kind == "yearly", bool(term.pattern)
+    dated = term.regressor is None and term.kind != "closure"
+    kinds = bool(term.regressor), dated, term.kind in ("holiday", "event"), term.kind == "yearly", bool(term.pattern)
     return *term.prior, *flags, *kinds, *term.limits, *term.marked_outside
 
 

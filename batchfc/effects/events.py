@@ -38,6 +38,8 @@ WEEKS_BESIDE = (
     Window("the second week before", -14, -8, 0.1),
     Window("the week after", 1, 7, 0.1),
 )
+LONG_EVENT, RECOVERY = 3, Window("the second week after", 8, 14, 0.25)
+"""After an event of so many days, such as the lunar new year, sales may take two weeks to be as usual."""
 IDLE = 0.5
 """The prior probability that sales ignore a week beside an event, or a feast that nobody asked about."""
 LONGEST_PERIOD = DAYS_IN_YEAR / 4
@@ -95,12 +97,12 @@ def _part(whole: Design, kept: bytes) -> Design:
 def _holiday_table(code: str, timeline: Timeline) -> Design:
     found = holidays_of(code, timeline.years)
     days_off = [own for own in found if own.day_off]
-    taken = _taken_days(found, timeline)
+    taken = _taken_days(_without_prolongations(found), timeline)
     shared = DAYS_BESIDE if timeline.calendar.daily_or_finer else WEEKS_BESIDE[::2]
     spans = _windows(ANY_HOLIDAY, days_off, taken, "holiday", shared, idle=0.0)
     spans[Term(BRIDGE, "holiday", Prior(0.0, DAYS_BESIDE[0].sd))] = _bridge_days(days_off)
     for name, own in _by_name(found).items():
-        beside = () if name == MOVED else _beside(timeline)
+        beside = () if name == MOVED else _beside(timeline) + (RECOVERY,) * any(map(_is_long, own))
         remark = " beyond any holiday's effect" if own[0].day_off else ""
         spans |= _windows(name, own, taken, "holiday", beside, remark=remark, marked=not own[0].day_off)
     return _table(spans, timeline)
@@ -129,6 +131,16 @@ def _feast_table(timeline: Timeline) -> Design:
 def _beside(timeline: Timeline) -> tuple[Window, ...]:
     """In longer periods, a day beside an event could hardly be told from the event."""
     return DAYS_BESIDE + WEEKS_BESIDE if timeline.calendar.daily_or_finer else WEEKS_BESIDE
+
+
+def _is_long(holiday: Occurrence) -> bool:
+    return holiday.day_off and holiday.name != MOVED and holiday.last - holiday.first + 1 >= LONG_EVENT
+
+
+def _without_prolongations(found: Sequence[Occurrence]) -> list[Occurrence]:
+    """Leaves out the moved days that follow a long holiday. They differ by year, and its aftermath does not."""
+    days_after = {own.last + 1 for own in found if _is_long(own)}
+    return [own for own in found if own.name != MOVED or own.first not in days_after]
 
 
 def _taken_days(occurrences: Sequence[Occurrence], timeline: Timeline) -> dict[int, int]:

@@ -25,6 +25,7 @@ from batchfc.stats.recurrence import (
     matching_runs,
     moments_of,
     recurring_part,
+    steep_season,
     without_one_offs,
 )
 from batchfc.stats.recurrence_prior import expected_shares
@@ -104,6 +105,8 @@ class YearEvidence(NamedTuple):
     steadiness: float
     log_likelihoods: Matrix
     """[band, share that recurs]"""
+    steep: float
+    """From `steep_season`."""
 
 
 @lru_cache(maxsize=256)
@@ -147,13 +150,16 @@ def evidence_of(sold: Floats, expected: Floats, grid: YearGrid) -> YearEvidence:
         add_scaled(
             logs[band], log_likelihoods(_moments(values, grid, band), counted, doubts[row, 0], doubts[row, 1]), 1.0
         )
-    return YearEvidence(values, doubts, steadiness(change), logs)
+    steep = steadiness(change) * steep_season(ratios, grid.date_runs)
+    return YearEvidence(values, doubts, steadiness(change), logs, steep)
 
 
 @subroutine
 def own_profile(evidence: YearEvidence, grid: YearGrid, prior: Cube) -> Matrix:
     """[row, period of the timeline] for a single series, under a `prior` from `recurrence_prior`."""
     shares = expected_shares(prior, evidence.log_likelihoods)
+    for band in range(len(shares)):
+        shares[band] = max(shares[band], evidence.steep)
     return _profile(evidence, grid, shares, shares, 0.0, np.zeros(len(shares)))
 
 
@@ -164,7 +170,7 @@ def shared_profile(evidence: YearEvidence, grid: YearGrid, prior: Cube, peak_sha
     share in them is 1 on average. With `only_peaks`, only their clear peaks are repeated from a single year.
     """
     _, rows, kinds, _ = grid.bands
-    shares = lone_shares = expected_shares(prior, evidence.log_likelihoods)
+    shares = lone_shares = np.maximum(expected_shares(prior, evidence.log_likelihoods), evidence.steep)
     usual = np.array([np.nanmedian(own**2) if known_count(own) else 0.0 for own in evidence.values])[rows]
     if only_peaks:
         lone_shares, usual = shares * (kinds == COARSE), np.where(kinds == COARSE, usual, CLEAR_PEAK * usual)
@@ -220,14 +226,19 @@ def _profile(
     evidence: YearEvidence, grid: YearGrid, shares: Floats, lone_shares: Floats, peak_share: float, usual: Floats
 ) -> Matrix:
     """The other arguments are those of `recurring_part`, for each band."""
-    (values, doubts, steady, _), (_, rows, kinds, _) = evidence, grid.bands
+    (values, doubts, steady, _, steep), (_, rows, kinds, _) = evidence, grid.bands
     n = values.shape[1]
     parts = np.ones((COARSE + 1, _NOISE + 1, n))  # for each kind: the products of its bands' factors, and their noise
     for kind in range(COARSE + 1):
         for t in range(n):
             parts[kind, _NOISE, t] = 0.0
     for band, row in enumerate(rows):
-        own, kind, doubt, filled = _moments(values, grid, band), kinds[band], doubts[row, 0], doubts[row, 1]
+        own, kind, doubt, filled = (
+            _moments(values, grid, band),
+            kinds[band],
+            doubts[row, 0],
+            (1 - steep) * doubts[row, 1],
+        )
         part = recurring_part(own, shares[band], lone_shares[band], peak_share, usual[band], steady, doubt, filled)
         if peak_share and kind != COARSE:
             for t in range(n):

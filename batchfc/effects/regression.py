@@ -15,7 +15,17 @@ import numpy as np
 from batchfc.data.calendar import DAYS_IN_YEAR
 from batchfc.data.history import Covariates, History
 from batchfc.data.panel import Timeline
-from batchfc.effects.base import MAY_DRIFT, NEVER_ABOVE_ZERO, TAILS, Design, PanelEffects, PanelPriors, Prior
+from batchfc.effects.base import (
+    DATED,
+    EVENT,
+    MAY_DRIFT,
+    NEVER_ABOVE_ZERO,
+    TAILS,
+    Design,
+    PanelEffects,
+    PanelPriors,
+    Prior,
+)
 from batchfc.effects.terms import TermList
 from batchfc.stats.arrays import Floats, Ints, Matrix
 from batchfc.stats.block_products import FOLDS, drift_ratio
@@ -107,6 +117,10 @@ class FittedEffects:
         if self.additive or not np.count_nonzero(flagged):
             return np.ones(columns.dense.shape[1])
         return factors_at(columns, self.beta * flagged)
+
+    def dated_factors(self, columns: DesignMatrix) -> Matrix:
+        """Returns two rows: the factors of all the effects that follow from the date, and those of the events alone."""
+        return np.array([self.factors_of(DATED, columns), self.factors_of(EVENT, columns)])
 
 
 @lru_cache(maxsize=64)

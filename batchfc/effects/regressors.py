@@ -11,7 +11,7 @@ from batchfc.effects.base import Design, EffectSettings, PanelEffects, Prior, Te
 from batchfc.stats.arrays import Floats, IntMatrix, Matrix
 from batchfc.stats.decompose import known_count, known_mean, known_range
 from batchfc.stats.jit import kernel, subroutine
-from batchfc.stats.least_squares import dot, gram, inverse_diagonal
+from batchfc.stats.least_squares import add_scaled, gram, inverse_diagonal
 from batchfc.stats.tolerances import TINY
 
 FLAG_PRIOR = Prior(0.0, 1.0)
@@ -24,40 +24,41 @@ PRICE_REACH = 2.0
 """A price counts down to its lowest so far over this, and up to its highest times this."""
 PRICE_CUT = -0.1
 """The log ratio to the mean price below which a chart marks a period: about 10% off."""
-CARRY_OVER = 1 / 8
-"""The prior's spread for the period after a flag or a price, relative to that for the period itself. Tuned."""
-PERSISTENT = 0.9
-"""A price with a higher autocorrelation has no term for the period after. That would be nearly the same column, and
-so a second elasticity, of any sign. Tuned."""
+AFTER_PRIOR = Prior(0.0, 0.125)
+"""For the period after a campaign. Tuned."""
+FADING, START_PRIOR = 0.6, Prior(0.0, 0.2)
+"""What a campaign sells beyond its usual lift falls by this factor in each period; and the prior on that. Tuned."""
 CONSTANT = 1e-12
 """A range below this share of the values is rounding error."""
 MOST_INFLATION = 1e4
 """The variance inflation factor from which a column is collinear: the others explain all but 1% of its spread."""
 
 
+CENTRED, LOGGED, FRESH, ENDED, LAGGED = range(5)
+"""How a column comes from a driver: less its centre; as the log of their ratio; as a flag's `_freshness`, less the
+centre times the flag; as the fall in a flag since the period before; or as its value then."""
+
+
 class Column(NamedTuple):
-    """How a term's column comes from a row of the drivers."""
-
     row: int
-    centre: float
-    logged: bool = False
-    lagged: bool = False
+    """Of the drivers."""
+    centre: float = 0.0
+    form: int = CENTRED
 
 
-_MEAN, _LOW, _HIGH, _COLLINEAR, _PERSISTS = range(5)
+_MEAN, _LOW, _HIGH, _COLLINEAR = range(4)
 """What is found out about each driver in use."""
 
 
 def regressors(history: History, settings: EffectSettings, panel: PanelEffects) -> Design | None:
-    """A term for each driver that varies, or whose effect the panel knows; in `auto` also for the period after."""
+    """A term for each driver that varies, or whose effect the panel knows; in `auto` also for a campaign's course."""
     if not history.drivers:
         return None
     chosen: list[tuple[Term, Column]] = []
-    changing: list[tuple[Term, Column]] = []
     notes = []
     in_use = np.array([(driver.row, driver.kind is Kind.PRICE and not history.signed) for driver in history.drivers])
     found = _survey(np.ascontiguousarray(history.covariates.drivers), history.y, in_use).tolist()
-    for driver, (mean, low, high, collinear, persists) in zip(history.drivers, found):
+    for driver, (mean, low, high, collinear) in zip(history.drivers, found):
         term, column = _term(driver, mean, low, high, history.signed)
         if _is_constant(low, high):
             borrowed = panel.priors.knows(term) and not history.signed
@@ -70,10 +71,10 @@ def regressors(history: History, settings: EffectSettings, panel: PanelEffects) 
             notes.append(f"{term.name} is collinear with other regressors, so it was dropped")
             continue
         chosen.append((term, column))
-        if not persists:
-            changing.append((term, column))
     if settings.automatic:
-        chosen += carry_overs(changing)
+        chosen += [
+            own for term, column in chosen if term.kind == "flag" for own in campaign_terms(term, column.row, history)
+        ]
     recipes = np.array([column for _, column in chosen], np.float64).reshape(-1, len(Column._fields))
     return Design(
         [term for term, _ in chosen], lambda known: _columns(np.ascontiguousarray(known.drivers), recipes), notes
@@ -88,7 +89,7 @@ def _is_constant(low: float, high: float) -> bool:
 @kernel
 def _survey(drivers: Matrix, y: Floats, in_use: IntMatrix) -> Matrix:
     """[driver, what is found] over the known periods of `y`. `in_use` has each one's row, and whether it is logged."""
-    found, seen = np.zeros((len(in_use), _PERSISTS + 1)), np.empty(known_count(y))
+    found, seen = np.zeros((len(in_use), _COLLINEAR + 1)), np.empty(known_count(y))
     varying, count = np.empty((len(in_use), len(seen))), 0
     for i in range(len(in_use)):
         place, logged = 0, in_use[i, 1] > 0
@@ -102,40 +103,36 @@ def _survey(drivers: Matrix, y: Floats, in_use: IntMatrix) -> Matrix:
         mean = known_mean(x)
         for t in range(len(x)):
             x[t] -= mean
-        found[i, _PERSISTS] = logged and _persists(x)
         if not _is_constant(found[i, _LOW], found[i, _HIGH]):
             found[i, _COLLINEAR] = count > 0 and _last_is_collinear(varying[: count + 1])
             count += not found[i, _COLLINEAR]
     return found
 
 
-def carry_overs(chosen: list[tuple[Term, Column]]) -> list[tuple[Term, Column]]:
-    """The period after a flag or a price, when customers have stocked up or the display still stands."""
-    return [
-        (
-            Term(
-                f"{term.name}, the period after",
-                term.kind,
-                Prior(0.0, CARRY_OVER * term.prior.sd),
-                term.reference,
-                term.limits,
-                incidental=True,
-                regressor=term.regressor,
-            ),
-            Column(column.row, column.centre, column.logged, lagged=True),
-        )
-        for term, column in chosen
-        if term.kind != "number"
-    ]
+def campaign_terms(flag: Term, row: int, history: History) -> list[tuple[Term, Column]]:
+    """Returns the terms for how much stronger the first periods of a `flag` are than its usual ones; and for the period
+    after it, when customers have stocked up or the display still stands.
+
+    A price has neither, so that a lower one can lower no period's forecast.
+    """
+    after, start = (
+        Term(f"{flag.name}, {words}", "flag", prior, flag.reference, incidental=True, regressor=flag.regressor)
+        for words, prior in (("the period after", AFTER_PRIOR), ("its first periods", START_PRIOR))
+    )
+    if history.rows_follow_sales:  # a campaign is then seen to begin and to end only in a period with a sale
+        return [(after, Column(row, form=LAGGED))]
+    values = np.ascontiguousarray(history.covariates.drivers[row])
+    usual = _freshness(values).sum() / values.sum() if values.any() else FADING
+    return [(start, Column(row, usual, FRESH)), (after, Column(row, form=ENDED))]
 
 
-@subroutine
-def _persists(deviations: Floats) -> bool:
-    """By the Durbin-Watson statistic of a price's centred logs, which is about 2 (1 − autocorrelation)."""
-    steps = 0.0
-    for t in range(1, len(deviations)):
-        steps += (deviations[t] - deviations[t - 1]) ** 2
-    return steps <= 2 * (1 - PERSISTENT) * dot(deviations, deviations)
+@kernel
+def _freshness(flag: Floats) -> Floats:
+    """Returns 1 in the first period of each campaign, FADING times that in the next, and so on; and 0 between them."""
+    fresh = np.zeros(len(flag))
+    for t in range(1, len(flag)):
+        fresh[t] = min(FADING * fresh[t - 1] + max(flag[t] - flag[t - 1], 0.0), flag[t])
+    return fresh
 
 
 def _term(driver: DriverInUse, mean: float, low: float, high: float, signed: bool) -> tuple[Term, Column]:
@@ -153,7 +150,7 @@ def _term(driver: DriverInUse, mean: float, low: float, high: float, signed: boo
             marked_outside=(PRICE_CUT, math.inf),
             regressor=regressor,
         )
-        return term, Column(driver.row, mean, logged=True)
+        return term, Column(driver.row, mean, LOGGED)
     if driver.kind is Kind.FLAG:
         term = Term(
             name,
@@ -165,7 +162,7 @@ def _term(driver: DriverInUse, mean: float, low: float, high: float, signed: boo
             marked_outside=(0.0, 0.0),
             regressor=regressor,
         )
-        return term, Column(driver.row, 0.0)
+        return term, Column(driver.row)
     half_range = (high - low) / 2
     prior = NUMBER_PRIOR._replace(sd=NUMBER_PRIOR.sd / (half_range or 1))
     limits = low - half_range - mean, high + half_range - mean
@@ -186,12 +183,19 @@ def _fill_column(column: Floats, x: Floats, centre: float, logged: bool) -> None
 @kernel
 def _columns(drivers: Matrix, recipes: Matrix) -> Matrix:
     """[term, period], from [term, field of `Column`]."""
-    columns = np.empty((len(recipes), drivers.shape[1]))
+    columns = np.zeros((len(recipes), drivers.shape[1]))
     for j in range(len(recipes)):
-        row, centre, logged, lagged = recipes[j]
-        _fill_column(columns[j, int(lagged) :], drivers[int(row)], centre, logged > 0)
-        if lagged:
-            _fill_column(columns[j, :1], drivers[int(row)], centre, logged > 0)
+        x, centre, form = drivers[int(recipes[j, 0])], recipes[j, 1], recipes[j, 2]
+        if form == FRESH:
+            add_scaled(columns[j], _freshness(x), 1.0)
+            add_scaled(columns[j], x, -centre)
+        elif form == ENDED:
+            for t in range(1, len(x)):
+                columns[j, t] = max(x[t - 1] - x[t], 0.0)
+        elif form == LAGGED:
+            add_scaled(columns[j, 1:], x, 1.0)
+        else:
+            _fill_column(columns[j], x, centre, form == LOGGED)
     return columns
 
 

@@ -1,5 +1,5 @@
-"""`auto`'s boosted trees on what the pooled regression leaves. They also read the date, the groups and the future's
-drivers, so they are the one member that is made when the batch is forecast."""
+"""`auto`'s boosted trees on what the pooled regression leaves. They also read the groups, and the calendar's effects
+over the horizon, so they are the one member that is made when the batch is forecast."""
 
 from functools import lru_cache
 
@@ -10,7 +10,7 @@ from batchfc.forecasting.families.base import Weights
 from batchfc.forecasting.fitted import FittedSeries
 from batchfc.forecasting.isolation import Steps
 from batchfc.forecasting.member import Members, Source
-from batchfc.learning.tree_covariates import known_of, tree_covariates
+from batchfc.learning.tree_covariates import tree_covariates
 from batchfc.models.boosted import BoostedFits
 from batchfc.models.pooled import PooledFits
 from batchfc.stats.arrays import Ints, Matrix
@@ -45,8 +45,7 @@ def boosted_members(
 def _covariates(fitted: FittedSeries, impact: Impact) -> Matrix:
     series, history = fitted.series, fitted.series.history
     origins, steps = _pairs_ahead(len(history.y), history.timeline.horizon)
-    known = known_of(series.adjusted, series.snapshot, impact)
-    return tree_covariates(history, known, series.snapshot.tree_drivers, series.cycles, origins, steps)
+    return tree_covariates(series.adjusted, impact.dated, series.snapshot, series.cycles, origins, steps)
 
 
 @lru_cache(maxsize=256)

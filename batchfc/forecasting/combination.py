@@ -7,18 +7,21 @@ from typing import NamedTuple
 import numpy as np
 
 from batchfc.data.history import History
+from batchfc.data.panel import Timeline
 from batchfc.effects.adjustment import Impact
 from batchfc.forecasting import boosting
 from batchfc.forecasting.baseline import Baselines, baselines_of, correlation_of_steps
 from batchfc.forecasting.consensus import as_sales, consensus_factors
 from batchfc.forecasting.families import FAMILIES
+from batchfc.forecasting.families.recent import default_share
 from batchfc.forecasting.fitted import Basis, FittedSeries, Forecast, Outlook
 from batchfc.forecasting.isolation import Steps
 from batchfc.forecasting.member import Members, Reach
 from batchfc.models.base import DOUBT, FEW_VALUES, Unfit
+from batchfc.models.recent import RecentFit, RecentFits
 from batchfc.stats.arrays import Cube, Flags, Matrix
 from batchfc.stats.ragged import Ragged
-from batchfc.uncertainty.recent import Recent, recent_distributions
+from batchfc.uncertainty.recent import recent_distributions
 from batchfc.uncertainty.spread import Errors, expected_errors
 
 _FITTED = ("ets", *(name for name, family in FAMILIES.items() if any(family.weights) and name != "ets"))
@@ -26,9 +29,8 @@ MEMBERS = (*_FITTED, boosting.NAME)
 """The first is the baseline, unless the average has to take its place."""
 AVERAGE, SMOOTHING, POOLED, BOOSTED = map(("average", *MEMBERS).index, ("average", "ets", "pooled", boosting.NAME))
 """Places among a batch's families, which are the average and then the MEMBERS."""
+RECENT = ("average", *MEMBERS).index("recent")
 _WEIGHTS = np.array([*(FAMILIES[name].weights for name in _FITTED), boosting.WEIGHTS]).T
-DEFAULT_WEIGHTS = _WEIGHTS / _WEIGHTS.sum(axis=1, keepdims=True)
-"""[kind of series, member]. Tuned."""
 SPARSE = 0.4
 """The share of zeros from which a series is sparse. Tuned."""
 AVERAGE_WEIGHT = 0.4
@@ -47,6 +49,12 @@ class SeriesKind(IntEnum):
     INTRADAY = 2
 
 
+def default_weights(timeline: Timeline) -> Matrix:
+    """Returns an array of shape (n_kinds, n_members), whose rows add up to 1."""
+    share = default_share(timeline)
+    return (1 - share) * _WEIGHTS / _WEIGHTS.sum(axis=1, keepdims=True) + share * (np.array(MEMBERS) == "recent")
+
+
 def kind_of(history: History) -> SeriesKind:
     if history.zeros >= SPARSE * history.known:
         return SeriesKind.SPARSE
@@ -58,7 +66,7 @@ def kind_of(history: History) -> SeriesKind:
 def fit(batch: list[FittedSeries | None], reach: Reach, steps: Steps) -> list[Members]:
     """Give each series every member that suits its kind, and fits. The trees come with the forecast."""
     families = [Members(name, reach) for name in ("average", *_FITTED)]
-    by_kind = [[name for name, weight in zip(MEMBERS, row) if weight] for row in DEFAULT_WEIGHTS.tolist()]
+    by_kind = [[name for name, weight in zip(MEMBERS, row) if weight] for row in _WEIGHTS.tolist()]
     all_zero = ((reach.lowest == 0) & (reach.highest == 0)).all(axis=1).tolist()
     suited = [_families_for(own, by_kind, zero) if own else [] for own, zero in zip(batch, all_zero)]
     for members in families[SMOOTHING:]:
@@ -77,7 +85,9 @@ def _families_for(fitted: FittedSeries, by_kind: list[list[str]], all_zero: bool
     history = fitted.series.history
     if history.known < FEW_VALUES:
         return ["pooled"]
-    return [] if all_zero else by_kind[kind_of(history)]
+    names = [] if all_zero else by_kind[kind_of(history)]
+    # A group's sum does not go back to its recent values, as a product does.
+    return [name for name in names if name != "recent"] if fitted.specification.settings.of_sums else names
 
 
 def _give_up(members: Members, fitted: FittedSeries) -> None:
@@ -100,14 +110,19 @@ def _combine(families: list[Members], batch: list[FittedSeries], impacts: list[I
     indices = np.array([own.series.indices[-families[AVERAGE].horizon :] for own in batch])
     weights, level, disagreement = _weighted_mean(families, batch, baselines, indices, outlook.supports.signed)
 
-    y, signed = Ragged.of([own.series.adjusted.untrimmed for own in batch]), outlook.supports.signed
-    errors = expected_errors(y, baselines.fitted, baselines.propagation, disagreement, level, outlook.factors, signed)
+    y, signed = Ragged.of([own.series.adjusted.y for own in batch]), outlook.supports.signed
+    repairs = [own.series.adjusted.repairs for own in batch]
+    outlying = np.array([own.recurring.variance for own in repairs])
+    errors = expected_errors(
+        y, baselines.fitted, outlying, baselines.propagation, disagreement, level, outlook.factors, signed
+    )
     _doubt_the_short(errors, batch, level * outlook.factors)
-    recent = _recent(batch, y, signed, indices * outlook.factors)
+    recent = recent_distributions([_recent_fit(families[RECENT], own) for own in batch], indices * outlook.factors)
 
     correlations = [partial(correlation_of_steps, families[SMOOTHING], own, calibration.common_share) for own in batch]
     means = outlook.restore(level)
     distributions = calibration.distributions(means, errors, recent, correlations, outlook.supports, outlook.seeds)
+    distributions = [own.if_on_sale(found.on_sale) for own, found in zip(distributions, repairs)]
     return [
         Forecast(batch[row], impacts[row], families, own_weights, distributions[row], Basis(errors, recent, row))
         for row, own_weights in enumerate(weights.T.tolist())
@@ -133,19 +148,19 @@ def _weighted_mean(
     sales = as_sales(forecasts, _baseline(forecasts, baselines), indices)
     forecasts = np.where(signed[:, None], forecasts, sales)
 
-    by_kind, kinds = DEFAULT_WEIGHTS if learned is None else learned, [kind_of(own.series.history) for own in batch]
+    by_kind = default_weights(batch[0].series.history.timeline) if learned is None else learned
+    kinds = [kind_of(own.series.history) for own in batch]
     factors = consensus_factors(batch, families, forecasts, _baseline(forecasts, baselines), baselines)
     weights = _weights(by_kind[kinds].T, present, factors)
     level = _sum(weights[:, :, None] * forecasts)
+    present[RECENT] = False  # it is meant to disagree with a trend
     squares = np.where(present[:, :, None], (forecasts - level) ** 2, 0.0)
     return _WeightedMean(weights, level, _sum(squares) / present.sum(axis=0)[:, None])
 
 
-def _recent(batch: list[FittedSeries], y: Ragged, signed: Flags, scales: Matrix) -> Recent:
-    """A signed series or a group's sum has none."""
-    wanted = ~signed & (not batch[0].specification.settings.of_sums)
-    indices, days = Ragged.of([own.series.indices for own in batch]), batch[0].series.history.timeline.calendar.days
-    return recent_distributions(y, indices, wanted, scales, days)
+def _recent_fit(members: Members, fitted: FittedSeries) -> RecentFit | None:
+    source = members.sources[fitted.place]
+    return source.fits.fitted(source.row) if source and isinstance(source.fits, RecentFits) else None
 
 
 def _baseline(forecasts: Cube, baselines: Baselines) -> Matrix:

@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from batchfc.cleaning.repairs import last_run
 from batchfc.data.batch import Future, Launch, SeriesBatch
 from batchfc.data.history import Covariates, DriverInUse, History, kinds_of, seed_of
 from batchfc.effects.adjustment import adjust
 from batchfc.effects.estimation import borrowed_factors
-from batchfc.effects.repairs import last_run
 from batchfc.forecasting.forecaster import Forecaster
 from batchfc.learning.launches import LEVEL_DAYS, Launches, periods_in, spreads_of
 from batchfc.stats.arrays import Floats

@@ -9,10 +9,12 @@ from batchfc.data.panel import Timeline
 from batchfc.data.years import periods_in_year
 from batchfc.forecasting.fitted import Forecast
 from batchfc.stats.arrays import Floats
+from batchfc.stats.decompose import known_mean
 from batchfc.stats.jit import kernel
 
 RESIDUALS = 56
 """Eight weeks of days. The variance of so many has an error of a fifth, and so a range's width one of a tenth."""
+_RECENCY = np.arange(1.0, RESIDUALS + 1) / (RESIDUALS * (RESIDUALS + 1) / 2)
 LONE_WEIGHT = 0.25
 """For an error at a time of year that the panel has seen only once. The yearly profile was fitted to that very period,
 and has taken out what the series shared then. Such errors decide only where there are hardly any others."""
@@ -22,7 +24,7 @@ def latest_residuals(forecast: Forecast) -> Floats:
     """The last RESIDUALS, in sales, each times its weight; 0 if unknown."""
     adjusted, residuals = forecast.fitted.series.adjusted, np.zeros(RESIDUALS)
     y = adjusted.y[-RESIDUALS:]
-    errors = adjusted.untrimmed[-RESIDUALS:] - y
+    errors = np.where(np.isnan(y), np.nan, 0.0)
     for member, weight in forecast.contributors:
         own, stop, transform = member.fitted.residuals(), max(len(y) - member.gap, 0), member.transform
         count = min(len(own), stop)
@@ -33,6 +35,17 @@ def latest_residuals(forecast: Forecast) -> Floats:
         _add_known(errors[stop - count : stop], np.ascontiguousarray(own, np.float64), weight)
     residuals[RESIDUALS - len(y) :] = np.where(np.isnan(errors), 0.0, errors * adjusted.factors[-RESIDUALS:])
     return residuals * _weights(adjusted.history.timeline, adjusted.history.cutoff)
+
+
+def repaired_sales(forecast: Forecast) -> float:
+    """Returns by how much a period's latest sales differ from those that the forecast goes on from, as a weighted mean.
+
+    A sum of sales still holds the outliers, the stock-outs and the sales of a product that has gone.
+    """
+    adjusted = forecast.fitted.series.adjusted
+    sales, seen = adjusted.history.y[-RESIDUALS:], (adjusted.y * adjusted.factors)[-RESIDUALS:]
+    used = forecast.distribution.on_sale * np.where(np.isnan(seen), known_mean(seen), seen)
+    return float((np.nan_to_num(np.abs(sales - used)) * _RECENCY[-len(sales) :]).sum())
 
 
 @kernel

@@ -8,10 +8,10 @@ from typing import Literal, NamedTuple, Self
 
 import numpy as np
 
+from batchfc.cleaning.repairs import LIKELY
 from batchfc.data.batch import Future, SeriesBatch
 from batchfc.data.drivers import Kind
 from batchfc.data.history import actuals
-from batchfc.effects.repairs import LIKELY
 from batchfc.effects.sizes import EffectSizes, effect_sizes, marked_periods
 from batchfc.forecasting.fitted import Forecast
 from batchfc.forecasting.forecaster import Forecaster
@@ -19,7 +19,7 @@ from batchfc.forecasting.member import Member
 from batchfc.forecasting.new_products import NewProduct, forecast_new_product
 from batchfc.forecasting.notes import notes_on, notes_on_life
 from batchfc.forecasting.parts import parts_of, parts_of_new
-from batchfc.forecasting.residuals import RESIDUALS, latest_residuals
+from batchfc.forecasting.residuals import RESIDUALS, latest_residuals, repaired_sales
 from batchfc.forecasting.rolling import rolling_forecasts, run_origins
 from batchfc.identify.trend import direction
 from batchfc.models.base import Description
@@ -46,6 +46,8 @@ class Prediction(NamedTuple):
     """The mean of the steps."""
     residuals: Floats
     """From `latest_residuals`."""
+    repaired: float
+    """From `repaired_sales`."""
 
 
 class Yardstick(NamedTuple):
@@ -155,7 +157,8 @@ def forecast_batch(
         if not for_hierarchy:
             return None
         residuals = latest_residuals(forecast) if forecast else np.zeros(RESIDUALS)
-        return Prediction(steps.steps_alone(), totals and totals.steps_alone(), steps.mean, residuals)
+        repaired = repaired_sales(forecast) if forecast else 0.0
+        return Prediction(steps.steps_alone(), totals and totals.steps_alone(), steps.mean, residuals, repaired)
 
     def score(forecast: Forecast, values: Matrix, result: Result) -> None:
         series, steps = forecast.fitted.series, forecast.distribution
@@ -248,7 +251,7 @@ def _published(
         promotions=history.start + promotions,
         events=history.start + events,
         stock_outs=history.start + adjusted.repairs.stock_outs,
-        spikes=history.start + adjusted.repairs.spikes,
+        spikes=history.start + adjusted.repairs.outliers.periods,
         shifts=np.array([history.start + shift.period]) if shift and shift.belief >= LIKELY else _NONE,
         price=forecast.impact.covariates.drivers.item(prices[0], len(history.y)) if prices else math.nan,
         notes=notes_on(forecast, assumed_plan),

@@ -10,7 +10,7 @@ from functools import cached_property
 from operator import attrgetter
 from typing import NamedTuple
 
-from batchfc.cleaning.spikes import with_steps_winsorised
+from batchfc.cleaning.outliers import with_steps_winsorised
 from batchfc.data.history import History
 from batchfc.effects.adjustment import Adjusted, adjust
 from batchfc.forecasting.families import FAMILIES

@@ -35,7 +35,6 @@ from batchfc.learning.launches import LaunchRecords, learn_launches
 from batchfc.learning.priors import EffectEstimates, learn_priors
 from batchfc.learning.schedule import Sample, TrainingStage
 from batchfc.learning.snapshots import Arrays
-from batchfc.learning.tree_covariates import MOST_DRIVERS
 from batchfc.models.running import RunningStatistics, running_states
 from batchfc.stats.arrays import Ints, Matrix
 from batchfc.stats.recurrence_prior import learn_prior
@@ -132,6 +131,7 @@ class _Seasons:
         own = np.full((3, self.length), np.nan)
         sales, factors, outages = timeline.part(own, history.start, len(history.y))
         sales[:], factors[:] = history.y, adjusted.factors / adjusted.effects.factors_of(YEARLY, adjusted.columns())
+        sales[adjusted.repairs.slumps] = np.nan
         outages[:] = lone_outages(len(history.y), adjusted.repairs.stock_outs, timeline)
         self.sales.append(own.astype(np.float32))
         self.groups.append(history.groups)
@@ -150,8 +150,7 @@ def _learn_seasons(parts: Sequence[Arrays], date: int, panel: Panel, isolation: 
 class _Pairs:
     def __init__(self, sample: Sample, panel: Panel, forecaster: Forecaster) -> None:
         settings = forecaster.settings
-        drivers = _tree_drivers(panel, sample.date) if settings.combined else None
-        self.rows = TrainingRows(panel.horizon, sample, drivers, settings.cycles(panel.calendar))
+        self.rows = TrainingRows(panel.horizon, sample, settings.combined, settings.cycles(panel.calendar))
         self.exact = forecaster.learned.at(sample.date).has_profiles
         self.effects = _Effects(sample, panel, forecaster)
 
@@ -166,10 +165,6 @@ class _Pairs:
         return self.rows.arrays() | self.effects.arrays()
 
 
-def _tree_drivers(panel: Panel, date: int) -> Ints:
-    return np.array(list(panel.drivers.in_use(date))[:MOST_DRIVERS], dtype=np.int64)
-
-
 def _learn_models(parts: Sequence[Arrays], date: int, panel: Panel, isolation: Isolation) -> Arrays:
     priors: Arrays = {}
     if estimates := [part for part in parts if "terms" in part]:
@@ -180,7 +175,7 @@ def _learn_models(parts: Sequence[Arrays], date: int, panel: Panel, isolation: I
     coefficients = _rounded(coefficients)
     # LightGBM cannot load without the system's OpenMP library, and the regression serves without it.
     trees = isolation.attempt("the boosted trees", learn_trees, parts, coefficients, panel.horizon) or {}
-    return {"pooled_coefficients": coefficients, "tree_drivers": _tree_drivers(panel, date), **trees, **priors}
+    return {"pooled_coefficients": coefficients, **trees, **priors}
 
 
 def _gather_launches(batches: Batches, forecaster: Forecaster, stage: TrainingStage) -> Arrays:

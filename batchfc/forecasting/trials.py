@@ -11,7 +11,8 @@ from batchfc.data.history import actuals
 from batchfc.data.panel import Panel
 from batchfc.data.years import periods_in_year
 from batchfc.forecasting.baseline import correlation_of_steps
-from batchfc.forecasting.combination import DEFAULT_WEIGHTS, SMOOTHING, kind_of, member_forecasts
+from batchfc.forecasting.combination import SMOOTHING, default_weights, kind_of, member_forecasts
+from batchfc.forecasting.families.recent import default_share
 from batchfc.forecasting.fitted import Forecast
 from batchfc.forecasting.forecaster import Forecaster
 from batchfc.forecasting.isolation import Isolation
@@ -25,6 +26,7 @@ from batchfc.uncertainty.recent import Recent
 
 DATES_FOR_HALF_TRUST, MOST_DATES = 6, 28
 """The trials count half against the defaults when they cover so many dates, at most so many for an origin. Tuned."""
+SURELY_ON_SALE = 0.9
 MOST_YEARS = 5
 """An older trial says little of today's market. Tuned."""
 
@@ -77,9 +79,11 @@ def _origin(batch: SeriesBatch, sample: Sample) -> Origin:
     return Origin(np.where(taking_part, sample.date, batch.starts - 1))
 
 
-def _trial(forecast: Forecast, later: SeriesBatch, i: int, blocks: Matrix) -> Trials:
-    """`later` ends where the forecast does."""
+def _trial(forecast: Forecast, later: SeriesBatch, i: int, blocks: Matrix) -> Trials | None:
+    """`later` ends where the forecast does. A product that may have gone says nothing of the usual errors."""
     assert forecast.basis
+    if forecast.distribution.on_sale < SURELY_ON_SALE:
+        return None
     history, possible, (errors, recent, row) = forecast.fitted.series.history, forecast.impact.possible, forecast.basis
     spreads, features = errors.spreads[row] * possible, errors.features[row]
     forecasts, present = member_forecasts(forecast)
@@ -114,8 +118,8 @@ def learn_tuning(parts: Sequence[Arrays], date: int, panel: Panel, isolation: Is
     dates = len(np.unique(trials.end)) * min(panel.horizon, MOST_DATES)
     trust = dates / (dates + DATES_FOR_HALF_TRUST)
 
-    weights = DEFAULT_WEIGHTS.copy()
-    for kind, default in enumerate(DEFAULT_WEIGHTS):
+    weights = default_weights(panel.timeline)
+    for kind, default in enumerate(weights.copy()):
         own = Trials(*(values[trials.kind == kind] for values in trials))
         weights[kind] = learn_weights(own.forecasts, own.y, own.spreads, own.present, default, trust)
     mean = (trials.forecasts * weights[trials.kind][:, :, None]).sum(axis=1)
@@ -124,5 +128,5 @@ def learn_tuning(parts: Sequence[Arrays], date: int, panel: Panel, isolation: Is
     outcomes = Outcomes(
         trials.y, mean, trials.spreads, trials.features, trials.correlations, trials.signed, trials.whole, ages, recent
     )
-    calibration = calibrate(outcomes, panel.timeline, trust)
+    calibration = calibrate(outcomes, panel.timeline, trust, default_share(panel.timeline))
     return {"weights": weights} | {name: np.asarray(values) for name, values in calibration._asdict().items()}

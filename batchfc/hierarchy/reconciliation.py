@@ -26,6 +26,8 @@ from batchfc.uncertainty.columns import Columns
 
 FULL_TRUST = 2.0
 """That of a level whose own forecasts leave nothing for its members' to add. Tuned."""
+USUALLY_REPAIRED, MOST_REPAIRED = 0.08, 0.2
+"""Between these shares of a group's sales, its own forecast counts less and less."""
 STEADY = 0.02
 """A forecast whose spread is below this share of it, such as a standing order's, is corrected less in proportion."""
 
@@ -33,7 +35,9 @@ STEADY = 0.02
 def base_type(origins: int, horizon: int) -> np.dtype:
     """For a cell, by horizons back and step. `mean` also has the series that are not to be corrected."""
     return record_type(
-        residuals=(origins, RESIDUALS), **dict.fromkeys(("mean", "size", "variance"), (origins, horizon))
+        residuals=(origins, RESIDUALS),
+        repaired=origins,
+        **dict.fromkeys(("mean", "size", "variance"), (origins, horizon)),
     )
 
 
@@ -65,7 +69,7 @@ def fill_base(record: Record, result: Result, timeline: Timeline) -> None:
             mean = prediction.steps.mean
             record["mean"][back], record["size"][back] = mean, _sizes(prediction)
             record["variance"][back] = (prediction.steps.spreads * (mean != 0)) ** 2
-            record["residuals"][back] = prediction.residuals
+            record["residuals"][back], record["repaired"][back] = prediction.residuals, prediction.repaired
         else:
             latest = result.y[: max(len(result.y) - back * timeline.horizon, 0)][-timeline.block :]
             record["mean"][back] = known_mean(latest)
@@ -123,8 +127,8 @@ def _changes_at(base: Record, opinion: Record, back: int, membership: sparse.csr
     sizes, variances = base["size"][:, back], base["variance"][:, back]
     given, own_variances = opinion["given"][:, back], opinion["variance"][:, back]
     errors, own_errors = membership @ base["residuals"][:, back], opinion["residuals"][:, back]
-    trust = earned_trust(errors, own_errors, levels)
-
+    comparable = comparability(membership @ base["repaired"][:, back], membership @ sizes.mean(axis=1))
+    trust = earned_trust(errors, own_errors * (comparable > 0)[:, None], levels) * comparable
     cells = Cells(sizes.mean(axis=1), variances.mean(axis=1))
     groups = Groups(own_variances.mean(axis=1), trust * given.any(axis=1))
     changes = [corrections(membership, cells, groups, _gaps(errors, own_errors))]
@@ -136,6 +140,16 @@ def _changes_at(base: Record, opinion: Record, back: int, membership: sparse.csr
         )
         changes.append(corrections(membership, cells, groups, gaps[:, step, None]))
     return np.hstack(changes)
+
+
+def comparability(repaired: Floats, sizes: Floats) -> Floats:
+    """[group]: from 1 to 0, as more of its members' sales have been `repaired`, beside the `sizes` of their forecasts.
+
+    The group's own forecast has then followed something that theirs left out, such as a best seller's end. The gap
+    between them says nothing of the other members.
+    """
+    shares = np.divide(repaired, sizes, np.zeros(len(sizes)), where=sizes > 0)
+    return np.clip((MOST_REPAIRED - shares) / (MOST_REPAIRED - USUALLY_REPAIRED), 0.0, 1.0)
 
 
 def _gaps(members: Matrix, own: Matrix) -> Matrix:

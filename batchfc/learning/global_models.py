@@ -7,7 +7,7 @@ import numpy as np
 from batchfc.effects.adjustment import Adjusted
 from batchfc.learning.schedule import Sample
 from batchfc.learning.snapshots import Arrays, Snapshot
-from batchfc.learning.tree_covariates import known_of, tree_covariates
+from batchfc.learning.tree_covariates import tree_covariates
 from batchfc.models.features import STEP, rows_at
 from batchfc.models.pooled import cross_products, linear_part, ridge_coefficients, step_groups
 from batchfc.models.running import RunningStatistics
@@ -31,9 +31,8 @@ LARGEST_WEIGHT = 5.0
 class TrainingRows:
     """Collects the pairs of one part of the sample."""
 
-    def __init__(self, horizon: int, sample: Sample, driver_rows: Ints | None, cycles: tuple[int, ...]) -> None:
-        """The trees get the `driver_rows`; None if no trees are wanted."""
-        self.horizon, self.driver_rows, self.cycles = horizon, driver_rows, cycles
+    def __init__(self, horizon: int, sample: Sample, for_trees: bool, cycles: tuple[int, ...]) -> None:
+        self.horizon, self.for_trees, self.cycles = horizon, for_trees, cycles
         rows, self.rounds = (DRAFT_TREE_ROWS, DRAFT_ROUNDS) if sample.draft else (TREE_ROWS, ROUNDS)
         self.tree_share = max(rows // max(sample.size, 1), 1)
         """The most pairs that they get of each series."""
@@ -53,10 +52,10 @@ class TrainingRows:
             raise ArithmeticError("its features overflowed")
         products = cross_products(rows, targets, weights, groups[steps - 1], groups[-1] + 1)
         self._products = products if self._products is None else self._products + products
-        if self.driver_rows is not None:
+        if self.for_trees:
             kept = slice(self.tree_share)
-            own = known_of(adjusted, snapshot)
-            known = tree_covariates(history, own, self.driver_rows, self.cycles, origins[kept], steps[kept])
+            dated = adjusted.effects.dated_factors(adjusted.columns())
+            known = tree_covariates(adjusted, dated, snapshot, self.cycles, origins[kept], steps[kept])
             self._tables.append(np.column_stack([rows[kept], known, targets[kept], weights[kept]]).astype(np.float32))
 
     def arrays(self) -> Arrays:

@@ -101,11 +101,6 @@ class Snapshot:
     def trees(self) -> Trees | None:
         return Trees(*(self.arrays[name] for name in Trees._fields)) if "roots" in self.arrays else None
 
-    @property
-    def tree_drivers(self) -> Ints:
-        """The rows of the panel's drivers that the trees see."""
-        return self.arrays["tree_drivers"]
-
     @cached_property
     def launches(self) -> Launches | None:
         return Launches.from_arrays(self.arrays) if "launch_ramp" in self.arrays else None

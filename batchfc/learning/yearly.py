@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from batchfc.cleaning.jumps import jumps_in
 from batchfc.data.panel import Timeline
 from batchfc.data.years import periods_in_year
-from batchfc.effects.jumps import jumps_in
 from batchfc.effects.profile import FITTED, YearEvidence, YearGrid, evidence_of, shared_profile, year_grid
 from batchfc.learning.groups import LEAST_MEMBERS, groupings_of
 from batchfc.learning.snapshots import Arrays

@@ -45,4 +45,4 @@ class BoostedFit:
         return Description("boosted", text, self.regression.season, sigma2=self.regression.variance)
 
     def equation(self) -> str:
-        return "ŷ = the pooled regression + trees of its terms, the date and the drivers"
+        return "ŷ = the pooled regression + trees of its terms, the date and the groups"

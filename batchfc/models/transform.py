@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from batchfc.models.base import FEW_VALUES
 from batchfc.stats.arrays import Floats
 from batchfc.stats.decompose import known_range
 from batchfc.stats.tolerances import FLAT_SQUARES
@@ -61,10 +62,13 @@ IDENTITY = Transform()
 
 
 def choose_transform(name: str, y: Floats, season: int) -> Transform:
-    """A series that reaches zero is shifted, or by `auto` left alone. `auto` gives the same in any unit."""
-    if name == "none":
+    """A series that reaches zero is shifted, or by `auto` left alone. `auto` gives the same in any unit.
+
+    A few values are not transformed: their chance slope and variance would explode on the way back.
+    """
+    count, mean, low, _ = known_range(y)
+    if name == "none" or count <= FEW_VALUES:
         return IDENTITY
-    _, mean, low, _ = known_range(y)
     if name == "auto":
         power = guerrero(y, season, USUAL_POWERS) if low > 0 else 1.0
         return IDENTITY if power == 1 else Transform(power, unit=mean / UNITS_IN_MEAN)

@@ -8,7 +8,6 @@ import pyarrow as pa
 
 from batchfc.data.census import HASH_SPACE
 from batchfc.engine.inspection import Explained
-from batchfc.forecasting.combination import LEAST_WEIGHT
 from batchfc.forecasting.fitted import Forecast
 from batchfc.forecasting.member import Member
 from batchfc.forecasting.results import ModelSummary, Published
@@ -26,8 +25,9 @@ from batchfc.report.text import Section, number, percent
 from batchfc.stats.arrays import Floats
 from batchfc.stats.correlogram import acf, pacf
 from batchfc.stats.decompose import known_count, known_mean
-from batchfc.uncertainty.marginals import Blend
 
+SHOWN_ON_SALE = 0.995
+"""A higher chance would be shown as 100%."""
 MOST_REPAIRS = 100
 
 
@@ -132,15 +132,15 @@ def _starred(r: Floats, limit: float) -> list[str]:
 def _repairs(found: Explained, forecast: Forecast) -> Iterator[Section]:
     """Each repair, the latest first, with its sales and what the models saw in their place."""
     adjusted, calendar = forecast.fitted.series.adjusted, found.timeline.calendar
-    history, (stock_outs, spikes, trimmed, shift, remaining) = adjusted.history, adjusted.repairs
-    seen = adjusted.y.copy()
-    seen[spikes] = trimmed
-    seen *= adjusted.factors / remaining
-    rows = [(t, t, "one-off spike", history.y[t], seen[t]) for t in spikes.tolist()]
-    for run in np.split(stock_outs, np.flatnonzero(np.diff(stock_outs) > 1) + 1) if len(stock_outs) else ():
-        rows.append(
-            (run[0], run[-1], "stock-out", 0.0, "unknown" if np.isnan(seen[run]).all() else np.nanmean(seen[run]))
-        )
+    sold = found.result.y[adjusted.history.start - found.result.start :]
+    history, (stock_outs, _, slumps, outliers, _, shift) = adjusted.history, adjusted.repairs
+    rows: list[tuple[int, int, str, float, float | str]] = [
+        (t, t, "one-off spike" if history.y[t] > value else "one-off dip", sold[t], value)
+        for t, value in zip(outliers.periods.tolist(), outliers.values * adjusted.factors[outliers.periods])
+    ]
+    for words, periods in (("stock-out", stock_outs), ("slump", slumps)):
+        for run in np.split(periods, np.flatnonzero(np.diff(periods) > 1) + 1) if len(periods) else ():
+            rows.append((run[0], run[-1], words, float(np.nanmean(sold[run])), "unknown"))
     if shift:
         words = f"level shift, {shift.belief:.0%} believed: the mean before it"
         rows.append(
@@ -167,16 +167,13 @@ def _effects(found: Explained) -> Iterator[Section]:
 
 
 def _combination(final: Published, forecast: Forecast) -> Section:
-    impact, marginals, lines = forecast.impact, forecast.distribution.marginals, []
+    impact, lines = forecast.impact, list[str]()
     rows = [
         (member.family, weight, float(impact.restore(member.mean) @ impact.possible), model.about.description)
         for (member, weight), model in zip(forecast.contributors, final.models)
     ]
-    if isinstance(marginals, Blend) and marginals.weights.mean() >= LEAST_WEIGHT:
-        lines.append(
-            f"Their mean is moved {marginals.weights.mean():.0%} of the way to the series' recent values, "
-            f"which would give {number(float(marginals.second.centre @ impact.possible))}."
-        )
+    if (on_sale := forecast.distribution.on_sale) < SHOWN_ON_SALE:
+        lines.append(f"Their weighted mean holds with a chance of {on_sale:.0%}. Otherwise the product has gone.")
     return Section("The combination", lines, ("member", "weight", "its total over the horizon", "model"), rows)
 
 

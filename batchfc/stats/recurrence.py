@@ -36,6 +36,12 @@ DEEP = 0.75
 """Where a band leaves less than this share of the sales, its noise is taken to fall in proportion. Tuned."""
 EMPTY = 1e-9
 """Where a window holds less than this share of the usual sales, no finer band is known."""
+STEEP = 0.25
+"""The variance of the ratios' roots from which a season is steep: as if it were idle for a quarter of the year."""
+HIGHEST_ROOT = 2.0
+"""Higher ones are cut to it, so that a few bulk sales on the same dates are no season."""
+LEAST_AGREEMENT, FULL_AGREEMENT = 0.5, 0.8
+"""Between these shares of that variance which the years have in common, a steep season is believed more and more."""
 PEAK = 9.0
 """A value whose square is so many times the band's median square counts half as a peak. Tuned."""
 
@@ -188,6 +194,28 @@ def log_likelihoods(moments: Matrix, freedom_per_period: float, doubt: float, fi
             deviance += times * math.log(of_means) + (periods - times) * math.log(of_rest)
             out[i] = -freedom_per_period * deviance / 2
     return out
+
+
+@subroutine
+def steep_season(ratios: Floats, runs: Matrix) -> float:
+    """Returns the least share that recurs in any band, as far as a season is steep and has come again; otherwise 0.
+
+    The bands of such a series are mostly the noise of its few sales out of season, which hides that its years agree.
+    The roots of its `ratios` have the same noise all year, so they are compared, with the years aligned by `runs`.
+    """
+    roots = np.empty(len(ratios))
+    for t in range(len(roots)):
+        roots[t] = HIGHEST_ROOT if ratios[t] > HIGHEST_ROOT**2 else math.sqrt(ratios[t])
+    moments, total, squares, differences, count = moments_of(roots, runs), 0.0, 0.0, 0.0, 0
+    for t in range(len(roots)):
+        if moments[COUNT, t] > 0 and not math.isnan(roots[t]):
+            total, squares, count = total + roots[t], squares + roots[t] ** 2, count + 1
+            differences += (roots[t] - moments[TOTAL, t] / moments[COUNT, t]) ** 2 / (1 + 1 / moments[COUNT, t])
+    variance = (squares - total**2 / count) / count if count else 0.0
+    if variance < STEEP:
+        return 0.0
+    agreement = 1 - differences / count / variance
+    return SHARES[-2] * min(max((agreement - LEAST_AGREEMENT) / (FULL_AGREEMENT - LEAST_AGREEMENT), 0.0), 1.0)
 
 
 @subroutine

@@ -14,8 +14,8 @@ from batchfc.stats.decompose import known_mean
 from batchfc.stats.least_squares import gram, solve
 from batchfc.uncertainty.copula import covariance_of_sums
 from batchfc.uncertainty.distribution import Distribution, Supports, check_finite, distributions_of
-from batchfc.uncertainty.marginals import Blend, Moments, mixed
-from batchfc.uncertainty.recent import Recent, default_weight, relevance
+from batchfc.uncertainty.marginals import Blend, Moments
+from batchfc.uncertainty.recent import Recent, centred_on, relevance
 from batchfc.uncertainty.shapes import (
     GAMMA,
     GRID,
@@ -88,10 +88,9 @@ class Calibration(NamedTuple):
             return distributions_of(means, moments, correlations, supports, seeds, whole_bounds=True)
         check_finite(recent.mean, recent.spreads)
         weights = self.recent_weight * relevance(recent, means, spreads)
+        recent = centred_on(means, recent)
         blends = list(map(Blend, moments, map(Moments, recent.mean, recent.spreads, recent.shape[:, None]), weights))
-        return distributions_of(
-            mixed(means, recent.mean, weights), blends, correlations, supports, seeds, whole_bounds=True
-        )
+        return distributions_of(means, blends, correlations, supports, seeds, whole_bounds=True)
 
 
 class Outcomes(NamedTuple):
@@ -133,7 +132,7 @@ def mean_correlations(spreads: Floats, features: Matrix, correlation: Matrix, bl
     return np.where(several, variances - independent, 0) / np.where(several, identical - independent, 1)
 
 
-def calibrate(outcomes: Outcomes, timeline: Timeline, trust: float) -> Calibration:
+def calibrate(outcomes: Outcomes, timeline: Timeline, trust: float, recent_default: float = 0.0) -> Calibration:
     """`trust`, from 0 to 1, is how far the dates of the trials speak for others. The rest stays with the defaults."""
     outcomes = _without_breaks(outcomes)
     y, mean, origins = outcomes.y, outcomes.mean, len(np.unique(outcomes.ages))
@@ -150,7 +149,7 @@ def calibrate(outcomes: Outcomes, timeline: Timeline, trust: float) -> Calibrati
     shapes = _shapes(((y - mean) / spreads)[shaped], variations[shaped], trust)
     common_share = trust * _common_share(outcomes, spreads, shapes, timeline.blocks)
     # Whether a trend went on is one draw for each origin, however many steps and series it has.
-    recent_weight = origins * _recent_weight(outcomes, spreads, shapes) + PRIOR_ORIGINS * default_weight(timeline)
+    recent_weight = origins * _recent_weight(outcomes, spreads, shapes) + PRIOR_ORIGINS * recent_default
     latest = outcomes.ages * timeline.calendar.days < DAYS_IN_YEAR - timeline.calendar.days / 2
     coefficients[CONSTANT] += trust * _drift(np.abs(y - mean) / np.where(usable, spreads, np.nan), latest)
     return Calibration(coefficients, shapes, common_share, recent_weight / (origins + PRIOR_ORIGINS))
@@ -213,7 +212,7 @@ def _recent_weight(outcomes: Outcomes, spreads: Matrix, shapes: Matrix) -> float
     """The candidate under which the trials' quantiles have the least pinball loss."""
     recent, probabilities = outcomes.recent, GRID[BLENDED, None]
     relevances = relevance(recent, outcomes.mean, spreads)
-    losses = np.zeros(len(RECENT_WEIGHTS))
+    recent, losses = centred_on(outcomes.mean, recent), np.zeros(len(RECENT_WEIGHTS))
     for counts in (False, True):
         rows = (relevances > 0) & ~np.isnan(outcomes.y) & (outcomes.whole == counts)[:, None]
         scores = ndtri(probabilities).repeat(rows.sum(), axis=1)

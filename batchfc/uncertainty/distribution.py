@@ -18,7 +18,7 @@ from batchfc.stats.jit import kernel
 from batchfc.stats.least_squares import dot
 from batchfc.uncertainty.copula import correlated, correlation_of, covariance_of_sums, stratified_shocks
 from batchfc.uncertainty.marginals import Blend, Moments, Tabulated, all_finite, sample_quantiles
-from batchfc.uncertainty.shapes import shapes_of_sums
+from batchfc.uncertainty.shapes import GRID, shapes_of_sums
 
 PATHS = 4000
 """For what has no closed form. The 2.5% point of so many normal draws has an error of 0.04 standard deviations."""
@@ -57,6 +57,8 @@ class Distribution:
     seed: int
     whole_bounds: bool = False
     """Whether bounds are rounded as quantiles are. A named model's are those of its published method."""
+    on_sale: float = 1.0
+    """The probability that it sells as the marginals say. Otherwise every step is 0. The mean allows for that."""
     checked: InitVar[bool] = False
     """Whether it is already known to be finite, with its mean within the support."""
 
@@ -71,13 +73,20 @@ class Distribution:
     @property
     def spreads(self) -> Floats:
         """[step]: the standard deviations."""
-        return self.marginals.spreads * self.support.possible
+        spreads = self.marginals.spreads * self.support.possible
+        if self.on_sale == 1:
+            return spreads
+        return np.sqrt(self.on_sale * spreads**2 + (1 / self.on_sale - 1) * self.mean**2)
+
+    def if_on_sale(self, chance: float) -> "Distribution":
+        """Returns the mixture of this distribution, with that `chance`, and of no sales at all."""
+        return self if chance == 1 else replace(self, mean=chance * self.mean, on_sale=chance)
 
     def kind(self) -> tuple[object, ...]:
         """The same for distributions that can be `joined`, if they have equally many steps."""
         marginals = self.marginals
         shapes = None if isinstance(marginals, Tabulated) else id(marginals.shapes)
-        return type(marginals), shapes, self.support.signed, self.support.whole, self.whole_bounds
+        return type(marginals), shapes, self.support.signed, self.support.whole, self.whole_bounds, self.on_sale
 
     def moved(self, mean: Floats) -> "Distribution":
         """With another mean: a signed series' is shifted to it, and any other's is scaled."""
@@ -104,11 +113,11 @@ class Distribution:
 
     def steps_alone(self) -> "Distribution":
         """Without the correlation, which holds on to the model. Bounds and quantiles need none."""
-        return Distribution(self.mean, self.marginals, forgotten, self.support, self.seed, self.whole_bounds, True)
+        return replace(self, correlation=forgotten, checked=True)
 
     def quantiles(self, probabilities: tuple[float, ...]) -> Matrix:
         """[probability, step]: the least value that is not exceeded with that probability. Whole for counts."""
-        return self._at(_scores(probabilities, len(self.mean)), self.support.whole)
+        return self._quantiles(probabilities, self.support.whole)
 
     def intervals(self, levels: tuple[float, ...]) -> Matrix:
         """[bound, step]: for each level in percent, the lower and then the upper bound of the central interval.
@@ -116,7 +125,7 @@ class Distribution:
         An interval is widened where needed to hold the mean. Whole bounds are rounded inward: both belong to the
         interval, so it would otherwise hold more often than its level says.
         """
-        bounds = self._at(_scores(_tails(levels), len(self.mean)), False)
+        bounds = self._quantiles(_tails(levels), False)
         if self.whole_bounds and self.support.whole and not isinstance(self.marginals, Tabulated):
             bounds = _rounded_inward(bounds, self.marginals.spreads) + 0.0  # not −0
         return _holding(bounds, self.mean)
@@ -124,13 +133,15 @@ class Distribution:
     def paths(self, count: int) -> Matrix:
         """[path, step]: possible futures, with errors correlated over the steps. The same at every call."""
         shocks = stratified_shocks(count, len(self.mean), self.seed)
-        return self._at(correlated(shocks, self.correlation()), self.support.whole)
+        paths = self._at(correlated(shocks, self.correlation()), self.support.whole)
+        paths[round(self.on_sale * count) :] = 0
+        return paths
 
     def sums(self, blocks: Matrix) -> "Distribution":
         """The distribution of the sums over `blocks` [sum, step], whose rows mark the steps with ones."""
         possible, signed, whole = self.support
         blocks = blocks * possible
-        mean, support = blocks.dot(self.mean), Support(blocks.dot(possible) > 0, signed, whole)
+        mean, support = blocks.dot(self.mean) / self.on_sale, Support(blocks.dot(possible) > 0, signed, whole)
         if isinstance(self.marginals, Tabulated):
             shocks = np.random.default_rng(self.seed).standard_normal((PATHS, len(self.mean)))
             sample = self._at(correlated(shocks, self.correlation()), False) @ blocks.T
@@ -142,7 +153,15 @@ class Distribution:
             blocks * self.marginals.spreads, self.correlation(), self.marginals.shapes
         )
         moments = Moments(mean, spreads, shapes)
-        return Distribution(mean, moments, lambda: correlation_of(covariance), support, self.seed, self.whole_bounds)
+        sums = Distribution(mean, moments, lambda: correlation_of(covariance), support, self.seed, self.whole_bounds)
+        return sums.if_on_sale(self.on_sale)
+
+    def _quantiles(self, probabilities: tuple[float, ...], rounded: bool) -> Matrix:
+        if self.on_sale == 1:
+            return self._at(_scores(probabilities, len(self.mean)), rounded)
+        while_on_sale = 1 - (1 - np.array(probabilities)) / self.on_sale
+        scores = ndtri(while_on_sale.clip(GRID[0]))[:, None].repeat(len(self.mean), axis=1)
+        return self._at(scores, rounded) * (while_on_sale > 0)[:, None]
 
     def _at(self, scores: Matrix, rounded: bool) -> Matrix:
         """The values at normal `scores` [draw, step]."""
@@ -168,7 +187,9 @@ def distributions_of(
     possible, signed, whole = supports
     means = np.where(possible & (signed[:, None] | (means > 0)), means, 0.0)
     each_support = map(Support, possible, signed.tolist(), whole.tolist())
-    return [Distribution(*own, whole_bounds, True) for own in zip(means, marginals, correlations, each_support, seeds)]
+    return [
+        Distribution(*own, whole_bounds, 1.0, True) for own in zip(means, marginals, correlations, each_support, seeds)
+    ]
 
 
 def joined(distributions: Sequence[Distribution]) -> Distribution:
@@ -177,7 +198,9 @@ def joined(distributions: Sequence[Distribution]) -> Distribution:
     marginals = type(first.marginals).joined([own.marginals for own in distributions])  # type: ignore[misc]
     support = first.support._replace(possible=np.concatenate([own.support.possible for own in distributions]))
     mean = np.concatenate([own.mean for own in distributions])
-    return Distribution(mean, marginals, forgotten, support, first.seed, first.whole_bounds, checked=True)
+    return Distribution(
+        mean, marginals, forgotten, support, first.seed, first.whole_bounds, first.on_sale, checked=True
+    )
 
 
 @dataclass(frozen=True)

@@ -110,16 +110,25 @@ def _usual_error(y: Floats, fitted: Floats) -> float:
 
 @kernel
 def expected_errors(
-    y: Ragged, fitted: Ragged, propagation: Matrix, disagreement: Matrix, means: Matrix, factors: Matrix, signed: Flags
+    y: Ragged,
+    fitted: Ragged,
+    outlying: Floats,
+    propagation: Matrix,
+    disagreement: Matrix,
+    means: Matrix,
+    factors: Matrix,
+    signed: Flags,
 ) -> Errors:
     """For the combinations' `means` of the adjusted series `y`, from which the members' forecasts have a mean squared
     `disagreement`. The simple model has the one-step forecasts `fitted`, which may end early, and the variances
-    `propagation` per unit of one-step variance. The matrices are [series, step]."""
+    `propagation` per unit of one-step variance. Outliers add `outlying`
+    times the squared mean to that. The matrices are [series, step]."""
     errors = Errors(np.zeros(means.shape), np.zeros((len(means), means.shape[1], _COUNT)))
     for i in range(len(means)):
         one_step = row_of(fitted, i)
         values = row_of(y, i)[: len(one_step)]
         variance, size, count = _error_moments(values, one_step)
+        variance += outlying[i] * size**2
         if not variance > TINY:  # after thousands of zeros, these means are too small to divide by
             continue
         usual = min(max(_usual_error(values, one_step) / math.sqrt(variance), 1 / LARGEST_RATIO), LARGEST_RATIO)

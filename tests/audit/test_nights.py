@@ -153,6 +153,11 @@ def test_two_quiet_days_in_which_every_series_sold_are_kept_but_not_two_that_lac
     assert batchfc.forecast(NEXT[~ending | (NEXT.store == "s0")], **QUICK).forecasts.ds.min() == LAST - DAY
 
 
+def test_a_slow_sellers_day_without_a_sale_and_a_day_with_most_of_its_sales_are_kept():
+    for rows in (frame({"a": [3] * 99 + [0]}, LAST), scaled(NEXT, NEXT.ds == LAST, 0.6)):
+        assert batchfc.forecast(rows, **QUICK).forecasts.ds.min() == LAST + DAY
+
+
 @pytest.mark.parametrize(("end", "window", "needed"), [("10-03", "11-01", 300), ("10-29", "12-01", 3100)])
 def test_an_order_counts_from_the_month_that_begins_nearest_to_tonight(night, tmp_path, cli, end, window, needed):
     days = pd.date_range("2021-01-01", f"2024-{end}")

@@ -6,19 +6,25 @@ from numpy.testing import assert_allclose
 
 import batchfc
 from batchfc.cleaning.level_shift import latest_shift
-from batchfc.cleaning.spikes import trim_spikes
-from batchfc.effects.repairs import find_stock_outs
+from batchfc.cleaning.outliers import STEEPNESS, find_outliers, recurring
+from batchfc.cleaning.repairs import find_stock_outs
 from tests.samples import arma, frame
+
+
+def trim_spikes(y, indices, cycle):
+    found = find_outliers(y, indices, cycle)
+    y[found.periods] = found.values
+    return found.periods
 
 
 def test_zeros_that_are_usual_or_expected_are_no_stock_out():
     nights = np.resize([0] * 12 + [30.0] * 12, 480)
     slow = np.random.default_rng(0).poisson(0.3, 700) * 1.0
-    assert find_stock_outs(nights, nights + 0.01, 1 / 24).unusual.max() < 0.01
+    assert not len(find_stock_outs(nights, nights + 0.01, 1 / 24).periods)
     assert len(find_stock_outs(slow, np.ones(700), 1).periods) == 0
     y = np.concatenate([np.full(60, 9.0), np.zeros(4), np.full(30, 9.0), np.zeros(40)])
     assert find_stock_outs(y, np.ones(134), 1).periods.tolist() == [60, 61, 62, 63]
-    assert find_stock_outs(y, y + 0.01, 1).unusual.max() < 0.01
+    assert not len(find_stock_outs(y, y + 0.01, 1).periods)
 
 
 def test_a_stray_sale_does_not_hide_an_empty_shelf_once_the_sales_are_back():
@@ -67,7 +73,7 @@ def test_spikes_and_shifts_are_repaired_the_more_the_clearer_they_are():
         trim_spikes(y, np.ones(200), 1)
         shift = latest_shift(noise + size * (np.arange(200) >= 180), np.ones(200), 7)
         trimmed, beliefs = [*trimmed, y[100]], [*beliefs, shift.belief if shift else 0]
-    assert np.abs(np.diff(trimmed)).max() < 3
+    assert np.abs(np.diff(trimmed)).max() < STEEPNESS
     assert np.abs(np.diff(beliefs)).max() < 0.15
     assert (beliefs[0], beliefs[-1]) == (0, 1)
 
@@ -84,6 +90,16 @@ def test_a_spike_is_cut_down_but_stays_above_its_neighbours():
     y[[30, 80]] = 900, 125
     assert trim_spikes(y, np.ones(100), 1).tolist() == [30]
     assert 105 < y[30] < 120
+
+
+@pytest.mark.parametrize(("count", "counted"), [(1, 0), (2, 0), (3, 3), (9, 9)])
+def test_outliers_add_to_the_demand_from_the_third_on_and_none_more_than_that_one(count, counted):
+    y = np.full(600, 10.0)
+    y[30 + 60 * np.arange(count)] = 310
+    y[30] = 1e6
+    found = recurring(y, find_outliers(y, np.ones(600), 1))
+    assert found.mean == pytest.approx(counted * 300 / 6000, abs=1e-3)
+    assert found.variance * (10 + counted / 2) ** 2 == pytest.approx(counted * 300**2 / 600, abs=0.1)
 
 
 def test_a_shift_is_found_where_it_is_and_a_passing_bump_is_none():

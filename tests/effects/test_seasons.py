@@ -7,11 +7,11 @@ from numpy.testing import assert_allclose
 from scipy.signal import lfilter
 
 import batchfc
+from batchfc.cleaning.jumps import jumps_in
 from batchfc.data.calendar import DAY, MONDAY, WEEK, Calendar
 from batchfc.data.panel import Timeline
 from batchfc.data.years import years_of
 from batchfc.effects import backfitting, estimation
-from batchfc.effects.jumps import jumps_in
 from batchfc.effects.profile import FITTED, HELD_OUT, evidence_of, own_profile, year_grid
 from batchfc.effects.year import OWN_RECURRENCE
 from batchfc.stats.recurrence import SHARES, bands_of, matching_runs, moments_of
@@ -224,7 +224,9 @@ def test_leftovers_sold_cheaply_at_an_empty_shelf_make_no_elasticity_positive():
     plan = rows[rows.ds > days[-15]].drop(columns="y").assign(price=1.6)
     tables = batchfc.forecast(rows[rows.ds <= days[-15]], plan, regressors="price", horizon=14, backtests=0)
     assert_allclose(tables.effects.query("driver == 'price'").effect, -1.5, atol=0.5)
-    assert_allclose(tables.forecasts.yhat, 80 * (1.6 / 1.5) ** -1.5, rtol=0.15)
+    means = tables.forecasts.groupby("unique_id").yhat.mean() / (80 * (1.6 / 1.5) ** -1.5)
+    assert_allclose(means, 1, rtol=0.15)
+    assert means.mean() == pytest.approx(1, rel=0.04)
 
 
 @pytest.mark.parametrize(

@@ -48,7 +48,7 @@ def tables():
         ("sevens", 7, 1e-9),
         ("line", np.arange(101, 108), 1e-6),
         ("zeros", 0, 0),
-        ("one sale", 0.1, 0.0999),
+        ("one sale", 0.05, 0.05),
         ("late", 100, 70),
         ("one", 5, 1),
         ("three", 5, 1),
@@ -112,7 +112,7 @@ def test_an_exact_pattern_lists_only_the_members_that_follow_it(tables):
 
 def test_slow_sellers_are_spared_the_members_that_need_a_level():
     tables = batchfc.forecast(frame(shop(3, size=-1.5)))
-    assert set(tables.models.model) == {"ets", "theta", "gsarma", "pooled"}
+    assert set(tables.models.model) == {"ets", "theta", "gsarma", "pooled", "recent"}
 
 
 def test_hours_lean_on_the_box_jenkins_members():
@@ -127,11 +127,11 @@ def test_repairs_are_marked_on_their_own_days(tables):
     assert np.flatnonzero(marks["spike"][-14:] & Mark.SPIKE.value).tolist() == [4]
 
 
-def test_a_trimmed_spike_still_widens_the_range(tables):
+def test_a_one_off_spike_hardly_widens_the_range(tables):
     def width(name):
         return (path_of(tables, name, "hi_95") - path_of(tables, name, "lo_95")).mean()
 
-    assert width("spike") > 3 * width("stock-out")
+    assert width("spike") < 1.5 * width("stock-out")
 
 
 def test_a_new_series_is_served_by_the_panel():

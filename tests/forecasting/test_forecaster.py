@@ -10,11 +10,12 @@ from numpy.testing import assert_allclose
 import batchfc
 from batchfc.engine.settings import forecast_settings
 from batchfc.forecasting import training, trials
-from batchfc.forecasting.combination import AVERAGE, SMOOTHING
+from batchfc.forecasting.combination import AVERAGE, RECENT, SMOOTHING
 from batchfc.forecasting.forecaster import Forecaster
 from batchfc.forecasting.rolling import rolling_forecasts, run_origins
 from batchfc.learning import global_models
-from batchfc.learning.snapshots import Learned
+from batchfc.learning.snapshots import Learned, Snapshot
+from batchfc.uncertainty.calibration import Calibration
 from batchfc.uncertainty.spread import DISAGREEMENT, PROPAGATION
 from tests.ingest.seen import batch_of
 from tests.samples import WEEK, frame, run_here, shop
@@ -88,7 +89,7 @@ def test_a_log_is_given_up_when_later_sales_reach_zero():
     y = np.exp(np.linspace(1, 6, 700) + np.random.default_rng(0).normal(0, 0.2, 700))
     assert any(name.startswith("log") for name in batchfc.fit(y).models["transform"])
     y[-3] = 0
-    models = batchfc.fit(y).models
+    models = batchfc.fit(y, repairs=False).models
     assert set(models["transform"]) == {"none"}
     assert "sarima" in set(models.model)
 
@@ -150,16 +151,6 @@ def test_the_trials_move_weight_to_the_member_that_suits_the_panel():
     assert weights["ets"] + weights["theta"] < 0.2  # they start with 0.28, and cannot follow a zigzag
 
 
-def test_the_trees_learn_a_promotion_that_works_only_on_saturdays():
-    random = np.random.default_rng(0)
-    rows = frame({f"s{i:02}": np.ones(287) for i in range(40)}).assign(promo=lambda r: random.random(len(r)) < 0.4)
-    rows["mean"] = 100 + 60 * (rows.promo & (rows.ds.dt.day_of_week == 5))
-    rows["y"] = random.poisson(rows["mean"])
-    tables = batchfc.forecast(rows, regressors="promo", as_of="2024-06-23", backtests=0)
-    saturday = tables.forecasts.merge(rows).query("step == 6").groupby("promo").yhat.mean()
-    assert saturday[True] - saturday[False] > 30
-
-
 @pytest.mark.parametrize("backtests", [0, 1, 11])
 def test_the_published_forecast_is_specified_at_one_cutoff_whatever_the_backtests(tmp_path, backtests):
     batch, plan = batch_of(frame(shop(1, 700)), tmp_path)
@@ -173,6 +164,14 @@ def only_forecast(y, folder):
     return method.fit(batch.ids, method.histories(batch), [None]).forecast(plan)[0]
 
 
+def test_the_mean_is_that_of_the_listed_members_however_the_spread_is_calibrated(tmp_path, monkeypatch):
+    monkeypatch.setattr(Snapshot, "calibration", Calibration(recent_weight=0.7))
+    forecast = only_forecast(np.arange(60.0) % 5 + shop(1, 60)["sku000"], tmp_path)
+    assert "recent" in [member.family for member, _ in forecast.contributors]
+    mean = sum(weight * member.mean for member, weight in forecast.contributors)
+    assert_allclose(forecast.distribution.mean, forecast.impact.restore(mean))
+
+
 def test_the_error_of_the_level_adds_to_the_variance_of_every_step(tmp_path):
     forecast = only_forecast(shop(1, 40)["sku000"], tmp_path)
     psi = forecast.families[SMOOTHING].member(0).fitted.psi(7)
@@ -184,6 +183,7 @@ def test_disagreement_is_the_mean_squared_distance_of_the_members_that_are_there
     forecast = only_forecast(shop(1, 40)["sku000"], tmp_path)
     present = [members.present[0] for members in forecast.families]
     means = np.array([members.means[0] for members in forecast.families])
+    present[RECENT] = False
     squares = ((means[present] - forecast.weights @ means) ** 2).mean(axis=0)
     assert not present[AVERAGE]
     assert squares.min() > 0

@@ -7,6 +7,7 @@ from scipy import stats
 
 from batchfc.data.calendar import Calendar
 from batchfc.data.panel import Timeline
+from batchfc.models.recent import RecentMean, halving_age
 from batchfc.stats.ragged import Ragged
 from batchfc.uncertainty import spread
 from batchfc.uncertainty.calibration import Calibration, Outcomes, calibrate
@@ -95,7 +96,7 @@ def test_the_features_are_what_their_names_say():
     propagation, disagreement, mean = np.array([[1.0, 1.25]]), np.array([[4.0, 0.0]]), np.array([[10.0, 20.0]])
     y = Ragged.of([np.append(fitted + errors, np.nan)])
     found = spread.expected_errors(
-        y, Ragged.of([fitted]), propagation, disagreement, mean, factor[None], np.array([False])
+        y, Ragged.of([fitted]), np.zeros(1), propagation, disagreement, mean, factor[None], np.array([False])
     )
     usual = np.average(errors**2, weights=spread.MEMORY ** np.arange(2011, -1, -1))
     features = dict(zip(spread.FEATURES, np.exp(found.features[0].T)))
@@ -115,22 +116,22 @@ def test_the_features_are_what_their_names_say():
 def test_errors_that_have_faded_over_years_of_idle_hours_stay_finite(idle):
     y, fitted = (Ragged.of([np.append(np.full(50, level), np.zeros(idle))]) for level in (70.0, 1.0))
     zeros, ones = np.zeros((1, 2)), np.ones((1, 2))
-    found = spread.expected_errors(y, fitted, ones, zeros, zeros, ones, np.array([False]))
+    found = spread.expected_errors(y, fitted, np.zeros(1), ones, zeros, zeros, ones, np.array([False]))
     assert np.isfinite(found.features).all()
     assert (found.spreads < 0.01).all()
 
 
 @pytest.mark.parametrize("weight", [0.0, 0.5])
 def test_the_recent_distribution_gets_the_weight_that_it_deserves(weight):
-    other, ones = 100 + RANDOM.normal(0, 0.5, (TRIALS, STEPS)), np.ones((TRIALS, STEPS))
-    y = RANDOM.normal(100 + weight * (other - 100), 1)
-    found = calibrated(y, mean=100.0, recent=Recent(other, ones, np.tile(SCORES, (TRIALS, 1))))
+    spreads = np.exp(RANDOM.normal(0, 0.5, (TRIALS, 1))).clip(max=1.5).repeat(STEPS, axis=1)
+    y = RANDOM.normal(100, 1 + weight * (spreads - 1))
+    found = calibrated(y, mean=100.0, recent=Recent(np.full_like(y, 100), spreads, np.tile(SCORES, (TRIALS, 1))))
     assert found.recent_weight == pytest.approx(weight, abs=0.11)
 
 
 def recent_distribution(y, indices, factor, days):
     scales = (indices[len(y) :] * factor)[None]
-    found = recent_distributions(Ragged.of([y]), Ragged.of([indices]), np.array([True]), scales, days)
+    found = recent_distributions([RecentMean(indices, halving_age(days)).fit(y)], scales)
     return Recent(*(field[0] for field in found))
 
 

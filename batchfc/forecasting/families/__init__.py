@@ -8,7 +8,7 @@ from batchfc import job
 from batchfc.forecasting.families.base import Family
 
 _NAMED = [name for name in get_args(job.Family) if name != "auto"]
-_INTERNAL = ["average"]
+_INTERNAL = ["average", "recent"]
 
 FAMILIES: dict[str, Family] = {
     name: import_module(f"{__name__}.{name.replace('-', '_')}").FAMILY for name in _NAMED + _INTERNAL

@@ -1,0 +1,189 @@
+"""Single periods that lie far from their neighbours: a bulk sale, a typo and its void, a large return, a lost day.
+
+An outlier is cut back toward its neighbours, so that neither the level nor the spread follows it. But what a series has
+several times is a part of its demand. That part is given back evenly, as a share of the mean and of the variance.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from batchfc.stats.arrays import Floats, Ints
+from batchfc.stats.decompose import LEAST_INDEX, known_count, known_mean
+from batchfc.stats.jit import kernel, subroutine
+
+DEVIATIONS = 6.0
+"""An outlier's distance, in mean absolute deviations: 4.8 standard deviations, or one in a million, if normal."""
+LEAST_RATIO = 2.0
+"""It is at least twice as high as all its neighbours but one, or at most half as high."""
+ONSET, STEEPNESS = 0.85, 6
+"""Cutting begins at this share of that distance, and what it leaves of the excess falls with this power."""
+REACH, LEAST_NEIGHBOURS, LEAST_SALES = 21, 7, 4
+"""The neighbours lie within three weeks of days, or as far as it takes to find so many sales."""
+ECHO, LEAST_ECHOING = 0.3, 12
+"""A period is no outlier if this share of its distance recurs a cycle away, in a cycle of so many periods or more."""
+ONE_OFFS, REMEMBERED = 2, 730
+"""The largest outliers on either side count only as much as the next one, among so many of the latest periods."""
+GROSS = 20.0
+"""No promotion or holiday is taken to sell more than so many times what an outlier is cut down to."""
+EXTREME = 0.04
+"""A few spikes in a season of days. A peak that comes more often than every 25 periods keeps its height."""
+
+
+class Outliers(NamedTuple):
+    periods: Ints
+    values: Floats
+    """What each is cut back to."""
+
+
+class Recurring(NamedTuple):
+    """What a series' usual outliers add to its demand in a period."""
+
+    mean: float = 0.0
+    """As a share of the mean without them."""
+    variance: float = 0.0
+    """Over the square of the mean with them."""
+
+
+class _Neighbours(NamedTuple):
+    """The known values around a period, without the one that is most extreme in its direction."""
+
+    level: float
+    deviation: float
+    """Their mean absolute distance from the level."""
+    usual_sale: float
+    rival: float
+    """The most extreme of the rest."""
+
+
+@subroutine
+def _side(x: Floats, t: int) -> float:
+    """Returns 1 if x[t] may be a peak, −1 if it may be a dip, and otherwise 0. This screen spares most periods a closer
+    look: an outlier is nearly the most extreme among its neighbours."""
+    above, below = 0, 0
+    for other in range(np.uint64(max(t - REACH, 0)), np.uint64(min(t + REACH + 1, len(x)))):
+        above += x[other] >= x[t]
+        below += x[other] <= x[t]
+    if x[t] < 0 or 0 < below <= ONE_OFFS:
+        return -1.0
+    return 1.0 if 0 < above <= ONE_OFFS else 0.0
+
+
+@subroutine
+def _window(x: Floats, t: int) -> tuple[int, int]:
+    """Returns the first of the periods around `t` that show what is usual, and the one after their last."""
+    reach = REACH
+    while True:
+        first, stop, sales = max(t - reach, 0), min(t + reach + 1, len(x)), 0
+        for other in range(first, stop):
+            sales += x[other] > 0 and other != t
+        if sales >= LEAST_SALES or reach >= len(x):
+            return first, stop
+        reach *= 2
+
+
+@subroutine
+def _neighbours(x: Floats, t: int, side: float) -> _Neighbours:
+    """`side` is 1 to look for a peak, and −1 for a dip. All is NaN if too few are known. A return counts as no sale."""
+    first, stop = _window(x, t)
+    extreme = -1
+    for other in range(first, stop):
+        if other != t and not math.isnan(x[other]) and (extreme < 0 or side * x[other] > side * x[extreme]):
+            extreme = other
+    values, count, sales, rival = np.empty(stop - first), 0, 0, -math.inf
+    for other in range(first, stop):
+        if other != t and other != extreme and not math.isnan(x[other]):
+            values[count] = max(x[other], 0.0)
+            sales, rival, count = sales + (x[other] > 0), max(rival, side * x[other]), count + 1
+    if count + 1 < LEAST_NEIGHBOURS or not sales:
+        return _Neighbours(math.nan, math.nan, math.nan, math.nan)
+    level, deviation = known_mean(values[:count]), 0.0
+    for value in values[:count]:
+        deviation += abs(value - level) / count
+    return _Neighbours(level, deviation, level * count / sales, side * rival)
+
+
+@subroutine
+def _cut_back(x: Floats, t: int, cycle: int, side: float) -> float:
+    """Returns what x[t] is cut back to if it is an outlier on this `side`, and otherwise NaN."""
+    level, deviation, usual_sale, rival = _neighbours(x, t, side)
+    limit = max(DEVIATIONS * deviation, side * (rival * LEAST_RATIO**side - level))
+    for other in (t - cycle, t + cycle):
+        if cycle >= LEAST_ECHOING and 0 <= other < len(x) and side * (x[other] - level) > 0:
+            limit = max(limit, side * (x[other] - level) / ECHO)
+    if side > 0:
+        least = max(DEVIATIONS * deviation / 2, usual_sale - level)
+    else:  # a return of more than a usual sale takes back some other day's
+        least, limit = min(DEVIATIONS * deviation / 2, level), min(limit, level + usual_sale)
+    distance, onset = side * (x[t] - level), max(ONSET * limit, least)
+    if not distance > onset:
+        return math.nan
+    return level + side * (least + (onset - least) * (onset / distance) ** STEEPNESS)
+
+
+@kernel
+def find_outliers(y: Floats, indices: Floats, cycle: int) -> Outliers:
+    """They are sought in `y` over its seasonal `indices`. One that is barely an outlier is barely cut, and the furthest
+    come back to half of the limit."""
+    x = np.empty(len(y))
+    for t in range(len(y)):
+        x[t] = y[t] / max(indices[t], LEAST_INDEX)
+    periods, values, count = np.empty(len(y), np.int64), np.empty(len(y)), 0
+    for t in range(len(y)):
+        side = _side(x, t)
+        if side > 0 or (side < 0 and (indices[t] >= LEAST_INDEX or y[t] < 0)):
+            value = _cut_back(x, t, cycle, side)
+            if not math.isnan(value):
+                periods[count], values[count], count = t, value * max(indices[t], LEAST_INDEX), count + 1
+    return Outliers(periods[:count], values[:count])
+
+
+def recurring(y: Floats, outliers: Outliers) -> Recurring:
+    """Returns what the `outliers` of `y` add to its demand. The largest, which may be one-offs, add as much as the
+    next does; so one or two alone add nothing."""
+    latest = outliers.periods >= len(y) - REMEMBERED
+    if np.count_nonzero(latest) <= ONE_OFFS:
+        return Recurring()
+    periods, values, rest = outliers.periods[latest], outliers.values[latest], y.copy()
+    excesses, rest[periods] = y[periods] - values, values
+    ranked = np.sort(excesses)
+    excesses = excesses.clip(min(ranked[ONE_OFFS], 0.0), max(ranked[-1 - ONE_OFFS], 0.0))
+    count, mean = known_count(rest[-REMEMBERED:]), known_mean(rest[-REMEMBERED:])
+    whole_mean = mean + float(excesses.sum()) / count
+    if min(mean, whole_mean) <= 0:
+        return Recurring()
+    return Recurring(whole_mean / mean - 1, float((excesses**2).sum()) / count / whole_mean**2)
+
+
+def without_gross_errors(y: Floats) -> Floats:
+    """Returns the sales `y` with those outliers cut back that no effect could explain, such as a bar code for a
+    quantity. They would otherwise spoil the estimates against which the other outliers are judged."""
+    if not _may_have_gross_errors(y):
+        return y
+    periods, values = find_outliers(y, np.ones(len(y)), 1)
+    gross = (y[periods] < 0) | (y[periods] > GROSS * values)
+    periods, values = periods[gross], values[gross]
+    ranked = np.sort(np.append(y[periods], np.zeros(2 * ONE_OFFS + 2)))
+    cut = y.copy()
+    cut[periods] = y[periods].clip(ranked[ONE_OFFS], np.maximum(GROSS * values, ranked[-1 - ONE_OFFS]))
+    return cut
+
+
+@kernel
+def _may_have_gross_errors(y: Floats) -> bool:
+    """Whether some value is below 0, or some sale is GROSS times the one before it, or the other way round."""
+    last = math.nan
+    for value in y:
+        if value < 0 or value > GROSS * last or 0 < GROSS * value < last:
+            return True
+        last = value if value > 0 else last
+    return False
+
+
+def with_steps_winsorised(y: Floats) -> Floats:
+    """`y` rebuilt from its changes, of which the EXTREME share at either end is cut down to the next."""
+    known, out = ~np.isnan(y), y.copy()
+    steps = np.diff(y[known])
+    out[known] = y[known][0] + np.append(0, steps.clip(*np.quantile(steps, [EXTREME, 1 - EXTREME])).cumsum())
+    return out
