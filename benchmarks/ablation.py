@@ -5,6 +5,7 @@ python -m benchmarks.ablation FOLDER [RULE ...]
 
 import argparse
 import math
+import sys
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager
 from dataclasses import replace
@@ -24,7 +25,7 @@ from batchfc.forecasting.forecaster import FittedBatch, Forecaster
 from batchfc.learning import priors, schedule, weights
 from batchfc.models.transform import IDENTITY
 from batchfc.uncertainty import calibration, distribution, shapes, spread
-from benchmarks.accuracy import CASES, Case, errors
+from benchmarks.accuracy import CASES, UNSEEN, Case, errors
 
 MEASURES = ["rmsse", "pinball", "total_pinball"]
 _NONE = np.empty(0, dtype=np.int64)
@@ -56,9 +57,15 @@ def _without_month_ends() -> Iterator[None]:
 def _without_member(name: str) -> Rule:
     @contextmanager
     def switch_off() -> Iterator[None]:
-        table = combination.DEFAULT_WEIGHTS * (np.array(combination.MEMBERS) != name)
-        table /= table.sum(axis=1, keepdims=True)
-        with patch.object(combination, "DEFAULT_WEIGHTS", table), patch.object(trials, "DEFAULT_WEIGHTS", table):
+        usual = combination.default_weights
+
+        def default_weights(timeline: Any) -> np.ndarray:
+            table = usual(timeline) * (np.array(combination.MEMBERS) != name)
+            return table / table.sum(axis=1, keepdims=True)
+
+        with ExitStack() as stack:
+            for module in (combination, trials):
+                stack.enter_context(patch.object(module, "default_weights", default_weights))
             yield
 
     return Rule(switch_off)
@@ -86,13 +93,15 @@ def _has_regressors(case: Case) -> bool:
 
 
 RULES = {
-    "stock-outs": Rule(
-        _set(repairs, "find_stock_outs", lambda y, *_: repairs.StockOuts(np.zeros(len(y)), 1.0, _NONE)), True
+    "stock-outs and stops": Rule(
+        _set(repairs, "find_stock_outs", lambda *_: repairs.StockOuts(_NONE, 1.0)), True, lambda case: case.sparse
     ),
-    "spikes": Rule(_set(repairs, "trim_spikes", lambda *_: _NONE), True),
+    "outliers": Rule(_set(repairs, "find_outliers", lambda *_: outliers.Outliers(_NONE, np.empty(0))), True),
+    "recurring outliers as demand": Rule(_set(repairs, "recurring", lambda *_: outliers.Recurring()), True),
+    "slumps": Rule(_set(estimation, "find_slumps", lambda *_: _NONE), True),
     "level shifts": Rule(_set(repairs, "latest_shift", lambda *_: None), True),
     "periods that the effects all but empty": Rule(_set(adjustment, "LEAST_FACTOR", 0), True, _has_regressors),
-    "the period after a flag or price": Rule(_set(regressors, "carry_overs", lambda _: []), True, _has_regressors),
+    "a campaign's course": Rule(_set(regressors, "campaign_terms", lambda *_: []), True, _has_regressors),
     "the periods beside a closure": Rule(_without_effect(registry.closures), True, lambda case: bool(case.open)),
     "the time of month": Rule(_without_effect(registry.time_of_month), True, _short_periods),
     "the month's first and last day": Rule(_without_month_ends, True, lambda case: case.periods == "days"),
@@ -117,7 +126,7 @@ RULES = {
     "the latest year's errors": Rule(_set(calibration, "TRIALS_FOR_HALF_DRIFT", math.inf)),
     "calibrated shapes": Rule(_set(calibration, "TAIL_ERRORS_FOR_HALF_TRUST", math.inf)),
     "calibrated correlation": Rule(_set(calibration, "COMMON_SHARES", np.zeros(1))),
-    "the recent distribution": Rule(_set(calibration, "relevance", lambda recent, mean, _: np.zeros(mean.shape))),
+    "a series' own shape": Rule(_set(calibration, "relevance", lambda recent, mean, _: np.zeros(mean.shape))),
     "exact small counts": Rule(_set(distribution.Moments, "at", _as_amounts)),
     **{f"spread: {name}": _without_feature(name) for name in spread.FEATURES if name != "constant"},
 }
@@ -157,6 +166,7 @@ def _one_cut(task: tuple[Path, Case, int, list[str]]) -> list[dict[str, Any]]:
     kept: dict[Any, Any] = {}
     with _reusing_fits(kept):
         usual = errors(folder, case, cut)
+    print(f"{case.panel} at {cut}", file=sys.stderr)
     rows = []
     for name in names:
         rule, found = RULES[name], usual
@@ -175,14 +185,15 @@ def main() -> None:
     parser.add_argument("folder", type=Path, help="of the panels that benchmarks/accuracy.py names")
     parser.add_argument("rules", nargs="*", help="default: all")
     parser.add_argument("--workers", type=int, default=2)
+    parser.add_argument("--series", type=int, default=150, help="the most of each panel")
     parser.add_argument("--to", type=Path, help="a CSV file for every figure")
-    parser.add_argument("--weeks", type=int, help="only the daily panels, cut at each of their last so many weeks")
     options = parser.parse_args()
     names = options.rules or list(RULES)
-    cuts = [(case, cut) for case in CASES for cut in case.cuts]
-    if options.weeks:
-        weeks = range(1, options.weeks + 1)
-        cuts = [(case, week * case.horizon) for case in CASES if case.periods == "days" for week in weeks]
+    cuts = [
+        (case._replace(series=min(case.series or math.inf, options.series)), cut)
+        for case in (*CASES, *UNSEEN)
+        for cut in case.cuts
+    ]
     tasks = [(options.folder, case, cut, names) for case, cut in cuts]
     with get_context("spawn").Pool(options.workers) as pool:
         rows = pd.DataFrame([row for own in pool.imap(_one_cut, tasks) for row in own])
@@ -190,10 +201,13 @@ def main() -> None:
         rows.to_csv(options.to, index=False)
     sums = rows.groupby(["rule", "measure", "panel"])[["on", "off"]].sum()
     logs = np.log(sums.off / sums.on)
-    print("| rule | RMSSE | pinball | totals' pinball | most on one panel |\n| --- | --- | --- | --- | --- |")
+    unseen = logs.index.get_level_values("panel").isin([case.panel for case in UNSEEN])
+    print("| rule | RMSSE | pinball | of totals | unseen: RMSSE | pinball | of totals | most on one panel |")
+    print("| --- " * 8 + "|")
     for name in names:
-        means = " | ".join(f"{100 * math.expm1(logs[name, measure].mean()):+.2f}" for measure in MEASURES)
-        print(f"| {name} | {means} | {100 * math.expm1(logs[name].max()):+.1f} |")
+        means = [logs[part][name, measure].mean() for part in (~unseen, unseen) for measure in MEASURES]
+        figures = " | ".join(f"{100 * math.expm1(mean):+.2f}" for mean in means)
+        print(f"| {name} | {figures} | {100 * math.expm1(logs[name].max()):+.1f} |")
 
 
 if __name__ == "__main__":

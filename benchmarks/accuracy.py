@@ -41,6 +41,14 @@ CASES = (
     Case("carparts", "months", 6, (6, 12), sparse=True),
     Case("m4_hourly", "hours", 48, (48,), gaps="missing", series=60),
 )
+UNSEEN = (
+    Case("../more/bakery", "days", 7, (22, 134), ("promo", "holiday", "school_holiday"), sparse=True),
+    Case("../more/french_bakery", "days", 7, (22, 112), (), "open", sparse=True),
+    Case("../more/fresh_retail", "days", 7, (7, 21), ("discount", "holiday", "activity")),
+    Case("../more/spares_raf", "months", 6, (6, 18), sparse=True),
+    Case("../promotions/snacks_and_cereal", "weeks", 4, (4, 20), ("price", "feature", "display"), gaps="missing"),
+)
+"""No default was chosen on these."""
 
 
 class Cut(NamedTuple):
@@ -55,6 +63,11 @@ def shuffled_ids(rows: pd.DataFrame) -> np.ndarray:
 
 def cut_panel(folder: Path, case: Case, cut: int) -> Cut:
     rows = pd.read_parquet(folder / f"{case.panel}.parquet").astype({"ds": "datetime64[us]"})
+    if "unique_id" not in rows:
+        rows = rows.assign(unique_id=rows.store.astype(str) + "/" + rows["product"].astype(str))
+    if case.panel in [own.panel for own in UNSEEN]:  # some of their series stop, or lack rows
+        latest = rows.ds.isin(np.unique(rows.ds)[-cut - 1 :]).groupby(rows.unique_id).transform("sum")
+        rows = rows.loc[latest == cut + 1, ["unique_id", "ds", "y", *case.regressors, *filter(None, [case.open])]]
     rows = rows[rows.unique_id.isin(shuffled_ids(rows)[: case.series])].sort_values(["unique_id", "ds"])
     from_end = rows.groupby("unique_id").cumcount(ascending=False)
     return Cut(rows[from_end >= cut], rows[from_end.between(cut - case.horizon, cut - 1)])
@@ -63,7 +76,7 @@ def cut_panel(folder: Path, case: Case, cut: int) -> Cut:
 def forecast_cut(case: Case, cut: Cut, model: str = "auto") -> Tables:
     return batchfc.forecast(
         cut.history,
-        cut.future.drop(columns="y") if case.regressors else None,
+        cut.future.drop(columns="y") if case.regressors or case.open else None,
         model=model,
         horizon=case.horizon,
         regressors=case.regressors,

@@ -89,7 +89,7 @@ def kernels(options: Namespace, scratch: Path) -> None:
         with cProfile.Profile() as profile:
             batchfc.forecast(frame, model=model)
         modules = [module for name, module in sys.modules.items() if name.startswith("batchfc.")]
-        compiled = {f.py_func.__code__.co_name for m in modules for f in vars(m).values() if hasattr(f, "py_func")}
+        compiled = {f.__name__ for m in modules for f in vars(m).values() if hasattr(f, "py_func")}
         inside = sum(e.inlinetime for e in profile.getstats() if getattr(e.code, "co_name", "") in compiled)
         rows.append((model, 100 * inside / seconds["total"]))
     show(("model", "in kernels, % of the run"), rows)

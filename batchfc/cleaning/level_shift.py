@@ -106,6 +106,7 @@ def _deviation(values: Floats) -> float:
     return math.sqrt(known_mean((values - known_mean(values)) ** 2))
 
 
+@kernel
 def rising(x: float, low: float, high: float) -> float:
     """0 up to `low`, 1 from `high` on, and a straight line between."""
     return min(max((x - low) / (high - low), 0.0), 1.0)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from batchfc.stats.arrays import Floats, Ints
-from batchfc.stats.decompose import LEAST_INDEX, known_count, known_mean
+from batchfc.stats.decompose import LEAST_INDEX, known_mean, known_range
 from batchfc.stats.jit import kernel, subroutine
 
 DEVIATIONS = 6.0
@@ -60,14 +60,23 @@ class _Neighbours(NamedTuple):
 @subroutine
 def _side(x: Floats, t: int) -> float:
     """Returns 1 if x[t] may be a peak, −1 if it may be a dip, and otherwise 0. This screen spares most periods a closer
-    look: an outlier is nearly the most extreme among its neighbours."""
-    above, below = 0, 0
+    look: it compares the four nearest, of which all but one must be far from it."""
+    near_peak, near_dip, ratio = 0, 0, 1 + ONSET * (LEAST_RATIO - 1) / 2
+    for other in range(max(t - 2, 0), min(t + 3, len(x))):
+        near_peak += ratio * x[other] >= x[t]
+        near_dip += x[other] <= ratio * x[t]
+    if x[t] < 0 or 0 < near_dip <= ONE_OFFS:
+        return -1.0 if _is_extreme(x, t, -1.0) else 0.0
+    return 1.0 if 0 < near_peak <= ONE_OFFS and _is_extreme(x, t, 1.0) else 0.0
+
+
+@subroutine
+def _is_extreme(x: Floats, t: int, side: float) -> bool:
+    """Whether at most one neighbour lies as far out on this `side`."""
+    count = 0
     for other in range(np.uint64(max(t - REACH, 0)), np.uint64(min(t + REACH + 1, len(x)))):
-        above += x[other] >= x[t]
-        below += x[other] <= x[t]
-    if x[t] < 0 or 0 < below <= ONE_OFFS:
-        return -1.0
-    return 1.0 if 0 < above <= ONE_OFFS else 0.0
+        count += side * x[other] >= side * x[t]
+    return count <= ONE_OFFS
 
 
 @subroutine
@@ -142,15 +151,15 @@ def find_outliers(y: Floats, indices: Floats, cycle: int) -> Outliers:
 def recurring(y: Floats, outliers: Outliers) -> Recurring:
     """Returns what the `outliers` of `y` add to its demand. The largest, which may be one-offs, add as much as the
     next does; so one or two alone add nothing."""
-    latest = outliers.periods >= len(y) - REMEMBERED
-    if np.count_nonzero(latest) <= ONE_OFFS:
+    if len(outliers.periods) <= ONE_OFFS:
         return Recurring()
-    periods, values, rest = outliers.periods[latest], outliers.values[latest], y.copy()
-    excesses, rest[periods] = y[periods] - values, values
-    ranked = np.sort(excesses)
-    excesses = excesses.clip(min(ranked[ONE_OFFS], 0.0), max(ranked[-1 - ONE_OFFS], 0.0))
-    count, mean = known_count(rest[-REMEMBERED:]), known_mean(rest[-REMEMBERED:])
-    whole_mean = mean + float(excesses.sum()) / count
+    latest = outliers.periods >= len(y) - REMEMBERED
+    excesses = (y[outliers.periods] - outliers.values)[latest]
+    ranked = sorted([*excesses.tolist(), *[0.0] * (2 * ONE_OFFS + 2)])
+    count, mean, _, _ = known_range(y[-REMEMBERED:])
+    mean -= float(excesses.sum()) / max(count, 1)
+    excesses = np.minimum(np.maximum(excesses, ranked[ONE_OFFS]), ranked[-1 - ONE_OFFS])
+    whole_mean = mean + float(excesses.sum()) / max(count, 1)
     if min(mean, whole_mean) <= 0:
         return Recurring()
     return Recurring(whole_mean / mean - 1, float((excesses**2).sum()) / count / whole_mean**2)

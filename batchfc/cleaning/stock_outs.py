@@ -6,7 +6,7 @@ import numpy as np
 
 from batchfc.stats.arrays import Floats
 from batchfc.stats.decompose import known_range
-from batchfc.stats.jit import subroutine
+from batchfc.stats.jit import kernel, subroutine
 
 IMPLAUSIBLE = 2e-6
 """The chance at which a run is as likely a stock-out as not. Two years hold 730 starts, so one series in 700 has a
@@ -100,7 +100,7 @@ def _end_of_run(y: Floats, pattern: Floats, start: int, highest: float) -> int:
     return end
 
 
-@subroutine
+@kernel
 def unusual_zeros(y: Floats, pattern: Floats) -> tuple[Floats, float]:
     """[period]: the probability that it lies in a run that is no chance; and the length, in usual periods, of the
     run that `y` ends in. `pattern` is in proportion to the sales that were expected."""

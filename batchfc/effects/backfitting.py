@@ -13,7 +13,7 @@ from batchfc.stats.block_products import working_values
 from batchfc.stats.decompose import known_mean
 from batchfc.stats.design_matrix import DesignMatrix, linear_predictor
 from batchfc.stats.exponential import exponentiate
-from batchfc.stats.jit import kernel, subroutine
+from batchfc.stats.jit import kernel
 from batchfc.stats.least_squares import add_scaled, dot
 from batchfc.stats.local_regression import COEFFICIENT, IDLE, MEAN, REPEATED, SD, Inverse, regress_locally
 
@@ -42,7 +42,7 @@ def set_prior(priors: Matrix, term: int, mean: float, sd: float, idle: float) ->
     priors[MEAN, term], priors[SD, term], priors[IDLE, term], priors[REPEATED, term] = mean, sd, idle, True
 
 
-@subroutine
+@kernel
 def _estimate_profile(columns: DesignMatrix, beta: Floats, own: OwnYear, grid: YearGrid) -> tuple[Floats, Matrix]:
     """Estimate it given the other effects' `beta`, and write it into its column. Returns its logs over the timeline,
     and the log-likelihoods of its evidence."""
@@ -64,7 +64,7 @@ def _estimate_profile(columns: DesignMatrix, beta: Floats, own: OwnYear, grid: Y
     return logs, evidence.log_likelihoods
 
 
-@subroutine
+@kernel
 def _is_settled(
     y: Floats, columns: DesignMatrix, start: Floats, beta: Floats, block: int, own: OwnYear, logs: Floats
 ) -> bool:
@@ -77,7 +77,6 @@ def _is_settled(
     return largest * dot(roots, roots) < FAINT**2 * dot(residuals, residuals)
 
 
-@kernel
 def backfit(
     y: Floats,
     columns: DesignMatrix,

@@ -5,6 +5,7 @@ ends with Christmas Eve. So it is the series' yearly profile, until a whole year
 """
 
 import datetime as dt
+import math
 from functools import lru_cache
 
 import numpy as np
@@ -15,6 +16,9 @@ from batchfc.data.history import History
 from batchfc.data.panel import Timeline
 from batchfc.data.public_holidays import holidays_of
 from batchfc.stats.arrays import Floats, Ints
+from batchfc.stats.decompose import known_mean, known_range
+from batchfc.stats.jit import kernel
+from batchfc.stats.tolerances import FLAT
 
 WEEKS = 8
 """The season lasts at most so many weeks. It is compared with as many before it, and their growth on as many more."""
@@ -25,16 +29,18 @@ _EPOCH = dt.date(1970, 1, 1)
 
 def first_christmas(history: History, holidays: str | None) -> int | None:
     """Returns the day of the Christmas whose season a history reaches, if it begins well before; or None."""
-    calendar = history.timeline.calendar
-    if not 0 < calendar.days <= DAYS_IN_WEEK:
+    return _first_christmas(history.timeline, history.start, history.cutoff, holidays)
+
+
+@lru_cache(maxsize=1024)
+def _first_christmas(timeline: Timeline, start: int, cutoff: int, holidays: str | None) -> int | None:
+    if not 0 < timeline.calendar.days <= DAYS_IN_WEEK:
         return None
-    first, last = (calendar.start(np.array([history.start, history.cutoff])) // DAY).tolist()
+    first, last = (timeline.calendar.start(np.array([start, cutoff])) // DAY).tolist()
     season = WEEKS * DAYS_IN_WEEK
-    days = _christmases(history.timeline, holidays)
-    return next((day for day in days if first + season // 2 <= day - season < last), None)
+    return next((day for day in _christmases(timeline, holidays) if first + season // 2 <= day - season < last), None)
 
 
-@lru_cache(maxsize=4)
 def _christmases(timeline: Timeline, holidays: str | None) -> list[int]:
     """Returns each 25 December, unless the calendar has no holiday then."""
     days = [(dt.date(year, 12, 25) - _EPOCH).days for year in timeline.years]
@@ -47,28 +53,53 @@ def christmas_profile(y: Floats, history: History, christmas: int) -> Floats:
 
     Each week has its own rise. Those that are still to come keep the latest one's.
     """
-    timeline = history.timeline
+    weeks = _weeks(history.timeline, christmas)
+    rises = _weekly_rises(_weekly_means(y, history.timeline.part(weeks, history.start, len(y))))
+    return np.append(rises, 0.0)[np.where(weeks >= 2 * WEEKS, weeks - 2 * WEEKS, WEEKS).clip(max=WEEKS)]
+
+
+@lru_cache(maxsize=4)
+def _weeks(timeline: Timeline, christmas: int) -> Ints:
+    """Returns each period's week, counted so that the 3 × WEEKS before Christmas begin with 0."""
     middles = timeline.calendar.start(timeline.periods) // DAY + int(timeline.calendar.days) // 2
-    weeks = (middles - christmas) // DAYS_IN_WEEK + 3 * WEEKS
-    means = _weekly_means(y, timeline.part(weeks, history.start, len(y)))
-    earlier, before, season = means.reshape(3, WEEKS)
-    logs, seen = np.zeros(len(weeks)), np.flatnonzero(~np.isnan(season))
-    if not len(seen) or np.count_nonzero(before > 0) < WEEKS // 2:
-        return logs
-    usual = np.nanmean(before)
-    growth = max(usual / np.nanmean(earlier), 1.0) if np.any(earlier > 0) else 1.0
-    expected = usual * growth ** ((seen + (WEEKS + 1) / 2) / WEEKS)
-    noise = np.sqrt(np.nanmean(np.diff(means[: 2 * WEEKS]) ** 2) / 2)
-    rise = max((season[seen] - expected)[k:].sum() / np.sqrt(len(seen) - k) for k in range(len(seen)))
-    belief = rising(rise / noise, LEAST_T, CERTAIN_T) if noise > 0 else float(rise > 0)
-    by_week = belief * np.interp(np.arange(WEEKS), seen, np.log(np.maximum(season[seen] / expected, 1.0)))
-    inside = (weeks >= 2 * WEEKS) & (weeks < 3 * WEEKS)
-    logs[inside] = by_week[weeks[inside] - 2 * WEEKS]
-    return logs
+    return (middles - christmas) // DAYS_IN_WEEK + 3 * WEEKS
 
 
+@kernel
+def _weekly_rises(means: Floats) -> Floats:
+    """Returns the log rise of each week of the season over the weeks before it and their growth, as far as the season's
+    latest weeks have risen beyond the noise. `means` are from `_weekly_means`."""
+    rises, earlier, before, season = np.zeros(WEEKS), means[:WEEKS], means[WEEKS : 2 * WEEKS], means[2 * WEEKS :]
+    known, usual, _, _ = known_range(before)
+    if known < WEEKS // 2 or not usual > 0:
+        return rises
+    growth, changes = max(usual / known_mean(earlier), 1.0) if known_mean(earlier) > 0 else 1.0, np.empty(2 * WEEKS - 1)
+    for week in range(len(changes)):
+        changes[week] = (means[week + 1] - means[week]) ** 2 / 2
+    excess, count, largest = 0.0, 0, 0.0
+    for week in range(WEEKS - 1, -1, -1):
+        expected = usual * growth ** ((week + (WEEKS + 1) / 2) / WEEKS)
+        rises[week] = math.log(season[week] / expected) if season[week] > expected else 0.0
+        if math.isnan(season[week]):
+            rises[week] = math.nan
+        else:
+            excess, count = excess + season[week] - expected, count + 1
+            largest = max(largest, excess / math.sqrt(count))
+    belief, latest = rising(largest / (math.sqrt(known_mean(changes)) + FLAT * usual), LEAST_T, CERTAIN_T), 0.0
+    for week in range(WEEKS):
+        latest = latest if math.isnan(rises[week]) else rises[week]
+        rises[week] = belief * latest
+    return rises
+
+
+@kernel
 def _weekly_means(y: Floats, weeks: Ints) -> Floats:
     """Returns the mean of `y` in each of the 3 × WEEKS before Christmas; NaN where half of a week is not known."""
-    known = ~np.isnan(y) & (weeks >= 0) & (weeks < 3 * WEEKS)
-    sums, counts = (np.bincount(weeks[known], own, 3 * WEEKS) for own in (y[known], None))
-    return sums / np.where(2 * counts > counts.max(), counts, np.nan)
+    means, counts = np.zeros(3 * WEEKS), np.zeros(3 * WEEKS)
+    for t, week in enumerate(weeks):
+        if 0 <= week < len(means) and not math.isnan(y[t]):
+            means[week], counts[week] = means[week] + y[t], counts[week] + 1
+    whole = known_range(counts)[3]
+    for week in range(len(means)):
+        means[week] = means[week] / counts[week] if 2 * counts[week] > whole else math.nan
+    return means

@@ -48,11 +48,11 @@ def announce() -> None:
 def compile_missing(but: Collection[str] = (), load: bool = False) -> None:
     """Compile every kernel that is not cached, `but` for those of some packages. Processes that do this at the same
     time share the work. With `load`, the kernels are then made ready to run."""
-    from batchfc.stats.jit import Kernel
+    from batchfc.stats.jit import KERNELS
 
     gc.set_threshold(RARE_COLLECTION)
-    modules = [import_module(name) for name in _modules() if name.split(".")[1] not in but]
-    kernels = pending = [own for module in modules for own in vars(module).values() if isinstance(own, Kernel)]
+    modules = [import_module(name).__name__ for name in _modules() if name.split(".")[1] not in but]
+    kernels = pending = [own for own in KERNELS.values() if own.for_python and own.function.__module__ in modules]
     while pending := [own for own in pending if not own.store()]:
         time.sleep(PAUSE_SECONDS)
     if load:

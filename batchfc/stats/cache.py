@@ -1,12 +1,17 @@
 """Where compiled kernels are kept, and how long they have taken to get."""
 
 import getpass
+import hashlib
 import os
+import re
+import sys
 import tempfile
 import threading
 import time
+from collections.abc import Callable
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 
 @cache
@@ -22,6 +27,32 @@ def cache_folder() -> Path:
     if _writable(shared) and (not hasattr(os, "getuid") or shared.lstat().st_uid == user):
         return shared
     return Path(tempfile.mkdtemp(prefix="batchfc-"))
+
+
+def folder_of_module(function: Callable[..., Any], versions: tuple[object, ...]) -> Path:
+    """Returns the folder for the kernels of this function's module, under these `versions` of the libraries.
+
+    It is keyed by the sources of that module and of all that it imports from its package. numba looks only at a
+    kernel's own file, and would miss an edit to a callee or a constant.
+    """
+    name, path = function.__module__, Path(function.__code__.co_filename)
+    root = path.parents[name.count(".")]
+    key = hashlib.sha256(repr((versions, sys.version_info[:2], _sources_under(name, root))).encode()).hexdigest()[
+        :16
+    ]
+    (folder := cache_folder() / f"{name}-{key}").mkdir(exist_ok=True)
+    return folder
+
+
+@cache
+def _sources_under(module: str, root: Path) -> str:
+    """Returns a digest of a module's source, and of those that it imports names from. Only those in `root` count."""
+    path = root.joinpath(*module.split(".")).with_suffix(".py")
+    if not path.is_file():
+        return ""
+    source = path.read_text("utf-8")
+    imported = [_sources_under(own, root) for own in re.findall(r"^from ([\w.]+) import", source, re.MULTILINE)]
+    return hashlib.sha256("".join([source, *imported]).encode()).hexdigest()
 
 
 def _writable(folder: Path) -> bool:

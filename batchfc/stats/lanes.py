@@ -1,7 +1,8 @@
 """Eight numbers that a kernel holds in vector registers and works on together, with +, −, × and /.
 
 The compiler vectorises long loops by itself, but keeps a short row of sums in memory, and checks it at each pass.
-These are LLVM's own vectors, which it maps to the registers of any processor. They exist only inside kernels.
+These are LLVM's own vectors, which it maps to the registers of any processor. They exist only inside kernels, and are
+added by numba's documented interface for extensions.
 """
 
 import operator
@@ -10,7 +11,8 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba.core import cgutils, types
+from numba import types
+from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_jitable, register_model, type_callable
 
 LANES = 8
@@ -30,18 +32,22 @@ register_model(_LanesType)(lambda manager, kind: models.PrimitiveModel(manager, 
 
 
 def _address(context: Any, builder: ir.IRBuilder, signature: Any, arguments: Any) -> ir.Value:
-    """From the arguments (matrix, row, column)."""
-    kind, *of_places = signature.args[:3]
-    places = [context.cast(builder, own, given, types.intp) for own, given in zip(arguments[1:], of_places)]
-    matrix = context.make_array(kind)(context, builder, arguments[0])
-    return builder.bitcast(cgutils.get_item_pointer(context, builder, kind, matrix, places), _VECTOR.as_pointer())
+    """From the arguments (matrix, row, column). The matrix must be contiguous."""
+    matrix = cgutils.create_struct_proxy(signature.args[0])(context, builder, value=arguments[0])
+    place = builder.add(builder.mul(arguments[1], builder.extract_value(matrix.shape, 1)), arguments[2])
+    return builder.bitcast(builder.gep(matrix.data, [place]), _VECTOR.as_pointer())
 
 
-def _as_vector(context: Any, builder: ir.IRBuilder, value: ir.Value, kind: types.Type) -> ir.Value:
-    if kind == _LANES:
+def _operand(kind: types.Type) -> types.Type:
+    """Returns the type to which numba is to convert an argument that may be lanes or any number."""
+    return _LANES if kind == _LANES else types.float64
+
+
+def _as_vector(builder: ir.IRBuilder, value: ir.Value) -> ir.Value:
+    if value.type == _VECTOR:
         return value
-    number, index = context.cast(builder, value, kind, types.float64), ir.IntType(32)
-    first = builder.insert_element(_VECTOR(None), number, index(0))
+    index = ir.IntType(32)
+    first = builder.insert_element(_VECTOR(None), value, index(0))
     return builder.shuffle_vector(first, first, ir.VectorType(index, LANES)(None))
 
 
@@ -52,7 +58,7 @@ def load(_: Any, matrix: Any, row: Any, column: Any) -> Any:
     def emit(context: Any, builder: ir.IRBuilder, signature: Any, arguments: Any) -> ir.Value:
         return builder.load(_address(context, builder, signature, arguments), align=8)
 
-    return _LANES(matrix, row, column), emit
+    return _LANES(matrix, types.intp, types.intp), emit
 
 
 @_intrinsic
@@ -62,13 +68,13 @@ def store(_: Any, matrix: Any, row: Any, column: Any, values: Any) -> Any:
     def emit(context: Any, builder: ir.IRBuilder, signature: Any, arguments: Any) -> None:
         builder.store(arguments[-1], _address(context, builder, signature, arguments), align=8)
 
-    return types.none(matrix, row, column, _LANES), emit
+    return types.none(matrix, types.intp, types.intp, _LANES), emit
 
 
 @_intrinsic
 def repeated(_: Any, number: Any) -> Any:
     """The `number` in every lane."""
-    return _LANES(number), lambda context, builder, _, arguments: _as_vector(context, builder, arguments[0], number)
+    return _LANES(types.float64), lambda context, builder, _, arguments: _as_vector(builder, arguments[0])
 
 
 @_intrinsic
@@ -77,11 +83,9 @@ def leading_ones(_: Any, count: Any) -> Any:
 
     def emit(context: Any, builder: ir.IRBuilder, signature: Any, arguments: Any) -> ir.Value:
         places = _VECTOR([float(lane) for lane in range(LANES)])
-        return builder.uitofp(
-            builder.fcmp_ordered("<", places, _as_vector(context, builder, arguments[0], count)), _VECTOR
-        )
+        return builder.uitofp(builder.fcmp_ordered("<", places, _as_vector(builder, arguments[0])), _VECTOR)
 
-    return _LANES(count), emit
+    return _LANES(types.float64), emit
 
 
 @_intrinsic
@@ -89,10 +93,10 @@ def if_above(_: Any, values: Any, limits: Any, above: Any, otherwise: Any) -> An
     """Lane by lane, `above` if values > limits, else `otherwise`. Any of the four may be a number."""
 
     def emit(context: Any, builder: ir.IRBuilder, signature: Any, arguments: Any) -> ir.Value:
-        left, right, *choices = (_as_vector(context, builder, *pair) for pair in zip(arguments, signature.args))
+        left, right, *choices = (_as_vector(builder, own) for own in arguments)
         return builder.select(builder.fcmp_ordered(">", left, right), *choices)
 
-    return _LANES(values, limits, above, otherwise), emit
+    return _LANES(*map(_operand, (values, limits, above, otherwise))), emit
 
 
 @_intrinsic
@@ -138,7 +142,7 @@ def _define(operation: Callable[..., Any], instruction: str) -> None:
     pairs = [(_LANES, _LANES), (_LANES, types.float64), (types.float64, _LANES)]
 
     def emit(context: Any, builder: ir.IRBuilder, signature: Any, arguments: Any) -> ir.Value:
-        vectors = [_as_vector(context, builder, *pair) for pair in zip(arguments, signature.args)]
+        vectors = [_as_vector(builder, own) for own in arguments]
         return getattr(builder, instruction)(*vectors, flags=["contract"])
 
     type_callable(operation)(lambda _: lambda left, right: _LANES if (left, right) in pairs else None)

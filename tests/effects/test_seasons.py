@@ -11,7 +11,7 @@ from batchfc.cleaning.jumps import jumps_in
 from batchfc.data.calendar import DAY, MONDAY, WEEK, Calendar
 from batchfc.data.panel import Timeline
 from batchfc.data.years import years_of
-from batchfc.effects import backfitting, estimation
+from batchfc.effects import backfitting
 from batchfc.effects.profile import FITTED, HELD_OUT, evidence_of, own_profile, year_grid
 from batchfc.effects.year import OWN_RECURRENCE
 from batchfc.stats.recurrence import SHARES, bands_of, matching_runs, moments_of
@@ -319,7 +319,6 @@ def test_a_second_round_is_spared_only_without_a_clear_season_or_a_surprising_dr
         return batchfc.forecast(rows, regressors="promo", as_of=f"{dates[-8]:%F}", backtests=0).forecasts.yhat
 
     judged, judge = [], backfitting._is_settled
-    monkeypatch.setattr(estimation, "backfit", backfitting.backfit.py_func)
     usual = forecast(lambda *arguments: judged.append(judge(*arguments)) or judged[-1])
     assert judged[0] == settled  # the later ones start from earlier estimates
     assert_allclose(usual, forecast(lambda *_: False), atol=0.1 * np.sqrt(3))  # a tenth of the noise

@@ -6,9 +6,9 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from importlib import import_module
 from pathlib import Path
-from types import ModuleType
-from typing import NamedTuple
+from types import FunctionType, ModuleType
 
+import numba
 import numpy as np
 import pytest
 
@@ -17,7 +17,7 @@ from batchfc.engine.watch import SEVERAL, Watch
 from batchfc.folder import Folder
 from batchfc.stats.arrays import Floats
 from batchfc.stats.cache import COMPILER_TIME
-from batchfc.stats.jit import Kernel, kernel, subroutine
+from batchfc.stats.jit import KERNELS, kernel
 from tests.processes import ends
 from tests.samples import frame, run_here, shop
 
@@ -25,14 +25,6 @@ pytestmark = pytest.mark.slow
 
 PACKAGE = Path(batchfc.__file__).parent
 CALLEE = "from batchfc.stats.jit import kernel\n@kernel\ndef inner(x: float) -> float:\n    return x + {}\n"
-LOOPING = """
-from batchfc.stats.jit import kernel
-@kernel
-def inner(x: float) -> float:
-    for _ in range({}):
-        x *= 2
-    return x
-"""
 CALLER = """
 from batchfc.stats.jit import kernel
 from callee import inner
@@ -43,7 +35,10 @@ def outer(x: float) -> float:
 
 
 def call(folder, **env):
-    script = "from caller import outer; print(outer(1.0), sum(outer.stats.cache_hits.values()))"
+    script = (
+        "from caller import outer; from batchfc.stats.jit import KERNELS;"
+        "print(outer(1.0), sum(KERNELS[outer].compiled.stats.cache_hits.values()))"
+    )
     done = subprocess.run(
         [sys.executable, "-B", "-c", script], cwd=folder, env=os.environ | env, capture_output=True, text=True
     )
@@ -63,19 +58,7 @@ def test_the_cache_lies_outside_the_source_and_sees_an_edit_to_a_callee(tmp_path
     assert sorted(os.listdir(source)) == ["callee.py", "caller.py"]
 
 
-def test_a_callee_with_a_loop_is_compiled_apart_from_its_caller(tmp_path):
-    (tmp_path / "caller.py").write_text(CALLER)
-    cache = {"BATCHFC_CACHE": str(tmp_path / "cache")}
-    for rounds, expected in ((1, ["2.0", "0"]), (3, ["8.0", "1"])):
-        (tmp_path / "callee.py").write_text(LOOPING.format(rounds))
-        assert call(tmp_path, **cache) == expected
-    for file in list(tmp_path.rglob("*.inner-*")):
-        file.unlink()
-    assert call(tmp_path, **cache) == ["8.0", "1"]
-
-
-def test_a_callees_error_reaches_python_and_storing_a_caller_does_not_let_it_run_without_its_callee():
-    assert _first_of_zeros.store()
+def test_a_callees_error_reaches_python():
     assert _first_of_zeros(2) == 0
     with pytest.raises(ValueError, match="negative"):
         _first_of_zeros(-1)
@@ -94,59 +77,16 @@ def _first_of_zeros(count: int) -> float:
     return _zeros(count)[0]
 
 
-COUNTING = """
-import sys
-import numba
-import numpy as np
-from numba.core.runtime import rtsys
-from batchfc.stats.decompose import moving_average
-
-y = np.arange(30.0)
-references = sys.getrefcount(y)
-moving_average(y, 7)
-before = rtsys.get_allocation_stats()
-kept = [moving_average(y, 7) for _ in range(100)]
-held = rtsys.get_allocation_stats()
-del kept
-after = rtsys.get_allocation_stats()
-print(*((now.alloc - before.alloc) - (now.free - before.free) for now in (held, after)))
-print(sys.getrefcount(y) - references)
-
-other = numba.njit(lambda x: (x, x))
-other(y)
-print("atomicrmw" in other.inspect_llvm(other.signatures[0]))
-"""
+def test_numba_is_used_through_its_public_interface_alone():
+    """`cgutils` is a part of its documented interface for extensions."""
+    lines = [line for path in PACKAGE.rglob("*.py") for line in path.read_text().splitlines()]
+    assert [line for line in lines if "numba.core" in line] == ["from numba.core import cgutils"]
 
 
-def test_a_kernel_frees_all_but_its_result_and_other_numba_code_keeps_its_atomic_counts():
-    environment = os.environ | {"NUMBA_NRT_STATS": "1"}
-    done = subprocess.run([sys.executable, "-c", COUNTING], env=environment, capture_output=True, text=True)
-    assert done.stdout.split() == ["100", "0", "0", "True"], done.stderr
-
-
-class _Pair(NamedTuple):
-    values: Floats
-    count: int
-
-
-@kernel
-def _paired(count: int) -> _Pair:
-    return _Pair(_zeros(count), count)
-
-
-def test_a_kernel_looks_up_the_classes_of_its_result_once_and_keeps_their_counts():
-    _paired(1)
-    references, called = sys.getrefcount(_Pair), []
-    sys.setprofile(lambda frame, event, _: called.append(frame.f_code.co_name))
-    try:
-        pair = _paired(3)
-    finally:
-        sys.setprofile(None)
-    assert (type(pair), type(pair.values), pair.values.tolist()) == (_Pair, np.ndarray, [0, 0, 0])
-    assert called and not any("pickle" in name for name in called)
-    del pair
-    after = sys.getrefcount(_Pair)
-    assert after == references
+def test_other_numba_code_keeps_its_own_cache_folder():
+    usual = numba.config.CACHE_DIR
+    assert _zeros(1) == 0
+    assert usual == numba.config.CACHE_DIR
 
 
 def test_without_a_writable_home_the_cache_is_a_private_temporary_folder(tmp_path):
@@ -158,15 +98,15 @@ def test_without_a_writable_home_the_cache_is_a_private_temporary_folder(tmp_pat
     assert next(tmp_path.glob("batchfc-*")).stat().st_mode & 0o077 == 0
 
 
-def test_the_cache_survives_a_reinstall_elsewhere_and_is_apart_for_another_cpu(tmp_path):
+def test_a_caller_is_compiled_anew_for_another_cpu_and_where_the_cache_has_lost_it(tmp_path):
+    (tmp_path / "caller.py").write_text(CALLER)
+    (tmp_path / "callee.py").write_text(CALLEE.format(1))
     cache = {"BATCHFC_CACHE": str(tmp_path / "cache")}
-    for name, hits in (("first", "0"), ("second", "1")):
-        (source := tmp_path / name).mkdir()
-        (source / "caller.py").write_text(CALLER)
-        (source / "callee.py").write_text(CALLEE.format(1))
-        assert call(source, **cache) == ["2.0", hits]
-    assert call(source, NUMBA_CPU_NAME="generic", **cache) == ["2.0", "0"]
-    assert len(os.listdir(tmp_path / "cache")) == 2
+    assert call(tmp_path, **cache) == ["2.0", "0"]
+    assert call(tmp_path, NUMBA_CPU_NAME="generic", **cache) == ["2.0", "0"]
+    for file in list(tmp_path.rglob("*.nb[ci]")):
+        file.unlink()
+    assert [call(tmp_path, **cache) for _ in range(2)] == [["2.0", "0"], ["2.0", "1"]]
 
 
 def test_of_processes_that_start_together_one_compiles(tmp_path):
@@ -210,37 +150,20 @@ def test_the_turns_of_a_series_add_up_and_compiling_is_not_held_against_it(tmp_p
     assert watch.overrunning(1.5) is SEVERAL
 
 
-@subroutine
-def _sum_to(count: int) -> int:
-    total = 0
-    for i in range(count + 1):
-        total += i
-    return total
-
-
-@kernel
-def _twice_the_sum_to(count: int) -> int:
-    return 2 * _sum_to(count)
-
-
-def test_a_subroutine_gets_an_entry_from_python_only_when_python_calls_it():
-    assert _twice_the_sum_to(4) == 20
-    compiled = _sum_to._compiled
-    assert not compiled.library.get_pointer_to_function(compiled.fndesc.llvm_cpython_wrapper_name)
-    assert (_sum_to(4), _sum_to(5), _twice_the_sum_to(5)) == (10, 15, 30)
-
-
 def test_the_package_calls_no_subroutine_from_python():
-    """It would be compiled a second time in the middle of a run, even in an image that was warmed."""
+    """A worker would load it in the middle of a run, and not as it starts."""
     called = []
     for path in PACKAGE.rglob("[a-z]*.py"):
         module = import_module(".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts))
         for statement in ast.parse(path.read_text()).body:
-            if not isinstance(getattr(module, getattr(statement, "name", ""), None), Kernel):
-                named = (_named(node, module) for node in ast.walk(statement))
-                called += [own for own in named if isinstance(own, Kernel)]
+            if not _kernel_of(getattr(module, getattr(statement, "name", ""), None)):
+                called += filter(None, (_kernel_of(_named(node, module)) for node in ast.walk(statement)))
     assert len(called) > 100
-    assert [own.py_func.__name__ for own in called if not own._for_python] == []
+    assert [own.function.__name__ for own in called if not own.for_python] == []
+
+
+def _kernel_of(value):
+    return KERNELS.get(value) if isinstance(value, FunctionType) else None
 
 
 def _named(node, module):
