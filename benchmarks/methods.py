@@ -1,7 +1,6 @@
 """How the methods compare: the SARIMA searches on real panels, and period detection on simulations."""
 
 import cProfile
-import sys
 import time
 from argparse import Namespace
 from collections.abc import Callable
@@ -18,6 +17,7 @@ from batchfc.engine.run import run_job
 from batchfc.engine.stages import InProcess
 from batchfc.identify.period import detect_period
 from batchfc.job_types import Search
+from batchfc.stats.decompose import known_mean
 from benchmarks.measure import show
 from benchmarks.panels import windows, write_long
 
@@ -88,8 +88,7 @@ def kernels(options: Namespace, scratch: Path) -> None:
         seconds = run_job(job, nullcontext(InProcess())).run.manifest["timings"]
         with cProfile.Profile() as profile:
             batchfc.forecast(frame, model=model)
-        modules = [module for name, module in sys.modules.items() if name.startswith("batchfc.")]
-        compiled = {f.__name__ for m in modules for f in vars(m).values() if hasattr(f, "py_func")}
-        inside = sum(e.inlinetime for e in profile.getstats() if getattr(e.code, "co_name", "") in compiled)
+        # A kernel's time counts as that of the function which stands in for it.
+        inside = sum(e.inlinetime for e in profile.getstats() if e.code is known_mean.__code__)
         rows.append((model, 100 * inside / seconds["total"]))
     show(("model", "in kernels, % of the run"), rows)

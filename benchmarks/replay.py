@@ -19,7 +19,7 @@ from batchfc.audit.comparison import changes, fingerprint_of
 from batchfc.audit.findings import Finding, Fingerprint
 from batchfc.audit.history import Night, findings_in
 from batchfc.audit.slots import Slots
-from batchfc.audit.tally import SAMPLED, Cells, tally_of
+from batchfc.audit.tally import SAMPLED, RecentPeriods, tally_of
 from batchfc.data.calendar import Calendar
 from batchfc.data.panel import Timeline
 from batchfc.ingest.frequency import detect_calendar
@@ -87,7 +87,7 @@ def judge(export: Export, before: Fingerprint | None) -> tuple[Fingerprint, list
     timeline = Timeline(export.calendar, export.first, export.first + export.sales.shape[1] - 1, 1)
     slots = Slots.of(timeline)
     listed = np.flatnonzero(export.rows.any(axis=1))
-    cells = Cells(*(own[listed, slots.first - export.first :] for own in export[2:5]))
+    cells = RecentPeriods(*(own[listed, slots.first - export.first :] for own in export[2:5]))
     sampled = {place: row for place, row in enumerate(listed.tolist()) if row < SAMPLED}
     tally = tally_of(cells, slots, list(map(str, listed)), export.stores[listed, None].tolist(), sampled)
     own = findings_in(Night(tally, slots, slots.closing_days(None, []), now=int(slots.starts[-1])))

@@ -14,7 +14,7 @@ JUMP = 3.0
 """The factor by which the total ordered may exceed what is expected of it. An empty shop's first order stays below."""
 
 
-class Totals(NamedTuple):
+class StockTotals(NamedTuple):
     """From a run's summary."""
 
     series: int
@@ -27,7 +27,7 @@ class Totals(NamedTuple):
     smallest_orders: float
 
     @classmethod
-    def of(cls, counts: Mapping[str, int], sums: Mapping[str, float]) -> "Totals":
+    def of(cls, counts: Mapping[str, int], sums: Mapping[str, float]) -> "StockTotals":
         names = ("on_hand", "on_order", "order_quantity", "expected_window_demand", "demand_rate", "smallest_orders")
         return cls(counts.get("stocked", 0), *(sums.get(name, 0.0) for name in names))
 
@@ -42,7 +42,7 @@ def lost_columns(before: Sequence[str], now: Sequence[str]) -> Iterator[Finding]
         yield Finding(gate="changed-stock", subject=name, evidence=evidence)
 
 
-def stock_changes(before: Totals, now: Totals, elapsed: int, sold: float) -> Iterator[Finding]:
+def stock_changes(before: StockTotals, now: StockTotals, elapsed: int, sold: float) -> Iterator[Finding]:
     """`sold` is what these series sold in the `elapsed` periods between the two runs."""
     if before.series - now.series >= max(LOST_ROWS * before.series, LEAST_LOST_ROWS):
         evidence = f"the stock file has {now.series:,} of the series, but that of the published run {before.series:,}"
@@ -60,7 +60,7 @@ def stock_changes(before: Totals, now: Totals, elapsed: int, sold: float) -> Ite
         yield Finding(gate="changed-stock", subject="total", evidence=evidence)
 
 
-def order_jump(before: Totals, now: Totals) -> Iterator[Finding]:
+def order_jump(before: StockTotals, now: StockTotals) -> Iterator[Finding]:
     """A pack for every series is no jump, as packs make orders lumpy."""
     growth = max(now.series / before.series, 1)
     if now.ordered > JUMP * max(growth * before.ordered, now.window_demand) + growth * before.smallest_orders:

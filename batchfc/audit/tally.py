@@ -88,7 +88,7 @@ def _added(a: list, b: list) -> list:
     return np.add(a, b).tolist() if a and b else a or b
 
 
-class Cells(NamedTuple):
+class RecentPeriods(NamedTuple):
     """Each field is [series, period], over the periods of some slots. A period without a known value has no sales."""
 
     sales: Matrix
@@ -97,13 +97,13 @@ class Cells(NamedTuple):
     masked: Flags
 
 
-def cells_of(batch: SeriesBatch, slots: Slots) -> Cells:
+def cells_of(batch: SeriesBatch, slots: Slots) -> RecentPeriods:
     periods = slots.first * slots.size + np.arange(len(slots) * slots.size)
     places = periods - batch.starts[:, None]
     inside = (places >= 0) & (places < batch.lengths[:, None])
     places = (places + batch.offsets[:, None]) * inside
     rows = -(-batch.rows[places] // math.ceil(batch.panel.parts))
-    return Cells(np.nan_to_num(batch.sales[places]) * inside, rows * inside, ~batch.possible[places] & inside)
+    return RecentPeriods(np.nan_to_num(batch.sales[places]) * inside, rows * inside, ~batch.possible[places] & inside)
 
 
 def blocks_of(slots: Slots) -> range:
@@ -113,7 +113,7 @@ def blocks_of(slots: Slots) -> range:
 
 
 def tally_of(
-    cells: Cells,
+    cells: RecentPeriods,
     slots: Slots,
     ids: Sequence[str],
     groups: Sequence[Sequence[str]],

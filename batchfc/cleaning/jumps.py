@@ -9,10 +9,10 @@ import math
 import numpy as np
 
 from batchfc.cleaning.level_shift import rising
+from batchfc.compiling.jit import kernel, subroutine
 from batchfc.data.panel import Timeline
 from batchfc.data.years import periods_in_year
 from batchfc.stats.arrays import Floats
-from batchfc.stats.jit import kernel, subroutine
 from batchfc.stats.tolerances import FLAT
 
 WINDOW, LEAST_WINDOW = 6 / 52, 3

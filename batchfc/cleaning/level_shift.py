@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from batchfc.compiling.jit import kernel
 from batchfc.stats.arrays import Floats
 from batchfc.stats.decompose import LEAST_INDEX, known_mean, moving_average
-from batchfc.stats.jit import kernel
 
 WINDOW = 120
 """The periods searched. The models have adapted to an older shift by themselves. Tuned."""

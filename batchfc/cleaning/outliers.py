@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from batchfc.compiling.jit import kernel, subroutine
 from batchfc.stats.arrays import Floats, Ints
 from batchfc.stats.decompose import LEAST_INDEX, known_mean, known_range
-from batchfc.stats.jit import kernel, subroutine
 
 DEVIATIONS = 6.0
 """An outlier's distance, in mean absolute deviations: 4.8 standard deviations, or one in a million, if normal."""

@@ -7,9 +7,9 @@ import numpy as np
 from batchfc.cleaning.level_shift import Shift, latest_shift
 from batchfc.cleaning.outliers import Outliers, Recurring, find_outliers, recurring
 from batchfc.cleaning.stock_outs import NEGLIGIBLE, unusual_zeros
+from batchfc.compiling.jit import kernel
 from batchfc.stats.arrays import Floats, Ints
 from batchfc.stats.decompose import LONGEST_SHORT_SEASON, cycled
-from batchfc.stats.jit import kernel
 from batchfc.stats.profiles import shrunk_profile
 
 PATIENCE_DAYS, LEAST_PATIENCE = 9.5, 3

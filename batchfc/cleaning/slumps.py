@@ -8,9 +8,9 @@ import math
 
 import numpy as np
 
+from batchfc.compiling.jit import kernel, subroutine
 from batchfc.stats.arrays import Floats, Ints
 from batchfc.stats.decompose import known_mean
-from batchfc.stats.jit import kernel, subroutine
 
 PARTS = 13
 """Of a year of days or weeks, so that each has four whole weeks."""

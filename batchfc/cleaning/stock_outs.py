@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
+from batchfc.compiling.jit import kernel, subroutine
 from batchfc.stats.arrays import Floats
 from batchfc.stats.decompose import known_range
-from batchfc.stats.jit import kernel, subroutine
 
 IMPLAUSIBLE = 2e-6
 """The chance at which a run is as likely a stock-out as not. Two years hold 730 starts, so one series in 700 has a

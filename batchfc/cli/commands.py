@@ -150,8 +150,8 @@ def export(options: Options, start_logging: StartLogging) -> int:
 
 
 def compile(options: Options, start_logging: StartLogging) -> int:
+    from batchfc.compiling.cache import cache_folder
     from batchfc.engine.kernels import compile_all
-    from batchfc.stats.cache import cache_folder
 
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     compile_all(Job(**options).workers or min(cores or 1, MOST_COMPILERS))

@@ -7,13 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from batchfc.compiling.jit import kernel
 from batchfc.data.activity import Closures
 from batchfc.data.batch import Future, SeriesBatch
 from batchfc.data.drivers import Driver, Drivers, Kind, filled, kind_of
 from batchfc.data.panel import ABSENT_SHARE, Timeline
 from batchfc.stats.arrays import Flags, Floats, Ints, Matrix
 from batchfc.stats.decompose import known_count, known_range
-from batchfc.stats.jit import kernel
 
 MOSTLY = 0.75
 """A summed period needs this share of its parts: five days are too few for a week, and six will do."""

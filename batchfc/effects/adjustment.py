@@ -9,6 +9,7 @@ from scipy.ndimage import maximum_filter1d, minimum_filter1d
 
 from batchfc.cleaning import repairs
 from batchfc.cleaning.repairs import Repairs
+from batchfc.compiling.jit import kernel
 from batchfc.data.calendar import DAYS_IN_WEEK
 from batchfc.data.history import Covariates, History
 from batchfc.effects.base import YEARLY, EffectSettings, PanelEffects
@@ -17,7 +18,6 @@ from batchfc.effects.regression import FittedEffects, Regression, centred_factor
 from batchfc.stats.arrays import Flags, Floats, Matrix
 from batchfc.stats.decompose import known_count
 from batchfc.stats.design_matrix import DesignMatrix, linear_predictor
-from batchfc.stats.jit import kernel
 
 LEAST_FACTOR = 0.15
 """Where the effects leave less than this share of the mean sales, what is left says too little of the level. Tuned."""

@@ -7,17 +7,18 @@ import numpy as np
 from batchfc.cleaning.jumps import jumps_in, shows_jumps
 from batchfc.cleaning.repairs import find_stock_outs, seasonal_indices, without
 from batchfc.cleaning.slumps import find_slumps
+from batchfc.compiling.jit import kernel
 from batchfc.data.history import History
 from batchfc.data.years import periods_in_year, spans_a_year
-from batchfc.effects import registry, year
-from batchfc.effects.backfitting import OwnYear, backfit, set_prior
+from batchfc.effects import registry
 from batchfc.effects.base import REGRESSOR, Design, EffectSettings, PanelEffects
-from batchfc.effects.first_christmas import christmas_profile, first_christmas
-from batchfc.effects.profile import year_grid
 from batchfc.effects.regression import FittedEffects, Regression, factors_at
+from batchfc.effects.yearly import terms as year
+from batchfc.effects.yearly.backfitting import OwnYear, backfit, set_prior
+from batchfc.effects.yearly.first_christmas import christmas_profile, first_christmas
+from batchfc.effects.yearly.profile import year_grid
 from batchfc.stats.arrays import Floats, Matrix
 from batchfc.stats.decompose import LONGEST_SHORT_SEASON
-from batchfc.stats.jit import kernel
 from batchfc.stats.local_regression import MEAN
 
 NOISELESS = 0.02

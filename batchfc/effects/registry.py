@@ -6,7 +6,7 @@ from batchfc.effects.events import events, feasts, holidays
 from batchfc.effects.month import time_of_month
 from batchfc.effects.regressors import regressors
 from batchfc.effects.trading_days import trading_days
-from batchfc.effects.year import time_of_year
+from batchfc.effects.yearly.terms import time_of_year
 
 REQUESTED: tuple[Effect, ...] = (regressors, holidays, events)
 """The effects that a setting asks for. Every model gets them."""

@@ -12,6 +12,7 @@ from functools import cache, lru_cache
 
 import numpy as np
 
+from batchfc.compiling.jit import kernel
 from batchfc.data.calendar import DAYS_IN_YEAR
 from batchfc.data.history import Covariates, History
 from batchfc.data.panel import Timeline
@@ -32,7 +33,6 @@ from batchfc.stats.block_products import FOLDS, drift_ratio
 from batchfc.stats.decompose import known_mean, known_range
 from batchfc.stats.design_matrix import DesignMatrix, linear_predictor, repeated_terms
 from batchfc.stats.exponential import exponentiate
-from batchfc.stats.jit import kernel
 from batchfc.stats.local_regression import (
     COEFFICIENT,
     DISCOUNT,

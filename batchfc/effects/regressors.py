@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from batchfc.compiling.jit import kernel, subroutine
 from batchfc.data.drivers import Kind
 from batchfc.data.history import DriverInUse, History
 from batchfc.effects.base import Design, EffectSettings, PanelEffects, Prior, Term
 from batchfc.stats.arrays import Floats, IntMatrix, Matrix
 from batchfc.stats.decompose import known_count, known_mean, known_range
-from batchfc.stats.jit import kernel, subroutine
 from batchfc.stats.least_squares import add_scaled, gram, inverse_diagonal
 from batchfc.stats.tolerances import TINY
 
@@ -39,7 +39,7 @@ CENTRED, LOGGED, FRESH, ENDED, LAGGED = range(5)
 centre times the flag; as the fall in a flag since the period before; or as its value then."""
 
 
-class Column(NamedTuple):
+class Recipe(NamedTuple):
     row: int
     """Of the drivers."""
     centre: float = 0.0
@@ -54,7 +54,7 @@ def regressors(history: History, settings: EffectSettings, panel: PanelEffects) 
     """A term for each driver that varies, or whose effect the panel knows; in `auto` also for a campaign's course."""
     if not history.drivers:
         return None
-    chosen: list[tuple[Term, Column]] = []
+    chosen: list[tuple[Term, Recipe]] = []
     notes = []
     in_use = np.array([(driver.row, driver.kind is Kind.PRICE and not history.signed) for driver in history.drivers])
     found = _survey(np.ascontiguousarray(history.covariates.drivers), history.y, in_use).tolist()
@@ -75,7 +75,7 @@ def regressors(history: History, settings: EffectSettings, panel: PanelEffects) 
         chosen += [
             own for term, column in chosen if term.kind == "flag" for own in campaign_terms(term, column.row, history)
         ]
-    recipes = np.array([column for _, column in chosen], np.float64).reshape(-1, len(Column._fields))
+    recipes = np.array([column for _, column in chosen], np.float64).reshape(-1, len(Recipe._fields))
     return Design(
         [term for term, _ in chosen], lambda known: _columns(np.ascontiguousarray(known.drivers), recipes), notes
     )
@@ -109,7 +109,7 @@ def _survey(drivers: Matrix, y: Floats, in_use: IntMatrix) -> Matrix:
     return found
 
 
-def campaign_terms(flag: Term, row: int, history: History) -> list[tuple[Term, Column]]:
+def campaign_terms(flag: Term, row: int, history: History) -> list[tuple[Term, Recipe]]:
     """Returns the terms for how much stronger the first periods of a `flag` are than its usual ones; and for the period
     after it, when customers have stocked up or the display still stands.
 
@@ -120,10 +120,10 @@ def campaign_terms(flag: Term, row: int, history: History) -> list[tuple[Term, C
         for words, prior in (("the period after", AFTER_PRIOR), ("its first periods", START_PRIOR))
     )
     if history.rows_follow_sales:  # a campaign is then seen to begin and to end only in a period with a sale
-        return [(after, Column(row, form=LAGGED))]
+        return [(after, Recipe(row, form=LAGGED))]
     values = np.ascontiguousarray(history.covariates.drivers[row])
     usual = _freshness(values).sum() / values.sum() if values.any() else FADING
-    return [(start, Column(row, usual, FRESH)), (after, Column(row, form=ENDED))]
+    return [(start, Recipe(row, usual, FRESH)), (after, Recipe(row, form=ENDED))]
 
 
 @kernel
@@ -135,7 +135,7 @@ def _freshness(flag: Floats) -> Floats:
     return fresh
 
 
-def _term(driver: DriverInUse, mean: float, low: float, high: float, signed: bool) -> tuple[Term, Column]:
+def _term(driver: DriverInUse, mean: float, low: float, high: float, signed: bool) -> tuple[Term, Recipe]:
     """For a driver whose values so far have this mean and range."""
     name, regressor = driver.driver.name, driver.driver.regressor
     if driver.kind is Kind.PRICE and not signed:
@@ -150,7 +150,7 @@ def _term(driver: DriverInUse, mean: float, low: float, high: float, signed: boo
             marked_outside=(PRICE_CUT, math.inf),
             regressor=regressor,
         )
-        return term, Column(driver.row, mean, LOGGED)
+        return term, Recipe(driver.row, mean, LOGGED)
     if driver.kind is Kind.FLAG:
         term = Term(
             name,
@@ -162,12 +162,12 @@ def _term(driver: DriverInUse, mean: float, low: float, high: float, signed: boo
             marked_outside=(0.0, 0.0),
             regressor=regressor,
         )
-        return term, Column(driver.row)
+        return term, Recipe(driver.row)
     half_range = (high - low) / 2
     prior = NUMBER_PRIOR._replace(sd=NUMBER_PRIOR.sd / (half_range or 1))
     limits = low - half_range - mean, high + half_range - mean
     term = Term(name, "number", prior, limits=limits, may_drift=True, remark=" per unit", regressor=regressor)
-    return term, Column(driver.row, mean)
+    return term, Recipe(driver.row, mean)
 
 
 @subroutine
@@ -182,7 +182,7 @@ def _fill_column(column: Floats, x: Floats, centre: float, logged: bool) -> None
 
 @kernel
 def _columns(drivers: Matrix, recipes: Matrix) -> Matrix:
-    """[term, period], from [term, field of `Column`]."""
+    """[term, period], from [term, field of `Recipe`]."""
     columns = np.zeros((len(recipes), drivers.shape[1]))
     for j in range(len(recipes)):
         x, centre, form = drivers[int(recipes[j, 0])], recipes[j, 1], recipes[j, 2]

@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from batchfc.compiling.jit import kernel
 from batchfc.effects.base import HIGH_MARK, INCIDENTAL, LOW_MARK, PATTERN, REGRESSOR, Term
 from batchfc.effects.regression import FittedEffects
 from batchfc.stats.arrays import Flags, Floats, Ints, Matrix
 from batchfc.stats.decompose import known_range
 from batchfc.stats.design_matrix import DesignMatrix, linear_predictor, ranges_of
-from batchfc.stats.jit import kernel
 
 CLEAR = 2.0
 """An incidental effect is shown if it is this many standard errors from zero: the 5% level."""

@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from batchfc.compiling.jit import kernel
 from batchfc.data.history import Covariates
 from batchfc.data.panel import Timeline
 from batchfc.effects.base import FIELDS, HIGH, INCIDENTAL, LOW, SHARE, Design, Term
 from batchfc.stats.arrays import Flags, Floats, Ints, Matrix
 from batchfc.stats.design_matrix import DesignMatrix, entries_of
-from batchfc.stats.jit import kernel
 
 _NO_FIELDS, _NO_ROWS = np.empty((0, FIELDS)), np.empty(0)
 

@@ -12,7 +12,7 @@ from batchfc.audit.findings import Finding, Fingerprint
 from batchfc.audit.history import Night, findings_in
 from batchfc.audit.slots import Slots
 from batchfc.audit.staleness import stale_input, stale_stock
-from batchfc.audit.stock import Totals, lost_columns, order_jump, stock_changes
+from batchfc.audit.stock import StockTotals, lost_columns, order_jump, stock_changes
 from batchfc.audit.tally import Tally
 from batchfc.data.activity import Closures
 from batchfc.engine.plan import Plan
@@ -94,7 +94,7 @@ def _stale_input(plan: Plan, summary: Summary, published: Run, seen: str, starte
     panel, last = plan.known_panel, plan.known_panel.last
     if last_stamp_to_use(plan.job, panel.calendar.unit == "integer") < published.data_end:
         return None
-    before, now = (Totals.of(own.counts, own.sums) for own in (published.summary, summary))
+    before, now = (StockTotals.of(own.counts, own.sums) for own in (published.summary, summary))
     ordered_again = before.ordered and now.ordered and now.position == before.position
     closures = Closures() if ordered_again else panel.activity.closures(last)
     since, until = (round(dt.datetime.fromisoformat(own).timestamp() * 1e6) for own in (seen, started))
@@ -138,14 +138,14 @@ def _against_stock(
     published: Run, fingerprint: Fingerprint, plan: Plan, summary: Summary, new_terms: bool
 ) -> list[Finding]:
     """`new_terms` for the orders explain a jump in them."""
-    timeline, before = plan.known_panel.timeline, Totals.of(published.summary.counts, published.summary.sums)
+    timeline, before = plan.known_panel.timeline, StockTotals.of(published.summary.counts, published.summary.sums)
     findings = list(lost_columns(fingerprint.stock_columns, plan.stock_columns)) if plan.job.stock else []
     if plan.job.stock and fingerprint.stock_terminated and not plan.stock_terminated:
         evidence = "the stock file ends in the middle of a line, as that of the published run did not"
         findings.append(Finding(gate="cut-file", subject="stock", evidence=evidence))
     if "stocked" not in summary.counts or not before.series or published.calendar != timeline.calendar:
         return findings
-    now, elapsed = Totals.of(summary.counts, summary.sums), max(timeline.last - published.last_period, 0)
+    now, elapsed = StockTotals.of(summary.counts, summary.sums), max(timeline.last - published.last_period, 0)
     slots = math.ceil(elapsed / Slots.of(timeline).size)
     sold, forecast = sum(summary.tally.sales[::-1][:slots]), summary.sums["next_total"] / timeline.block
     if summary.counts["unstocked"] and forecast > now.rate:  # the stocked series' share

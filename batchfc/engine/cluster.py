@@ -18,8 +18,8 @@ import dask.bag
 from distributed import Client, Future, KilledWorker, LocalCluster, Security
 
 import batchfc
+from batchfc.engine.envelope import Envelope, merge, perform, run_task, warm_up
 from batchfc.engine.kernels import COMPILING
-from batchfc.engine.order import Order, merge, perform, run_task, warm_up
 from batchfc.engine.plan import Plan
 from batchfc.errors import InputError, RunError, redact
 from batchfc.job import Job
@@ -106,8 +106,8 @@ class DaskRunner:
         return self.fold(partial(run_task, plan, stage, on_worker=True), stage, count)
 
     def fold(self, task: Callable[[int], Any], stage: str, count: int) -> Any:
-        order = dask.delayed(Order(batchfc.__version__, pickle.dumps(task)), traverse=False, pure=False)
-        bag = dask.bag.from_sequence(range(count), partition_size=1).map(perform, order)
+        envelope = dask.delayed(Envelope(batchfc.__version__, pickle.dumps(task)), traverse=False, pure=False)
+        bag = dask.bag.from_sequence(range(count), partition_size=1).map(perform, envelope)
         # Fused with their numbers, the tasks have one shared input, so the scheduler queues them and hands each to
         # the next idle worker. Their results are added up on the workers; the client only counts them.
         name, tasks = stage.split(".")[0], self.client.compute(bag.to_delayed())

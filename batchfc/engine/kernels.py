@@ -11,7 +11,7 @@ from functools import cache
 from importlib import import_module
 from pathlib import Path
 
-from batchfc.stats.cache import cache_folder
+from batchfc.compiling.cache import cache_folder
 
 COMPILING = "Compiling the numerical kernels that this job needs. That takes up to a minute, once on each machine."
 PAUSE_SECONDS = 0.05
@@ -48,7 +48,7 @@ def announce() -> None:
 def compile_missing(but: Collection[str] = (), load: bool = False) -> None:
     """Compile every kernel that is not cached, `but` for those of some packages. Processes that do this at the same
     time share the work. With `load`, the kernels are then made ready to run."""
-    from batchfc.stats.jit import KERNELS
+    from batchfc.compiling.jit import KERNELS
 
     gc.set_threshold(RARE_COLLECTION)
     modules = [import_module(name).__name__ for name in _modules() if name.split(".")[1] not in but]

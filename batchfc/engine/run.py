@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 import batchfc
+from batchfc.audit.limits import failed_gates
 from batchfc.data.calendar import DAY
 from batchfc.data.public_holidays import holidays_of
 from batchfc.data.stock import Terms
@@ -29,7 +30,6 @@ from batchfc.ingest.facts import Facts
 from batchfc.ingest.inputs import Input, current_state, find_inputs, state_of
 from batchfc.job import LISTS, Job, flag
 from batchfc.store.failures import FAILED, is_backfill, note_failure
-from batchfc.store.gates import failed_gates
 from batchfc.store.runs import FINGERPRINT, MANIFEST, WORK, Output, Run, now
 from batchfc.store.schemas import FORMAT_VERSION, tables_of
 from batchfc.store.summary import Summary
@@ -166,8 +166,9 @@ def _compute(plan: Plan, inputs: list[Input], output: Output, record: Record, st
     progress.timings["total"] = round(time.perf_counter() - began, 3)
     manifest = _manifest(plan, record, facts, summary, progress)
     end = None if panel.calendar.unit == "integer" else manifest["panel"]["end_stamp"]
-    rival = None if published and is_backfill(job.as_of, published) else published
-    manifest["held_back"] = failed_gates(job, summary, end, rival) + found.holding
+    rival = published.summary.series if published and not is_backfill(job.as_of, published) else None
+    failed, wape = summary.statuses.get("failed", 0), summary.percent("abs_error", "abs_actual")
+    manifest["held_back"] = failed_gates(job, summary.series, failed, wape, end, rival) + found.holding
     plan.folder.write(FINGERPRINT, found.fingerprint.model_dump_json().encode())
     plan.folder.write_json(MANIFEST, manifest)
     return Run(plan.folder, manifest)

@@ -9,7 +9,7 @@ from functools import reduce
 from typing import Any, Protocol
 
 from batchfc.data.panel import ABSENT_SHARE
-from batchfc.engine.order import merge, run_task
+from batchfc.engine.envelope import merge, run_task
 from batchfc.engine.plan import EVENTS, Plan, merge_pass, sample_ranges
 from batchfc.ingest.facts import Facts, Spill
 from batchfc.ingest.panel import census_of

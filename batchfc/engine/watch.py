@@ -18,8 +18,8 @@ import time
 from collections import defaultdict
 from typing import Self
 
+from batchfc.compiling.cache import COMPILER_TIME
 from batchfc.folder import Folder
-from batchfc.stats.cache import COMPILER_TIME
 
 LEAST_LOOKS, LONGEST_INTERVAL = 20, 1.0
 """Within one timeout, so that a quick series is not found often enough by chance; and in seconds."""

@@ -9,7 +9,7 @@ from batchfc.effects.adjustment import Impact
 from batchfc.forecasting.families.base import Weights
 from batchfc.forecasting.fitted import FittedSeries
 from batchfc.forecasting.isolation import Steps
-from batchfc.forecasting.member import Members, Source
+from batchfc.forecasting.member import FitRow, Members
 from batchfc.learning.tree_covariates import tree_covariates
 from batchfc.models.boosted import BoostedFits
 from batchfc.models.pooled import PooledFits
@@ -25,13 +25,13 @@ def boosted_members(
     trees would make a forecast implausible, it stays the regression's."""
     members = Members(NAME, regression.reach)
 
-    def correct(sources: list[Source], batch: list[FittedSeries], covariates: list[Matrix]) -> list[Source]:
+    def correct(sources: list[FitRow], batch: list[FittedSeries], covariates: list[Matrix]) -> list[FitRow]:
         pooled, trees, places = sources[0].fits, batch[0].series.snapshot.trees, [own.place for own in batch]
         assert isinstance(pooled, PooledFits) and trees
         fits = BoostedFits(pooled, [source.row for source in sources], trees, np.concatenate(covariates))
         plausible = members.reach.holds(fits.forecasts, places)
         fits.forecasts = members.means[places] = np.where(plausible[:, None], fits.forecasts, regression.means[places])
-        return [Source(fits, row, source.choice) for row, source in enumerate(sources)]
+        return [FitRow(fits, row, source.choice) for row, source in enumerate(sources)]
 
     wanted = [
         own if own and source and own.series.snapshot.trees else None for own, source in zip(batch, regression.sources)

@@ -74,7 +74,7 @@ class Member(NamedTuple):
         return np.ascontiguousarray(covariance[self.gap :, self.gap :], dtype=np.float64)
 
 
-class Source(NamedTuple):
+class FitRow(NamedTuple):
     """Where a series' model is."""
 
     fits: Fits
@@ -87,7 +87,7 @@ class Members:
 
     def __init__(self, family: str, reach: Reach) -> None:
         self.family, self.reach, self.horizon = family, reach, reach.lowest.shape[-1]
-        self.sources: list[Source | None] = [None] * len(reach.lowest)
+        self.sources: list[FitRow | None] = [None] * len(reach.lowest)
         """None where the series has no such model."""
         self.means = np.zeros(reach.lowest.shape)
         """[series, step], of the adjusted series; 0 without a model."""
@@ -133,7 +133,7 @@ class Members:
         self.sources = [new or old for new, old in zip(found, self.sources)]
         return choices
 
-    def _fit_together(self, choices: list[Choice], batch: list[FittedSeries]) -> list[Source | None]:
+    def _fit_together(self, choices: list[Choice], batch: list[FittedSeries]) -> list[FitRow | None]:
         places, named = [own.place for own in batch], not batch[0].series.combined
         models = [choice.specified.model for choice in choices]
         ahead = Ahead(np.array([choice.gap for choice in choices]), self.horizon)
@@ -150,7 +150,7 @@ class Members:
         means[list(reasons)] = 0
         self.means[places], self.variances[places] = means, variances
         self.reasons |= {places[row]: reason for row, reason in reasons.items()}
-        return [None if row in reasons else Source(fits, row, choice) for row, choice in enumerate(choices)]
+        return [None if row in reasons else FitRow(fits, row, choice) for row, choice in enumerate(choices)]
 
 
 def _moments(fits: Fits, transforms: list[Transform], named: bool) -> tuple[Matrix, Matrix]:

@@ -10,12 +10,12 @@ from functools import lru_cache
 
 import numpy as np
 
+from batchfc.compiling.jit import kernel
 from batchfc.effects.base import Design, Term
 from batchfc.forecasting.fitted import Forecast
 from batchfc.stats.arrays import Flags, Floats, Ints, Matrix
 from batchfc.stats.decompose import cycled
 from batchfc.stats.design_matrix import DesignMatrix, linear_predictor
-from batchfc.stats.jit import kernel
 from batchfc.stats.least_squares import add_scaled, dot
 from batchfc.stats.profiles import shrunk_profile
 

@@ -5,12 +5,12 @@ from functools import lru_cache
 
 import numpy as np
 
+from batchfc.compiling.jit import kernel
 from batchfc.data.panel import Timeline
 from batchfc.data.years import periods_in_year
 from batchfc.forecasting.fitted import Forecast
 from batchfc.stats.arrays import Floats
 from batchfc.stats.decompose import known_mean
-from batchfc.stats.jit import kernel
 
 RESIDUALS = 56
 """Eight weeks of days. The variance of so many has an error of a fifth, and so a range's width one of a tenth."""

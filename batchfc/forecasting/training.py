@@ -24,12 +24,13 @@ from batchfc.data.history import History
 from batchfc.data.panel import Panel
 from batchfc.effects.base import YEARLY
 from batchfc.effects.estimation import borrowed_factors
-from batchfc.effects.year import OWN_RECURRENCE, lone_outages
+from batchfc.effects.yearly.panel_profiles import LEAST_SPAN, learn_profiles
+from batchfc.effects.yearly.recurrence_prior import learn_prior
+from batchfc.effects.yearly.terms import OWN_RECURRENCE, lone_outages
 from batchfc.forecasting.families.base import ModelInput
 from batchfc.forecasting.forecaster import Forecaster
 from batchfc.forecasting.isolation import Isolation
 from batchfc.forecasting.trials import gather_trials, learn_tuning
-from batchfc.learning import yearly
 from batchfc.learning.global_models import TrainingRows, learn_regression, learn_trees
 from batchfc.learning.launches import LaunchRecords, learn_launches
 from batchfc.learning.priors import EffectEstimates, learn_priors
@@ -37,7 +38,6 @@ from batchfc.learning.schedule import Sample, TrainingStage
 from batchfc.learning.snapshots import Arrays
 from batchfc.models.running import RunningStatistics, running_states
 from batchfc.stats.arrays import Ints, Matrix
-from batchfc.stats.recurrence_prior import learn_prior
 
 Batches = Iterable[tuple[SeriesBatch, Future]]
 LEAST_KNOWN = 3
@@ -126,7 +126,7 @@ class _Seasons:
 
     def add(self, series: ModelInput) -> None:
         history, adjusted, timeline = series.history, series.adjusted, self.timeline
-        if history.signed or len(history.y) * timeline.calendar.days < yearly.LEAST_SPAN * DAYS_IN_YEAR:
+        if history.signed or len(history.y) * timeline.calendar.days < LEAST_SPAN * DAYS_IN_YEAR:
             return
         own = np.full((3, self.length), np.nan)
         sales, factors, outages = timeline.part(own, history.start, len(history.y))
@@ -144,7 +144,7 @@ def _learn_seasons(parts: Sequence[Arrays], date: int, panel: Panel, isolation: 
     if not parts:
         return {}
     sales, groups = (np.concatenate([part[name] for part in parts]) for name in ("sales", "groups"))
-    return yearly.learn_profiles(sales[:, 0], sales[:, 1], sales[:, 2] > 0, groups, panel.timeline, panel.summed)
+    return learn_profiles(sales[:, 0], sales[:, 1], sales[:, 2] > 0, groups, panel.timeline, panel.summed)
 
 
 class _Pairs:

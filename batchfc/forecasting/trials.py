@@ -21,7 +21,7 @@ from batchfc.learning.schedule import Sample, TrainingStage
 from batchfc.learning.snapshots import Arrays
 from batchfc.learning.weights import learn_weights
 from batchfc.stats.arrays import Matrix
-from batchfc.uncertainty.calibration import Outcomes, calibrate, mean_correlations
+from batchfc.uncertainty.calibration import TrialOutcomes, calibrate, mean_correlations
 from batchfc.uncertainty.recent import Recent
 
 DATES_FOR_HALF_TRUST, MOST_DATES = 6, 28
@@ -125,7 +125,7 @@ def learn_tuning(parts: Sequence[Arrays], date: int, panel: Panel, isolation: Is
     mean = (trials.forecasts * weights[trials.kind][:, :, None]).sum(axis=1)
     recent = Recent(trials.recent_mean, trials.recent_spreads, trials.recent_shape)
     ages = date - trials.end
-    outcomes = Outcomes(
+    outcomes = TrialOutcomes(
         trials.y, mean, trials.spreads, trials.features, trials.correlations, trials.signed, trials.whole, ages, recent
     )
     calibration = calibrate(outcomes, panel.timeline, trust, default_share(panel.timeline))

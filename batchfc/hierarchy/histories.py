@@ -10,6 +10,7 @@ import math
 import numpy as np
 import pyarrow as pa
 
+from batchfc.compiling.jit import kernel
 from batchfc.data.batch import Future, SeriesBatch
 from batchfc.data.drivers import Driver, Kind, filled
 from batchfc.data.history import kinds_of
@@ -18,7 +19,6 @@ from batchfc.hierarchy.sums import Record, Sums, record_type
 from batchfc.ingest.rows import Rows
 from batchfc.ingest.spill import Bucket, bucket
 from batchfc.stats.arrays import Floats, Matrix
-from batchfc.stats.jit import kernel
 from batchfc.stats.tolerances import FLAT
 
 LEAST_SHARE = 0.5

@@ -3,7 +3,7 @@
 import math
 
 from batchfc.job_types import Criterion
-from batchfc.models.arma import Estimate, Terms, estimate, layout
+from batchfc.models.arma import Estimate, Lags, estimate, layout
 from batchfc.models.arma_kernels import conditional_errors
 from batchfc.models.base import Table, Unfit
 from batchfc.models.differenced import Differenced
@@ -51,24 +51,24 @@ class Candidates:
         self.exact = data.n <= (SHORT if thorough else QUICK_SHORT)
         # One start for all, so that the criteria compare; a longer AR part takes the mean for what it lacks.
         self.start = min(self.max_order + self.max_seasonal_order * self.season, data.n // PERIODS_PER_START)
-        self.tried: dict[Terms, tuple[float, Estimate | None]] = {}
+        self.tried: dict[Lags, tuple[float, Estimate | None]] = {}
         self.evidence: list[Table] = []
 
-    def terms(self, p: int, q: int, seasonal_p: int, seasonal_q: int, constant: bool) -> Terms:
+    def terms(self, p: int, q: int, seasonal_p: int, seasonal_q: int, constant: bool) -> Lags:
         return orders_to_terms(p, q, seasonal_p, seasonal_q, self.season, constant)
 
     def seasonal_choices(self, most: int = 2) -> list[tuple[int, int]]:
         orders = range(min(self.max_seasonal_order, most) + 1)
         return [self.seasonal] if self.seasonal else [(p, q) for p in orders for q in orders]
 
-    def score(self, terms: Terms, near: Terms | None = None) -> float:
+    def score(self, terms: Lags, near: Lags | None = None) -> float:
         """The criterion, fitting once, from the estimates of `near`. Infinite for a model with a root at the
         unit circle, or too many terms for the series."""
         if (found := self.tried.get(terms)) is None:
             found = self.tried[terms] = self._fit(terms, self.tried[near][1] if near else None)
         return found[0]
 
-    def _fit(self, terms: Terms, warm: Estimate | None) -> tuple[float, Estimate | None]:
+    def _fit(self, terms: Lags, warm: Estimate | None) -> tuple[float, Estimate | None]:
         try:
             if self.exact and exact_is_affordable(self.data, terms):
                 fitted = estimate(self.data, terms, exact=True, tolerance=EXACT_TOLERANCE, warm=warm)
@@ -103,12 +103,12 @@ class Candidates:
     def best(self) -> Sarima:
         """The winner. The leaders of a conditional search are fitted again by exact likelihood, which decides."""
         if min((score for score, _ in self.tried.values()), default=math.inf) == math.inf:
-            self.score(Terms(constant=self.constants[0]))
+            self.score(Lags(constant=self.constants[0]))
         ranked = sorted(self.tried.items(), key=lambda item: item[1][0])
         leaders = [fitted for _, (score, fitted) in ranked if fitted and score < min(ranked[0][1][0] + CLOSE, math.inf)]
         if not leaders:
             raise Unfit(f"{self.data.n} usable periods are too few")
-        exact: dict[Terms, float] = {}
+        exact: dict[Lags, float] = {}
         finalists = leaders[: self._finalists()]
         if (
             self.thorough

@@ -9,7 +9,7 @@ from itertools import compress
 import numpy as np
 
 from batchfc.identify.candidates import Candidates
-from batchfc.models.arma import Terms
+from batchfc.models.arma import Lags
 from batchfc.models.base import Table
 
 POPULATION, GENERATIONS, CROSSOVER = 30, 20, 0.8
@@ -27,9 +27,9 @@ def genetic(candidates: Candidates) -> None:
     differenced = candidates.data.d + candidates.data.seasonal_d > 0
     constant = candidates.constants[-1 if differenced else 0]
 
-    def decode(genes: list[bool]) -> Terms:
+    def decode(genes: list[bool]) -> Lags:
         seasonal = genes[2 * size :]
-        return Terms(
+        return Lags(
             ar=tuple(compress(lags, genes)),
             ma=tuple(compress(lags, genes[size:])),
             seasonal_ar=tuple(compress(seasonal_lags, seasonal)) or fixed.seasonal_ar,

@@ -12,11 +12,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from batchfc.compiling.jit import kernel, subroutine
 from batchfc.models.base import Table
 from batchfc.stats.arrays import Floats
 from batchfc.stats.correlogram import acf, centred, durbin_levinson
 from batchfc.stats.decompose import cycled, fill_gaps, known_count, phase_means, phase_sums, slope
-from batchfc.stats.jit import kernel, subroutine
 from batchfc.stats.least_squares import add_scaled, dot
 from batchfc.stats.tolerances import FLAT, FLAT_SQUARES
 

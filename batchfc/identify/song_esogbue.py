@@ -12,6 +12,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from batchfc.compiling.jit import kernel
 from batchfc.models.arma import Estimate, estimate, layout
 from batchfc.models.arma_kernels import admissible
 from batchfc.models.base import Table, Unfit
@@ -21,7 +22,6 @@ from batchfc.models.gpar_kernels import regress_rows, season_rows
 from batchfc.models.gsarma import Gsarma
 from batchfc.stats.arrays import Floats, Matrix
 from batchfc.stats.correlogram import acf, pacf
-from batchfc.stats.jit import kernel
 from batchfc.stats.least_squares import dot
 from batchfc.stats.tolerances import FLAT_SQUARES, TINY
 

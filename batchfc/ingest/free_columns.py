@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from batchfc.errors import InputError
 from batchfc.ingest import names
-from batchfc.ingest.layout import Sample, listed, position
+from batchfc.ingest.layout import FirstRows, listed, position
 from batchfc.ingest.readers import Reader
 
 
@@ -13,7 +13,7 @@ class FreeColumns:
     """Columns are positions in the file. One that is taken is no longer found by its name or by what it holds."""
 
     def __init__(self, reader: Reader) -> None:
-        self.reader, self.sample = reader, Sample(reader)
+        self.reader, self.sample = reader, FirstRows(reader)
         self.free = dict(enumerate(map(names.plain, reader.names)))
         self.notices: list[str] = []
 

@@ -94,7 +94,7 @@ def listed(columns: Sequence[str]) -> str:
     return ", ".join(columns[:20]) + (", …" if len(columns) > 20 else "")
 
 
-class Sample:
+class FirstRows:
     """The first rows of a file as text, for telling what its columns hold."""
 
     def __init__(self, reader: Reader) -> None:

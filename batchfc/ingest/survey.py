@@ -11,7 +11,7 @@ from batchfc.errors import InputError
 from batchfc.ingest import names
 from batchfc.ingest.cells import as_text, encode
 from batchfc.ingest.dates import choose_reading, is_week_53, parse, split_clock
-from batchfc.ingest.layout import Layout, Sample, period_columns, position
+from batchfc.ingest.layout import FirstRows, Layout, period_columns, position
 from batchfc.ingest.numbers import choose_decimal, marks, readable
 from batchfc.ingest.readers import Batch, Reader, open_reader
 from batchfc.ingest.sources import Source
@@ -115,7 +115,7 @@ def decide(survey: Survey, first: Reader, layout: Layout, job: Job) -> tuple[Rea
         dates, date_notice = choose_reading(sorted(survey.dates), layout.time[0] if layout.time else "header")
     if not decimal:
         doubt = any(key.startswith("x") for key in survey.marks) and first.delimiter
-        others = [t for name, t in zip(first.names, Sample(first).texts) if name in layout.unused] if doubt else []
+        others = [t for name, t in zip(first.names, FirstRows(first).texts) if name in layout.unused] if doubt else []
         nearby = marks(pa.concat_arrays(others).unique()) if others else Counter[str]()
         decimal, decimal_notice = choose_decimal(Counter(survey.marks), nearby, first.delimiter)
     categories = []

@@ -14,9 +14,9 @@ import numpy as np
 from scipy.special import ndtri
 
 from batchfc.data.calendar import DAYS_IN_YEAR, Calendar
+from batchfc.data.groupings import groupings_of
 from batchfc.data.history import History
 from batchfc.data.panel import Panel
-from batchfc.learning.groups import groupings_of
 from batchfc.models.pooled import step_groups
 from batchfc.stats.arrays import Floats, IntMatrix, Ints, Matrix
 from batchfc.uncertainty.calibration import pinball_loss

@@ -14,13 +14,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from batchfc.compiling.jit import kernel
+from batchfc.data.groupings import groupings_of
 from batchfc.effects.base import MAY_DRIFT, TAILS
 from batchfc.effects.regression import FittedEffects
-from batchfc.learning.groups import groupings_of
 from batchfc.learning.snapshots import Arrays
 from batchfc.stats.arrays import Floats, Ints, Matrix
 from batchfc.stats.block_products import FOLDS
-from batchfc.stats.jit import kernel
 from batchfc.stats.least_squares import dot
 from batchfc.stats.local_regression import COEFFICIENT, ESTIMATE, FIRST_FOLD, IDLE, MEAN, NOISE, REPEATED, SD
 from batchfc.stats.shrinkage import matching_variance

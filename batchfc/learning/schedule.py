@@ -8,9 +8,9 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from batchfc.data.census import Census
+from batchfc.data.groupings import LEAST_MEMBERS
 from batchfc.data.panel import Panel
 from batchfc.data.years import periods_in_year, spans_a_year
-from batchfc.learning.groups import LEAST_MEMBERS
 
 SHARED_ORIGINS = 3
 """The origins before the last at which every run is laid out alike, whether or not they are scored: the default."""

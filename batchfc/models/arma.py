@@ -28,7 +28,7 @@ CLEAR_RADIUS = 1.01
 """A search passes over a model with a root inside this, as R's auto.arima does: its forecasts would be unstable."""
 
 
-class Terms(NamedTuple):
+class Lags(NamedTuple):
     """The lags, in periods, of the factors of φ(B) Φ(B) (w − μ) = θ(B) Θ(B) e, and whether there is a μ."""
 
     ar: tuple[int, ...] = ()
@@ -43,8 +43,8 @@ class Terms(NamedTuple):
         return (self.ar[-1] if self.ar else 0) + (self.seasonal_ar[-1] if self.seasonal_ar else 0)
 
 
-class Layout(NamedTuple):
-    """`Terms` as the kernels take them."""
+class PackedLags(NamedTuple):
+    """`Lags` as the kernels take them."""
 
     lags: Ints
     ends: Ints
@@ -52,10 +52,10 @@ class Layout(NamedTuple):
 
 
 @lru_cache(maxsize=4096)
-def layout(terms: Terms) -> Layout:
+def layout(terms: Lags) -> PackedLags:
     factors = terms[:4]
     names = [f"{kind}{lag}" for kind, lags in zip(("ar", "sar", "ma", "sma"), factors) for lag in lags]
-    return Layout(
+    return PackedLags(
         np.array([lag for lags in factors for lag in lags], dtype=np.int64),
         np.cumsum([len(lags) for lags in factors], dtype=np.int64),
         (*names, "mean") if terms.constant else tuple(names),
@@ -67,7 +67,7 @@ class Estimate:
     """A subset ARMA model fitted to a `Differenced` series."""
 
     data: Differenced
-    terms: Terms
+    terms: Lags
     beta: Floats
     errors: Floats
     squares: float
@@ -89,7 +89,7 @@ class Estimate:
 
 def estimate(
     data: Differenced,
-    terms: Terms,
+    terms: Lags,
     *,
     start: int | None = None,
     exact: bool = False,
@@ -118,7 +118,7 @@ def too_few(periods: int, coefficients: int) -> str:
     return f"{periods} usable periods are too few for {coefficients} coefficients"
 
 
-def starting_values(terms: Terms, mean: float, warm: Estimate | None) -> Floats:
+def starting_values(terms: Lags, mean: float, warm: Estimate | None) -> Floats:
     if warm is not None and warm.terms == terms:
         return warm.beta
     known = [0.0, mean] if warm is None else [0.0, mean, *warm.beta.tolist()]
@@ -126,7 +126,7 @@ def starting_values(terms: Terms, mean: float, warm: Estimate | None) -> Floats:
 
 
 @lru_cache(maxsize=4096)
-def _places_of_start(terms: Terms, warm: Terms | None) -> list[int]:
+def _places_of_start(terms: Lags, warm: Lags | None) -> list[int]:
     """For each coefficient: its place in a list of 0, the mean, and then the coefficients of `warm`."""
     places = {"mean": 1} | {name: place for place, name in enumerate(layout(warm).names if warm else (), 2)}
     return [places.get(name, 0) for name in layout(terms).names]

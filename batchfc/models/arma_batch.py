@@ -7,13 +7,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from batchfc.models.arma import DIVERGED, LEAST_FREEDOM, Estimate, Terms, layout, starting_values, too_few
+from batchfc.compiling.jit import kernel, subroutine
+from batchfc.models.arma import DIVERGED, LEAST_FREEDOM, Estimate, Lags, layout, starting_values, too_few
 from batchfc.models.arma_kernels import expand, minimise
 from batchfc.models.base import Fitted
 from batchfc.models.batch import Ahead, Fits
 from batchfc.models.differenced import Differenced, differenced
 from batchfc.stats.arrays import Floats, IntMatrix, Ints, Matrix
-from batchfc.stats.jit import kernel, subroutine
 from batchfc.stats.least_squares import dot
 from batchfc.stats.polynomials import differencing, extrapolate, psi_weights, running_squares
 from batchfc.stats.ragged import Ragged, copy_end, row_of
@@ -22,7 +22,7 @@ from batchfc.stats.ragged import Ragged, copy_end, row_of
 class ArmaModel:
     """What SARIMA's and GSARMA's models have in common."""
 
-    terms: Terms
+    terms: Lags
     d: int
     seasonal_d: int
     season: int

@@ -8,10 +8,10 @@ import math
 
 import numpy as np
 
+from batchfc.compiling.jit import kernel, subroutine
 from batchfc.models.kalman import chandrasekhar, kalman
 from batchfc.stats.arrays import Floats, Ints, Matrix
 from batchfc.stats.decompose import known_count
-from batchfc.stats.jit import kernel, subroutine
 from batchfc.stats.least_squares import add_scaled, dot, gram, solve
 from batchfc.stats.polynomials import apply_factor, invert_factor, multiply, psi_weights, roots_outside
 

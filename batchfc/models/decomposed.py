@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from batchfc.compiling.jit import kernel
 from batchfc.models.base import Coefficients, Description, Fitted, Model
 from batchfc.models.batch import Ahead, Fits, FitTogether, OneByOne, fitter_of
 from batchfc.stats.arrays import Floats, Matrix
 from batchfc.stats.decompose import cycled, known_range, multiplies, slope
-from batchfc.stats.jit import kernel
 from batchfc.stats.profiles import Profiles, shrunk_profile, shrunk_profiles
 from batchfc.stats.ragged import Ragged, row_of
 

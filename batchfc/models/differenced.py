@@ -5,9 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
+from batchfc.compiling.jit import kernel
 from batchfc.stats.arrays import Floats
 from batchfc.stats.decompose import fill_gaps, known_count, known_mean
-from batchfc.stats.jit import kernel
 from batchfc.stats.polynomials import difference, differencing, extrapolate
 
 ONE = np.ones(1)

@@ -9,6 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from batchfc.compiling.jit import kernel, subroutine
+from batchfc.compiling.lanes import LANES, if_above, load, repeated, store, zeros
 from batchfc.models.batch import Ahead
 from batchfc.stats.arrays import Flags, Floats, Matrix
 from batchfc.stats.decompose import (
@@ -20,8 +22,6 @@ from batchfc.stats.decompose import (
     moving_average,
     slope,
 )
-from batchfc.stats.jit import kernel, subroutine
-from batchfc.stats.lanes import LANES, if_above, load, repeated, store, zeros
 from batchfc.stats.polynomials import running_squares
 from batchfc.stats.profiles import Profiles
 from batchfc.stats.ragged import Ragged, copy_end, row_of

@@ -8,6 +8,7 @@ import math
 
 import numpy as np
 
+from batchfc.compiling.jit import kernel, subroutine
 from batchfc.models.running import (
     AGE,
     BASE_LEVEL,
@@ -24,7 +25,6 @@ from batchfc.models.running import (
     ZEROS,
 )
 from batchfc.stats.arrays import Floats, Ints, Matrix
-from batchfc.stats.jit import kernel, subroutine
 from batchfc.stats.tolerances import FLAT
 
 FORECASTS = (

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from batchfc.compiling.jit import kernel, subroutine
 from batchfc.models.batch import Ahead
 from batchfc.models.differenced import differenced
 from batchfc.stats.arrays import Floats, IntMatrix, Ints, Matrix
-from batchfc.stats.jit import kernel, subroutine
 from batchfc.stats.least_squares import add_scaled, dot, gram, inverse_diagonal, solve
 from batchfc.stats.polynomials import extrapolate, psi_weights
 from batchfc.stats.ragged import Ragged, copy_end, row_of

@@ -9,7 +9,7 @@ and the AR part need not be stationary. Estimation is by conditional least squar
 from dataclasses import dataclass, field
 from functools import cache
 
-from batchfc.models.arma import ArmaFit, Estimate, Terms
+from batchfc.models.arma import ArmaFit, Estimate, Lags
 from batchfc.models.arma_batch import ArmaFits, ArmaModel
 from batchfc.models.base import Description
 from batchfc.models.batch import fit_alone
@@ -45,7 +45,7 @@ class Gsarma(ArmaModel):
     def __post_init__(self) -> None:
         ar = block_lags(self.p, self.seasonal_p, self.season, self.blocks)
         ma = block_lags(self.q, self.seasonal_q, self.season, self.blocks)
-        self.terms = Terms(ar=ar, ma=ma, constant=self.constant)
+        self.terms = Lags(ar=ar, ma=ma, constant=self.constant)
 
     @property
     def label(self) -> str:

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from batchfc.compiling.jit import kernel
 from batchfc.models.base import DOUBT, Coefficients, Description
 from batchfc.models.batch import OneByOne
 from batchfc.stats.arrays import Floats, Matrix
 from batchfc.stats.decompose import known_count
-from batchfc.stats.jit import kernel
 from batchfc.stats.polynomials import psi_covariance
 
 SIZE_RATE = 0.1

@@ -9,8 +9,8 @@ import math
 
 import numpy as np
 
+from batchfc.compiling.jit import kernel, subroutine
 from batchfc.stats.arrays import Floats, Matrix
-from batchfc.stats.jit import kernel, subroutine
 from batchfc.stats.least_squares import add_scaled, dot
 from batchfc.stats.polynomials import multiply, psi_weights
 

@@ -13,14 +13,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from batchfc.compiling.jit import kernel
+from batchfc.compiling.lanes import LANES, load, padded, store
 from batchfc.models.base import DOUBT, FEW_VALUES, Coefficients, Description, signed_terms
 from batchfc.models.batch import Ahead, Fits, fit_alone
 from batchfc.models.features import COLUMNS, FORECASTS, TERMS, rows_at
 from batchfc.models.running import RATES, running_states
 from batchfc.stats.arrays import Cube, Floats, Ints, Matrix
 from batchfc.stats.decompose import known_mean, known_range
-from batchfc.stats.jit import kernel
-from batchfc.stats.lanes import LANES, load, padded, store
 from batchfc.stats.least_squares import dot, solve
 from batchfc.stats.polynomials import psi_covariance
 from batchfc.stats.ragged import Ragged, copy_end, row_of

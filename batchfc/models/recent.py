@@ -10,11 +10,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from batchfc.compiling.jit import kernel
 from batchfc.models.base import Coefficients, Description
 from batchfc.models.batch import Ahead, Fits, fit_alone
 from batchfc.stats.arrays import Floats, Matrix
 from batchfc.stats.decompose import LEAST_INDEX
-from batchfc.stats.jit import kernel
 from batchfc.stats.ragged import Ragged
 
 HALVING_DAYS, SHORTEST_HALVING, LONGEST_HALVING = 35, 3, 50

@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from batchfc.compiling.jit import kernel, subroutine
+from batchfc.compiling.lanes import LANES, if_above, leading_ones, load, repeated, store
 from batchfc.models.base import DOUBT, FEW_VALUES
 from batchfc.stats.arrays import Floats, Matrix
 from batchfc.stats.decompose import cycled, known_range, multiplies, phase_sums, profile_around, trend_line
-from batchfc.stats.jit import kernel, subroutine
-from batchfc.stats.lanes import LANES, if_above, leading_ones, load, repeated, store
 from batchfc.stats.tolerances import FLAT
 
 RATES = np.array([0.1, 0.01, 0.03, 0.2, 0.4, 1.0])

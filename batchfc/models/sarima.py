@@ -4,7 +4,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cache
 
-from batchfc.models.arma import FINE, ROUGH, ArmaFit, Estimate, Terms, estimate
+from batchfc.models.arma import FINE, ROUGH, ArmaFit, Estimate, Lags, estimate
 from batchfc.models.arma_batch import ArmaFits, ArmaModel
 from batchfc.models.base import Description, Unfit
 from batchfc.models.batch import FitTogether, fit_alone
@@ -18,14 +18,14 @@ LONG, LONG_TOLERANCE, GAPS_TOLERANCE = 300, 0.01, 0.03
 
 
 @cache
-def orders_to_terms(p: int, q: int, seasonal_p: int, seasonal_q: int, season: int, constant: bool) -> Terms:
+def orders_to_terms(p: int, q: int, seasonal_p: int, seasonal_q: int, season: int, constant: bool) -> Lags:
     def lags(order: int, unit: int) -> tuple[int, ...]:
         return tuple(range(unit, order * unit + 1, unit))
 
-    return Terms(lags(p, 1), lags(seasonal_p, season), lags(q, 1), lags(seasonal_q, season), constant)
+    return Lags(lags(p, 1), lags(seasonal_p, season), lags(q, 1), lags(seasonal_q, season), constant)
 
 
-def label(terms: Terms, d: int, seasonal_d: int, season: int) -> str:
+def label(terms: Lags, d: int, seasonal_d: int, season: int) -> str:
     """'ARIMA(1,0,[2,5])(0,1,1)[12] with mean': a subset of lags is listed in brackets."""
 
     def order(lags: tuple[int, ...], unit: int) -> str:
@@ -38,14 +38,14 @@ def label(terms: Terms, d: int, seasonal_d: int, season: int) -> str:
     return text + ((" with drift" if d + seasonal_d else " with mean") if terms.constant else "")
 
 
-def exact_is_affordable(data: Differenced, terms: Terms) -> bool:
+def exact_is_affordable(data: Differenced, terms: Lags) -> bool:
     ma_span = sum(lags[-1] for lags in (terms.ma, terms.seasonal_ma) if lags)
     return max(terms.span + data.lost, ma_span) <= LARGEST_EXACT_STATE
 
 
 @dataclass(frozen=True)
 class Sarima(ArmaModel):
-    terms: Terms
+    terms: Lags
     d: int = 0
     seasonal_d: int = 0
     season: int = 1

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from batchfc.compiling.jit import kernel
 from batchfc.models.base import Description, Unfit
 from batchfc.models.batch import OneByOne
 from batchfc.stats.arrays import Floats, Matrix
 from batchfc.stats.decompose import cycled, known_mean, known_range
-from batchfc.stats.jit import kernel
 from batchfc.stats.polynomials import psi_covariance
 
 

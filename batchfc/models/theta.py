@@ -7,13 +7,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from batchfc.compiling.jit import kernel
 from batchfc.models.base import Coefficients, Description
 from batchfc.models.batch import Ahead, Fits, fit_alone
 from batchfc.models.ets import Ets, EtsFit, EtsFits
 from batchfc.models.ets_kernels import ALPHA
 from batchfc.stats.arrays import Floats, Matrix
 from batchfc.stats.decompose import slope
-from batchfc.stats.jit import kernel
 from batchfc.stats.ragged import Ragged, row_of
 
 LONGEST_LAG = 20

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from batchfc.compiling.jit import kernel, subroutine
 from batchfc.stats.arrays import Floats, IntMatrix, Ints, Matrix
-from batchfc.stats.jit import kernel, subroutine
 
 ROUNDS, LEARNING_RATE = 80, 0.07
 """With the settings below: few, small and strongly penalised trees, for what a regression leaves. Tuned."""

@@ -13,11 +13,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from batchfc.compiling.jit import kernel, subroutine
 from batchfc.data.stock import Stock, Terms
 from batchfc.ordering.lost_sales import needs_of
 from batchfc.ordering.needs import Needs
 from batchfc.stats.arrays import Floats, Matrix
-from batchfc.stats.jit import kernel, subroutine
 from batchfc.stats.least_squares import add_scaled, dot
 
 MOST_ORDERS = 8

@@ -5,8 +5,8 @@
 
 import numpy as np
 
+from batchfc.compiling.jit import kernel
 from batchfc.stats.arrays import Floats, Matrix
-from batchfc.stats.jit import kernel
 
 
 @kernel

@@ -6,7 +6,7 @@ import pyarrow.compute as pc
 
 from batchfc.hierarchy.levels import UNKNOWN
 from batchfc.ingest.numbers import marks, to_numbers
-from batchfc.report.source import Source
+from batchfc.report.source import ShardSource
 from batchfc.stats.arrays import Floats
 from batchfc.store.schemas import key_columns
 
@@ -14,7 +14,7 @@ PRICES = ("price", "unit_price")
 """The attributes that give a price, where no driver does."""
 
 
-def attributes_of(source: Source) -> dict[str, pa.Array]:
+def attributes_of(source: ShardSource) -> dict[str, pa.Array]:
     """[series] by column, under the names that --hierarchy knows them by."""
     series, listed = source.need("series"), source.rows("attributes")
     columns = {name: series.texts(name) for name in series.names[1 : series.names.index("status")]}
@@ -30,7 +30,7 @@ def _own_name(column: str) -> str:
     return name if key_columns([name, ""], ())[0] == column else column
 
 
-def prices_of(source: Source) -> Floats:
+def prices_of(source: ShardSource) -> Floats:
     """[series]; NaN where it has none."""
     recent, listed = source.need("recent"), source.rows("attributes")
     prices = recent.each(recent["price"])

@@ -20,7 +20,7 @@ from batchfc.report.page import subject_page
 from batchfc.report.scope import Scope
 from batchfc.report.series_sheet import series_sheet
 from batchfc.report.sheets import plain
-from batchfc.report.source import Source
+from batchfc.report.source import ShardSource
 from batchfc.report.text import Section, number, percent
 from batchfc.stats.arrays import Floats
 from batchfc.stats.correlogram import acf, pacf
@@ -253,7 +253,7 @@ def explanation_page(found: Explained, sections: Sequence[Section]) -> Plot:
         own = found.tables.get(table)
         return own.select(columns) if own is not None and columns else own
 
-    source = Source(read, pa.array([found.result.id]), range(HASH_SPACE))
+    source = ShardSource(read, pa.array([found.result.id]), range(HASH_SPACE))
     scope = Scope.of(found.timeline, [source])
     drawn = [{"title": title, "values": plain(own.tolist()), "band": plain(band)} for title, own, band in _plots(found)]
     return Plot(subject_page(series_sheet(source, scope), scope, plots=drawn, sections=sections))

@@ -12,7 +12,7 @@ from batchfc.report.attributes import attributes_of
 from batchfc.report.scope import Scope
 from batchfc.report.series_sheet import BOUNDS, additive
 from batchfc.report.sheets import Sheet
-from batchfc.report.source import Source, reader
+from batchfc.report.source import ShardSource, reader
 from batchfc.store.runs import Run
 
 LEAST_FELLOWS = 0.9
@@ -22,7 +22,7 @@ MOST_COLUMNS, CROSSED_COLUMNS = 8, 3
 """Beside those of a hierarchy, the coarsest columns are grouped by. Without one, the first few are also crossed."""
 
 
-def choose_levels(sample: Sequence[Source], series: int, hierarchy: Hierarchy) -> dict[Level, int]:
+def choose_levels(sample: Sequence[ShardSource], series: int, hierarchy: Hierarchy) -> dict[Level, int]:
     """The levels, the total first, with about how many groups each has among all the `series`."""
     table = pa.concat_tables([pa.table(attributes_of(source)) for source in sample])
     sampled = sum(len(source.ids) for source in sample)
@@ -65,7 +65,7 @@ def group_bounds(run: Run, hashes: range, levels: Sequence[Level]) -> Sheet:
         return Sheet([])
     shown = pc.is_in(listed["level"], pa.array(map(level_name, levels), pa.string()))
     ids = listed["unique_id"].filter(shown).unique()
-    steps, horizon = Source(read, ids, hashes).need("aggregates", ["step", *BOUNDS]), run.timeline.horizon
+    steps, horizon = ShardSource(read, ids, hashes).need("aggregates", ["step", *BOUNDS]), run.timeline.horizon
     return Sheet(ids.to_pylist(), {name: steps.by_step(name, horizon) for name in BOUNDS})
 
 

@@ -20,7 +20,7 @@ from batchfc.report.page import render, subject_page
 from batchfc.report.scope import Scope
 from batchfc.report.series_sheet import series_sheet
 from batchfc.report.sheets import Sheet, Totals
-from batchfc.report.source import Source
+from batchfc.report.source import ShardSource
 from batchfc.report.terminal import summary_lines
 from batchfc.store.runs import Run
 
@@ -58,7 +58,7 @@ def plot(run: Run, name: object, values: Mapping[str, object]) -> Plot:
     if sheet is None:
         wanted = values_in(str(name)) if name is not None else {plain(key): str(own) for key, own in values.items()}
         if name not in (None, TOTAL) and not wanted.keys() <= set(scope.columns):
-            ids = sorted(Source.of(run, 0).ids.to_pylist()) or ["–"]
+            ids = sorted(ShardSource.of(run, 0).ids.to_pylist()) or ["–"]
             raise InputError(f"There is no series '{name}'.{suggestion(str(name), ids)} Ids look like '{ids[0]}'.")
         sheet = _group(run, scope, wanted)
     return Plot(subject_page(sheet, scope, run.manifest["events"]))
@@ -66,7 +66,7 @@ def plot(run: Run, name: object, values: Mapping[str, object]) -> Plot:
 
 def _series(run: Run, scope: Scope, name: str) -> Sheet | None:
     for shard in range(run.shards):
-        if name in (source := Source.of(run, shard)).ids.to_pylist():
+        if name in (source := ShardSource.of(run, shard)).ids.to_pylist():
             return series_sheet(replace(source, ids=pa.array([name])), scope)
     return None
 
@@ -78,7 +78,7 @@ def _group(run: Run, scope: Scope, wanted: Mapping[str, str]) -> Sheet:
     level = tuple(column for column in dict.fromkeys([*chains, *scope.columns]) if column in wanted)
     totals = Totals()
     for shard in range(run.shards):
-        source = Source.of(run, shard)
+        source = ShardSource.of(run, shard)
         columns, members = attributes_of(source), pc.is_valid(source.ids)
         for column in level:
             members = pc.and_(members, pc.equal(columns[column], wanted[column]))

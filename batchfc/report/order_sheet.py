@@ -6,7 +6,7 @@ import numpy as np
 
 from batchfc.report.scope import Scope
 from batchfc.report.sheets import plain
-from batchfc.report.source import Rows, Source
+from batchfc.report.source import SeriesRows, ShardSource
 from batchfc.store.summary import PROBABLY
 
 _FACTS = (
@@ -15,7 +15,7 @@ _FACTS = (
 )
 
 
-def order_numbers(source: Source, scope: Scope) -> dict[str, np.ndarray]:
+def order_numbers(source: ShardSource, scope: Scope) -> dict[str, np.ndarray]:
     if not (orders := source.rows("orders")):
         return {}
     horizon, quantity, projected = scope.timeline.horizon, orders["order_quantity"], source.need("projected_stock")
@@ -38,7 +38,7 @@ def order_numbers(source: Source, scope: Scope) -> dict[str, np.ndarray]:
     return numbers | {"projected": (~np.isnan(numbers["stock"])).view(np.uint8)}
 
 
-def _terms(orders: Rows, parts: Rows, projected: Rows, scope: Scope) -> np.ndarray:
+def _terms(orders: SeriesRows, parts: SeriesRows, projected: SeriesRows, scope: Scope) -> np.ndarray:
     """[series, term]: the demand until the next order arrives, by the scope's parts; the safety stock;
     less what is on hand and on order; what of that comes too late; and less the demand that is lost before arrival.
 
@@ -61,12 +61,12 @@ def _terms(orders: Rows, parts: Rows, projected: Rows, scope: Scope) -> np.ndarr
     return np.where(np.isnan(demand), np.nan, terms).T.astype(np.float32)
 
 
-def _last_steps(projected: Rows) -> np.ndarray:
+def _last_steps(projected: SeriesRows) -> np.ndarray:
     """[series]: the step at which its order's window ends, or 0 without a forecast."""
     return np.bincount(projected.series, minlength=projected.count)
 
 
-def order_facts(source: Source) -> dict[str, list[Any]]:
+def order_facts(source: ShardSource) -> dict[str, list[Any]]:
     """The terms and the risks, which no group has."""
     if not (orders := source.rows("orders", _FACTS)):
         return {}

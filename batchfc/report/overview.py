@@ -11,8 +11,8 @@ from batchfc.job import Job
 from batchfc.report.groups import choose_levels
 from batchfc.report.page import OVERVIEW, write_page
 from batchfc.report.scope import Scope
-from batchfc.report.shards import MOST_EMBEDDED, Layout, Written, sums_name, write_groups, write_series
-from batchfc.report.source import Source
+from batchfc.report.shards import MOST_EMBEDDED, ReportLayout, Written, sums_name, write_groups, write_series
+from batchfc.report.source import ShardSource
 from batchfc.store.runs import REPORT_DATA, Run
 
 SAMPLE = 2000
@@ -20,11 +20,11 @@ SAMPLE = 2000
 GROUPS_IN_SHARD = 2500
 
 
-def sample_of(run: Run) -> list[Source]:
+def sample_of(run: Run) -> list[ShardSource]:
     """The first shards. As they go by hash, they are a random sample."""
-    sample = [Source.of(run, 0)]
+    sample = [ShardSource.of(run, 0)]
     while len(sample) < run.shards and sum(len(source.ids) for source in sample) < SAMPLE:
-        sample.append(Source.of(run, len(sample)))
+        sample.append(ShardSource.of(run, len(sample)))
     return sample
 
 
@@ -35,7 +35,7 @@ def write_report(run: Run, workers: Runner) -> str:
     having = {column: [level for level in counts if column in level] for column in scope.columns}
     first_levels = list(dict.fromkeys(min(levels, key=len) for levels in having.values() if levels))
     group_shards = min(math.ceil(sum(counts.values()) / GROUPS_IN_SHARD), run.shards)
-    layout = Layout(run, scope, list(counts), first_levels, group_shards)
+    layout = ReportLayout(run, scope, list(counts), first_levels, group_shards)
 
     run.discard_report_data()
     layout.folder.make()

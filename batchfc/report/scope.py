@@ -9,7 +9,7 @@ import numpy as np
 from batchfc.data.panel import Timeline
 from batchfc.data.years import periods_in_year
 from batchfc.report.attributes import attributes_of, prices_of
-from batchfc.report.source import Source
+from batchfc.report.source import ShardSource
 from batchfc.report.text import periods, unit_of
 from batchfc.store.recent import recent_periods
 from batchfc.store.runs import Run
@@ -18,7 +18,7 @@ LATELY_DAYS = 28
 """Sales are set against last year's over whole weeks, and enough of them that one moving holiday does not decide."""
 
 
-class Night(NamedTuple):
+class EarlierRun(NamedTuple):
     """An earlier published run whose forecasts are tracked."""
 
     id: str
@@ -41,12 +41,12 @@ class Scope:
     parts: list[str]
     usual_price: float | None
     """It stands in for a series that has none. None if no series has."""
-    nights: list[Night]
+    nights: list[EarlierRun]
     previous: Run | None
     """The run that was published before."""
 
     @classmethod
-    def of(cls, timeline: Timeline, sample: Sequence[Source], run: Run | None = None) -> Self:
+    def of(cls, timeline: Timeline, sample: Sequence[ShardSource], run: Run | None = None) -> Self:
         """`sample` has some of the series of the `run`."""
         recent, kept = recent_periods(timeline)
         kept = min(kept, timeline.last + 1 - timeline.first)
@@ -59,7 +59,7 @@ class Scope:
             cutoffs |= dict(zip(latest["forecast_run_id"].to_pylist(), timeline.calendar.index(stamps).tolist()))
         previous = run.manifest["previous_run_id"] if run else None
         nights = [
-            Night(name, cutoffs[name], run.output.finished(name) if run else None)
+            EarlierRun(name, cutoffs[name], run.output.finished(name) if run else None)
             for name in sorted(cutoffs, key=cutoffs.__getitem__)
         ]
         return cls(

@@ -12,7 +12,7 @@ from batchfc.report.attributes import attributes_of, prices_of
 from batchfc.report.order_sheet import order_facts, order_numbers
 from batchfc.report.scope import Scope
 from batchfc.report.sheets import Sheet, plain
-from batchfc.report.source import Rows, Source
+from batchfc.report.source import SeriesRows, ShardSource
 from batchfc.stats.arrays import Floats, Ints
 from batchfc.store.recent import Mark
 
@@ -31,7 +31,7 @@ CLEAR = 2.0
 """An effect of a holiday or an event is listed from so many standard errors."""
 
 
-def series_sheet(source: Source, scope: Scope) -> Sheet:
+def series_sheet(source: ShardSource, scope: Scope) -> Sheet:
     timeline, recent = scope.timeline, source.need("recent")
     ends = recent.each(recent.periods("first_ds", timeline.calendar) + recent.lengths("y") - 1).astype(np.int64)
     numbers = {"count": np.ones(len(ends)), "lag": 1.0 * (timeline.last - ends), "price": prices_of(source)}
@@ -67,7 +67,7 @@ def _at_the_panels_end(values: np.ndarray, lags: Ints) -> np.ndarray:
     return moved
 
 
-def _history(recent: Rows, scope: Scope) -> dict[str, np.ndarray]:
+def _history(recent: SeriesRows, scope: Scope) -> dict[str, np.ndarray]:
     """The sales [series, kept]; each lane's marks [series, kept + horizon]; and of the recent periods, how many looked
     sold out, and the usual sales of the others."""
     y, width = recent.lists("y", scope.kept, scope.kept), scope.kept + scope.timeline.horizon
@@ -80,13 +80,13 @@ def _history(recent: Rows, scope: Scope) -> dict[str, np.ndarray]:
     return numbers | {lane: (bits & mark.value > 0).view(np.uint8) for lane, mark in LANES.items()}
 
 
-def _forecast(source: Source, scope: Scope) -> dict[str, np.ndarray]:
+def _forecast(source: ShardSource, scope: Scope) -> dict[str, np.ndarray]:
     horizon, steps = scope.timeline.horizon, source.need("forecasts", ["step", "yhat", *BOUNDS])
     numbers, parts = {name: steps.by_step(name, horizon) for name in ("yhat", *BOUNDS)}, source.need("parts")
     return numbers | {f"part:{name}": parts.by_step(name, horizon) for name in scope.parts}
 
 
-def _totals(source: Source, scope: Scope, y: np.ndarray) -> dict[str, Floats]:
+def _totals(source: ShardSource, scope: Scope, y: np.ndarray) -> dict[str, Floats]:
     """Sums over periods, and what each is compared with. `y` ends at the panel's last period."""
 
     def sold(start: int, count: int) -> Floats:
@@ -113,10 +113,10 @@ def _totals(source: Source, scope: Scope, y: np.ndarray) -> dict[str, Floats]:
     }
 
 
-def _accuracy(source: Source, scope: Scope, y: np.ndarray, ends: Ints) -> dict[str, np.ndarray]:
+def _accuracy(source: ShardSource, scope: Scope, y: np.ndarray, ends: Ints) -> dict[str, np.ndarray]:
     """Errors are kept in place of forecasts, so that a group's sum sets like against like."""
 
-    def errors(rows: Rows) -> np.ndarray:
+    def errors(rows: SeriesRows) -> np.ndarray:
         places = rows.periods("ds", scope.timeline.calendar) - ends[rows.series] + scope.recent - 1
         return rows.spread(rows["yhat"], places, scope.recent) - y[:, -scope.recent :]
 
@@ -140,21 +140,21 @@ def _accuracy(source: Source, scope: Scope, y: np.ndarray, ends: Ints) -> dict[s
     return numbers
 
 
-def _models(source: Source) -> list[list[Any]]:
+def _models(source: ShardSource) -> list[list[Any]]:
     """[series]: its models' weights, families and descriptions."""
     return _by_series(source.need("models", ["weight", "model", "description"]), ["weight", "model", "description"])
 
 
-def _effects(source: Source) -> list[list[Any]]:
+def _effects(source: ShardSource) -> list[list[Any]]:
     """[series]: the descriptions of its drivers' effects, and of the others that are clear."""
     rows = source.need("effects", ["kind", "description", "coefficient", "std_error"])
     drivers = pc.is_in(rows.table["kind"], pc.cast(["flag", "elasticity", "number"], "string")).to_numpy()
     shown = drivers | ~(np.abs(rows["coefficient"]) <= CLEAR * rows["std_error"])
-    found = _by_series(Rows(rows.table.filter(shown), rows.series[shown], rows.count), ["description"])
+    found = _by_series(SeriesRows(rows.table.filter(shown), rows.series[shown], rows.count), ["description"])
     return [[description for (description,) in own[:MOST_EFFECTS]] for own in found]
 
 
-def _by_series(rows: Rows, columns: list[str]) -> list[list[Any]]:
+def _by_series(rows: SeriesRows, columns: list[str]) -> list[list[Any]]:
     found: list[list[Any]] = [[] for _ in range(rows.count)]
     for series, *values in zip(rows.series.tolist(), *(plain(rows.table[name].to_pylist()) for name in columns)):
         found[series].append(values)

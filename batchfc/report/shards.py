@@ -21,7 +21,7 @@ from batchfc.report.groups import described, group_bounds, group_sums
 from batchfc.report.scope import Scope
 from batchfc.report.series_sheet import series_sheet
 from batchfc.report.sheets import Sheet, Totals
-from batchfc.report.source import Source
+from batchfc.report.source import ShardSource
 from batchfc.report.worklists import LISTED, Row, leaders, merged
 from batchfc.stats.arrays import Ints
 from batchfc.store.runs import REPORT_DATA, Run
@@ -37,7 +37,7 @@ _SHEETS_OF_A_TASK = 2
 
 
 @dataclass(frozen=True)
-class Layout:
+class ReportLayout:
     run: Run
     scope: Scope
     levels: list[Level]
@@ -76,9 +76,9 @@ def sums_name(shard: int) -> str:
     return f"sums-{shard}.tmp"
 
 
-def write_series(layout: Layout, shard: int) -> Written:
+def write_series(layout: ReportLayout, shard: int) -> Written:
     """Also leaves what the shard adds to the groups, in a file that begins with the offsets of its sheets."""
-    source = Source.of(layout.run, shard)
+    source = ShardSource.of(layout.run, shard)
     sheet = series_sheet(source, layout.scope)
     sums = group_sums(sheet, layout.scope, layout.levels), group_bounds(layout.run, source.hashes, layout.levels)
     split = [_split(own, _checksums(own) % layout.group_shards, layout.group_shards) for own in sums]
@@ -90,7 +90,7 @@ def write_series(layout: Layout, shard: int) -> Written:
     return written
 
 
-def write_groups(layout: Layout, shard: int) -> Written:
+def write_groups(layout: ReportLayout, shard: int) -> Written:
     totals, folder, first = Totals(), layout.folder, _SHEETS_OF_A_TASK * shard
     for name in map(sums_name, range(layout.run.shards)):
         with folder.fs.open(folder.file(name), "rb", cache_type="none") as file:
@@ -109,7 +109,7 @@ def write_groups(layout: Layout, shard: int) -> Written:
     return written
 
 
-def _write_pages(sheet: Sheet, layout: Layout, name: str) -> Written:
+def _write_pages(sheet: Sheet, layout: ReportLayout, name: str) -> Written:
     count, run = max(math.ceil(sheet.size / PAGE_BYTES), 1), layout.run.manifest["finished"]
     dates = layout.scope.dates(int(sheet.numbers.get("lag", np.zeros(0)).max(initial=0)))
     for number, page in enumerate(_split(sheet, (_checksums(sheet) >> PAGE_SHIFT) % count, count)):

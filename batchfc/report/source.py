@@ -28,7 +28,7 @@ def reader(run: Run, hashes: range) -> Read:
 
 
 @dataclass(frozen=True)
-class Source:
+class ShardSource:
     read: Read
     ids: pa.Array
     hashes: range
@@ -39,28 +39,28 @@ class Source:
         hashes = shard_hashes(shard, run.shards)
         return cls(reader(run, hashes), run.part("series", shard, ["unique_id"])[0].combine_chunks(), hashes)
 
-    def rows(self, table: str, columns: Sequence[str] | None = None) -> "Rows | None":
+    def rows(self, table: str, columns: Sequence[str] | None = None) -> "SeriesRows | None":
         found = self.read(table, columns and ["unique_id", *columns])
         if found is None:
             return None
         places = pc.index_in(found["unique_id"], self.ids)
         found = found.filter(places.is_valid()) if places.null_count else found
-        return Rows(found, places.drop_null().to_numpy().astype(np.int64), len(self.ids))
+        return SeriesRows(found, places.drop_null().to_numpy().astype(np.int64), len(self.ids))
 
-    def need(self, table: str, columns: Sequence[str] | None = None) -> "Rows":
+    def need(self, table: str, columns: Sequence[str] | None = None) -> "SeriesRows":
         rows = self.rows(table, columns)
         assert rows
         return rows
 
-    def earlier(self, run: Run | None, table: str, columns: Sequence[str] | None = None) -> "Rows | None":
+    def earlier(self, run: Run | None, table: str, columns: Sequence[str] | None = None) -> "SeriesRows | None":
         """The same series' rows in another run, unless that was pruned meanwhile."""
         with suppress(FileNotFoundError):
-            return Source(reader(run, self.hashes), self.ids, self.hashes).rows(table, columns) if run else None
+            return ShardSource(reader(run, self.hashes), self.ids, self.hashes).rows(table, columns) if run else None
         return None
 
 
 @dataclass(frozen=True)
-class Rows:
+class SeriesRows:
     table: pa.Table
     series: Ints
     """[row]: its series' place."""

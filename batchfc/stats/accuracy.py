@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from batchfc.compiling.jit import kernel
 from batchfc.stats.arrays import Floats
-from batchfc.stats.jit import kernel
 
 _SUMS = 12
 _POINTS, _ACTUAL, _ERROR, _SIGNED, _NAIVE, _SMAPE, _MAPE_POINTS, _MAPE, _MASE_POINTS, _MASE, _MSSE_POINTS, _MSSE = (

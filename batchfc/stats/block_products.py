@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from batchfc.compiling.jit import subroutine
+from batchfc.compiling.lanes import LANES, load, padded, repeated, store, zeros
 from batchfc.stats.arrays import Flags, Floats, Ints, Matrix
 from batchfc.stats.design_matrix import DesignMatrix
 from batchfc.stats.exponential import exponentiate
-from batchfc.stats.jit import subroutine
-from batchfc.stats.lanes import LANES, load, padded, repeated, store, zeros
 from batchfc.stats.least_squares import dot
 
 FOLDS = 5

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import chdtrc
 
+from batchfc.compiling.jit import kernel, subroutine
 from batchfc.stats.arrays import Floats
-from batchfc.stats.jit import kernel, subroutine
 from batchfc.stats.least_squares import dot
 
 PREDICTED = 1e-12

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
+from batchfc.compiling.jit import kernel, subroutine
+from batchfc.compiling.lanes import LANES, larger, load, padded, repeated, store, zeros
 from batchfc.stats.arrays import Floats
-from batchfc.stats.jit import kernel, subroutine
-from batchfc.stats.lanes import LANES, larger, load, padded, repeated, store, zeros
 from batchfc.stats.tolerances import FLAT, FLAT_SQUARES
 
 LONGEST_SHORT_SEASON = 24

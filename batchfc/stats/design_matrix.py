@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from batchfc.compiling.jit import kernel, subroutine
 from batchfc.stats.arrays import Flags, Floats, Ints, Matrix
 from batchfc.stats.decompose import known_range
-from batchfc.stats.jit import kernel, subroutine
 from batchfc.stats.least_squares import add_scaled
 
 

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
+from batchfc.compiling.jit import subroutine
+from batchfc.compiling.lanes import power_of_two
 from batchfc.stats.arrays import Floats
-from batchfc.stats.jit import subroutine
-from batchfc.stats.lanes import power_of_two
 
 LARGEST = 708.0
 """Beyond ±this, a double soon overflows or loses digits. An argument is cut to it."""

@@ -2,8 +2,8 @@
 
 import math
 
+from batchfc.compiling.jit import kernel
 from batchfc.stats.arrays import Floats
-from batchfc.stats.jit import kernel
 
 INTERVAL, SQUARED_VARIATION = 1.32, 0.49
 """Their cut-offs."""

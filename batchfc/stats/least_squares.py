@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
+from batchfc.compiling.jit import kernel, subroutine
 from batchfc.stats.arrays import Floats, Matrix
-from batchfc.stats.jit import kernel, subroutine
 
 COLLINEAR = 1e-11
 """A column is dropped when the earlier ones explain all but this share of its sum of squares."""

@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from batchfc.compiling.jit import kernel, subroutine
+from batchfc.compiling.lanes import padded
 from batchfc.stats.arrays import Flags, Floats, Ints, Matrix
 from batchfc.stats.block_products import FOLDS, elimination_order, normal_equations, working_values
 from batchfc.stats.decompose import known_range
 from batchfc.stats.design_matrix import DesignMatrix, linear_predictor, slopes_of
-from batchfc.stats.jit import kernel, subroutine
-from batchfc.stats.lanes import padded
 from batchfc.stats.least_squares import add_scaled, dot
 from batchfc.stats.shrinkage import LEAST_INFORMATION, matching_mean, matching_variance, normal_posterior
 from batchfc.stats.sparse_cholesky import (

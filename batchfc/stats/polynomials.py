@@ -5,8 +5,8 @@ from functools import cache
 
 import numpy as np
 
+from batchfc.compiling.jit import kernel, subroutine
 from batchfc.stats.arrays import Floats, Ints, Matrix
-from batchfc.stats.jit import kernel, subroutine
 from batchfc.stats.least_squares import add_scaled
 
 FEW_LAGS = 3

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from batchfc.compiling.jit import kernel
 from batchfc.stats.arrays import Flags, Floats, IntMatrix, Ints, Matrix
 from batchfc.stats.decompose import LONGEST_SHORT_SEASON, known_range, multiplies, seasonal_profile
-from batchfc.stats.jit import kernel
 from batchfc.stats.ragged import Ragged, copy_end, row_of
 from batchfc.stats.tolerances import TINY
 

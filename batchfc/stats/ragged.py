@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from batchfc.compiling.jit import subroutine
 from batchfc.stats.arrays import Floats, Ints
-from batchfc.stats.jit import subroutine
 
 
 class Ragged(NamedTuple):

@@ -2,7 +2,7 @@
 
 import math
 
-from batchfc.stats.jit import kernel, subroutine
+from batchfc.compiling.jit import kernel, subroutine
 
 TAIL_SHARE, TAIL_WIDTH = 0.05, 4.0
 """This share of the effects have so many times the prior's spread, so that a clear one is kept whole. Tuned."""

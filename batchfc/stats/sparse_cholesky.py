@@ -8,9 +8,9 @@ import math
 
 import numpy as np
 
+from batchfc.compiling.jit import subroutine
+from batchfc.compiling.lanes import LANES, load, padded, repeated, store, zeros
 from batchfc.stats.arrays import Floats, Ints, Matrix
-from batchfc.stats.jit import subroutine
-from batchfc.stats.lanes import LANES, load, padded, repeated, store, zeros
 from batchfc.stats.least_squares import COLLINEAR
 
 

@@ -5,10 +5,10 @@ from functools import cache
 
 import numpy as np
 
+from batchfc.compiling.jit import kernel
 from batchfc.stats.arrays import Floats, Matrix
 from batchfc.stats.correlogram import centred
 from batchfc.stats.decompose import moving_average
-from batchfc.stats.jit import kernel
 from batchfc.stats.least_squares import dot, gram, inverse_diagonal, lagged, regress
 from batchfc.stats.tolerances import FLAT_SQUARES
 

@@ -93,7 +93,7 @@ class Calibration(NamedTuple):
         return distributions_of(means, blends, correlations, supports, seeds, whole_bounds=True)
 
 
-class Outcomes(NamedTuple):
+class TrialOutcomes(NamedTuple):
     """Trial forecasts and what happened."""
 
     y: Matrix
@@ -132,7 +132,7 @@ def mean_correlations(spreads: Floats, features: Matrix, correlation: Matrix, bl
     return np.where(several, variances - independent, 0) / np.where(several, identical - independent, 1)
 
 
-def calibrate(outcomes: Outcomes, timeline: Timeline, trust: float, recent_default: float = 0.0) -> Calibration:
+def calibrate(outcomes: TrialOutcomes, timeline: Timeline, trust: float, recent_default: float = 0.0) -> Calibration:
     """`trust`, from 0 to 1, is how far the dates of the trials speak for others. The rest stays with the defaults."""
     outcomes = _without_breaks(outcomes)
     y, mean, origins = outcomes.y, outcomes.mean, len(np.unique(outcomes.ages))
@@ -155,7 +155,7 @@ def calibrate(outcomes: Outcomes, timeline: Timeline, trust: float, recent_defau
     return Calibration(coefficients, shapes, common_share, recent_weight / (origins + PRIOR_ORIGINS))
 
 
-def _without_breaks(outcomes: Outcomes) -> Outcomes:
+def _without_breaks(outcomes: TrialOutcomes) -> TrialOutcomes:
     """Their actuals become unknown."""
     spreads = corrected_spreads(outcomes.spreads, outcomes.features, Calibration().coefficients)
     return outcomes._replace(y=np.where(np.abs(outcomes.y - outcomes.mean) > BREAK * spreads, np.nan, outcomes.y))
@@ -208,7 +208,7 @@ def _shapes(errors: Floats, variations: Floats, trust: float) -> Matrix:
     return np.clip(np.sort(shapes, axis=1), LOWEST, HIGHEST)
 
 
-def _recent_weight(outcomes: Outcomes, spreads: Matrix, shapes: Matrix) -> float:
+def _recent_weight(outcomes: TrialOutcomes, spreads: Matrix, shapes: Matrix) -> float:
     """The candidate under which the trials' quantiles have the least pinball loss."""
     recent, probabilities = outcomes.recent, GRID[BLENDED, None]
     relevances = relevance(recent, outcomes.mean, spreads)
@@ -225,7 +225,7 @@ def _recent_weight(outcomes: Outcomes, spreads: Matrix, shapes: Matrix) -> float
     return float(RECENT_WEIGHTS[losses.argmin()])
 
 
-def _common_share(outcomes: Outcomes, spreads: Matrix, shapes: Matrix, blocks: Matrix) -> float:
+def _common_share(outcomes: TrialOutcomes, spreads: Matrix, shapes: Matrix, blocks: Matrix) -> float:
     """The candidate under which the bounds of the trials' totals have the least pinball loss."""
 
     def totals(values: Matrix) -> Matrix:

@@ -6,8 +6,8 @@ from functools import lru_cache
 import numpy as np
 from scipy.special import ndtri
 
+from batchfc.compiling.jit import kernel
 from batchfc.stats.arrays import Floats, Matrix
-from batchfc.stats.jit import kernel
 from batchfc.stats.least_squares import add_scaled, dot
 
 JITTER = 1e-10

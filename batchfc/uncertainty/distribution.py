@@ -13,8 +13,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtri
 
+from batchfc.compiling.jit import kernel
 from batchfc.stats.arrays import Flags, Floats, Matrix
-from batchfc.stats.jit import kernel
 from batchfc.stats.least_squares import dot
 from batchfc.uncertainty.copula import correlated, correlation_of, covariance_of_sums, stratified_shocks
 from batchfc.uncertainty.marginals import Blend, Moments, Tabulated, all_finite, sample_quantiles

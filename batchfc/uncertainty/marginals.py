@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from batchfc.compiling.jit import kernel
 from batchfc.stats.arrays import Floats, Matrix
-from batchfc.stats.jit import kernel
 from batchfc.uncertainty.shapes import GRID, moment_quantiles, tabulated_quantiles
 
 

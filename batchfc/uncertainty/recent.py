@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from batchfc.compiling.jit import kernel
 from batchfc.models.recent import RecentFit
 from batchfc.stats.arrays import Floats, Ints, Matrix
-from batchfc.stats.jit import kernel
 from batchfc.stats.least_squares import dot
 from batchfc.uncertainty.shapes import GRID, SCORES
 

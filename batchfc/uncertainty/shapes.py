@@ -9,8 +9,8 @@ import math
 import numpy as np
 from scipy.special import gammaincinv, ndtri
 
+from batchfc.compiling.jit import kernel, subroutine
 from batchfc.stats.arrays import Flags, Floats, Matrix
-from batchfc.stats.jit import kernel, subroutine
 
 _TAIL = np.array(
     [5e-5, 2e-4, 1e-3, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.075, 0.1, 0.15, 0.2, 0.25, 0.3, 0.35, 0.4, 0.45]

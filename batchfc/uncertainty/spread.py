@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from batchfc.compiling.jit import kernel, subroutine
 from batchfc.stats.arrays import Cube, Flags, Floats, Matrix
-from batchfc.stats.jit import kernel, subroutine
 from batchfc.stats.least_squares import dot
 from batchfc.stats.polynomials import psi_covariance
 from batchfc.stats.ragged import Ragged, row_of

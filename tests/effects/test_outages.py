@@ -2,7 +2,7 @@ import numpy as np
 
 from batchfc.data.calendar import DAY, Calendar
 from batchfc.data.panel import Timeline
-from batchfc.effects.year import lone_outages
+from batchfc.effects.yearly.terms import lone_outages
 
 TIMELINE = Timeline(Calendar("time", DAY), 19_000, 19_499, 7)
 

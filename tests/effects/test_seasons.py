@@ -11,11 +11,11 @@ from batchfc.cleaning.jumps import jumps_in
 from batchfc.data.calendar import DAY, MONDAY, WEEK, Calendar
 from batchfc.data.panel import Timeline
 from batchfc.data.years import years_of
-from batchfc.effects import backfitting
-from batchfc.effects.profile import FITTED, HELD_OUT, evidence_of, own_profile, year_grid
-from batchfc.effects.year import OWN_RECURRENCE
-from batchfc.stats.recurrence import SHARES, bands_of, matching_runs, moments_of
-from batchfc.stats.recurrence_prior import expected_shares, learn_prior
+from batchfc.effects.yearly import backfitting
+from batchfc.effects.yearly.profile import FITTED, HELD_OUT, evidence_of, own_profile, year_grid
+from batchfc.effects.yearly.recurrence import SHARES, bands_of, matching_runs, moments_of
+from batchfc.effects.yearly.recurrence_prior import expected_shares, learn_prior
+from batchfc.effects.yearly.terms import OWN_RECURRENCE
 from tests.samples import path_of, poisson
 
 DAILY, WEEKLY = Calendar("time", DAY, MONDAY), Calendar("time", WEEK, MONDAY)

@@ -18,7 +18,7 @@ from batchfc.identify.sarima import identify_sarima
 from batchfc.identify.scan import scan_p_values
 from batchfc.identify.settings import OrderSettings
 from batchfc.job_types import Search
-from batchfc.models.arma import Terms
+from batchfc.models.arma import Lags
 from batchfc.models.differenced import Differenced
 from batchfc.models.sarima import Sarima
 from tests.samples import arma, frame, shop
@@ -53,7 +53,7 @@ def test_central_african_exports(classic):
     ],
 )
 def test_gnp_sums_of_squares(classic, ar, ma, squares, sbc):
-    about = Sarima(Terms(ar=ar, ma=ma, constant=True)).fit(classic("us_gnp_growth")).describe()
+    about = Sarima(Lags(ar=ar, ma=ma, constant=True)).fit(classic("us_gnp_growth")).describe()
     assert about.sigma2 * 176 == pytest.approx(squares, abs=1.5e-6)
     assert about.criterion("bic") - math.log(176) == pytest.approx(sbc, abs=0.01)  # the paper does not count σ²
 
@@ -122,7 +122,7 @@ def test_the_genetic_search_finds_the_exhaustive_optimum_nine_times_in_ten():
         data = Differenced(arma(*truths[seed % 4], 300, seed) + 5, 1, 0)
         searched, everything = Candidates(data, "bic", seed, True), Candidates(data, "bic", seed, True)
         genetic(searched)
-        best = min(everything.score(Terms(ar=ar, ma=ma, constant=True)) for ar, ma in product(subsets, subsets))
+        best = min(everything.score(Lags(ar=ar, ma=ma, constant=True)) for ar, ma in product(subsets, subsets))
         hits += min(score for score, _ in searched.tried.values()) == best
         assert len(searched.tried) < len(everything.tried) / 2
     assert hits >= 18

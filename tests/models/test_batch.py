@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from batchfc.models.arma import Terms, estimate
+from batchfc.models.arma import Lags, estimate
 from batchfc.models.base import Unfit
 from batchfc.models.batch import Ahead, OneByOne, company_of, fitter_of
 from batchfc.models.decomposed import Decomposed, Decomposition
@@ -25,11 +25,11 @@ MODELS = {
     "deseasonalised": [Decomposed(Decomposition(season), Theta()) for season in (7, 4, 1, 52, 7)],
     "gsarma": [Gsarma(1, 1, 1, 1, 7), Gsarma(2, 0, 0, 0, 1, d=1)] * 2 + [Gsarma(0, 0, 0, 0, 1, constant=True)],
     "sarima": [
-        Sarima(Terms((1,), (7,), (1,), (), True), 0, 0, 7, exact=False),
-        Sarima(Terms(ma=(1,), constant=True), 1, 0, 1, exact=False),
-        Sarima(Terms(ma=(1,), seasonal_ma=(7,)), 1, 1, 7, exact=False),
-        Sarima(Terms(), 1, 0, 1, exact=False),
-        Sarima(Terms(ar=(1, 3), seasonal_ma=(7,)), 0, 1, 7, exact=False),
+        Sarima(Lags((1,), (7,), (1,), (), True), 0, 0, 7, exact=False),
+        Sarima(Lags(ma=(1,), constant=True), 1, 0, 1, exact=False),
+        Sarima(Lags(ma=(1,), seasonal_ma=(7,)), 1, 1, 7, exact=False),
+        Sarima(Lags(), 1, 0, 1, exact=False),
+        Sarima(Lags(ar=(1, 3), seasonal_ma=(7,)), 0, 1, 7, exact=False),
     ],
     "gpar": [
         Gpar(((1, 1),) * 7),
@@ -101,5 +101,5 @@ def test_smoothing_carries_its_errors_as_its_psi_weights_say(series):
 
 def test_only_a_model_that_may_be_slow_has_a_call_of_its_own():
     assert all(len(set(map(company_of, models))) == 1 for models in MODELS.values())
-    exact = Sarima(Terms(ar=(1,)))
+    exact = Sarima(Lags(ar=(1,)))
     assert company_of(exact) != company_of(exact)

@@ -6,7 +6,7 @@ from statsmodels.tsa.statespace.sarimax import SARIMAX
 
 import batchfc
 from batchfc.models import arma_kernels, kalman
-from batchfc.models.arma import Terms, layout
+from batchfc.models.arma import Lags, layout
 from batchfc.models.differenced import ONE
 from batchfc.models.sarima import Sarima, orders_to_terms
 from tests.samples import arma, dataset
@@ -62,7 +62,7 @@ def test_a_subset_model_with_a_mean_agrees_through_the_whole_product():
 def test_drift_is_a_regression_on_time():
     y = (arma({1: 0.5}, {}, 120, 0) + 0.7).cumsum()
     y[40] = np.nan
-    fitted = Sarima(Terms(ar=(1,), constant=True), d=1).fit(y)
+    fitted = Sarima(Lags(ar=(1,), constant=True), d=1).fit(y)
     oracle = SARIMAX(y, np.arange(120), order=(1, 1, 0)).fit(disp=False)
     assert_allclose(fitted.forecast(4), oracle.forecast(4, exog=np.arange(120, 124)), atol=0.01)
     assert fitted.describe().coefficients.names[-1] == "drift"
@@ -80,7 +80,7 @@ def test_the_airline_model_has_its_published_estimates():
 
 @pytest.mark.parametrize("start", [0, 3, 14])
 def test_the_analytic_jacobian_is_the_numerical_one(start):
-    lags, ends, _ = layout(Terms((1, 3), (7,), (1, 2), (7, 14), True))
+    lags, ends, _ = layout(Lags((1, 3), (7,), (1, 2), (7, 14), True))
     w, beta = arma({1: 0.5}, {}, 80, 0) + 3, np.array([0.3, -0.2, 0.4, 0.3, 0.1, -0.5, 0.2, 2.5])
 
     def errors(at):

@@ -13,20 +13,20 @@ import numpy as np
 import pytest
 
 import batchfc
+from batchfc.compiling.cache import COMPILER_TIME
+from batchfc.compiling.jit import KERNELS, kernel
 from batchfc.engine.watch import SEVERAL, Watch
 from batchfc.folder import Folder
 from batchfc.stats.arrays import Floats
-from batchfc.stats.cache import COMPILER_TIME
-from batchfc.stats.jit import KERNELS, kernel
 from tests.processes import ends
 from tests.samples import frame, run_here, shop
 
 pytestmark = pytest.mark.slow
 
 PACKAGE = Path(batchfc.__file__).parent
-CALLEE = "from batchfc.stats.jit import kernel\n@kernel\ndef inner(x: float) -> float:\n    return x + {}\n"
+CALLEE = "from batchfc.compiling.jit import kernel\n@kernel\ndef inner(x: float) -> float:\n    return x + {}\n"
 CALLER = """
-from batchfc.stats.jit import kernel
+from batchfc.compiling.jit import kernel
 from callee import inner
 @kernel
 def outer(x: float) -> float:
@@ -36,7 +36,7 @@ def outer(x: float) -> float:
 
 def call(folder, **env):
     script = (
-        "from caller import outer; from batchfc.stats.jit import KERNELS;"
+        "from caller import outer; from batchfc.compiling.jit import KERNELS;"
         "print(outer(1.0), sum(KERNELS[outer].compiled.stats.cache_hits.values()))"
     )
     done = subprocess.run(

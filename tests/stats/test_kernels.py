@@ -11,10 +11,10 @@ from statsmodels.stats.diagnostic import acorr_ljungbox
 from statsmodels.tsa import stattools
 from statsmodels.tsa.seasonal import seasonal_decompose
 
+from batchfc.compiling.lanes import padded
 from batchfc.stats import block_products, correlogram, decompose, least_squares, polynomials, profiles, sparse_cholesky
 from batchfc.stats.design_matrix import linear_predictor, ranges_of, repeated_terms, slopes_of
 from batchfc.stats.exponential import LARGEST, exponentiate
-from batchfc.stats.lanes import padded
 from tests.samples import WEEK, arma, dataset, design_matrix
 
 seeds = st.integers(0, 10**6)

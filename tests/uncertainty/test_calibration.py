@@ -10,7 +10,7 @@ from batchfc.data.panel import Timeline
 from batchfc.models.recent import RecentMean, halving_age
 from batchfc.stats.ragged import Ragged
 from batchfc.uncertainty import spread
-from batchfc.uncertainty.calibration import Calibration, Outcomes, calibrate
+from batchfc.uncertainty.calibration import Calibration, TrialOutcomes, calibrate
 from batchfc.uncertainty.recent import Recent, recent_distributions, relevance
 from batchfc.uncertainty.shapes import GAMMA, GRID, SCORES, VARIATIONS
 
@@ -26,7 +26,7 @@ def calibrated(errors, features=None, trust=1.0, mean=0.0, recent=None, origins=
     zeros, signed = np.zeros((TRIALS, STEPS)), np.full(TRIALS, signed)
     recent = recent or Recent(zeros, zeros, np.tile(SCORES, (TRIALS, 1)))
     ages, correlations = STEPS * (np.arange(TRIALS) % origins), np.zeros((TRIALS, 1))
-    outcomes = Outcomes(
+    outcomes = TrialOutcomes(
         errors, zeros + mean, zeros + 1, features, correlations, signed, np.zeros_like(signed), ages, recent
     )
     return calibrate(outcomes, Timeline(calendar, 0, 100, STEPS), trust)

@@ -16,7 +16,7 @@ import numba
 import numpy as np
 from filelock import FileLock, Timeout
 
-from batchfc.stats.cache import COMPILER_TIME, folder_of_module
+from batchfc.compiling.cache import COMPILER_TIME, folder_of_module
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 

@@ -11,13 +11,13 @@ from functools import lru_cache
 import numpy as np
 
 from batchfc.cleaning.level_shift import rising
+from batchfc.compiling.jit import kernel
 from batchfc.data.calendar import DAY, DAYS_IN_WEEK
 from batchfc.data.history import History
 from batchfc.data.panel import Timeline
 from batchfc.data.public_holidays import holidays_of
 from batchfc.stats.arrays import Floats, Ints
 from batchfc.stats.decompose import known_mean, known_range
-from batchfc.stats.jit import kernel
 from batchfc.stats.tolerances import FLAT
 
 WEEKS = 8

@@ -3,14 +3,13 @@
 import numpy as np
 
 from batchfc.cleaning.jumps import jumps_in
+from batchfc.data.groupings import LEAST_MEMBERS, groupings_of
 from batchfc.data.panel import Timeline
 from batchfc.data.years import periods_in_year
-from batchfc.effects.profile import FITTED, YearEvidence, YearGrid, evidence_of, shared_profile, year_grid
-from batchfc.learning.groups import LEAST_MEMBERS, groupings_of
-from batchfc.learning.snapshots import Arrays
+from batchfc.effects.yearly.profile import FITTED, YearEvidence, YearGrid, evidence_of, shared_profile, year_grid
+from batchfc.effects.yearly.recurrence_prior import learn_prior, prior_around
 from batchfc.stats.arrays import Flags, IntMatrix, Ints, Matrix
 from batchfc.stats.decompose import known_mean, moving_average
-from batchfc.stats.recurrence_prior import learn_prior, prior_around
 
 LEAST_SPAN = 0.25
 """The years from which a series adds to a profile; in less, its level would follow the profile itself."""
@@ -71,7 +70,7 @@ def _holiday_closures(sales: Matrix, factors: Matrix) -> Flags:
 
 def learn_profiles(
     sales: Matrix, factors: Matrix, outages: Flags, groups: IntMatrix, timeline: Timeline, of_sums: bool
-) -> Arrays:
+) -> dict[str, np.ndarray]:
     """From `sales` [series, period], which their other effects multiplied by `factors`, and which had `lone_outages`:
     the logs of the `profiles` [panel and then group, row, period of the timeline], each relative to those before it,
     and the codes of the `profile_groups`.

@@ -9,14 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from batchfc.compiling.jit import kernel, subroutine
 from batchfc.data.calendar import DAYS_IN_WEEK, DAYS_IN_YEAR
 from batchfc.data.panel import Timeline
 from batchfc.data.years import years_of
-from batchfc.stats.arrays import Cube, Floats, Ints, Matrix
-from batchfc.stats.decompose import known_count, moving_average, steadiness
-from batchfc.stats.jit import kernel, subroutine
-from batchfc.stats.least_squares import add_scaled
-from batchfc.stats.recurrence import (
+from batchfc.effects.yearly.level import ratios_to_level
+from batchfc.effects.yearly.recurrence import (
     COUNT,
     OWN,
     SHARES,
@@ -28,9 +26,11 @@ from batchfc.stats.recurrence import (
     steep_season,
     without_one_offs,
 )
-from batchfc.stats.recurrence_prior import expected_shares
+from batchfc.effects.yearly.recurrence_prior import expected_shares
+from batchfc.stats.arrays import Cube, Floats, Ints, Matrix
+from batchfc.stats.decompose import known_count, moving_average, steadiness
+from batchfc.stats.least_squares import add_scaled
 from batchfc.stats.tolerances import FLAT
-from batchfc.stats.yearly_level import ratios_to_level
 
 FITTED, HELD_OUT = range(2)
 """The rows of a profile: its factors from all the years, and for each period from the years but its own. The latter is

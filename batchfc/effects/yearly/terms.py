@@ -2,15 +2,15 @@
 
 import numpy as np
 
+from batchfc.compiling.jit import kernel
 from batchfc.data.calendar import DAYS_IN_WEEK
 from batchfc.data.history import Covariates, History
 from batchfc.data.panel import Timeline
 from batchfc.data.years import periods_in_year
 from batchfc.effects.base import Design, EffectSettings, PanelEffects, Prior, Term
-from batchfc.effects.profile import HELD_OUT
+from batchfc.effects.yearly.profile import HELD_OUT
+from batchfc.effects.yearly.recurrence_prior import prior_around
 from batchfc.stats.arrays import Flags, Ints, Matrix
-from batchfc.stats.jit import kernel
-from batchfc.stats.recurrence_prior import prior_around
 
 GROUPS = Term("its groups' profile", "yearly", Prior(1.0, 0.3), pattern="time of year")
 """The coefficient is the series' share in that profile, which is 1 on average. Its spread is tuned."""

@@ -22,20 +22,20 @@ _READING = ("survey", "stock", "read", "merge", "lists", "end", "check")
 
 
 @dataclass(frozen=True)
-class Order:
+class Envelope:
     """A stage's task. It is packed, which keeps its plan from the scheduler and its credentials from logs."""
 
     version: str
     task: bytes = field(repr=False)
 
 
-def perform(number: int, order: Order) -> Any:
-    if order.version != batchfc.__version__:
+def perform(number: int, envelope: Envelope) -> Any:
+    if envelope.version != batchfc.__version__:
         raise RunError(
-            f"A worker has batchfc {batchfc.__version__}, but the client has {order.version}. Make them equal."
+            f"A worker has batchfc {batchfc.__version__}, but the client has {envelope.version}. Make them equal."
         )
     with _LOADING:  # no import may race with the warm-up's
-        task = _unpack(order.task)
+        task = _unpack(envelope.task)
     return task(number)
 
 

@@ -5,15 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from batchfc.effects import year
-from batchfc.effects.profile import FITTED, HELD_OUT, YearGrid, evidence_of, own_profile
+from batchfc.compiling.jit import kernel
 from batchfc.effects.regression import centred_factors
+from batchfc.effects.yearly import terms as year
+from batchfc.effects.yearly.profile import FITTED, HELD_OUT, YearGrid, evidence_of, own_profile
 from batchfc.stats.arrays import Cube, Floats, Matrix
 from batchfc.stats.block_products import working_values
 from batchfc.stats.decompose import known_mean
 from batchfc.stats.design_matrix import DesignMatrix, linear_predictor
 from batchfc.stats.exponential import exponentiate
-from batchfc.stats.jit import kernel
 from batchfc.stats.least_squares import add_scaled, dot
 from batchfc.stats.local_regression import COEFFICIENT, IDLE, MEAN, REPEATED, SD, Inverse, regress_locally
 

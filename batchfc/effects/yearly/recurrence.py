@@ -11,10 +11,10 @@ import math
 
 import numpy as np
 
+from batchfc.compiling.jit import kernel, subroutine
+from batchfc.compiling.lanes import LANES, leading_ones, load, store
 from batchfc.stats.arrays import Floats, Ints, Matrix
 from batchfc.stats.decompose import known_mean, known_range
-from batchfc.stats.jit import kernel, subroutine
-from batchfc.stats.lanes import LANES, leading_ones, load, store
 from batchfc.stats.tolerances import FLAT
 
 SHARES = np.array([0.0, 0.05, 0.15, 0.3, 0.5, 0.7, 0.85, 0.95, 0.99, 0.999])

@@ -12,11 +12,11 @@ import math
 
 import numpy as np
 
+from batchfc.compiling.jit import kernel
+from batchfc.effects.yearly.recurrence import SHARES
 from batchfc.stats.arrays import Cube, Floats, Matrix
 from batchfc.stats.decompose import known_mean, known_range
-from batchfc.stats.jit import kernel
 from batchfc.stats.least_squares import dot
-from batchfc.stats.recurrence import SHARES
 
 LEAST_PRIOR = 0.001
 """The weight that any share has in a default prior. Tuned."""

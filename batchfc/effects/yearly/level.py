@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
+from batchfc.compiling.jit import subroutine
 from batchfc.stats.arrays import Floats, Ints
 from batchfc.stats.decompose import cycled, known_mean, moving_average
-from batchfc.stats.jit import subroutine
 from batchfc.stats.profiles import shrunk_evenly
 
 LEAST_LEVEL = 0.1

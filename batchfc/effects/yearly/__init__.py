@@ -1,0 +1,1 @@
+"""The yearly model: the profiles of the panel, its groups and each series, and how much of each recurs."""
