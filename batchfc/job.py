@@ -133,7 +133,7 @@ class Job(BaseModel):
     transform: Literal["auto", "none", "log", "box-cox"] | None = _setting(
         MODEL, None, "", "the scale to model on (default: auto under --model auto, else none)"
     )
-    repairs: bool = _setting(MODEL, True, "", "let auto repair stock-outs, spikes and level shifts")
+    repairs: bool = _setting(MODEL, True, "", "let auto repair stock-outs, outliers, slumps and level shifts")
     signed: bool | None = _setting(MODEL, None, "", "allow forecasts below zero (default: judged per series)")
     levels: Levels = _setting(MODEL, (), "L[,M]", "interval levels beside 80 and 95, in percent")
     quantiles: Probabilities = _setting(MODEL, (), "P[,Q]", "quantiles to write, such as 0.1,0.975 for q_10 and q_97_5")

@@ -13,7 +13,7 @@ from pathlib import Path
 
 from batchfc.compiling.cache import cache_folder
 
-COMPILING = "Compiling the numerical kernels that this job needs. That takes up to a minute, once on each machine."
+COMPILING = "Compiling the numerical kernels that this job needs. That takes a minute or two, once on each machine."
 PAUSE_SECONDS = 0.05
 RARE_COLLECTION = 100_000
 """The new objects after which garbage is collected. At the usual 700, that takes a tenth of the compiler's time."""

@@ -2,7 +2,7 @@
 const LANES = [["promotions", "Promo"], ["events", "Event"], ["unavailable", "Out"], ["repairs", "Repair"]];
 const LANE_WORDS = {
   promotions: "promotion or price cut", events: "holiday or event", unavailable: "closed or out of stock",
-  repairs: "one-off spike or level shift",
+  repairs: "outlier or level shift",
 };
 const AXIS_WIDTH = 52, AXIS_HEIGHT = 30, LANE_HEIGHT = 13, FONT_SIZE = 11, CHARACTER_WIDTH = 7;
 const FONT = 'px system-ui, "Liberation Sans", sans-serif';

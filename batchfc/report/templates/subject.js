@@ -11,6 +11,7 @@ const MODELS_IN_WORDS = {
   gpar: "has an equation of its own for each period of the cycle",
   intermittent: "multiplies the chance of a sale by its usual size",
   pooled: "weighs recent and older sales as has worked across the catalogue",
+  recent: "goes back to the mean of the recent past",
   boosted: "adds patterns learned across the catalogue, such as days of the month",
   "seasonal-naive": "repeats the last cycle",
   average: "repeats the average of the latest sales",
