@@ -19,14 +19,16 @@ LEAST_RATIO = 2.0
 """It is at least twice as high as all its neighbours but one, or at most half as high."""
 ONSET, STEEPNESS = 0.85, 6
 """Cutting begins at this share of that distance, and what it leaves of the excess falls with this power."""
-REACH, LEAST_NEIGHBOURS, LEAST_SALES = 21, 7, 4
+REACH, LEAST_SALES = 21, 4
 """The neighbours lie within three weeks of days, or as far as it takes to find so many sales."""
+LEAST_NEIGHBOURS, ENOUGH_NEIGHBOURS = 3, 7
+"""Below the second number, the ratio grows in proportion. A launch may well double from one day to the next."""
+ALIKE, MOST_ALIKE = 0.7, 4
+"""So many other peaks among the neighbours, of at least this share of its height, do not make a peak usual."""
 ECHO, LEAST_ECHOING = 0.3, 12
 """A period is no outlier if this share of its distance recurs a cycle away, in a cycle of so many periods or more."""
-ONE_OFFS, REMEMBERED = 2, 730
-"""The largest outliers on either side count only as much as the next one, among so many of the latest periods."""
-GROSS = 20.0
-"""No promotion or holiday is taken to sell more than so many times what an outlier is cut down to."""
+ONE_OFFS = 2
+"""So many of the largest outliers on either side count only as much as the next one."""
 EXTREME = 0.04
 """A few spikes in a season of days. A peak that comes more often than every 25 periods keeps its height."""
 
@@ -47,14 +49,14 @@ class Recurring(NamedTuple):
 
 
 class _Neighbours(NamedTuple):
-    """The known values around a period, without the one that is most extreme in its direction."""
+    """The known values around a period, without the most extreme in its direction, and a few peaks like it."""
 
     level: float
     deviation: float
     """Their mean absolute distance from the level."""
     usual_sale: float
-    rival: float
-    """The most extreme of the rest."""
+    bound: float
+    """What an outlier must pass, by its ratio to the most extreme of the rest."""
 
 
 @subroutine
@@ -72,11 +74,11 @@ def _side(x: Floats, t: int) -> float:
 
 @subroutine
 def _is_extreme(x: Floats, t: int, side: float) -> bool:
-    """Whether at most one neighbour lies as far out on this `side`."""
+    """Whether at most MOST_ALIKE neighbours lie as far out on this `side`."""
     count = 0
     for other in range(np.uint64(max(t - REACH, 0)), np.uint64(min(t + REACH + 1, len(x)))):
         count += side * x[other] >= side * x[t]
-    return count <= ONE_OFFS
+    return count <= 1 + MOST_ALIKE
 
 
 @subroutine
@@ -100,9 +102,13 @@ def _neighbours(x: Floats, t: int, side: float) -> _Neighbours:
     for other in range(first, stop):
         if other != t and not math.isnan(x[other]) and (extreme < 0 or side * x[other] > side * x[extreme]):
             extreme = other
+    alike = 0
+    for other in range(first, stop):
+        alike += side > 0 and other != t and x[other] > ALIKE * x[t]
+    highest = ALIKE * x[t] if 0 < alike <= min(MOST_ALIKE, (stop - first) // ENOUGH_NEIGHBOURS) else math.inf
     values, count, sales, rival = np.empty(stop - first), 0, 0, -math.inf
     for other in range(first, stop):
-        if other != t and other != extreme and not math.isnan(x[other]):
+        if other != t and other != extreme and x[other] <= highest:
             values[count] = max(x[other], 0.0)
             sales, rival, count = sales + (x[other] > 0), max(rival, side * x[other]), count + 1
     if count + 1 < LEAST_NEIGHBOURS or not sales:
@@ -110,14 +116,15 @@ def _neighbours(x: Floats, t: int, side: float) -> _Neighbours:
     level, deviation = known_mean(values[:count]), 0.0
     for value in values[:count]:
         deviation += abs(value - level) / count
-    return _Neighbours(level, deviation, level * count / sales, side * rival)
+    ratio = LEAST_RATIO * max(ENOUGH_NEIGHBOURS / (count + 1), 1.0)
+    return _Neighbours(level, deviation, level * count / sales, side * rival * ratio**side)
 
 
 @subroutine
 def _cut_back(x: Floats, t: int, cycle: int, side: float) -> float:
     """Returns what x[t] is cut back to if it is an outlier on this `side`, and otherwise NaN."""
-    level, deviation, usual_sale, rival = _neighbours(x, t, side)
-    limit = max(DEVIATIONS * deviation, side * (rival * LEAST_RATIO**side - level))
+    level, deviation, usual_sale, bound = _neighbours(x, t, side)
+    limit = max(DEVIATIONS * deviation, side * (bound - level))
     for other in (t - cycle, t + cycle):
         if cycle >= LEAST_ECHOING and 0 <= other < len(x) and side * (x[other] - level) > 0:
             limit = max(limit, side * (x[other] - level) / ECHO)
@@ -148,46 +155,21 @@ def find_outliers(y: Floats, indices: Floats, cycle: int) -> Outliers:
     return Outliers(periods[:count], values[:count])
 
 
-def recurring(y: Floats, outliers: Outliers) -> Recurring:
-    """Returns what the `outliers` of `y` add to its demand. The largest, which may be one-offs, add as much as the
-    next does; so one or two alone add nothing."""
+def recurring(y: Floats, outliers: Outliers, periods: int) -> Recurring:
+    """Returns what the `outliers` of `y` add to its demand, in so many of its latest `periods`. The largest, which may
+    be one-offs, add as much as the next does; so one or two alone add nothing."""
     if len(outliers.periods) <= ONE_OFFS:
         return Recurring()
-    latest = outliers.periods >= len(y) - REMEMBERED
+    latest = outliers.periods >= len(y) - periods
     excesses = (y[outliers.periods] - outliers.values)[latest]
     ranked = sorted([*excesses.tolist(), *[0.0] * (2 * ONE_OFFS + 2)])
-    count, mean, _, _ = known_range(y[-REMEMBERED:])
+    count, mean, _, _ = known_range(y[-periods:])
     mean -= float(excesses.sum()) / max(count, 1)
     excesses = np.minimum(np.maximum(excesses, ranked[ONE_OFFS]), ranked[-1 - ONE_OFFS])
     whole_mean = mean + float(excesses.sum()) / max(count, 1)
     if min(mean, whole_mean) <= 0:
         return Recurring()
     return Recurring(whole_mean / mean - 1, float((excesses**2).sum()) / count / whole_mean**2)
-
-
-def without_gross_errors(y: Floats) -> Floats:
-    """Returns the sales `y` with those outliers cut back that no effect could explain, such as a bar code for a
-    quantity. They would otherwise spoil the estimates against which the other outliers are judged."""
-    if not _may_have_gross_errors(y):
-        return y
-    periods, values = find_outliers(y, np.ones(len(y)), 1)
-    gross = (y[periods] < 0) | (y[periods] > GROSS * values)
-    periods, values = periods[gross], values[gross]
-    ranked = np.sort(np.append(y[periods], np.zeros(2 * ONE_OFFS + 2)))
-    cut = y.copy()
-    cut[periods] = y[periods].clip(ranked[ONE_OFFS], np.maximum(GROSS * values, ranked[-1 - ONE_OFFS]))
-    return cut
-
-
-@kernel
-def _may_have_gross_errors(y: Floats) -> bool:
-    """Whether some value is below 0, or some sale is GROSS times the one before it, or the other way round."""
-    last = math.nan
-    for value in y:
-        if value < 0 or value > GROSS * last or 0 < GROSS * value < last:
-            return True
-        last = value if value > 0 else last
-    return False
 
 
 def with_steps_winsorised(y: Floats) -> Floats:

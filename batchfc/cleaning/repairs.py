@@ -8,6 +8,7 @@ from batchfc.cleaning.level_shift import Shift, latest_shift
 from batchfc.cleaning.outliers import Outliers, Recurring, find_outliers, recurring
 from batchfc.cleaning.stock_outs import NEGLIGIBLE, unusual_zeros
 from batchfc.compiling.jit import kernel
+from batchfc.data.calendar import Calendar
 from batchfc.stats.arrays import Floats, Ints
 from batchfc.stats.decompose import LONGEST_SHORT_SEASON, cycled
 from batchfc.stats.profiles import shrunk_profile
@@ -20,6 +21,10 @@ LIKELY = 0.5
 """A zero is reported as a stock-out, and kept from the effects, from this belief on."""
 SHORTEST_SHIFT = 7
 """A new level must have lasted a cycle, and at least these periods, so that a busy weekend is not one."""
+SHORTEST_IN_MONTHS = 3
+"""Three years show the season, so that a quarter will do."""
+REMEMBERED_DAYS, LEAST_REMEMBERED = 730, 60
+"""Outliers recur within two years, and at least so many periods."""
 _NONE = np.empty(0, dtype=np.int64)
 
 
@@ -78,17 +83,20 @@ def last_run(sales: Floats) -> int:
     return len(sales)
 
 
-def trim_and_level(y: Floats, indices: Floats, cycle: int, found: Repairs) -> Repairs:
+def trim_and_level(y: Floats, indices: Floats, cycle: int, calendar: Calendar, found: Repairs) -> Repairs:
     """Cut back the outliers of `y`, and then bring it to the level after a shift, in place. Returns the repairs already
     `found`, with these."""
     outliers, shift = find_outliers(y, indices, cycle), None
     if cycle > 1 and len(outliers.periods):  # they have distorted their seasons' indices
         indices = seasonal_indices(without(y, outliers.periods), cycle)
         outliers = find_outliers(y, indices, cycle)
-    usual = recurring(y, outliers)
+    usual = recurring(y, outliers, calendar.periods_in(REMEMBERED_DAYS, LEAST_REMEMBERED))
     y[outliers.periods] = outliers.values
     y *= 1 + usual.mean
-    if cycle <= LONGEST_SHORT_SEASON or len(y) >= 2 * cycle:  # or else a shift cannot be told from the long season
+    if calendar.in_months and len(y) >= 3 * cycle:  # a shift in the last year would be a part of that year's indices
+        indices = cycled(shrunk_profile(y[:-cycle], cycle, True), 0, len(y))
+        shift = latest_shift(y, indices, SHORTEST_IN_MONTHS)
+    elif cycle <= LONGEST_SHORT_SEASON or len(y) >= 2 * cycle:  # or else a shift cannot be told from the long season
         shift = latest_shift(y, indices, max(min(cycle, LONGEST_SHORT_SEASON), SHORTEST_SHIFT))
     if shift:
         factors, offsets = shift.levelling(y, indices)

@@ -5,6 +5,7 @@ that share a cache, one compiles it and the others load it.
 """
 
 import functools
+import os
 import threading
 from collections.abc import Callable
 from contextlib import suppress
@@ -15,6 +16,7 @@ from typing import Any, TypeVar, cast, get_args, get_origin
 import numba
 import numpy as np
 from filelock import FileLock, Timeout
+from llvmlite import binding
 
 from batchfc.compiling.cache import COMPILER_TIME, folder_of_module
 
@@ -50,11 +52,10 @@ class Kernel:
     @functools.cached_property
     def _mark(self) -> Path:
         """A file that exists once it has been compiled."""
-        versions = numba.__version__, np.__version__, _SETTINGS.BOUNDSCHECK, _SETTINGS.CPU_NAME
-        return folder_of_module(self.function, versions) / f"{self.function.__name__}.done"
+        return folder_of_module(self.function, _tools()) / f"{self.function.__name__}.done"
 
     def _from_cache(self) -> Callable[..., Any] | None:
-        """The cached code holds its callees'. If numba finds none after all, as for another CPU, it misses them."""
+        """The cached code holds its callees'. If numba finds none after all, as after a clean-up, it misses them."""
         with suppress(numba.TypingError):
             return self._jitted(self.function) if self._mark.exists() else None
         return None
@@ -73,7 +74,7 @@ class Kernel:
         """It releases the GIL, so that a worker's heartbeat and watchdog keep running."""
         *parameters, result = (numba.typeof(_example(own)) for own in self.function.__annotations__.values())
         jit = numba.njit(result(*parameters), cache=True, nogil=True, error_model="numpy", fastmath=_FAST_MATH)
-        with _SETTING_FOLDER:
+        with _SETTING_FOLDER:  # NUMBA_CACHE_DIR, for this function alone
             usual, _SETTINGS.CACHE_DIR = _SETTINGS.CACHE_DIR, str(self._mark.parent)
             try:
                 return jit(function)
@@ -93,6 +94,14 @@ def kernel(function: Function) -> Function:
 def subroutine(function: Function) -> Function:
     """Marks a function that only kernels call. Their cached code holds it, so a run need not load it."""
     return cast(Function, _stand_in(Kernel(function, for_python=False)))
+
+
+@functools.cache
+def _tools() -> tuple[object, ...]:
+    """Returns what machine code depends on beside its source: the libraries, the CPU, and numba's settings."""
+    settings = [os.environ.get(f"NUMBA_{name}") for name in ("CPU_NAME", "CPU_FEATURES", "BOUNDSCHECK")]
+    cpu = None if settings[0] else (binding.get_host_cpu_name(), binding.get_host_cpu_features().flatten())
+    return numba.__version__, np.__version__, cpu, *settings
 
 
 def _stand_in(own: Kernel) -> Callable[..., Any]:

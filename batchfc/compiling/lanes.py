@@ -2,7 +2,7 @@
 
 The compiler vectorises long loops by itself, but keeps a short row of sums in memory, and checks it at each pass.
 These are LLVM's own vectors, which it maps to the registers of any processor. They exist only inside kernels, and are
-added by numba's documented interface for extensions.
+added by numba's interface for extensions.
 """
 
 import operator

@@ -2,7 +2,7 @@
 
 import math
 import zlib
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +21,9 @@ LOW_QUANTILE, LEAST_COUNT, LEAST_SHARE_OF_MEDIAN = 0.1, 3, 0.2
 """A series is never near zero if its lowest tenth is above both. A Poisson count of 4 is zero once in fifty."""
 NEGATIVE_SHARE, NEGATIVE_SHARE_OF_COUNTS, LEAST_NEGATIVE_COUNTS, MOST_ZEROS = 0.05, 0.25, 3, 0.2
 """The limits of a signed series. Returns come in whole units, mostly beside idle days; a growth rate has neither."""
+
+
+_NO_PERIODS = np.empty(0, np.int64)
 
 
 class Covariates(NamedTuple):
@@ -71,6 +74,8 @@ class History:
     rows_follow_sales: bool
     """Whether rows are left out when nothing sold. Then a change in a driver betrays a sale."""
     seed: int
+    errors: Ints = field(default_factory=lambda: _NO_PERIODS)
+    """The places in `y` of the gross errors that `auto` has cut back."""
 
     @property
     def has_sold(self) -> bool:

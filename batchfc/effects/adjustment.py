@@ -136,7 +136,7 @@ def _repair(adjusted: Adjusted, cycle: int, columns: DesignMatrix, regression: R
             y, adjusted.factors = _taken_out(stocked, adjusted.effects, columns)
             indices = repairs.seasonal_indices(y, cycle)
         found = found._replace(stock_outs=empty.periods, on_sale=empty.on_sale)
-    adjusted.y, adjusted.repairs = y, repairs.trim_and_level(y, indices, cycle, found)
+    adjusted.y, adjusted.repairs = y, repairs.trim_and_level(y, indices, cycle, history.timeline.calendar, found)
 
 
 @lru_cache(maxsize=64)

@@ -81,7 +81,8 @@ class Estimation:
         return bool(len(self.slumps) or jumps.any())
 
     def _fit_drivers(self) -> None:
-        """Move the drivers' `start` to their estimates. Whatever they can explain is then no change of the level."""
+        """Move the drivers' `start` to their estimates. Whatever they can explain is then no change of the level.
+        The regression's blocks are made to show their changes, for the later fits too."""
         regression = self.regression
         regression.columns.dense[regression.jumps_row] = 0
         drivers = np.flatnonzero(regression.terms.fields[:, REGRESSOR])
@@ -105,7 +106,7 @@ class Estimation:
         timeline, terms, n, panel = history.timeline, regression.terms, len(history.y), self.panel
         term, row = terms.count - 1, regression.jumps_row - 1
         fresh = guess and (history.cutoff - guess.cutoff) * timeline.calendar.days <= STALE_DAYS
-        if guess and fresh and guess.own_year is not None:
+        if guess and fresh and guess.own_year is not None and spans_a_year(timeline, guess.cutoff + 1 - history.start):
             regression.columns.dense[row] = timeline.part(guess.own_year, history.start, n)
             set_prior(regression.priors, term, *year.OWN.prior)
             return regression.fit(self.sales, start, guess.own_year)

@@ -47,9 +47,10 @@ def with_empty_shelves(plan: Plan, batch: SeriesBatch) -> SeriesBatch:
     listed = stock_for(plan)
     if listed is None or plan.job.in_stock:
         return batch
+    tonight = batch.panel.last + batch.panel.passed
     sales, possible, since = batch.sales.copy(), batch.possible.copy(), {}
     for i, stock in enumerate(listed.of(pa.array(batch.ids, pa.string()))):
-        if not stock or stock.on_hand or _steps_on_sale(stock, batch.discontinued.get(i), batch.panel.last) == 0:
+        if not stock or stock.on_hand or _steps_on_sale(stock, batch.discontinued.get(i), tonight) == 0:
             continue
         if (first := sold_out_from(actuals(batch, i)[0], stock, batch.panel.calendar)) is not None:
             sales[batch.span(i)][first:], possible[batch.span(i)][first:] = np.nan, False
@@ -80,10 +81,10 @@ def _decided(result: Result, stock: Stock, panel: Panel) -> Replenishment:
     if not result.published or (lag >= panel.horizon and lag > patience(stock, calendar)):
         return Replenishment(order_quantity=0.0)
     forecast = result.published.distribution
-    on_sale = _steps_on_sale(stock, result.discontinued, tonight)
+    steps_on_sale = _steps_on_sale(stock, result.discontinued, tonight)
     if is_gone(result.y, float(forecast.mean[: lag + stock.terms.reach].mean()), stock, calendar):
-        on_sale = 0
-    decided = replenishment(forecast, stock, calendar, lag, on_sale)
+        steps_on_sale = 0
+    decided = replenishment(forecast, stock, calendar, lag, steps_on_sale)
     until_tonight = np.tile([[0.0], [stock.on_hand]], panel.passed)
     return decided._replace(projection=np.hstack([until_tonight, decided.projection]))
 

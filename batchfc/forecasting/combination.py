@@ -19,9 +19,10 @@ from batchfc.forecasting.isolation import Steps
 from batchfc.forecasting.member import Members, Reach
 from batchfc.models.base import DOUBT, FEW_VALUES, Unfit
 from batchfc.models.recent import RecentFit, RecentFits
-from batchfc.stats.arrays import Cube, Flags, Matrix
+from batchfc.stats.arrays import Cube, Flags, Floats, Matrix
 from batchfc.stats.ragged import Ragged
-from batchfc.uncertainty.recent import recent_distributions
+from batchfc.uncertainty.calibration import Calibration, corrected_spreads
+from batchfc.uncertainty.recent import Recent, continuity, recent_distributions, relevance
 from batchfc.uncertainty.spread import Errors, expected_errors
 
 _FITTED = ("ets", *(name for name, family in FAMILIES.items() if any(family.weights) and name != "ets"))
@@ -108,16 +109,24 @@ def _combine(families: list[Members], batch: list[FittedSeries], impacts: list[I
     outlook, calibration = Outlook.of(batch, impacts), batch[0].series.snapshot.calibration
     baselines = baselines_of(batch, families[SMOOTHING], families[AVERAGE])
     indices = np.array([own.series.indices[-families[AVERAGE].horizon :] for own in batch])
-    weights, level, disagreement = _weighted_mean(families, batch, baselines, indices, outlook.supports.signed)
-
     y, signed = Ragged.of([own.series.adjusted.y for own in batch]), outlook.supports.signed
     repairs = [own.series.adjusted.repairs for own in batch]
     outlying = np.array([own.recurring.variance for own in repairs])
-    errors = expected_errors(
-        y, baselines.fitted, outlying, baselines.propagation, disagreement, level, outlook.factors, signed
-    )
+    errors_of = partial(expected_errors, y, baselines.fitted, outlying, baselines.propagation)
+
+    # The recent values count as far as the baseline, without any effect, could have given them.
+    fits = [_recent_fit(families[RECENT], own) for own in batch]
+    recent = recent_distributions(fits, indices)
+    baseline = families[SMOOTHING].means[[own.place for own in batch]]
+    plain = errors_of(np.zeros(indices.shape), baseline, np.ones(indices.shape), signed)
+    relevances = relevance(recent, baseline, corrected_spreads(*plain, Calibration().coefficients)).mean(axis=1)
+    relevances *= list(map(continuity, fits, outlook.supports.whole.tolist()))
+
+    weights, level, disagreement = _weighted_mean(families, batch, baselines, indices, signed, relevances)
+    errors = errors_of(disagreement, level, outlook.factors, signed)
     _doubt_the_short(errors, batch, level * outlook.factors)
-    recent = recent_distributions([_recent_fit(families[RECENT], own) for own in batch], indices * outlook.factors)
+    spreads = np.sqrt(recent.spreads**2 + outlying[:, None] * recent.mean**2)
+    recent = Recent(recent.mean * outlook.factors, spreads * outlook.factors, recent.shape)
 
     correlations = [partial(correlation_of_steps, families[SMOOTHING], own, calibration.common_share) for own in batch]
     means = outlook.restore(level)
@@ -139,9 +148,14 @@ class _WeightedMean(NamedTuple):
 
 
 def _weighted_mean(
-    families: list[Members], batch: list[FittedSeries], baselines: Baselines, indices: Matrix, signed: Flags
+    families: list[Members],
+    batch: list[FittedSeries],
+    baselines: Baselines,
+    indices: Matrix,
+    signed: Flags,
+    relevances: Floats,
 ) -> _WeightedMean:
-    """`indices` [series, step] are the seasonal ones of the horizon."""
+    """`indices` [series, step] are the seasonal ones of the horizon. `relevances` are those of the member `recent`."""
     places, learned = [own.place for own in batch], batch[0].series.snapshot.weights
     present = np.array([members.present[places] for members in families])
     forecasts = np.array([members.means[places] for members in families])
@@ -151,6 +165,7 @@ def _weighted_mean(
     by_kind = default_weights(batch[0].series.history.timeline) if learned is None else learned
     kinds = [kind_of(own.series.history) for own in batch]
     factors = consensus_factors(batch, families, forecasts, _baseline(forecasts, baselines), baselines)
+    factors[RECENT] = relevances
     weights = _weights(by_kind[kinds].T, present, factors)
     level = _sum(weights[:, :, None] * forecasts)
     present[RECENT] = False  # it is meant to disagree with a trend

@@ -7,7 +7,7 @@ worked out for all the series at once.
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from batchfc.cleaning.outliers import without_gross_errors
+from batchfc.cleaning.gross_errors import without_gross_errors
 from batchfc.data.batch import Future, SeriesBatch
 from batchfc.data.history import History, history_of
 from batchfc.effects.adjustment import Impact
@@ -33,7 +33,7 @@ class Forecaster:
         def history(i: int) -> History | None:
             found = history_of(batch, i)
             if self.settings.effects.repairs and not found.signed:
-                found.y = without_gross_errors(found.y)
+                found = without_gross_errors(found)
             return found if found.known else None
 
         return self.isolation.map(batch.ids, history, [i if n else None for i, n in enumerate(batch.lengths.tolist())])

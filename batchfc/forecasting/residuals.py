@@ -1,4 +1,4 @@
-"""A forecast's latest one-step errors, from which a hierarchy reads its trust and its groups' ranges."""
+"""What a hierarchy reads of a forecast's latest periods: its one-step errors, its repairs and its drivers."""
 
 import math
 from functools import lru_cache
@@ -42,10 +42,22 @@ def repaired_sales(forecast: Forecast) -> float:
 
     A sum of sales still holds the outliers, the stock-outs and the sales of a product that has gone.
     """
-    adjusted = forecast.fitted.series.adjusted
-    sales, seen = adjusted.history.y[-RESIDUALS:], (adjusted.y * adjusted.factors)[-RESIDUALS:]
-    used = forecast.distribution.on_sale * np.where(np.isnan(seen), known_mean(seen), seen)
-    return float((np.nan_to_num(np.abs(sales - used)) * _RECENCY[-len(sales) :]).sum())
+    adjusted, on_sale = forecast.fitted.series.adjusted, forecast.distribution.on_sale
+    if adjusted.history.signed:
+        return 0.0
+    sales, base, factors = (own[-RESIDUALS:] for own in (adjusted.history.y, adjusted.y, adjusted.factors))
+    used = on_sale * factors * np.where(np.isnan(base), known_mean(base), base)
+    repaired = ~np.isnan(base)
+    repaired[
+        adjusted.repairs.stock_outs[adjusted.repairs.stock_outs >= len(adjusted.y) - len(base)] - len(adjusted.y)
+    ] = True
+    return float((np.abs(sales - used) * _RECENCY[-len(sales) :]).sum(where=repaired))
+
+
+def planned_lift(forecast: Forecast) -> Floats:
+    """[step]: what the plan multiplies the forecast by, over what the drivers did in the latest periods."""
+    factors, horizon = forecast.impact.factors / forecast.impact.dated[0], len(forecast.impact.factor)
+    return factors[-horizon:] / factors[-horizon - RESIDUALS : -horizon].mean()
 
 
 @kernel

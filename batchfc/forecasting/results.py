@@ -19,7 +19,7 @@ from batchfc.forecasting.member import Member
 from batchfc.forecasting.new_products import NewProduct, forecast_new_product
 from batchfc.forecasting.notes import notes_on, notes_on_life
 from batchfc.forecasting.parts import parts_of, parts_of_new
-from batchfc.forecasting.residuals import RESIDUALS, latest_residuals, repaired_sales
+from batchfc.forecasting.residuals import RESIDUALS, latest_residuals, planned_lift, repaired_sales
 from batchfc.forecasting.rolling import rolling_forecasts, run_origins
 from batchfc.identify.trend import direction
 from batchfc.models.base import Description
@@ -48,6 +48,8 @@ class Prediction(NamedTuple):
     """From `latest_residuals`."""
     repaired: float
     """From `repaired_sales`."""
+    planned: Floats
+    """From `planned_lift`."""
 
 
 class Yardstick(NamedTuple):
@@ -157,8 +159,12 @@ def forecast_batch(
         if not for_hierarchy:
             return None
         residuals = latest_residuals(forecast) if forecast else np.zeros(RESIDUALS)
-        repaired = repaired_sales(forecast) if forecast else 0.0
-        return Prediction(steps.steps_alone(), totals and totals.steps_alone(), steps.mean, residuals, repaired)
+        repaired, planned = (
+            (repaired_sales(forecast), planned_lift(forecast)) if forecast else (0.0, np.ones(len(steps.mean)))
+        )
+        return Prediction(
+            steps.steps_alone(), totals and totals.steps_alone(), steps.mean, residuals, repaired, planned
+        )
 
     def score(forecast: Forecast, values: Matrix, result: Result) -> None:
         series, steps = forecast.fitted.series, forecast.distribution
@@ -251,7 +257,7 @@ def _published(
         promotions=history.start + promotions,
         events=history.start + events,
         stock_outs=history.start + adjusted.repairs.stock_outs,
-        spikes=history.start + adjusted.repairs.outliers.periods,
+        spikes=history.start + np.append(history.errors, adjusted.repairs.outliers.periods),
         shifts=np.array([history.start + shift.period]) if shift and shift.belief >= LIKELY else _NONE,
         price=forecast.impact.covariates.drivers.item(prices[0], len(history.y)) if prices else math.nan,
         notes=notes_on(forecast, assumed_plan),

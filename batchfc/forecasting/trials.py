@@ -128,5 +128,6 @@ def learn_tuning(parts: Sequence[Arrays], date: int, panel: Panel, isolation: Is
     outcomes = TrialOutcomes(
         trials.y, mean, trials.spreads, trials.features, trials.correlations, trials.signed, trials.whole, ages, recent
     )
+    # Far ahead a series is distributed as it lately was, so its own shape starts from the weight of its recent mean.
     calibration = calibrate(outcomes, panel.timeline, trust, default_share(panel.timeline))
     return {"weights": weights} | {name: np.asarray(values) for name, values in calibration._asdict().items()}

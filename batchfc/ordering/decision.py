@@ -41,10 +41,10 @@ class Replenishment(NamedTuple):
 
 
 def replenishment(
-    forecast: Distribution, stock: Stock, calendar: Calendar, lag: int = 0, on_sale: int | None = None
+    forecast: Distribution, stock: Stock, calendar: Calendar, lag: int = 0, steps_on_sale: int | None = None
 ) -> Replenishment:
-    """`lag` is the number of the forecast's first steps that are already past. A discontinued product is `on_sale` for
-    so many steps more."""
+    """`lag` is the number of the forecast's first steps that are already past. A discontinued product has
+    `steps_on_sale` left."""
     terms, horizon, whole = stock.terms, len(forecast.mean), forecast.support.whole
     cycle = min([own for own in calendar.usual_periods if own <= horizon and calendar.daily_or_finer], default=1)
     target = terms.fill_rate if terms.by_fill_rate else terms.service_level
@@ -53,8 +53,8 @@ def replenishment(
     count = min(max(round(PATHS_IN_TAIL / (1 - level)), LEAST_PATHS), MOST_PATHS)
     demand = _continued(_as_demand(forecast.first(steps)).paths(count).T, steps, cycle)[lag:]
     means = _continued(np.maximum(forecast.mean[:, None], 0), steps, cycle)[lag:, 0]
-    if on_sale is not None:
-        demand[on_sale:], means[on_sale:] = 0, 0
+    if steps_on_sale is not None:
+        demand[steps_on_sale:], means[steps_on_sale:] = 0, 0
 
     opening, arrivals, window = np.full(count, stock.on_hand), stock.arrivals(terms.reach), terms.window
     before = stock_left(opening, demand[: terms.lead_time], arrivals)
@@ -93,7 +93,7 @@ def _as_demand(forecast: Distribution) -> Distribution:
     """Never negative. A symmetric distribution becomes a skewed one, since cutting it off at 0 would raise its mean."""
     marginals = forecast.marginals
     if isinstance(marginals, Moments) and len(marginals.shapes) == 1:
-        marginals = Moments(forecast.mean, marginals.spreads, GAMMA)
+        marginals = Moments(forecast.mean / forecast.on_sale, marginals.spreads, GAMMA)
     return replace(forecast, marginals=marginals, support=Support(forecast.mean > 0, False, forecast.support.whole))
 
 

@@ -138,6 +138,7 @@ def _repairs(found: Explained, forecast: Forecast) -> Iterator[Section]:
         (t, t, "one-off spike" if history.y[t] > value else "one-off dip", sold[t], value)
         for t, value in zip(outliers.periods.tolist(), outliers.values * adjusted.factors[outliers.periods])
     ]
+    rows += [(t, t, "gross error", sold[t], history.y[t]) for t in history.errors.tolist() if t not in outliers.periods]
     for words, periods in (("stock-out", stock_outs), ("slump", slumps)):
         for run in np.split(periods, np.flatnonzero(np.diff(periods) > 1) + 1) if len(periods) else ():
             rows.append((run[0], run[-1], words, float(np.nanmean(sold[run])), "unknown"))

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from batchfc.data.panel import Timeline
 from batchfc.report.scope import Scope
 from batchfc.report.sheets import plain
 from batchfc.report.source import SeriesRows, ShardSource
@@ -66,14 +67,12 @@ def _last_steps(projected: SeriesRows) -> np.ndarray:
     return np.bincount(projected.series, minlength=projected.count)
 
 
-def order_facts(source: ShardSource) -> dict[str, list[Any]]:
+def order_facts(source: ShardSource, timeline: Timeline) -> dict[str, list[Any]]:
     """The terms and the risks, which no group has."""
-    if not (orders := source.rows("orders", _FACTS)):
+    if not (orders := source.rows("orders", (*_FACTS, "first_ds"))):
         return {}
+    passed = int(orders.periods("first_ds", timeline.calendar)[0] - orders["lead_time"][0]) - timeline.last - 1
     facts: list[Any] = [None] * orders.count
-    last_steps = _last_steps(source.need("projected_stock")).tolist()
     for series, *values in zip(orders.series.tolist(), *(plain(orders[name].tolist()) for name in _FACTS)):
-        facts[series] = dict(zip(_FACTS, values))
-        reach = facts[series]["lead_time"] + facts[series]["review_period"]
-        facts[series]["passed"] = max(last_steps[series] - reach, 0)
+        facts[series] = dict(zip(_FACTS, values), passed=passed)
     return {"ordering": facts}

@@ -44,7 +44,7 @@ def series_sheet(source: ShardSource, scope: Scope) -> Sheet:
     series, columns = source.need("series"), attributes_of(source)
     texts = {name: series.texts(name).to_pylist() for name in ("status", "notes", "demand_class", "season", "trend")}
     texts["values"] = list(zip(*(own.to_pylist() for own in columns.values()))) or [()] * len(ends)
-    texts |= {"models": _models(source), "effects": _effects(source)} | order_facts(source)
+    texts |= {"models": _models(source), "effects": _effects(source)} | order_facts(source, scope.timeline)
     return Sheet(source.ids.to_pylist(), numbers, texts)
 
 

@@ -80,7 +80,7 @@ class Distribution:
 
     def if_on_sale(self, chance: float) -> "Distribution":
         """Returns the mixture of this distribution, with that `chance`, and of no sales at all."""
-        return self if chance == 1 else replace(self, mean=chance * self.mean, on_sale=chance)
+        return self if chance == 1 else replace(self, mean=chance * self.mean, on_sale=chance * self.on_sale)
 
     def kind(self) -> tuple[object, ...]:
         """The same for distributions that can be `joined`, if they have equally many steps."""
@@ -148,7 +148,7 @@ class Distribution:
             table = Tabulated(sample_quantiles(sample))
             return Distribution(
                 mean, table, lambda: correlation_of(np.atleast_2d(np.cov(sample.T))), support, self.seed
-            )
+            ).if_on_sale(self.on_sale)
         covariance, spreads, shapes = _spread_of_sums(
             blocks * self.marginals.spreads, self.correlation(), self.marginals.shapes
         )

@@ -64,10 +64,6 @@ class Blend(NamedTuple):
         return cls(Moments.joined(mains), Moments(*map(np.concatenate, zip(*seconds))), np.concatenate(weights))
 
     @property
-    def centre(self) -> Floats:
-        return mixed(self.main.centre, self.second.centre, self.weights)
-
-    @property
     def spreads(self) -> Floats:
         return mixed(self.main.spreads, self.second.spreads, self.weights)
 

@@ -10,9 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from batchfc.compiling.jit import kernel
-from batchfc.models.recent import RecentFit
+from batchfc.models.recent import LEAST_VALUES, RecentFit
 from batchfc.stats.arrays import Floats, Ints, Matrix
+from batchfc.stats.decompose import known_range
 from batchfc.stats.least_squares import dot
+from batchfc.stats.tolerances import TINY
 from batchfc.uncertainty.shapes import GRID, SCORES
 
 HALVING_DISTANCE, STEEPNESS = 8.0, 3
@@ -67,7 +69,17 @@ def relevance(recent: Recent, mean: Matrix, spreads: Matrix) -> Matrix:
         return np.where((recent.spreads > 0) & (distances < FARTHEST), 1 / (1 + distances**STEEPNESS), 0.0)
 
 
+def continuity(fit: RecentFit | None, whole: bool) -> float:
+    """From 0 to 1: how far the latest few of a `fit`'s values agree with their mean, and so are of the same level.
+    Counts have at least the noise of a Poisson variable."""
+    if not fit:
+        return 0.0
+    _, latest, _, _ = known_range(values := fit.values[:LEAST_VALUES])
+    variance = max(dot(values, values) / len(values) - latest**2, whole * min(latest + 1, fit.mean), TINY)
+    return 1 / (1 + min((fit.mean - latest) ** 2 / variance / HALVING_DISTANCE, FARTHEST) ** STEEPNESS)
+
+
 def centred_on(mean: Matrix, recent: Recent) -> Recent:
-    """Returns `recent` scaled to another `mean`, so that none of its values falls below 0."""
+    """Returns `recent` moved to another `mean`. If that is lower, the spread shrinks too, to stay above 0."""
     factors = np.divide(mean, recent.mean, np.ones(mean.shape), where=recent.mean > 0)
     return Recent(mean, recent.spreads * np.minimum(factors, 1.0), recent.shape)

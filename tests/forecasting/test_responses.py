@@ -26,14 +26,13 @@ def under_plan(dates, mean, horizon, **drivers):
     return path_of(batchfc.forecast(rows[past], plan, regressors=list(drivers), horizon=horizon, backtests=0), "s0")
 
 
-def test_a_regular_bulk_buyer_is_demand():
-    mean = np.where(
-        np.isin(np.arange(427), np.random.default_rng(0).choice(np.arange(0, 420, 5), 14, replace=False)), 95.0, 3.0
-    )
-    stock = pd.DataFrame({"unique_id": ["a"], "on_hand": 0})
-    tables = continued(pd.date_range(DAYS[0], periods=427), {"a": mean}, 7, stock=stock, review_period=7)
-    assert path_of(tables, "a").mean() == pytest.approx(mean[:420].mean(), rel=0.3)
-    assert tables.orders.order_quantity[0] > 95
+def test_regular_bulk_buyers_are_demand():
+    random = np.random.default_rng(0)
+    means = {f"s{i}": np.where(random.random(420) < 1 / 30, 95.0, 3.0) for i in range(12)}
+    stock = pd.DataFrame({"unique_id": list(means), "on_hand": 0})
+    tables = continued(DAYS, means, 7, stock=stock, review_period=7, accept="all")
+    assert tables.forecasts.yhat.mean() == pytest.approx(3 + 92 / 30, rel=0.2)
+    assert tables.orders.order_quantity.median() > 80
 
 
 @pytest.mark.parametrize(("idle", "least", "most"), [(0, 0.9, 1.1), (3, 0.9, 1.1), (10, 0.3, 0.7), (25, 0, 0.03)])
@@ -132,3 +131,39 @@ def test_the_days_after_the_lunar_new_year_recover_slowly():
     mean = 100 * np.where(since < 0, 1, np.interp(since, [0, 6, 15], [0.2, 0.2, 1]))
     found = path_of(continued(days, {f"s{i}": mean for i in range(6)}, 28, holidays="CN"), "s0")
     assert np.abs(found - mean[-28:]).mean() < 10
+
+
+@pytest.mark.parametrize(("idle", "left"), [(120, 0), (200, 0), (300, 0), (150, 4)])
+def test_what_sold_long_ago_does_not_come_back_far_ahead(idle, left):
+    days = pd.date_range(DAYS[0], periods=591)
+    means = {"a": np.where(np.arange(591) < 500 - idle, 40, left)} | {f"s{i}": 30 for i in range(4)}
+    assert path_of(continued(days, means, 91), "a").mean() == pytest.approx(left, abs=1)
+
+
+@pytest.mark.parametrize(("sold", "expected"), [([80, 600, 80], 80), ([80, 4e12, 80], 80), ([6000, 6000], 6000)])
+def test_a_typo_in_a_promotion_is_no_lift_but_a_huge_lift_is_no_typo(sold, expected):
+    rows = poisson(DAYS, {"a": 40}).assign(promo=np.isin(np.arange(420), [*range(300, 300 + len(sold)), 415]))
+    rows.loc[300 : 299 + len(sold), "y"] = sold
+    found = batchfc.forecast(rows, regressors="promo", as_of=f"{DAYS[412]:%F}", backtests=0)
+    assert path_of(found, "a")[2] == pytest.approx(expected, rel=0.3)
+
+
+@pytest.mark.parametrize("age", [4, 7, 11])
+@pytest.mark.parametrize("odd", [-3000, 3000, 4e12])
+def test_one_odd_row_of_a_young_product(age, odd):
+    rows = poisson(DAYS[:age], {"a": 200})
+    stock = pd.DataFrame({"unique_id": ["a"], "on_hand": 1})
+    usual, moved = (
+        batchfc.forecast(own, stock=stock, review_period=7, backtests=0, accept="all").orders.order_quantity[0]
+        for own in (rows, rows.assign(y=[*rows.y[:-1], odd]))
+    )
+    assert moved == pytest.approx(usual, rel=0.25)
+
+
+@pytest.mark.parametrize("months", [4, 8])
+def test_a_step_in_the_last_year_of_months_is_a_new_level(months):
+    season = 1000 * (1 + 0.2 * np.cos(2 * np.pi * MONTHS.month.to_numpy() / 12))
+    mean = season * np.where(np.arange(72) >= 66 - months, 3, 1)
+    tables = continued(MONTHS, {"a": mean}, 6)
+    assert_allclose(path_of(tables, "a"), mean[-6:], rtol=0.12)
+    assert path_of(tables, "a", "hi_95").max() < 2 * mean[-6:].max()

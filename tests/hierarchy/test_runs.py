@@ -157,7 +157,8 @@ def test_a_planned_promotion_and_a_new_product_survive_reconciliation():
     new = found[found.sku == "new"]
     assert new.yhat.tolist() == new.yhat_unreconciled.tolist()
     assert new.yhat.min() > 0
-    assert_allclose(found[found.sku != "new"].groupby("ds").yhat.sum(), plan.groupby("ds").y.sum(), rtol=0.08)
+    expected = 10 * (plan.sku.str[1].astype(int) + 1) * WEEK[plan.ds.dt.day_of_week] * (1 + 2 * plan.promo)
+    assert_allclose(found[found.sku != "new"].groupby("ds").yhat.sum(), expected.groupby(plan.ds).sum(), rtol=0.08)
 
 
 @pytest.mark.parametrize("sparse", [False, True])

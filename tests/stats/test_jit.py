@@ -55,6 +55,7 @@ def test_the_cache_lies_outside_the_source_and_sees_an_edit_to_a_callee(tmp_path
     assert call(source, **cache) == ["2.0", "1"]
     (source / "callee.py").write_text(CALLEE.format(5))
     assert call(source, **cache) == ["6.0", "0"]
+    assert len(list((tmp_path / "cache").glob("caller-*/*/*.nbi"))) == 2
     assert sorted(os.listdir(source)) == ["callee.py", "caller.py"]
 
 

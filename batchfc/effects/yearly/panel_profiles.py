@@ -15,6 +15,8 @@ LEAST_SPAN = 0.25
 """The years from which a series adds to a profile; in less, its level would follow the profile itself."""
 LARGEST_RATIO = 8.0
 """Sales count up to so many times what is usual, so that one bulk order does not decide. Tuned."""
+LONE_PEAK = 2.0
+"""A peak is what a series sold beyond so many times the usual."""
 LEAST_VARIATION = 0.5
 """Added to a series' coefficient of variation in its weight, so that a smooth one does not outvote the rest. Tuned."""
 PANEL_RECURRENCE, GROUP_RECURRENCE = prior_around(0.45, 0.15), prior_around(0.6, 0.15)
@@ -37,8 +39,14 @@ class _Sample:
             own *= np.exp(jumps_in((y / own).astype(np.float64), timeline))
 
     def evidence(self, members: Ints) -> tuple[YearEvidence, YearGrid]:
-        """Of the sum of some series, each weighted down by its noise."""
-        sold, expected = sum((self._weighted(i) for i in members.tolist()), np.zeros((2, self.sales.shape[1])))
+        """Of the sum of some series, each weighted down by its noise. In each period, the highest peak counts only as
+        much as the next, so that one series' bulk sale is nobody's season."""
+        sums, peaks = np.zeros((2, self.sales.shape[1])), np.zeros((2, self.sales.shape[1]))
+        for i in members.tolist():
+            sums += (own := self._weighted(i))
+            peak = own[0] - LONE_PEAK * own[1]
+            peaks = np.array([np.maximum(peaks[0], peak), np.maximum(peaks[1], np.minimum(peaks[0], peak))])
+        sold, expected = sums[0] - (peaks[0] - peaks[1]), sums[1]
         first = int((expected > 0).argmax())
         sold[expected <= 0] = np.nan
         grid = year_grid(self.timeline, self.timeline.first + first, len(sold) - first)

@@ -17,7 +17,7 @@ def specify(y: Floats, series: ModelInput) -> Specified:
 
 
 def default_share(timeline: Timeline) -> float:
-    """It grows with the horizon. Monthly series are mostly sums, whose trends go on, so they start from none."""
+    """It grows with the horizon. Monthly series are mostly sums, whose trends go on, so they get none of it."""
     calendar = timeline.calendar
     return FAR_WEIGHT * min(timeline.horizon * calendar.days / FAR_DAYS, 1) if calendar.days_to_weeks else 0.0
 

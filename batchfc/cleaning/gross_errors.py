@@ -1,0 +1,78 @@
+"""Outliers that no effect could explain, such as a bar code for a quantity.
+
+They are cut back before the effects are estimated, since they would spoil the estimates against which the other
+outliers are judged.
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from batchfc.cleaning.outliers import ONE_OFFS, find_outliers
+from batchfc.compiling.jit import kernel
+from batchfc.data.drivers import Kind
+from batchfc.data.history import History
+from batchfc.stats.arrays import Flags, Floats
+
+GROSS = 20.0
+"""No holiday is taken to sell more than so many times what an outlier is cut back to; and no promotion, its square."""
+BEYOND_PEERS = 3.0
+"""Nor does a period of a promotion sell so many times as much as every other that was promoted as strongly."""
+PRICE_CUT = 0.9
+"""A price below this share of another is a stronger promotion."""
+
+
+def without_gross_errors(history: History) -> History:
+    """Returns the `history` with its gross errors cut back, and their periods as its `errors`."""
+    y = history.y
+    if not (history.drivers or _changes_grossly(y)):
+        return history
+    periods, usual = find_outliers(y, np.ones(len(y)), 1)
+    if not len(periods):
+        return history
+    # What a series has more than twice is no error.
+    ranked = sorted([*y[periods].tolist(), *[0.0] * (2 * ONE_OFFS + 2)])
+    lowest, highest = ranked[ONE_OFFS], ranked[-1 - ONE_OFFS]
+    cut = y.copy()
+    for t, value in zip(periods.tolist(), usual.tolist()):
+        if y[t] < lowest:
+            cut[t] = lowest
+        elif y[t] > max(highest, value):
+            cut[t] = max(_most_explained(history, t, value), highest)
+    errors = periods[cut[periods] != y[periods]]
+    return replace(history, y=cut, errors=errors) if len(errors) else history
+
+
+def _most_explained(history: History, t: int, usual: float) -> float:
+    """Returns as much of the sales in period `t` as an effect could explain. Its neighbours suggest `usual`."""
+    sold, peers = history.y.item(t), _as_strongly_promoted(history, t)
+    if peers is None:
+        return min(sold, GROSS * usual)
+    peers[t] = False
+    most = np.fmax.reduce(history.y[peers], initial=0.0)
+    limit = BEYOND_PEERS * max(most, usual) if most else GROSS**2 * usual
+    return sold if sold <= limit else max(float(most), usual)
+
+
+def _as_strongly_promoted(history: History, t: int) -> Flags | None:
+    """Returns the periods that have every flag and price cut of period `t`, or None if it has none."""
+    conditions = []
+    for driver in history.drivers:
+        values = history.covariates.drivers[driver.row]
+        if driver.kind is Kind.FLAG and values[t] > 0:
+            conditions.append(values > 0)
+        elif driver.kind is Kind.PRICE and values[t] < PRICE_CUT * values.mean():
+            conditions.append(PRICE_CUT * values <= values[t])
+    return np.logical_and.reduce(conditions) if conditions else None
+
+
+@kernel
+def _changes_grossly(y: Floats) -> bool:
+    """Whether some value is below 0, or some sale is GROSS times the one before it, or the other way round."""
+    last = math.nan
+    for value in y:
+        if value < 0 or value > GROSS * last or 0 < GROSS * value < last:
+            return True
+        last = value if value > 0 else last
+    return False
