@@ -26,12 +26,11 @@ FEATURES = {
     "shortness": 1.5,
     "usual error": 0.0,
     "length": 0.0,
-    "lift": 0.0,
     "effects": 0.0,
 }
 """With the default γ, used until backtests are available. Tuned, but for the 1 that theory gives propagation."""
 _COUNT = len(FEATURES)
-CONSTANT, MEAN, PROPAGATION, DISAGREEMENT, SHORTNESS, USUAL_ERROR, LENGTH, LIFT, EFFECTS = range(_COUNT)
+CONSTANT, MEAN, PROPAGATION, DISAGREEMENT, SHORTNESS, USUAL_ERROR, LENGTH, EFFECTS = range(_COUNT)
 
 MEMORY, LONG_MEMORY = 0.98, 0.99
 """The weight of an error relative to the next, for means over about 50 and 100 periods. Tuned."""
@@ -144,8 +143,7 @@ def expected_errors(
             row[SHORTNESS] = 1 / count
             row[LENGTH] = log_length
             row[USUAL_ERROR] = log_usual
-            row[LIFT] = math.log(min(max(factors[i, step], 1 / LARGEST_RATIO), LARGEST_RATIO))
-            row[EFFECTS] = abs(row[LIFT])
+            row[EFFECTS] = min(abs(math.log(factors[i, step])), math.log(LARGEST_RATIO))
             if size > TINY and not signed[i]:  # a signed series' noise has nothing to do with its distance from zero
                 row[MEAN] = math.log(min(abs(means[i, step]) / size, LARGEST_RATIO) + LEAST_MEAN)
     return errors

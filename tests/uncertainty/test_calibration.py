@@ -101,7 +101,7 @@ def test_the_features_are_what_their_names_say():
     usual = np.average(errors**2, weights=spread.MEMORY ** np.arange(2011, -1, -1))
     features = dict(zip(spread.FEATURES, np.exp(found.features[0].T)))
     assert_allclose(found.spreads[0], usual**0.5 * factor)
-    assert_allclose([features["lift"], features["effects"]], [factor, factor])
+    assert_allclose(features["effects"], factor)
     assert_allclose(features["mean"], [1, 2], atol=0.02)
     assert_allclose(features["propagation"] ** 2, [1, 1.25], atol=1e-3)
     assert_allclose(features["disagreement"] ** 2, [1 + 4 / usual, 1], rtol=1e-3)
