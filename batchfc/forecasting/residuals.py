@@ -1,4 +1,4 @@
-"""What a hierarchy reads of a forecast's latest periods: its one-step errors, its repairs and its drivers."""
+"""What a hierarchy reads of a forecast's latest periods: its one-step errors, its repairs and its price."""
 
 import math
 from functools import lru_cache
@@ -8,6 +8,7 @@ import numpy as np
 from batchfc.compiling.jit import kernel
 from batchfc.data.panel import Timeline
 from batchfc.data.years import periods_in_year
+from batchfc.effects.base import NEVER_ABOVE_ZERO
 from batchfc.forecasting.fitted import Forecast
 from batchfc.stats.arrays import Floats
 from batchfc.stats.decompose import known_mean
@@ -54,9 +55,12 @@ def repaired_sales(forecast: Forecast) -> float:
     return float((np.abs(sales - used) * _RECENCY[-len(sales) :]).sum(where=repaired))
 
 
-def planned_lift(forecast: Forecast) -> Floats:
-    """[step]: what the plan multiplies the forecast by, over what the drivers did in the latest periods."""
-    factors, horizon = forecast.impact.factors / forecast.impact.dated[0], len(forecast.impact.factor)
+def price_lift(forecast: Forecast) -> Floats:
+    """[step]: what the planned price multiplies the forecast by, over what the price did in the latest periods."""
+    adjusted, horizon = forecast.fitted.series.adjusted, len(forecast.impact.factor)
+    if not adjusted.effects.terms.fields[:, NEVER_ABOVE_ZERO].any():
+        return np.ones(horizon)
+    factors = adjusted.effects.factors_of(NEVER_ABOVE_ZERO, adjusted.columns(forecast.impact.covariates))
     return factors[-horizon:] / factors[-horizon - RESIDUALS : -horizon].mean()
 
 

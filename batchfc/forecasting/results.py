@@ -19,7 +19,7 @@ from batchfc.forecasting.member import Member
 from batchfc.forecasting.new_products import NewProduct, forecast_new_product
 from batchfc.forecasting.notes import notes_on, notes_on_life
 from batchfc.forecasting.parts import parts_of, parts_of_new
-from batchfc.forecasting.residuals import RESIDUALS, latest_residuals, planned_lift, repaired_sales
+from batchfc.forecasting.residuals import RESIDUALS, latest_residuals, price_lift, repaired_sales
 from batchfc.forecasting.rolling import rolling_forecasts, run_origins
 from batchfc.identify.trend import direction
 from batchfc.models.base import Description
@@ -48,8 +48,8 @@ class Prediction(NamedTuple):
     """From `latest_residuals`."""
     repaired: float
     """From `repaired_sales`."""
-    planned: Floats
-    """From `planned_lift`."""
+    by_price: Floats
+    """From `price_lift`."""
 
 
 class Yardstick(NamedTuple):
@@ -159,11 +159,11 @@ def forecast_batch(
         if not for_hierarchy:
             return None
         residuals = latest_residuals(forecast) if forecast else np.zeros(RESIDUALS)
-        repaired, planned = (
-            (repaired_sales(forecast), planned_lift(forecast)) if forecast else (0.0, np.ones(len(steps.mean)))
+        repaired, by_price = (
+            (repaired_sales(forecast), price_lift(forecast)) if forecast else (0.0, np.ones(len(steps.mean)))
         )
         return Prediction(
-            steps.steps_alone(), totals and totals.steps_alone(), steps.mean, residuals, repaired, planned
+            steps.steps_alone(), totals and totals.steps_alone(), steps.mean, residuals, repaired, by_price
         )
 
     def score(forecast: Forecast, values: Matrix, result: Result) -> None:

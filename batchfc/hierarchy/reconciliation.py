@@ -3,8 +3,8 @@
 Each origin is reconciled by itself, so that a backtest sees nothing later and moves no other forecast. The one-step
 forecasts before it are reconciled too, as the groups' ranges rest on the errors that remain.
 
-The forecasts are compared without their plan, and each is corrected by a share of itself. So one product's promotion
-moves no other's forecast.
+The forecasts are compared at their recent prices, and each is corrected by a share of itself. So a price cut lowers no
+forecast, and moves no other product's. Flags stay in, as a group knows better what they do than its slow sellers.
 """
 
 from collections.abc import Iterator
@@ -69,9 +69,9 @@ def fill_base(record: Record, result: Result, timeline: Timeline) -> None:
     predictions = dict(by_origin(result, timeline))
     for back in range(len(record["mean"])):
         if prediction := predictions.get(back):
-            mean, planned = prediction.steps.mean, prediction.planned
-            record["mean"][back], record["size"][back] = mean / planned, _sizes(prediction) / planned
-            record["variance"][back] = (prediction.steps.spreads / planned * (mean != 0)) ** 2
+            mean, by_price = prediction.steps.mean, prediction.by_price
+            record["mean"][back], record["size"][back] = mean / by_price, _sizes(prediction) / by_price
+            record["variance"][back] = (prediction.steps.spreads / by_price * (mean != 0)) ** 2
             record["residuals"][back], record["repaired"][back] = prediction.residuals, prediction.repaired
         else:
             latest = result.y[: max(len(result.y) - back * timeline.horizon, 0)][-timeline.block :]
@@ -82,7 +82,7 @@ def fill_opinion(record: Record, result: Result, shares: Floats, timeline: Timel
     """From a group's own forecasts. `shares` of it can sell, in each period to the end of the horizon."""
     for back, prediction in by_origin(result, timeline):
         end = len(shares) - back * timeline.horizon
-        share, steps = shares[end - timeline.horizon : end] / prediction.planned, prediction.steps
+        share, steps = shares[end - timeline.horizon : end] / prediction.by_price, prediction.steps
         record["given"][back], record["residuals"][back] = steps.support.possible, prediction.residuals
         record["mean"][back], record["variance"][back] = share * steps.mean, (share * steps.spreads) ** 2
 
