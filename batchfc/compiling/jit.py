@@ -8,7 +8,7 @@ import functools
 import os
 import threading
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from pathlib import Path
 from types import CodeType, FunctionType
 from typing import Any, TypeVar, cast, get_args, get_origin
@@ -40,7 +40,7 @@ class Kernel:
         compiling it or a callee, and this one must not `wait`."""
         if self.compiled is None:
             with COMPILER_TIME:
-                self.compiled = self._from_cache() or self._compile(wait)
+                self.compiled = self._with_callees(wait)
         return self.compiled
 
     def store(self) -> bool:
@@ -54,18 +54,14 @@ class Kernel:
         """A file that exists once it has been compiled."""
         return folder_of_module(self.function, _tools()) / f"{self.function.__name__}.done"
 
-    def _from_cache(self) -> Callable[..., Any] | None:
-        """The cached code holds its callees'. If numba finds none after all, as after a clean-up, it misses them."""
-        with suppress(numba.TypingError):
-            return self._jitted(self.function) if self._mark.exists() else None
-        return None
-
-    def _compile(self, wait: bool) -> Callable[..., Any]:
-        """Its callees come first, so that nobody waits while holding a lock."""
+    def _with_callees(self, wait: bool) -> Callable[..., Any]:
+        """Its callees come first, even from the cache. Each caller holds a copy of them, optimised anew, and a process
+        runs the copy that it loaded first; so the last bits of a result would depend on the order of the calls."""
         known, code = self.function.__globals__, self.function.__code__
         names = [name for name in sorted(_names_in(code)) if callable(known.get(name)) and known[name] in KERNELS]
         callees = {name: KERNELS[known[name]].load(wait) for name in names}
-        with FileLock(self._mark.with_suffix(".lock"), timeout=-1 if wait else 0):
+        lock = FileLock(self._mark.with_suffix(".lock"), timeout=-1 if wait else 0)
+        with nullcontext() if self._mark.exists() else lock:
             compiled = self._jitted(FunctionType(code, known | callees))
             self._mark.touch()
         return compiled
@@ -92,7 +88,7 @@ def kernel(function: Function) -> Function:
 
 
 def subroutine(function: Function) -> Function:
-    """Marks a function that only kernels call. Their cached code holds it, so a run need not load it."""
+    """Marks a function that only kernels call. It is compiled and loaded along with them."""
     return cast(Function, _stand_in(Kernel(function, for_python=False)))
 
 

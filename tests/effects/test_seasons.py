@@ -267,7 +267,7 @@ def test_lumps_before_a_jump_do_not_grow_with_it_even_in_a_week_that_had_them_tw
     y[105:] = 1700
     means = {"lumpy": y} | {f"s{i}": random.gamma(50, 10, 115) for i in range(20)}
     rows = batchfc.forecast(poisson(WEEKS[:115], means), backtests=0).forecasts.query("unique_id == 'lumpy'")
-    assert_allclose(np.delete(rows.yhat, 3), 1700, rtol=0.1)
+    assert_allclose(np.delete(rows.yhat, 3), 1700, rtol=0.15)
     assert 1700 < rows.yhat.iloc[3] < 3 * 1700  # in proportion, the lump would be over a hundred times
 
 

@@ -19,6 +19,11 @@ COUNTED, MONTHS = Calendar("integer"), Calendar("month", 1)
 RANDOM = np.random.default_rng(0)
 
 
+@pytest.fixture(autouse=True)
+def the_same_draws_in_any_order():
+    RANDOM.bit_generator.state = np.random.default_rng(0).bit_generator.state
+
+
 def calibrated(errors, features=None, trust=1.0, mean=0.0, recent=None, origins=297, calendar=COUNTED, signed=True):
     if features is None:
         features = np.zeros((TRIALS, STEPS, len(DEFAULT)))
