@@ -30,7 +30,7 @@ _EPOCH = dt.date(1970, 1, 1)
 _ESTIMATED = re.compile(r"\s*\(estimated\)|,\s*estimated(?=\))", re.IGNORECASE)
 _MOVED = re.compile(r"\(observed\)|\(in lieu\)|substitut|bridge|alternative holiday|day off for|replacement", re.I)
 _FEAST_OF_EASTER = re.compile("Easter|Good Friday|Holy Saturday")
-_EID = re.compile(r"Eid al-Fitr( Holiday)?")
+_EID = re.compile(r"Eid[ -][au]l-Fitr( Holiday)?")
 
 
 def _sunday(month: int, which: int) -> Callable[[int], dt.date]:

@@ -20,7 +20,8 @@ Record = np.ndarray
 
 
 def record_type(**shapes: int | tuple[int, ...]) -> np.dtype:
-    return np.dtype([(name, np.float64, shape) for name, shape in shapes.items()])
+    """A length of 1 must be a tuple, or NumPy 1 takes it for a scalar."""
+    return np.dtype([(name, np.float64, tuple(np.atleast_1d(shape).tolist())) for name, shape in shapes.items()])
 
 
 class Sums:

@@ -8,6 +8,8 @@ from numpy.testing import assert_allclose
 import batchfc
 from tests.samples import WEEK, path_of, poisson
 
+pytestmark = pytest.mark.slow
+
 DAYS = pd.date_range("2022-01-03", periods=280)
 SEEDS = range(3)
 
