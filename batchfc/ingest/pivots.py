@@ -12,6 +12,7 @@ import pyarrow as pa
 from batchfc.errors import InputError
 from batchfc.ingest.cells import as_text
 from batchfc.ingest.readers import Reader
+from batchfc.ingest.totals import TOLERANCE
 from batchfc.stats.arrays import Floats, Matrix
 
 MOST_DEPTH, MOST_ROWS = 3, 10_000
@@ -20,8 +21,6 @@ COMPARED_PERIODS = 60
 """A heading must be the sum of its rows in so many of the last periods."""
 LEAST_VALUES = 3
 """The distinct values that a first row needs, so that it is not the sum of the next ones by chance."""
-TOLERANCE = 0.005
-"""The share by which a heading may differ from the sum of its rows, which were rounded."""
 
 
 def heading_rows(

@@ -77,7 +77,8 @@ class _Recogniser(FreeColumns):
                     "products. Give that column as --id, or --id none for one series."
                 )
             return []
-        texts = self.holding("text") if time else [c for c in self.free if not names.TOTAL.fullmatch(self.free[c])]
+        labels = self.in_use([column for column, name in self.free.items() if not names.TOTAL.fullmatch(name)])
+        texts = self.holding("text") if time else labels
         if time and not texts and (codes := self.numbered_series(time)):
             raise InputError(
                 f"In {self.reader.source.name}, dates repeat, and the id could be in {listed(self.spelt(codes))}. "

@@ -157,8 +157,9 @@ def pivot(*rows):
     ],
     ids=["one level", "two levels", "plain"],
 )
-def test_the_headings_of_a_compact_pivot_are_no_series(report, rows):
-    assert totals(report(pivot(*rows))) == {"tea": 78, "cola": 156, "jam": 390}
+@pytest.mark.parametrize("line_end", ["", ","])
+def test_the_headings_of_a_compact_pivot_are_no_series(report, rows, line_end):
+    assert totals(report([line + line_end for line in pivot(*rows)])) == {"tea": 78, "cola": 156, "jam": 390}
 
 
 def test_products_that_sell_alike_are_no_pivot(report):
