@@ -1,4 +1,1 @@
-"""What `auto` repairs in a history unasked: stock-outs, one-off spikes and a shift in level.
-
-A constant marked "Tuned" was chosen on the panels of docs/benchmarks.md, which gives what each repair earns.
-"""
+"""What `auto` repairs in a history unasked: stock-outs, outliers and shifts of level."""

@@ -1,119 +1,122 @@
 """Runs of zeros that are too long to be chance, given what was expected of their periods."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from batchfc.compiling.jit import kernel, subroutine
-from batchfc.stats.arrays import Floats
+from batchfc.parameters import TUNED
+from batchfc.stats.arrays import Floats, Ints
 from batchfc.stats.decompose import known_range
 
 IMPLAUSIBLE = 2e-6
-"""The chance at which a run is as likely a stock-out as not. Two years hold 730 starts, so one series in 700 has a
-false alarm."""
+"""At this chance a run is as likely a stock-out as not. Two years hold 730 starts, so one series in 700 has a false
+alarm."""
 SHORTEST_RUN = 2
 """A single zero is a closed day or a lost file as often as an empty shelf."""
 BEFORE, AFTER, LEAST_BEFORE = 56, 28, 8
-"""The periods before and after a run that give the usual share of zeros, and how many must be known. Tuned."""
-AFTER_WEIGHT = 0.8
-"""Zeros after a run count a little less than those before it, as the shelf may still be half empty. Tuned."""
-STRAY = 0.25
-"""A sale below this share of the usual ones does not end a run: it is a return sold again, or a wrong scan. Tuned."""
-NEGLIGIBLE = 1e-3
-"""A zero stays as it is, if the belief that it is no chance is below this."""
-JEFFREYS_PRIOR = 0.5
-"""Half a zero is added to those seen, so that a share is never 0 (Jeffreys' prior for a proportion)."""
+"""Eight weeks of days before a run and four after it give the usual share of zeros, if so many periods are known."""
+LIKELY, NEGLIGIBLE = 0.5, 1e-3
+"""A belief counts from the first probability on. Below the second it is not worth following."""
+LEAST_PATIENCE, STEEPNESS = 3, 5
+"""The patience with a product is at least so many periods. The belief in its return falls with this power of the run's
+length: to 97% at half that patience, and to 3% at twice."""
+_STRAY = TUNED.stray_share
 
 
-@subroutine
-def _zeros_among(y: Floats, pattern: Floats) -> tuple[float, float, int]:
-    """The `pattern` summed over the zeros of `y` and over its known periods, and the number of those."""
-    zeros, weight, known = 0.0, 0.0, 0
-    for t in range(len(y)):
-        expected = pattern[t]
-        zeros += expected if y[t] == 0 else 0.0
-        weight += 0.0 if math.isnan(y[t]) else expected
-        known += not math.isnan(y[t])
-    return zeros, weight, known
+class StockOuts(NamedTuple):
+    periods: Ints = np.empty(0, np.int64)
+    """The periods whose zeros say nothing of the demand."""
+    on_sale: float = 1.0
+    """The probability that the product is still on sale, if the history ends in an unusual run of zeros."""
 
 
-@subroutine
-def _evidence(y: Floats, pattern: Floats, start: int, end: int) -> tuple[float, float, float]:
-    """For the run y[start:end]: the share of zeros in a usual period around it; its length in such periods; and the
-    sales that it missed, in those of such a period.
+def find_stock_outs(sales: Floats, pattern: Floats, days: float) -> StockOuts:
+    """Returns those of `sales`, in periods of so many `days`. `pattern` is in proportion to what was expected.
 
-    A period of which half as much is expected counts half, so a night or an off-season is no evidence.
+    The zeros at the end are an empty shelf or the product's end. Once there is next to no hope, they count as they are.
     """
-    first, stop = max(start - BEFORE, 0), min(end + AFTER, len(y))
-    zeros, weight, known = _zeros_among(y[first:start], pattern[first:start])
-    if known < LEAST_BEFORE or not weight > 0:
-        return 1.0, 0.0, 0.0
-    usual, length, missed = weight / known, 0.0, 0.0
-    for t in range(start, end):
-        length += min(pattern[t] / usual, 1.0) * (y[t] == 0)
-        missed += pattern[t] / usual * (y[t] == 0)
-    # Sales that resume more slowly than they stopped were fading anyway.
-    later_zeros, later, _ = _zeros_among(y[end:stop], pattern[end:stop])
-    share = max((zeros / usual + JEFFREYS_PRIOR) / (known + 1), AFTER_WEIGHT * later_zeros / (later + usual))
-    return share, length, missed
+    unusual, missed = _unusual_zeros(sales, pattern)
+    patience = max(TUNED.patience_days / days if days else 0.0, LEAST_PATIENCE)
+    returning = 1 / (1 + (missed / patience) ** STEEPNESS)
+    periods, first = (unusual >= LIKELY).nonzero()[0], last_run(sales)
+    if returning < NEGLIGIBLE or not len(periods) or periods[-1] < first:
+        return StockOuts(periods[periods < first])
+    return StockOuts(periods, 1 - unusual.item(periods[-1]) * (1 - returning))
+
+
+def last_run(sales: Floats) -> int:
+    """Returns where the zeros and unknown values at the end of `sales` begin; or its end, if there is nothing else."""
+    return len(sales) - int((np.abs(sales[::-1]) > 0).argmax())
+
+
+class _Window(NamedTuple):
+    """Sums over the known periods of a window."""
+
+    periods: int
+    sold: float
+    expected: float
+    expected_of_zeros: float
 
 
 @subroutine
-def _rate(y: Floats, pattern: Floats) -> float:
-    """The known sales of `y` over what the `pattern` expected of them; NaN if that is nothing."""
-    sold, expected = 0.0, 0.0
-    for t in range(len(y)):
-        own = pattern[t]
-        sold += 0.0 if math.isnan(y[t]) else y[t]
-        expected += 0.0 if math.isnan(y[t]) else own
-    return sold / expected if expected > 0 else math.nan
-
-
-@subroutine
-def _rate_before(y: Floats, pattern: Floats, start: int) -> float:
-    """The usual `_rate`, before a run that begins at `start`."""
-    first = max(start - BEFORE, 0)
-    return _rate(y[first:start], pattern[first:start])
-
-
-@subroutine
-def _come_back(y: Floats, pattern: Floats, start: int, end: int) -> float:
-    """From 0 to 1: how far the sales since the run y[start:end] have been more than stray ones; 1 if none are known.
-    Otherwise one unit, sold after weeks of zeros, would bring the whole forecast back."""
-    share = _rate(y[end:], pattern[end:]) / _rate_before(y, pattern, start)
-    return (max(share, 0.0) / STRAY) ** 2 if share < STRAY else 1.0
+def _window(y: Floats, pattern: Floats, first: int, stop: int) -> _Window:
+    periods, sold, expected, of_zeros = 0, 0.0, 0.0, 0.0
+    for t in range(np.uint64(max(first, 0)), np.uint64(min(stop, len(y)))):
+        value, weight, known = y[t], pattern[t], not math.isnan(y[t])
+        periods, sold, expected = periods + known, sold + (value if known else 0.0), expected + known * weight
+        of_zeros += (value == 0) * weight
+    return _Window(periods, sold, expected, of_zeros)
 
 
 @subroutine
 def _end_of_run(y: Floats, pattern: Floats, start: int, highest: float) -> int:
-    """Of the zeros that begin at `start`. They go on through stray sales, if the usual ones then come back.
-    `highest` is the largest of `y`, and spares slow sellers that search."""
+    """Returns the end of the zeros that begin at `start`. They go on through stray sales, if the usual ones then come
+    back. `highest` is the largest of `y`, and spares slow sellers that search."""
     end = start
     while end < len(y) and (y[end] == 0 or math.isnan(y[end])):
         end += 1
-    if end == len(y) or y[end] > STRAY * highest:
-        return end
-    usual = _rate_before(y, pattern, start)
-    for t in range(end, len(y)):
-        if y[t] > STRAY * usual * pattern[t]:
-            return t
+    if end < len(y) and y[end] <= _STRAY * highest:
+        before = _window(y, pattern, start - BEFORE, start)
+        for t in range(end, len(y)):
+            if y[t] > _STRAY * before.sold / before.expected * pattern[t]:
+                return t
     return end
 
 
+@subroutine
+def _judged(y: Floats, pattern: Floats, start: int, end: int) -> tuple[float, float]:
+    """Returns the probability that the run y[start:end] is no chance, and the sales that it missed, in usual periods'.
+
+    A period of which half as much is expected counts half, so a night or an off-season is no evidence.
+    """
+    before, after = _window(y, pattern, start - BEFORE, start), _window(y, pattern, end, end + AFTER)
+    if before.periods < LEAST_BEFORE or not before.expected > 0:
+        return 0.0, 0.0
+    usual, length = before.expected / before.periods, 0.0
+    for t in range(start, end):
+        length += min(pattern[t] / usual, 1.0) * (y[t] == 0)
+    share = (before.expected_of_zeros / usual + 0.5) / (before.periods + 1)  # under Jeffreys' prior
+    share = max(share, after.expected_of_zeros / (after.expected + usual))  # what resumes slowly was fading anyway
+    belief = IMPLAUSIBLE / (IMPLAUSIBLE + math.pow(share, length))
+    if belief > NEGLIGIBLE:  # one unit, sold after weeks of zeros, must not bring the whole forecast back
+        since = _window(y, pattern, end, len(y))
+        resumed = since.sold / since.expected / (before.sold / before.expected)
+        belief *= (max(resumed, 0.0) / _STRAY) ** 2 if resumed < _STRAY else 1.0
+    return belief, _window(y, pattern, start, end).expected_of_zeros / usual
+
+
 @kernel
-def unusual_zeros(y: Floats, pattern: Floats) -> tuple[Floats, float]:
-    """[period]: the probability that it lies in a run that is no chance; and the length, in usual periods, of the
-    run that `y` ends in. `pattern` is in proportion to the sales that were expected."""
-    beliefs, start, open_length, highest = np.zeros(len(y)), 0, 0.0, known_range(y)[3]
+def _unusual_zeros(y: Floats, pattern: Floats) -> tuple[Floats, float]:
+    """Returns each period's probability of lying in an unusual run, and what the run at the end of `y` has missed."""
+    beliefs, start, missed_at_end, highest = np.zeros(len(y)), 0, 0.0, known_range(y)[3]
     while start < len(y):
         end = _end_of_run(y, pattern, start, highest) if y[start] == 0 else start
         if end - start >= SHORTEST_RUN:
-            share, length, missed = _evidence(y, pattern, start, end)
-            belief = IMPLAUSIBLE / (IMPLAUSIBLE + math.pow(share, length))
-            if belief > NEGLIGIBLE:
-                belief *= _come_back(y, pattern, start, end)
-            open_length = missed if end == len(y) else 0.0
+            belief, missed = _judged(y, pattern, start, end)
+            missed_at_end = missed if end == len(y) else 0.0
             for t in range(start, end):
                 beliefs[t] = belief * (not math.isnan(y[t]) and pattern[t] > 0)
         start = end + 1
-    return beliefs, open_length
+    return beliefs, missed_at_end

@@ -16,8 +16,6 @@ from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_jitable, register_model, type_callable
 
 LANES = 8
-_FRACTION_BITS, _EXPONENT_BIAS = 52, 1023
-"""Of an IEEE 754 double."""
 _intrinsic: Callable[[Callable[..., Any]], Callable[..., Any]] = intrinsic
 """A kernel calls such a function without its first parameter, and what it gets is the result of `emit`."""
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
@@ -97,29 +95,6 @@ def if_above(_: Any, values: Any, limits: Any, above: Any, otherwise: Any) -> An
         return builder.select(builder.fcmp_ordered(">", left, right), *choices)
 
     return _LANES(*map(_operand, (values, limits, above, otherwise))), emit
-
-
-@_intrinsic
-def larger(_: Any, left: Any, right: Any) -> Any:
-    """Of two single numbers, neither of which is NaN. Unlike with `max`, a running maximum is vectorised."""
-
-    def emit(context: Any, builder: ir.IRBuilder, signature: Any, arguments: Any) -> ir.Value:
-        flags = ["nnan", "nsz"]
-        return builder.select(builder.fcmp_ordered(">", *arguments, flags=flags), *arguments, flags=flags)
-
-    return types.float64(types.float64, types.float64), emit
-
-
-@_intrinsic
-def power_of_two(_: Any, exponent: Any) -> Any:
-    """For a single whole `exponent` from −1022 to 1023, by writing the bits of the result."""
-
-    def emit(context: Any, builder: ir.IRBuilder, signature: Any, arguments: Any) -> ir.Value:
-        number, word = ir.DoubleType(), ir.IntType(64)
-        in_lowest_bits = builder.fadd(arguments[0], number(2.0**_FRACTION_BITS + _EXPONENT_BIAS))
-        return builder.bitcast(builder.shl(builder.bitcast(in_lowest_bits, word), word(_FRACTION_BITS)), number)
-
-    return types.float64(types.float64), emit
 
 
 @register_jitable

@@ -9,6 +9,7 @@ import numpy as np
 from batchfc.stats.arrays import Ints
 
 HOURS_IN_DAY, WORKING_DAYS, DAYS_IN_WEEK, DAYS_IN_YEAR, MONTHS_IN_YEAR = 24, 5, 7, 365.25, 12
+WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
 MINUTE = 60_000_000
 HOUR = 60 * MINUTE
 DAY = HOURS_IN_DAY * HOUR

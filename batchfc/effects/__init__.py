@@ -1,4 +1,1 @@
-"""Regressors, holidays and calendar patterns: taken out of a history before the models see it, and put back after.
-
-A constant marked "Tuned" was chosen on the panels of docs/benchmarks.md, which gives what each effect earns.
-"""
+"""What moves sales beside their level and weekday: drivers, holidays, events, and the time of the month and year."""

@@ -1,15 +1,15 @@
 """The periods beside an unusual closure, when customers buy ahead or catch up."""
 
-from functools import cache, partial
+from functools import partial
 
 import numpy as np
 
 from batchfc.data.history import Covariates, History
 from batchfc.effects.base import Design, EffectSettings, PanelEffects, Prior, Term
+from batchfc.parameters import TUNED
 from batchfc.stats.arrays import Matrix
 
-PRIOR = Prior(0.0, 0.15)
-"""Tuned."""
+PRIOR = Prior(0.0, TUNED.beside_sd)
 TERMS = (
     Term("the period before a closure", "closure", PRIOR, incidental=True),
     Term("the period after a closure", "closure", PRIOR, incidental=True),
@@ -17,18 +17,13 @@ TERMS = (
 
 
 def closures(history: History, settings: EffectSettings, panel: PanelEffects) -> Design | None:
-    """For days to weeks, where --open is given and the series or the panel has had a closure."""
+    """Returns the terms for days to weeks, where --open is given and the series or the panel has had a closure."""
     calendar = history.timeline.calendar
     if not settings.closures or not calendar.days_to_weeks:
         return None
-    if history.covariates.possible.all() and not panel.priors.knows(TERMS[0]):
+    if history.covariates.possible.all() and TERMS[0].key not in panel.keys:
         return None
-    return _design(calendar.usual_periods[0] if calendar.usual_periods else None)
-
-
-@cache
-def _design(cycle: int | None) -> Design:
-    return Design(TERMS, partial(_columns, cycle))
+    return Design(TERMS, partial(_columns, calendar.usual_periods[0] if calendar.usual_periods else None))
 
 
 def _columns(cycle: int | None, covariates: Covariates) -> Matrix:

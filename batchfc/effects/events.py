@@ -16,7 +16,8 @@ from batchfc.data.events import Events, Occurrence, Scope
 from batchfc.data.history import History
 from batchfc.data.panel import Timeline
 from batchfc.data.public_holidays import MOVED, great_feasts, holidays_of
-from batchfc.effects.base import Design, EffectSettings, PanelEffects, PanelPriors, Prior, Term
+from batchfc.effects.base import Design, EffectSettings, PanelEffects, Prior, Term
+from batchfc.parameters import TUNED
 
 ANY_HOLIDAY, BRIDGE = "a holiday", "a bridge day"
 
@@ -27,18 +28,16 @@ class Window(NamedTuple):
     last: int
     """In days before the event's first day if negative, and otherwise after its last."""
     sd: float
-    """Of the prior. Tuned."""
+    """The spread of its prior."""
 
 
-EVENT_SD = 0.3
-"""Of the prior for the event's own days. Tuned."""
-DAYS_BESIDE = (Window("the day before", -1, -1, 0.3), Window("the day after", 1, 1, 0.3))
+DAYS_BESIDE = (Window("the day before", -1, -1, TUNED.event_sd), Window("the day after", 1, 1, TUNED.event_sd))
 WEEKS_BESIDE = (
-    Window("the week before", -7, -1, 0.25),
-    Window("the second week before", -14, -8, 0.1),
-    Window("the week after", 1, 7, 0.1),
+    Window("the week before", -7, -1, TUNED.run_up_sd),
+    Window("the second week before", -14, -8, TUNED.faint_sd),
+    Window("the week after", 1, 7, TUNED.faint_sd),
 )
-LONG_EVENT, RECOVERY = 3, Window("the second week after", 8, 14, 0.25)
+LONG_EVENT, RECOVERY = 3, Window("the second week after", 8, 14, TUNED.run_up_sd)
 """After an event of so many days, such as the lunar new year, sales may take two weeks to be as usual."""
 IDLE = 0.5
 """The prior probability that sales ignore a week beside an event, or a feast that nobody asked about."""
@@ -53,9 +52,8 @@ Spans = Sequence[tuple[int, int]]
 
 def holidays(history: History, settings: EffectSettings, panel: PanelEffects) -> Design | None:
     """One effect that all days off share, and each holiday's and shopping day's own."""
-    return (
-        _known_part(_holiday_table(settings.holidays, history.timeline), history, panel) if settings.holidays else None
-    )
+    code = settings.holidays
+    return _known_part(_holiday_table(code, history.timeline), history, panel) if code else None
 
 
 def events(history: History, settings: EffectSettings, panel: PanelEffects) -> Design | None:
@@ -75,13 +73,13 @@ def feasts(history: History, settings: EffectSettings, panel: PanelEffects) -> D
 def _known_part(whole: Design, history: History, panel: PanelEffects) -> Design:
     """The terms that the history holds, or whose effect the panel knows."""
     first = history.start - history.timeline.first
-    return _part_over(whole, first, first + len(history.y), panel.priors.keys)
+    return _part_over(whole, first, first + len(history.y), panel.keys)
 
 
-@lru_cache(maxsize=KEPT_PARTS)
+@lru_cache(maxsize=32 * KEPT_PARTS)
 def _part_over(whole: Design, first: int, stop: int, known: tuple[str, ...]) -> Design:
     """For those periods of the timeline, and the keys that the panel knows. Most series share all of these."""
-    table, kept = cast(csc_array, whole.columns), PanelPriors(known).rows_of(whole.keys) >= 0
+    table, kept = cast(csc_array, whole.columns), np.isin([term.key for term in whole.terms], known)
     kept[table.indices[table.indptr[first] : table.indptr[stop]]] = True
     return _part(whole, kept.tobytes())
 
@@ -100,7 +98,7 @@ def _holiday_table(code: str, timeline: Timeline) -> Design:
     taken = _taken_days(_without_prolongations(found), timeline)
     shared = DAYS_BESIDE if timeline.calendar.daily_or_finer else WEEKS_BESIDE[::2]
     spans = _windows(ANY_HOLIDAY, days_off, taken, "holiday", shared, idle=0.0)
-    spans[Term(BRIDGE, "holiday", Prior(0.0, DAYS_BESIDE[0].sd))] = _bridge_days(days_off)
+    spans[Term(BRIDGE, "holiday", Prior(0.0, TUNED.event_sd))] = _bridge_days(days_off)
     for name, own in _by_name(found).items():
         beside = () if name == MOVED else _beside(timeline) + (RECOVERY,) * any(map(_is_long, own))
         remark = " beyond any holiday's effect" if own[0].day_off else ""
@@ -178,10 +176,8 @@ def _windows(
     A window beside it leaves out the days that are `taken` by an event shorter than itself. Otherwise a shop that
     closed for Christmas would be expected to sell little in all the week before New Year's Day.
     """
-    itself = Term(name, kind, Prior(0.0, EVENT_SD), remark=remark)
-    spans: dict[Term, Spans] = {
-        itself._replace(marked_outside=(0.0, 0.0)) if marked else itself: [(own.first, own.last) for own in occurrences]
-    }
+    itself = Term(name, kind, Prior(0.0, TUNED.event_sd), remark=remark, marked=marked)
+    spans: dict[Term, Spans] = {itself: [(own.first, own.last) for own in occurrences]}
     for window in beside:
         long = window.first < window.last
         prior = Prior(0.0, window.sd, idle if long else 0.0)

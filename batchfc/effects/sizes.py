@@ -1,120 +1,94 @@
-"""The sizes of a series' effects, as the `effects` table has them, and the periods that they mark."""
+"""What is reported of a series' effects: their sizes, as the `effects` table has them, and the periods they mark."""
 
 import math
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from batchfc.compiling.jit import kernel
-from batchfc.effects.base import HIGH_MARK, INCIDENTAL, LOW_MARK, PATTERN, REGRESSOR, Term
-from batchfc.effects.regression import FittedEffects
-from batchfc.stats.arrays import Flags, Floats, Ints, Matrix
+from batchfc.effects.adjustment import Impact
+from batchfc.effects.base import Term
+from batchfc.effects.regression import Effects
+from batchfc.effects.regressors import DriverDesign
+from batchfc.effects.terms import MONTH, TRADING_DAYS, YEAR
+from batchfc.stats.arrays import Ints
 from batchfc.stats.decompose import known_range
-from batchfc.stats.design_matrix import DesignMatrix, linear_predictor, ranges_of
+from batchfc.stats.design_matrix import summed_effects
 
 CLEAR = 2.0
 """An incidental effect is shown if it is this many standard errors from zero: the 5% level."""
-LEAST_RANGE = 4.0
+PATTERNS = {"day-of-month": ("time of month", MONTH), "trading-days": ("mix of weekdays", TRADING_DAYS)}
+PATTERNS["yearly"] = "time of year", YEAR
+"""The terms of these kinds are reported together, as the range of their component over the LATEST periods."""
+LATEST, LEAST_RANGE = 366, 4.0
 """A pattern is shown if it spans this many percent of the sales; less is lost in a planner's rounding."""
-LATEST = 366
-"""The periods over which a pattern's range is taken: a year of days."""
-LARGEST_EXPONENT = 50.0
-"""Keeps the percentage finite for a regressor whose unit is huge against its range."""
-TWO_DIGITS = 10.0
-"""Smaller percentages are shown with a decimal."""
+PRICE_CUT = 0.9
+"""A chart marks the periods whose price is below this share of the mean."""
 
 
-class EffectSizes(NamedTuple):
-    """The columns of a series' rows in the `effects` table."""
+class EffectSize(NamedTuple):
+    """A row of the `effects` table."""
 
-    driver: Sequence[str] = ()
-    kind: Sequence[str] = ()
-    effect: Sequence[float] = ()
-    coefficient: Sequence[float] = ()
-    std_error: Sequence[float] = ()
-    description: Sequence[str] = ()
+    driver: str
+    kind: str
+    effect: float
+    coefficient: float
+    std_error: float
+    description: str
 
 
-def effect_sizes(effects: FittedEffects, columns: DesignMatrix) -> EffectSizes:
-    """A row for each term that varies in `columns`, and then for each pattern."""
-    if not effects.terms.count:
-        return EffectSizes()
-    terms, fields, beta = effects.terms.as_list(), effects.terms.fields, effects.beta
-    shown = _shown_alone(columns, fields, beta, effects.errors)
-    alone = _of_terms([terms[j] for j in shown.tolist()], beta[shown], effects.errors[shown], effects.additive)
-    patterns: dict[tuple[str, str], list[int]] = {}
-    for j in fields[:, PATTERN].nonzero()[0].tolist():
-        patterns.setdefault((str(terms[j].pattern), terms[j].kind), []).append(j)
-    rows = []
-    for (name, kind), own in patterns.items():
-        low, high = _percent(np.array(_latest_range(columns, beta, np.array(own)))).tolist()
+class EffectReport(NamedTuple):
+    """Periods count from the start of the history, and go on through the horizon."""
+
+    sizes: list[EffectSize]
+    promotions: Ints
+    """The periods with a promotion, another flag or a price cut."""
+    events: Ints
+    notes: list[str]
+    capped: bool
+    """Whether the plan of a driver goes beyond its limits."""
+
+
+def report_on(effects: Effects, impact: Impact) -> EffectReport:
+    """Returns the report on `effects` under the plan that has this `impact`."""
+    terms, columns = effects.terms, effects.columns(impact.covariates)
+    occurring = np.bincount(columns.terms[columns.starts[0] : columns.starts[-1]], minlength=len(terms.all)) > 0
+    occurring[len(terms.all) - len(columns.dense) :] = np.ptp(columns.dense, axis=1) > 0
+    beta, errors, sizes = effects.beta.tolist(), effects.errors.tolist(), []
+    for j in terms.listed[occurring[terms.listed]].tolist():
+        term = terms.all[j]
+        if term.kind not in PATTERNS and (not term.incidental or abs(beta[j]) > CLEAR * errors[j]):
+            sizes.append(_size(term, beta[j], errors[j], effects.additive))
+    for kind, (name, component) in PATTERNS.items():
+        low, high = map(_percent, known_range(impact.components[component, -LATEST:])[2:])
         if high - low >= LEAST_RANGE:
             text = f"the {name} moves sales between {low:+.0f}% and {high:+.0f}%"
-            rows.append((name, kind, high - low, math.nan, math.nan, text))
-    return EffectSizes(*([*own, *more] for own, *more in zip(alone, *rows)))
+            sizes.append(EffectSize(name, kind, high - low, math.nan, math.nan, text))
+
+    events = summed_effects(columns, terms.marked * 1.0, np.zeros(len(beta), np.int64), 1)[0]
+    promoted, notes, capped = np.zeros(len(events), bool), list[str](), list[str]()
+    for design in (design for design in effects.designs if isinstance(design, DriverDesign)):
+        notes += design.notes
+        for term, recipe in zip(design.terms, design.recipes):
+            if not term.incidental:
+                values = impact.covariates.drivers[recipe.row]
+                promoted |= values < PRICE_CUT * recipe.centre if term.negative else (values > 0) * term.share
+                _, _, low, high = known_range(values[-len(impact.factor) :][impact.possible])
+                capped += [term.name] * (low < recipe.low or high > recipe.high)
+    notes += [f"{name} is far outside its history in the horizon, so its effect was capped" for name in capped]
+    return EffectReport(sizes, promoted.nonzero()[0], events.nonzero()[0], notes, bool(capped))
 
 
-@kernel
-def _shown_alone(columns: DesignMatrix, fields: Matrix, beta: Floats, errors: Floats) -> Ints:
-    """The terms that have a row of their own."""
-    lows, highs = ranges_of(columns)
-    shown, count = np.empty(len(fields), np.int64), 0
-    for j in range(len(fields)):
-        wanted = not fields[j, INCIDENTAL] or abs(beta[j]) > CLEAR * errors[j]
-        if wanted and lows[j] < highs[j] and not fields[j, PATTERN]:
-            shown[count] = j
-            count += 1
-    return shown[:count]
+def _size(term: Term, beta: float, error: float, additive: bool) -> EffectSize:
+    if term.kind == "elasticity":
+        size, words = beta, f"elasticity {beta:+.2f}"
+    elif additive:
+        size, words = beta, f"{beta:+.3g}"
+    else:
+        size = _percent(beta)
+        words = f"{size:+.2g}%" if abs(size) < 10 else f"{size:+.0f}%"
+    return EffectSize(term.name, term.kind, size, beta, error, f"{term.name} {words}{term.remark}")
 
 
-def _of_terms(terms: list[Term], beta: Floats, errors: Floats, additive: bool) -> EffectSizes:
-    coefficients, descriptions = beta.tolist(), []
-    sizes = beta.tolist() if additive else _percent(beta).tolist()
-    for i, term in enumerate(terms):
-        if term.kind == "elasticity":
-            sizes[i], words = coefficients[i], f"elasticity {coefficients[i]:+.2f}"
-        elif additive:
-            words = f"{sizes[i]:+.3g}"
-        else:
-            words = f"{sizes[i]:+.2g}%" if -TWO_DIGITS < sizes[i] < TWO_DIGITS else f"{sizes[i]:+.0f}%"
-        descriptions.append(f"{term.name} {words}{term.remark}")
-    names, kinds = [term.name for term in terms], [term.kind for term in terms]
-    return EffectSizes(names, kinds, sizes, coefficients, errors.tolist(), descriptions)
-
-
-@kernel
-def _latest_range(columns: DesignMatrix, beta: Floats, terms: Ints) -> tuple[float, float]:
-    """Of the log factor of these `terms` together."""
-    own = np.zeros(len(beta))
-    for j in terms:
-        own[j] = beta[j]
-    _, _, low, high = known_range(linear_predictor(columns, own)[-LATEST:])
-    return low, high
-
-
-def marked_periods(effects: FittedEffects, columns: DesignMatrix) -> tuple[Ints, Ints]:
-    """The periods of `columns` with a promotion, another flag or a price cut; and those with a holiday or an event."""
-    promoted, events = _marked(columns, effects.terms.fields)
-    return promoted.nonzero()[0], events.nonzero()[0]
-
-
-@kernel
-def _marked(columns: DesignMatrix, fields: Matrix) -> tuple[Flags, Flags]:
-    dense, dense_terms, starts, terms, values, _ = columns
-    marks = np.zeros((2, dense.shape[1]), np.bool_)
-    for row, j in enumerate(dense_terms):
-        low, high, own = fields[j, LOW_MARK], fields[j, HIGH_MARK], marks[0 if fields[j, REGRESSOR] else 1]
-        for t in range(len(own)):
-            own[t] |= (dense[row, t] < low) | (dense[row, t] > high)
-    for t in range(dense.shape[1]):
-        for entry in range(starts[t], starts[t + 1]):
-            j = terms[entry]
-            marks[0 if fields[j, REGRESSOR] else 1, t] |= (
-                not fields[j, LOW_MARK] <= values[entry] <= fields[j, HIGH_MARK]
-            )
-    return marks[0], marks[1]
-
-
-def _percent(log_factors: Floats) -> Floats:
-    return 100 * np.expm1(np.minimum(log_factors, LARGEST_EXPONENT))
+def _percent(log_factor: float) -> float:
+    """It stays finite for a regressor whose unit is huge against its range."""
+    return 100 * math.expm1(min(log_factor, 50.0))

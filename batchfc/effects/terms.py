@@ -1,97 +1,94 @@
-"""The terms of all the effects on one series, and their columns as one design matrix."""
+"""The terms of all the effects on a series, in the order of their design matrix, and the components that they form."""
 
+from collections.abc import Sequence
 from functools import lru_cache
-from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from batchfc.compiling.jit import kernel
 from batchfc.data.history import Covariates
 from batchfc.data.panel import Timeline
-from batchfc.effects.base import FIELDS, HIGH, INCIDENTAL, LOW, SHARE, Design, Term
-from batchfc.stats.arrays import Flags, Floats, Ints, Matrix
-from batchfc.stats.design_matrix import DesignMatrix, entries_of
+from batchfc.effects.base import Design, PanelEffects, Term
+from batchfc.stats.arrays import Ints
+from batchfc.stats.design_matrix import DesignMatrix
+from batchfc.stats.local_regression import Priors
 
-_NO_FIELDS, _NO_ROWS = np.empty((0, FIELDS)), np.empty(0)
-
-
-class _Arrangement(NamedTuple):
-    """The fields of a `DesignMatrix` that series share. The entries are those of the whole timeline."""
-
-    dense_terms: Ints
-    starts: Ints
-    terms: Ints
-    values: Floats
+TRADING_DAYS, YEAR, MONTH, EVENTS, CLOSURES, FIRST_DRIVER = range(6)
+"""These are the components of the effects. One for each regressor follows."""
+CONTROL = "control"
+"""A term of this kind is fitted only so that no effect can pass for it. Such terms come last, and form no component."""
+_COMPONENTS = {"trading-days": TRADING_DAYS, "yearly": YEAR, "day-of-month": MONTH, "closure": CLOSURES, CONTROL: -1}
 
 
-class TermList:
-    """Those of some `designs`, one after another."""
+class Terms:
+    """Most series of a panel share theirs, so get them from `terms_of`."""
 
-    def __init__(self, designs: list[Design], timeline: Timeline, additive: bool) -> None:
-        self.designs, self.timeline, self.additive = designs, timeline, additive
-        self.keys: tuple[str, ...] = sum([design.keys for design in designs], ())
-        self.count = len(self.keys)
-        self.fields = np.concatenate([_NO_FIELDS, *[design.fields for design in designs]])
-        """[term, field]"""
+    def __init__(self, tabled: tuple[Design, ...], computed: tuple[Term, ...], timeline: Timeline) -> None:
+        rare_first, ranks, self._table = _rare_first(tabled, timeline)
+        self.timeline, self.all = timeline, [*rare_first, *computed]
+        self.keys = tuple(term.key for term in self.all if term.kind != CONTROL)
+        self.listed = np.append(np.arange(len(ranks), len(self.keys)), ranks)
+        """The places of the effects' terms, in the order in which a planner reads them."""
+        self.regressors = list(dict.fromkeys(term.regressor for term in computed if term.regressor))
+        self.components = np.array([self._component(term) for term in self.all], np.int64)
+        means, deviations, idle = np.array([term.prior for term in self.all]).reshape(-1, 3).T.copy()
+        flags = [(term.tails, term.negative, term.may_drift, term.share, term.marked) for term in self.all]
+        tails, negative, may_drift, self.shares, self.marked = np.array(flags, bool).reshape(-1, 5).T.copy()
+        self.defaults = Priors(means, deviations, idle, tails, negative, may_drift)
 
-    def as_list(self) -> list[Term]:
-        return [term for design in self.designs for term in design.terms]
+    def _component(self, term: Term) -> int:
+        if term.regressor:
+            return FIRST_DRIVER + self.regressors.index(term.regressor)
+        return _COMPONENTS.get(term.kind, EVENTS)
 
-    def columns(self, covariates: Covariates, known: int, further: Matrix | None = None) -> tuple[DesignMatrix, Ints]:
-        """Within the terms' limits, and followed by any `further` dense ones. Also the terms that the user asked
-        for, and that go beyond their limits in an open period after the first `known`."""
-        n, first = len(covariates.possible), covariates.start - self.timeline.first
-        rows = [_NO_ROWS.reshape(0, n)]
-        parts: list[Design | int] = []
-        for design in self.designs:
-            if not callable(design.columns):
-                parts.append(design)
-                continue
-            own, wanted = design.columns(covariates), (len(design.terms), n)
-            if own.shape != wanted:
-                raise ValueError(
-                    f"an effect's columns have the shape {own.shape}, but its terms and periods are {wanted}"
-                )
-            rows.append(own)
-            parts.append(len(own))
-        if further is not None:
-            rows.append(further)
-            parts.append(len(further))
-        dense_terms, starts, terms, values = _arranged(tuple(parts), self.timeline.length)
-        dense = np.concatenate(rows, out=np.empty((len(dense_terms), n)))
-        count = self.count + (0 if further is None else len(further))
-        shares, beyond = _limited(dense, dense_terms, self.fields, covariates.possible, known, count, self.additive)
-        return DesignMatrix(dense, dense_terms, starts[first : first + n + 1], terms, values, shares), beyond
+    def priors(self, panel: PanelEffects) -> Priors:
+        """Returns the panel's prior for each term that it knows, and the default for any other."""
+        places, panel_places = _shared_keys(self, panel.keys)
+        means, deviations, idle = (values.copy() for values in self.defaults[:3])
+        means[places], deviations[places], idle[places] = panel.means[panel_places], panel.deviations[panel_places], 0
+        means[self.defaults.negative & (means > 0)] = 0
+        return Priors(means, deviations, idle, *self.defaults[3:])
+
+    def columns(self, designs: Sequence[Design], covariates: Covariates, additive: bool) -> DesignMatrix:
+        """Returns the columns of the `designs` that have these terms. Effects that are `additive` have no shares."""
+        periods, first = len(covariates.possible), covariates.start - self.timeline.first
+        rows = [np.empty((0, periods))]
+        for design in designs:
+            if callable(design.columns):
+                rows.append(design.columns(covariates))
+                if rows[-1].shape != (wanted := (len(design.terms), periods)):
+                    raise ValueError(f"an effect's columns have the shape {rows[-1].shape}, and not {wanted}")
+        starts, terms, values = self._table
+        shares = np.zeros_like(self.shares) if additive else self.shares
+        return DesignMatrix(
+            np.ascontiguousarray(np.concatenate(rows)), starts[first:][: periods + 1], terms, values, shares
+        )
+
+
+_cached_terms = lru_cache(maxsize=256)(Terms)
+
+
+def terms_of(designs: Sequence[Design], timeline: Timeline) -> Terms:
+    tabled = tuple([design for design in designs if not callable(design.columns)])
+    computed = tuple([term for design in designs if callable(design.columns) for term in design.terms])
+    return _cached_terms(tabled, computed, timeline)
 
 
 @lru_cache(maxsize=256)
-def _arranged(parts: tuple[Design | int, ...], periods: int) -> _Arrangement:
-    """Each part is a design with a sparse table, or a number of dense columns."""
-    tables = [sparse.csc_array((own, periods)) if isinstance(own, int) else own.columns for own in parts]
-    is_dense = np.repeat(
-        [isinstance(own, int) for own in parts], [own if isinstance(own, int) else len(own.terms) for own in parts]
-    )
-    return _Arrangement(
-        np.flatnonzero(is_dense), *entries_of(sparse.vstack(tables) if tables else np.empty((0, periods)))
-    )
+def _rare_first(tabled: tuple[Design, ...], timeline: Timeline) -> tuple[list[Term], Ints, tuple[np.ndarray, ...]]:
+    """Returns the terms of sparse designs by their number of entries, which keeps the regression's factor sparse. Also
+    returns the place that each of them got, and the entries over the timeline."""
+    terms = [term for design in tabled for term in design.terms]
+    table = sparse.vstack([sparse.csc_array((0, timeline.length)), *(design.columns for design in tabled)]).tocsr()
+    order = np.argsort(np.diff(table.indptr), kind="stable")
+    entries = sparse.csc_array(table[order]).sorted_indices()
+    arrays = entries.indptr.astype(np.int64), entries.indices.astype(np.int64), entries.data
+    return [terms[place] for place in order], np.argsort(order), arrays
 
 
-@kernel
-def _limited(
-    dense: Matrix, dense_terms: Ints, fields: Matrix, possible: Flags, known: int, count: int, additive: bool
-) -> tuple[Flags, Ints]:
-    """Clip the `dense` columns in place. Returns which of `count` terms are shares, and those that went beyond."""
-    shares, beyond, found = np.zeros(count, np.bool_), np.empty(len(fields) + 1, np.int64), 0
-    for j in range(len(fields)):
-        shares[j] = fields[j, SHARE] and not additive
-    for row, j in enumerate(dense_terms):
-        if j < len(fields) and (fields[j, LOW] > -np.inf or fields[j, HIGH] < np.inf):
-            ahead = False
-            for t in range(dense.shape[1]):
-                if not fields[j, LOW] <= dense[row, t] <= fields[j, HIGH]:
-                    dense[row, t] = min(max(dense[row, t], fields[j, LOW]), fields[j, HIGH])
-                    ahead |= t >= known and possible[t]
-            beyond[found] = j
-            found += ahead and not fields[j, INCIDENTAL]
-    return shares, beyond[:found]
+@lru_cache(maxsize=1024)
+def _shared_keys(terms: Terms, keys: tuple[str, ...]) -> tuple[Ints, Ints]:
+    """Returns the places of the keys that both have: among the `terms`, and among the `keys`."""
+    places = {key: place for place, key in enumerate(keys)}
+    found = np.array([places.get(key, -1) for key in terms.keys], np.int64)
+    return np.flatnonzero(found >= 0), found[found >= 0]

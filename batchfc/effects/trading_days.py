@@ -4,12 +4,11 @@ from functools import lru_cache
 
 import numpy as np
 
-from batchfc.data.calendar import DAY, DAYS_IN_WEEK, weekday
+from batchfc.data.calendar import DAY, DAYS_IN_WEEK, WEEKDAYS, weekday
 from batchfc.data.history import History
 from batchfc.data.panel import Timeline
 from batchfc.effects.base import Design, EffectSettings, PanelEffects, Prior, Term, tabulated
 
-WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
 WEEKDAY_PRIOR = Prior(0.0, 0.2)
 """For how far a weekday's sales lie above the mean day's, as a share of it. The tails allow for a closed day."""
 LEAP_DAY_PRIOR = Prior(0.7, 0.4)
@@ -19,11 +18,9 @@ LEAP_CYCLE = 4
 
 
 def trading_days(history: History, settings: EffectSettings, panel: PanelEffects) -> Design | None:
-    """For half months to quarters."""
-    timeline = history.timeline
-    if not (timeline.calendar.in_months and timeline.calendar.usual_periods):
-        return None
-    return _design(timeline)
+    """Returns the terms for half months to quarters."""
+    calendar = history.timeline.calendar
+    return _design(history.timeline) if calendar.in_months and calendar.usual_periods else None
 
 
 @lru_cache(maxsize=4)
@@ -37,10 +34,6 @@ def _design(timeline: Timeline) -> Design:
     columns = {}
     for number, name in enumerate(WEEKDAYS):
         count = days // DAYS_IN_WEEK + ((number - first) % DAYS_IN_WEEK < days % DAYS_IN_WEEK)
-        columns[_term(name, WEEKDAY_PRIOR)] = count / days - 1 / DAYS_IN_WEEK
-    columns[_term("leap day", LEAP_DAY_PRIOR)] = np.log(days / lengths.mean(axis=0))
+        columns[Term(name, "trading-days", WEEKDAY_PRIOR)] = count / days - 1 / DAYS_IN_WEEK
+    columns[Term("leap day", "trading-days", LEAP_DAY_PRIOR)] = np.log(days / lengths.mean(axis=0))
     return tabulated(list(columns), np.array(list(columns.values())), timeline)
-
-
-def _term(name: str, prior: Prior) -> Term:
-    return Term(name, "trading-days", prior, pattern="mix of weekdays")

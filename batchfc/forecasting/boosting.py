@@ -45,7 +45,7 @@ def boosted_members(
 def _covariates(fitted: FittedSeries, impact: Impact) -> Matrix:
     series, history = fitted.series, fitted.series.history
     origins, steps = _pairs_ahead(len(history.y), history.timeline.horizon)
-    return tree_covariates(series.adjusted, impact.dated, series.snapshot, series.cycles, origins, steps)
+    return tree_covariates(series.adjusted, impact, series.snapshot, series.cycles, origins, steps)
 
 
 @lru_cache(maxsize=256)

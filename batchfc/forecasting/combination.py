@@ -131,7 +131,7 @@ def _combine(families: list[Members], batch: list[FittedSeries], impacts: list[I
     correlations = [partial(correlation_of_steps, families[SMOOTHING], own, calibration.common_share) for own in batch]
     means = outlook.restore(level)
     distributions = calibration.distributions(means, errors, recent, correlations, outlook.supports, outlook.seeds)
-    distributions = [own.if_on_sale(found.on_sale) for own, found in zip(distributions, repairs)]
+    distributions = [own.if_on_sale(found.stock_outs.on_sale) for own, found in zip(distributions, repairs)]
     return [
         Forecast(batch[row], impacts[row], families, own_weights, distributions[row], Basis(errors, recent, row))
         for row, own_weights in enumerate(weights.T.tolist())

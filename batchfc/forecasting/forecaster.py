@@ -41,11 +41,6 @@ class Forecaster:
     def specify(self, history: History) -> Specification:
         return Specification(history, self.settings, self.learned)
 
-    def inputs(self, ids: list[str], histories: Sequence[History | None]) -> list[ModelInput | None]:
-        """The `histories` as the families would see them, each under a specification of its own."""
-        specifications = [self.specify(history) if history else None for history in histories]
-        return adjust_batch(specifications, histories, self.isolation.steps(ids))
-
     def fit(
         self, ids: list[str], histories: Sequence[History | None], specifications: Sequence[Specification | None]
     ) -> "FittedBatch":

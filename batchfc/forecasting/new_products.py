@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from batchfc.cleaning.repairs import last_run
+from batchfc.cleaning.stock_outs import last_run
 from batchfc.data.batch import Future, Launch, SeriesBatch
 from batchfc.data.history import Covariates, DriverInUse, History, kinds_of, seed_of
 from batchfc.effects.adjustment import adjust

@@ -1,7 +1,9 @@
 """The `notes` column: what a planner should know before trusting a series' forecast."""
 
-from batchfc.cleaning.repairs import LIKELY
-from batchfc.data.calendar import Calendar
+import math
+
+from batchfc.cleaning.stock_outs import LIKELY
+from batchfc.data.calendar import DAYS_IN_YEAR, Calendar
 from batchfc.forecasting.fitted import Forecast
 
 RECENT_HORIZONS = 4
@@ -20,25 +22,23 @@ def notes_on_life(discontinued: int | None, empty_since: int | None, calendar: C
     return notes
 
 
-def notes_on(forecast: Forecast, assumed_plan: bool) -> list[str]:
-    adjusted = forecast.fitted.series.adjusted
+def notes_on(forecast: Forecast, of_effects: list[str], assumed_plan: bool) -> list[str]:
+    adjusted, notes = forecast.fitted.series.adjusted, [*forecast.fitted.fallbacks, *of_effects]
     start, timeline = adjusted.history.start, adjusted.history.timeline
-    notes = [*forecast.fitted.fallbacks, *adjusted.effects.notes]
-    notes += [
-        f"{name} is far outside its history in the horizon, so its effect was capped" for name in forecast.impact.capped
-    ]
     if assumed_plan:
         notes.append(
             "it has no recent sale and no plan, so flags were taken as off, and other drivers as they last were"
         )
-    stock_outs, on_sale, slumps, _, _, shift = adjusted.repairs
+    stock_outs, on_sale = adjusted.repairs.stock_outs
     if on_sale >= LIKELY and len(stock_outs) and stock_outs[-1] >= len(adjusted.y) - RECENT_HORIZONS * timeline.horizon:
         notes.append(f"zeros up to {timeline.calendar.text(start + int(stock_outs[-1]))} were taken as a stock-out")
-    if shift and shift.belief >= LIKELY:
-        since = timeline.calendar.text(start + shift.period)
-        notes.append(f"the level shifted by {shift.after / shift.before - 1:+.0%} on {since}")
-    if len(slumps):
-        notes.append(f"a slump up to {timeline.calendar.text(start + int(slumps[-1]))} was taken as an exception")
+    shifts = [shift for shift in adjusted.repairs.shifts if shift.belief >= LIKELY][-2:]
+    if shifts and (len(adjusted.y) - shifts[-1].period) * timeline.calendar.days <= DAYS_IN_YEAR:
+        first, last = (timeline.calendar.text(start + shift.period) for shift in (shifts[0], shifts[-1]))
+        if abs(sum(math.log(shift.ratio) for shift in shifts)) < abs(math.log(shifts[-1].ratio)) / 2:
+            notes.append(f"the level from {first} to before {last} was taken as an exception")
+        else:
+            notes.append(f"the level shifted by {shifts[-1].after / shifts[-1].before - 1:+.0%} on {last}")
     if on_sale < 1 - DOUBTFUL:
         notes.append(
             f"its last zeros may be an empty shelf or its end: it is still on sale with a chance of {on_sale:.0%}"

@@ -8,7 +8,7 @@ import numpy as np
 from batchfc.compiling.jit import kernel
 from batchfc.data.panel import Timeline
 from batchfc.data.years import periods_in_year
-from batchfc.effects.base import NEVER_ABOVE_ZERO
+from batchfc.effects.regression import factors_of
 from batchfc.forecasting.fitted import Forecast
 from batchfc.stats.arrays import Floats
 from batchfc.stats.decompose import known_mean
@@ -48,19 +48,16 @@ def repaired_sales(forecast: Forecast) -> float:
         return 0.0
     sales, base, factors = (own[-RESIDUALS:] for own in (adjusted.history.y, adjusted.y, adjusted.factors))
     used = on_sale * factors * np.where(np.isnan(base), known_mean(base), base)
-    repaired = ~np.isnan(base)
-    repaired[
-        adjusted.repairs.stock_outs[adjusted.repairs.stock_outs >= len(adjusted.y) - len(base)] - len(adjusted.y)
-    ] = True
+    repaired, empty = ~np.isnan(base), adjusted.repairs.stock_outs.periods - len(adjusted.y)
+    repaired[empty[empty >= -len(base)]] = True
     return float((np.abs(sales - used) * _RECENCY[-len(sales) :]).sum(where=repaired))
 
 
 def price_lift(forecast: Forecast) -> Floats:
     """[step]: what the planned price multiplies the forecast by, over what the price did in the latest periods."""
-    adjusted, horizon = forecast.fitted.series.adjusted, len(forecast.impact.factor)
-    if not adjusted.effects.terms.fields[:, NEVER_ABOVE_ZERO].any():
-        return np.ones(horizon)
-    factors = adjusted.effects.factors_of(NEVER_ABOVE_ZERO, adjusted.columns(forecast.impact.covariates))
+    terms, horizon = forecast.fitted.series.adjusted.effects.terms, len(forecast.impact.factor)
+    prices = terms.components[terms.defaults.negative]
+    factors = factors_of(forecast.impact.components[prices, -horizon - RESIDUALS :].sum(axis=0))
     return factors[-horizon:] / factors[-horizon - RESIDUALS : -horizon].mean()
 
 

@@ -8,11 +8,11 @@ from typing import Literal, NamedTuple, Self
 
 import numpy as np
 
-from batchfc.cleaning.repairs import LIKELY
+from batchfc.cleaning.stock_outs import LIKELY
 from batchfc.data.batch import Future, SeriesBatch
 from batchfc.data.drivers import Kind
 from batchfc.data.history import actuals
-from batchfc.effects.sizes import EffectSizes, effect_sizes, marked_periods
+from batchfc.effects.sizes import EffectSize, report_on
 from batchfc.forecasting.fitted import Forecast
 from batchfc.forecasting.forecaster import Forecaster
 from batchfc.forecasting.member import Member
@@ -95,7 +95,7 @@ class Published(NamedTuple):
     """[part, step]: of the mean before any reconciliation."""
     models: list[ModelSummary]
     notes: list[str]
-    effects: EffectSizes = EffectSizes()
+    effects: Sequence[EffectSize] = ()
     known: int = 0
     season: int | None = None
     trend: str | None = None
@@ -239,29 +239,29 @@ def _published(
     """`read` are its `steps`, `totals` and `prediction`."""
     steps, totals, prediction = read
     adjusted, history = forecast.fitted.series.adjusted, forecast.fitted.series.history
-    terms = adjusted.columns(forecast.impact.covariates)
-    promotions, events = marked_periods(adjusted.effects, terms)
-    shift, prices = adjusted.repairs.shift, [own.row for own in history.drivers if own.kind is Kind.PRICE]
+    effects = report_on(adjusted.effects, forecast.impact)
+    prices = [driver.row for driver in history.drivers if driver.kind is Kind.PRICE]
+    shifts = np.array([shift.period for shift in adjusted.repairs.shifts if shift.belief >= LIKELY], np.int64)
     return Published(
         forecast=forecast,
         distribution=forecast.distribution,
         steps=steps,
         totals=totals,
-        parts=parts_of(forecast, terms, regressors),
+        parts=parts_of(forecast, regressors),
         models=models,
-        effects=effect_sizes(adjusted.effects, terms),
+        effects=effects.sizes,
         known=history.known,
         season=forecast.fitted.specification.period.season,
         trend=direction(history.y),
         demand_class=demand_class(history.y),
-        promotions=history.start + promotions,
-        events=history.start + events,
-        stock_outs=history.start + adjusted.repairs.stock_outs,
+        promotions=history.start + effects.promotions,
+        events=history.start + effects.events,
+        stock_outs=history.start + adjusted.repairs.stock_outs.periods,
         spikes=history.start + np.append(history.errors, adjusted.repairs.outliers.periods),
-        shifts=np.array([history.start + shift.period]) if shift and shift.belief >= LIKELY else _NONE,
+        shifts=history.start + shifts,
         price=forecast.impact.covariates.drivers.item(prices[0], len(history.y)) if prices else math.nan,
-        notes=notes_on(forecast, assumed_plan),
-        capped=bool(forecast.impact.capped),
+        notes=notes_on(forecast, effects.notes, assumed_plan),
+        capped=effects.capped,
         baseline=_baseline(forecast),
         prediction=prediction,
     )

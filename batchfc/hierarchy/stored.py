@@ -10,12 +10,10 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from batchfc.effects.sizes import EffectSizes
 from batchfc.errors import RunError
 from batchfc.forecasting.results import Result
 
 _ALLOWED = {
-    "batchfc.effects.sizes": {"EffectSizes"},
     "batchfc.forecasting.results": {"Backtest", "Prediction", "Published", "Result", "Yardstick"},
     "batchfc.hierarchy.stored": {"_array"},
     "batchfc.stats.accuracy": {"Metrics"},
@@ -63,7 +61,7 @@ def _without_models(result: Result, for_orders: bool) -> Result:
     """The tables of the models are already written. Only orders need the correlation between the steps."""
     if published := result.published:
         kept = published.distribution.detached() if for_orders else published.distribution.steps_alone()
-        published = published._replace(forecast=None, distribution=kept, models=[], effects=EffectSizes())
+        published = published._replace(forecast=None, distribution=kept, models=[], effects=())
     return replace(result, published=published)
 
 

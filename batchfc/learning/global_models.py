@@ -4,15 +4,16 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from batchfc.data.history import History
 from batchfc.effects.adjustment import Adjusted
 from batchfc.learning.schedule import Sample
 from batchfc.learning.snapshots import Arrays, Snapshot
 from batchfc.learning.tree_covariates import tree_covariates
 from batchfc.models.features import STEP, rows_at
 from batchfc.models.pooled import cross_products, linear_part, ridge_coefficients, step_groups
-from batchfc.models.running import RunningStatistics
+from batchfc.models.running import running_states
 from batchfc.models.trees import ROUNDS, grow
-from batchfc.stats.arrays import Ints, Matrix
+from batchfc.stats.arrays import Floats, Ints, Matrix
 
 LINEAR_ROWS = 600
 """The pairs that are drawn from each series. Tuned."""
@@ -31,18 +32,20 @@ LARGEST_WEIGHT = 5.0
 class TrainingRows:
     """Collects the pairs of one part of the sample."""
 
-    def __init__(self, horizon: int, sample: Sample, for_trees: bool, cycles: tuple[int, ...]) -> None:
-        self.horizon, self.for_trees, self.cycles = horizon, for_trees, cycles
+    def __init__(self, sample: Sample) -> None:
         rows, self.rounds = (DRAFT_TREE_ROWS, DRAFT_ROUNDS) if sample.draft else (TREE_ROWS, ROUNDS)
         self.tree_share = max(rows // max(sample.size, 1), 1)
         """The most pairs that they get of each series."""
         self._products: np.ndarray | None = None
         self._tables: list[Matrix] = []
 
-    def add(self, adjusted: Adjusted, statistics: RunningStatistics, snapshot: Snapshot) -> None:
-        y, history, groups = adjusted.y, adjusted.history, step_groups(self.horizon)
-        origins, steps = self._draw(y, statistics.season, history.seed)
-        rows, bases, units = rows_at(*statistics, origins, steps)
+    def add(
+        self, adjusted: Adjusted, indices: Floats, season: int, snapshot: Snapshot, cycles: tuple[int, ...] | None
+    ) -> None:
+        """Adds the pairs of a series with these seasonal `indices`. Only the trees need the usual `cycles`."""
+        y, history = adjusted.y, adjusted.history
+        groups, (origins, steps) = step_groups(history.timeline.horizon), _drawn_pairs(y, season, history)
+        rows, bases, units = rows_at(running_states(y, indices, season), indices, season, origins, steps)
         targets = np.clip((y[origins + steps] - bases) / units, -LARGEST_TARGET, LARGEST_TARGET)
         weights = np.minimum(adjusted.factors[origins + steps] / adjusted.factors.mean(), LARGEST_WEIGHT)
         targets[units == 0] = weights[units == 0] = 0
@@ -52,10 +55,9 @@ class TrainingRows:
             raise ArithmeticError("its features overflowed")
         products = cross_products(rows, targets, weights, groups[steps - 1], groups[-1] + 1)
         self._products = products if self._products is None else self._products + products
-        if self.for_trees:
-            kept = slice(self.tree_share)
-            dated = adjusted.effects.dated_factors(adjusted.columns())
-            known = tree_covariates(adjusted, dated, snapshot, self.cycles, origins[kept], steps[kept])
+        if cycles is not None:
+            kept, impact = slice(self.tree_share), adjusted.impact(history.covariates)
+            known = tree_covariates(adjusted, impact, snapshot, cycles, origins[kept], steps[kept])
             self._tables.append(np.column_stack([rows[kept], known, targets[kept], weights[kept]]).astype(np.float32))
 
     def arrays(self) -> Arrays:
@@ -65,15 +67,16 @@ class TrainingRows:
             arrays |= {"series": np.array(len(self._tables)), "rounds": np.array(self.rounds)}
         return arrays
 
-    def _draw(self, y: np.ndarray, season: int, seed: int) -> tuple[Ints, Ints]:
-        """Origins and steps, in random order, whose targets are known."""
-        first = max(len(y) - max(WINDOW, WINDOW_CYCLES * max(self.horizon, season)), 0)
-        pairs = (len(y) - 1 - first) * self.horizon
-        drawn = np.random.default_rng(seed).choice(pairs, min(LINEAR_ROWS, pairs), replace=False)
-        origins, steps = first + drawn // self.horizon, 1 + drawn % self.horizon
-        usable = origins + steps < len(y)
-        usable[usable] = ~np.isnan(y[(origins + steps)[usable]])
-        return origins[usable], steps[usable]
+
+def _drawn_pairs(y: Floats, season: int, history: History) -> tuple[Ints, Ints]:
+    """Returns origins and steps whose targets are known, in random order."""
+    horizon = history.timeline.horizon
+    first = max(len(y) - max(WINDOW, WINDOW_CYCLES * max(horizon, season)), 0)
+    pairs = (len(y) - 1 - first) * horizon
+    drawn = np.random.default_rng(history.seed).choice(pairs, min(LINEAR_ROWS, pairs), replace=False)
+    origins, steps = first + drawn // horizon, 1 + drawn % horizon
+    usable = ~np.isnan(np.append(y, np.full(horizon, np.nan))[origins + steps])
+    return origins[usable], steps[usable]
 
 
 def learn_regression(parts: Sequence[Arrays]) -> Matrix | None:

@@ -14,212 +14,140 @@ from typing import NamedTuple
 
 import numpy as np
 
-from batchfc.compiling.jit import kernel
 from batchfc.data.groupings import groupings_of
-from batchfc.effects.base import MAY_DRIFT, TAILS
-from batchfc.effects.regression import FittedEffects
+from batchfc.effects.regression import Regression
 from batchfc.learning.snapshots import Arrays
-from batchfc.stats.arrays import Floats, Ints, Matrix
+from batchfc.parameters import TUNED
+from batchfc.stats.arrays import Floats, Matrix
 from batchfc.stats.block_products import FOLDS
-from batchfc.stats.least_squares import dot
-from batchfc.stats.local_regression import COEFFICIENT, ESTIMATE, FIRST_FOLD, IDLE, MEAN, NOISE, REPEATED, SD
 from batchfc.stats.shrinkage import matching_variance
 
 LEAST_SERIES = 5
 """With fewer, the variance between them is itself uncertain by over 70%."""
-MOST_NOISE = 20.0
-"""An estimate whose standard error is more times the default prior's spread says nothing."""
-GUESSED_SPREAD = 0.3
-"""The series' true differences, as a share of the default prior's spread. It sets only their weights. Tuned."""
-CAUTION = 1.0
-"""A variance between series or groups is reduced by so many of its standard errors. Tuned."""
-LEAST_VARIATION, LEAST_SPREAD = 0.15, 0.03
-"""Series are taken to differ by at least these shares of the mean effect and of the default spread. Tuned."""
-COMMON_QUANTILE = 0.75
-"""The folds cannot show the error of an event that was seen once. So a mean's variance is at least that share of a
-series' noise which the folds show for this quantile of the terms. Tuned."""
+MOST_NOISE, WIDEST = 20.0, 2.0
+"""In spreads of the default prior: an estimate with a larger error says nothing, and groups differ by no more."""
 LOWEST_STEP = -0.5
 """A linear step is taken back to logs as far as a halving, since the log of a lower one is too uncertain."""
-OVERLAP_KEPT = 0.9
-"""The overlap is a mean over the series. This share of it counts, so that its errors are not magnified. Tuned."""
 OVERLAP_ERROR = 0.3
 """By this share a group's own overlap is taken to differ from the panel's, as its large effects are not linear."""
-WIDEST = 2.0
-"""Groups are taken to differ by at most so many of the default prior's spreads. Its tails allow for the rest."""
-ROUNDS = 4
-"""Of solving, each under the normal priors that match the true ones at the last solution."""
-
-_DEPARTURE, _NOISE, _WEIGHT, _STEP, _REPEATED, _UNTESTED = range(6)
-_FIRST_DEFAULT, _FIRST_PULL = 6, 9
-_DEFAULT, _PULLS = slice(_FIRST_DEFAULT, _FIRST_PULL), slice(_FIRST_PULL, _FIRST_PULL + FOLDS)
-"""What is kept of each series and term. The departure is of its estimate from the default prior's mean. The step
-is the part of it that lies beyond the posterior, and so is only linear: 1 for doubled sales, where log 2 is meant.
-A number is untested if it has moved in one stretch of time alone. Whatever else happened then happened to all the
-series, so their mean is no more certain than one of them."""
+ITERATIONS = 4
+"""The iterations of expectation propagation, each under the normal priors that match the true ones at the last."""
+EVIDENCE = np.dtype(
+    [(name, float) for name in ("departure", "noise", "weight", "step", "repeated", "untested", "mean", "sd", "idle")]
+    + [("pulls", float, FOLDS)]
+)
+"""What one series says of one term; all is 0 if that is nothing. The `departure` is of its unshrunk estimate from the
+default prior, which has the `mean`, `sd` and `idle`. The `step` is the part of it that lies beyond the posterior, and
+so is only linear: 1 for doubled sales, where log 2 is meant. A number is `untested` if it has moved in one stretch of
+time alone. Whatever else happened then happened to all the series, so their mean is no more certain than one."""
 
 
-class EffectEstimates:
-    """Collects those of one part of the sample."""
-
-    def __init__(self) -> None:
-        self._keys: dict[str, int] = {}
-        self._groups: list[Ints] = []
-        self._rows: list[tuple[Ints, Matrix]] = []
-        self._places: dict[tuple[str, ...], Ints] = {}
-        self._overlap = np.zeros((0, 0))
-
-    def add(self, effects: FittedEffects, groups: Ints) -> None:
-        if not effects.terms.count:
-            return
-        keys = effects.terms.keys
-        if keys not in self._places:
-            self._places[keys] = np.array([self._keys.setdefault(key, len(self._keys)) for key in keys])
-            self._overlap = np.pad(self._overlap, (0, len(self._keys) - len(self._overlap)))
-        places, overlap = self._places[keys], effects.overlap()
-        kept = _kept(effects.result, effects.priors, effects.terms.fields, overlap)
-        self._rows.append((places, kept))
-        self._groups.append(groups)
-        _add_weighted(self._overlap, places, kept[_WEIGHT], overlap)
-
-    def arrays(self) -> Arrays:
-        if not self._rows:
-            return {}
-        table = np.zeros((len(self._rows), _PULLS.stop, len(self._keys)))
-        for own, (places, rows) in zip(table, self._rows):
-            own[:, places] = rows
-        terms, members = np.array(list(self._keys)), np.array(self._groups)
-        return {"terms": terms, "members": members, "estimates": table, "overlap": self._overlap}
+def evidence_of(regression: Regression) -> tuple[np.ndarray, Matrix]:
+    """Returns the EVIDENCE on each term of a fitted regression, and their overlap with each row weighted."""
+    assert regression.last_fit
+    (estimates, inverse), defaults, count = regression.last_fit, regression.terms.defaults, len(regression.terms.keys)
+    overlap, prior_means = inverse.overlap(), regression.priors.mean
+    repeated, evidence = estimates.repeated | ~defaults.tails, np.empty(len(overlap), EVIDENCE)
+    evidence["departure"] = estimates.unshrunk - prior_means + (overlap * (prior_means - defaults.mean)).sum(axis=1)
+    evidence["noise"] = estimates.noise
+    evidence["weight"] = 1 / (estimates.noise + (TUNED.guessed_spread * defaults.sd) ** 2)
+    evidence["step"] = (estimates.unshrunk - estimates.coefficients) * ~defaults.may_drift
+    evidence["repeated"], evidence["untested"] = repeated, defaults.may_drift & ~repeated
+    evidence["mean"], evidence["sd"], evidence["idle"] = defaults.mean, defaults.sd, defaults.idle
+    evidence["pulls"] = estimates.pulls.T
+    evidence[~(estimates.noise < (MOST_NOISE * defaults.sd) ** 2)] = 0
+    return evidence[:count], (evidence["weight"][:, None] * overlap)[:count, :count]
 
 
-@kernel
-def _kept(result: Matrix, priors: Matrix, fields: Matrix, overlap: Matrix) -> Matrix:
-    """[what is kept, term], from a regression's `result`; 0 for a term of which it says nothing."""
-    k = len(fields)
-    kept, moved = np.zeros((_FIRST_PULL + FOLDS, k)), np.empty(k)
-    for j in range(k):
-        moved[j] = priors[MEAN, j] - fields[j, MEAN]
-    for j in range(k):
-        noise, sd = result[NOISE, j], fields[j, SD]
-        if not noise < (MOST_NOISE * sd) ** 2:
-            continue
-        repeated, drifting = priors[REPEATED, j] > 0 or not fields[j, TAILS], fields[j, MAY_DRIFT] > 0
-        kept[_DEPARTURE, j] = result[ESTIMATE, j] - priors[MEAN, j] + dot(moved, overlap[j])
-        kept[_NOISE, j], kept[_WEIGHT, j] = noise, 1 / (noise + (GUESSED_SPREAD * sd) ** 2)
-        kept[_STEP, j] = 0.0 if drifting else result[ESTIMATE, j] - result[COEFFICIENT, j]
-        kept[_REPEATED, j], kept[_UNTESTED, j] = repeated, drifting and not repeated
-        for field in (MEAN, SD, IDLE):
-            kept[_FIRST_DEFAULT + field, j] = fields[j, field]
-        for fold in range(FOLDS):
-            kept[_FIRST_PULL + fold, j] = result[FIRST_FOLD + fold, j]
-    return kept
-
-
-@kernel
-def _add_weighted(total: Matrix, places: Ints, weights: Floats, rows: Matrix) -> None:
-    """Add the `rows`, each times its weight, to those rows and columns of `total` that have these `places`."""
-    for i in range(len(places)):
-        for j in range(len(places)):
-            total[places[i], places[j]] += weights[i] * rows[i, j]
+def joined_evidence(parts: Sequence[Arrays]) -> Arrays:
+    """Returns the evidence of several parts as one. A part has the keys of its `terms`, the groups of its `members`,
+    their `evidence` in the shape (n_members, n_terms), and their summed `overlap`."""
+    keys, members = np.unique(np.concatenate([part["terms"] for part in parts])), [part["members"] for part in parts]
+    evidence, overlap = np.zeros((sum(map(len, members)), len(keys)), EVIDENCE), np.zeros((len(keys), len(keys)))
+    for part, rows in zip(parts, np.split(evidence, np.cumsum(list(map(len, members))))):
+        places = np.searchsorted(keys, part["terms"])
+        rows[:, places] = part["evidence"]
+        overlap[np.ix_(places, places)] += part["overlap"]
+    return {"terms": keys, "members": np.concatenate(members), "evidence": evidence, "overlap": overlap}
 
 
 class _Mean(NamedTuple):
-    """Of some series' departures, for each term."""
+    """The mean of some series' departures, for each term. Its variance is infinite if none says anything of it."""
 
     values: Floats
     variances: Floats
-    """Infinite for a term that none of them says anything of."""
 
 
-def learn_priors(parts: Sequence[Arrays]) -> Arrays:
-    """The keys of the `terms`; their `priors` [term, (mean, standard deviation)]; the codes of the `prior_groups`;
-    and the `offsets` [group, term] of the means."""
-    keys, table, overlap = _joined([part for part in parts if "terms" in part])
-    if not keys:
+def learn_priors(panel: Arrays) -> Arrays:
+    """Returns the priors that follow from the `joined_evidence` of a panel: the keys of the `terms`, their `priors`
+    (mean and standard deviation), the codes of the `prior_groups`, and each one's `offsets` of the means."""
+    kept = np.flatnonzero((panel["evidence"]["weight"] > 0).sum(axis=0) >= LEAST_SERIES)
+    if not len(kept):
         return {}
-    default = np.nanmedian(np.where(table[:, _WEIGHT, None] > 0, table[:, _DEFAULT], np.nan), axis=0)
-    least = (LEAST_SPREAD * default[SD]) ** 2
-    overlap = OVERLAP_KEPT * overlap + (1 - OVERLAP_KEPT) * np.eye(len(keys))
-    overall = _mean(table)
-    shift, doubt = _shrunk(overall, overlap, default[SD], default[IDLE])
-    table[:, _DEPARTURE] -= overall.values
+    evidence, overlap = panel["evidence"][:, kept], panel["overlap"][np.ix_(kept, kept)]
+    overlap = TUNED.overlap_kept * overlap / overlap.diagonal()[:, None] + (1 - TUNED.overlap_kept) * np.eye(len(kept))
+    departures, informed = evidence["departure"], evidence["weight"] > 0
+    mean, sd, idle = (np.nanmedian(np.where(informed, evidence[name], np.nan), 0) for name in ("mean", "sd", "idle"))
+    least_variance, overall = (TUNED.least_spread * sd) ** 2, _mean(evidence)
+    shift, mean_variance = _shrunk(overall, overlap, sd, idle)
+    departures -= overall.values
 
     codes, offsets = [], []
-    for grouping in groupings_of(np.vstack([part["members"] for part in parts if "terms" in part])):
-        means = [_mean(table[members]) for members in grouping.members]
+    for grouping in groupings_of(panel["members"]):
+        means = [_mean(evidence[members]) for members in grouping.members]
         values, noise = np.array(means).transpose(1, 0, 2)
-        between = _true_variance(values, noise, 1 / (noise + (GUESSED_SPREAD * default[SD]) ** 2))
-        spreads = np.minimum(np.sqrt(between + least), WIDEST * default[SD])
-        for code, members, mean in zip(grouping.codes.tolist(), grouping.members, means):
-            offsets.append(_shrunk(_with_overlap_error(mean, overlap), overlap, spreads, default[IDLE])[0])
-            codes.append(code)
-            table[members, _DEPARTURE] -= overlap @ offsets[-1]
+        between = _true_variance(values, noise, 1 / (noise + (TUNED.guessed_spread * sd) ** 2))
+        spreads = np.minimum(np.sqrt(between + least_variance), WIDEST * sd)
+        for members, (values, variances) in zip(grouping.members, means):
+            # Without this error, terms of the same week would explain small disagreements by huge effects that cancel.
+            overlap_error = ((OVERLAP_ERROR * (overlap - np.eye(len(kept))) * values) ** 2).sum(axis=1)
+            offsets.append(_shrunk(_Mean(values, variances + overlap_error), overlap, spreads, idle)[0])
+            departures[members] -= overlap @ offsets[-1]
+        codes += grouping.codes.tolist()
 
     # In a series that has seen an event once, whatever else happened then would count as a difference of its own.
-    own = _true_variance(table[:, _DEPARTURE], table[:, _NOISE], table[:, _WEIGHT] * table[:, _REPEATED])
-    mean = default[MEAN] + shift
+    variance = _true_variance(departures, evidence["noise"], evidence["weight"] * evidence["repeated"])
+    variance += mean_variance + least_variance + (TUNED.least_variation * (mean + shift)) ** 2
     return {
-        "terms": np.array(keys),
-        "priors": np.column_stack([mean, np.sqrt(own + doubt + least + (LEAST_VARIATION * mean) ** 2)]),
+        "terms": panel["terms"][kept],
+        "priors": np.column_stack([mean + shift, np.sqrt(variance)]),
         "prior_groups": np.array(codes, dtype=np.int64),
-        "offsets": np.array(offsets).reshape(len(codes), len(keys)),
+        "offsets": np.array(offsets).reshape(len(codes), len(kept)),
     }
 
 
-def _joined(parts: Sequence[Arrays]) -> tuple[list[str], np.ndarray, Matrix]:
-    """The terms that enough series speak of; [series, what is kept, term]; and the mean overlap [term, term]."""
-    keys = sorted({key for part in parts for key in part["terms"].tolist()})
-    tables, overlap = [np.zeros((0, _PULLS.stop, len(keys)))], np.zeros((len(keys), len(keys)))
-    for part in parts:
-        places = np.searchsorted(keys, part["terms"])
-        tables.append(np.zeros((len(part["estimates"]), _PULLS.stop, len(keys))))
-        tables[-1][:, :, places] = part["estimates"]
-        overlap[np.ix_(places, places)] += part["overlap"]
-    table = np.concatenate(tables)
-    kept = np.flatnonzero((table[:, _WEIGHT] > 0).sum(axis=0) >= LEAST_SERIES)
-    return [keys[i] for i in kept], table[:, :, kept], overlap[np.ix_(kept, kept)] / overlap.diagonal()[kept, None]
+def _mean(evidence: np.ndarray) -> _Mean:
+    """Its variance is by the series' scatter, by the folds' or by the series' noise, whichever is largest. The folds
+    cannot show the error of an event that was seen once, so the other terms' folds give a least share of the noise."""
+    total = evidence["weight"].sum(axis=0)
+    weights, known = evidence["weight"] / np.where(total > 0, total, 1), total > 0
+    mean, noise, step, untested = (
+        (weights * evidence[name]).sum(axis=0) for name in ("departure", "noise", "step", "untested")
+    )
+    by_scatter = ((weights * (evidence["departure"] - mean)) ** 2).sum(axis=0)
+    by_folds = ((weights[..., None] * evidence["pulls"]).sum(axis=0) ** 2).sum(axis=1)
+    by_noise = (weights**2 * evidence["noise"]).sum(axis=0)
+    common_share = np.quantile(by_folds[known] / noise[known], TUNED.common_quantile) if known.any() else 1.0
+    variances = np.max([by_scatter, by_folds, by_noise, np.maximum(common_share, untested) * noise], axis=0)
+    step = np.maximum(step, LOWEST_STEP)
+    return _Mean(mean + np.log1p(step) - step, np.where(known, variances, np.inf))
 
 
-def _mean(table: np.ndarray) -> _Mean:
-    """The variance is by the series' scatter, the folds' or the series' noise, whichever is largest."""
-    total = table[:, _WEIGHT].sum(axis=0)
-    weights = table[:, _WEIGHT] / np.where(total > 0, total, 1)
-    mean = (weights * table[:, _DEPARTURE]).sum(axis=0)
-    by_scatter = ((weights * (table[:, _DEPARTURE] - mean)) ** 2).sum(axis=0)
-    by_folds = ((weights[:, None] * table[:, _PULLS]).sum(axis=0) ** 2).sum(axis=0)
-    by_noise = (weights * weights * table[:, _NOISE]).sum(axis=0)
-    usual = (weights * table[:, _NOISE]).sum(axis=0)
-    common = np.quantile(by_folds[total > 0] / usual[total > 0], COMMON_QUANTILE) * usual if total.any() else usual
-    common = np.maximum(common, (weights * table[:, _UNTESTED]).sum(axis=0) * usual)
-    step = (weights * table[:, _STEP]).sum(axis=0)
-    mean += np.log1p(np.maximum(step, LOWEST_STEP)) - np.maximum(step, LOWEST_STEP)
-    return _Mean(mean, np.where(total > 0, np.max([by_scatter, by_folds, by_noise, common], axis=0), np.inf))
-
-
-def _with_overlap_error(mean: _Mean, overlap: Matrix) -> _Mean:
-    """Its variances grow by the error in what each estimate holds of the other terms. Otherwise terms that fall in the
-    same week would explain their small disagreements by huge effects that cancel."""
-    held = (overlap - np.eye(len(overlap))) * mean.values
-    return mean._replace(variances=mean.variances + OVERLAP_ERROR**2 * (held * held).sum(axis=1))
-
-
-def _shrunk(mean: _Mean, overlap: Matrix, sd: Floats, idle: Floats) -> tuple[Floats, Floats]:
-    """The posterior means and variances of the true departures d, where `mean` estimates `overlap` @ d."""
-    known = np.flatnonzero(np.isfinite(mean.variances))
-    values, noise, overlap = mean.values[known], mean.variances[known], overlap[np.ix_(known, known)]
-    variances = sd[known] ** 2
-    for _ in range(ROUNDS):
+def _shrunk(mean: _Mean, overlap: Matrix, sd: Floats, idle: Floats) -> Matrix:
+    """Returns the posterior means and variances of the true departures d, where `mean` estimates `overlap` @ d."""
+    known, posterior = np.flatnonzero(np.isfinite(mean.variances)), np.zeros((2, len(sd)))
+    values, noise, overlap, sd, idle = *np.array(mean)[:, known], overlap[np.ix_(known, known)], sd[known], idle[known]
+    variances = sd**2
+    for _ in range(ITERATIONS):
         inverse = np.linalg.inv(overlap + np.diag(noise / variances))
-        solution, errors = inverse @ values, np.abs(inverse.diagonal()) * noise
-        variances = np.array(
-            list(map(matching_variance, solution, errors, variances, sd[known], idle[known], repeat(True)))
-        )
-    posterior = np.zeros((2, len(sd)))
-    posterior[:, known] = solution, errors
-    return posterior[0], posterior[1]
+        posterior[:, known] = solution, errors = inverse @ values, np.abs(inverse.diagonal()) * noise
+        variances = np.array(list(map(matching_variance, solution, errors, variances, sd, idle, repeat(True))))
+    return posterior
 
 
 def _true_variance(departures: Matrix, noise: Matrix, weights: Matrix) -> Floats:
-    """For each term, the variance around 0 of some true values, from their noisy `departures` [member, term]."""
+    """Returns each term's variance around 0 of some true values, from their noisy `departures`, less its own standard
+    error. The arguments have the shape (n_members, n_terms)."""
     weights, noise = weights / np.maximum(weights.sum(axis=0), np.finfo(float).tiny), np.where(weights > 0, noise, 0)
     error = np.sqrt(2 * ((weights * noise) ** 2).sum(axis=0))
-    return np.maximum((weights * (departures * departures - noise)).sum(axis=0) - CAUTION * error, 0)
+    return np.maximum((weights * (departures**2 - noise)).sum(axis=0) - error, 0)

@@ -14,7 +14,7 @@ from typing import Self
 
 import numpy as np
 
-from batchfc.effects.base import PanelEffects, PanelPriors
+from batchfc.effects.base import PanelEffects
 from batchfc.learning.launches import Launches
 from batchfc.models.pooled import PanelRegression
 from batchfc.models.trees import Trees
@@ -42,14 +42,11 @@ def _panel_effects(
     arrays: Arrays, terms: tuple[str, ...], prior_rows: tuple[int, ...], profile_rows: tuple[int, ...]
 ) -> PanelEffects:
     """For the groups that have these rows of the offsets and of the profiles."""
-    priors, year = PanelPriors(), None
-    if terms:
-        means, deviations = arrays["priors"].T
-        means = means + arrays["offsets"][list(prior_rows)].sum(axis=0)
-        priors = PanelPriors(terms, np.column_stack([means, deviations, np.zeros(len(means))]))
-    if "profiles" in arrays:
-        year = arrays["profiles"][[0, *profile_rows]].sum(axis=0, dtype=np.float64)
-    return PanelEffects(priors, year, arrays.get("recurrence_prior"))
+    year = arrays["profiles"][[0, *profile_rows]].sum(axis=0, dtype=np.float64) if "profiles" in arrays else None
+    if not terms:
+        return PanelEffects(year=year)
+    means, deviations = arrays["priors"].T
+    return PanelEffects(terms, means + arrays["offsets"][list(prior_rows)].sum(axis=0), deviations, year)
 
 
 @dataclass(frozen=True)

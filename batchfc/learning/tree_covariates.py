@@ -8,23 +8,27 @@ from functools import lru_cache
 import numpy as np
 
 from batchfc.data.panel import Timeline
-from batchfc.effects.adjustment import Adjusted
+from batchfc.effects.adjustment import Adjusted, Impact
+from batchfc.effects.regression import factors_of
+from batchfc.effects.terms import CLOSURES, EVENTS
 from batchfc.learning.snapshots import Snapshot
 from batchfc.stats.arrays import Ints, Matrix
 
 
 def tree_covariates(
-    adjusted: Adjusted, dated: Matrix, snapshot: Snapshot, cycles: tuple[int, ...], origins: Ints, steps: Ints
+    adjusted: Adjusted, impact: Impact, snapshot: Snapshot, cycles: tuple[int, ...], origins: Ints, steps: Ints
 ) -> Matrix:
     """Returns an array of shape (n_pairs, n_features) for pairs of origin and step.
 
-    The origins count from the start of the `adjusted` history. `dated` is from `FittedEffects.dated_factors`, and must
-    reach every target. `cycles` are the usual seasonal periods.
+    The origins count from the start of the `adjusted` history. Its `impact` must reach every
+    target. `cycles` are the usual seasonal periods.
     """
     history, targets = adjusted.history, origins + steps
     dates = _date_table(history.timeline, cycles)[:, history.start - history.timeline.first + targets]
     groups = snapshot.group_numbers(history.groups)[:, None].repeat(len(targets), axis=1)
-    return np.vstack([dates, dated[:, targets], dated[0, targets - 1], dated[0, origins], groups]).T.copy()
+    logs = impact.components * (not adjusted.effects.additive)
+    dated, events = factors_of(logs[:CLOSURES].sum(axis=0)), factors_of(logs[EVENTS])
+    return np.vstack([dates, dated[targets], events[targets], dated[targets - 1], dated[origins], groups]).T.copy()
 
 
 @lru_cache(maxsize=4)

@@ -86,7 +86,7 @@ def _in_short(found: Explained, forecast: Forecast) -> Section:
         f"The next {block} period(s) should bring {number(total['yhat'])} (80% range {number(total['lo_80'])} "
         f"to {number(total['hi_80'])}); the last {latest} brought {number(row['last_total'])}{caveat}."
     ]
-    if adjusted.effects.terms.count and not adjusted.effects.additive:
+    if adjusted.effects.terms.keys and not adjusted.effects.additive:
         n = len(adjusted.y)
         before, after = impact.factors[max(n - block, 0) : n], impact.factors[n : n + block]
         change = percent(100 * (after.mean() / before.mean() - 1), "+")
@@ -133,26 +133,17 @@ def _repairs(found: Explained, forecast: Forecast) -> Iterator[Section]:
     """Each repair, the latest first, with its sales and what the models saw in their place."""
     adjusted, calendar = forecast.fitted.series.adjusted, found.timeline.calendar
     sold = found.result.y[adjusted.history.start - found.result.start :]
-    history, (stock_outs, _, slumps, outliers, _, shift) = adjusted.history, adjusted.repairs
+    history, ((stock_outs, _), outliers, _, shifts) = adjusted.history, adjusted.repairs
     rows: list[tuple[int, int, str, float, float | str]] = [
         (t, t, "one-off spike" if history.y[t] > value else "one-off dip", sold[t], value)
         for t, value in zip(outliers.periods.tolist(), outliers.values * adjusted.factors[outliers.periods])
     ]
     rows += [(t, t, "gross error", sold[t], history.y[t]) for t in history.errors.tolist() if t not in outliers.periods]
-    for words, periods in (("stock-out", stock_outs), ("slump", slumps)):
-        for run in np.split(periods, np.flatnonzero(np.diff(periods) > 1) + 1) if len(periods) else ():
-            rows.append((run[0], run[-1], words, float(np.nanmean(sold[run])), "unknown"))
-    if shift:
+    for run in np.split(stock_outs, np.flatnonzero(np.diff(stock_outs) > 1) + 1) if len(stock_outs) else ():
+        rows.append((run[0], run[-1], "stock-out", float(np.nanmean(sold[run])), "unknown"))
+    for shift in shifts:
         words = f"level shift, {shift.belief:.0%} believed: the mean before it"
-        rows.append(
-            (
-                shift.period,
-                shift.period,
-                words,
-                shift.before,
-                shift.before * (shift.after / shift.before) ** shift.belief,
-            )
-        )
+        rows.append((shift.period, shift.period, words, shift.before, shift.before * shift.ratio))
     if rows:
         lines = ["Each is judged after the effects and the season are taken out. --no-repairs turns them off."]
         lines += [f"These are the latest {MOST_REPAIRS} of {len(rows)}."] * (len(rows) > MOST_REPAIRS)

@@ -5,7 +5,6 @@ import math
 import numpy as np
 
 from batchfc.compiling.jit import kernel, subroutine
-from batchfc.compiling.lanes import LANES, larger, load, padded, repeated, store, zeros
 from batchfc.stats.arrays import Floats
 from batchfc.stats.tolerances import FLAT, FLAT_SQUARES
 
@@ -26,20 +25,12 @@ FILL_RATE, LEAST_FOR_SLOPE = 0.3, 4
 @kernel
 def known_range(y: Floats) -> tuple[int, float, float, float]:
     """The count, mean, minimum and maximum of the known values."""
-    first = 0
-    while first < len(y) and math.isnan(y[first]):
-        first += 1
-    if first == len(y):
-        return 0, 0.0, np.inf, -np.inf
-    stand_in = y[first]
-    count, total, minus_low, high = 0, 0.0, -stand_in, stand_in
-    for t in range(len(y)):
-        known = not math.isnan(y[t])
-        value = y[t] if known else stand_in
-        count += known
-        total += y[t] if known else 0.0
-        minus_low, high = larger(minus_low, -value), larger(high, value)
-    return count, total / count, -minus_low, high
+    count, total, low, high = 0, 0.0, math.inf, -math.inf
+    for value in y:
+        if not math.isnan(value):
+            count, total = count + 1, total + value
+            low, high = value if value < low else low, value if value > high else high
+    return count, total / max(count, 1), low, high
 
 
 @kernel
@@ -70,17 +61,11 @@ def multiplies(mean: float, low: float) -> bool:
 @subroutine
 def phase_sums(x: Floats, season: int) -> Floats:
     """The sum at each position in the cycle."""
-    n, row, sums = len(x), x.reshape(1, len(x)), zeros(1, season)
-    rest = max(n - padded(season), 0) // season * season  # from there on, the lanes would reach beyond the end
-    for lane in range(0, season, LANES):
-        total = repeated(0.0)
-        for first in range(lane, rest, season):
-            total += load(row, 0, first)
-        store(sums, 0, lane, total)
-    for first in range(rest, n, season):
-        for phase in range(np.uint64(min(season, n - first))):
-            sums[0, phase] += x[np.uint64(first) + phase]
-    return sums[0, :season]
+    sums = np.zeros(season)
+    for first in range(0, len(x), season):
+        for phase in range(np.uint64(min(season, len(x) - first))):
+            sums[phase] += x[np.uint64(first) + phase]
+    return sums
 
 
 @subroutine
@@ -104,13 +89,10 @@ def phase_means(y: Floats, season: int) -> Floats:
 @kernel
 def cycled(profile: Floats, first: int, count: int) -> Floats:
     """profile[(first + t) mod len(profile)] for t below `count`."""
-    out, done = np.empty(count), min(len(profile), count)
-    for t in range(done):
-        out[t] = profile[(first + t) % len(profile)]
-    while done < count:  # what is done is copied, and so doubles
-        for t in range(np.uint64(min(done, count - done))):
-            out[np.uint64(done) + t] = out[t]
-        done *= 2
+    out, phase = np.empty(count), first % len(profile)
+    for t in range(count):
+        out[t] = profile[phase]
+        phase = phase + 1 if phase + 1 < len(profile) else 0
     return out
 
 
@@ -118,26 +100,18 @@ def cycled(profile: Floats, first: int, count: int) -> Floats:
 def moving_average(y: Floats, window: int) -> Floats:
     """The centred mean of the known values (2 × window if even). Near an end, the window stops sliding."""
     n, width = len(y), min(window, len(y))
-    running, total, count = np.empty((2, n + 1)), 0.0, 0
-    running[0, 0] = running[1, 0] = 0.0
+    totals, counts, total, count = np.zeros(n + 1), np.zeros(n + 1), 0.0, 0.0
     for t in range(n):
         known = not math.isnan(y[t])
-        running[0, t + 1] = total = total + (y[t] if known else 0.0)
-        running[1, t + 1] = count = count + known
-    totals, counts = np.empty(n - width + 1), np.empty(n - width + 1)  # of the windows that begin at each place
-    for t in range(np.uint64(len(totals))):
-        totals[t] = running[0, t + np.uint64(width)] - running[0, t]
-        counts[t] = running[1, t + np.uint64(width)] - running[1, t]
-
-    out, half, shift = np.empty(n), width // 2, np.uint64(1 - width % 2)
-    for t in range(np.uint64(n - width + 1) - shift):
-        out[np.uint64(half) + t] = (totals[t] + totals[t + shift]) / (counts[t] + counts[t + shift])
-    for t in range(half):
-        out[t], out[n - 1 - t] = totals[0] / counts[0], totals[n - width] / counts[n - width]
-    if known_count(out) < n:  # a window without a known value keeps the mean before it
-        for t in range(n):
-            if math.isnan(out[t]):
-                out[t] = out[t - 1] if t else total / max(count, 1)
+        totals[t + 1] = total = total + (y[t] if known else 0.0)
+        counts[t + 1] = count = count + known
+    out, mean = np.empty(n), total / max(count, 1)
+    for t in range(n):
+        early, late = min(max(t - width // 2, 0), n - width), min(max(t - (width - 1) // 2, 0), n - width)
+        count = counts[early + width] - counts[early] + (counts[late + width] - counts[late])
+        if count:  # a window without a known value keeps the mean before it
+            mean = (totals[early + width] - totals[early] + (totals[late + width] - totals[late])) / count
+        out[t] = mean
     return out
 
 

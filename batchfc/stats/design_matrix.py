@@ -9,129 +9,90 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from batchfc.compiling.jit import kernel, subroutine
 from batchfc.stats.arrays import Flags, Floats, Ints, Matrix
-from batchfc.stats.decompose import known_range
 from batchfc.stats.least_squares import add_scaled
 
 
 class DesignMatrix(NamedTuple):
+    """The terms that are kept as entries come first, and the dense ones last."""
+
     dense: Matrix
-    """[row, period]"""
-    dense_terms: Ints
-    """The term of each row."""
+    """It has the shape (n_dense_terms, n_periods)."""
     starts: Ints
-    """The entries of the other terms in period t are those from starts[t] to before starts[t + 1]."""
+    """The entries of period t are those from starts[t] to before starts[t + 1]."""
     terms: Ints
     values: Floats
-    """[entry], like `terms`. No value is 0."""
+    """Each entry has a term, and a value above 0."""
     shares: Flags
-    """[term]: whether its column is a share."""
-
-
-def entries_of(table: Matrix | sparse.sparray) -> tuple[Ints, Ints, Floats]:
-    """The `starts`, `terms` and `values` of the columns `table` [term, period]."""
-    entries = sparse.csc_array(table).sorted_indices()
-    return entries.indptr.astype(np.int64), entries.indices.astype(np.int64), entries.data
+    """For each term, whether its column is a share."""
 
 
 @subroutine
 def _effect(x: float, beta: float, share: bool) -> float:
-    return math.log1p(x * math.expm1(beta)) if share and beta > 0 and x != 0 and x != 1 else x * beta
+    return math.log1p(x * math.expm1(beta)) if share and beta > 0 and 0 < x < 1 else x * beta
 
 
 @subroutine
 def _slope(x: float, beta: float, share: bool) -> float:
-    """The derivative of `_effect` by β."""
-    return x / (x + (1 - x) * math.exp(-beta)) if share and beta > 0 and x != 0 and x != 1 else x
-
-
-@subroutine
-def _has_parts(x: Floats) -> bool:
-    """Whether any value is neither 0 nor 1."""
-    parts = 0
-    for t in range(len(x)):
-        parts += (x[t] != 0) & (x[t] != 1)
-    return parts > 0
+    """Returns the derivative of `_effect` by β."""
+    return x / (x + (1 - x) * math.exp(-beta)) if share and beta > 0 and 0 < x < 1 else x
 
 
 @kernel
-def linear_predictor(columns: DesignMatrix, beta: Floats) -> Floats:
-    """[period]: β · x, where a share counts as the module says. Terms beyond the last of `beta` are left out."""
-    dense, dense_terms, starts, terms, values, shares = columns
-    out = np.zeros(dense.shape[1])
-    for row, j in enumerate(dense_terms):
-        if j >= len(beta) or not beta[j]:
-            continue
-        if shares[j] and beta[j] > 0 and _has_parts(dense[row]):
-            for t in range(len(out)):
-                out[t] += _effect(dense[row, t], beta[j], True)
-        else:
-            add_scaled(out, dense[row], beta[j])
-    if starts[len(out)] > starts[0]:
-        for t in range(len(out)):
-            for entry in range(starts[t], starts[t + 1]):
-                if terms[entry] < len(beta):
-                    out[t] += _effect(values[entry], beta[terms[entry]], shares[terms[entry]])
-    return out
-
-
-@subroutine
-def slopes_of(columns: DesignMatrix, beta: Floats) -> DesignMatrix:
-    """The derivatives of `linear_predictor` by β: the columns, but for a part of a period. None is a share."""
-    dense, dense_terms, starts, terms, values, shares = columns
-    slopes, copied = dense, False
-    for row, j in enumerate(dense_terms):
-        if shares[j] and beta[j] > 0 and _has_parts(dense[row]):
-            if not copied:
-                slopes, copied = dense.copy(), True
+def summed_effects(columns: DesignMatrix, beta: Floats, groups: Ints, count: int) -> Matrix:
+    """Returns β · x for each of `count` groups of terms and each period. `groups` has each term's; −1 leaves it out."""
+    dense, starts, terms, values, shares = columns
+    sums = np.zeros((count, dense.shape[1]))
+    for row, j in enumerate(range(len(shares) - len(dense), len(shares))):
+        if groups[j] >= 0 and shares[j]:
             for t in range(dense.shape[1]):
-                slopes[row, t] = _slope(dense[row, t], beta[j], True)
-    of_entries = np.empty(len(values))
-    for entry in range(starts[0], starts[dense.shape[1]]):
-        of_entries[entry] = _slope(values[entry], beta[terms[entry]], shares[terms[entry]])
-    return DesignMatrix(slopes, dense_terms, starts, terms, of_entries, np.zeros(len(shares), np.bool_))
+                sums[groups[j], t] += _effect(dense[row, t], beta[j], True)
+        elif groups[j] >= 0:
+            add_scaled(sums[groups[j]], dense[row], beta[j])
+    for t in range(dense.shape[1]):
+        for entry in range(starts[t], starts[t + 1]):
+            j = terms[entry]
+            sums[max(groups[j], 0), t] += _effect(values[entry], beta[j], shares[j]) * (groups[j] >= 0)
+    return sums
 
 
 @subroutine
-def ranges_of(columns: DesignMatrix) -> tuple[Floats, Floats]:
-    """[term]: the lowest value of each column, and the highest."""
-    dense, dense_terms, starts, terms, values, shares = columns
-    n, k = dense.shape[1], len(shares)
-    lows, highs, counts = np.full(k, math.inf), np.full(k, -math.inf), np.zeros(k, np.int64)
-    for entry in range(starts[0], starts[n]):
-        j = terms[entry]
-        lows[j], highs[j], counts[j] = min(lows[j], values[entry]), max(highs[j], values[entry]), counts[j] + 1
-    for row, j in enumerate(dense_terms):
-        counts[j], _, lows[j], highs[j] = known_range(dense[row])
-    for j in range(k):
-        if counts[j] < n:
-            lows[j], highs[j] = min(lows[j], 0.0), max(highs[j], 0.0)
-    return lows, highs
+def block_slopes(columns: DesignMatrix, beta: Floats, start: int, stop: int) -> tuple[Ints, Matrix]:
+    """Returns the terms that occur from `start` to before `stop`, and the derivatives of their effects by β in those
+    periods. Both have one spare place at their end."""
+    dense, starts, terms, values, shares = columns
+    present, row_of, count = np.empty(len(shares) + 1, np.int64), np.full(len(shares), -1), 0
+    for j in terms[starts[start] : starts[stop]]:
+        if row_of[j] < 0:
+            present[count], row_of[j], count = j, count, count + 1
+    slopes = np.zeros((count + len(dense) + 1, stop - start))
+    for t in range(start, stop):
+        for entry in range(starts[t], starts[t + 1]):
+            slopes[row_of[terms[entry]], t - start] = _slope(values[entry], beta[terms[entry]], shares[terms[entry]])
+    for row, j in enumerate(range(len(shares) - len(dense), len(shares))):
+        present[count + row], coefficient, share = j, beta[j], shares[j]
+        for t in range(np.uint64(stop - start)):
+            slopes[count + row, t] = _slope(dense[row, np.uint64(start) + t], coefficient, share)
+    return present[: len(slopes)], slopes
 
 
 @subroutine
-def repeated_terms(columns: DesignMatrix, at_rest: Floats) -> Flags:
-    """[term]: false for a column that is `at_rest` but for one stretch, whose effect cannot be told from anything else
-    then. Only a dense one may rest at another value than 0. Terms beyond the last of `at_rest` are left out."""
-    dense, dense_terms, starts, terms, _, shares = columns
+def repeated_terms(columns: DesignMatrix, rests_at_first: Flags) -> Flags:
+    """Returns whether each term has left 0 more than once, or for most of the time. If not, its effect cannot be told
+    from anything else then. A dense term that `rests_at_first` has its first value in the place of 0."""
+    dense, starts, terms, _, shares = columns
     n, k = dense.shape[1], len(shares)
     periods, stretches, latest = np.zeros(k, np.int64), np.zeros(k, np.int64), np.full(k, -2)
     for t in range(n):
-        for entry in range(starts[t], starts[t + 1]):
-            j = terms[entry]
+        for j in terms[starts[t] : starts[t + 1]]:
             periods[j], stretches[j], latest[j] = periods[j] + 1, stretches[j] + (latest[j] < t - 1), t
-    for row, j in enumerate(dense_terms):
-        if j < len(at_rest):
-            active = followed = 0
-            for t in range(n):
-                active += dense[row, t] != at_rest[j]
-            for t in range(n - 1):
-                followed += (dense[row, t] != at_rest[j]) & (dense[row, t + 1] != at_rest[j])
-            periods[j], stretches[j] = active, active - followed
-    out = np.empty(len(at_rest), np.bool_)
-    for j in range(len(out)):
-        out[j] = stretches[j] > 1 or 2 * periods[j] > n
-    return out
+    for row, j in enumerate(range(k - len(dense), k)):
+        rest = dense[row, 0] if rests_at_first[j] else 0.0
+        active = begun = int(dense[row, 0] != rest)
+        for t in range(n - 1):
+            active += dense[row, t + 1] != rest
+            begun += (dense[row, t + 1] != rest) & (dense[row, t] == rest)
+        periods[j], stretches[j] = active, begun
+    return (stretches > 1) | (periods > n // 2)

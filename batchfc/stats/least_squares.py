@@ -39,69 +39,80 @@ def gram(rows: Matrix) -> Matrix:
 
 
 @subroutine
-def _cholesky(a: Matrix, k: int) -> Matrix:
-    """The lower factor of the leading k × k block, with a zero column for each collinear one."""
-    lower = np.zeros((k, k))
-    for j in range(k):
-        pivot = a[j, j]
-        for m in range(j):
-            pivot -= lower[j, m] * lower[j, m]
-        if not pivot > COLLINEAR * a[j, j]:
-            continue
-        lower[j, j] = math.sqrt(pivot)
-        for i in range(j + 1, k):
-            value = a[i, j]
-            for m in range(j):
-                value -= lower[i, m] * lower[j, m]
-            lower[i, j] = value / lower[j, j]
-    return lower
+def cholesky(a: Matrix, k: int) -> Matrix:
+    """Returns the upper triangle U for which UᵀU is the leading k × k block of `a`. A collinear column gets a row of 0.
+
+    Zeros are skipped. If the columns that meet few others come first, U keeps most of theirs (George & Liu 1981).
+    """
+    upper, size = np.zeros((k, k)), np.uint64(k)
+    for j in range(size):
+        for i in range(j, size):
+            upper[j, i] = a[i, j]
+        for earlier in range(j):
+            factor = upper[earlier, j]
+            if factor != 0:
+                for i in range(j, size):
+                    upper[j, i] -= factor * upper[earlier, i]
+        scale = 1 / math.sqrt(upper[j, j]) if upper[j, j] > COLLINEAR * a[j, j] else 0.0
+        for i in range(j, size):
+            upper[j, i] = scale * upper[j, i] if scale else 0.0
+    return upper
 
 
 @subroutine
-def _substitute(lower: Matrix, b: Floats) -> Floats:
-    k = len(lower)
-    x = np.zeros(k)
-    for i in range(k):
-        if lower[i, i] > 0:
-            x[i] = (b[i] - dot(x[:i], lower[i])) / lower[i, i]
-    for i in range(k - 1, -1, -1):
-        if lower[i, i] > 0:
-            value = x[i]
-            for m in range(i + 1, k):
-                value -= lower[m, i] * x[m]
-            x[i] = value / lower[i, i]
+def solve_factored(upper: Matrix, b: Floats) -> Floats:
+    """Returns x with A x = b, from the `cholesky` factor of A. Collinear columns get 0."""
+    x, size = b.copy(), np.uint64(len(b))
+    for j in range(size):
+        x[j] = solved = x[j] / upper[j, j] if upper[j, j] else 0.0
+        for i in range(j + np.uint64(1), size):
+            x[i] -= solved * upper[j, i]
+    for j in range(len(b) - 1, -1, -1):
+        later = 0.0
+        for i in range(np.uint64(j + 1), size):
+            later += upper[j, i] * x[i]
+        x[j] = (x[j] - later) / upper[j, j] if upper[j, j] else 0.0
     return x
+
+
+@subroutine
+def inverse_root(upper: Matrix) -> tuple[Matrix, Floats]:
+    """Returns the lower triangle W for which WᵀW is the inverse of what was factored, and that inverse's diagonal."""
+    root, diagonal = np.zeros(upper.shape), np.zeros(len(upper))
+    for j in range(np.uint64(len(upper))):
+        scale = root[j, j] = 1 / upper[j, j] if upper[j, j] else 0.0
+        for earlier in range(j):
+            factor = scale * upper[earlier, j]
+            if factor != 0:
+                for i in range(earlier + np.uint64(1)):
+                    root[j, i] -= factor * root[earlier, i]
+        for i in range(j + np.uint64(1)):
+            diagonal[i] += root[j, i] ** 2
+    return root, diagonal
 
 
 @kernel
 def solve(a: Matrix, b: Floats) -> Floats:
-    """x with A x = b, where A is the leading block of the Gram matrix `a`. Collinear columns get 0."""
-    return _substitute(_cholesky(a, len(b)), b)
+    """Returns x with A x = b, where A is the leading block of the Gram matrix `a`. Collinear columns get 0."""
+    return solve_factored(cholesky(a, len(b)), b)
 
 
 @kernel
 def solve_each(a: Matrix, rows: Matrix) -> Matrix:
-    """`solve` for each of the `rows`."""
-    lower, solutions = _cholesky(a, rows.shape[1]), np.zeros(rows.shape)
+    """Returns what `solve` does, for each of the `rows`."""
+    upper, solutions = cholesky(a, rows.shape[1]), np.zeros(rows.shape)
     for i in range(len(rows)):
-        add_scaled(solutions[i], _substitute(lower, rows[i]), 1.0)
+        add_scaled(solutions[i], solve_factored(upper, rows[i]), 1.0)
     return solutions
 
 
 @kernel
 def inverse_diagonal(a: Matrix, k: int) -> Floats:
-    """The diagonal of the inverse of the leading k × k block; NaN for collinear columns."""
-    lower, column, out = _cholesky(a, k), np.empty(k), np.empty(k)
+    """Returns the diagonal of the inverse of the leading k × k block of `a`, with NaN for collinear columns."""
+    diagonal = inverse_root(cholesky(a, k))[1]
     for j in range(k):
-        total = 0.0
-        for i in range(j, k):  # column j of the inverse of `lower`
-            value = 1.0 if i == j else 0.0
-            for m in range(j, i):
-                value -= lower[i, m] * column[m]
-            column[i] = value / lower[i, i] if lower[i, i] > 0 else 0.0
-            total += column[i] ** 2
-        out[j] = total if total > 0 else np.nan
-    return out
+        diagonal[j] = diagonal[j] or math.nan
+    return diagonal
 
 
 def regress(columns: Matrix, y: Floats) -> tuple[Floats, Floats]:

@@ -6,7 +6,7 @@ import numpy as np
 
 from batchfc.compiling.jit import kernel
 from batchfc.stats.arrays import Flags, Floats, IntMatrix, Ints, Matrix
-from batchfc.stats.decompose import LONGEST_SHORT_SEASON, known_range, multiplies, seasonal_profile
+from batchfc.stats.decompose import LONGEST_SHORT_SEASON, cycled, known_range, multiplies, seasonal_profile
 from batchfc.stats.ragged import Ragged, copy_end, row_of
 from batchfc.stats.tolerances import TINY
 
@@ -42,6 +42,12 @@ def shrunk_profile(y: Floats, season: int, multiplicative: bool, memory: float =
     gain = np.maximum(1 - (1 - signal) * power.mean() / in_octave, 0)
     departures = np.fft.irfft(np.append(0, terms * gain[octave]), season)
     return np.maximum(1 + departures, SMALLEST_INDEX) if multiplicative else departures
+
+
+def seasonal_indices(y: Floats, cycle: int, horizon: int = 0) -> Floats:
+    """Returns the shrunk index of each period of `y` and of its `horizon`. With under two cycles, all are 1."""
+    profile = shrunk_profile(y, cycle, True) if cycle > 1 and len(y) >= 2 * cycle else np.ones(1)
+    return cycled(profile, 0, len(y) + horizon)
 
 
 class Profiles(NamedTuple):

@@ -30,7 +30,7 @@ class ModelTables:
     def add(self, result: Result) -> None:
         if not (published := result.published):
             return
-        self._extend("models", list(zip(*map(_model_row, published.models))))
+        self._extend("models", list(map(_model_row, published.models)))
         self._extend("effects", published.effects)
         for model in published.models:
             self.weights[model.about.model] += model.weight
@@ -38,9 +38,9 @@ class ModelTables:
                 column += own
         self.ids.append(result.id)
 
-    def _extend(self, table: str, values: Sequence[Sequence[Any]]) -> None:
-        """`values` are one series' columns, without its id."""
-        for column, own in zip(self.columns[table].values(), [[len(self.ids)] * len(values[0]), *values]):
+    def _extend(self, table: str, rows: Sequence[Sequence[Any]]) -> None:
+        """The `rows` are one series', without its id."""
+        for column, own in zip(self.columns[table].values(), [[len(self.ids)] * len(rows), *zip(*rows)]):
             column += own
 
     def finish(self) -> dict[str, pa.Table]:

@@ -5,10 +5,17 @@ import pytest
 from numpy.testing import assert_allclose
 
 import batchfc
-from batchfc.cleaning.level_shift import latest_shift
 from batchfc.cleaning.outliers import STEEPNESS, find_outliers, recurring
-from batchfc.cleaning.repairs import find_stock_outs
+from batchfc.cleaning.shifts import find_shifts
+from batchfc.cleaning.stock_outs import find_stock_outs
+from batchfc.data.calendar import DAY, Calendar
+from batchfc.data.panel import Timeline
 from tests.samples import arma, frame
+
+
+def latest_shift(y):
+    shifts, _ = find_shifts(y, np.ones(len(y)), 1, Timeline(Calendar("time", DAY), 19_000, 19_000 + len(y) - 1, 7))
+    return shifts[-1] if shifts else None
 
 
 def trim_spikes(y, indices, cycle):
@@ -71,7 +78,7 @@ def test_spikes_and_shifts_are_repaired_the_more_the_clearer_they_are():
     for size in range(300):
         y = noise + size * (np.arange(200) == 100)
         trim_spikes(y, np.ones(200), 1)
-        shift = latest_shift(noise + size * (np.arange(200) >= 180), np.ones(200), 7)
+        shift = latest_shift(noise + size * (np.arange(200) >= 180))
         trimmed, beliefs = [*trimmed, y[100]], [*beliefs, shift.belief if shift else 0]
     assert np.abs(np.diff(trimmed)).max() < STEEPNESS
     assert np.abs(np.diff(beliefs)).max() < 0.15
@@ -82,7 +89,7 @@ def test_a_peak_that_recurs_is_no_spike_and_a_trend_is_no_shift():
     y = 100 + arma({}, {}, 130, 0)
     y[[20, 72, 124, 50]] = 500
     assert trim_spikes(y, np.ones(130), 52).tolist() == [50]
-    assert latest_shift(np.arange(200.0) + arma({}, {}, 200, 0), np.ones(200), 7) is None
+    assert latest_shift(np.arange(200.0) + arma({}, {}, 200, 0)) is None
 
 
 def test_a_spike_is_cut_down_but_stays_above_its_neighbours():
@@ -104,11 +111,11 @@ def test_outliers_add_to_the_demand_from_the_third_on_and_none_more_than_that_on
 
 def test_a_shift_is_found_where_it_is_and_a_passing_bump_is_none():
     y = 100 + 5 * arma({}, {}, 200, 0)
-    shift = latest_shift(y + 60 * (np.arange(200) >= 180), np.ones(200), 7)
+    shift = latest_shift(y + 60 * (np.arange(200) >= 180))
     assert shift[:3] == pytest.approx((180, 100, 160), abs=3)
     assert shift.period == 180
-    assert latest_shift(y + 60 * np.isin(np.arange(200), range(170, 196)), np.ones(200), 7) is None
-    assert latest_shift(y / 5 + 80 + 10 * (np.arange(200) >= 180), np.ones(200), 7) is None
+    assert latest_shift(y + 60 * np.isin(np.arange(200), range(170, 196))) is None
+    assert latest_shift(y / 5 + 80 + 10 * (np.arange(200) >= 180)) is None
 
 
 def test_one_sale_after_weeks_of_zeros_does_not_bring_the_forecast_back():

@@ -7,15 +7,12 @@ from numpy.testing import assert_allclose
 from scipy.signal import lfilter
 
 import batchfc
-from batchfc.cleaning.jumps import jumps_in
+from batchfc.cleaning.shifts import find_shifts, level_path
 from batchfc.data.calendar import DAY, MONDAY, WEEK, Calendar
 from batchfc.data.panel import Timeline
 from batchfc.data.years import years_of
-from batchfc.effects.yearly import backfitting
-from batchfc.effects.yearly.profile import FITTED, HELD_OUT, evidence_of, own_profile, year_grid
-from batchfc.effects.yearly.recurrence import SHARES, bands_of, matching_runs, moments_of
-from batchfc.effects.yearly.recurrence_prior import expected_shares, learn_prior
-from batchfc.effects.yearly.terms import OWN_RECURRENCE
+from batchfc.effects.yearly.profile import FITTED, HELD_OUT, Subject, yearly_profile
+from batchfc.effects.yearly.recurrence import Alignment, agreement, bands_of, recurrence
 from tests.samples import path_of, poisson
 
 DAILY, WEEKLY = Calendar("time", DAY, MONDAY), Calendar("time", WEEK, MONDAY)
@@ -42,40 +39,41 @@ def test_years_line_up_by_the_date_and_by_the_iso_week():
         assert (set(iso[by_week, 2]), len(by_date), t in by_week) == ({iso[t, 2]}, 6, True)
 
 
-def test_the_bands_are_ratios_of_moving_averages_and_multiply_back():
-    y, widths = np.random.default_rng(0).gamma(2, 0.5, 200), np.array([1, 3, 7])
-    bands = bands_of(y, np.ones(200), np.empty((0, 200)), widths)
-    means = [pd.Series(y).rolling(width, center=True, min_periods=1).mean() for width in widths]
-    assert_allclose(1 + bands, [means[0] / means[1], means[1] / means[2], means[2]])
-    assert_allclose((1 + bands).prod(axis=0), y)
+def no_other_year(slots):
+    return Alignment.of(np.arange(slots, dtype=float)[None])
+
+
+def test_the_bands_are_differences_of_the_roots_of_moving_averages():
+    y, widths = np.append(np.nan, np.random.default_rng(0).gamma(2, 0.5, 199)), np.array([1, 3, 7])
+    bands = bands_of(y, 1 + 0 * y, widths, no_other_year(200))[:, 1:]
+    roots = [pd.Series(y[1:]).rolling(width, center=True, min_periods=1).mean() ** 0.5 for width in widths]
+    assert_allclose(bands, [roots[0] - roots[1], roots[1] - roots[2], roots[2] - 1], atol=1e-12)
 
 
 def profile_of(mean, weeks):
     timeline, sold = timeline_of(weeks, WEEKLY, 52), np.random.default_rng(0).poisson(mean) * 1.0
-    grid = year_grid(timeline, timeline.first, len(sold))
-    return own_profile(evidence_of(sold, np.ones(len(sold)), grid), grid, OWN_RECURRENCE)
+    logs = yearly_profile(sold, np.ones(len(sold)), timeline, timeline.first, Subject.SERIES)
+    return np.ones((2, timeline.length)) if logs is None else np.exp(logs)
 
 
-def test_the_moments_are_those_of_the_other_years_between_their_periods():
-    bands, t = np.random.default_rng(0).normal(size=(2, 50)), np.arange(50)
-    bands[1, 20] = np.nan
-    places, weights = np.array([t - 20.25, t, t + 20.75]), np.array([0.5, 0.7, 1.0])
-    for band in bands:
-        found = moments_of(band, matching_runs(places, weights))[:, :50]
-        others, weight = np.interp(places[::2], t, band, np.nan, np.nan), weights[::2, None]
-        known = others * 0 + 1
-        sums = np.nansum([known, others, others**2, known * weight, known * weight**2, others * weight], axis=1)
-        assert_allclose(found, [band, *sums])
+def test_the_other_years_are_read_between_their_periods():
+    values, t = np.append(np.nan, np.random.default_rng(0).normal(size=49)), np.arange(50)
+    places = np.array([t - 20.25, t, t + 20.75])
+    others = Alignment.of(places).others(values)
+    assert_allclose(others[::2], np.interp(places[::2], t, values, np.nan, np.nan))
+    assert np.isnan(others[1]).all()
 
 
-def test_the_first_weeks_of_a_panel_have_the_bands_of_a_year_later():
-    weeks = pd.date_range("2021-01-04", periods=130, freq="W-MON")
-    timeline = timeline_of(weeks, WEEKLY)
-    sold = 100 * np.exp(np.sin(2 * np.pi * np.arange(130) / 52.18))
-    coarsest = evidence_of(sold, np.ones(130), year_grid(timeline, timeline.first, 130)).values[
-        3, years_of(timeline).slots
-    ]
-    assert_allclose(coarsest[:7], coarsest[52:59], atol=0.05)
+@pytest.mark.parametrize("share", [0.0, 0.3, 0.9])
+def test_the_years_agree_by_the_share_that_recurs_and_are_shrunk_nearly_as_bayes_rule_would(share):
+    random, t = np.random.default_rng(0), np.arange(9001)
+    season = np.tile(random.normal(0, share**0.5, 3000), 3)
+    band = np.append(np.nan, season + random.normal(0, (1 - share) ** 0.5, 9000))[None]
+    others = Alignment.of(t + 3000.0 * np.arange(-2, 3)[:, None]).others(band)
+    (correlation,), (pairs,) = agreement(band, others)
+    assert (correlation, pairs) == (pytest.approx(share, abs=0.03), pytest.approx(6000))
+    error = np.mean((recurrence(band, others, np.array([share])).fitted[0, 1:] - season) ** 2)
+    assert error < 1.25 * share * (1 - share) / (1 + 2 * share) + 0.02
 
 
 def test_a_peak_of_every_year_recurs_and_a_one_off_does_not():
@@ -243,15 +241,21 @@ def test_a_jump_is_told_from_the_edge_of_a_season_and_from_a_closure():
     random, weeks = np.random.default_rng(0), np.arange(130)
     season, timeline = np.where(weeks % 52 < 12, 400.0, 100), timeline_of(WEEKS, WEEKLY)
     closed = (weeks > 90) & (weeks < 110)
-    assert not jumps_in(random.poisson(season * ~closed) * 1.0, timeline).any()
+
+    def found(mean):
+        return level_path(find_shifts(random.poisson(mean) * 1.0, np.ones(130), 1, timeline)[0], 130)
+
+    assert_allclose(found(season), 1)
+    assert_allclose(found(season * ~closed)[~closed], 1, rtol=0.15)
     level = np.where(weeks < 75, 0.4, 1)
-    assert_allclose(jumps_in(random.poisson(season * level) * 1.0, timeline), np.log(level), atol=0.1)
+    assert_allclose(found(season * level), level, rtol=0.1)
 
 
 def test_a_closed_day_has_the_bands_whose_window_is_mostly_known():
     y = np.resize([2.0, 2, 2, 2, 2, np.nan, np.nan], 70)
-    bands = bands_of(y, np.ones(70), np.empty((0, 70)), np.array([1, 3, 7, 15]))
-    assert_allclose(bands[:, 33], [np.nan, np.nan, 0, 1], atol=1e-12)
+    y[0] = np.nan
+    bands = bands_of(y, 1 + 0 * y, np.array([1, 3, 7, 15]), no_other_year(70))
+    assert_allclose(bands[:, 33], [np.nan, np.nan, 0, 2**0.5 - 1], atol=1e-12)
 
 
 def test_the_year_is_taken_out_of_weeks_once_and_is_still_reported():
@@ -283,21 +287,6 @@ def test_a_steep_season_is_kept_among_series_that_have_none():
     assert np.median(tables.forecasts.groupby("unique_id").yhat.std()) < 0.05 * 500
 
 
-def test_the_shares_that_recur_are_those_of_bayes_rule_and_their_classes_are_learned():
-    random, seasonal = np.random.default_rng(0), np.arange(400) < 100
-    logs = -4 * np.abs(SHARES - np.where(seasonal, 0.95, 0.0)[:, None, None]) + random.normal(0, 0.3, (400, 3, 10))
-    prior = learn_prior(logs, OWN_RECURRENCE)
-    of_classes = prior[:, 0].sum(axis=1)
-    joint = sum(
-        weight * np.einsum("a,b,c->abc", *(own / weight * np.exp(logs[0]))) for weight, own in zip(of_classes, prior)
-    )
-    means = [joint.sum(axis=others) @ SHARES / joint.sum() for others in ((1, 2), (0, 2), (0, 1))]
-    assert_allclose(expected_shares(prior, logs[0]), means)
-    assert of_classes[1:].sum() == pytest.approx(0.25, abs=0.02)
-    for member, (low, high) in ((0, (0.7, 1)), (-1, (0, 0.1))):  # a band without evidence follows the other two
-        assert low < expected_shares(prior, logs[member] * [[0], [1], [1]])[0] < high
-
-
 def test_a_month_sells_by_its_weekdays_and_its_leap_day():
     days = pd.date_range("2018-01-01", "2024-08-31")
     by_day = pd.Series(np.array([100.0, 100, 100, 100, 150, 300, 0])[days.day_of_week], days)
@@ -306,19 +295,3 @@ def test_a_month_sells_by_its_weekdays_and_its_leap_day():
     tables = batchfc.forecast(rows, horizon=8, backtests=0)
     assert_allclose(tables.forecasts.yhat, np.tile(5 * mean[-8:], 8), rtol=0.02)
     assert "trading-days" in set(tables.effects.kind)
-
-
-@pytest.mark.parametrize(("peak", "lift", "settled"), [(1, 1, True), (6, 1, False), (1, 2, False)])
-def test_a_second_round_is_spared_only_without_a_clear_season_or_a_surprising_driver(monkeypatch, peak, lift, settled):
-    dates = pd.date_range("2022-01-03", periods=800)
-    promo = np.random.default_rng(1).random(len(dates)) < 0.15
-    rows = poisson(dates, {"a": 3 * lift**promo * np.where(dates.month == 3, peak, 1)}).assign(promo=promo)
-
-    def forecast(is_settled):
-        monkeypatch.setattr(backfitting, "_is_settled", is_settled)
-        return batchfc.forecast(rows, regressors="promo", as_of=f"{dates[-8]:%F}", backtests=0).forecasts.yhat
-
-    judged, judge = [], backfitting._is_settled
-    usual = forecast(lambda *arguments: judged.append(judge(*arguments)) or judged[-1])
-    assert judged[0] == settled  # the later ones start from earlier estimates
-    assert_allclose(usual, forecast(lambda *_: False), atol=0.1 * np.sqrt(3))  # a tenth of the noise

@@ -54,6 +54,13 @@ def test_a_campaign_has_the_course_of_the_earlier_ones(first_days):
     assert_allclose(under_plan(DAYS, mean, 14, leaflet=mean > 60), mean[-14:], rtol=0.12)
 
 
+@pytest.mark.parametrize("lifts", [[1, 1, 1, 1, 2, 2, 1], [1.5] * 7], ids=["weekend", "even"])
+def test_a_promotion_lifts_each_weekday_as_it_did(lifts):
+    promo = np.arange(420) // 7 % 4 == 3
+    mean = 80 * np.resize(WEEK, 420) * np.resize(lifts, 420) ** promo
+    assert_allclose(under_plan(DAYS, mean, 14, promo=promo), mean[-14:], rtol=0.1)
+
+
 @pytest.mark.parametrize("weeks_on", [39, 44])
 @pytest.mark.parametrize("lift", [1.0, 1.7])
 def test_a_promotion_of_most_of_a_year_is_an_effect_if_it_had_one(weeks_on, lift):

@@ -1,16 +1,15 @@
-from types import SimpleNamespace
-
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy.optimize import minimize_scalar
 
 from batchfc.data.census import HASH_SPACE, SKETCH, Census
-from batchfc.effects.base import Design, Prior, Term
+from batchfc.effects.base import Prior
 from batchfc.learning import weights
-from batchfc.learning.priors import EffectEstimates, learn_priors
+from batchfc.learning.priors import EVIDENCE, joined_evidence, learn_priors
 from batchfc.learning.schedule import training_stages
 from batchfc.learning.snapshots import Learned, pack, unpack
+from batchfc.parameters import TUNED
 from batchfc.stats.block_products import FOLDS
 from tests.ingest.seen import batch_of
 from tests.samples import frame, shop
@@ -20,20 +19,21 @@ FLAG = Prior(0.0, 1.0)
 
 def learned_priors(truth, noise, groups, overlap, common=0.0, prior=FLAG):
     """From series whose `truth` [series, term] is seen through `overlap`, with `noise`, and `common` in each fold."""
-    random, parts, k = np.random.default_rng(0), [], truth.shape[1]
-    design = Design([Term(str(j), "flag", prior) for j in range(k)], None)
-    terms = SimpleNamespace(keys=design.keys, fields=design.fields, count=k)
-    shared = common * random.normal(size=(FOLDS, k))
-    priors = np.array([[0.0], [1], [0], [1], [1]]).repeat(k, axis=1)
-    for rows in np.array_split(np.arange(len(truth)), 3):
-        estimates = EffectEstimates()
-        for i in rows:
-            pulls = random.normal(0, noise[i] / FOLDS**0.5, (FOLDS, k)) + shared
-            own = overlap @ truth[i] + pulls.sum(axis=0)
-            result = np.vstack([own, np.zeros(k), own, np.full(k, noise[i] ** 2), pulls - pulls.mean(axis=0)])
-            estimates.add(SimpleNamespace(terms=terms, result=result, overlap=overlap.copy, priors=priors), groups[i])
-        parts.append(estimates.arrays())
-    return learn_priors(parts)
+    random, (count, k) = np.random.default_rng(0), truth.shape
+    pulls = random.normal(0, noise[:, None, None] / FOLDS**0.5, (count, k, FOLDS)) + common * random.normal(
+        size=(k, FOLDS)
+    )
+    evidence = np.zeros((count, k), EVIDENCE)
+    evidence["departure"] = truth @ overlap.T + pulls.sum(axis=2)
+    evidence["pulls"] = pulls - pulls.mean(axis=2, keepdims=True)
+    evidence["noise"], evidence["repeated"] = noise[:, None] ** 2, 1
+    evidence["weight"] = 1 / (evidence["noise"] + (TUNED.guessed_spread * prior.sd) ** 2)
+    evidence["mean"], evidence["sd"], evidence["idle"] = prior
+    parts = [
+        {"terms": np.arange(k).astype(str), "members": groups[rows], "evidence": evidence[rows], "overlap": overlap}
+        for rows in np.array_split(np.arange(count), 3)
+    ]
+    return learn_priors(joined_evidence(parts))
 
 
 def test_the_prior_is_the_spread_of_the_true_effects_without_their_noise_and_their_groups():

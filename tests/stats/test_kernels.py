@@ -11,10 +11,8 @@ from statsmodels.stats.diagnostic import acorr_ljungbox
 from statsmodels.tsa import stattools
 from statsmodels.tsa.seasonal import seasonal_decompose
 
-from batchfc.compiling.lanes import padded
-from batchfc.stats import block_products, correlogram, decompose, least_squares, polynomials, profiles, sparse_cholesky
-from batchfc.stats.design_matrix import linear_predictor, ranges_of, repeated_terms, slopes_of
-from batchfc.stats.exponential import LARGEST, exponentiate
+from batchfc.stats import block_products, correlogram, decompose, least_squares, polynomials, profiles
+from batchfc.stats.design_matrix import block_slopes, repeated_terms, summed_effects
 from tests.samples import WEEK, arma, dataset, design_matrix
 
 seeds = st.integers(0, 10**6)
@@ -41,20 +39,6 @@ def test_a_factor_and_its_inverse_are_linear_filters(seed, lags, n):
 def test_the_step_down_agrees_with_the_roots(seed, lags):
     c = np.random.default_rng(seed).uniform(-0.7, 0.7, len(lags))
     assert polynomials.roots_outside(lags, c, 1.0, 1.0) == (np.abs(np.roots(dense(lags, c)[::-1])).min() > 1)
-
-
-@given(seeds, st.integers(0, 70), st.sampled_from([1e-9, 1.0, 30.0, LARGEST]))
-def test_the_exponential_is_numpys(seed, n, reach):
-    values = np.random.default_rng(seed).uniform(-reach, reach, n)
-    expected = np.exp(values)
-    exponentiate(values)
-    assert_allclose(values, expected, rtol=1e-15 * max(reach, 1))
-
-
-def test_the_exponential_of_zero_is_one_and_none_overflows():
-    exponentiate(values := np.tile([0, np.inf, -np.inf, 1e9, np.nan], 9))
-    assert_allclose(values, np.tile(np.exp([0, LARGEST, -LARGEST, LARGEST, np.nan]), 9), rtol=1e-12)
-    assert (values[::5] == 1).all()
 
 
 @given(st.lists(st.floats(-1e9, 1e9) | st.just(np.nan), max_size=70))
@@ -161,31 +145,26 @@ def test_a_rounding_error_in_a_week_without_sales_is_not_taken_for_growth(seed):
 
 
 @given(seeds, st.integers(1, 50))
-def test_the_sparse_factor_solves_and_inverts_in_any_order(seed, k):
+def test_the_factor_of_a_sparse_matrix_solves_and_inverts(seed, k):
     random = np.random.default_rng(seed)
     rows = random.normal(size=(k, 60)) * (random.random((k, 60)) < random.random((k, 1)) ** 3)
-    penalties, b, order = random.uniform(0.1, 1, k), random.normal(size=k), random.permutation(k)
-    inverse = np.linalg.inv(rows @ rows.T + np.diag(penalties))
-    ordered = np.pad(np.triu(rows[order] @ rows[order].T), (0, padded(k) - k))
-    upper = sparse_cholesky.factor(ordered, penalties, order)
-    root = sparse_cholesky.inverse_root(upper)
-    assert_allclose(sparse_cholesky.solve_factored(upper, b, order), inverse @ b, atol=1e-9)
-    assert_allclose(sparse_cholesky.whole_inverse(root, order), inverse, atol=1e-9)
-    sparse_cholesky.fill_diagonal(diagonal := np.empty(k), root, order)
+    products, b = rows @ rows.T + np.diag(random.uniform(0.1, 1, k)), random.normal(size=k)
+    inverse, upper = np.linalg.inv(products), least_squares.cholesky(products, k)
+    root, diagonal = least_squares.inverse_root(upper)
+    assert_allclose(least_squares.solve_factored(upper, b), inverse @ b, atol=1e-9)
+    assert_allclose(root.T @ root, inverse, atol=1e-9)
     assert_allclose(diagonal, inverse.diagonal())
 
 
 def some_columns(random, dense, sparse, n=101):
-    """As a table, and as a design matrix in which the two kinds are mixed."""
-    table, chosen = random.normal(size=(dense + sparse, n)), random.permutation(dense + sparse)[:sparse]
-    table[chosen] = random.choice([0.25, 1.0], (sparse, n)) * (random.random((sparse, n)) < random.random((sparse, 1)))
-    return table, chosen
+    entries = random.choice([0.25, 1.0], (sparse, n)) * (random.random((sparse, n)) < random.random((sparse, 1)))
+    return np.vstack([entries, random.normal(size=(dense, n))])
 
 
 @given(seeds, st.integers(2, 40), st.integers(1, 20), st.integers(0, 12))
 def test_products_within_blocks_are_those_of_the_centred_columns(seed, block, dense, sparse):
     random, k, blocks = np.random.default_rng(seed), dense + sparse, np.arange(100, -1, -1) // block
-    table, chosen = some_columns(random, dense, sparse)
+    table = some_columns(random, dense, sparse)
     roots, residuals = random.uniform(0.5, 2, 101) * (random.random(101) < 0.9), random.normal(size=101)
     weights = pd.Series(roots**2)
     means = pd.DataFrame(table.T).mul(weights, axis=0).groupby(blocks).transform("sum")
@@ -195,15 +174,8 @@ def test_products_within_blocks_are_those_of_the_centred_columns(seed, block, de
         residuals[own] -= roots[own] * (residuals[own] @ roots[own]) / (roots[own] @ roots[own] or 1)
     both = np.column_stack([centred, residuals * (roots > 0)])
 
-    columns = design_matrix(table, chosen)
-    apart = np.isin(np.arange(k), chosen[::3])
-    order = block_products.elimination_order(columns, block, apart)
-    found = block_products.normal_equations(columns, order, roots, both[:, -1].copy(), block)
-    assert sorted(order) == np.flatnonzero(~apart).tolist()
-    assert (np.diff([len(set(blocks[table[j] != 0])) for j in order[:-dense]]) >= 0).all()
-    assert_allclose(
-        np.triu(found.products[: len(order), : len(order)]), np.triu(centred[:, order].T @ centred[:, order]), atol=1e-9
-    )
+    found = block_products.normal_equations(design_matrix(table, sparse), np.zeros(k), roots, both[:, -1].copy(), block)
+    assert_allclose(found.products, both.T @ both, atol=1e-9)
     assert_allclose(found.lagged, (both[1:] * both[:-1])[blocks[1:] == blocks[:-1]].sum(axis=0), atol=1e-9)
     for fold in range(block_products.FOLDS):
         own = both[blocks % block_products.FOLDS == fold]
@@ -213,18 +185,22 @@ def test_products_within_blocks_are_those_of_the_centred_columns(seed, block, de
 @given(seeds)
 def test_a_design_matrix_answers_as_its_table_does(seed):
     random = np.random.default_rng(seed)
-    (table, chosen), beta = some_columns(random, 0, 6, 12), random.normal(size=6)
-    columns, lifted = design_matrix(table, chosen[:3], range(0, 6, 2)), (beta > 0) & (np.arange(6) % 2 == 0)
+    table, beta = some_columns(random, 0, 6, 12), random.normal(size=6)
+    columns, lifted = design_matrix(table, 3, range(0, 6, 2)), (beta > 0) & (np.arange(6) % 2 == 0)
 
     def effects(beta):
         return np.where(lifted[:, None], np.log1p(table * np.expm1(beta[:, None])), table * beta[:, None])
 
-    assert_allclose(linear_predictor(columns, beta[:5]), effects(beta)[:5].sum(axis=0), atol=1e-12)
-    slopes = [linear_predictor(slopes_of(columns, beta), one) for one in np.eye(6)]
-    assert_allclose(slopes, (effects(beta + 1e-7) - effects(beta)) / 1e-7, atol=1e-6)
-    assert_allclose(ranges_of(columns), [table.min(axis=1), table.max(axis=1)])
+    sums = summed_effects(columns, beta, np.array([0, -1, 1, 0, 1, -1]), 2)
+    assert_allclose(sums, [effects(beta)[rows].sum(axis=0) for rows in ([0, 3], [2, 4])], atol=1e-12)
+    terms, slopes = (own[:-1] for own in block_slopes(columns, beta, 2, 9))
+    assert set(terms) == {*np.flatnonzero(table[:, 2:9].any(axis=1)), 3, 4, 5}
+    assert_allclose(slopes, ((effects(beta + 1e-7) - effects(beta)) / 1e-7)[terms, 2:9], atol=1e-6)
     stretches = (np.diff(table > 0, prepend=False) & (table > 0)).sum(axis=1)
-    assert repeated_terms(columns, np.zeros(6)).tolist() == ((stretches > 1) | ((table > 0).sum(axis=1) > 6)).tolist()
+    assert (
+        repeated_terms(columns, np.zeros(6, bool)).tolist()
+        == ((stretches > 1) | ((table > 0).sum(axis=1) > 6)).tolist()
+    )
 
 
 @given(seeds, st.integers(0, 80), st.integers(1, 30))

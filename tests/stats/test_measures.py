@@ -9,7 +9,7 @@ from batchfc.stats.accuracy import Scorer, naive_scales
 from batchfc.stats.block_products import FOLDS
 from batchfc.stats.criteria import criterion_value, gaussian_log_likelihood
 from batchfc.stats.intermittency import demand_class
-from batchfc.stats.local_regression import CHANCE_OF_FOLDS, regress_locally
+from batchfc.stats.local_regression import CHANCE_OF_FOLDS, Priors, regress_locally
 from batchfc.stats.shrinkage import matching_mean
 from tests.samples import design_matrix
 
@@ -64,16 +64,17 @@ def test_demand_classes(y, expected):
 def test_the_local_regression_is_a_glm_with_a_dummy_for_each_block(log_link):
     random = np.random.default_rng(0)
     x, blocks = random.normal(size=(2, 200)), np.repeat(np.eye(10), 20, axis=0)
-    predictor = blocks @ random.normal(4, 1, 10) + [0.4, -0.2] @ x
+    offset = np.random.default_rng(1).normal(0, 0.3, 200)
+    predictor = offset + blocks @ random.normal(4, 1, 10) + [0.4, -0.2] @ x
     y = random.poisson(np.exp(predictor)) * 1.0 if log_link else random.normal(predictor)
     y[17] = np.nan
     family = sm.families.Poisson() if log_link else sm.families.Gaussian()
-    model = sm.GLM(y, np.column_stack([x.T, blocks]), family, missing="drop")
+    model = sm.GLM(y, np.column_stack([x.T, blocks]), family, offset, missing="drop")
     oracle, folds = model.fit(scale="X2"), np.delete(np.arange(200) // 20 % FOLDS, 17)
     robust = model.fit(cov_type="cluster", cov_kwds={"groups": folds, "use_correction": False}).bse[:2]
     robust *= (FOLDS / (FOLDS - 1) / CHANCE_OF_FOLDS) ** 0.5
-    flat = np.array([[0.0], [1e3], [0], [1], [1], [0]]).repeat(2, axis=1)
-    beta, errors, *_ = regress_locally(y, design_matrix(x), np.zeros(2), flat, 20, log_link, True)[0]
+    flat = Priors(np.zeros(2), np.full(2, 1e3), np.zeros(2), *np.zeros((3, 2), bool))
+    beta, errors, *_ = regress_locally(y, offset, design_matrix(x), np.zeros(2), flat, 20, log_link)[0]
     assert_allclose(beta, oracle.params[:2], rtol=1e-3)
     assert_allclose(errors, np.maximum(oracle.bse[:2], robust), rtol=0.03)
 
@@ -86,21 +87,3 @@ def test_the_matching_mean_gives_the_posterior_of_a_prior_that_is_cut_off_at_zer
     mean, error = matching_mean(estimate, noise, -0.5, 0.8)
     assert (mean / 0.8 + estimate / noise) / (1 / 0.8 + 1 / noise) == pytest.approx(expected, abs=1e-4)
     assert error**2 == pytest.approx(np.average((grid - expected) ** 2, weights=density), abs=1e-4)
-
-
-def test_weak_terms_that_step_alone_end_where_a_joint_fit_does():
-    random, periods = np.random.default_rng(0), np.arange(400)
-    windows = [(periods >= first) & (periods < first + length) for first in range(5, 390, 13) for length in (1, 7)]
-    table = np.vstack([random.normal(size=400), *windows])
-    y = random.poisson(0.7 * np.exp(0.5 * table[0])) * 1.0
-    priors = np.array([[0.0], [0.15], [0], [1], [0], [0]]).repeat(len(table), axis=1)
-    priors[1, [0, 2]] = 1
-    columns, start = design_matrix(table, range(1, len(table))), np.zeros(len(table))
-    (joint, whole), (alone, part) = (
-        regress_locally(y, columns, start, priors, 28, True, exact) for exact in (True, False)
-    )
-    assert len(whole.order) == len(table) > 5 * len(part.order)
-    assert {0, 2} <= set(part.order)
-    assert np.abs(joint[0, 3:]).max() > 0.05
-    assert_allclose(alone[0], joint[0], atol=0.02)
-    assert_allclose(alone[1], joint[1], rtol=0.05)

@@ -1,83 +1,71 @@
 """Sales relative to what was expected of them at the level of their year."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from batchfc.compiling.jit import subroutine
-from batchfc.stats.arrays import Floats, Ints
-from batchfc.stats.decompose import cycled, known_mean, moving_average
+from batchfc.data.calendar import DAYS_IN_WEEK, DAYS_IN_YEAR
+from batchfc.data.years import Years
+from batchfc.parameters import TUNED
+from batchfc.stats.arrays import Floats
+from batchfc.stats.decompose import cycled, known_mean, known_range, moving_average, steadiness
 from batchfc.stats.profiles import shrunk_evenly
 
 LEAST_LEVEL = 0.1
-"""Where the level over a year is below this share of its mean, the product was not on sale. Tuned."""
-SLOPE_WINDOW = 1 / 12
-"""The growth at either end compares at least this share of a year with the same a year away, or as near as can be."""
+"""Where the level over a year is below this share of its mean, the product was not on sale."""
 LARGEST_GROWTH = 3.0
-"""In log units a year: twentyfold."""
+"""In log units a year, that is twentyfold."""
 
 
-@subroutine
-def yearly_level(sold: Floats, expected: Floats, year: int) -> Floats:
-    """Sold over expected in the year around each period. In the first and last half year, it goes on at the rate
-    of growth there, so that growth is not left over as a season. Both are NaN in the same periods."""
-    n = len(sold)
-    level, weights = moving_average(sold, year), moving_average(expected, year)
-    for t in range(n):
-        level[t] = level[t] / weights[t] if weights[t] > 0 else 0.0
-    window = max(min(n - year, year // 2), math.ceil(SLOPE_WINDOW * year))
-    lag, half = min(year, n - window), year // 2
-    if 2 * lag < year:
-        return level
-    for side, first in ((-1, 0), (1, n - window - lag)):
-        earlier, later = slice(first, first + window), slice(first + lag, first + lag + window)
-        before = known_mean(sold[earlier]) / known_mean(expected[earlier])
-        after = known_mean(sold[later]) / known_mean(expected[later])
-        # Sales are only a guide to growth as far as they are usual: an off-season's are mostly noise.
-        usual = level[first + lag // 2]
-        if usual > 0 and before >= 0 and after >= 0:
-            growth = math.log((after + LEAST_LEVEL * usual) / (before + LEAST_LEVEL * usual))
-            rate = min(max(growth, -LARGEST_GROWTH), LARGEST_GROWTH) / lag
-            reach, growth, step = min(half, n // 2), 1.0, math.exp(side * rate)
-            for beyond in range(1, reach + 1):
-                growth *= step
-                level[reach - beyond if side < 0 else n - 1 - reach + beyond] *= growth
-    return level
+class Ratios(NamedTuple):
+    """Each slot of the `Years` has a value and a weight, which are NaN where nothing is known."""
+
+    values: Floats
+    weights: Floats
+    steadiness: float
+    """From 0 to 1: how little the level moved."""
 
 
-@subroutine
-def _by_slot(sold: Floats, expected: Floats, slots: Ints, week: int) -> tuple[Floats, Floats]:
-    """Both, summed over the known periods of each slot from the first, and with the `week` in what is expected."""
-    n = slots[-1] - slots[0] + 1
-    sales, usual, ratios = np.zeros(n), np.zeros(n), np.empty(n)
-    for t in range(len(sold)):
-        if not math.isnan(sold[t]):
-            sales[slots[t] - slots[0]] += max(sold[t], 0.0)
-            usual[slots[t] - slots[0]] += expected[t]
-    for slot in range(n):
-        if usual[slot] <= 0:
-            sales[slot] = usual[slot] = math.nan
-        ratios[slot] = sales[slot] / usual[slot]
-    indices = cycled(shrunk_evenly(ratios, week, True, 1.0), 0, n)
-    for slot in range(n):
-        usual[slot] *= indices[slot]
-    return sales, usual
+def slots_in_week(years: Years) -> int:
+    return DAYS_IN_WEEK if years.length > DAYS_IN_YEAR / 2 else 1
 
 
-@subroutine
-def ratios_to_level(
-    sold: Floats, expected: Floats, slots: Ints, count: int, year: int, week: int
-) -> tuple[Floats, Floats, float]:
-    """For each of `count` slots: sales over their expectation at the level of their year, and its weight. Also by how
-    much that level changed, in logs a year. `slots` has each period's; a `year` and a `week` have so many."""
-    sales, usual = _by_slot(sold, expected, slots, week)
-    level = yearly_level(sales, usual, year)
-    least, mean_expected = LEAST_LEVEL * known_mean(level), known_mean(usual)
-    ratios, weights = np.full(count, math.nan), np.full(count, math.nan)
-    low, high = math.inf, least
-    for slot in range(len(level)):
-        low, high = min(low, max(level[slot], least)), max(high, level[slot])
-        weights[slots[0] + slot] = usual[slot] / mean_expected
-        if level[slot] > least:
-            ratios[slots[0] + slot] = sales[slot] / (usual[slot] * level[slot])
-    return ratios, weights, math.log(high / low) * year / len(level)
+def ratios_to_level(sold: Floats, expected: Floats, years: Years, first: int) -> Ratios:
+    """Returns what was `sold` over what was `expected`, without the level and the weekdays. Both begin in the period
+    `first` of the timeline."""
+    slots, known = years.slots[first : first + len(sold)], ~np.isnan(sold)
+    sales, usual = (
+        np.bincount(slots - slots[0], np.fmax(x * known, 0)).astype(float, copy=False) for x in (sold, expected)
+    )
+    usual[usual <= 0] = np.nan
+    usual *= cycled(shrunk_evenly(sales / usual, slots_in_week(years), True, 1.0), 0, len(usual))
+    sales[np.isnan(usual)] = np.nan
+    yearly_usual = moving_average(usual, years.length)
+    level = moving_average(sales, years.length) / yearly_usual
+    _continue_growth(level, sales, usual, years.length)
+
+    _, mean, low, high = known_range(level)
+    values, weights = np.full((2, years.by_date.shape[1]), np.nan)
+    telling = (level > LEAST_LEVEL * mean) & (usual > TUNED.least_factor * yearly_usual)
+    values[slots[0] : slots[-1] + 1] = np.where(telling, sales / (usual * level), np.nan)
+    weights[slots[0] : slots[-1] + 1] = np.where(telling, usual, np.nan)
+    change = math.log(high / max(low, LEAST_LEVEL * mean)) * years.length / len(level) if mean > 0 else 0.0
+    return Ratios(values, weights, steadiness(change))
+
+
+def _continue_growth(level: Floats, sold: Floats, expected: Floats, year: int) -> None:
+    """Lets the first and the last half year of a moving `level` go on at the rate of growth there, so that growth is
+    not left over as a season. That rate compares at least a month with the same a year away, or as near as can be."""
+    n = len(level)
+    window, reach = max(min(n - year, year // 2), math.ceil(year / 12)), min(year, n) // 2
+    lag = min(year, n - window)
+    for first, end, side in ((0, level[:reach][::-1], -1), (n - window - lag, level[n - reach :], 1)) * (
+        2 * lag >= year
+    ):
+        spans = slice(first, first + window), slice(first + lag, first + lag + window)
+        before, after = (known_mean(sold[span]) / (known_mean(expected[span]) or math.nan) for span in spans)
+        floor = LEAST_LEVEL * level.item(first + lag // 2)  # an off-season's sales are mostly noise
+        if floor > 0 and before >= 0 and after >= 0:
+            growth = min(max(math.log((after + floor) / (before + floor)), -LARGEST_GROWTH), LARGEST_GROWTH)
+            end *= np.exp(side * growth / lag * np.arange(1, reach + 1))
