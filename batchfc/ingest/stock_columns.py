@@ -19,8 +19,9 @@ from batchfc.ingest.lists import TextTable
 FLAG = "--stock-columns"
 BIN, IGNORED = "bin", "none"
 """The meanings of a column that tells a series' rows apart, and of one that is not to be read."""
-ONCE = "on_order_once"
-"""The meaning of an `on_order` that gives a product's whole figure on the line of each of its bins."""
+ONCE, SUM = "once", "sum"
+_REPEATS = re.compile(rf"(on_order|reserved|arriving_?\d+)_({ONCE}|{SUM})")
+"""A meaning such as `on_order_once` also says how a figure counts that several lines of a product repeat."""
 ARRIVING = re.compile(r"arriving_?(\d+)")
 DURATIONS = ("lead_time", "review_period")
 QUANTITIES = ("on_hand", "available", "reserved", "on_order")
@@ -100,21 +101,19 @@ class Column(NamedTuple):
     meaning: str
     days: float | None = None
     """The length of the unit that the header of a duration names."""
-    mapped: bool = False
-    """Whether the user has given its meaning."""
-    once: bool = False
-    """Whether that meaning is ONCE."""
+    repeats: str = ""
+    """ONCE or SUM, if the user has said how a figure counts that several lines of a product repeat."""
 
 
 def mapped_columns(text: TextTable, entries: Sequence[str], keys: Sequence[str]) -> dict[str, str]:
     """Returns the meanings that the user gave, by the columns' plain names. `keys` are the parts of the id."""
-    choices, mapped = [*QUANTITIES, ONCE, *Terms._fields, *keys, BIN, IGNORED], {}
+    choices, mapped = [*QUANTITIES, f"on_order_{ONCE}", f"on_order_{SUM}", *Terms._fields, *keys, BIN, IGNORED], {}
     for header, _, meaning in (entry.rpartition("=") for entry in entries):
         name, meaning = names.plain(header), names.plain(meaning)
         if name not in text.columns:
             hint = suggestion(header, text.headers.values())
             raise InputError(f"{FLAG} names '{header}', which {text.files[0]} does not have.{hint}")
-        if meaning not in choices and not (_understood(name, meaning) or ARRIVING.fullmatch(meaning)):
+        if meaning not in choices and not (_understood(name, meaning) or _REPEATS.fullmatch(meaning)):
             raise InputError(f"{FLAG} cannot take '{header}' as '{meaning}'. Use one of: {', '.join(choices)}.")
         mapped[name] = meaning
     return mapped
@@ -122,12 +121,12 @@ def mapped_columns(text: TextTable, entries: Sequence[str], keys: Sequence[str])
 
 def term_columns(text: TextTable, mapped: Mapping[str, str], keys: Sequence[str]) -> list[Column]:
     """Returns the columns that hold a quantity or a term. Several for one quantity are to be summed."""
-    given = [
-        found[1]._replace(days=found[1].days or days_in(" ".join(names.words(text.headers[name]))), mapped=True)
-        for name, meaning in mapped.items()
-        if meaning not in keys and (found := _understood(name, meaning))
-    ]
-    given += [Column(name, "on_order", mapped=True, once=True) for name, meaning in mapped.items() if meaning == ONCE]
+    given = []
+    for name, entry in mapped.items():
+        meaning, repeats = answer.groups() if (answer := _REPEATS.fullmatch(entry)) else (entry, "")
+        if meaning not in keys and (found := _understood(name, meaning)):
+            days = found[1].days or days_in(" ".join(names.words(text.headers[name])))
+            given.append(found[1]._replace(days=days, repeats=repeats))
     ranked: dict[str, list[tuple[int, Column]]] = {}
     for name in text.columns:
         spellings = () if name in mapped or name in keys else (f"{text.above.get(name, '')} {name}", name)

@@ -11,7 +11,8 @@ from batchfc.data.stock import Terms
 from batchfc.errors import InputError
 from batchfc.ingest.cells import matching
 from batchfc.ingest.lists import TextTable
-from batchfc.ingest.stock_columns import ARRIVING, DURATIONS, FLAG, IGNORED, ONCE, Column, days_in
+from batchfc.ingest.stock_columns import ARRIVING, DURATIONS, FLAG, IGNORED, ONCE, SUM, Column, days_in
+from batchfc.ingest.stock_repeats import repeats_of
 from batchfc.ingest.terms import TARGETS, terms_of
 from batchfc.job import LEAST_PERCENT, MAX_HORIZON, MOST_PERCENT, Job, flag
 from batchfc.stats.arrays import Flags, Floats
@@ -22,7 +23,6 @@ UNSELLABLE = r"(damaged?|defect(ive)?|quarantined?|blocked|expired|scrap|gesperr
 """As a bin or a status."""
 COUNTS = ("on_hand", "available")
 """The meanings of the columns that count what is in the bins."""
-LEAST_REPEATING = 3
 SLACK = 0.05
 """Of a period, by which a duration may exceed whole periods: 31 days are a month."""
 _PERCENT = LEAST_PERCENT, MOST_PERCENT, f"a percentage such as 95, from {LEAST_PERCENT} to {MOST_PERCENT}"
@@ -146,10 +146,7 @@ class StockValues:
         sums, filled = np.zeros(len(self.ids)), np.zeros(len(self.ids))
         for column in [column for column in self.columns if column.meaning == meaning]:
             values = self._by_line(column)
-            if meaning in COUNTS:
-                values = self._sellable(values, meaning)
-            elif meaning == "on_order" and self._repeated_for_each_bin(values, column):
-                values = values / np.bincount(self.series, ~np.isnan(values)).clip(1)[self.series]
+            values = self._sellable(values, meaning) if meaning in COUNTS else self._without_repeats(values, column)
             sums += np.bincount(self.series, np.nan_to_num(values), len(sums))
             filled += np.bincount(self.series, ~np.isnan(values), len(sums))
         return np.where(filled > 0, sums.round(9), np.nan)
@@ -164,24 +161,25 @@ class StockValues:
         )
         return np.where(spoilt, 0.0, values)
 
-    def _repeated_for_each_bin(self, values: Floats, column: Column) -> bool:
-        """Whether a list by bin gives each product's whole figure on every line. Several products must show that, in
-        bins that hold different amounts. Fewer may do so by chance, and then the user must say."""
-        counts = [self.text.columns[name] for name in self.counts]
-        first = self.first_lines[self.series]
-        later = (np.arange(len(values)) != first) & (np.fmax(values, values[first]) > 0)
-        if column.mapped or not counts or not later.any() or (values != values[first])[later].any():
-            return column.once
-        header = self.text.headers[column.name]
-        finding, summing = f"'{header}' is the same for all the bins of a product", f'{FLAG} "{header}=on_order"'
-        differ = later & np.asarray(pc.not_equal(counts[0], counts[0].take(first)))
-        if len(np.unique(self.series[differ])) < LEAST_REPEATING:
-            raise InputError(
-                f"{self.text.place(int(later.argmax()))}: {finding}. If that is the product's whole figure, give "
-                f'{FLAG} "{header}={ONCE}"; to have the bins summed, give {summing}.'
-            )
-        self.text.notices.append(f"{finding}, and counts once. {summing} sums it.")
-        return True
+    def _without_repeats(self, values: Floats, column: Column) -> Floats:
+        """Returns the lines' figures, with 0 where a list by bin only repeats one. If that may be chance, the user must
+        say."""
+        if column.repeats == SUM or not self.counts or len(self.ids) == len(values):
+            return values
+        bins = [self.text.columns[name] for name in self.bins]
+        repeats = repeats_of(values, self.text.columns[self.counts[0]], self.series, bins)
+        if column.repeats != ONCE:
+            if not repeats.likely:
+                return values
+            header = self.text.headers[column.name]
+            finding, entry = f"'{header}' is the same for several bins of a product", f"{header}={column.meaning}"
+            if not repeats.sure:
+                raise InputError(
+                    f"{self.text.place(int(repeats.lines.argmax()))}: {finding}. If that is one figure for them all, "
+                    f'give {FLAG} "{entry}_{ONCE}"; to have the bins summed, give {FLAG} "{entry}_{SUM}".'
+                )
+            self.text.notices.append(f'{finding}, and counts once. {FLAG} "{entry}_{SUM}" sums it.')
+        return np.where(repeats.lines, 0.0, values)
 
     def _agreed(self, meaning: str) -> Floats:
         """Returns each series' term, on which its filled lines must agree; NaN if it has none."""

@@ -141,15 +141,62 @@ def test_what_is_on_order_counts_once_where_every_bin_repeats_it(orders):
     sales = frame(dict.fromkeys("abc", [4] * 42))
     text = "|".join(["sku,bin,on_hand,On order", *(f"{sku},{k},{k},10" for sku in "abc" for k in (1, 2))])
     assert orders(text, sales, "on_order") == dict.fromkeys("abc", 10)
-    assert orders(text, sales, "on_order", stock_columns="On order=on_order") == dict.fromkeys("abc", 20)
+    assert orders(text, sales, "on_order", stock_columns="On order=on_order_sum") == dict.fromkeys("abc", 20)
 
 
 def test_one_product_whose_bins_repeat_what_is_on_order_is_a_question(orders):
     text = "sku,bin,on_hand,Incoming|tea,A,1,30|tea,B,2,30|tea,C,3,30|jam,A,0,0"
-    with pytest.raises(InputError, match=r"row 3: 'Incoming' is the same.*Incoming=on_order_once.*Incoming=on_order"):
+    with pytest.raises(InputError, match=r"row 3: 'Incoming' is the same.*Incoming=on_order_once.*=on_order_sum"):
         orders(text)
     assert orders(text, column="on_order", stock_columns="Incoming=on_order_once") == {"tea": 30, "jam": 0}
-    assert orders(text, column="on_order", stock_columns="Incoming=on_order") == {"tea": 90, "jam": 0}
+    assert orders(text, column="on_order", stock_columns="Incoming=on_order_sum") == {"tea": 90, "jam": 0}
+
+
+FOUR = frame(dict.fromkeys("abcd", [4] * 42))
+
+
+def by_bin(header, *figures):
+    """Each of the FOUR products has these figures, on lines for two bins in the North and then two in the South."""
+    places = ["North,1,20", "North,2,30", "South,1,40", "South,2,50"]
+    lines = (f"{sku},{place},{y}" for sku, own in zip("abcd", figures) for place, y in zip(places, own))
+    return "|".join([f"sku,warehouse,bin,on_hand,{header}", *lines])
+
+
+@pytest.mark.parametrize(("header", "meaning"), [("Zugang", "on_order"), ("arriving_2", ""), ("on_order", "")])
+@pytest.mark.parametrize(
+    ("usual", "last", "expected"),
+    [
+        ([10, 10], [10, 10], [10, 10]),
+        ([10, 10], [10, ""], [10, 10]),
+        ([10, 10], [0, 10], [10, 10]),
+        ([10, 10, 10, 10], [7, 7, 7, 7], [10, 7]),
+        ([10, 10, 3, 3], [7, 7, 7, 7], [13, 14]),
+        ([10, 5], [10, 10], [15, 20]),
+        ([10, 0], [10, 10], [10, 20]),
+    ],
+)
+def test_a_repeated_figure_counts_once_for_its_product_or_its_warehouse(orders, header, meaning, usual, last, expected):
+    text, mapped = by_bin(header, usual, usual, usual, last), [f"{header}={meaning}"] * bool(meaning)
+    found = orders(text, FOUR, "on_order", stock_columns=mapped)
+    assert [found["a"], found["d"]] == expected
+
+
+def test_repeats_that_one_product_contradicts_are_a_question_with_two_answers(orders):
+    text = by_bin("arriving_2", [10, 10], [10, 10], [10, 10], [10, 3])
+    with pytest.raises(InputError, match=r"arriving_2=arriving_2_once.*arriving_2=arriving_2_sum"):
+        orders(text, FOUR)
+    for answer, expected in (("once", [10, 10, 10, 13]), ("sum", [20, 20, 20, 13])):
+        found = orders(text, FOUR, "on_order", stock_columns=f"arriving_2=arriving_2_{answer}")
+        assert found == dict(zip("abcd", expected))
+
+
+def test_once_is_once_in_each_warehouse(orders):
+    text = by_bin("on_order", [60, 60, 12, 12])
+    assert orders(text, FOUR, "on_order", stock_columns="on_order=on_order_once") == {"a": 72}
+
+
+def test_a_repeated_reservation_is_taken_off_once(orders):
+    assert orders(by_bin("Reserved", *[[4, 4]] * 4), FOUR, "on_hand") == dict.fromkeys("abcd", 46)
 
 
 @pytest.mark.parametrize(("stock", "flag"), [("Voorraad", []), ("Saldo", ["Saldo=on_hand"])])
