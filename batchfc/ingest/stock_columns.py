@@ -82,16 +82,24 @@ _LOOKS_LIKE_A_TERM = re.compile(
 _HARMLESS = re.compile(
     r"\bre order (point|level|qty|quantity)|^(last|new|sort)\b|\bnew$|\b(allowed|price|weight|rating)\b"
     r"|\b(barcode|sku|code|number|no|id|notes?)$|^(?!min|order).*\b(value|cost)\b"
+    r"|\b(cena|hinta|kaina|fiyat|цена|pvp|ek|vk|cout|cost[eo]|\w*wert|valeur|valore?|waarde|gewicht|poids|peso"
+    r"|tva|iva|mwst|btw)\b"
 )
 """What such a header may go on to say, and then be of no use to an order: 'Last order date', 'On hand value'."""
 _TELLS_ROWS_APART = re.compile(
     r"\b(bins?|lots?|batch|serial|shelf|rack|aisle|slot|zone|expir\w*|best before"
-    r"|lager\w*|charge|emplacement|status|condition)\b"
+    r"|lager(orte?|platze?|fach|bereich|zone|regal|halle|stelle|standort)?_?(nr|nummer|name|code|bezeichnung)?"
+    r"|charge|emplacement|status|condition)\b"
 )
-_ENGLISH = re.compile(
-    r"hand|stock|inventory|avail|free|sell|fulfil|count|balance|qty|quantity|units?|pcs|pieces|[qs]oh"
+_ENGLISH_STOCK = re.compile(
+    r"hand|inventory|avail|free|sell|fulfil|count|balance|qty|quantity|units|pcs|[qs]oh|level|current|closing|in_?stock"
 )
-"""In the header of the stock itself."""
+"""In the header of the stock itself. The word 'stock' is no sign of English, as many languages use it."""
+_ENGLISH_WORD = re.compile(r"item|product|price|cost|supplier|vendor|category|brand|reorder|safety|target|sold|sales")
+"""These show that a list is in English, if its stock is only called 'Stock'."""
+_A_QUANTITY = r"[-−+(]?\d{1,3}([., ]?\d{3})?([.,]\d+)?[-)]?\s*(\pL{1,8}\.?)?"
+"""It is shorter than a bar code, and may have a unit."""
+_A_SIZE = r".*\d\s*(g|[cm][lm])"
 SIMILAR = 0.85
 """From this similarity by difflib's measure, a header is a mistyped term."""
 
@@ -178,12 +186,15 @@ def refuse_lookalikes(text: TextTable, unused: Sequence[str], columns: Sequence[
     """Stop at an `unused` column that may hold what an order depends on. One without a number above 0 cannot.
 
     `columns` are those that are understood. If they show a list in another language than English, and none says what is
-    on order, then any column of counts may.
+    on order, then any column of quantities may.
     """
     terms, meanings = [*QUANTITIES, *Terms._fields], {column.meaning for column in columns}
-    in_english = any(_ENGLISH.search(own.name) for own in columns if own.meaning in ("on_hand", "available"))
+    stock = [own.name for own in columns if own.meaning in ("on_hand", "available")]
+    in_english = any(map(_ENGLISH_STOCK.search, stock)) or (
+        "stock" in stock and any(map(_ENGLISH_WORD.fullmatch, names.words(" ".join(text.headers.values()))))
+    )
     has_on_order = any(meaning == "on_order" or ARRIVING.fullmatch(meaning) for meaning in meanings)
-    counts_may_matter = bool(meanings & {"on_hand", "available"}) and not (in_english or has_on_order)
+    counts_may_matter = bool(stock) and not (in_english or has_on_order)
     for name in unused:
         words = " ".join(names.words(f"{text.above.get(name, '')} {text.headers[name]}"))
         worded = _LOOKS_LIKE_A_TERM.search(words) or (counts_may_matter and _holds_counts(text, name))
@@ -198,10 +209,13 @@ def refuse_lookalikes(text: TextTable, unused: Sequence[str], columns: Sequence[
 
 
 def _holds_counts(text: TextTable, name: str) -> bool:
-    """Whether a column has only whole numbers that are shorter than a bar code, under a header of no known kind."""
-    header = text.headers[name]
+    """Whether most filled cells of a column could be quantities, under a header of no known kind."""
+    header, cells = text.headers[name], text.columns[name]
     known = names.is_usual(header) or names.mentions_price(header) or _TELLS_ROWS_APART.search(name)
-    return not known and bool(matching(text.columns[name], r"|-|\d{1,3}([., ]?\d{3})?([.,]0+)?").all())
+    if known or any(re.fullmatch(r"(min|max)(i|im[aou]\w*)?", word) for word in names.words(header)):
+        return False
+    quantities = matching(cells, _A_QUANTITY) & ~matching(cells, _A_SIZE)
+    return bool(2 * quantities.sum() >= (~matching(cells, "|-")).sum())
 
 
 def bin_columns(text: TextTable, mapped: Mapping[str, str], unused: Sequence[str]) -> list[str]:

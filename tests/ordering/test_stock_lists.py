@@ -208,6 +208,36 @@ def test_unknown_counts_in_another_language_may_be_what_is_on_order(orders, stoc
     assert orders(text, stock_columns=[*flag, "Tilattu=none"]) == {"tea": 20, "jam": 28}
 
 
+@pytest.mark.parametrize(
+    ("header", "cells"),
+    [
+        ("Référence,Stock,Attendu", ("0", "50")),
+        ("Référence,Quantité en stock,Attendu", ("0", "50.5")),
+        ("Codice,Stock,Ordinato", ("0 pz", "50 pz.")),
+        ("Código,Stock,Por recibir", ("-2", "50")),
+        ("Artikel,Bestand,Lagerzugang offen", ("", "50")),
+    ],
+)
+def test_no_way_of_writing_hides_what_may_be_on_order(orders, header, cells):
+    unknown = header.split(",")[-1]
+    stock = f"{header.split(',')[1]}=on_hand"
+    with pytest.raises(InputError, match=f"'{unknown}', which may matter"):
+        orders(f"{header}|tea,8,{cells[0]}|jam,0,{cells[1]}", stock_columns=stock)
+    assert orders(f"{header}|tea,8,0|jam,0,50", stock_columns=[stock, f"{unknown}=on_order"]) == {"tea": 20, "jam": 0}
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Product,Stock,Facings|tea,8,3",
+        "Référence,Stock,Stock mini,Prix,TVA,Contenance,Inventaire|tea,8,3,2.5,20,500 g,12.03.2024",
+        "Artikel,Bestand,Lagerplatz,Lagerwert|tea,8,12,19.20",
+    ],
+)
+def test_ordinary_numbers_beside_the_stock_stop_nothing(orders, text):
+    assert orders(text) == {"tea": 20}
+
+
 def test_a_workbook_with_a_merged_header(orders, tmp_path):
     with xlsxwriter.Workbook(file := tmp_path / "stock.xlsx") as book:
         sheet = book.add_worksheet()
