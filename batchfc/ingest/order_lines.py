@@ -7,6 +7,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from batchfc.errors import InputError
 from batchfc.ingest import names
 from batchfc.ingest.cells import YES, as_text, decoded, is_blank, matching
 from batchfc.ingest.exports import full_names
@@ -26,8 +27,8 @@ _NO_SALE = (
 """The statuses of an order that took no goods."""
 _A_DATE = r".*\b20\d\d.*|\d\d?[./-]\w+[./-][1-9]\d\b.*|[3-6]\d{4}([.,]\d+)?"
 """Also with a short year, or as Excel's serial; but not a database's 'no date', such as 0000-00-00 or 1900-01-01."""
-ON_EVERY_FIRST_LINE = "financial_status"
-"""The column that Shopify fills once for each order, whatever became of it."""
+ON_EVERY_FIRST_LINE = ("financial_status", "fulfillment_status", "currency", "subtotal", "total", "id")
+"""The columns that Shopify fills once for each order, whatever became of it. The first that a file has is used."""
 
 
 class OrderLines:
@@ -45,12 +46,16 @@ class OrderLines:
         self.order = [position(reader, name) for name in layout.order]
         places = [name for name in layout.id if names.PLACE.fullmatch(names.plain(name))]
         shared = [*self.statuses, *self.cancellations, *(position(reader, name) for name in (*places, *layout.time))]
+        self.cancelling = self.cancellations + [own for own in self.statuses if own == present.get("financial_status")]
+        marks = [present[name] for name in ON_EVERY_FIRST_LINE if name in present]
+        self.first_line = marks[:1] if self.cancelling and "lineitem_quantity" in present else []
+        shared = list(dict.fromkeys(shared + self.first_line))
         self.by_order = self._filled_cells(shared) if self.order else {}
 
     @property
     def columns(self) -> list[int]:
         """Those that a batch needs for this, beside the layout's own."""
-        return [*self.statuses, *self.cancellations, *self.naming, *self.order]
+        return [*self.statuses, *self.cancellations, *self.naming, *self.order, *self.first_line]
 
     def completed(self, batch: Batch) -> Batch:
         """Returns the batch with what an order's first line says on all its lines, and names for empty codes."""
@@ -65,13 +70,20 @@ class OrderLines:
             columns[code] = pc.if_else(blank, full_names(title, variants), as_text(columns[code]))
         return Batch(columns, batch.numbers)
 
-    def without_first_line(self, batch: Batch) -> Flags:
-        """Returns whether each line of a completed batch is of an order whose first line the file lacks."""
-        found = np.zeros(len(batch.numbers), dtype=bool)
-        for column in self.statuses if self.order else ():
-            if names.plain(self.reader.names[column]) == ON_EVERY_FIRST_LINE:
-                found |= is_blank(batch.columns[column]) & ~is_blank(batch.columns[self.order[0]])
-        return found
+    def refuse_orphans(self, batch: Batch) -> None:
+        """Stop at a line of a completed batch whose order's first line cannot be found. Most such lines are sales, so
+        they may not be skipped."""
+        for column in self.first_line:
+            orphans = is_blank(batch.columns[column])
+            orphans &= ~is_blank(batch.columns[(self.order or [position(self.reader, self.layout.time[0])])[0]])
+            if orphans.any():
+                cancelling = " and ".join(f"'{self.reader.names[own]}'" for own in self.cancelling)
+                cause = "is not in the file" if self.order else "cannot be found without the column 'Name'"
+                raise InputError(
+                    f"{self.reader.source.name}, row {batch.numbers[orphans.argmax()]}: the first line of this order "
+                    f"{cause}, and only that says whether it was cancelled. Give the export whole, neither filtered "
+                    f"nor split by product; or, to count cancelled orders as sales, remove {cancelling}."
+                )
 
     def cancelled(self, batch: Batch) -> Flags:
         """Returns whether each line of a completed batch belongs to a cancelled, voided or failed order."""

@@ -88,8 +88,7 @@ class Converter:
             good, batch = np.ones(len(batch.numbers), dtype=bool), lines.completed(batch)
             if pivot_headings:
                 self._leave_out(good, np.isin(batch.numbers, pivot_headings), SUBTOTALS)
-            if (orphans := lines.without_first_line(batch)).any():
-                self._refuse_orphans(batch, orphans, good)
+            lines.refuse_orphans(batch)
             if outlined:
                 batch, headings = outline.filled(batch)
                 self._leave_out(good, headings, SUBTOTALS)
@@ -106,14 +105,6 @@ class Converter:
             raise InputError(f"{problem}. {fix}, or pass over such rows with --skip-bad-rows.")
         self.skipped += count
         self.first_skipped = self.first_skipped or problem
-
-    def _refuse_orphans(self, batch: Batch, orphans: Flags, good: Flags) -> None:
-        problem = (
-            f"{self.reader.source.name}, row {batch.numbers[orphans.argmax()]}: the first line of this order is not in "
-            "the file, and only that says whether it was cancelled"
-        )
-        self._refuse(int(orphans.sum()), problem, "Give the export whole, without a filter")
-        good[orphans] = False
 
     def _leave_out(self, good: Flags, rows: Flags, reason: str) -> None:
         self.left_out[reason] += int(np.count_nonzero(good & rows))

@@ -45,11 +45,21 @@ def test_every_line_of_a_cancelled_shopify_order_is_left_out_and_counted(read, m
     assert "42 line(s) of cancelled, voided or failed orders were left out" in found.notices
 
 
-def test_an_export_that_lost_its_orders_first_lines_is_refused(read):
-    rows = shopify()
-    with pytest.raises(InputError, match="row 2: the first line of this order is not in the file"):
-        read(rows[rows["Lineitem sku"] == "jam"])
-    assert totals(read(rows[rows["Lineitem sku"] == "jam"].drop(columns="Financial Status"))) == {"jam": 126}
+@pytest.mark.parametrize("dropped", [[], ["Financial Status"], ["Cancelled at"]])
+@pytest.mark.parametrize("skip", [False, True])
+def test_an_export_that_lost_its_orders_first_lines_is_refused(read, dropped, skip):
+    rows = shopify(Currency=["USD", ""] * 42).drop(columns=dropped)
+    part = rows[2:].drop(index=4)
+    with pytest.raises(InputError, match="row 4: the first line of this order is not in the file") as error:
+        read(part, skip_bad_rows=skip)
+    assert "--skip-bad-rows" not in str(error.value)
+    assert totals(read(rows))["jam"] == (63 if "Cancelled at" in rows else 126)
+    assert totals(read(part.drop(columns=["Financial Status", "Cancelled at"], errors="ignore")))["jam"] == 123
+
+
+def test_an_export_without_its_orders_numbers_is_refused(read):
+    with pytest.raises(InputError, match=r"row 3: the first line .* without the column 'Name'"):
+        read(shopify().drop(columns="Name"))
 
 
 def test_the_location_of_an_orders_first_line_holds_for_all_its_lines(read):
