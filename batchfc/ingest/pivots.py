@@ -13,14 +13,16 @@ from batchfc.errors import InputError
 from batchfc.ingest.cells import as_text
 from batchfc.ingest.readers import Reader
 from batchfc.ingest.totals import TOLERANCE
-from batchfc.stats.arrays import Floats, Matrix
+from batchfc.stats.arrays import Floats, Ints, Matrix
 
-MOST_DEPTH, MOST_ROWS = 3, 10_000
-"""The levels of headings that are looked for, and the rows under one."""
+FIRST_ROWS = 10_000
+"""A table that shows no heading in so many rows is a plain one, and is read no further."""
 COMPARED_PERIODS = 60
 """A heading must be the sum of its rows in so many of the last periods."""
-LEAST_VALUES = 3
-"""The distinct values that a first row needs, so that it is not the sum of the next ones by chance."""
+SURE_VALUES = 8
+"""A row with so many distinct values is not the sum of the next ones by chance."""
+MOST_ROWS = 0.75
+"""Nor are rows whose blocks make up this share of the table."""
 
 
 def heading_rows(
@@ -37,13 +39,11 @@ def heading_rows(
         labels += as_text(batch.columns[label]).to_pylist()
         numbers += batch.numbers.tolist()
         blocks.append(np.column_stack([read_numbers(batch.columns[own], reader.names[own]) for own in periods]))
+        if len(labels) - len(batch.numbers) < FIRST_ROWS <= len(labels) and not _headings(np.vstack(blocks)):
+            blocks.clear()
+            break
     reader.malformed.clear()  # they are met again when the rows are read
-    values = np.nan_to_num(np.vstack(blocks), posinf=0) if blocks else np.empty((0, 0))
-    if len(np.unique(values[values.any(axis=1)][:1])) < LEAST_VALUES:
-        return []
-    headings = next(filter(None, (_headings(values, depth) for depth in range(MOST_DEPTH, 0, -1))), [])
-    # Rows that only come in equal pairs are twins, and not headings with one product each.
-    if not headings or len(np.unique(values[headings], axis=0)) == len(np.unique(values, axis=0)):
+    if not (headings := _headings(np.vstack(blocks)) if blocks else []):
         return []
     members = np.delete(labels, headings).tolist()
     name, count = Counter(members).most_common(1)[0]
@@ -55,30 +55,45 @@ def heading_rows(
     return [numbers[row] for row in headings]
 
 
-def _headings(values: Matrix, depth: int) -> list[int] | None:
-    """Returns the rows of the headings in `values` [row, period], if they are all blocks with so many levels of
-    headings; and otherwise None. The rows below a heading add up to its own once for each level."""
-    if not depth:
-        return []
-    found, row = list[int](), 0
-    while row < len(values):
-        if not values[row].any():
-            row += 1
-            continue
-        end = _end_of_block(values, row, depth)
-        inner = _headings(values[row + 1 : end], depth - 1) if end else None
-        if end is None or inner is None:
-            return None
-        found += [row, *(row + 1 + own for own in inner)]
-        row = end
-    return found
+def _headings(values: Matrix) -> list[int]:
+    """Returns the rows of `values` [row, period] that are headings.
+
+    Each round finds the rows that are the sum of the next ones, and takes those out, so that the next round finds the
+    headings above. A collapsed category is an ordinary row. Rows that only come in equal pairs are twins.
+    """
+    values = np.nan_to_num(values, posinf=0)
+    rows = sold = np.flatnonzero(values.any(axis=1))
+    headings, of_several = set[int](), list[int]()
+    while len(rows):
+        ends, is_member, reached = _ends_of_blocks(values[rows]), np.zeros(len(rows), dtype=bool), 0
+        for place in np.flatnonzero(ends).tolist():
+            # Only the last row of a block can be a heading too, as its own rows would otherwise be in the sum.
+            if place >= reached and (row := int(rows[place])) not in headings:
+                reached = ends[place]
+                is_member[place + 1 : reached + 1] = True
+                headings.add(row)
+                of_several += [row] * int(reached > place + 1)
+        if not is_member.any():
+            break
+        rows = rows[~is_member]
+    in_blocks = len(sold) - len(set(rows.tolist()) - headings)
+    if in_blocks >= MOST_ROWS * len(sold) and np.count_nonzero(np.diff(values[of_several])) > 1:
+        return sorted(headings)
+    sure = {row for row in headings if len(np.unique(values[row])) >= SURE_VALUES}
+    return sorted(sure) if sure.intersection(of_several) else []
 
 
-def _end_of_block(values: Matrix, heading: int, depth: int) -> int | None:
-    """Returns the row after the first ones below a `heading` that add up to it `depth` times, or None."""
-    wanted, total = depth * values[heading], np.zeros(values.shape[1])
-    for row in range(heading + 1, min(heading + 1 + MOST_ROWS, len(values))):
-        total += values[row]
-        if np.allclose(total, wanted, TOLERANCE):
-            return row + 1
-    return None
+def _ends_of_blocks(values: Matrix) -> Ints:
+    """Returns for each row the last of the next ones that add up to it, or 0 if none do.
+
+    The only candidate is the row at which the running total comes nearest to that sum. The periods have unequal weights
+    in this total, so that different runs of rows do not tie.
+    """
+    running = values.cumsum(axis=0)
+    sizes = (values * np.sqrt(np.arange(values.shape[1]) + 2)).sum(axis=1)
+    totals = sizes.cumsum()
+    order = np.argsort(totals, kind="stable")
+    midpoints = (totals[order][1:] + totals[order][:-1]) / 2
+    ends = order[np.searchsorted(midpoints, totals + sizes)]
+    adds_up = np.isclose(running[ends] - running, values, TOLERANCE).all(axis=1)
+    return np.where(adds_up & (ends > np.arange(len(values))), ends, 0)

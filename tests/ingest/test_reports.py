@@ -1,10 +1,11 @@
 """Reports that were laid out for people: outlines, subtotals, rows of totals, and headers of two lines."""
 
+import numpy as np
 import pandas as pd
 import pytest
 
 from batchfc import InputError
-from batchfc.ingest import inputs
+from batchfc.ingest import inputs, pivots
 from batchfc.ingest.readers import sheets
 from tests.ingest.seen import seen, totals
 
@@ -169,3 +170,40 @@ def test_products_that_sell_alike_are_no_pivot(report):
 def test_a_pivot_whose_headings_may_be_stores_is_refused(report):
     with pytest.raises(InputError, match="'tea' stands under several headings, such as 'Leeds'"):
         report(pivot(("Leeds", 1, 2), ("tea", 1), ("jam", 2), ("York", 3, 4), ("tea", 3), ("jam", 4)))
+
+
+def wide(rows):
+    """Each row is a label and its sales, of which a 0 is left empty."""
+    return [",".join(["Row Labels", *DAYS]), *(",".join([label, *(str(y or "") for y in own)]) for label, own in rows)]
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {},
+        {"tea": np.eye(12, dtype=int)[0], "cola": np.eye(12, dtype=int)[5]},
+        {"tea": 2000 + np.arange(12), "cola": np.arange(12) % 2},
+        {"cola": -(np.arange(12) % 2)},
+    ],
+    ids=["ordinary", "slow", "tiny", "returned"],
+)
+@pytest.mark.parametrize("collapsed", [None, "Drinks", "Spreads", "Dairy"])
+@pytest.mark.parametrize("top", [False, True], ids=["one level", "two levels"])
+def test_headings_are_found_whatever_is_collapsed_or_sells_little(report, monkeypatch, changes, collapsed, top):
+    monkeypatch.setattr(pivots, "FIRST_ROWS", 8)
+    groups = {"Drinks": ["tea", "cola"], "Spreads": ["jam", "honey"], "Dairy": ["milk", "cream"]}
+    products = [product for own in groups.values() for product in own]
+    sold = dict(zip(products, np.random.default_rng(0).poisson(30, (6, 12)))) | changes
+    rows, expected = [("Food", sum(sold.values()))] * top, {}
+    for group, own in groups.items():
+        block = [(group, sum(sold[product] for product in own))]
+        block += [(product, sold[product]) for product in own if group != collapsed]
+        rows += block
+        expected |= {label: y.sum() for label, y in block[1:] or block}
+    assert totals(report(wide(rows))) == expected
+
+
+@pytest.mark.parametrize("periods", [3, 6, 12])
+@pytest.mark.parametrize("mean", [0.1, 0.5, 3])
+def test_slow_sellers_that_add_up_by_chance_are_no_headings(periods, mean):
+    assert not pivots._headings(np.random.default_rng(0).poisson(mean, (20_000, periods)).astype(float))
