@@ -49,6 +49,11 @@ class Layout:
         return bool(self.outlined or self.order)
 
     @property
+    def is_wide(self) -> bool:
+        """Whether it is laid out as a pivot table: with a column per period, or per product and without drivers."""
+        return not self.time or (len(self.values) > 1 and not self.known)
+
+    @property
     def keys(self) -> tuple[str, ...]:
         """What the parts of a series' id are."""
         return (*self.id, "series") if len(self.values) > 1 else self.id

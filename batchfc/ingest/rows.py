@@ -157,12 +157,23 @@ class Converter:
             np.vstack([value, *(np.tile(column, copies) for column in known)]),
             np.tile(batch.numbers, copies),
         )
-        if not good.all():
-            keep = np.tile(good, copies)
+        keep = np.tile(good, copies)
+        if self.reading.empty_is_absent and values and np.isnan(value).any():
+            keep &= ~self._absent(batch, value_positions, value)
+        if not keep.all():
             rows = Rows(rows.ids, series[keep], stamps[keep], rows.values.compress(keep, axis=1), rows.numbers[keep])
         own = totals.sums_by_kind(kinds, rows.series, rows.stamps, rows.values[0])
         self.sums = totals.added(self.sums, own)
         return rows
+
+    def _absent(self, batch: Batch, columns: list[int], numbers: Floats) -> Flags:
+        """Returns which of the `numbers` of these columns stand for no row. A word such as 'NA' is still unknown."""
+        absent = np.isnan(numbers) & np.concatenate(
+            [matching(batch.columns[own], "|-") | self.reader.is_typed(own) for own in columns]
+        )
+        if absent.any():
+            self.reader.notices.append("The table has no 0, so an empty cell is taken as an absent row; see --gaps.")
+        return absent
 
     def _keys(self, batch: Batch, good: Flags, check: Callable[..., None]) -> tuple[list[pa.Array], Ints]:
         """The parts of the distinct keys, and each row's key."""

@@ -3,14 +3,16 @@
 from collections import Counter
 from dataclasses import dataclass
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 from pydantic import BaseModel
 
 from batchfc.errors import InputError
 from batchfc.ingest import names
-from batchfc.ingest.cells import as_text, encode
-from batchfc.ingest.dates import choose_reading, is_week_53, parse, split_clock
+from batchfc.ingest.cells import as_text, encode, matching
+from batchfc.ingest.dates import INTEGER, choose_reading, is_week_53, parse, split_clock, to_stamps
+from batchfc.ingest.frequency import last_stamp_to_use
 from batchfc.ingest.layout import FirstRows, Layout, period_columns, position
 from batchfc.ingest.numbers import choose_decimal, marks, readable
 from batchfc.ingest.readers import Batch, Reader, open_reader
@@ -19,6 +21,7 @@ from batchfc.job import Job
 
 MAX_LEVELS = 50
 _MOST_DATES = 50_000
+_ZERO = r"\D*0[0.,]*\D*"
 _READINGS = ("dmy", "mdy", "ymd", "yyyymm", "yyyyww", "excel", "unix", "integer")
 
 
@@ -39,6 +42,8 @@ class Reading:
     it must be kept."""
     percentages: tuple[str, ...] = ()
     """The regressors that the history writes with a percent sign."""
+    empty_is_absent: bool = False
+    """Whether it is a wide table without any 0. A pivot table leaves a cell empty where there was no row to sum."""
 
 
 class Survey(BaseModel):
@@ -48,11 +53,14 @@ class Survey(BaseModel):
     marks: dict[str, int] = {}
     words: dict[str, set[str]] = {}
     """Some distinct texts of each regressor."""
+    dates_with_zeros: set[str] = set()
+    """Those on which a wide table has a 0."""
 
     def merge(self, other: "Survey") -> "Survey":
         return Survey(
             cells=self.cells | other.cells,
             dates=set(sorted(self.dates | other.dates)[:_MOST_DATES]),
+            dates_with_zeros=set(sorted(self.dates_with_zeros | other.dates_with_zeros)[:_MOST_DATES]),
             marks=Counter(self.marks) + Counter(other.marks),
             words={
                 name: set(sorted(self.words.get(name, set()) | other.words.get(name, set()))[: 4 * MAX_LEVELS])
@@ -90,20 +98,35 @@ def survey_file(number: int, source: Source, layout: Layout, job: Job, with_valu
     dated = time if len(time) == 1 and reader.is_dates(time[0]) else []
     columns = [c for c in time if c not in dated] + [c for c in [*values, *known] if not reader.is_typed(c)]
     survey, rows = Survey(dates=set() if time else {reader.names[column] for column in values}), 0
+    if is_wide := bool(values) and layout.is_wide:
+        columns = list(dict.fromkeys([*columns, *time, *values]))
     for batch in reader.batches(columns) if columns else ():
         rows += len(batch.numbers)
-        texts = {c: encode(batch.columns[c])[1] for c in [*values, *known] if c in batch.columns}
+        texts = {c: encode(batch.columns[c])[1] for c in [*values, *known] if not reader.is_typed(c)}
         found = Survey(words={known[c]: set(texts[c].to_pylist()[: 4 * MAX_LEVELS]) for c in known if c in texts})
         if texts:
             found.marks = marks(pa.concat_arrays(list(texts.values())).unique())
         if time and not dated:
             found.dates = set(split_clock(encode(time_column(batch, reader, layout))[1])[0].unique().to_pylist())
+        if is_wide:
+            found.dates_with_zeros = _dates_with_zeros(batch, reader, layout, values, texts)
         survey = survey.merge(found)
     survey.dates = set(split_clock(pa.array(sorted(survey.dates - {""}), pa.string()))[0].to_pylist())
     groups = reader.group_rows or [rows]
     groups = [sum(groups)] if layout.needs_whole_files else groups
     survey.cells = {number: [count * max(len(values), 1) for count in groups]}
     return survey
+
+
+def _dates_with_zeros(
+    batch: Batch, reader: Reader, layout: Layout, values: list[int], texts: dict[int, pa.Array]
+) -> set[str]:
+    """Returns the dates, as they are written, on which one of the columns of `values` has a 0. `texts` are the distinct
+    cells of the columns of text."""
+    if not layout.time:
+        return {reader.names[c] for c in values if matching(texts.get(c, batch.columns[c]), _ZERO).any()}
+    zeros = np.logical_or.reduce([matching(batch.columns[c], _ZERO) for c in values])
+    return set(split_clock(as_text(time_column(batch, reader, layout).filter(zeros)).unique())[0].to_pylist())
 
 
 def decide(survey: Survey, first: Reader, layout: Layout, job: Job) -> tuple[Reading, list[str]]:
@@ -126,5 +149,7 @@ def decide(survey: Survey, first: Reader, layout: Layout, job: Job) -> tuple[Rea
             categories.append(name)
     weeks_53 = tuple(sorted(parse(text, dates) for text in survey.dates if is_week_53(text, dates)))
     percentages = tuple(name for name, words in sorted(survey.words.items()) if any(own.endswith("%") for own in words))
-    reading = Reading(dates, decimal, tuple(categories), weeks_53, percentages=percentages)
+    zeros = to_stamps(pa.array(sorted(survey.dates_with_zeros), pa.string()), dates)
+    sparse = layout.is_wide and not (zeros <= last_stamp_to_use(job, dates == INTEGER)).any()
+    reading = Reading(dates, decimal, tuple(categories), weeks_53, percentages=percentages, empty_is_absent=sparse)
     return reading, [*filter(None, [date_notice, decimal_notice])]

@@ -207,3 +207,16 @@ def test_headings_are_found_whatever_is_collapsed_or_sells_little(report, monkey
 @pytest.mark.parametrize("mean", [0.1, 0.5, 3])
 def test_slow_sellers_that_add_up_by_chance_are_no_headings(periods, mean):
     assert not pivots._headings(np.random.default_rng(0).poisson(mean, (20_000, periods)).astype(float))
+
+
+@pytest.mark.parametrize("turned", [False, True], ids=["a column per period", "a column per product"])
+@pytest.mark.parametrize("kind", ["csv", "parquet"])
+def test_an_empty_cell_is_no_sale_in_a_wide_table_that_writes_no_zero(tmp_path, turned, kind):
+    def tea(last_jam, **settings):
+        table = pd.DataFrame({"tea": [5] * 6 + [None] * 6, "jam": [3] * 11 + [last_jam]}, DAYS)
+        table = table.reset_index(names="date") if turned else table.T.reset_index(names="sku")
+        getattr(table, f"to_{kind}")(tmp_path / f"a.{kind}", index=False)
+        return seen(tmp_path / f"a.{kind}", **settings).values.get(("tea", DAYS[8]))
+
+    assert tea(3) == tea(0, as_of=DAYS[10]) == 0
+    assert tea(0) is tea(3, gaps="missing") is None
