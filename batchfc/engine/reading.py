@@ -7,8 +7,10 @@ from dataclasses import replace
 import numpy as np
 
 from batchfc.audit.history import doubtful_end, may_be_cut_off
+from batchfc.audit.slots import Slots
 from batchfc.audit.tally import SAMPLED, Tally
-from batchfc.data.calendar import DAY
+from batchfc.data.calendar import DAY, Calendar
+from batchfc.data.panel import Timeline
 from batchfc.data.public_holidays import holidays_of
 from batchfc.data.stock import Spans
 from batchfc.engine.audit import night_of, zone_hint
@@ -47,7 +49,7 @@ def read_input(plan: Plan, inputs: list[Input], progress: Progress, published: R
     plan = replace(plan, panel=panel, spills=merged(plan, tuple(facts.spills), "rows", progress))
     plan, spans = _read_terms(_read_lists(plan, facts, progress), progress)
     if not plan.work.has(END):
-        keep_end(plan, _end_to_use(plan, facts, progress, published))
+        keep_end(plan, _end_to_use(plan, facts, progress, published) or _end_by_last_day(plan, facts, progress))
     end = plan.work.read_json(END)
     panel, notices = describe_panel(facts, plan.inputs[0], job, spans, end and End(*end))
     progress.say(*notices)
@@ -157,3 +159,30 @@ def _end_to_use(plan: Plan, facts: Facts, progress: Progress, published: Run | N
     mostly_over = night.now // DAY * DAY > slots.starts[-2:].mean()
     last_past = panel.last if mostly_over else slots.last * slots.size - 1
     return End(last, incomplete=panel.last - last, past=last_past - last)
+
+
+def _end_by_last_day(plan: Plan, facts: Facts, progress: Progress) -> End | None:
+    """Returns the end before a week or month that is summed from days, if its last day was cut off; or else None.
+
+    Its sum hides such a day, so the days' own totals are judged. It is left out in any run, as it would be without
+    that day's rows.
+    """
+    panel, job = plan.known_panel, plan.job
+    if job.as_of or panel.parts == 1 or panel.calendar.daily_or_finer or {"partial-end", "all"} & set(job.accept):
+        return None
+    first, last = (stamp // DAY for stamp in panel.window)
+    if panel.first == panel.last or panel.calendar.index(np.array([last * DAY]))[0] != panel.last:
+        return None
+    days = Slots.of(Timeline(Calendar("time", DAY, 0), first, last, 1))
+    sales = [sum(own.get(day, 0.0) for _, own in sorted(facts.sums.items())) for day in range(days.first, last + 1)]
+    tally = Tally(sales=sales, active=[1] * len(days), present=[int(sold != 0) for sold in sales])
+    closing_days = days.closing_days(job.holidays, list(plan.event_days))
+    night = replace(night_of(plan, tally), slots=days, closing_days=closing_days)
+    finding = doubtful_end(night)
+    if not finding or finding.gate != "partial-end" or finding.since != last or not may_be_cut_off(night, last):
+        return None
+    progress.say(
+        f"Suspect input (partial-end): {finding.evidence}{zone_hint(facts, job)}. "
+        f"The last period, {panel.calendar.text(panel.last)}, was left out; --accept partial-end keeps it."
+    )
+    return End(panel.last - 1, incomplete=1, past=1)

@@ -239,3 +239,15 @@ def test_a_category_may_be_renamed_but_not_go_missing(night):
 def test_every_gate_has_its_row_in_the_manual():
     page = (Path(__file__).parents[2] / "docs/operations.md").read_text()
     assert [gate for gate in get_args(Gate) if f"\n| `{gate}` |" not in page] == []
+
+
+@pytest.mark.parametrize(("freq", "end"), [("weekly", "2024-06-16"), ("monthly", "2024-07-31")])
+def test_a_summed_period_whose_last_day_was_cut_off_is_left_out(freq, end):
+    rows = sales(end, periods=380)
+    settings = QUICK | {"freq": freq, "stock": rows[["store", "sku"]].drop_duplicates().assign(on_hand=0)}
+    short = scaled(rows, rows.ds == end, 1 / 8)
+    whole, cut, absent = (batchfc.forecast(own, **settings) for own in (rows, short, rows[rows.ds < end]))
+    assert cut.orders.order_quantity.tolist() == absent.orders.order_quantity.tolist()
+    assert cut.orders.first_ds.tolist() == whole.orders.first_ds.tolist()
+    kept = batchfc.forecast(short, accept="partial-end", **settings)
+    assert cut.forecasts.ds.min() < whole.forecasts.ds.min() == kept.forecasts.ds.min()
