@@ -168,9 +168,10 @@ class StockValues:
             return values
         bins = [self.text.columns[name] for name in self.bins]
         repeats = repeats_of(values, self.text.columns[self.counts[0]], self.series, bins)
-        if column.repeats != ONCE:
-            if not repeats.likely:
-                return values
+        if not (repeats.likely or column.repeats):
+            return values
+        settled = column.meaning == "reserved" and self._has("available")  # which bounds the stock either way
+        if not (column.repeats or settled):
             header = self.text.headers[column.name]
             finding, entry = f"'{header}' is the same for several bins of a product", f"{header}={column.meaning}"
             if not repeats.sure:

@@ -197,6 +197,7 @@ def test_once_is_once_in_each_warehouse(orders):
 
 def test_a_repeated_reservation_is_taken_off_once(orders):
     assert orders(by_bin("Reserved", *[[4, 4]] * 4), FOUR, "on_hand") == dict.fromkeys("abcd", 46)
+    assert orders("sku,Location,On hand,Committed,Available|tea,A,5,1,4|tea,B,5,1,4") == {"tea": 20}
 
 
 @pytest.mark.parametrize(("stock", "flag"), [("Voorraad", []), ("Saldo", ["Saldo=on_hand"])])
