@@ -19,6 +19,9 @@ from batchfc.stats.profiles import seasonal_indices
 
 NOISELESS = 0.02
 """Below this roughness a series gets no automatic effect. Poisson counts would need a mean of 6,000."""
+STALE_DAYS, FRESH_YEARS = 42, 1.5
+"""A series' own profile serves later cutoffs for so many days, once it has so many years. The weeks since would only
+matter for a forecast a year ahead."""
 
 
 def has_own_year(history: History) -> bool:
@@ -49,7 +52,8 @@ def estimate_effects(
     own_year, designs = automatic and has_own_year(history), _designs(history, settings, panel, automatic)
     yearly = timeline.calendar.days > 1 and (own_year or (automatic and panel.year is not None))
     cycle = season if season <= LONGEST_SHORT_SEASON and len(y) >= 2 * season and not yearly else 1
-    regression = Regression(history, designs, cycle, panel)
+    exact = settings.for_panel or not automatic
+    regression = Regression(history, designs, cycle, panel, exact)
     effects = regression.fit(y, guess)
     if not automatic:
         return effects, regression
@@ -58,7 +62,7 @@ def estimate_effects(
         return np.where(effects.terms.components >= FIRST_DRIVER, effects.beta, regression.priors.mean)
 
     def refit(designs: list[Design], guess: Effects) -> tuple[Effects, Regression]:
-        again = Regression(history, designs, cycle, panel)
+        again = Regression(history, designs, cycle, panel, exact)
         again.block, again.log_level = block, np.log(level)
         return again.fit(y, guess), again
 
@@ -71,6 +75,13 @@ def estimate_effects(
 
     if not own_year:
         profile = first_christmas(history, y / regression.factors(beta), settings.holidays)
+    elif (
+        guess
+        and (history.cutoff - guess.cutoff) * timeline.calendar.days <= STALE_DAYS
+        and len(y) > FRESH_YEARS * periods_in_year(timeline)
+    ):
+        reused = [design for design in guess.designs if design.terms == [OWN]]
+        return refit([*designs, *reused], guess) if reused or np.ptp(level) else (effects, regression)
     elif (profile := own_profile(y, level, regression, beta, panel)) is not None:
         draft = refit([*designs, tabulated([DRAFT], profile[None], timeline)], effects)[0]
         beta = np.delete(draft.beta, len(draft.terms.keys) - 1)

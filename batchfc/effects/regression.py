@@ -18,9 +18,10 @@ from batchfc.data.history import Covariates, History
 from batchfc.data.panel import Timeline
 from batchfc.effects.base import Design, PanelEffects, Prior, Term
 from batchfc.effects.terms import CONTROL, FIRST_DRIVER, Terms, terms_of
-from batchfc.stats.arrays import Floats, Matrix
-from batchfc.stats.design_matrix import DesignMatrix, summed_effects
-from batchfc.stats.local_regression import Estimates, Inverse, regress_locally
+from batchfc.stats.arrays import Flags, Floats, Matrix
+from batchfc.stats.decompose import known_mean
+from batchfc.stats.design_matrix import DesignMatrix, only, summed_effects, weighted_squares
+from batchfc.stats.local_regression import Estimates, Inverse, Priors, regress_locally
 
 LARGEST_LOG_FACTOR = 7.0
 """All the effects together multiply or divide sales by at most e⁷, about 1,000."""
@@ -30,6 +31,9 @@ SIGNED_UNIT = 3.0
 """For additive effects, a prior's unit is this many of the series' standard deviations: about its half range."""
 BLOCK_CYCLES, LEAST_BLOCK_DAILY, LEAST_BLOCK = 4, 28, 13
 """The level is free in each block: four weeks of days, four cycles of hours, or else a quarter of weeks."""
+FAINT = 0.02
+"""A slow seller says next to nothing of any one holiday. A term stays at its prior if the data weigh less than this
+share of that, unless the fit is exact."""
 
 
 @dataclass(slots=True)
@@ -60,8 +64,10 @@ def factors_of(logs: Floats) -> Floats:
 class Regression:
     """That of one history on some `designs`, with a dummy for each of `cycle` seasons. It may be fitted many times."""
 
-    def __init__(self, history: History, designs: Sequence[Design], cycle: int, panel: PanelEffects) -> None:
-        timeline = history.timeline
+    def __init__(
+        self, history: History, designs: Sequence[Design], cycle: int, panel: PanelEffects, exact: bool = True
+    ) -> None:
+        timeline, self.cycle, self.exact = history.timeline, cycle, exact
         self.history, self.designs = history, [*designs, _controls(timeline, cycle)] if designs else []
         self.terms = terms_of(self.designs, timeline)
         self.columns = self.terms.columns(self.designs, history.covariates, history.signed)
@@ -77,14 +83,20 @@ class Regression:
 
     def fit(self, y: Floats, guess: Effects | None = None) -> Effects:
         """Returns the effects on `y`. Newton's method begins at the `guess`, if that has the same terms."""
-        beta, errors, signed = self.priors.mean, self.priors.sd, self.history.signed
-        if self.designs:
-            start = (
-                guess.beta if guess and guess.terms.keys == self.terms.keys and len(guess.beta) == len(beta) else beta
-            )
-            self.last_fit = regress_locally(y, self.log_level, self.columns, start, self.priors, self.block, not signed)
-            beta, errors = self.last_fit[0].coefficients, self.last_fit[0].errors
+        beta, errors, signed = self.priors.mean.copy(), self.priors.sd.copy(), self.history.signed
+        start = guess.beta if guess and guess.terms.keys == self.terms.keys and len(guess.beta) == len(beta) else beta
+        if (free := self._informed(y)).any():
+            offset = self.log_level + summed_effects(self.columns, beta, free * -1, 1)[0]
+            columns, priors = only(self.columns, free), Priors._make([field[free] for field in self.priors])
+            self.last_fit = regress_locally(y, offset, columns, start[free], priors, self.block, not signed)
+            beta[free], errors[free] = self.last_fit[0].coefficients, self.last_fit[0].errors
         return Effects(self.designs, self.terms, signed, self.history.cutoff, beta, errors)
+
+    def _informed(self, y: Floats) -> Flags:
+        """Returns which terms are not FAINT. A period counts by its sales, so that a slow seller's peak is seen."""
+        mean, noise = known_mean(y), known_mean((y[self.cycle :] - y[: -self.cycle]) ** 2) / 2
+        information = weighted_squares(self.columns, np.fmax(y, mean)) * mean * self.priors.sd**2
+        return ~(information < FAINT * noise) | (self.exact or self.history.signed)
 
     def factors(self, beta: Floats) -> Floats:
         """Returns what effects with these coefficients multiply each period's sales by."""

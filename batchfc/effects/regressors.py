@@ -2,7 +2,8 @@
 
 import math
 from dataclasses import dataclass
-from functools import partial
+from functools import lru_cache, partial
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -29,7 +30,7 @@ CONSTANT = 1e-12
 MOST_INFLATION = 1e4
 """From this variance inflation factor on a column is collinear: the others explain all but 1% of its spread."""
 CENTRED, LOGGED, FRESH, ENDED, LAGGED, ON_WEEKDAY = range(6)
-"""These are the forms in which a column follows from a driver. See `driver_column`."""
+"""These are the forms in which a column follows from a driver. See `_columns`."""
 _FADING = TUNED.campaign_fading
 
 
@@ -52,33 +53,34 @@ class DriverDesign(Design):
 
 
 @kernel
-def driver_column(driver: Floats, start: int, recipe: Recipe) -> Floats:
-    """Returns the column that a `recipe` makes of a `driver` whose values begin in the period `start`.
+def _columns(drivers: Matrix, start: int, recipes: Matrix) -> Matrix:
+    """Returns the columns that `recipes` make of `drivers` whose values begin in the period `start`.
 
     A flag's freshness is 1 in the first period of each campaign, and then fades. For ON_WEEKDAY, the centre is the day.
     """
-    column, (_, form, centre, low, high), before, fresh = np.empty(len(driver)), recipe, 0.0, 0.0
-    for t in range(len(driver)):
-        x = min(max(driver[t], low), high)
-        if form == CENTRED:
-            column[t] = x - centre
-        elif form == LOGGED:  # a price mostly stays as it was
-            column[t] = column[t - 1] if t and x == before else math.log(max(x / centre, TINY))
-        elif form == FRESH:
-            fresh = min(_FADING * fresh + max(x - before, 0.0), x) if t else 0.0
-            column[t] = fresh - centre * x
-        elif form == ON_WEEKDAY:
-            column[t] = x * (((start + t) % DAYS_IN_WEEK == centre) - 1 / DAYS_IN_WEEK) if x else 0.0
-        else:
-            column[t] = max(before - x, 0.0) if form == ENDED else before
-        before = x
-    return column
+    columns = np.zeros((len(recipes), drivers.shape[1]))
+    for j in range(len(recipes)):
+        (row, form, centre, low, high), column, before, fresh = recipes[j], columns[j], 0.0, 0.0
+        for t, value in enumerate(drivers[int(row)]):
+            x = min(max(value, low), high)
+            if form == CENTRED:
+                column[t] = x - centre
+            elif form == LOGGED:  # a price mostly stays as it was
+                column[t] = column[t - 1] if t and x == before else math.log(max(x / centre, TINY))
+            elif form == FRESH:
+                fresh = min(_FADING * fresh + max(x - before, 0.0), x) if t else 0.0
+                column[t] = fresh - centre * x
+            elif form != ON_WEEKDAY:
+                column[t] = max(before - x, 0.0) if form == ENDED else before
+            elif x != 0:
+                column[t] = x * (((start + t) % DAYS_IN_WEEK == centre) - 1 / DAYS_IN_WEEK)
+            before = x
+    return columns
 
 
 def driver_columns(recipes: list[Recipe], known: Covariates) -> Matrix:
-    drivers = np.ascontiguousarray(known.drivers)
-    columns = [driver_column(drivers[recipe.row], known.start, recipe) for recipe in recipes]
-    return np.array(columns).reshape(len(recipes), len(known.possible))
+    table = np.fromiter(chain.from_iterable(recipes), float).reshape(-1, len(Recipe._fields))
+    return _columns(np.ascontiguousarray(known.drivers), known.start, table)
 
 
 def regressors(history: History, settings: EffectSettings, panel: PanelEffects) -> Design | None:
@@ -86,11 +88,11 @@ def regressors(history: History, settings: EffectSettings, panel: PanelEffects) 
     if not history.drivers:
         return None
     chosen, varying, notes = dict[Term, Recipe](), list[Floats](), []
-    seen = np.ascontiguousarray(history.covariates.drivers[:, ~np.isnan(history.y)])
+    seen = history.covariates._replace(drivers=history.covariates.drivers.compress(~np.isnan(history.y), axis=1))
     for driver in history.drivers:
-        _, mean, low, high = known_range(seen[driver.row])
+        _, mean, low, high = known_range(seen.drivers[driver.row])
         term, recipe = _term(driver, mean, low, high, history.signed)
-        column = driver_column(seen[driver.row], 0, recipe)
+        (column,) = driver_columns([recipe], seen)
         column -= known_mean(column)
         if high - low <= CONSTANT * abs(high):
             borrowed = term.key in panel.keys and not history.signed
@@ -115,15 +117,21 @@ def campaign_terms(flag: Term, recipe: Recipe, history: History) -> dict[Term, R
 
     A price has none of these, so that a lower one can lower no period's forecast.
     """
-    recipes = {"the period after": Recipe(recipe.row, LAGGED if history.rows_follow_sales else ENDED)}
+    after, start, *weekdays = _course_of(flag)
+    recipes = {after: Recipe(recipe.row, LAGGED if history.rows_follow_sales else ENDED)}
     if not history.rows_follow_sales:  # or else a campaign is seen to begin and to end only in a period with a sale
-        values = np.ascontiguousarray(history.covariates.drivers[recipe.row])
-        fresh, on = known_mean(driver_column(values, 0, Recipe(recipe.row, FRESH))), known_mean(values)
-        recipes["its first periods"] = Recipe(recipe.row, FRESH, fresh / on if on else _FADING)
+        fresh, on = map(known_mean, driver_columns([Recipe(recipe.row, FRESH), recipe], history.covariates))
+        recipes[start] = Recipe(recipe.row, FRESH, fresh / on if on else _FADING)
     if history.timeline.calendar.name == "daily":
-        recipes |= {f"on {name}s": Recipe(recipe.row, ON_WEEKDAY, float(day)) for day, name in enumerate(WEEKDAYS)}
+        recipes |= {term: Recipe(recipe.row, ON_WEEKDAY, day) for day, term in enumerate(weekdays)}
+    return recipes
+
+
+@lru_cache(maxsize=256)
+def _course_of(flag: Term) -> list[Term]:
     course = flag._replace(prior=Prior(0.0, TUNED.beside_sd), share=False, incidental=True)
-    return {Term(f"{flag.name}, {words}", *course[1:]): recipe for words, recipe in recipes.items()}
+    names = "the period after", "its first periods", *(f"on {day}s" for day in WEEKDAYS)
+    return [course._replace(name=f"{flag.name}, {name}") for name in names]
 
 
 def _term(driver: DriverInUse, mean: float, low: float, high: float, signed: bool) -> tuple[Term, Recipe]:

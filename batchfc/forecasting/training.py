@@ -113,7 +113,9 @@ def _gather_by_date(
 ) -> Arrays:
     """Shows a collector of this `kind` for each date the series of its sample, as they were known then."""
     collectors, settings = {sample.date: kind(sample) for sample in stage.samples}, forecaster.settings
-    forecaster = replace(forecaster, settings=settings._replace(effects=settings.effects._replace(for_panel=True)))
+    forecaster = replace(
+        forecaster, settings=settings._replace(effects=settings.effects._replace(for_panel=kind is not _Seasons))
+    )
     for batch, _ in batches:
         for sample in stage.samples:
             past = batch.as_of(np.where(batch.hashes < sample.hash_limit, sample.date, batch.starts - 1))

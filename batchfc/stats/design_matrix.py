@@ -58,6 +58,32 @@ def summed_effects(columns: DesignMatrix, beta: Floats, groups: Ints, count: int
     return sums
 
 
+@kernel
+def weighted_squares(columns: DesignMatrix, weights: Floats) -> Floats:
+    """Returns each term's sum of squares over the periods, which have these `weights`."""
+    dense, starts, terms, values, shares = columns
+    squares = np.zeros(len(shares))
+    for row in range(len(dense)):
+        total = 0.0
+        for t in range(len(weights)):
+            total += weights[t] * dense[row, t] ** 2
+        squares[row - len(dense)] = total
+    for t in range(len(weights)):
+        for entry in range(starts[t], starts[t + 1]):
+            squares[terms[entry]] += weights[t] * values[entry] ** 2
+    return squares
+
+
+def only(columns: DesignMatrix, kept: Flags) -> DesignMatrix:
+    """Returns the `columns` of the terms that are `kept`."""
+    dense, starts, terms, values, shares = columns
+    entries = kept[terms].nonzero()[0]
+    places = kept.cumsum()[terms[entries]] - 1
+    return DesignMatrix(
+        dense[kept[len(kept) - len(dense) :]], entries.searchsorted(starts), places, values[entries], shares[kept]
+    )
+
+
 @subroutine
 def block_slopes(columns: DesignMatrix, beta: Floats, start: int, stop: int) -> tuple[Ints, Matrix]:
     """Returns the terms that occur from `start` to before `stop`, and the derivatives of their effects by β in those

@@ -11,8 +11,16 @@ from batchfc.cleaning.shifts import find_shifts, level_path
 from batchfc.data.calendar import DAY, MONDAY, WEEK, Calendar
 from batchfc.data.panel import Timeline
 from batchfc.data.years import years_of
-from batchfc.effects.yearly.profile import FITTED, HELD_OUT, Subject, yearly_profile
-from batchfc.effects.yearly.recurrence import Alignment, agreement, bands_of, recurrence
+from batchfc.effects.yearly.profile import Subject, yearly_profile
+from batchfc.effects.yearly.recurrence import (
+    FITTED,
+    HELD_OUT,
+    LoneYear,
+    agreement,
+    bands_of,
+    other_years,
+    recurring_part,
+)
 from tests.samples import path_of, poisson
 
 DAILY, WEEKLY = Calendar("time", DAY, MONDAY), Calendar("time", WEEK, MONDAY)
@@ -39,13 +47,9 @@ def test_years_line_up_by_the_date_and_by_the_iso_week():
         assert (set(iso[by_week, 2]), len(by_date), t in by_week) == ({iso[t, 2]}, 6, True)
 
 
-def no_other_year(slots):
-    return Alignment.of(np.arange(slots, dtype=float)[None])
-
-
 def test_the_bands_are_differences_of_the_roots_of_moving_averages():
     y, widths = np.append(np.nan, np.random.default_rng(0).gamma(2, 0.5, 199)), np.array([1, 3, 7])
-    bands = bands_of(y, 1 + 0 * y, widths, no_other_year(200))[:, 1:]
+    bands = bands_of(y, 1 + 0 * y, widths, np.empty((0, 200)))[:, 1:]
     roots = [pd.Series(y[1:]).rolling(width, center=True, min_periods=1).mean() ** 0.5 for width in widths]
     assert_allclose(bands, [roots[0] - roots[1], roots[1] - roots[2], roots[2] - 1], atol=1e-12)
 
@@ -59,7 +63,7 @@ def profile_of(mean, weeks):
 def test_the_other_years_are_read_between_their_periods():
     values, t = np.append(np.nan, np.random.default_rng(0).normal(size=49)), np.arange(50)
     places = np.array([t - 20.25, t, t + 20.75])
-    others = Alignment.of(places).others(values)
+    others = other_years(values, places)
     assert_allclose(others[::2], np.interp(places[::2], t, values, np.nan, np.nan))
     assert np.isnan(others[1]).all()
 
@@ -68,11 +72,11 @@ def test_the_other_years_are_read_between_their_periods():
 def test_the_years_agree_by_the_share_that_recurs_and_are_shrunk_nearly_as_bayes_rule_would(share):
     random, t = np.random.default_rng(0), np.arange(9001)
     season = np.tile(random.normal(0, share**0.5, 3000), 3)
-    band = np.append(np.nan, season + random.normal(0, (1 - share) ** 0.5, 9000))[None]
-    others = Alignment.of(t + 3000.0 * np.arange(-2, 3)[:, None]).others(band)
-    (correlation,), (pairs,) = agreement(band, others)
+    band = np.append(np.nan, season + random.normal(0, (1 - share) ** 0.5, 9000))
+    others = other_years(band, t + 3000.0 * np.arange(-2, 3)[:, None])
+    correlation, pairs = agreement(band, others)
     assert (correlation, pairs) == (pytest.approx(share, abs=0.03), pytest.approx(6000))
-    error = np.mean((recurrence(band, others, np.array([share])).fitted[0, 1:] - season) ** 2)
+    error = np.mean((recurring_part(band, others, share, 1.0, LoneYear(0.0))[FITTED, 1:] - season) ** 2)
     assert error < 1.25 * share * (1 - share) / (1 + 2 * share) + 0.02
 
 
@@ -254,7 +258,7 @@ def test_a_jump_is_told_from_the_edge_of_a_season_and_from_a_closure():
 def test_a_closed_day_has_the_bands_whose_window_is_mostly_known():
     y = np.resize([2.0, 2, 2, 2, 2, np.nan, np.nan], 70)
     y[0] = np.nan
-    bands = bands_of(y, 1 + 0 * y, np.array([1, 3, 7, 15]), no_other_year(70))
+    bands = bands_of(y, 1 + 0 * y, np.array([1, 3, 7, 15]), np.empty((0, 70)))
     assert_allclose(bands[:, 33], [np.nan, np.nan, 0, 2**0.5 - 1], atol=1e-12)
 
 

@@ -5,7 +5,8 @@ import numpy as np
 from batchfc.data.groupings import LEAST_MEMBERS, groupings_of
 from batchfc.data.panel import Timeline
 from batchfc.data.years import periods_in_year
-from batchfc.effects.yearly.profile import FITTED, Subject, yearly_profile
+from batchfc.effects.yearly.profile import Subject, yearly_profile
+from batchfc.effects.yearly.recurrence import FITTED
 from batchfc.stats.arrays import Flags, Floats, IntMatrix, Matrix
 from batchfc.stats.decompose import known_mean, moving_average
 

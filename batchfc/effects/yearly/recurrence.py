@@ -7,97 +7,120 @@ the years, shrunk by how far they agree: in that band as a whole, and at that ti
 coarse bands, a peak that comes every year keeps them all, and a one-off keeps none.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
+from batchfc.compiling.jit import kernel
 from batchfc.parameters import TUNED
-from batchfc.stats.arrays import Floats, IntMatrix, Ints, Matrix
+from batchfc.stats.arrays import Floats, Ints, Matrix
+from batchfc.stats.tolerances import TINY
 
+FITTED, HELD_OUT, NOISE = range(3)
+"""What recurs has a row by all the years, and one for each slot by the years but its own. The latter is taken out of a
+history, so that the past is adjusted no better than the future will be. The last row is the variance of one year."""
 PRIOR_YEARS = 2.0
 """A whole band's noise and signal count as so many years, against what the years show at one time."""
-MOST_SHARE = 0.999
-"""No band recurs by more, so that some noise is left to divide by."""
+_MEMORY, _CLEAR = TUNED.year_memory, TUNED.clear_season
 
 
-class Alignment(NamedTuple):
-    """Where each slot lies in each other year: `fraction` of the way from one slot to the next. The fields have the
-    shape (n_years, n_slots). Slot 0, which is never known, stands for a place beyond the timeline."""
-
-    before: IntMatrix
-    after: IntMatrix
-    fraction: Matrix
-
-    @classmethod
-    def of(cls, places: Matrix) -> "Alignment":
-        slots = np.arange(places.shape[1])
-        places = np.where((places >= 0) & (places <= slots[-1]) & (np.abs(places - slots) > 1), places, 0.0)
-        return cls(np.floor(places).astype(np.int64), np.ceil(places).astype(np.int64), places % 1)
-
-    def others(self, values: np.ndarray) -> np.ndarray:
-        """Returns what `values` were in the other years, which form a new axis before that of the slots."""
-        before = values.take(self.before, axis=-1)
-        return before + self.fraction * (values.take(self.after, axis=-1) - before) if self.fraction.any() else before
+@kernel
+def other_years(values: Floats, places: Matrix) -> Matrix:
+    """Returns the `values` at the `places` of each slot in each year, which may lie between two. Its own is NaN."""
+    others = np.full(places.shape, math.nan)
+    for year in range(len(places)):
+        for slot in range(len(values)):
+            place = places[year, slot]
+            if 0 <= place <= len(values) - 1 and abs(place - slot) > 1:
+                before, value = int(place), values[int(place)]
+                others[year, slot] = (
+                    value + (place - before) * (values[before + 1] - value) if place > before else value
+                )
+    return others
 
 
-def total_and_count(values: np.ndarray, axis: int | tuple[int, ...]) -> tuple[np.ndarray, np.ndarray]:
-    """Returns the sum and the number of the known `values`."""
-    known = ~np.isnan(values)
-    return np.where(known, values, 0.0).sum(axis), known.sum(axis)
+@kernel
+def agreement(values: Floats, others: Matrix) -> tuple[float, float]:
+    """Returns the correlation of `values` with their `other_years`, and the independent pairs of slots behind it. A
+    pair of zeros is none, since two rare sales on one date are just one coincidence."""
+    count, total, squares, differences, independent = 0, 0.0, 0.0, 0.0, 0.0
+    for slot, value in enumerate(values):
+        pairs, distance = 0, 0.0
+        for year in range(len(others)):
+            if not math.isnan(value - others[year, slot]):
+                pairs, distance = pairs + 1, distance + (value - others[year, slot]) ** 2
+        if pairs:
+            count, total, squares = count + pairs, total + pairs * value, squares + pairs * value**2
+            differences += distance
+            independent += pairs / (pairs + 1) * (value != 0 or distance > 0)
+    spread = squares - total**2 / max(count, 1)
+    return (min(1 - differences / (2 * spread), 0.999) if spread > 0 else 0.0), independent
 
 
-def agreement(values: Matrix, others: np.ndarray) -> tuple[Floats, Floats]:
-    """Returns the correlation between the years in each row of `values`, from −1 to 1; and the independent pairs of
-    slots that it rests on. A pair of zeros is none, since two rare sales on one date are just one coincidence."""
-    differences = values[:, None] - others
-    squares, pairs = total_and_count(differences**2, 1)
-    paired, count = np.where(pairs > 0, values, 0.0), np.maximum(pairs.sum(axis=1), 1)
-    spread = (pairs * paired**2).sum(axis=1) - (pairs * paired).sum(axis=1) ** 2 / count
-    correlation = np.where(spread > 0, 1 - squares.sum(axis=1) / (2 * spread), 0.0)
-    return correlation.clip(-1, MOST_SHARE), (pairs / (pairs + 1) * ((paired != 0) | (squares > 0))).sum(axis=1)
-
-
-def bands_of(ratios: Floats, weights: Floats, widths: Ints, by_date: Alignment) -> Matrix:
+@kernel
+def bands_of(ratios: Floats, weights: Floats, widths: Ints, places: Matrix) -> Matrix:
     """Returns a band of the `ratios` for each of the `widths`, which are odd and ascend from 1.
 
     Where a ratio is unknown, the other years' mean stands in for it in its neighbours' windows. Its own bands are
     known as long as half their window is: a closed Sunday still shows the season around it.
     """
-    known, both = ~np.isnan(ratios), np.array([weights * ratios, weights])
-    totals, years = total_and_count(by_date.others(both), 1)
-    filled = np.vstack([np.where(known, both, totals / np.maximum(years, 1)), known])
-    sums, slots, half = np.pad(filled.cumsum(axis=1), ((0, 0), (1, 0))), np.arange(len(ratios)), widths[:, None] // 2
-    sold, expected, count = sums[:, np.minimum(slots + half + 1, len(slots))] - sums[:, np.maximum(slots - half, 0)]
-    roots = np.sqrt(np.maximum(sold, 0) / np.where(known | (count > half), expected, np.nan))
-    return roots - np.vstack([roots[1:], np.ones(len(slots))])
+    n, other_ratios, other_weights = len(ratios), other_years(ratios, places), other_years(weights, places)
+    sold, expected, known = np.zeros(n + 1), np.zeros(n + 1), np.zeros(n + 1)
+    for slot in range(n):
+        is_known, sales, weight, years = not math.isnan(ratios[slot]), 0.0, 0.0, 0
+        for year in range(1 if is_known else len(places)):
+            ratio = ratios[slot] if is_known else other_ratios[year, slot]
+            if not math.isnan(ratio):
+                usual = weights[slot] if is_known else other_weights[year, slot]
+                sales, weight, years = sales + usual * ratio, weight + usual, years + 1
+        sold[slot + 1], expected[slot + 1] = sold[slot] + sales / max(years, 1), expected[slot] + weight / max(years, 1)
+        known[slot + 1] = known[slot] + is_known
+    bands, coarser = np.empty((len(widths), n)), np.ones(n)
+    for band in range(len(widths) - 1, -1, -1):
+        for slot in range(n):
+            first, stop, root = max(slot - widths[band] // 2, 0), min(slot + widths[band] // 2 + 1, n), math.nan
+            if not math.isnan(ratios[slot]) or 2 * (known[stop] - known[first]) > widths[band]:
+                root = math.sqrt((sold[stop] - sold[first]) / (expected[stop] - expected[first]))
+            bands[band, slot], coarser[slot] = root - coarser[slot], root
+    return bands
 
 
-class Recurrence(NamedTuple):
-    """Each field has the shape (n_bands, n_slots), and is meant for slots that at least two years know."""
+class LoneYear(NamedTuple):
+    """What recurs of a value that only one year knows, so that nothing tells a one-off from a season."""
 
-    fitted: Matrix
-    """What recurs, by all the years."""
-    held_out: Matrix
-    """What recurs, by the years but the slot's own."""
-    noise: Matrix
-    years: IntMatrix
-    means: Matrix
-    """The number of years that know the slot, and their mean."""
+    share: float
+    peak_share: float = 0.0
+    peak_square: float = 0.0
+    """A value with this square counts half as a peak."""
+    stays_whole: bool = False
+    """Whether all of it counts in its own year."""
 
 
-def recurrence(bands: Matrix, others: np.ndarray, shares: Floats) -> Recurrence:
-    """Returns the posterior means of what recurs in `bands`, of whose variance these `shares` do on the whole."""
-    every = np.concatenate([bands[:, None], others], axis=1)
-    (totals, years), squares = total_and_count(every, 1), total_and_count(every**2, 1)[0]
-    count, (energy, known) = np.maximum(years, 1), total_and_count(bands**2, 1)
-    means, variance, shares = totals / count, (energy / np.maximum(known, 1))[:, None], shares[:, None]
-    scatter = np.maximum(squares - totals * means, 0)
-    noise = (scatter + PRIOR_YEARS * (1 - shares) * variance) / (count - 1 + PRIOR_YEARS) + np.finfo(float).tiny
-    surplus = np.maximum(means**2 - TUNED.clear_season * noise / count, 0)
-    signal = (PRIOR_YEARS * shares * variance + surplus) / (PRIOR_YEARS + 1)
-
-    recency = TUNED.year_memory ** np.arange(others.shape[1], 0.0, -1)[:, None]
-    weights = ~np.isnan(others) * recency
-    weights /= np.maximum(weights.sum(axis=1, keepdims=True), np.finfo(float).tiny)
-    held_out = total_and_count(weights * others, 1)[0] * signal / (signal + noise * (weights**2).sum(axis=1))
-    return Recurrence(means * signal / (signal + noise / count), held_out, noise, years, means)
+@kernel
+def recurring_part(band: Floats, others: Matrix, share: float, variance: float, lone: LoneYear) -> Matrix:
+    """Returns the posterior means of what recurs in a `band`, of whose `variance` this `share` does on the whole."""
+    part = np.zeros((NOISE + 1, len(band)))
+    for slot, value in enumerate(band):
+        years, total, squares = (0, 0.0, 0.0) if math.isnan(value) else (1, value, value**2)
+        weight, weights, weight_squares, weighted = 1.0, 0.0, 0.0, 0.0
+        for year in range(len(others)):
+            other, weight = others[year, slot], weight / _MEMORY
+            if not math.isnan(other):
+                years, total, squares = years + 1, total + other, squares + other**2
+                weights, weight_squares, weighted = (
+                    weights + weight,
+                    weight_squares + weight**2,
+                    weighted + weight * other,
+                )
+        scatter = max(squares - total**2 / max(years, 1), 0.0)
+        noise = part[NOISE, slot] = (scatter + PRIOR_YEARS * (1 - share) * variance) / (max(years - 1, 0) + PRIOR_YEARS)
+        if years > 1:
+            surplus = max((total / years) ** 2 - _CLEAR * noise / years, 0.0)
+            odds = (PRIOR_YEARS * share * variance + surplus) / (PRIOR_YEARS + 1) / (noise + TINY)
+            part[FITTED, slot] = total * odds / (1 + years * odds)
+            part[HELD_OUT, slot] = weighted * weights * odds / (weight_squares + weights**2 * odds)
+        elif squares:
+            gain = lone.share + max(lone.peak_share - lone.share, 0.0) * squares / (squares + lone.peak_square)
+            part[FITTED, slot] = part[HELD_OUT, slot] = value if lone.stays_whole and not weights else gain * total
+    return part

@@ -9,7 +9,8 @@ from batchfc.data.panel import Timeline
 from batchfc.data.years import periods_in_year
 from batchfc.effects.base import Design, EffectSettings, PanelEffects, Prior, Term, tabulated
 from batchfc.effects.regression import Regression
-from batchfc.effects.yearly.profile import FITTED, HELD_OUT, Subject, yearly_profile
+from batchfc.effects.yearly.profile import Subject, yearly_profile
+from batchfc.effects.yearly.recurrence import FITTED, HELD_OUT
 from batchfc.parameters import TUNED
 from batchfc.stats.arrays import Flags, Floats, Ints
 from batchfc.stats.profiles import seasonal_indices
