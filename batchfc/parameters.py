@@ -37,11 +37,15 @@ class Parameters:
     """What a campaign sells beyond its usual lift falls by this factor in each period."""
     idle_numbers: float = 0.9
     """This share of the numeric drivers, like an index of the economy, do nothing to a week's sales."""
+    tail_share: float = 0.05
+    """This share of the effects lie in the priors' tails, so that a clear one is kept whole."""
+    tail_width: float = 4.0
+    """They have so many times the prior's spread."""
 
     # The yearly profile
     year_memory: float = 0.6
     """A year counts this many times as much as the next, since a season changes."""
-    season_caution: float = 2.0
+    season_caution: float = 1.5
     """The agreement of a series' years counts as far as it exceeds so many standard errors."""
     clear_season: float = 6.0
     """At one time of year, what the years' squared mean has beyond so many squared standard errors is season."""
@@ -61,6 +65,10 @@ class Parameters:
     """The error that series share is, for every term, at least what the folds show for this quantile of the terms."""
     overlap_kept: float = 0.9
     """This share of the terms' mean overlap is undone, so that its errors are not magnified."""
+    largest_target: float = 8.0
+    """The global models learn from errors of up to so many usual ones, so that a few spikes do not decide."""
+    largest_weight: float = 5.0
+    """A row of theirs counts by its effects' factor, as its error does in sales, up to so many times the mean."""
 
     # The members' weights. Each family has its defaults.
     sparse_share: float = 0.4

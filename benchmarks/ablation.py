@@ -17,14 +17,14 @@ from unittest.mock import patch
 import numpy as np
 import pandas as pd
 
-from batchfc.cleaning import jumps, outliers, repairs
-from batchfc.effects import adjustment, estimation, month, registry, regressors
-from batchfc.effects.base import Prior
-from batchfc.forecasting import combination, consensus, rolling, specification, training, trials
+from batchfc.cleaning import outliers, repairs, stock_outs
+from batchfc.effects import adjustment, estimation, registry, regressors
+from batchfc.forecasting import combination, consensus, specification, training, trials
 from batchfc.forecasting.forecaster import FittedBatch, Forecaster
-from batchfc.learning import priors, schedule, weights
+from batchfc.learning import priors, schedule
 from batchfc.models.transform import IDENTITY
-from batchfc.uncertainty import calibration, distribution, shapes, spread
+from batchfc.parameters import TUNED
+from batchfc.uncertainty import calibration, distribution, recent, shapes, spread
 from benchmarks.accuracy import CASES, UNSEEN, Case, errors
 
 MEASURES = ["rmsse", "pinball", "total_pinball"]
@@ -44,14 +44,6 @@ def _set(module: object, name: str, value: object) -> Callable[[], AbstractConte
 
 def _without_effect(effect: object) -> Callable[[], AbstractContextManager[Any]]:
     return _set(registry, "AUTOMATIC", tuple(other for other in registry.AUTOMATIC if other is not effect))
-
-
-@contextmanager
-def _without_month_ends() -> Iterator[None]:
-    month._month_design.cache_clear()
-    with patch.object(month, "DAY_PRIOR", Prior(0.0, 1e-6)):
-        yield
-    month._month_design.cache_clear()
 
 
 def _without_member(name: str) -> Rule:
@@ -94,39 +86,33 @@ def _has_regressors(case: Case) -> bool:
 
 RULES = {
     "stock-outs and stops": Rule(
-        _set(repairs, "find_stock_outs", lambda *_: repairs.StockOuts(_NONE, 1.0)), True, lambda case: case.sparse
+        _set(adjustment, "find_stock_outs", lambda *_: stock_outs.StockOuts()), True, lambda case: case.sparse
     ),
     "outliers": Rule(_set(repairs, "find_outliers", lambda *_: outliers.Outliers(_NONE, np.empty(0))), True),
     "recurring outliers as demand": Rule(_set(repairs, "recurring", lambda *_: outliers.Recurring()), True),
-    "slumps": Rule(_set(estimation, "find_slumps", lambda *_: _NONE), True),
-    "level shifts": Rule(_set(repairs, "latest_shift", lambda *_: None), True),
-    "periods that the effects all but empty": Rule(_set(adjustment, "LEAST_FACTOR", 0), True, _has_regressors),
-    "a campaign's course": Rule(_set(regressors, "campaign_terms", lambda *_: []), True, _has_regressors),
+    "shifts of level": Rule(_set(TUNED, "shift_t_ratio", math.inf), True),
+    "periods that the effects all but empty": Rule(_set(TUNED, "least_factor", 0), True, _has_regressors),
+    "a campaign's course": Rule(_set(regressors, "campaign_terms", lambda *_: {}), True, _has_regressors),
     "the periods beside a closure": Rule(_without_effect(registry.closures), True, lambda case: bool(case.open)),
     "the time of month": Rule(_without_effect(registry.time_of_month), True, _short_periods),
-    "the month's first and last day": Rule(_without_month_ends, True, lambda case: case.periods == "days"),
     "trading days": Rule(_without_effect(registry.trading_days), True, lambda case: not _short_periods(case)),
     "the panel's yearly profile": Rule(_set(schedule, "LEAST_MEMBERS", math.inf), True),
-    "a series' own yearly profile": Rule(_set(estimation, "spans_a_year", lambda *_: False), True, _short_periods),
-    "jumps beside the year": Rule(_set(jumps, "MOST_JUMPS", 0), True),
+    "a series' own yearly profile": Rule(_set(estimation, "own_profile", lambda *_: None), True, _short_periods),
     "Easter and Christmas": Rule(_without_effect(registry.feasts), True),
     "the panel's priors": Rule(_set(priors, "LEAST_SERIES", math.inf), True, _short_periods),
     "the transform": Rule(_set(specification, "choose_transform", lambda *_: IDENTITY), True),
-    "specifying anew after growth": Rule(_set(rolling, "GROWTH", math.inf), True, lambda case: case.periods != "days"),
-    "weights for sparse series": Rule(_set(combination, "SPARSE", math.inf), True, lambda case: case.sparse),
+    "specifying anew after growth": Rule(_set(TUNED, "regrowth", math.inf), True, lambda case: case.periods != "days"),
+    "weights for sparse series": Rule(_set(TUNED, "sparse_share", math.inf), True, lambda case: case.sparse),
     **{f"member: {name}": _without_member(name) for name in combination.MEMBERS[1:]},
-    "learned weights": Rule(_set(weights, "KEPT", 1.0)),
-    "consensus": Rule(
-        _set(combination, "consensus_factors", lambda batch, families, *_: np.ones((len(families), len(batch))))
-    ),
+    "learned weights": Rule(_set(TUNED, "kept_weight", 1.0)),
+    "consensus": Rule(_set(TUNED, "halving_distance", math.inf)),
     "SARIMA as the best-fitting member": Rule(_set(consensus, "FAR_BETTER", math.inf)),
-    "the regression standing in for the trees": Rule(_set(combination, "STAND_IN", 0)),
     "dropping tiny weights": Rule(_set(combination, "LEAST_WEIGHT", 0)),
     "calibration": Rule(_set(trials, "calibrate", lambda *_: calibration.Calibration())),
-    "the latest year's errors": Rule(_set(calibration, "TRIALS_FOR_HALF_DRIFT", math.inf)),
-    "calibrated shapes": Rule(_set(calibration, "TAIL_ERRORS_FOR_HALF_TRUST", math.inf)),
+    "the latest year's errors": Rule(_set(calibration, "_drift", lambda *_: 0.0)),
+    "calibrated shapes": Rule(_set(TUNED, "tail_errors", math.inf)),
     "calibrated correlation": Rule(_set(calibration, "COMMON_SHARES", np.zeros(1))),
-    "a series' own shape": Rule(_set(calibration, "relevance", lambda recent, mean, _: np.zeros(mean.shape))),
+    "a series' own shape": Rule(_set(recent.Recent, "relevance", lambda recent, mean, _: np.zeros(mean.shape))),
     "exact small counts": Rule(_set(distribution.Moments, "at", _as_amounts)),
     **{f"spread: {name}": _without_feature(name) for name in spread.FEATURES if name != "constant"},
 }

@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from batchfc.cleaning.outliers import ONE_OFFS, find_outliers
+from batchfc.cleaning.outliers import find_outliers, usual_extremes
 from batchfc.compiling.jit import kernel
 from batchfc.data.drivers import Kind
 from batchfc.data.history import History
@@ -31,10 +31,7 @@ def without_gross_errors(history: History) -> History:
     periods, usual = find_outliers(y, np.ones(len(y)), 1)
     if not len(periods):
         return history
-    # What a series has more than twice is no error.
-    ranked = sorted([*y[periods].tolist(), *[0.0] * (2 * ONE_OFFS + 2)])
-    lowest, highest = ranked[ONE_OFFS], ranked[-1 - ONE_OFFS]
-    cut = y.copy()
+    (lowest, highest), cut = usual_extremes(y[periods]), y.copy()  # what a series has more than twice is no error
     for t, value in zip(periods.tolist(), usual.tolist()):
         if y[t] < lowest:
             cut[t] = lowest

@@ -155,21 +155,22 @@ def find_outliers(y: Floats, indices: Floats, cycle: int) -> Outliers:
     return Outliers(periods[:count], values[:count])
 
 
-def recurring(y: Floats, outliers: Outliers, periods: int) -> Recurring:
-    """Returns what the `outliers` of `y` add to its demand, in so many of its latest `periods`. The largest, which may
-    be one-offs, add as much as the next does; so one or two alone add nothing."""
-    if len(outliers.periods) <= ONE_OFFS:
+def recurring(y: Floats, excesses: Floats) -> Recurring:
+    """Returns what outliers add to the demand `y`, from which these `excesses` were cut. The largest, which may be
+    one-offs, add as much as the next does; so one or two alone add nothing."""
+    if len(excesses) <= ONE_OFFS:
         return Recurring()
-    latest = outliers.periods >= len(y) - periods
-    excesses = (y[outliers.periods] - outliers.values)[latest]
-    ranked = sorted([*excesses.tolist(), *[0.0] * (2 * ONE_OFFS + 2)])
-    count, mean, _, _ = known_range(y[-periods:])
-    mean -= float(excesses.sum()) / max(count, 1)
-    excesses = np.minimum(np.maximum(excesses, ranked[ONE_OFFS]), ranked[-1 - ONE_OFFS])
-    whole_mean = mean + float(excesses.sum()) / max(count, 1)
+    (count, mean, _, _), excesses = known_range(y), excesses.clip(*usual_extremes(excesses))
+    whole_mean = mean + float(excesses.sum()) / count
     if min(mean, whole_mean) <= 0:
         return Recurring()
     return Recurring(whole_mean / mean - 1, float((excesses**2).sum()) / count / whole_mean**2)
+
+
+def usual_extremes(values: Floats) -> tuple[float, float]:
+    """Returns the lowest and the highest of the `values` but for the ONE_OFFS on either side; or else 0."""
+    ranked = sorted([*values.tolist(), *[0.0] * (ONE_OFFS + 1)])
+    return ranked[ONE_OFFS], ranked[-1 - ONE_OFFS]
 
 
 def with_steps_winsorised(y: Floats) -> Floats:

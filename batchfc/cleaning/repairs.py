@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from batchfc.cleaning.outliers import Outliers, Recurring, find_outliers, recurring
-from batchfc.cleaning.shifts import Shift, bring_to_latest_level, find_shifts
+from batchfc.cleaning.shifts import Shift, bring_to_latest_level, find_shifts, level_path
 from batchfc.cleaning.stock_outs import StockOuts
 from batchfc.data.panel import Timeline
 from batchfc.stats.arrays import Floats, Ints
@@ -40,10 +40,14 @@ def trim_and_level(y: Floats, indices: Floats, cycle: int, timeline: Timeline, s
     if cycle > 1 and len(outliers.periods):  # they have distorted their seasons' indices
         indices = seasonal_indices(without(y, outliers.periods), cycle)
         outliers = find_outliers(y, indices, cycle)
-    usual = recurring(y, outliers, timeline.calendar.periods_in(REMEMBERED_DAYS, LEAST_REMEMBERED))
-    y[outliers.periods] = outliers.values
-    y *= 1 + usual.mean
+    excesses, y[outliers.periods] = y[outliers.periods] - outliers.values, outliers.values
     if cycle <= LONGEST_SHORT_SEASON or len(y) >= 2 * cycle:  # or else a shift cannot be told from the long season
         shifts, indices = find_shifts(y, indices, cycle, timeline)
         bring_to_latest_level(y, indices, shifts)
+        excesses /= np.maximum(
+            level_path(shifts, len(y))[outliers.periods], 1
+        )  # they fall with the level, but need not grow
+    first = len(y) - timeline.calendar.periods_in(REMEMBERED_DAYS, LEAST_REMEMBERED)
+    usual = recurring(y[max(first, 0) :], excesses[outliers.periods >= first])
+    y *= 1 + usual.mean
     return Repairs(stock_outs, outliers, usual, shifts)

@@ -1,6 +1,7 @@
 """The user's regressors: flags, prices and other numbers."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache, partial
 from itertools import chain
@@ -81,6 +82,11 @@ def _columns(drivers: Matrix, start: int, recipes: Matrix) -> Matrix:
 def driver_columns(recipes: list[Recipe], known: Covariates) -> Matrix:
     table = np.fromiter(chain.from_iterable(recipes), float).reshape(-1, len(Recipe._fields))
     return _columns(np.ascontiguousarray(known.drivers), known.start, table)
+
+
+def driver_design(designs: Sequence[Design]) -> DriverDesign:
+    """Returns the drivers' among the `designs` of a series. It is empty if there is none."""
+    return next((own for own in designs if isinstance(own, DriverDesign)), DriverDesign([], np.asarray, [], []))
 
 
 def regressors(history: History, settings: EffectSettings, panel: PanelEffects) -> Design | None:

@@ -8,7 +8,7 @@ import numpy as np
 from batchfc.effects.adjustment import Impact
 from batchfc.effects.base import Term
 from batchfc.effects.regression import Effects
-from batchfc.effects.regressors import DriverDesign
+from batchfc.effects.regressors import driver_design
 from batchfc.effects.terms import MONTH, TRADING_DAYS, YEAR
 from batchfc.stats.arrays import Ints
 from batchfc.stats.decompose import known_range
@@ -65,17 +65,15 @@ def report_on(effects: Effects, impact: Impact) -> EffectReport:
             sizes.append(EffectSize(name, kind, high - low, math.nan, math.nan, text))
 
     events = summed_effects(columns, terms.marked * 1.0, np.zeros(len(beta), np.int64), 1)[0]
-    promoted, notes, capped = np.zeros(len(events), bool), list[str](), list[str]()
-    for design in (design for design in effects.designs if isinstance(design, DriverDesign)):
-        notes += design.notes
-        for term, recipe in zip(design.terms, design.recipes):
-            if not term.incidental:
-                values = impact.covariates.drivers[recipe.row]
-                promoted |= values < PRICE_CUT * recipe.centre if term.negative else (values > 0) * term.share
-                _, _, low, high = known_range(values[-len(impact.factor) :][impact.possible])
-                capped += [term.name] * (low < recipe.low or high > recipe.high)
-    notes += [f"{name} is far outside its history in the horizon, so its effect was capped" for name in capped]
-    return EffectReport(sizes, promoted.nonzero()[0], events.nonzero()[0], notes, bool(capped))
+    promoted, drivers, capped = np.zeros(len(events), bool), driver_design(effects.designs), list[str]()
+    for term, recipe in zip(drivers.terms, drivers.recipes):
+        if not term.incidental:
+            values = impact.covariates.drivers[recipe.row]
+            promoted |= values < PRICE_CUT * recipe.centre if term.negative else (values > 0) * term.share
+            _, _, low, high = known_range(values[-len(impact.factor) :][impact.possible])
+            if low < recipe.low or high > recipe.high:
+                capped.append(f"{term.name} is far outside its history in the horizon, so its effect was capped")
+    return EffectReport(sizes, promoted.nonzero()[0], events.nonzero()[0], drivers.notes + capped, bool(capped))
 
 
 def _size(term: Term, beta: float, error: float, additive: bool) -> EffectSize:

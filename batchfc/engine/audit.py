@@ -15,9 +15,11 @@ from batchfc.audit.staleness import stale_input, stale_stock
 from batchfc.audit.stock import StockTotals, lost_columns, order_jump, stock_changes
 from batchfc.audit.tally import Tally
 from batchfc.data.activity import Closures
+from batchfc.engine.lists import InputFacts
 from batchfc.engine.plan import Plan
 from batchfc.ingest.facts import Facts
 from batchfc.ingest.frequency import last_stamp_to_use
+from batchfc.ingest.terms import StockFacts
 from batchfc.job import COLUMNS, FILES, LISTS, ORDERING, Job, group_of
 from batchfc.store.failures import is_backfill
 from batchfc.store.runs import Run
@@ -38,20 +40,20 @@ class Audit:
     notices: list[str]
 
 
-def audit(plan: Plan, facts: Facts, summary: Summary, published: Run | None, started: str) -> Audit:
+def audit(plan: Plan, found: InputFacts, summary: Summary, published: Run | None, started: str) -> Audit:
     """Returns what is found in a run that has `started` at this time. Without a `published` run there is nothing better
     to keep, so findings are notices, unless they would multiply orders."""
-    timeline, tally = plan.known_panel.timeline, summary.tally
-    own = findings_in(night_of(plan, tally))
+    timeline, tally, facts = plan.known_panel.timeline, summary.tally, found.rows
+    own = findings_in(night_of(plan, tally, found.lists.event_days))
     before = published.fingerprint() if published else None
     fingerprint = fingerprint_of(tally, timeline, bool(facts.unterminated), own, before)
-    fingerprint.stock_columns, fingerprint.stock_terminated = list(plan.stock_columns), plan.stock_terminated
+    fingerprint.stock_columns, fingerprint.stock_terminated = found.stock.columns, found.stock.terminated
     findings = before.new_among(own) if before else list(own)
     if published and before and not is_backfill(plan.job.as_of, published):
         changed = _changed_settings(plan.job, published)
         new_terms = {name for name in changed if group_of(name) == ORDERING}
-        findings += _against(published, before, fingerprint, plan, facts, summary, changed - new_terms)
-        findings += _against_stock(published, before, plan, summary, bool(new_terms))
+        findings += _against(published, before, fingerprint, plan, found, summary, changed - new_terms)
+        findings += _against_stock(published, before, plan, found.stock, summary, bool(new_terms))
         if (published.calendar, published.last_period) == (timeline.calendar, timeline.last):
             fingerprint.end_seen = min(filter(None, [before.end_seen, published.manifest["started"]]))
             findings += filter(None, [_stale_input(plan, summary, published, fingerprint.end_seen, started)])
@@ -82,10 +84,10 @@ def zone_hint(facts: Facts, job: Job) -> str:
     return ""
 
 
-def night_of(plan: Plan, tally: Tally) -> Night:
+def night_of(plan: Plan, tally: Tally, event_days: list[int]) -> Night:
     slots = Slots.of(plan.known_panel.timeline)
     now = int(np.datetime64(dt.datetime.now(plan.job.zone).replace(tzinfo=None), "us").astype(np.int64))
-    return Night(tally, slots, slots.closing_days(plan.job.holidays, list(plan.event_days)), now)
+    return Night(tally, slots, slots.closing_days(plan.job.holidays, event_days), now)
 
 
 def _stale_input(plan: Plan, summary: Summary, published: Run, seen: str, started: str) -> Finding | None:
@@ -102,10 +104,16 @@ def _stale_input(plan: Plan, summary: Summary, published: Run, seen: str, starte
 
 
 def _against(
-    published: Run, before: Fingerprint, now: Fingerprint, plan: Plan, facts: Facts, summary: Summary, changed: set[str]
+    published: Run,
+    before: Fingerprint,
+    now: Fingerprint,
+    plan: Plan,
+    found: InputFacts,
+    summary: Summary,
+    changed: set[str],
 ) -> list[Finding]:
     """Of the sales and their forecast. `changed` are the settings that differ from the published run's."""
-    timeline, findings = plan.known_panel.timeline, []
+    timeline, facts, findings = plan.known_panel.timeline, found.rows, []
     if facts.unterminated and not before.unterminated:
         evidence = f"{facts.unterminated} ends in the middle of a line, as no file of the published run did"
         findings.append(Finding(gate="cut-file", subject="", evidence=evidence))
@@ -118,7 +126,7 @@ def _against(
         )
         return [*findings, Finding(gate="changed-history", subject="calendar", evidence=evidence)]
     findings += changes(before, now, summary.tally, timeline, plan.audit_limit)
-    findings = [finding for finding in findings if not _is_renamed(finding, plan)]
+    findings = [finding for finding in findings if not _is_renamed(finding, plan, found.lists.categories)]
     if (
         not (changed or findings or any(own.since for own in now.findings))
         and before.last_period == published.last_period
@@ -128,19 +136,19 @@ def _against(
     return findings
 
 
-def _is_renamed(finding: Finding, plan: Plan) -> bool:
+def _is_renamed(finding: Finding, plan: Plan, categories: list[str]) -> bool:
     """Whether it misses a category that the attributes do not name any more. Its products are then under another."""
     of_key = finding.subject.startswith(tuple(f"{key} '" for key in plan.inputs[0].key_names))
-    return finding.gate == "silent-group" and not of_key and finding.subject not in plan.categories
+    return finding.gate == "silent-group" and not of_key and finding.subject not in categories
 
 
 def _against_stock(
-    published: Run, fingerprint: Fingerprint, plan: Plan, summary: Summary, new_terms: bool
+    published: Run, fingerprint: Fingerprint, plan: Plan, stock: StockFacts, summary: Summary, new_terms: bool
 ) -> list[Finding]:
     """`new_terms` for the orders explain a jump in them."""
     timeline, before = plan.known_panel.timeline, StockTotals.of(published.summary.counts, published.summary.sums)
-    findings = list(lost_columns(fingerprint.stock_columns, plan.stock_columns)) if plan.job.stock else []
-    if plan.job.stock and fingerprint.stock_terminated and not plan.stock_terminated:
+    findings = list(lost_columns(fingerprint.stock_columns, stock.columns)) if plan.job.stock else []
+    if plan.job.stock and fingerprint.stock_terminated and not stock.terminated:
         evidence = "the stock file ends in the middle of a line, as that of the published run did not"
         findings.append(Finding(gate="cut-file", subject="stock", evidence=evidence))
     if "stocked" not in summary.counts or not before.series or published.calendar != timeline.calendar:

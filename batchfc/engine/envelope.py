@@ -90,7 +90,7 @@ def run_task(plan: Any, stage: str, number: int, on_worker: bool) -> Any:
     name, (task, result_type) = f"{stage}-{number}", TASKS[kind]
     if (stored := plan.work.read(f"{name}.json")) is not None:
         return result_type(**json.loads(stored))
-    watch = Watch(plan.work, name, plan.job.series_timeout if on_worker else None, plan.quarantined)
+    watch = Watch(plan.work, name, plan.job.series_timeout if on_worker else None, dict(plan.training.quarantined))
     with nullcontext() if kind in _READING else _collector_paused():
         result = task(plan, number, watch)
     plan.work.write(f"{name}.json", result.model_dump_json().encode())

@@ -77,7 +77,7 @@ def base(plan: Plan, number: int, watch: Watch) -> Summary:
 def sum_histories(plan: Plan, number: int, watch: Watch) -> Facts:
     """Of the panel of groups, as reading would give them."""
     panel, groups = plan.known_panel, plan.for_groups()
-    sums = Sums.read(history_type(panel), plan.work, plan.sums, groups.shard(number))
+    sums = Sums.read(history_type(panel), plan.work, plan.spills, groups.shard(number))
     if (rows := rows_of_groups(sums, panel)) is None:
         return Facts()
     write_spill(groups.work, spill := Spill(f"rows-{number}.arrow"), rows)
@@ -145,9 +145,9 @@ def final_results(plan: Plan, number: int, watch: Watch, summary: Summary) -> It
 def aggregate(plan: Plan, number: int, watch: Watch) -> Summary:
     timeline, hashes, columns = plan.known_panel.timeline, plan.shard(number), output_columns(plan.job)
     cycles = forecast_settings(plan.job).cycles(timeline.calendar)
-    sums = Sums.read(aggregate_type(plan.origins, timeline), plan.work, plan.sums, hashes)
+    sums = Sums.read(aggregate_type(plan.origins, timeline), plan.work, plan.spills, hashes)
     groups = [aggregate_of(group, record, timeline, cycles, columns) for group, record in sums]
-    earlier = [run for run in plan.tracked if "aggregates" in run.tables]
+    earlier = [run for run in plan.earlier.tracked if "aggregates" in run.tables]
     tracking = track(earlier, [own.id for own in groups], [(own.start, own.y) for own in groups], hashes, "aggregates")
     tables = aggregate_tables(groups, tracking, plan.known_hierarchy, timeline, value_names(plan.job), plan.run_id)
     write_parts(plan.folder, tables, number)

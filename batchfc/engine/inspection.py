@@ -14,6 +14,7 @@ import batchfc
 from batchfc.data.calendar import stamp_text
 from batchfc.data.panel import Timeline
 from batchfc.engine.audit import audit
+from batchfc.engine.lists import InputFacts, new_ids
 from batchfc.engine.notices import row_notices
 from batchfc.engine.plan import Plan
 from batchfc.engine.reading import keep_end, read_input
@@ -30,7 +31,6 @@ from batchfc.errors import InputError, suggestion
 from batchfc.folder import Folder
 from batchfc.hierarchy.levels import group_ids
 from batchfc.ingest.cells import in_one_form
-from batchfc.ingest.facts import Facts
 from batchfc.ingest.inputs import current_state, find_inputs
 from batchfc.ingest.readers import open_reader
 from batchfc.ingest.rows import Converter
@@ -64,7 +64,9 @@ class Explained:
 
 
 @contextmanager
-def _read(job: Job, published: Run | None = None, like: Run | None = None) -> Iterator[tuple[Plan, Facts, Progress]]:
+def _read(
+    job: Job, published: Run | None = None, like: Run | None = None
+) -> Iterator[tuple[Plan, InputFacts, Progress]]:
     """The history ends where that of the run `like` did, or else as it would after the `published` run."""
     inputs = find_inputs(job)
     with tempfile.TemporaryDirectory(prefix="batchfc-") as scratch:
@@ -93,7 +95,7 @@ def check_input(job: Job) -> Checked:
         for rows in converter.rows()
         for i in np.argsort(rows.numbers, kind="stable")[:5]
     )
-    return Checked(plan, facts.rows, summary, list(islice(sample, 5)), found.holding, found.notices)
+    return Checked(plan, facts.rows.rows, summary, list(islice(sample, 5)), found.holding, found.notices)
 
 
 def job_of_run(run: Run, given: Job) -> Job:
@@ -118,7 +120,6 @@ def job_of_run(run: Run, given: Job) -> Job:
 def explain_series(job: Job, series_id: str | None, run: Run | None = None) -> Explained:
     with _read(job, like=run) as (plan, facts, progress):
         from batchfc.engine.hierarchy import reconciled
-        from batchfc.engine.lists import new_ids
         from batchfc.engine.shard import hashes_of, learned_by, shard_results, shard_tables
         from batchfc.ingest.spill import read_range
         from batchfc.learning.snapshots import Learned, unpack
@@ -130,7 +131,7 @@ def explain_series(job: Job, series_id: str | None, run: Run | None = None) -> E
             return sorted(name for bucket in buckets if bucket for name in bucket.ids.to_pylist())
 
         if series_id is None:
-            if len(ids := some_ids(1)) != 1 or facts.series > 1:
+            if len(ids := some_ids(1)) != 1 or facts.rows.series > 1:
                 raise InputError(f"The input has many series, such as {', '.join(ids[:3])}. Choose one with --series.")
             series_id = ids[0]
         series_id = in_one_form(series_id)
@@ -141,7 +142,7 @@ def explain_series(job: Job, series_id: str | None, run: Run | None = None) -> E
             raise InputError(f"There is no series '{series_id}'.{suggestion(series_id, ids)} Ids look like '{ids[0]}'.")
         kept = run.folder if run and _same_basis(run, plan) else None
         stored = kept and kept.read(POOL)
-        plan = plan if stored else learn_from_panel(plan, facts, progress)[0]
+        plan = plan if stored else learn_from_panel(plan, facts.rows, progress, facts.lists.launches)[0]
         learned, counted = Learned(unpack(stored)) if stored else learned_by(plan), Summary()
         results = list(shard_results(plan, learned, hashes, Watch(plan.work, "", None, {}), counted))
         if not results:
@@ -152,7 +153,7 @@ def explain_series(job: Job, series_id: str | None, run: Run | None = None) -> E
             else:
                 progress.say("The groups need every series' forecast, so this is a whole run. --run would reuse one.")
                 make_table_folders(plan)
-                find_corrections(plan, facts, progress)
+                find_corrections(plan, facts.rows, progress)
         results = list(reconciled(plan, results)) if plan.hierarchy else results
         tables, summary = shard_tables(plan, results, hashes)
         models = ModelTables(plan.known_panel.calendar, plan.run_id)

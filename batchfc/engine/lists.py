@@ -4,6 +4,7 @@ import json
 from collections.abc import Iterator
 from functools import lru_cache
 from itertools import chain
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -19,10 +20,12 @@ from batchfc.hierarchy.levels import UNKNOWN, Hierarchy, Level, level_name
 from batchfc.hierarchy.membership import check_columns, levels_to_model, membership_of
 from batchfc.ingest.attributes import Attributes, attributes_of, match_with_sales
 from batchfc.ingest.events import events_of
+from batchfc.ingest.facts import Facts
 from batchfc.ingest.keys import hash_ids
 from batchfc.ingest.list_keys import key_values
 from batchfc.ingest.lists import read_list
 from batchfc.ingest.spill import ids_in
+from batchfc.ingest.terms import StockFacts
 
 ATTRIBUTES, NEW = "attributes.arrow", "new-products.json"
 LONGEST_CLOSURE = 21
@@ -38,6 +41,14 @@ class Lists(BaseModel):
     modelled: list[Level] = []
     modelled_groups: int = 0
     """The levels of the hierarchy that are to be forecast, and their groups."""
+
+
+class InputFacts(NamedTuple):
+    """What the client has learned from reading the input. No task needs it."""
+
+    rows: Facts
+    lists: Lists
+    stock: StockFacts
 
 
 def read_lists(plan: Plan, number: int, watch: Watch) -> Lists:

@@ -64,7 +64,7 @@ def with_orders(plan: Plan, results: Iterable[Result], lines: list[OrderLine]) -
     if listed is None:
         yield from results
         return
-    last_counted = plan.last_orders.last_period if plan.last_orders else panel.last
+    last_counted = plan.earlier.last_orders.last_period if plan.earlier.last_orders else panel.last
     for chunk, ids in in_chunks(results):
         for result, stock in zip(chunk, listed.of(pa.array(ids, pa.string()))):
             if stock:

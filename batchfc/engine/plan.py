@@ -2,9 +2,10 @@
 
 import math
 import uuid
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import groupby, pairwise
+from typing import NamedTuple
 
 from batchfc.data.census import HASH_SPACE, shard_hashes
 from batchfc.data.panel import Panel
@@ -24,50 +25,47 @@ EVENTS, END = "events.json", "end.json"
 """In the scratch folder."""
 
 
-@dataclass(frozen=True)
-class Plan:
-    """All that a task needs. It grows as the stages finish; a task is a stage's name and a number."""
+class Earlier(NamedTuple):
+    """The earlier runs that a shard compares itself with."""
 
-    job: Job
-    run_id: str
-    folder: Folder
-    inputs: tuple[Input, ...] = ()
-    spills: tuple[Spill, ...] = ()
-    merges: tuple[tuple[Spill, tuple[Spill, ...]], ...] = ()
-    panel: Panel | None = None
-    shards: int = 0
-    audit_limit: int = 0
-    """The series with a lower hash are in the sample of the fingerprint."""
-    event_days: tuple[int, ...] = ()
-    """The days of the user's events."""
-    categories: tuple[str, ...] = ()
-    """The groups that the attributes name, as the audit calls them."""
-    launches: bool = False
-    """Whether any series may be a new product."""
-    hierarchy: Hierarchy | None = None
-    sums: tuple[Spill, ...] = ()
-    """The files of partial sums by group that the stage adds up."""
-    group_shards: int = 0
-    stock_columns: tuple[str, ...] = ()
-    """The optional ones that the stock file has."""
-    stock_terminated: bool = False
-    """Whether it was read, and is not text whose last line lacks its line break."""
-    reviews: int = 0
-    """For `replay`: the orders of each series."""
-    longest_review: int = 0
-    training: tuple[TrainingStage, ...] = ()
-    """The training stages so far."""
-    sample: tuple[range, ...] = ()
-    """The ranges of hashes that the last of them learns from, or that are replayed."""
-    token: str = field(default_factory=lambda: uuid.uuid4().hex)
-    """Tells this run from an earlier one of the same name, to a worker that has cached what that one learned."""
     tracked: tuple[Run, ...] = ()
     previous: Run | None = None
     last_orders: Run | None = None
     """Both are the published run, on the same calendar: the first if it has the same horizon, and the second if it
     has orders."""
-    quarantined: dict[str, str] = field(default_factory=dict)
-    """The series that killed a worker or hung in training, with the reasons."""
+
+
+class Training(NamedTuple):
+    stages: tuple[TrainingStage, ...] = ()
+    """Those so far. The last may be running."""
+    quarantined: Mapping[str, str] = {}
+    """The series that killed a worker or hung in them, with the reasons."""
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Where a run's tasks find their files, and how they share the work. A task is a stage's name and a number."""
+
+    job: Job
+    run_id: str
+    folder: Folder
+    token: str = field(default_factory=lambda: uuid.uuid4().hex)
+    """It tells this run from an earlier one of the same name, to a worker that has cached what that one learned."""
+    inputs: tuple[Input, ...] = ()
+    spills: tuple[Spill, ...] = ()
+    """The scratch files that the stage reads: rows, or partial sums by group."""
+    merges: tuple[tuple[Spill, tuple[Spill, ...]], ...] = ()
+    panel: Panel | None = None
+    shards: int = 0
+    sample: tuple[range, ...] = ()
+    """The hashes that each task takes, in a stage that reads only some series."""
+    audit_limit: int = 0
+    """The series with a lower hash are in the sample of the fingerprint."""
+    hierarchy: Hierarchy | None = None
+    reviews: int = 0
+    """For `replay`, the number of orders of each series."""
+    training: Training = field(default_factory=Training)
+    earlier: Earlier = field(default_factory=Earlier)
 
     @property
     def work(self) -> Folder:
@@ -106,7 +104,8 @@ class Plan:
         layout = replace(sales.layout, id=("level of the hierarchy", *self.known_hierarchy.columns), values=())
         inputs = (replace(sales, layout=layout, attributes=(), stock=()),)
         folder = self.work / "groups"
-        return Plan(self.job, self.run_id, folder, inputs, shards=self.group_shards, token=self.token)
+        shards = math.ceil(self.known_hierarchy.modelled_groups / GROUPS_PER_SHARD)
+        return Plan(self.job, self.run_id, folder, self.token, inputs, shards=shards)
 
     def shard(self, number: int) -> range:
         return shard_hashes(number, self.shards)

@@ -46,11 +46,11 @@ def replay(job: Job, reviews: int, sample: int, runner: AbstractContextManager[R
         plan.work.make().write_json(STARTED, {})
         workers = stack.enter_context(runner)
         workers.prepare(replace(plan, inputs=tuple(inputs)))
-        plan, facts = read_input(plan, inputs, progress := Progress(workers))
-        panel = plan.known_panel
+        plan, found = read_input(plan, inputs, progress := Progress(workers))
+        panel, facts = plan.known_panel, found.rows
         # What is learned for a backtest serves the reviews after its cutoff.
-        backtests = min(1 + math.ceil(reviews * plan.longest_review / panel.horizon), MOST_BACKTESTS)
-        plan = replace(plan, job=job.with_changes(backtests=backtests), launches=False)
+        backtests = min(1 + math.ceil(reviews * found.stock.spans.review_period / panel.horizon), MOST_BACKTESTS)
+        plan = replace(plan, job=job.with_changes(backtests=backtests))
         plan = learn_from_panel(plan, facts, progress)[0]
         limit = census_of(facts, panel.calendar).hash_limit(sample, panel.last)
         tasks = math.ceil(min(sample, facts.series) / SERIES_PER_TASK)

@@ -20,8 +20,9 @@ from batchfc.data.public_holidays import holidays_of
 from batchfc.data.stock import Terms
 from batchfc.engine.audit import audit
 from batchfc.engine.claim import Record, claim
+from batchfc.engine.lists import InputFacts
 from batchfc.engine.notices import row_notices
-from batchfc.engine.plan import END, EVENTS, Plan
+from batchfc.engine.plan import END, EVENTS, Earlier, Plan
 from batchfc.engine.reading import read_input
 from batchfc.engine.stages import Progress, Runner, learn_from_panel, write_tables
 from batchfc.errors import BatchfcError, InputError, RunError, UnsteadyInput, redact
@@ -128,7 +129,7 @@ def _has_changed(job: Job, record: Record) -> bool:
 
 def _read_one_state(
     plan: Plan, inputs: list[Input], record: Record, progress: Progress, published: Run | None
-) -> tuple[Plan, Facts]:
+) -> tuple[Plan, InputFacts]:
     """As `read_input`, if the files stay as they were listed. An error in one that changed is not the input's fault."""
     changed = UnsteadyInput("The input changed while it was being read. Run again when its writer has finished.")
     try:
@@ -145,23 +146,23 @@ def _compute(plan: Plan, inputs: list[Input], output: Output, record: Record, st
     workers = start()
     workers.prepare(replace(plan, inputs=tuple(inputs)))
     progress = Progress(workers, timings={"start": round(time.perf_counter() - began, 3)})
-    plan, facts = _read_one_state(plan, inputs, record, progress, output.latest())
-    panel = plan.known_panel
-    plan, training = learn_from_panel(plan, facts, progress)
+    plan, read = _read_one_state(plan, inputs, record, progress, output.latest())
+    panel, facts = plan.known_panel, read.rows
+    plan, training = learn_from_panel(plan, facts, progress, read.lists.launches)
     published = output.latest()
-    plan = replace(plan, tracked=tuple(runs_to_track(output, panel.calendar, panel.last, job.track)))
-    if published and published.calendar == panel.calendar:
-        plan = replace(
-            plan,
-            previous=published if published.timeline.horizon == panel.horizon else None,
-            last_orders=published if "orders" in published.tables else None,
-        )
+    comparable = published if published and published.calendar == panel.calendar else None
+    earlier = Earlier(
+        tracked=tuple(runs_to_track(output, panel.calendar, panel.last, job.track)),
+        previous=comparable if comparable and comparable.timeline.horizon == panel.horizon else None,
+        last_orders=comparable if comparable and "orders" in comparable.tables else None,
+    )
+    plan = replace(plan, earlier=earlier)
     summary = write_tables(plan, facts, progress).merge(training)
     progress.say(*row_notices(plan, summary))
     with suppress(RunError):
         if _has_changed(job, record):
             progress.say("The input changed after it had been read. This run is of the input as it was before.")
-    found = audit(plan, facts, summary, published, record["started"])
+    found = audit(plan, read, summary, published, record["started"])
     progress.say(*found.notices)
     progress.timings["total"] = round(time.perf_counter() - began, 3)
     manifest = _manifest(plan, record, facts, summary, progress)
@@ -203,7 +204,7 @@ def _manifest(plan: Plan, record: Record, facts: Facts, summary: Summary, progre
         "tables": tables_of(dict(plan.job)),
         "shards": plan.shards,
         "events": _events(plan),
-        "previous_run_id": plan.previous.id if plan.previous else None,
+        "previous_run_id": plan.earlier.previous.id if plan.earlier.previous else None,
         "summary": summary.model_dump(mode="json", exclude={"quarantined", "tally"}),
         "timings": progress.timings,
         "notices": progress.notices,

@@ -17,6 +17,7 @@ from batchfc.engine.plan import Plan
 from batchfc.engine.settings import forecast_settings, output_columns, value_names
 from batchfc.engine.watch import Watch
 from batchfc.folder import Folder
+from batchfc.forecasting.decomposition import decomposition_of
 from batchfc.forecasting.forecaster import Forecaster
 from batchfc.forecasting.isolation import Isolation
 from batchfc.forecasting.results import Result, forecast_batch
@@ -27,6 +28,7 @@ from batchfc.ingest.spill import read_range, with_ids
 from batchfc.learning.schedule import TrainingStage
 from batchfc.learning.snapshots import Learned, unpack
 from batchfc.store.columns import write_parts
+from batchfc.store.decompositions import write_decompositions
 from batchfc.store.model_tables import ModelTables
 from batchfc.store.order_table import OrderLine, order_summary, order_table, projection_table
 from batchfc.store.schemas import attribute_schema
@@ -44,7 +46,7 @@ def hashes_of(series_id: str) -> range:
 
 def learned_by(plan: Plan) -> Learned:
     """What the plan's training stages have learned. A worker reads it once."""
-    return _read_learned(plan.work, plan.training, plan.token)
+    return _read_learned(plan.work, plan.training.stages, plan.token)
 
 
 @lru_cache(maxsize=4)
@@ -132,11 +134,14 @@ def shard_results(
 def described_results(
     plan: Plan, number: int, watch: Watch, summary: Summary, observe: Observer | None = None
 ) -> Iterator[Result]:
-    """The `shard_results` of the shard `number`. After the last, the tables of their models are written."""
-    tables = ModelTables(plan.known_panel.calendar, plan.run_id)
+    """The `shard_results` of the shard `number`. After the last, their models and decompositions are written."""
+    tables, decompositions = ModelTables(plan.known_panel.calendar, plan.run_id), {}
     for result in shard_results(plan, learned_by(plan), plan.shard(number), watch, summary, observe):
         tables.add(result)
+        if result.published and result.published.forecast:
+            decompositions[result.id] = decomposition_of(result.published.forecast)
         yield result
+    write_decompositions(plan.folder, number, decompositions)
     write_parts(plan.folder, tables.finish(), number)
     summary.models = tables.weights
 
@@ -147,13 +152,13 @@ def shard_tables(plan: Plan, results: Iterable[Result], hashes: range) -> tuple[
     tables = ShardTables(timeline, value_names(plan.job), plan.run_id, keys, plan.known_panel.drivers.regressors)
     for result in with_orders(plan, results, lines):
         tables.add(result)
-        if plan.tracked:
-            first = max(min(plan.tracked[0].last_period, result.last_row - timeline.horizon), result.start)
+        if plan.earlier.tracked:
+            first = max(min(plan.earlier.tracked[0].last_period, result.last_row - timeline.horizon), result.start)
             actuals.append((first, result.y[first - result.start :].copy()))
     began = time.perf_counter()
     finished = tables.finish(
-        track(plan.tracked, tables.ids, actuals, hashes, "forecasts"),
-        previous_values(plan.previous, "series", ["next_total"], tables.ids, hashes)[0],
+        track(plan.earlier.tracked, tables.ids, actuals, hashes, "forecasts"),
+        previous_values(plan.earlier.previous, "series", ["next_total"], tables.ids, hashes)[0],
     )
     summary = tables.summary()
     if plan.job.stock:
@@ -171,7 +176,7 @@ def _movements(plan: Plan, lines: list[OrderLine], hashes: range) -> dict[str, l
     """Of the stock since the published run, for the audit."""
     ids = [line.id for line in lines]
     columns = ["on_hand", "on_order", "order_quantity"]
-    before = Positions(*previous_values(plan.last_orders, "orders", columns, ids, hashes))
+    before = Positions(*previous_values(plan.earlier.last_orders, "orders", columns, ids, hashes))
     rows = [(own.stock.on_hand, own.stock.arriving.sum(), own.replenishment.order_quantity, own.sold) for own in lines]
     *now, sold = np.array(rows).reshape(-1, 4).T
     return movements(before, Positions(*now), sold, attributes_for(plan).names_of_stores(pa.array(ids, pa.string())))

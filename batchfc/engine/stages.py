@@ -10,7 +10,7 @@ from typing import Any, Protocol
 
 from batchfc.data.panel import ABSENT_SHARE
 from batchfc.engine.envelope import merge, run_task
-from batchfc.engine.plan import EVENTS, Plan, merge_pass, sample_ranges
+from batchfc.engine.plan import EVENTS, Plan, Training, merge_pass, sample_ranges
 from batchfc.ingest.facts import Facts, Spill
 from batchfc.ingest.panel import census_of
 from batchfc.learning.schedule import launch_stage, training_stages
@@ -76,15 +76,16 @@ def merged(plan: Plan, spills: tuple[Spill, ...], name: str, progress: Progress)
     return spills
 
 
-def learn_from_panel(plan: Plan, facts: Facts, progress: Progress) -> tuple[Plan, Summary]:
-    """Run the training stages. The summary counts their errors."""
+def learn_from_panel(plan: Plan, facts: Facts, progress: Progress, launches: bool = False) -> tuple[Plan, Summary]:
+    """Run the training stages, and with `launches` that for new products. The summary counts their errors."""
     panel, summary = plan.known_panel, Summary()
     census = census_of(facts, panel.calendar)
     stages = training_stages(plan.job.model, plan.job.backtests, panel, census)
-    for stage in stages + [launch_stage(panel, census)] * plan.launches:
-        plan = replace(plan, training=(*plan.training, stage), sample=sample_ranges(facts, stage))
+    for stage in stages + [launch_stage(panel, census)] * launches:
+        training = Training((*plan.training.stages, stage), plan.training.quarantined)
+        plan = replace(plan, training=training, sample=sample_ranges(facts, stage))
         gathered: Summary = progress.run(plan, f"pool.gather.{stage.name}", len(plan.sample))
-        plan = replace(plan, quarantined=gathered.quarantined)
+        plan = replace(plan, training=training._replace(quarantined=gathered.quarantined))
         learned: Summary = progress.run(plan, f"pool.learn.{stage.name}", len(stage.dates))
         for name, error in list(gathered.failures.items())[:1]:
             count = gathered.training_errors[stage.name]
@@ -93,7 +94,7 @@ def learn_from_panel(plan: Plan, facts: Facts, progress: Progress) -> tuple[Plan
             )
         progress.say(*(f"Training went on without {what}: {error}." for what, error in learned.failures.items()))
         summary = summary.merge(Summary(training_errors=gathered.merge(learned).training_errors))
-    if plan.training:
+    if plan.training.stages:
         progress.run(plan, "pool.keep", 1)
     return plan, summary
 
@@ -106,7 +107,7 @@ def find_corrections(plan: Plan, facts: Facts, progress: Progress) -> Summary:
     if events := plan.work.read(EVENTS):
         groups.work.write(EVENTS, events)
     sums = merged(plan, plan.partial_sums("histories"), "histories", progress)
-    summed: Facts = progress.run(replace(plan, sums=sums), "sum", groups.shards)
+    summed: Facts = progress.run(replace(plan, spills=sums), "sum", groups.shards)
     follow = panel.absent_is_zero and summary.counts.get("gaps", 0) > ABSENT_SHARE * facts.rows
     groups = replace(groups, spills=tuple(summed.spills), panel=panel.of_sums(follow))
     if summed.series:
@@ -131,4 +132,4 @@ def write_tables(plan: Plan, facts: Facts, progress: Progress) -> Summary:
     summary = find_corrections(plan, facts, progress) if plan.hierarchy.modelled else Summary()
     summary = summary.merge(progress.run(plan, "fit", plan.shards))
     sums = merged(plan, plan.partial_sums("aggregates"), "aggregates", progress)
-    return summary.merge(progress.run(replace(plan, sums=sums), "aggregate", plan.shards))
+    return summary.merge(progress.run(replace(plan, spills=sums), "aggregate", plan.shards))

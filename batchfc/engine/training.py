@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from batchfc.engine.plan import Plan
+from batchfc.engine.plan import Plan, Training
 from batchfc.engine.shard import forecaster_for, learned_by, load_batches, resampler_for
 from batchfc.engine.watch import Watch
 from batchfc.forecasting.isolation import Isolation
@@ -13,10 +13,12 @@ from batchfc.store.summary import Summary
 
 
 def gather(plan: Plan, number: int, watch: Watch) -> Summary:
-    stage = plan.training[-1]
+    stage = plan.training.stages[-1]
     batches = load_batches(plan, plan.sample[number], resampler_for(plan))
     with watch:
-        forecaster = forecaster_for(plan, learned_by(replace(plan, training=plan.training[:-1])), watch)
+        forecaster = forecaster_for(
+            plan, learned_by(replace(plan, training=Training(plan.training.stages[:-1]))), watch
+        )
         arrays = STAGES[stage.name].gather(batches, forecaster, stage)
     plan.work.write(f"{stage.name}-part-{number}.npz", pack(arrays))
     errors = {name: error for name, error in forecaster.isolation.errors.items() if name not in watch.quarantined}
@@ -24,7 +26,7 @@ def gather(plan: Plan, number: int, watch: Watch) -> Summary:
 
 
 def learn(plan: Plan, number: int, watch: Watch) -> Summary:
-    stage, isolation = plan.training[-1], Isolation()
+    stage, isolation = plan.training.stages[-1], Isolation()
     date = stage.dates[-1 - number]  # the latest takes longest, so it goes first
     prefix = f"{date}/" if STAGES[stage.name].by_date else ""
     files = (plan.work.need(f"{stage.name}-part-{part}.npz") for part in range(len(plan.sample)))

@@ -1,19 +1,16 @@
 """`auto`'s boosted trees on what the pooled regression leaves. They also read the groups, and the calendar's effects
 over the horizon, so they are the one member that is made when the batch is forecast."""
 
-from functools import lru_cache
-
 import numpy as np
 
 from batchfc.effects.adjustment import Impact
 from batchfc.forecasting.families.base import Weights
-from batchfc.forecasting.fitted import FittedSeries
 from batchfc.forecasting.isolation import Steps
-from batchfc.forecasting.member import FitRow, Members
+from batchfc.forecasting.member import FitRow, FittedSeries, Members
 from batchfc.learning.tree_covariates import tree_covariates
 from batchfc.models.boosted import BoostedFits
 from batchfc.models.pooled import PooledFits
-from batchfc.stats.arrays import Ints, Matrix
+from batchfc.stats.arrays import Matrix
 
 NAME, WEIGHTS = "boosted", Weights(regular=0.35, sparse=0.25, intraday=0.20)
 
@@ -44,10 +41,5 @@ def boosted_members(
 
 def _covariates(fitted: FittedSeries, impact: Impact) -> Matrix:
     series, history = fitted.series, fitted.series.history
-    origins, steps = _pairs_ahead(len(history.y), history.timeline.horizon)
+    origins, steps = np.full(len(impact.factor), len(history.y) - 1), np.arange(1, len(impact.factor) + 1)
     return tree_covariates(series.adjusted, impact, series.snapshot, series.cycles, origins, steps)
-
-
-@lru_cache(maxsize=256)
-def _pairs_ahead(periods: int, horizon: int) -> tuple[Ints, Ints]:
-    return np.full(horizon, periods - 1), np.arange(1, horizon + 1)

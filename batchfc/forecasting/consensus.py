@@ -1,69 +1,72 @@
-"""Taking weight from the members that stray far from the best-fitting one.
+"""The simple model that `auto` measures by, and how far the other members may stray from it.
 
-On a noisy series all members lie within a standard error of each other, and nothing changes. On a nearly exact one,
-those that cannot express its pattern would blur it.
+On a noisy series all members lie within a standard error of each other, and keep their weights. On a nearly exact one,
+those that cannot express its pattern would blur it. So would the recent values, after the level has moved.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
-from batchfc.forecasting.baseline import Baselines
-from batchfc.forecasting.fitted import FittedSeries
-from batchfc.forecasting.member import Members
+from batchfc.forecasting.member import FittedSeries, Members
 from batchfc.models.arma_batch import ArmaFits
-from batchfc.models.base import FEW_VALUES
+from batchfc.models.ets import EtsFits
 from batchfc.models.ets_kernels import NOISE_POWER
-from batchfc.models.sarima import SarimaFit
+from batchfc.parameters import TUNED
 from batchfc.stats.arrays import Cube, Floats, Matrix
 from batchfc.stats.tolerances import TINY
+from batchfc.uncertainty.spread import error_correlation, error_moments
 
-FAR_BETTER, LEAST_TO_COMPARE = 8.0, 20
-"""SARIMA replaces smoothing as the best if its variance is so many times smaller, on so many periods. Tuned."""
-HALVING_DISTANCE, STEEPNESS = 3.0, 3
-"""The factor is 1 / (1 + (d / 3)³) for a mean squared distance of d variances: 0.96 at 1, and 0.04 at 9. Tuned."""
-FARTHEST = 1e6
-"""Keeps that power finite."""
-IDLE_INDEX = 0.05
-"""A season with a lower index, such as a Sunday on which the shop has hardly ever opened, is idle."""
+FAR_BETTER, LEAST_TO_COMPARE = 10.0, 20
+"""SARIMA replaces smoothing as the best if its variance is an order of magnitude smaller, on so many periods."""
 
 
-def as_sales(forecasts: Cube, baseline: Matrix, indices: Matrix) -> Cube:
-    """`forecasts` [family, series, step], so that none is below 0, or above the `baseline` in a season whose index
-    shows it idle. A member that reverts to the mean would put sales there, by an error that is small beside those of
-    the other seasons."""
-    return np.maximum(np.minimum(forecasts, np.where(indices < IDLE_INDEX, baseline, np.inf)), 0.0)
+class Baseline(NamedTuple):
+    """A series' smoothing, or else its average."""
+
+    forecast: Floats
+    propagation: Floats
+    """Each step's variance per unit of one-step variance. The error of the estimated level is common to all."""
+    moments: tuple[float, ...]
+    """Its `error_moments`."""
+    variance: float
+    """The one-step variance at the level of its forecast, or infinity for the average."""
 
 
-def consensus_factors(
-    batch: list[FittedSeries], families: list[Members], forecasts: Cube, baseline: Matrix, baselines: Baselines
-) -> Matrix:
-    """[family, series]: a factor on each member's weight, from the `forecasts` [family, series, step] of the `families`
-    and the `baseline`'s among them."""
-    best = baseline.copy()
-    variances = (baselines.sigma2 * _noise_growth(baseline, baselines.levels))[:, None] * baselines.propagation
-    for k, members in enumerate(families):
-        if members.family != "sarima":
-            continue
-        for i, (own, sigma2) in enumerate(zip(batch, baselines.sigma2.tolist())):
-            if _is_far_better(members, own, sigma2):
-                best[i], variances[i] = forecasts[k, i], members.member(own.place).covariance().diagonal()
+def baseline_of(fitted: FittedSeries, smoothing: Members, average: Members) -> Baseline:
+    y, of_level = np.ascontiguousarray(fitted.series.adjusted.y), 1 / fitted.series.history.known
+    if not (source := smoothing.sources[fitted.place]):
+        mean = average.means[fitted.place]
+        moments = error_moments(y, np.full(len(y), mean[0]), TUNED.error_memory)
+        return Baseline(mean, np.full(len(mean), 1 + of_level), moments, np.inf)
+    fits, row, mean = source.fits, source.row, smoothing.means[fitted.place]
+    assert isinstance(fits, EtsFits)
+    # A product that wakes up after months of zeros has had small errors, and is not therefore exact.
+    growth = max(mean.sum() / len(mean) / fits.found.means[row], 1.0) if fits.profiles.multiplicative[row] else 1.0
+    moments = error_moments(y, fits.one_step_forecasts.row(row), TUNED.error_memory)
+    return Baseline(mean, fits.found.propagation[row] + of_level, moments, fits.sigma2[row] * growth**NOISE_POWER)
+
+
+def correlation_of_steps(smoothing: Members, fitted: FittedSeries, common_share: float = 0.0) -> Matrix:
+    """Returns the `error_correlation` of a series' baseline."""
+    psi, gap = np.eye(1, smoothing.horizon)[0], 0
+    if source := smoothing.sources[fitted.place]:
+        assert isinstance(source.fits, EtsFits)
+        psi, gap = source.fits.fitted(source.row).psi(source.choice.gap + smoothing.horizon), source.choice.gap
+    return error_correlation(psi, gap, fitted.series.history.known, common_share)
+
+
+def consensus_factors(batch: list[FittedSeries], forecasts: Cube, baselines: list[Baseline], sarima: Members) -> Matrix:
+    """Returns a factor on the weight of each of the `forecasts`, which have the shape (n_families, n_series, n_steps).
+    It is 1 / (1 + (d / 3)³) at a mean squared distance of d variances from the best: 0.96 at 1, and 0.04 at 9."""
+    best = np.array([baseline.forecast for baseline in baselines])
+    variances = np.array([baseline.variance * baseline.propagation for baseline in baselines])
+    for i, (fitted, baseline) in enumerate(zip(batch, baselines)):
+        source = sarima.sources[fitted.place]
+        if source and source.choice.transform.power is None and fitted.series.history.known >= LEAST_TO_COMPARE:
+            fits, row = source.fits, source.row
+            sigma2 = fits.sigma2[row] if isinstance(fits, ArmaFits) else fits.fitted(row).describe().sigma2
+            if FAR_BETTER * sigma2 < baseline.variance:
+                best[i], variances[i] = sarima.means[fitted.place], sarima.member(fitted.place).covariance().diagonal()
     distances = ((forecasts - best) ** 2 / (variances + TINY)).mean(axis=2)
-    factors = 1 / (1 + np.minimum(distances / HALVING_DISTANCE, FARTHEST) ** STEEPNESS)
-    comparable = baselines.smoothed & [own.series.history.known >= FEW_VALUES for own in batch]
-    return np.where(comparable, factors, 1.0)
-
-
-def _is_far_better(sarima: Members, fitted: FittedSeries, sigma2: float) -> bool:
-    """Than smoothing, which has this variance."""
-    source = sarima.sources[fitted.place]
-    if not source or source.choice.transform.power is not None or fitted.series.history.known < LEAST_TO_COMPARE:
-        return False
-    if isinstance(source.fits, ArmaFits):
-        return FAR_BETTER * source.fits.sigma2.item(source.row) < sigma2
-    fit = source.fits.fitted(source.row)
-    return isinstance(fit, SarimaFit) and FAR_BETTER * fit.sigma2 < sigma2
-
-
-def _noise_growth(forecasts: Matrix, levels: Floats) -> Floats:
-    """The factor on each variance, where the forecast is above the past's level. A product that wakes up after months
-    of zeros has had small errors, and is not therefore exact."""
-    return np.maximum(forecasts.mean(axis=1) / levels, 1.0) ** NOISE_POWER
+    return 1 / (1 + np.minimum(distances / TUNED.halving_distance, 1e6) ** 3)

@@ -12,12 +12,11 @@ from batchfc.data.batch import Future, SeriesBatch
 from batchfc.data.history import History, history_of
 from batchfc.effects.adjustment import Impact
 from batchfc.forecasting import combination, named
-from batchfc.forecasting.families.base import ModelInput
-from batchfc.forecasting.fitted import FittedSeries, Forecast
+from batchfc.forecasting.fitted import Forecast
 from batchfc.forecasting.isolation import Isolation
-from batchfc.forecasting.member import Members, Reach
+from batchfc.forecasting.member import FittedSeries, Members, Reach
 from batchfc.forecasting.settings import ForecastSettings
-from batchfc.forecasting.specification import Specification, adjust_batch
+from batchfc.forecasting.specification import Specification
 from batchfc.learning.snapshots import Learned
 
 
@@ -46,26 +45,17 @@ class Forecaster:
     ) -> "FittedBatch":
         """Each history is fitted under its specification: one made on an earlier history, or None for its own."""
         method, steps = combination if self.settings.combined else named, self.isolation.steps(ids)
-        chosen = [
-            own or (self.specify(history) if history else None) for own, history in zip(specifications, histories)
-        ]
-        inputs = adjust_batch(chosen, histories, steps)
-        for i, suits in enumerate(steps.each(_suits, inputs, chosen)):
-            if suits is False and (history := histories[i]):
-                chosen[i] = self.specify(history)
-                (inputs[i],) = adjust_batch([chosen[i]], [history], self.isolation.steps([ids[i]]))
-        batch = [
-            FittedSeries(own, series, place, []) if own and series else None
-            for place, (own, series) in enumerate(zip(chosen, inputs))
-        ]
+        batch = steps.each(self._adjusted, histories, specifications, range(len(ids)))
+        inputs = [fitted.series if fitted else None for fitted in batch]
         horizon = next((series.history.timeline.horizon for series in inputs if series), 0)
         families = method.fit(batch, Reach.of(inputs, horizon), steps) if horizon else []
         return FittedBatch(ids, batch, families, self.settings.combined, self.isolation)
 
-
-def _suits(series: ModelInput, specification: Specification) -> bool:
-    """Whether its transform, which may have been chosen on an earlier history, can be applied."""
-    return bool(specification.transform.suits(series.adjusted.y))
+    def _adjusted(self, history: History, specification: Specification | None, place: int) -> FittedSeries:
+        """A transform that was chosen on an earlier history may not suit this one, which is then specified anew."""
+        if specification and specification.transform.suits((series := specification.input_for(history)).adjusted.y):
+            return FittedSeries(specification, series, place, [])
+        return FittedSeries(specification := self.specify(history), specification.series, place, [])
 
 
 @dataclass(frozen=True)

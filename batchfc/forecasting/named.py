@@ -2,28 +2,30 @@
 
 from functools import partial
 
+import numpy as np
+
 from batchfc.effects.adjustment import Impact
 from batchfc.forecasting.families import with_fallbacks
-from batchfc.forecasting.fitted import FittedSeries, Forecast, Outlook
+from batchfc.forecasting.fitted import Forecast, support_of
 from batchfc.forecasting.isolation import Steps
-from batchfc.forecasting.member import Members, Reach
+from batchfc.forecasting.member import FittedSeries, Members, Reach
 from batchfc.stats.arrays import Matrix
-from batchfc.uncertainty import linear
 from batchfc.uncertainty.copula import correlation_of
-from batchfc.uncertainty.distribution import Distribution, Support
+from batchfc.uncertainty.distribution import Distribution
+from batchfc.uncertainty.linear import transformed
+from batchfc.uncertainty.marginals import Moments
+from batchfc.uncertainty.shapes import NORMAL
 
 
 def fit(batch: list[FittedSeries | None], reach: Reach, steps: Steps) -> list[Members]:
-    """The named family, and then its fallbacks. A series is in the first of them that fits."""
+    """Fits the named family, and then its fallbacks. A series is in the first of them that fits."""
     pending, families = batch, list[Members]()
     for family in with_fallbacks(next(filter(None, batch)).series.model):
         families.append(members := Members(family, reach))
         members.fit(pending, steps)
         pending = [own if own and own.place in members.reasons else None for own in members.without(pending)]
-        if not any(pending):
-            break
-        for own in filter(None, pending):
-            own.fallbacks.append(f"{family} was not used: {members.reasons[own.place]}")
+        for fitted in filter(None, pending):
+            fitted.fallbacks.append(f"{family} was not used: {members.reasons[fitted.place]}")
     steps.each(_give_up, pending)
     return families
 
@@ -35,41 +37,26 @@ def _give_up(fitted: FittedSeries) -> None:
 def forecast(
     batch: list[FittedSeries | None], families: list[Members], impacts: list[Impact | None], steps: Steps
 ) -> list[Forecast | None]:
-    forecasts: list[Forecast | None] = [None] * len(batch)
-    for members in families:
-        normal: list[FittedSeries | None] = [None] * len(batch)
-        others = normal.copy()
-        for own, source in zip(batch, members.sources):
-            if own and source:
-                plain = source.choice.transform.power is None and not own.specification.settings.bootstrap
-                (normal if plain else others)[own.place] = own
-        of_normal = steps.together(partial(_normal, members), normal, impacts)
-        of_others = steps.each(partial(_tabulated, members), others, impacts)
-        for own, impact, first, second in zip(batch, impacts, of_normal, of_others):
-            if own and impact and (distribution := first or second):
-                forecasts[own.place] = Forecast(own, impact, [members], [1.0], distribution)
-    return forecasts
+    return steps.each(partial(_forecast, families), batch, impacts)
 
 
-def _normal(members: Members, batch: list[FittedSeries], impacts: list[Impact]) -> list[Distribution]:
-    outlook, places = Outlook.of(batch, impacts), [own.place for own in batch]
-    correlations = [partial(_correlation, members, place) for place in places]
-    means, variances = outlook.restore(members.means[places]), members.variances[places]
-    return linear.normal(means, variances, outlook.factors, correlations, outlook.supports, outlook.seeds)
+def _forecast(families: list[Members], fitted: FittedSeries, impact: Impact) -> Forecast:
+    """Its errors are normal, unless it has a transform or they are to be resampled."""
+    members, source = next((own, source) for own in families if (source := own.sources[fitted.place]))
+    mean, support = impact.restore(members.means[fitted.place]), support_of(fitted, impact)
+    seed, bootstrap = fitted.series.history.seed, fitted.specification.settings.bootstrap
+    if source.choice.transform.power is None and not bootstrap:
+        moments = Moments(mean, np.sqrt(np.abs(members.variances[fitted.place])) * impact.factor, NORMAL)
+        normal = Distribution(
+            mean, moments, lambda: correlation_of(members.member(fitted.place).covariance()), support, seed
+        )
+        return Forecast(fitted, impact, [members], [1.0], normal)
+    member = members.member(fitted.place)
 
+    def to_sales(errors: Matrix) -> Matrix:
+        return impact.restore(member.transform.inverse(member.centre + errors))
 
-def _correlation(members: Members, place: int) -> Matrix:
-    return correlation_of(members.member(place).covariance())
-
-
-def _tabulated(members: Members, fitted: FittedSeries, impact: Impact) -> Distribution:
-    """For a transform, or the bootstrap."""
-    member, history = members.member(fitted.place), fitted.series.history
-
-    def to_sales(values: Matrix) -> Matrix:
-        return impact.restore(member.transform.inverse(values))
-
-    on_its_scale = linear.LinearForecast(member.centre, member.covariance())
-    residuals = member.fitted.residuals() if fitted.specification.settings.bootstrap else None
-    support = Support(impact.possible, history.signed, history.whole)
-    return linear.transformed(impact.restore(member.mean), on_its_scale, to_sales, residuals, support, history.seed)
+    residuals = member.fitted.residuals() if bootstrap else np.empty(0)
+    return Forecast(
+        fitted, impact, [members], [1.0], transformed(mean, member.covariance(), to_sales, residuals, support, seed)
+    )

@@ -1,11 +1,9 @@
 """What a hierarchy reads of a forecast's latest periods: its one-step errors, its repairs and its price."""
 
-import math
 from functools import lru_cache
 
 import numpy as np
 
-from batchfc.compiling.jit import kernel
 from batchfc.data.panel import Timeline
 from batchfc.data.years import periods_in_year
 from batchfc.effects.regression import factors_of
@@ -33,7 +31,7 @@ def latest_residuals(forecast: Forecast) -> Floats:
         if transform.power is not None:
             last = y[stop - count : stop]
             own = last - transform.inverse(transform.forward(last) - own)
-        _add_known(errors[stop - count : stop], np.ascontiguousarray(own, np.float64), weight)
+        errors[stop - count : stop] += np.where(np.isfinite(own), weight * own, 0.0)
     residuals[RESIDUALS - len(y) :] = np.where(np.isnan(errors), 0.0, errors * adjusted.factors[-RESIDUALS:])
     return residuals * _weights(adjusted.history.timeline, adjusted.history.cutoff)
 
@@ -59,12 +57,6 @@ def price_lift(forecast: Forecast) -> Floats:
     prices = terms.components[terms.defaults.negative]
     factors = factors_of(forecast.impact.components[prices, -horizon - RESIDUALS :].sum(axis=0))
     return factors[-horizon:] / factors[-horizon - RESIDUALS : -horizon].mean()
-
-
-@kernel
-def _add_known(total: Floats, values: Floats, weight: float) -> None:
-    for t in range(len(total)):
-        total[t] += weight * values[t] if math.isfinite(values[t]) else 0.0
 
 
 @lru_cache(maxsize=64)

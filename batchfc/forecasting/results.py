@@ -25,7 +25,7 @@ from batchfc.identify.trend import direction
 from batchfc.models.base import Description
 from batchfc.models.seasonal_naive import repeat_last_cycle
 from batchfc.models.transform import IDENTITY
-from batchfc.stats.accuracy import Metrics, Scorer, naive_scales
+from batchfc.stats.accuracy import Metrics, metrics, naive_scales
 from batchfc.stats.arrays import Flags, Floats, Ints, Matrix
 from batchfc.stats.correlogram import Portmanteau, ljung_box, portmanteau_lags
 from batchfc.stats.intermittency import demand_class
@@ -155,16 +155,13 @@ def forecast_batch(
     timeline, isolation = batch.panel.timeline, forecaster.isolation
     blocks, regressors, each = timeline.blocks, batch.panel.drivers.regressors, partial(isolation.map, batch.ids)
 
+    none = np.zeros(RESIDUALS), 0.0, np.ones(timeline.horizon)
+
     def predicted(steps: Distribution, totals: Distribution | None, forecast: Forecast | None) -> Prediction | None:
         if not for_hierarchy:
             return None
-        residuals = latest_residuals(forecast) if forecast else np.zeros(RESIDUALS)
-        repaired, by_price = (
-            (repaired_sales(forecast), price_lift(forecast)) if forecast else (0.0, np.ones(len(steps.mean)))
-        )
-        return Prediction(
-            steps.steps_alone(), totals and totals.steps_alone(), steps.mean, residuals, repaired, by_price
-        )
+        latest = (latest_residuals(forecast), repaired_sales(forecast), price_lift(forecast)) if forecast else none
+        return Prediction(steps.steps_alone(), totals and totals.steps_alone(), steps.mean, *latest)
 
     def score(forecast: Forecast, values: Matrix, result: Result) -> None:
         series, steps = forecast.fitted.series, forecast.distribution
@@ -174,12 +171,10 @@ def forecast_batch(
         test = Backtest(history.cutoff, actual, values, yardstick, predicted(steps, None, forecast))
         result.backtests.append(test)
 
-    def read(forecast: Forecast, values: Matrix) -> tuple[Matrix, Matrix, Prediction | None]:
+    def publish(forecast: Forecast, values: Matrix, result: Result, assumed_plan: bool) -> None:
         steps, totals = forecast.distribution, forecast.distribution.sums(blocks)
-        return values, columns.read(totals), predicted(steps, totals, forecast)
-
-    def publish(published: Published, forecast: Forecast, result: Result) -> None:
-        result.published = published
+        published = _published(forecast, values, columns.read(totals), regressors, assumed_plan)
+        result.published = published._replace(prediction=predicted(steps, totals, forecast))
         result.status = "fallback" if forecast.fitted.fallbacks else "ok"
         result.notes, result.metrics = published.notes, metrics_of(result.backtests)
 
@@ -194,8 +189,7 @@ def forecast_batch(
         distributions = [forecast and forecast.distribution for forecast in forecasts]
         values = isolation.together(batch.ids, columns.read_together, distributions, by=Distribution.kind)
         if origin.final:
-            about = each(read, forecasts, values), each(_model_summaries, forecasts), plan.assumed.tolist()
-            each(publish, each(partial(_published, regressors), forecasts, *about), forecasts, results)
+            each(publish, forecasts, values, results, plan.assumed.tolist())
         else:
             each(score, forecasts, values, results)
     isolation.map([batch.ids[i] for i in batch.launches], launch, batch.launches)
@@ -210,10 +204,8 @@ def forecast_batch(
 
 
 def metrics_of(backtests: Sequence[Backtest]) -> Metrics:
-    scorer = Scorer()
-    for test in backtests:
-        scorer.add(test.y, test.values[0], *test.yardstick)
-    return scorer.metrics()
+    rows = [(test.y, test.values[0], *test.yardstick) for test in backtests]
+    return metrics(*map(np.array, zip(*rows))) if rows else Metrics()
 
 
 def _baseline(forecast: Forecast) -> float:
@@ -230,14 +222,8 @@ def _unforecast(batch: SeriesBatch, plan: Future, i: int) -> Result:
 
 
 def _published(
-    regressors: Sequence[str],
-    forecast: Forecast,
-    read: tuple[Matrix, Matrix, Prediction | None],
-    models: list[ModelSummary],
-    assumed_plan: bool,
+    forecast: Forecast, steps: Matrix, totals: Matrix, regressors: Sequence[str], assumed_plan: bool
 ) -> Published:
-    """`read` are its `steps`, `totals` and `prediction`."""
-    steps, totals, prediction = read
     adjusted, history = forecast.fitted.series.adjusted, forecast.fitted.series.history
     effects = report_on(adjusted.effects, forecast.impact)
     prices = [driver.row for driver in history.drivers if driver.kind is Kind.PRICE]
@@ -248,7 +234,7 @@ def _published(
         steps=steps,
         totals=totals,
         parts=parts_of(forecast, regressors),
-        models=models,
+        models=[_model_summary(member, weight) for member, weight in forecast.contributors],
         effects=effects.sizes,
         known=history.known,
         season=forecast.fitted.specification.period.season,
@@ -263,7 +249,6 @@ def _published(
         notes=notes_on(forecast, effects.notes, assumed_plan),
         capped=effects.capped,
         baseline=_baseline(forecast),
-        prediction=prediction,
     )
 
 
@@ -271,10 +256,6 @@ def _published_new(new: NewProduct, steps: Matrix, totals: Matrix, regressors: S
     untested = Portmanteau(math.nan, math.nan, 0, 0)
     model = ModelSummary(Description("new-product", new.description), 1.0, IDENTITY.name, math.nan, math.nan, untested)
     return Published(None, new.distribution, steps, totals, parts_of_new(steps[0], regressors), [model], new.notes)
-
-
-def _model_summaries(forecast: Forecast) -> list[ModelSummary]:
-    return [_model_summary(member, weight) for member, weight in forecast.contributors]
 
 
 def _model_summary(member: Member, weight: float) -> ModelSummary:

@@ -12,14 +12,13 @@ from batchfc.forecasting.forecaster import Forecaster
 from batchfc.forecasting.specification import Specification
 from batchfc.learning.schedule import SHARED_ORIGINS
 from batchfc.models.base import FEW_VALUES
+from batchfc.parameters import TUNED
 from batchfc.stats.arrays import Ints
 
-GROWTH = 1.15
-"""`auto` specifies a series anew when its history has grown by this factor. Tuned."""
 SETTLED_WEEKS = 36
-"""In daily data it keeps one that was made on so many weeks, which hold all that the choices can see."""
+"""In daily data `auto` keeps a specification that was made on so many weeks, which hold all that the choices can see."""
 FINAL_GROWTH = 1.05
-"""A named model does so only for the published forecast, as its search is its whole cost. Tuned."""
+"""A named model is specified anew after this growth, and only for the published forecast."""
 ENOUGH_CYCLES, ENOUGH_PERIODS = 2, 14
 """A backtest needs either in known periods (and FEW_VALUES), or it would score the fallbacks and not the method."""
 
@@ -48,9 +47,8 @@ def rolling_forecasts(
 ) -> Iterator[tuple[Origin, list[Forecast | None]]]:
     """The forecasts from each origin, the earliest first. `plan` is the future after the series' ends."""
     enough = _enough(forecaster.settings.cycles(batch.panel.calendar))
-    settled = (
-        SETTLED_WEEKS * DAYS_IN_WEEK if forecaster.settings.combined and batch.panel.calendar.days == 1 else math.inf
-    )
+    combined, daily = forecaster.settings.combined, batch.panel.calendar.days == 1
+    settled = SETTLED_WEEKS * DAYS_IN_WEEK if combined and daily else math.inf
     specifications: list[Specification | None] = [None] * len(batch)
     for origin in origins:
         histories = forecaster.histories(batch.until(origin.cutoffs))
@@ -58,7 +56,7 @@ def rolling_forecasts(
             histories = [own if own and own.known >= enough and own.has_sold else None for own in histories]
         if origin.fresh:
             specifications = [None] * len(batch)
-        growth = _growth(forecaster.settings.combined, origin)
+        growth = TUNED.regrowth if combined else FINAL_GROWTH if origin.final else math.inf
         for i, history in enumerate(histories):
             if history and _outgrown(specifications[i], history, growth, settled):
                 specifications[i] = forecaster.specify(history)
@@ -69,12 +67,6 @@ def rolling_forecasts(
 
 def _enough(cycles: tuple[int, ...]) -> int:
     return max(min(ENOUGH_CYCLES * cycles[0], ENOUGH_PERIODS), FEW_VALUES) if cycles else FEW_VALUES
-
-
-def _growth(combined: bool, origin: Origin) -> float:
-    if combined:
-        return GROWTH
-    return FINAL_GROWTH if origin.final else math.inf
 
 
 def _outgrown(specification: Specification | None, history: History, growth: float, settled: float) -> bool:

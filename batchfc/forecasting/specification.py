@@ -4,20 +4,16 @@ They are made on one history and serve its later cutoffs too, as its effects do 
 passes from one cutoff to the next, so a forecast does not depend on which earlier ones were made.
 """
 
-from collections.abc import Sequence
 from contextlib import suppress
 from functools import cached_property
-from operator import attrgetter
 from typing import NamedTuple
 
 from batchfc.cleaning.outliers import with_steps_winsorised
 from batchfc.data.history import History
 from batchfc.effects.adjustment import Adjusted, adjust
 from batchfc.forecasting.families import FAMILIES
-from batchfc.forecasting.families.base import Family, ModelInput, Specified
+from batchfc.forecasting.families.base import Family, ModelInput, Specified, working_season
 from batchfc.forecasting.families.box_jenkins import values_to_estimate
-from batchfc.forecasting.isolation import Steps
-from batchfc.forecasting.seasons import working_season
 from batchfc.forecasting.settings import ForecastSettings
 from batchfc.identify.period import Period, detect_period
 from batchfc.learning.snapshots import Learned, Snapshot
@@ -116,7 +112,7 @@ class Specification:
         keep = settings.combined and earlier is not None and self._keeps_effects(history, snapshot)
         adjusted = adjust(history, cycle, settings.effects, snapshot.effects(history.groups), earlier, keep)
         season = season if season <= adjusted.longest_season else 1
-        return ModelInput(adjusted, season, self.cycles, settings.orders, settings.model, snapshot)
+        return ModelInput(adjusted, season, self.cycles, settings.orders, settings.model, snapshot, settings.of_sums)
 
     def _keeps_effects(self, history: History, snapshot: Snapshot) -> bool:
         """Whether `auto` would estimate all but the same again. The panel learns anew for the published forecast."""
@@ -135,12 +131,3 @@ def _values_to_fit(family: Family, series: ModelInput, transform: Transform) -> 
     if transform not in series.values:
         series.values[transform] = transform.forward(values_to_estimate(series.to_last_known, series))
     return series.values[transform]
-
-
-def adjust_batch(
-    specifications: Sequence[Specification | None], histories: Sequence[History | None], steps: Steps
-) -> list[ModelInput | None]:
-    """Each of the `histories`, adjusted. It is its specification's own, or a later one of the same series."""
-    wanted = [own if history else None for own, history in zip(specifications, histories)]
-    steps.each(attrgetter("period"), wanted)  # for all at once, so that its code stays in the processor's caches
-    return steps.each(Specification.input_for, wanted, histories)

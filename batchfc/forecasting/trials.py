@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterable, Sequence
-from typing import NamedTuple
 
 import numpy as np
 
@@ -10,8 +9,8 @@ from batchfc.data.batch import Future, SeriesBatch
 from batchfc.data.history import actuals
 from batchfc.data.panel import Panel
 from batchfc.data.years import periods_in_year
-from batchfc.forecasting.baseline import correlation_of_steps
-from batchfc.forecasting.combination import SMOOTHING, default_weights, kind_of, member_forecasts
+from batchfc.forecasting.combination import SMOOTHING, default_weights, kind_of
+from batchfc.forecasting.consensus import correlation_of_steps
 from batchfc.forecasting.families.recent import default_share
 from batchfc.forecasting.fitted import Forecast
 from batchfc.forecasting.forecaster import Forecaster
@@ -20,113 +19,88 @@ from batchfc.forecasting.rolling import Origin, rolling_forecasts
 from batchfc.learning.schedule import Sample, TrainingStage
 from batchfc.learning.snapshots import Arrays
 from batchfc.learning.weights import learn_weights
-from batchfc.stats.arrays import Matrix
+from batchfc.parameters import TUNED
 from batchfc.uncertainty.calibration import TrialOutcomes, calibrate, mean_correlations
 from batchfc.uncertainty.recent import Recent
+from batchfc.uncertainty.spread import Errors
 
-DATES_FOR_HALF_TRUST, MOST_DATES = 6, 28
-"""The trials count half against the defaults when they cover so many dates, at most so many for an origin. Tuned."""
+MOST_DATES, MOST_YEARS = 28, 5
+"""An origin counts for at most four weeks of dates. A trial of over five years ago says little of today's market."""
 SURELY_ON_SALE = 0.9
-MOST_YEARS = 5
-"""An older trial says little of today's market. Tuned."""
-
-
-class Trials(NamedTuple):
-    """Forecasts under the default weights, and what followed. Stacked, each field has the trials as its first axis."""
-
-    end: np.ndarray
-    """The period of the last actual."""
-    kind: np.ndarray
-    signed: np.ndarray
-    whole: np.ndarray
-    y: np.ndarray
-    """[step], like the uncorrected `spreads`."""
-    forecasts: np.ndarray
-    """[member, step]"""
-    present: np.ndarray
-    """[member]"""
-    spreads: np.ndarray
-    features: np.ndarray
-    """[step, feature]"""
-    correlations: np.ndarray
-    """[total]"""
-    recent_mean: np.ndarray
-    recent_spreads: np.ndarray
-    recent_shape: np.ndarray
-    """The fields of `Recent`."""
+"""A product that may have gone says nothing of the usual errors."""
 
 
 def gather_trials(
     batches: Iterable[tuple[SeriesBatch, Future]], forecaster: Forecaster, stage: TrainingStage
 ) -> Arrays:
-    """The fields of `Trials`, or nothing if no series is long enough."""
-    trials: list[Trials] = []
+    """Returns the arrays of each `_trial`, stacked; or nothing if no series is long enough."""
+    trials: list[Arrays] = []
     for batch, plan in batches:
-        n, blocks, by_origin = len(batch), batch.panel.timeline.blocks, []
-        origins = [_origin(batch, sample) for sample in stage.samples]
+        by_origin, origins = [], [_origin(batch, sample) for sample in stage.samples]
         for origin, forecasts in rolling_forecasts(batch, plan, forecaster, origins):
-            later = [batch.until(origin.cutoffs + batch.panel.horizon)] * n
-            by_origin.append(forecaster.isolation.map(batch.ids, _trial, forecasts, later, range(n), [blocks] * n))
-        # In the order of the series, so that the batches' boundaries do not change how sums are rounded.
-        trials += [trial for own in zip(*by_origin) for trial in own if trial]
-    return {name: np.array(values) for name, values in zip(Trials._fields, zip(*trials))}
+            later = [batch.until(origin.cutoffs + batch.panel.horizon)] * len(batch)
+            by_origin.append(forecaster.isolation.map(batch.ids, _trial, forecasts, later))
+        # They are in the order of the series, so that the batches' boundaries do not change how sums are rounded.
+        trials += [trial for of_series in zip(*by_origin) for trial in of_series if trial]
+    return {name: np.array([trial[name] for trial in trials]) for name in trials[0]} if trials else {}
 
 
 def _origin(batch: SeriesBatch, sample: Sample) -> Origin:
-    """At the sample's date, for those of its series that were known, a horizon later, to have reached that far."""
+    """Returns the sample's date, for those of its series that were known, a horizon later, to have reached that far."""
     end = sample.date + batch.panel.horizon
     taking_part = (batch.hashes < sample.hash_limit) & (batch.as_of(end).ends == end)
     return Origin(np.where(taking_part, sample.date, batch.starts - 1))
 
 
-def _trial(forecast: Forecast, later: SeriesBatch, i: int, blocks: Matrix) -> Trials | None:
-    """`later` ends where the forecast does. A product that may have gone says nothing of the usual errors."""
-    assert forecast.basis
-    if forecast.distribution.on_sale < SURELY_ON_SALE:
+def _trial(forecast: Forecast, later: SeriesBatch) -> Arrays | None:
+    """Returns a forecast under the default weights, and what followed in the batch that ends `later`. The combination
+    stands in for the forecast of any member that is not present."""
+    if not forecast.basis or forecast.distribution.on_sale < SURELY_ON_SALE:
         return None
-    history, possible, (errors, recent, row) = forecast.fitted.series.history, forecast.impact.possible, forecast.basis
-    spreads, features = errors.spreads[row] * possible, errors.features[row]
-    forecasts, present = member_forecasts(forecast)
-    if not np.isfinite(forecasts.sum() + features.sum() + spreads.sum()):
+    fitted, possible, (errors, recent, row) = forecast.fitted, forecast.impact.possible, forecast.basis
+    history, families = fitted.series.history, forecast.families[SMOOTHING:]
+    errors = Errors(errors.spreads[row] * possible, errors.features[row])
+    present = np.array([members.sources[fitted.place] is not None for members in families])
+    forecasts = forecast.impact.restore(np.array([members.means[fitted.place] for members in families])) * possible
+    forecasts = np.where(present[:, None], forecasts, forecast.distribution.mean)
+    if not np.isfinite(forecasts.sum() + errors.features.sum() + errors.spreads.sum()):
         raise ArithmeticError("its trial forecast overflowed")
-    correlation = correlation_of_steps(forecast.families[SMOOTHING], forecast.fitted)
-    return Trials(
-        end=np.array(history.cutoff + len(possible)),
-        kind=np.array(kind_of(history)),
-        signed=np.array(history.signed),
-        whole=np.array(history.whole),
-        y=np.where(possible, actuals(later, i)[0][-len(possible) :], 0.0),
-        forecasts=forecasts,
-        present=np.array(present),
-        spreads=spreads,
-        features=features,
-        correlations=mean_correlations(spreads, features, correlation, blocks),
-        recent_mean=recent.mean[row],
-        recent_spreads=recent.spreads[row],
-        recent_shape=recent.shape[row],
-    )
+    correlation = correlation_of_steps(forecast.families[SMOOTHING], fitted)
+    return {
+        "end": np.array(history.cutoff + len(possible)),
+        "kind": np.array(kind_of(history)),
+        "signed": np.array(history.signed),
+        "whole": np.array(history.whole),
+        "y": np.where(possible, actuals(later, fitted.place)[0][-len(possible) :], 0.0),
+        "forecasts": forecasts if history.signed else np.maximum(forecasts, 0),
+        "present": present,
+        "correlations": mean_correlations(errors.corrected(), correlation, history.timeline.blocks),
+        **errors._asdict(),
+        **{f"recent {name}": values[row] for name, values in recent._asdict().items()},
+    }
 
 
 def learn_tuning(parts: Sequence[Arrays], date: int, panel: Panel, isolation: Isolation) -> Arrays:
-    """From the trials whose actuals had all arrived by `date`, in the MOST_YEARS before it."""
+    """Returns the weights and the calibration, from the trials whose actuals had all arrived by `date`."""
     year = periods_in_year(panel.timeline) or math.inf
     kept = [(part, (part["end"] <= date) & (part["end"] > date - MOST_YEARS * year)) for part in parts]
     if not any(rows.any() for _, rows in kept):
         return {}
-    trials = Trials(*(np.concatenate([part[name][rows] for part, rows in kept]) for name in Trials._fields))
+    trials = {name: np.concatenate([part[name][rows] for part, rows in kept]) for name in parts[0]}
     # The series of a panel share their surprises, so it is the dates that count, as much as the rows.
-    dates = len(np.unique(trials.end)) * min(panel.horizon, MOST_DATES)
-    trust = dates / (dates + DATES_FOR_HALF_TRUST)
-
-    weights = default_weights(panel.timeline)
+    dates = len(np.unique(trials["end"])) * min(panel.horizon, MOST_DATES)
+    trust, weights = dates / (dates + TUNED.dates_for_half_trust), default_weights(panel.timeline)
     for kind, default in enumerate(weights.copy()):
-        own = Trials(*(values[trials.kind == kind] for values in trials))
-        weights[kind] = learn_weights(own.forecasts, own.y, own.spreads, own.present, default, trust)
-    mean = (trials.forecasts * weights[trials.kind][:, :, None]).sum(axis=1)
-    recent = Recent(trials.recent_mean, trials.recent_spreads, trials.recent_shape)
-    ages = date - trials.end
+        forecasts, y, spreads, present = (
+            trials[name][trials["kind"] == kind] for name in ("forecasts", "y", "spreads", "present")
+        )
+        weights[kind] = learn_weights(forecasts, y, spreads, present, default, trust)
     outcomes = TrialOutcomes(
-        trials.y, mean, trials.spreads, trials.features, trials.correlations, trials.signed, trials.whole, ages, recent
+        mean=(trials["forecasts"] * weights[trials["kind"]][:, :, None]).sum(axis=1),
+        errors=Errors(trials["spreads"], trials["features"]),
+        recent=Recent(*(trials[f"recent {name}"] for name in Recent._fields)),
+        ages=date - trials["end"],
+        **{name: trials[name] for name in ("y", "correlations", "signed", "whole")},
     )
     # Far ahead a series is distributed as it lately was, so its own shape starts from the weight of its recent mean.
     calibration = calibrate(outcomes, panel.timeline, trust, default_share(panel.timeline))

@@ -12,9 +12,9 @@ from typing import NamedTuple
 import numpy as np
 
 from batchfc.data.panel import Timeline
+from batchfc.forecasting.families.base import working_season
 from batchfc.forecasting.residuals import RESIDUALS
 from batchfc.forecasting.results import Backtest, Result, Yardstick
-from batchfc.forecasting.seasons import working_season
 from batchfc.hierarchy.reconciliation import by_origin
 from batchfc.hierarchy.sums import Record, record_type
 from batchfc.stats.arrays import Floats, Matrix

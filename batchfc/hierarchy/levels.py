@@ -28,6 +28,7 @@ class Hierarchy:
     """In each, a column lies within the one before it."""
     modelled: tuple[Level, ...] = ()
     """The levels whose sums get a forecast of their own, with which the series are reconciled."""
+    modelled_groups: int = 0
 
     @classmethod
     def of(cls, job: Job) -> Self:

@@ -1,4 +1,1 @@
-"""What is trained across series: the effects' priors, the yearly pattern, the global models and the weights.
-
-A constant marked "Tuned" was chosen on the panels of docs/benchmarks.md.
-"""
+"""What is learned across the series of a panel: priors, launches, the global models and the weights."""

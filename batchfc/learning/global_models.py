@@ -13,20 +13,17 @@ from batchfc.models.features import STEP, rows_at
 from batchfc.models.pooled import cross_products, linear_part, ridge_coefficients, step_groups
 from batchfc.models.running import running_states
 from batchfc.models.trees import ROUNDS, grow
+from batchfc.parameters import TUNED
 from batchfc.stats.arrays import Floats, Ints, Matrix
 
 LINEAR_ROWS = 600
-"""The pairs that are drawn from each series. Tuned."""
+"""So many pairs are drawn from each series. Like the next five, it is a limit of cost."""
 TREE_ROWS, LEAST_TREE_ROWS, LEAST_TREE_SERIES = 100_000, 10_000, 30
-"""The most rows that the trees get, which they fit in a second or two; and the least that they need. Tuned."""
+"""The most rows that the trees get, which they fit in a second or two; and the least that they need."""
 DRAFT_TREE_ROWS, DRAFT_ROUNDS = 40_000, 40
-"""For the trees of an earlier date, which serve only backtests and trials. Tuned."""
+"""For the trees of an earlier date, which serve only backtests and trials."""
 WINDOW, WINDOW_CYCLES = 730, 4
 """Origins are drawn from the latest two years of days, or four horizons or cycles if those are longer."""
-LARGEST_TARGET = 8.0
-"""Errors are cut at this many units, so that a few spikes do not decide the coefficients. Tuned."""
-LARGEST_WEIGHT = 5.0
-"""A pair counts by its effects' factor, as its error does in sales, up to this many times the mean. Tuned."""
 
 
 class TrainingRows:
@@ -46,8 +43,8 @@ class TrainingRows:
         y, history = adjusted.y, adjusted.history
         groups, (origins, steps) = step_groups(history.timeline.horizon), _drawn_pairs(y, season, history)
         rows, bases, units = rows_at(running_states(y, indices, season), indices, season, origins, steps)
-        targets = np.clip((y[origins + steps] - bases) / units, -LARGEST_TARGET, LARGEST_TARGET)
-        weights = np.minimum(adjusted.factors[origins + steps] / adjusted.factors.mean(), LARGEST_WEIGHT)
+        targets = np.clip((y[origins + steps] - bases) / units, -TUNED.largest_target, TUNED.largest_target)
+        weights = np.minimum(adjusted.factors[origins + steps] / adjusted.factors.mean(), TUNED.largest_weight)
         targets[units == 0] = weights[units == 0] = 0
         if not len(targets):
             return

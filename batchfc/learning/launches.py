@@ -11,7 +11,6 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtri
 
 from batchfc.data.calendar import DAYS_IN_YEAR, Calendar
 from batchfc.data.groupings import groupings_of
@@ -19,8 +18,9 @@ from batchfc.data.history import History
 from batchfc.data.panel import Panel
 from batchfc.models.pooled import step_groups
 from batchfc.stats.arrays import Floats, IntMatrix, Ints, Matrix
-from batchfc.uncertainty.calibration import pinball_loss
-from batchfc.uncertainty.shapes import GAMMA, moment_quantiles
+from batchfc.uncertainty.calibration import pinball_loss, quantiles_of
+from batchfc.uncertainty.marginals import Moments
+from batchfc.uncertainty.shapes import GAMMA
 
 LEVEL_DAYS, RAMP_DAYS, LEAST_PERIODS = 91, 182, 6
 """A level is the mean over a quarter, and a ramp is followed for half a year; each for at least so many periods."""
@@ -29,7 +29,7 @@ LEAD_IN = 0.15
 LEAST_LAUNCHES, PRIOR_LAUNCHES = 10, 3.0
 """With fewer, ordinary series stand in for launches. The ramp is shrunk as if so many more had had none."""
 LARGEST_RATIO = 10.0
-"""A launch counts as at most so many times what was expected. Tuned."""
+"""A launch counts as at most an order of magnitude above what was expected."""
 ROUNDS = 3
 """Of backfitting the groups' effects."""
 VARIATIONS = np.geomspace(0.1, 2.5, 15)
@@ -180,8 +180,8 @@ def spreads_of(means: Floats, variation: float, whole: bool) -> Floats:
 
 def _variation(y: Floats, means: Floats, whole: bool) -> float:
     y, means = y[means > 0], means[means > 0]
-    scores, losses = ndtri(SCORED).repeat(len(y), axis=1), []
+    losses = []
     for variation in VARIATIONS:
-        misses = y - moment_quantiles(means, spreads_of(means, variation, whole), GAMMA, whole, scores)
+        misses = y - quantiles_of(Moments(means, spreads_of(means, variation, whole), GAMMA), SCORED, whole)
         losses.append((pinball_loss(misses, SCORED) / spreads_of(means, 1.0, whole)).sum())
     return float(VARIATIONS[np.argmin(losses)]) if len(y) else UNKNOWN_VARIATION

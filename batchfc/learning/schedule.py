@@ -19,7 +19,7 @@ TRIAL_ORIGINS = SHARED_ORIGINS + 6
 LEAST_SPAN = 7
 """Nothing is learned for a backtest in a panel's first seven periods, as no series there is long enough for one."""
 GROWTH, MOST_SNAPSHOTS = 1.2, 4
-"""Before the last date, the panel is learned anew after growing by this factor or a year, at most so often. Tuned."""
+"""They limit the cost of backtests: the panel is learned anew after growing so much or a year, at most so often."""
 STAGGERED_DATES = 5
 """Series that end on their own dates may use only what was learned by then, so the span is cut in fifths."""
 SAMPLE, SAMPLE_SHARE, LARGEST_SAMPLE = 1000, 1 / 30, 20_000

@@ -2,15 +2,12 @@
 
 import numpy as np
 
+from batchfc.parameters import TUNED
 from batchfc.stats.arrays import Flags, Floats, Matrix
 from batchfc.stats.least_squares import gram
 
-KEPT = 0.25
-"""The share of its default weight that a member keeps, whatever a few weeks of trials say. Tuned."""
-PULL, TRIALS_FOR_HALF_PULL = 0.05, 100
-"""The pull toward the defaults, relative to the squared errors; it is twice as hard with only so many trials. Tuned."""
-SCALE_MIX = 0.3
-"""A trial's scale is the geometric mean of its error and its spread, each with this share of the other. Tuned."""
+FEW_TRIALS = 100
+"""With only so many, the pull toward the defaults is twice as hard."""
 LEAST_PRESENCE = 0.2
 """A member that took part in a smaller share of the trials keeps its default, as the combination stood in for it."""
 ITERATIONS, LEARNING_RATE, LARGEST_STEP = 400, 2.0, 0.3
@@ -20,25 +17,21 @@ ITERATIONS, LEARNING_RATE, LARGEST_STEP = 400, 2.0, 0.3
 def learn_weights(
     forecasts: np.ndarray, y: Matrix, spreads: Matrix, present: Flags, default: Floats, trust: float
 ) -> Floats:
-    """The weights [member] that minimise the trials' mean root squared scaled error.
+    """Returns the weights that minimise the trials' mean root squared scaled error.
 
-    `forecasts` is [trial, member, step]; `y` and `spreads` are [trial, step]; `present` is [trial, member].
-    Dividing each trial's squares by its own root error turns a sum of squares into that sum of roots.
+    `forecasts` is by trial, member and step. `y` and `spreads` lack the members, and `present` the steps.
+    Dividing each trial's squares by its root error and spread turns a sum of squares into that sum of roots.
     """
     errors = np.nan_to_num(forecasts - y[:, None, :])
     error = np.sqrt(((errors * default[:, None]).sum(axis=1) ** 2).mean(axis=1))
-    spread = spreads.mean(axis=1)
-    scales = np.sqrt((error + SCALE_MIX * spread) * (spread + SCALE_MIX * error))
+    scales, free = error + spreads.mean(axis=1), (present.sum(axis=0) > LEAST_PRESENCE * len(present)) & (default > 0)
     usable = scales > 0
-    if not usable.any():
-        return default
-    free = (present.mean(axis=0) > LEAST_PRESENCE) & (default > 0)
-    if not free.any():
+    if not (usable.any() and free.any()):
         return default
     scaled = errors[usable] / scales[usable, None, None]
     products = gram(np.ascontiguousarray(scaled.transpose(1, 0, 2)).reshape(len(default), -1))
     products /= max(float(default @ products @ default), np.finfo(float).tiny)
-    pull = PULL * (1 + TRIALS_FOR_HALF_PULL / usable.sum()) / trust
+    pull = TUNED.weight_pull * (1 + FEW_TRIALS / usable.sum()) / trust
 
     weights = default.copy()
     for _ in range(ITERATIONS):
@@ -46,4 +39,4 @@ def learn_weights(
         step = -LEARNING_RATE * (gradient - gradient.mean()) / (1 + pull)
         moved = weights[free] * np.exp(np.clip(step, -LARGEST_STEP, LARGEST_STEP))
         weights[free] = moved * default[free].sum() / moved.sum()
-    return KEPT * default + (1 - KEPT) * weights
+    return TUNED.kept_weight * default + (1 - TUNED.kept_weight) * weights

@@ -5,18 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from batchfc.compiling.jit import kernel
-from batchfc.stats.arrays import Floats
-
-_SUMS = 12
-_POINTS, _ACTUAL, _ERROR, _SIGNED, _NAIVE, _SMAPE, _MAPE_POINTS, _MAPE, _MASE_POINTS, _MASE, _MSSE_POINTS, _MSSE = (
-    range(_SUMS)
-)
-"""The places of the running sums."""
+from batchfc.stats.arrays import Floats, Matrix
+from batchfc.stats.decompose import known_mean
 
 
 class Metrics(NamedTuple):
-    """Percentages but for the two scaled errors. NaN is a measure that cannot be computed."""
+    """All are percentages but for the two scaled errors. NaN is a measure that cannot be computed."""
 
     mape: float = math.nan
     mape_points: int = 0
@@ -32,74 +26,37 @@ class Metrics(NamedTuple):
     naive_abs_error: float = 0.0
 
 
-@kernel
 def naive_scales(y: Floats, season: int) -> tuple[float, float]:
-    """The mean absolute seasonal step (MASE's scale) and the mean squared step (RMSSE's, as in M5)."""
-    absolute, square, seasonal_count, count = 0.0, 0.0, 0, 0
-    later, seasonal_later = y[1:], y[season:]
-    for t in range(len(later)):
-        step = later[t] - y[t]
-        square += 0.0 if math.isnan(step) else step * step
-        count += not math.isnan(step)
-    for t in range(len(seasonal_later)):
-        step = seasonal_later[t] - y[t]
-        absolute += 0.0 if math.isnan(step) else abs(step)
-        seasonal_count += not math.isnan(step)
-    return absolute / max(seasonal_count, 1), square / max(count, 1)
+    """Returns the mean absolute seasonal step (MASE's scale) and the mean squared step (RMSSE's, as in M5)."""
+    return known_mean(np.abs(y[season:] - y[:-season])), known_mean((y[1:] - y[:-1]) ** 2)
 
 
-@kernel
-def _sums(y: Floats, yhat: Floats, naive: Floats, absolute_scale: float, square_scale: float) -> Floats:
-    sums = np.zeros(_SUMS)
-    for t in range(len(y)):
-        if math.isnan(y[t]):
-            continue
-        error = yhat[t] - y[t]
-        sums[_POINTS] += 1
-        sums[_ACTUAL] += abs(y[t])
-        sums[_ERROR] += abs(error)
-        sums[_SIGNED] += error
-        sums[_NAIVE] += abs(naive[t] - y[t])
-        if error != 0:
-            sums[_SMAPE] += 2 * abs(error) / (abs(y[t]) + abs(yhat[t]))
-        if y[t] != 0:
-            sums[_MAPE_POINTS] += 1
-            sums[_MAPE] += abs(error / y[t])
-        if absolute_scale > 0:
-            sums[_MASE_POINTS] += 1
-            sums[_MASE] += abs(error) / absolute_scale
-        if square_scale > 0:
-            sums[_MSSE_POINTS] += 1
-            sums[_MSSE] += error * error / square_scale
-    return sums
+def metrics(y: Matrix, yhat: Matrix, naive: Matrix, scales: Matrix) -> Metrics:
+    """Returns those of one series' backtests, each of which is a row of the arguments. Unknown actuals are left out.
+    `scales` are the `naive_scales` of what was known then."""
+    known = ~np.isnan(y)
+    y, yhat, naive, (absolute, square) = y[known], yhat[known], naive[known], scales[known.nonzero()[0]].T
+    sizes, errors = np.abs(y), np.abs(yhat - y)
+    actual, error, naive_error = float(sizes.sum()), float(errors.sum()), float(np.abs(naive - y).sum())
+    return Metrics(
+        mape=100 * _mean_ratio(errors, sizes),
+        mape_points=int(np.count_nonzero(y)),
+        smape=200 * _mean_ratio(errors, sizes + np.abs(yhat) + (errors == 0)),
+        wape=100 * ratio(error, actual),
+        mase=_mean_ratio(errors, absolute),
+        rmsse=math.sqrt(_mean_ratio(errors**2, square)),
+        bias=100 * ratio(float((yhat - y).sum()), actual),
+        naive_wape=100 * ratio(naive_error, actual),
+        n_points=len(y),
+        abs_actual=actual,
+        abs_error=error,
+        naive_abs_error=naive_error,
+    )
 
 
-class Scorer:
-    """Adds up the errors of one series' backtests."""
-
-    def __init__(self) -> None:
-        self._sums = np.zeros(_SUMS)
-
-    def add(self, y: Floats, yhat: Floats, naive: Floats, scales: tuple[float, float]) -> None:
-        """Score one origin. Unknown actuals are left out; `scales` are the `naive_scales` of what was known then."""
-        self._sums += _sums(y, yhat, naive, *scales)
-
-    def metrics(self) -> Metrics:
-        sums = self._sums.tolist()
-        return Metrics(
-            mape=100 * ratio(sums[_MAPE], sums[_MAPE_POINTS]),
-            mape_points=int(sums[_MAPE_POINTS]),
-            smape=100 * ratio(sums[_SMAPE], sums[_POINTS]),
-            wape=100 * ratio(sums[_ERROR], sums[_ACTUAL]),
-            mase=ratio(sums[_MASE], sums[_MASE_POINTS]),
-            rmsse=math.sqrt(ratio(sums[_MSSE], sums[_MSSE_POINTS])),
-            bias=100 * ratio(sums[_SIGNED], sums[_ACTUAL]),
-            naive_wape=100 * ratio(sums[_NAIVE], sums[_ACTUAL]),
-            n_points=int(sums[_POINTS]),
-            abs_actual=sums[_ACTUAL],
-            abs_error=sums[_ERROR],
-            naive_abs_error=sums[_NAIVE],
-        )
+def _mean_ratio(tops: Floats, bottoms: Floats) -> float:
+    ratios = tops[bottoms > 0] / bottoms[bottoms > 0]
+    return known_mean(ratios) if len(ratios) else math.nan
 
 
 def ratio(top: float, bottom: float) -> float:

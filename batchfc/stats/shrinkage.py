@@ -3,9 +3,9 @@
 import math
 
 from batchfc.compiling.jit import kernel, subroutine
+from batchfc.parameters import TUNED
 
-TAIL_SHARE, TAIL_WIDTH = 0.05, 4.0
-"""This share of the effects have so many times the prior's spread, so that a clear one is kept whole. Tuned."""
+TAIL_SHARE, TAIL_WIDTH = TUNED.tail_share, TUNED.tail_width
 LEAST_INFORMATION = 1e-6
 """Data that remove a smaller share of the prior's variance say nothing."""
 NARROWEST = 1e-3

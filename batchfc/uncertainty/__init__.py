@@ -1,4 +1,1 @@
-"""The predictive distribution: its spread and shape, their calibration, and what is read from it.
-
-A constant marked "Tuned" was chosen on the panels of docs/benchmarks.md.
-"""
+"""The predictive distribution of a forecast, and its calibration on the panel."""

@@ -1,13 +1,12 @@
 """The quantile functions of a forecast's steps, each taken alone. Their methods read them at normal scores."""
 
-import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from batchfc.compiling.jit import kernel
 from batchfc.stats.arrays import Floats, Matrix
+from batchfc.stats.decompose import known_count
 from batchfc.uncertainty.shapes import GRID, moment_quantiles, tabulated_quantiles
 
 
@@ -22,7 +21,7 @@ class Moments(NamedTuple):
         return moment_quantiles(self.centre, self.spreads, self.shapes, counts, scores)
 
     def is_finite(self) -> bool:
-        return all_finite(self.centre, self.spreads)
+        return all_finite(self.centre + self.spreads)
 
     def affine(self, factors: Floats, shifts: Floats) -> "Moments":
         return Moments(self.centre * factors + shifts, self.spreads * factors, self.shapes)
@@ -44,10 +43,11 @@ class Blend(NamedTuple):
     second: Moments
     """It has a single shape; or, if it was `joined`, one for each part."""
     weights: Floats
-    """[step], of the second."""
+    """Each step has the weight of the second."""
 
     def at(self, scores: Matrix, counts: bool) -> Matrix:
-        return _blended_quantiles(*self, counts, scores)
+        main, (centre, spreads, shapes) = self.main.at(scores, counts), self.second
+        return main + self.weights * (centre + spreads * tabulated_quantiles(shapes, scores) - main)
 
     def is_finite(self) -> bool:
         return self.main.is_finite() and self.second.is_finite()
@@ -65,7 +65,7 @@ class Blend(NamedTuple):
 
     @property
     def spreads(self) -> Floats:
-        return mixed(self.main.spreads, self.second.spreads, self.weights)
+        return self.main.spreads + self.weights * (self.second.spreads - self.main.spreads)
 
     @property
     def shapes(self) -> Matrix:
@@ -73,33 +73,22 @@ class Blend(NamedTuple):
         return self.main.shapes
 
 
-def mixed(main: np.ndarray, second: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    return main + weights * (second - main)
-
-
-@kernel
-def _blended_quantiles(main: Moments, second: Moments, weights: Floats, counts: bool, scores: Matrix) -> Matrix:
-    values = moment_quantiles(main.centre, main.spreads, main.shapes, counts, scores)
-    standardised, steps = tabulated_quantiles(second.shapes, scores), len(weights) // len(second.shapes)
-    for draw in range(len(values)):
-        for first in range(0, len(weights), steps):  # part by part, so that each is rounded as it would be alone
-            for t in range(first, first + steps):
-                other = second.centre[t] + second.spreads[t] * standardised[draw, t]
-                values[draw, t] += weights[t] * (other - values[draw, t])
-    return values
-
-
 class Tabulated(NamedTuple):
     """Any quantile functions. Their sums are simulated."""
 
     table: Matrix
-    """[step, probability of GRID]"""
+    """Each step has its quantiles at the probabilities of GRID."""
+
+    @classmethod
+    def of(cls, sample: Matrix) -> "Tabulated":
+        """Returns those of a `sample` in the shape (n_draws, n_steps)."""
+        return cls(np.ascontiguousarray(np.quantile(np.sort(sample.T), GRID, axis=1).T))
 
     def at(self, scores: Matrix, counts: bool) -> Matrix:
         return tabulated_quantiles(self.table, scores)
 
     def is_finite(self) -> bool:
-        return bool(np.isfinite(self.table).all())
+        return all_finite(self.table.ravel())
 
     def affine(self, factors: Floats, shifts: Floats) -> "Tabulated":
         return Tabulated(self.table * factors[:, None] + shifts[:, None])
@@ -118,15 +107,5 @@ class Tabulated(NamedTuple):
         return (high - low) / 2
 
 
-def sample_quantiles(sample: Matrix) -> Matrix:
-    """[step, probability of GRID]: the quantiles of a sample [draw, step]."""
-    return np.ascontiguousarray(np.quantile(np.sort(sample.T), GRID, axis=1).T)
-
-
-@kernel
-def all_finite(values: Floats, others: Floats) -> bool:
-    """Both have the same length."""
-    total = 0.0
-    for t in range(len(values)):
-        total += values[t] + others[t]
-    return math.isfinite(total)
+def all_finite(values: Floats) -> bool:
+    return known_count(0 * values) == len(values)

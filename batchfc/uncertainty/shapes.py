@@ -11,6 +11,7 @@ from scipy.special import gammaincinv, ndtri
 
 from batchfc.compiling.jit import kernel, subroutine
 from batchfc.stats.arrays import Flags, Floats, Matrix
+from batchfc.stats.decompose import known_mean
 
 _TAIL = np.array(
     [5e-5, 2e-4, 1e-3, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.075, 0.1, 0.15, 0.2, 0.25, 0.3, 0.35, 0.4, 0.45]
@@ -41,19 +42,11 @@ MOST_DISPERSION = 1000.0
 _NEARLY_POISSON, _ROUNDING = 1e-6, 1e-12
 
 
-@kernel
 def shapes_of_sums(shapes: Matrix, variances: Floats, identical: Floats) -> Matrix:
     """For sums with these `variances`, which would be `identical` if their steps moved as one. Their ratio counts the
     independent steps, and the more there are, the less is left of what sets their `shapes` apart from the default."""
-    total, count = 0.0, 0
-    for i in range(len(variances)):
-        if identical[i] > 0:
-            total, count = total + variances[i] / identical[i], count + 1
-    kept, summed = math.sqrt(total / count) if count else 1.0, np.empty(shapes.shape)
-    for row in range(len(shapes)):
-        for k in range(len(GRID)):
-            summed[row, k] = GAMMA[row, k] + kept * (shapes[row, k] - GAMMA[row, k])
-    return summed
+    shares, default = variances[identical > 0] / identical[identical > 0], GAMMA[: len(shapes)]
+    return default + (math.sqrt(known_mean(shares)) if len(shares) else 1.0) * (shapes - default)
 
 
 @subroutine

@@ -10,107 +10,69 @@ from typing import NamedTuple
 
 import numpy as np
 
-from batchfc.compiling.jit import kernel, subroutine
+from batchfc.compiling.jit import kernel
+from batchfc.parameters import TUNED
 from batchfc.stats.arrays import Cube, Flags, Floats, Matrix
-from batchfc.stats.least_squares import dot
 from batchfc.stats.polynomials import psi_covariance
-from batchfc.stats.ragged import Ragged, row_of
 from batchfc.stats.tolerances import TINY
 from batchfc.uncertainty.copula import correlation_of
 
 FEATURES = {
     "constant": 0.0,
-    "mean": 0.65,
+    "mean": TUNED.mean_power,
     "propagation": 1.0,
-    "disagreement": 0.3,
-    "shortness": 1.5,
+    "disagreement": TUNED.disagreement_power,
+    "shortness": TUNED.shortness_power,
     "usual error": 0.0,
     "length": 0.0,
     "effects": 0.0,
 }
-"""With the default γ, used until backtests are available. Tuned, but for the 1 that theory gives propagation."""
-_COUNT = len(FEATURES)
-CONSTANT, MEAN, PROPAGATION, DISAGREEMENT, SHORTNESS, USUAL_ERROR, LENGTH, EFFECTS = range(_COUNT)
-
-MEMORY, LONG_MEMORY = 0.98, 0.99
-"""The weight of an error relative to the next, for means over about 50 and 100 periods. Tuned."""
+"""Each has its default γ, which is used until there are trials."""
+DEFAULT_POWERS = np.array(list(FEATURES.values()))
 USUAL_LENGTH = 150
-"""Only centres the log of the history's length."""
-NORMAL_DEVIATION = math.sqrt(2 / math.pi)
-"""The mean absolute value of a standard normal variable."""
-LEAST_MEAN, LARGEST_RATIO = 0.01, 10.0
-"""Limits on the ratios whose logs are features, so that no single one can decide. Tuned."""
+"""It only centres the log of the history's length."""
+LARGEST_RATIO = 10.0
+"""No ratio in a feature goes beyond an order of magnitude, so that no single one can decide."""
 LARGEST_LOG_CORRECTION = 6.0
-"""Keeps a spread finite. It is above the propagation of a random walk over the longest gap and horizon, 3.9."""
+"""It keeps a spread finite, and is above the propagation of a random walk over the longest gap and horizon, 3.9."""
 
 
 class Errors(NamedTuple):
     """What is expected of some forecasts' errors, before the panel calibrates it."""
 
     spreads: Matrix
-    """[series, step], uncorrected."""
     features: Cube
-    """[series, step, feature]"""
+    """The `spreads` have the shape (n_series, n_steps), and these one more axis."""
+
+    def corrected(self, powers: Floats = DEFAULT_POWERS) -> Matrix:
+        return self.spreads * np.exp(np.minimum((self.features * powers).sum(axis=-1), LARGEST_LOG_CORRECTION))
 
 
-@kernel
 def error_correlation(psi: Floats, gap: int, known: int, common_share: float) -> Matrix:
-    """[step, step], for a model whose errors carry into later steps by `psi`, from a `gap` before the horizon on.
+    """Returns the steps' correlation, for a model whose errors carry on by `psi` from a `gap` before the horizon.
 
     Its level was estimated from the `known` periods, and that error is common to all steps. The result is moved by the
     `common_share` toward one error that all steps have; if that is negative, toward independence.
     """
-    of_all, steps = psi_covariance(psi, 1.0), len(psi) - gap
-    covariance = np.empty((steps, steps))
-    for i in range(steps):
-        for j in range(steps):
-            covariance[i, j] = of_all[gap + i, gap + j] + 1 / known
-    correlation = correlation_of(covariance)
-    for i in range(steps):
-        for j in range(steps):
-            extreme = 1.0 if common_share > 0 or i == j else 0.0
-            correlation[i, j] += abs(common_share) * (extreme - correlation[i, j])
-    return correlation
+    correlation = correlation_of(psi_covariance(psi, 1.0)[gap:, gap:] + 1 / known)
+    return correlation + abs(common_share) * ((1.0 if common_share > 0 else np.eye(len(correlation))) - correlation)
 
 
 @kernel
-def corrected(spreads: Floats, features: Matrix, coefficients: Floats) -> Floats:
-    """spreads × exp(features · coefficients)"""
-    out = np.empty(len(spreads))
-    for i in range(len(spreads)):
-        out[i] = spreads[i] * math.exp(min(dot(coefficients, features[i]), LARGEST_LOG_CORRECTION))
-    return out
-
-
-@subroutine
-def _error_moments(y: Floats, fitted: Floats) -> tuple[float, float, int]:
-    """Weighted means, which favour the latest periods, of the squared error and of |fitted|; and the errors' count."""
-    square, size, weight, count = 0.0, 0.0, 0.0, 0
-    for t in range(len(y)):
-        error = y[t] - fitted[t]
+def error_moments(y: Floats, fitted: Floats, memory: float) -> tuple[float, float, float, int]:
+    """Returns three means that favour the latest periods: of the squared errors, of the size of the `fitted` values,
+    and of the absolute errors over twice as long, which rare peaks hardly move. Also returns the errors' count."""
+    square, size, weight, absolute, long_weight, count = 0.0, 0.0, 0.0, 0.0, 0.0, 0
+    for t in range(len(fitted)):
+        error, long_memory = y[t] - fitted[t], (1 + memory) / 2
         if not math.isnan(error):
-            square = MEMORY * square + error * error
-            size = MEMORY * size + abs(fitted[t])
-            weight = MEMORY * weight + 1
-            count += 1
-    weight = max(weight, 1.0)
-    return square / weight, size / weight, count
+            square, size, weight = memory * square + error**2, memory * size + abs(fitted[t]), memory * weight + 1
+            absolute, long_weight, count = long_memory * absolute + abs(error), long_memory * long_weight + 1, count + 1
+    return square / weight, size / weight, absolute / long_weight, count
 
 
-@subroutine
-def _usual_error(y: Floats, fitted: Floats) -> float:
-    """The standard deviation that the mean absolute error of the long run implies. Rare peaks hardly move it."""
-    total, weight = 0.0, 0.0
-    for t in range(len(y)):
-        if not math.isnan(y[t] - fitted[t]):
-            total, weight = LONG_MEMORY * total + abs(y[t] - fitted[t]), LONG_MEMORY * weight + 1
-    return total / weight / NORMAL_DEVIATION
-
-
-@kernel
 def expected_errors(
-    y: Ragged,
-    fitted: Ragged,
+    moments: Matrix,
     outlying: Floats,
     propagation: Matrix,
     disagreement: Matrix,
@@ -118,32 +80,24 @@ def expected_errors(
     factors: Matrix,
     signed: Flags,
 ) -> Errors:
-    """For the combinations' `means` of the adjusted series `y`, from which the members' forecasts have a mean squared
-    `disagreement`. The simple model has the one-step forecasts `fitted`, which may end early, and the variances
-    `propagation` per unit of one-step variance. Outliers add `outlying`
-    times the squared mean to that. The matrices are [series, step]."""
-    errors = Errors(np.zeros(means.shape), np.zeros((len(means), means.shape[1], _COUNT)))
-    for i in range(len(means)):
-        one_step = row_of(fitted, i)
-        values = row_of(y, i)[: len(one_step)]
-        variance, size, count = _error_moments(values, one_step)
-        variance += outlying[i] * size**2
-        if not variance > TINY:  # after thousands of zeros, these means are too small to divide by
-            continue
-        usual = min(max(_usual_error(values, one_step) / math.sqrt(variance), 1 / LARGEST_RATIO), LARGEST_RATIO)
-        log_length, log_usual = math.log(count / USUAL_LENGTH), math.log(usual)
-        for step in range(means.shape[1]):
-            errors.spreads[i, step] = math.sqrt(variance) * factors[i, step]
-            row = errors.features[i, step]
-            row[CONSTANT] = 1.0
-            row[PROPAGATION] = math.log(propagation[i, step]) / 2
-            row[DISAGREEMENT] = (
-                math.log1p(min(disagreement[i, step] / (variance * propagation[i, step]), LARGEST_RATIO)) / 2
-            )
-            row[SHORTNESS] = 1 / count
-            row[LENGTH] = log_length
-            row[USUAL_ERROR] = log_usual
-            row[EFFECTS] = min(abs(math.log(factors[i, step])), math.log(LARGEST_RATIO))
-            if size > TINY and not signed[i]:  # a signed series' noise has nothing to do with its distance from zero
-                row[MEAN] = math.log(min(abs(means[i, step]) / size, LARGEST_RATIO) + LEAST_MEAN)
-    return errors
+    """Returns those of the combinations' `means`, which the effects multiply by `factors`.
+
+    Each series has the `error_moments` of its simple model, and outliers add `outlying` times the squared mean to that
+    variance. At each step it grows by the `propagation`, and the members have a mean squared `disagreement`.
+    """
+    square, size, absolute, count = moments.T[:, :, None]
+    variance = square + outlying[:, None] * size**2
+    scaled = (size > TINY) & ~signed[:, None]  # a signed series' noise has nothing to do with its distance from zero
+    features = {
+        "constant": 1.0,
+        "mean": scaled * np.log(np.fmin(np.abs(means) / size, LARGEST_RATIO) + LARGEST_RATIO**-2),
+        "propagation": np.log(propagation) / 2,
+        "disagreement": np.log1p(np.minimum(disagreement / (variance * propagation), LARGEST_RATIO)) / 2,
+        "shortness": 1 / count,
+        "usual error": np.log(np.clip(absolute * np.sqrt(math.pi / 2 / variance), 1 / LARGEST_RATIO, LARGEST_RATIO)),
+        "length": np.log(count / USUAL_LENGTH),
+        "effects": np.minimum(np.abs(np.log(factors)), math.log(LARGEST_RATIO)),
+    }
+    noisy = variance > TINY  # after thousands of zeros, it is too small to divide by
+    stacked = np.stack(np.broadcast_arrays(*(features[name] for name in FEATURES)), axis=-1)
+    return Errors(np.where(noisy, np.sqrt(variance) * factors, 0.0), np.where(noisy[..., None], stacked, 0.0))

@@ -104,7 +104,8 @@ def test_outliers_add_to_the_demand_from_the_third_on_and_none_more_than_that_on
     y = np.full(600, 10.0)
     y[30 + 60 * np.arange(count)] = 310
     y[30] = 1e6
-    found = recurring(y, find_outliers(y, np.ones(600), 1), 730)
+    periods = trim_spikes(trimmed := y.copy(), np.ones(600), 1)
+    found = recurring(trimmed, (y - trimmed)[periods])
     assert found.mean == pytest.approx(counted * 300 / 6000, abs=1e-3)
     assert found.variance * (10 + counted / 2) ** 2 == pytest.approx(counted * 300**2 / 600, abs=0.1)
 

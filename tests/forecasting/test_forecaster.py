@@ -16,9 +16,11 @@ from batchfc.forecasting.rolling import rolling_forecasts, run_origins
 from batchfc.learning import global_models
 from batchfc.learning.snapshots import Learned, Snapshot
 from batchfc.uncertainty.calibration import Calibration
-from batchfc.uncertainty.spread import DISAGREEMENT, PROPAGATION
+from batchfc.uncertainty.spread import FEATURES
 from tests.ingest.seen import batch_of
 from tests.samples import WEEK, frame, run_here, shop
+
+DISAGREEMENT, PROPAGATION = map(list(FEATURES).index, ("disagreement", "propagation"))
 
 
 def forecaster(**settings):
@@ -124,7 +126,12 @@ def failing(*_):
         (global_models, "grow", "models", "Training went on without the boosted trees: OSError: on purpose."),
         (training, "learn_priors", "effects", "Training went on without the effects stage for 2024-06-30: OSError"),
         (trials, "calibrate", "tuning", "Training went on without the tuning stage for 2024-06-30: OSError"),
-        (trials, "member_forecasts", "tuning", "Training on tuning left out 32 series for an error. The first, sku000"),
+        (
+            trials,
+            "mean_correlations",
+            "tuning",
+            "Training on tuning left out 32 series for an error. The first, sku000",
+        ),
     ],
 )
 def test_an_error_in_training_is_logged_and_counted_and_the_run_goes_on(
@@ -175,7 +182,7 @@ def test_the_mean_is_that_of_the_listed_members_however_the_spread_is_calibrated
 def test_the_error_of_the_level_adds_to_the_variance_of_every_step(tmp_path):
     forecast = only_forecast(shop(1, 40)["sku000"], tmp_path)
     psi = forecast.families[SMOOTHING].member(0).fitted.psi(7)
-    variances = np.exp(2 * forecast.basis.errors.features[0, :, PROPAGATION])
+    variances = np.exp(2 * forecast.basis[0].features[0, :, PROPAGATION])
     assert_allclose(variances, np.cumsum(psi**2) + 1 / 40)
 
 
@@ -187,6 +194,6 @@ def test_disagreement_is_the_mean_squared_distance_of_the_members_that_are_there
     squares = ((means[present] - forecast.weights @ means) ** 2).mean(axis=0)
     assert not present[AVERAGE]
     assert squares.min() > 0
-    spreads, features = (own[0] for own in forecast.basis.errors)
+    spreads, features = (own[0] for own in forecast.basis[0])
     variances = (spreads / forecast.impact.factor) ** 2 * np.exp(2 * features[:, PROPAGATION])
     assert_allclose(np.expm1(2 * features[:, DISAGREEMENT]) * variances, squares)

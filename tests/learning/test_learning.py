@@ -71,9 +71,9 @@ def test_the_weights_approach_the_least_squares_ones():
     found = weights.learn_weights(errors, np.zeros((2000, 40)), np.ones((2000, 40)), np.ones((2000, 3)), default, 1.0)
 
     def loss(w):
-        return (w**2 + 4 * (1 - w) ** 2) / (0.2**2 + 4 * 0.8**2) + weights.PULL * 1.05 * 2 * (w - 0.2) ** 2
+        return (w**2 + 4 * (1 - w) ** 2) / (0.2**2 + 4 * 0.8**2) + TUNED.weight_pull * 1.05 * 2 * (w - 0.2) ** 2
 
-    best = weights.KEPT * 0.2 + (1 - weights.KEPT) * minimize_scalar(loss).x
+    best = TUNED.kept_weight * 0.2 + (1 - TUNED.kept_weight) * minimize_scalar(loss).x
     assert_allclose(found, [best, 1 - best, 0], atol=0.01)
 
 

@@ -5,7 +5,7 @@ import pytest
 import statsmodels.api as sm
 from numpy.testing import assert_allclose
 
-from batchfc.stats.accuracy import Scorer, naive_scales
+from batchfc.stats.accuracy import metrics, naive_scales
 from batchfc.stats.block_products import FOLDS
 from batchfc.stats.criteria import criterion_value, gaussian_log_likelihood
 from batchfc.stats.intermittency import demand_class
@@ -15,15 +15,9 @@ from tests.samples import design_matrix
 
 
 def test_metrics_by_hand():
-    scorer = Scorer()
-    scorer.add(
-        np.array([10, 0, np.nan, 20.0]),
-        np.array([12, 1, 99, 15.0]),
-        np.array([10, 4, 0, 10.0]),
-        naive_scales(np.array([1, 3, 5, 9.0]), 2),
-    )
-    metrics = scorer.metrics()
-    assert (metrics.n_points, metrics.mape_points) == (3, 2)
+    scales = naive_scales(np.array([1, 3, 5, 9.0]), 2)
+    found = metrics(*(np.array([row]) for row in ([10, 0, np.nan, 20], [12, 1, 99, 15.0], [10, 4, 0, 10.0], scales)))
+    assert (found.n_points, found.mape_points) == (3, 2)
     expected = {
         "mape": 22.5,
         "wape": 800 / 30,
@@ -33,13 +27,12 @@ def test_metrics_by_hand():
         "rmsse": math.sqrt(10 / 8),
         "smape": 100 * (4 / 22 + 2 + 10 / 35) / 3,
     }
-    assert {name: getattr(metrics, name) for name in expected} == pytest.approx(expected)
+    assert {name: getattr(found, name) for name in expected} == pytest.approx(expected)
 
 
 def test_what_cannot_be_computed_is_not_a_number():
-    scorer = Scorer()
-    scorer.add(np.zeros(2), np.ones(2), np.ones(2), naive_scales(np.ones(9), 1))
-    assert all(math.isnan(getattr(scorer.metrics(), name)) for name in ("mape", "wape", "bias", "mase", "rmsse"))
+    found = metrics(np.zeros((1, 2)), np.ones((1, 2)), np.ones((1, 2)), np.array([naive_scales(np.ones(9), 1)]))
+    assert all(math.isnan(getattr(found, name)) for name in ("mape", "wape", "bias", "mase", "rmsse"))
 
 
 def test_criteria():

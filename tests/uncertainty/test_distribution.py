@@ -9,7 +9,7 @@ from scipy import stats
 
 from batchfc.uncertainty import linear
 from batchfc.uncertainty.columns import Columns
-from batchfc.uncertainty.distribution import Distribution, Support, Supports
+from batchfc.uncertainty.distribution import Distribution, Support
 from batchfc.uncertainty.marginals import Moments
 from batchfc.uncertainty.shapes import GAMMA, NORMAL, shapes_of_sums
 from batchfc.uncertainty.spread import error_correlation
@@ -46,9 +46,8 @@ def test_small_counts_have_the_quantiles_and_the_paths_of_their_distribution(cou
 
 def test_a_normal_forecast_and_its_sums_are_exact():
     mean, factor, covariance = np.array([-3.0, 0, 2, 9]), np.array([1.0, 2, 1, 3]), 4 * CORRELATION
-    supports = Supports(OPEN[None], np.array([True]), np.array([False]))
-    (distribution,) = linear.normal(
-        mean[None], np.full((1, 4), 4.0), factor[None], [lambda: CORRELATION], supports, [0]
+    distribution = Distribution(
+        mean, Moments(mean, 2 * factor, NORMAL), lambda: CORRELATION, Support(OPEN, True, False), 0
     )
     assert_allclose(distribution.quantiles(P), stats.norm.ppf(np.vstack(P), mean, 2 * factor))
     blocks = np.array([[1.0, 1, 1, 0], [0, 0, 1, 1]])
@@ -59,8 +58,8 @@ def test_a_normal_forecast_and_its_sums_are_exact():
 
 def test_sums_of_a_log_model_agree_with_a_plain_simulation():
     centre, covariance = np.log([10.0, 20, 30, 40]), 0.25 * CORRELATION
-    forecast, support = linear.LinearForecast(centre, covariance), Support(OPEN, False, False)
-    distribution = linear.transformed(np.exp(centre + 0.125), forecast, np.exp, None, support, 0)
+    mean, support = np.exp(centre + 0.125), Support(OPEN, False, False)
+    distribution = linear.transformed(mean, covariance, lambda errors: np.exp(centre + errors), np.empty(0), support, 0)
     sample = np.exp(np.random.default_rng(1).multivariate_normal(centre, covariance, 200_000)).sum(axis=1)
     assert_allclose(
         distribution.sums(np.ones((1, 4))).quantiles(P[1:-1])[:, 0], np.quantile(sample, P[1:-1]), rtol=0.03
@@ -116,8 +115,8 @@ def test_a_random_walks_errors_are_correlated_across_a_gap():
 
 def test_the_bootstraps_later_steps_add_up_the_shocks_of_the_earlier_ones():
     """A random walk with shocks of ±1 is as likely to be back at its start after two steps as not."""
-    forecast = linear.LinearForecast(np.zeros(4), np.minimum.outer(STEPS, STEPS) + 1.0)
+    covariance = np.minimum.outer(STEPS, STEPS) + 1.0
     walk = linear.transformed(
-        np.zeros(4), forecast, lambda x: x, np.resize([1.0, -1], 50), Support(OPEN, True, False), 0
+        np.zeros(4), covariance, lambda x: x, np.resize([1.0, -1], 50), Support(OPEN, True, False), 0
     )
     assert_allclose(walk.quantiles((0.1, 0.4, 0.6, 0.9))[:, :2].T, [[-1, -1, 1, 1], [-2, 0, 0, 2]], atol=1e-6)

@@ -23,7 +23,7 @@ MOST_YEARS, WIDEST = 3, 0.36
 FINE_BANDS, FINE_DAYS, NEARBY_DAYS = 3, 25, 15
 """In the first bands, if their means span at most so many days, the weekday may matter more than the date. Which of the
 two does is judged over so many days, and at least five slots."""
-PRIOR_VALUES = 4.0
+PRIOR_VALUES = 2.0
 """The years' overall agreement counts as so many values of each band."""
 PEAK = 3.0
 """A value that is so many times its band's median size counts half as a peak."""

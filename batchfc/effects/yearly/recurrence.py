@@ -20,8 +20,8 @@ from batchfc.stats.tolerances import TINY
 FITTED, HELD_OUT, NOISE = range(3)
 """What recurs has a row by all the years, and one for each slot by the years but its own. The latter is taken out of a
 history, so that the past is adjusted no better than the future will be. The last row is the variance of one year."""
-PRIOR_YEARS = 2.0
-"""A whole band's noise and signal count as so many years, against what the years show at one time."""
+PRIOR_YEARS = 1.0
+"""A whole band's noise and signal count as one year, against what the years show at one time."""
 _MEMORY, _CLEAR = TUNED.year_memory, TUNED.clear_season
 
 

@@ -9,7 +9,6 @@ import numpy as np
 
 from batchfc.data.history import History
 from batchfc.effects.adjustment import Adjusted
-from batchfc.forecasting.seasons import pooled_season, working_season
 from batchfc.identify.settings import OrderSettings
 from batchfc.learning.snapshots import Snapshot
 from batchfc.models.base import Model, Table
@@ -20,6 +19,13 @@ from batchfc.stats.decompose import LEAST_CYCLES
 
 LEFTOVER_CYCLES = 3
 """The years that it takes to find a season in what the yearly profile has left. In two, peaks coincide by chance."""
+
+
+def working_season(detected: int, length: int, cycles: tuple[int, ...]) -> int:
+    """Returns the `detected` period, or else the first of the calendar's `cycles`, if `length` periods hold it."""
+    if 1 < detected <= length:
+        return detected
+    return cycles[0] if cycles and cycles[0] <= length else 1
 
 
 @dataclass(slots=True)
@@ -36,6 +42,8 @@ class ModelInput:
     """The one that was asked for."""
     snapshot: Snapshot
     """What had been learned from the panel by the cutoff."""
+    of_sums: bool
+    """Whether the series is the sum of a group."""
     history: History = field(init=False)
     combined: bool = field(init=False)
     """Whether the model is to be a member of `auto`."""
@@ -50,13 +58,14 @@ class ModelInput:
         self.to_last_known = y[: np.flatnonzero(~np.isnan(y))[-1] + 1] if math.isnan(y[-1]) else y
 
     def working_season(self, y: Floats) -> int:
-        """The detected period or, where there is none, the calendar's, if `y` holds a whole cycle."""
         left = self.cycles and self.cycles[0] <= self.adjusted.longest_season
         return working_season(self.season, len(y), self.cycles if left else ())
 
     @property
     def pooled_season(self) -> int:
-        return pooled_season(self.season, self.cycles)
+        """The calendar's period, which the panel shares, or where there is none the series' own."""
+        usual = self.cycles[0] if self.cycles else 1
+        return self.season if usual == 1 or self.season in self.cycles else usual
 
     @property
     def indices(self) -> Floats:
@@ -77,7 +86,7 @@ class Specified(NamedTuple):
 
 
 class Weights(NamedTuple):
-    """Default weights in `auto` by kind of series, used until backtests are available. Only their ratios matter."""
+    """The default weights in `auto` by kind of series, which are tuned. Only their ratios matter."""
 
     regular: float = 0.0
     sparse: float = 0.0

@@ -9,10 +9,10 @@ from batchfc.stats.arrays import Floats
 from batchfc.stats.decompose import known_count
 
 SEARCH_PERIODS, SEARCH_CYCLES = 364, 12
-"""`auto` chooses orders on the latest of these, whichever is longer. That is cheaper and no less accurate. Tuned."""
+"""`auto` chooses orders on the latest of these, whichever is longer. That limits the cost of a search."""
 FIT_CYCLES = 52
 """It estimates them on as many periods, or on so many cycles: a year of days, and 52 values for each of GPAR's
-regressions. Tuned."""
+regressions."""
 
 
 def season_of(y: Floats, series: ModelInput) -> int:

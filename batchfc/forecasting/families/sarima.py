@@ -6,7 +6,7 @@ from batchfc.identify.sarima import identify_sarima
 from batchfc.stats.arrays import Floats
 
 MAX_QUICK_ORDER, MAX_DAILY_ORDER = 2, 1
-"""For p and q in `auto`. In days, a second lag is mostly noise. Tuned."""
+"""They limit p and q in `auto`, and so the cost of its search. In days, a second lag is mostly noise."""
 
 
 def specify(y: Floats, series: ModelInput) -> Specified:
