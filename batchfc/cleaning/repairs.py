@@ -10,11 +10,13 @@ from batchfc.cleaning.shifts import Shift, bring_to_latest_level, find_shifts, l
 from batchfc.cleaning.stock_outs import StockOuts
 from batchfc.data.panel import Timeline
 from batchfc.stats.arrays import Floats, Ints
-from batchfc.stats.decompose import LONGEST_SHORT_SEASON
+from batchfc.stats.decompose import LONGEST_SHORT_SEASON, known_mean
 from batchfc.stats.profiles import seasonal_indices
 
 REMEMBERED_DAYS, LEAST_REMEMBERED = 730, 60
 """Outliers recur within two years, and at least so many periods."""
+DISTORTION = 0.2
+"""Outliers are sought again, under indices without them, if they could have moved one by this much."""
 
 
 class Repairs(NamedTuple):
@@ -37,7 +39,8 @@ def without(y: Floats, periods: Ints) -> Floats:
 def trim_and_level(y: Floats, indices: Floats, cycle: int, timeline: Timeline, stock_outs: StockOuts) -> Repairs:
     """Cuts back the outliers of `y`, and then brings it to its latest level, in place. Returns all the repairs."""
     outliers, shifts = find_outliers(y, indices, cycle), list[Shift]()
-    if cycle > 1 and len(outliers.periods):  # they have distorted their seasons' indices
+    cut = np.abs(y[outliers.periods] - outliers.values).sum()
+    if cycle > 1 and cut > DISTORTION * known_mean(y) * len(y) / cycle:
         indices = seasonal_indices(without(y, outliers.periods), cycle)
         outliers = find_outliers(y, indices, cycle)
     excesses, y[outliers.periods] = y[outliers.periods] - outliers.values, outliers.values

@@ -8,11 +8,11 @@ from batchfc.cleaning.shifts import find_shifts, level_path
 from batchfc.data.history import History
 from batchfc.data.years import periods_in_year, spans_a_year
 from batchfc.effects import registry
-from batchfc.effects.base import Design, EffectSettings, PanelEffects, tabulated
+from batchfc.effects.base import Design, EffectSettings, PanelEffects
 from batchfc.effects.regression import Effects, Regression
 from batchfc.effects.terms import FIRST_DRIVER
 from batchfc.effects.yearly.first_christmas import first_christmas
-from batchfc.effects.yearly.terms import DRAFT, OWN, own_profile, without_lone_outages
+from batchfc.effects.yearly.terms import DRAFT, OWN, own_profile, profile_design, without_lone_outages
 from batchfc.stats.arrays import Floats, Matrix
 from batchfc.stats.decompose import LONGEST_SHORT_SEASON, known_mean
 from batchfc.stats.profiles import seasonal_indices
@@ -54,42 +54,35 @@ def estimate_effects(
     cycle = season if season <= LONGEST_SHORT_SEASON and len(y) >= 2 * season and not yearly else 1
     exact = settings.for_panel or not automatic
     regression = Regression(history, designs, cycle, panel, exact)
+    if automatic and history.drivers:
+        regression.block = _revealing_block(history.covariates.drivers, regression.block)
     effects = regression.fit(y, guess)
     if not automatic:
         return effects, regression
 
-    def usual(effects: Effects) -> Floats:
-        return np.where(effects.terms.components >= FIRST_DRIVER, effects.beta, regression.priors.mean)
+    def refit(own_designs: list[Design], start: Effects) -> tuple[Effects, Regression]:
+        again = Regression(history, [*designs, *own_designs], cycle, panel, exact)
+        again.block, again.log_level = regression.block, np.log(level)
+        return again.fit(y, start), again
 
-    def refit(designs: list[Design], guess: Effects) -> tuple[Effects, Regression]:
-        again = Regression(history, designs, cycle, panel, exact)
-        again.block, again.log_level = block, np.log(level)
-        return again.fit(y, guess), again
+    usual = regression.under(np.where(effects.terms.components >= FIRST_DRIVER, effects.beta, regression.priors.mean))
+    level = shifted_level(y / usual.factors, cycle, history)
+    if own_year and guess and _is_fresh(guess, history):
+        own = [design for design in guess.designs if design.terms == [OWN]]
+    elif not own_year:
+        own = profile_design(OWN, first_christmas(history, y / usual.factors, settings.holidays), timeline)
+    elif own := profile_design(DRAFT, own_profile(history, y, level, usual, panel), timeline):
+        draft = refit(own, effects)[0]
+        usual = regression.under(np.delete(draft.beta, len(draft.terms.keys) - 1))
+        stocked = without_lone_outages(history, usual.factors, cycle)
+        own = profile_design(OWN, own_profile(history, stocked, level, usual, panel), timeline)
+    return refit(own, guess or effects) if own or level.min() < level.max() else (effects, regression)
 
-    block, beta = regression.block, usual(effects)
-    level = shifted_level(y / regression.factors(beta), cycle, history)
-    if history.drivers and np.ptp(level):
-        regression.block = block = _revealing_block(history.covariates.drivers, block)
-        beta = usual(effects := regression.fit(y, effects))
-        level = shifted_level(y / regression.factors(beta), cycle, history)
 
-    if not own_year:
-        profile = first_christmas(history, y / regression.factors(beta), settings.holidays)
-    elif (
-        guess
-        and (history.cutoff - guess.cutoff) * timeline.calendar.days <= STALE_DAYS
-        and len(y) > FRESH_YEARS * periods_in_year(timeline)
-    ):
-        reused = [design for design in guess.designs if design.terms == [OWN]]
-        return refit([*designs, *reused], guess) if reused or np.ptp(level) else (effects, regression)
-    elif (profile := own_profile(y, level, regression, beta, panel)) is not None:
-        draft = refit([*designs, tabulated([DRAFT], profile[None], timeline)], effects)[0]
-        beta = np.delete(draft.beta, len(draft.terms.keys) - 1)
-        stocked = without_lone_outages(history, regression.factors(beta), cycle)
-        profile = own_profile(stocked, level, regression, beta, panel)
-    if profile is not None:
-        return refit([*designs, tabulated([OWN], profile[None], timeline)], guess or effects)
-    return refit(designs, effects) if np.ptp(level) else (effects, regression)
+def _is_fresh(earlier: Effects, history: History) -> bool:
+    timeline = history.timeline
+    stale = (history.cutoff - earlier.cutoff) * timeline.calendar.days > STALE_DAYS
+    return not stale and len(history.y) > FRESH_YEARS * periods_in_year(timeline)
 
 
 def shifted_level(y: Floats, cycle: int, history: History) -> Floats:
@@ -103,15 +96,16 @@ def shifted_level(y: Floats, cycle: int, history: History) -> Floats:
 def _revealing_block(drivers: Matrix, block: int) -> int:
     """Returns a length near `block` under which the `drivers` change within the blocks. A promotion that ended just
     where a block does would leave no trace in the regression, and pass for a shift."""
-    changes = drivers.shape[1] - 1 - np.flatnonzero(np.diff(drivers).any(axis=0))  # blocks count from the end
-    lengths = range(block, block + 3)
-    return max(lengths, key=lambda length: min(np.minimum(changes % length, -changes % length).sum(), 3))
+    lengths = np.arange(block, block + 3)[:, None]
+    places = np.arange(drivers.shape[1] - 1, 0, -1) % lengths  # blocks count from the end
+    periods_beside = (drivers[:, 1:] != drivers[:, :-1]) @ np.minimum(places, lengths - places).T
+    return block + int(np.minimum(periods_beside, 3).sum(axis=0).argmax())
 
 
 def borrowed_factors(history: History, settings: EffectSettings, panel: PanelEffects) -> Floats:
     """Returns what the effects would multiply each period's sales by, if they were just those of its groups."""
     regression = Regression(history, _designs(history, settings, panel, settings.automatic), 1, panel)
-    return regression.factors(regression.priors.mean)
+    return regression.under(regression.priors.mean).factors
 
 
 def _designs(history: History, settings: EffectSettings, panel: PanelEffects, automatic: bool) -> list[Design]:

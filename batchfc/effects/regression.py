@@ -10,6 +10,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -31,7 +32,7 @@ SIGNED_UNIT = 3.0
 """For additive effects, a prior's unit is this many of the series' standard deviations: about its half range."""
 BLOCK_CYCLES, LEAST_BLOCK_DAILY, LEAST_BLOCK = 4, 28, 13
 """The level is free in each block: four weeks of days, four cycles of hours, or else a quarter of weeks."""
-FAINT = 0.02
+FAINT = 0.05
 """A slow seller says next to nothing of any one holiday. A term stays at its prior if the data weigh less than this
 share of that, unless the fit is exact."""
 
@@ -59,6 +60,13 @@ class Effects:
 
 def factors_of(logs: Floats) -> Floats:
     return np.exp(np.minimum(np.maximum(logs, -LARGEST_LOG_FACTOR), LARGEST_LOG_FACTOR))
+
+
+class Expectation(NamedTuple):
+    terms: Terms
+    beta: Floats
+    factors: Floats
+    """What the terms multiply each period's sales by, under those coefficients."""
 
 
 class Regression:
@@ -94,13 +102,15 @@ class Regression:
 
     def _informed(self, y: Floats) -> Flags:
         """Returns which terms are not FAINT. A period counts by its sales, so that a slow seller's peak is seen."""
+        if self.exact or self.history.signed:
+            return np.ones(len(self.terms.all), bool)
         mean, noise = known_mean(y), known_mean((y[self.cycle :] - y[: -self.cycle]) ** 2) / 2
         information = weighted_squares(self.columns, np.fmax(y, mean)) * mean * self.priors.sd**2
-        return ~(information < FAINT * noise) | (self.exact or self.history.signed)
+        return ~(information < FAINT * noise)
 
-    def factors(self, beta: Floats) -> Floats:
-        """Returns what effects with these coefficients multiply each period's sales by."""
-        return factors_of(summed_effects(self.columns, beta, np.minimum(self.terms.components, 0), 1)[0])
+    def under(self, beta: Floats) -> Expectation:
+        logs = summed_effects(self.columns, beta, np.minimum(self.terms.components, 0), 1)[0]
+        return Expectation(self.terms, beta, factors_of(logs))
 
 
 @lru_cache(maxsize=8)

@@ -16,7 +16,7 @@ from batchfc.parameters import TUNED
 from batchfc.stats.arrays import Ints
 
 SETTLED_WEEKS = 36
-"""In daily data `auto` keeps a specification that was made on so many weeks, which hold all that the choices can see."""
+"""In daily data `auto` keeps a specification that was made on so many weeks, which is all that it can see."""
 FINAL_GROWTH = 1.05
 """A named model is specified anew after this growth, and only for the published forecast."""
 ENOUGH_CYCLES, ENOUGH_PERIODS = 2, 14

@@ -21,8 +21,8 @@ from batchfc.models.base import Unfit
 from batchfc.models.transform import IDENTITY, Transform, choose_transform
 from batchfc.stats.arrays import Floats
 
-EFFECTS_GROWTH = 1.05
-"""Until a history has grown by this factor, an estimate moves by less than a quarter of its standard error."""
+EFFECTS_GROWTH = 1.1
+"""Until a history has grown by this factor, an estimate moves by less than a third of its standard error."""
 LONGEST_GAP = 400
 """A longer run of unknown periods at the end counts as so many, since a covariance grows with its square."""
 

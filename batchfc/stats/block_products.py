@@ -21,7 +21,7 @@ class NormalEquations(NamedTuple):
     residuals are a last column."""
 
     products: Matrix
-    """The inner product of each column with each."""
+    """The lower triangle of the columns' inner products."""
     scores: Matrix
     squares: Matrix
     """For each fold, the products of each column with the residuals, and with itself."""
@@ -84,9 +84,12 @@ def normal_equations(
         for row, j in enumerate(terms):
             scores[fold, j] += within[row, -1]
             squares[fold, j] += within[row, row]
-            lagged[j] += dot(rows[row, 1:], rows[row])
-            for other in range(len(terms)):
-                products[np.uint64(j), np.uint64(terms[other])] += within[row, other]
+            with_lag = 0.0
+            for t in range(stop - start - 1):
+                with_lag += rows[row, t] * rows[row, t + 1]
+            lagged[j] += with_lag
+            for other in range(row + 1):
+                products[np.uint64(max(j, terms[other])), np.uint64(min(j, terms[other]))] += within[row, other]
     return NormalEquations(products, scores, squares, lagged)
 
 

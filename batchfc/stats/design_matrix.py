@@ -98,9 +98,11 @@ def block_slopes(columns: DesignMatrix, beta: Floats, start: int, stop: int) -> 
         for entry in range(starts[t], starts[t + 1]):
             slopes[row_of[terms[entry]], t - start] = _slope(values[entry], beta[terms[entry]], shares[terms[entry]])
     for row, j in enumerate(range(len(shares) - len(dense), len(shares))):
-        present[count + row], coefficient, share = j, beta[j], shares[j]
+        present[count + row], place = j, np.uint64(count + row)
         for t in range(np.uint64(stop - start)):
-            slopes[count + row, t] = _slope(dense[row, np.uint64(start) + t], coefficient, share)
+            slopes[place, t] = dense[row, np.uint64(start) + t]
+        for t in range(stop - start if shares[j] else 0):
+            slopes[place, t] = _slope(slopes[place, t], beta[j], True)
     return present[: len(slopes)], slopes
 
 

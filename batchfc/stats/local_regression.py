@@ -97,7 +97,7 @@ def _inflation(equations: NormalEquations, j: int, dispersion: float, pulls: Mat
         concentration += (squares[fold, j] / products[j, j]) ** 2
     unit = math.sqrt(dispersion * products[j, j] * max(1 - concentration, LEAST_SPREAD_OVER_FOLDS))
     for fold in range(FOLDS):
-        pulls[fold, j] = (scores[fold, j] - products[j, -1] * squares[fold, j] / products[j, j]) / unit
+        pulls[fold, j] = (scores[fold, j] - products[-1, j] * squares[fold, j] / products[j, j]) / unit
         by_folds += pulls[fold, j] ** 2
     rho = min(max(lagged[j] / products[j, j] * lagged[-1] / products[-1, -1], 0.0), LARGEST_RHO)
     return max((1 + rho) / (1 - rho), by_folds / CHANCE_OF_FOLDS)

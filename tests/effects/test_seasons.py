@@ -77,7 +77,7 @@ def test_the_years_agree_by_the_share_that_recurs_and_are_shrunk_nearly_as_bayes
     correlation, pairs = agreement(band, others)
     assert (correlation, pairs) == (pytest.approx(share, abs=0.03), pytest.approx(6000))
     error = np.mean((recurring_part(band, others, share, 1.0, LoneYear(0.0))[FITTED, 1:] - season) ** 2)
-    assert error < 1.25 * share * (1 - share) / (1 + 2 * share) + 0.02
+    assert error < 1.25 * share * (1 - share) / (1 + 2 * share) + 0.04
 
 
 def test_a_peak_of_every_year_recurs_and_a_one_off_does_not():

@@ -175,7 +175,7 @@ def test_products_within_blocks_are_those_of_the_centred_columns(seed, block, de
     both = np.column_stack([centred, residuals * (roots > 0)])
 
     found = block_products.normal_equations(design_matrix(table, sparse), np.zeros(k), roots, both[:, -1].copy(), block)
-    assert_allclose(found.products, both.T @ both, atol=1e-9)
+    assert_allclose(found.products, np.tril(both.T @ both), atol=1e-9)
     assert_allclose(found.lagged, (both[1:] * both[:-1])[blocks[1:] == blocks[:-1]].sum(axis=0), atol=1e-9)
     for fold in range(block_products.FOLDS):
         own = both[blocks % block_products.FOLDS == fold]
