@@ -98,7 +98,7 @@ class Regression:
             columns, priors = only(self.columns, free), Priors._make([field[free] for field in self.priors])
             self.last_fit = regress_locally(y, offset, columns, start[free], priors, self.block, not signed)
             beta[free], errors[free] = self.last_fit[0].coefficients, self.last_fit[0].errors
-        return Effects(self.designs, self.terms, signed, self.history.cutoff, beta, errors)
+        return Effects(self.designs, self.terms, signed, self.history.cutoff, self.terms.monotone(beta), errors)
 
     def _informed(self, y: Floats) -> Flags:
         """Returns which terms are not FAINT. A period counts by its sales, so that a slow seller's peak is seen."""

@@ -54,7 +54,7 @@ def report_on(effects: Effects, impact: Impact) -> EffectReport:
     occurring = np.bincount(columns.terms[columns.starts[0] : columns.starts[-1]], minlength=len(terms.all)) > 0
     ranges = np.append(occurring[: len(terms.all) - len(columns.dense)], np.ptp(columns.dense, axis=1))
     beta, errors, sizes = effects.beta.tolist(), effects.errors.tolist(), []
-    for j in terms.defaults.negative.nonzero()[0].tolist():  # one elasticity is given, over all the prices seen
+    for j in terms.prices:  # one elasticity is given, over all the prices seen
         _, _, low, high = known_range(impact.components[terms.components[j]])
         beta[j] = 0.0 if terms.all[j].incidental or not ranges[j] else (low - high) / ranges.item(j)
     for j in terms.listed[ranges[terms.listed] > 0].tolist():

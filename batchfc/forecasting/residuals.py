@@ -54,7 +54,7 @@ def repaired_sales(forecast: Forecast) -> float:
 def price_lift(forecast: Forecast) -> Floats:
     """[step]: what the planned price multiplies the forecast by, over what the price did in the latest periods."""
     terms, horizon = forecast.fitted.series.adjusted.effects.terms, len(forecast.impact.factor)
-    prices = sorted(set(terms.components[terms.defaults.negative].tolist()))
+    prices = terms.components[terms.defaults.negative]
     factors = factors_of(forecast.impact.components[prices, -horizon - RESIDUALS :].sum(axis=0))
     return factors[-horizon:] / factors[-horizon - RESIDUALS : -horizon].mean()
 

@@ -23,8 +23,8 @@ MOST_YEARS, WIDEST = 3, 0.36
 FINE_BANDS, FINE_DAYS, NEARBY_DAYS = 3, 25, 15
 """In the first bands, if their means span at most so many days, the weekday may matter more than the date. Which of the
 two does is judged over so many days, and at least five slots."""
-PRIOR_VALUES = 2.0
-"""The years' overall agreement counts as so many values of each band."""
+PRIOR_WEEKS = 26
+"""What is expected of a group without any evidence counts as half a year of it."""
 PEAK = 3.0
 """A value that is so many times its band's median size counts half as a peak."""
 LEAST_FACTOR = 1e-3
@@ -53,7 +53,7 @@ def yearly_profile(sold: Floats, expected: Floats, timeline: Timeline, start: in
     since = max(first, last - MOST_YEARS * years.length)
     counted = (years.by_date.max(axis=1) >= since) & (years.by_date.min(axis=1) <= last)
     by_date = years.by_date[counted]
-    typical = max(_typical_share(ratios, by_date, slots_in_week(years)), 0.0 if is_series else TUNED.lone_share)
+    typical = _typical_share(ratios, by_date, slots_in_week(years), 0.0 if is_series else TUNED.lone_share)
     if not typical:
         return None
     widths = 2 ** np.arange(1, max(int(math.log2(WIDEST * years.length + 1)), 1) + 1) - 1
@@ -64,7 +64,7 @@ def yearly_profile(sold: Floats, expected: Floats, timeline: Timeline, start: in
         band, others = bands[row], other_years(bands[row], places)
         correlation, pairs = agreement(band, others)
         evidence = pairs * independent.item(row)
-        share = max((evidence * correlation + PRIOR_VALUES * typical) / (evidence + PRIOR_VALUES), 0.0)
+        share = max((evidence * correlation + typical) / (evidence + 1), 0.0)
         lone = _lone_year(band, share, steadiness, subject, row < fine)
         return recurring_part(band, others, share, known_mean(band**2), lone)
 
@@ -78,12 +78,14 @@ def yearly_profile(sold: Floats, expected: Floats, timeline: Timeline, start: in
     return 2 * np.log(np.maximum(roots[:NOISE, years.slots], math.sqrt(LEAST_FACTOR)))
 
 
-def _typical_share(ratios: Floats, by_date: Matrix, week: int) -> float:
-    """Returns the share of a band that is expected to recur, from the correlation between the years' weeks."""
+def _typical_share(ratios: Floats, by_date: Matrix, week: int, unseen: float) -> float:
+    """Returns the share of a band that is expected to recur, from the correlation between the years' weeks. Until
+    they overlap it is `unseen`, which counts as PRIOR_WEEKS of them."""
     roots = np.sqrt(np.abs(moving_average(ratios, week))) + 0 * ratios
     correlation, pairs = agreement(roots, other_years(roots, by_date))
     error = 1 / math.sqrt(max(pairs / week - 3, FLAT))  # of Fisher's z
-    return math.tanh(max(math.atanh(max(correlation, 0.0)) - TUNED.season_caution * error, 0.0))
+    shown = math.tanh(math.atanh(max(correlation, 0.0)) - TUNED.season_caution * error)
+    return max(shown, unseen * PRIOR_WEEKS / (PRIOR_WEEKS + pairs / week))
 
 
 def _lone_year(band: Floats, share: float, steadiness: float, subject: Subject, fine: bool) -> LoneYear:
