@@ -1,6 +1,7 @@
 """The tuning values of `auto`, which were chosen by their scores on the panels of docs/benchmarks.md.
 
-Any other constant is a convention, a limit of cost or of arithmetic, or part of a named model's definition.
+Any other constant is a convention, a limit of cost or of arithmetic, or part of a named model, of the
+reconciliation or of a gate.
 """
 
 from dataclasses import dataclass

@@ -93,14 +93,15 @@ def _shifts_in(y: Floats, indices: Floats, cycle: int, timeline: Timeline) -> li
         before, after = max(before, FLOOR * after), max(after, FLOOR * before)
         if not step * (after - before) > 0:
             continue
-        other_years = [(roots[max(first + lag, 0) : t + lag], roots[t + lag : end + lag]) for lag in (-year, year)]
-        seasonal = [_step(*pair) / step for pair in other_years[t <= year :] if min(map(known_count, pair)) > 1]
-        if len(x) > year and not seasonal:  # it may be the edge of a season that was seen once
+        lags = [lag for lag in (-year, year) if t + lag > 0]
+        other_years = [(roots[max(first + lag, 0) : t + lag], roots[t + lag : end + lag]) for lag in lags]
+        seasonal = [_step(*pair) / step for pair in other_years if min(map(known_count, pair)) > 1]
+        if known_count(roots[year:]) >= shortest and not seasonal:  # it may be the edge of a season that was seen once
             lasting = _step(roots[:-year], roots[year:]) / step
         else:
             lasting = _step(roots[max(t - year, start) : t], roots[t : min(t + year, stop)]) / step
         if end == len(x):
-            lasting = min(lasting, _step(roots[first:t], roots[-(shortest // 2) :]) / step)
+            lasting = min(lasting, _step(roots[first:t], roots[~np.isnan(roots)][-(shortest // 2) :]) / step)
         belief = rising(clarity[t], 1, 1.5) * rising(abs(math.log(after / before, TUNED.least_shift)), 1, 2)
         belief *= rising(lasting, 0.5, 0.75) * (1 - rising(max(seasonal, default=0.0), 0.25, 0.5))
         shifts.append(Shift(t, before, after, float(belief)))

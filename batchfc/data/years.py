@@ -46,7 +46,7 @@ def years_of(timeline: Timeline) -> Years | None:
     slots = margin + (first_days - first_days[0] if step == 1 else np.arange(len(periods)))
     every = np.arange(slots[-1] + 1 + margin)
     if calendar.in_months:
-        exact = MONTHS_IN_YEAR * (2 if calendar.unit == "half-month" else 1 / calendar.step)
+        exact = MONTHS_IN_YEAR * (2.0 if calendar.unit == "half-month" else 1 / calendar.step)
         return Years(slots, length, every % exact + exact * np.arange(len(every) // exact + 1)[:, None], None)
     middles = (first_days[0] + (every - margin) * step + step // 2).astype(np.int64)
     years = np.array(timeline.years) - 1970

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from batchfc.cleaning.shifts import find_shifts, level_path
+from batchfc.cleaning.shifts import SHORTEST, find_shifts, level_path
 from batchfc.data.history import History
 from batchfc.data.years import periods_in_year, spans_a_year
 from batchfc.effects import registry
@@ -73,7 +73,7 @@ def estimate_effects(
         own = profile_design(OWN, first_christmas(history, y / usual.factors, settings.holidays), timeline)
     elif own := profile_design(DRAFT, own_profile(history, y, level, usual, panel), timeline):
         draft = refit(own, effects)[0]
-        usual = regression.under(np.delete(draft.beta, len(draft.terms.keys) - 1))
+        usual = regression.under(np.delete(draft.beta, draft.terms.keys.index(DRAFT.key)))
         stocked = without_lone_outages(history, usual.factors, cycle)
         own = profile_design(OWN, own_profile(history, stocked, level, usual, panel), timeline)
     return refit(own, guess or effects) if own or level.min() < level.max() else (effects, regression)
@@ -88,7 +88,7 @@ def _is_fresh(earlier: Effects, history: History) -> bool:
 def shifted_level(y: Floats, cycle: int, history: History) -> Floats:
     """Returns the `level_path` of `y`, which is a `history` without its known effects. It is flat unless more than a
     year tells a shift from a season."""
-    if not len(y) > (periods_in_year(history.timeline) or math.inf):
+    if len(y) < (periods_in_year(history.timeline) or math.inf) + SHORTEST:
         return np.ones(len(y))
     return level_path(find_shifts(y, seasonal_indices(y, cycle), cycle, history.timeline)[0], len(y))
 
@@ -98,7 +98,8 @@ def _revealing_block(drivers: Matrix, block: int) -> int:
     where a block does would leave no trace in the regression, and pass for a shift."""
     lengths = np.arange(block, block + 3)[:, None]
     places = np.arange(drivers.shape[1] - 1, 0, -1) % lengths  # blocks count from the end
-    periods_beside = (drivers[:, 1:] != drivers[:, :-1]) @ np.minimum(places, lengths - places).T
+    changes, to_edge = drivers[:, 1:] != drivers[:, :-1], np.minimum(places, lengths - places)
+    periods_beside = changes @ to_edge.T  # for each driver and length, between its changes and the blocks' edges
     return block + int(np.minimum(periods_beside, 3).sum(axis=0).argmax())
 
 

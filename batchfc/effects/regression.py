@@ -94,15 +94,15 @@ class Regression:
         beta, errors, signed = self.priors.mean.copy(), self.priors.sd.copy(), self.history.signed
         start = guess.beta if guess and guess.terms.keys == self.terms.keys and len(guess.beta) == len(beta) else beta
         if (free := self._informed(y)).any():
-            offset = self.log_level + summed_effects(self.columns, beta, free * -1, 1)[0]
+            offset = self.log_level + summed_effects(self.columns, beta, np.where(free, -1, 0), 1)[0]
             columns, priors = only(self.columns, free), Priors._make([field[free] for field in self.priors])
             self.last_fit = regress_locally(y, offset, columns, start[free], priors, self.block, not signed)
             beta[free], errors[free] = self.last_fit[0].coefficients, self.last_fit[0].errors
-        return Effects(self.designs, self.terms, signed, self.history.cutoff, self.terms.monotone(beta), errors)
+        return Effects(self.designs, self.terms, signed, self.history.cutoff, beta, errors)
 
     def _informed(self, y: Floats) -> Flags:
         """Returns which terms are not FAINT. A period counts by its sales, so that a slow seller's peak is seen."""
-        if self.exact or self.history.signed:
+        if self.exact:
             return np.ones(len(self.terms.all), bool)
         mean, noise = known_mean(y), known_mean((y[self.cycle :] - y[: -self.cycle]) ** 2) / 2
         information = weighted_squares(self.columns, np.fmax(y, mean)) * mean * self.priors.sd**2

@@ -24,8 +24,6 @@ FLAG_PRIOR = Prior(0.0, 1.0)
 """It is weak: two standard deviations multiply sales by seven."""
 ELASTICITY_PRIOR = Prior(-1.5, 1.0)
 """Within two standard deviations lie staples, near 0, and promoted brands, near −3.5."""
-CUT_PRIOR = Prior(0.0, 1.0)
-"""It is for what a cut adds to that, since customers may answer otherwise to an offer than to a rise."""
 PRICE_REACH = 2.0
 """A price counts down to its lowest so far over this, and up to its highest times this."""
 CONSTANT = 1e-12
@@ -115,9 +113,6 @@ def regressors(history: History, settings: EffectSettings, panel: PanelEffects) 
     for term, recipe in list(chosen.items()):
         if settings.automatic and term.kind == "flag":
             chosen |= campaign_terms(term, recipe, history)
-        elif settings.automatic and term.negative:
-            cut = term._replace(name=f"{term.name}, below its mean", prior=CUT_PRIOR, negative=False, incidental=True)
-            chosen[cut] = recipe._replace(high=recipe.centre)
     recipes = list(chosen.values())
     return DriverDesign(list(chosen), partial(driver_columns, recipes), recipes, notes)
 

@@ -52,12 +52,9 @@ def report_on(effects: Effects, impact: Impact) -> EffectReport:
     """Returns the report on `effects` under the plan that has this `impact`."""
     terms, columns = effects.terms, effects.columns(impact.covariates)
     occurring = np.bincount(columns.terms[columns.starts[0] : columns.starts[-1]], minlength=len(terms.all)) > 0
-    ranges = np.append(occurring[: len(terms.all) - len(columns.dense)], np.ptp(columns.dense, axis=1))
+    occurring[len(terms.all) - len(columns.dense) :] = np.ptp(columns.dense, axis=1) > 0
     beta, errors, sizes = effects.beta.tolist(), effects.errors.tolist(), []
-    for j in terms.prices:  # one elasticity is given, over all the prices seen
-        _, _, low, high = known_range(impact.components[terms.components[j]])
-        beta[j] = 0.0 if terms.all[j].incidental or not ranges[j] else (low - high) / ranges.item(j)
-    for j in terms.listed[ranges[terms.listed] > 0].tolist():
+    for j in terms.listed[occurring[terms.listed]].tolist():
         term = terms.all[j]
         if term.kind not in PATTERNS and (not term.incidental or abs(beta[j]) > CLEAR * errors[j]):
             sizes.append(_size(term, beta[j], errors[j], effects.additive))

@@ -9,7 +9,7 @@ from scipy import sparse
 from batchfc.data.history import Covariates
 from batchfc.data.panel import Timeline
 from batchfc.effects.base import Design, PanelEffects, Term
-from batchfc.stats.arrays import Floats, Ints
+from batchfc.stats.arrays import Ints
 from batchfc.stats.design_matrix import DesignMatrix
 from batchfc.stats.local_regression import Priors
 
@@ -35,8 +35,6 @@ class Terms:
         flags = [(term.tails, term.negative, term.may_drift, term.share, term.marked) for term in self.all]
         tails, negative, may_drift, self.shares, self.marked = np.array(flags, bool).reshape(-1, 5).T.copy()
         self.defaults = Priors(means, deviations, idle, tails, negative, may_drift)
-        self.prices = [j for j, term in enumerate(self.all) if term.kind == "elasticity"]
-        """The places of the price's elasticity and, in `auto`, of what a cut adds to it."""
 
     def _component(self, term: Term) -> int:
         if term.regressor:
@@ -48,14 +46,8 @@ class Terms:
         places, panel_places = _shared_keys(self, panel.keys)
         means, deviations, idle = (values.copy() for values in self.defaults[:3])
         means[places], deviations[places], idle[places] = panel.means[panel_places], panel.deviations[panel_places], 0
-        return Priors(self.monotone(means), deviations, idle, *self.defaults[3:])
-
-    def monotone(self, beta: Floats) -> Floats:
-        """Changes the coefficients `beta` as far as a lower price would lower the sales, and returns them."""
-        for j in self.prices:
-            elasticity = sum(beta[i] for i in self.prices if i < j and self.components[i] == self.components[j])
-            beta[j] = min(beta[j], -elasticity)
-        return beta
+        means[self.defaults.negative & (means > 0)] = 0
+        return Priors(means, deviations, idle, *self.defaults[3:])
 
     def columns(self, designs: Sequence[Design], covariates: Covariates, additive: bool) -> DesignMatrix:
         """Returns the columns of the `designs` that have these terms. Effects that are `additive` have no shares."""

@@ -68,5 +68,6 @@ def consensus_factors(batch: list[FittedSeries], forecasts: Cube, baselines: lis
             sigma2 = fits.sigma2[row] if isinstance(fits, ArmaFits) else fits.fitted(row).describe().sigma2
             if FAR_BETTER * sigma2 < baseline.variance:
                 best[i], variances[i] = sarima.means[fitted.place], sarima.member(fitted.place).covariance().diagonal()
+    best = np.where([[fitted.series.history.signed] for fitted in batch], best, np.maximum(best, 0))
     distances = ((forecasts - best) ** 2 / (variances + TINY)).mean(axis=2)
     return 1 / (1 + np.minimum(distances / TUNED.halving_distance, 1e6) ** 3)

@@ -42,10 +42,10 @@ class Decomposition(NamedTuple):
 def decomposition_of(forecast: Forecast) -> Decomposition:
     effects, impact, past = forecast.fitted.series.adjusted.effects, forecast.impact, forecast.impact.covariates
     steps, of_drivers = len(impact.factor), effects.terms.components >= FIRST_DRIVER
-    dated, first = impact.components[:FIRST_DRIVER, -steps:].sum(axis=0), max(len(past.possible) - steps - PAST, 0)
+    driven, first = impact.components[FIRST_DRIVER:, -steps:].sum(axis=0), max(len(past.possible) - steps - PAST, 0)
     return Decomposition(
         base=(forecast.distribution.mean - impact.offset) / impact.factor,
-        calendar=dated if effects.additive else impact.neutral * np.exp(dated),
+        calendar=impact.offset - driven if effects.additive else impact.factor / np.exp(driven),
         additive=effects.additive,
         covariates=Covariates(past.start + first, past.possible[first:].copy(), past.drivers[:, first:].copy()),
         recipes=driver_design(effects.designs).recipes,

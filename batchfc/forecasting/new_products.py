@@ -14,7 +14,7 @@ from batchfc.forecasting.forecaster import Forecaster
 from batchfc.learning.launches import LEVEL_DAYS, Launches, periods_in, spreads_of
 from batchfc.stats.arrays import Floats
 from batchfc.stats.decompose import cycled, known_mean
-from batchfc.stats.profiles import shrunk_profile
+from batchfc.stats.profiles import seasonal_indices
 from batchfc.uncertainty.copula import correlation_of
 from batchfc.uncertainty.distribution import Distribution, Support
 from batchfc.uncertainty.marginals import Moments
@@ -105,7 +105,7 @@ def _sales_of_like(history: History, plan: Future, i: int, forecaster: Forecaste
     cycles = [cycle for cycle in settings.cycles(timeline.calendar) if 2 * cycle <= len(y)]
     cycle = cycles[-1] if cycles else 1
     adjusted = adjust(history, cycle, settings.effects, snapshot.effects(history.groups))
-    indices = cycled(shrunk_profile(adjusted.y, cycle, True), 0, len(y) + timeline.horizon)
+    indices = seasonal_indices(adjusted.y, cycle, timeline.horizon)
     latest = np.flatnonzero(~np.isnan(adjusted.y))[-periods_in(LEVEL_DAYS, timeline.calendar) :]
     level = max(known_mean(adjusted.y[latest]), 0.0) / indices[latest].mean()
     return adjusted.impact(history.through_horizon(plan, i)).restore(level * indices[len(y) :])

@@ -111,8 +111,7 @@ class Snapshot:
     def calibration(self) -> Calibration:
         if "shapes" not in self.arrays:
             return Calibration()
-        coefficients, shapes, common_share, recent_weight = (self.arrays[name] for name in Calibration._fields)
-        return Calibration(coefficients, shapes, float(common_share), float(recent_weight))
+        return Calibration._make(self.arrays[name][()] for name in Calibration._fields)
 
 
 @dataclass(frozen=True)

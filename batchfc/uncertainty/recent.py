@@ -40,8 +40,8 @@ def recent_distributions(fits: Sequence[RecentFit | None], scales: Matrix, outly
     means, spreads, shapes = np.zeros(len(fits)), np.zeros(len(fits)), np.tile(SCORES, (len(fits), 1))
     concentration = np.ones((len(fits), 1))
     for i, fit in enumerate(fits):
-        order = fit.values.argsort(kind="stable") if fit else None
-        if fit and order is not None and fit.values[order[0]] < fit.values[order[-1]]:
+        if fit and fit.values.min() < fit.values.max():
+            order = fit.values.argsort(kind="stable")
             deviations, weights = fit.values[order] - fit.mean, fit.weights[order]
             means[i], spreads[i], concentration[i] = (
                 fit.mean,

@@ -119,6 +119,14 @@ def test_a_shift_is_found_where_it_is_and_a_passing_bump_is_none():
     assert latest_shift(y / 5 + 80 + 10 * (np.arange(200) >= 180)) is None
 
 
+@pytest.mark.parametrize("days", [200, 365, 366, 372, 380])
+@pytest.mark.parametrize("unknown", [0, 3])
+def test_a_rise_is_found_at_any_length_of_history_and_before_unknown_days(days, unknown):
+    y = 100 + 5 * arma({}, {}, days, 0) + 60 * (np.arange(days) >= days - 20)
+    y[0], y[days - unknown :] = 170, np.nan
+    assert latest_shift(y)[::3] == (days - 20, 1)
+
+
 def test_one_sale_after_weeks_of_zeros_does_not_bring_the_forecast_back():
     usual = np.random.default_rng(0).poisson(4, 140) * 1.0
     gone = np.concatenate([usual, np.zeros(40), [2], np.zeros(7)])

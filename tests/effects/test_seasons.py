@@ -125,7 +125,7 @@ def test_a_day_that_keeps_its_weekday_and_one_that_keeps_its_date():
     assert_allclose(tables.forecasts.yhat, mean[-35:], rtol=0.25)
 
 
-@pytest.mark.parametrize(("freq", "per_year"), [("W-MON", 52), ("MS", 12)])
+@pytest.mark.parametrize(("freq", "per_year"), [("W-MON", 52), ("SMS", 24), ("MS", 12)])
 def test_a_young_product_takes_the_profile_of_its_group(freq, per_year):
     dates = pd.date_range("2021-01-01", periods=3 * per_year + 3 * per_year // 4, freq=freq)
     horizon, young = per_year // 2, np.arange(len(dates)) >= 3 * per_year

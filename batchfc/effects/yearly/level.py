@@ -60,9 +60,9 @@ def _continue_growth(level: Floats, sold: Floats, expected: Floats, year: int) -
     n = len(level)
     window, reach = max(min(n - year, year // 2), math.ceil(year / 12)), min(year, n) // 2
     lag = min(year, n - window)
-    for first, end, side in ((0, level[:reach][::-1], -1), (n - window - lag, level[n - reach :], 1)) * (
-        2 * lag >= year
-    ):
+    if 2 * lag < year:
+        return
+    for first, end, side in ((0, level[:reach][::-1], -1), (n - window - lag, level[n - reach :], 1)):
         spans = slice(first, first + window), slice(first + lag, first + lag + window)
         before, after = (known_mean(sold[span]) / (known_mean(expected[span]) or math.nan) for span in spans)
         floor = LEAST_LEVEL * level.item(first + lag // 2)  # an off-season's sales are mostly noise

@@ -20,8 +20,8 @@ from batchfc.stats.tolerances import TINY
 FITTED, HELD_OUT, NOISE = range(3)
 """What recurs has a row by all the years, and one for each slot by the years but its own. The latter is taken out of a
 history, so that the past is adjusted no better than the future will be. The last row is the variance of one year."""
-PRIOR_YEARS = 1.0
-"""A whole band's noise and signal count as one year, against what the years show at one time."""
+SIGNAL_YEARS = 3.0
+"""A whole band's signal counts as so many years, against what the years show at one time."""
 _MEMORY, _CLEAR = TUNED.year_memory, TUNED.clear_season
 
 
@@ -114,10 +114,11 @@ def recurring_part(band: Floats, others: Matrix, share: float, variance: float, 
                     weighted + weight * other,
                 )
         scatter = max(squares - total**2 / max(years, 1), 0.0)
-        noise = part[NOISE, slot] = (scatter + PRIOR_YEARS * (1 - share) * variance) / (max(years - 1, 0) + PRIOR_YEARS)
+        usual_noise = (1 - share) * variance  # years that agree at one time may do so by chance
+        noise = part[NOISE, slot] = max((scatter + usual_noise) / max(years, 1), usual_noise)
         if years > 1:
             surplus = max((total / years) ** 2 - _CLEAR * noise / years, 0.0)
-            odds = (PRIOR_YEARS * share * variance + surplus) / (PRIOR_YEARS + 1) / (noise + TINY)
+            odds = (SIGNAL_YEARS * share * variance + surplus) / (SIGNAL_YEARS + 1) / (noise + TINY)
             part[FITTED, slot] = total * odds / (1 + years * odds)
             part[HELD_OUT, slot] = weighted * weights * odds / (weight_squares + weights**2 * odds)
         elif squares:
