@@ -14,7 +14,7 @@ from batchfc.engine.plan import EVENTS, Plan, Training, merge_pass, sample_range
 from batchfc.ingest.facts import Facts, Spill
 from batchfc.ingest.panel import census_of
 from batchfc.learning.schedule import launch_stage, training_stages
-from batchfc.store.schemas import tables_of
+from batchfc.store.schemas import DECOMPOSITIONS, tables_of
 from batchfc.store.summary import Summary
 
 log = logging.getLogger("batchfc")
@@ -120,7 +120,7 @@ def find_corrections(plan: Plan, facts: Facts, progress: Progress) -> Summary:
 
 
 def make_table_folders(plan: Plan) -> None:
-    for table in tables_of(dict(plan.job)):
+    for table in (*tables_of(dict(plan.job)), DECOMPOSITIONS):
         (plan.folder / table).make()
 
 

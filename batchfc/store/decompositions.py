@@ -10,6 +10,8 @@ from batchfc.data.history import Covariates
 from batchfc.effects.regressors import Recipe
 from batchfc.folder import Folder
 from batchfc.forecasting.decomposition import Decomposition
+from batchfc.store.columns import write_parts
+from batchfc.store.schemas import DECOMPOSITIONS, part_name
 
 _REALS, _FLAGS = pa.list_(pa.float64()), pa.list_(pa.bool_())
 SCHEMA = pa.schema(
@@ -39,10 +41,6 @@ SCHEMA = pa.schema(
 )
 
 
-def _name(shard: int) -> str:
-    return f"decompositions/{shard:05d}.parquet"
-
-
 def write_decompositions(run: Folder, shard: int, decompositions: Mapping[str, Decomposition]) -> None:
     rows = [
         (series, base, calendar, additive, start, possible, list(drivers), *terms)
@@ -50,9 +48,7 @@ def write_decompositions(run: Folder, shard: int, decompositions: Mapping[str, D
     ]
     columns = zip(*rows) if rows else [()] * len(SCHEMA)
     table = pa.table([pa.array(column, field.type) for column, field in zip(columns, SCHEMA)], schema=SCHEMA)
-    pq.write_table(table, sink := pa.BufferOutputStream(), compression="zstd", use_dictionary=False)
-    (run / "decompositions").make()
-    run.write(_name(shard), sink.getvalue().to_pybytes())
+    write_parts(run, {DECOMPOSITIONS: table}, shard)
 
 
 def read_decompositions(run: Folder, shard: int) -> dict[str, Decomposition]:
@@ -69,5 +65,5 @@ def read_decompositions(run: Folder, shard: int) -> dict[str, Decomposition]:
             coefficients=np.array(row["coefficients"], float),
             shares=row["shares"],
         )
-        for row in pq.read_table(pa.BufferReader(run.need(_name(shard)))).to_pylist()
+        for row in pq.read_table(pa.BufferReader((run / DECOMPOSITIONS).need(part_name(shard)))).to_pylist()
     }

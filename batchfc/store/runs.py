@@ -23,7 +23,7 @@ from batchfc.folder import Folder
 from batchfc.job import RUN_ID
 from batchfc.store.locks import holding, publishing
 from batchfc.store.migration import migrated_fingerprint, migrated_manifest, migrated_pointer, migrated_table
-from batchfc.store.schemas import FORMAT_VERSION, OPTIONAL_TABLES, TABLES, part_name
+from batchfc.store.schemas import DECOMPOSITIONS, FORMAT_VERSION, OPTIONAL_TABLES, TABLES, part_name
 from batchfc.store.summary import Summary
 
 WORK, STARTED, MANIFEST, PUBLISHED = "_work", "started.json", "manifest.json", "published.json"
@@ -245,7 +245,7 @@ class Output:
         """Delete the files that a run writes, and nothing that anyone else has put among them."""
         run = self.runs / run_id
         (run / WORK).remove(STARTED)  # first, so that what is left of the scratch is never resumed
-        for table in (*TABLES, *OPTIONAL_TABLES):
+        for table in (*TABLES, *OPTIONAL_TABLES, DECOMPOSITIONS):
             _remove_matching(run / table, _PART)
         _remove_matching(run / REPORT_DATA, _REPORT_FILE)
         drafts = [name for name in run.names() if re.fullmatch(r"\.\w+\.\w+\.[0-9a-f]{32}\.tmp", name)]

@@ -24,6 +24,8 @@ OPTIONAL_TABLES = dict.fromkeys(AGGREGATE_TABLES, "hierarchy") | {
     "attributes": "attributes",
 }
 """With the setting that brings each."""
+DECOMPOSITIONS = "decompositions"
+"""A run has this folder of parts too. It is no table for users."""
 PARTS = ("level", "weekday", "year", "month", "events")
 """The columns of `parts` that every run has before those of its drivers, and `reconciliation`."""
 

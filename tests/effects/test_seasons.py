@@ -86,6 +86,7 @@ def test_a_peak_of_every_year_recurs_and_a_one_off_does_not():
     ahead = pd.Series(profile[FITTED, -52:], range(1, 53))
     assert ahead[20] / ahead.median() == pytest.approx(4, rel=0.1)
     assert ahead.drop(20).max() / ahead.median() < 1.25  # the mean of the years is 1.75
+    assert profile[HELD_OUT, -52:][35] < 1.2  # the latest year counts most, and would give 2.4
     assert profile[HELD_OUT, weeks.get_loc("2023-09-04")] < 1.1
 
 

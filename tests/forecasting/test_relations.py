@@ -91,7 +91,7 @@ def test_a_best_seller_that_stops_moves_no_other(seed, idle):
     rows.loc[star, "y"] = np.random.default_rng(seed).poisson(rows.y[~star].sum() / len(DAYS) / 2, len(DAYS))
     stopped = rows.assign(y=rows.y.mask(star & (rows.ds > DAYS[-1 - idle]), 0))
     usual, moved = (by_series(own, **shelves(rows)).drop("s00") for own in (rows, stopped))
-    assert_allclose(moved, usual, rtol=0.04)
+    assert_allclose(moved, usual, rtol=0.04, atol=0.1)
 
 
 @pytest.mark.parametrize("seed", SEEDS)

@@ -7,6 +7,7 @@ import math
 from enum import Enum, auto
 
 import numpy as np
+from scipy.ndimage import maximum_filter1d
 
 from batchfc.data.calendar import DAYS_IN_YEAR
 from batchfc.data.panel import Timeline
@@ -53,6 +54,7 @@ def yearly_profile(sold: Floats, expected: Floats, timeline: Timeline, start: in
     since = max(first, last - MOST_YEARS * years.length)
     counted = (years.by_date.max(axis=1) >= since) & (years.by_date.min(axis=1) <= last)
     by_date = years.by_date[counted]
+    ratios = _without_one_offs(ratios, by_date, 1 if years.by_weekday is None else 2 * slots_in_week(years) + 1)
     typical = _typical_share(ratios, by_date, slots_in_week(years), 0.0 if is_series else TUNED.lone_share)
     if not typical:
         return None
@@ -76,6 +78,14 @@ def yearly_profile(sold: Floats, expected: Floats, timeline: Timeline, start: in
         part += (other - part) / (1 + (of_weekday / of_date) ** 3)
     roots = sum((recurring(row, by_date) for row in range(fine, len(widths))), 1 + part)
     return 2 * np.log(np.maximum(roots[:NOISE, years.slots], math.sqrt(LEAST_FACTOR)))
+
+
+def _without_one_offs(ratios: Floats, by_date: Matrix, window: int) -> Floats:
+    """Returns the `ratios`, cut to a fifth above a usual sale, or above what another year reached in their `window`."""
+    highest = maximum_filter1d(np.nan_to_num(ratios), window) + 0 * ratios
+    reached = np.fmax.reduce(other_years(highest, by_date), initial=np.nan)
+    limits = 1.2 * np.maximum(reached, known_mean(ratios[ratios > 0]))
+    return np.where(ratios > limits, limits, ratios)
 
 
 def _typical_share(ratios: Floats, by_date: Matrix, week: int, unseen: float) -> float:
