@@ -77,8 +77,8 @@ class _Recogniser(FreeColumns):
                     "products. Give that column as --id, or --id none for one series."
                 )
             return []
-        labels = self.in_use([column for column, name in self.free.items() if not names.TOTAL.fullmatch(name)])
-        texts = self.holding("text") if time else labels
+        labels = [column for column, name in self.free.items() if not names.TOTAL.fullmatch(name)]
+        texts = self.holding("text") if time else self.in_use(labels) or labels
         if time and not texts and (codes := self.numbered_series(time)):
             raise InputError(
                 f"In {self.reader.source.name}, dates repeat, and the id could be in {listed(self.spelt(codes))}. "

@@ -163,6 +163,11 @@ def test_the_headings_of_a_compact_pivot_are_no_series(report, rows, line_end):
     assert totals(report([line + line_end for line in pivot(*rows)])) == {"tea": 78, "cola": 156, "jam": 390}
 
 
+def test_a_wide_table_whose_labels_are_all_empty_is_not_summed(report):
+    with pytest.raises(InputError, match="belongs to no series"):
+        report(pivot(("", 1), ("", 3)))
+
+
 def test_products_that_sell_alike_are_no_pivot(report):
     assert len(totals(report(pivot(("tea", 1), ("cola", 1), ("jam", 2), ("honey", 2))))) == 4
 
