@@ -48,7 +48,11 @@ class OrderLines:
         shared = [*self.statuses, *self.cancellations, *(position(reader, name) for name in (*places, *layout.time))]
         self.cancelling = self.cancellations + [own for own in self.statuses if own == present.get("financial_status")]
         marks = [present[name] for name in ON_EVERY_FIRST_LINE if name in present]
-        self.first_line = marks[:1] if self.cancelling and "lineitem_quantity" in present else []
+        by_first_line = self.cancelling and "lineitem_quantity" in present
+        self.first_line = marks[:1] if by_first_line else []
+        if by_first_line and not marks and not self._has_every_order():
+            signs = "has neither 'Financial Status' nor orders numbered without a gap in 'Name'"
+            raise self._unknown_fate(f"{reader.source.name} {signs}. So the first line of an order may be missing")
         shared = list(dict.fromkeys(shared + self.first_line))
         self.by_order = self._filled_cells(shared) if self.order else {}
 
@@ -77,13 +81,24 @@ class OrderLines:
             orphans = is_blank(batch.columns[column])
             orphans &= ~is_blank(batch.columns[(self.order or [position(self.reader, self.layout.time[0])])[0]])
             if orphans.any():
-                cancelling = " and ".join(f"'{self.reader.names[own]}'" for own in self.cancelling)
                 cause = "is not in the file" if self.order else "cannot be found without the column 'Name'"
-                raise InputError(
-                    f"{self.reader.source.name}, row {batch.numbers[orphans.argmax()]}: the first line of this order "
-                    f"{cause}, and only that says whether it was cancelled. Give the export whole, neither filtered "
-                    f"nor split by product; or, to count cancelled orders as sales, remove {cancelling}."
-                )
+                row = f"{self.reader.source.name}, row {batch.numbers[orphans.argmax()]}"
+                raise self._unknown_fate(f"{row}: the first line of this order {cause}")
+
+    def _unknown_fate(self, cause: str) -> InputError:
+        cancelling = " and ".join(f"'{self.reader.names[own]}'" for own in self.cancelling)
+        return InputError(
+            f"{cause}, and only that says whether it was cancelled. Give the export whole, neither filtered nor split "
+            f"by product; or, to count cancelled orders as sales, remove {cancelling}."
+        )
+
+    def _has_every_order(self) -> bool:
+        """Whether the orders are numbered without a gap. A filter by product drops whole orders as well as lines."""
+        if not self.order or not (filled := self._filled_cells(self.order)):
+            return False
+        digits = pc.replace_substring_regex(as_text(filled[self.order[0]][1]), r"\D", "").to_pylist()
+        numbers = [int(own or 0) for own in digits]
+        return max(numbers) - min(numbers) < len(numbers)
 
     def cancelled(self, batch: Batch) -> Flags:
         """Returns whether each line of a completed batch belongs to a cancelled, voided or failed order."""

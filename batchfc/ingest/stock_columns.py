@@ -185,16 +185,15 @@ def _best(text: TextTable, candidates: list[tuple[int, Column]]) -> list[Column]
 def refuse_lookalikes(text: TextTable, unused: Sequence[str], columns: Sequence[Column]) -> None:
     """Stop at an `unused` column that may hold what an order depends on. One without a number above 0 cannot.
 
-    `columns` are those that are understood. If they show a list in another language than English, and none says what is
-    on order, then any column of quantities may.
+    `columns` are those that are understood. If they show a list in another language than English, then any column of
+    quantities may: it could be what is on order, what is reserved, or a pack.
     """
-    terms, meanings = [*QUANTITIES, *Terms._fields], {column.meaning for column in columns}
+    terms = [*QUANTITIES, *Terms._fields]
     stock = [own.name for own in columns if own.meaning in ("on_hand", "available")]
     in_english = any(map(_ENGLISH_STOCK.search, stock)) or (
         "stock" in stock and any(map(_ENGLISH_WORD.fullmatch, names.words(" ".join(text.headers.values()))))
     )
-    has_on_order = any(meaning == "on_order" or ARRIVING.fullmatch(meaning) for meaning in meanings)
-    counts_may_matter = bool(stock) and not (in_english or has_on_order)
+    counts_may_matter = bool(stock) and not in_english
     for name in unused:
         words = " ".join(names.words(f"{text.above.get(name, '')} {text.headers[name]}"))
         worded = _LOOKS_LIKE_A_TERM.search(words) or (counts_may_matter and _holds_counts(text, name))

@@ -57,6 +57,14 @@ def test_an_export_that_lost_its_orders_first_lines_is_refused(read, dropped, sk
     assert totals(read(part.drop(columns=["Financial Status", "Cancelled at"], errors="ignore")))["jam"] == 123
 
 
+def test_an_export_without_any_column_by_order_is_read_only_if_no_order_is_missing(read):
+    rows = shopify(Name=[f"#{1001 + line // 2}" for line in range(84)]).drop(columns="Financial Status")
+    assert totals(read(rows)) == {"tea": 42, "jam": 63}
+    for part in (rows[(rows["Lineitem sku"] == "jam") & (rows.Name != "#1007")], rows.drop(columns="Name")):
+        with pytest.raises(InputError, match="the first line of an order may be missing"):
+            read(part)
+
+
 def test_an_export_without_its_orders_numbers_is_refused(read):
     with pytest.raises(InputError, match=r"row 3: the first line .* without the column 'Name'"):
         read(shopify().drop(columns="Name"))

@@ -210,6 +210,16 @@ def test_unknown_counts_in_another_language_may_be_what_is_on_order(orders, stoc
 
 
 @pytest.mark.parametrize(
+    ("unknown", "meaning", "order"), [("Opakowanie", "pack_size", 24), ("Zarezerwowane", "reserved", 26)]
+)
+def test_they_may_also_be_a_pack_or_reserved_once_what_is_on_order_is_known(orders, unknown, meaning, order):
+    text, known = f"sku,Stan,W drodze,{unknown}|tea,8,0,6", ["Stan=on_hand", "W drodze=on_order"]
+    with pytest.raises(InputError, match=f"'{unknown}', which may matter"):
+        orders(text, stock_columns=known)
+    assert orders(text, stock_columns=[*known, f"{unknown}={meaning}"]) == {"tea": order}
+
+
+@pytest.mark.parametrize(
     ("header", "cells"),
     [
         ("Référence,Stock,Attendu", ("0", "50")),
