@@ -4,7 +4,7 @@ Any other constant is a convention, a limit of cost or of arithmetic, or part of
 reconciliation or of a gate.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 
 @dataclass
@@ -71,7 +71,20 @@ class Parameters:
     largest_weight: float = 5.0
     """A row of theirs counts by its effects' factor, as its error does in sales, up to so many times the mean."""
 
-    # The members' weights. Each family has its defaults.
+    # The members' weights
+    member_weights: dict[str, float] = field(
+        default_factory=lambda: {
+            "ets": 0.16,
+            "gsarma": 0.05,
+            "gpar": 0.03,
+            "sarima": 0.22,
+            "theta": 0.15,
+            "pooled": 0.14,
+            "recent": 0.04,
+            "boosted": 0.21,
+        }
+    )
+    """These are the members, with their defaults. Smoothing must come first, and the trees last."""
     sparse_share: float = 0.4
     """A series with this share of zeros is sparse."""
     far_weight: float = 0.6

@@ -35,7 +35,7 @@ def without_gross_errors(history: History) -> History:
     for t, value in zip(periods.tolist(), usual.tolist()):
         if y[t] < lowest:
             cut[t] = lowest
-        elif y[t] > max(highest, value):
+        elif y[t] > max(highest, BEYOND_PEERS * value):
             cut[t] = max(_most_explained(history, t, value), highest)
     errors = periods[cut[periods] != y[periods]]
     return replace(history, y=cut, errors=errors) if len(errors) else history

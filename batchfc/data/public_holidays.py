@@ -113,13 +113,16 @@ def _shared_by_regions(national: Any, years: range) -> set[tuple[int, str]]:
     """Returns the days that the package lists by region, though nearly all regions have them: Easter Monday in the
     United Kingdom, say. Each has the name that most regions give it."""
     regions, names = Counter[int](), defaultdict[int, Counter[str]](Counter)
-    for part in national.subdivisions if years else ():
+    parts, national_days = national.subdivisions if years else (), set(map(_day, national))
+    for done, part in enumerate(parts):
+        if max(regions.values(), default=0) + len(parts) - done <= NEARLY_ALL * len(parts):
+            break  # no day can get there any more, and the United States alone have over fifty regions
         named = _named_days(_country_holidays(national.country, part, years))
-        regions.update({day for day, _ in named})
+        regions.update({day for day, _ in named} - national_days)
         for day, name in sorted(named):
             names[day][name] += 1
-    shared = {day for day, count in regions.items() if count > NEARLY_ALL * len(national.subdivisions)}
-    return {(day, names[day].most_common(1)[0][0]) for day in shared - set(map(_day, national))}
+    shared = {day for day, count in regions.items() if count > NEARLY_ALL * len(parts)}
+    return {(day, names[day].most_common(1)[0][0]) for day in shared}
 
 
 @cache

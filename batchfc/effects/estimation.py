@@ -1,6 +1,7 @@
 """Estimating a series' effects: which terms its regression has, where its level shifted, and its own yearly profile."""
 
 import math
+from functools import lru_cache
 
 import numpy as np
 
@@ -96,11 +97,17 @@ def shifted_level(y: Floats, cycle: int, history: History) -> Floats:
 def _revealing_block(drivers: Matrix, block: int) -> int:
     """Returns a length near `block` under which the `drivers` change within the blocks. A promotion that ended just
     where a block does would leave no trace in the regression, and pass for a shift."""
-    lengths = np.arange(block, block + 3)[:, None]
-    places = np.arange(drivers.shape[1] - 1, 0, -1) % lengths  # blocks count from the end
-    changes, to_edge = drivers[:, 1:] != drivers[:, :-1], np.minimum(places, lengths - places)
-    periods_beside = changes @ to_edge.T  # for each driver and length, between its changes and the blocks' edges
+    changes = drivers[:, 1:] != drivers[:, :-1]
+    periods_beside = changes @ _distances_to_edges(changes.shape[1], block)
     return block + int(np.minimum(periods_beside, 3).sum(axis=0).argmax())
+
+
+@lru_cache(maxsize=1024)
+def _distances_to_edges(periods: int, block: int) -> Matrix:
+    """Returns each period's distance to the nearest edge of a block, for this length of blocks and the next two."""
+    lengths = np.arange(block, block + 3.0)
+    places = np.arange(periods, 0, -1)[:, None] % lengths  # blocks count from the end
+    return np.minimum(places, lengths - places)
 
 
 def borrowed_factors(history: History, settings: EffectSettings, panel: PanelEffects) -> Floats:

@@ -17,13 +17,15 @@ from batchfc.effects.base import Design, EffectSettings, PanelEffects, Prior, Te
 from batchfc.parameters import TUNED
 from batchfc.stats.arrays import Floats, Matrix
 from batchfc.stats.decompose import known_mean, known_range
-from batchfc.stats.least_squares import gram, inverse_diagonal
+from batchfc.stats.least_squares import add_scaled, gram, inverse_diagonal
 from batchfc.stats.tolerances import TINY
 
 FLAG_PRIOR = Prior(0.0, 1.0)
 """It is weak: two standard deviations multiply sales by seven."""
 ELASTICITY_PRIOR = Prior(-1.5, 1.0)
 """Within two standard deviations lie staples, near 0, and promoted brands, near −3.5."""
+ADVERTISED_PRIOR = Prior(0.0, ELASTICITY_PRIOR.sd / 2, TUNED.idle_numbers)
+"""A price cut may sell more while a flag announces it."""
 PRICE_REACH = 2.0
 """A price counts down to its lowest so far over this, and up to its highest times this."""
 CONSTANT = 1e-12
@@ -44,6 +46,8 @@ class Recipe(NamedTuple):
     low: float = 0.0
     high: float = 1.0
     """The driver is clipped to these limits, as an exponential effect would run away beyond its evidence."""
+    during: int = -1
+    """The row of a flag that multiplies the column, if any."""
 
 
 @dataclass(eq=False)
@@ -61,8 +65,14 @@ def _columns(drivers: Matrix, start: int, recipes: Matrix) -> Matrix:
     """
     columns = np.zeros((len(recipes), drivers.shape[1]))
     for j in range(len(recipes)):
-        (row, form, centre, low, high), column, before, fresh = recipes[j], columns[j], 0.0, 0.0
-        for t, value in enumerate(drivers[int(row)]):
+        (row, form, centre, low, high, during), column, before, fresh = recipes[j], columns[j], 0.0, 0.0
+        values = drivers[int(row)]
+        if form == ON_WEEKDAY:
+            add_scaled(column, values, -1 / DAYS_IN_WEEK)
+            for t in range((int(centre) - start) % DAYS_IN_WEEK, len(values), DAYS_IN_WEEK):
+                column[t] += values[t]
+            continue
+        for t, value in enumerate(values):
             x = min(max(value, low), high)
             if form == CENTRED:
                 column[t] = x - centre
@@ -71,11 +81,11 @@ def _columns(drivers: Matrix, start: int, recipes: Matrix) -> Matrix:
             elif form == FRESH:
                 fresh = min(_FADING * fresh + max(x - before, 0.0), x) if t else 0.0
                 column[t] = fresh - centre * x
-            elif form != ON_WEEKDAY:
+            else:
                 column[t] = max(before - x, 0.0) if form == ENDED else before
-            elif x != 0:
-                column[t] = x * (((start + t) % DAYS_IN_WEEK == centre) - 1 / DAYS_IN_WEEK)
             before = x
+        for t in range(len(values) if during >= 0 else 0):
+            column[t] *= drivers[int(during), t]
     return columns
 
 
@@ -110,9 +120,11 @@ def regressors(history: History, settings: EffectSettings, panel: PanelEffects) 
         else:
             varying.append(column)
             chosen[term] = recipe
+    prices = [(term, recipe) for term, recipe in chosen.items() if term.kind == "elasticity"]
     for term, recipe in list(chosen.items()):
         if settings.automatic and term.kind == "flag":
             chosen |= campaign_terms(term, recipe, history)
+            chosen |= {_advertised(price, term): own._replace(during=recipe.row) for price, own in prices}
     recipes = list(chosen.values())
     return DriverDesign(list(chosen), partial(driver_columns, recipes), recipes, notes)
 
@@ -140,11 +152,19 @@ def _course_of(flag: Term) -> list[Term]:
     return [course._replace(name=f"{flag.name}, {name}") for name in names]
 
 
+@lru_cache(maxsize=256)
+def _advertised(price: Term, flag: Term) -> Term:
+    name, remark = f"{price.name}, during {flag.name}", " beyond its usual one"
+    return price._replace(name=name, prior=ADVERTISED_PRIOR, reference=flag.reference, incidental=True, remark=remark)
+
+
 def _term(driver: DriverInUse, mean: float, low: float, high: float, signed: bool) -> tuple[Term, Recipe]:
     """Returns the term of a driver whose values so far have this mean and range."""
     name, regressor = driver.driver.name, driver.driver.regressor
     if driver.kind is Kind.PRICE and not signed:
-        term = Term(name, "elasticity", ELASTICITY_PRIOR, may_drift=True, negative=True, regressor=regressor)
+        term = Term(
+            name, "elasticity", ELASTICITY_PRIOR, may_drift=True, negative=True, highest_mean=0.0, regressor=regressor
+        )
         return term, Recipe(driver.row, LOGGED, mean, low / PRICE_REACH, high * PRICE_REACH)
     if driver.kind is Kind.FLAG:
         term = Term(name, "flag", FLAG_PRIOR, driver.reference, share=True, regressor=regressor)

@@ -4,7 +4,6 @@ over the horizon, so they are the one member that is made when the batch is fore
 import numpy as np
 
 from batchfc.effects.adjustment import Impact
-from batchfc.forecasting.families.base import Weights
 from batchfc.forecasting.isolation import Steps
 from batchfc.forecasting.member import FitRow, FittedSeries, Members
 from batchfc.learning.tree_covariates import tree_covariates
@@ -12,7 +11,7 @@ from batchfc.models.boosted import BoostedFits
 from batchfc.models.pooled import PooledFits
 from batchfc.stats.arrays import Matrix
 
-NAME, WEIGHTS = "boosted", Weights(regular=0.35, sparse=0.25, intraday=0.20)
+NAME = "boosted"
 
 
 def boosted_members(

@@ -10,7 +10,6 @@ from batchfc.data.panel import Timeline
 from batchfc.effects.adjustment import Impact
 from batchfc.forecasting import boosting
 from batchfc.forecasting.consensus import baseline_of, consensus_factors, correlation_of_steps
-from batchfc.forecasting.families import FAMILIES
 from batchfc.forecasting.families.recent import default_share
 from batchfc.forecasting.fitted import Forecast, support_of
 from batchfc.forecasting.isolation import Steps
@@ -23,13 +22,12 @@ from batchfc.uncertainty.distribution import Distribution
 from batchfc.uncertainty.recent import recent_distributions
 from batchfc.uncertainty.spread import expected_errors
 
-MEMBERS = ("ets", *(name for name, family in FAMILIES.items() if any(family.weights) and name != "ets"), boosting.NAME)
+MEMBERS = tuple(TUNED.member_weights)
 """The first is the baseline, unless the average has to take its place."""
 AVERAGE, SMOOTHING, SARIMA, POOLED, RECENT, BOOSTED = map(
     ("average", *MEMBERS).index, ("average", "ets", "sarima", "pooled", "recent", boosting.NAME)
 )
 """These are places among a batch's families, which are the average and then the MEMBERS."""
-_WEIGHTS = np.array([*(FAMILIES[name].weights for name in MEMBERS[:-1]), boosting.WEIGHTS]).T
 LEAST_WEIGHT = 0.005
 """A smaller weight is dropped: it would show as 0% to a planner."""
 IDLE_INDEX = 0.05
@@ -38,17 +36,24 @@ baseline. One that reverts to the mean would put sales there, by an error that i
 
 
 class SeriesKind(IntEnum):
-    """They are in the order of `Weights`."""
+    """The panel learns the members' weights for each."""
 
     REGULAR = 0
     SPARSE = 1
     INTRADAY = 2
 
 
+UNSUITED = {SeriesKind.REGULAR: (), SeriesKind.SPARSE: ("sarima", "gpar"), SeriesKind.INTRADAY: ("theta",)}
+"""Costly searches earn nothing on mostly zeros. Within the day, Theta's level would be that of the last night."""
+
+
 def default_weights(timeline: Timeline) -> Matrix:
     """Returns an array of shape (n_kinds, n_members), whose rows add up to 1."""
+    table = np.array(
+        [[TUNED.member_weights[name] * (name not in UNSUITED[kind]) for name in MEMBERS] for kind in SeriesKind]
+    )
     share = default_share(timeline)
-    return (1 - share) * _WEIGHTS / _WEIGHTS.sum(axis=1, keepdims=True) + share * (np.array(MEMBERS) == "recent")
+    return (1 - share) * table / table.sum(axis=1, keepdims=True) + share * (np.array(MEMBERS) == "recent")
 
 
 def kind_of(history: History) -> SeriesKind:
@@ -60,7 +65,7 @@ def kind_of(history: History) -> SeriesKind:
 def fit(batch: list[FittedSeries | None], reach: Reach, steps: Steps) -> list[Members]:
     """Gives each series every member that suits its kind, and fits. The trees come with the forecast."""
     families = [Members(name, reach) for name in ("average", *MEMBERS[:-1])]
-    by_kind = [[name for name, weight in zip(MEMBERS, row) if weight] for row in _WEIGHTS.tolist()]
+    by_kind = [[name for name in MEMBERS if name not in UNSUITED[kind]] for kind in SeriesKind]
     suited = [list[str]() for _ in batch]
     for fitted in filter(None, batch):
         history = fitted.series.history

@@ -16,13 +16,12 @@ from batchfc.forecasting.families.base import Family, ModelInput, Specified, wor
 from batchfc.forecasting.families.box_jenkins import values_to_estimate
 from batchfc.forecasting.settings import ForecastSettings
 from batchfc.identify.period import Period, detect_period
+from batchfc.learning.schedule import GROWTH
 from batchfc.learning.snapshots import Learned, Snapshot
 from batchfc.models.base import Unfit
 from batchfc.models.transform import IDENTITY, Transform, choose_transform
 from batchfc.stats.arrays import Floats
 
-EFFECTS_GROWTH = 1.1
-"""Until a history has grown by this factor, an estimate moves by less than a third of its standard error."""
 LONGEST_GAP = 400
 """A longer run of unknown periods at the end counts as so many, since a covariance grows with its square."""
 
@@ -118,7 +117,7 @@ class Specification:
         """Whether `auto` would estimate all but the same again. The panel learns anew for the published forecast."""
         first = self.history
         alike = (history.signed, history.drivers) == (first.signed, first.drivers)
-        fresh = history.known < EFFECTS_GROWTH * first.known and snapshot.has_priors_of(self.series.snapshot)
+        fresh = history.known < GROWTH * first.known and snapshot.has_priors_of(self.series.snapshot)
         return alike and fresh
 
 

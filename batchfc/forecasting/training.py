@@ -99,8 +99,7 @@ class _Models:
         self._rows, self._effects = TrainingRows(sample), _Effects(sample)
 
     def add(self, series: ModelInput) -> None:
-        if series.snapshot.has_profiles:
-            self._effects.add(series)
+        self._effects.add(series)
         cycles = series.cycles if series.combined else None
         self._rows.add(series.adjusted, series.indices, series.pooled_season, series.snapshot, cycles)
 
@@ -113,15 +112,15 @@ def _gather_by_date(
 ) -> Arrays:
     """Shows a collector of this `kind` for each date the series of its sample, as they were known then."""
     collectors, settings = {sample.date: kind(sample) for sample in stage.samples}, forecaster.settings
-    forecaster = replace(
-        forecaster, settings=settings._replace(effects=settings.effects._replace(for_panel=kind is not _Seasons))
-    )
+    exact = replace(forecaster, settings=settings._replace(effects=settings.effects._replace(for_panel=True)))
     for batch, _ in batches:
         for sample in stage.samples:
+            learns_priors = kind is _Effects or (kind is _Models and forecaster.learned.at(sample.date).has_profiles)
+            show = partial(_show, exact if learns_priors else forecaster, collectors[sample.date].add)
             past = batch.as_of(np.where(batch.hashes < sample.hash_limit, sample.date, batch.starts - 1))
             histories = forecaster.histories(past)
             usable = [own if own and own.known >= LEAST_KNOWN and own.has_sold else None for own in histories]
-            forecaster.isolation.map(batch.ids, partial(_show, forecaster, collectors[sample.date].add), usable)
+            forecaster.isolation.map(batch.ids, show, usable)
     return {f"{date}/{name}": array for date, own in collectors.items() for name, array in own.arrays().items()}
 
 

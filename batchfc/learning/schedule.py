@@ -19,7 +19,8 @@ TRIAL_ORIGINS = SHARED_ORIGINS + 6
 LEAST_SPAN = 7
 """Nothing is learned for a backtest in a panel's first seven periods, as no series there is long enough for one."""
 GROWTH, MOST_SNAPSHOTS = 1.2, 4
-"""They limit the cost of backtests: the panel is learned anew after growing so much or a year, at most so often."""
+"""They limit the cost of backtests: the panel is learned anew after growing so much or a year, at most so often. So
+are a series' effects, which until then move by less than half of their standard error."""
 STAGGERED_DATES = 5
 """Series that end on their own dates may use only what was learned by then, so the span is cut in fifths."""
 SAMPLE, SAMPLE_SHARE, LARGEST_SAMPLE = 1000, 1 / 30, 20_000

@@ -14,6 +14,9 @@ from batchfc.store.columns import write_parts
 from batchfc.store.schemas import DECOMPOSITIONS, part_name
 
 _REALS, _FLAGS = pa.list_(pa.float64()), pa.list_(pa.bool_())
+_RECIPE = pa.struct(
+    {name: pa.int32() if kind is int else pa.float64() for name, kind in Recipe.__annotations__.items()}
+)
 SCHEMA = pa.schema(
     [
         ("unique_id", pa.string()),
@@ -23,18 +26,7 @@ SCHEMA = pa.schema(
         ("start", pa.int64()),
         ("possible", _FLAGS),
         ("drivers", pa.list_(_REALS)),
-        (
-            "recipes",
-            pa.list_(
-                pa.struct(
-                    [
-                        ("row", pa.int32()),
-                        ("form", pa.int8()),
-                        *((name, pa.float64()) for name in ("centre", "low", "high")),
-                    ]
-                )
-            ),
-        ),
+        ("recipes", pa.list_(_RECIPE)),
         ("coefficients", _REALS),
         ("shares", _FLAGS),
     ]

@@ -85,22 +85,11 @@ class Specified(NamedTuple):
     """What the tests and searches saw, for `explain`."""
 
 
-class Weights(NamedTuple):
-    """The default weights in `auto` by kind of series, which are tuned. Only their ratios matter."""
-
-    regular: float = 0.0
-    sparse: float = 0.0
-    intraday: float = 0.0
-    """For regular series within the day, where a level that follows the last few hours misleads."""
-
-
 class Family(NamedTuple):
     specify: Callable[[Floats, ModelInput], Specified]
     """Chooses the model for the values that it will be fitted to. Raises `Unfit` if there is none."""
     fallback: str | None = "average"
     """The simpler family that stands in when this one is asked for by name and is unfit."""
-    weights: Weights = Weights()
-    """With any above 0, it is a member of `auto`."""
     searched: bool = False
     """Whether `specify` is costly. Then its choice serves later cutoffs too, where only `fit` is repeated; and
     `auto` gives it only the latest part of a long history."""

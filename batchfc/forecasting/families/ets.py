@@ -1,6 +1,6 @@
 """Exponential smoothing. Its one-step errors are also the baseline of `auto`'s intervals."""
 
-from batchfc.forecasting.families.base import Family, ModelInput, Specified, Weights
+from batchfc.forecasting.families.base import Family, ModelInput, Specified
 from batchfc.models.ets import Ets
 from batchfc.stats.arrays import Floats
 
@@ -10,4 +10,4 @@ def specify(y: Floats, series: ModelInput) -> Specified:
     return Specified(Ets(series.working_season(y), trend=not series.history.timeline.calendar.intraday))
 
 
-FAMILY = Family(specify, weights=Weights(regular=0.16, sparse=0.18, intraday=0.06))
+FAMILY = Family(specify)

@@ -1,6 +1,6 @@
 """Song & Esogbue's periodic autoregression, with fixed orders or those of each season's residuals."""
 
-from batchfc.forecasting.families.base import Family, ModelInput, Specified, Weights
+from batchfc.forecasting.families.base import Family, ModelInput, Specified
 from batchfc.forecasting.families.box_jenkins import differences_of
 from batchfc.identify.song_esogbue import identify_gpar
 from batchfc.models.base import Unfit
@@ -23,4 +23,4 @@ def specify(y: Floats, series: ModelInput) -> Specified:
     return Specified(model, [tests, search] if tests else [search])
 
 
-FAMILY = Family(specify, "gsarma", Weights(regular=0.03, intraday=0.06), searched=True, transformable=True)
+FAMILY = Family(specify, "gsarma", searched=True, transformable=True)

@@ -1,6 +1,6 @@
 """Song & Esogbue's seasonal ARMA model, with fixed orders or those of their S-E algorithm."""
 
-from batchfc.forecasting.families.base import Family, ModelInput, Specified, Weights
+from batchfc.forecasting.families.base import Family, ModelInput, Specified
 from batchfc.forecasting.families.box_jenkins import differences_of, season_of, values_to_search
 from batchfc.identify.song_esogbue import identify_gsarma, simplest_gsarma
 from batchfc.models.gsarma import Gsarma
@@ -28,6 +28,4 @@ def specify(y: Floats, series: ModelInput) -> Specified:
     return Specified(model, [tests, search] if tests else [search])
 
 
-FAMILY = Family(
-    specify, "seasonal-naive", Weights(regular=0.04, sparse=0.04, intraday=0.16), searched=True, transformable=True
-)
+FAMILY = Family(specify, "seasonal-naive", searched=True, transformable=True)

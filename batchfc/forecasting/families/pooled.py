@@ -1,6 +1,6 @@
 """The regression that the whole panel shares."""
 
-from batchfc.forecasting.families.base import Family, ModelInput, Specified, Weights
+from batchfc.forecasting.families.base import Family, ModelInput, Specified
 from batchfc.models.base import Unfit
 from batchfc.models.pooled import Pooled
 from batchfc.stats.arrays import Floats
@@ -12,4 +12,4 @@ def specify(y: Floats, series: ModelInput) -> Specified:
     return Specified(Pooled(regression, series.pooled_season, series.indices))
 
 
-FAMILY = Family(specify, "ets", Weights(regular=0.08, sparse=0.13, intraday=0.08), is_global=True)
+FAMILY = Family(specify, "ets", is_global=True)

@@ -1,7 +1,7 @@
 """The mean of the recent values, which holds a trend back far ahead. Only `auto` uses it."""
 
 from batchfc.data.panel import Timeline
-from batchfc.forecasting.families.base import Family, ModelInput, Specified, Weights
+from batchfc.forecasting.families.base import Family, ModelInput, Specified
 from batchfc.models.base import Unfit
 from batchfc.models.recent import RecentMean, halving_age
 from batchfc.parameters import TUNED
@@ -23,4 +23,4 @@ def default_share(timeline: Timeline) -> float:
     return TUNED.far_weight * min(timeline.horizon * calendar.days / QUARTER, 1) * calendar.days_to_weeks
 
 
-FAMILY = Family(specify, weights=Weights(regular=0.02, sparse=0.1, intraday=0.02), is_global=True)
+FAMILY = Family(specify, is_global=True)

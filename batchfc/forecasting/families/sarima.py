@@ -1,6 +1,6 @@
 """Seasonal ARIMA. In `auto` its search is smaller and its estimates are conditional."""
 
-from batchfc.forecasting.families.base import Family, ModelInput, Specified, Weights
+from batchfc.forecasting.families.base import Family, ModelInput, Specified
 from batchfc.forecasting.families.box_jenkins import season_of, values_to_search
 from batchfc.identify.sarima import identify_sarima
 from batchfc.stats.arrays import Floats
@@ -20,4 +20,4 @@ def specify(y: Floats, series: ModelInput) -> Specified:
     )
 
 
-FAMILY = Family(specify, "seasonal-naive", Weights(regular=0.22, intraday=0.44), searched=True, transformable=True)
+FAMILY = Family(specify, "seasonal-naive", searched=True, transformable=True)

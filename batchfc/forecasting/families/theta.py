@@ -1,7 +1,6 @@
 """The Theta method, on the seasonally adjusted series."""
 
-from batchfc.forecasting.families.base import Family, ModelInput, Specified, Weights
-from batchfc.models.base import Unfit
+from batchfc.forecasting.families.base import Family, ModelInput, Specified
 from batchfc.models.decomposed import Decomposed, Decomposition
 from batchfc.models.theta import Theta
 from batchfc.stats.arrays import Floats
@@ -9,11 +8,9 @@ from batchfc.stats.decompose import LEAST_CYCLES
 
 
 def specify(y: Floats, series: ModelInput) -> Specified:
-    if series.combined and series.history.timeline.calendar.intraday:
-        raise Unfit("its level would be that of the last night")
     if series.season > 1 and len(y) >= LEAST_CYCLES * series.season:
         return Specified(Decomposed(Decomposition(series.season), Theta()))
     return Specified(Theta())
 
 
-FAMILY = Family(specify, weights=Weights(regular=0.12, sparse=0.30))
+FAMILY = Family(specify)
