@@ -142,13 +142,15 @@ def _cut_back(x: Floats, t: int, cycle: int, side: float) -> float:
 def find_outliers(y: Floats, indices: Floats, cycle: int) -> Outliers:
     """They are sought in `y` over its seasonal `indices`. One that is barely an outlier is barely cut, and the furthest
     come back to half of the limit."""
-    x = np.empty(len(y))
+    x, least_sale = np.empty(len(y)), math.inf
     for t in range(len(y)):
         x[t] = y[t] / max(indices[t], LEAST_INDEX)
+        least_sale = x[t] if 0 < x[t] < least_sale else least_sale
     periods, values, count = np.empty(len(y), np.int64), np.empty(len(y)), 0
     for t in range(len(y)):
         side = _side(x, t)
-        if side > 0 or (side < 0 and (indices[t] >= LEAST_INDEX or y[t] < 0)):
+        is_peak = side > 0 and x[t] > ONSET * LEAST_RATIO * least_sale
+        if is_peak or (side < 0 and (indices[t] >= LEAST_INDEX or y[t] < 0)):
             value = _cut_back(x, t, cycle, side)
             if not math.isnan(value):
                 periods[count], values[count], count = t, value * max(indices[t], LEAST_INDEX), count + 1

@@ -39,17 +39,16 @@ def without(y: Floats, periods: Ints) -> Floats:
 def trim_and_level(y: Floats, indices: Floats, cycle: int, timeline: Timeline, stock_outs: StockOuts) -> Repairs:
     """Cuts back the outliers of `y`, and then brings it to its latest level, in place. Returns all the repairs."""
     outliers, shifts = find_outliers(y, indices, cycle), list[Shift]()
-    cut = np.abs(y[outliers.periods] - outliers.values).sum()
+    cut = np.abs(y[outliers.periods] - outliers.values).sum() if len(outliers.periods) else 0.0
     if cycle > 1 and cut > DISTORTION * known_mean(y) * len(y) / cycle:
         indices = seasonal_indices(without(y, outliers.periods), cycle)
         outliers = find_outliers(y, indices, cycle)
     excesses, y[outliers.periods] = y[outliers.periods] - outliers.values, outliers.values
     if cycle <= LONGEST_SHORT_SEASON or len(y) >= 2 * cycle:  # or else a shift cannot be told from the long season
         shifts, indices = find_shifts(y, indices, cycle, timeline)
+    if shifts:  # the excesses fall with the level, but need not grow
         bring_to_latest_level(y, indices, shifts)
-        excesses /= np.maximum(
-            level_path(shifts, len(y))[outliers.periods], 1
-        )  # they fall with the level, but need not grow
+        excesses /= np.maximum(level_path(shifts, len(y))[outliers.periods], 1)
     first = len(y) - timeline.calendar.periods_in(REMEMBERED_DAYS, LEAST_REMEMBERED)
     usual = recurring(y[max(first, 0) :], excesses[outliers.periods >= first])
     y *= 1 + usual.mean

@@ -112,7 +112,7 @@ def history_of(batch: SeriesBatch, i: int) -> History:
         y=y[first:],
         start=start + first,
         cutoff=cutoff,
-        covariates=Covariates(start + first, possible[first:], drivers[:, first:]),
+        covariates=Covariates(start + first, possible[first:], np.ascontiguousarray(drivers[:, first:])),
         timeline=panel.timeline,
         closures=panel.activity.closures(cutoff),
         groups=batch.groups[i],

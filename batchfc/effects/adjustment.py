@@ -13,11 +13,11 @@ from batchfc.data.calendar import DAYS_IN_WEEK
 from batchfc.data.history import Covariates, History
 from batchfc.effects.base import EffectSettings, PanelEffects
 from batchfc.effects.estimation import estimate_effects, has_own_year, takes_patterns
-from batchfc.effects.regression import Effects, Regression, factors_of
+from batchfc.effects.regression import Effects, Regression, centred_factors
 from batchfc.effects.terms import YEAR
 from batchfc.parameters import TUNED
 from batchfc.stats.arrays import Flags, Floats, Matrix
-from batchfc.stats.decompose import known_count, known_mean
+from batchfc.stats.decompose import known_count, known_range
 from batchfc.stats.profiles import seasonal_indices
 
 EDGE_DAYS, EDGE_RATIO = 3, 3.0
@@ -89,9 +89,9 @@ def adjust(
     if earlier and keep:
         effects, longest = earlier.effects, earlier.longest_season
     else:
-        effects, regression = estimate_effects(history, cycle, settings, panel, earlier.effects if earlier else None)
-        sees_year = settings.automatic and has_own_year(history) and takes_patterns(history)
-        longest = ALMOST_A_YEAR / days if sees_year else math.inf
+        automatic, guess = settings.automatic and takes_patterns(history), earlier.effects if earlier else None
+        effects, regression = estimate_effects(history, cycle, settings, automatic, panel, guess)
+        longest = ALMOST_A_YEAR / days if automatic and has_own_year(history) else math.inf
     columns = regression.columns if regression else effects.columns(history.covariates)
     y, factors = _taken_out(history.y, effects, effects.components(columns))
     repairs = Repairs()
@@ -113,10 +113,7 @@ def _centred(components: Matrix, known: int, effects: Effects) -> tuple[Floats, 
     """Returns the factors of `components`, with a mean of 1 over the first `known` periods; and that of no effect."""
     if effects.additive or not effects.designs:
         return np.ones(components.shape[1]), 1.0
-    logs = components.sum(axis=0)
-    highest = logs[:known].max()
-    centre = highest + math.log(known_mean(np.exp(logs[:known] - highest)))
-    return factors_of(logs - centre), float(np.exp(-centre))
+    return centred_factors(components, known)
 
 
 def _taken_out(sales: Floats, effects: Effects, components: Matrix) -> tuple[Floats, Floats]:
@@ -130,8 +127,9 @@ def _taken_out(sales: Floats, effects: Effects, components: Matrix) -> tuple[Flo
     if factors.min() < TUNED.least_factor:
         inner = np.where(factors < TUNED.least_factor, np.nan, base)
         base, days = inner if known_count(inner) else base, effects.terms.timeline.calendar.days
-        if 0 < days <= DAYS_IN_WEEK:
-            year, width = components[YEAR], 2 * math.ceil(EDGE_DAYS / days) + 1
+        _, _, low, high = known_range(year := components[YEAR])
+        if 0 < days <= DAYS_IN_WEEK and high - low > math.log(EDGE_RATIO):
+            width = 2 * math.ceil(EDGE_DAYS / days) + 1
             edges = maximum_filter1d(year, width) - minimum_filter1d(year, width) > math.log(EDGE_RATIO)
             base = np.where(edges, np.nan, base) if np.any(base[~edges] > 0) else base
     return base, factors

@@ -1,11 +1,11 @@
 """Estimating a series' effects: which terms its regression has, where its level shifted, and its own yearly profile."""
 
 import math
-from functools import lru_cache
 
 import numpy as np
 
 from batchfc.cleaning.shifts import SHORTEST, find_shifts, level_path
+from batchfc.compiling.jit import kernel
 from batchfc.data.history import History
 from batchfc.data.years import periods_in_year, spans_a_year
 from batchfc.effects import registry
@@ -40,16 +40,15 @@ def takes_patterns(history: History) -> bool:
 
 
 def estimate_effects(
-    history: History, season: int, settings: EffectSettings, panel: PanelEffects, guess: Effects | None
+    history: History, season: int, settings: EffectSettings, automatic: bool, panel: PanelEffects, guess: Effects | None
 ) -> tuple[Effects, Regression]:
     """Returns the effects on a history with this seasonal period, and their regression, which has been fitted.
 
-    In `auto`, shifts and a season of its own are then sought in what the drivers and the usual calendar leave. A first
-    profile holds whatever that calendar has wrong. So the events may take back what they explain better, and it is
-    estimated again.
+    With `automatic` effects, shifts and a season of its own are then sought in what the drivers and the usual calendar
+    leave. A first profile holds whatever that calendar has wrong. So the events may take back what they explain better,
+    and it is estimated again.
     """
     y, timeline = history.y, history.timeline
-    automatic = settings.automatic and takes_patterns(history)
     own_year, designs = automatic and has_own_year(history), _designs(history, settings, panel, automatic)
     yearly = timeline.calendar.days > 1 and (own_year or (automatic and panel.year is not None))
     cycle = season if season <= LONGEST_SHORT_SEASON and len(y) >= 2 * season and not yearly else 1
@@ -67,11 +66,11 @@ def estimate_effects(
         return again.fit(y, start), again
 
     usual = regression.under(np.where(effects.terms.components >= FIRST_DRIVER, effects.beta, regression.priors.mean))
-    level = shifted_level(y / usual.factors, cycle, history)
+    level = shifted_level(left := y / usual.factors, cycle, history)
     if own_year and guess and _is_fresh(guess, history):
         own = [design for design in guess.designs if design.terms == [OWN]]
     elif not own_year:
-        own = profile_design(OWN, first_christmas(history, y / usual.factors, settings.holidays), timeline)
+        own = profile_design(OWN, first_christmas(history, left, settings.holidays), timeline)
     elif own := profile_design(DRAFT, own_profile(history, y, level, usual, panel), timeline):
         draft = refit(own, effects)[0]
         usual = regression.under(np.delete(draft.beta, draft.terms.keys.index(DRAFT.key)))
@@ -94,20 +93,21 @@ def shifted_level(y: Floats, cycle: int, history: History) -> Floats:
     return level_path(find_shifts(y, seasonal_indices(y, cycle), cycle, history.timeline)[0], len(y))
 
 
+@kernel
 def _revealing_block(drivers: Matrix, block: int) -> int:
     """Returns a length near `block` under which the `drivers` change within the blocks. A promotion that ended just
     where a block does would leave no trace in the regression, and pass for a shift."""
-    changes = drivers[:, 1:] != drivers[:, :-1]
-    periods_beside = changes @ _distances_to_edges(changes.shape[1], block)
-    return block + int(np.minimum(periods_beside, 3).sum(axis=0).argmax())
-
-
-@lru_cache(maxsize=1024)
-def _distances_to_edges(periods: int, block: int) -> Matrix:
-    """Returns each period's distance to the nearest edge of a block, for this length of blocks and the next two."""
-    lengths = np.arange(block, block + 3.0)
-    places = np.arange(periods, 0, -1)[:, None] % lengths  # blocks count from the end
-    return np.minimum(places, lengths - places)
+    best, most, n = block, 0, drivers.shape[1]
+    for length in range(block, block + 3):
+        revealed = 0
+        for row in range(len(drivers)):
+            periods_beside = 0  # between its changes and the nearest edges of the blocks, which count from the end
+            for t in range(1, n):
+                if drivers[row, t] != drivers[row, t - 1] and periods_beside < 3:
+                    periods_beside += min((n - t) % length, (t - n) % length)
+            revealed += min(periods_beside, 3)
+        best, most = (length, revealed) if revealed > most else (best, most)
+    return best
 
 
 def borrowed_factors(history: History, settings: EffectSettings, panel: PanelEffects) -> Floats:

@@ -14,18 +14,20 @@ from typing import NamedTuple
 
 import numpy as np
 
+from batchfc.compiling.jit import kernel
 from batchfc.data.calendar import DAYS_IN_YEAR
 from batchfc.data.history import Covariates, History
 from batchfc.data.panel import Timeline
 from batchfc.effects.base import Design, PanelEffects, Prior, Term
 from batchfc.effects.terms import CONTROL, FIRST_DRIVER, Terms, terms_of
 from batchfc.stats.arrays import Flags, Floats, Matrix
-from batchfc.stats.decompose import known_mean
+from batchfc.stats.decompose import known_mean, known_range
 from batchfc.stats.design_matrix import DesignMatrix, only, summed_effects, weighted_squares
+from batchfc.stats.least_squares import add_scaled
 from batchfc.stats.local_regression import Estimates, Inverse, Priors, regress_locally
 
-LARGEST_LOG_FACTOR = 7.0
-"""All the effects together multiply or divide sales by at most e⁷, about 1,000."""
+LARGEST_FACTOR = math.exp(7)
+"""All the effects together multiply or divide sales by at most this, about 1,000."""
 SEASON_PRIOR, TREND_PRIOR, COUNTED_YEAR = Prior(0.0, 1.0), Prior(0.0, 0.2), 100
 """They are for each season's dummy, and for the growth in a year, which has so many periods if they have no dates."""
 SIGNED_UNIT = 3.0
@@ -58,8 +60,20 @@ class Effects:
         return summed_effects(columns, self.beta, self.terms.components, FIRST_DRIVER + len(self.terms.regressors))
 
 
-def factors_of(logs: Floats) -> Floats:
-    return np.exp(np.minimum(np.maximum(logs, -LARGEST_LOG_FACTOR), LARGEST_LOG_FACTOR))
+@kernel
+def centred_factors(logs: Matrix, known: int) -> tuple[Floats, float]:
+    """Returns the product of the factors that have these `logs`, over its mean in the first `known` periods; and that
+    mean's inverse."""
+    factors = np.zeros(logs.shape[1])
+    for row in range(len(logs)):
+        add_scaled(factors, logs[row], 1.0)
+    highest = known_range(factors[:known])[3]
+    for t in range(len(factors)):
+        factors[t] = math.exp(factors[t] - highest)
+    mean = known_mean(factors[:known])
+    for t in range(len(factors)):
+        factors[t] = min(max(factors[t] / mean, 1 / LARGEST_FACTOR), LARGEST_FACTOR)
+    return factors, math.exp(-highest) / mean
 
 
 class Expectation(NamedTuple):
@@ -111,8 +125,9 @@ class Regression:
         return ~(information < FAINT * noise)
 
     def under(self, beta: Floats) -> Expectation:
-        logs = summed_effects(self.columns, beta, np.minimum(self.terms.components, 0), 1)[0]
-        return Expectation(self.terms, beta, factors_of(logs))
+        logs = summed_effects(self.columns, beta, np.minimum(self.terms.components, 0), 1)
+        factors, neutral = centred_factors(logs, logs.shape[1])
+        return Expectation(self.terms, beta, factors / neutral)
 
 
 @lru_cache(maxsize=8)

@@ -1,9 +1,9 @@
 """The user's regressors: flags, prices and other numbers."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import lru_cache, partial
+from functools import lru_cache
 from itertools import chain
 from typing import NamedTuple
 
@@ -89,9 +89,10 @@ def _columns(drivers: Matrix, start: int, recipes: Matrix) -> Matrix:
     return columns
 
 
-def driver_columns(recipes: list[Recipe], known: Covariates) -> Matrix:
+def driver_columns(recipes: Sequence[Recipe]) -> Callable[[Covariates], Matrix]:
+    """Returns a function that gives the columns of these `recipes`."""
     table = np.fromiter(chain.from_iterable(recipes), float).reshape(-1, len(Recipe._fields))
-    return _columns(np.ascontiguousarray(known.drivers), known.start, table)
+    return lambda known: _columns(known.drivers, known.start, table)
 
 
 def driver_design(designs: Sequence[Design]) -> DriverDesign:
@@ -108,7 +109,7 @@ def regressors(history: History, settings: EffectSettings, panel: PanelEffects) 
     for driver in history.drivers:
         _, mean, low, high = known_range(seen.drivers[driver.row])
         term, recipe = _term(driver, mean, low, high, history.signed)
-        (column,) = driver_columns([recipe], seen)
+        (column,) = driver_columns([recipe])(seen)
         column -= known_mean(column)
         if high - low <= CONSTANT * abs(high):
             borrowed = term.key in panel.keys and not history.signed
@@ -126,7 +127,7 @@ def regressors(history: History, settings: EffectSettings, panel: PanelEffects) 
             chosen |= campaign_terms(term, recipe, history)
             chosen |= {_advertised(price, term): own._replace(during=recipe.row) for price, own in prices}
     recipes = list(chosen.values())
-    return DriverDesign(list(chosen), partial(driver_columns, recipes), recipes, notes)
+    return DriverDesign(list(chosen), driver_columns(recipes), recipes, notes)
 
 
 def campaign_terms(flag: Term, recipe: Recipe, history: History) -> dict[Term, Recipe]:
@@ -138,7 +139,7 @@ def campaign_terms(flag: Term, recipe: Recipe, history: History) -> dict[Term, R
     after, start, *weekdays = _course_of(flag)
     recipes = {after: Recipe(recipe.row, LAGGED if history.rows_follow_sales else ENDED)}
     if not history.rows_follow_sales:  # or else a campaign is seen to begin and to end only in a period with a sale
-        fresh, on = map(known_mean, driver_columns([Recipe(recipe.row, FRESH), recipe], history.covariates))
+        fresh, on = map(known_mean, driver_columns([Recipe(recipe.row, FRESH), recipe])(history.covariates))
         recipes[start] = Recipe(recipe.row, FRESH, fresh / on if on else _FADING)
     if history.timeline.calendar.name == "daily":
         recipes |= {term: Recipe(recipe.row, ON_WEEKDAY, day) for day, term in enumerate(weekdays)}

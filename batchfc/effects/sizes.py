@@ -1,6 +1,7 @@
 """What is reported of a series' effects: their sizes, as the `effects` table has them, and the periods they mark."""
 
 import math
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -76,6 +77,7 @@ def report_on(effects: Effects, impact: Impact) -> EffectReport:
     return EffectReport(sizes, promoted.nonzero()[0], events.nonzero()[0], drivers.notes + capped, bool(capped))
 
 
+@lru_cache(maxsize=16384)  # most of a slow seller's effects are those of its groups
 def _size(term: Term, beta: float, error: float, additive: bool) -> EffectSize:
     if term.kind == "elasticity":
         size, words = beta, f"elasticity {beta:+.2f}"

@@ -32,7 +32,7 @@ class Decomposition(NamedTuple):
         """Returns the mean forecast under a `plan`, which has each driver's value at each step. Nothing is fitted."""
         steps, drivers, none = len(self.base), self.covariates.drivers.copy(), np.zeros(0, np.int64)
         drivers[:, -steps:] = plan
-        dense = driver_columns(self.recipes, self.covariates._replace(drivers=drivers))[:, -steps:].copy()
+        dense = driver_columns(self.recipes)(self.covariates._replace(drivers=drivers))[:, -steps:].copy()
         columns = DesignMatrix(dense, np.zeros(steps + 1, np.int64), none, np.zeros(0), np.array(self.shares, bool))
         (effect,) = summed_effects(columns, self.coefficients, np.zeros(len(dense), np.int64), 1)
         mean = self.base + self.calendar + effect if self.additive else self.base * self.calendar * np.exp(effect)

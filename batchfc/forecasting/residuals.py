@@ -6,7 +6,7 @@ import numpy as np
 
 from batchfc.data.panel import Timeline
 from batchfc.data.years import periods_in_year
-from batchfc.effects.regression import factors_of
+from batchfc.effects.regression import centred_factors
 from batchfc.forecasting.fitted import Forecast
 from batchfc.stats.arrays import Floats
 from batchfc.stats.decompose import known_mean
@@ -54,9 +54,9 @@ def repaired_sales(forecast: Forecast) -> float:
 def price_lift(forecast: Forecast) -> Floats:
     """[step]: what the planned price multiplies the forecast by, over what the price did in the latest periods."""
     terms, horizon = forecast.fitted.series.adjusted.effects.terms, len(forecast.impact.factor)
-    prices = terms.components[terms.defaults.negative]
-    factors = factors_of(forecast.impact.components[prices, -horizon - RESIDUALS :].sum(axis=0))
-    return factors[-horizon:] / factors[-horizon - RESIDUALS : -horizon].mean()
+    prices = np.unique(terms.components[terms.defaults.negative])
+    logs = forecast.impact.components[prices, -horizon - RESIDUALS :]
+    return centred_factors(np.ascontiguousarray(logs), logs.shape[1] - horizon)[0][-horizon:]
 
 
 @lru_cache(maxsize=64)

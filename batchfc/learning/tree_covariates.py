@@ -9,7 +9,6 @@ import numpy as np
 
 from batchfc.data.panel import Timeline
 from batchfc.effects.adjustment import Adjusted, Impact
-from batchfc.effects.regression import factors_of
 from batchfc.effects.terms import CLOSURES, EVENTS
 from batchfc.learning.snapshots import Snapshot
 from batchfc.stats.arrays import Ints, Matrix
@@ -26,9 +25,10 @@ def tree_covariates(
     history, targets = adjusted.history, origins + steps
     dates = _date_table(history.timeline, cycles)[:, history.start - history.timeline.first + targets]
     groups = snapshot.group_numbers(history.groups)[:, None].repeat(len(targets), axis=1)
-    logs = impact.components * (not adjusted.effects.additive)
-    dated, events = factors_of(logs[:CLOSURES].sum(axis=0)), factors_of(logs[EVENTS])
-    return np.vstack([dates, dated[targets], events[targets], dated[targets - 1], dated[origins], groups]).T.copy()
+    logs = 0 * impact.components if adjusted.effects.additive else impact.components
+    dated, events = 1 + logs[:CLOSURES].sum(axis=0), 1 + logs[EVENTS]  # near 1, rounding hides their last bits
+    effects = dated[targets], events[targets], dated[targets - 1], dated[origins]
+    return np.concatenate([dates, effects, groups]).T.copy()
 
 
 @lru_cache(maxsize=4)

@@ -82,7 +82,7 @@ def yearly_profile(sold: Floats, expected: Floats, timeline: Timeline, start: in
 
 def _without_one_offs(ratios: Floats, by_date: Matrix, window: int) -> Floats:
     """Returns the `ratios`, cut to a fifth above a usual sale, or above what another year reached in their `window`."""
-    highest = maximum_filter1d(np.nan_to_num(ratios), window) + 0 * ratios
+    highest = maximum_filter1d(np.fmax(ratios, 0), window) + 0 * ratios
     reached = np.fmax.reduce(other_years(highest, by_date), initial=np.nan)
     limits = 1.2 * np.maximum(reached, known_mean(ratios[ratios > 0]))
     return np.where(ratios > limits, limits, ratios)
