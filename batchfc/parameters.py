@@ -75,13 +75,13 @@ class Parameters:
     member_weights: dict[str, float] = field(
         default_factory=lambda: {
             "ets": 0.16,
-            "gsarma": 0.05,
+            "gsarma": 0.04,
             "gpar": 0.03,
             "sarima": 0.22,
-            "theta": 0.15,
-            "pooled": 0.14,
-            "recent": 0.04,
-            "boosted": 0.21,
+            "theta": 0.12,
+            "pooled": 0.13,
+            "recent": 0.02,
+            "boosted": 0.28,
         }
     )
     """These are the members, with their defaults. Smoothing must come first, and the trees last."""

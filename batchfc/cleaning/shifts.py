@@ -8,7 +8,6 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import maximum_filter1d
 
 from batchfc.compiling.jit import kernel
 from batchfc.data.panel import Timeline
@@ -81,12 +80,8 @@ def _shifts_in(y: Floats, indices: Floats, cycle: int, timeline: Timeline) -> li
     window = calendar.periods_in(WINDOW_DAYS, LEAST_WINDOW) if calendar.days else WINDOW_DAYS
     roots, shortest = np.sqrt(x), min(max(min(cycle, LONGEST_SHORT_SEASON), SHORTEST), window)
     clarity = _t_ratios(roots, window, shortest) / TUNED.shift_t_ratio
-    if not clarity.max() > 1:
-        return []
-    shifts, periods = (
-        [],
-        np.flatnonzero((clarity > 1) & (clarity == maximum_filter1d(clarity, 2 * window - 1))).tolist(),
-    )
+    shifts, clear = [], (clarity > 1).nonzero()[0].tolist()
+    periods = [t for t in clear if clarity[t] == clarity[max(t - window + 1, 0) : t + window].max()]
     for start, t, stop in zip([0, *periods], periods, [*periods[1:], len(x)]):
         first, end = max(t - window, start), min(t + window, stop)
         before, after, step = known_mean(x[first:t]), known_mean(x[t:end]), _step(roots[first:t], roots[t:end])

@@ -160,11 +160,12 @@ def _calendar(code: str, years: range) -> Any:
     import holidays
 
     country, part, *_ = *re.split("[-_]", code.strip(), maxsplit=1), ""
-    country, parts = country.upper(), holidays.list_supported_countries().get(country.upper())
-    if parts is None:
-        raise InputError(f"--holidays {code} is not a known calendar. Use an ISO code such as US.")
-    aliases = holidays.country_holidays(country).subdivisions_aliases
-    spelt = {name.casefold(): name for name in (*aliases, *parts)}
+    try:  # the package's own list would import the calendars of all countries
+        national = holidays.country_holidays(country := country.upper())
+        parts, _ = national.subdivisions, national.country
+    except (NotImplementedError, TypeError, AttributeError):
+        raise InputError(f"--holidays {code} is not a known calendar. Use an ISO code such as US.") from None
+    spelt = {name.casefold(): name for name in (*national.subdivisions_aliases, *parts)}
     if part and part.casefold() not in spelt:
         listed = ", ".join(parts) or "none"
         raise InputError(f"--holidays {code} is not a known calendar. The parts of {country} are: {listed}.")

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import maximum_filter1d, minimum_filter1d
 
 from batchfc.cleaning.repairs import Repairs, trim_and_level, without
 from batchfc.cleaning.stock_outs import StockOuts, find_stock_outs
@@ -13,11 +12,11 @@ from batchfc.data.calendar import DAYS_IN_WEEK
 from batchfc.data.history import Covariates, History
 from batchfc.effects.base import EffectSettings, PanelEffects
 from batchfc.effects.estimation import estimate_effects, has_own_year, takes_patterns
-from batchfc.effects.regression import Effects, Regression, centred_factors
+from batchfc.effects.regression import Effects, Regression
 from batchfc.effects.terms import YEAR
 from batchfc.parameters import TUNED
 from batchfc.stats.arrays import Flags, Floats, Matrix
-from batchfc.stats.decompose import known_count, known_range
+from batchfc.stats.decompose import known_count, known_range, moving_maximum
 from batchfc.stats.profiles import seasonal_indices
 
 EDGE_DAYS, EDGE_RATIO = 3, 3.0
@@ -67,7 +66,7 @@ class Adjusted:
     def impact(self, covariates: Covariates) -> Impact:
         """Returns the effects under `covariates`, which run through the history and any horizon."""
         n, components = len(self.y), self.effects.components(self.effects.columns(covariates))
-        factors, neutral = _centred(components, n, self.effects)
+        factors, neutral = self.effects.factors(components, n)
         offset = components[:, n:].sum(axis=0) if self.effects.additive else np.zeros(len(factors) - n)
         return Impact(covariates, components, factors, neutral, factors[n:], offset)
 
@@ -109,27 +108,20 @@ def adjust(
     return Adjusted(history, y, effects, factors, longest, repairs, regression if settings.for_panel else None)
 
 
-def _centred(components: Matrix, known: int, effects: Effects) -> tuple[Floats, float]:
-    """Returns the factors of `components`, with a mean of 1 over the first `known` periods; and that of no effect."""
-    if effects.additive or not effects.designs:
-        return np.ones(components.shape[1]), 1.0
-    return centred_factors(components, known)
-
-
 def _taken_out(sales: Floats, effects: Effects, components: Matrix) -> tuple[Floats, Floats]:
     """Returns `sales` without the effects, and the factors that they were divided by.
 
     Periods that the effects all but empty say nothing of the level, and become unknown. So do those where a steep
     season begins or ends, which is a week earlier in one year than in the next.
     """
-    factors = _centred(components, len(sales), effects)[0]
+    factors = effects.factors(components, len(sales))[0]
     base = sales - components.sum(axis=0) if effects.additive else sales / factors
     if factors.min() < TUNED.least_factor:
         inner = np.where(factors < TUNED.least_factor, np.nan, base)
         base, days = inner if known_count(inner) else base, effects.terms.timeline.calendar.days
         _, _, low, high = known_range(year := components[YEAR])
         if 0 < days <= DAYS_IN_WEEK and high - low > math.log(EDGE_RATIO):
-            width = 2 * math.ceil(EDGE_DAYS / days) + 1
-            edges = maximum_filter1d(year, width) - minimum_filter1d(year, width) > math.log(EDGE_RATIO)
+            reach = math.ceil(EDGE_DAYS / days)
+            edges = moving_maximum(year, reach) + moving_maximum(-year, reach) > math.log(EDGE_RATIO)
             base = np.where(edges, np.nan, base) if np.any(base[~edges] > 0) else base
     return base, factors

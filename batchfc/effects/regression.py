@@ -59,6 +59,10 @@ class Effects:
         """Returns each component's effect in each period: in logs, or in sales if the effects are additive."""
         return summed_effects(columns, self.beta, self.terms.components, FIRST_DRIVER + len(self.terms.regressors))
 
+    def factors(self, components: Matrix, known: int) -> tuple[Floats, float]:
+        """Returns the `centred_factors` of the `components`. Additive effects leave them at 1."""
+        return centred_factors(components[:0] if self.additive else components, known)
+
 
 @kernel
 def centred_factors(logs: Matrix, known: int) -> tuple[Floats, float]:

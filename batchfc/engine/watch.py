@@ -20,6 +20,7 @@ from typing import Self
 
 from batchfc.compiling.cache import COMPILER_TIME
 from batchfc.folder import Folder
+from batchfc.forecasting.isolation import Watcher
 
 LEAST_LOOKS, LONGEST_INTERVAL = 20, 1.0
 """Within one timeout, so that a quick series is not found often enough by chance; and in seconds."""
@@ -32,7 +33,7 @@ def _clock() -> float:
     return time.monotonic() - COMPILER_TIME.seconds
 
 
-class Watch:
+class Watch(Watcher):
     def __init__(self, folder: Folder, task: str, timeout: float | None, quarantined: dict[str, str]) -> None:
         """Without a `timeout` nothing is watched: the task runs in the user's own process."""
         self.folder, self.name, self.timeout = folder, f"{task}.attempt", timeout

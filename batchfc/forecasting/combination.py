@@ -2,6 +2,7 @@
 
 from enum import IntEnum
 from functools import partial, reduce
+from itertools import product
 
 import numpy as np
 
@@ -43,16 +44,16 @@ class SeriesKind(IntEnum):
     INTRADAY = 2
 
 
-UNSUITED = {SeriesKind.REGULAR: (), SeriesKind.SPARSE: ("sarima", "gpar"), SeriesKind.INTRADAY: ("theta",)}
-"""Costly searches earn nothing on mostly zeros. Within the day, Theta's level would be that of the last night."""
+STAND_INS: tuple[dict[str, str], ...] = ({}, {"sarima": "theta", "gpar": "recent"}, {"theta": "sarima"})
+"""For each kind, the members that do not suit it, and which get their weights. Costly searches earn nothing on mostly
+zeros. Within the day, Theta's level would be that of the last night."""
 
 
 def default_weights(timeline: Timeline) -> Matrix:
     """Returns an array of shape (n_kinds, n_members), whose rows add up to 1."""
-    table = np.array(
-        [[TUNED.member_weights[name] * (name not in UNSUITED[kind]) for name in MEMBERS] for kind in SeriesKind]
-    )
-    share = default_share(timeline)
+    table, share = np.zeros((len(SeriesKind), len(MEMBERS))), default_share(timeline)
+    for (kind, stand_ins), (name, weight) in product(enumerate(STAND_INS), TUNED.member_weights.items()):
+        table[kind, MEMBERS.index(stand_ins.get(name, name))] += weight
     return (1 - share) * table / table.sum(axis=1, keepdims=True) + share * (np.array(MEMBERS) == "recent")
 
 
@@ -65,7 +66,7 @@ def kind_of(history: History) -> SeriesKind:
 def fit(batch: list[FittedSeries | None], reach: Reach, steps: Steps) -> list[Members]:
     """Gives each series every member that suits its kind, and fits. The trees come with the forecast."""
     families = [Members(name, reach) for name in ("average", *MEMBERS[:-1])]
-    by_kind = [[name for name in MEMBERS if name not in UNSUITED[kind]] for kind in SeriesKind]
+    by_kind = [[name for name in MEMBERS if name not in unsuited] for unsuited in STAND_INS]
     suited = [list[str]() for _ in batch]
     for fitted in filter(None, batch):
         history = fitted.series.history

@@ -4,7 +4,7 @@ import logging
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from functools import partial
-from typing import Any, NamedTuple, Protocol, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -14,23 +14,15 @@ MOST_WARNINGS = 3
 """Of each task. Later errors are logged for --verbose only, so that a fault in every series cannot flood the log."""
 
 
-class Watcher(Protocol):
-    careful: bool
+class Watcher:
+    """It is told which series is being worked on. This one takes no notice."""
+
+    careful = False
     """Whether every series must be taken alone, to find the one that hangs or kills the process."""
 
     def working_on(self, series_id: str | None) -> None: ...
 
     def working_on_several(self) -> None: ...
-
-
-class Unwatched:
-    careful = False
-
-    def working_on(self, series_id: str | None) -> None:
-        pass
-
-    def working_on_several(self) -> None:
-        pass
 
 
 class Steps(NamedTuple):
@@ -43,7 +35,7 @@ class Steps(NamedTuple):
 class Isolation:
     def __init__(self, watch: Watcher | None = None, quarantined: Mapping[str, str] | None = None) -> None:
         """The `quarantined` names have failed already."""
-        self.watch = watch or Unwatched()
+        self.watch = watch or Watcher()
         self.errors = dict(quarantined or {})
         """Why each name failed."""
 

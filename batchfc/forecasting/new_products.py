@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from batchfc.cleaning.stock_outs import last_run
-from batchfc.data.batch import Future, Launch, SeriesBatch
+from batchfc.data.batch import Future, SeriesBatch
 from batchfc.data.history import Covariates, DriverInUse, History, kinds_of, seed_of
 from batchfc.effects.adjustment import adjust
 from batchfc.effects.estimation import borrowed_factors
 from batchfc.forecasting.forecaster import Forecaster
-from batchfc.learning.launches import LEVEL_DAYS, Launches, periods_in, spreads_of
+from batchfc.learning.launches import LEAST_PERIODS, LEVEL_DAYS, Launches, spreads_of
 from batchfc.stats.arrays import Floats
 from batchfc.stats.decompose import cycled, known_mean
 from batchfc.stats.profiles import seasonal_indices
@@ -58,13 +58,9 @@ def forecast_new_product(
     distribution = _distribution(mature * ramp[ages.clip(0)], learned, lasting, support, ahead.seed)
     ramped = f", with the ramp of {learned.examples:,} earlier launches" if learned.examples else ""
     description = f"a new product from {panel.calendar.text(first)}, forecast from {basis}{ramped}"
-    return NewProduct(distribution, description, [description, *notes, *_overdue(launch, ahead)])
-
-
-def _overdue(launch: Launch, ahead: History) -> list[str]:
-    if launch.period >= ahead.start:
-        return []
-    return [f"its launch was due on {ahead.timeline.calendar.text(launch.period)}, but it has not sold"]
+    if launch.period < ahead.start:
+        notes.append(f"its launch was due on {panel.calendar.text(launch.period)}, but it has not sold")
+    return NewProduct(distribution, description, [description, *notes])
 
 
 def _horizon_as_history(batch: SeriesBatch, plan: Future, i: int) -> History:
@@ -106,7 +102,7 @@ def _sales_of_like(history: History, plan: Future, i: int, forecaster: Forecaste
     cycle = cycles[-1] if cycles else 1
     adjusted = adjust(history, cycle, settings.effects, snapshot.effects(history.groups))
     indices = seasonal_indices(adjusted.y, cycle, timeline.horizon)
-    latest = np.flatnonzero(~np.isnan(adjusted.y))[-periods_in(LEVEL_DAYS, timeline.calendar) :]
+    latest = np.flatnonzero(~np.isnan(adjusted.y))[-timeline.calendar.periods_in(LEVEL_DAYS, LEAST_PERIODS) :]
     level = max(known_mean(adjusted.y[latest]), 0.0) / indices[latest].mean()
     return adjusted.impact(history.through_horizon(plan, i)).restore(level * indices[len(y) :])
 

@@ -94,7 +94,7 @@ def _whitened(x: Floats, noise: Floats) -> Floats:
     out = x[2:].copy()
     add_scaled(out, x[1:], -phi[0])
     add_scaled(out, x, -phi[1])
-    return centred(out)[0]
+    return centred(out)
 
 
 @subroutine

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from batchfc.data.calendar import DAYS_IN_YEAR, Calendar
+from batchfc.data.calendar import DAYS_IN_YEAR
 from batchfc.data.groupings import groupings_of
 from batchfc.data.history import History
 from batchfc.data.panel import Panel
@@ -80,33 +80,26 @@ class Launches(NamedTuple):
         return cls(Levels(*values(Levels._fields)), *values(cls._fields[1:]))
 
 
-def periods_in(days: float, calendar: Calendar) -> int:
-    return calendar.periods_in(days, LEAST_PERIODS)
-
-
 class LaunchRecords:
     """Collects, for each series of one part of the sample, how it sells now and how it began."""
 
     def __init__(self, panel: Panel) -> None:
         calendar = panel.calendar
-        self.panel, self.ages = panel, max(periods_in(RAMP_DAYS, calendar), panel.horizon)
+        self.panel, self.ages = panel, max(calendar.periods_in(RAMP_DAYS, LEAST_PERIODS), panel.horizon)
         self._week = np.zeros((2, calendar.weekly_cycle))
         self._rows: list[tuple] = []
 
     def add(self, history: History, factors: Floats) -> None:
         """`factors` are the effects on it that its groups alone would lead one to expect."""
         panel, y = self.panel, np.maximum(history.y, 0)
-        latest = np.flatnonzero(~np.isnan(y))[-periods_in(LEVEL_DAYS, panel.calendar) :]
+        latest = np.flatnonzero(~np.isnan(y))[-panel.calendar.periods_in(LEVEL_DAYS, LEAST_PERIODS) :]
         level = y[latest].sum() / factors[latest].sum()
         if level > 0:
             cycle = self._week.shape[1]
             for row, values in zip(self._week, (y[latest] / level, factors[latest])):
                 row += np.bincount((history.start + latest) % cycle, values, cycle)
-        earliest = max(
-            panel.first + LEAD_IN * (panel.last - panel.first),
-            panel.last - 2 * periods_in(DAYS_IN_YEAR, panel.calendar),
-        )
-        launched = history.start > earliest
+        is_recent = panel.last - history.start < 2 * panel.calendar.periods_in(DAYS_IN_YEAR, LEAST_PERIODS)
+        launched = is_recent and history.start > panel.first + LEAD_IN * (panel.last - panel.first)
         first = 0 if launched else max(len(y) - self.ages, 0)
         window, span = np.full((2, self.ages), np.nan, dtype=np.float32), slice(first, first + self.ages)
         window[:, : len(y[span])] = y[span], factors[span]

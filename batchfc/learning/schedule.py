@@ -18,7 +18,7 @@ TRIAL_ORIGINS = SHARED_ORIGINS + 6
 """The origins of trial forecasts, in horizons back. Six lie before the default backtests, to calibrate those."""
 LEAST_SPAN = 7
 """Nothing is learned for a backtest in a panel's first seven periods, as no series there is long enough for one."""
-GROWTH, MOST_SNAPSHOTS = 1.2, 4
+GROWTH, MOST_SNAPSHOTS = 1.2, 3
 """They limit the cost of backtests: the panel is learned anew after growing so much or a year, at most so often. So
 are a series' effects, which until then move by less than half of their standard error."""
 STAGGERED_DATES = 5

@@ -15,7 +15,7 @@ from batchfc.models.batch import Ahead, Fits
 from batchfc.models.differenced import Differenced, differenced
 from batchfc.stats.arrays import Floats, IntMatrix, Ints, Matrix
 from batchfc.stats.least_squares import dot
-from batchfc.stats.polynomials import differencing, extrapolate, psi_weights, running_squares
+from batchfc.stats.polynomials import differencing, extrapolate, psi_weights
 from batchfc.stats.ragged import Ragged, copy_end, row_of
 
 
@@ -78,7 +78,7 @@ def _fill_forecast(
         stationary_ar = expand(beta, lags, ends, np.ones(1))[0]
         intercept = beta[-1] * dot(stationary_ar, np.ones(len(stationary_ar)))
     copy_end(extrapolate(y, row_of(found.errors, i), ar, ma, intercept, steps), found.forecasts[i])
-    copy_end(running_squares(psi_weights(ar, ma, steps)), found.propagation[i])
+    copy_end(np.square(psi_weights(ar, ma, steps)).cumsum(), found.propagation[i])
 
 
 @kernel

@@ -22,7 +22,6 @@ from batchfc.stats.decompose import (
     moving_average,
     slope,
 )
-from batchfc.stats.polynomials import running_squares
 from batchfc.stats.profiles import Profiles
 from batchfc.stats.ragged import Ragged, copy_end, row_of
 
@@ -264,4 +263,4 @@ def smooth_rows(out: Smoothed, y: Ragged, profiles: Profiles, trends: Flags, ahe
         psi = psi_weights(
             alpha, alpha * column[BETA_RATIO], (1 - alpha) * column[GAMMA_RATIO], phi, len(profile), steps
         )
-        copy_end(running_squares(psi), out.propagation[i])
+        copy_end(np.square(psi).cumsum(), out.propagation[i])

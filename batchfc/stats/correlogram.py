@@ -8,6 +8,7 @@ from scipy.special import chdtrc
 
 from batchfc.compiling.jit import kernel, subroutine
 from batchfc.stats.arrays import Floats
+from batchfc.stats.decompose import known_count, known_mean
 from batchfc.stats.least_squares import dot
 
 PREDICTED = 1e-12
@@ -17,24 +18,18 @@ USUAL_LAGS, PERIODS_PER_LAG, LEAST_FREEDOM = 10, 5, 3
 
 
 @subroutine
-def centred(x: Floats) -> tuple[Floats, int]:
-    """Deviations from the mean with 0 for unknown values, and the number of known ones."""
-    total, count = 0.0, 0
-    for t in range(len(x)):
-        known = not math.isnan(x[t])
-        total += x[t] if known else 0.0
-        count += known
-    mean = total / max(count, 1)
-    out = np.empty(len(x))
+def centred(x: Floats) -> Floats:
+    """Returns the deviations from the mean, with 0 for unknown values."""
+    mean, out = known_mean(x), np.empty(len(x))
     for t in range(len(x)):
         out[t] = 0.0 if math.isnan(x[t]) else x[t] - mean
-    return out, count
+    return out
 
 
 @kernel
 def acf(x: Floats, lags: int) -> Floats:
     """r[0..lags], with the full-sample denominator. A constant series has no correlation."""
-    deviations = centred(x)[0]
+    deviations = centred(x)
     variance = dot(deviations, deviations)
     r = np.zeros(lags + 1)
     r[0] = 1.0
@@ -70,7 +65,7 @@ def pacf(x: Floats, lags: int) -> Floats:
 
 @kernel
 def _portmanteau(residuals: Floats, lags: int) -> float:
-    n = centred(residuals)[1]
+    n = known_count(residuals)
     r = acf(residuals, lags)
     total = 0.0
     for k in range(1, lags + 1):

@@ -73,12 +73,8 @@ def phase_means(y: Floats, season: int) -> Floats:
     """The mean of the known values at each position in the cycle; the overall mean where none is known."""
     means = np.empty(season)
     for phase in range(season):
-        total, count = 0.0, 0
-        for t in range(np.uint64(phase), np.uint64(len(y)), np.uint64(season)):
-            known = not math.isnan(y[t])
-            total += y[t] if known else 0.0
-            count += known
-        means[phase] = total / count if count else math.nan
+        values = y[phase::season].copy()
+        means[phase] = known_mean(values) if known_count(values) else math.nan
     overall = known_mean(means)
     for phase in range(season):
         if math.isnan(means[phase]):
@@ -116,15 +112,21 @@ def moving_average(y: Floats, window: int) -> Floats:
 
 
 @kernel
+def moving_maximum(y: Floats, reach: int) -> Floats:
+    """Returns the highest known value within so many periods on either side."""
+    out = np.empty(len(y))
+    for t in range(len(y)):
+        out[t] = known_range(y[max(t - reach, 0) : t + reach + 1])[3]
+    return out
+
+
+@kernel
 def slope(y: Floats) -> tuple[float, float, float]:
     """The least-squares line through the known values: its value at t = 0, its slope and the slope's t ratio."""
-    count, mean_t, mean_y = 0, 0.0, 0.0
+    count, mean_t, mean_y = known_count(y), 0.0, known_mean(y)
     for t in range(len(y)):
-        known = not math.isnan(y[t])
-        count += known
-        mean_t += t if known else 0
-        mean_y += y[t] if known else 0.0
-    mean_t, mean_y = mean_t / max(count, 1), mean_y / max(count, 1)
+        mean_t += 0 if math.isnan(y[t]) else t
+    mean_t /= max(count, 1)
     tt, ty, yy = 0.0, 0.0, 0.0
     for t in range(len(y)):
         known = not math.isnan(y[t])

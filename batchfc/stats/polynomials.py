@@ -115,21 +115,9 @@ def roots_outside(lags: Ints, coefficients: Floats, sign: float, radius: float) 
 def psi_weights(ar: Floats, ma: Floats, count: int) -> Floats:
     """The first `count` coefficients of ma(B) / ar(B)."""
     psi = np.zeros(count)
-    for t in range(count):
-        value = ma[t] if t < len(ma) else 0.0
-        for lag in range(1, min(t + 1, len(ar))):
-            value -= ar[lag] * psi[t - lag]
-        psi[t] = value
+    add_scaled(psi[: len(ma)], ma, 1.0)
+    invert_factor(psi, np.arange(1, len(ar)), ar[1:])
     return psi
-
-
-@subroutine
-def running_squares(psi: Floats) -> Floats:
-    """The diagonal of `psi_covariance`, for a variance of 1."""
-    sums, total = np.empty(len(psi)), 0.0
-    for step in range(len(psi)):
-        sums[step] = total = total + psi[step] * psi[step]
-    return sums
 
 
 @kernel

@@ -28,7 +28,7 @@ def kpss_lags(n: int) -> int:
 @kernel
 def kpss(y: Floats, lags: int) -> float:
     """Σ Sₜ² / (n² s²), with Sₜ the partial sums of the deviations and s² their Newey–West variance."""
-    x, n = centred(y)
+    x, n = centred(y), len(y)
     variance, partial, total = dot(x, x), 0.0, 0.0
     if variance <= FLAT_SQUARES * dot(y, y):
         return 0.0
@@ -56,7 +56,7 @@ def seasonal_strength(y: Floats, season: int) -> float:
         seasonal = moving_average(values, NEAREST_CYCLES)
         for i in range(len(values)):
             remainder += (values[i] - seasonal[i]) ** 2
-    deviations = centred(detrended)[0]
+    deviations = centred(detrended)
     total = dot(deviations, deviations)
     return max(1 - remainder / total, 0.0) if total > FLAT_SQUARES * dot(y, y) else 0.0
 

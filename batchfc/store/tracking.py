@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 
 from batchfc.data.calendar import Calendar
 from batchfc.stats.arrays import Floats, Ints, Matrix
-from batchfc.stats.live import live_scores, persistently_biased
+from batchfc.store.live_accuracy import live_scores, persistently_biased
 from batchfc.store.runs import PUBLISHED, Output, Run
 
 _COLUMNS = "unique_id forecast_run_id cutoff n_points actual forecast wape bias cover_80 persistent_bias"

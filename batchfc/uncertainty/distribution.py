@@ -13,7 +13,7 @@ from scipy.special import ndtri
 
 from batchfc.stats.arrays import Flags, Floats, Matrix
 from batchfc.uncertainty.copula import correlated, correlation_of, stratified_shocks
-from batchfc.uncertainty.marginals import Blend, Moments, Tabulated, all_finite
+from batchfc.uncertainty.marginals import Blend, Moments, Tabulated
 from batchfc.uncertainty.shapes import shapes_of_sums
 
 PATHS = 4000
@@ -51,7 +51,8 @@ class Distribution:
     """The probability that it sells as the marginals say. Otherwise every step is 0. The mean allows for that."""
 
     def __post_init__(self) -> None:
-        if not (all_finite(self.mean) and self.marginals.is_finite()):
+        widths = self.marginals.table if isinstance(self.marginals, Tabulated) else self.marginals.spreads
+        if not (np.isfinite(self.mean).all() and np.isfinite(widths).all()):
             raise ArithmeticError("the forecast or its bounds overflowed")
         self.mean = self.support.applied(self.mean)
 

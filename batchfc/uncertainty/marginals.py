@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from batchfc.stats.arrays import Floats, Matrix
-from batchfc.stats.decompose import known_count
 from batchfc.uncertainty.shapes import GRID, moment_quantiles, tabulated_quantiles
 
 
@@ -19,9 +18,6 @@ class Moments(NamedTuple):
 
     def at(self, scores: Matrix, counts: bool) -> Matrix:
         return moment_quantiles(self.centre, self.spreads, self.shapes, counts, scores)
-
-    def is_finite(self) -> bool:
-        return all_finite(self.centre + self.spreads)
 
     def affine(self, factors: Floats, shifts: Floats) -> "Moments":
         return Moments(self.centre * factors + shifts, self.spreads * factors, self.shapes)
@@ -48,9 +44,6 @@ class Blend(NamedTuple):
     def at(self, scores: Matrix, counts: bool) -> Matrix:
         main, (centre, spreads, shapes) = self.main.at(scores, counts), self.second
         return main + self.weights * (centre + spreads * tabulated_quantiles(shapes, scores) - main)
-
-    def is_finite(self) -> bool:
-        return self.main.is_finite() and self.second.is_finite()
 
     def affine(self, factors: Floats, shifts: Floats) -> "Blend":
         return Blend(self.main.affine(factors, shifts), self.second.affine(factors, shifts), self.weights)
@@ -87,9 +80,6 @@ class Tabulated(NamedTuple):
     def at(self, scores: Matrix, counts: bool) -> Matrix:
         return tabulated_quantiles(self.table, scores)
 
-    def is_finite(self) -> bool:
-        return all_finite(self.table.ravel())
-
     def affine(self, factors: Floats, shifts: Floats) -> "Tabulated":
         return Tabulated(self.table * factors[:, None] + shifts[:, None])
 
@@ -105,7 +95,3 @@ class Tabulated(NamedTuple):
         """Those of normal distributions with the same values at one standard deviation on either side."""
         low, high = self.at(np.array([[-1.0], [1.0]]).repeat(len(self.table), axis=1), False)
         return (high - low) / 2
-
-
-def all_finite(values: Floats) -> bool:
-    return known_count(0 * values) == len(values)

@@ -43,11 +43,8 @@ def recent_distributions(fits: Sequence[RecentFit | None], scales: Matrix, outly
         if fit and fit.values.min() < fit.values.max():
             order = fit.values.argsort(kind="stable")
             deviations, weights = fit.values[order] - fit.mean, fit.weights[order]
-            means[i], spreads[i], concentration[i] = (
-                fit.mean,
-                math.sqrt(dot(weights, deviations**2)),
-                dot(weights, weights),
-            )
+            means[i], concentration[i] = fit.mean, dot(weights, weights)
+            spreads[i] = math.sqrt(dot(weights, deviations**2))
             shapes[i] = np.interp(GRID, weights.cumsum() - weights / 2, deviations) / spreads[i]
     beyond_values = (concentration > np.minimum(GRID, 1 - GRID)) & ((SCORES - shapes) * SCORES > 0)
     spreads = np.sqrt(spreads**2 + outlying * means**2)

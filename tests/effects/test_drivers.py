@@ -42,6 +42,18 @@ def test_effects_are_recovered_and_applied(model):
     assert widths[lift.argmax()] > 1.3 * widths[lift.argmin()]
 
 
+@pytest.mark.parametrize("beyond", [0.0, -1.5])
+def test_a_price_cut_sells_more_while_a_flag_announces_it_but_only_if_it_did_before(beyond):
+    rows = store(count=8)
+    rows["mean"] *= (rows.price / 2.5) ** (beyond * rows.promo)
+    rows["y"] = np.random.default_rng(1).poisson(rows["mean"])
+    tables, ahead = forecast(rows, regressors="promo,price,display", backtests=0)
+    elasticities = tables.effects[tables.effects.kind == "elasticity"].groupby("driver").effect.mean()
+    assert elasticities["price"] == pytest.approx(-2, abs=0.05)
+    assert elasticities.get("price, during promo", 0.0) == pytest.approx(beyond, abs=0.1)
+    assert_allclose(tables.forecasts.yhat, ahead["mean"], rtol=0.06)
+
+
 def test_constant_and_collinear_regressors_are_dropped_with_a_note():
     rows = store().assign(always=1, twin=lambda rows: 3 * rows.promo + 1)
     tables, _ = forecast(rows, regressors="promo,always,twin")

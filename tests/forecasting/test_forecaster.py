@@ -66,7 +66,7 @@ def test_choices_that_were_made_on_most_of_a_year_of_days_are_kept(tmp_path, day
     [
         (350, [63, 0], [21, 21, 21, 0]),
         (350, [63, 7, 0], [21, 21, 7, 0]),
-        (140, [63, 0], [21, 21, 7, 0]),
+        (84, [63, 0], [21, 21, 7, 0]),
         (350, [], [21, 14, 7, 0]),
     ],
     ids=["fresh", "learned anew", "grown", "no panel"],

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import batchfc
-from batchfc.forecasting.isolation import Isolation, Unwatched
+from batchfc.forecasting.isolation import Isolation, Watcher
 from batchfc.ingest import resampler
 from batchfc.models import ets
 from tests.samples import WEEK, assert_same_numbers, frame, shop
@@ -36,7 +36,7 @@ def test_a_step_that_fails_is_taken_again_for_each_alone():
 
 
 def test_a_careful_watch_is_told_of_each_series():
-    watch, calls, seen = Unwatched(), [], []
+    watch, calls, seen = Watcher(), [], []
     watch.careful, watch.working_on = True, seen.append
     assert Isolation(watch).together("ab", inverses(calls), [1, 2], [1, 1]) == [1, 0.5]
     assert (calls, seen) == ([[1], [2]], ["a", "b", None])

@@ -56,11 +56,13 @@ def test_reconciled_a_price_cut_lowers_nothing_and_moves_no_other_product(seed):
     random, months = np.random.default_rng(seed), pd.date_range("2019-01-01", periods=54, freq="MS")
     rows = poisson(months, {f"s{i:02}": random.lognormal(4, 1.5) for i in range(16)}, seed)
     rows["price"] = random.choice([2.0, 2.0, 1.6], len(rows))
-    rows["y"] = random.poisson(rows.y * (rows.price / 2) ** random.uniform(-2.5, 0, 16).repeat(len(months)))
+    rows["flyer"] = random.random(len(rows)) < 0.3
+    elasticities = random.uniform(-2.5, 0, 16).repeat(len(months)) - rows.flyer
+    rows["y"] = random.poisson(rows.y * (rows.price / 2) ** elasticities)
     past = rows.ds < months[-6]
     plan = rows[~past].drop(columns="y")
     usual, cheaper = (
-        batchfc.forecast(rows[past], own, regressors="price", horizon=6, backtests=0, **shelves(rows)).forecasts
+        batchfc.forecast(rows[past], own, regressors="price,flyer", horizon=6, backtests=0, **shelves(rows)).forecasts
         for own in (plan, plan.assign(price=plan.price.mask(plan.unique_id < "s05", 0.6 * plan.price)))
     )
     cut = usual.unique_id < "s05"

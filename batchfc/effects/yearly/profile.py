@@ -7,7 +7,6 @@ import math
 from enum import Enum, auto
 
 import numpy as np
-from scipy.ndimage import maximum_filter1d
 
 from batchfc.data.calendar import DAYS_IN_YEAR
 from batchfc.data.panel import Timeline
@@ -16,7 +15,7 @@ from batchfc.effects.yearly.level import ratios_to_level, slots_in_week
 from batchfc.effects.yearly.recurrence import NOISE, LoneYear, agreement, bands_of, other_years, recurring_part
 from batchfc.parameters import TUNED
 from batchfc.stats.arrays import Floats, Matrix
-from batchfc.stats.decompose import known_count, known_mean, moving_average
+from batchfc.stats.decompose import known_count, known_mean, moving_average, moving_maximum
 from batchfc.stats.tolerances import FLAT
 
 MOST_YEARS, WIDEST = 3, 0.36
@@ -54,7 +53,7 @@ def yearly_profile(sold: Floats, expected: Floats, timeline: Timeline, start: in
     since = max(first, last - MOST_YEARS * years.length)
     counted = (years.by_date.max(axis=1) >= since) & (years.by_date.min(axis=1) <= last)
     by_date = years.by_date[counted]
-    ratios = _without_one_offs(ratios, by_date, 1 if years.by_weekday is None else 2 * slots_in_week(years) + 1)
+    ratios = _without_one_offs(ratios, by_date, 0 if years.by_weekday is None else slots_in_week(years))
     typical = _typical_share(ratios, by_date, slots_in_week(years), 0.0 if is_series else TUNED.lone_share)
     if not typical:
         return None
@@ -80,9 +79,9 @@ def yearly_profile(sold: Floats, expected: Floats, timeline: Timeline, start: in
     return 2 * np.log(np.maximum(roots[:NOISE, years.slots], math.sqrt(LEAST_FACTOR)))
 
 
-def _without_one_offs(ratios: Floats, by_date: Matrix, window: int) -> Floats:
-    """Returns the `ratios`, cut to a fifth above a usual sale, or above what another year reached in their `window`."""
-    highest = maximum_filter1d(np.fmax(ratios, 0), window) + 0 * ratios
+def _without_one_offs(ratios: Floats, by_date: Matrix, reach: int) -> Floats:
+    """Returns the `ratios`, cut to a fifth above a usual sale, or above what another year had within `reach`."""
+    highest = moving_maximum(ratios, reach) + 0 * ratios
     reached = np.fmax.reduce(other_years(highest, by_date), initial=np.nan)
     limits = 1.2 * np.maximum(reached, known_mean(ratios[ratios > 0]))
     return np.where(ratios > limits, limits, ratios)

@@ -1,12 +1,6 @@
 """The mean of the latest values: the last resort, which fits any series."""
 
-from batchfc.forecasting.families.base import Family, ModelInput, Specified
+from batchfc.forecasting.families.base import Family, Specified
 from batchfc.models.average import Average
-from batchfc.stats.arrays import Floats
 
-
-def specify(y: Floats, series: ModelInput) -> Specified:
-    return Specified(Average())
-
-
-FAMILY = Family(specify, fallback=None)
+FAMILY = Family(lambda y, series: Specified(Average()), fallback=None)
