@@ -1,7 +1,7 @@
 """Outliers that no effect could explain, such as a bar code for a quantity.
 
 They are cut back before the effects are estimated, since they would spoil the estimates against which the other
-outliers are judged.
+outliers are judged. For the level and the spread, their periods are unknown.
 """
 
 import math
@@ -35,8 +35,9 @@ def without_gross_errors(history: History) -> History:
     for t, value in zip(periods.tolist(), usual.tolist()):
         if y[t] < lowest:
             cut[t] = lowest
-        elif y[t] > max(highest, BEYOND_PEERS * value):
-            cut[t] = max(_most_explained(history, t, value), highest)
+        elif y[t] > BEYOND_PEERS * max(highest, value):
+            most = max(_most_explained(history, t, value), highest)
+            cut[t] = most if y[t] < GROSS * most else value  # so far beyond, it is no exaggerated peak either
     errors = periods[cut[periods] != y[periods]]
     return replace(history, y=cut, errors=errors) if len(errors) else history
 

@@ -67,9 +67,10 @@ def _side(x: Floats, t: int) -> float:
     for other in range(max(t - 2, 0), min(t + 3, len(x))):
         near_peak += ratio * x[other] >= x[t]
         near_dip += x[other] <= ratio * x[t]
-    if x[t] < 0 or 0 < near_dip <= ONE_OFFS:
-        return -1.0 if _is_extreme(x, t, -1.0) else 0.0
-    return 1.0 if 0 < near_peak <= ONE_OFFS and _is_extreme(x, t, 1.0) else 0.0
+    side = -1.0 if x[t] < 0 or 0 < near_dip <= ONE_OFFS else 1.0 * (0 < near_peak <= ONE_OFFS)
+    if 0 < max(near_peak, near_dip) <= ONE_OFFS:  # the nearest are unknown
+        side = 1.0 if x[t] > known_mean(x[max(t - REACH, 0) : t + REACH + 1]) else -1.0
+    return side if side and _is_extreme(x, t, side) else 0.0
 
 
 @subroutine

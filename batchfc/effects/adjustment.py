@@ -92,7 +92,8 @@ def adjust(
         effects, regression = estimate_effects(history, cycle, settings, automatic, panel, guess)
         longest = ALMOST_A_YEAR / days if automatic and has_own_year(history) else math.inf
     columns = regression.columns if regression else effects.columns(history.covariates)
-    y, factors = _taken_out(history.y, effects, effects.components(columns))
+    sales = without(history.y, history.errors) if len(history.errors) else history.y
+    y, factors = _taken_out(sales, effects, effects.components(columns))
     repairs = Repairs()
     if settings.repairs and history.has_sold and not history.signed:
         cycle, empty = cycle if cycle <= longest else 1, StockOuts()
@@ -100,9 +101,8 @@ def adjust(
         if history.zeros:
             empty = find_stock_outs(history.y, factors * indices * (factors >= TUNED.least_factor), days)
         if len(empty.periods):  # they have misled the effects
-            stocked = without(history.y, empty.periods)
-            effects = regression.fit(stocked, effects) if regression else effects
-            y, factors = _taken_out(stocked, effects, effects.components(columns))
+            effects = regression.fit(without(history.y, empty.periods), effects) if regression else effects
+            y, factors = _taken_out(without(sales, empty.periods), effects, effects.components(columns))
             indices = seasonal_indices(y, cycle)
         repairs = trim_and_level(y, indices, cycle, history.timeline, empty)
     return Adjusted(history, y, effects, factors, longest, repairs, regression if settings.for_panel else None)

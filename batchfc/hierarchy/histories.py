@@ -10,6 +10,8 @@ import math
 import numpy as np
 import pyarrow as pa
 
+from batchfc.cleaning.gross_errors import BEYOND_PEERS, GROSS
+from batchfc.cleaning.outliers import LEAST_SALES
 from batchfc.compiling.jit import kernel
 from batchfc.data.batch import Future, SeriesBatch
 from batchfc.data.drivers import Driver, Kind, filled
@@ -34,7 +36,7 @@ def history_type(panel: Panel) -> np.dtype:
 def fill_history(record: Record, batch: SeriesBatch, plan: Future, i: int) -> None:
     """What series `i` adds to its groups'."""
     panel, span, first = batch.panel, batch.span(i), int(batch.starts[i]) - batch.panel.first
-    sales, lag = batch.sales[span], panel.last - int(batch.ends[i])
+    sales, lag = _plausible(batch.sales[span]), panel.last - int(batch.ends[i])
     known, ahead = ~np.isnan(sales), lag + panel.horizon
     weights = _weights(sales, first, lag, panel.horizon)
     possible = np.append(batch.possible[span], np.zeros(ahead, dtype=bool) if lag else plan.possible[i])
@@ -55,6 +57,20 @@ def fill_history(record: Record, batch: SeriesBatch, plan: Future, i: int) -> No
     kinds, drivers = kinds_of(panel.drivers, drivers, has_row)
     for place, row in enumerate(panel.drivers.in_use(panel.last)):
         record["drivers"][place, first:] = open_weights * _comparable(drivers[row], kinds[row], panel.drivers.rows[row])
+
+
+@kernel
+def _plausible(sales: Floats) -> Floats:
+    """Returns the `sales`, of which those are unknown that dwarf all before them, as a bar code does. A series' own
+    gross errors cannot serve here: they are judged by later periods too, and the sums serve every backtest."""
+    plausible, total, count, highest = sales.copy(), 0.0, 0, 0.0
+    for t in range(len(sales)):
+        limit = max(GROSS * total / count, BEYOND_PEERS * highest) if count >= LEAST_SALES else math.inf
+        if abs(sales[t]) > 0:
+            size = min(abs(sales[t]), limit)  # so that a new level is soon believed
+            plausible[t] = sales[t] if size < limit else math.nan
+            total, count, highest = total + size, count + 1, max(highest, size)
+    return plausible
 
 
 @kernel

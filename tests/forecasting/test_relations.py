@@ -85,6 +85,28 @@ def test_one_odd_row_moves_its_order_little_and_the_others_hardly(seed):
         assert_allclose(moved.drop(name), usual.drop(name), rtol=0.04, atol=1)
 
 
+@pytest.mark.parametrize("unknown", [1, 2, 3])
+@pytest.mark.parametrize("after", [0, 3])
+def test_a_bar_code_beside_unknown_periods_moves_nothing(unknown, after):
+    rows = random_shop(0, 2)
+    back = (DAYS[-1 - after] - rows.ds).dt.days
+    rows["y"] = rows.y.mask((rows.unique_id == "s00") & back.abs().between(1, unknown))
+    odd = rows.assign(y=rows.y.mask((rows.unique_id == "s00") & (back == 0), 4e12))
+    assert_allclose(by_series(odd), by_series(rows), rtol=0.1)
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_a_bar_code_does_not_make_its_products_promotions_those_of_its_group(seed):
+    random, rows = np.random.default_rng(seed), random_shop(seed)
+    rows["promo"] = (random.random(len(rows) // 7) < 0.25).repeat(7) * 1.0
+    rows.loc[rows.ds > DAYS[-8], "promo"] = 1.0 * (rows.unique_id == "s00")
+    rows["y"] = random.poisson(rows.y * (1 + 2 * rows.promo))
+    past, plan = rows[rows.ds <= DAYS[-8]], rows[rows.ds > DAYS[-8]].drop(columns="y")
+    odd = past.assign(y=past.y.mask((past.unique_id == "s00") & (past.ds == DAYS[-20]), 4e12))
+    usual, moved = (by_series(own, future=plan, regressors="promo", **shelves(rows)) for own in (past, odd))
+    assert_allclose(moved, usual, rtol=0.04)
+
+
 @pytest.mark.parametrize("seed", SEEDS)
 @pytest.mark.parametrize("idle", [4, 12, 30, 45])
 def test_a_best_seller_that_stops_moves_no_other(seed, idle):
