@@ -14,11 +14,12 @@ from batchfc.compiling.jit import kernel
 from batchfc.data.drivers import Kind
 from batchfc.data.history import History
 from batchfc.stats.arrays import Flags, Floats
+from batchfc.stats.decompose import known_count
 
 GROSS = 20.0
-"""No holiday is taken to sell more than so many times what an outlier is cut back to; and no promotion, its square."""
+"""No holiday is taken to sell more than so many times what an outlier is cut back to."""
 BEYOND_PEERS = 3.0
-"""Nor does a period of a promotion sell so many times as much as every other that was promoted as strongly."""
+"""Nor does a period of a promotion sell so many times as much as all that were promoted as strongly, or as that."""
 PRICE_CUT = 0.9
 """A price below this share of another is a stronger promotion."""
 
@@ -29,17 +30,15 @@ def without_gross_errors(history: History) -> History:
     if not (history.drivers or _changes_grossly(y)):
         return history
     periods, usual = find_outliers(y, np.ones(len(y)), 1)
-    if not len(periods):
-        return history
     (lowest, highest), cut = usual_extremes(y[periods]), y.copy()  # what a series has more than twice is no error
     for t, value in zip(periods.tolist(), usual.tolist()):
         if y[t] < lowest:
             cut[t] = lowest
         elif y[t] > BEYOND_PEERS * max(highest, value):
             most = max(_most_explained(history, t, value), highest)
-            cut[t] = most if y[t] < GROSS * most else value  # so far beyond, it is no exaggerated peak either
+            cut[t] = most if y[t] < GROSS * most else math.nan  # so far beyond, it is no exaggerated peak either
     errors = periods[cut[periods] != y[periods]]
-    return replace(history, y=cut, errors=errors) if len(errors) else history
+    return replace(history, y=cut, known=known_count(cut), errors=errors) if len(errors) else history
 
 
 def _most_explained(history: History, t: int, usual: float) -> float:
@@ -49,8 +48,7 @@ def _most_explained(history: History, t: int, usual: float) -> float:
         return min(sold, GROSS * usual)
     peers[t] = False
     most = np.fmax.reduce(history.y[peers], initial=0.0)
-    limit = BEYOND_PEERS * max(most, usual) if most else GROSS**2 * usual
-    return sold if sold <= limit else max(float(most), usual)
+    return sold if sold <= BEYOND_PEERS * max(most or GROSS * usual, usual) else float(most)
 
 
 def _as_strongly_promoted(history: History, t: int) -> Flags | None:

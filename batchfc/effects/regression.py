@@ -112,10 +112,8 @@ class Regression:
         beta, errors, signed = self.priors.mean.copy(), self.priors.sd.copy(), self.history.signed
         start = guess.beta if guess and guess.terms.keys == self.terms.keys and len(guess.beta) == len(beta) else beta
         if (free := self._informed(y)).any():
-            offset, columns, priors = self.log_level, self.columns, self.priors
-            if not free.all():
-                offset = offset + summed_effects(columns, beta, np.where(free, -1, 0), 1)[0]
-                columns, priors = only(columns, free), Priors._make([field[free] for field in priors])
+            offset = self.log_level + summed_effects(self.columns, beta, np.where(free, -1, 0), 1)[0]
+            columns, priors = only(self.columns, free), Priors._make([field[free] for field in self.priors])
             self.last_fit = regress_locally(y, offset, columns, start[free], priors, self.block, not signed)
             beta[free], errors[free] = self.last_fit[0].coefficients, self.last_fit[0].errors
         return Effects(self.designs, self.terms, signed, self.history.cutoff, beta, errors)

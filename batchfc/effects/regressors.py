@@ -17,7 +17,7 @@ from batchfc.effects.base import Design, EffectSettings, PanelEffects, Prior, Te
 from batchfc.parameters import TUNED
 from batchfc.stats.arrays import Floats, Matrix
 from batchfc.stats.decompose import known_mean, known_range
-from batchfc.stats.least_squares import add_scaled, gram, inverse_diagonal
+from batchfc.stats.least_squares import gram, inverse_diagonal
 from batchfc.stats.tolerances import TINY
 
 FLAG_PRIOR = Prior(0.0, 1.0)
@@ -66,13 +66,7 @@ def _columns(drivers: Matrix, start: int, recipes: Matrix) -> Matrix:
     columns = np.zeros((len(recipes), drivers.shape[1]))
     for j in range(len(recipes)):
         (row, form, centre, low, high, during), column, before, fresh = recipes[j], columns[j], 0.0, 0.0
-        values = drivers[int(row)]
-        if form == ON_WEEKDAY:
-            add_scaled(column, values, -1 / DAYS_IN_WEEK)
-            for t in range((int(centre) - start) % DAYS_IN_WEEK, len(values), DAYS_IN_WEEK):
-                column[t] += values[t]
-            continue
-        for t, value in enumerate(values):
+        for t, value in enumerate(drivers[int(row)]):
             x = min(max(value, low), high)
             if form == CENTRED:
                 column[t] = x - centre
@@ -81,11 +75,13 @@ def _columns(drivers: Matrix, start: int, recipes: Matrix) -> Matrix:
             elif form == FRESH:
                 fresh = min(_FADING * fresh + max(x - before, 0.0), x) if t else 0.0
                 column[t] = fresh - centre * x
-            else:
+            elif form != ON_WEEKDAY:
                 column[t] = max(before - x, 0.0) if form == ENDED else before
+            elif x != 0:
+                column[t] = x * (((start + t) % DAYS_IN_WEEK == centre) - 1 / DAYS_IN_WEEK)
             before = x
-        for t in range(len(values) if during >= 0 else 0):
-            column[t] *= drivers[int(during), t]
+        for t in range(len(column) if during >= 0 else 0):
+            column[t] *= min(max(drivers[int(during), t], 0.0), 1.0)
     return columns
 
 

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from batchfc.cleaning.gross_errors import PRICE_CUT
 from batchfc.effects.adjustment import Impact
 from batchfc.effects.base import Term
 from batchfc.effects.regression import Effects
@@ -22,8 +23,6 @@ PATTERNS["yearly"] = "time of year", YEAR
 """The terms of these kinds are reported together, as the range of their component over the LATEST periods."""
 LATEST, LEAST_RANGE = 366, 4.0
 """A pattern is shown if it spans this many percent of the sales; less is lost in a planner's rounding."""
-PRICE_CUT = 0.9
-"""A chart marks the periods whose price is below this share of the mean."""
 
 
 class EffectSize(NamedTuple):

@@ -42,9 +42,14 @@ class SeriesKind(IntEnum):
     REGULAR = 0
     SPARSE = 1
     INTRADAY = 2
+    SPARSE_INTRADAY = 3
 
 
-STAND_INS: tuple[dict[str, str], ...] = ({}, {"sarima": "theta", "gpar": "recent"}, {"theta": "sarima"})
+STAND_INS = {
+    SeriesKind.SPARSE: {"sarima": "theta", "gpar": "recent"},
+    SeriesKind.INTRADAY: {"theta": "sarima"},
+    SeriesKind.SPARSE_INTRADAY: {"sarima": "pooled", "gpar": "recent", "theta": "ets"},
+}
 """For each kind, the members that do not suit it, and which get their weights. Costly searches earn nothing on mostly
 zeros. Within the day, Theta's level would be that of the last night."""
 
@@ -52,21 +57,20 @@ zeros. Within the day, Theta's level would be that of the last night."""
 def default_weights(timeline: Timeline) -> Matrix:
     """Returns an array of shape (n_kinds, n_members), whose rows add up to 1."""
     table, share = np.zeros((len(SeriesKind), len(MEMBERS))), default_share(timeline)
-    for (kind, stand_ins), (name, weight) in product(enumerate(STAND_INS), TUNED.member_weights.items()):
-        table[kind, MEMBERS.index(stand_ins.get(name, name))] += weight
+    for kind, (name, weight) in product(SeriesKind, TUNED.member_weights.items()):
+        table[kind, MEMBERS.index(STAND_INS.get(kind, {}).get(name, name))] += weight
     return (1 - share) * table / table.sum(axis=1, keepdims=True) + share * (np.array(MEMBERS) == "recent")
 
 
 def kind_of(history: History) -> SeriesKind:
-    if history.zeros >= TUNED.sparse_share * history.known:
-        return SeriesKind.SPARSE
-    return SeriesKind.INTRADAY if history.timeline.calendar.intraday else SeriesKind.REGULAR
+    sparse, intraday = history.zeros >= TUNED.sparse_share * history.known, history.timeline.calendar.intraday
+    return SeriesKind(SeriesKind.SPARSE * sparse + SeriesKind.INTRADAY * intraday)
 
 
 def fit(batch: list[FittedSeries | None], reach: Reach, steps: Steps) -> list[Members]:
     """Gives each series every member that suits its kind, and fits. The trees come with the forecast."""
     families = [Members(name, reach) for name in ("average", *MEMBERS[:-1])]
-    by_kind = [[name for name in MEMBERS if name not in unsuited] for unsuited in STAND_INS]
+    by_kind = [[name for name in MEMBERS if name not in STAND_INS.get(kind, ())] for kind in SeriesKind]
     suited = [list[str]() for _ in batch]
     for fitted in filter(None, batch):
         history = fitted.series.history

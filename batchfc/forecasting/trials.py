@@ -9,6 +9,7 @@ from batchfc.data.batch import Future, SeriesBatch
 from batchfc.data.history import actuals
 from batchfc.data.panel import Panel
 from batchfc.data.years import periods_in_year
+from batchfc.effects.regressors import driver_design
 from batchfc.forecasting.combination import SMOOTHING, default_weights, kind_of
 from batchfc.forecasting.consensus import correlation_of_steps
 from batchfc.forecasting.families.recent import default_share
@@ -55,7 +56,7 @@ def _origin(batch: SeriesBatch, sample: Sample) -> Origin:
 def _trial(forecast: Forecast, later: SeriesBatch) -> Arrays | None:
     """Returns a forecast under the default weights, and what followed in the batch that ends `later`. The combination
     stands in for the forecast of any member that is not present."""
-    if not forecast.basis or forecast.distribution.on_sale < SURELY_ON_SALE:
+    if not forecast.basis or forecast.distribution.on_sale < SURELY_ON_SALE or _has_untried_driver(forecast):
         return None
     fitted, possible, (errors, recent, row) = forecast.fitted, forecast.impact.possible, forecast.basis
     history, families = fitted.series.history, forecast.families[SMOOTHING:]
@@ -78,6 +79,13 @@ def _trial(forecast: Forecast, later: SeriesBatch) -> Arrays | None:
         **errors._asdict(),
         **{f"recent {name}": values[row] for name, values in recent._asdict().items()},
     }
+
+
+def _has_untried_driver(forecast: Forecast) -> bool:
+    """Whether its plan moves a driver whose effect was unknown. That error will not be made again."""
+    drivers, adjusted = forecast.impact.covariates.drivers, forecast.fitted.series.adjusted
+    moved = (np.ptp(drivers[:, : len(adjusted.y)], axis=1) == 0) & (np.ptp(drivers, axis=1) > 0)
+    return bool(set(np.flatnonzero(moved)) - {recipe.row for recipe in driver_design(adjusted.effects.designs).recipes})
 
 
 def learn_tuning(parts: Sequence[Arrays], date: int, panel: Panel, isolation: Isolation) -> Arrays:

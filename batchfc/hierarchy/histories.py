@@ -20,7 +20,7 @@ from batchfc.data.panel import Panel
 from batchfc.hierarchy.sums import Record, Sums, record_type
 from batchfc.ingest.rows import Rows
 from batchfc.ingest.spill import Bucket, bucket
-from batchfc.stats.arrays import Floats, Matrix
+from batchfc.stats.arrays import Flags, Floats, Matrix
 from batchfc.stats.tolerances import FLAT
 
 LEAST_SHARE = 0.5
@@ -36,7 +36,8 @@ def history_type(panel: Panel) -> np.dtype:
 def fill_history(record: Record, batch: SeriesBatch, plan: Future, i: int) -> None:
     """What series `i` adds to its groups'."""
     panel, span, first = batch.panel, batch.span(i), int(batch.starts[i]) - batch.panel.first
-    sales, lag = _plausible(batch.sales[span]), panel.last - int(batch.ends[i])
+    driven = (batch.drivers[:, span] != batch.drivers[:, span][:, :1]).any(axis=0)
+    sales, lag = _plausible(batch.sales[span], driven), panel.last - int(batch.ends[i])
     known, ahead = ~np.isnan(sales), lag + panel.horizon
     weights = _weights(sales, first, lag, panel.horizon)
     possible = np.append(batch.possible[span], np.zeros(ahead, dtype=bool) if lag else plan.possible[i])
@@ -60,12 +61,16 @@ def fill_history(record: Record, batch: SeriesBatch, plan: Future, i: int) -> No
 
 
 @kernel
-def _plausible(sales: Floats) -> Floats:
+def _plausible(sales: Floats, driven: Flags) -> Floats:
     """Returns the `sales`, of which those are unknown that dwarf all before them, as a bar code does. A series' own
-    gross errors cannot serve here: they are judged by later periods too, and the sums serve every backtest."""
+    gross errors cannot serve here: they are judged by later periods too, and the sums serve every backtest.
+
+    Far more is believed of the first sales, and of the periods that a change in a driver may have `driven` up.
+    """
     plausible, total, count, highest = sales.copy(), 0.0, 0, 0.0
     for t in range(len(sales)):
-        limit = max(GROSS * total / count, BEYOND_PEERS * highest) if count >= LEAST_SALES else math.inf
+        ratio = GROSS**2 if driven[t] or count < LEAST_SALES else GROSS
+        limit = max(ratio * total / count, BEYOND_PEERS * highest) if count else math.inf
         if abs(sales[t]) > 0:
             size = min(abs(sales[t]), limit)  # so that a new level is soon believed
             plausible[t] = sales[t] if size < limit else math.nan

@@ -63,16 +63,6 @@ def pacf(x: Floats, lags: int) -> Floats:
     return durbin_levinson(acf(x, lags))[0]
 
 
-@kernel
-def _portmanteau(residuals: Floats, lags: int) -> float:
-    n = known_count(residuals)
-    r = acf(residuals, lags)
-    total = 0.0
-    for k in range(1, lags + 1):
-        total += r[k] * r[k] / (n - k)
-    return n * (n + 2) * total if n > lags else np.nan
-
-
 class Portmanteau(NamedTuple):
     q: float
     p: float
@@ -82,7 +72,8 @@ class Portmanteau(NamedTuple):
 
 def ljung_box(residuals: Floats, lags: int, fitted: int = 0) -> Portmanteau:
     """Q = n(n+2) Σ r²ₖ/(n−k), and its p-value on `lags` − `fitted` degrees of freedom."""
-    q = _portmanteau(residuals, lags)
+    n, r = known_count(residuals), acf(residuals, lags)[1:]
+    q = n * (n + 2) * dot(r, r / np.arange(n - 1, n - 1 - lags, -1.0)) if n > lags else math.nan
     return Portmanteau(q, float(chdtrc(lags - fitted, q)) if lags > fitted else math.nan, lags, lags - fitted)
 
 

@@ -33,8 +33,7 @@ class Ragged(NamedTuple):
         return self.values[self.offsets.item(i) : self.offsets.item(i + 1)]
 
     def rows(self) -> list[Floats]:
-        values = self.values
-        return [values[first:stop] for first, stop in pairwise(self.offsets.tolist())]
+        return [self.values[first:stop] for first, stop in pairwise(self.offsets.tolist())]
 
 
 @subroutine

@@ -54,6 +54,36 @@ def test_a_price_cut_sells_more_while_a_flag_announces_it_but_only_if_it_did_bef
     assert_allclose(tables.forecasts.yhat, ahead["mean"], rtol=0.06)
 
 
+def test_a_flag_that_is_planned_above_one_counts_as_on_in_all_its_terms():
+    rows = store().astype({"promo": float})
+    rows["y"] *= (rows.price / 2.5) ** -rows.promo * (1 + rows.promo * (rows.ds.dt.day_of_week == 5))
+    ahead = rows.index >= len(rows) - 7
+    on, far_above = (
+        forecast(rows.assign(promo=rows.promo.mask(ahead, value)), regressors="promo,price", backtests=0)[0]
+        for value in (1, 20)
+    )
+    assert_allclose(far_above.forecasts.yhat, on.forecasts.yhat)
+
+
+def first_campaign(days, ago):
+    """Seventeen products sell 30 a day, and 60 in their only campaign. The last week is planned without one."""
+    rows = frame({f"s{i:02}": np.full(207, 30.0) for i in range(17)})
+    rows["promo"] = np.tile(np.isin(np.arange(207), 199 - ago - np.arange(days)), 17)
+    return rows.assign(y=np.random.default_rng(0).poisson(rows.y * (1 + rows.promo)) * 1.0)
+
+
+def test_the_surprise_of_a_first_campaign_does_not_widen_ordinary_weeks():
+    forecasts = forecast(first_campaign(7, 0), regressors="promo", backtests=0)[0].forecasts
+    assert (forecasts.hi_95 - forecasts.lo_95).median() == pytest.approx(2 * 1.96 * 30**0.5, rel=0.2)
+
+
+def test_a_huge_typo_in_the_only_promoted_period_is_no_lift():
+    rows = first_campaign(1, 30)
+    rows.loc[rows.promo & (rows.unique_id == "s00"), "y"] = 6000
+    rows.loc[rows.ds == rows.ds.max(), "promo"] = True
+    assert path_of(forecast(rows, regressors="promo", backtests=0)[0], "s00")[-1] == pytest.approx(60, rel=0.2)
+
+
 def test_constant_and_collinear_regressors_are_dropped_with_a_note():
     rows = store().assign(always=1, twin=lambda rows: 3 * rows.promo + 1)
     tables, _ = forecast(rows, regressors="promo,always,twin")

@@ -121,6 +121,11 @@ def test_hours_lean_on_the_box_jenkins_members():
     assert ("theta" in models.index, models.weight.idxmax()) == (False, "sarima")
 
 
+def test_hours_with_idle_nights_do_without_theta_too():
+    y = np.random.default_rng(0).poisson(np.resize(5.0 * (np.arange(24) > 11), 400))
+    assert set(batchfc.forecast(frame({"a": y}, freq="h"), horizon=24).models.model).isdisjoint({"theta", "sarima"})
+
+
 def test_repairs_are_marked_on_their_own_days(tables):
     marks = tables.recent.set_index("unique_id").marks
     assert np.flatnonzero(marks["out now"][-14:] & Mark.STOCK_OUT.value).tolist() == [2, 3, 4, 5, 6]

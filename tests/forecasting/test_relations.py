@@ -96,13 +96,14 @@ def test_a_bar_code_beside_unknown_periods_moves_nothing(unknown, after):
 
 
 @pytest.mark.parametrize("seed", SEEDS)
-def test_a_bar_code_does_not_make_its_products_promotions_those_of_its_group(seed):
+@pytest.mark.parametrize("day", [2, -20])
+def test_a_bar_code_does_not_make_its_products_promotions_those_of_its_group(seed, day):
     random, rows = np.random.default_rng(seed), random_shop(seed)
     rows["promo"] = (random.random(len(rows) // 7) < 0.25).repeat(7) * 1.0
     rows.loc[rows.ds > DAYS[-8], "promo"] = 1.0 * (rows.unique_id == "s00")
     rows["y"] = random.poisson(rows.y * (1 + 2 * rows.promo))
     past, plan = rows[rows.ds <= DAYS[-8]], rows[rows.ds > DAYS[-8]].drop(columns="y")
-    odd = past.assign(y=past.y.mask((past.unique_id == "s00") & (past.ds == DAYS[-20]), 4e12))
+    odd = past.assign(y=past.y.mask((past.unique_id == "s00") & (past.ds == DAYS[day]), 4e12))
     usual, moved = (by_series(own, future=plan, regressors="promo", **shelves(rows)) for own in (past, odd))
     assert_allclose(moved, usual, rtol=0.04)
 
