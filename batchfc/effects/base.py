@@ -1,6 +1,5 @@
 """What every effect answers: given a history, its terms in the regression and how to compute their columns."""
 
-import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -37,8 +36,6 @@ class Term(NamedTuple):
     """Whether the column can wander, so that an effect would be applied far beyond the changes that showed it."""
     negative: bool = False
     """Whether the coefficient cannot be above 0."""
-    highest_mean: float = math.inf
-    """The panel cannot raise the prior's mean above this."""
     tails: bool = True
     """Whether a series may have an effect far beyond the prior's spread, if it has shown it more than once."""
     share: bool = False

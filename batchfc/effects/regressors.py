@@ -159,9 +159,7 @@ def _term(driver: DriverInUse, mean: float, low: float, high: float, signed: boo
     """Returns the term of a driver whose values so far have this mean and range."""
     name, regressor = driver.driver.name, driver.driver.regressor
     if driver.kind is Kind.PRICE and not signed:
-        term = Term(
-            name, "elasticity", ELASTICITY_PRIOR, may_drift=True, negative=True, highest_mean=0.0, regressor=regressor
-        )
+        term = Term(name, "elasticity", ELASTICITY_PRIOR, may_drift=True, negative=True, regressor=regressor)
         return term, Recipe(driver.row, LOGGED, mean, low / PRICE_REACH, high * PRICE_REACH)
     if driver.kind is Kind.FLAG:
         term = Term(name, "flag", FLAG_PRIOR, driver.reference, share=True, regressor=regressor)

@@ -34,7 +34,6 @@ class Terms:
         means, deviations, idle = np.array([term.prior for term in self.all]).reshape(-1, 3).T.copy()
         flags = [(term.tails, term.negative, term.may_drift, term.share, term.marked) for term in self.all]
         tails, negative, may_drift, self.shares, self.marked = np.array(flags, bool).reshape(-1, 5).T.copy()
-        self._highest_means = np.array([term.highest_mean for term in self.all])
         self.defaults = Priors(means, deviations, idle, tails, negative, may_drift)
 
     def _component(self, term: Term) -> int:
@@ -47,7 +46,8 @@ class Terms:
         places, panel_places = _shared_keys(self, panel.keys)
         means, deviations, idle = (values.copy() for values in self.defaults[:3])
         means[places], deviations[places], idle[places] = panel.means[panel_places], panel.deviations[panel_places], 0
-        return Priors(np.minimum(means, self._highest_means), deviations, idle, *self.defaults[3:])
+        means[self.defaults.negative & (means > 0)] = 0
+        return Priors(means, deviations, idle, *self.defaults[3:])
 
     def columns(self, designs: Sequence[Design], covariates: Covariates, additive: bool) -> DesignMatrix:
         """Returns the columns of the `designs` that have these terms. Effects that are `additive` have no shares."""

@@ -16,6 +16,7 @@ import numpy as np
 
 from batchfc.data.groupings import groupings_of
 from batchfc.effects.regression import Regression
+from batchfc.effects.yearly.terms import GROUPS
 from batchfc.learning.snapshots import Arrays
 from batchfc.parameters import TUNED
 from batchfc.stats.arrays import Floats, Matrix
@@ -108,6 +109,8 @@ def learn_priors(panel: Arrays) -> Arrays:
     # In a series that has seen an event once, whatever else happened then would count as a difference of its own.
     variance = _true_variance(departures, evidence["noise"], evidence["weight"] * evidence["repeated"])
     variance += mean_variance + least_variance + (TUNED.least_variation * (mean + shift)) ** 2
+    # The years that measure the share in a yearly profile also decided what recurs, and would undo its shrinkage.
+    shift = np.where(panel["terms"][kept] == GROUPS.key, np.minimum(shift, 0), shift)
     return {
         "terms": panel["terms"][kept],
         "priors": np.column_stack([mean + shift, np.sqrt(variance)]),

@@ -15,9 +15,8 @@ from batchfc.parameters import TUNED
 from batchfc.stats.arrays import Flags, Floats, Ints
 from batchfc.stats.profiles import seasonal_indices
 
-GROUPS = Term("its groups' profile", "yearly", Prior(1.0, 0.3), highest_mean=1.0)
-"""The coefficient is the series' share in that profile. The panel would find a mean above 1, and so undo the profile's
-shrinkage, since the years on which it measures the share are those that decided what recurs."""
+GROUPS = Term("its groups' profile", "yearly", Prior(1.0, 0.3))
+"""The coefficient is the series' share in that profile, which is 1 on average."""
 OWN = Term("its own profile", "yearly", Prior(1.0, 1e-5))
 """It has been shrunk already, so its coefficient is held at 1."""
 DRAFT = OWN._replace(prior=Prior(1.0, 0.5))
