@@ -19,7 +19,7 @@ from batchfc.stats.decompose import known_count
 GROSS = 20.0
 """No holiday is taken to sell more than so many times what an outlier is cut back to."""
 BEYOND_PEERS = 3.0
-"""Nor does a period of a promotion sell so many times as much as all that were promoted as strongly, or as that."""
+"""A promoted period may sell so many times the most of its peers; if it has none, so many times a holiday's limit."""
 PRICE_CUT = 0.9
 """A price below this share of another is a stronger promotion."""
 
