@@ -17,13 +17,14 @@ import numba
 import numpy as np
 from filelock import FileLock, Timeout
 from llvmlite import binding
+from numba.extending import register_jitable
 
 from batchfc.compiling.cache import COMPILER_TIME, folder_of_module
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Everything in fast-math but the assumptions that no value is NaN or infinite: NaN means unknown here.
-_FAST_MATH = {"reassoc", "contract", "nsz", "arcp"}
+_OPTIONS = {"error_model": "numpy", "fastmath": {"reassoc", "contract", "nsz", "arcp"}}
 _SETTINGS: Any = numba.config
 _SETTING_FOLDER = threading.Lock()
 
@@ -60,6 +61,8 @@ class Kernel:
         known, code = self.function.__globals__, self.function.__code__
         names = [name for name in sorted(_names_in(code)) if callable(known.get(name)) and known[name] in KERNELS]
         callees = {name: KERNELS[known[name]].load(wait) for name in names}
+        if not self.for_python:
+            return register_jitable(forceinline=True, **_OPTIONS)(FunctionType(code, known | callees))
         lock = FileLock(self._mark.with_suffix(".lock"), timeout=-1 if wait else 0)
         with nullcontext() if self._mark.exists() else lock:
             compiled = self._jitted(FunctionType(code, known | callees))
@@ -69,7 +72,7 @@ class Kernel:
     def _jitted(self, function: Callable[..., Any]) -> Callable[..., Any]:
         """It releases the GIL, so that a worker's heartbeat and watchdog keep running."""
         *parameters, result = (numba.typeof(_example(own)) for own in self.function.__annotations__.values())
-        jit = numba.njit(result(*parameters), cache=True, nogil=True, error_model="numpy", fastmath=_FAST_MATH)
+        jit = numba.njit(result(*parameters), cache=True, nogil=True, **_OPTIONS)
         with _SETTING_FOLDER:  # NUMBA_CACHE_DIR, for this function alone
             usual, _SETTINGS.CACHE_DIR = _SETTINGS.CACHE_DIR, str(self._mark.parent)
             try:
