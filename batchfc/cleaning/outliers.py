@@ -75,10 +75,10 @@ def _side(x: Floats, t: int) -> float:
 
 @subroutine
 def _is_extreme(x: Floats, t: int, side: float) -> bool:
-    """Whether at most MOST_ALIKE neighbours lie as far out on this `side`."""
-    count = 0
+    """Whether at most MOST_ALIKE neighbours come near a peak, or lie as low as a dip."""
+    count, near = 0, x[t] / (ONSET * LEAST_RATIO) if side > 0 else x[t]
     for other in range(np.uint64(max(t - REACH, 0)), np.uint64(min(t + REACH + 1, len(x)))):
-        count += side * x[other] >= side * x[t]
+        count += side * x[other] >= side * near
     return count <= 1 + MOST_ALIKE
 
 

@@ -14,7 +14,7 @@ from batchfc.data.panel import Timeline
 from batchfc.data.years import periods_in_year
 from batchfc.parameters import TUNED
 from batchfc.stats.arrays import Floats
-from batchfc.stats.decompose import LEAST_INDEX, LONGEST_SHORT_SEASON, known_count, known_mean
+from batchfc.stats.decompose import LEAST_INDEX, LONGEST_SHORT_SEASON, known_count, known_mean, moving_maximum
 from batchfc.stats.profiles import seasonal_indices
 
 WINDOW_DAYS, LEAST_WINDOW, SHORTEST = 56, 3, 7
@@ -80,8 +80,9 @@ def _shifts_in(y: Floats, indices: Floats, cycle: int, timeline: Timeline) -> li
     window = calendar.periods_in(WINDOW_DAYS, LEAST_WINDOW) if calendar.days else WINDOW_DAYS
     roots, shortest = np.sqrt(x), min(max(min(cycle, LONGEST_SHORT_SEASON), SHORTEST), window)
     clarity = _t_ratios(roots, window, shortest) / TUNED.shift_t_ratio
-    shifts, clear = [], (clarity > 1).nonzero()[0].tolist()
-    periods = [t for t in clear if clarity[t] == clarity[max(t - window + 1, 0) : t + window].max()]
+    if clarity.max() <= 1:
+        return []
+    shifts, periods = [], ((clarity > 1) & (clarity == moving_maximum(clarity, window - 1))).nonzero()[0].tolist()
     for start, t, stop in zip([0, *periods], periods, [*periods[1:], len(x)]):
         first, end = max(t - window, start), min(t + window, stop)
         before, after, step = known_mean(x[first:t]), known_mean(x[t:end]), _step(roots[first:t], roots[t:end])

@@ -24,7 +24,7 @@ from batchfc.compiling.cache import COMPILER_TIME, folder_of_module
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Everything in fast-math but the assumptions that no value is NaN or infinite: NaN means unknown here.
-_OPTIONS = {"error_model": "numpy", "fastmath": {"reassoc", "contract", "nsz", "arcp"}}
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"reassoc", "contract", "nsz", "arcp"}}
 _SETTINGS: Any = numba.config
 _SETTING_FOLDER = threading.Lock()
 
@@ -35,13 +35,14 @@ class Kernel:
     def __init__(self, function: Callable[..., Any], for_python: bool) -> None:
         self.function, self.for_python = function, for_python
         self.compiled: Callable[..., Any] | None = None
+        self._inlined: Callable[..., Any] | None = None
 
     def load(self, wait: bool = True) -> Callable[..., Any]:
         """Returns the machine code, from the cache or else by compiling. Raises `Timeout` if another process is
         compiling it or a callee, and this one must not `wait`."""
         if self.compiled is None:
             with COMPILER_TIME:
-                self.compiled = self._with_callees(wait)
+                self.compiled = self._cached(self._with_callees(wait), wait)
         return self.compiled
 
     def store(self) -> bool:
@@ -56,16 +57,24 @@ class Kernel:
         return folder_of_module(self.function, _tools()) / f"{self.function.__name__}.done"
 
     def _with_callees(self, wait: bool) -> Callable[..., Any]:
-        """Its callees come first, even from the cache. Each caller holds a copy of them, optimised anew, and a process
-        runs the copy that it loaded first; so the last bits of a result would depend on the order of the calls."""
+        """Returns the function with its callees ready. Those that are kernels come first, even from the cache. Each
+        caller holds a copy of them, optimised anew, and a process runs the copy that it loaded first; so the last bits
+        of a result would depend on the order of the calls."""
         known, code = self.function.__globals__, self.function.__code__
         names = [name for name in sorted(_names_in(code)) if callable(known.get(name)) and known[name] in KERNELS]
-        callees = {name: KERNELS[known[name]].load(wait) for name in names}
-        if not self.for_python:
-            return register_jitable(forceinline=True, **_OPTIONS)(FunctionType(code, known | callees))
+        return FunctionType(code, known | {name: KERNELS[known[name]].as_callee(wait) for name in names})
+
+    def as_callee(self, wait: bool) -> Callable[..., Any]:
+        """Returns what stands for it in the code of another kernel."""
+        if self.for_python:
+            return self.load(wait)
+        self._inlined = self._inlined or register_jitable(forceinline=True, **_OPTIONS)(self._with_callees(wait))
+        return self._inlined
+
+    def _cached(self, function: Callable[..., Any], wait: bool) -> Callable[..., Any]:
         lock = FileLock(self._mark.with_suffix(".lock"), timeout=-1 if wait else 0)
         with nullcontext() if self._mark.exists() else lock:
-            compiled = self._jitted(FunctionType(code, known | callees))
+            compiled = self._jitted(function)
             self._mark.touch()
         return compiled
 
@@ -91,7 +100,7 @@ def kernel(function: Function) -> Function:
 
 
 def subroutine(function: Function) -> Function:
-    """Marks a function that only kernels call. It is compiled and loaded along with them."""
+    """Marks a function that only kernels call. It is compiled into each of them, and so has nothing to load."""
     return cast(Function, _stand_in(Kernel(function, for_python=False)))
 
 

@@ -21,8 +21,8 @@ LOW_QUANTILE, LEAST_COUNT, LEAST_SHARE_OF_MEDIAN = 0.1, 3, 0.2
 """A series is never near zero if its lowest tenth is above both. A Poisson count of 4 is zero once in fifty."""
 NEGATIVE_SHARE, NEGATIVE_SHARE_OF_COUNTS, LEAST_NEGATIVE_COUNTS, MOST_ZEROS = 0.05, 0.25, 3, 0.2
 """The limits of a signed series. Returns come in whole units, mostly beside idle days; a growth rate has neither."""
-
-
+PAST = 28
+"""An effect depends on at most so many earlier periods. They hold all that is left of a campaign's course."""
 _NO_PERIODS = np.empty(0, np.int64)
 
 
@@ -38,6 +38,11 @@ class Covariates(NamedTuple):
     @property
     def periods(self) -> Ints:
         return np.arange(self.start, self.start + len(self.possible))
+
+    def around_last(self, periods: int) -> "Covariates":
+        """Returns those of the last `periods`, and of the PAST before them."""
+        first = max(len(self.possible) - periods - PAST, 0)
+        return Covariates(self.start + first, self.possible[first:].copy(), self.drivers[:, first:].copy())
 
 
 class DriverInUse(NamedTuple):

@@ -31,13 +31,11 @@ class Impact(NamedTuple):
     covariates: Covariates
     components: Matrix
     """See `Effects.components`."""
-    factors: Floats
-    """Their product, with a mean of 1 over the history."""
     neutral: float
     """The factor of a period without any effect."""
     factor: Floats
     offset: Floats
-    """These two are over the horizon alone."""
+    """These two are over the horizon alone. The factor has a mean of 1 over the history."""
 
     @property
     def possible(self) -> Flags:
@@ -55,8 +53,9 @@ class Adjusted:
     y: Floats
     """The base, to which the models are fitted."""
     effects: Effects
+    components: Matrix
     factors: Floats
-    """What the effects multiplied sales by, over the history."""
+    """The effects over the history, and what they multiplied its sales by."""
     longest_season: float
     """The longest that may be left in `y`. A second profile of the year, from what the first left, would be noise."""
     repairs: Repairs
@@ -65,10 +64,10 @@ class Adjusted:
 
     def impact(self, covariates: Covariates) -> Impact:
         """Returns the effects under `covariates`, which run through the history and any horizon."""
-        n, components = len(self.y), self.effects.components(self.effects.columns(covariates))
+        n, components = len(self.y), self.effects.continued(self.components, covariates)
         factors, neutral = self.effects.factors(components, n)
         offset = components[:, n:].sum(axis=0) if self.effects.additive else np.zeros(len(factors) - n)
-        return Impact(covariates, components, factors, neutral, factors[n:], offset)
+        return Impact(covariates, components, neutral, factors[n:], offset)
 
 
 def adjust(
@@ -87,25 +86,30 @@ def adjust(
     regression, days = None, history.timeline.calendar.days
     if earlier and keep:
         effects, longest = earlier.effects, earlier.longest_season
+        components = effects.continued(earlier.components, history.covariates)
     else:
         automatic, guess = settings.automatic and takes_patterns(history), earlier.effects if earlier else None
         effects, regression = estimate_effects(history, cycle, settings, automatic, panel, guess)
         longest = ALMOST_A_YEAR / days if automatic and has_own_year(history) else math.inf
-    columns = regression.columns if regression else effects.columns(history.covariates)
+        components = effects.components(regression.columns)
     sales = without(history.y, history.errors) if len(history.errors) else history.y
-    y, factors = _taken_out(sales, effects, effects.components(columns))
+    y, factors = _taken_out(sales, effects, components)
     repairs = Repairs()
     if settings.repairs and history.has_sold and not history.signed:
         cycle, empty = cycle if cycle <= longest else 1, StockOuts()
         indices = seasonal_indices(y, cycle)
         if history.zeros:
             empty = find_stock_outs(history.y, factors * indices * (factors >= TUNED.least_factor), days)
-        if len(empty.periods):  # they have misled the effects
-            effects = regression.fit(without(history.y, empty.periods), effects) if regression else effects
-            y, factors = _taken_out(without(sales, empty.periods), effects, effects.components(columns))
+        if len(empty.periods):
+            if regression:  # they have misled the effects
+                effects = regression.fit(without(history.y, empty.periods), effects)
+                components = effects.components(regression.columns)
+            y, factors = _taken_out(without(sales, empty.periods), effects, components)
             indices = seasonal_indices(y, cycle)
         repairs = trim_and_level(y, indices, cycle, history.timeline, empty)
-    return Adjusted(history, y, effects, factors, longest, repairs, regression if settings.for_panel else None)
+    return Adjusted(
+        history, y, effects, components, factors, longest, repairs, regression if settings.for_panel else None
+    )
 
 
 def _taken_out(sales: Floats, effects: Effects, components: Matrix) -> tuple[Floats, Floats]:

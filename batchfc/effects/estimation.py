@@ -15,11 +15,13 @@ from batchfc.effects.terms import FIRST_DRIVER
 from batchfc.effects.yearly.first_christmas import first_christmas
 from batchfc.effects.yearly.terms import DRAFT, OWN, own_profile, profile_design, without_lone_outages
 from batchfc.stats.arrays import Floats, Matrix
-from batchfc.stats.decompose import LONGEST_SHORT_SEASON, known_mean
+from batchfc.stats.decompose import LONGEST_SHORT_SEASON, known_count, known_mean
 from batchfc.stats.profiles import seasonal_indices
 
 NOISELESS = 0.02
 """Below this roughness a series gets no automatic effect. Poisson counts would need a mean of 6,000."""
+SETTLED = 0.2
+"""A limit of cost: a profile is not estimated again if the events have changed no period by more than this, in logs."""
 STALE_DAYS, FRESH_YEARS = 42, 1.5
 """A series' own profile serves later cutoffs for so many days, once it has so many years. The weeks since would only
 matter for a forecast a year ahead."""
@@ -56,27 +58,31 @@ def estimate_effects(
     regression = Regression(history, designs, cycle, panel, exact)
     if automatic and history.drivers:
         regression.block = _revealing_block(history.covariates.drivers, regression.block)
-    effects = regression.fit(y, guess)
     if not automatic:
-        return effects, regression
+        return regression.fit(y, guess), regression
 
-    def refit(own_designs: list[Design], start: Effects) -> tuple[Effects, Regression]:
+    def refit(own_designs: list[Design], start: Effects | None) -> tuple[Effects, Regression]:
         again = Regression(history, [*designs, *own_designs], cycle, panel, exact)
         again.block, again.log_level = regression.block, np.log(level)
         return again.fit(y, start), again
 
-    usual = regression.under(np.where(effects.terms.components >= FIRST_DRIVER, effects.beta, regression.priors.mean))
+    plain, priors = regression.fit(y, guess) if history.drivers else None, regression.priors.mean
+    usual = regression.under(np.where(plain.terms.components >= FIRST_DRIVER, plain.beta, priors) if plain else priors)
     level = shifted_level(left := y / usual.factors, cycle, history)
     if own_year and guess and _is_fresh(guess, history):
         own = [design for design in guess.designs if design.terms == [OWN]]
     elif not own_year:
         own = profile_design(OWN, first_christmas(history, left, settings.holidays), timeline)
     elif own := profile_design(DRAFT, own_profile(history, y, level, usual, panel), timeline):
-        draft = refit(own, effects)[0]
-        usual = regression.under(np.delete(draft.beta, draft.terms.keys.index(DRAFT.key)))
-        stocked = without_lone_outages(history, usual.factors, cycle)
-        own = profile_design(OWN, own_profile(history, stocked, level, usual, panel), timeline)
-    return refit(own, guess or effects) if own or level.min() < level.max() else (effects, regression)
+        draft = refit(own, None)[0]
+        revised = regression.under(np.delete(draft.beta, draft.terms.keys.index(DRAFT.key)))
+        stocked = without_lone_outages(history, revised.factors, cycle)
+        own = [Design([OWN], own[0].columns)]
+        if known_count(stocked) < history.known or np.ptp(np.log(revised.factors / usual.factors)) > SETTLED:
+            own = profile_design(OWN, own_profile(history, stocked, level, revised, panel), timeline)
+    if own or level.min() < level.max():
+        return refit(own, guess or plain)
+    return plain or regression.fit(y, guess), regression
 
 
 def _is_fresh(earlier: Effects, history: History) -> bool:

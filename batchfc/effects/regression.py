@@ -14,16 +14,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from batchfc.compiling.jit import kernel
 from batchfc.data.calendar import DAYS_IN_YEAR
 from batchfc.data.history import Covariates, History
 from batchfc.data.panel import Timeline
 from batchfc.effects.base import Design, PanelEffects, Prior, Term
 from batchfc.effects.terms import CONTROL, FIRST_DRIVER, Terms, terms_of
 from batchfc.stats.arrays import Flags, Floats, Matrix
-from batchfc.stats.decompose import known_mean, known_range
+from batchfc.stats.decompose import known_mean
 from batchfc.stats.design_matrix import DesignMatrix, only, summed_effects, weighted_squares
-from batchfc.stats.least_squares import add_scaled
 from batchfc.stats.local_regression import Estimates, Inverse, Priors, regress_locally
 
 LARGEST_FACTOR = math.exp(7)
@@ -52,32 +50,31 @@ class Effects:
     """Each term has a coefficient, and its posterior standard deviation."""
 
     def columns(self, covariates: Covariates) -> DesignMatrix:
-        """They are made anew, as keeping a batch's would take most of its memory."""
         return self.terms.columns(self.designs, covariates, self.additive)
 
     def components(self, columns: DesignMatrix) -> Matrix:
         """Returns each component's effect in each period: in logs, or in sales if the effects are additive."""
         return summed_effects(columns, self.beta, self.terms.components, FIRST_DRIVER + len(self.terms.regressors))
 
+    def continued(self, components: Matrix, covariates: Covariates) -> Matrix:
+        """Returns the `components` of the first periods, and then those of the later ones of the `covariates`."""
+        steps = len(covariates.possible) - components.shape[1]
+        later = self.components(self.columns(covariates.around_last(steps)))
+        return np.concatenate([components, later[:, later.shape[1] - steps :]], axis=1)
+
     def factors(self, components: Matrix, known: int) -> tuple[Floats, float]:
         """Returns the `centred_factors` of the `components`. Additive effects leave them at 1."""
         return centred_factors(components[:0] if self.additive else components, known)
 
 
-@kernel
 def centred_factors(logs: Matrix, known: int) -> tuple[Floats, float]:
     """Returns the product of the factors that have these `logs`, over its mean in the first `known` periods; and that
     mean's inverse."""
-    factors = np.zeros(logs.shape[1])
-    for row in range(len(logs)):
-        add_scaled(factors, logs[row], 1.0)
-    highest = known_range(factors[:known])[3]
-    for t in range(len(factors)):
-        factors[t] = math.exp(factors[t] - highest)
-    mean = known_mean(factors[:known])
-    for t in range(len(factors)):
-        factors[t] = min(max(factors[t] / mean, 1 / LARGEST_FACTOR), LARGEST_FACTOR)
-    return factors, math.exp(-highest) / mean
+    total = logs.sum(axis=0)
+    highest = total[:known].max()
+    factors = np.exp(total - highest)
+    mean = factors[:known].sum() / known
+    return (factors / mean).clip(1 / LARGEST_FACTOR, LARGEST_FACTOR), math.exp(-highest) / mean
 
 
 class Expectation(NamedTuple):
@@ -128,8 +125,7 @@ class Regression:
 
     def under(self, beta: Floats) -> Expectation:
         logs = summed_effects(self.columns, beta, np.minimum(self.terms.components, 0), 1)
-        factors, neutral = centred_factors(logs, logs.shape[1])
-        return Expectation(self.terms, beta, factors / neutral)
+        return Expectation(self.terms, beta, np.exp(logs[0]).clip(1 / LARGEST_FACTOR, LARGEST_FACTOR))
 
 
 @lru_cache(maxsize=8)

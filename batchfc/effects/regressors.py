@@ -144,7 +144,7 @@ def campaign_terms(flag: Term, recipe: Recipe, history: History) -> dict[Term, R
 
 @lru_cache(maxsize=256)
 def _course_of(flag: Term) -> list[Term]:
-    course = flag._replace(prior=Prior(0.0, TUNED.beside_sd), share=False, incidental=True)
+    course = flag._replace(prior=Prior(0.0, TUNED.beside_sd), share=False, tails=False, incidental=True)
     names = "the period after", "its first periods", *(f"on {day}s" for day in WEEKDAYS)
     return [course._replace(name=f"{flag.name}, {name}") for name in names]
 

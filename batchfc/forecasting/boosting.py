@@ -41,4 +41,4 @@ def boosted_members(
 def _covariates(fitted: FittedSeries, impact: Impact) -> Matrix:
     series, history = fitted.series, fitted.series.history
     origins, steps = np.full(len(impact.factor), len(history.y) - 1), np.arange(1, len(impact.factor) + 1)
-    return tree_covariates(series.adjusted, impact, series.snapshot, series.cycles, origins, steps)
+    return tree_covariates(series.adjusted, impact.components, series.snapshot, series.cycles, origins, steps)

@@ -11,9 +11,6 @@ from batchfc.forecasting.fitted import Forecast
 from batchfc.stats.arrays import Floats, Matrix
 from batchfc.stats.design_matrix import DesignMatrix, summed_effects
 
-PAST = 28
-"""So many periods of the drivers' past are kept, which hold all that is left of a campaign's course."""
-
 
 class Decomposition(NamedTuple):
     base: Floats
@@ -40,14 +37,14 @@ class Decomposition(NamedTuple):
 
 
 def decomposition_of(forecast: Forecast) -> Decomposition:
-    effects, impact, past = forecast.fitted.series.adjusted.effects, forecast.impact, forecast.impact.covariates
+    effects, impact = forecast.fitted.series.adjusted.effects, forecast.impact
     steps, of_drivers = len(impact.factor), effects.terms.components >= FIRST_DRIVER
-    driven, first = impact.components[FIRST_DRIVER:, -steps:].sum(axis=0), max(len(past.possible) - steps - PAST, 0)
+    driven = impact.components[FIRST_DRIVER:, -steps:].sum(axis=0)
     return Decomposition(
         base=(forecast.distribution.mean - impact.offset) / impact.factor,
         calendar=impact.offset - driven if effects.additive else impact.factor / np.exp(driven),
         additive=effects.additive,
-        covariates=Covariates(past.start + first, past.possible[first:].copy(), past.drivers[:, first:].copy()),
+        covariates=impact.covariates.around_last(steps),
         recipes=driver_design(effects.designs).recipes,
         coefficients=effects.beta[of_drivers],
         shares=(effects.terms.shares[of_drivers] & (not effects.additive)).tolist(),

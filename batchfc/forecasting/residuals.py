@@ -56,7 +56,7 @@ def price_lift(forecast: Forecast) -> Floats:
     terms, horizon = forecast.fitted.series.adjusted.effects.terms, len(forecast.impact.factor)
     prices = np.unique(terms.components[terms.defaults.negative])
     logs = forecast.impact.components[prices, -horizon - RESIDUALS :]
-    return centred_factors(np.ascontiguousarray(logs), logs.shape[1] - horizon)[0][-horizon:]
+    return centred_factors(logs, logs.shape[1] - horizon)[0][-horizon:]
 
 
 @lru_cache(maxsize=64)

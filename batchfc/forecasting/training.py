@@ -81,7 +81,7 @@ class _Seasons:
     def add(self, series: ModelInput) -> None:
         history, adjusted, timeline = series.history, series.adjusted, series.history.timeline
         if not history.signed and len(history.y) >= LEAST_SPAN * periods_in_year(timeline):
-            factors = adjusted.factors / np.exp(adjusted.impact(history.covariates).components[YEAR])
+            factors = adjusted.factors / np.exp(adjusted.components[YEAR])
             factors *= shifted_level(history.y / factors, timeline.calendar.weekly_cycle, history)
             outages = lone_outages(len(history.y), adjusted.repairs.stock_outs.periods, timeline)
             rows = np.full((3, self._date - timeline.first + 1), np.nan, np.float32)

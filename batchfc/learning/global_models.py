@@ -53,8 +53,8 @@ class TrainingRows:
         products = cross_products(rows, targets, weights, groups[steps - 1], groups[-1] + 1)
         self._products = products if self._products is None else self._products + products
         if cycles is not None:
-            kept, impact = slice(self.tree_share), adjusted.impact(history.covariates)
-            known = tree_covariates(adjusted, impact, snapshot, cycles, origins[kept], steps[kept])
+            kept = slice(self.tree_share)
+            known = tree_covariates(adjusted, adjusted.components, snapshot, cycles, origins[kept], steps[kept])
             self._tables.append(np.column_stack([rows[kept], known, targets[kept], weights[kept]]).astype(np.float32))
 
     def arrays(self) -> Arrays:

@@ -87,8 +87,7 @@ def _in_short(found: Explained, forecast: Forecast) -> Section:
         f"to {number(total['hi_80'])}); the last {latest} brought {number(row['last_total'])}{caveat}."
     ]
     if adjusted.effects.terms.keys and not adjusted.effects.additive:
-        n = len(adjusted.y)
-        before, after = impact.factors[max(n - block, 0) : n], impact.factors[n : n + block]
+        before, after = adjusted.factors[-block:], impact.factor[:block]
         change = percent(100 * (after.mean() / before.mean() - 1), "+")
         lines.append(f"Between the two, drivers and the calendar alone move sales by {change}.")
     for used in adjusted.history.drivers:

@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from scipy.ndimage import maximum_filter1d
 
 from batchfc.compiling.jit import kernel, subroutine
 from batchfc.stats.arrays import Floats
@@ -111,13 +112,9 @@ def moving_average(y: Floats, window: int) -> Floats:
     return out
 
 
-@kernel
 def moving_maximum(y: Floats, reach: int) -> Floats:
     """Returns the highest known value within so many periods on either side."""
-    out = np.empty(len(y))
-    for t in range(len(y)):
-        out[t] = known_range(y[max(t - reach, 0) : t + reach + 1])[3]
-    return out
+    return maximum_filter1d(np.fmax(y, -np.inf), 2 * reach + 1)
 
 
 @kernel

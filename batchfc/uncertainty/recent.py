@@ -41,7 +41,7 @@ def recent_distributions(fits: Sequence[RecentFit | None], scales: Matrix, outly
     concentration = np.ones((len(fits), 1))
     for i, fit in enumerate(fits):
         if fit and fit.values.min() < fit.values.max():
-            order = fit.values.argsort(kind="stable")
+            order = fit.values.argsort()
             deviations, weights = fit.values[order] - fit.mean, fit.weights[order]
             means[i], concentration[i] = fit.mean, dot(weights, weights)
             spreads[i] = math.sqrt(dot(weights, deviations**2))
