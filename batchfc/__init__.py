@@ -7,12 +7,12 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from batchfc.api import fit, forecast, read_table, run
+    from batchfc.api import fit, forecast, read_table, run, what_if
     from batchfc.errors import BatchfcError, InputError, RunError
     from batchfc.job import Job
 
 __version__ = "0.7.0"
-__all__ = ["BatchfcError", "InputError", "Job", "RunError", "fit", "forecast", "read_table", "run"]
+__all__ = ["BatchfcError", "InputError", "Job", "RunError", "fit", "forecast", "read_table", "run", "what_if"]
 
 
 def __getattr__(name: str) -> Any:

@@ -53,10 +53,20 @@ class RunResult:
         )
 
 
-class Tables(dict[str, "pd.DataFrame"]):
-    """The output tables by name, also as attributes; and the run's `notices`."""
+class Frames(dict[str, "pd.DataFrame"]):
+    """Tables by name, also as attributes; and `notices`."""
 
     notices: list[str]
+
+    def __getattr__(self, name: str) -> "pd.DataFrame":
+        if name not in self:
+            raise AttributeError(name)
+        return self[name]
+
+
+class Tables(Frames):
+    """The output tables of a run, and its notices."""
+
     _run: Run
 
     def plot(self, id: object = None, /, **group: object) -> "Plot":
@@ -69,11 +79,6 @@ class Tables(dict[str, "pd.DataFrame"]):
         from batchfc.report.notebook import summary_html
 
         return summary_html(self._run.manifest, {"Tables": ", ".join(self)}, self.notices)
-
-    def __getattr__(self, name: str) -> "pd.DataFrame":
-        if name not in self:
-            raise AttributeError(name)
-        return self[name]
 
 
 def run(job: Job | Mapping[str, Any] | str | Path | None = None, **settings: Any) -> RunResult:
@@ -151,7 +156,7 @@ def refresh_reports(output: Output) -> None:
 def forecast(frame: "pd.DataFrame | Any", future: "pd.DataFrame | Any | None" = None, **settings: Any) -> Tables:
     """Forecast a data frame in this process, with the settings of a run, and return the run's tables.
 
-    A frame is of pandas, pyarrow or polars; the tables are of pandas. `attributes`, `events` and `stock` may be frames.
+    A frame is of pandas, pyarrow or polars; the tables are of pandas. Any other file may be a frame too.
     """
     scratch = Folder.at(f"memory://batchfc-{uuid.uuid4().hex}")
     try:
@@ -169,6 +174,27 @@ def forecast(frame: "pd.DataFrame | Any", future: "pd.DataFrame | Any | None" = 
         raise InputError(_without_paths(str(error), scratch)) from None
     finally:
         scratch.remove("")
+
+
+def what_if(out: str | Path, future: "pd.DataFrame | str | Path | Any", **settings: Any) -> Frames:
+    """Returns the published run of the folder `out` under a changed plan, beside what was published.
+
+    `future` is a frame or a file that holds only what changes. The `settings` may name a `run_id`, or say how the file
+    is read. Nothing is fitted or published.
+    """
+    from batchfc.engine.what_if import what_if as under_changes
+
+    job, scratch = Job(**settings), Folder.at(f"memory://batchfc-{uuid.uuid4().hex}")
+    try:
+        path = str(future) if isinstance(future, str | Path) else _store(future, scratch, "future")
+        found = under_changes(open_run(str(out), job.storage_options, job.run_id), path, job)
+    except InputError as error:
+        raise InputError(_without_paths(str(error), scratch)) from None
+    finally:
+        scratch.remove("")
+    frames = Frames({name: _frame(table) for name, table in found.tables.items()})
+    frames.notices = [_without_paths(notice, scratch) for notice in found.notices]
+    return frames
 
 
 def _without_paths(message: str, scratch: Folder) -> str:

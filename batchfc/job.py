@@ -39,7 +39,7 @@ MAX_LEVELS = 100
 MOST_BACKTESTS = 100
 LEAST_PERCENT, MOST_PERCENT = 2, 99.9
 """Of a service level or a fill rate. A smaller number was meant as a share."""
-LISTS = ("attributes", "events", "stock")
+LISTS = ("attributes", "events", "overrides", "stock")
 """The settings that name a list that goes with the sales."""
 RUN_ID = re.compile(r"[A-Za-z0-9][A-Za-z0-9._:+-]{0,119}")
 
@@ -146,13 +146,24 @@ class Job(BaseModel):
     price: Names = _setting(
         DRIVERS, (), "C[,D]", "the regressors that are the product's own price (default: recognised; 'none' for none)"
     )
-    future: Location | None = _setting(DRIVERS, None, "FILE", "the drivers' values over the horizon")
+    future: Location | None = _setting(
+        DRIVERS, None, "FILE", "the drivers' planned values; beyond them, they are as usual"
+    )
+    substitutes: Names = _setting(
+        DRIVERS,
+        (),
+        "A[,B]",
+        "columns of the id or the attributes: series that agree in them take sales from each other",
+    )
     open: str | None = _setting(DRIVERS, None, "C", "a 0/1 column: 0 means closed")
     in_stock: str | None = _setting(DRIVERS, None, "C", "a 0/1 column: 0 means out of stock")
     holidays: str | None = _setting(DRIVERS, None, "CC[-SUB]", "a public holiday calendar, such as US or DE-BY")
     events: Location | None = _setting(DRIVERS, None, "FILE", "your own events, past and planned: name, date, end")
     attributes: Location | None = _setting(
         DRIVERS, None, "FILE", "columns that name the series' groups, and any launch, like or discontinued"
+    )
+    overrides: Location | None = _setting(
+        DRIVERS, None, "FILE", "the planner's changes: date, end, reason, and percent, units, add or ignore"
     )
 
     hierarchy: Names = _setting(
@@ -310,6 +321,8 @@ class Job(BaseModel):
             raise ValueError("--ar-lags and --ma-lags need --order, which gives the differences")
         if self.future and not self.known_columns:
             raise ValueError("--future needs --regressors, --open or --in-stock to say what to read from it")
+        if self.substitutes and not self.regressors:
+            raise ValueError("--substitutes needs the prices or promotions by which they compete. Name --regressors")
         regressors = {name.casefold() for name in self.regressors}
         if self.price != ("none",) and (others := [name for name in self.price if name.casefold() not in regressors]):
             raise ValueError(f"--price names '{others[0]}', which is not among the --regressors. Add it there")
@@ -326,6 +339,11 @@ class Job(BaseModel):
     def known_columns(self) -> tuple[str, ...]:
         """The columns that are known in advance: the regressors, then the masks."""
         return (*self.regressors, *(name for name in (self.open, self.in_stock) if name))
+
+    @property
+    def plans_closures(self) -> bool:
+        """Whether a plan may say that a series cannot sell."""
+        return bool(self.future and (self.open or self.in_stock))
 
     @property
     def interval_levels(self) -> list[float]:

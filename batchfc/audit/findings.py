@@ -33,6 +33,8 @@ class Fingerprint(BaseModel):
     """The optional ones that the stock file had."""
     stock_terminated: bool = False
     """Whether that was text which ended in a line break, or no text."""
+    overrides: list[str] = []
+    """The keys of those that had begun. They hide periods from the model, which may move its forecast."""
     end_seen: str | None = None
     """When a run first began on an input with this end, if that was an earlier one."""
     last_dip: str | None = None

@@ -41,7 +41,7 @@ class Sampled(BaseModel):
 
 class Tally(BaseModel):
     sales: list[float] = []
-    """[slot]. Where a mask says that a series could not sell, its mean stands in."""
+    """[slot]. Where a series could not sell, or an override covers it, its mean stands in."""
     active: list[int] = []
     """[slot]: the series that sold or were masked. In its first cycle a series does not count, as it may be an old
     one under a new id."""
@@ -103,7 +103,11 @@ def cells_of(batch: SeriesBatch, slots: Slots) -> RecentPeriods:
     inside = (places >= 0) & (places < batch.lengths[:, None])
     places = (places + batch.offsets[:, None]) * inside
     rows = -(-batch.rows[places] // math.ceil(batch.panel.parts))
-    return RecentPeriods(np.nan_to_num(batch.sales[places]) * inside, rows * inside, ~batch.possible[places] & inside)
+    sales, masked = batch.sales.copy(), ~batch.possible
+    for i, (covered, sold) in batch.declared.items():
+        sales[batch.span(i)] = sold
+        masked[batch.span(i)] |= covered
+    return RecentPeriods(np.nan_to_num(sales[places]) * inside, rows * inside, masked[places] & inside)
 
 
 def blocks_of(slots: Slots) -> range:

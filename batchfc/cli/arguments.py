@@ -10,6 +10,7 @@ from batchfc.errors import InputError, redact, suggestion
 
 EXPORTED = ["forecasts", "totals", "metrics", "series", "backtests", "effects", "tracking", "parts", "orders"]
 EXPORTED += ["projected_stock", "aggregates", "aggregate_backtests", "aggregate_metrics", "aggregate_tracking"]
+EXPORTED += ["overrides", "override_record"]
 READING = ("run", "check", "explain", "replay")
 """The commands that read the sales."""
 _CLUSTER = ("workers", "scheduler", "tls_ca", "tls_cert", "tls_key")
@@ -18,6 +19,7 @@ COMMANDS = {
     "run": "forecast every series of the input",
     "check": "show how the input would be read, and what is suspect; forecast nothing",
     "explain": "show how one series' forecast comes about",
+    "what-if": "show the published run under a changed plan; publish nothing",
     "replay": "play the orders on your own history, beside a cover rule",
     "report": "write the HTML report of a run",
     "runs": "list the runs in an output folder, or publish one",
@@ -111,6 +113,11 @@ def _add_own(parser: argparse.ArgumentParser, command: str) -> None:
             )
         else:
             parser.add_argument("--run-id", metavar="ID", help="the run (default: the published one)")
+        if command == "what-if":
+            parser.add_argument("--future", metavar="FILE", required=True, help="the prices and flags that change")
+            parser.add_argument("--to", metavar="FILE", help="also write a table to a .csv or .xlsx file")
+            parser.add_argument("--table", choices=["totals", "forecasts", "aggregates"], help="(default: totals)")
+            _add_settings(parser, ["delimiter", "encoding", "decimal", "date_format"])
         if command == "export":
             parser.add_argument("--to", "--out", metavar="FILE", help="a .csv or .xlsx file (default: CSV on stdout)")
             parser.add_argument(

@@ -73,6 +73,24 @@ def explain(options: Options, start_logging: StartLogging) -> int:
     return 0
 
 
+def what_if(options: Options, start_logging: StartLogging) -> int:
+    from batchfc.engine.what_if import what_if as under_changes
+    from batchfc.report.export import export_table
+    from batchfc.report.terminal import render_sections
+    from batchfc.report.what_if import what_if_sections
+    from batchfc.store.runs import open_run
+
+    folder, future, target, table = (options.pop(name, None) for name in ("folder", "future", "to", "table"))
+    job = Job(**options)
+    found = under_changes(open_run(folder, job.storage_options, job.run_id), future, job)
+    if (table := table or "totals") not in found.tables:
+        raise InputError(f"Only a run with --hierarchy has the table '{table}'.")
+    print(render_sections(what_if_sections(found)))
+    if target:
+        print(f"\nWrote {export_table(found.tables[table], table, found.run.calendar, target):,} rows to {target}")
+    return 0
+
+
 def replay(options: Options, start_logging: StartLogging) -> int:
     from batchfc.engine.cluster import dask_runner
     from batchfc.engine.replay import replay as replay_orders

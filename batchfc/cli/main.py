@@ -42,7 +42,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             start_logging(options.get("log_format", "auto"))
             from batchfc.cli import commands
 
-            return getattr(commands, command)(options, start_logging)
+            return getattr(commands, command.replace("-", "_"))(options, start_logging)
         except BrokenPipeError:
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
             return 0

@@ -9,6 +9,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from batchfc.data.overrides import Declared
 from batchfc.data.panel import Panel
 from batchfc.stats.arrays import Flags, Floats, IntMatrix, Ints, Matrix
 
@@ -26,7 +27,14 @@ class Future:
     planned: bool
     """Whether this is the user's plan, or was read off later sales rows for a backtest."""
     assumed: Flags
-    """[series]: whether it has stopped selling, and the plan leaves out some of its drivers."""
+    """[series]: whether it does not sell now, and the plan leaves out some of its drivers."""
+    rivals: Matrix | None = None
+    """[series, step]: how many substitutes it has, in a run with those."""
+
+    def unplanned(self, i: int) -> Flags:
+        """Returns, for each driver of series `i` and each step, whether it lies beyond the plan's last value."""
+        beyond = np.logical_and.accumulate(np.isnan(self.drivers[i, :, ::-1]), axis=1)[:, ::-1]
+        return beyond & (self.planned and not self.assumed[i])
 
 
 class Recorded(NamedTuple):
@@ -36,14 +44,6 @@ class Recorded(NamedTuple):
     last_row: int
     """Both are periods."""
     total: float
-
-
-class Launch(NamedTuple):
-    """What the attributes say of a product that has not sold yet."""
-
-    period: int
-    like: str
-    """The product that it replaces or resembles, as the user wrote it; or empty."""
 
 
 @dataclass(frozen=True)
@@ -68,12 +68,20 @@ class SeriesBatch:
     """False where a mask says that sales could not happen."""
     drivers: Matrix
     """A row for each of the panel's drivers; NaN where no value was given."""
-    launches: dict[int, Launch]
-    """By the place of the series."""
+    launches: dict[int, int]
+    """By the place of a product that has not sold yet: the period of its launch."""
     discontinued: dict[int, int] = field(default_factory=dict)
     """Likewise: the first period in which a product is no longer sold."""
     empty_since: dict[int, int] = field(default_factory=dict)
     """Likewise: the period from which the history is masked, since the stock shows that the shelf was empty."""
+    declared: dict[int, Declared] = field(default_factory=dict)
+    """Likewise: the periods that overrides hide from the model."""
+    closures: dict[int, Ints] = field(default_factory=dict)
+    """Likewise: the periods, past and to come, that only a plan has said to be closed."""
+    likes: dict[int, str] = field(default_factory=dict)
+    """Likewise: the product that it replaces or resembles, as the user wrote it."""
+    predecessors: dict[int, "SeriesBatch"] = field(default_factory=dict)
+    """Likewise: a batch of that one series, if it has been loaded."""
 
     def __len__(self) -> int:
         return len(self.ids)

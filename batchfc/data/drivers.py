@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, field
 from enum import Enum, auto
 from functools import cached_property
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -20,6 +20,8 @@ class Driver(NamedTuple):
     """Whether it is the product's own price, in any series where it stays above zero."""
     declared: bool = False
     """Whether the user has said so. Then a value that is not above zero is an empty cell."""
+    rivals: Literal["", "price", "flag"] = ""
+    """What it is the mean of over a series' substitutes, if it is not the series' own."""
 
     @property
     def name(self) -> str:
@@ -31,6 +33,7 @@ class Kind(Enum):
     """On or off, or a share between the two."""
     PRICE = auto()
     NUMBER = auto()
+    RIVAL = auto()
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +48,13 @@ class Drivers:
     def regressors(self) -> tuple[str, ...]:
         """The user's columns."""
         return tuple(dict.fromkeys(driver.regressor for driver in self.rows))
+
+    def with_rivals(self) -> "Drivers":
+        """Returns these, and then each again as that of a series' substitutes."""
+        rivals = [
+            Driver(f"rivals' {own.regressor}", own.level, rivals="price" if own.price else "flag") for own in self.rows
+        ]
+        return Drivers((*self.rows, *rivals), self.first, np.vstack([self.counts, self.counts]))
 
     def in_use(self, cutoff: int) -> dict[int, str]:
         """The rows that a model at `cutoff` sees, each with the level that it is compared with ('' for a number).
@@ -71,6 +81,8 @@ class Drivers:
 
 def kind_of(driver: Driver, low: float, high: float, has_empty_cell: bool) -> Kind:
     """The kind that the values of one series' history show. Without any, `low` is above `high`."""
+    if driver.rivals:
+        return Kind.RIVAL
     if driver.price and 0 < low < math.inf:
         return Kind.PRICE
     if low < 0 or high > 1:

@@ -81,6 +81,13 @@ class History:
     seed: int
     errors: Ints = field(default_factory=lambda: _NO_PERIODS)
     """The places in `y` of the gross errors that `auto` has cut back."""
+    note: str = ""
+    """It says which of the sales are a predecessor's, if any."""
+
+    @property
+    def price_row(self) -> int | None:
+        """The row of the covariates that has its own price."""
+        return next((driver.row for driver in self.drivers if driver.kind is Kind.PRICE), None)
 
     @property
     def has_sold(self) -> bool:
@@ -98,7 +105,7 @@ class History:
         for row, kind in enumerate(self.kinds):
             x = drivers[row]
             if hidden:
-                x[last + 1 :] = x[: last + 1].mean() if kind is Kind.FLAG else x[last]
+                x[last + 1 :] = x[: last + 1].mean() if kind in (Kind.FLAG, Kind.RIVAL) else x[last]
             elif known_count(x) < len(x):
                 x[last:] = filled(x[last:], np.append(True, future.has_row[i]), kind)
         return Covariates(past.start, np.concatenate([past.possible, possible]), drivers)

@@ -94,6 +94,9 @@ class Panel:
     def timeline(self) -> Timeline:
         return Timeline(self.calendar, self.first, self.last, self.horizon)
 
+    def with_rivals(self) -> "Panel":
+        return replace(self, drivers=self.drivers.with_rivals())
+
     def of_sums(self, rows_follow_sales: bool) -> "Panel":
         """That of sums of its series, which have a row in every period, and the drivers in use as plain numbers."""
         drivers = [self.drivers.rows[row] for row in self.drivers.in_use(self.last)]

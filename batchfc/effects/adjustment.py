@@ -8,12 +8,14 @@ import numpy as np
 
 from batchfc.cleaning.repairs import Repairs, trim_and_level, without
 from batchfc.cleaning.stock_outs import StockOuts, find_stock_outs
+from batchfc.data.batch import Future
 from batchfc.data.calendar import DAYS_IN_WEEK
 from batchfc.data.history import Covariates, History
 from batchfc.effects.base import EffectSettings, PanelEffects
 from batchfc.effects.estimation import estimate_effects, has_own_year, takes_patterns
 from batchfc.effects.regression import Effects, Regression
-from batchfc.effects.terms import YEAR
+from batchfc.effects.terms import FIRST_DRIVER, YEAR
+from batchfc.effects.usual_mix import UsualMix, usual_mix
 from batchfc.parameters import TUNED
 from batchfc.stats.arrays import Flags, Floats, Matrix
 from batchfc.stats.decompose import known_count, known_range, moving_maximum
@@ -36,11 +38,20 @@ class Impact(NamedTuple):
     factor: Floats
     offset: Floats
     """These two are over the horizon alone. The factor has a mean of 1 over the history."""
+    mix: UsualMix | None = None
+    """It stands for the drivers beyond the plan, if that ends before the horizon."""
 
     @property
     def possible(self) -> Flags:
         """Whether sales can happen, at each step of the horizon."""
         return self.covariates.possible[-len(self.factor) :]
+
+    def prices(self, row: int | None) -> Floats:
+        """Returns the price at each step, which is this `row` of the drivers; or NaN."""
+        if row is None:
+            return np.full(len(self.factor), np.nan)
+        planned = self.covariates.drivers[row, -len(self.factor) :].copy()
+        return self.mix.prices(planned, row) if self.mix else planned
 
     def restore(self, values: Floats) -> Floats:
         """Returns the sales for forecasts of the adjusted series, which have the steps along their last axis."""
@@ -62,12 +73,16 @@ class Adjusted:
     regression: Regression | None
     """It is kept only for the panel to learn from."""
 
-    def impact(self, covariates: Covariates) -> Impact:
-        """Returns the effects under `covariates`, which run through the history and any horizon."""
-        n, components = len(self.y), self.effects.continued(self.components, covariates)
+    def impact(self, future: Future, i: int) -> Impact:
+        """Returns the effects over the history, and over the horizon that series `i` of the `future` has."""
+        n, covariates = len(self.y), self.history.through_horizon(future, i)
+        components, mix = self.effects.continued(self.components, covariates), None
+        if self.history.drivers and future.planned and (unplanned := future.unplanned(i)).any():
+            mix = usual_mix(self.history, self.y, self.effects, components, covariates, unplanned)
+            components[FIRST_DRIVER:, n:] = mix.entered(components[FIRST_DRIVER:, n:])
         factors, neutral = self.effects.factors(components, n)
         offset = components[:, n:].sum(axis=0) if self.effects.additive else np.zeros(len(factors) - n)
-        return Impact(covariates, components, neutral, factors[n:], offset)
+        return Impact(covariates, components, neutral, factors[n:], offset, mix)
 
 
 def adjust(

@@ -12,7 +12,8 @@ import numpy as np
 from scipy.sparse import csc_array
 
 from batchfc.data.calendar import DAY, DAYS_IN_YEAR, WORKING_DAYS, weekday
-from batchfc.data.events import Events, Occurrence, Scope
+from batchfc.data.events import Events, Occurrence
+from batchfc.data.groups import Scope
 from batchfc.data.history import History
 from batchfc.data.panel import Timeline
 from batchfc.data.public_holidays import MOVED, great_feasts, holidays_of

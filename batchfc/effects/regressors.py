@@ -26,6 +26,8 @@ ELASTICITY_PRIOR = Prior(-1.5, 1.0)
 """Within two standard deviations lie staples, near 0, and promoted brands, near −3.5."""
 ADVERTISED_PRIOR = Prior(0.0, ELASTICITY_PRIOR.sd / 2, TUNED.idle_numbers)
 """A price cut may sell more while a flag announces it."""
+RIVAL_PRIOR = Prior(0.0, 1.0, 0.5)
+"""It is for a cross elasticity, and for a flag of all the rivals at once. As often as not, products do not compete."""
 PRICE_REACH = 2.0
 """A price counts down to its lowest so far over this, and up to its highest times this."""
 CONSTANT = 1e-12
@@ -108,12 +110,13 @@ def regressors(history: History, settings: EffectSettings, panel: PanelEffects) 
         (column,) = driver_columns([recipe])(seen)
         column -= known_mean(column)
         if high - low <= CONSTANT * abs(high):
-            borrowed = term.key in panel.keys and not history.signed
+            borrowed = term.key in panel.keys and not history.signed and not driver.driver.rivals
             outcome = "the panel's effect is used" if borrowed else "it was dropped"
-            notes += [f"{term.name} is constant in the history, so {outcome}"] * (driver.driver.level is None)
+            asked = driver.driver.level is None and not driver.driver.rivals
+            notes += [f"{term.name} is constant in the history, so {outcome}"] * asked
             chosen |= {term: recipe} if borrowed else {}
         elif varying and _last_is_collinear(np.array([*varying, column])):
-            notes.append(f"{term.name} is collinear with other regressors, so it was dropped")
+            notes += [f"{term.name} is collinear with other regressors, so it was dropped"] * (not driver.driver.rivals)
         else:
             varying.append(column)
             chosen[term] = recipe
@@ -164,6 +167,15 @@ def _term(driver: DriverInUse, mean: float, low: float, high: float, signed: boo
     if driver.kind is Kind.FLAG:
         term = Term(name, "flag", FLAG_PRIOR, driver.reference, share=True, regressor=regressor)
         return term, Recipe(driver.row, CENTRED)
+    if driver.driver.rivals == "flag":
+        term = Term(name, "rivals", RIVAL_PRIOR, driver.reference, remark=" if all have it", regressor=regressor)
+        return term, Recipe(driver.row, CENTRED, mean)
+    if driver.driver.rivals:
+        term, reach = (
+            Term(name, "cross-elasticity", RIVAL_PRIOR, may_drift=True, regressor=regressor),
+            math.log(PRICE_REACH),
+        )
+        return term, Recipe(driver.row, CENTRED, mean, low - reach, high + reach)
     half_range = (high - low) / 2
     prior = Prior(0.0, TUNED.faint_sd / (half_range or 1), TUNED.idle_numbers)
     term = Term(name, "number", prior, may_drift=True, remark=" per unit", regressor=regressor)

@@ -78,8 +78,8 @@ def report_on(effects: Effects, impact: Impact) -> EffectReport:
 
 @lru_cache(maxsize=16384)  # most of a slow seller's effects are those of its groups
 def _size(term: Term, beta: float, error: float, additive: bool) -> EffectSize:
-    if term.kind == "elasticity":
-        size, words = beta, f"elasticity {beta:+.2f}"
+    if term.kind.endswith("elasticity") and not additive:
+        size, words = beta, f"{term.kind.replace('-', ' ')} {beta:+.2f}"
     elif additive:
         size, words = beta, f"{beta:+.3g}"
     else:

@@ -31,6 +31,7 @@ class Terms:
         """The places of the effects' terms, in the order in which a planner reads them."""
         self.regressors = list(dict.fromkeys(term.regressor for term in computed if term.regressor))
         self.components = np.array([self._component(term) for term in self.all], np.int64)
+        self.of_prices = np.array([term.kind.endswith("elasticity") for term in self.all], bool)
         means, deviations, idle = np.array([term.prior for term in self.all]).reshape(-1, 3).T.copy()
         flags = [(term.tails, term.negative, term.may_drift, term.share, term.marked) for term in self.all]
         tails, negative, may_drift, self.shares, self.marked = np.array(flags, bool).reshape(-1, 5).T.copy()

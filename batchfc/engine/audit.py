@@ -15,7 +15,7 @@ from batchfc.audit.staleness import stale_input, stale_stock
 from batchfc.audit.stock import StockTotals, lost_columns, order_jump, stock_changes
 from batchfc.audit.tally import Tally
 from batchfc.data.activity import Closures
-from batchfc.engine.lists import InputFacts
+from batchfc.engine.lists import InputFacts, overrides_for
 from batchfc.engine.plan import Plan
 from batchfc.ingest.facts import Facts
 from batchfc.ingest.frequency import last_stamp_to_use
@@ -48,6 +48,7 @@ def audit(plan: Plan, found: InputFacts, summary: Summary, published: Run | None
     before = published.fingerprint() if published else None
     fingerprint = fingerprint_of(tally, timeline, bool(facts.unterminated), own, before)
     fingerprint.stock_columns, fingerprint.stock_terminated = found.stock.columns, found.stock.terminated
+    fingerprint.overrides = sorted(row.key for row in overrides_for(plan).all if row.start < timeline.last + 1)
     findings = before.new_among(own) if before else list(own)
     if published and before and not is_backfill(plan.job.as_of, published):
         changed = _changed_settings(plan.job, published)
@@ -130,6 +131,7 @@ def _against(
     if (
         not (changed or findings or any(own.since for own in now.findings))
         and before.last_period == published.last_period
+        and before.overrides == now.overrides
     ):
         jump = total_jump(published.summary.sums, summary.sums, timeline, timeline.last - published.last_period)
         findings += filter(None, [jump])
@@ -158,6 +160,7 @@ def _against_stock(
     sold, forecast = sum(summary.tally.sales[::-1][:slots]), summary.sums["next_total"] / timeline.block
     if summary.counts["unstocked"] and forecast > now.rate:  # the stocked series' share
         sold *= now.rate / forecast
+    sold = max(sold, summary.sums["sold_since"]) if plan.job.overrides else sold  # the tally has none of their periods
     findings += list(stale_stock(summary.tally.movements)) or stock_changes(before, now, elapsed, sold)
     if not new_terms:
         findings += order_jump(before, now)

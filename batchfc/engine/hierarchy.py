@@ -26,7 +26,7 @@ from batchfc.folder import Folder
 from batchfc.forecasting.results import Result
 from batchfc.hierarchy.aggregates import aggregate_of, aggregate_type, fill_aggregate
 from batchfc.hierarchy.histories import fill_history, history_type, rows_of_groups
-from batchfc.hierarchy.levels import Values, group_ids
+from batchfc.hierarchy.levels import Hierarchy, Values, group_ids
 from batchfc.hierarchy.membership import values_of
 from batchfc.hierarchy.reconciliation import (
     Corrections,
@@ -54,7 +54,8 @@ def values_for(plan: Plan, ids: list[str]) -> Values:
 
 
 def base(plan: Plan, number: int, watch: Watch) -> Summary:
-    hierarchy, panel, summary = plan.known_hierarchy, plan.known_panel, Summary()
+    """Without modelled groups, the forecasts are only stored."""
+    hierarchy, panel, summary = plan.hierarchy or Hierarchy(()), plan.known_panel, Summary()
     histories, cells = Sums(history_type(panel)), Sums(base_type(plan.origins, panel.horizon))
 
     def add_up(batch: SeriesBatch, future: Future, results: list[Result]) -> None:
@@ -66,12 +67,17 @@ def base(plan: Plan, number: int, watch: Watch) -> Summary:
             fill_base(forecasts := cells.blank(), results[i], panel.timeline)
             cells.add([cell], forecasts)
 
-    results = described_results(plan, number, watch, summary, add_up)
+    results = described_results(plan, number, watch, summary, *[add_up] * bool(hierarchy.modelled))
     chunks = (chunk for chunk, _ in in_chunks(results))
-    plan.work.write(f"base-{number}.results", packed(chunks, bool(plan.job.stock)))
-    histories.write(plan.work, plan.partial_sums("histories")[number])
-    cells.write(plan.work, plan.partial_sums("cells")[number])
+    plan.work.write(f"base-{number}.results", packed(chunks, bool(plan.job.stock or plan.job.overrides)))
+    if hierarchy.modelled:
+        histories.write(plan.work, plan.partial_sums("histories")[number])
+        cells.write(plan.work, plan.partial_sums("cells")[number])
     return summary
+
+
+def stored_results(plan: Plan, number: int) -> Iterator[Result]:
+    return unpacked(plan.work.need(f"base-{number}.results"))
 
 
 def sum_histories(plan: Plan, number: int, watch: Watch) -> Facts:
@@ -116,7 +122,10 @@ def _corrections(run: Folder, token: str) -> Corrections:
 
 
 def reconciled(plan: Plan, results: Iterable[Result]) -> Iterator[Result]:
-    """Changes the `results`, as it yields them."""
+    """Changes the `results`, as it yields them; unless there is no hierarchy."""
+    if not plan.hierarchy:
+        yield from results
+        return
     hierarchy, timeline, columns = plan.known_hierarchy, plan.known_panel.timeline, output_columns(plan.job)
     corrections = _corrections(plan.folder, plan.token) if hierarchy.modelled else Corrections([], np.empty(0))
     for chunk, ids in in_chunks(results):
@@ -125,18 +134,14 @@ def reconciled(plan: Plan, results: Iterable[Result]) -> Iterator[Result]:
             yield moved(result, corrections.of(cell) if takes_part(result, timeline) else None, timeline, columns)
 
 
-def final_results(plan: Plan, number: int, watch: Watch, summary: Summary) -> Iterator[Result]:
-    """A shard's reconciled results. After the last, their sums by group are written."""
+def summed(plan: Plan, number: int, results: Iterable[Result]) -> Iterator[Result]:
+    """Yields a shard's final `results`. After the last, their sums by group are written."""
     hierarchy, timeline = plan.known_hierarchy, plan.known_panel.timeline
-    if hierarchy.modelled:
-        results = unpacked(plan.work.need(f"base-{number}.results"))
-    else:
-        results = described_results(plan, number, watch, summary)
-    sums = Sums(aggregate_type(plan.origins, timeline))
-    for chunk, ids in in_chunks(reconciled(plan, results)):
+    sums = Sums(aggregate_type(plan.origins, timeline, len(plan.extras)))
+    for chunk, ids in in_chunks(results):
         values = values_for(plan, ids)
         for result, groups in zip(chunk, zip(*(group_ids(level, values).to_pylist() for level in hierarchy.levels))):
-            fill_aggregate(record := sums.blank(), result, timeline)
+            fill_aggregate(record := sums.blank(), result, timeline, plan.extras)
             sums.add(groups, record)
             yield result
     sums.write(plan.work, plan.partial_sums("aggregates")[number])
@@ -145,10 +150,11 @@ def final_results(plan: Plan, number: int, watch: Watch, summary: Summary) -> It
 def aggregate(plan: Plan, number: int, watch: Watch) -> Summary:
     timeline, hashes, columns = plan.known_panel.timeline, plan.shard(number), output_columns(plan.job)
     cycles = forecast_settings(plan.job).cycles(timeline.calendar)
-    sums = Sums.read(aggregate_type(plan.origins, timeline), plan.work, plan.spills, hashes)
+    sums = Sums.read(aggregate_type(plan.origins, timeline, len(plan.extras)), plan.work, plan.spills, hashes)
     groups = [aggregate_of(group, record, timeline, cycles, columns) for group, record in sums]
     earlier = [run for run in plan.earlier.tracked if "aggregates" in run.tables]
     tracking = track(earlier, [own.id for own in groups], [(own.start, own.y) for own in groups], hashes, "aggregates")
-    tables = aggregate_tables(groups, tracking, plan.known_hierarchy, timeline, value_names(plan.job), plan.run_id)
+    values = value_names(plan.job)
+    tables = aggregate_tables(groups, tracking, plan.known_hierarchy, timeline, values, plan.run_id, plan.extras)
     write_parts(plan.folder, tables, number)
     return Summary(counts={"groups": len(groups)})

@@ -3,7 +3,7 @@
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice
 from typing import TYPE_CHECKING
 
@@ -12,9 +12,11 @@ import pyarrow as pa
 
 import batchfc
 from batchfc.data.calendar import stamp_text
+from batchfc.data.overrides import Override
 from batchfc.data.panel import Timeline
 from batchfc.engine.audit import audit
-from batchfc.engine.lists import InputFacts, new_ids
+from batchfc.engine.basis import read_basis
+from batchfc.engine.lists import InputFacts, new_ids, overrides_for
 from batchfc.engine.notices import row_notices
 from batchfc.engine.plan import Plan
 from batchfc.engine.reading import keep_end, read_input
@@ -22,9 +24,10 @@ from batchfc.engine.run import locations_of
 from batchfc.engine.stages import (
     InProcess,
     Progress,
-    find_corrections,
     learn_from_panel,
     make_table_folders,
+    needs_panel_sums,
+    with_panel_sums,
 )
 from batchfc.engine.watch import Watch
 from batchfc.errors import InputError, suggestion
@@ -70,7 +73,7 @@ def _read(
     """The history ends where that of the run `like` did, or else as it would after the `published` run."""
     inputs = find_inputs(job)
     with tempfile.TemporaryDirectory(prefix="batchfc-") as scratch:
-        plan, progress = Plan(job, "explain", Folder.at(scratch)), Progress(InProcess())
+        plan, progress = Plan(job, "explain", Folder.at(scratch), published=published or like), Progress(InProcess())
         plan.work.make()
         if like:
             keep_end(plan, like.manifest["panel"]["early_end"])
@@ -119,7 +122,7 @@ def job_of_run(run: Run, given: Job) -> Job:
 
 def explain_series(job: Job, series_id: str | None, run: Run | None = None) -> Explained:
     with _read(job, like=run) as (plan, facts, progress):
-        from batchfc.engine.hierarchy import reconciled
+        from batchfc.engine.planner import final
         from batchfc.engine.shard import hashes_of, learned_by, shard_results, shard_tables
         from batchfc.ingest.spill import read_range
         from batchfc.learning.snapshots import Learned, unpack
@@ -147,14 +150,15 @@ def explain_series(job: Job, series_id: str | None, run: Run | None = None) -> E
         results = list(shard_results(plan, learned, hashes, Watch(plan.work, "", None, {}), counted))
         if not results:
             raise InputError(f"The series '{series_id}' has no rows up to {job.as_of}.")
-        if plan.hierarchy and plan.hierarchy.modelled:
-            if kept:
+        if kept and run:
+            plan = replace(plan, ratios=read_basis(run).ratios)
+            if plan.hierarchy and plan.hierarchy.modelled:
                 plan.folder.write(CORRECTIONS, kept.need(CORRECTIONS))
-            else:
-                progress.say("The groups need every series' forecast, so this is a whole run. --run would reuse one.")
-                make_table_folders(plan)
-                find_corrections(plan, facts.rows, progress)
-        results = list(reconciled(plan, results)) if plan.hierarchy else results
+        elif needs_panel_sums(plan):
+            progress.say("This needs every series' forecast, so it is a whole run. --run would reuse one.")
+            make_table_folders(plan)
+            plan = with_panel_sums(plan, facts.rows, progress)[0]
+        results = list(final(plan, results))
         tables, summary = shard_tables(plan, results, hashes)
         models = ModelTables(plan.known_panel.calendar, plan.run_id)
         models.add(results[0])
@@ -170,11 +174,17 @@ def _groups(plan: Plan, series_id: str) -> list[str]:
     return [group_ids(level, values_for(plan, [series_id]))[0].as_py() for level in levels]
 
 
+def _rules(overrides: list[Override]) -> set[tuple[str, float]]:
+    return {(row.key, row.stop) for row in overrides}
+
+
 def _same_basis(run: Run, plan: Plan) -> bool:
     """Whether what `run` learned from the panel is what `plan` would."""
     if run.manifest["versions"]["batchfc"] != batchfc.__version__:
         return False
     panel = plan.known_panel
+    if plan.job.overrides and _rules(read_basis(run).overrides) != _rules(overrides_for(plan).all):
+        return False
     settings, stored = plan.job.result_settings(), run.manifest["settings"] | run.manifest["locations"]
     given = settings | locations_of(plan.job)
     same = all(stored[name] == given[name] for name in settings if name != "as_of")

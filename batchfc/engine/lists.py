@@ -1,18 +1,22 @@
-"""The task that reads --attributes and --events and checks --hierarchy, and how later tasks load what it made."""
+"""The task that reads the lists that go with the sales and checks the groups, and how later tasks load what it made."""
 
 import json
+from collections import Counter
 from collections.abc import Iterator
 from functools import lru_cache
 from itertools import chain
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
-from pydantic import BaseModel
+from pydantic import BaseModel, TypeAdapter
 
+from batchfc.data.calendar import DAY
 from batchfc.data.census import HASH_SPACE
 from batchfc.data.events import Events, Occurrence
-from batchfc.engine.plan import EVENTS, Plan
+from batchfc.data.groups import Scope, Scoped
+from batchfc.data.overrides import Override, Overrides, by_scope
+from batchfc.engine.plan import EVENTS, OVERRIDES, Plan
 from batchfc.engine.watch import Watch
 from batchfc.errors import InputError
 from batchfc.folder import Folder
@@ -21,9 +25,11 @@ from batchfc.hierarchy.membership import check_columns, levels_to_model, members
 from batchfc.ingest.attributes import Attributes, attributes_of, match_with_sales
 from batchfc.ingest.events import events_of
 from batchfc.ingest.facts import Facts
-from batchfc.ingest.keys import hash_ids
-from batchfc.ingest.list_keys import key_values
+from batchfc.ingest.keys import hash_ids, split_key
+from batchfc.ingest.list_keys import KeyValues, key_values
 from batchfc.ingest.lists import read_list
+from batchfc.ingest.names import plain
+from batchfc.ingest.overrides import overrides_of
 from batchfc.ingest.spill import ids_in
 from batchfc.ingest.terms import StockFacts
 
@@ -36,6 +42,10 @@ class Lists(BaseModel):
     notices: list[str] = []
     event_days: list[int] = []
     categories: list[str] = []
+    unseen_events: list[tuple[int, str]] = []
+    """The first day and the name of each planned event that has neither a past nor an override."""
+    has_prices: bool = False
+    has_costs: bool = False
     launches: bool = False
     """Whether any series may be a new product."""
     modelled: list[Level] = []
@@ -54,23 +64,33 @@ class InputFacts(NamedTuple):
 def read_lists(plan: Plan, number: int, watch: Watch) -> Lists:
     sales, found = plan.inputs[0], Lists()
     attributes, hierarchy = Attributes(sales.key_names), Hierarchy.of(plan.job)
-    known = (
-        key_values(sales.key_names, ids_in(plan.work, plan.sales_spills)) if sales.attributes or sales.events else {}
-    )
+    listed = sales.attributes or sales.events or sales.overrides or plan.general_spills
+    known = key_values(sales.key_names, ids_in(plan.work, plan.sales_spills)) if listed else {}
     if sales.attributes:
         text = read_list(sales.attributes, plan.job)
         attributes = attributes_of(text, sales, known, plan.job)
         found = _store_attributes(plan, attributes, text.files[0])
         found.notices += text.notices
+        known = key_values(sales.key_names, every_id(plan))
+    if plan.general_spills:
+        found.notices += _check_general_plan(plan, known, attributes)
+    if sales.overrides:
+        found.notices += _store_overrides(plan, known, attributes)
     if sales.events:
         text = read_list(sales.events, plan.job)
-        events = events_of(text, sales, known, attributes.names, plan.job)
+        events = events_of(text, sales.reading.dates, known, attributes.values(), plan.job)
         plan.work.write(EVENTS, json.dumps(list(events.by_scope.items())).encode())
         spans = {(own.first, own.last) for scope in events.by_scope.values() for own in scope}
         found.event_days = sorted(
             {day for first, last in spans if last - first < LONGEST_CLOSURE for day in range(first, last + 1)}
         )
         found.notices += text.notices + _unmatched_events(plan, events, attributes)
+        found.unseen_events = _unseen_events(plan, events)
+        found.notices += [
+            f"The event '{name}' has no past. Before it enters the horizon, say what it will do in --overrides."
+            for name in sorted({name for _, name in found.unseen_events})
+        ]
+    check_columns("--substitutes", list(map(plain, plan.job.substitutes)), attributes)
     if plan.job.hierarchy:
         _add_hierarchy(found, plan, hierarchy, attributes)
     return found
@@ -82,7 +102,7 @@ def every_id(plan: Plan) -> Iterator[pa.Array]:
 
 
 def _add_hierarchy(found: Lists, plan: Plan, hierarchy: Hierarchy, attributes: Attributes) -> None:
-    check_columns(hierarchy, attributes)
+    check_columns("--hierarchy", hierarchy.columns, attributes)
     membership = membership_of(every_id(plan), hierarchy, attributes)
     if membership.unknown:
         found.notices.append(f"{membership.unknown:,} series lack a value for --hierarchy, and count as '{UNKNOWN}'.")
@@ -94,14 +114,61 @@ def _add_hierarchy(found: Lists, plan: Plan, hierarchy: Hierarchy, attributes: A
         found.notices.append(f"The series are reconciled with forecasts of {found.modelled_groups:,} sum(s): {names}.")
 
 
+def _series_in_scopes(plan: Plan, rules: Scoped[Any], attributes: Attributes) -> Counter[Scope]:
+    counts, seen = Counter[Scope](), np.empty(0, np.int64)
+    for ids in every_id(plan):
+        fresh = ~np.isin(hashes := hash_ids(ids), seen)
+        seen = np.append(seen, hashes[fresh])
+        counts.update(scope for own in attributes.describe(ids.filter(fresh)).groups for scope in rules.scopes_of(own))
+    return counts
+
+
+def _store_overrides(plan: Plan, known: KeyValues, attributes: Attributes) -> list[str]:
+    """Returns the notices of reading them."""
+    sales, panel, text = plan.inputs[0], plan.known_panel, read_list(plan.inputs[0].overrides, plan.job)
+    rows = overrides_of(text, sales.reading.dates, known, attributes.values(), panel.calendar, plan.job)
+    counts = _series_in_scopes(plan, by_scope(rows), attributes)
+    for row in rows:
+        if not counts[row.scope]:
+            raise InputError(f"{row.place}: no series has {row.target}. Correct its spelling, or delete the row.")
+        if row.stop <= panel.first:
+            first = panel.calendar.text(panel.first)
+            raise InputError(f"{row.place}: it ends before the sales begin, on {first}. Correct it, or delete the row.")
+    plan.work.write_json(OVERRIDES, [row._replace(series=counts[row.scope]) for row in rows])
+    return text.notices
+
+
+def _check_general_plan(plan: Plan, known: KeyValues, attributes: Attributes) -> list[str]:
+    """Returns a notice of the plan's general rows that name something which no series has."""
+    layout, ids = plan.inputs[-1].layout, pa.concat_arrays(list(ids_in(plan.work, plan.general_spills))).unique()
+    for name in [name for name in layout.unused if plain(name) in attributes.names]:
+        if layout.lacking or not layout.id:
+            raise InputError(f"The --future file cannot name series by '{name}'. Give it columns of their id instead.")
+    if not layout.id:
+        return []
+    parts = zip(known.items(), split_key(ids, len(known)))
+    unknown = [
+        f"{key} '{own}'" for (key, values), part in parts for own in set(part.to_pylist()) - {"", *values.to_pylist()}
+    ]
+    return [f"The --future file names {len(unknown):,} that no series has, such as {min(unknown)}."] if unknown else []
+
+
+def _unseen_events(plan: Plan, events: Events) -> list[tuple[int, str]]:
+    panel, overrides = plan.known_panel, overrides_for(plan).all
+    first, following = (panel.calendar.start(np.array([panel.first, panel.last + 1])) // DAY).tolist()
+    seen, unseen = {own.name for own in events.all if own.first < following and own.last >= first}, set()
+    for scope, occurrences in events.by_scope.items():
+        for own in [own for own in occurrences if own.name not in seen and own.first >= following]:
+            span = panel.calendar.index(np.array([own.first, own.last]) * DAY).tolist()
+            nested = (row for row in overrides if {*row.scope} <= {*scope} or {*scope} <= {*row.scope})
+            unseen |= set() if any(row.touches(*span) for row in nested) else {(own.first, own.name)}
+    return sorted(unseen)
+
+
 def _unmatched_events(plan: Plan, events: Events, attributes: Attributes) -> list[str]:
     """A notice, if some are confined to series that do not exist."""
-    unmatched = set(events.by_scope) - {()}
-    for ids in every_id(plan):
-        if not unmatched:
-            break
-        for groups in attributes.describe(ids).groups:
-            unmatched.difference_update(events.scopes_of(groups))
+    confined = set(events.by_scope) - {()}
+    unmatched = confined - _series_in_scopes(plan, events, attributes).keys() if confined else ()
     names = [own.name for scope in unmatched for own in events.by_scope[scope]]
     notice = "row(s) of the --events file match no series, such as one for '{}'. Check how their ids are spelt."
     return [f"{len(names):,} {notice.format(min(names))}"] if names else []
@@ -109,8 +176,7 @@ def _unmatched_events(plan: Plan, events: Events, attributes: Attributes) -> lis
 
 def _store_attributes(plan: Plan, attributes: Attributes, file: str) -> Lists:
     assert attributes.table is not None
-    plans = [spill for spill in plan.spills if spill.future and plan.inputs[-1].layout.keys]
-    sold, planned = ids_in(plan.work, plan.sales_spills), ids_in(plan.work, plans)
+    sold, planned = ids_in(plan.work, plan.sales_spills), ids_in(plan.work, plan.plan_spills)
     matches = match_with_sales(attributes, sold, planned, plan.known_panel.timeline)
     if not matches.matched and not any(attributes.table["like"].to_pylist()):
         example = next(ids_in(plan.work, plan.sales_spills))[0].as_py()
@@ -136,7 +202,9 @@ def _store_attributes(plan: Plan, attributes: Attributes, file: str) -> Lists:
     if matches.undescribed:
         notices.append(f"{matches.undescribed:,} series are not in the --attributes file.")
     launches = bool(new or attributes.announces_launches)
-    return Lists(notices=notices, launches=launches, categories=sorted(attributes.labels.values()))
+    found = Lists(notices=notices, launches=launches, categories=sorted(attributes.labels.values()))
+    found.has_prices, found.has_costs = attributes.has("price"), attributes.has("unit_cost")
+    return found
 
 
 def attributes_for(plan: Plan) -> Attributes:
@@ -146,6 +214,10 @@ def attributes_for(plan: Plan) -> Attributes:
 
 def events_for(plan: Plan) -> Events | None:
     return _events(plan.work, plan.token) if plan.inputs[0].events else None
+
+
+def overrides_for(plan: Plan) -> Overrides:
+    return _overrides(plan.work, plan.token) if plan.inputs[0].overrides else Scoped({})
 
 
 def new_ids(plan: Plan, hashes: range) -> pa.Array:
@@ -169,6 +241,11 @@ def _attributes(work: Folder, keys: tuple[str, ...], token: str) -> Attributes:
 def _events(work: Folder, token: str) -> Events:
     stored = json.loads(work.need(EVENTS))
     return Events({tuple(scope): tuple(Occurrence(*row) for row in rows) for scope, rows in stored})
+
+
+@lru_cache(maxsize=1)
+def _overrides(work: Folder, token: str) -> Overrides:
+    return by_scope(TypeAdapter(list[Override]).validate_json(work.need(OVERRIDES)))
 
 
 @lru_cache(maxsize=1)

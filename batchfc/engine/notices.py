@@ -7,6 +7,7 @@ _COUNTED = {
     "partial": "summed period(s) lack a quarter or more of their rows or opening days, and count as unknown",
     "filled": "period(s) lack a regressor's value: an empty flag is 0, and otherwise the last value carries on",
     "assumed": "series have no recent sale and no plan, so their flags were taken as off (see their notes)",
+    "unplanned": "series have drivers that are not planned to the horizon's end; beyond the plan they are as usual",
     "unmatched": "id(s) of the --future file match no series, and were passed over",
     "capped": "series have a regressor far outside its history; its effect was capped (see their notes)",
     "returns": "row(s) are negative, and were kept",

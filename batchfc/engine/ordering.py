@@ -12,16 +12,18 @@ from batchfc.data.history import actuals
 from batchfc.data.panel import Panel
 from batchfc.data.stock import Spans, Stock
 from batchfc.engine.chunks import in_chunks
-from batchfc.engine.lists import every_id
+from batchfc.engine.lists import attributes_for, every_id
 from batchfc.engine.plan import Plan
 from batchfc.engine.watch import Watch
 from batchfc.folder import Folder
 from batchfc.forecasting.results import Result
 from batchfc.ingest.lists import read_list
-from batchfc.ingest.stock import StockList, stock_list_of
+from batchfc.ingest.stock import UNIT_COST, StockList, stock_list_of
 from batchfc.ingest.terms import StockFacts
 from batchfc.ordering.decision import Replenishment, replenishment
 from batchfc.ordering.empty_shelf import is_gone, patience, sold_out_from
+from batchfc.planning import MODEL
+from batchfc.stats.arrays import Floats
 from batchfc.store.order_table import OrderLine
 
 STOCK = "stock.arrow"
@@ -38,7 +40,14 @@ def read_stock(plan: Plan, number: int, watch: Watch) -> StockFacts:
         stock.table[name].to_numpy() for name in ("lead_time", "review_period", "holding_cost")
     )
     spans = Spans.of(lead_times, periods, costs > 0)
-    return StockFacts(notices=text.notices, spans=spans, columns=columns, terminated=not text.unterminated)
+    found = StockFacts(notices=text.notices, spans=spans, columns=columns, terminated=not text.unterminated)
+    return found.model_copy(update={"has_costs": stock.has(UNIT_COST)})
+
+
+def unit_costs(plan: Plan, ids: pa.Array) -> Floats:
+    """Returns each series' cost in the stock file, or else in the attributes; or NaN."""
+    listed, costs = stock_for(plan), attributes_for(plan).numbers(ids, UNIT_COST)
+    return np.where(np.isnan(own := listed.numbers(ids, UNIT_COST)), costs, own) if listed else costs
 
 
 def with_empty_shelves(plan: Plan, batch: SeriesBatch) -> SeriesBatch:
@@ -50,7 +59,7 @@ def with_empty_shelves(plan: Plan, batch: SeriesBatch) -> SeriesBatch:
     tonight = batch.panel.last + batch.panel.passed
     sales, possible, since = batch.sales.copy(), batch.possible.copy(), {}
     for i, stock in enumerate(listed.of(pa.array(batch.ids, pa.string()))):
-        if not stock or stock.on_hand or _steps_on_sale(stock, batch.discontinued.get(i), tonight) == 0:
+        if not stock or stock.on_hand or steps_on_sale(stock, batch.discontinued.get(i), tonight) == 0:
             continue
         if (first := sold_out_from(actuals(batch, i)[0], stock, batch.panel.calendar)) is not None:
             sales[batch.span(i)][first:], possible[batch.span(i)][first:] = np.nan, False
@@ -68,7 +77,7 @@ def with_orders(plan: Plan, results: Iterable[Result], lines: list[OrderLine]) -
     for chunk, ids in in_chunks(results):
         for result, stock in zip(chunk, listed.of(pa.array(ids, pa.string()))):
             if stock:
-                sold = float(np.nansum(result.y[max(last_counted + 1 - result.start, 0) :]))
+                sold = float(np.nansum(result.sold[max(last_counted + 1 - result.start, 0) :]))
                 lines.append(OrderLine(result.id, stock, _decided(result, stock, panel), result.empty_since, sold))
         yield from chunk
 
@@ -81,15 +90,16 @@ def _decided(result: Result, stock: Stock, panel: Panel) -> Replenishment:
     if not result.published or (lag >= panel.horizon and lag > patience(stock, calendar)):
         return Replenishment(order_quantity=0.0)
     forecast = result.published.distribution
-    steps_on_sale = _steps_on_sale(stock, result.discontinued, tonight)
-    if is_gone(result.y, float(forecast.mean[: lag + stock.terms.reach].mean()), stock, calendar):
-        steps_on_sale = 0
-    decided = replenishment(forecast, stock, calendar, lag, steps_on_sale)
+    left = steps_on_sale(stock, result.discontinued, tonight)
+    usual = result.extras.get(MODEL, forecast.mean)
+    if is_gone(result.y, float(np.maximum(usual, forecast.mean)[: lag + stock.terms.reach].mean()), stock, calendar):
+        left = 0
+    decided = replenishment(forecast, stock, calendar, lag, left, result.firm)
     until_tonight = np.tile([[0.0], [stock.on_hand]], panel.passed)
     return decided._replace(projection=np.hstack([until_tonight, decided.projection]))
 
 
-def _steps_on_sale(stock: Stock, discontinued: int | None, last: int) -> int | None:
+def steps_on_sale(stock: Stock, discontinued: int | None, last: int) -> int | None:
     """Returns the periods after the `last` until the attributes or the stock file end a product, or None."""
     ends = [period for period in (discontinued, stock.discontinued) if period is not None]
     return max(min(ends) - 1 - last, 0) if ends else None

@@ -21,7 +21,7 @@ SHARD_ROWS, SHARD_OUTPUT_ROWS = 1_500_000, 1_000_000
 FAN_IN = 160
 """The most spill files that one task reads from."""
 FILES_PER_SURVEY, GROUPS_PER_SHARD = 8, 40
-EVENTS, END = "events.json", "end.json"
+EVENTS, OVERRIDES, OVERRIDE_SUMS, END = "events.json", "overrides.json", "override-sums.json", "end.json"
 """In the scratch folder."""
 
 
@@ -33,6 +33,8 @@ class Earlier(NamedTuple):
     last_orders: Run | None = None
     """Both are the published run, on the same calendar: the first if it has the same horizon, and the second if it
     has orders."""
+    overridden: Run | None = None
+    """The latest on that calendar that was published with overrides, whose record goes on."""
 
 
 class Training(NamedTuple):
@@ -66,6 +68,16 @@ class Plan:
     """For `replay`, the number of orders of each series."""
     training: Training = field(default_factory=Training)
     earlier: Earlier = field(default_factory=Earlier)
+    published: Run | None = None
+    """The run from which the closures of earlier plans are known."""
+    extras: tuple[str, ...] = ()
+    """The columns that forecasts have beside their means and bounds."""
+    has_shelves: bool = False
+    """Whether the sums over each series' substitutes have been made, and are among its drivers."""
+    stores_results: bool = False
+    """Whether the model's forecasts wait in the scratch folder, for sums over all the shards."""
+    ratios: Mapping[str, float] = field(default_factory=dict)
+    """Those that were solved for the overrides that are shared out."""
 
     @property
     def work(self) -> Folder:
@@ -74,6 +86,14 @@ class Plan:
     @property
     def sales_spills(self) -> list[Spill]:
         return [spill for spill in self.spills if not spill.future]
+
+    @property
+    def plan_spills(self) -> list[Spill]:
+        return [spill for spill in self.spills if spill.future and not spill.general]
+
+    @property
+    def general_spills(self) -> list[Spill]:
+        return [spill for spill in self.spills if spill.general]
 
     @property
     def known_panel(self) -> Panel:
@@ -96,13 +116,16 @@ class Plan:
 
     def partial_sums(self, kind: str) -> tuple[Spill, ...]:
         """The file in which each shard leaves its sums of this kind."""
-        return tuple(Spill(f"{kind}-{number}.arrow") for number in range(self.shards))
+        return tuple(self.partial_sum(kind, number) for number in range(self.shards))
+
+    def partial_sum(self, kind: str, number: int) -> Spill:
+        return Spill(f"{kind}-{number}.arrow")
 
     def for_groups(self) -> "Plan":
         """The start of the plan for the panel of the modelled groups, which has a scratch folder of its own."""
         sales = self.inputs[0]
         layout = replace(sales.layout, id=("level of the hierarchy", *self.known_hierarchy.columns), values=())
-        inputs = (replace(sales, layout=layout, attributes=(), stock=()),)
+        inputs = (replace(sales, layout=layout, attributes=(), overrides=(), stock=()),)
         folder = self.work / "groups"
         shards = math.ceil(self.known_hierarchy.modelled_groups / GROUPS_PER_SHARD)
         return Plan(self.job, self.run_id, folder, self.token, inputs, shards=shards)
@@ -143,8 +166,8 @@ def merge_pass(spills: Sequence[Spill], name: str) -> tuple[list[tuple[Spill, tu
     """
     merges: list[tuple[Spill, tuple[Spill, ...]]] = []
     kept: list[Spill] = []
-    ordered = sorted(spills, key=lambda spill: (spill.future, spill.low, spill.high, spill.name))
-    for (future, low, high), covering in groupby(ordered, key=lambda spill: (spill.future, spill.low, spill.high)):
+    ordered = sorted(spills, key=lambda spill: (_cover(spill), spill.name))
+    for (future, general, low, high), covering in groupby(ordered, key=_cover):
         files = list(covering)
         if len(files) <= FAN_IN:
             kept += files
@@ -152,6 +175,10 @@ def merge_pass(spills: Sequence[Spill], name: str) -> tuple[list[tuple[Spill, tu
         groups = math.ceil(len(files) / FAN_IN)
         for group in range(groups):
             for part in split(low, high, math.ceil(len(files) / groups)):
-                target = Spill(f"{name}-{len(merges)}.arrow", part.start, part.stop, future)
+                target = Spill(f"{name}-{len(merges)}.arrow", part.start, part.stop, future, general)
                 merges.append((target, tuple(files[group::groups])))
     return merges, kept
+
+
+def _cover(spill: Spill) -> tuple[bool, bool, int, int]:
+    return spill.future, spill.general, spill.low, spill.high

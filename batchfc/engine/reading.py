@@ -4,7 +4,11 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from batchfc.audit.tally import SAMPLED
+from batchfc.data.calendar import DAY, stamp_text
+from batchfc.data.panel import Panel
 from batchfc.data.public_holidays import holidays_of
 from batchfc.data.stock import Spans
 from batchfc.engine.history_end import end_to_use
@@ -21,6 +25,8 @@ from batchfc.ingest.panel import End, census_of, describe_panel
 from batchfc.ingest.rows import CANCELLED, SUBTOTALS
 from batchfc.ingest.terms import StockFacts, terms_of
 from batchfc.ingest.totals import kinds_that_repeat
+from batchfc.job import Job
+from batchfc.planning import MARGIN, MODEL, REVENUE
 from batchfc.store.runs import Run
 
 _LEFT_OUT = {
@@ -51,8 +57,42 @@ def read_input(
     end = plan.work.read_json(END)
     panel, notices = describe_panel(facts, plan.inputs[0], job, found.stock.spans, end and End(*end))
     progress.say(*notices)
+    if not plan.is_replay:
+        _refuse_unseen_events(found.lists, panel)
     limit = census_of(facts, panel.calendar).hash_limit(SAMPLED, panel.last)
-    return replace(plan, panel=panel, audit_limit=limit, shards=shard_count(facts, panel.horizon, job.backtests)), found
+    shards, extras = shard_count(facts, panel.horizon, job.backtests), _extras(job, panel, found)
+    plan = replace(plan, panel=panel, audit_limit=limit, shards=shards, extras=extras)
+    return _with_shelves(plan, progress) if job.substitutes else plan, found
+
+
+def _with_shelves(plan: Plan, progress: Progress) -> Plan:
+    progress.run(plan, "shelve", plan.shards)
+    progress.run(
+        replace(plan, spills=merged(plan, plan.partial_sums("shelved"), "shelved", progress)), "shelves", plan.shards
+    )
+    return replace(plan, has_shelves=True)
+
+
+def _extras(job: Job, panel: Panel, found: InputFacts) -> tuple[str, ...]:
+    priced = found.lists.has_prices or any(driver.price for driver in panel.drivers.rows)
+    wanted = {
+        MODEL: job.overrides,
+        REVENUE: priced,
+        MARGIN: priced and (found.lists.has_costs or found.stock.has_costs),
+    }
+    return tuple(name for name in wanted if wanted[name])
+
+
+def _refuse_unseen_events(lists: Lists, panel: Panel) -> None:
+    """Within the horizon, an event without a past would silently do nothing."""
+    horizon_end = panel.calendar.start(np.array([panel.last + panel.horizon + 1]))[0]
+    for day, name in lists.unseen_events:
+        if day * DAY < horizon_end:
+            raise InputError(
+                f"The event '{name}' on {stamp_text(day * DAY, False)} has never occurred in the sales' time, so its "
+                "effect is unknown. Give it the name of an earlier event of its kind, or say what it will do in "
+                "--overrides; a percent of 0 says nothing will change."
+            )
 
 
 def keep_end(plan: Plan, end: Sequence[int] | None) -> None:
@@ -96,7 +136,9 @@ def _read_rows(plan: Plan, progress: Progress) -> tuple[Plan, Facts]:
 
 def _read_lists(plan: Plan, facts: Facts, progress: Progress) -> Lists:
     sales, job = plan.inputs[0], plan.job
-    if not (sales.attributes or sales.events or job.hierarchy):
+    if not (
+        sales.attributes or sales.events or sales.overrides or job.hierarchy or job.substitutes or plan.general_spills
+    ):
         return Lists()
     lists: Lists = progress.run(plan, "lists", 1)
     progress.say(*lists.notices)

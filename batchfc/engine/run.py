@@ -34,7 +34,7 @@ from batchfc.store.failures import FAILED, is_backfill, note_failure
 from batchfc.store.runs import FINGERPRINT, MANIFEST, WORK, Output, Run, now
 from batchfc.store.schemas import FORMAT_VERSION, tables_of
 from batchfc.store.summary import Summary
-from batchfc.store.tracking import runs_to_track
+from batchfc.store.tracking import last_overridden, runs_to_track
 
 log = logging.getLogger("batchfc")
 MOST_EVENTS = 200
@@ -146,7 +146,8 @@ def _compute(plan: Plan, inputs: list[Input], output: Output, record: Record, st
     workers = start()
     workers.prepare(replace(plan, inputs=tuple(inputs)))
     progress = Progress(workers, timings={"start": round(time.perf_counter() - began, 3)})
-    plan, read = _read_one_state(plan, inputs, record, progress, output.latest())
+    plan = replace(plan, published=output.latest())
+    plan, read = _read_one_state(plan, inputs, record, progress, plan.published)
     panel, facts = plan.known_panel, read.rows
     plan, training = learn_from_panel(plan, facts, progress, read.lists.launches)
     published = output.latest()
@@ -155,6 +156,7 @@ def _compute(plan: Plan, inputs: list[Input], output: Output, record: Record, st
         tracked=tuple(runs_to_track(output, panel.calendar, panel.last, job.track)),
         previous=comparable if comparable and comparable.timeline.horizon == panel.horizon else None,
         last_orders=comparable if comparable and "orders" in comparable.tables else None,
+        overridden=last_overridden(output, panel.calendar, panel.last) if job.overrides else None,
     )
     plan = replace(plan, earlier=earlier)
     summary = write_tables(plan, facts, progress).merge(training)
@@ -205,7 +207,7 @@ def _manifest(plan: Plan, record: Record, facts: Facts, summary: Summary, progre
         "shards": plan.shards,
         "events": _events(plan),
         "previous_run_id": plan.earlier.previous.id if plan.earlier.previous else None,
-        "summary": summary.model_dump(mode="json", exclude={"quarantined", "tally"}),
+        "summary": summary.model_dump(mode="json", exclude={"overrides", "quarantined", "tally"}),
         "timings": progress.timings,
         "notices": progress.notices,
     }

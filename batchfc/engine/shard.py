@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
@@ -11,27 +12,29 @@ from batchfc.audit.slots import Slots
 from batchfc.audit.staleness import Positions, movements
 from batchfc.audit.tally import Tally, cells_of, tally_of
 from batchfc.data.batch import Future, SeriesBatch
-from batchfc.engine.lists import attributes_for, events_for, new_ids
+from batchfc.data.census import HASH_SPACE
+from batchfc.engine.keeping import Keeper
+from batchfc.engine.lists import attributes_for, events_for, new_ids, overrides_for
 from batchfc.engine.ordering import with_empty_shelves, with_orders
 from batchfc.engine.plan import Plan
 from batchfc.engine.settings import forecast_settings, output_columns, value_names
+from batchfc.engine.shelves import with_shelves
 from batchfc.engine.watch import Watch
 from batchfc.folder import Folder
-from batchfc.forecasting.decomposition import decomposition_of
 from batchfc.forecasting.forecaster import Forecaster
 from batchfc.forecasting.isolation import Isolation
 from batchfc.forecasting.results import Result, forecast_batch
+from batchfc.ingest.facts import Spill
 from batchfc.ingest.keys import hash_ids
+from batchfc.ingest.plans import Plans
 from batchfc.ingest.resampler import Resampler
-from batchfc.ingest.rows import EVERY_SERIES
-from batchfc.ingest.spill import read_range, with_ids
+from batchfc.ingest.spill import Bucket, read_range, with_ids
 from batchfc.learning.schedule import TrainingStage
 from batchfc.learning.snapshots import Learned, unpack
 from batchfc.store.columns import write_parts
-from batchfc.store.decompositions import write_decompositions
 from batchfc.store.model_tables import ModelTables
 from batchfc.store.order_table import OrderLine, order_summary, order_table, projection_table
-from batchfc.store.schemas import attribute_schema
+from batchfc.store.schemas import CLOSURES, attribute_schema
 from batchfc.store.summary import Summary
 from batchfc.store.tables import ShardTables
 from batchfc.store.tracking import previous_values, track
@@ -67,7 +70,15 @@ def forecaster_for(plan: Plan, learned: Learned, watch: Watch) -> Forecaster:
 def resampler_for(plan: Plan, needs_plan: bool = True) -> Resampler:
     """A replay forecasts only the past, and so needs no plan."""
     needs_plan = needs_plan and not plan.is_replay
-    return Resampler(plan.known_panel, attributes_for(plan), needs_plan, has_plan_file=bool(plan.job.future))
+    planned = plan.inputs[-1].layout.known if plan.inputs[-1].future else ()
+    general = _general_rows(plan.work, tuple(plan.general_spills), plan.token)
+    plans = Plans(plan.known_panel, general, planned, optional=not needs_plan)
+    return Resampler(plan.known_panel, attributes_for(plan), overrides_for(plan), plans)
+
+
+@lru_cache(maxsize=1)
+def _general_rows(work: Folder, spills: tuple[Spill, ...], token: str) -> Bucket | None:
+    return read_range(work, spills, 0, HASH_SPACE)
 
 
 def load_batches(plan: Plan, hashes: range, resampler: Resampler) -> Iterator[tuple[SeriesBatch, Future]]:
@@ -77,21 +88,23 @@ def load_batches(plan: Plan, hashes: range, resampler: Resampler) -> Iterator[tu
     sales = with_ids(sales, new_ids(plan, hashes), beyond, 1 + len(plan.inputs[0].known))
     if sales is None:
         return iter(())
-    planned = hashes if plan.inputs[-1].layout.keys else hashes_of(EVERY_SERIES)
-    future = read_range(plan.work, [spill for spill in plan.spills if spill.future], planned.start, planned.stop)
-    return resampler.batches(sales, future)
+    future, earlier = read_range(plan.work, plan.plan_spills, hashes.start, hashes.stop), plan.published
+    remembered = earlier and plan.job.plans_closures and earlier.calendar == panel.calendar
+    rows = earlier.kept(CLOSURES, hashes) if earlier and remembered else []
+    batches = resampler.batches(sales, future, {row["unique_id"]: np.array(row["periods"]) for row in rows})
+    return with_shelves(plan, batches) if plan.has_shelves else batches
 
 
-def load_likes(plan: Plan, batch: SeriesBatch) -> dict[int, SeriesBatch]:
-    """For each new product of `batch` whose like exists, a batch of that one series."""
-    if not batch.launches:
-        return {}
-    resampler, likes = resampler_for(plan, needs_plan=False), {}
-    for i, launch in batch.launches.items():
-        ids = resampler.attributes.meanings_of_like(batch.ids[i], launch.like) if launch.like else []
+def with_predecessors(plan: Plan, batch: SeriesBatch) -> SeriesBatch:
+    """Returns the `batch` with the series that its products are like, as far as those exist."""
+    if not batch.likes:
+        return batch
+    resampler, loaded = resampler_for(plan, needs_plan=False), {}
+    for i, like in batch.likes.items():
+        ids = resampler.attributes.meanings_of_like(batch.ids[i], like)
         if found := next((own for name in ids for own, _ in load_batches(plan, hashes_of(name), resampler)), None):
-            likes[i] = found
-    return likes
+            loaded[i] = found
+    return replace(batch, predecessors=loaded)
 
 
 def tally_batch(plan: Plan, batch: SeriesBatch) -> Tally:
@@ -108,10 +121,10 @@ def shard_results(
     hashes: range,
     watch: Watch,
     summary: Summary,
-    observe: Observer | None = None,
+    *observers: Observer,
 ) -> Iterator[Result]:
     """Forecast the series in `hashes`. After the last, `summary` has what reading and tallying them has counted.
-    `observe` sees each batch with its results."""
+    The `observers` see each batch with its results."""
     began = time.perf_counter()
     columns, resampler = output_columns(plan.job), resampler_for(plan)
     batches = load_batches(plan, hashes, resampler)
@@ -120,11 +133,9 @@ def shard_results(
         forecaster = forecaster_for(plan, learned, watch)
         for batch, future in batches:
             summary.tally = summary.tally.merge(tally_batch(plan, batch))
-            batch, likes = with_empty_shelves(plan, batch), load_likes(plan, batch)
-            results = forecast_batch(
-                batch, future, forecaster, plan.job.backtests, columns, likes, bool(plan.job.hierarchy)
-            )
-            if observe:
+            batch = with_predecessors(plan, with_empty_shelves(plan, batch))
+            results = forecast_batch(batch, future, forecaster, plan.job.backtests, columns, bool(plan.job.hierarchy))
+            for observe in observers:
                 observe(batch, future, results)
             yield from results
     summary.counts = dict(resampler.counts)
@@ -132,16 +143,14 @@ def shard_results(
 
 
 def described_results(
-    plan: Plan, number: int, watch: Watch, summary: Summary, observe: Observer | None = None
+    plan: Plan, number: int, watch: Watch, summary: Summary, *observers: Observer
 ) -> Iterator[Result]:
     """The `shard_results` of the shard `number`. After the last, their models and decompositions are written."""
-    tables, decompositions = ModelTables(plan.known_panel.calendar, plan.run_id), {}
-    for result in shard_results(plan, learned_by(plan), plan.shard(number), watch, summary, observe):
+    tables, keeper = ModelTables(plan.known_panel.calendar, plan.run_id), Keeper(plan)
+    for result in shard_results(plan, learned_by(plan), plan.shard(number), watch, summary, keeper.add, *observers):
         tables.add(result)
-        if result.published and result.published.forecast:
-            decompositions[result.id] = decomposition_of(result.published.forecast)
         yield result
-    write_decompositions(plan.folder, number, decompositions)
+    keeper.write(number)
     write_parts(plan.folder, tables.finish(), number)
     summary.models = tables.weights
 
@@ -149,12 +158,13 @@ def described_results(
 def shard_tables(plan: Plan, results: Iterable[Result], hashes: range) -> tuple[dict[str, pa.Table], Summary]:
     """The other tables of the `results`, which are those of the series in `hashes`."""
     timeline, keys, actuals, lines = plan.known_panel.timeline, plan.inputs[0].layout.keys, [], list[OrderLine]()
-    tables = ShardTables(timeline, value_names(plan.job), plan.run_id, keys, plan.known_panel.drivers.regressors)
+    regressors = (plan.known_panel.with_rivals() if plan.has_shelves else plan.known_panel).drivers.regressors
+    tables = ShardTables(timeline, value_names(plan.job), plan.run_id, keys, regressors, plan.extras)
     for result in with_orders(plan, results, lines):
         tables.add(result)
         if plan.earlier.tracked:
             first = max(min(plan.earlier.tracked[0].last_period, result.last_row - timeline.horizon), result.start)
-            actuals.append((first, result.y[first - result.start :].copy()))
+            actuals.append((first, result.sold[first - result.start :].copy()))
     began = time.perf_counter()
     finished = tables.finish(
         track(plan.earlier.tracked, tables.ids, actuals, hashes, "forecasts"),

@@ -8,13 +8,17 @@ from dataclasses import dataclass, field, replace
 from functools import reduce
 from typing import Any, Protocol
 
+from batchfc.data.overrides import Override
 from batchfc.data.panel import ABSENT_SHARE
+from batchfc.engine.basis import write_basis
 from batchfc.engine.envelope import merge, run_task
-from batchfc.engine.plan import EVENTS, Plan, Training, merge_pass, sample_ranges
+from batchfc.engine.lists import overrides_for
+from batchfc.engine.plan import EVENTS, OVERRIDE_SUMS, Plan, Training, merge_pass, sample_ranges
 from batchfc.ingest.facts import Facts, Spill
 from batchfc.ingest.panel import census_of
 from batchfc.learning.schedule import launch_stage, training_stages
-from batchfc.store.schemas import DECOMPOSITIONS, tables_of
+from batchfc.planning.sharing import in_force, is_shared, solved
+from batchfc.store.schemas import CLOSURES, DECOMPOSITIONS, OVERRIDE_CHANGES, tables_of
 from batchfc.store.summary import Summary
 
 log = logging.getLogger("batchfc")
@@ -99,9 +103,28 @@ def learn_from_panel(plan: Plan, facts: Facts, progress: Progress, launches: boo
     return plan, summary
 
 
-def find_corrections(plan: Plan, facts: Facts, progress: Progress) -> Summary:
-    """Forecast the series, and then the modelled groups, and reconcile them. The summary counts what that met."""
+def needs_panel_sums(plan: Plan) -> bool:
+    """Returns whether a series' final forecast depends on sums over all the shards."""
+    return bool(plan.hierarchy and plan.hierarchy.modelled) or bool(_shared_rows(plan))
+
+
+def _shared_rows(plan: Plan) -> list[Override]:
+    panel = plan.known_panel
+    return list(filter(is_shared, in_force(overrides_for(plan).all, panel.last + 1, panel.last + panel.horizon)))
+
+
+def with_panel_sums(plan: Plan, facts: Facts, progress: Progress) -> tuple[Plan, Summary]:
+    """Forecasts and stores every series, reconciles them, and solves for the overrides that are shared out. The summary
+    counts what that met."""
     summary: Summary = progress.run(plan, "base", plan.shards)
+    if plan.hierarchy and plan.hierarchy.modelled:
+        summary = _reconcile(plan, facts, progress, summary)
+    ratios = solved(progress.run(plan, "weigh", plan.shards).sums, rows) if (rows := _shared_rows(plan)) else {}
+    return replace(plan, stores_results=True, ratios=ratios), summary
+
+
+def _reconcile(plan: Plan, facts: Facts, progress: Progress, summary: Summary) -> Summary:
+    """Forecasts the modelled groups, and finds the corrections. `summary` is that of the series' forecasts."""
     groups, panel = plan.for_groups(), plan.known_panel
     groups.work.make()
     if events := plan.work.read(EVENTS):
@@ -120,16 +143,22 @@ def find_corrections(plan: Plan, facts: Facts, progress: Progress) -> Summary:
 
 
 def make_table_folders(plan: Plan) -> None:
-    for table in (*tables_of(dict(plan.job)), DECOMPOSITIONS):
+    job = plan.job
+    kept = {DECOMPOSITIONS: job.regressors, OVERRIDE_CHANGES: job.overrides, CLOSURES: job.plans_closures}
+    for table in (*tables_of(dict(job)), *(name for name, wanted in kept.items() if wanted)):
         (plan.folder / table).make()
 
 
 def write_tables(plan: Plan, facts: Facts, progress: Progress) -> Summary:
     """Forecast every series, with what has been learned, and every group."""
     make_table_folders(plan)
-    if not plan.hierarchy:
-        return progress.run(plan, "fit", plan.shards)
-    summary = find_corrections(plan, facts, progress) if plan.hierarchy.modelled else Summary()
+    plan, summary = with_panel_sums(plan, facts, progress) if needs_panel_sums(plan) else (plan, Summary())
     summary = summary.merge(progress.run(plan, "fit", plan.shards))
+    if plan.job.overrides:
+        plan.work.write_json(OVERRIDE_SUMS, summary.overrides)
+        summary = summary.merge(progress.run(plan, "overrides", 1))
+    write_basis(plan)
+    if not plan.hierarchy:
+        return summary
     sums = merged(plan, plan.partial_sums("aggregates"), "aggregates", progress)
     return summary.merge(progress.run(replace(plan, spills=sums), "aggregate", plan.shards))

@@ -8,7 +8,7 @@ from typing import Any
 from pydantic import BaseModel
 
 from batchfc.audit.tally import Tally
-from batchfc.engine import hierarchy, ordering, training
+from batchfc.engine import hierarchy, ordering, planner, shelves, training
 from batchfc.engine.lists import Lists, read_lists
 from batchfc.engine.plan import FILES_PER_SURVEY, Plan
 from batchfc.engine.replay_task import replay_sample
@@ -47,7 +47,7 @@ def _merge(plan: Plan, number: int, watch: Watch) -> Facts:
 
 
 def _check(plan: Plan, number: int, watch: Watch) -> Summary:
-    resampler = resampler_for(plan, needs_plan=bool(plan.job.future))
+    resampler = resampler_for(plan)
     totals, tally = list[float](), Tally()
     for batch, _ in load_batches(plan, plan.shard(number), resampler):
         totals += [row.total for row in batch.recorded]
@@ -60,12 +60,18 @@ def _end(plan: Plan, number: int, watch: Watch) -> Tally:
     return reduce(Tally.merge, (tally_batch(plan, batch) for batch, _ in batches), Tally())
 
 
+def _shelve(plan: Plan, number: int, watch: Watch) -> Facts:
+    shelves.write_sums(plan, number, load_batches(plan, plan.shard(number), resampler_for(plan)))
+    return Facts()
+
+
 def _fit(plan: Plan, number: int, watch: Watch) -> Summary:
     hashes, counted = plan.shard(number), Summary()
-    if plan.hierarchy:
-        results = hierarchy.final_results(plan, number, watch, counted)
-    else:
-        results = described_results(plan, number, watch, counted)
+    stored = plan.stores_results
+    results = hierarchy.stored_results(plan, number) if stored else described_results(plan, number, watch, counted)
+    results = planner.final(plan, results)
+    results = planner.logged(plan, number, results, counted) if plan.job.overrides else results
+    results = hierarchy.summed(plan, number, results) if plan.hierarchy else results
     tables, summary = shard_tables(plan, results, hashes)
     began = time.perf_counter()
     write_parts(plan.folder, tables, number)
@@ -80,6 +86,8 @@ TASKS: dict[str, tuple[Callable[[Plan, int, Watch], Any], type[BaseModel]]] = {
     "lists": (read_lists, Lists),
     "stock": (ordering.read_stock, StockFacts),
     "end": (_end, Tally),
+    "shelve": (_shelve, Facts),
+    "shelves": (shelves.add_up, Facts),
     "gather": (training.gather, Summary),
     "learn": (training.learn, Summary),
     "keep": (training.keep, Summary),
@@ -89,6 +97,8 @@ TASKS: dict[str, tuple[Callable[[Plan, int, Watch], Any], type[BaseModel]]] = {
     "sum": (hierarchy.sum_histories, Facts),
     "groups": (hierarchy.forecast_groups, Summary),
     "reconcile": (hierarchy.reconcile, Summary),
+    "weigh": (planner.weigh, Summary),
     "fit": (_fit, Summary),
+    "overrides": (planner.write_overrides, Summary),
     "aggregate": (hierarchy.aggregate, Summary),
 }

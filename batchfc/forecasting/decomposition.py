@@ -7,6 +7,7 @@ import numpy as np
 from batchfc.data.history import Covariates
 from batchfc.effects.regressors import Recipe, driver_columns, driver_design
 from batchfc.effects.terms import FIRST_DRIVER
+from batchfc.effects.usual_mix import UsualMix
 from batchfc.forecasting.fitted import Forecast
 from batchfc.stats.arrays import Floats, Matrix
 from batchfc.stats.design_matrix import DesignMatrix, summed_effects
@@ -23,17 +24,32 @@ class Decomposition(NamedTuple):
     recipes: list[Recipe]
     coefficients: Floats
     shares: list[bool]
-    """Each term of the drivers has one of these three. See `DesignMatrix`."""
+    regressors: list[int]
+    """Each term of the drivers has one of these four. The last counts as the `mix` does; see `DesignMatrix` too."""
+    mix: UsualMix | None
 
-    def under(self, plan: Matrix) -> Floats:
-        """Returns the mean forecast under a `plan`, which has each driver's value at each step. Nothing is fitted."""
-        steps, drivers, none = len(self.base), self.covariates.drivers.copy(), np.zeros(0, np.int64)
-        drivers[:, -steps:] = plan
-        dense = driver_columns(self.recipes)(self.covariates._replace(drivers=drivers))[:, -steps:].copy()
+    def with_changes(self, changes: Matrix) -> "Decomposition":
+        """Returns it under another plan. `changes` has each driver's value at each step, or NaN where that stays."""
+        drivers, changed = self.covariates.drivers.copy(), ~np.isnan(changes)
+        drivers[:, -len(self.base) :][changed] = changes[changed]
+        mix = self.mix and self.mix._replace(unplanned=self.mix.unplanned & ~changed)
+        return self._replace(covariates=self.covariates._replace(drivers=drivers), mix=mix)
+
+    @property
+    def effects(self) -> Floats:
+        """What all the effects multiply the base by at each step, or add to it."""
+        steps, none = len(self.base), np.zeros(0, np.int64)
+        dense = driver_columns(self.recipes)(self.covariates)[:, -steps:].copy()
         columns = DesignMatrix(dense, np.zeros(steps + 1, np.int64), none, np.zeros(0), np.array(self.shares, bool))
-        (effect,) = summed_effects(columns, self.coefficients, np.zeros(len(dense), np.int64), 1)
-        mean = self.base + self.calendar + effect if self.additive else self.base * self.calendar * np.exp(effect)
-        return mean * self.covariates.possible[-steps:]
+        count = max(self.regressors, default=-1) + 1
+        effects = summed_effects(columns, self.coefficients, np.array(self.regressors, np.int64), max(count, 1))[:count]
+        driven = (self.mix.entered(effects) if self.mix else effects).sum(axis=0)
+        return self.calendar + driven if self.additive else self.calendar * np.exp(driven)
+
+    @property
+    def mean(self) -> Floats:
+        mean = self.base + self.effects if self.additive else self.base * self.effects
+        return mean * self.covariates.possible[-len(mean) :]
 
 
 def decomposition_of(forecast: Forecast) -> Decomposition:
@@ -48,4 +64,6 @@ def decomposition_of(forecast: Forecast) -> Decomposition:
         recipes=driver_design(effects.designs).recipes,
         coefficients=effects.beta[of_drivers],
         shares=(effects.terms.shares[of_drivers] & (not effects.additive)).tolist(),
+        regressors=(effects.terms.components[of_drivers] - FIRST_DRIVER).tolist(),
+        mix=impact.mix,
     )

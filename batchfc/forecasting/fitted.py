@@ -26,6 +26,8 @@ class Forecast:
     distribution: Distribution
     basis: tuple[Errors, Recent, int] | None = None
     """What the distribution of a combination was calibrated from, and the series' row in both."""
+    under_plan: Distribution | None = None
+    """The published `distribution`, as it would be if the drivers beyond the plan were certain."""
 
     @cached_property
     def contributors(self) -> list[tuple[Member, float]]:

@@ -17,7 +17,9 @@ from batchfc.forecasting.isolation import Isolation
 from batchfc.forecasting.member import FittedSeries, Members, Reach
 from batchfc.forecasting.settings import ForecastSettings
 from batchfc.forecasting.specification import Specification
+from batchfc.forecasting.successors import with_predecessor
 from batchfc.learning.snapshots import Learned
+from batchfc.uncertainty.mixture import times_random
 
 
 @dataclass(frozen=True)
@@ -31,11 +33,19 @@ class Forecaster:
 
         def history(i: int) -> History | None:
             found = history_of(batch, i)
+            if i in batch.predecessors and found.has_sold and not found.signed:
+                found = self._continued(found, batch.predecessors[i], batch.likes[i])
             if self.settings.effects.repairs and not found.signed:
                 found = without_gross_errors(found)
             return found if found.known else None
 
         return self.isolation.map(batch.ids, history, [i if n else None for i, n in enumerate(batch.lengths.tolist())])
+
+    def _continued(self, history: History, predecessor: SeriesBatch, name: str) -> History:
+        (earlier,) = self.histories(predecessor.until(history.start - 1))
+        if not earlier or not earlier.has_sold or earlier.signed:
+            return history
+        return with_predecessor(history, earlier, name, self.settings, self.learned)
 
     def specify(self, history: History) -> Specification:
         return Specification(history, self.settings, self.learned)
@@ -70,10 +80,18 @@ class FittedBatch:
         """It may be called again with another future, such as another plan of promotions."""
 
         def impact(fitted: FittedSeries) -> Impact:
-            adjusted = fitted.series.adjusted
-            return adjusted.impact(adjusted.history.through_horizon(future, fitted.place))
+            return fitted.series.adjusted.impact(future, fitted.place)
 
         if not self.families:
             return [None] * len(self.ids)
         method, steps = combination if self.combined else named, self.isolation.steps(self.ids)
-        return method.forecast(self.series, self.families, steps.each(impact, self.series), steps)
+        forecasts = method.forecast(self.series, self.families, steps.each(impact, self.series), steps)
+        return steps.each(_with_usual_mix, forecasts) if future.planned else forecasts
+
+
+def _with_usual_mix(forecast: Forecast) -> Forecast:
+    """Beyond the plan, nobody knows when the promotions will come."""
+    forecast.under_plan = forecast.distribution
+    if mix := forecast.impact.mix:
+        forecast.distribution = times_random(forecast.distribution, mix.random_factors())
+    return forecast

@@ -1,66 +1,64 @@
 """The forecast of a product without sales: from the one that it is like, or else from its groups."""
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from batchfc.cleaning.stock_outs import last_run
 from batchfc.data.batch import Future, SeriesBatch
 from batchfc.data.history import Covariates, DriverInUse, History, kinds_of, seed_of
-from batchfc.effects.adjustment import adjust
 from batchfc.effects.estimation import borrowed_factors
 from batchfc.forecasting.forecaster import Forecaster
-from batchfc.learning.launches import LEAST_PERIODS, LEVEL_DAYS, Launches, spreads_of
+from batchfc.forecasting.successors import LIKE_VARIATION, carried_on
+from batchfc.learning.launches import Launches, spreads_of
 from batchfc.stats.arrays import Floats
-from batchfc.stats.decompose import cycled, known_mean
-from batchfc.stats.profiles import seasonal_indices
+from batchfc.stats.decompose import cycled
 from batchfc.uncertainty.copula import correlation_of
 from batchfc.uncertainty.distribution import Distribution, Support
 from batchfc.uncertainty.marginals import Moments
 from batchfc.uncertainty.shapes import GAMMA
-
-LIKE_VARIATION = 0.5
-"""The most by which a product's level is taken to differ from the one that it is like. It is an assumption: no public
-data set says which product replaced which."""
 
 
 class NewProduct(NamedTuple):
     distribution: Distribution
     description: str
     notes: list[str]
+    prices: Floats
+    """Its own at each step, or NaN."""
 
 
-def forecast_new_product(
-    batch: SeriesBatch, plan: Future, i: int, like: SeriesBatch | None, forecaster: Forecaster
-) -> NewProduct | None:
-    """Series `i`, which has a `Launch`. `like` holds the series that it is like. None if the panel sells nothing."""
-    panel, launch = batch.panel, batch.launches[i]
+def forecast_new_product(batch: SeriesBatch, plan: Future, i: int, forecaster: Forecaster) -> NewProduct | None:
+    """Returns the forecast of series `i`, which has a launch; or None if the panel sells nothing."""
+    panel, launch, like = batch.panel, batch.launches[i], batch.likes.get(i)
     snapshot = forecaster.learned.at(panel.last)
     if (learned := snapshot.launches) is None:
         return None
     ahead, notes = _horizon_as_history(batch, plan, i), []
-    example = forecaster.histories(like)[0] if like else None
+    example = forecaster.histories(batch.predecessors[i])[0] if i in batch.predecessors else None
     if example and example.has_sold and not example.signed:
-        mature, basis = _sales_of_like(example, plan, i, forecaster), f"'{launch.like}'"
+        carried = carried_on(example, panel.last, forecaster.settings, forecaster.learned)
+        impact, basis = carried.adjusted.impact(plan, i), f"'{like}'"
+        mature, prices = impact.restore(carried.base[-panel.horizon :]), impact.prices(example.price_row)
         ramp, whole = learned.ramp / learned.ramp[-1], example.whole
         lasting = min(learned.lasting_variation, LIKE_VARIATION)
     else:
-        notes += [f"its like, '{launch.like}', has no sales"] if launch.like else []
+        notes += [f"its like, '{like}', has no sales"] if like else []
+        prices = (
+            np.full(panel.horizon, np.nan) if ahead.price_row is None else ahead.covariates.drivers[ahead.price_row]
+        )
         factors = borrowed_factors(ahead, forecaster.settings.effects, snapshot.effects(ahead.groups))
         mature = learned.levels.of(ahead.groups[None])[0] * cycled(learned.week, ahead.start, panel.horizon) * factors
         basis = "its groups" if np.isin(ahead.groups, learned.levels.codes).any() else "the whole panel"
         ramp, whole, lasting = learned.ramp, learned.whole, learned.lasting_variation
 
-    first = max(launch.period, ahead.start)
+    first = max(launch, ahead.start)
     ages = ahead.covariates.periods - first
     support = Support(ahead.covariates.possible & (ages >= 0), False, whole)
     distribution = _distribution(mature * ramp[ages.clip(0)], learned, lasting, support, ahead.seed)
     ramped = f", with the ramp of {learned.examples:,} earlier launches" if learned.examples else ""
     description = f"a new product from {panel.calendar.text(first)}, forecast from {basis}{ramped}"
-    if launch.period < ahead.start:
-        notes.append(f"its launch was due on {panel.calendar.text(launch.period)}, but it has not sold")
-    return NewProduct(distribution, description, [description, *notes])
+    if launch < ahead.start:
+        notes.append(f"its launch was due on {panel.calendar.text(launch)}, but it has not sold")
+    return NewProduct(distribution, description, [description, *notes], prices)
 
 
 def _horizon_as_history(batch: SeriesBatch, plan: Future, i: int) -> History:
@@ -85,26 +83,6 @@ def _horizon_as_history(batch: SeriesBatch, plan: Future, i: int) -> History:
         rows_follow_sales=False,
         seed=seed_of(batch.ids[i]),
     )
-
-
-def _sales_of_like(history: History, plan: Future, i: int, forecaster: Forecaster) -> Floats:
-    """[step]: what the series with this `history` would sell under the plan `i`, had it not been withdrawn."""
-    timeline, past = history.timeline, history.covariates
-    gap = timeline.last - history.cutoff
-    y = np.append(history.y, np.full(gap, np.nan))
-    y[last_run(history.y) :] = np.nan
-    drivers = np.hstack([past.drivers, past.drivers[:, -1:].repeat(gap, axis=1)])
-    covariates = Covariates(past.start, np.append(past.possible, np.ones(gap, dtype=bool)), drivers)
-    history = replace(history, y=y, cutoff=timeline.last, covariates=covariates)
-
-    settings, snapshot = forecaster.settings, forecaster.learned.at(timeline.last)
-    cycles = [cycle for cycle in settings.cycles(timeline.calendar) if 2 * cycle <= len(y)]
-    cycle = cycles[-1] if cycles else 1
-    adjusted = adjust(history, cycle, settings.effects, snapshot.effects(history.groups))
-    indices = seasonal_indices(adjusted.y, cycle, timeline.horizon)
-    latest = np.flatnonzero(~np.isnan(adjusted.y))[-timeline.calendar.periods_in(LEVEL_DAYS, LEAST_PERIODS) :]
-    level = max(known_mean(adjusted.y[latest]), 0.0) / indices[latest].mean()
-    return adjusted.impact(history.through_horizon(plan, i)).restore(level * indices[len(y) :])
 
 
 def _distribution(mean: Floats, learned: Launches, lasting: float, support: Support, seed: int) -> Distribution:

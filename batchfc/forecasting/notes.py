@@ -25,6 +25,7 @@ def notes_on_life(discontinued: int | None, empty_since: int | None, calendar: C
 def notes_on(forecast: Forecast, of_effects: list[str], assumed_plan: bool) -> list[str]:
     adjusted, notes = forecast.fitted.series.adjusted, [*forecast.fitted.fallbacks, *of_effects]
     start, timeline = adjusted.history.start, adjusted.history.timeline
+    notes += filter(None, [adjusted.history.note])
     if assumed_plan:
         notes.append(
             "it has no recent sale and no plan, so flags were taken as off, and other drivers as they last were"

@@ -52,9 +52,9 @@ def repaired_sales(forecast: Forecast) -> float:
 
 
 def price_lift(forecast: Forecast) -> Floats:
-    """[step]: what the planned price multiplies the forecast by, over what the price did in the latest periods."""
+    """[step]: what the planned prices multiply the forecast by, over what the prices did in the latest periods."""
     terms, horizon = forecast.fitted.series.adjusted.effects.terms, len(forecast.impact.factor)
-    prices = np.unique(terms.components[terms.defaults.negative])
+    prices = np.unique(terms.components[terms.of_prices])
     logs = forecast.impact.components[prices, -horizon - RESIDUALS :]
     return centred_factors(logs, logs.shape[1] - horizon)[0][-horizon:]
 

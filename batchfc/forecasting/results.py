@@ -1,7 +1,7 @@
 """All that is said about each series of a batch: its backtests and their metrics, its forecast, and its models."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Literal, NamedTuple, Self
@@ -10,8 +10,8 @@ import numpy as np
 
 from batchfc.cleaning.stock_outs import LIKELY
 from batchfc.data.batch import Future, SeriesBatch
-from batchfc.data.drivers import Kind
 from batchfc.data.history import actuals
+from batchfc.data.overrides import Override
 from batchfc.effects.sizes import EffectSize, report_on
 from batchfc.forecasting.fitted import Forecast
 from batchfc.forecasting.forecaster import Forecaster
@@ -28,6 +28,7 @@ from batchfc.models.transform import IDENTITY
 from batchfc.stats.accuracy import Metrics, metrics, naive_scales
 from batchfc.stats.arrays import Flags, Floats, Ints, Matrix
 from batchfc.stats.correlogram import Portmanteau, ljung_box, portmanteau_lags
+from batchfc.stats.decompose import known_mean
 from batchfc.stats.intermittency import demand_class
 from batchfc.uncertainty.columns import Columns
 from batchfc.uncertainty.distribution import Distribution
@@ -95,6 +96,8 @@ class Published(NamedTuple):
     """[part, step]: of the mean before any reconciliation."""
     models: list[ModelSummary]
     notes: list[str]
+    prices: Floats
+    """Its own at each step, or NaN. Beyond the plan, that is the mean over the units that are sold."""
     effects: Sequence[EffectSize] = ()
     known: int = 0
     season: int | None = None
@@ -106,8 +109,6 @@ class Published(NamedTuple):
     stock_outs: Ints = _NONE
     spikes: Ints = _NONE
     shifts: Ints = _NONE
-    price: float = math.nan
-    """Its own, at the first step."""
     capped: bool = False
     """Whether a driver's effect was."""
     baseline: float = 0.0
@@ -120,7 +121,8 @@ class Result:
     id: str
     start: int
     y: Floats
-    """From the period `start` to the cutoff."""
+    sold: Floats
+    """Both run from the period `start` to the cutoff. The model's `y` is without what overrides hide."""
     possible: Flags
     """Over `y`, and then the horizon."""
     first_row: int
@@ -134,6 +136,12 @@ class Result:
     discontinued: int | None = None
     empty_since: int | None = None
     """Both are as in its batch."""
+    changes: Sequence[tuple[Override, Floats]] = ()
+    """The overrides in its horizon, with what each adds at each step."""
+    firm: Floats | None = None
+    """The certain units among those. They are in its published values, but not in its distribution."""
+    extras: dict[str, Floats] = field(default_factory=dict)
+    """Further columns of its forecast, such as the revenue."""
 
     @property
     def end(self) -> int:
@@ -146,11 +154,10 @@ def forecast_batch(
     forecaster: Forecaster,
     backtests: int,
     columns: Columns,
-    likes: Mapping[int, SeriesBatch] | None = None,
     for_hierarchy: bool = False,
 ) -> list[Result]:
-    """Never raises for a series: its error becomes the status `failed`. `likes` are those of the new products.
-    Only a hierarchy needs each forecast's `Prediction`."""
+    """Never raises for a series: its error becomes the status `failed`. Only a hierarchy needs
+    each forecast's `Prediction`."""
     results = [_unforecast(batch, plan, i) for i in range(len(batch))]
     timeline, isolation = batch.panel.timeline, forecaster.isolation
     blocks, regressors, each = timeline.blocks, batch.panel.drivers.regressors, partial(isolation.map, batch.ids)
@@ -179,7 +186,7 @@ def forecast_batch(
         result.notes, result.metrics = published.notes, metrics_of(result.backtests)
 
     def launch(i: int) -> None:
-        if new := forecast_new_product(batch, plan, i, (likes or {}).get(i), forecaster):
+        if new := forecast_new_product(batch, plan, i, forecaster):
             steps, totals = new.distribution, new.distribution.sums(blocks)
             published = _published_new(new, columns.read(steps), columns.read(totals), regressors)
             results[i].published = published._replace(prediction=predicted(steps, totals, None))
@@ -210,15 +217,17 @@ def metrics_of(backtests: Sequence[Backtest]) -> Metrics:
 
 def _baseline(forecast: Forecast) -> float:
     impact, first = forecast.impact, slice(forecast.fitted.series.history.timeline.block)
+    latest = forecast.fitted.series.adjusted.y[-RESIDUALS:]  # it stands in during a closure, which is no fall in level
     levels = ((forecast.distribution.mean - impact.offset) / impact.factor)[first][impact.possible[first]]
-    return sorted(levels.tolist())[len(levels) // 2] if len(levels) else 0.0
+    return sorted(levels.tolist())[len(levels) // 2] if len(levels) else known_mean(latest)
 
 
 def _unforecast(batch: SeriesBatch, plan: Future, i: int) -> Result:
     y, possible = actuals(batch, i)
     end = int(batch.starts[i]) + len(y) - 1
     ahead = batch.panel.activity.closures(end).restrict(plan.possible[i], end + 1)
-    return Result(batch.ids[i], int(batch.starts[i]), y, np.concatenate([possible, ahead]), *batch.recorded[i])
+    sold = np.where(*batch.declared[i], y) if i in batch.declared else y
+    return Result(batch.ids[i], int(batch.starts[i]), y, sold, np.concatenate([possible, ahead]), *batch.recorded[i])
 
 
 def _published(
@@ -226,7 +235,6 @@ def _published(
 ) -> Published:
     adjusted, history = forecast.fitted.series.adjusted, forecast.fitted.series.history
     effects = report_on(adjusted.effects, forecast.impact)
-    prices = [driver.row for driver in history.drivers if driver.kind is Kind.PRICE]
     shifts = np.array([shift.period for shift in adjusted.repairs.shifts if shift.belief >= LIKELY], np.int64)
     return Published(
         forecast=forecast,
@@ -245,7 +253,7 @@ def _published(
         stock_outs=history.start + adjusted.repairs.stock_outs.periods,
         spikes=history.start + np.append(history.errors, adjusted.repairs.outliers.periods),
         shifts=history.start + shifts,
-        price=forecast.impact.covariates.drivers.item(prices[0], len(history.y)) if prices else math.nan,
+        prices=forecast.impact.prices(history.price_row),
         notes=notes_on(forecast, effects.notes, assumed_plan),
         capped=effects.capped,
         baseline=_baseline(forecast),
@@ -255,7 +263,8 @@ def _published(
 def _published_new(new: NewProduct, steps: Matrix, totals: Matrix, regressors: Sequence[str]) -> Published:
     untested = Portmanteau(math.nan, math.nan, 0, 0)
     model = ModelSummary(Description("new-product", new.description), 1.0, IDENTITY.name, math.nan, math.nan, untested)
-    return Published(None, new.distribution, steps, totals, parts_of_new(steps[0], regressors), [model], new.notes)
+    parts = parts_of_new(steps[0], regressors)
+    return Published(None, new.distribution, steps, totals, parts, [model], new.notes, new.prices)
 
 
 def _model_summary(member: Member, weight: float) -> ModelSummary:

@@ -6,6 +6,7 @@ cannot show that the correction is itself a forecast. So it is taken to be uncer
 that is in each member's own variance already.
 """
 
+from collections.abc import Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -36,20 +37,23 @@ class Aggregate(NamedTuple):
     steps: Matrix
     """[column, step], with the mean first and the unreconciled mean last."""
     backtests: list[Backtest]
+    extras: Matrix
+    """[column, step]: the sums of those of its members' that are known."""
 
 
-def aggregate_type(origins: int, timeline: Timeline) -> np.dtype:
+def aggregate_type(origins: int, timeline: Timeline, extras: int = 0) -> np.dtype:
     periods = min(HISTORY + (origins - 1) * timeline.horizon, timeline.last - timeline.first + 1)
     by_step = dict.fromkeys(("mean", "unreconciled", "spread", "variance"), (origins, timeline.horizon))
     by_origin = dict.fromkeys(("forecasts", "signed", "fractional", "residual_spread", "residual_variance"), origins)
-    return record_type(sales=periods, known=periods, residuals=(origins, RESIDUALS), **by_step, **by_origin)
+    final = dict.fromkeys(("firm", "overridden"), (timeline.horizon,)) | {"extras": (extras, timeline.horizon)}
+    return record_type(sales=periods, known=periods, residuals=(origins, RESIDUALS), **by_step, **by_origin, **final)
 
 
-def fill_aggregate(record: Record, result: Result, timeline: Timeline) -> None:
+def fill_aggregate(record: Record, result: Result, timeline: Timeline, extras: Sequence[str] = ()) -> None:
     """What a reconciled series adds to its groups'. One that ends before the panel adds the steps that reach beyond."""
     lag = timeline.last - result.end
     stop = max(len(record["sales"]) - lag, 0)
-    y = result.y[max(len(result.y) - stop, 0) :]
+    y = result.sold[max(len(result.y) - stop, 0) :]
     record["sales"][stop - len(y) : stop] = np.where(known := ~np.isnan(y), y, 0.0)
     record["known"][stop - len(y) : stop] = known
     for back, prediction in by_origin(result, timeline) if lag < timeline.horizon else ():
@@ -63,6 +67,12 @@ def fill_aggregate(record: Record, result: Result, timeline: Timeline) -> None:
         record["residuals"][back] = residuals
         record["residual_variance"][back] = variance = (residuals * residuals).sum()
         record["residual_spread"][back] = np.sqrt(variance)
+    if result.published and lag < timeline.horizon:
+        for sums, name in zip(record["extras"], extras):
+            sums[: timeline.horizon - lag] = np.nan_to_num(result.extras[name][lag:])
+        if result.firm is not None:
+            record["firm"][: timeline.horizon - lag] = result.firm[lag:]
+            record["overridden"][: timeline.horizon - lag] = np.sum([own for _, own in result.changes], axis=0)[lag:]
 
 
 def aggregate_of(
@@ -76,7 +86,7 @@ def aggregate_of(
             history = y[int((np.nan_to_num(y[:end]) != 0).argmax()) : end]
             yardstick = Yardstick.of(history, working_season(1, len(history), cycles), horizon)
             backtests.append(Backtest(start + end - 1, y[end : end + horizon], _read(record, back, columns), yardstick))
-    return Aggregate(group, start, y, _read(record, 0, columns), backtests)
+    return Aggregate(group, start, y, _read(record, 0, columns), backtests, record["extras"])
 
 
 def _read(record: Record, back: int, columns: Columns) -> Matrix:
@@ -85,12 +95,15 @@ def _read(record: Record, back: int, columns: Columns) -> Matrix:
         (record["residuals"][back] ** 2).sum(), record["residual_variance"][back], record["residual_spread"][back] ** 2
     )
     shared = correlation * np.maximum(record["spread"][back] ** 2 - variance, 0)
-    of_correction = (mean - record["unreconciled"][back]) ** 2 * (1 - 1 / max(record["forecasts"][back], 1))
+    firm, overridden = (record[name] * (back == 0) for name in ("firm", "overridden"))
+    model = mean + firm - overridden
+    correction = (model - record["unreconciled"][back]) * np.divide(mean, model, np.ones(len(mean)), where=model != 0)
+    of_correction = correction**2 * (1 - 1 / max(record["forecasts"][back], 1))
     spreads = np.sqrt(variance + shared + of_correction)
     support = Support(np.ones(len(mean), dtype=bool), signed, not record["fractional"][back])
     moments = Moments(mean, spreads, GAMMA[:1] if signed else GAMMA)
     distribution = Distribution(mean, moments, partial(np.eye, len(mean)), support, 0, whole_bounds=True)
-    return np.vstack([columns.read(distribution), record["unreconciled"][back]])
+    return np.vstack([columns.read(distribution) + firm, record["unreconciled"][back]])
 
 
 def mean_correlation(variance: float, independent: float, identical: float) -> float:

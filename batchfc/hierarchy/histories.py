@@ -30,13 +30,15 @@ LEAST_SHARE = 0.5
 def history_type(panel: Panel) -> np.dtype:
     """Over the panel's periods and its horizon. All but `sales` are sums of the members' weights."""
     periods, drivers = panel.timeline.length, len(panel.drivers.in_use(panel.last))
-    return record_type(sales=periods, weight=periods, known=periods, possible=periods, drivers=(drivers, periods))
+    by_period = dict.fromkeys(("sales", "weight", "known", "possible"), periods)
+    return record_type(**by_period, drivers=(drivers, periods), unplanned=(drivers, panel.horizon))
 
 
 def fill_history(record: Record, batch: SeriesBatch, plan: Future, i: int) -> None:
     """What series `i` adds to its groups'."""
     panel, span, first = batch.panel, batch.span(i), int(batch.starts[i]) - batch.panel.first
-    driven = (batch.drivers[:, span] != batch.drivers[:, span][:, :1]).any(axis=0)
+    own = [row for row in panel.drivers.in_use(panel.last) if not panel.drivers.rows[row].rivals]
+    driven = (batch.drivers[own, span] != batch.drivers[own, span][:, :1]).any(axis=0)
     sales, lag = _plausible(batch.sales[span], driven), panel.last - int(batch.ends[i])
     known, ahead = ~np.isnan(sales), lag + panel.horizon
     weights = _weights(sales, first, lag, panel.horizon)
@@ -56,7 +58,10 @@ def fill_history(record: Record, batch: SeriesBatch, plan: Future, i: int) -> No
         plan.drivers[i],
     )
     kinds, drivers = kinds_of(panel.drivers, drivers, has_row)
-    for place, row in enumerate(panel.drivers.in_use(panel.last)):
+    unplanned = plan.unplanned(i)
+    for place, row in enumerate(own):
+        record["unplanned"][place] = open_weights[-panel.horizon :] * unplanned[row]
+        drivers[row, -panel.horizon :][unplanned[row]] = drivers[row, : len(sales)].mean()
         record["drivers"][place, first:] = open_weights * _comparable(drivers[row], kinds[row], panel.drivers.rows[row])
 
 
@@ -118,4 +123,7 @@ def _columns(record: Record) -> Matrix:
     sales = record["sales"] / np.where(known >= LEAST_SHARE, known, np.nan)
     means = record["drivers"] / np.where(possible > 0, possible, np.nan)
     drivers = [filled(own, possible > 0, Kind.NUMBER) for own in means]
+    for values, unplanned in zip(drivers, record["unplanned"]):  # where most members have no plan, the group has none
+        beyond = unplanned > LEAST_SHARE * possible[-len(unplanned) :]
+        values[-len(unplanned) :][np.logical_or.accumulate(beyond)] = np.nan
     return np.vstack([sales, *drivers, np.where(trading >= LEAST_SHARE, trading, 0.0)])

@@ -1,6 +1,6 @@
 """Which groups the series belong to, whether the levels nest, and which levels are forecast."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -35,14 +35,14 @@ def values_of(ids: pa.Array, hierarchy: Hierarchy, attributes: Attributes) -> Va
     return {column: pc.if_else(pc.equal(own, ""), UNKNOWN, own) for column, own in texts.items()}
 
 
-def check_columns(hierarchy: Hierarchy, attributes: Attributes) -> None:
+def check_columns(flag: str, columns: Sequence[str], attributes: Attributes) -> None:
     offered = [*attributes.keys, *attributes.names]
-    for number, column in enumerate(hierarchy.columns):
-        if column in hierarchy.columns[:number]:
-            raise InputError(f"--hierarchy names '{column}' twice. Give each column one place.")
+    for number, column in enumerate(columns):
+        if column in columns[:number]:
+            raise InputError(f"{flag} names '{column}' twice. Give each column one place.")
         if column not in offered:
             raise InputError(
-                f"--hierarchy names '{column}', which is no column of the series' id or of --attributes."
+                f"{flag} names '{column}', which is no column of the series' id or of --attributes."
                 f"{suggestion(column, offered)} Those are: {', '.join(offered) or 'none'}."
             )
 

@@ -1,4 +1,4 @@
-"""A shard's base forecasts, kept in the scratch folder while the groups are forecast."""
+"""Forecasts as bytes: a shard's while the groups are forecast, and the distributions that a what-if orders from."""
 
 import io
 import pickle
@@ -14,6 +14,8 @@ from batchfc.errors import RunError
 from batchfc.forecasting.results import Result
 
 _ALLOWED = {
+    "batchfc.data.stock": {"Stock", "Terms"},
+    "batchfc.planning.replanning": {"OrderBasis"},
     "batchfc.forecasting.results": {"Backtest", "Prediction", "Published", "Result", "Yardstick"},
     "batchfc.hierarchy.stored": {"_array"},
     "batchfc.stats.accuracy": {"Metrics"},
@@ -48,19 +50,28 @@ class _OnlyResults(pickle.Unpickler):
         return super().find_class(module, name)
 
 
-def packed(chunks: Iterable[list[Result]], for_orders: bool) -> bytes:
+def dumps(value: Any) -> bytes:
+    _Packer(file := io.BytesIO(), protocol=5).dump(value)
+    return file.getvalue()
+
+
+def loads(data: bytes) -> Any:
+    return _OnlyResults(io.BytesIO(data)).load()
+
+
+def packed(chunks: Iterable[list[Result]], correlated: bool) -> bytes:
     """Each chunk is one pickle, which names its classes once."""
     sink = pa.BufferOutputStream()
     with pa.CompressedOutputStream(sink, "lz4") as file:
         for chunk in chunks:
-            _Packer(file, protocol=5).dump([_without_models(result, for_orders) for result in chunk])
+            file.write(dumps([_without_models(result, correlated) for result in chunk]))
     return sink.getvalue().to_pybytes()
 
 
-def _without_models(result: Result, for_orders: bool) -> Result:
-    """The tables of the models are already written. Only orders need the correlation between the steps."""
+def _without_models(result: Result, correlated: bool) -> Result:
+    """The tables of the models are already written. Only orders and overrides need the steps to be `correlated`."""
     if published := result.published:
-        kept = published.distribution.detached() if for_orders else published.distribution.steps_alone()
+        kept = published.distribution.detached() if correlated else published.distribution.steps_alone()
         published = published._replace(forecast=None, distribution=kept, models=[], effects=())
     return replace(result, published=published)
 

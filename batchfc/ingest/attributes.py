@@ -19,9 +19,12 @@ from batchfc.ingest.keys import hash_ids, join_key, split_key
 from batchfc.ingest.life import take_ends, take_launches
 from batchfc.ingest.list_keys import KeyValues, no_key_error, take_key, without_id
 from batchfc.ingest.lists import NO_DATE, TextTable, in_one_spelling
+from batchfc.ingest.numbers import evident_numbers
 from batchfc.job import Job
 from batchfc.stats.arrays import Flags, IntMatrix, Ints
 
+AMOUNTS = {"price": ("price", "unit_price"), "unit_cost": ("unit_cost",)}
+"""The attributes that are also read as money, by the names of their columns."""
 LEAST_LISTED, MOST_CATEGORIES = 3, 1000
 """A category has at least so many rows in the file, and its column at most so many such."""
 LATE_LAUNCH_DAYS = 30
@@ -83,6 +86,10 @@ class Attributes(Keyed):
             assert self.table is not None
             texts[column] = self.table[f"text:{column}"].take(pa.array(rows, mask=rows < 0)).combine_chunks()
         return {column: texts[column].fill_null("") for column in columns}
+
+    def values(self) -> dict[str, pa.Array]:
+        """Returns the distinct values of each attribute."""
+        return {name: self.table[f"text:{name}"].unique() for name in self.names if self.table}
 
     def names_of_groups(self, ids: pa.Array, groups: IntMatrix) -> list[list[str]]:
         """For each series, the stores and categories among its `groups`; no product, which may be delisted."""
@@ -155,6 +162,9 @@ def attributes_of(text: TextTable, sales: Input, known: KeyValues, job: Job) -> 
                 f"{text.place(order[later])}: '{table['id'][later].as_py()}' stands also in row "
                 f"{text.numbers[order[later - 1]]}, with another {name.removeprefix('group:')}. Keep one of them."
             )
+    for amount, spellings in AMOUNTS.items():
+        for name in [name for name in spellings if name in groups][:1]:
+            table = table.append_column(amount, pa.array(evident_numbers(groups[name])).take(order))
     return Attributes(keys, listed, table.take(np.delete(np.arange(len(table)), repeats)), _labels(groups))
 
 

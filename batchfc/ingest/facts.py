@@ -20,6 +20,8 @@ class Spill(NamedTuple):
     low: int = 0
     high: int = HASH_SPACE
     future: bool = False
+    general: bool = False
+    """Whether it has the rows of a plan that hold for many series, since a part of their id is empty."""
 
 
 class Facts(BaseModel):

@@ -13,7 +13,7 @@ from batchfc.ingest.readers import Reader, open_reader
 from batchfc.ingest.recognition import future_layout, recognise
 from batchfc.ingest.sources import Source, find_sources
 from batchfc.ingest.survey import Reading, Survey, decide
-from batchfc.job import Job
+from batchfc.job import LISTS, Job
 
 TASK_ROWS = 3_000_000
 SHARED_TASKS, LEAST_TASK_ROWS = 8, 500_000
@@ -40,6 +40,7 @@ class Input:
     tasks: tuple[tuple[Piece, ...], ...] = ()
     attributes: tuple[Source, ...] = ()
     events: tuple[Source, ...] = ()
+    overrides: tuple[Source, ...] = ()
     stock: tuple[Source, ...] = ()
     """The files of the lists that go with the sales."""
 
@@ -50,7 +51,7 @@ class Input:
 
     @property
     def all_files(self) -> list[Source]:
-        return [*self.files, *self.attributes, *self.events, *self.stock]
+        return [*self.files, *self.attributes, *self.events, *self.overrides, *self.stock]
 
     def job(self, job: Job) -> Job:
         """The settings to read it with: those that describe the sales' file do not describe the future's."""
@@ -63,13 +64,18 @@ def find_inputs(job: Job) -> list[Input]:
     files, notices = _sales_files(job)
     first, reader = _first_with_rows(files, job)
     layout = recognise(reader, job)
-    attributes, events, stock = (_files_at(path, job) for path in (job.attributes, job.events, job.stock))
-    sales = Input(files, first, layout, layout.known, notices=(*notices, *layout.notices))
-    inputs = [replace(sales, attributes=attributes, events=events, stock=stock)]
+    spelt = layout.known[len(job.regressors) :]
+    masks = job.known_columns[len(job.regressors) :]  # one that only the plan has keeps its place among them
+    masks = spelt if len(spelt) == len(masks) else masks
+    known, lists = (
+        (*layout.known[: len(job.regressors)], *masks),
+        {own: _files_at(getattr(job, own), job) for own in LISTS},
+    )
+    inputs = [Input(files, first, layout, known, notices=(*notices, *layout.notices), **lists)]  # type: ignore[arg-type]
     if job.future:
         files, notices = find_sources([job.future], job)
         first, reader = _first_with_rows(files, job.with_changes(sheet=None))
-        inputs.append(Input(files, first, future_layout(reader, layout, job), layout.known, True, tuple(notices)))
+        inputs.append(Input(files, first, future_layout(reader, layout, known, job), known, True, tuple(notices)))
     return inputs
 
 
@@ -80,7 +86,7 @@ def state_of(inputs: list[Input]) -> str:
 
 def current_state(job: Job) -> str:
     """What `state_of` the job's inputs would be now, from a listing alone."""
-    others = [file for path in (job.attributes, job.events, job.stock, job.future) for file in _files_at(path, job)]
+    others = [file for name in (*LISTS, "future") for file in _files_at(getattr(job, name), job)]
     return _digest(_sales_files(job)[0] + others)
 
 
@@ -90,7 +96,7 @@ def _digest(files: list[Source]) -> str:
 
 def _sales_files(job: Job) -> tuple[list[Source], list[str]]:
     own = [f"{job.out.rstrip('/')}/{name}" for name in ("runs", "latest", "latest.json")] if job.out else []
-    others = [path for path in (job.out, job.future, job.attributes, job.events, job.stock) if path]
+    others = [path for name in ("out", "future", *LISTS) if (path := getattr(job, name))]
     return find_sources(job.input, job, own + others)
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 
 from batchfc.ingest.keys import hash_ids, join_key, places_among, split_key
-from batchfc.stats.arrays import Ints
+from batchfc.stats.arrays import Floats, Ints
 
 
 @dataclass(frozen=True)
@@ -27,6 +27,16 @@ class Keyed:
             return np.full(len(ids), 0 if self.table else -1)
         parts = self.parts(ids)
         return places_among(self.table["hash"].to_numpy(), hash_ids(join_key([parts[name] for name in self.listed])))
+
+    def has(self, column: str) -> bool:
+        return self.table is not None and column in self.table.column_names
+
+    def numbers(self, ids: pa.Array, column: str) -> Floats:
+        """Returns each series' value in a `column` of numbers; NaN where it has no row, or the list no such column."""
+        if not self.table or not self.has(column):
+            return np.full(len(ids), np.nan)
+        rows = self.rows_of(ids)
+        return np.where(rows >= 0, self.table[column].to_numpy()[rows], np.nan)
 
 
 def packed(table: pa.Table, metadata: dict[str, str]) -> bytes:

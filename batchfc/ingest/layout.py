@@ -42,6 +42,8 @@ class Layout:
     """Both are as in `Export`."""
     outlined: tuple[str, ...] = ()
     """The id and date columns in which a blank cell means 'as above'."""
+    lacking: tuple[int, ...] = ()
+    """In a plan, the places of the parts of the sales' id for which it has no column."""
 
     @property
     def needs_whole_files(self) -> bool:

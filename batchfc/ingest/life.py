@@ -47,7 +47,7 @@ def take_ends(text: TextTable, sales: Input, job: Job) -> Ints:
 def _take_dates(text: TextTable, name: str, sales: Input, job: Job) -> Ints:
     """Databases write 'no date' as zeros, or as the first day that they know, such as 1900-01-01 or 1970-01-01."""
     text.columns[name] = pc.if_else(matching(text.columns[name], _NO_DATE), "", text.columns[name])
-    stamps = text.take_stamps(sales, job, name)
+    stamps = text.take_stamps(sales.reading.dates, job, name)
     return stamps if sales.reading.dates == INTEGER else np.where(stamps < DAY, NO_DATE, stamps)
 
 

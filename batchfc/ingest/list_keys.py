@@ -31,7 +31,7 @@ def key_values(keys: Sequence[str], ids: Iterable[pa.Array]) -> KeyValues:
 
 
 def take_key(
-    text: TextTable, known: KeyValues, holding: Literal["stock", "events", "attributes"]
+    text: TextTable, known: KeyValues, holding: Literal["stock", "rules", "attributes"]
 ) -> dict[str, pa.Array]:
     """Remove the columns that hold parts of the id, and return them in the sales' spelling, by the parts' names.
 

@@ -1,4 +1,4 @@
-"""The user's lists, --attributes, --events and --stock, read whole and as text by the readers of the sales."""
+"""The user's lists, such as --attributes and --stock, read whole and as text by the readers of the sales."""
 
 import unicodedata
 from collections import Counter
@@ -9,11 +9,11 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from batchfc.data.calendar import DAY
 from batchfc.errors import InputError, suggestion
 from batchfc.ingest import names
 from batchfc.ingest.cells import as_text
 from batchfc.ingest.dates import INTEGER, UNREADABLE, choose_reading, split_clock, to_stamps
-from batchfc.ingest.inputs import Input
 from batchfc.ingest.layout import position
 from batchfc.ingest.numbers import choose_decimal, marks, to_numbers
 from batchfc.ingest.readers import open_reader
@@ -65,21 +65,21 @@ class TextTable:
         hint = suggestion(spellings[0], list(self.columns))
         raise InputError(f"{self.files[0]} has no column '{spellings[0]}'.{hint}")
 
-    def take_stamps(self, sales: Input, job: Job, *spellings: str) -> Ints:
-        """Remove a column of dates. They are read as those of the sales are, unless they can only be read otherwise."""
+    def take_stamps(self, dates: str, job: Job, *spellings: str) -> Ints:
+        """Remove a column of dates. They are read as the sales' `dates` are, unless they can only be read otherwise."""
         name = next((name for name in spellings if name in self.columns), spellings[0])
         texts = self.take(name)
         filled = pc.not_equal(texts, "").to_numpy(zero_copy_only=False)
         if not filled.any():
             return np.full(len(self), NO_DATE)
-        reading = "ymd" if name in self.typed_dates else sales.reading.dates
+        reading = "ymd" if name in self.typed_dates else dates
         stamps = to_stamps(texts, reading)
         settled = name in self.typed_dates or reading in ("dmy", "mdy", INTEGER) or job.date_format
         if (stamps[filled] == UNREADABLE).any() or not settled:
             reading, notice = choose_reading(sorted(set(split_clock(texts)[0].to_pylist()) - {""}), name)
             self.notices += filter(None, [notice])
             stamps = to_stamps(texts, reading)
-        wrong = filled & ((stamps == UNREADABLE) | ((reading == INTEGER) != (sales.reading.dates == INTEGER)))
+        wrong = filled & ((stamps == UNREADABLE) | ((reading == INTEGER) != (dates == INTEGER)))
         if wrong.any():
             row = int(wrong.argmax())
             raise InputError(
@@ -87,18 +87,30 @@ class TextTable:
             )
         return np.where(filled, stamps, NO_DATE)
 
-    def to_numbers(self, texts: pa.Array, header: str, job: Job) -> Floats:
+    def take_span(self, dates: str, job: Job, what: str) -> tuple[Ints, Ints]:
+        """Removes the columns `date` and any `end`, and returns each row's first and last stamp. A row is a `what`."""
+        firsts = self.take_stamps(dates, job, "date", "start", "start_date", "ds")
+        ends = [name for name in ("end", "end_date") if name in self.columns]
+        lasts = self.take_stamps(dates, job, *ends) if ends else firsts
+        lasts = np.where(lasts == NO_DATE, firsts, lasts)
+        backward = lasts < firsts if dates == INTEGER else lasts // DAY < firsts // DAY
+        for wrong, problem in ((firsts == NO_DATE, "has no date"), (backward, "ends before it begins")):
+            if wrong.any():
+                raise InputError(f"{self.place(int(wrong.argmax()))}: the {what} {problem}. Correct it.")
+        return firsts, lasts
+
+    def to_numbers(self, texts: pa.Array, header: str, job: Job, flags: bool = False) -> Floats:
         """Returns the numbers in the `texts` of a column: NaN for an empty cell, and infinity for a word. --decimal
-        decides only where the texts leave a doubt."""
+        decides only where the texts leave a doubt. `flags` admits yes, no and percentages."""
         found = marks(texts)
         if job.decimal and self.delimiter and not (found["."] or found[","]):
-            return to_numbers(texts, job.decimal)
+            return to_numbers(texts, job.decimal, flags)
         try:
             decimal, notice = choose_decimal(found, Counter(), self.delimiter)
         except InputError as error:
             raise InputError(f"{self.files[0]}, column '{header}': {error}") from None
         self.notices += [f"{self.files[0]}: {notice}"] if notice else []
-        return to_numbers(texts, decimal)
+        return to_numbers(texts, decimal, flags)
 
 
 def read_list(files: Sequence[Source], job: Job) -> TextTable:

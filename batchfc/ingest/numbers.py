@@ -84,3 +84,11 @@ def to_numbers(texts: pa.Array, decimal: str, flags: bool = False) -> Floats:
 def readable(texts: pa.Array, flags: bool = False) -> np.ndarray:
     """Which of `texts` are numbers, or unknown, under either decimal mark."""
     return ~(np.isinf(to_numbers(texts, ".", flags)) & np.isinf(to_numbers(texts, ",", flags)))
+
+
+def evident_numbers(texts: pa.Array) -> Floats:
+    """Returns the numbers, with NaN for a word, and for a text that depends on a decimal mark which nothing shows."""
+    found, by_point, by_comma = marks(texts), to_numbers(texts, "."), to_numbers(texts, ",")
+    if found["."] or found[","]:
+        by_point = by_comma = by_comma if found[","] > found["."] else by_point
+    return np.where((by_point == by_comma) & np.isfinite(by_point), by_point, np.nan)

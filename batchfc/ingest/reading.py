@@ -9,12 +9,14 @@ from batchfc.data.activity import BUSY
 from batchfc.data.calendar import DAY
 from batchfc.data.census import SKETCH
 from batchfc.folder import Folder
+from batchfc.ingest.cells import matching
 from batchfc.ingest.dates import INTEGER
 from batchfc.ingest.facts import Facts, Spill
 from batchfc.ingest.frequency import finest_stamp, last_stamp_to_use
 from batchfc.ingest.inputs import TASK_ROWS, Input, Piece
+from batchfc.ingest.layout import Layout
 from batchfc.ingest.readers import open_reader
-from batchfc.ingest.rows import Converter, Rows, level_code
+from batchfc.ingest.rows import EVERY_SERIES, Converter, Rows, level_code
 from batchfc.ingest.spill import bucket, write_spill
 from batchfc.ingest.stubs import NEAR_NEW_YEAR, days_from_new_year
 from batchfc.job import Job
@@ -28,11 +30,10 @@ def read_pieces(pieces: Sequence[Piece], source: Input, job: Job, folder: Folder
     facts, held = Facts(), list[Rows]()
 
     def flush() -> Facts:
-        rows, spill = bucket(held), Spill(f"{name}-{len(facts.spills)}.arrow", future=source.future)
-        held.clear()
-        write_spill(folder, spill, rows)
         if source.future:
-            return Facts(spills=[spill])
+            return Facts(spills=_write_plan(held, source.layout, folder, f"{name}-{len(facts.spills)}"))
+        rows, spill = bucket(held), Spill(f"{name}-{len(facts.spills)}.arrow")
+        write_spill(folder, spill, rows)
         firsts = np.minimum.reduceat(rows.stamps, rows.offsets[:-1])
         begun = np.flatnonzero(firsts <= limit)
         lowest, earliest = (
@@ -48,7 +49,7 @@ def read_pieces(pieces: Sequence[Piece], source: Input, job: Job, folder: Folder
             if not len(rows.stamps):
                 continue
             if held and sum(len(earlier.stamps) for earlier in held) + len(rows.stamps) > TASK_ROWS:
-                facts = facts.merge(flush())
+                facts, held = facts.merge(flush()), []
             held.append(rows)
             if not source.future:
                 facts = facts.merge(_facts(rows, converter, limit, cut))
@@ -66,6 +67,18 @@ def read_pieces(pieces: Sequence[Piece], source: Input, job: Job, folder: Folder
             )
         )
     return facts.merge(flush()) if held else facts
+
+
+def _write_plan(batches: list[Rows], layout: Layout, folder: Folder, name: str) -> list[Spill]:
+    """Writes the rows of single series apart from the general ones, which every shard needs."""
+    with_empty_part = "/.*|.*/|.*//.*" if len(layout.keys) + len(layout.lacking) > 1 else EVERY_SERIES
+    spills, wide = list[Spill](), [matching(rows.ids, with_empty_part) for rows in batches]
+    for general in (False, True):
+        kept = [rows.only(own[rows.series] == general) for rows, own in zip(batches, wide)]
+        if kept := [rows for rows in kept if len(rows.stamps)]:
+            spills.append(Spill(f"{name}-{len(spills)}.arrow", future=True, general=general))
+            write_spill(folder, spills[-1], bucket(kept))
+    return spills
 
 
 def _facts(rows: Rows, converter: Converter, limit: int, cut: int) -> Facts:

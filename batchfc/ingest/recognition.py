@@ -5,7 +5,7 @@ from itertools import permutations
 
 import numpy as np
 
-from batchfc.errors import InputError
+from batchfc.errors import InputError, suggestion
 from batchfc.ingest import names
 from batchfc.ingest.cells import NO, YES, is_blank, matching
 from batchfc.ingest.dates import follows_the_calendar
@@ -160,9 +160,9 @@ class _Recogniser(FreeColumns):
 def recognise(reader: Reader, job: Job) -> Layout:
     """The layout of the sales, from the flags, then the columns' names, then what the columns hold."""
     found = _Recogniser(reader, job)
-    known = found.given(job.regressors, "--regressors") + found.given(
-        job.known_columns[len(job.regressors) :], "a mask"
-    )
+    masks, present = job.known_columns[len(job.regressors) :], set(found.free.values())
+    masks = tuple(name for name in masks if not job.future or name.isdigit() or names.plain(name) in present)
+    known = found.given(job.regressors, "--regressors") + found.given(masks, "a mask")
     export = export_of(found)
     no_id = job.id == ("none",) and "none" not in found.free.values()
     ids = found.given(() if no_id else job.id, "--id")
@@ -208,29 +208,46 @@ def recognise(reader: Reader, job: Job) -> Layout:
     )
 
 
-def future_layout(reader: Reader, sales: Layout, job: Job) -> Layout:
-    """The layout of the --future file. Without id columns its rows hold for every series."""
+def future_layout(reader: Reader, sales: Layout, known: tuple[str, ...], job: Job) -> Layout:
+    """Returns the layout of the --future file, which may have only some of the id columns and of the `known` ones."""
     found = _Recogniser(reader, job)
     present = set(found.free.values())
-    found.given(sales.known[: len(job.regressors)], "--regressors")
-    known = [name for name in sales.known if names.plain(name) in present]
-    keyed = any(names.plain(name) in present for name in sales.id)
-    ids = found.given(sales.id, "--id") if keyed else []
+    planned = [name for name in known if names.plain(name) in present]
+    found.given(planned, "--regressors")
+    found.given(
+        [name for name in known if names.plain(name) not in (*present, *map(names.plain, sales.known))], "a mask"
+    )
+    parts = [name for name in sales.id if names.plain(name) in present]
+    ids = found.given(parts, "--id")
     same_time = sales.time and all(names.plain(name) in present for name in sales.time)
     time = found.given(sales.time, "--time") if same_time else found.time()
-    if not keyed:
-        ids = found.called("unique_id") or (found.called(names.PLACE) + found.called(names.PRODUCT)) * (
-            len(sales.id) == 1
-        )
-        if len(ids) > 1 or (not ids and sales.id and found.sample.distinct(time) < len(found.sample.texts[0])):
+    if len(parts) < len(sales.id) or not parts:
+        named = found.called(names.PLACE) + found.called(names.PRODUCT)
+        ids = ids or found.take(found.called("unique_id") or named * (len(sales.id) == 1))
+        repeated = sales.id and found.sample.distinct([*ids, *time]) < len(found.sample.texts[0])
+        if len(ids) > max(len(parts), 1) or ((parts or not ids) and (repeated or (sales.id and found.in_use(named)))):
             raise InputError(
-                f"{reader.source.name} has several rows for a date, but not the id column(s) {listed(sales.id)}. "
+                f"{reader.source.name} tells its rows apart by other columns than the id's, {listed(sales.id)}. "
                 "Name its columns as in the sales."
             )
+    unused = found.spelt(found.in_use(list(found.free)))
+    _refuse_misspelt([name for name in known[: len(job.regressors)] if name not in planned], planned, unused, reader)
     return Layout(
         found.spelt(ids),
         found.spelt(time),
-        sales.values if keyed else (),
-        tuple(known),
+        sales.values if parts else (),
+        tuple(planned),
+        unused,
         outlined=found.spelt(found.outlined(ids, time)),
+        lacking=tuple(place for place, name in enumerate(sales.id) if parts and name not in parts),
     )
+
+
+def _refuse_misspelt(absent: list[str], planned: list[str], unused: tuple[str, ...], reader: Reader) -> None:
+    """An `absent` regressor is taken as known only for the past, unless it seems to be there under another name."""
+    for name in absent:
+        if (hint := suggestion(name, unused)) or not planned:
+            raise InputError(
+                f"{reader.source.name} has no column '{name}' for --regressors.{hint} "
+                f"Its columns are: {listed(reader.names)}."
+            )

@@ -43,6 +43,12 @@ class Rows(NamedTuple):
     """The value, then each known column, as rows."""
     numbers: Ints
 
+    def only(self, kept: Flags) -> "Rows":
+        if kept.all():
+            return self
+        values = self.values.compress(kept, axis=1)
+        return Rows(self.ids, self.series[kept], self.stamps[kept], values, self.numbers[kept])
+
 
 def level_code(level: str) -> float:
     """The number that stands for a category's level until all levels are known."""
@@ -130,6 +136,8 @@ class Converter:
                 self._leave_out(good, totals.subtotals(ids, cells, undated), SUBTOTALS)
             check(undated, layout.time[0], cells, "is not a date", "Correct it, give --date-format")
         parts, series = self._keys(batch, good, check)
+        for place in layout.lacking:
+            parts.insert(place, pa.repeat("", len(parts[0])))
         kinds = totals.kinds_of(parts)
         if kinds is not None and self.reading.totals:
             self._leave_out(good, np.asarray(pc.is_in(kinds, pa.array(self.reading.totals)))[series], SUBTOTALS)
@@ -160,8 +168,7 @@ class Converter:
         keep = np.tile(good, copies)
         if self.reading.empty_is_absent and values and np.isnan(value).any():
             keep &= ~self._absent(batch, value_positions, value)
-        if not keep.all():
-            rows = Rows(rows.ids, series[keep], stamps[keep], rows.values.compress(keep, axis=1), rows.numbers[keep])
+        rows = rows.only(keep)
         own = totals.sums_by_kind(kinds, rows.series, rows.stamps, rows.values[0])
         self.sums = totals.added(self.sums, own)
         return rows
@@ -185,7 +192,7 @@ class Converter:
             codes = indices.to_numpy().astype(np.int64)
             empty = pc.equal(texts, "").to_numpy(zero_copy_only=False)[codes]
             blank &= empty
-            if len(self.layout.id) > 1 and (empty & good).any():
+            if len(self.layout.id) > 1 and not self.future and (empty & good).any():
                 self.reader.notices.append(f"Some rows have an empty '{name}', and form series of their own.")
             if parts:
                 pairs = pa.array(series * len(texts) + codes).dictionary_encode()

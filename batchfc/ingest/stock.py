@@ -19,6 +19,7 @@ from batchfc.ingest.keys import hash_ids, join_key, places_among, split_key
 from batchfc.ingest.life import ALREADY, ENDS, nearest_period, take_ends
 from batchfc.ingest.list_keys import KeyValues, is_place, key_values, no_key_error, take_key, without_id
 from batchfc.ingest.lists import NO_DATE, TextTable
+from batchfc.ingest.numbers import evident_numbers
 from batchfc.ingest.stock_columns import (
     ARRIVING,
     BIN,
@@ -36,6 +37,7 @@ from batchfc.ingest.totals import is_total
 from batchfc.job import Job
 from batchfc.stats.arrays import Flags, Ints
 
+UNIT_COST = "unit_cost"
 NAMED = 5
 """The unknown ids that a notice names."""
 LEAST_CLEARED = 5
@@ -102,6 +104,9 @@ def stock_list_of(
     table = table.append_column("hash", pa.array(hash_ids(table["id"].combine_chunks()))).sort_by("hash")
     table = table.append_column("cleared", pa.array(_in_cleared_store(table, tuple(parts))))
     table = table.append_column("discontinued", pa.array(map(ends.get, table["id"].to_pylist()), pa.int64()))
+    if UNIT_COST in text.columns:
+        costs = dict(zip(ids.to_pylist(), evident_numbers(text.columns[UNIT_COST]).tolist()))
+        table = table.append_column(UNIT_COST, pa.array(map(costs.get, table["id"].to_pylist()), pa.float64()))
     meanings = {"on_order" if ARRIVING.fullmatch(column.meaning) else column.meaning for column in columns}
     return ReadStock(StockList(keys, tuple(parts), table), sorted(meanings & {"on_order", *Terms._fields}))
 
@@ -135,7 +140,7 @@ def _understood(text: TextTable, known: KeyValues, job: Job) -> _Understood:
     parts = take_key(text, known, "stock")
     if keys and not parts:
         raise no_key_error(text, known, f', or map one with {FLAG} "COLUMN={keys[-1]}"')
-    unused = [name for name in text.columns if name not in (*mapped, *ENDS, FULL_NAME)]
+    unused = [name for name in text.columns if name not in (*mapped, *ENDS, FULL_NAME, UNIT_COST)]
     refuse_lookalikes(text, unused, columns)
     bins = bin_columns(text, mapped, unused)
     _say_what_is_read(text, {own.name: own.meaning for own in columns}, [name for name in unused if name not in bins])

@@ -20,6 +20,8 @@ TARGETS = {
 class StockFacts(BaseModel):
     """What the client learns of the stock file."""
 
+    has_costs: bool = False
+    """Whether it has a column `unit_cost`."""
     notices: list[str] = []
     spans: Spans = Spans()
     columns: list[str] = []

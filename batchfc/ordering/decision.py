@@ -12,7 +12,7 @@ from batchfc.ordering.lookahead import cheapest, newsvendor_level, steps_played
 from batchfc.ordering.lost_sales import needs_of, stock_left
 from batchfc.ordering.needs import SLACK, Needs
 from batchfc.ordering.packs import rounded
-from batchfc.stats.arrays import Matrix
+from batchfc.stats.arrays import Floats, Matrix
 from batchfc.uncertainty.distribution import Distribution, Support
 from batchfc.uncertainty.marginals import Moments
 from batchfc.uncertainty.shapes import GAMMA
@@ -41,10 +41,15 @@ class Replenishment(NamedTuple):
 
 
 def replenishment(
-    forecast: Distribution, stock: Stock, calendar: Calendar, lag: int = 0, steps_on_sale: int | None = None
+    forecast: Distribution,
+    stock: Stock,
+    calendar: Calendar,
+    lag: int = 0,
+    steps_on_sale: int | None = None,
+    firm: Floats | None = None,
 ) -> Replenishment:
     """`lag` is the number of the forecast's first steps that are already past. A discontinued product has
-    `steps_on_sale` left."""
+    `steps_on_sale` left. Any `firm` units are demanded on every path, beside the forecast."""
     terms, horizon, whole = stock.terms, len(forecast.mean), forecast.support.whole
     cycle = min([own for own in calendar.usual_periods if own <= horizon and calendar.daily_or_finer], default=1)
     target = terms.fill_rate if terms.by_fill_rate else terms.service_level
@@ -55,6 +60,9 @@ def replenishment(
     means = _continued(np.maximum(forecast.mean[:, None], 0), steps, cycle)[lag:, 0]
     if steps_on_sale is not None:
         demand[steps_on_sale:], means[steps_on_sale:] = 0, 0
+    if firm is not None:
+        certain = np.append(firm, np.zeros(steps))[lag:steps]
+        demand, means = demand + certain[:, None], means + certain
 
     opening, arrivals, window = np.full(count, stock.on_hand), stock.arrivals(terms.reach), terms.window
     before = stock_left(opening, demand[: terms.lead_time], arrivals)

@@ -5,12 +5,13 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from batchfc.hierarchy.levels import UNKNOWN
-from batchfc.ingest.numbers import marks, to_numbers
+from batchfc.ingest.attributes import AMOUNTS
+from batchfc.ingest.numbers import evident_numbers
 from batchfc.report.source import ShardSource
 from batchfc.stats.arrays import Floats
 from batchfc.store.schemas import key_columns
 
-PRICES = ("price", "unit_price")
+PRICES = AMOUNTS["price"]
 """The attributes that give a price, where no driver does."""
 
 
@@ -36,13 +37,5 @@ def prices_of(source: ShardSource) -> Floats:
     prices = recent.each(recent["price"])
     for name in PRICES:
         if listed and name in listed.names:
-            prices = np.where(prices > 0, prices, _numbers(listed.texts(name).fill_null("")))
+            prices = np.where(prices > 0, prices, evident_numbers(listed.texts(name).fill_null("")))
     return np.where(np.isfinite(prices) & (prices > 0), prices, np.nan)
-
-
-def _numbers(texts: pa.Array) -> Floats:
-    """Where nothing shows the decimal mark, a text that depends on it is unknown."""
-    found, by_point, by_comma = marks(texts), to_numbers(texts, "."), to_numbers(texts, ",")
-    if found["."] or found[","]:
-        return by_comma if found[","] > found["."] else by_point
-    return np.where(by_point == by_comma, by_point, np.nan)

@@ -6,7 +6,9 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import pyarrow as pa
 
+from batchfc.data.calendar import stamp_text
 from batchfc.data.census import HASH_SPACE
+from batchfc.data.overrides import Override
 from batchfc.engine.inspection import Explained
 from batchfc.forecasting.fitted import Forecast
 from batchfc.forecasting.member import Member
@@ -14,6 +16,7 @@ from batchfc.forecasting.results import ModelSummary, Published
 from batchfc.identify.trend import slope_test
 from batchfc.models.boosted import BoostedFit
 from batchfc.models.pooled import PooledFit
+from batchfc.planning import MODEL
 from batchfc.report.notebook import Plot
 from batchfc.report.orders import order_sections
 from batchfc.report.page import subject_page
@@ -45,6 +48,7 @@ def explanation(found: Explained) -> list[Section]:
             sections += _member(member, model)
         sections += _reconciliation(found)
         sections.append(_backtests(found))
+    sections += _overrides(found)
     return [*sections, *([_forecast(found)] if final else []), *order_sections(found)]
 
 
@@ -93,7 +97,9 @@ def _in_short(found: Explained, forecast: Forecast) -> Section:
     for used in adjusted.history.drivers:
         name, values = used.driver.name, impact.covariates.drivers[used.row]
         past, ahead = values[: len(adjusted.y)], values[len(adjusted.y) :][:14]
-        planned = " ".join(map(number, ahead.tolist()))
+        usual = int(impact.mix.unplanned[used.row].sum()) if impact.mix else 0
+        known = ahead[: len(impact.factor) - usual].tolist()
+        planned = " ".join([*map(number, known), *["as usual from there"] * (len(known) < len(ahead))])
         lines.append(f"Planned {name}: {planned} (so far {number(past.min())} to {number(past.max())}).")
     return Section("In short", lines)
 
@@ -131,7 +137,8 @@ def _starred(r: Floats, limit: float) -> list[str]:
 def _repairs(found: Explained, forecast: Forecast) -> Iterator[Section]:
     """Each repair, the latest first, with its sales and what the models saw in their place."""
     adjusted, calendar = forecast.fitted.series.adjusted, found.timeline.calendar
-    sold = found.result.y[adjusted.history.start - found.result.start :]
+    borrowed = adjusted.history.y[: max(found.result.start - adjusted.history.start, 0)]
+    sold = np.append(borrowed, found.result.y[max(adjusted.history.start - found.result.start, 0) :])
     history, ((stock_outs, _), outliers, _, shifts) = adjusted.history, adjusted.repairs
     rows: list[tuple[int, int, str, float, float | str]] = [
         (t, t, "one-off spike" if history.y[t] > value else "one-off dip", sold[t], value)
@@ -200,7 +207,7 @@ def _member(member: Member, model: ModelSummary) -> Iterator[Section]:
 def _reconciliation(found: Explained) -> Iterator[Section]:
     if found.groups:
         total = found.tables["totals"].to_pylist()[0]
-        before, after = total["yhat_unreconciled"], total["yhat"]
+        before, after = total["yhat_unreconciled"], total.get(MODEL, total["yhat"])
         change = f" ({percent(100 * (after - before) / abs(before), '+')})" if before else ""
         lines = [
             f"The sums of its groups were forecast too: {'; '.join(found.groups)}.",
@@ -208,6 +215,33 @@ def _reconciliation(found: Explained) -> Iterator[Section]:
             "moved alike. The forecast below has each step before that, as yhat_unreconciled.",
         ]
         yield Section("Reconciliation", lines)
+
+
+def _overrides(found: Explained) -> Iterator[Section]:
+    result, counted = found.result, found.timeline.calendar.unit == "integer"
+    rows = [
+        (
+            *(stamp_text(own, counted) for own in row.dates),
+            row.target,
+            _asked(row),
+            float(change.sum()),
+            row.reason,
+            row.author,
+        )
+        for row, change in result.changes
+    ]
+    hidden = np.count_nonzero(np.isnan(result.y) & ~np.isnan(result.sold))
+    lines = [f"{hidden:,} past period(s) lie under overrides, and the model did not learn from them."] * bool(hidden)
+    if rows and result.published:
+        before, after = (number(float(own.sum())) for own in (result.extras[MODEL], result.published.steps[0]))
+        lines.append(f"Over the horizon the model expects {before}, and these make it {after}.")
+    if lines:
+        yield Section("Overrides", lines, ("from", "to", "for", "override", "adds here", "reason", "author"), rows)
+
+
+def _asked(row: Override) -> str:
+    forms = {"percent": "{:+g}%", "units": "a total of {:,g}", "add": "{:+,g} firm", "closure": "closed"}
+    return forms[row.kind].format(row.amount)
 
 
 def _backtests(found: Explained) -> Section:

@@ -4,7 +4,7 @@ import csv
 import datetime as dt
 import io
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import nullcontext
 from posixpath import split
 from typing import IO, Any
@@ -13,6 +13,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from batchfc.data.calendar import Calendar
 from batchfc.errors import InputError
 from batchfc.folder import Folder
 from batchfc.store.runs import Run
@@ -24,12 +25,20 @@ SORTED_UP_TO = 200_000
 
 def export_run(run: Run, table: str, wide: bool, target: str | None, kind: str | None) -> int:
     """Write to `target`, or as CSV to stdout, and return the number of rows."""
+    if wide and table != "forecasts":
+        raise InputError("--wide is for the forecasts table.")
+    return _write(_wide_rows(run) if wide else _long_rows(_parts(run, table), table), table, target, kind)
+
+
+def export_table(table: pa.Table, name: str, calendar: Calendar, target: str) -> int:
+    """Write a table that no run has stored to `target`, and return the number of rows."""
+    return _write(_long_rows([_for_reading(table, calendar)], name), name, target, None)
+
+
+def _write(rows: Iterator[Sequence[Any]], table: str, target: str | None, kind: str | None) -> int:
     kind = kind or (target or "csv").rsplit(".", 1)[-1].lower()
     if kind not in ("csv", "xlsx"):
         raise InputError(f"Cannot tell the format of {target}. End its name in .csv or .xlsx, or give --format.")
-    if wide and table != "forecasts":
-        raise InputError("--wide is for the forecasts table.")
-    rows = _wide_rows(run) if wide else _long_rows(run, table)
     place = Folder.at(target or ".")
     folder, name = split(place.path)
     try:
@@ -45,17 +54,17 @@ def _parts(run: Run, table: str) -> Iterator[pa.Table]:
     parts = (
         [run.table(table)] if run.summary.series <= SORTED_UP_TO else (run.part(table, n) for n in range(run.shards))
     )
-    for part in parts:
-        part = part.drop_columns("run_id").sort_by("unique_id")
-        if run.calendar.days >= 1:
-            part = part.cast(
-                pa.schema([f.with_type(pa.date32()) if pa.types.is_timestamp(f.type) else f for f in part.schema])
-            )
-        yield part
+    return (_for_reading(part.drop_columns("run_id"), run.calendar) for part in parts)
 
 
-def _long_rows(run: Run, table: str) -> Iterator[Sequence[Any]]:
-    for number, whole in enumerate(_parts(run, table)):
+def _for_reading(table: pa.Table, calendar: Calendar) -> pa.Table:
+    """Returns it in the order of its ids, and with dates for stamps unless the time of day matters."""
+    dated = [f.with_type(pa.date32()) if pa.types.is_timestamp(f.type) else f for f in table.schema]
+    return table.sort_by("unique_id").cast(pa.schema(dated) if calendar.days >= 1 else table.schema, safe=False)
+
+
+def _long_rows(parts: Iterable[pa.Table], table: str) -> Iterator[Sequence[Any]]:
+    for number, whole in enumerate(parts):
         part = _for_supplier(whole) if table == "orders" else whole
         if number == 0:
             yield part.column_names

@@ -68,7 +68,7 @@ class Scope:
             recent=min(recent, kept),
             year=periods_in_year(timeline),
             columns=list(attributes_of(sample[0])),
-            parts=parts.names[parts.names.index("step") + 1 : -1],
+            parts=[own for own in parts.names[parts.names.index("step") + 1 : -1] if own != "override_reason"],
             usual_price=float(np.median(prices[prices > 0])) if (prices > 0).any() else None,
             nights=nights,
             previous=run.output.finished(previous) if run and previous else None,

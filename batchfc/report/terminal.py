@@ -50,6 +50,7 @@ def summary_lines(manifest: Mapping[str, Any]) -> list[tuple[str, str]]:
         lines.append(("Backtests", "none scored: the history is too short, or had no sales"))
     if groups := summary.counts.get("groups"):
         lines.append(("Groups", f"{groups:,}, in the table aggregates"))
+    lines += _override_lines(summary) if settings["overrides"] else []
     lines += _order_lines(summary) if settings["stock"] else []
     lines += [("Failed", f"{name}: {error}") for name, error in summary.failures.items()]
     if errors := sum(summary.training_errors.values()):
@@ -71,6 +72,17 @@ def closing_summary(outcome: Outcome, job: Job) -> str:
         lines.append(("Not latest", outcome.unpublished))
     state = "held back" if outcome.exit_code else "completed" if outcome.unpublished else "published"
     return f"Run {run.id} {state} in {run.manifest['timings']['total']:.1f} s\n{facts(lines)}"
+
+
+def _override_lines(summary: Summary) -> list[tuple[str, str]]:
+    sums, counts = summary.sums, summary.counts
+    change = f"{'+' * (sums['overrides_change'] > 0)}{number(sums['overrides_change'])} units"
+    lines = [("Overrides", f"{counts['overrides_in_force']:,} of {counts['overrides']:,} lie in the horizon: {change}")]
+    if scored := counts.get("overrides_scored"):
+        errors = f"missed by {number(sums['overrides_error'])}, and by {number(sums['overrides_error_model'])} without"
+        helped = f"{counts['overrides_helped']:,} of {scored:,} have helped"
+        lines.append(("Their record", f"{helped}; with them, forecasts {errors}; see the table override_record"))
+    return lines
 
 
 def _order_lines(summary: Summary) -> list[tuple[str, str]]:

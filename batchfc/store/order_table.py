@@ -60,6 +60,7 @@ def order_summary(lines: Sequence[OrderLine], series: int) -> Summary:
     summed = ("order_quantity", "on_hand", "on_order", "expected_window_demand", "expected_lost_sales")
     sums = {name: float(np.nansum(columns[name])) for name in summed}
     sums["smallest_orders"] = sum(line.stock.terms.smallest_order for line in lines)
+    sums["sold_since"] = sum(line.sold for line in lines)
     sums["demand_rate"] = float(
         np.nansum(columns["expected_demand"] / (columns["lead_time"] + columns["review_period"]))
     )

@@ -42,10 +42,10 @@ class RecentRows:
 
     def row(self, result: "Result") -> tuple[Any, ...]:
         """The columns after `unique_id`."""
-        y = result.y[-self.kept :].astype(np.float32)
+        y = result.sold[-self.kept :].astype(np.float32)
         earlier, marks = max(len(y) - self.recent, 0), _marks(result, len(y))
         coarse = marks[earlier:] & ~np.int8(Mark.EVENT | Mark.SHIFT) | (marks[earlier:] & Mark.EVENT.value > 0)
-        price = result.published.price if result.published else np.nan
+        price = result.published.prices[0] if result.published else np.nan
         return result.end + 1 - len(y) + earlier, y[earlier:], coarse, y[:earlier], marks, price
 
 

@@ -23,12 +23,12 @@ from batchfc.folder import Folder
 from batchfc.job import RUN_ID
 from batchfc.store.locks import holding, publishing
 from batchfc.store.migration import migrated_fingerprint, migrated_manifest, migrated_pointer, migrated_table
-from batchfc.store.schemas import DECOMPOSITIONS, FORMAT_VERSION, OPTIONAL_TABLES, TABLES, part_name
+from batchfc.store.schemas import FORMAT_VERSION, KEPT, OPTIONAL_TABLES, TABLES, part_name
 from batchfc.store.summary import Summary
 
 WORK, STARTED, MANIFEST, PUBLISHED = "_work", "started.json", "manifest.json", "published.json"
 POOL, CORRECTIONS, REPORT, FINGERPRINT = "pool.npz", "corrections.npz", "report.html", "fingerprint.json"
-REPORT_DATA = "report"
+REPORT_DATA, BASIS = "report", "basis.json"
 _PART, _REPORT_FILE = r"part-\d+\.parquet", r"(series|groups)(-\d+)+\.js|sums-\d+\.tmp|overview\.json"
 
 
@@ -120,6 +120,12 @@ class Run:
             return pa.concat_tables(self.part(table, shard, wanted) for shard in range(first, last + 1))
 
         return migrated_table(table, columns, read, self.tables, self.calendar)
+
+    def kept(self, name: str, hashes: range) -> list[dict[str, Any]]:
+        """Returns the rows in one of the KEPT folders for the series with these `hashes`, and perhaps others."""
+        shards = range(shard_of(hashes.start, self.shards), shard_of(hashes.stop - 1, self.shards) + 1)
+        files = filter(None, (self.folder.read(f"{name}/{part_name(shard)}") for shard in shards))
+        return [row for data in files for row in pq.ParquetFile(pa.BufferReader(data)).read().to_pylist()]
 
     def check_whole(self) -> None:
         for table in self.tables:
@@ -245,11 +251,11 @@ class Output:
         """Delete the files that a run writes, and nothing that anyone else has put among them."""
         run = self.runs / run_id
         (run / WORK).remove(STARTED)  # first, so that what is left of the scratch is never resumed
-        for table in (*TABLES, *OPTIONAL_TABLES, DECOMPOSITIONS):
+        for table in (*TABLES, *OPTIONAL_TABLES, *KEPT):
             _remove_matching(run / table, _PART)
         _remove_matching(run / REPORT_DATA, _REPORT_FILE)
         drafts = [name for name in run.names() if re.fullmatch(r"\.\w+\.\w+\.[0-9a-f]{32}\.tmp", name)]
-        for name in (*drafts, POOL, CORRECTIONS, REPORT, FINGERPRINT, PUBLISHED, WORK, MANIFEST):
+        for name in (*drafts, POOL, CORRECTIONS, BASIS, REPORT, FINGERPRINT, PUBLISHED, WORK, MANIFEST):
             run.remove(name)
 
     def _link(self, target: str | None) -> str | None:

@@ -22,10 +22,14 @@ OPTIONAL_TABLES = dict.fromkeys(AGGREGATE_TABLES, "hierarchy") | {
     "orders": "stock",
     "projected_stock": "stock",
     "attributes": "attributes",
+    "overrides": "overrides",
+    "override_record": "overrides",
 }
 """With the setting that brings each."""
-DECOMPOSITIONS = "decompositions"
-"""A run has this folder of parts too. It is no table for users."""
+KEPT = DECOMPOSITIONS, OVERRIDE_CHANGES, CLOSURES = "decompositions", "override_changes", "closures"
+"""A run may have these folders of parts too, for a what-if and for the next run. They are no tables for users."""
+OVERRIDE_PARTS = {"override": pa.float64(), "override_reason": pa.string()}
+"""The last columns of `parts`, in a run with overrides."""
 PARTS = ("level", "weekday", "year", "month", "events")
 """The columns of `parts` that every run has before those of its drivers, and `reconciliation`."""
 
@@ -37,17 +41,22 @@ def _reals(names: str) -> list[tuple[str, pa.DataType]]:
 
 
 def schemas(
-    counted: bool, bounds: Sequence[str], keys: Sequence[str] = (), regressors: Sequence[str] = ()
+    counted: bool,
+    bounds: Sequence[str],
+    keys: Sequence[str] = (),
+    regressors: Sequence[str] = (),
+    extras: Sequence[str] = (),
 ) -> dict[str, pa.Schema]:
-    """`counted` makes dates integers. `bounds` include any quantiles. `keys` are from `key_columns`."""
+    """`counted` makes dates integers. `bounds` include any quantiles. `keys` are from `key_columns`. The `extras`
+    follow the bounds of a forecast, such as `yhat_model` in a run with overrides."""
     date = pa.int64() if counted else pa.timestamp("us")
     parts = [(name, _TEXT) for name in keys]
     forecast = _reals(" ".join(["yhat", *bounds]))
     orders = [(name, _COUNT) for name in ("season", "p", "d", "q", "seasonal_p", "seasonal_d", "seasonal_q")]
     by_season = pa.struct([("season", _COUNT), ("p", _COUNT), ("seasonal_p", _COUNT)])
     columns = {
-        "forecasts": [*parts, ("ds", date), ("step", _COUNT), *forecast],
-        "totals": [*parts, ("first_ds", date), ("last_ds", date), *forecast],
+        "forecasts": [*parts, ("ds", date), ("step", _COUNT), *forecast, *_reals(" ".join(extras))],
+        "totals": [*parts, ("first_ds", date), ("last_ds", date), *forecast, *_reals(" ".join(extras))],
         "models": [
             ("model", _TEXT),
             ("weight", _REAL),
@@ -104,6 +113,7 @@ def schemas(
         ],
         "parts": [("ds", date), ("step", _COUNT), *((name, _REAL) for name in part_columns(regressors))],
     }
+    columns["parts"] += OVERRIDE_PARTS.items() if "yhat_model" in extras else ()
     return {name: pa.schema([("unique_id", _TEXT), *columns[name], ("run_id", _TEXT)]) for name in TABLES}
 
 
@@ -120,6 +130,27 @@ def projection_schema(counted: bool) -> pa.Schema:
     return pa.schema(
         [("unique_id", _TEXT), ("ds", date), ("step", _COUNT), *_reals("arriving stock"), ("run_id", _TEXT)]
     )
+
+
+def override_schemas(counted: bool) -> dict[str, pa.Schema]:
+    date = pa.int64() if counted else pa.timestamp("us")
+    scores = [("n_points", _COUNT), *_reals("actual abs_error_model abs_error value_added")]
+    columns = {
+        "overrides": [
+            ("first_ds", date),
+            ("last_ds", date),
+            ("kind", _TEXT),
+            ("amount", _REAL),
+            *((name, _TEXT) for name in ("reason", "author", "state")),
+            ("n_series", _COUNT),
+            *_reals("yhat change"),
+            ("direction", _TEXT),
+            *scores,
+            ("key", _TEXT),
+        ],
+        "override_record": [("by", _TEXT), ("name", _TEXT), ("overrides", _COUNT), ("helped", _COUNT), *scores],
+    }
+    return {name: pa.schema([("unique_id", _TEXT), *own, ("run_id", _TEXT)]) for name, own in columns.items()}
 
 
 def tables_of(settings: Mapping[str, Any]) -> tuple[str, ...]:
@@ -147,10 +178,10 @@ def order_schema(counted: bool, keys: Sequence[str]) -> tuple[pa.Schema, list[st
 
 
 def aggregate_schemas(
-    counted: bool, bounds: Sequence[str], columns: Sequence[str]
+    counted: bool, bounds: Sequence[str], columns: Sequence[str], extras: Sequence[str] = ()
 ) -> tuple[dict[str, pa.Schema], list[str]]:
     """The schemas, and the names that the hierarchy's `columns` have in them."""
-    own = {name: schemas(counted, bounds)[table] for name, table in AGGREGATE_TABLES.items()}
+    own = {name: schemas(counted, bounds, extras=extras)[table] for name, table in AGGREGATE_TABLES.items()}
     names = _clear_of({"level", *(name for schema in own.values() for name in schema.names)}, columns)
     first = [(name, _TEXT) for name in ("level", "unique_id", *names)]
     return {name: pa.schema([*first, *schema.remove(0)]) for name, schema in own.items()}, names

@@ -30,6 +30,8 @@ class Summary(BaseModel):
     """A few of the series whose shelves are taken to be empty, with their orders: the largest."""
     training_errors: dict[str, int] = {}
     """For each training stage, the series that it left out and the parts that it could not learn, for an error."""
+    overrides: dict[str, Sums] = {}
+    """By the key of each, what it changed and how it did."""
     quarantined: dict[str, str] = {}
     """The series that killed a worker or hung."""
     tally: Tally = Tally()

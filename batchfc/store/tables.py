@@ -10,6 +10,7 @@ import pyarrow as pa
 from batchfc.data.panel import Timeline
 from batchfc.forecasting.results import Published, Result
 from batchfc.ingest.keys import split_key
+from batchfc.planning import MODEL
 from batchfc.stats.arrays import Floats
 from batchfc.store.columns import joined, path_columns, to_table
 from batchfc.store.recent import RecentRows
@@ -19,17 +20,24 @@ from batchfc.store.summary import Summary
 
 class ShardTables:
     def __init__(
-        self, timeline: Timeline, values: Sequence[str], run_id: str, keys: Sequence[str], regressors: Sequence[str]
+        self,
+        timeline: Timeline,
+        values: Sequence[str],
+        run_id: str,
+        keys: Sequence[str],
+        regressors: Sequence[str],
+        extras: Sequence[str] = (),
     ) -> None:
-        """`values` name the rows of a result's steps and totals: 'yhat', and then the bounds and quantiles."""
-        self.timeline, self.values, self.run_id = timeline, values, run_id
-        self.keys = key_columns(keys, values[1:])
-        self.schemas = schemas(timeline.calendar.unit == "integer", values[1:], self.keys, regressors)
+        """`values` name the rows of a result's steps and totals: 'yhat', and then the bounds and quantiles. The
+        `extras` are those of its own that are written."""
+        self.timeline, self.values, self.run_id, self.extras = timeline, values, run_id, extras
+        self.keys = key_columns(keys, [*values[1:], *extras])
+        self.schemas = schemas(timeline.calendar.unit == "integer", values[1:], self.keys, regressors, extras)
         self.parts = part_columns(regressors)
         self.block = timeline.block
         self.recent = RecentRows(timeline)
         self.ids: list[str] = []
-        self.capped = 0
+        self.capped, self.reasons = 0, list[str | None]()
         self._none = np.zeros(timeline.horizon)
         self.audited = {"baseline": 0.0, "squared_widths": 0.0}
         self.rows: dict[str, list[tuple[Any, ...]]] = defaultdict(list)
@@ -40,7 +48,7 @@ class ShardTables:
         self.ids.append(result.id)
         rows["metrics"].append((i, *result.metrics))
         rows["backtests"] += [(i, test.cutoff, test.y.copy(), test.values) for test in result.backtests]
-        last = result.y[-self.block :]
+        last = result.sold[-self.block :]
         rows["series"].append(
             (
                 i,
@@ -60,10 +68,15 @@ class ShardTables:
         rows["recent"].append((i, *self.recent.row(result)))
         if published:
             self.capped += published.capped
-            rows["forecasts"].append((i, result.end, published.steps))
-            rows["totals"].append((i, result.end, published.totals))
-            correction = published.steps[0] - published.prediction.unreconciled if published.prediction else self._none
-            rows["parts"].append((i, result.end, np.concatenate([published.parts, correction[None]])))
+            extras = np.array([result.extras[name] for name in self.extras]).reshape(-1, self.timeline.horizon)
+            summed = np.add.reduceat(extras, np.arange(0, self.timeline.horizon, self.block), axis=1)
+            rows["forecasts"].append((i, result.end, np.concatenate([published.steps, extras])))
+            rows["totals"].append((i, result.end, np.concatenate([published.totals, summed])))
+            model = result.extras.get(MODEL, published.steps[0])
+            correction = model - published.prediction.unreconciled if published.prediction else self._none
+            parts = np.concatenate([published.parts, [correction, published.steps[0] - model]])
+            rows["parts"].append((i, result.end, parts))
+            self.reasons += _reasons(result, self.timeline.horizon) if MODEL in self.extras else []
             self._add_for_audit(published)
 
     def _add_for_audit(self, published: Published) -> None:
@@ -73,18 +86,19 @@ class ShardTables:
 
     def finish(self, tracking: dict[str, Any], previous_totals: Floats | None = None) -> dict[str, pa.Table]:
         """`tracking` is that table's columns, with the series' places under 'unique_id'."""
-        h, block, n = self.timeline.horizon, self.block, len(self.ids)
+        h, block, n, forecast = self.timeline.horizon, self.block, len(self.ids), [*self.values, *self.extras]
         columns = {name: self._plain_columns(name) for name in ("metrics", "series", "recent")}
         columns["series"]["previous_next_total"] = np.full(n, np.nan) if previous_totals is None else previous_totals
         for name in ("y", "marks", "earlier_y", "all_marks"):
             lists = columns["recent"][name]
             offsets = np.cumsum([0, *map(len, lists)], dtype=np.int32)
             columns["recent"][name] = pa.ListArray.from_arrays(offsets, pa.array(joined(lists), from_pandas=True))
-        columns["forecasts"] = path_columns(self.rows["forecasts"], self.values, np.arange(1, h + 1))
-        columns["parts"] = path_columns(self.rows["parts"], self.parts, np.arange(1, h + 1))
+        columns["forecasts"] = path_columns(self.rows["forecasts"], forecast, np.arange(1, h + 1))
+        columns["parts"] = path_columns(self.rows["parts"], [*self.parts, "override"], np.arange(1, h + 1))
+        columns["parts"]["override_reason"] = self.reasons
         columns["backtests"] = path_columns(self.rows["backtests"], self.values, np.arange(1, h + 1))
         columns["backtests"]["y"] = joined([row[2] for row in self.rows["backtests"]])
-        totals = columns["totals"] = path_columns(self.rows["totals"], self.values, np.arange(1, h + 1, block))
+        totals = columns["totals"] = path_columns(self.rows["totals"], forecast, np.arange(1, h + 1, block))
         totals |= {"first_ds": totals["ds"], "last_ds": np.minimum(totals["ds"] + block - 1, totals["cutoff"] + h)}
         self._columns = columns | {"tracking": tracking}
         return {name: self._table(name) for name in self._columns}
@@ -140,3 +154,9 @@ class ShardTables:
         keyed = self.keys and name in ("forecasts", "totals", "series")
         texts = {"unique_id": ids} | (dict(zip(self.keys, split_key(ids, len(self.keys)))) if keyed else {})
         return to_table(self._columns[name], self.schemas[name], texts, self.timeline.calendar, self.run_id)
+
+
+def _reasons(result: Result, horizon: int) -> list[str | None]:
+    """Returns for each step the reasons of the overrides that changed it."""
+    by_step = ([row.reason for row, change in result.changes if change[step]] for step in range(horizon))
+    return ["; ".join(dict.fromkeys(reasons)) or None for reasons in by_step] if result.changes else [None] * horizon

@@ -26,6 +26,13 @@ def runs_to_track(output: Output, calendar: Calendar, last_period: int, count: i
     return [by_cutoff[cutoff] for cutoff in sorted(by_cutoff)[-count:]]
 
 
+def last_overridden(output: Output, calendar: Calendar, last_period: int) -> Run | None:
+    """Returns the run whose record of overrides goes on: the published one, or else the newest that once was."""
+    runs = [*(run for run in output.all_finished() if run.folder.has(PUBLISHED)), *filter(None, [output.latest()])]
+    runs = [run for run in runs if "overrides" in run.tables and run.calendar == calendar]
+    return next((run for run in reversed(runs) if run.last_period <= last_period), None)
+
+
 def _rows_for(run: Run, table: str, columns: list[str], ids: pa.Array, hashes: range) -> tuple[Ints, pa.Table] | None:
     """The rows of another run for `ids`, with each row's place in `ids`. Its parts are ranges of hashes too."""
     with suppress(FileNotFoundError):  # pruned meanwhile

@@ -72,7 +72,8 @@ class Distribution:
         """The same for distributions that can be `joined`, if they have equally many steps."""
         marginals = self.marginals
         shapes = None if isinstance(marginals, Tabulated) else id(marginals.shapes)
-        return type(marginals), shapes, self.support.signed, self.support.whole, self.whole_bounds, self.on_sale
+        form = type(marginals), isinstance(marginals, Blend) and len(marginals.second.shapes)
+        return form, shapes, self.support.signed, self.support.whole, self.whole_bounds, self.on_sale
 
     def moved(self, mean: Floats) -> "Distribution":
         """With another mean: a signed series' is shifted to it, and any other's is scaled."""

@@ -37,7 +37,7 @@ class Blend(NamedTuple):
 
     main: Moments
     second: Moments
-    """It has a single shape; or, if it was `joined`, one for each part."""
+    """It has a single shape, or one for each step; or, if it was `joined`, those of each part."""
     weights: Floats
     """Each step has the weight of the second."""
 
@@ -49,7 +49,8 @@ class Blend(NamedTuple):
         return Blend(self.main.affine(factors, shifts), self.second.affine(factors, shifts), self.weights)
 
     def first(self, steps: int) -> "Blend":
-        return Blend(self.main.first(steps), self.second.first(steps), self.weights[:steps])
+        second = self.second.first(steps)
+        return Blend(self.main.first(steps), second._replace(shapes=second.shapes[:steps]), self.weights[:steps])
 
     @classmethod
     def joined(cls, several: Sequence["Blend"]) -> "Blend":

@@ -71,6 +71,10 @@ def error_moments(y: Floats, fitted: Floats, memory: float) -> tuple[float, floa
     return square / weight, size / weight, absolute / long_weight, count
 
 
+def size_of_effects(factors: Matrix) -> Matrix:
+    return np.minimum(np.abs(np.log(factors)), math.log(LARGEST_RATIO))
+
+
 def expected_errors(
     moments: Matrix,
     outlying: Floats,
@@ -96,7 +100,7 @@ def expected_errors(
         "shortness": 1 / count,
         "usual error": np.log(np.clip(absolute * np.sqrt(math.pi / 2 / variance), 1 / LARGEST_RATIO, LARGEST_RATIO)),
         "length": np.log(count / USUAL_LENGTH),
-        "effects": np.minimum(np.abs(np.log(factors)), math.log(LARGEST_RATIO)),
+        "effects": size_of_effects(factors),
     }
     noisy = variance > TINY  # after thousands of zeros, it is too small to divide by
     stacked = np.stack(np.broadcast_arrays(*(features[name] for name in FEATURES)), axis=-1)

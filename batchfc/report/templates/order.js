@@ -10,6 +10,7 @@ const STOCK_TERMS = [
 const CAUSES = {
   level: "at the usual level of sales", weekday: "for the weekdays ahead", year: "for the time of year",
   month: "for the time of month", events: "from holidays and events", reconciliation: "from matching its groups' totals",
+  override: "from the planner's overrides",
 };
 const MINOR = 0.02; // a part of the demand below this share of the level, on both nights, is shown with the level
 

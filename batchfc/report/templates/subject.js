@@ -1,7 +1,7 @@
 // The page of a subject, which is a series or a group.
 const PART_NAMES = {
   level: "Level", weekday: "Weekday", year: "Time of year", month: "Time of month", events: "Holidays and events",
-  reconciliation: "Matching its groups' totals",
+  reconciliation: "Matching its groups' totals", override: "The planner's overrides",
 };
 const MODELS_IN_WORDS = {
   ets: "follows the recent level, trend and seasonal shape",

@@ -1,0 +1,58 @@
+"""What a shard keeps of its series beside the tables: their decompositions, and the closures of the plan."""
+
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from batchfc.data.batch import Future, SeriesBatch
+from batchfc.engine.lists import attributes_for
+from batchfc.engine.ordering import stock_for, unit_costs
+from batchfc.engine.plan import Plan
+from batchfc.engine.shelves import shelves_of
+from batchfc.forecasting.decomposition import decomposition_of
+from batchfc.forecasting.results import Result
+from batchfc.planning.replanning import KeptSeries, order_basis
+from batchfc.stats.arrays import Ints
+from batchfc.store.columns import write_parts
+from batchfc.store.decompositions import as_row, write_decompositions
+from batchfc.store.schemas import CLOSURES
+
+
+class Keeper:
+    def __init__(self, plan: Plan) -> None:
+        self.plan, self._rows, self._closures = plan, list[tuple[Any, ...]](), dict[str, Ints]()
+
+    def add(self, batch: SeriesBatch, future: Future, results: list[Result]) -> None:
+        self._closures |= {batch.ids[i]: periods for i, periods in batch.closures.items()}
+        if not self.plan.job.regressors:
+            return
+        ids, listed = pa.array(batch.ids, pa.string()), stock_for(self.plan)
+        money = zip(attributes_for(self.plan).numbers(ids, "price").tolist(), unit_costs(self.plan, ids).tolist())
+        stocks, shelves = listed.of(ids) if listed else [None] * len(batch), shelves_of(self.plan, batch.ids)
+        for i, (result, (price, cost), stock) in enumerate(zip(results, money, stocks)):
+            if result.published:
+                forecast = result.published.forecast
+                kept = KeptSeries(
+                    id=result.id,
+                    groups=batch.groups[i].tolist(),
+                    cutoff=result.end,
+                    decomposition=decomposition_of(forecast) if forecast else None,
+                    kinds=[kind.value for kind in forecast.fitted.series.history.kinds] if forecast else [],
+                    list_price=price,
+                    unit_cost=cost,
+                    shelf=shelves[i],
+                    rivals=np.empty(0) if future.rivals is None else future.rivals[i],
+                    order=order_basis(forecast, stock, result.discontinued) if forecast and stock else None,
+                )
+                self._rows.append(as_row(kept))
+
+    def write(self, shard: int) -> None:
+        if self.plan.job.regressors:
+            write_decompositions(self.plan.folder, shard, self._rows)
+        if self.plan.job.plans_closures:
+            ids, periods = (
+                pa.array(self._closures, pa.string()),
+                pa.array(self._closures.values(), pa.list_(pa.int64())),
+            )
+            write_parts(self.plan.folder, {CLOSURES: pa.table({"unique_id": ids, "periods": periods})}, shard)

@@ -1,0 +1,219 @@
+"""A published run under a changed plan, in this process. Nothing is fitted, and nothing is written.
+
+A change moves the series that it names, their substitutes, and any that share an override's total with those. Each
+keeps the share by which it was reconciled.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+import batchfc
+from batchfc.data.drivers import Kind
+from batchfc.data.groups import Scoped
+from batchfc.data.overrides import Override, by_scope
+from batchfc.data.panel import Timeline
+from batchfc.engine.basis import Basis, read_basis
+from batchfc.engine.ordering import steps_on_sale
+from batchfc.errors import InputError
+from batchfc.forecasting.decomposition import Decomposition
+from batchfc.ingest.list_keys import key_values
+from batchfc.ingest.lists import read_list
+from batchfc.ingest.names import plain
+from batchfc.ingest.plan_changes import PlanChange, plan_changes_of
+from batchfc.ingest.sources import find_sources
+from batchfc.job import Job
+from batchfc.ordering.decision import replenishment
+from batchfc.planning import MODEL
+from batchfc.planning.changes import changes_to, scaled, weighed
+from batchfc.planning.replanning import KeptSeries, replanned
+from batchfc.planning.results import money
+from batchfc.planning.sharing import in_force, is_shared, solved
+from batchfc.stats.arrays import Floats, Matrix
+from batchfc.store.decompositions import read_decompositions, read_part
+from batchfc.store.runs import Run
+from batchfc.store.what_if_tables import Compared, what_if_tables
+
+CHANGED, SUBSTITUTE, SHARING = "changed", "substitute", "shares a total"
+
+
+class WhatIf(NamedTuple):
+    run: Run
+    tables: dict[str, pa.Table]
+    notices: list[str]
+
+
+@dataclass
+class _Series:
+    kept: KeptSeries
+    why: str
+    published: dict[str, Floats]
+    """Its columns of the table `forecasts`."""
+    order: dict[str, float | None] | None
+    """Its row of the table `orders`."""
+    after: Decomposition | None = None
+
+    @property
+    def model_mean(self) -> Floats:
+        """Under the changed plan, reconciled but not overridden."""
+        before, published = self.kept.decomposition, self.published.get(MODEL, self.published["yhat"])
+        if not (before and self.after):
+            return published
+        if before.additive:
+            return published + self.after.mean - before.mean
+        return published * self.after.effects / before.effects
+
+
+def what_if(run: Run, future: str, given: Job) -> WhatIf:
+    """Returns the `run` under the changes in the file `future`, which is read with the `given` settings."""
+    _check_usable(run)
+    basis, timeline = read_basis(run), run.timeline
+    index = [read_part(run.folder, shard, ["id", "groups", "shelf"]) for shard in range(run.shards)]
+    changes, notices = _read_changes(run, basis, future, given, [part["id"].combine_chunks() for part in index])
+    overrides = in_force(basis.overrides, timeline.last + 1, timeline.last + timeline.horizon)
+    reasons = _affected(pa.concat_tables(index), changes, overrides)
+    series = [own for shard, part in enumerate(index) for own in _load(run, shard, part["id"].to_pylist(), reasons)]
+    notices += _change_plans(series, changes, basis, timeline)
+    compared = _compared(series, overrides, basis, timeline)
+    return WhatIf(run, what_if_tables(compared, run, basis.keys, basis.extras), notices)
+
+
+def _check_usable(run: Run) -> None:
+    if (version := run.manifest["versions"]["batchfc"]) != batchfc.__version__:
+        raise InputError(f"The run {run.id} was made by batchfc {version}. A what-if needs a run of this version.")
+    if not run.manifest["settings"]["regressors"]:
+        raise InputError(f"The run {run.id} has no --regressors, so it has no plan to change.")
+
+
+def _read_changes(
+    run: Run, basis: Basis, future: str, given: Job, ids: Iterable[pa.Array]
+) -> tuple[Scoped[PlanChange], list[str]]:
+    """Returns them, and the notices of reading them."""
+    stored = {name: run.manifest["settings"][name] for name in ("time", "decimal", "date_format")}
+    job = Job(**stored | given.model_dump(exclude_unset=True))
+    text, keys = read_list(find_sources([future], job)[0], job), key_values(list(map(plain, basis.keys)), ids)
+    wanted = (
+        set(run.part("attributes", 0).column_names[1:-1]) & text.columns.keys() if "attributes" in run.tables else ()
+    )
+    attributes = {name: run.table("attributes", [name])[name].unique() for name in sorted(wanted)}
+    return plan_changes_of(text, basis.dates, keys, attributes, basis.drivers, run.calendar, job), text.notices
+
+
+def _affected(index: pa.Table, changes: Scoped[PlanChange], overrides: Sequence[Override]) -> dict[str, str]:
+    """Returns by id why each series may move. The `index` has all the series' ids, groups and shelves."""
+    ids, shelves = index["id"].to_pylist(), index["shelf"].to_pylist()
+    groups = pc.list_flatten(index["groups"]).to_numpy().reshape(len(ids), -1)
+    scopes = [changes.scopes_of(own) for own in groups]
+    for scope in changes.by_scope.keys() - {scope for own in scopes for scope in own}:
+        row = changes.by_scope[scope][0]
+        raise InputError(f"{row.place}: no series that was forecast has {row.target}. Check its spelling.")
+    moved = {shelf for shelf, own in zip(shelves, scopes) if own} - {None}
+    reasons = {
+        name: CHANGED if own else SUBSTITUTE for name, own, shelf in zip(ids, scopes, shelves) if own or shelf in moved
+    }
+    shared = by_scope(filter(is_shared, overrides))
+    sharing = [name for name, own in zip(ids, groups) if shared.scopes_of(own)] if shared.by_scope else []
+    return dict.fromkeys(sharing, SHARING) | reasons if reasons.keys() & sharing else reasons
+
+
+def _load(run: Run, shard: int, ids: list[str], reasons: dict[str, str]) -> list[_Series]:
+    """Returns those of a shard's series that have `reasons`, with what was published for them."""
+    if not (ids := [name for name in ids if name in reasons]):
+        return []
+    table, wanted = run.part("forecasts", shard), pa.array(ids, pa.string())
+    table = table.filter(pc.is_in(table["unique_id"], wanted))
+    numbers = [field.name for field in table.schema if field.type == pa.float64()]
+    columns = {name: table[name].to_numpy().reshape(len(ids), -1) for name in numbers}
+    orders = {row["unique_id"]: row for row in run.part("orders", shard).to_pylist()} if "orders" in run.tables else {}
+    return [
+        _Series(kept, reasons[kept.id], {name: own[i] for name, own in columns.items()}, orders.get(kept.id))
+        for i, kept in enumerate(read_decompositions(run.folder, shard, ids))
+    ]
+
+
+def _change_plans(series: list[_Series], changes: Scoped[PlanChange], basis: Basis, timeline: Timeline) -> list[str]:
+    """Gives each of the `series` its decomposition under the `changes`. Returns notices."""
+    fitted, count = [own for own in series if own.kept.decomposition], len(basis.drivers)
+    own_changes = [_changes_of(own.kept, changes, count, timeline) for own in fitted]
+    # A shelf's sums are by period, as its series may end on different dates.
+    pulls, sums = [], defaultdict[str | None, Matrix](lambda: np.zeros((count, timeline.length)))
+    for own, changed in zip(fitted, own_changes):
+        pulls.append(own.kept.pull_on_rivals(changed))
+        timeline.part(sums[own.kept.shelf], own.kept.cutoff + 1, timeline.horizon)[:] += pulls[-1]
+    capped = 0
+    for own, changed, pull in zip(fitted, own_changes, pulls):
+        before = own.kept.decomposition
+        assert before
+        if Kind.RIVAL.value in own.kept.kinds:
+            others = timeline.part(sums[own.kept.shelf], own.kept.cutoff + 1, timeline.horizon) - pull
+            moves = np.divide(others, own.kept.rivals, np.zeros(others.shape), where=own.kept.rivals > 0)
+            planned = ~before.mix.unplanned[count:] if before.mix else True
+            rivals = before.covariates.drivers[count:, -timeline.horizon :] + moves
+            changed = np.vstack([changed, np.where((moves != 0) & planned, rivals, np.nan)])
+        own.after = before.with_changes(changed)
+        capped += any(
+            np.any((changed[row] < low) | (changed[row] > high)) for row, _, _, low, high, _ in before.recipes
+        )
+    counts = {
+        "new product(s) have no fitted effects, and stay as they were published": len(series) - len(fitted),
+        "series have a value far outside their history, whose effect was capped": capped,
+    }
+    return [f"{count:,} {words}." for words, count in counts.items() if count]
+
+
+def _changes_of(series: KeptSeries, changes: Scoped[PlanChange], drivers: int, timeline: Timeline) -> Matrix:
+    """Returns each driver's new value at each step, or NaN. As in a plan, a narrower row wins, and rows for one period
+    are averaged."""
+    values = np.full((drivers, timeline.horizon), np.nan)
+    for scope in sorted(changes.scopes_of(np.array(series.groups)), key=lambda scope: (len(scope), scope)):
+        sums, counts = np.zeros((2, *values.shape))
+        for row in changes.by_scope[scope]:
+            if row.last <= min(series.cutoff, timeline.last) or row.first > timeline.last + timeline.horizon:
+                first, last = (timeline.calendar.text(timeline.last + step) for step in (1, timeline.horizon))
+                raise InputError(f"{row.place}: its date lies outside the forecast, which runs from {first} to {last}.")
+            steps = slice(max(row.first - series.cutoff - 1, 0), row.last - series.cutoff)
+            sums[:, steps] += np.nan_to_num(row.values)[:, None]
+            counts[:, steps] += ~np.isnan(row.values)[:, None]
+        np.divide(sums, counts, values, where=counts > 0)
+    return values
+
+
+def _compared(series: list[_Series], overrides: Sequence[Override], basis: Basis, timeline: Timeline) -> list[Compared]:
+    """Applies the `overrides` to each of the `series`, prices it and orders for it."""
+    ranks, scoped = {row: rank for rank, row in enumerate(overrides)}, by_scope(overrides)
+    rows = [sorted(scoped.of(np.array(own.kept.groups)), key=ranks.__getitem__) for own in series]
+    means, sums = [own.model_mean for own in series], defaultdict[str, float](float)
+    for own, mean, own_rows in zip(series, means, rows):
+        for name, weight in weighed(mean, own.kept.cutoff + 1, own_rows, timeline.calendar).items():
+            sums[name] += weight
+    ratios = solved(sums, overrides) if any(is_shared(row) for own in rows for row in own) else {}
+    compared = []
+    for own, mean, own_rows in zip(series, means, rows):
+        changes = changes_to(mean, own.kept.cutoff + 1, own_rows, ratios)
+        units = changes.uncertain + changes.firm
+        columns = {"yhat": units} | money(units, own.kept.prices(own.after), own.kept.unit_cost)
+        if not own.after:  # it keeps its published prices
+            ratio = np.divide(units, own.published["yhat"], np.ones(len(units)), where=own.published["yhat"] != 0)
+            columns = {name: own.published[name] * ratio for name in columns if name in own.published}
+        published = own.order["order_quantity"] if own.order else None
+        order = _order(own, mean, changes.uncertain, changes.firm, basis, timeline) if own.order else None
+        if own.why == CHANGED or not np.allclose(units, own.published["yhat"], rtol=1e-9, atol=0):
+            compared.append(Compared(own.kept.id, own.why, own.kept.cutoff, columns, own.published, order, published))
+    return compared
+
+
+def _order(own: _Series, model: Floats, final: Floats, firm: Floats, basis: Basis, timeline: Timeline) -> float | None:
+    """Returns the quantity to order for the `final` mean and the `firm` units, where the `model` had another mean."""
+    assert own.order
+    kept, before = own.kept.order, own.kept.decomposition
+    if not (kept and before and own.after and own.order["expected_demand"]):  # it is new, or has gone
+        return own.order["order_quantity"]
+    forecast, tonight = replanned(kept, before, own.after).moved(model), timeline.last + basis.passed
+    forecast = forecast if np.array_equal(model, final) else scaled(forecast, final)
+    left = steps_on_sale(kept.stock, kept.discontinued, tonight)
+    return replenishment(forecast, kept.stock, timeline.calendar, tonight - own.kept.cutoff, left, firm).order_quantity

@@ -1,0 +1,88 @@
+"""What a run keeps of each series for a what-if, and its forecast under a changed plan. Nothing is fitted."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from batchfc.data.drivers import Kind
+from batchfc.data.stock import Stock
+from batchfc.forecasting.decomposition import Decomposition
+from batchfc.forecasting.fitted import Forecast
+from batchfc.stats.arrays import Floats, Matrix
+from batchfc.uncertainty.distribution import Distribution
+from batchfc.uncertainty.marginals import Blend, Moments
+from batchfc.uncertainty.mixture import times_random
+from batchfc.uncertainty.spread import FEATURES, size_of_effects
+
+
+class OrderBasis(NamedTuple):
+    """What a series' order follows from, beside its mean."""
+
+    stock: Stock
+    discontinued: int | None
+    distribution: Distribution
+    """The model's under the published plan, as if the drivers beyond that were certain."""
+    effects_power: float
+    recent_weight: float
+    """These two are of the calibration, and say how the spread depends on the effects."""
+
+
+class KeptSeries(NamedTuple):
+    id: str
+    groups: list[int]
+    cutoff: int
+    decomposition: Decomposition | None
+    """None for a new product."""
+    kinds: list[int]
+    """The value of each driver's `Kind`."""
+    list_price: float
+    unit_cost: float
+    shelf: str | None
+    rivals: Floats
+    """How many it has at each step."""
+    order: OrderBasis | None
+
+    def prices(self, decomposition: Decomposition | None) -> Floats | float:
+        """Returns its price at each step, under the plan of this `decomposition` of its forecast."""
+        if not decomposition or Kind.PRICE.value not in self.kinds:
+            return self.list_price
+        row = self.kinds.index(Kind.PRICE.value)
+        planned = decomposition.covariates.drivers[row, -len(decomposition.base) :]
+        return decomposition.mix.prices(planned, row) if decomposition.mix else planned
+
+    def pull_on_rivals(self, changes: Matrix) -> Matrix:
+        """Returns by how much the `changes` to its own drivers move the sums of its shelf."""
+        assert self.decomposition
+        steps, covariates = changes.shape[1], self.decomposition.covariates
+        before, kinds = covariates.drivers[: len(changes), -steps:], np.array(self.kinds[: len(changes)])[:, None]
+        with np.errstate(all="ignore"):
+            moves = np.where(kinds == Kind.PRICE.value, np.log(changes / before), changes - before)
+        counted = np.isin(kinds, (Kind.PRICE.value, Kind.FLAG.value)) & covariates.possible[-steps:]
+        return np.where(counted & ~np.isnan(changes), moves, 0.0)
+
+
+def order_basis(forecast: Forecast, stock: Stock, discontinued: int | None) -> OrderBasis:
+    assert forecast.under_plan
+    calibration, power = forecast.fitted.series.snapshot.calibration, 0.0
+    if forecast.basis and forecast.basis[0].features[forecast.basis[2]].any():
+        power = float(calibration.coefficients[list(FEATURES).index("effects")])
+    return OrderBasis(stock, discontinued, forecast.under_plan.detached(), power, float(calibration.recent_weight))
+
+
+def replanned(basis: OrderBasis, before: Decomposition, after: Decomposition) -> Distribution:
+    """Returns the distribution that the model would have had under the plan `after`."""
+    distribution, marginals = basis.distribution, basis.distribution.marginals
+    if before.additive:
+        return distribution.moved(after.mean)
+    ratios, none = after.effects / before.effects, np.zeros(len(before.base))
+    widening = np.exp(basis.effects_power * (size_of_effects(after.effects) - size_of_effects(before.effects)))
+    marginals = marginals.affine(ratios, none)
+    if isinstance(marginals, Moments):
+        marginals = marginals._replace(spreads=marginals.spreads * widening)
+    elif isinstance(marginals, Blend):  # the recent values count as they lie near, in spreads; see `Recent.relevance`
+        near, main = marginals.weights * widening**6, marginals.main._replace(spreads=marginals.main.spreads * widening)
+        weights = basis.recent_weight * near / (near + basis.recent_weight - marginals.weights)
+        marginals = Blend(main, marginals.second, weights)
+    distribution = replace(distribution, mean=distribution.mean * ratios, marginals=marginals)
+    return times_random(distribution, after.mix.random_factors()) if after.mix else distribution
