@@ -21,7 +21,7 @@ from batchfc.stats.decompose import moving_average, moving_maximum
 LEAST_PERIODS, MOST_PERIODS = 24, 730
 """The year that is drawn from has at least and at most so many periods."""
 REGULAR_DAYS, LEAST_REGULAR = 28, 2
-"""The regular price is the highest within so many days on either side. A number's level is its mean over as many."""
+"""A price cut that lasts twice so many days is a new regular price. A number's level is its mean over so many."""
 
 
 class RandomFactors(NamedTuple):
@@ -102,5 +102,7 @@ def usual_mix(
 
 
 def _at_latest_high(values: Floats, reach: int) -> Floats:
-    """Returns the `values`, each moved by as much as their latest high lies above the high around it."""
-    return values + values[-2 * reach - 1 :].max() - moving_maximum(values, reach)
+    """Returns the `values`, each moved by as much as the regular one has changed since. That is their morphological
+    closing, which fills the dips and keeps the steps."""
+    regular = -moving_maximum(-moving_maximum(values, reach), reach)
+    return values + regular[-1] - regular

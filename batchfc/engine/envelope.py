@@ -17,7 +17,7 @@ from batchfc.engine.kernels import announce, compile_missing
 from batchfc.errors import RunError
 
 _TASKS, _LOADING = "batchfc.engine.tasks", threading.Lock()
-_READING = ("survey", "stock", "read", "merge", "lists", "end", "check")
+_READING = ("survey", "stock", "read", "merge", "lists", "end", "check", "shelves", "overrides")
 """These stages have no kernels."""
 
 
