@@ -40,8 +40,9 @@ class UsualMix(NamedTuple):
     effects: Matrix
     """Those of each such regressor in each period that may be drawn."""
     chances: Floats
+    """They follow the periods' base, so that the mix times their mean base is what was sold."""
     past_prices: Floats
-    """These two are for each such period."""
+    """That of each such period."""
     additive: bool
 
     def entered(self, planned: Matrix) -> Matrix:
@@ -83,10 +84,8 @@ def usual_mix(
     """Returns the mix for the steps at which each driver is `unplanned`. `base` is the history without its effects.
     Their `components` and the `covariates` run through the horizon."""
     calendar, n, regressors = history.timeline.calendar, len(history.y), effects.terms.regressors
-    reach, drivers = (
-        calendar.periods_in(REGULAR_DAYS, LEAST_REGULAR),
-        {own.driver.regressor: own for own in history.drivers},
-    )
+    reach = calendar.periods_in(REGULAR_DAYS, LEAST_REGULAR)
+    drivers = {own.driver.regressor: own for own in history.drivers}
     logs, price = components[FIRST_DRIVER:, :n].copy(), np.full(n, np.nan)
     for row, driver in enumerate(map(drivers.__getitem__, regressors)):
         if driver.kind is Kind.PRICE:
@@ -96,13 +95,14 @@ def usual_mix(
     if history.price_row is not None:
         price = np.exp(_at_latest_high(np.log(covariates.drivers[history.price_row, :n]), reach))
     periods = np.flatnonzero(~np.isnan(base))[-min(calendar.periods_in(DAYS_IN_YEAR, LEAST_PERIODS), MOST_PERIODS) :]
-    chances = np.full(len(periods), 1 / len(periods))
+    weights = np.ones(len(periods)) if effects.additive else base[periods].clip(0)
+    chances = weights / weights.sum() if weights.any() else np.full(len(periods), 1 / len(periods))
     rows = [drivers[name].row for name in regressors]
     return UsualMix(rows, unplanned, logs[:, periods], chances, price[periods], effects.additive)
 
 
 def _at_latest_high(values: Floats, reach: int) -> Floats:
     """Returns the `values`, each moved by as much as the regular one has changed since. That is their morphological
-    closing, which fills the dips and keeps the steps."""
+    closing, which fills the dips and keeps the steps. None is moved below the lowest, where nothing is known."""
     regular = -moving_maximum(-moving_maximum(values, reach), reach)
-    return values + regular[-1] - regular
+    return np.maximum(values + regular[-1] - regular, values.min())

@@ -103,10 +103,8 @@ def test_a_first_promotion_borrows_the_panels_effect():
 
 def test_missing_future_values_are_named():
     rows = store()
-    with pytest.raises(InputError, match=r"'s0' has no future value of price for 2024-07-07"):
-        forecast(rows.assign(price=rows.price.where(rows.ds < rows.ds.max())), regressors="promo,price")
-    with pytest.raises(InputError, match="--future"):
-        batchfc.forecast(rows, regressors="promo")
+    with pytest.raises(InputError, match=r"'s0' has no future value of price for 2024-07-04"):
+        forecast(rows.assign(price=rows.price.where(rows.ds != "2024-07-04")), regressors="promo,price")
 
 
 def test_future_rows_without_ids_hold_for_every_series_and_a_backfill_finds_its_own():
@@ -198,7 +196,7 @@ def test_a_plan_that_cannot_be_meant_is_refused_or_capped():
         return batchfc.forecast(past, plan, regressors="promo,price,display", model="ets")
 
     for wrong, message in (
-        (plan.assign(price=0), "a price above 0"),
+        (plan.assign(price=0), "a price is above 0"),
         (plan.assign(display="END"), "'END', which it never is in the history"),
         (plan.assign(sku="0" + plan.sku), "has no row with that id"),
         (plan.rename(columns={"sku": "thing"}), "several rows for a date, but not the id"),

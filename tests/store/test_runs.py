@@ -41,7 +41,7 @@ def test_the_output_opens_in_pandas_and_duckdb_with_one_schema_a_table(run, tmp_
     manifest = run("one").run.manifest
     assert (manifest["format_version"], manifest["counts"]["series"], manifest["shards"]) == (1, 40, 2)
     assert sorted(os.listdir(tmp_path / "out/runs/one")) == sorted(
-        [*TABLES, "decompositions", "fingerprint.json", "manifest.json", "published.json"]
+        [*TABLES, "basis.json", "fingerprint.json", "manifest.json", "published.json"]
     )
     for name in TABLES:
         first, second = (pq.read_schema(part) for part in (tmp_path / "out/latest" / name).iterdir())
