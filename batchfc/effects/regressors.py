@@ -26,8 +26,8 @@ ELASTICITY_PRIOR = Prior(-1.5, 1.0)
 """Within two standard deviations lie staples, near 0, and promoted brands, near −3.5."""
 ADVERTISED_PRIOR = Prior(0.0, ELASTICITY_PRIOR.sd / 2, TUNED.idle_numbers)
 """A price cut may sell more while a flag announces it."""
-RIVAL_PRIOR = Prior(0.0, 1.0, 0.5)
-"""It is for a cross elasticity, and for a flag of all the rivals at once. As often as not, products do not compete."""
+RIVAL_PRIOR = Prior(0.0, 2.0, 0.5)
+"""All the rivals together may weigh as much as a product's own price. As often as not, products do not compete."""
 PRICE_REACH = 2.0
 """A price counts down to its lowest so far over this, and up to its highest times this."""
 CONSTANT = 1e-12
@@ -167,15 +167,13 @@ def _term(driver: DriverInUse, mean: float, low: float, high: float, signed: boo
     if driver.kind is Kind.FLAG:
         term = Term(name, "flag", FLAG_PRIOR, driver.reference, share=True, regressor=regressor)
         return term, Recipe(driver.row, CENTRED)
-    if driver.driver.rivals == "flag":
-        term = Term(name, "rivals", RIVAL_PRIOR, driver.reference, remark=" if all have it", regressor=regressor)
-        return term, Recipe(driver.row, CENTRED, mean)
     if driver.driver.rivals:
-        term, reach = (
-            Term(name, "cross-elasticity", RIVAL_PRIOR, may_drift=True, regressor=regressor),
-            math.log(PRICE_REACH),
-        )
-        return term, Recipe(driver.row, CENTRED, mean, low - reach, high + reach)
+        # One series sees too little of its many rivals to depart far from its groups.
+        term = Term(name, "rivals", RIVAL_PRIOR, driver.reference, tails=False, regressor=regressor)
+        if driver.driver.rivals == "flag":
+            return term._replace(remark=" if all have it"), Recipe(driver.row, CENTRED, mean)
+        reach = math.log(PRICE_REACH)
+        return term._replace(kind="cross-elasticity"), Recipe(driver.row, CENTRED, mean, low - reach, high + reach)
     half_range = (high - low) / 2
     prior = Prior(0.0, TUNED.faint_sd / (half_range or 1), TUNED.idle_numbers)
     term = Term(name, "number", prior, may_drift=True, remark=" per unit", regressor=regressor)

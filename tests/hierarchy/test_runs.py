@@ -205,7 +205,7 @@ def test_an_interrupted_run_resumes_with_the_same_numbers_and_is_tracked_explain
     for source in (("--run", out), ("--run", out, "--attributes", kinds), anew):
         _, text, notices = cli("explain", *source, "--series", "s1/k2")
         text = " ".join(text.split())
-        assert ("this is a whole run" in notices) == ("--run" not in source)
+        assert ("it is a whole run" in notices) == ("--run" not in source)
         assert f"from {number(total.yhat_unreconciled)} to {number(total.yhat)}" in text
         assert "store=s1" in text
     assert "total,total,,,,2024-05-06,1," in cli("export", out, "--table", "aggregates")[1]
