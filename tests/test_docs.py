@@ -46,7 +46,7 @@ def assert_the_walk_ends_in_the_right_order():
 
 def test_every_batchfc_command_and_python_example_runs(cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    few = [own for own in grocer.PRODUCTS if own.name in ("Croissant", "Oat milk", "Ground coffee")]
+    few = [own for own in grocer.PRODUCTS if own.name in ("Croissant", "Oat milk", "Ground coffee", grocer.REPLACED)]
     monkeypatch.setattr(grocer, "PRODUCTS", tuple(few))
     # Only the demo, which has imported it already, gets a cluster. Starting one for each command takes longest.
     monkeypatch.setattr("batchfc.engine.cluster.dask_runner", lambda job: nullcontext(InProcess()))

@@ -32,8 +32,10 @@ def run(options: Options, start_logging: StartLogging) -> int:
 
 
 def demo(options: Options, start_logging: StartLogging) -> int:
-    from batchfc.demo.nights import EXAMPLE, run_nights
-    from batchfc.report.terminal import closing_summary
+    from batchfc.demo.nights import EXAMPLE, PRICE_CUT, run_nights
+    from batchfc.engine.what_if import what_if as under_changes
+    from batchfc.report.terminal import closing_summary, render_sections
+    from batchfc.report.what_if import what_if_sections
 
     job = Job(**{"out": "demo"} | options)
     print("A simulated grocer with three stores, two weeks before Christmas. Running last night, and then tonight.")
@@ -42,6 +44,9 @@ def demo(options: Options, start_logging: StartLogging) -> int:
     outcome, tonight = run_nights(job)
     start_logging(job.log_format)
     print(closing_summary(outcome, tonight))
+    changes = f"{job.out}/data/{PRICE_CUT}"
+    print(f"\nWhat if oat milk is a fifth cheaper for a week? batchfc what-if {job.out} --future {changes}")
+    print(render_sections(what_if_sections(under_changes(outcome.run, changes, Job()))[:1]))
     print(f"\nNext: open the report, or batchfc explain --run {job.out} --series '{EXAMPLE}'")
     return outcome.exit_code
 

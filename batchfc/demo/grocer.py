@@ -1,4 +1,4 @@
-"""A simulated grocer: three stores, two years of sales, promotions, seasons, a launch, and stock."""
+"""A simulated grocer: three stores, two years of sales, promotions, seasons, a launch, a successor, and stock."""
 
 from typing import NamedTuple
 
@@ -49,6 +49,7 @@ PRODUCTS = (
 )
 LAUNCH = Product("Gingerbread oat milk", "Dairy", 2.20, 0, 6)
 LAUNCH_DAY, LAUNCH_LIKE = "2025-12-12", "Oat milk"
+REPLACED, SUCCESSOR, REPLACED_ON = "Breakfast tea", "Breakfast tea 80 bags", "2025-12-04"
 STORES = {"Market Square": 1.0, "Riverside": 0.75, "Station Road": 0.45}
 """With their sizes."""
 WEEKDAYS = np.array([0.85, 0.8, 0.88, 0.97, 1.25, 1.45, 0.8])
@@ -60,6 +61,8 @@ NEXT_LEAFLET = ("Ground coffee", "Prosecco")
 ROADWORKS = "Riverside", "2025-09-15", 0.82
 SOLD_OUT = "Station Road", "Whole milk", "2025-11-03", "2025-11-08"
 FAIR = "Market Square", ("2023-12-09", "2024-12-14", "2025-12-13"), 1.5
+MARKET = "Riverside", "Bakery", "2025-12-07", "2025-12-09", 1.4
+"""It is the first street market there, so only the planner knows of it."""
 SAFETY_FACTOR = 1.65
 """Of the stock at the start: the normal 95% point."""
 
@@ -93,6 +96,8 @@ def simulate(products: tuple[Product, ...], seed: int = 0) -> pd.DataFrame:
             rate = product.rate * size * shape * np.exp(np.cumsum(random.normal(0, 0.003, len(DAYS))))
             rate *= np.where((store == ROADWORKS[0]) & (ROADWORKS[1] <= DAYS), ROADWORKS[2], 1)
             rate *= np.where((store == FAIR[0]) & DAYS.isin(pd.to_datetime(FAIR[1])), FAIR[2], 1)
+            market = ((store, product.category) == MARKET[:2]) & (MARKET[2] <= DAYS) & (MARKET[3] >= DAYS)
+            rate *= np.where(market, MARKET[4], 1)
             units = random.poisson(rate * random.gamma(DISPERSION, 1 / DISPERSION, len(DAYS)))
             units *= ~(((store, product.name) == SOLD_OUT[:2]) & (SOLD_OUT[2] <= DAYS) & (SOLD_OUT[3] >= DAYS))
             columns = {"date": DAYS, "units": units, "promo": leaflet.astype(np.int8), "price": price, "rate": rate}
@@ -101,10 +106,33 @@ def simulate(products: tuple[Product, ...], seed: int = 0) -> pd.DataFrame:
     return rows[(rows.date.dt.month != 12) | (rows.date.dt.day != 25)]
 
 
+def with_successor(rows: pd.DataFrame) -> pd.DataFrame:
+    """Returns the simulated `rows`, with one product's last ones under its successor's name."""
+    replaced = (rows["product"] == REPLACED) & (rows.date >= REPLACED_ON)
+    return rows.assign(product=rows["product"].mask(replaced, SUCCESSOR))
+
+
 def product_list(products: tuple[Product, ...]) -> pd.DataFrame:
-    rows: list[tuple[object, ...]] = [(own.name, own.category, own.price, None, None) for own in products]
-    rows.append((LAUNCH.name, LAUNCH.category, LAUNCH.price, LAUNCH_DAY, LAUNCH_LIKE))
-    return pd.DataFrame(rows, columns=["product", "category", "price", "launch", "like"])
+    rows = {own.name: {"category": own.category, "price": own.price} for own in (*products, LAUNCH)}
+    rows[LAUNCH.name] |= {"launch": LAUNCH_DAY, "like": LAUNCH_LIKE}
+    rows[SUCCESSOR] = rows[REPLACED] | {"like": REPLACED}
+    rows[REPLACED] |= {"discontinued": REPLACED_ON}
+    return pd.DataFrame([{"product": name, **cells} for name, cells in rows.items()])
+
+
+def overrides() -> pd.DataFrame:
+    store, category, first, last, _ = MARKET
+    market = {"store": store, "category": category, "date": first, "end": last, "percent": 30}
+    wedding = {"store": "Market Square", "product": "Croissant", "date": "2025-12-13", "add": 200}
+    refit = {"store": "Station Road", "date": "2025-12-16", "end": "2025-12-17", "units": 0}
+    rows = pd.DataFrame([market, wedding, refit])
+    rows = rows.assign(reason=["street market", "wedding order", "refit"], author=["planning", "store", "planning"])
+    columns = [*KEY, "category", "date", "end", "percent", "units", "add", "reason", "author"]
+    return rows[columns].convert_dtypes()
+
+
+def price_cut() -> pd.DataFrame:
+    return pd.DataFrame([{"product": "Oat milk", "date": "2025-12-12", "end": "2025-12-18", "price": 1.52}])
 
 
 def events() -> pd.DataFrame:
@@ -116,7 +144,8 @@ def opening_stock(rows: pd.DataFrame, night: pd.Timestamp) -> pd.DataFrame:
     coming = rows[rows.date > night].pivot(index=KEY, columns="date", values="rate").iloc[:, :LEAD_TIME]
     launched = pd.MultiIndex.from_product([STORES, [LAUNCH.name]], names=KEY)
     coming = coming.reindex(coming.index.append(launched), fill_value=0)
-    packs = coming.index.get_level_values("product").map({own.name: own.pack for own in (*PRODUCTS, LAUNCH)}).to_numpy()
+    sizes = {own.name: own.pack for own in (*PRODUCTS, LAUNCH)}
+    packs = coming.index.get_level_values("product").map(sizes | {SUCCESSOR: sizes[REPLACED]}).to_numpy()
     due = np.diff(np.round(coming.cumsum(axis=1).to_numpy() / packs[:, None]), prepend=0) * packs[:, None]
     safety = SAFETY_FACTOR * np.sqrt((coming + coming**2 / DISPERSION).sum(axis=1))
     arriving = {f"arriving_{step + 1}": due[:, step] for step in range(LEAD_TIME)}

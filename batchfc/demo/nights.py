@@ -26,7 +26,9 @@ FILES = {
     "attributes": "products.csv",
     "events": "events.csv",
     "stock": "stock.csv",
+    "overrides": "overrides.csv",
 }
+PRICE_CUT = "price-cut.csv"
 SETTINGS = {
     "id": "store,product",
     "regressors": "promo,price",
@@ -49,6 +51,7 @@ def run_nights(given: Job) -> tuple[Outcome, Job]:
     _write_lists(data, settings | {"out": given.out, "report": True})
     for name, text in (till_files(rows) | web_shop_files(rows)).items():
         data.write(name, text.encode())
+    rows = grocer.with_successor(rows)
     stock = grocer.opening_stock(rows, LAST_NIGHT)
     with dask_runner(job) as workers:
         _write_night(data, rows, stock, LAST_NIGHT)
@@ -84,8 +87,14 @@ def _write_lists(data: Folder, settings: Mapping[str, object]) -> None:
     lines = [f"{setting} = {json.dumps(value, ensure_ascii=False)}" for setting, value in settings.items()]
     data.write("job.toml", redact("\n".join(["# A simulated grocer.", *lines, ""])).encode())
     real = pd.DataFrame({"ds": range(1, len(paper_series()) + 1), "y": paper_series()})
-    tables = {FILES["attributes"]: grocer.product_list(grocer.PRODUCTS), FILES["events"]: grocer.events()}
-    for name, table in (tables | {"song-esogbue-2008.csv": real}).items():
+    tables = {
+        FILES["attributes"]: grocer.product_list(grocer.PRODUCTS),
+        FILES["events"]: grocer.events(),
+        FILES["overrides"]: grocer.overrides(),
+        PRICE_CUT: grocer.price_cut(),
+        "song-esogbue-2008.csv": real,
+    }
+    for name, table in tables.items():
         data.write(name, table.to_csv(index=False).encode())
 
 
