@@ -49,7 +49,7 @@ PRODUCTS = (
 )
 LAUNCH = Product("Gingerbread oat milk", "Dairy", 2.20, 0, 6)
 LAUNCH_DAY, LAUNCH_LIKE = "2025-12-12", "Oat milk"
-REPLACED, SUCCESSOR, REPLACED_ON = "Breakfast tea", "Breakfast tea 80 bags", "2025-12-04"
+REPLACED, SUCCESSOR, REPLACED_ON = "Breakfast tea", "Breakfast tea 80 bags", "2025-11-29"
 STORES = {"Market Square": 1.0, "Riverside": 0.75, "Station Road": 0.45}
 """With their sizes."""
 WEEKDAYS = np.array([0.85, 0.8, 0.88, 0.97, 1.25, 1.45, 0.8])
