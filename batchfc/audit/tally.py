@@ -105,8 +105,9 @@ def cells_of(batch: SeriesBatch, slots: Slots) -> RecentPeriods:
     rows = -(-batch.rows[places] // math.ceil(batch.panel.parts))
     sales, masked = batch.sales.copy(), ~batch.possible
     for i, (covered, sold) in batch.declared.items():
-        sales[batch.span(i)] = sold
-        masked[batch.span(i)] |= covered
+        hidden = covered & np.isnan(sales[batch.span(i)])
+        sales[batch.span(i)][hidden] = sold[hidden]
+        masked[batch.span(i)] |= hidden
     return RecentPeriods(np.nan_to_num(sales[places]) * inside, rows * inside, masked[places] & inside)
 
 

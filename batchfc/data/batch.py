@@ -30,6 +30,13 @@ class Future:
     """[series]: whether it does not sell now, and the plan leaves out some of its drivers."""
     rivals: Matrix | None = None
     """[series, step]: how many substitutes it has, in a run with those."""
+    pulls: Flags | None = None
+    """[series, driver, step]: whether a driver of its own acts on them."""
+
+    def only(self, i: int) -> "Future":
+        """Returns that of series `i`, as the first and only one."""
+        own = slice(i, i + 1)
+        return Future(self.possible[own], self.drivers[own], self.has_row[own], self.planned, self.assumed[own])
 
     def unplanned(self, i: int) -> Flags:
         """Returns, for each driver of series `i` and each step, whether it lies beyond the plan's last value."""

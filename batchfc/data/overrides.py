@@ -5,7 +5,6 @@ raise them too, and the override would count twice.
 """
 
 import hashlib
-import math
 from collections.abc import Iterable, Sequence
 from typing import Literal, NamedTuple
 
@@ -50,9 +49,13 @@ class Override(NamedTuple):
     def length(self) -> float:
         return self.stop - self.start
 
+    @property
+    def changes_nothing(self) -> bool:
+        return self.kind in ("percent", "add") and not self.amount
+
     def shares(self, periods: Ints) -> Floats:
         """Returns the share of each of these `periods` that it covers."""
-        return (np.minimum(periods + 1, self.stop) - np.maximum(periods, self.start)).clip(0)
+        return shares_between(self.start, self.stop, periods)
 
     def touches(self, first: int, last: int) -> bool:
         """Returns whether it covers any of the periods from the `first` to the `last`."""
@@ -60,6 +63,11 @@ class Override(NamedTuple):
 
 
 Overrides = Scoped[Override]
+
+
+def shares_between(start: float, stop: float, periods: Ints) -> Floats:
+    """Returns the share of each of the `periods` that lies between a `start` and a `stop`."""
+    return (np.minimum(periods + 1, stop) - np.maximum(periods, start)).clip(0)
 
 
 def by_scope(rows: Iterable[Override]) -> Overrides:
@@ -85,21 +93,30 @@ def closed_periods(rows: Sequence[Override], periods: Ints) -> Flags:
 def hide_overridden(sales: Floats, start: int, rows: Sequence[Override], calendar: Calendar) -> Declared | None:
     """Makes the `sales` unknown where the `rows` cover them, in place. Returns None if they cover nothing.
 
-    The sales begin in the period `start`. After its first HIDDEN_DAYS, a change is taken out of them instead.
+    The sales begin in the period `start`. A change hides at most HIDDEN_DAYS, and no more periods than the series had
+    sold for before it. After those it is taken out of the sales instead.
     """
-    periods, hidden = start + np.arange(len(sales)), calendar.periods_in(HIDDEN_DAYS, LEAST_HIDDEN)
-    if not (rows := [row for row in rows if row.touches(start, periods[-1])]):
+    periods, most_hidden = start + np.arange(len(sales)), calendar.periods_in(HIDDEN_DAYS, LEAST_HIDDEN)
+    if not (rows := [row for row in rows if row.touches(start, periods[-1]) and not row.changes_nothing]):
         return None
-    declared = Declared(np.zeros(len(sales), bool), sales.copy())
+    declared, first_sale = Declared(np.zeros(len(sales), bool), sales.copy()), periods[np.argmax(np.abs(sales) > 0)]
+    for row in rows:
+        covered, hidden = row.shares(periods) > 0, min(most_hidden, max(row.start - first_sale, 0))
+        declared.covered[covered] = True
+        sales[covered & ((periods < row.start + hidden) | (row.kind in ("closure", "ignore")))] = np.nan
+    _take_out(sales, periods, rows)
+    return declared
+
+
+def _take_out(sales: Floats, periods: Ints, rows: Sequence[Override]) -> None:
+    """Undoes the `rows`' percents, and firm units for this series alone, in the known `sales`. Counts stay whole."""
     factors, added = np.ones(len(sales)), np.zeros(len(sales))
     for row in rows:
-        shares, lasting = row.shares(periods), row.kind not in ("closure", "ignore")
-        declared.covered[shares > 0] = True
-        sales[(shares > 0) & (periods < (row.start + hidden if lasting else math.inf))] = np.nan
-        factors *= 1 + shares * row.amount / 100 if row.kind == "percent" else 1
-        added += shares * row.amount / row.length / row.series if row.kind == "add" else 0
+        if row.kind == "percent":
+            factors *= 1 + row.shares(periods) * row.amount / 100
+        elif row.kind == "add" and row.series == 1:
+            added += row.shares(periods) * row.amount / row.length
     changed = ((factors != 1) | (added != 0)) & ~np.isnan(sales)
     undone = np.maximum(sales - added, np.minimum(sales, 0))[changed] / factors[changed]
-    # Counts stay whole. Rounding each alone would leave a slow seller's ones as they are.
+    # Rounding each alone would leave a slow seller's ones as they are.
     sales[changed] = np.diff(undone.cumsum().round(), prepend=0) if not (sales[changed] % 1).any() else undone
-    return declared

@@ -132,6 +132,7 @@ def _against(
         not (changed or findings or any(own.since for own in now.findings))
         and before.last_period == published.last_period
         and before.overrides == now.overrides
+        and "compared_total" in summary.sums  # `check` forecasts nothing
     ):
         jump = total_jump(published.summary.sums, summary.sums, timeline, timeline.last - published.last_period)
         findings += filter(None, [jump])

@@ -13,6 +13,7 @@ from batchfc.engine.shelves import shelves_of
 from batchfc.forecasting.decomposition import decomposition_of
 from batchfc.forecasting.results import Result
 from batchfc.planning.replanning import KeptSeries, order_basis
+from batchfc.planning.results import expected_of
 from batchfc.stats.arrays import Ints
 from batchfc.store.columns import write_parts
 from batchfc.store.decompositions import as_row, write_decompositions
@@ -43,6 +44,8 @@ class Keeper:
                     unit_cost=cost,
                     shelf=shelves[i],
                     rivals=np.empty(0) if future.rivals is None else future.rivals[i],
+                    pulls=np.empty(0, bool) if future.pulls is None else future.pulls[i].ravel(),
+                    week=expected_of(result, batch.panel.calendar).week if self.plan.job.overrides else np.ones(1),
                     order=order_basis(forecast, stock, result.discontinued) if forecast and stock else None,
                 )
                 self._rows.append(as_row(kept))

@@ -15,7 +15,7 @@ from batchfc.data.calendar import DAY
 from batchfc.data.census import HASH_SPACE
 from batchfc.data.events import Events, Occurrence
 from batchfc.data.groups import Scope, Scoped
-from batchfc.data.overrides import Override, Overrides, by_scope
+from batchfc.data.overrides import HIDDEN_DAYS, LEAST_HIDDEN, Override, Overrides, by_scope
 from batchfc.engine.plan import EVENTS, OVERRIDES, Plan
 from batchfc.engine.watch import Watch
 from batchfc.errors import InputError
@@ -128,7 +128,14 @@ def _store_overrides(plan: Plan, known: KeyValues, attributes: Attributes) -> li
     sales, panel, text = plan.inputs[0], plan.known_panel, read_list(plan.inputs[0].overrides, plan.job)
     rows = overrides_of(text, sales.reading.dates, known, attributes.values(), panel.calendar, plan.job)
     counts = _series_in_scopes(plan, by_scope(rows), attributes)
-    for row in rows:
+    served = set(plan.published.fingerprint().overrides if plan.published else ())
+    longest = panel.calendar.periods_in(HIDDEN_DAYS, LEAST_HIDDEN)
+    for row in [row for row in rows if row.key not in served]:  # an old row may outlive its series and its dates
+        if row.kind == "add" and counts[row.scope] > 1 and row.length > longest:
+            raise InputError(
+                f"{row.place}: firm units for over eight weeks could not be told from the sales of each of its series. "
+                "Give each series a row, or give a percent."
+            )
         if not counts[row.scope]:
             raise InputError(f"{row.place}: no series has {row.target}. Correct its spelling, or delete the row.")
         if row.stop <= panel.first:
@@ -156,13 +163,18 @@ def _check_general_plan(plan: Plan, known: KeyValues, attributes: Attributes) ->
 def _unseen_events(plan: Plan, events: Events) -> list[tuple[int, str]]:
     panel, overrides = plan.known_panel, overrides_for(plan).all
     first, following = (panel.calendar.start(np.array([panel.first, panel.last + 1])) // DAY).tolist()
-    seen, unseen = {own.name for own in events.all if own.first < following and own.last >= first}, set()
+    seen, planned = set(), set()
     for scope, occurrences in events.by_scope.items():
-        for own in [own for own in occurrences if own.name not in seen and own.first >= following]:
-            span = panel.calendar.index(np.array([own.first, own.last]) * DAY).tolist()
-            nested = (row for row in overrides if {*row.scope} <= {*scope} or {*scope} <= {*row.scope})
-            unseen |= set() if any(row.touches(*span) for row in nested) else {(own.first, own.name)}
-    return sorted(unseen)
+        for event in occurrences:
+            span = panel.calendar.index(np.array([event.first, event.last]) * DAY).tolist()
+            rows = [row for row in overrides if row.touches(*span)]
+            wider = [row for row in rows if {*row.scope} <= {*scope}]
+            if event.first < following:
+                hidden = any(row.start <= span[0] and row.stop > span[1] and not row.changes_nothing for row in wider)
+                seen |= {event.name} if event.last >= first and not hidden else set()
+            elif not (wider or any({*scope} <= {*row.scope} for row in rows)):
+                planned.add((event.first, event.name))
+    return sorted((day, name) for day, name in planned if name not in seen)
 
 
 def _unmatched_events(plan: Plan, events: Events, attributes: Attributes) -> list[str]:

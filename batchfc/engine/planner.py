@@ -21,7 +21,7 @@ from batchfc.engine.watch import Watch
 from batchfc.forecasting.results import Result
 from batchfc.planning import REVENUE
 from batchfc.planning.changes import weighed
-from batchfc.planning.results import money, override
+from batchfc.planning.results import expected_of, money, override
 from batchfc.planning.sharing import in_force
 from batchfc.store.columns import write_parts
 from batchfc.store.override_tables import OverrideLog, override_tables
@@ -32,8 +32,8 @@ from batchfc.store.summary import Summary
 def weigh(plan: Plan, number: int, watch: Watch) -> Summary:
     sums, calendar = defaultdict[str, float](float), plan.known_panel.calendar
     for result, rows in _with_rows(plan, reconciled(plan, stored_results(plan, number))):
-        if result.published:
-            for name, units in weighed(result.published.distribution.mean, result.end + 1, rows, calendar).items():
+        if result.published and rows:
+            for name, units in weighed(expected_of(result, calendar), rows).items():
                 sums[name] += units
     return Summary(sums=sums)
 
@@ -66,7 +66,7 @@ def write_overrides(plan: Plan, number: int, watch: Watch) -> Summary:
     changes, record = tables["overrides"]["change"].drop_null(), tables["override_record"].to_pylist()
     counts = {"overrides": len(rows), "overrides_in_force": len(changes)}
     sums = {"overrides_change": float(changes.to_numpy().sum())}
-    for total in record[:1]:
+    for total in [line for line in record if line["by"] == "total"]:
         counts |= {"overrides_scored": total["overrides"], "overrides_helped": total["helped"]}
         sums |= {"overrides_error": total["abs_error"], "overrides_error_model": total["abs_error_model"]}
     return Summary(counts=counts, sums=sums)

@@ -21,6 +21,7 @@ from batchfc.ingest.dates import INTEGER
 from batchfc.ingest.facts import Facts
 from batchfc.ingest.frequency import last_stamp_to_use
 from batchfc.ingest.inputs import Input, with_survey
+from batchfc.ingest.names import plain
 from batchfc.ingest.panel import End, census_of, describe_panel
 from batchfc.ingest.rows import CANCELLED, SUBTOTALS
 from batchfc.ingest.terms import StockFacts, terms_of
@@ -89,9 +90,10 @@ def _refuse_unseen_events(lists: Lists, panel: Panel) -> None:
     for day, name in lists.unseen_events:
         if day * DAY < horizon_end:
             raise InputError(
-                f"The event '{name}' on {stamp_text(day * DAY, False)} has never occurred in the sales' time, so its "
-                "effect is unknown. Give it the name of an earlier event of its kind, or say what it will do in "
-                "--overrides; a percent of 0 says nothing will change."
+                f"The event '{name}' on {stamp_text(day * DAY, False)} has never occurred in the sales' time, or "
+                "only under an override, so its effect is unknown. Give it the name of an earlier event of its kind, "
+                "delete such an old override, or say what it will do in --overrides; a percent of 0 says nothing will "
+                "change."
             )
 
 
@@ -108,6 +110,8 @@ def _surveyed(plan: Plan, inputs: list[Input], progress: Progress) -> Plan:
         source = with_survey(source, survey, source.job(plan.job), *plan.inputs)
         plan = replace(plan, inputs=(*plan.inputs, source))
         progress.say(*source.notices)
+        if source.future and (ends := [name for name in source.layout.unused if plain(name) in ("end", "end_date")]):
+            raise InputError(f"The --future file has a column '{ends[0]}', but needs a row for each date instead.")
     return plan
 
 

@@ -119,7 +119,8 @@ def with_panel_sums(plan: Plan, facts: Facts, progress: Progress) -> tuple[Plan,
     summary: Summary = progress.run(plan, "base", plan.shards)
     if plan.hierarchy and plan.hierarchy.modelled:
         summary = _reconcile(plan, facts, progress, summary)
-    ratios = solved(progress.run(plan, "weigh", plan.shards).sums, rows) if (rows := _shared_rows(plan)) else {}
+    rows, first = _shared_rows(plan), plan.known_panel.last + 1
+    ratios = solved(progress.run(plan, "weigh", plan.shards).sums, rows, first) if rows else {}
     return replace(plan, stores_results=True, ratios=ratios), summary
 
 

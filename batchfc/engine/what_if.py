@@ -4,7 +4,7 @@ A change moves the series that it names, their substitutes, and any that share a
 keeps the share by which it was reconciled.
 """
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -14,9 +14,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 import batchfc
-from batchfc.data.drivers import Kind
-from batchfc.data.groups import Scoped
-from batchfc.data.overrides import Override, by_scope
+from batchfc.data.groups import Scope, Scoped
+from batchfc.data.overrides import Override, by_scope, shares_between
 from batchfc.data.panel import Timeline
 from batchfc.engine.basis import Basis, read_basis
 from batchfc.engine.ordering import steps_on_sale
@@ -30,7 +29,7 @@ from batchfc.ingest.sources import find_sources
 from batchfc.job import Job
 from batchfc.ordering.decision import replenishment
 from batchfc.planning import MODEL
-from batchfc.planning.changes import changes_to, scaled, weighed
+from batchfc.planning.changes import Expected, changes_to, scaled, weighed
 from batchfc.planning.replanning import KeptSeries, replanned
 from batchfc.planning.results import money
 from batchfc.planning.sharing import in_force, is_shared, solved
@@ -76,9 +75,9 @@ def what_if(run: Run, future: str, given: Job) -> WhatIf:
     index = [read_part(run.folder, shard, ["id", "groups", "shelf"]) for shard in range(run.shards)]
     changes, notices = _read_changes(run, basis, future, given, [part["id"].combine_chunks() for part in index])
     overrides = in_force(basis.overrides, timeline.last + 1, timeline.last + timeline.horizon)
-    reasons = _affected(pa.concat_tables(index), changes, overrides)
+    reasons, sizes = _affected(pa.concat_tables(index), changes, overrides)
     series = [own for shard, part in enumerate(index) for own in _load(run, shard, part["id"].to_pylist(), reasons)]
-    notices += _change_plans(series, changes, basis, timeline)
+    notices += _change_plans(series, changes, sizes, basis, timeline)
     compared = _compared(series, overrides, basis, timeline)
     return WhatIf(run, what_if_tables(compared, run, basis.keys, basis.extras), notices)
 
@@ -104,12 +103,16 @@ def _read_changes(
     return plan_changes_of(text, basis.dates, keys, attributes, basis.drivers, run.calendar, job), text.notices
 
 
-def _affected(index: pa.Table, changes: Scoped[PlanChange], overrides: Sequence[Override]) -> dict[str, str]:
-    """Returns by id why each series may move. The `index` has all the series' ids, groups and shelves."""
+def _affected(
+    index: pa.Table, changes: Scoped[PlanChange], overrides: Sequence[Override]
+) -> tuple[dict[str, str], Counter[Scope]]:
+    """Returns by id why each series may move, and the number of series in each scope of the `changes`. The `index` has
+    all the series' ids, groups and shelves."""
     ids, shelves = index["id"].to_pylist(), index["shelf"].to_pylist()
     groups = pc.list_flatten(index["groups"]).to_numpy().reshape(len(ids), -1)
     scopes = [changes.scopes_of(own) for own in groups]
-    for scope in changes.by_scope.keys() - {scope for own in scopes for scope in own}:
+    sizes = Counter(scope for own in scopes for scope in own)
+    for scope in changes.by_scope.keys() - sizes.keys():
         row = changes.by_scope[scope][0]
         raise InputError(f"{row.place}: no series that was forecast has {row.target}. Check its spelling.")
     moved = {shelf for shelf, own in zip(shelves, scopes) if own} - {None}
@@ -117,8 +120,12 @@ def _affected(index: pa.Table, changes: Scoped[PlanChange], overrides: Sequence[
         name: CHANGED if own else SUBSTITUTE for name, own, shelf in zip(ids, scopes, shelves) if own or shelf in moved
     }
     shared = by_scope(filter(is_shared, overrides))
-    sharing = [name for name, own in zip(ids, groups) if shared.scopes_of(own)] if shared.by_scope else []
-    return dict.fromkeys(sharing, SHARING) | reasons if reasons.keys() & sharing else reasons
+    sharing = {name: set(shared.scopes_of(own)) for name, own in zip(ids, groups)} if shared.by_scope else {}
+    while True:
+        touched = {scope for name in reasons for scope in sharing.get(name, ())}
+        if not (further := [name for name, own in sharing.items() if own & touched and name not in reasons]):
+            return reasons, sizes
+        reasons |= dict.fromkeys(further, SHARING)
 
 
 def _load(run: Run, shard: int, ids: list[str], reasons: dict[str, str]) -> list[_Series]:
@@ -136,65 +143,64 @@ def _load(run: Run, shard: int, ids: list[str], reasons: dict[str, str]) -> list
     ]
 
 
-def _change_plans(series: list[_Series], changes: Scoped[PlanChange], basis: Basis, timeline: Timeline) -> list[str]:
+def _change_plans(
+    series: list[_Series], changes: Scoped[PlanChange], sizes: Counter[Scope], basis: Basis, timeline: Timeline
+) -> list[str]:
     """Gives each of the `series` its decomposition under the `changes`. Returns notices."""
-    fitted, count = [own for own in series if own.kept.decomposition], len(basis.drivers)
-    own_changes = [_changes_of(own.kept, changes, count, timeline) for own in fitted]
+    fitted, drivers = [own for own in series if own.kept.decomposition], len(basis.drivers)
+    new_values = {own.kept.id: _new_values(own.kept, changes, sizes, drivers, timeline) for own in fitted}
     # A shelf's sums are by period, as its series may end on different dates.
-    pulls, sums = [], defaultdict[str | None, Matrix](lambda: np.zeros((count, timeline.length)))
-    for own, changed in zip(fitted, own_changes):
-        pulls.append(own.kept.pull_on_rivals(changed))
-        timeline.part(sums[own.kept.shelf], own.kept.cutoff + 1, timeline.horizon)[:] += pulls[-1]
-    capped = 0
-    for own, changed, pull in zip(fitted, own_changes, pulls):
-        before = own.kept.decomposition
-        assert before
-        if Kind.RIVAL.value in own.kept.kinds:
-            others = timeline.part(sums[own.kept.shelf], own.kept.cutoff + 1, timeline.horizon) - pull
-            moves = np.divide(others, own.kept.rivals, np.zeros(others.shape), where=own.kept.rivals > 0)
-            planned = ~before.mix.unplanned[count:] if before.mix else True
-            rivals = before.covariates.drivers[count:, -timeline.horizon :] + moves
-            changed = np.vstack([changed, np.where((moves != 0) & planned, rivals, np.nan)])
-        own.after = before.with_changes(changed)
-        capped += any(
-            np.any((changed[row] < low) | (changed[row] > high)) for row, _, _, low, high, _ in before.recipes
-        )
+    pulls = {own.kept.id: own.kept.pull_on_rivals(new_values[own.kept.id]) for own in fitted}
+    sums = defaultdict[str | None, Matrix](lambda: np.zeros((drivers, timeline.length)))
+    for kept in (own.kept for own in fitted):
+        timeline.part(sums[kept.shelf], kept.cutoff + 1, timeline.horizon)[:] += pulls[kept.id]
+    for own in fitted:
+        others = timeline.part(sums[own.kept.shelf], own.kept.cutoff + 1, timeline.horizon) - pulls[own.kept.id]
+        own.after = own.kept.changed(new_values[own.kept.id], others)
     counts = {
         "new product(s) have no fitted effects, and stay as they were published": len(series) - len(fitted),
-        "series have a value far outside their history, whose effect was capped": capped,
+        "series have a value far outside their history, whose effect was capped": sum(
+            own.kept.is_capped(new_values[own.kept.id]) for own in fitted
+        ),
     }
     return [f"{count:,} {words}." for words, count in counts.items() if count]
 
 
-def _changes_of(series: KeptSeries, changes: Scoped[PlanChange], drivers: int, timeline: Timeline) -> Matrix:
-    """Returns each driver's new value at each step, or NaN. As in a plan, a narrower row wins, and rows for one period
-    are averaged."""
-    values = np.full((drivers, timeline.horizon), np.nan)
-    for scope in sorted(changes.scopes_of(np.array(series.groups)), key=lambda scope: (len(scope), scope)):
-        sums, counts = np.zeros((2, *values.shape))
+def _new_values(
+    series: KeptSeries, changes: Scoped[PlanChange], sizes: Counter[Scope], drivers: int, timeline: Timeline
+) -> Matrix:
+    """Returns each driver's new value at each step, or NaN. A row for fewer series wins. As in a plan, the rows for one
+    period are averaged, with the published value for any part of it that they do not cover."""
+    assert series.decomposition
+    periods = series.cutoff + 1 + np.arange(timeline.horizon)
+    values = series.decomposition.covariates.drivers[:drivers, -timeline.horizon :].copy()
+    changed = np.zeros(values.shape, bool)
+    for scope in sorted(changes.scopes_of(np.array(series.groups)), key=lambda own: (-sizes[own], len(own), own)):
+        sums, shares = np.zeros((2, *values.shape))
         for row in changes.by_scope[scope]:
-            if row.last <= min(series.cutoff, timeline.last) or row.first > timeline.last + timeline.horizon:
+            if row.stop <= min(series.cutoff, timeline.last) + 1 or row.start >= timeline.last + timeline.horizon + 1:
                 first, last = (timeline.calendar.text(timeline.last + step) for step in (1, timeline.horizon))
                 raise InputError(f"{row.place}: its date lies outside the forecast, which runs from {first} to {last}.")
-            steps = slice(max(row.first - series.cutoff - 1, 0), row.last - series.cutoff)
-            sums[:, steps] += np.nan_to_num(row.values)[:, None]
-            counts[:, steps] += ~np.isnan(row.values)[:, None]
-        np.divide(sums, counts, values, where=counts > 0)
-    return values
+            covered = shares_between(row.start, row.stop, periods)
+            sums += np.outer(np.nan_to_num(row.values), covered)
+            shares += np.outer(~np.isnan(row.values), covered)
+        values, changed = (sums + values * (1 - shares).clip(0)) / shares.clip(1), changed | (shares > 0)
+    return np.where(changed, values, np.nan)
 
 
 def _compared(series: list[_Series], overrides: Sequence[Override], basis: Basis, timeline: Timeline) -> list[Compared]:
     """Applies the `overrides` to each of the `series`, prices it and orders for it."""
     ranks, scoped = {row: rank for rank, row in enumerate(overrides)}, by_scope(overrides)
     rows = [sorted(scoped.of(np.array(own.kept.groups)), key=ranks.__getitem__) for own in series]
-    means, sums = [own.model_mean for own in series], defaultdict[str, float](float)
-    for own, mean, own_rows in zip(series, means, rows):
-        for name, weight in weighed(mean, own.kept.cutoff + 1, own_rows, timeline.calendar).items():
+    expected = [Expected(own.model_mean, own.kept.cutoff + 1, own.kept.week) for own in series]
+    sums = defaultdict[str, float](float)
+    for model, own_rows in zip(expected, rows):
+        for name, weight in weighed(model, own_rows).items():
             sums[name] += weight
-    ratios = solved(sums, overrides) if any(is_shared(row) for own in rows for row in own) else {}
-    compared = []
-    for own, mean, own_rows in zip(series, means, rows):
-        changes = changes_to(mean, own.kept.cutoff + 1, own_rows, ratios)
+    met = {row for own_rows in rows for row in own_rows}
+    ratios, compared = solved(sums, [row for row in overrides if row in met], timeline.last + 1), []
+    for own, model, own_rows in zip(series, expected, rows):
+        mean, changes = model.mean, changes_to(model, own_rows, ratios)
         units = changes.uncertain + changes.firm
         columns = {"yhat": units} | money(units, own.kept.prices(own.after), own.kept.unit_cost)
         if not own.after:  # it keeps its published prices

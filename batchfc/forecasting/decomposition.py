@@ -35,6 +35,11 @@ class Decomposition(NamedTuple):
         mix = self.mix and self.mix._replace(unplanned=self.mix.unplanned & ~changed)
         return self._replace(covariates=self.covariates._replace(drivers=drivers), mix=mix)
 
+    def shifted(self, moves: Matrix) -> "Decomposition":
+        """Returns it with its drivers, whatever they turn out to be, higher by these `moves` at each step."""
+        effect = sum(beta * moves[recipe.row] for recipe, beta in zip(self.recipes, self.coefficients))
+        return self._replace(calendar=self.calendar + effect if self.additive else self.calendar * np.exp(effect))
+
     @property
     def effects(self) -> Floats:
         """What all the effects multiply the base by at each step, or add to it."""

@@ -7,6 +7,7 @@ import numpy as np
 from batchfc.data.batch import Future, SeriesBatch
 from batchfc.data.history import Covariates, DriverInUse, History, kinds_of, seed_of
 from batchfc.effects.estimation import borrowed_factors
+from batchfc.forecasting.fitted import Forecast
 from batchfc.forecasting.forecaster import Forecaster
 from batchfc.forecasting.successors import LIKE_VARIATION, carried_on
 from batchfc.learning.launches import Launches, spreads_of
@@ -34,10 +35,8 @@ def forecast_new_product(batch: SeriesBatch, plan: Future, i: int, forecaster: F
         return None
     ahead, notes = _horizon_as_history(batch, plan, i), []
     example = forecaster.histories(batch.predecessors[i])[0] if i in batch.predecessors else None
-    if example and example.has_sold and not example.signed:
-        carried = carried_on(example, panel.last, forecaster.settings, forecaster.learned)
-        impact, basis = carried.adjusted.impact(plan, i), f"'{like}'"
-        mature, prices = impact.restore(carried.base[-panel.horizon :]), impact.prices(example.price_row)
+    if example and (continued := _continued(example, batch.ids[i], plan.only(i), forecaster)):
+        mature, prices, basis = continued.distribution.mean, continued.impact.prices(example.price_row), f"'{like}'"
         ramp, whole = learned.ramp / learned.ramp[-1], example.whole
         lasting = min(learned.lasting_variation, LIKE_VARIATION)
     else:
@@ -59,6 +58,14 @@ def forecast_new_product(batch: SeriesBatch, plan: Future, i: int, forecaster: F
     if launch < ahead.start:
         notes.append(f"its launch was due on {panel.calendar.text(launch)}, but it has not sold")
     return NewProduct(distribution, description, [description, *notes], prices)
+
+
+def _continued(example: History, name: str, plan: Future, forecaster: Forecaster) -> Forecast | None:
+    """Returns the forecast that an `example` would have under a new product's `plan`, had it not been withdrawn."""
+    if not example.has_sold or example.signed:
+        return None
+    history = carried_on(example, example.timeline.last)
+    return forecaster.fit([name], [history], [None]).forecast(plan)[0]
 
 
 def _horizon_as_history(batch: SeriesBatch, plan: Future, i: int) -> History:

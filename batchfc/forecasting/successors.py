@@ -5,14 +5,13 @@ effects count as the product's own past would, and fade as that would.
 """
 
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
 from batchfc.cleaning.stock_outs import last_run
 from batchfc.data.calendar import DAYS_IN_WEEK
 from batchfc.data.history import Covariates, History
-from batchfc.effects.adjustment import Adjusted, adjust
+from batchfc.effects.adjustment import adjust
 from batchfc.forecasting.settings import ForecastSettings
 from batchfc.learning.launches import LEAST_PERIODS, LEVEL_DAYS
 from batchfc.learning.snapshots import Learned
@@ -25,18 +24,10 @@ LIKE_VARIATION = 0.5
 data set says which product replaced which."""
 
 
-class CarriedOn(NamedTuple):
-    adjusted: Adjusted
-    base: Floats
-    """Its latest level times its seasonal indices, over its history and the horizon."""
-
-
-def carried_on(
-    history: History, cutoff: int, settings: ForecastSettings, learned: Learned, later: Covariates | None = None
-) -> CarriedOn:
-    """Returns what a series would sell after its last sale, had it not been withdrawn, as that is known at a `cutoff`.
+def carried_on(history: History, cutoff: int, later: Covariates | None = None) -> History:
+    """Returns a `history` up to a `cutoff`, unknown after its last sale, as if the product had not been withdrawn.
     Its drivers stay as they were, until any `later` ones begin."""
-    timeline, past = history.timeline, history.covariates
+    past = history.covariates
     y, gap = np.append(history.y, np.full(cutoff - history.cutoff, np.nan)), cutoff - history.cutoff
     y[last_run(history.y) :] = np.nan
     possible = np.append(past.possible, np.ones(gap, dtype=bool))
@@ -45,13 +36,17 @@ def carried_on(
         possible[later.start - past.start :], drivers[:, later.start - past.start :] = later.possible, later.drivers
     known, zeros = known_count(y), int(np.count_nonzero(y == 0))
     covariates = Covariates(past.start, possible, drivers)
-    history = replace(history, y=y, cutoff=cutoff, covariates=covariates, known=known, zeros=zeros)
+    return replace(history, y=y, cutoff=cutoff, covariates=covariates, known=known, zeros=zeros)
 
-    cycle = max([cycle for cycle in settings.cycles(timeline.calendar) if 2 * cycle <= len(y)], default=1)
-    adjusted = adjust(history, cycle, settings.effects, learned.at(cutoff).effects(history.groups))
-    indices = seasonal_indices(adjusted.y, cycle, timeline.horizon)
-    latest = np.flatnonzero(~np.isnan(adjusted.y))[-timeline.calendar.periods_in(LEVEL_DAYS, LEAST_PERIODS) :]
-    return CarriedOn(adjusted, max(known_mean(adjusted.y[latest]), 0.0) / indices[latest].mean() * indices)
+
+def _expected(history: History, settings: ForecastSettings, learned: Learned) -> Floats:
+    """Returns what each period of a `history` would have sold at its latest level."""
+    calendar = history.timeline.calendar
+    cycle = max([cycle for cycle in settings.cycles(calendar) if 2 * cycle <= len(history.y)], default=1)
+    adjusted = adjust(history, cycle, settings.effects, learned.at(history.cutoff).effects(history.groups))
+    indices = seasonal_indices(adjusted.y, cycle)
+    latest = np.flatnonzero(~np.isnan(adjusted.y))[-calendar.periods_in(LEVEL_DAYS, LEAST_PERIODS) :]
+    return max(known_mean(adjusted.y[latest]), 0.0) / indices[latest].mean() * indices * adjusted.factors
 
 
 def with_predecessor(
@@ -59,10 +54,9 @@ def with_predecessor(
 ) -> History:
     """Returns the `history`, after the `earlier` one of the product with this `name`. Its own first period is unknown,
     as that has a sale by definition, and is mostly not a whole one."""
-    carried = carried_on(earlier, history.cutoff, settings, learned, history.covariates)
-    joined, own, first = carried.adjusted.history, np.append(np.nan, history.y[1:]), history.start - earlier.start
-    expected = (carried.base[: len(joined.y)] * carried.adjusted.factors)[first:]
-    ratio = _ratio_of_levels(own, expected, history)
+    joined, first = carried_on(earlier, history.cutoff, history.covariates), history.start - earlier.start
+    own = np.append(np.nan, history.y[1:])
+    ratio = _ratio_of_levels(own, _expected(joined, settings, learned)[first:], history)
     y = np.append(ratio * joined.y[:first], own)
     date = history.timeline.calendar.text(history.start)
     return replace(

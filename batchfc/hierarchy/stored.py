@@ -21,14 +21,16 @@ _ALLOWED = {
     "batchfc.stats.accuracy": {"Metrics"},
     "batchfc.uncertainty.distribution": {"Distribution", "Known", "Support", "forgotten"},
     "batchfc.uncertainty.marginals": {"Blend", "Moments", "Tabulated"},
-    "numpy": {"dtype"},
-    "numpy.core.multiarray": {"scalar"},
 }
+_NUMBERS = "?bBhHiIlLqQfd"
+"""NumPy's characters for the types that hold no address."""
 
 
 def _array(shape: tuple[int, ...], kind: str, data: bytearray) -> np.ndarray:
-    """Unlike `np.ndarray`, `frombuffer` refuses to take bytes for the addresses of objects."""
-    return np.frombuffer(data, kind).reshape(shape)
+    """Returns the array, or the number if it has no dimensions."""
+    if kind not in list(_NUMBERS):
+        raise RunError("The run holds an array of something other than numbers. Run without --resume.")
+    return np.frombuffer(data, kind).reshape(shape)[()]
 
 
 def _taken_apart(array: np.ndarray) -> tuple[Any, ...]:
@@ -38,14 +40,16 @@ def _taken_apart(array: np.ndarray) -> tuple[Any, ...]:
 class _Packer(pickle.Pickler):
     """numpy's own way with a small array takes several times as long."""
 
-    dispatch_table = MappingProxyType({np.ndarray: _taken_apart})
+    dispatch_table = MappingProxyType(
+        dict.fromkeys([np.ndarray, *(np.dtype(kind).type for kind in _NUMBERS)], _taken_apart)
+    )
 
 
 class _OnlyResults(pickle.Unpickler):
     """Whoever can write to the output folder must not thereby run code on the workers."""
 
     def find_class(self, module: str, name: str) -> Any:
-        if name not in _ALLOWED.get(module.replace("._core.", ".core."), ()):
+        if name not in _ALLOWED.get(module, ()):
             raise RunError(f"The run's scratch holds a {module}.{name}, which no forecast has. Run without --resume.")
         return super().find_class(module, name)
 

@@ -113,7 +113,7 @@ class Attributes(Keyed):
             return [like]
         parts = self.parts(pa.array([name]))
         changed = [list((parts | {key: pa.array([like])}).values()) for key in reversed(self.listed)]
-        return [like, *(join_key(own)[0].as_py() for own in changed)]
+        return [*[like] * (like.count("/") == len(self.keys) - 1), *(join_key(own)[0].as_py() for own in changed)]
 
     def to_bytes(self) -> bytes:
         assert self.table is not None

@@ -15,6 +15,7 @@ from batchfc.ingest.cells import is_blank
 from batchfc.ingest.list_keys import KeyValues
 from batchfc.ingest.lists import TextTable
 from batchfc.ingest.names import TIME, plain
+from batchfc.ingest.overrides import periods_between
 from batchfc.ingest.scopes import take_scopes
 from batchfc.job import Job
 from batchfc.stats.arrays import Floats
@@ -24,9 +25,9 @@ class PlanChange(NamedTuple):
     place: str
     target: str
     """These two name its row, and the series that it is for."""
-    first: int
-    last: int
-    """Its periods."""
+    start: float
+    stop: float
+    """Both are as in an `Override`."""
     values: Floats
     """That of each driver, or NaN."""
 
@@ -45,7 +46,7 @@ def plan_changes_of(
         for name in [name for name in table.columns if name == plain(job.time or "") or TIME.fullmatch(name)][:1]:
             table.columns["date"] = table.columns.pop(name)
             table.typed_dates |= {"date"} if name in table.typed_dates else set()
-    firsts, lasts = (calendar.index(own).tolist() for own in table.take_span(dates, job, "change"))
+    spans = [periods_between(*span, calendar) for span in zip(*table.take_span(dates, job, "change"))]
     regressors = list(dict.fromkeys(driver.regressor for driver in drivers))
     cells = {name: table.take(plain(name)) for name in regressors if plain(name) in table.columns}
     scopes = take_scopes(table, keys, attributes)
@@ -59,7 +60,7 @@ def plan_changes_of(
         raise InputError(f"{table.files[0]} changes nothing. Give it a value of {' or '.join(regressors)}.")
     by_scope = defaultdict(list)
     for row in np.flatnonzero(~np.isnan(values).all(axis=1)).tolist():
-        change = PlanChange(table.place(row), scopes.names[row], firsts[row], lasts[row], values[row])
+        change = PlanChange(table.place(row), scopes.names[row], *spans[row], values[row])
         by_scope[scopes.codes[row]].append(change)
     return Scoped({scope: tuple(rows) for scope, rows in by_scope.items()})
 
@@ -69,7 +70,7 @@ def _values(table: TextTable, cells: pa.Array | None, driver: Driver, drivers: S
     if cells is None:
         return np.full(len(table), np.nan)
     if driver.level is None:
-        values, wanted = table.to_numbers(cells, driver.regressor, job, flags=True), "a number"
+        values, wanted = table.to_numbers(cells, driver.regressor, job, flags=not driver.price), "a number"
         if driver.price:
             values, wanted = np.where(values <= 0, np.inf, values), "a price above 0"
     else:

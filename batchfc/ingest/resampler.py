@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
+import pyarrow as pa
 
 from batchfc.data.batch import Future, Recorded, SeriesBatch
 from batchfc.data.calendar import DAYS_IN_WEEK
@@ -129,7 +130,9 @@ class Resampler:
                 continue
             series = self._one(periods[rows], values[:, rows], past[rows], plan, closures.get(name))
             if described.listed[i]:
-                series = self._with_launch(series, described.launches[i], described.likes[i], announced[i])
+                like, launch = described.likes[i], described.launches[i]
+                launch = self._end_of(name, like) if like and launch == NO_DATE else launch
+                series = self._with_launch(series, launch, like, announced[i])
             if described.ends[i] != NO_DATE:
                 series = self._discontinued(series, described.ends[i])
             overrides = self.overrides.of(described.groups[i])
@@ -142,11 +145,16 @@ class Resampler:
         series.possible[:n] &= ~closed_periods(overrides, series.start + np.arange(n))
         return series._replace(declared=declared)
 
+    def _end_of(self, name: str, like: str) -> int:
+        """Returns the coming stamp from which a series' `like` is discontinued, and so it takes over; or NO_DATE."""
+        end = int(self.attributes.describe(pa.array(self.attributes.meanings_of_like(name, like))).ends.max())
+        return end if end >= self.panel.calendar.start(np.array([self.panel.last + 1]))[0] else NO_DATE
+
     def _with_launch(self, series: _Series, stamp: int, like: str, awaited: bool) -> _Series:
         """A series without any row is new. One that has only zeros is, if its launch is to come, or it is `awaited`
         and has a like. One that began to sell after the panel did keeps its like, as a predecessor."""
         following, has_rows, sold = self.panel.last + 1, series.rows.any(), np.abs(series.sales) > 0
-        period = following if stamp == NO_DATE else int(self.panel.calendar.index(np.array([stamp]))[0])
+        period = following if stamp == NO_DATE else nearest_period(stamp, self.panel.calendar)
         if sold.any():
             return series._replace(like=like if like and series.start + sold.argmax() > self.panel.first else None)
         if has_rows and not (period >= following if stamp != NO_DATE and not like else like and awaited):
@@ -218,7 +226,7 @@ class Resampler:
                 x[n:][x[n:] <= 0] = np.nan
         unknown, expected = np.isnan(drivers) & needed, self.plans.planned_drivers
         if np.isnan(series.sales).all():
-            return series._replace(assumed=bool(expected.any() and not given.any()))
+            return series
         self.counts["filled"] += int(np.count_nonzero(unknown[:, :n].any(axis=0)))
         unknown[:, n : n + panel.incomplete] = False  # a plan may begin with the incomplete periods, or after them
         if not unknown[:, n:].any():

@@ -14,12 +14,39 @@ from typing import NamedTuple
 
 import numpy as np
 
-from batchfc.data.calendar import Calendar
 from batchfc.data.overrides import Override
 from batchfc.errors import InputError
 from batchfc.planning.sharing import ROUNDING, is_shared
 from batchfc.stats.arrays import Floats, Ints
 from batchfc.uncertainty.distribution import Distribution
+
+
+class Expected(NamedTuple):
+    """What the model expects of one series."""
+
+    mean: Floats
+    first: int
+    """The period of its first step."""
+    week: Floats
+    """The usual pattern over the week from that step on, with 0 where the shop is closed."""
+
+    @property
+    def periods(self) -> Ints:
+        return self.first + np.arange(len(self.mean))
+
+    def at(self, periods: Ints, level: Floats | float) -> Floats:
+        """Returns the mean for any `periods`. Outside the horizon it is this `level` times the weekly pattern."""
+        steps = periods - self.first
+        inside = (steps >= 0) & (steps < len(self.mean))
+        return np.where(inside, self.mean[steps.clip(0, len(self.mean) - 1)], level * self.week[steps % len(self.week)])
+
+    def level_under(self, row: Override) -> float:
+        """Returns its level on the `row`'s dates that lie in the horizon, or else in all of it. Dates on which it
+        cannot sell do not count."""
+        selling, pattern = self.mean != 0, np.resize(self.week, len(self.mean))
+        covered = selling & (row.shares(self.periods) > 0)
+        steps = covered if covered.any() else selling
+        return float(self.mean[steps].sum() / (pattern[steps].sum() or 1))
 
 
 class Changes(NamedTuple):
@@ -32,37 +59,42 @@ class Changes(NamedTuple):
     """What each row that touches the horizon adds, after those before it."""
 
 
-def weighed(mean: Floats, first: int, rows: Sequence[Override], calendar: Calendar) -> dict[str, float]:
-    """Returns what a forecast adds to the sums for its `rows`, which are `in_force`. It begins in the period `first`.
+def weighed(expected: Expected, rows: Sequence[Override]) -> dict[str, float]:
+    """Returns what a forecast adds to the sums for its `rows`, which are `in_force`.
 
     A sum is named by the keys of the totals that cover its periods, the narrowest first; or by that of firm units.
     """
     sums, totals = defaultdict[str, float](float), [row for row in rows if row.kind == "units"]
     if totals:
         periods = np.arange(int(min(row.start for row in totals)), int(max(row.stop for row in totals)))
-        forecast = _extended(mean, first, periods, calendar) * math.prod(_factor(row, periods, rows) for row in rows)
+        levels = np.select([row.shares(periods) > 0 for row in totals], list(map(expected.level_under, totals)))
+        forecast = expected.at(periods, levels) * math.prod(_factor(row, periods, rows) for row in rows)
         patterns, places = np.unique([row.shares(periods) > 0 for row in totals], axis=1, return_inverse=True)
         for pattern, units in zip(patterns.T, np.bincount(places.ravel(), forecast).tolist()):
             sums[" ".join(row.key for row, covers in zip(totals, pattern) if covers)] += units
     for row in rows:
         if row.kind == "add" and is_shared(row):
-            sums[row.key] += _weight(mean, first, row, rows)
+            sums[row.key] += _weight(expected, row, rows)
     return sums
 
 
-def changes_to(mean: Floats, first: int, rows: Sequence[Override], ratios: Mapping[str, float]) -> Changes:
-    """Returns those that the `rows`, which are `in_force`, make to a forecast that begins in the period `first`."""
-    periods, uncertain, firm, by_row = first + np.arange(len(mean)), mean, np.zeros(len(mean)), []
+def changes_to(expected: Expected, rows: Sequence[Override], ratios: Mapping[str, float]) -> Changes:
+    """Returns those that the `rows`, which are `in_force`, make to a forecast."""
+    mean, first, periods = expected.mean, expected.first, expected.periods
+    uncertain, firm, by_row = mean, np.zeros(len(mean)), list[tuple[Override, Floats]]()
     in_a_total = np.zeros(len(mean), bool)
     for row in [row for row in rows if row.touches(first, periods[-1])]:
         shares, before = row.shares(periods), uncertain + firm
         if row.kind == "units":
-            uncertain = uncertain * np.where((shares > 0) & ~in_a_total, ratios[row.key], 1.0)
-            in_a_total |= shares > 0
+            held = (shares > 0) & ~in_a_total
+            uncertain, in_a_total = uncertain * np.where(held, ratios[row.key], 1.0), in_a_total | held
+            for change in (change for earlier, change in by_row if earlier.kind == "percent"):
+                before[held] -= change[held]  # the total holds whatever a percent says, so all is the total's doing
+                change[held] = 0
         elif row.kind == "add":
             weights = ratios[row.key] if is_shared(row) else 0.0
-            part = _weight(mean, first, row, rows) / weights if weights else 1 / row.series
-            firm = firm + part * row.amount * shares / row.length
+            part = _weight(expected, row, rows) / weights if weights else 1 / row.series
+            firm = firm + part * row.amount * _firm_shares(expected, row, rows)
         else:
             uncertain = uncertain * _factor(row, periods, rows)
         by_row.append((row, uncertain + firm - before))
@@ -106,20 +138,22 @@ def _closed_share(closures: Sequence[Override], periods: Ints) -> Floats:
     return shares
 
 
-def _weight(mean: Floats, first: int, row: Override, rows: Sequence[Override]) -> float:
+def _weight(expected: Expected, row: Override, rows: Sequence[Override]) -> float:
     """Returns a series' weight in a `row` of firm units: its forecast for those dates, while it is open."""
-    periods = first + np.arange(len(mean))
-    closures = [own for own in rows if own.kind == "closure"]
-    return float((np.maximum(mean, 0) * row.shares(periods) * (1 - _closed_share(closures, periods))).sum())
+    return float(np.maximum(expected.mean, 0) @ _open_shares(row, expected.periods, rows))
 
 
-def _extended(mean: Floats, first: int, periods: Ints, calendar: Calendar) -> Floats:
-    """Returns the forecast for any `periods`. Before and after the horizon, it is that of the same weekday.
+def _firm_shares(expected: Expected, row: Override, rows: Sequence[Override]) -> Floats:
+    """Returns each step's share in a `row` of firm units. They fall evenly on its dates on which the series can sell,
+    or on all of them if there are none."""
 
-    So a total keeps its ratio while its dates pass, and what was not sold of it does not pile up on its last day.
-    """
-    cycle, steps = calendar.weekly_cycle, periods - first
-    phases = np.arange(len(mean)) % cycle
-    counts = np.bincount(phases, minlength=cycle)
-    usual = np.where(counts > 0, np.bincount(phases, mean, cycle) / np.maximum(counts, 1), mean.mean())
-    return np.where((steps >= 0) & (steps < len(mean)), mean[steps.clip(0, len(mean) - 1)], usual[steps % cycle])
+    def selling(periods: Ints) -> Floats:
+        return _open_shares(row, periods, rows) * (expected.at(periods, 1.0) != 0)
+
+    total = selling(np.arange(int(row.start), math.ceil(row.stop))).sum()
+    return selling(expected.periods) / total if total > ROUNDING else row.shares(expected.periods) / row.length
+
+
+def _open_shares(row: Override, periods: Ints, rows: Sequence[Override]) -> Floats:
+    """Returns the share of each period that a `row` covers, and that no closure among the `rows` does."""
+    return row.shares(periods) * (1 - _closed_share([own for own in rows if own.kind == "closure"], periods))

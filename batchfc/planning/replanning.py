@@ -9,7 +9,7 @@ from batchfc.data.drivers import Kind
 from batchfc.data.stock import Stock
 from batchfc.forecasting.decomposition import Decomposition
 from batchfc.forecasting.fitted import Forecast
-from batchfc.stats.arrays import Floats, Matrix
+from batchfc.stats.arrays import Flags, Floats, Matrix
 from batchfc.uncertainty.distribution import Distribution
 from batchfc.uncertainty.marginals import Blend, Moments
 from batchfc.uncertainty.mixture import times_random
@@ -41,6 +41,10 @@ class KeptSeries(NamedTuple):
     shelf: str | None
     rivals: Floats
     """How many it has at each step."""
+    pulls: Flags
+    """For each of its own drivers and then each step, whether that acts on them."""
+    week: Floats
+    """As in `Expected`, in a run with overrides."""
     order: OrderBasis | None
 
     def prices(self, decomposition: Decomposition | None) -> Floats | float:
@@ -58,8 +62,26 @@ class KeptSeries(NamedTuple):
         before, kinds = covariates.drivers[: len(changes), -steps:], np.array(self.kinds[: len(changes)])[:, None]
         with np.errstate(all="ignore"):
             moves = np.where(kinds == Kind.PRICE.value, np.log(changes / before), changes - before)
-        counted = np.isin(kinds, (Kind.PRICE.value, Kind.FLAG.value)) & covariates.possible[-steps:]
+        counted = self.pulls.reshape(changes.shape) if len(self.pulls) else False
         return np.where(counted & ~np.isnan(changes), moves, 0.0)
+
+    def changed(self, values: Matrix, pulls: Matrix) -> Decomposition:
+        """Returns its decomposition under new `values` of its own drivers, and the summed `pulls` of its rivals."""
+        before = self.decomposition
+        assert before
+        if Kind.RIVAL.value not in self.kinds:
+            return before.with_changes(values)
+        moves = np.divide(pulls, self.rivals, np.zeros(pulls.shape), where=self.rivals > 0)
+        unplanned = before.mix.unplanned[len(values) :] if before.mix else np.zeros(moves.shape, bool)
+        rivals = before.covariates.drivers[len(values) :, -len(before.base) :] + moves
+        after = before.with_changes(np.vstack([values, np.where((moves != 0) & ~unplanned, rivals, np.nan)]))
+        return after.shifted(np.vstack([np.zeros(values.shape), moves * unplanned]))
+
+    def is_capped(self, values: Matrix) -> bool:
+        """Returns whether any of these new `values` of its own drivers lies beyond what its effect is applied to."""
+        assert self.decomposition
+        recipes = [recipe for recipe in self.decomposition.recipes if recipe.row < len(values)]
+        return any(np.any((values[own.row] < own.low) | (values[own.row] > own.high)) for own in recipes)
 
 
 def order_basis(forecast: Forecast, stock: Stock, discontinued: int | None) -> OrderBasis:

@@ -28,9 +28,9 @@ def in_force(rows: Iterable[Override], first: int, last: int) -> list[Override]:
     return sorted(touching, key=lambda row: (kinds.index(row.kind), row.series * row.length, row.key))
 
 
-def solved(sums: Mapping[str, float], rows: Sequence[Override]) -> dict[str, float]:
+def solved(sums: Mapping[str, float], rows: Sequence[Override], first: int) -> dict[str, float]:
     """Returns, by the key of each shared row, a total's ratio to the forecasts, or the sum of the weights for firm
-    units. The `rows` are `in_force`, and `sums` are those of all that was `weighed`."""
+    units. The `rows` are `in_force` from the period `first`, and `sums` are those of all that was `weighed`."""
     ratios = {row.key: sums.get(row.key, 0.0) for row in rows if row.kind == "add" and is_shared(row)}
     cells: dict[str, list[tuple[str, float]]] = {row.key: [] for row in rows if row.kind == "units"}
     for name, units in sorted(sums.items()):
@@ -40,7 +40,8 @@ def solved(sums: Mapping[str, float], rows: Sequence[Override]) -> dict[str, flo
         free = sum(units for owner, units in cells[row.key] if owner == row.key)
         met = {owner for owner, _ in cells[row.key]} - {row.key}
         left = row.amount - sum(ratios[owner] * units for owner, units in cells[row.key] if owner in met)
-        if left < -ROUNDING * row.amount or (free <= 0 and left > ROUNDING * row.amount):
+        unmet = left < -ROUNDING * row.amount or (free <= 0 and left > ROUNDING * row.amount)
+        if unmet and row.stop > first:
             raise InputError(f"{row.place}: {_conflict(row, left, [own for own in rows if own.key in met])}.")
         ratios[row.key] = max(left, 0.0) / free if free > 0 else 0.0
     return ratios

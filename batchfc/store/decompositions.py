@@ -11,6 +11,7 @@ import pyarrow.parquet as pq
 from batchfc.data.history import Covariates
 from batchfc.effects.regressors import Recipe
 from batchfc.effects.usual_mix import UsualMix
+from batchfc.errors import RunError
 from batchfc.folder import Folder
 from batchfc.forecasting.decomposition import Decomposition
 from batchfc.hierarchy.stored import dumps, loads
@@ -44,6 +45,8 @@ SCHEMA = pa.schema(
         "unit_cost": _REAL,
         "shelf": pa.string(),
         "rivals": _REALS,
+        "pulls": _FLAGS,
+        "week": _REALS,
         "order": pa.binary(),
     }
 )
@@ -65,8 +68,11 @@ def write_decompositions(run: Folder, shard: int, rows: Sequence[tuple[Any, ...]
 
 
 def read_part(run: Folder, shard: int, columns: Sequence[str] | None = None) -> pa.Table:
-    with run.fs.open(run.file(f"{DECOMPOSITIONS}/{part_name(shard)}"), "rb") as file:
-        return pq.ParquetFile(file, pre_buffer=False).read(columns, use_threads=False)
+    try:
+        with run.fs.open(path := run.file(f"{DECOMPOSITIONS}/{part_name(shard)}"), "rb") as file:
+            return pq.ParquetFile(file, pre_buffer=False).read(columns, use_threads=False)
+    except (pa.ArrowInvalid, FileNotFoundError):
+        raise RunError(f"{path} is damaged or missing. Run again.") from None
 
 
 def read_decompositions(run: Folder, shard: int, ids: Sequence[str]) -> list[KeptSeries]:
@@ -76,6 +82,8 @@ def read_decompositions(run: Folder, shard: int, ids: Sequence[str]) -> list[Kep
         KeptSeries(**row)._replace(
             decomposition=row["decomposition"] and _decomposition(row["decomposition"]),
             rivals=np.array(row["rivals"]),
+            pulls=np.array(row["pulls"], bool),
+            week=np.array(row["week"]),
             order=row["order"] and loads(row["order"]),
         )
         for row in table.filter(pc.is_in(table["id"], pa.array(ids, pa.string()))).to_pylist()
@@ -84,6 +92,8 @@ def read_decompositions(run: Folder, shard: int, ids: Sequence[str]) -> list[Kep
 
 def _decomposition(stored: dict[str, Any]) -> Decomposition:
     (start, possible, drivers), mix = stored["covariates"].values(), stored["mix"]
+    if any(not -1 <= recipe[name] < len(drivers) for recipe in stored["recipes"] for name in ("row", "during")):
+        raise RunError("The run's decompositions are damaged. Run again.")  # a kernel checks no index
     if mix:
         arrays = {name: np.array(mix[name]) for name in ("unplanned", "chances", "past_prices")}
         mix = UsualMix(**mix | arrays | {"effects": np.array(mix["effects"]).reshape(-1, len(mix["chances"]))})

@@ -108,12 +108,14 @@ def _scored(sums: Mapping[str, float]) -> dict[str, float | None]:
 
 
 def _record(lines: Sequence[Mapping[str, Any]]) -> list[dict[str, Any]]:
-    """Returns the sums of the scored `lines`: of all, and by author, reason and direction."""
+    """Returns the sums of the scored `lines`: by kind; and but for closures, which are no forecasts, in all and by
+    author, reason and direction."""
     groups: dict[tuple[str, str | None], list[Mapping[str, Any]]] = defaultdict(list)
+    spellings: dict[str, str] = {}
     for line in filter(lambda line: line["n_points"], lines):
-        groups["total", None].append(line)
-        for by in ("author", "reason", "direction"):
-            groups[by, line[by] or "unknown"].append(line)
+        for by in ["total", "author", "reason", "direction"] * (line["kind"] != "closure") + ["kind"]:
+            name = None if by == "total" else line[by] or "unknown"
+            groups[by, name and spellings.setdefault(name.casefold(), name)].append(line)
     return [
         {
             "unique_id": f"{by}={name}" if name else by,

@@ -230,11 +230,12 @@ class Output:
 
     def prune(self, keep: int) -> list[str]:
         """Delete the finished runs that are neither among the newest `keep` nor among the newest `keep` that were
-        published, and abandoned runs older than the former."""
+        published, and abandoned runs older than the former. The latest record of overrides stays."""
         with publishing(self.folder):
             finished = self.all_finished()
             published = [run for run in finished if run.folder.has(PUBLISHED)]
-            kept = self._named() | {run.id for run in (*finished[-keep:], *published[-keep:])}
+            with_record = [run for run in published if "overrides" in run.tables]
+            kept = self._named() | {run.id for run in (*finished[-keep:], *published[-keep:], *with_record[-1:])}
             doomed = [run.id for run in finished]
             if self.folder.is_local and len(finished) >= keep:  # elsewhere, nothing tells a live run from a dead one
                 oldest = finished[-keep].manifest["started"]

@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from batchfc import Job
-from batchfc.engine.inspection import explain_series, job_of_run
+from batchfc.engine.inspection import check_input, explain_series, job_of_run
 from batchfc.engine.stages import InProcess
 from batchfc.report.explanation import explanation
 from batchfc.report.overview import write_report
@@ -85,6 +85,7 @@ def test_the_record_scores_each_override_and_outlives_its_row_and_its_runs(tmp_p
         "author=south": 0,
         "reason=rain": 0,
         "direction=down": 0,
+        "kind=percent": 1,
     }
     assert "1 of 2 have helped" in closing_summary(outcome, Job(out=str(tmp_path / "out")))
 
@@ -99,3 +100,24 @@ def test_explain_gives_the_runs_numbers_and_each_reason(tmp_path, of_the_run):
     assert "a total of 900" in text
     assert "the \\x1b[31mbudget" in text
     assert write_report(outcome.run, InProcess())
+
+
+def test_a_lasting_override_does_not_hide_a_silent_store(tmp_path):
+    files = {"overrides": rows({"date": DAYS[20], "end": pd.Timestamp("2030-01-01"), "percent": 5})}
+    night(tmp_path, SALES[SALES.ds <= DAYS[-1]], files, model="ets")
+    silent = SALES[SALES.ds <= SALES.store.map({"A": DAYS[-1], "B": AHEAD[5]})]
+    assert night(tmp_path, silent, files, model="ets").exit_code == 3
+
+
+def test_the_record_outlives_a_night_without_overrides_and_a_row_its_dates(tmp_path):
+    files = {"overrides": rows({"store": "A", "date": AHEAD[0], "end": AHEAD[1], "percent": 20})}
+    for tonight, own in ((DAYS[-1], files), (AHEAD[2], files), (AHEAD[3], None), (AHEAD[4], files)):
+        night(tmp_path, SALES[SALES.ds <= tonight], own, model="ets", keep=1)
+    rolled = night(tmp_path, SALES[SALES.ds > AHEAD[4]], files, model="ets", accept="all")
+    assert table(rolled, "overrides").n_points.tolist() == [12]
+
+
+def test_check_judges_a_night_after_a_published_one(tmp_path):
+    night(tmp_path, SALES[SALES.ds <= DAYS[-1]], model="ets")
+    SALES[SALES.ds <= AHEAD[0]].to_parquet(tmp_path / "sales.parquet")
+    assert check_input(Job(input=str(tmp_path / "sales.parquet"), out=str(tmp_path / "out"), model="ets")).holding == []

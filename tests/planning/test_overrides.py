@@ -169,3 +169,68 @@ def test_a_file_without_rows_changes_nothing(tmp_path):
     found = batchfc.forecast(chain(), overrides=tmp_path / "overrides.csv", model="ets")
     assert found.overrides.empty
     assert found.forecasts.yhat.equals(found.forecasts.yhat_model)
+
+
+LATER = chain(DAYS.append(AHEAD[:28]))
+
+
+def first_product(tables, column="yhat"):
+    return tables.forecasts.query("unique_id == 'A/p0'")[column].to_numpy()
+
+
+def test_a_total_does_not_pile_up_before_a_delisting():
+    ending = pd.DataFrame({"sku": ["p0"], "discontinued": AHEAD[7]})
+    row = {"store": "A", "sku": "p0", "units": 700, **WEEK_AHEAD}
+    found = overridden(row, sales=LATER[LATER.ds <= AHEAD[5]], attributes=ending)
+    assert_allclose(first_product(found)[:2], [100 * WEEK[6], 0], rtol=0.15)
+
+
+def test_a_total_does_not_pile_up_on_a_launch():
+    new = pd.DataFrame({"sku": ["new"], "launch": AHEAD[6], "like": "p0"})
+    row = {"store": "A", "sku": "new", "date": AHEAD[6], "end": AHEAD[33], "units": 2800}
+    assert_allclose(sums(overridden(row, attributes=new), "unique_id == 'A/new'"), 100, rtol=0.3)
+
+
+@pytest.mark.parametrize("amount", [{"percent": 50}, {"units": 1260}])
+def test_a_product_that_began_under_an_override_is_still_forecast(amount):
+    sales = LATER[(LATER.ds <= AHEAD[13]) & ((LATER.sku != "p0") | (LATER.ds >= AHEAD[0]))]
+    found = overridden({"store": "A", "sku": "p0", "date": AHEAD[0], "end": AHEAD[41], **amount}, sales=sales)
+    assert_allclose(first_product(found).mean(), 30, rtol=0.15)
+
+
+def test_firm_units_fall_on_the_days_on_which_it_sells():
+    sales = chain().query("ds.dt.day_of_week != 6")
+    row = {"store": "A", "sku": "p0", "date": AHEAD[0], "end": AHEAD[13], "add": 1200}
+    found = overridden(row, sales=sales, as_of=str(DAYS[-1].date()), horizon=8)
+    model = first_product(found, "yhat_model")
+    assert (model == 0).any()
+    assert_allclose(first_product(found) - model, 100 * (model > 0), rtol=0.1)
+
+
+def test_lasting_firm_units_for_several_series_are_refused():
+    with pytest.raises(InputError, match="row 1: firm units for over eight weeks"):
+        overridden({"store": "A", "date": AHEAD[0], "end": AHEAD[59], "add": 600})
+
+
+def test_under_a_total_a_percent_changes_nothing():
+    day = {"store": "A", "sku": "p0", "date": AHEAD[0]}
+    found = overridden(day | {"percent": 100}, day | {"units": 40})
+    changes = found.overrides.set_index("kind").change
+    assert_allclose([changes.percent, changes.units], [0, 40 - first_product(found, "yhat_model")[0]])
+
+
+def test_a_total_that_has_passed_stops_nothing():
+    ending = pd.DataFrame({"sku": ["p0"], "discontinued": DAYS[-3]})
+    old = {"store": "A", "sku": "p0", "date": DAYS[-10], "end": DAYS[-4], "units": 300}
+    running = {"store": "B", "sku": "p1", "date": DAYS[-10], "end": AHEAD[10], "units": 2100}
+    found = overridden(old, running, sales=chain().query("sku != 'p0' or ds < @DAYS[-3]"), attributes=ending)
+    assert_allclose(sums(found, "unique_id == 'B/p1'"), 700, rtol=0.05)
+
+
+def test_an_event_that_only_an_override_has_seen_has_no_past():
+    events, sales = pd.DataFrame({"name": "fair", "date": [DAYS[70], AHEAD[2]]}), chain()
+    sales.loc[sales.ds == DAYS[70], "y"] *= 3
+    with pytest.raises(InputError, match="only under an override"):
+        overridden({"date": DAYS[70], "percent": 200}, sales=sales, events=events)
+    found = overridden({"date": DAYS[70], "percent": 0}, sales=sales, events=events)
+    assert first_product(found)[2] > 2 * 30 * WEEK[2]

@@ -189,3 +189,50 @@ def test_without_a_price_among_the_drivers_that_of_the_attributes_serves():
     found = batchfc.forecast(chain(products=2), attributes=master, model="ets").totals
     assert_allclose(found.revenue, found.yhat * [2.5, np.nan, 2.5, np.nan])
     assert "revenue" not in batchfc.forecast(chain(products=2), model="ets").forecasts
+
+
+def test_a_rival_that_stopped_while_promoted_takes_nothing_more():
+    sales = promoted(products=2, steal=0.4)
+    last = sales.query("sku == 'p1' and promo == 1 and ds < @DAYS[-60]").ds.max()
+    sales = sales.query("sku == 'p0' or ds <= @last").copy()
+    alone = sales.ds > last
+    sales.loc[alone, "y"] = np.random.default_rng(0).poisson(60 * (1 + 2 * sales.promo[alone]) / sales.price[alone])
+    found = batchfc.forecast(sales, plain_plan(sales).query("sku == 'p0'"), substitutes="store", **DRIVEN)
+    assert_allclose(path_of(found, "A/p0").mean(), 30, rtol=0.1)
+
+
+def test_no_later_rival_and_no_coming_one_moves_a_forecast():
+    sales = promoted(steal=0.2).eval("promo = promo.mask((sku == 'p1') & (ds > @DAYS[-8]), 1)")
+    late = sales.query("sku == 'p2' and ds > @DAYS[-6]").assign(sku="late", promo=0)
+    odd = sales.assign(promo=sales.promo.mask((sales.sku == "p1") & (sales.ds == DAYS[-1]), 2))
+    coming = pd.DataFrame({"sku": ["p0", "new"], "launch": [None, AHEAD[50]]})
+
+    def run(rows, **settings):
+        settings |= {"regressors": "promo,price", "model": "ets", "backtests": 1, "substitutes": "store"}
+        return batchfc.forecast(rows, plain_plan(rows).eval("promo = 1 * (sku == 'p1')"), **settings)
+
+    plain = run(sales)
+    assert_allclose(run(pd.concat([sales, late])).backtests.query("unique_id == 'A/p0'").yhat, plain.backtests.yhat[:7])
+    assert_allclose(run(odd).backtests.yhat[:6], plain.backtests.yhat[:6])
+    assert_allclose(path_of(run(sales, attributes=coming), "A/p0"), path_of(plain, "A/p0"))
+
+
+def test_a_successor_takes_over_when_its_predecessor_ends_with_its_usual_promotions():
+    sales = promoted()
+    products = pd.DataFrame({"sku": ["p0", "new"], "like": [None, "p0"], "discontinued": [AHEAD[10], None]})
+    plain, found = (
+        batchfc.forecast(sales, plain_plan(sales), horizon=21, **DRIVEN | own) for own in ({}, {"attributes": products})
+    )
+    assert not path_of(found, "A/new")[:10].any()
+    assert_allclose(path_of(found, "A/new") + path_of(found, "A/p0"), path_of(plain, "A/p0"), rtol=0.05)
+
+
+def test_a_week_of_changeover_is_sold_once():
+    products = pd.DataFrame({"sku": ["p0", "new"], "like": [None, "p0"], "discontinued": [AHEAD[12], None]})
+    found = batchfc.forecast(chain(), attributes=products.assign(launch=[None, AHEAD[12]]), freq="W", horizon=4)
+    assert_allclose(path_of(found, "A/new") + path_of(found, "A/p0"), 210, rtol=0.1)
+
+
+def test_a_plan_with_ends_is_refused():
+    with pytest.raises(InputError, match="has a column 'end'"):
+        batchfc.forecast(promoted(), plain_plan(promoted()).assign(end="later"), **DRIVEN)

@@ -109,3 +109,31 @@ def test_the_command_shows_both_plans_and_writes_a_table(out, tmp_path, capsys):
     assert "Nothing was published" in capsys.readouterr().out
     own = pd.read_csv(tmp_path / "to.csv").set_index("unique_id").loc["A/p0"]
     assert 3 < own.yhat - own.yhat_published < 12
+
+
+def test_part_of_a_week_counts_by_its_share(tmp_path):
+    plan, weekly = plain_plan(SALES, 28), {"freq": "W", "horizon": 4, "model": "ets", "review_period": 1}
+    published(tmp_path / "a", plan, **weekly)
+    found = batchfc.what_if(
+        tmp_path / "a/out", pd.DataFrame({"sku": ["p0"], "date": AHEAD[6], "end": AHEAD[7], "promo": 1})
+    )
+    plan.loc[(plan.sku == "p0") & plan.ds.isin(AHEAD[6:8]), "promo"] = 1
+    whole = (
+        table(published(tmp_path / "b", plan, **weekly), "forecasts").query("sku == 'p0'").sort_values(["store", "ds"])
+    )
+    assert_allclose(found.forecasts.yhat, whole.yhat)
+
+
+def test_a_row_for_fewer_series_wins_and_substitutes_move_beyond_the_plan(tmp_path):
+    products = pd.DataFrame({"sku": SALES.sku.unique(), "category": "Tea"})
+    files = {"future": plain_plan(SALES, 3), "attributes": products}
+    night(tmp_path, SALES, files, regressors="promo,price", model="ets", substitutes="store")
+    for sku in products.sku:
+        prices = pd.DataFrame({"category": ["Tea", None], "sku": [None, sku], "date": AHEAD[0], "price": [1.8, 1.5]})
+        found = batchfc.what_if(tmp_path / "out", prices).forecasts.query("step == 1")
+        assert_allclose(found.revenue / found.yhat, np.where(found.sku == sku, 1.5, 1.8))
+    later = batchfc.what_if(tmp_path / "out", pd.DataFrame({"sku": ["p0"], "date": AHEAD[5], "promo": 1})).forecasts
+    others = later.query("sku != 'p0' and step == 6")
+    assert_allclose((others.yhat / others.yhat_published).mean(), 0.8, rtol=0.08)
+    with pytest.raises(InputError, match="'90%' is not a price"):
+        batchfc.what_if(tmp_path / "out", pd.DataFrame({"date": [AHEAD[0]], "price": "90%"}))
