@@ -39,7 +39,7 @@ MAX_LEVELS = 100
 MOST_BACKTESTS = 100
 LEAST_PERCENT, MOST_PERCENT = 2, 99.9
 """Of a service level or a fill rate. A smaller number was meant as a share."""
-LISTS = ("attributes", "events", "overrides", "stock")
+LISTS = ("attributes", "events", "overrides", "stock", "open_orders", "suppliers")
 """The settings that name a list that goes with the sales."""
 RUN_ID = re.compile(r"[A-Za-z0-9][A-Za-z0-9._:+-]{0,119}")
 
@@ -181,6 +181,10 @@ class Job(BaseModel):
         (),
         "C=TERM[,D=TERM]",
         "what columns of the stock file mean, such as Bestand=on_hand; 'none' dismisses one",
+    )
+    open_orders: Location | None = _setting(ORDERING, None, "FILE", "what is on order: the id, quantity and due")
+    suppliers: Location | None = _setting(
+        ORDERING, None, "FILE", "each supplier's order_days, lead_time, order_cost, min_order_value and max_units"
     )
     lead_time: int | None = _setting(
         ORDERING, None, "L", "the periods before an order placed now can be sold (default: 0)", ge=0, le=MAX_HORIZON

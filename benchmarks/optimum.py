@@ -16,7 +16,8 @@ from scipy import stats
 
 from batchfc.data.calendar import Calendar
 from batchfc.data.stock import Stock, Terms
-from batchfc.ordering.decision import replenishment
+from batchfc.ordering.demand import Demand
+from batchfc.ordering.lines import line_for
 from batchfc.uncertainty.distribution import Distribution, Support
 from batchfc.uncertainty.marginals import Moments
 from batchfc.uncertainty.shapes import GAMMA
@@ -34,6 +35,10 @@ def known_demand(law: Any, horizon: int, seed: int = 0) -> Distribution:
     return Distribution(mean, Moments(mean, spreads, GAMMA), partial(np.eye, horizon), support, seed)
 
 
+def order_for(forecast: Distribution, stock: Stock) -> float:
+    return line_for(Demand(forecast, COUNTED), stock).decision.order_quantity
+
+
 def least_cost(law: Any, terms: Terms, policy: Callable[[tuple[int, ...]], int] | None = None) -> float:
     """The mean cost a period, of the best orders or of those of a `policy`, by relative value iteration. A state is the
     stock that can be sold in this period, and the later arrivals. It needs a lead time, and a review period of 1."""
@@ -42,7 +47,7 @@ def least_cost(law: Any, terms: Terms, policy: Callable[[tuple[int, ...]], int] 
     total = np.cumsum(_convolved(chances, lead_time + 1))
     # No good policy raises the position far above the newsvendor's for the whole protection interval (Morton 1971).
     most = int(total.searchsorted(terms.shortage_cost / (terms.shortage_cost + terms.holding_cost))) + 3
-    most += int(terms.smallest_order)
+    most += int(terms.smallest_order + (2 * terms.order_cost * law.mean() / terms.holding_cost) ** 0.5)
     states = [own for own in itertools.product(range(most + 1), repeat=lead_time) if sum(own) <= most]
     numbers, demand = {state: number for number, state in enumerate(states)}, np.arange(len(chances))
     allowed = [0, *range(int(terms.smallest_order), most + 1, int(terms.pack_size))]
@@ -52,9 +57,15 @@ def least_cost(law: Any, terms: Terms, policy: Callable[[tuple[int, ...]], int] 
         firsts.append(len(costs))
         for order in [min(policy(state), room)] if policy else [own for own in allowed if own <= room]:
             first, *later = *state[1:], order
-            costs.append(chances @ (terms.holding_cost * left + terms.shortage_cost * (demand - state[0] + left)))
+            cost = chances @ (terms.holding_cost * left + terms.shortage_cost * (demand - state[0] + left))
+            costs.append(cost + terms.order_cost * (order > 0))
             successors.append([numbers[own + first, *later] for own in left.tolist()])
-    values, following = np.zeros(len(states)), np.array(successors)
+    return mean_cost(costs, successors, firsts, chances)
+
+
+def mean_cost(costs: list[float], successors: list[list[int]], firsts: list[int], chances: np.ndarray) -> float:
+    """Each action has a cost, and a successor for each demand. A state's actions begin at its one of the `firsts`."""
+    values, following = np.zeros(len(firsts)), np.array(successors)
     while True:
         gains = np.minimum.reduceat(costs + values[following] @ chances, firsts) - values
         values += gains / 2  # a half step makes the chain aperiodic
@@ -71,7 +82,7 @@ def cost_over_optimum(law: Any, terms: Terms, seeds: int = 1) -> tuple[float, li
 
     def policy(seed: int, state: tuple[int, ...]) -> int:
         stock = Stock(float(state[0]), np.array([0.0, *state[1:]]), terms)
-        return round(replenishment(known_demand(law, terms.reach, seed), stock, COUNTED).order_quantity)
+        return round(order_for(known_demand(law, terms.reach, seed), stock))
 
     optimum = least_cost(law, terms)
     return optimum, [least_cost(law, terms, partial(policy, seed)) / optimum for seed in range(seeds)]
@@ -83,7 +94,7 @@ def achieved(law: Any, terms: Terms, reviews: int) -> tuple[float, float]:
     @cache
     def order(on_hand: float, arriving: tuple[float, ...]) -> float:
         forecast = known_demand(law, terms.reach, seed=next(seeds))
-        return replenishment(forecast, Stock(float(on_hand), np.array(arriving), terms), COUNTED).order_quantity
+        return order_for(forecast, Stock(float(on_hand), np.array(arriving), terms))
 
     lead_time, period, seeds = terms.lead_time, terms.review_period, itertools.count()
     demand = law.rvs(lead_time + reviews * period, random_state=0)

@@ -10,7 +10,7 @@ from batchfc.errors import InputError, redact, suggestion
 
 EXPORTED = ["forecasts", "totals", "metrics", "series", "backtests", "effects", "tracking", "parts", "orders"]
 EXPORTED += ["projected_stock", "aggregates", "aggregate_backtests", "aggregate_metrics", "aggregate_tracking"]
-EXPORTED += ["overrides", "override_record"]
+EXPORTED += ["overrides", "override_record", "purchase_orders", "overdue_orders", "excess_stock"]
 READING = ("run", "check", "explain", "replay")
 """The commands that read the sales."""
 _CLUSTER = ("workers", "scheduler", "tls_ca", "tls_cert", "tls_key")
@@ -122,6 +122,13 @@ def _add_own(parser: argparse.ArgumentParser, command: str) -> None:
             parser.add_argument("--to", "--out", metavar="FILE", help="a .csv or .xlsx file (default: CSV on stdout)")
             parser.add_argument(
                 "--format", choices=["csv", "xlsx"], help="the format (default: as the file's name ends)"
+            )
+            parser.add_argument("--supplier", metavar="NAME", help="of orders: only this supplier's")
+            parser.add_argument("--store", metavar="NAME", help="of orders: only this store's")
+            parser.add_argument(
+                "--by-supplier",
+                action="store_true",
+                help="of orders: a sheet, or a CSV file, for each supplier and store",
             )
             parser.add_argument("--wide", action="store_true", help="a row per series and a column per period")
             parser.add_argument(

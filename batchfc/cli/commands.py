@@ -154,21 +154,34 @@ def runs(options: Options, start_logging: StartLogging) -> int:
 
 def export(options: Options, start_logging: StartLogging) -> int:
     from batchfc.report.export import export_run
+    from batchfc.report.order_export import Choice, export_orders
+    from batchfc.report.text import printable
     from batchfc.store.failures import later_trouble
     from batchfc.store.runs import open_run
 
     finished = open_run(options["folder"], options.get("storage_options"), options.get("run_id"))
+    choice = Choice(options.get("supplier"), options.get("store"), options.get("by_supplier", False))
+    table = options.get("table", "forecasts" if choice == Choice() else "orders")
     named = "run_id" in options or os.path.basename(options["folder"].rstrip("/")) == finished.id
-    if options.get("table") == "orders" and not named and (trouble := later_trouble(finished)):
+    if table in ("orders", "purchase_orders") and not named and (trouble := later_trouble(finished)):
         raise InputError(
             f"These would be the orders of the run {finished.id}, which may have been sent already: {trouble}. "
             f"Mend that and run again, or give --run-id {finished.id} to export them all the same."
         )
     kind = options.get("format")
     target = options.get("to") or ("forecasts.xlsx" if kind == "xlsx" else None)
-    rows = export_run(finished, options.get("table", "forecasts"), options.get("wide", False), target, kind)
-    if target:
-        print(f"Wrote {rows:,} rows to {target}")
+    if options.get("wide") and table != "forecasts":
+        raise InputError("--wide is for the forecasts table.")
+    if table in ("orders", "purchase_orders"):
+        written = export_orders(finished, table, choice, target, kind)
+    elif choice != Choice():
+        raise InputError("--supplier, --store and --by-supplier are for the tables orders and purchase_orders.")
+    else:
+        written = {target: export_run(finished, table, options.get("wide", False), target, kind)}
+    for name, rows in written.items() if target else ():
+        print(printable(f"Wrote {rows:,} rows to {name}"))
+    if not written:
+        print("Nothing is ordered, so no file was written.")
     return 0
 
 

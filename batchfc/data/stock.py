@@ -6,7 +6,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from batchfc.stats.arrays import Floats
+from batchfc.stats.arrays import Floats, Ints
 
 DEFAULT_SERVICE_LEVEL = 95.0
 
@@ -23,6 +23,14 @@ class Terms(NamedTuple):
     shortage_cost: float = math.nan
     pack_size: float = 1.0
     min_order: float = 0.0
+    lead_time_sd: float = 0.0
+    unit_cost: float = math.nan
+    order_cost: float = 0.0
+    """That of having this line on an order."""
+    min_display: float = 0.0
+    max_stock: float = math.inf
+    shelf_life: float = math.inf
+    waste_cost: float = 0.0
 
     @property
     def by_cost(self) -> bool:
@@ -48,6 +56,27 @@ class Terms(NamedTuple):
         return self.pack_size * max(math.ceil(round(self.min_order / self.pack_size, 9)), 1)
 
 
+class Supplier(NamedTuple):
+    """The terms of one supplier's order for one store. Either name may be empty."""
+
+    name: str = ""
+    store: str = ""
+    order_cost: float = 0.0
+    min_order_value: float = 0.0
+    max_units: float = math.inf
+
+    @property
+    def order(self) -> str:
+        """The id of its order for that store. It is joined as a compound key is."""
+        parts = [self.name, self.store] if self.store else [self.name]
+        return "/".join(part.replace("%", "%25").replace("/", "%2F") for part in parts)
+
+    @property
+    def couples(self) -> bool:
+        """Whether one line's quantity depends on the others'."""
+        return bool(self.order_cost or self.min_order_value or self.max_units < math.inf)
+
+
 class Spans(NamedTuple):
     """The longest of some series' terms, in periods."""
 
@@ -66,6 +95,15 @@ class Spans(NamedTuple):
         return self._replace(reach=self.reach + passed, foresight=self.foresight + passed) if self.reach else self
 
 
+class Overdue(NamedTuple):
+    """A line of an open order that should have come."""
+
+    due: int
+    expected: int
+    """Both are periods."""
+    quantity: float
+
+
 class Stock(NamedTuple):
     on_hand: float
     arriving: Floats
@@ -75,12 +113,32 @@ class Stock(NamedTuple):
     """Whether its whole store has nothing on hand or on order, as after a closure."""
     discontinued: int | None = None
     """The first period in which it is no longer sold, if the stock file has one."""
+    backorders: float = 0.0
+    expiring: Floats = np.zeros(0)
+    """The units on hand that have a date, by the number of steps for which they can still be sold."""
+    overdue: tuple[Overdue, ...] = ()
+    """They are among what is `arriving`."""
+    supplier: Supplier = Supplier()
+    order_day: bool = True
+    """Whether the supplier takes an order tonight."""
+    later_reviews: tuple[int, ...] = ()
+    """Where it takes them only on some days: the review periods that follow tonight's, and then repeat."""
 
     def arrivals(self, steps: int) -> Floats:
         """`arriving`, cut or padded to so many steps."""
-        arrivals = np.zeros(steps)
-        arrivals[: len(self.arriving)] = self.arriving[:steps]
-        return arrivals
+        return padded(self.arriving, steps)
+
+    def deliveries(self, count: int) -> Ints:
+        """Returns the steps, from 0, at which tonight's order and so many later ones are due."""
+        later = np.resize(self.later_reviews or self.terms.review_period, count - 1)
+        return np.cumsum([self.terms.lead_time, self.terms.review_period, *later.tolist()])
+
+
+def padded(values: Floats, length: int) -> Floats:
+    """Returns the `values`, cut to this `length` or followed by zeros."""
+    out = np.zeros(length)
+    out[: len(values)] = values[:length]
+    return out
 
 
 def spread_over_deliveries(on_order: float, terms: Terms) -> Floats:

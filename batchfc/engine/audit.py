@@ -12,7 +12,7 @@ from batchfc.audit.findings import Finding, Fingerprint
 from batchfc.audit.history import Night, findings_in
 from batchfc.audit.slots import Slots
 from batchfc.audit.staleness import stale_input, stale_stock
-from batchfc.audit.stock import StockTotals, lost_columns, order_jump, stock_changes
+from batchfc.audit.stock import StockTotals, lost_columns, open_order_changes, order_jump, stock_changes
 from batchfc.audit.tally import Tally
 from batchfc.data.activity import Closures
 from batchfc.engine.lists import InputFacts, overrides_for
@@ -152,7 +152,7 @@ def _against_stock(
     timeline, before = plan.known_panel.timeline, StockTotals.of(published.summary.counts, published.summary.sums)
     findings = list(lost_columns(fingerprint.stock_columns, stock.columns)) if plan.job.stock else []
     if plan.job.stock and fingerprint.stock_terminated and not stock.terminated:
-        evidence = "the stock file ends in the middle of a line, as that of the published run did not"
+        evidence = "the stock or the open orders end in the middle of a line, as those of the published run did not"
         findings.append(Finding(gate="cut-file", subject="stock", evidence=evidence))
     if "stocked" not in summary.counts or not before.series or published.calendar != timeline.calendar:
         return findings
@@ -163,6 +163,10 @@ def _against_stock(
         sold *= now.rate / forecast
     sold = max(sold, summary.sums["sold_since"]) if plan.job.overrides else sold  # the tally has none of their periods
     findings += list(stale_stock(summary.tally.movements)) or stock_changes(before, now, elapsed, sold)
+    if plan.job.open_orders:
+        tonight = timeline.last + plan.known_panel.passed
+        not_due = sum(units for period, units in published.summary.due.items() if int(period) > tonight + 1)
+        findings += open_order_changes(before, now, not_due, sold)
     if not new_terms:
         findings += order_jump(before, now)
     return findings

@@ -9,9 +9,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.parquet as pq
 
 import batchfc
 from batchfc.data.calendar import stamp_text
+from batchfc.data.census import shard_of
 from batchfc.data.overrides import Override
 from batchfc.data.panel import Timeline
 from batchfc.engine.audit import audit
@@ -28,6 +31,7 @@ from batchfc.engine.stages import (
     make_table_folders,
     needs_panel_sums,
     with_panel_sums,
+    write_tables,
 )
 from batchfc.engine.watch import Watch
 from batchfc.errors import InputError, suggestion
@@ -39,6 +43,7 @@ from batchfc.ingest.readers import open_reader
 from batchfc.ingest.rows import Converter
 from batchfc.job import RESULT_GROUPS, Job, group_of
 from batchfc.store.runs import CORRECTIONS, POOL, Output, Run, now
+from batchfc.store.schemas import part_name
 from batchfc.store.summary import Summary
 
 if TYPE_CHECKING:
@@ -160,10 +165,33 @@ def explain_series(job: Job, series_id: str | None, run: Run | None = None) -> E
             plan = with_panel_sums(plan, facts.rows, progress)[0]
         results = list(final(plan, results))
         tables, summary = shard_tables(plan, results, hashes)
+        tables |= _orders(plan, results, facts, progress, run if kept else None) if job.stock else {}
         models = ModelTables(plan.known_panel.calendar, plan.run_id)
         models.add(results[0])
         tables, summary = tables | models.finish(), summary.merge(counted)
         return Explained(results[0], plan.known_panel.timeline, tables, summary, _groups(plan, series_id))
+
+
+def _orders(
+    plan: Plan, results: list["Result"], facts: InputFacts, progress: Progress, run: Run | None
+) -> dict[str, pa.Table]:
+    """Returns one series' rows of the buyer's tables. If its supplier's terms couple it with other lines, they are
+    those of the `run`, or else of a whole one."""
+    from batchfc.engine.ordering import with_orders
+    from batchfc.engine.shard import hashes_of
+    from batchfc.store.order_table import OrderLine, order_tables
+
+    list(with_orders(plan, results, lines := list[OrderLine]()))
+    tables = order_tables(lines, plan.inputs[0].layout.keys, plan.known_panel, plan.run_id)
+    if not lines or lines[0].line.offer is None:
+        return tables
+    if not run:
+        progress.say("Its order depends on its supplier's other lines, so this is a whole run. --run would reuse one.")
+        write_tables(plan, facts.rows, progress)
+    folder, shards = (run.folder, run.shards) if run else (plan.folder, plan.shards)
+    part = part_name(shard_of(hashes_of(results[0].id).start, shards))
+    stored = {name: pq.read_table(pa.BufferReader(folder.need(f"{name}/{part}"))) for name in tables}
+    return {name: table.filter(pc.equal(table["unique_id"], results[0].id)) for name, table in stored.items()}
 
 
 def _groups(plan: Plan, series_id: str) -> list[str]:

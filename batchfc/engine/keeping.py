@@ -7,7 +7,7 @@ import pyarrow as pa
 
 from batchfc.data.batch import Future, SeriesBatch
 from batchfc.engine.lists import attributes_for
-from batchfc.engine.ordering import stock_for, unit_costs
+from batchfc.engine.ordering import stocks_of, unit_costs
 from batchfc.engine.plan import Plan
 from batchfc.engine.shelves import shelves_of
 from batchfc.forecasting.decomposition import decomposition_of
@@ -28,9 +28,9 @@ class Keeper:
         self._closures |= {batch.ids[i]: periods for i, periods in batch.closures.items()}
         if not self.plan.job.regressors:
             return
-        ids, listed = pa.array(batch.ids, pa.string()), stock_for(self.plan)
+        ids = pa.array(batch.ids, pa.string())
         money = zip(attributes_for(self.plan).numbers(ids, "price").tolist(), unit_costs(self.plan, ids).tolist())
-        stocks, shelves = listed.of(ids) if listed else [None] * len(batch), shelves_of(self.plan, batch.ids)
+        stocks, shelves = stocks_of(self.plan, batch.ids), shelves_of(self.plan, batch.ids)
         for i, (result, (price, cost), stock) in enumerate(zip(results, money, stocks)):
             if result.published:
                 forecast = result.published.forecast
@@ -43,10 +43,11 @@ class Keeper:
                     list_price=price,
                     unit_cost=cost,
                     shelf=shelves[i],
+                    purchase=stock.supplier.order if stock and stock.supplier.couples else None,
                     rivals=np.empty(0) if future.rivals is None else future.rivals[i],
                     pulls=np.empty(0, bool) if future.pulls is None else future.pulls[i].ravel(),
                     week=expected_of(result, batch.panel.calendar).week if self.plan.job.overrides else np.ones(1),
-                    order=order_basis(forecast, stock, result.discontinued) if forecast and stock else None,
+                    order=order_basis(result, stock) if stock else None,
                 )
                 self._rows.append(as_row(kept))
 

@@ -10,7 +10,7 @@ import pyarrow as pa
 from batchfc.data.batch import SeriesBatch
 from batchfc.data.history import actuals
 from batchfc.data.panel import Panel
-from batchfc.data.stock import Spans, Stock
+from batchfc.data.stock import Stock
 from batchfc.engine.chunks import in_chunks
 from batchfc.engine.lists import attributes_for, every_id
 from batchfc.engine.plan import Plan
@@ -18,10 +18,13 @@ from batchfc.engine.watch import Watch
 from batchfc.folder import Folder
 from batchfc.forecasting.results import Result
 from batchfc.ingest.lists import read_list
-from batchfc.ingest.stock import UNIT_COST, StockList, stock_list_of
+from batchfc.ingest.stock import StockFiles, stock_list_of
+from batchfc.ingest.stock_list import StockList
 from batchfc.ingest.terms import StockFacts
-from batchfc.ordering.decision import Replenishment, replenishment
+from batchfc.ordering.demand import Demand
 from batchfc.ordering.empty_shelf import is_gone, patience, sold_out_from
+from batchfc.ordering.excess import excess_of
+from batchfc.ordering.lines import Line, line_for
 from batchfc.planning import MODEL
 from batchfc.stats.arrays import Floats
 from batchfc.store.order_table import OrderLine
@@ -33,32 +36,42 @@ STOCK = "stock.arrow"
 def read_stock(plan: Plan, number: int, watch: Watch) -> StockFacts:
     sales, timeline = plan.inputs[0], plan.known_panel.timeline
     text = read_list(sales.stock, plan.job)
-    stock, columns = stock_list_of(text, sales, partial(every_id, plan), timeline, plan.job, plan.is_replay)
+    others = [read_list(own, plan.job) if own else None for own in (sales.open_orders, sales.suppliers)]
+    files = StockFiles(text, others[0], others[1], attributes_for(plan))
+    stock, columns = stock_list_of(files, sales, partial(every_id, plan), timeline, plan.job, plan.is_replay)
     plan.work.write(STOCK, stock.to_bytes())
     assert stock.table is not None
-    lead_times, periods, costs = (
-        stock.table[name].to_numpy() for name in ("lead_time", "review_period", "holding_cost")
+    return StockFacts(
+        has_costs=bool(np.isfinite(stock.table["unit_cost"].to_numpy()).any()),
+        coupled=stock.couples,
+        notices=[notice for own in (text, *others) if own is not None for notice in own.notices],
+        spans=stock.spans(timeline.calendar),
+        columns=columns,
+        terminated=not any(own.unterminated for own in (text, others[0]) if own is not None),
     )
-    spans = Spans.of(lead_times, periods, costs > 0)
-    found = StockFacts(notices=text.notices, spans=spans, columns=columns, terminated=not text.unterminated)
-    return found.model_copy(update={"has_costs": stock.has(UNIT_COST)})
+
+
+def stocks_of(plan: Plan, ids: list[str], tonight: int | None = None) -> list[Stock | None]:
+    """Returns each series' stock at the end of the period `tonight`, by default the run's; or None if it has none."""
+    listed, panel = stock_for(plan), plan.known_panel
+    tonight = panel.last + panel.passed if tonight is None else tonight
+    return list(listed.of(pa.array(ids, pa.string()), tonight, panel.calendar)) if listed else [None] * len(ids)
 
 
 def unit_costs(plan: Plan, ids: pa.Array) -> Floats:
     """Returns each series' cost in the stock file, or else in the attributes; or NaN."""
-    listed, costs = stock_for(plan), attributes_for(plan).numbers(ids, UNIT_COST)
-    return np.where(np.isnan(own := listed.numbers(ids, UNIT_COST)), costs, own) if listed else costs
+    listed, costs = stock_for(plan), attributes_for(plan).numbers(ids, "unit_cost")
+    return np.where(np.isnan(own := listed.numbers(ids, "unit_cost")), costs, own) if listed else costs
 
 
 def with_empty_shelves(plan: Plan, batch: SeriesBatch) -> SeriesBatch:
     """Returns the batch with the last zeros of its sold-out series masked, as --in-stock would have them. With that
     flag, the user has said when shelves were empty."""
-    listed = stock_for(plan)
-    if listed is None or plan.job.in_stock:
+    if not plan.inputs[0].stock or plan.job.in_stock:
         return batch
     tonight = batch.panel.last + batch.panel.passed
     sales, possible, since = batch.sales.copy(), batch.possible.copy(), {}
-    for i, stock in enumerate(listed.of(pa.array(batch.ids, pa.string()))):
+    for i, stock in enumerate(stocks_of(plan, batch.ids)):
         if not stock or stock.on_hand or steps_on_sale(stock, batch.discontinued.get(i), tonight) == 0:
             continue
         if (first := sold_out_from(actuals(batch, i)[0], stock, batch.panel.calendar)) is not None:
@@ -69,34 +82,35 @@ def with_empty_shelves(plan: Plan, batch: SeriesBatch) -> SeriesBatch:
 
 def with_orders(plan: Plan, results: Iterable[Result], lines: list[OrderLine]) -> Iterator[Result]:
     """The `results`. As they pass, the `lines` gain an order for each that is in the stock file."""
-    listed, panel = stock_for(plan), plan.known_panel
-    if listed is None:
+    panel = plan.known_panel
+    if not plan.job.stock:
         yield from results
         return
     last_counted = plan.earlier.last_orders.last_period if plan.earlier.last_orders else panel.last
     for chunk, ids in in_chunks(results):
-        for result, stock in zip(chunk, listed.of(pa.array(ids, pa.string()))):
+        for result, stock in zip(chunk, stocks_of(plan, ids)):
             if stock:
                 sold = float(np.nansum(result.sold[max(last_counted + 1 - result.start, 0) :]))
-                lines.append(OrderLine(result.id, stock, _decided(result, stock, panel), result.empty_since, sold))
+                demand = _demand_of(result, stock, panel)
+                line, excess = (line_for(demand, stock), excess_of(demand, stock)) if demand else (Line(stock), None)
+                lines.append(OrderLine(result.id, line, excess, result.empty_since, sold))
         yield from chunk
 
 
-def _decided(result: Result, stock: Stock, panel: Panel) -> Replenishment:
+def _demand_of(result: Result, stock: Stock, panel: Panel) -> Demand | None:
     """A series whose rows end early has a forecast that does too, which is carried on for as long as a product without
     sales is waited for."""
     tonight, calendar = panel.last + panel.passed, panel.calendar
     lag = tonight - result.end
     if not result.published or (lag >= panel.horizon and lag > patience(stock, calendar)):
-        return Replenishment(order_quantity=0.0)
+        return None
     forecast = result.published.distribution
     left = steps_on_sale(stock, result.discontinued, tonight)
     usual = result.extras.get(MODEL, forecast.mean)
-    if is_gone(result.y, float(np.maximum(usual, forecast.mean)[: lag + stock.terms.reach].mean()), stock, calendar):
+    rate = float(np.maximum(usual, forecast.mean)[: lag + stock.terms.reach].mean())
+    if not stock.backorders and is_gone(result.y, rate, stock, calendar):
         left = 0
-    decided = replenishment(forecast, stock, calendar, lag, left, result.firm)
-    until_tonight = np.tile([[0.0], [stock.on_hand]], panel.passed)
-    return decided._replace(projection=np.hstack([until_tonight, decided.projection]))
+    return Demand(forecast.detached(), calendar, result.outlook, lag, left, result.firm)
 
 
 def steps_on_sale(stock: Stock, discontinued: int | None, last: int) -> int | None:

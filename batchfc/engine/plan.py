@@ -65,7 +65,8 @@ class Plan:
     """The series with a lower hash are in the sample of the fingerprint."""
     hierarchy: Hierarchy | None = None
     reviews: int = 0
-    """For `replay`, the number of orders of each series."""
+    replayed: int = 0
+    """For `replay`: the number of orders of each series, and about how many series."""
     training: Training = field(default_factory=Training)
     earlier: Earlier = field(default_factory=Earlier)
     published: Run | None = None
@@ -74,6 +75,8 @@ class Plan:
     """The columns that forecasts have beside their means and bounds."""
     has_shelves: bool = False
     """Whether the sums over each series' substitutes have been made, and are among its drivers."""
+    coupled: bool = False
+    """Whether the terms of some supplier couple its lines."""
     stores_results: bool = False
     """Whether the model's forecasts wait in the scratch folder, for sums over all the shards."""
     ratios: Mapping[str, float] = field(default_factory=dict)
@@ -125,7 +128,7 @@ class Plan:
         """The start of the plan for the panel of the modelled groups, which has a scratch folder of its own."""
         sales = self.inputs[0]
         layout = replace(sales.layout, id=("level of the hierarchy", *self.known_hierarchy.columns), values=())
-        inputs = (replace(sales, layout=layout, attributes=(), overrides=(), stock=()),)
+        inputs = (replace(sales, layout=layout, attributes=(), overrides=(), stock=(), open_orders=(), suppliers=()),)
         folder = self.work / "groups"
         shards = math.ceil(self.known_hierarchy.modelled_groups / GROUPS_PER_SHARD)
         return Plan(self.job, self.run_id, folder, self.token, inputs, shards=shards)

@@ -62,7 +62,7 @@ def read_input(
         _refuse_unseen_events(found.lists, panel)
     limit = census_of(facts, panel.calendar).hash_limit(SAMPLED, panel.last)
     shards, extras = shard_count(facts, panel.horizon, job.backtests), _extras(job, panel, found)
-    plan = replace(plan, panel=panel, audit_limit=limit, shards=shards, extras=extras)
+    plan = replace(plan, panel=panel, audit_limit=limit, shards=shards, extras=extras, coupled=found.stock.coupled)
     return _with_shelves(plan, progress) if job.substitutes else plan, found
 
 

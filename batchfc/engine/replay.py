@@ -41,7 +41,7 @@ def replay(job: Job, reviews: int, sample: int, runner: AbstractContextManager[R
     terms, job = terms_of(job), job.with_changes(hierarchy=(), future=None)
     with ExitStack() as stack:
         root = Folder.at(job.out or stack.enter_context(tempfile.TemporaryDirectory()), job.storage_options)
-        plan = Plan(job, "replay", root / f"replay-{uuid.uuid4().hex}", reviews=reviews)
+        plan = Plan(job, "replay", root / f"replay-{uuid.uuid4().hex}", reviews=reviews, replayed=sample)
         stack.callback(plan.folder.remove, "")
         plan.work.make().write_json(STARTED, {})
         workers = stack.enter_context(runner)

@@ -1,53 +1,88 @@
 """The task of `replay`: forecasts from the latest reviews of some series, and the orders that follow from them."""
 
 from collections import defaultdict
+from collections.abc import Iterator
+from itertools import chain
 
 import numpy as np
 import pyarrow as pa
 
 from batchfc.data.batch import Future, SeriesBatch
 from batchfc.data.history import actuals
-from batchfc.data.stock import Terms
-from batchfc.engine.ordering import stock_for
+from batchfc.data.stock import Stock
+from batchfc.engine.lists import every_id
+from batchfc.engine.ordering import stocks_of
 from batchfc.engine.plan import Plan
-from batchfc.engine.shard import forecaster_for, learned_by, load_batches, resampler_for
+from batchfc.engine.shard import forecaster_for, hashes_of, learned_by, load_batches, resampler_for
 from batchfc.engine.watch import Watch
 from batchfc.forecasting.forecaster import Forecaster
+from batchfc.forecasting.outlook import outlook_of
 from batchfc.forecasting.rolling import Origin, rolling_forecasts
+from batchfc.ingest.keys import hash_ids
 from batchfc.ingest.terms import terms_of
+from batchfc.ordering.demand import Demand
 from batchfc.ordering.outcomes import Replayed
-from batchfc.ordering.replay import replayed
-from batchfc.uncertainty.distribution import Distribution
+from batchfc.ordering.replay import Past, replayed
 
 
 def replay_sample(plan: Plan, number: int, watch: Watch) -> Replayed:
-    """With a stock file, only its series are replayed, on its terms."""
-    total, listed = Replayed(), stock_for(plan)
+    """With a stock file, only its series are replayed, on its terms. With --suppliers, the sample is of whole
+    orders."""
+    total, calendar = Replayed(), plan.known_panel.calendar
     with watch:
-        forecaster = forecaster_for(plan, learned_by(plan), watch)
-        for batch, future in load_batches(plan, plan.sample[number], resampler_for(plan)):
-            terms: list[Terms | None] = [terms_of(plan.job)] * len(batch)
-            if listed:
-                terms = [stock and stock.terms for stock in listed.of(pa.array(batch.ids, pa.string()))]
-            for i, forecasts in _at_reviews(batch, future, forecaster, terms, plan.reviews).items():
-                own = terms[i]
-                assert own
-                outcomes = replayed(actuals(batch, i)[0], forecasts, own, batch.panel.calendar)
-                if outcomes.periods.any():
-                    total = total.merge(Replayed(series=1, sums=np.array(outcomes).tolist()))
+        forecaster, resampler = forecaster_for(plan, learned_by(plan), watch), resampler_for(plan)
+
+        def pasts(hashes: range) -> Iterator[Past]:
+            for batch, future in load_batches(plan, hashes, resampler):
+                yield from _at_reviews(plan, batch, future, forecaster)
+
+        orders = ([*chain(*(pasts(hashes_of(name)) for name in ids))] for ids in _whole_orders(plan, number))
+        for series in filter(None, orders if plan.job.suppliers else ([past] for past in pasts(plan.sample[number]))):
+            if (outcomes := replayed(series, calendar)).periods.any():
+                total = total.merge(Replayed(series=len(series), sums=np.array(outcomes).tolist()))
     return total
 
 
-def _at_reviews(
-    batch: SeriesBatch, future: Future, forecaster: Forecaster, terms: list[Terms | None], reviews: int
-) -> dict[int, dict[int, Distribution]]:
-    """By series, and by the periods that they knew. The last review lies a horizon before the series' end."""
-    periods = np.array([own.review_period if own else 0 for own in terms])
-    last = np.where(periods > 0, batch.ends - batch.panel.horizon, batch.starts - 1)
-    origins = [Origin(last - back * periods) for back in reversed(range(reviews))]
-    found: dict[int, dict[int, Distribution]] = defaultdict(dict)
-    for origin, forecasts in rolling_forecasts(batch, future, forecaster, origins):
+def _whole_orders(plan: Plan, number: int) -> Iterator[list[str]]:
+    """Yields the ids of each order of this task. The sample is the orders with the lowest hashes."""
+    members = defaultdict(set)
+    for ids in (own.to_pylist() for own in every_id(plan)) if plan.job.suppliers else ():
+        for name, stock in zip(ids, stocks_of(plan, ids)):
+            if stock:
+                members[stock.supplier.order if stock.supplier.name else f"/{name}"].add(name)
+    names, taken = list(members), 0
+    for place, order in enumerate(hash_ids(pa.array(names, pa.string())).argsort().tolist()):
+        if taken < plan.replayed and place % len(plan.sample) == number:
+            yield sorted(members[names[order]])
+        taken += len(members[names[order]])
+
+
+def _reviews(plan: Plan, name: str, last: int) -> dict[int, Stock]:
+    """Returns a series' terms at its latest reviews, by the period in which each order is placed, up to the `last`."""
+    if not plan.job.stock:
+        stock = Stock(0.0, np.zeros(1), terms_of(plan.job))
+        return dict.fromkeys(
+            range(last, last - plan.reviews * stock.terms.review_period, -stock.terms.review_period), stock
+        )
+    reviews, period = dict[int, Stock](), last
+    while len(reviews) < plan.reviews and (found := stocks_of(plan, [name], period - 1)[0]):
+        if found.order_day and period + found.terms.review_period <= min(reviews, default=np.inf):
+            reviews[period] = found
+        period -= 1 if found.later_reviews else found.terms.review_period
+    return reviews
+
+
+def _at_reviews(plan: Plan, batch: SeriesBatch, future: Future, forecaster: Forecaster) -> Iterator[Past]:
+    """Yields the series that have a forecast at any. The last review lies a horizon before the series' end."""
+    stocks = [_reviews(plan, name, end - batch.panel.horizon + 1) for name, end in zip(batch.ids, batch.ends.tolist())]
+    periods = np.array([sorted(own) or [start] * plan.reviews for own, start in zip(stocks, batch.starts)])
+    demands: list[dict[int, Demand]] = [{} for _ in stocks]
+    for origin, forecasts in rolling_forecasts(batch, future, forecaster, [Origin(own - 1) for own in periods.T]):
         for i, forecast in enumerate(forecasts):
             if forecast:
-                found[i][int(origin.cutoffs[i] + 1 - batch.starts[i])] = forecast.distribution.detached()
-    return dict(sorted(found.items()))
+                outlook = outlook_of(forecast, plan.job.holidays)
+                demands[i][int(origin.cutoffs[i]) + 1] = Demand(
+                    forecast.distribution.detached(), batch.panel.calendar, outlook
+                )
+    for i in np.flatnonzero(list(map(len, demands))).tolist():
+        yield Past(actuals(batch, i)[0], int(batch.starts[i]), stocks[i], demands[i])

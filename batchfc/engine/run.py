@@ -68,7 +68,11 @@ def _run_job(
     if not job.out:
         raise InputError("No output folder was given. Name one with --out.")
     if not job.stock and (
-        terms := [name for name in (*Terms._fields, "stock_columns") if getattr(job, name, None) not in (None, ())]
+        terms := [
+            name
+            for name in (*Terms._fields, "stock_columns", "open_orders", "suppliers")
+            if getattr(job, name, None) not in (None, ())
+        ]
     ):
         raise InputError(f"{flag(terms[0])} is for orders, which need the stock. Name its file with --stock.")
     output = Output(Folder.at(job.out, job.storage_options))

@@ -9,13 +9,12 @@ import numpy as np
 import pyarrow as pa
 
 from batchfc.audit.slots import Slots
-from batchfc.audit.staleness import Positions, movements
 from batchfc.audit.tally import Tally, cells_of, tally_of
 from batchfc.data.batch import Future, SeriesBatch
 from batchfc.data.census import HASH_SPACE
 from batchfc.engine.keeping import Keeper
 from batchfc.engine.lists import attributes_for, events_for, new_ids, overrides_for
-from batchfc.engine.ordering import with_empty_shelves, with_orders
+from batchfc.engine.ordering import with_empty_shelves
 from batchfc.engine.plan import Plan
 from batchfc.engine.settings import forecast_settings, output_columns, value_names
 from batchfc.engine.shelves import with_shelves
@@ -33,7 +32,6 @@ from batchfc.learning.schedule import TrainingStage
 from batchfc.learning.snapshots import Learned, unpack
 from batchfc.store.columns import write_parts
 from batchfc.store.model_tables import ModelTables
-from batchfc.store.order_table import OrderLine, order_summary, order_table, projection_table
 from batchfc.store.schemas import CLOSURES, attribute_schema
 from batchfc.store.summary import Summary
 from batchfc.store.tables import ShardTables
@@ -156,11 +154,11 @@ def described_results(
 
 
 def shard_tables(plan: Plan, results: Iterable[Result], hashes: range) -> tuple[dict[str, pa.Table], Summary]:
-    """The other tables of the `results`, which are those of the series in `hashes`."""
-    timeline, keys, actuals, lines = plan.known_panel.timeline, plan.inputs[0].layout.keys, [], list[OrderLine]()
+    """The other tables of the `results` but for their orders, which are those of the series in `hashes`."""
+    timeline, keys, actuals = plan.known_panel.timeline, plan.inputs[0].layout.keys, []
     regressors = (plan.known_panel.with_rivals() if plan.has_shelves else plan.known_panel).drivers.regressors
     tables = ShardTables(timeline, value_names(plan.job), plan.run_id, keys, regressors, plan.extras)
-    for result in with_orders(plan, results, lines):
+    for result in results:
         tables.add(result)
         if plan.earlier.tracked:
             first = max(min(plan.earlier.tracked[0].last_period, result.last_row - timeline.horizon), result.start)
@@ -171,25 +169,10 @@ def shard_tables(plan: Plan, results: Iterable[Result], hashes: range) -> tuple[
         previous_values(plan.earlier.previous, "series", ["next_total"], tables.ids, hashes)[0],
     )
     summary = tables.summary()
-    if plan.job.stock:
-        finished["orders"] = order_table(lines, keys, plan.known_panel, plan.run_id)
-        finished["projected_stock"] = projection_table(lines, timeline, plan.run_id)
-        summary = summary.merge(order_summary(lines, len(tables.ids)))
-        summary.tally = Tally(movements=_movements(plan, lines, hashes))
     if plan.job.attributes:
         finished["attributes"] = _attribute_table(plan, pa.array(tables.ids, pa.string()))
     summary.seconds = {"tables": time.perf_counter() - began}
     return finished, summary
-
-
-def _movements(plan: Plan, lines: list[OrderLine], hashes: range) -> dict[str, list[int]]:
-    """Of the stock since the published run, for the audit."""
-    ids = [line.id for line in lines]
-    columns = ["on_hand", "on_order", "order_quantity"]
-    before = Positions(*previous_values(plan.earlier.last_orders, "orders", columns, ids, hashes))
-    rows = [(own.stock.on_hand, own.stock.arriving.sum(), own.replenishment.order_quantity, own.sold) for own in lines]
-    *now, sold = np.array(rows).reshape(-1, 4).T
-    return movements(before, Positions(*now), sold, attributes_for(plan).names_of_stores(pa.array(ids, pa.string())))
 
 
 def _attribute_table(plan: Plan, ids: pa.Array) -> pa.Table:

@@ -155,6 +155,10 @@ def write_tables(plan: Plan, facts: Facts, progress: Progress) -> Summary:
     make_table_folders(plan)
     plan, summary = with_panel_sums(plan, facts, progress) if needs_panel_sums(plan) else (plan, Summary())
     summary = summary.merge(progress.run(plan, "fit", plan.shards))
+    settling = {"buy": "offers", "orders": "settled"} if plan.coupled else {}
+    for stage, kind in (settling | {"purchases": "ordered"}).items() if plan.job.stock else ():
+        filed = merged(plan, plan.partial_sums(kind), kind, progress)
+        summary = summary.merge(progress.run(replace(plan, spills=filed), stage, plan.shards))
     if plan.job.overrides:
         plan.work.write_json(OVERRIDE_SUMS, summary.overrides)
         summary = summary.merge(progress.run(plan, "overrides", 1))

@@ -8,7 +8,7 @@ from typing import Any
 from pydantic import BaseModel
 
 from batchfc.audit.tally import Tally
-from batchfc.engine import hierarchy, ordering, planner, shelves, training
+from batchfc.engine import hierarchy, ordering, planner, purchasing, shelves, training
 from batchfc.engine.lists import Lists, read_lists
 from batchfc.engine.plan import FILES_PER_SURVEY, Plan
 from batchfc.engine.replay_task import replay_sample
@@ -21,6 +21,7 @@ from batchfc.ingest.survey import Survey, survey_file
 from batchfc.ingest.terms import StockFacts
 from batchfc.ordering.outcomes import Replayed
 from batchfc.store.columns import write_parts
+from batchfc.store.order_table import OrderLine
 from batchfc.store.summary import Summary
 
 
@@ -66,13 +67,16 @@ def _shelve(plan: Plan, number: int, watch: Watch) -> Facts:
 
 
 def _fit(plan: Plan, number: int, watch: Watch) -> Summary:
-    hashes, counted = plan.shard(number), Summary()
+    hashes, counted, lines = plan.shard(number), Summary(), list[OrderLine]()
     stored = plan.stores_results
     results = hierarchy.stored_results(plan, number) if stored else described_results(plan, number, watch, counted)
     results = planner.final(plan, results)
     results = planner.logged(plan, number, results, counted) if plan.job.overrides else results
     results = hierarchy.summed(plan, number, results) if plan.hierarchy else results
-    tables, summary = shard_tables(plan, results, hashes)
+    tables, summary = shard_tables(plan, ordering.with_orders(plan, results, lines), hashes)
+    if plan.job.stock:
+        summary.counts["unstocked"] = summary.series - len(lines)
+        summary = summary.merge(purchasing.finish_lines(plan, number, lines))
     began = time.perf_counter()
     write_parts(plan.folder, tables, number)
     summary.seconds["write"] = time.perf_counter() - began
@@ -99,6 +103,9 @@ TASKS: dict[str, tuple[Callable[[Plan, int, Watch], Any], type[BaseModel]]] = {
     "reconcile": (hierarchy.reconcile, Summary),
     "weigh": (planner.weigh, Summary),
     "fit": (_fit, Summary),
+    "buy": (purchasing.buy, Summary),
+    "orders": (purchasing.orders, Summary),
+    "purchases": (purchasing.purchases, Summary),
     "overrides": (planner.write_overrides, Summary),
     "aggregate": (hierarchy.aggregate, Summary),
 }

@@ -1,13 +1,13 @@
 """A published run under a changed plan, in this process. Nothing is fitted, and nothing is written.
 
-A change moves the series that it names, their substitutes, and any that share an override's total with those. Each
-keeps the share by which it was reconciled.
+A change moves the series that it names, their substitutes, and any that share an override's total or a supplier's
+order with those. Each keeps the share by which it was reconciled.
 """
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -27,9 +27,10 @@ from batchfc.ingest.names import plain
 from batchfc.ingest.plan_changes import PlanChange, plan_changes_of
 from batchfc.ingest.sources import find_sources
 from batchfc.job import Job
-from batchfc.ordering.decision import replenishment
+from batchfc.ordering.demand import Demand
+from batchfc.ordering.lines import Line, line_for, settled_together
 from batchfc.planning import MODEL
-from batchfc.planning.changes import Expected, changes_to, scaled, weighed
+from batchfc.planning.changes import Changes, Expected, changes_to, scaled, weighed
 from batchfc.planning.replanning import KeptSeries, replanned
 from batchfc.planning.results import money
 from batchfc.planning.sharing import in_force, is_shared, solved
@@ -38,7 +39,7 @@ from batchfc.store.decompositions import read_decompositions, read_part
 from batchfc.store.runs import Run
 from batchfc.store.what_if_tables import Compared, what_if_tables
 
-CHANGED, SUBSTITUTE, SHARING = "changed", "substitute", "shares a total"
+CHANGED, SUBSTITUTE, SHARING, ON_ORDER = "changed", "substitute", "shares a total", "shares an order"
 
 
 class WhatIf(NamedTuple):
@@ -72,7 +73,7 @@ def what_if(run: Run, future: str, given: Job) -> WhatIf:
     """Returns the `run` under the changes in the file `future`, which is read with the `given` settings."""
     _check_usable(run)
     basis, timeline = read_basis(run), run.timeline
-    index = [read_part(run.folder, shard, ["id", "groups", "shelf"]) for shard in range(run.shards)]
+    index = [read_part(run.folder, shard, ["id", "groups", "shelf", "purchase"]) for shard in range(run.shards)]
     changes, notices = _read_changes(run, basis, future, given, [part["id"].combine_chunks() for part in index])
     overrides = in_force(basis.overrides, timeline.last + 1, timeline.last + timeline.horizon)
     reasons, sizes = _affected(pa.concat_tables(index), changes, overrides)
@@ -107,7 +108,7 @@ def _affected(
     index: pa.Table, changes: Scoped[PlanChange], overrides: Sequence[Override]
 ) -> tuple[dict[str, str], Counter[Scope]]:
     """Returns by id why each series may move, and the number of series in each scope of the `changes`. The `index` has
-    all the series' ids, groups and shelves."""
+    all the series' ids, groups, shelves and purchase orders."""
     ids, shelves = index["id"].to_pylist(), index["shelf"].to_pylist()
     groups = pc.list_flatten(index["groups"]).to_numpy().reshape(len(ids), -1)
     scopes = [changes.scopes_of(own) for own in groups]
@@ -121,11 +122,21 @@ def _affected(
     }
     shared = by_scope(filter(is_shared, overrides))
     sharing = {name: set(shared.scopes_of(own)) for name, own in zip(ids, groups)} if shared.by_scope else {}
+    _follow(reasons, sharing, SHARING)
+    _follow(
+        reasons, {name: {own} for name, own in zip(ids, index["purchase"].to_pylist()) if own is not None}, ON_ORDER
+    )
+    _follow(reasons, sharing, SHARING)  # a total is solved for all its series or none
+    return reasons, sizes
+
+
+def _follow(reasons: dict[str, str], links: Mapping[str, set[Any]], why: str) -> None:
+    """Adds the series that have one of their `links` in common with any that has `reasons`, and so on."""
     while True:
-        touched = {scope for name in reasons for scope in sharing.get(name, ())}
-        if not (further := [name for name, own in sharing.items() if own & touched and name not in reasons]):
-            return reasons, sizes
-        reasons |= dict.fromkeys(further, SHARING)
+        touched = {link for name in reasons for link in links.get(name, ())}
+        if not (further := [name for name, own in links.items() if own & touched and name not in reasons]):
+            return
+        reasons |= dict.fromkeys(further, why)
 
 
 def _load(run: Run, shard: int, ids: list[str], reasons: dict[str, str]) -> list[_Series]:
@@ -198,28 +209,35 @@ def _compared(series: list[_Series], overrides: Sequence[Override], basis: Basis
         for name, weight in weighed(model, own_rows).items():
             sums[name] += weight
     met = {row for own_rows in rows for row in own_rows}
-    ratios, compared = solved(sums, [row for row in overrides if row in met], timeline.last + 1), []
-    for own, model, own_rows in zip(series, expected, rows):
-        mean, changes = model.mean, changes_to(model, own_rows, ratios)
-        units = changes.uncertain + changes.firm
+    ratios = solved(sums, [row for row in overrides if row in met], timeline.last + 1)
+    changes = [changes_to(model, own_rows, ratios) for model, own_rows in zip(expected, rows)]
+    lines = {own.kept.id: _line(own, change, basis, timeline) for own, change in zip(series, changes) if own.kept.order}
+    orders = dict(zip(lines, (line.decision.order_quantity for line in settled_together(list(lines.values())))))
+    compared = []
+    for own, change in zip(series, changes):
+        units = change.uncertain + change.firm
         columns = {"yhat": units} | money(units, own.kept.prices(own.after), own.kept.unit_cost)
         if not own.after:  # it keeps its published prices
             ratio = np.divide(units, own.published["yhat"], np.ones(len(units)), where=own.published["yhat"] != 0)
             columns = {name: own.published[name] * ratio for name in columns if name in own.published}
-        published = own.order["order_quantity"] if own.order else None
-        order = _order(own, mean, changes.uncertain, changes.firm, basis, timeline) if own.order else None
-        if own.why == CHANGED or not np.allclose(units, own.published["yhat"], rtol=1e-9, atol=0):
+        order, published = orders.get(own.kept.id), own.order["order_quantity"] if own.order else None
+        moved = not np.allclose(units, own.published["yhat"], rtol=1e-9, atol=0)
+        if own.why == CHANGED or moved or (own.why != SHARING and order != published):
             compared.append(Compared(own.kept.id, own.why, own.kept.cutoff, columns, own.published, order, published))
     return compared
 
 
-def _order(own: _Series, model: Floats, final: Floats, firm: Floats, basis: Basis, timeline: Timeline) -> float | None:
-    """Returns the quantity to order for the `final` mean and the `firm` units, where the `model` had another mean."""
+def _line(own: _Series, changes: Changes, basis: Basis, timeline: Timeline) -> Line:
+    """Returns a series' line under the changed plan, and the `changes` of its overrides."""
+    kept, before, tonight = own.kept.order, own.kept.decomposition, timeline.last + basis.passed
+    assert kept
     assert own.order
-    kept, before = own.kept.order, own.kept.decomposition
-    if not (kept and before and own.after and own.order["expected_demand"]):  # it is new, or has gone
-        return own.order["order_quantity"]
-    forecast, tonight = replanned(kept, before, own.after).moved(model), timeline.last + basis.passed
-    forecast = forecast if np.array_equal(model, final) else scaled(forecast, final)
+    if own.order["expected_demand"] is None:
+        return Line(kept.stock)
+    forecast = (replanned(kept, before, own.after) if before and own.after else kept.distribution).moved(own.model_mean)
+    forecast = forecast if np.array_equal(own.model_mean, changes.uncertain) else scaled(forecast, changes.uncertain)
     left = steps_on_sale(kept.stock, kept.discontinued, tonight)
-    return replenishment(forecast, kept.stock, timeline.calendar, tonight - own.kept.cutoff, left, firm).order_quantity
+    left = 0 if own.published["yhat"][: kept.stock.terms.reach].any() and not own.order["expected_demand"] else left
+    return line_for(
+        Demand(forecast, timeline.calendar, kept.outlook, tonight - own.kept.cutoff, left, changes.firm), kept.stock
+    )

@@ -18,6 +18,7 @@ from batchfc.forecasting.forecaster import Forecaster
 from batchfc.forecasting.member import Member
 from batchfc.forecasting.new_products import NewProduct, forecast_new_product
 from batchfc.forecasting.notes import notes_on, notes_on_life
+from batchfc.forecasting.outlook import outlook_of
 from batchfc.forecasting.parts import parts_of, parts_of_new
 from batchfc.forecasting.residuals import RESIDUALS, latest_residuals, price_lift, repaired_sales
 from batchfc.forecasting.rolling import rolling_forecasts, run_origins
@@ -140,6 +141,8 @@ class Result:
     """The overrides in its horizon, with what each adds at each step."""
     firm: Floats | None = None
     """The certain units among those. They are in its published values, but not in its distribution."""
+    outlook: Floats | None = None
+    """From `outlook_of`, in a run with orders."""
     extras: dict[str, Floats] = field(default_factory=dict)
     """Further columns of its forecast, such as the revenue."""
 
@@ -184,6 +187,8 @@ def forecast_batch(
         result.published = published._replace(prediction=predicted(steps, totals, forecast))
         result.status = "fallback" if forecast.fitted.fallbacks else "ok"
         result.notes, result.metrics = published.notes, metrics_of(result.backtests)
+        if forecaster.settings.for_orders:
+            result.outlook = outlook_of(forecast, forecaster.settings.effects.holidays)
 
     def launch(i: int) -> None:
         if new := forecast_new_product(batch, plan, i, forecaster):

@@ -1,4 +1,5 @@
-"""Forecasts as bytes: a shard's while the groups are forecast, and the distributions that a what-if orders from."""
+"""Forecasts as bytes: a shard's while the groups are forecast or the suppliers' orders settled, and the distributions
+that a what-if orders from."""
 
 import io
 import pickle
@@ -14,7 +15,13 @@ from batchfc.errors import RunError
 from batchfc.forecasting.results import Result
 
 _ALLOWED = {
-    "batchfc.data.stock": {"Stock", "Terms"},
+    "batchfc.data.stock": {"Overdue", "Stock", "Supplier", "Terms"},
+    "batchfc.data.calendar": {"Calendar"},
+    "batchfc.ordering.decision": {"Decision", "Outcome"},
+    "batchfc.ordering.demand": {"Demand"},
+    "batchfc.ordering.excess": {"Excess"},
+    "batchfc.ordering.lines": {"Line"},
+    "batchfc.store.order_table": {"OrderLine"},
     "batchfc.planning.replanning": {"OrderBasis"},
     "batchfc.forecasting.results": {"Backtest", "Prediction", "Published", "Result", "Yardstick"},
     "batchfc.hierarchy.stored": {"_array"},

@@ -42,6 +42,8 @@ class Input:
     events: tuple[Source, ...] = ()
     overrides: tuple[Source, ...] = ()
     stock: tuple[Source, ...] = ()
+    open_orders: tuple[Source, ...] = ()
+    suppliers: tuple[Source, ...] = ()
     """The files of the lists that go with the sales."""
 
     @property
@@ -51,7 +53,7 @@ class Input:
 
     @property
     def all_files(self) -> list[Source]:
-        return [*self.files, *self.attributes, *self.events, *self.overrides, *self.stock]
+        return [*self.files, *(file for name in LISTS for file in getattr(self, name))]
 
     def job(self, job: Job) -> Job:
         """The settings to read it with: those that describe the sales' file do not describe the future's."""

@@ -26,7 +26,7 @@ _NO_DATE = rf"{NO}|active|0+([-./:, ]0+)*"
 def take_launches(text: TextTable, sales: Input, job: Job) -> Ints:
     """Remove the column `launch`, and return its stamps, with NO_DATE where it has none."""
     names = [name for name in ("launch", "launch_date") if name in text.columns]
-    return _take_dates(text, names[0], sales, job) if names else np.full(len(text), NO_DATE)
+    return take_dates(text, names[0], sales, job) if names else np.full(len(text), NO_DATE)
 
 
 def take_ends(text: TextTable, sales: Input, job: Job) -> Ints:
@@ -38,13 +38,13 @@ def take_ends(text: TextTable, sales: Input, job: Job) -> Ints:
         yes = matching(text.columns[name], f"{YES}|{_ENDED}")
         text.columns[name] = pc.if_else(yes, "", text.columns[name])
         try:
-            ends = np.maximum(ends, np.where(yes, ALREADY, _take_dates(text, name, sales, job)))
+            ends = np.maximum(ends, np.where(yes, ALREADY, take_dates(text, name, sales, job)))
         except InputError as error:
             raise InputError(f"{error} The column takes a date, or yes or no.") from None
     return ends
 
 
-def _take_dates(text: TextTable, name: str, sales: Input, job: Job) -> Ints:
+def take_dates(text: TextTable, name: str, sales: Input, job: Job) -> Ints:
     """Databases write 'no date' as zeros, or as the first day that they know, such as 1900-01-01 or 1970-01-01."""
     text.columns[name] = pc.if_else(matching(text.columns[name], _NO_DATE), "", text.columns[name])
     stamps = text.take_stamps(sales.reading.dates, job, name)

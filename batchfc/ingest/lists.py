@@ -57,6 +57,11 @@ class TextTable:
     def place(self, row: int) -> str:
         return f"{self.files[self.file_of_row[row]]}, row {self.numbers[row]}"
 
+    def refuse(self, rows: Ints | list[int], problem: str) -> None:
+        """Raises for the first of some `rows`. Its `problem` goes on from its place, and so begins with a colon or
+        comma."""
+        raise InputError(f"{self.place(int(rows[0]))}{problem}. Correct it.")
+
     def take(self, *spellings: str) -> pa.Array:
         """Remove and return the column with the first of these names that it has."""
         for name in spellings:

@@ -94,10 +94,10 @@ def describe_panel(
 
 
 def _horizon(calendar: Calendar, job: Job, spans: Spans, past: int, notices: list[str]) -> int:
-    """It grows beyond the orders' reach only where that asks no longer plan of the user. `past` is as in `End`."""
+    """`past` is as in `End`."""
     if job.horizon and job.horizon + past < spans.reach:
         notices.append(f"The horizon was raised to {spans.reach:,}, for the lead time and the review period.")
-    foresight = 0 if job.horizon or job.regressors or job.future else spans.foresight
+    foresight = 0 if job.horizon else spans.foresight
     return min(max((job.horizon or calendar.default_horizon) + past, spans.reach, foresight), MAX_HORIZON)
 
 

@@ -1,25 +1,25 @@
 """The --stock file: what each series has on hand and on order, and any terms of its own."""
 
-import json
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
-from typing import Any, NamedTuple, Self
+from collections.abc import Callable, Iterable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from batchfc.data.panel import Timeline
-from batchfc.data.stock import Stock, Terms, spread_over_deliveries
+from batchfc.data.stock import Terms
 from batchfc.errors import InputError
+from batchfc.ingest.attributes import Attributes
 from batchfc.ingest.cells import is_blank
 from batchfc.ingest.inputs import Input
-from batchfc.ingest.keyed import Keyed, packed, unpacked
+from batchfc.ingest.keyed import Keyed
 from batchfc.ingest.keys import hash_ids, join_key, places_among, split_key
-from batchfc.ingest.life import ALREADY, ENDS, nearest_period, take_ends
+from batchfc.ingest.life import ALREADY, ENDS, nearest_period, take_dates, take_ends
 from batchfc.ingest.list_keys import KeyValues, is_place, key_values, no_key_error, take_key, without_id
 from batchfc.ingest.lists import NO_DATE, TextTable
-from batchfc.ingest.numbers import evident_numbers
+from batchfc.ingest.open_orders import open_orders_of
+from batchfc.ingest.purchase_terms import Dated, purchase_terms, with_dates
 from batchfc.ingest.stock_columns import (
     ARRIVING,
     BIN,
@@ -31,13 +31,13 @@ from batchfc.ingest.stock_columns import (
     refuse_lookalikes,
     term_columns,
 )
+from batchfc.ingest.stock_list import StockList
 from batchfc.ingest.stock_rows import FULL_NAME, add_full_names, by_place, completed_ids
-from batchfc.ingest.stock_values import StockValues
+from batchfc.ingest.stock_values import COUNTS, StockValues
 from batchfc.ingest.totals import is_total
 from batchfc.job import Job
 from batchfc.stats.arrays import Flags, Ints
 
-UNIT_COST = "unit_cost"
 NAMED = 5
 """The unknown ids that a notice names."""
 LEAST_CLEARED = 5
@@ -46,36 +46,13 @@ SeriesIds = Callable[[], Iterable[pa.Array]]
 """Gives the ids of all the series, in arrays that may overlap."""
 
 
-@dataclass(frozen=True)
-class StockList(Keyed):
-    """Its table also has `on_hand`; `on_order`, or an `arriving_` column for some steps; the `Terms`; `cleared` and
-    `discontinued`."""
+class StockFiles(NamedTuple):
+    """Those that say what there is, and on what terms it is bought."""
 
-    def of(self, ids: pa.Array) -> Iterator[Stock | None]:
-        """None for a series without a row."""
-        assert self.table is not None
-        rows = self.rows_of(ids)
-        for row in self.table.take(pa.array(rows, mask=rows < 0)).to_pylist():
-            yield None if row["id"] is None else _stock(row)
-
-    def to_bytes(self) -> bytes:
-        assert self.table is not None
-        return packed(self.table, {"listed": json.dumps(self.listed)})
-
-    @classmethod
-    def from_bytes(cls, keys: tuple[str, ...], data: bytes) -> Self:
-        table, stored = unpacked(data)
-        return cls(keys, tuple(json.loads(stored["listed"])), table)
-
-
-def _stock(row: dict[str, Any]) -> Stock:
-    terms = Terms(int(row["lead_time"]), int(row["review_period"]), *(row[name] for name in Terms._fields[2:]))
-    if "on_order" in row:
-        arriving = spread_over_deliveries(row["on_order"], terms)
-    else:
-        by_step = {int(found[1]) - 1: value for name, value in row.items() if (found := ARRIVING.fullmatch(name))}
-        arriving = np.bincount(list(by_step), list(by_step.values())).astype(np.float64)
-    return Stock(row["on_hand"], arriving, terms, bool(row["cleared"]), row["discontinued"])
+    stock: TextTable
+    open_orders: TextTable | None
+    suppliers: TextTable | None
+    attributes: Attributes
 
 
 class ReadStock(NamedTuple):
@@ -85,14 +62,15 @@ class ReadStock(NamedTuple):
 
 
 def stock_list_of(
-    text: TextTable, sales: Input, series: SeriesIds, timeline: Timeline, job: Job, terms_only: bool = False
+    files: StockFiles, sales: Input, series: SeriesIds, timeline: Timeline, job: Job, terms_only: bool = False
 ) -> ReadStock:
     """Returns a row for each of the `series` that the list has. With `terms_only`, no quantity is needed, and a row may
-    serve several series. Notices go to the table's."""
-    if not len(text):
+    serve several series. Notices go to each table's."""
+    if not len(text := files.stock):
         raise InputError(f"{text.files[0]} has no rows, so nothing could be ordered.")
     keys = sales.key_names
-    text, parts, columns, bins = _understood(text, key_values(keys, series()), job)
+    known = key_values(keys, series())
+    text, parts, columns, bins = _understood(text, known, job)
     ids = join_key(list(parts.values())) if parts else pa.repeat("", len(text))
     lines = _of_series(text, parts, ids, Keyed(keys, tuple(parts)), series, terms_only)
     lines &= ~np.logical_or.reduce([is_total(text.columns[name]) for name in bins], initial=False)
@@ -100,15 +78,45 @@ def stock_list_of(
     _refuse_repeats(text, ids, bins, bool(keys))
     ends = _discontinued(ids, take_ends(text, sales, job), timeline)
 
-    table = StockValues(text, ids, columns, bins, timeline.calendar, job).table(terms_only)
+    values, calendar = StockValues(text, ids, columns, bins, timeline.calendar, job), timeline.calendar
+    whole_ids = _whole_ids(values.ids, Keyed(keys, tuple(parts)), series)
+    bought = purchase_terms(values, whole_ids, files.suppliers, files.attributes)
+    table = values.table(terms_only, bought.terms, bought.unit_costs)
+    lots, due = _dated(values, COUNTS, "expires", sales), _dated(values, ["on_order"], "due", sales)
+    if files.open_orders is not None and not terms_only:
+        listed = {name: known[name] for name in parts}
+        by_id = open_orders_of(files.open_orders, sales.reading.dates, listed, values.ids, calendar, job)
+        due = {place: by_id[name] for place, name in enumerate(values.ids.to_pylist()) if name in by_id}
+    table = with_dates(table, lots, due, calendar)
+    for name, column in bought.columns.items():
+        table = table.append_column(name, pa.array(column).take(table["place"].combine_chunks()))
     table = table.append_column("hash", pa.array(hash_ids(table["id"].combine_chunks()))).sort_by("hash")
     table = table.append_column("cleared", pa.array(_in_cleared_store(table, tuple(parts))))
     table = table.append_column("discontinued", pa.array(map(ends.get, table["id"].to_pylist()), pa.int64()))
-    if UNIT_COST in text.columns:
-        costs = dict(zip(ids.to_pylist(), evident_numbers(text.columns[UNIT_COST]).tolist()))
-        table = table.append_column(UNIT_COST, pa.array(map(costs.get, table["id"].to_pylist()), pa.float64()))
     meanings = {"on_order" if ARRIVING.fullmatch(column.meaning) else column.meaning for column in columns}
-    return ReadStock(StockList(keys, tuple(parts), table), sorted(meanings & {"on_order", *Terms._fields}))
+    meanings |= {"on_order"} if files.open_orders is not None else set()
+    watched = meanings & {"on_order", "supplier", "expires", *Terms._fields}
+    return ReadStock(StockList(keys, tuple(parts), table), sorted(watched))
+
+
+def _whole_ids(ids: pa.Array, key: Keyed, series: SeriesIds) -> pa.Array:
+    """Returns the id of a series for each of the list's `ids`, which may lack parts."""
+    if key.listed == key.keys:
+        return ids
+    whole: dict[str, str] = {}
+    for some in series():
+        parts = key.parts(some)
+        for listed, name in zip(join_key([parts[part] for part in key.listed]).to_pylist(), some.to_pylist()):
+            whole[listed] = min(whole.get(listed, name), name)
+    return pa.array(map(whole.get, ids.to_pylist()), pa.string())
+
+
+def _dated(values: StockValues, quantities: Sequence[str], date: str, sales: Input) -> Dated:
+    """Returns the units with one of the meanings `quantities`, of the lines that have the meaning `date`."""
+    for column in [column for column in values.columns if column.meaning == date]:
+        every_line = values.text.rows(np.arange(len(values.text)))  # the column stays, as it tells lots apart
+        return values.dated(quantities, take_dates(every_line, column.name, sales, values.job))
+    return {}
 
 
 class _Understood(NamedTuple):
@@ -130,7 +138,7 @@ def _understood(text: TextTable, known: KeyValues, job: Job) -> _Understood:
     text, shared = by_place(text, known)
     columns = term_columns(text, {name: own for name, own in mapped.items() if name in text.columns}, keys)
     for column in columns:
-        if column.name in shared and column.meaning not in Terms._fields:
+        if column.name in shared and column.meaning not in (*Terms._fields, "supplier"):
             raise InputError(
                 f"{text.files[0]} has columns for each store, but one '{text.headers[column.name]}' for all of them. "
                 f'Give each store its own, or dismiss it with {FLAG} "{text.headers[column.name]}={IGNORED}".'
@@ -140,12 +148,13 @@ def _understood(text: TextTable, known: KeyValues, job: Job) -> _Understood:
     parts = take_key(text, known, "stock")
     if keys and not parts:
         raise no_key_error(text, known, f', or map one with {FLAG} "COLUMN={keys[-1]}"')
-    unused = [name for name in text.columns if name not in (*mapped, *ENDS, FULL_NAME, UNIT_COST)]
+    unused = [name for name in text.columns if name not in (*mapped, *ENDS, FULL_NAME)]
     refuse_lookalikes(text, unused, columns)
     bins = bin_columns(text, mapped, unused)
     _say_what_is_read(text, {own.name: own.meaning for own in columns}, [name for name in unused if name not in bins])
-    parts = completed_ids(text, parts, bins)
     text.columns |= taken
+    bins += [column.name for column in columns if column.meaning == "expires"]
+    parts = completed_ids(text, parts, bins)
     return _Understood(text, parts, columns, bins)
 
 
@@ -236,7 +245,7 @@ def _in_cleared_store(table: pa.Table, listed: tuple[str, ...]) -> Flags:
     """Returns whether each row is of a store that has nothing on hand or on order, while others have."""
     place = next((k for k, name in enumerate(listed) if is_place(name)), None)
     quantities = [name for name in table.column_names if name in ("on_hand", "on_order") or ARRIVING.fullmatch(name)]
-    stocked = sum(table[name].to_numpy() for name in quantities) > 0
+    stocked = sum(table[name].to_numpy() for name in quantities) + pc.list_value_length(table["due"]).to_numpy() > 0
     if place is None or not np.any(stocked):
         return np.zeros(len(table), dtype=bool)
     stores = split_key(table["id"].combine_chunks(), len(listed))[place].dictionary_encode().indices.to_numpy()

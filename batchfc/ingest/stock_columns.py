@@ -20,12 +20,14 @@ FLAG = "--stock-columns"
 BIN, IGNORED = "bin", "none"
 """The meanings of a column that tells a series' rows apart, and of one that is not to be read."""
 ONCE, SUM = "once", "sum"
-_REPEATS = re.compile(rf"(on_order|reserved|arriving_?\d+)_({ONCE}|{SUM})")
+_REPEATS = re.compile(rf"(on_order|reserved|backorders|arriving_?\d+)_({ONCE}|{SUM})")
 """A meaning such as `on_order_once` also says how a figure counts that several lines of a product repeat."""
 ARRIVING = re.compile(r"arriving_?(\d+)")
-DURATIONS = ("lead_time", "review_period")
-QUANTITIES = ("on_hand", "available", "reserved", "on_order")
+DURATIONS = ("lead_time", "review_period", "shelf_life", "lead_time_sd")
+QUANTITIES = ("on_hand", "available", "reserved", "on_order", "backorders")
 """With the arrivals, these add up over a series' rows."""
+TEXTS = ("supplier", "expires", "due")
+"""These meanings are no numbers."""
 DAYS_IN_UNIT = {
     r"(?:working|business|work) ?days?|(?:werk|arbeits)tagen?": DAYS_IN_WEEK / WORKING_DAYS,
     r"(?:calendar ?)?days?|d|tagen?|jours?|d[ií]as?": 1.0,
@@ -70,10 +72,26 @@ _SPELLINGS = (
     ("min_order", r"moq|min(?:imum)?order(?:size)?|mindestbestellmenge"),
     ("lead_time", rf"(?:leadtime|lead|deliverytime|lieferzeit|delai(?:de)?livraison|p[lr]azodeentrega){_UNIT}"),
     ("review_period", rf"(?:review(?:period|interval|cycle)|order(?:interval|cycle)){_UNIT}"),
+    ("shelf_life", rf"(?:shelflife|haltbarkeit){_UNIT}"),
+    ("lead_time_sd", rf"leadtime(?:sd|std|stdev|stddev|standarddeviation){_UNIT}"),
+    ("backorders", r"(?:customer)?backorders?"),
     *((name, name.replace("_", "")) for name in ("service_level", "fill_rate", "holding_cost", "shortage_cost")),
     ("on_hand", r"currentquantity.+"),  # Square's, which ends in the name of the location
 )
 """Of several columns for the stock on hand, that with the earliest of these spellings is meant."""
+_WHOLE_HEADERS = {
+    "unit_cost": r"unitcost|costprice|costper(?:item|unit)|purchaseprice",
+    "order_cost": r"order(?:ing)?cost",
+    "waste_cost": r"wastecost",
+    "min_display": r"min(?:imum)?display|displaymin(?:imum)?",
+    "max_stock": r"max(?:imum)?stock|shelfcapacity",
+    "supplier": r"(?:default|main|preferred)?(?:supplier|vendor|lieferant|fournisseur|proveedor)(?:name)?",
+    "expires": r"expires(?:on)?|(?:expiry|expiration|bestbefore|useby)(?:date)?|mhd",
+    "due": r"due(?:date)?|eta|expected(?:delivery)?date",
+}
+"""No word may stand around these: a 'Total cost' is no unit's."""
+_ONLY_IN_FIGURES = ("backorders", "unit_cost", "max_stock", "min_display")
+"""Under such a header, words alone are a setting of the shop, such as whether backorders are allowed."""
 _LOOKS_LIKE_A_TERM = re.compile(
     r"\b((back)?order(s|ed)?|pos?|incoming|inbound|transit|arriv\w*|due|eta|expected|outstanding|lead\w*|pack|case"
     r"|carton|moq|multiple|review|service|fill|hand|committed|reserved|allocated|holding|shortage|bestell\w*|receiv\w*"
@@ -115,7 +133,10 @@ class Column(NamedTuple):
 
 def mapped_columns(text: TextTable, entries: Sequence[str], keys: Sequence[str]) -> dict[str, str]:
     """Returns the meanings that the user gave, by the columns' plain names. `keys` are the parts of the id."""
-    choices, mapped = [*QUANTITIES, f"on_order_{ONCE}", f"on_order_{SUM}", *Terms._fields, *keys, BIN, IGNORED], {}
+    choices, mapped = (
+        [*QUANTITIES, f"on_order_{ONCE}", f"on_order_{SUM}", *Terms._fields, *TEXTS, *keys, BIN, IGNORED],
+        {},
+    )
     for header, _, meaning in (entry.rpartition("=") for entry in entries):
         name, meaning = names.plain(header), names.plain(meaning)
         if name not in text.columns:
@@ -139,6 +160,8 @@ def term_columns(text: TextTable, mapped: Mapping[str, str], keys: Sequence[str]
     for name in text.columns:
         spellings = () if name in mapped or name in keys else (f"{text.above.get(name, '')} {name}", name)
         if found := next(filter(None, (_understood(name, own) for own in spellings)), None):
+            if found[1].meaning in _ONLY_IN_FIGURES and not matching(text.columns[name], r"(?s).*\d.*").any():
+                continue
             ranked.setdefault(found[1].meaning, []).append(found)
     if "available" in ranked:  # a bare 'Quantity' beside it may include what is on its way
         last = min(ranked["available"])[0]
@@ -147,11 +170,19 @@ def term_columns(text: TextTable, mapped: Mapping[str, str], keys: Sequence[str]
     return given + [column for columns in chosen for column in columns]
 
 
+def meaning_of(name: str) -> Column | None:
+    """Returns what a column with this plain `name` means, or None."""
+    return found[1] if (found := _understood(name, name)) else None
+
+
 def _understood(name: str, header: str) -> tuple[int, Column] | None:
     """Returns the rank of the `header`'s spelling and its meaning, as those of the column `name`; or None."""
     squashed = names.plain(header).replace("_", "")
     if step := re.fullmatch(rf"{_FILLER}{ARRIVING.pattern}", squashed):
         return 0, Column(name, f"arriving_{int(step[1])}")
+    for meaning, spelling in _WHOLE_HEADERS.items():
+        if re.fullmatch(spelling, squashed):
+            return int(squashed != meaning.replace("_", "")), Column(name, meaning)
     for rank, (meaning, spelling) in enumerate(_SPELLINGS):
         around = _FILLER if meaning in QUANTITIES else f"{_FILLER}{_OF_A_TERM}{_FILLER}"
         if found := re.fullmatch(f"{around}(?:{spelling}){around}", squashed):
@@ -170,7 +201,8 @@ def _best(text: TextTable, candidates: list[tuple[int, Column]]) -> list[Column]
     first, *rivals = [column for rank, column in candidates if rank == min(candidates)[0]]
     if first.meaning == "reserved":
         return [first, *rivals]
-    if min(candidates)[0]:  # only the plainest spelling outranks other counts; a flag such as 'In stock?' is none
+    # Only the plainest spelling outranks other counts; a flag such as 'In stock?' is none.
+    if min(candidates)[0] and first.meaning not in _WHOLE_HEADERS:
         rivals += [own for _, own in candidates if not matching(text.columns[own.name], r"|0|1|\D+").all()]
     if rivals := [own for own in rivals if text.columns[own.name] != text.columns[first.name]]:
         one, other = text.headers[first.name], text.headers[rivals[0].name]
@@ -188,7 +220,7 @@ def refuse_lookalikes(text: TextTable, unused: Sequence[str], columns: Sequence[
     `columns` are those that are understood. If they show a list in another language than English, then any column of
     quantities may: it could be what is on order, what is reserved, or a pack.
     """
-    terms = [*QUANTITIES, *Terms._fields]
+    terms = [*QUANTITIES, *Terms._fields, *TEXTS]
     stock = [own.name for own in columns if own.meaning in ("on_hand", "available")]
     in_english = any(map(_ENGLISH_STOCK.search, stock)) or (
         "stock" in stock and any(map(_ENGLISH_WORD.fullmatch, names.words(" ".join(text.headers.values()))))
@@ -203,7 +235,7 @@ def refuse_lookalikes(text: TextTable, unused: Sequence[str], columns: Sequence[
             raise InputError(
                 f"{text.files[0]} has a column '{header}', which may matter to the orders, and is not understood. "
                 f"Dismiss it with {FLAG} \"{header}={IGNORED}\", or give its meaning in place of '{IGNORED}': "
-                f"{', '.join(terms)}."
+                f"{', '.join(terms)}. The terms of a whole order belong in --suppliers."
             )
 
 

@@ -1,21 +1,22 @@
 """The numbers of a stock list: checked, brought to the sales' periods, and added up over each series' bins."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from functools import partial
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
-from batchfc.data.calendar import DAYS_IN_WEEK, WORKING_DAYS, Calendar
+from batchfc.data.calendar import Calendar
 from batchfc.data.stock import Terms
 from batchfc.errors import InputError
 from batchfc.ingest.cells import matching
-from batchfc.ingest.lists import TextTable
-from batchfc.ingest.stock_columns import ARRIVING, DURATIONS, FLAG, IGNORED, ONCE, SUM, Column, days_in
+from batchfc.ingest.lists import NO_DATE, TextTable, in_one_spelling
+from batchfc.ingest.stock_columns import ARRIVING, FLAG, IGNORED, ONCE, SUM, Column
 from batchfc.ingest.stock_repeats import repeats_of
+from batchfc.ingest.term_numbers import numbers_of
 from batchfc.ingest.terms import TARGETS, terms_of
-from batchfc.job import LEAST_PERCENT, MAX_HORIZON, MOST_PERCENT, Job, flag
-from batchfc.stats.arrays import Flags, Floats
+from batchfc.job import MAX_HORIZON, Job, flag
+from batchfc.stats.arrays import Flags, Floats, Ints
 
 NOT_STOCKED = r"not (stocked|tracked|carried|managed)|untracked|unlimited|∞"
 """In place of a quantity, these say that the row is nothing to order for."""
@@ -23,23 +24,6 @@ UNSELLABLE = r"(damaged?|defect(ive)?|quarantined?|blocked|expired|scrap|gesperr
 """As a bin or a status."""
 COUNTS = ("on_hand", "available")
 """The meanings of the columns that count what is in the bins."""
-SLACK = 0.05
-"""Of a period, by which a duration may exceed whole periods: 31 days are a month."""
-_PERCENT = LEAST_PERCENT, MOST_PERCENT, f"a percentage such as 95, from {LEAST_PERCENT} to {MOST_PERCENT}"
-_POSITIVE, _QUANTITY = (1e-9, 1e15, "a number above 0"), (0, 1e15, "a number that is not negative")
-_ANY = -1e15, 1e15, "a number"
-_LIMITS = {
-    "on_hand": _ANY,
-    "available": _ANY,
-    "lead_time": (0, MAX_HORIZON, "a whole number of periods that is not negative"),
-    "review_period": (1, MAX_HORIZON, "a whole number of periods, at least 1"),
-    "service_level": _PERCENT,
-    "fill_rate": _PERCENT,
-    "holding_cost": _POSITIVE,
-    "shortage_cost": _POSITIVE,
-    "pack_size": _POSITIVE,
-}
-"""Anything else is a quantity that is not negative."""
 
 
 class StockValues:
@@ -63,10 +47,13 @@ class StockValues:
         self.first_lines = np.unique(self.series, return_index=True)[1]
         self.skipped, self.first_skipped = np.zeros(len(self.ids), dtype=bool), ""
 
-    def table(self, terms_only: bool) -> pa.Table:
-        """Returns a row for each series, with its `id`, its quantities and its terms."""
-        on_hand = np.zeros(len(self.ids)) if terms_only else self._on_hand()
-        table = pa.table({"id": self.ids, "on_hand": on_hand, **self._on_order(), **self._terms()})
+    def table(self, terms_only: bool, of_suppliers: Mapping[str, Floats], unit_costs: Floats) -> pa.Table:
+        """Returns a row for each series, with its `id`, its `place`, its quantities and its terms. Where it has none of
+        its own, those `of_suppliers` and the `unit_costs` of the attributes hold."""
+        on_hand, backorders = np.zeros((2, len(self.ids))) if terms_only else self._on_hand()
+        quantities = {"on_hand": on_hand, "backorders": backorders, **self._on_order()}
+        terms = self._terms({**of_suppliers, "unit_cost": unit_costs})
+        table = pa.table({"id": self.ids, "place": np.arange(len(self.ids)), **quantities, **terms})
         if self.skipped.all():
             reason = f" The first that was skipped: {self.first_skipped}." if self.first_skipped else ""
             raise InputError(f"{self.text.files[0]} has no row of stock for any series.{reason}")
@@ -76,6 +63,38 @@ class StockValues:
                 f"The first: {self.first_skipped}."
             )
         return table.filter(~self.skipped)
+
+    def suppliers(self) -> list[str]:
+        """Returns each series' supplier, on which its filled lines must agree; or an empty name."""
+        names = [""] * len(self.ids)
+        for column in [column for column in self.columns if column.meaning == "supplier"]:
+            for line, name in enumerate(in_one_spelling(self.text.columns[column.name]).to_pylist()):
+                series = self.series[line]
+                if name and names[series] not in ("", name):
+                    self._refuse(np.array([line]), f": its product has the supplier '{names[series]}' in another row")
+                names[series] = names[series] or name
+        return names
+
+    def dated(self, meanings: Sequence[str], stamps: Ints) -> dict[int, list[tuple[int, float]]]:
+        """Returns by series the stamp and the units of each line that has one of these `stamps`. The units are those of
+        the first of the `meanings` that the list has."""
+        found: dict[int, list[tuple[int, float]]] = {}
+        for column in [column for meaning in meanings for column in self.columns if column.meaning == meaning][:1]:
+            units = self._counted(column)
+            for line in np.flatnonzero((stamps != NO_DATE) & (units > 0)).tolist():
+                found.setdefault(int(self.series[line]), []).append((int(stamps[line]), float(units[line])))
+        return found
+
+    def place(self, series: int) -> str:
+        return self.text.place(int(self.first_lines[series]))
+
+    def _counted(self, column: Column) -> Floats:
+        values = self._by_line(column)
+        return (
+            self._sellable(values, column.meaning)
+            if column.meaning in COUNTS
+            else self._without_repeats(values, column)
+        )
 
     def _unstocked(self, text: TextTable) -> Flags:
         """In a list with columns for each store, an empty cell says so too."""
@@ -115,38 +134,16 @@ class StockValues:
 
     def _by_line(self, column: Column) -> Floats:
         """Returns a column's numbers, with NaN for an empty or a skipped cell."""
-        cells, header = self.text.columns[column.name], self.text.headers[column.name]
-        least, most, wanted = limits = _LIMITS.get(column.meaning, _QUANTITY)
-        numerals = pc.utf8_rtrim(cells, "% ") if limits is _PERCENT else cells
-        days = np.full(len(cells), column.days or np.nan)
-        if column.meaning in DURATIONS:
-            numerals, days = _without_units(cells, days)
-        values = self.text.to_numbers(numerals, header, self.job)
-        words = np.flatnonzero(np.isinf(values))
-        example = cells[words[0]].as_py()[:80] if len(words) else ""
-        dismissal = f'Correct it, dismiss the column with {FLAG} "{header}={IGNORED}"'
-        self._refuse(words, f", column '{header}': '{example}' is not a number", dismissal)
-        values = self._in_periods(np.where(np.isinf(values), np.nan, values), days, header)
-        wrong = (values < least) | (values > most) | ((values % 1 > 0) & (column.meaning in DURATIONS))
-        first = values[wrong.argmax()] if len(values) else 0
-        self._refuse(np.flatnonzero(wrong), f": {column.meaning} is {first:g}, but must be {wanted}")
-        return np.where(wrong, np.nan, values)
-
-    def _in_periods(self, values: Floats, days: Floats, header: str) -> Floats:
-        """Returns the `values` that have a unit of so many `days` as whole periods, rounded up."""
-        if np.isnan(days).all():
-            return values
-        if not self.calendar.days:
-            raise InputError(f"{self.text.files[0]}: '{header}' is a length of time, but the sales count periods.")
-        period = DAYS_IN_WEEK / WORKING_DAYS if self.calendar.unit == "business" else self.calendar.days
-        return np.where(np.isnan(days) | (values < 0), values, np.ceil(values * days / period - SLACK) + 0.0)
+        dismissal = f'Correct it, dismiss the column with {FLAG} "{self.text.headers[column.name]}={IGNORED}"'
+        return numbers_of(
+            self.text, column, self.calendar, self.job, self._refuse, partial(self._refuse, fix=dismissal)
+        )
 
     def _summed(self, meaning: str) -> Floats:
         """Returns each series' sum over its lines and over the columns of this meaning; NaN if all are empty."""
         sums, filled = np.zeros(len(self.ids)), np.zeros(len(self.ids))
         for column in [column for column in self.columns if column.meaning == meaning]:
-            values = self._by_line(column)
-            values = self._sellable(values, meaning) if meaning in COUNTS else self._without_repeats(values, column)
+            values = self._counted(column)
             sums += np.bincount(self.series, np.nan_to_num(values), len(sums))
             filled += np.bincount(self.series, ~np.isnan(values), len(sums))
         return np.where(filled > 0, sums.round(9), np.nan)
@@ -182,34 +179,38 @@ class StockValues:
             self.text.notices.append(f'{finding}, and counts once. {FLAG} "{entry}_{SUM}" sums it.')
         return np.where(repeats.lines, 0.0, values)
 
-    def _agreed(self, meaning: str) -> Floats:
+    def agreed(self, meaning: str) -> Floats:
         """Returns each series' term, on which its filled lines must agree; NaN if it has none."""
         lowest, highest = np.full((2, len(self.ids)), np.nan)
         for values in (self._by_line(column) for column in self.columns if column.meaning == meaning):
             np.fmin.at(lowest, self.series, values)
             np.fmax.at(highest, self.series, values)
+        if meaning == "unit_cost":  # lots are bought at different prices
+            return highest
         self._refuse_series(lowest < highest, f"its product has another {meaning} in a later row")
         return lowest
 
-    def _on_hand(self) -> Floats:
-        """Returns what can still be sold. Units that are reserved for customers are in the sales already."""
+    def _on_hand(self) -> tuple[Floats, Floats]:
+        """Returns what can still be sold, and the backorders. Units that are reserved for customers are in the sales
+        already, and any of them that are not there are owed."""
         if not self.counts:
             raise InputError(
                 f"{self.text.files[0]} has no column 'on_hand'. Name the stock with {FLAG} \"COLUMN=on_hand\"."
             )
         counted, available = self._summed("on_hand"), self._summed("available")
-        free = counted - np.nan_to_num(self._summed("reserved"))
+        reserved = np.nan_to_num(self._summed("reserved"))
+        free, owed = counted - reserved, np.nan_to_num(np.maximum(reserved - np.maximum(counted, 0), 0))
         if not self._has("reserved"):
             fix = f'Dismiss one of the columns with {FLAG} "COLUMN={IGNORED}"'
             self._refuse_series(available > np.maximum(counted, 0), "more is available than is on hand", fix)
         on_hand = np.fmin(free, available)
         self._refuse_series(np.isnan(on_hand), "on_hand is empty", "Write 0")
-        if (negative := on_hand < 0).any():
+        if (negative := (on_hand < 0) & (owed == 0)).any():
             self.text.notices.append(
                 f"{negative.sum():,} series have negative stock on hand, which counts as 0; "
                 f"the first is in {self.text.place(int(self.first_lines[negative.argmax()]))}."
             )
-        return np.maximum(on_hand, 0) + 0.0
+        return np.maximum(on_hand, 0) + 0.0, np.fmax(self._summed("backorders"), owed)
 
     def _on_order(self) -> dict[str, Floats]:
         """An `on_order` beside the arrivals must be their sum."""
@@ -225,9 +226,11 @@ class StockValues:
         self._refuse_series(differs, "on_order is not the sum of the arriving columns", "Give only one or the other")
         return arriving
 
-    def _terms(self) -> dict[str, Floats]:
+    def _terms(self, inherited: Mapping[str, Floats]) -> dict[str, Floats]:
         """A series' own target replaces that of the flags. If it has only one of the costs, they give the other."""
-        own, defaults = {name: self._agreed(name) for name in Terms._fields}, terms_of(self.job)
+        own, defaults = {name: self.agreed(name) for name in Terms._fields}, terms_of(self.job)
+        for name in inherited.keys() & own.keys() - {"order_cost"}:  # a supplier's is for its whole order
+            own[name] = np.where(np.isnan(own[name]), inherited[name], own[name])
         given = {kind: np.zeros(len(self.ids), dtype=bool) for kind in TARGETS.values()}
         for name, kind in TARGETS.items():
             given[kind] |= ~np.isnan(own[name])
@@ -252,12 +255,28 @@ class StockValues:
                 self.text.notices.append(
                     "There is no lead time, so orders are taken to arrive at once; see --lead-time."
                 )
-        return terms
+        if "order_days" in inherited:  # they outrank the flag's review period
+            terms["review_period"][np.isnan(own["review_period"]) & (inherited["order_days"] > 0)] = 1
+        terms["waste_cost"] = np.where(np.isnan(own["waste_cost"]), terms["unit_cost"], own["waste_cost"])
+        self._refuse_conflicts(terms, inherited, by_cost)
+        return terms | {"waste_cost": np.nan_to_num(terms["waste_cost"])}
 
-
-def _without_units(cells: pa.Array, days: Floats) -> tuple[pa.Array, Floats]:
-    """Returns cells such as '2 weeks' as '2', and for each the days in its own unit, or else its one of `days`."""
-    units = pc.replace_substring_regex(cells, r"^[\d.,]*\s*", "").dictionary_encode()
-    own = np.array([days_in(unit) for unit in units.dictionary.to_pylist()], dtype=np.float64)[units.indices.to_numpy()]
-    numerals = pc.if_else(np.isnan(own), cells, pc.replace_substring_regex(cells, r"[^\d.,][^\d]*$", ""))
-    return numerals, np.where(np.isnan(own), days, own)
+    def _refuse_conflicts(self, terms: Mapping[str, Floats], inherited: Mapping[str, Floats], by_cost: Flags) -> None:
+        none = np.full(len(self.ids), np.nan)
+        smallest = terms["pack_size"] * np.ceil((terms["min_order"] / terms["pack_size"]).round(9)).clip(1)
+        problems = {
+            "its smallest order is above its max_stock": smallest > terms["max_stock"],
+            "its min_display is above its max_stock": terms["min_display"] > terms["max_stock"],
+            "its smallest order is above its supplier's max_units": smallest > inherited.get("max_units", none),
+            "its lead time varies, but is 0": (terms["lead_time_sd"] > 0) & (terms["lead_time"] == 0),
+            "its supplier has a min_order_value, but it has no unit_cost": (
+                (inherited.get("min_order_value", none) > 0) & np.isnan(terms["unit_cost"])
+            ),
+            "it has costs and a shelf_life, but neither a waste_cost nor a unit_cost": (
+                by_cost & np.isfinite(terms["shelf_life"]) & np.isnan(terms["waste_cost"])
+            ),
+        }
+        for problem, wrong in problems.items():
+            self._refuse_series(wrong, problem)
+        if (~by_cost & ((terms["order_cost"] > 0) | (inherited.get("order_cost", none) > 0))).any():
+            self.text.notices.append("An order_cost is weighed only where there is a holding and a shortage cost.")

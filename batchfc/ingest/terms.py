@@ -21,7 +21,9 @@ class StockFacts(BaseModel):
     """What the client learns of the stock file."""
 
     has_costs: bool = False
-    """Whether it has a column `unit_cost`."""
+    """Whether any series has a `unit_cost`."""
+    coupled: bool = False
+    """Whether any supplier's terms couple its lines."""
     notices: list[str] = []
     spans: Spans = Spans()
     columns: list[str] = []

@@ -1,33 +1,53 @@
 """One series' order: paths of its demand, the stock that each leaves at its arrival, and what each then needs."""
 
 import math
-from dataclasses import replace
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
-from batchfc.data.calendar import DAYS_IN_YEAR, Calendar
-from batchfc.data.stock import Stock
-from batchfc.ordering.lookahead import cheapest, newsvendor_level, steps_played
-from batchfc.ordering.lost_sales import needs_of, stock_left
+from batchfc.data.stock import Stock, Terms
+from batchfc.ordering.demand import Demand
+from batchfc.ordering.lookahead import (
+    FEW_UNITS,
+    cheapest,
+    cost_curve,
+    level_with_waste,
+    newsvendor_level,
+    orders_played,
+)
 from batchfc.ordering.needs import SLACK, Needs
-from batchfc.ordering.packs import rounded
-from batchfc.stats.arrays import Floats, Matrix
-from batchfc.uncertainty.distribution import Distribution, Support
-from batchfc.uncertainty.marginals import Moments
-from batchfc.uncertainty.shapes import GAMMA
+from batchfc.ordering.packs import rounded, rounded_down, rounded_up
+from batchfc.ordering.scenario import Scenario
+from batchfc.stats.arrays import Matrix
 
 LEAST_PATHS, MOST_PATHS, PATHS_IN_TAIL = 512, 20_000, 50
 """So many paths lie beyond the target's quantile, which is then within about 0.07 standard deviations."""
-UNDATED_YEAR = 52
-"""The periods for which dead stock is held, where they are only counted."""
+CLOSE_CALL_PATHS, LONG_LEAD = 3000, 3
+"""For a slow seller whose lead time is so many reviews, a unit tonight or at the next review costs nearly the same."""
 
 
-class Replenishment(NamedTuple):
-    """Its fields but the last are columns of the `orders` table, which docs/ordering.md describes."""
+class Decision(NamedTuple):
+    """Its fields but the last two are numbers of the `orders` table, which docs/ordering.md describes."""
 
-    order_quantity: float
+    order_quantity: float = 0.0
     unrounded_quantity: float = math.nan
+    implied_service_level: float = math.nan
+    bound_change: float = 0.0
+    bound_by: tuple[str, ...] = ()
+    most: float = 0.0
+    """What may be ordered at most: it fits the shelf, and the supplier takes it tonight."""
+
+    def bound(self, rule: str, quantity: float) -> Self:
+        """Returns the decision with the `quantity` that a `rule` asks for."""
+        if abs(change := quantity - self.order_quantity) <= SLACK:
+            return self
+        changed = {"bound_change": self.bound_change + change, "bound_by": (*self.bound_by, rule)}
+        return self._replace(order_quantity=round(quantity, 9), **changed)  # type: ignore[arg-type]
+
+
+class Outcome(NamedTuple):
+    """What an order should lead to. Its fields but the last are columns of the `orders` table too."""
+
     expected_demand: float = math.nan
     expected_window_demand: float = math.nan
     expected_stock_at_arrival: float = math.nan
@@ -35,78 +55,82 @@ class Replenishment(NamedTuple):
     stockout_risk: float = math.nan
     stockout_risk_before_arrival: float = math.nan
     expected_lost_sales: float = math.nan
-    implied_service_level: float = math.nan
-    projection: Matrix = np.empty((2, 0))
-    """[(what arrives, the mean stock at the end), step], with this order and through its window."""
+    expected_waste: float = math.nan
+    projection: Matrix = np.empty((3, 0))
+    """What arrives, the mean stock at the end and the mean waste, for each step through the window."""
 
 
-def replenishment(
-    forecast: Distribution,
-    stock: Stock,
-    calendar: Calendar,
-    lag: int = 0,
-    steps_on_sale: int | None = None,
-    firm: Floats | None = None,
-) -> Replenishment:
-    """`lag` is the number of the forecast's first steps that are already past. A discontinued product has
-    `steps_on_sale` left. Any `firm` units are demanded on every path, beside the forecast."""
-    terms, horizon, whole = stock.terms, len(forecast.mean), forecast.support.whole
-    cycle = min([own for own in calendar.usual_periods if own <= horizon and calendar.daily_or_finer], default=1)
-    target = terms.fill_rate if terms.by_fill_rate else terms.service_level
-    level = newsvendor_level(terms) if terms.by_cost else target / 100
-    steps = lag + (steps_played(terms, horizon - lag) if terms.by_cost else terms.reach)
-    count = min(max(round(PATHS_IN_TAIL / (1 - level)), LEAST_PATHS), MOST_PATHS)
-    demand = _continued(_as_demand(forecast.first(steps)).paths(count).T, steps, cycle)[lag:]
-    means = _continued(np.maximum(forecast.mean[:, None], 0), steps, cycle)[lag:, 0]
-    if steps_on_sale is not None:
-        demand[steps_on_sale:], means[steps_on_sale:] = 0, 0
-    if firm is not None:
-        certain = np.append(firm, np.zeros(steps))[lag:steps]
-        demand, means = demand + certain[:, None], means + certain
-
-    opening, arrivals, window = np.full(count, stock.on_hand), stock.arrivals(terms.reach), terms.window
-    before = stock_left(opening, demand[: terms.lead_time], arrivals)
-    at_arrival = before[-1]
-    needs = Needs(np.sort(needs_of(at_arrival, demand[window], arrivals[window])), demand[window].sum() / count)
+def target_level(terms: Terms) -> float:
+    """Returns the service level or the fill rate as a share. Under costs it is the newsvendor's."""
     if terms.by_cost:
-        year = DAYS_IN_YEAR / calendar.days if calendar.days else UNDATED_YEAR
-        wanted = cheapest(demand, stock, before, needs, whole, cycle, year)
+        return float(newsvendor_level(terms, terms.review_period))
+    return (terms.fill_rate if terms.by_fill_rate else terms.service_level) / 100
+
+
+def scenario_for(demand: Demand, stock: Stock, to_decide: bool = True) -> Scenario:
+    """Returns one that is long enough for an `outcome`, and if asked also `to_decide`."""
+    terms = stock.terms
+    played = stock.deliveries(orders_played(terms, demand.horizon))[-1] if to_decide and terms.by_cost else terms.reach
+    in_life = terms.lead_time + int(terms.shelf_life) if terms.shelf_life < demand.year else 0
+    count = min(max(round(PATHS_IN_TAIL / (1 - target_level(terms))), LEAST_PATHS), MOST_PATHS)
+    if (
+        terms.by_cost
+        and terms.lead_time >= LONG_LEAD * terms.review_period
+        and demand.means(terms.reach).sum() < FEW_UNITS
+    ):
+        count = max(count, CLOSE_CALL_PATHS)
+    return Scenario.of(demand, stock, max(int(played), in_life, min(len(stock.expiring), demand.year)), count)
+
+
+def decide(demand: Demand, scenario: Scenario) -> Decision:
+    """Returns the order that meets the series' own terms, before those of its supplier and any cost of ordering."""
+    stock, terms = scenario.stock, scenario.stock.terms
+    life = int(min(terms.shelf_life, len(scenario.paths) - terms.lead_time))
+    served, perishes = min(terms.review_period, life), terms.shelf_life < demand.year
+    in_window, while_served, in_life = scenario.needs(np.array([terms.review_period, served, life if perishes else 1]))
+    needs = Needs(np.sort(while_served), scenario.paths[terms.lead_time :][:served].sum() / len(in_window))
+
+    level = target_level(terms)
+    if terms.by_cost:
+        level = level_with_waste(terms, needs, in_life) if perishes else level
+        cost = cost_curve(demand, scenario, level)
+        wanted = cheapest(cost, needs, level, demand.whole)
         level = min(level, 1 - needs.risk(np.array([wanted]))[0])
-    elif terms.by_fill_rate:
-        wanted = needs.for_fill_rate(level)
     else:
-        wanted = needs.for_service(level)
-    quantity = rounded(wanted, needs, terms, level, whole)
-    delivered = arrivals + quantity * (np.arange(terms.reach) == terms.lead_time)
-    left = np.concatenate(
-        [own[1:].sum(axis=1) for own in (before, stock_left(at_arrival, demand[window], delivered[window]))]
-    )
+        wanted = needs.for_fill_rate(level) if terms.by_fill_rate else needs.for_service(level)
+    quantity = rounded(wanted, needs, terms, level, demand.whole)
+    if terms.by_cost and perishes and quantity > wanted:  # the rest of a pack may spoil
+        quantity = min(quantity, rounded_down(wanted, terms), key=cost)
+    decision = Decision(round(quantity, 9), wanted, 100 * level if terms.by_cost else math.nan)
 
-    return Replenishment(
-        order_quantity=round(quantity, 9),
-        unrounded_quantity=wanted,
-        expected_demand=means[: terms.reach].sum(),
+    if served < terms.review_period and (beyond := float((in_window.clip(0) - while_served.clip(0)).mean())) > SLACK:
+        decision = decision._replace(bound_by=("shelf_life",), bound_change=-beyond)
+    on_sale = demand.steps_on_sale is None or demand.steps_on_sale >= terms.reach
+    if terms.min_display and on_sale and needs.demand and terms.shelf_life > terms.review_period:
+        display = min(terms.min_display + in_window.mean(), float(np.median(in_life)) if perishes else math.inf)
+        decision = decision.bound("min_display", max(quantity, rounded_up(display, terms)))
+    there = scenario.at_arrival.mean() + scenario.supply.arrivals[terms.lead_time] - scenario.supply.owed
+    room = rounded_down(terms.max_stock - there, terms) if terms.max_stock < math.inf else math.inf
+    decision = decision.bound("max_stock", min(decision.order_quantity, room))._replace(most=room)
+    return decision if stock.order_day else decision.bound("order_days", 0.0)._replace(most=0.0)
+
+
+def outcome(demand: Demand, scenario: Scenario, quantity: float) -> Outcome:
+    terms, means = scenario.stock.terms, demand.means(scenario.stock.terms.reach)
+    ordered = scenario._replace(supply=scenario.supply.with_order(quantity, terms.lead_time, terms.shelf_life))
+    supply, window = ordered.supply, terms.window
+    paths = scenario.paths if len(supply.ceilings) else scenario.paths[: terms.reach]
+    left, (lost,) = supply.left(paths), ordered.needs(np.array([terms.review_period]))
+    wasted, at_arrival = supply.wasted(left, paths), scenario.at_arrival.mean()
+    delivered = scenario.stock.arrivals(terms.reach) + quantity * (np.arange(terms.reach) == terms.lead_time)
+    return Outcome(
+        expected_demand=means.sum(),
         expected_window_demand=means[window].sum(),
-        expected_stock_at_arrival=at_arrival.mean(),
-        safety_stock=at_arrival.mean() + arrivals[window].sum() + quantity - means[window].sum(),
-        stockout_risk=needs.risk(np.array([quantity]))[0],
-        stockout_risk_before_arrival=(needs_of(opening, demand[: terms.lead_time], arrivals) > SLACK).mean(),
-        expected_lost_sales=needs.lost(np.array([quantity]))[0],
-        implied_service_level=100 * level if terms.by_cost else math.nan,
-        projection=np.array([delivered, left / count]),
+        expected_stock_at_arrival=at_arrival,
+        safety_stock=at_arrival + supply.arrivals[window].sum() - supply.owed - means[window].sum(),
+        stockout_risk=(lost > SLACK).mean(),
+        stockout_risk_before_arrival=(scenario.shortfalls_before_arrival() > SLACK).mean(),
+        expected_lost_sales=lost.clip(0).mean(),
+        expected_waste=supply.expired + wasted.sum(),
+        projection=np.array([delivered, left[1 : terms.reach + 1].mean(axis=1), wasted[: terms.reach]]),
     )
-
-
-def _as_demand(forecast: Distribution) -> Distribution:
-    """Never negative. A symmetric distribution becomes a skewed one, since cutting it off at 0 would raise its mean."""
-    marginals = forecast.marginals
-    if isinstance(marginals, Moments) and len(marginals.shapes) == 1:
-        marginals = Moments(forecast.mean / forecast.on_sale, marginals.spreads, GAMMA)
-    return replace(forecast, marginals=marginals, support=Support(forecast.mean > 0, False, forecast.support.whole))
-
-
-def _continued(demand: Matrix, steps: int, cycle: int) -> Matrix:
-    """[step, path], to so many `steps`. Beyond the forecast its last `cycle` repeats, each time on other paths."""
-    parts, last = [demand], demand[-cycle:]
-    parts += [np.roll(last, turn + 1, axis=1) for turn in range(math.ceil((steps - len(demand)) / cycle))]
-    return np.ascontiguousarray(np.concatenate(parts)[:steps])

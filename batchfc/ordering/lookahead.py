@@ -6,18 +6,20 @@ sales the best order is therefore smaller (Zipkin 2008). Smaller ones are tried,
 the paths of demand. Those aim at a projected inventory level, as in the policy of van Jaarsveld and Arts.
 """
 
-import math
 from collections.abc import Callable
 from functools import cache
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from batchfc.compiling.jit import kernel, subroutine
-from batchfc.data.stock import Stock, Terms
+from batchfc.data.stock import Terms
+from batchfc.ordering.demand import Demand
 from batchfc.ordering.lost_sales import needs_of
 from batchfc.ordering.needs import Needs
-from batchfc.stats.arrays import Floats, Matrix
+from batchfc.ordering.scenario import Scenario
+from batchfc.stats.arrays import Floats, Ints, Matrix
 from batchfc.stats.least_squares import add_scaled, dot
 
 MOST_ORDERS = 8
@@ -26,50 +28,77 @@ PRECISION, FINEST = 0.125, 1e-3
 """Of the search, in standard deviations of the need, of which half costs about 0.2%; and as a share of the order."""
 HIGHEST_LEVEL = 0.9999
 """Beyond it, the forecast has no quantiles."""
+FEW_UNITS, CLASSES_IN_UNIT = 16, 8
+"""Needs of up to so many units are counted, in so many classes for each unit of their prediction."""
+ODDS_PER_REVIEW, MOST_REVIEWS = 0.09, 4
+"""The later orders are below the newsvendor's too. Their odds of running out are higher by this share for each review
+in the lead time, up to so many. Tuned, on the problems of `benchmarks.optimum`."""
 _COLLINEAR = 1e-6
 
 
-class Afterwards(NamedTuple):
-    """What becomes of the stock that the last played order leaves."""
+class Rules(NamedTuple):
+    """What the played orders cost, and how the later ones are placed."""
 
-    usual: float
-    """So much would have been wanted anyway."""
-    rate: float
-    """The rest sells at this rate a period."""
-    longest: float
-    """But it is held for at most so many periods."""
+    holding_cost: float
+    shortage_cost: float
+    waste_cost: float
+    life: int
+    level: float
+    """The chance with which each is to serve its window."""
+    whole: bool
 
 
-def steps_played(terms: Terms, horizon: int) -> int:
-    """Until two orders have been placed after the first one's window, and as far as the forecast sees."""
+def orders_played(terms: Terms, horizon: int) -> int:
+    """Returns the number of windows: until two orders have been placed after the first, and as far as the forecast
+    sees."""
     until_known = terms.lead_time // terms.review_period + 2
     foreseen = (horizon - terms.reach) // terms.review_period
-    return terms.reach + min(max(until_known, foreseen), MOST_ORDERS) * terms.review_period
+    return 1 + min(max(until_known, foreseen), MOST_ORDERS)
 
 
-def newsvendor_level(terms: Terms) -> float:
-    """A unit that is not needed is held through the whole window."""
-    level = terms.shortage_cost / (terms.shortage_cost + terms.holding_cost * terms.review_period)
-    return min(level, HIGHEST_LEVEL)
+def newsvendor_level(terms: Terms, cover: ArrayLike) -> Floats:
+    """Returns it for an order that is to `cover` so many steps. A unit that is not needed is held through them all."""
+    return np.minimum(
+        terms.shortage_cost / (terms.shortage_cost + np.multiply(terms.holding_cost, cover)), HIGHEST_LEVEL
+    )
 
 
-def cheapest(demand: Matrix, stock: Stock, before: Matrix, needs: Needs, whole: bool, cycle: int, year: float) -> float:
-    """The quantity under which the costs are least. `demand` is [`steps_played`, path]; its pattern repeats after
-    `cycle` steps, and `year` is in steps too. `before` is the `stock_left` during the lead time."""
-    terms, arrivals = stock.terms, stock.arrivals(len(demand))
-    level, last = newsvendor_level(terms), demand[-max(terms.review_period, cycle) :]
-    if not (most := needs.for_service(level)):
-        return 0.0
-    afterwards = Afterwards(_quantile(last.sum(axis=0), level), float(last.mean()), year)
-    costs = terms.holding_cost, terms.shortage_cost
+def level_with_waste(terms: Terms, needs: Needs, in_life: Floats) -> float:
+    """Returns the newsvendor's level where a unit is also wasted if it exceeds the need `in_life` on its path."""
+    served = (np.arange(len(in_life)) + 0.5) / len(in_life)
+    below = np.mean([np.sort(in_life).searchsorted(needs.values, side) for side in ("left", "right")], axis=0)
+    wasted = served if terms.shelf_life <= terms.review_period else np.minimum(below / len(in_life), served)
+    held = terms.holding_cost * min(terms.review_period, terms.shelf_life - 1)
+    worthwhile = terms.shortage_cost * (1 - served) > held * served + terms.waste_cost * wasted
+    return float(served[max(int(worthwhile.sum()) - 1, 0)])
+
+
+def cost_curve(demand: Demand, scenario: Scenario, level: float) -> Callable[[float], float]:
+    """Returns the cost as a function of tonight's quantity, for this newsvendor's `level`."""
+    stock, supply, paths, before = scenario
+    terms, deliveries = stock.terms, stock.deliveries(orders_played(stock.terms, demand.horizon))
+    played, life = int(deliveries[-1]), int(min(terms.shelf_life, len(paths) + 1))
+    holding, shortage, waste = map(float, (terms.holding_cost, terms.shortage_cost, terms.waste_cost))
+    odds = (1 + ODDS_PER_REVIEW * min(terms.lead_time // terms.review_period, MOST_REVIEWS)) * (1 - level) / level
+    rules = Rules(holding, shortage, waste, life, 1 / (1 + odds), demand.whole)
+    usual = _quantile(paths[max(played - max(terms.review_period, demand.cycle), 0) : played].sum(axis=0), level)
+    afterwards = demand.means(played + min(life, demand.year) if life < len(paths) else played + demand.year)[played:]
+    sold_by, ceilings = afterwards.cumsum(), supply.ceilings_on(paths.shape[1])
 
     @cache
     def cost(quantity: float) -> float:
-        if not (quantity or stock.on_hand or arrivals.any()):  # the next review would find the same, and wait again
-            return terms.shortage_cost * float(demand[terms.lead_time :].mean(axis=1).sum())
-        total, leftovers = _play(quantity, demand, arrivals, before, terms.review_period, *costs, level, whole)
-        return total + terms.holding_cost * _periods_held(leftovers, afterwards)
+        if not (quantity or supply.opening or supply.arrivals.any()):  # the next review would find the same, and wait
+            return terms.shortage_cost * float(paths[terms.lead_time : played].mean(axis=1).sum())
+        total, leftovers = _play(quantity, paths[:played], supply.arrivals, ceilings.copy(), before, deliveries, rules)
+        return total + terms.holding_cost * _periods_held(np.maximum(leftovers - usual, 0), sold_by)
 
+    return cost
+
+
+def cheapest(cost: Callable[[float], float], needs: Needs, level: float, whole: bool) -> float:
+    """Returns the quantity whose `cost` is least. It is at most the newsvendor's, which is for this `level`."""
+    if not (most := needs.for_service(level)):
+        return 0.0
     precision = max(PRECISION * float(needs.values.std()), FINEST * most)
     return _descend(cost, most, max(round(precision), 1) if whole else precision)
 
@@ -84,11 +113,11 @@ def _descend(cost: Callable[[float], float], start: float, precision: float) -> 
     return best
 
 
-def _periods_held(leftovers: Floats, afterwards: Afterwards) -> float:
-    """Summed over the units of the surplus, as a mean over the paths."""
-    surplus = np.maximum(leftovers - afterwards.usual, 0)
-    periods = surplus / (2 * afterwards.rate) if afterwards.rate else math.inf
-    return float((surplus * np.minimum(periods, afterwards.longest)).mean())
+def _periods_held(surplus: Floats, sold_by: Floats) -> float:
+    """Returns those of all the units of a `surplus`, as a mean over the paths. So many are `sold_by` each later
+    step."""
+    steps = sold_by.searchsorted(surplus)
+    return float((steps * surplus - np.append(0, sold_by.cumsum())[steps] + surplus / 2).mean())
 
 
 @kernel
@@ -113,13 +142,34 @@ def _take_out(values: Floats, regressor: Floats) -> None:
 
 
 @subroutine
-def _later_orders(needs: Floats, position: Floats, seen: Floats, level: float, whole: bool) -> Floats:
-    """[path]: each path's need as predicted by its inventory `position` and the demand `seen` so far, plus the
+def _quantiles_by_class(needs: Floats, predictions: Floats, level: float) -> Floats:
+    """[path]: the quantile of the `needs` of the paths with about its prediction. Needs of a few units have no errors
+    of one shape: the same margin for all would order on all the paths or on none."""
+    last = 2 * FEW_UNITS * CLASSES_IN_UNIT
+    classes, counts, lowest = np.empty(len(needs), np.int64), np.zeros((last + 1, FEW_UNITS + 1)), predictions.min()
+    for path in range(len(needs)):
+        classes[path] = min(int((predictions[path] - lowest) * CLASSES_IN_UNIT), last)
+        counts[classes[path], max(int(needs[path] + 0.5), 0)] += 1
+    orders = np.zeros(last + 1)
+    for row in range(last + 1):
+        missing = level * counts[row].sum()
+        while (missing := missing - counts[row, int(orders[row])]) > 0:
+            orders[row] += 1
+    return orders[classes]
+
+
+@subroutine
+def _later_orders(needs: Floats, known: Matrix, level: float, whole: bool) -> Floats:
+    """[path]: each path's need as a regression on the rows of what is `known` at the review predicts it, plus the
     quantile of that prediction's error."""
-    errors, first, second = needs.copy(), position - position.mean(), seen - seen.mean()
-    _take_out(second, first)
-    _take_out(errors, first)
-    _take_out(errors, second)
+    errors, regressors = needs.copy(), known.copy()
+    for row in range(len(known)):
+        regressors[row] -= regressors[row].mean()
+        for earlier in range(row):
+            _take_out(regressors[row], regressors[earlier])
+        _take_out(errors, regressors[row])
+    if whole and needs.max() <= FEW_UNITS:
+        return _quantiles_by_class(needs, needs - errors, level)
     margin = _quantile(errors, level)
     for path in range(len(needs)):
         order = max(needs[path] - errors[path] + margin, 0.0)
@@ -129,40 +179,45 @@ def _later_orders(needs: Floats, position: Floats, seen: Floats, level: float, w
 
 @kernel
 def _play(
-    quantity: float,
-    demand: Matrix,
-    arrivals: Floats,
-    before: Matrix,
-    review_period: int,
-    holding_cost: float,
-    shortage_cost: float,
-    level: float,
-    whole: bool,
+    quantity: float, demand: Matrix, arrivals: Floats, ceilings: Matrix, before: Matrix, deliveries: Ints, rules: Rules
 ) -> tuple[float, Floats]:
-    """The mean cost from the arrival of an order of this `quantity` on, and each path's last stock. `before` is the
-    `stock_left` during the lead time."""
-    lead_time, paths = len(before) - 1, demand.shape[1]
-    sold = np.zeros(demand.shape)
+    """Returns the mean cost from the arrival of an order of this `quantity` on, and each path's last stock.
+
+    `before` is the `stock_left` during the lead time. The `ceilings` are raised by each order.
+    """
+    lead_time, paths = deliveries[0], demand.shape[1]
+    gone, shelf = np.zeros(demand.shape), np.zeros(demand.shape)
     for step in range(lead_time):
         for path in range(paths):
-            sold[step, path] = before[step, path] + arrivals[step] - before[step + 1, path]
-    stock, seen, cost = before[-1].copy(), np.zeros(paths), 0.0
-    position, orders = before[0] + arrivals[: lead_time + review_period].sum(), np.full(paths, quantity)
-    for first in range(lead_time, len(demand), review_period):
-        stop = first + review_period
-        if first > lead_time:
-            for step in range(first - lead_time - review_period, first - lead_time):
+            shelf[step, path] = before[step, path] + arrivals[step]
+            gone[step, path] = shelf[step, path] - before[step + 1, path]
+    stock, known, cost = before[-1].copy(), np.zeros((3, paths)), 0.0
+    position, seen, on_hand, orders = known[0], known[1], known[2], np.full(paths, quantity)
+    position += before[0, 0] + arrivals[: deliveries[1]].sum()
+    for order in range(len(deliveries) - 1):
+        first, stop = deliveries[order], deliveries[order + 1]
+        if order:
+            for step in range(deliveries[order - 1] - lead_time, first - lead_time):
                 for path in range(paths):
-                    position[path] -= sold[step, path]
+                    position[path] -= gone[step, path]
                     seen[path] += demand[step, path]
-            needs = needs_of(stock, demand[first:stop], arrivals[first:stop])
-            orders = _later_orders(needs, position, seen, level, whole)
-        for path in range(paths):
-            position[path] += orders[path]
-            stock[path] += orders[path]
+            for path in range(paths if lead_time else 0):
+                on_hand[path] = shelf[first - lead_time, path]
+            cover = np.full(1, min(stop - first, rules.life))
+            needs = needs_of(stock, demand[first:], arrivals[first:], ceilings[first:], cover)[0]
+            orders = _later_orders(needs, known, rules.level, rules.whole)
+        add_scaled(position, orders, 1.0)
+        add_scaled(stock, orders, 1.0)
+        for step in range(first, min(first + rules.life - 1, len(ceilings))):
+            add_scaled(ceilings[step], orders, 1.0)
         for step in range(first, stop):
             for path in range(paths):
-                sold[step, path] = min(stock[path] + arrivals[step], demand[step, path])
-                stock[path] += arrivals[step] - sold[step, path]
-                cost += holding_cost * stock[path] + shortage_cost * (demand[step, path] - sold[step, path])
+                shelf[step, path] = stock[path] + arrivals[step]
+                gone[step, path] = min(shelf[step, path], demand[step, path])
+                stock[path] += arrivals[step] - gone[step, path]
+                cost += rules.holding_cost * stock[path] + rules.shortage_cost * (demand[step, path] - gone[step, path])
+            for path in range(paths if len(ceilings) else 0):
+                wasted = max(stock[path] - ceilings[step, path], 0.0)
+                stock[path], gone[step, path] = stock[path] - wasted, gone[step, path] + wasted
+                cost += (rules.waste_cost - rules.holding_cost) * wasted
     return cost / paths, stock

@@ -22,6 +22,9 @@ class Outcomes(NamedTuple):
     windows: Floats
     stock_outs: Floats
     """The review periods, and those in which a sale was lost."""
+    wasted: Floats
+    orders: Floats
+    """A supplier's lines for one store and day are one."""
     cost: Floats
 
     @property

@@ -19,11 +19,8 @@ LEVELS = 25
 def rounded(wanted: float, needs: Needs, terms: Terms, level: float, whole: bool) -> float:
     """One of the two possible quantities around `wanted`. `level` is the target as a share: the fill rate or the
     service level, which under costs is the one that they call for."""
-    if wanted < terms.smallest_order - SLACK:
-        lower, upper = 0.0, terms.smallest_order
-    else:
-        lower = terms.pack_size * math.floor(wanted / terms.pack_size + SLACK)
-        upper = lower + terms.pack_size
+    lower = rounded_down(wanted, terms)
+    upper = lower + terms.pack_size if lower else terms.smallest_order
     if wanted <= lower + SLACK:
         return lower
 
@@ -37,3 +34,15 @@ def rounded(wanted: float, needs: Needs, terms: Terms, level: float, whole: bool
         return lower if excess[0] <= excess[-1] else upper
     misses = lost / needs.demand if terms.by_fill_rate else needs.risk(quantities)
     return lower if np.average(misses[:-1], weights=1 / sales[:-1]) <= 1 - level else upper
+
+
+def rounded_down(quantity: float, terms: Terms) -> float:
+    """Returns the largest possible order that does not exceed the `quantity`."""
+    packs = terms.pack_size * math.floor(quantity / terms.pack_size + SLACK)
+    return packs if packs >= terms.smallest_order - SLACK else 0.0
+
+
+def rounded_up(quantity: float, terms: Terms) -> float:
+    """Returns the least possible order that holds the `quantity`."""
+    packs = terms.pack_size * math.ceil(quantity / terms.pack_size - SLACK)
+    return max(packs, terms.smallest_order) if packs > 0 else 0.0

@@ -8,7 +8,7 @@ import numpy as np
 from batchfc.data.drivers import Kind
 from batchfc.data.stock import Stock
 from batchfc.forecasting.decomposition import Decomposition
-from batchfc.forecasting.fitted import Forecast
+from batchfc.forecasting.results import Result
 from batchfc.stats.arrays import Flags, Floats, Matrix
 from batchfc.uncertainty.distribution import Distribution
 from batchfc.uncertainty.marginals import Blend, Moments
@@ -21,6 +21,7 @@ class OrderBasis(NamedTuple):
 
     stock: Stock
     discontinued: int | None
+    outlook: Floats | None
     distribution: Distribution
     """The model's under the published plan, as if the drivers beyond that were certain."""
     effects_power: float
@@ -39,6 +40,8 @@ class KeptSeries(NamedTuple):
     list_price: float
     unit_cost: float
     shelf: str | None
+    purchase: str | None
+    """The id of its supplier's order, if that couples its lines."""
     rivals: Floats
     """How many it has at each step."""
     pulls: Flags
@@ -84,12 +87,18 @@ class KeptSeries(NamedTuple):
         return any(np.any((values[own.row] < own.low) | (values[own.row] > own.high)) for own in recipes)
 
 
-def order_basis(forecast: Forecast, stock: Stock, discontinued: int | None) -> OrderBasis:
+def order_basis(result: Result, stock: Stock) -> OrderBasis:
+    """The `result` must have a forecast."""
+    assert result.published
+    if not (forecast := result.published.forecast):
+        return OrderBasis(stock, result.discontinued, None, result.published.distribution.detached(), 0.0, 0.0)
     assert forecast.under_plan
     calibration, power = forecast.fitted.series.snapshot.calibration, 0.0
-    if forecast.basis and forecast.basis[0].features[forecast.basis[2]].any():
-        power = float(calibration.coefficients[list(FEATURES).index("effects")])
-    return OrderBasis(stock, discontinued, forecast.under_plan.detached(), power, float(calibration.recent_weight))
+    if forecast.basis:
+        errors, _, row = forecast.basis
+        power = float(calibration.coefficients[list(FEATURES).index("effects")]) * errors.features[row].any()
+    distribution, weight = forecast.under_plan.detached(), float(calibration.recent_weight)
+    return OrderBasis(stock, result.discontinued, result.outlook, distribution, power, weight)
 
 
 def replanned(basis: OrderBasis, before: Decomposition, after: Decomposition) -> Distribution:

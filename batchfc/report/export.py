@@ -4,14 +4,14 @@ import csv
 import datetime as dt
 import io
 import sys
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import nullcontext
+from itertools import chain
 from posixpath import split
 from typing import IO, Any
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from batchfc.data.calendar import Calendar
 from batchfc.errors import InputError
@@ -21,36 +21,46 @@ from batchfc.store.runs import Run
 SHEET_ROWS, SHEET_COLUMNS = 1_048_576, 16_384
 SORTED_UP_TO = 200_000
 """Series; a larger run is written part by part, so that memory stays flat."""
+Rows = Iterator[Sequence[Any]]
+"""The first is the header."""
 
 
 def export_run(run: Run, table: str, wide: bool, target: str | None, kind: str | None) -> int:
     """Write to `target`, or as CSV to stdout, and return the number of rows."""
-    if wide and table != "forecasts":
-        raise InputError("--wide is for the forecasts table.")
-    return _write(_wide_rows(run) if wide else _long_rows(_parts(run, table), table), table, target, kind)
+    return write_sheets({table: _wide_rows(run) if wide else long_rows(readable_parts(run, table))}, target, kind)
 
 
 def export_table(table: pa.Table, name: str, calendar: Calendar, target: str) -> int:
     """Write a table that no run has stored to `target`, and return the number of rows."""
-    return _write(_long_rows([_for_reading(table, calendar)], name), name, target, None)
+    return write_sheets({name: long_rows([_for_reading(table, calendar)])}, target, None)
 
 
-def _write(rows: Iterator[Sequence[Any]], table: str, target: str | None, kind: str | None) -> int:
+def format_of(target: str | None, kind: str | None) -> str:
     kind = kind or (target or "csv").rsplit(".", 1)[-1].lower()
     if kind not in ("csv", "xlsx"):
         raise InputError(f"Cannot tell the format of {target}. End its name in .csv or .xlsx, or give --format.")
+    return kind
+
+
+def write_sheets(sheets: Mapping[str, Rows], target: str | None, kind: str | None) -> int:
+    """Writes the `sheets`, by their titles, and returns the number of their rows. A CSV file has only one."""
+    kind = format_of(target, kind)
     place = Folder.at(target or ".")
     folder, name = split(place.path)
     try:
         with Folder(place.fs, folder).make().writing(name) if target else nullcontext(sys.stdout.buffer) as file:
-            return _write_xlsx(rows, file, table) if kind == "xlsx" else _write_csv(rows, file, marked=bool(target))
+            return (
+                _write_xlsx(sheets, file)
+                if kind == "xlsx"
+                else _write_csv(chain(*sheets.values()), file, marked=bool(target))
+            )
     except OSError as error:
         if isinstance(error, BrokenPipeError):
             raise
         raise InputError(f"Cannot export to {target or 'stdout'}: {error}.") from None
 
 
-def _parts(run: Run, table: str) -> Iterator[pa.Table]:
+def readable_parts(run: Run, table: str) -> Iterator[pa.Table]:
     parts = (
         [run.table(table)] if run.summary.series <= SORTED_UP_TO else (run.part(table, n) for n in range(run.shards))
     )
@@ -63,24 +73,12 @@ def _for_reading(table: pa.Table, calendar: Calendar) -> pa.Table:
     return table.sort_by("unique_id").cast(pa.schema(dated) if calendar.days >= 1 else table.schema, safe=False)
 
 
-def _long_rows(parts: Iterable[pa.Table], table: str) -> Iterator[Sequence[Any]]:
-    for number, whole in enumerate(parts):
-        part = _for_supplier(whole) if table == "orders" else whole
+def long_rows(parts: Iterable[pa.Table]) -> Rows:
+    for number, part in enumerate(parts):
         if number == 0:
             yield part.column_names
         for batch in part.to_batches(50_000):
             yield from zip(*(column.to_pylist() for column in batch.columns))
-
-
-def _for_supplier(orders: pa.Table) -> pa.Table:
-    """The lines with a quantity, and nothing of the buyer's stock or costs."""
-    orders = orders.filter(pc.greater(orders["order_quantity"], 0))
-    sheet = {name: orders[name] for name in orders.column_names[: orders.column_names.index("order_quantity")]}
-    quantities = {name: orders[name] for name in ("order_quantity", "pack_size")}
-    quantities["packs"] = pc.round(pc.divide(*quantities.values()))
-    for name, values in quantities.items():
-        sheet[name] = values if (values.to_numpy() % 1).any() else values.cast(pa.int64())
-    return pa.table(sheet | {"needed_by": orders["first_ds"]})
 
 
 def _wide_rows(run: Run) -> Iterator[Sequence[Any]]:
@@ -91,7 +89,7 @@ def _wide_rows(run: Run) -> Iterator[Sequence[Any]]:
         for s in run.part("forecasts", n, ["ds"])["ds"].cast(pa.int64()).unique().to_pylist()
     }
     periods = calendar.index(np.array(sorted(stamps), dtype=np.int64))
-    for number, part in enumerate(_parts(run, "forecasts")):
+    for number, part in enumerate(readable_parts(run, "forecasts")):
         keys = part.column_names[: part.column_names.index("ds")]
         if number == 0:
             yield [*keys, *map(calendar.text, periods.tolist())]
@@ -116,28 +114,31 @@ def _write_csv(rows: Iterator[Sequence[Any]], file: IO[bytes], marked: bool) -> 
     return count
 
 
-def _write_xlsx(rows: Iterator[Sequence[Any]], file: IO[bytes], title: str) -> int:
+def _write_xlsx(sheets: Mapping[str, Rows], file: IO[bytes]) -> int:
     import xlsxwriter
 
-    with xlsxwriter.Workbook(file, {"constant_memory": True}) as book:
-        sheet, count = book.add_worksheet(title), 0
-        styles = {
-            kind: book.add_format({"num_format": pattern})
-            for kind, pattern in ((dt.date, "yyyy-mm-dd"), (dt.datetime, "yyyy-mm-dd hh:mm"), (float, "#,##0.00"))
-        }
+    # With constant memory each sheet holds a file open, which hundreds of small ones must not.
+    with xlsxwriter.Workbook(file, {"constant_memory": len(sheets) == 1}) as book:
+        patterns = {dt.date: "yyyy-mm-dd", dt.datetime: "yyyy-mm-dd hh:mm", float: "#,##0.00"}
+        styles = {kind: book.add_format({"num_format": pattern}) for kind, pattern in patterns.items()}
         bold = book.add_format({"bold": True})
-        sheet.freeze_panes(1, 1)
-        for count, row in enumerate(rows):
-            if count >= SHEET_ROWS or len(row) > SHEET_COLUMNS:
-                raise InputError(
-                    f"A worksheet holds {SHEET_ROWS:,} rows and {SHEET_COLUMNS:,} columns. Export as CSV, or --wide."
-                )
-            if count == 0:
-                sheet.set_column(0, 0, 28)
-                sheet.set_column(1, len(row), 13)
-            for column, value in enumerate(row):
-                if isinstance(value, str):
-                    sheet.write_string(count, column, value, None if count else bold)
-                elif value is not None:
-                    sheet.write(count, column, value, styles.get(type(value)))
+        return sum(_fill_sheet(book.add_worksheet(title), rows, styles, bold) for title, rows in sheets.items())
+
+
+def _fill_sheet(sheet: Any, rows: Rows, styles: Mapping[Any, Any], bold: Any) -> int:
+    count = 0
+    sheet.freeze_panes(1, 1)
+    for count, row in enumerate(rows):
+        if count >= SHEET_ROWS or len(row) > SHEET_COLUMNS:
+            raise InputError(
+                f"A worksheet holds {SHEET_ROWS:,} rows and {SHEET_COLUMNS:,} columns. Export as CSV, or --wide."
+            )
+        if count == 0:
+            sheet.set_column(0, 0, 28)
+            sheet.set_column(1, len(row), 13)
+        for column, value in enumerate(row):
+            if isinstance(value, str):
+                sheet.write_string(count, column, value, None if count else bold)
+            elif value is not None:
+                sheet.write(count, column, value, styles.get(type(value)))
     return count

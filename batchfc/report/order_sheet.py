@@ -12,7 +12,7 @@ from batchfc.store.summary import PROBABLY
 
 _FACTS = (
     *("stockout_risk", "stockout_risk_before_arrival", "unrounded_quantity", "lead_time", "review_period"),
-    *("service_level", "fill_rate", "implied_service_level", "pack_size", "min_order"),
+    *("service_level", "fill_rate", "implied_service_level", "pack_size", "min_order", "bound_change"),
 )
 
 
@@ -28,7 +28,7 @@ def order_numbers(source: ShardSource, scope: Scope) -> dict[str, np.ndarray]:
         "on_order": orders.each(orders["on_order"]),
         "running_out": orders.each(orders["stockout_risk_before_arrival"] > PROBABLY),
         "empty": orders.each(orders.table["empty_since"].is_valid().to_numpy()),
-        "shortfall": -terms[:, -1].astype(np.float64),
+        "shortfall": np.maximum(-terms[:, -1].astype(np.float64), 0),
         "order_terms": terms,
     }
     before, parts, arrivals = (source.earlier(scope.previous, name) for name in ("orders", "parts", "projected_stock"))
@@ -41,7 +41,8 @@ def order_numbers(source: ShardSource, scope: Scope) -> dict[str, np.ndarray]:
 
 def _terms(orders: SeriesRows, parts: SeriesRows, projected: SeriesRows, scope: Scope) -> np.ndarray:
     """[series, term]: the demand until the next order arrives, by the scope's parts; the safety stock;
-    less what is on hand and on order; what of that comes too late; and less the demand that is lost before arrival.
+    less what is on hand and on order; what of that comes too late; and what is owed or expires, less the demand
+    that is lost before arrival.
 
     Another run's parts that the scope does not have count as its first, the level.
     """
@@ -69,10 +70,13 @@ def _last_steps(projected: SeriesRows) -> np.ndarray:
 
 def order_facts(source: ShardSource, timeline: Timeline) -> dict[str, list[Any]]:
     """The terms and the risks, which no group has."""
-    if not (orders := source.rows("orders", (*_FACTS, "first_ds"))):
+    if not (orders := source.rows("orders", (*_FACTS, "first_ds", "bound_by"))):
         return {}
     passed = int(orders.periods("first_ds", timeline.calendar)[0] - orders["lead_time"][0]) - timeline.last - 1
     facts: list[Any] = [None] * orders.count
-    for series, *values in zip(orders.series.tolist(), *(plain(orders[name].tolist()) for name in _FACTS)):
-        facts[series] = dict(zip(_FACTS, values), passed=passed)
+    rules = orders.table["bound_by"].to_pylist()
+    for series, bound_by, *values in zip(
+        orders.series.tolist(), rules, *(plain(orders[name].tolist()) for name in _FACTS)
+    ):
+        facts[series] = dict(zip(_FACTS, values), passed=passed, bound_by=bound_by)
     return {"ordering": facts}

@@ -1,6 +1,7 @@
 """What `replay` prints."""
 
 import math
+from itertools import compress
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from batchfc.report.terminal import periods
 from batchfc.report.text import facts, number, percent, table
 from batchfc.stats.arrays import Floats
 
-HEADER = ("policy", "service level", "fill rate", "mean stock", "lost sales", "cost")
+HEADER = ("policy", "service level", "fill rate", "mean stock", "lost sales", "orders", "waste", "cost")
 
 
 def replay_summary(replay: Replay, own_terms: bool) -> str:
@@ -23,7 +24,8 @@ def replay_summary(replay: Replay, own_terms: bool) -> str:
         rows.append(_row(f"cover rule, {f'same {aim}' if place else f'short of that {aim}'}", outcomes, place, series))
     if costed := bool(outcomes.cost.any()):
         rows.append(_row("cover rule, cheapest", outcomes, 1 + int(outcomes.cost[1:].argmin()), series))
-    unless = ", unless the stock file says otherwise" * own_terms
+    shown = [True] * (len(HEADER) - 2) + [outcomes.wasted.any(), costed]
+    unless = ", unless the stock file or the supplier says otherwise" * own_terms
     lines = [
         ("Last review", f"after {replay.last_review}, which is a horizon before the sales end"),
         ("Lead time", periods(terms.lead_time, replay.freq) + unless),
@@ -33,9 +35,9 @@ def replay_summary(replay: Replay, own_terms: bool) -> str:
     ]
     return (
         f"Up to {replay.reviews} orders were replayed for each of {series:,} series.\n{facts(lines)}\n\n"
-        f"{table(HEADER[: 5 + costed], [row[: 5 + costed] for row in rows])}\n\n"
-        "The cover rule tops the stock up to a multiple of the recent mean sales over the lead time and the review "
-        "period.\nIts multiple is chosen with hindsight."
+        f"{table(list(compress(HEADER, shown)), [list(compress(row, shown)) for row in rows])}\n\n"
+        "The cover rule tops the stock up to a multiple of the same weekdays' recent sales over the lead time and the "
+        "review period.\nIts multiple is chosen with hindsight."
     )
 
 
@@ -57,7 +59,8 @@ def _row(name: str, outcomes: Outcomes, place: float | None, series: int) -> tup
 
     name += f" (× {at(np.append(math.nan, COVERS)):.2f})" if place else ""
     service = (percent(at(values)) for values in (outcomes.service_level, outcomes.fill_rate))
-    return name, *service, at(outcomes.stock / outcomes.periods) * series, at(outcomes.lost), at(outcomes.cost)
+    stock = at(outcomes.stock / outcomes.periods) * series
+    return name, *service, stock, at(outcomes.lost), round(at(outcomes.orders)), at(outcomes.wasted), at(outcomes.cost)
 
 
 def _target(terms: Terms) -> str:

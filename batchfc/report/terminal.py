@@ -94,6 +94,31 @@ def _order_lines(summary: Summary) -> list[tuple[str, str]]:
             f"with {number(sums['on_hand'])} on hand and {number(sums['on_order'])} on order; in the table orders",
         )
     ]
+    value = f", worth {number(sums['order_value'])}" if counts.get("costed") else ""
+    if counts.get("purchase_orders"):
+        lines.append(("Suppliers", f"{counts['purchase_orders']:,} order(s){value}; in the table purchase_orders"))
+    if counts.get("unreachable"):
+        short = f"{counts['unreachable']:,} order(s) are needed, but all that would sell is below the minimum"
+        lines.append(("To settle", f"{short}; see bound_by in the table orders"))
+    if counts.get("overdue"):
+        lines.append(
+            (
+                "Overdue",
+                f"{counts['overdue']:,} line(s), of {number(sums['overdue'])} units; in the table overdue_orders",
+            )
+        )
+    if sums.get("expected_waste"):
+        lines.append(
+            ("Waste", f"{number(sums['expected_waste'])} units on hand, on order or ordered should expire unsold")
+        )
+    if counts.get("excess"):
+        worth = f", worth {number(sums['excess_value'])}" if sums["excess_value"] else ""
+        lines.append(
+            (
+                "Excess",
+                f"{number(sums['excess'])} units of {counts['excess']:,} series{worth}; in the table excess_stock",
+            )
+        )
     if counts["unstocked"]:
         lines.append(("No order", f"{counts['unstocked']:,} series are not in the stock file"))
     if summary.sold_out:

@@ -44,6 +44,7 @@ SCHEMA = pa.schema(
         "list_price": _REAL,
         "unit_cost": _REAL,
         "shelf": pa.string(),
+        "purchase": pa.string(),
         "rivals": _REALS,
         "pulls": _FLAGS,
         "week": _REALS,

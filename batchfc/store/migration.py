@@ -13,7 +13,7 @@ from batchfc.audit.findings import Fingerprint
 from batchfc.data.calendar import Calendar
 from batchfc.data.panel import Timeline
 from batchfc.job import LISTS, Job
-from batchfc.store.schemas import TABLES, schemas
+from batchfc.store.schemas import TABLES, order_schema, projection_schema, purchase_schemas, schemas
 
 TABLES_OF_0_1 = [table for table in TABLES if table != "parts"]
 
@@ -53,16 +53,18 @@ def migrated_table(
 ) -> pa.Table:
     """Returns these `columns` of a table in today's layout, or all of them. `read` gives columns of the stored table,
     and `tables` are those that the run has."""
-    today = schemas(calendar.unit == "integer", bounds=())
+    today = schemas(counted := calendar.unit == "integer", bounds=())
     if name == "parts" and name not in tables:
         table = today[name].empty_table()
     elif name == "recent":
         table = read(None)
         no_values = pa.array([[]] * len(table), today[name].field("earlier_y").type)
         table = _with(table, earlier_y=no_values, all_marks=table["marks"], price=pa.nulls(len(table), pa.float64()))
-    elif name == "orders":
-        table = read(None)
-        table = _with(table, empty_since=pa.nulls(len(table), table["first_ds"].type))
+    elif name in (bought := purchase_schemas(counted)) and name not in tables:
+        table = bought[name].empty_table()
+    elif name in ("orders", "projected_stock"):
+        table, schema = read(None), order_schema(counted, ())[0] if name == "orders" else projection_schema(counted)
+        table = _with(table, **{field.name: pa.nulls(len(table), field.type) for field in schema})
     else:
         return read(columns)
     return table.select(columns) if columns else table

@@ -19,8 +19,7 @@ AGGREGATE_TABLES = {
 }
 """Those that a run with a hierarchy has too, each with the table of the series whose columns it has."""
 OPTIONAL_TABLES = dict.fromkeys(AGGREGATE_TABLES, "hierarchy") | {
-    "orders": "stock",
-    "projected_stock": "stock",
+    **dict.fromkeys(("orders", "projected_stock", "purchase_orders", "overdue_orders", "excess_stock"), "stock"),
     "attributes": "attributes",
     "overrides": "overrides",
     "override_record": "overrides",
@@ -128,7 +127,13 @@ def attribute_schema(names: Sequence[str]) -> pa.Schema:
 def projection_schema(counted: bool) -> pa.Schema:
     date = pa.int64() if counted else pa.timestamp("us")
     return pa.schema(
-        [("unique_id", _TEXT), ("ds", date), ("step", _COUNT), *_reals("arriving stock"), ("run_id", _TEXT)]
+        [
+            ("unique_id", _TEXT),
+            ("ds", date),
+            ("step", _COUNT),
+            *_reals("arriving stock expected_waste"),
+            ("run_id", _TEXT),
+        ]
     )
 
 
@@ -171,10 +176,32 @@ def order_schema(counted: bool, keys: Sequence[str]) -> tuple[pa.Schema, list[st
         ("review_period", _COUNT),
         *_reals("service_level fill_rate holding_cost shortage_cost implied_service_level pack_size min_order"),
         ("empty_since", date),
+        *((name, _TEXT) for name in ("supplier", "purchase_order")),
+        *_reals("unit_cost order_value backorders expected_waste"),
+        ("bound_by", _TEXT),
+        ("bound_change", _REAL),
         ("run_id", _TEXT),
     ]
     names = _clear_of({"unique_id", *(name for name, _ in columns)}, keys if len(keys) > 1 else ())
     return pa.schema([(name, _TEXT) for name in ("unique_id", *names)] + columns), names
+
+
+def purchase_schemas(counted: bool) -> dict[str, pa.Schema]:
+    """Those of a buyer's other tables."""
+    date = pa.int64() if counted else pa.timestamp("us")
+    columns = {
+        "purchase_orders": [
+            ("store", _TEXT),
+            ("lines", _COUNT),
+            *_reals("units order_value"),
+            ("due", date),
+            ("bound_by", _TEXT),
+        ],
+        "overdue_orders": [("quantity", _REAL), ("due", date), ("expected", date)],
+        "excess_stock": [*_reals("on_hand on_order excess excess_value"), ("within", _TEXT)],
+    }
+    first = [("unique_id", _TEXT), ("supplier", _TEXT)]
+    return {name: pa.schema([*first, *own, ("run_id", _TEXT)]) for name, own in columns.items()}
 
 
 def aggregate_schemas(

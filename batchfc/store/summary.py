@@ -28,6 +28,8 @@ class Summary(BaseModel):
     """A few failed series, with their errors."""
     sold_out: Sums = {}
     """A few of the series whose shelves are taken to be empty, with their orders: the largest."""
+    due: Sums = {}
+    """The units on order, by the period from which they can be sold."""
     training_errors: dict[str, int] = {}
     """For each training stage, the series that it left out and the parts that it could not learn, for an error."""
     overrides: dict[str, Sums] = {}

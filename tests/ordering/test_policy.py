@@ -1,6 +1,7 @@
 """Orders under known demand, against closed forms, slow twins and dynamic programming."""
 
 from functools import partial
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -11,11 +12,12 @@ from scipy import stats
 
 from batchfc.data.calendar import Calendar
 from batchfc.data.stock import Stock, Terms, spread_over_deliveries
-from batchfc.ordering.decision import replenishment
+from batchfc.ordering.demand import Demand
+from batchfc.ordering.lines import line_for
 from batchfc.ordering.lost_sales import needs_of, stock_left
 from batchfc.ordering.needs import Needs
 from batchfc.ordering.outcomes import COVERS
-from batchfc.ordering.replay import replayed
+from batchfc.ordering.replay import Past, replayed
 from batchfc.uncertainty.distribution import Distribution, Support
 from batchfc.uncertainty.marginals import Moments
 from batchfc.uncertainty.shapes import NORMAL
@@ -32,7 +34,8 @@ def normal(mean, spread, correlation=0.0):
 
 
 def decide(forecast, on_hand=0.0, arriving=(), **terms):
-    return replenishment(forecast, Stock(float(on_hand), np.array(arriving, float), Terms(**terms)), COUNTED)
+    line = line_for(Demand(forecast, COUNTED), Stock(float(on_hand), np.array(arriving, float), Terms(**terms)))
+    return SimpleNamespace(**line.decision._asdict(), **line.outcome._asdict())
 
 
 def lost_slowly(stock, demand, arrivals):
@@ -47,9 +50,10 @@ def lost_slowly(stock, demand, arrivals):
 def test_an_addition_loses_what_it_falls_short_of_the_need(stock, addition, steps):
     demand, arrivals = np.array(steps, float).T.copy()
     opening = np.array([float(stock)])
-    (need,) = needs_of(opening, demand[:, None].copy(), arrivals)
+    demands, lasting = demand[:, None].copy(), np.empty((0, 1))
+    ((need,),) = needs_of(opening, demands, arrivals, lasting, np.array([len(steps)]))
     assert max(need - addition, 0) == lost_slowly(stock + addition, demand, arrivals)[0]
-    assert stock_left(opening, demand[:, None].copy(), arrivals)[-1, 0] == lost_slowly(stock, demand, arrivals)[1]
+    assert stock_left(opening, demands, arrivals, lasting)[-1, 0] == lost_slowly(stock, demand, arrivals)[1]
 
 
 def test_the_quantity_for_a_fill_rate_loses_just_the_rest():
@@ -140,7 +144,8 @@ def test_an_empty_shelf_gets_a_large_pack_for_a_service_level_but_not_if_it_cost
 
 def test_a_replay_of_steady_sales_needs_no_stock_and_the_cover_rule_holds_its_excess():
     y, terms = np.full(40, 10.0), Terms(2, 3, holding_cost=1, shortage_cost=50)
-    found = replayed(y, {known: normal([10] * 8, 0.0) for known in range(10, 31, 3)}, terms, COUNTED)
+    known = Stock(0.0, np.zeros(1), terms), Demand(normal([10] * 8, 0.0), COUNTED)
+    found = replayed([Past(y, 0, *(dict.fromkeys(range(10, 31, 3), own) for own in known))], COUNTED)
     once, twice = (1 + COVERS.tolist().index(cover) for cover in (1, 2))
     assert (found.demand[0], found.windows[0], found.lost[0]) == (210, 7, 0)
     assert (found.stock / found.periods)[[0, once, twice]].tolist() == [10, 10, 60]

@@ -5,7 +5,7 @@ const STOCK_TERMS = [
   ["Less the stock on hand", "less on hand", "more on hand"],
   ["Less what is on order", "less already on order", "more already on order"],
   ["On order, but due too late", "more that is due too late", "less that is due too late"],
-  ["Less sales lost before it arrives", "less demand lost before it arrives", "more demand lost before it arrives"],
+  ["Backorders and waste, less sales lost before it arrives", "more owed or wasted, or less lost before it arrives", "more demand lost before it arrives, or less owed or wasted"],
 ];
 const CAUSES = {
   level: "at the usual level of sales", weekday: "for the weekdays ahead", year: "for the time of year",
@@ -56,13 +56,14 @@ function orderFacts(subject) {
   const target = known(own.fill_rate) ? `to serve ${percent(own.fill_rate)} of demand`
     : known(own.service_level) ? `a chance of ${number(own.service_level)}% of not running out` : "the least cost";
   const lots = [own.pack_size !== 1 && `packs of ${number(own.pack_size)}`, own.min_order > 0 && `at least ${number(own.min_order)}`];
-  const rounding = !known(wanted) || wanted === subject.order ? ""
+  const rounding = !known(wanted) || wanted === subject.order || own.bound_by ? ""
     : `; rounded ${wanted < subject.order ? "up" : "down"} from ${number(wanted)}${wanted > subject.order ? ", as the target holds over many orders" : ""}`;
   return [
     ["On sale from", stepName(subject, own.passed + own.lead_time + 1)],
     ["Has to last through", stepName(subject, reach) + before],
     ["Target", target],
     ["Lots", lots.some(Boolean) && lots.filter(Boolean).join(", ") + rounding],
+    ["Bound by", own.bound_by && `${own.bound_by.replaceAll("_", " ")} (${signed(own.bound_change)})`],
     ["Risk of running out", known(own.stockout_risk) &&
       `${percent(100 * own.stockout_risk_before_arrival)} before it arrives, and ${percent(100 * own.stockout_risk)} after`],
   ];

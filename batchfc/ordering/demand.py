@@ -1,0 +1,141 @@
+"""The demand that an order has to meet, from tonight on and for as long as is needed: its mean, and paths of it."""
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from batchfc.compiling.jit import kernel
+from batchfc.data.calendar import DAYS_IN_YEAR, Calendar
+from batchfc.data.stock import Stock, Terms, padded
+from batchfc.stats.arrays import Floats, Ints, Matrix
+from batchfc.uncertainty.copula import stratified_shocks
+from batchfc.uncertainty.distribution import Distribution, Support
+from batchfc.uncertainty.marginals import Moments
+from batchfc.uncertainty.shapes import GAMMA
+
+UNDATED_YEAR = 52
+"""The periods that count as a year, where they have no dates."""
+OFF_SEASON, SEASON_DAYS = 0.1, 28
+"""A season has ended when so many days sell less than this share of the most that they have sold since tonight."""
+
+
+class Demand(NamedTuple):
+    forecast: Distribution
+    calendar: Calendar
+    outlook: Floats | None = None
+    """Beyond the horizon, the forecast's last week repeats, times these factors."""
+    lag: int = 0
+    """The number of the forecast's first steps that are already past."""
+    steps_on_sale: int | None = None
+    """Those that a discontinued product has left."""
+    firm: Floats | None = None
+    """Units that are demanded on every path, beside the forecast."""
+
+    @property
+    def whole(self) -> bool:
+        return self.forecast.support.whole
+
+    @property
+    def horizon(self) -> int:
+        return len(self.forecast.mean) - self.lag
+
+    @property
+    def year(self) -> int:
+        return self.calendar.periods_in(DAYS_IN_YEAR, 1) if self.calendar.days else UNDATED_YEAR
+
+    @property
+    def cycle(self) -> int:
+        """The forecast's last steps that repeat."""
+        cycles = self.calendar.usual_periods if self.calendar.daily_or_finer else ()
+        return max([cycle for cycle in cycles if cycle <= len(self.forecast.mean)], default=1)
+
+    def means(self, steps: int) -> Floats:
+        return self._from_tonight(np.maximum(self.forecast.mean[:, None], 0), steps)[:, 0]
+
+    def paths(self, steps: int, count: int) -> Matrix:
+        """Returns the shape (steps, count). They are the same at every call."""
+        return self._from_tonight(_never_negative(self.forecast.first(self.lag + steps)).paths(count).T, steps)
+
+    def selling_steps(self) -> int:
+        """Returns the steps until the product or its season ends, and at most a year."""
+        if self.outlook is None and self.steps_on_sale is None:
+            return self.year
+        width, totals = self.calendar.periods_in(SEASON_DAYS, 1), np.append(0, self.means(self.year).cumsum())
+        ahead = totals[width:] - totals[:-width]
+        ended = ahead < OFF_SEASON * np.maximum.accumulate(ahead)
+        season = int(ended.argmax()) + width // 2 if ended.any() else self.year
+        return season if self.steps_on_sale is None else min(season, self.steps_on_sale)
+
+    def _from_tonight(self, forecast: Matrix, steps: int) -> Matrix:
+        beyond = max(self.lag + steps - len(forecast), 0)
+        factors = np.ones(beyond) if self.outlook is None else np.resize(self.outlook, beyond)
+        demand = _continued(np.ascontiguousarray(forecast), self.cycle, factors)[self.lag : self.lag + steps]
+        if self.steps_on_sale is not None:
+            demand[self.steps_on_sale :] = 0
+        if self.firm is not None:
+            demand += padded(self.firm[self.lag :], steps)[:, None]
+        return demand
+
+
+def paths_by_delivery(demand: Demand, stock: Stock, steps: int, count: int) -> Matrix:
+    """Returns its `paths`, each on a clock on which tonight's delivery and the later ones come when they are due.
+
+    Where a delivery is late, that clock runs slow, so that its steps before the
+    delivery hold the demand of more periods. Whatever follows can then take the lead time as fixed.
+    """
+    if not stock.terms.lead_time_sd:
+        return demand.paths(steps, count)
+    due = stock.deliveries(math.ceil(steps / min(stock.later_reviews or [stock.terms.review_period])) + 1)
+    due = due[: due.searchsorted(steps) + 1]
+    delays = lead_time_delays(stock.terms, stratified_shocks(count, len(due), demand.forecast.seed + 1).T)
+    actual = np.maximum.accumulate(due[:, None] + np.minimum(delays, demand.year))
+    return _on_clocks(demand.paths(math.ceil(actual.max()) + 1, count), due, np.ascontiguousarray(actual), steps)
+
+
+def lead_time_delays(terms: Terms, scores: np.ndarray) -> np.ndarray:
+    """Returns by how much a lognormal lead time exceeds its mean, at these normal `scores`."""
+    log_variance = math.log1p((terms.lead_time_sd / max(terms.lead_time, 1)) ** 2)
+    return terms.lead_time * np.expm1(math.sqrt(log_variance) * scores - log_variance / 2)
+
+
+def _never_negative(forecast: Distribution) -> Distribution:
+    """A symmetric distribution becomes a skewed one, since cutting it off at 0 would raise its mean."""
+    marginals = forecast.marginals
+    if isinstance(marginals, Moments) and len(marginals.shapes) == 1:
+        marginals = Moments(forecast.mean / forecast.on_sale, marginals.spreads, GAMMA)
+    return replace(forecast, marginals=marginals, support=Support(forecast.mean > 0, False, forecast.support.whole))
+
+
+@kernel
+def _continued(demand: Matrix, cycle: int, factors: Floats) -> Matrix:
+    """Returns the paths with a step more for each of the `factors`. Their last `cycle` repeats, each time on others."""
+    steps, paths = demand.shape
+    out = np.empty((steps + len(factors), paths))
+    for step in range(len(out)):
+        beyond = step - steps
+        source = demand[step if beyond < 0 else steps - cycle + beyond % cycle]
+        factor, turn = (1.0, 0) if beyond < 0 else (factors[beyond], (beyond // cycle + 1) % paths)
+        for path in range(turn):
+            out[step, path] = factor * source[paths - turn + path]
+        for path in range(paths - turn):
+            out[step, turn + path] = factor * source[path]
+    return out
+
+
+@kernel
+def _on_clocks(demand: Matrix, due: Ints, actual: Matrix, steps: int) -> Matrix:
+    """Returns so many `steps` of each path, on a clock that shows `due` at its `actual` times, and runs evenly
+    between."""
+    out = np.zeros((steps, demand.shape[1]))
+    for path in range(demand.shape[1]):
+        period, delivery = 0, 0
+        for step in range(steps):
+            delivery += step == due[delivery]
+            shown, passed = (due[delivery - 1], actual[delivery - 1, path]) if delivery else (0, 0.0)
+            time = passed + (actual[delivery, path] - passed) * (step + 1 - shown) / (due[delivery] - shown)
+            while period + 0.5 < time:
+                out[step, path] += demand[period, path]
+                period += 1
+    return out

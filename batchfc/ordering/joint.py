@@ -1,0 +1,165 @@
+"""One supplier's order for one store, from its lines' offers.
+
+An order is made larger by letting all its lines last longer, each at its own target. Under costs, that cover is the
+cycle of the joint replenishment problem (Silver, Pyke and Peterson 1998): the one with the least cost for a unit of
+demand, where a line with a cost of its own may take several cycles' worth. The order is placed when waiting for one
+more review would cost more than that average, as in an (s, S) policy.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from batchfc.ordering.needs import SLACK
+from batchfc.ordering.offers import LADDER, SHARES
+from batchfc.stats.arrays import Floats, Matrix
+
+RULES = ("", "order_cost", "min_order_value", "max_units")
+"""What may bind an order."""
+MULTIPLES = np.unique([*range(1, 13), *np.geomspace(12, 365, 40).round()])
+"""A cycle is so many reviews, and a line's cover so many cycles."""
+PROBABLY = 0.5
+BISECTIONS = 50
+
+
+class Settled(NamedTuple):
+    quantities: Floats
+    rule: int
+    """The place among the RULES of the last that changed them."""
+    unreachable: bool = False
+    """Whether something is needed, but all that fits and would sell stays below the minimum."""
+
+
+def settle(offers: np.ndarray) -> Settled:
+    """Returns the quantities for these lines. Should they differ in the supplier's terms, the strictest hold."""
+    least_value, most_units = offers["min_order_value"].max(), offers["max_units"].min()
+    prices, own = np.nan_to_num(offers["unit_cost"]), offers["quantity"]
+    nothing, settled = np.zeros(len(offers)), Settled(own, 0)
+    has_fixed_costs = offers["order_cost"].any() or offers["line_cost"].any()
+    if np.isfinite(offers["shortage_cost"]).all() and (has_fixed_costs or least_value):
+        rule = RULES.index("order_cost" if has_fixed_costs else "min_order_value")
+        settled = Settled(_cheapest_lots(offers, prices, least_value, most_units), rule)
+    elif prices @ own < least_value and _can_wait(offers):
+        return Settled(nothing, RULES.index("min_order_value"))
+
+    if settled.quantities.sum() > 0 and prices @ settled.quantities < least_value:
+        settled = Settled(_raised(offers, settled.quantities, prices, least_value), RULES.index("min_order_value"))
+    if settled.quantities.sum() > most_units + SLACK:
+        settled = Settled(_cut(offers, settled.quantities, most_units), RULES.index("max_units"))
+    if settled.quantities.any() and prices @ settled.quantities < least_value * (1 - SLACK):
+        return Settled(nothing, RULES.index("min_order_value"), unreachable=True)
+    return settled
+
+
+def _can_wait(offers: np.ndarray) -> bool:
+    """Without costs: whether the lines together still meet their targets, and none will probably run out."""
+    misses = offers["miss"]
+    return misses.sum() <= offers["allowed_miss"].sum() and misses.max() <= PROBABLY and not offers["urgent"].any()
+
+
+def _cheapest_lots(offers: np.ndarray, prices: Floats, least_value: float, most_units: float) -> Floats:
+    """Returns the quantities under costs, which are 0 if it is cheaper to wait."""
+    order_cost, margins, review = offers["order_cost"].max(), offers["shortage_cost"], offers["review_period"]
+    cycles = review.min() + offers["later_review"].min() * (MULTIPLES[: None if order_cost or least_value else 1] - 1)
+    cycles = cycles[cycles <= review.min() + LADDER[-1] * offers["day"][0]]
+    demands = _at(offers, offers["demand"], cycles[None])
+    covers, unit_costs = np.array([_best_covers(offers, cycle) for cycle in cycles]).transpose(1, 2, 0)
+    shares = (order_cost + (unit_costs * demands).sum(axis=0)) / np.maximum(margins @ demands, SLACK)
+    reaches, fits = prices @ demands >= least_value, demands.sum(axis=0) <= most_units
+    best = np.lexsort((shares, ~fits, ~reaches))[0] if reaches.any() else len(cycles) - 1
+
+    def at_cycle(values: Matrix) -> Floats:
+        return _at(offers, values, cycles[None, [best]])[:, 0]
+
+    averages, wanted = unit_costs[:, best], _at(offers, offers["ideal"], covers[:, [best]])[:, 0]
+    worthwhile = (at_cycle(offers["ideal"]) > SLACK) & (at_cycle(offers["idle_cost"]) > averages * demands[:, best])
+    included = worthwhile | ((offers["quantity"] > 0) & ((offers["line_cost"] == 0) | (offers["urgent"] > 0)))
+    waiting = np.where(offers["ideal"][:, 0] > 0, offers["idle_cost"][:, 0], offers["cost"][:, 0])
+    window = offers["demand"][:, 0]
+    regret = (waiting - averages * window)[included].sum()
+    if (
+        regret <= order_cost * (margins @ window) / max(margins @ demands[:, best], SLACK)
+        and not offers["urgent"].any()
+    ):
+        return np.zeros(len(offers))
+    return (
+        np.maximum(_in_packs(offers, np.maximum(wanted, offers["smallest_order"]), 0.5), offers["quantity"]) * included
+    )
+
+
+def _best_covers(offers: np.ndarray, cycle: float) -> tuple[Floats, Floats]:
+    """Returns each line's cover if orders are a `cycle` apart, and its cost for a unit of demand then. Its smallest
+    order may last longer than that cover. No line costs more than losing its sales."""
+    covers = cycle * MULTIPLES[None, : None if offers["line_cost"].any() else 1]
+    ladder, rows = offers["review_period"][:, None] + offers["day"][:, None] * LADDER, np.arange(len(offers))
+    lasting = ladder[rows, np.maximum((offers["demand"] <= offers["smallest_order"][:, None]).sum(axis=1) - 1, 0)]
+    actual = np.clip(covers, lasting[:, None], ladder[:, -1:])
+    costs = offers["line_cost"][:, None] + actual * _at(offers, offers["cost"] / ladder, actual)
+    unit_costs = costs / np.maximum(_at(offers, offers["demand"], actual), SLACK)
+    best = unit_costs.argmin(axis=1) * (offers["line_cost"] > 0)
+    return covers[0, best], np.minimum(unit_costs[rows, best], offers["shortage_cost"])
+
+
+def _raised(offers: np.ndarray, quantities: Floats, prices: Floats, value: float) -> Floats:
+    """Returns the `quantities` for the least common cover under which they are worth this `value`, as far as any is."""
+
+    def lasting(cover: float) -> Floats:
+        wanted = _at(offers, offers["ideal"], np.array([[cover]]))[:, 0]
+        return np.maximum(_in_packs(offers, wanted, 0.5), quantities) if cover else quantities
+
+    longest = (offers["review_period"] + offers["day"] * LADDER[-1]).max()
+    below, above = _bracket(lasting, 0, longest, prices, value)
+    return np.where(
+        (prices * (above - below)).cumsum() - prices * (above - below) < value - prices @ below, above, below
+    )
+
+
+def _cut(offers: np.ndarray, quantities: Floats, units: float) -> Floats:
+    """Returns the `quantities` cut to so many `units`. What is there to last longer goes first. Then go the units that
+    are worth least, or without costs those that are needed last."""
+    own = np.minimum(offers["quantity"], quantities)
+    worth = offers["worth"] if np.isfinite(offers["worth"]).all() else -offers["needed_at"]
+    gaps = np.maximum(-np.diff(worth), SLACK)
+
+    def shortened(share: float) -> Floats:
+        return _in_packs(offers, own + share * (quantities - own), 0)
+
+    def worth_at_least(bar: float) -> Floats:
+        return _in_packs(offers, own * ((worth[:, :-1] + bar) / gaps).clip(0, 1).sum(axis=1) / (len(SHARES) - 1), 0)
+
+    if own.sum() <= units:
+        kept, above = _bracket(shortened, 0, 1, np.ones(len(offers)), units + SLACK)
+    else:
+        kept, above = _bracket(worth_at_least, -worth.max() - 1, 1 - worth.min(), np.ones(len(offers)), units + SLACK)
+    for line in np.flatnonzero(above > kept):
+        kept[line] = above[line] if kept.sum() + above[line] - kept[line] <= units + SLACK else kept[line]
+    return kept
+
+
+def _bracket(
+    quantities_at: Callable[[float], Floats], low: float, high: float, weights: Floats, total: float
+) -> tuple[Floats, Floats]:
+    """Returns the quantities just before and after their weighted sum, which rises from `low` to `high`, reaches a
+    `total`."""
+    for _ in range(BISECTIONS):
+        middle = (low + high) / 2
+        low, high = (middle, high) if weights @ quantities_at(middle) < total else (low, middle)
+    return quantities_at(low), quantities_at(high)
+
+
+def _in_packs(offers: np.ndarray, quantities: Floats, slack: float) -> Floats:
+    """Returns possible orders, within each line's most. With a `slack` of a half they are the nearest, and with 0 the
+    next lower ones."""
+    pack, smallest = offers["pack_size"], offers["smallest_order"]
+    packs = np.maximum(pack * np.floor(quantities / pack + slack + SLACK), smallest)
+    packs = np.minimum(packs, pack * np.floor(offers["most"] / pack + SLACK))
+    return np.where((quantities >= (1 - slack) * smallest - SLACK) & (packs >= smallest - SLACK), packs, 0.0)
+
+
+def _at(offers: np.ndarray, values: Matrix, covers: Matrix) -> Matrix:
+    """Returns each line's `values`, which are on its ladder, for its row of `covers`; one row serves all."""
+    places = np.interp((covers - offers["review_period"][:, None]) / offers["day"][:, None], LADDER, range(len(LADDER)))
+    lower = np.minimum(places.astype(int), len(LADDER) - 2)
+    first, second = (np.take_along_axis(values, lower + step, axis=1) for step in (0, 1))
+    return first + (places - lower) * (second - first)

@@ -1,0 +1,54 @@
+"""The table `purchase_orders`: the lines of `orders`, summed by supplier and store."""
+
+from collections.abc import Mapping, Sequence
+from urllib.parse import unquote
+
+import numpy as np
+import pyarrow as pa
+
+from batchfc.data.calendar import Calendar
+from batchfc.ordering.joint import RULES
+from batchfc.stats.arrays import Floats, Matrix
+from batchfc.store.order_table import OrderLine
+from batchfc.store.schemas import purchase_schemas
+
+SUMMED = ("lines", "units", "order_value")
+
+
+def parts_of_purchases(lines: Sequence[OrderLine], tonight: int) -> dict[str, Floats]:
+    """Returns, by the id of each order, a shard's part in it: what is SUMMED, the period when the last of it is due,
+    and the last of the RULES that bound it."""
+    parts: dict[str, Floats] = {}
+    for stock, decision, *_ in (own.line for own in lines):
+        rule = max((RULES.index(name) for name in decision.bound_by if name in RULES), default=0)
+        if quantity := decision.order_quantity:
+            part = parts.setdefault(stock.supplier.order, np.array([0, 0, 0, -np.inf, 0]))
+            part[: len(SUMMED)] += 1, quantity, quantity * stock.terms.unit_cost
+            part[len(SUMMED) :] = np.maximum(part[len(SUMMED) :], (tonight + 1 + stock.terms.lead_time, rule))
+        elif rule:
+            part = parts.setdefault(stock.supplier.order, np.array([0, 0, 0, -np.inf, 0]))
+            part[-1] = max(part[-1], rule)
+    return parts
+
+
+def purchase_table(parts: Mapping[str, Matrix], calendar: Calendar, run_id: str) -> pa.Table:
+    """Returns a row for each order that has a line. Its `parts` are those of the shards."""
+    rows = []
+    for name, own in sorted(parts.items()):
+        (lines, units, value), (due, rule) = own[:, : len(SUMMED)].sum(axis=0), own[:, len(SUMMED) :].max(axis=0)
+        supplier, _, store = name.partition("/")
+        if lines:
+            rows.append(
+                {
+                    "unique_id": name,
+                    "supplier": unquote(supplier) or None,
+                    "store": unquote(store) or None,
+                    "lines": int(lines),
+                    "units": round(units, 9),
+                    "order_value": None if np.isnan(value) else round(value, 9),
+                    "due": calendar.stamp(np.array([int(due)])).item(),
+                    "bound_by": RULES[int(rule)] or None,
+                    "run_id": run_id,
+                }
+            )
+    return pa.Table.from_pylist(rows, purchase_schemas(calendar.unit == "integer")["purchase_orders"])
