@@ -13,7 +13,7 @@ from batchfc.data.stock import Stock
 from batchfc.engine.lists import every_id
 from batchfc.engine.ordering import stocks_of
 from batchfc.engine.plan import Plan
-from batchfc.engine.shard import forecaster_for, hashes_of, learned_by, load_batches, resampler_for
+from batchfc.engine.shard import forecaster_for, learned_by, load_batches, load_series, resampler_for
 from batchfc.engine.watch import Watch
 from batchfc.forecasting.forecaster import Forecaster
 from batchfc.forecasting.outlook import outlook_of
@@ -31,14 +31,16 @@ def replay_sample(plan: Plan, number: int, watch: Watch) -> Replayed:
     total, calendar = Replayed(), plan.known_panel.calendar
     with watch:
         forecaster, resampler = forecaster_for(plan, learned_by(plan), watch), resampler_for(plan)
-
-        def pasts(hashes: range) -> Iterator[Past]:
-            for batch, future in load_batches(plan, hashes, resampler):
-                yield from _at_reviews(plan, batch, future, forecaster)
-
-        orders = ([*chain(*(pasts(hashes_of(name)) for name in ids))] for ids in _whole_orders(plan, number))
-        for series in filter(None, orders if plan.job.suppliers else ([past] for past in pasts(plan.sample[number]))):
-            if (outcomes := replayed(series, calendar)).periods.any():
+        orders = list(_whole_orders(plan, number)) if plan.job.suppliers else []
+        batches = (
+            load_series(plan, [*chain(*orders)], resampler)
+            if plan.job.suppliers
+            else load_batches(plan, plan.sample[number], resampler)
+        )
+        pasts = {name: past for batch, future in batches for name, past in _at_reviews(plan, batch, future, forecaster)}
+        for ids in orders or ([name] for name in pasts):
+            series = [pasts[name] for name in ids if name in pasts]
+            if series and (outcomes := replayed(series, calendar)).periods.any():
                 total = total.merge(Replayed(series=len(series), sums=np.array(outcomes).tolist()))
     return total
 
@@ -46,7 +48,7 @@ def replay_sample(plan: Plan, number: int, watch: Watch) -> Replayed:
 def _whole_orders(plan: Plan, number: int) -> Iterator[list[str]]:
     """Yields the ids of each order of this task. The sample is the orders with the lowest hashes."""
     members = defaultdict(set)
-    for ids in (own.to_pylist() for own in every_id(plan)) if plan.job.suppliers else ():
+    for ids in (own.to_pylist() for own in every_id(plan)):
         for name, stock in zip(ids, stocks_of(plan, ids)):
             if stock:
                 members[stock.supplier.order if stock.supplier.name else f"/{name}"].add(name)
@@ -72,7 +74,7 @@ def _reviews(plan: Plan, name: str, last: int) -> dict[int, Stock]:
     return reviews
 
 
-def _at_reviews(plan: Plan, batch: SeriesBatch, future: Future, forecaster: Forecaster) -> Iterator[Past]:
+def _at_reviews(plan: Plan, batch: SeriesBatch, future: Future, forecaster: Forecaster) -> Iterator[tuple[str, Past]]:
     """Yields the series that have a forecast at any. The last review lies a horizon before the series' end."""
     stocks = [_reviews(plan, name, end - batch.panel.horizon + 1) for name, end in zip(batch.ids, batch.ends.tolist())]
     periods = np.array([sorted(own) or [start] * plan.reviews for own, start in zip(stocks, batch.starts)])
@@ -85,4 +87,4 @@ def _at_reviews(plan: Plan, batch: SeriesBatch, future: Future, forecaster: Fore
                     forecast.distribution.detached(), batch.panel.calendar, outlook
                 )
     for i in np.flatnonzero(list(map(len, demands))).tolist():
-        yield Past(actuals(batch, i)[0], int(batch.starts[i]), stocks[i], demands[i])
+        yield batch.ids[i], Past(actuals(batch, i)[0], int(batch.starts[i]), stocks[i], demands[i])

@@ -27,7 +27,7 @@ from batchfc.ingest.facts import Spill
 from batchfc.ingest.keys import hash_ids
 from batchfc.ingest.plans import Plans
 from batchfc.ingest.resampler import Resampler
-from batchfc.ingest.spill import Bucket, read_range, with_ids
+from batchfc.ingest.spill import Bucket, bucket, read_range, with_ids
 from batchfc.learning.schedule import TrainingStage
 from batchfc.learning.snapshots import Learned, unpack
 from batchfc.store.columns import write_parts
@@ -91,6 +91,14 @@ def load_batches(plan: Plan, hashes: range, resampler: Resampler) -> Iterator[tu
     rows = earlier.kept(CLOSURES, hashes) if earlier and remembered else []
     batches = resampler.batches(sales, future, {row["unique_id"]: np.array(row["periods"]) for row in rows})
     return with_shelves(plan, batches) if plan.has_shelves else batches
+
+
+def load_series(plan: Plan, ids: list[str], resampler: Resampler) -> Iterator[tuple[SeriesBatch, Future]]:
+    """Yields the histories of those of the `ids` that have sales, without a plan."""
+    found = filter(None, (read_range(plan.work, plan.sales_spills, own.start, own.stop) for own in map(hashes_of, ids)))
+    if rows := [own.rows for own in found]:
+        batches = resampler.batches(bucket(rows), None, {})
+        yield from with_shelves(plan, batches) if plan.has_shelves else batches
 
 
 def with_predecessors(plan: Plan, batch: SeriesBatch) -> SeriesBatch:

@@ -33,6 +33,11 @@ class Bucket(NamedTuple):
     stamps: Ints
     values: Matrix
 
+    @property
+    def rows(self) -> Rows:
+        series = np.repeat(np.arange(len(self.ids)), np.diff(self.offsets))
+        return Rows(self.ids, series, self.stamps, self.values, series)
+
 
 def _group(series: Ints, count: int) -> tuple[Ints, Ints]:
     """The order that groups the rows by series, and where each series begins. Transposing is a counting sort."""
@@ -71,10 +76,7 @@ def with_ids(rows: Bucket | None, ids: pa.Array, stamp: int, columns: int) -> Bu
         return rows
     places = np.arange(len(ids))
     parts = [Rows(ids, places, np.full(len(ids), stamp), np.full((columns, len(ids)), np.nan), places)]
-    if rows:
-        series = np.repeat(np.arange(len(rows.ids)), np.diff(rows.offsets))
-        parts.append(Rows(rows.ids, series, rows.stamps, rows.values, series))
-    return bucket(parts)
+    return bucket([*parts, rows.rows] if rows else parts)
 
 
 def write_spill(folder: Folder, spill: Spill, rows: Bucket) -> None:

@@ -73,7 +73,8 @@ def test_a_length_of_time_is_brought_to_the_sales_periods(orders, header, cell, 
 
 
 @pytest.mark.parametrize(
-    "header", ["min_order_value", "Open orders", "on_ordr", "Due date", "Backorders", "Case", "Number due", "Pending"]
+    "header",
+    ["min_order_value", "Open orders", "on_ordr", "Arrival date", "Back ordered", "Case", "Number due", "Pending"],
 )
 def test_a_column_that_looks_like_a_term_stops_the_run_until_it_is_mapped_or_dismissed(orders, header):
     text = f"sku,on_hand,{header}|tea,8,5"
