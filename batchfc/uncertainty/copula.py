@@ -1,12 +1,18 @@
 """The Gaussian copula that joins a forecast's steps: their correlation, and correlated normal scores."""
 
 import numpy as np
-from scipy.special import ndtri
+from numpy.polynomial.hermite_e import hermevander
+from scipy.special import factorial, ndtri
 
-from batchfc.stats.arrays import Matrix
+from batchfc.stats.arrays import Floats, Matrix
 
 JITTER = 1e-10
 """It is added to the diagonal of a correlation matrix, so that a singular one has a Cholesky factor."""
+NODES = np.linspace(-4, 4, 33)
+_DENSITIES: Floats = np.exp(-(NODES**2) / 2) / np.exp(-(NODES**2) / 2).sum()
+"""A mean over all normal scores is taken as a sum over these."""
+_DEGREES, _CANDIDATES = np.arange(1, 5), np.linspace(0, 1, 101)
+_HERMITE = (hermevander(NODES, _DEGREES[-1])[:, 1:] / np.sqrt(factorial(_DEGREES))).T * _DENSITIES
 
 
 def correlation_of(covariance: Matrix) -> Matrix:
@@ -16,6 +22,25 @@ def correlation_of(covariance: Matrix) -> Matrix:
     correlation = covariance * scales * scales[:, None]
     np.fill_diagonal(correlation, 1.0)
     return correlation
+
+
+def correlation_of_scores(correlation: Matrix, values: Matrix) -> Matrix:
+    """Returns the correlation that normal scores need for the steps' values to have this one, on average. The `values`
+    are those at the NODES, in the shape (n_nodes, n_steps).
+
+    Skewed values are less correlated than their scores. Of the scores' r they keep Σ s[k] r^k, where s[k] is the share
+    of their variance in the Hermite polynomial of degree k (Mehler's formula). What is missing is added as an error
+    that all steps have.
+    """
+    steps = len(correlation)
+    wanted = (correlation.sum() - steps) / max(steps * (steps - 1), 1)
+    spreads = np.sqrt(_DENSITIES @ (values - _DENSITIES @ values) ** 2).sum()
+    if not (0 < wanted < 1 and spreads):
+        return correlation
+    shares = ((_HERMITE @ values).sum(axis=1) / spreads) ** 2
+    shares[-1] += max(1 - shares.sum(), 0)
+    needed = max(np.interp(wanted, _CANDIDATES[:, None] ** _DEGREES @ shares, _CANDIDATES), wanted)
+    return correlation + (needed - wanted) / (1 - wanted) * (1 - correlation)
 
 
 def correlated(shocks: Matrix, correlation: Matrix) -> Matrix:

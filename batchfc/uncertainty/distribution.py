@@ -12,7 +12,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from batchfc.stats.arrays import Flags, Floats, Matrix
-from batchfc.uncertainty.copula import correlated, correlation_of, stratified_shocks
+from batchfc.uncertainty.copula import NODES, correlated, correlation_of, correlation_of_scores, stratified_shocks
 from batchfc.uncertainty.marginals import Blend, Moments, Tabulated
 from batchfc.uncertainty.shapes import shapes_of_sums
 
@@ -121,9 +121,12 @@ class Distribution:
         return bounds
 
     def paths(self, count: int) -> Matrix:
-        """[path, step]: possible futures, with errors correlated over the steps. The same at every call."""
-        shocks = stratified_shocks(count, len(self.mean), self.seed)
-        paths = self._at(correlated(shocks, self.correlation()), self.support.whole)
+        """Returns possible futures in the shape (count, n_steps), the same at every call. Their sums vary as `sums`
+        says."""
+        steps, whole, correlation = len(self.mean), self.support.whole, self.correlation()
+        if not isinstance(self.marginals, Tabulated):  # whose correlation is that of the scores
+            correlation = correlation_of_scores(correlation, self._at(NODES[:, None].repeat(steps, axis=1), whole))
+        paths = self._at(correlated(stratified_shocks(count, steps, self.seed), correlation), whole)
         paths[round(self.on_sale * count) :] = 0
         return paths
 
