@@ -98,8 +98,8 @@ def test_the_output_page_lists_every_column():
         assert listed == schema.names[1:-1], name
 
 
-def test_the_ordering_page_lists_every_column():
-    section = (ROOT / "docs/ordering.md").read_text().split("## The table `orders`")[1].split("\n## ")[0]
+def test_the_output_page_lists_every_column_of_the_orders():
+    section = (ROOT / "docs/output.md").read_text().split("## Orders")[1].split("four more tables")[0]
     cells = re.findall(r"^\| (`.*?) \|", section, re.MULTILINE)
     assert re.findall(r"`(\w+)`", " ".join(cells)) == order_schema(False, ())[0].names[1:-1]
 

@@ -1,4 +1,4 @@
-"""A simulated grocer: three stores, two years of sales, promotions, seasons, a launch, a successor, and stock."""
+"""A simulated grocer: three stores, two years of sales, promotions, seasons, a launch and a successor."""
 
 from typing import NamedTuple
 
@@ -9,7 +9,6 @@ from batchfc.stats.arrays import Floats
 
 FIRST_DAY, TONIGHT, HORIZON = pd.Timestamp("2023-10-02"), pd.Timestamp("2025-12-07"), 14
 DAYS = pd.date_range(FIRST_DAY, TONIGHT + pd.Timedelta(days=HORIZON))
-LEAD_TIME = 4
 KEY = ["store", "product"]
 
 
@@ -56,15 +55,13 @@ WEEKDAYS = np.array([0.85, 0.8, 0.88, 0.97, 1.25, 1.45, 0.8])
 GROWTH, ELASTICITY, LEAFLET_LIFT, DISPERSION = 0.04, -1.8, 1.5, 50
 LEAFLET_SHARE, PRICE_CUT_SHARE, PRICE_CUT = 0.08, 0.06, 0.2
 """The shares of the weeks, which begin on Fridays; and the share of the price."""
-NEXT_LEAFLET = ("Ground coffee", "Prosecco")
-"""It begins on the day when tonight's order arrives."""
+NEXT_LEAFLET, LEAFLET_IN = ("Ground coffee", "Prosecco"), 4
+"""It begins so many days after tomorrow, when tonight's order of drinks arrives."""
 ROADWORKS = "Riverside", "2025-09-15", 0.82
 SOLD_OUT = "Station Road", "Whole milk", "2025-11-03", "2025-11-08"
 FAIR = "Market Square", ("2023-12-09", "2024-12-14", "2025-12-13"), 1.5
 MARKET = "Riverside", "Bakery", "2025-12-07", "2025-12-09", 1.4
 """It is the first street market there, so only the planner knows of it."""
-SAFETY_FACTOR = 1.65
-"""Of the stock at the start: the normal 95% point."""
 
 
 def _season(kind: str) -> Floats:
@@ -85,7 +82,7 @@ def simulate(products: tuple[Product, ...], seed: int = 0) -> pd.DataFrame:
     The stores are shut on Christmas Day."""
     random, parts = np.random.default_rng(seed), []
     weeks, years = (DAYS - FIRST_DAY + pd.Timedelta(days=3)).days // 7, (DAYS - TONIGHT).days.to_numpy() / 365.25
-    arrival = weeks == weeks[DAYS.get_loc(TONIGHT) + LEAD_TIME + 1]
+    arrival = weeks == weeks[DAYS.get_loc(TONIGHT) + LEAFLET_IN + 1]
     for product in products:
         leaflet, cut = ((random.random(weeks[-1] + 1) < share)[weeks] for share in (LEAFLET_SHARE, PRICE_CUT_SHARE))
         leaflet = np.where(arrival, product.name in NEXT_LEAFLET, leaflet)
@@ -137,23 +134,3 @@ def price_cut() -> pd.DataFrame:
 
 def events() -> pd.DataFrame:
     return pd.DataFrame({"name": "Christmas fair", "date": FAIR[1], "store": FAIR[0]})
-
-
-def opening_stock(rows: pd.DataFrame, night: pd.Timestamp) -> pd.DataFrame:
-    """By store and product: a safety stock on hand, and about a day's demand due on each day of the lead time."""
-    coming = rows[rows.date > night].pivot(index=KEY, columns="date", values="rate").iloc[:, :LEAD_TIME]
-    launched = pd.MultiIndex.from_product([STORES, [LAUNCH.name]], names=KEY)
-    coming = coming.reindex(coming.index.append(launched), fill_value=0)
-    sizes = {own.name: own.pack for own in (*PRODUCTS, LAUNCH)}
-    packs = coming.index.get_level_values("product").map(sizes | {SUCCESSOR: sizes[REPLACED]}).to_numpy()
-    due = np.diff(np.round(coming.cumsum(axis=1).to_numpy() / packs[:, None]), prepend=0) * packs[:, None]
-    safety = SAFETY_FACTOR * np.sqrt((coming + coming**2 / DISPERSION).sum(axis=1))
-    arriving = {f"arriving_{step + 1}": due[:, step] for step in range(LEAD_TIME)}
-    return pd.DataFrame({"on_hand": np.ceil(safety), **arriving, "pack_size": packs})
-
-
-def next_stock(stock: pd.DataFrame, sold: pd.Series, ordered: pd.Series) -> pd.DataFrame:
-    """A day later."""
-    arriving = {f"arriving_{step}": stock[f"arriving_{step + 1}"] for step in range(1, LEAD_TIME)}
-    left = (stock.on_hand + stock.arriving_1).sub(sold, fill_value=0).clip(lower=0)
-    return stock.assign(on_hand=left, **arriving, **{f"arriving_{LEAD_TIME}": ordered})

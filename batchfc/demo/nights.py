@@ -8,6 +8,7 @@ import pandas as pd
 
 from batchfc.api import run_on_cluster
 from batchfc.demo import grocer
+from batchfc.demo.buyer import SUPPLIERS, Books
 from batchfc.demo.paper import paper_series
 from batchfc.demo.till import till_files
 from batchfc.demo.web_shop import web_shop_files
@@ -26,6 +27,8 @@ FILES = {
     "attributes": "products.csv",
     "events": "events.csv",
     "stock": "stock.csv",
+    "open_orders": "open-orders.csv",
+    "suppliers": "suppliers.csv",
     "overrides": "overrides.csv",
 }
 PRICE_CUT = "price-cut.csv"
@@ -35,8 +38,6 @@ SETTINGS = {
     "holidays": "GB-ENG",
     "hierarchy": "store,category/product",
     "horizon": grocer.HORIZON,
-    "lead_time": grocer.LEAD_TIME,
-    "review_period": 1,
 }
 
 
@@ -52,17 +53,17 @@ def run_nights(given: Job) -> tuple[Outcome, Job]:
     for name, text in (till_files(rows) | web_shop_files(rows)).items():
         data.write(name, text.encode())
     rows = grocer.with_successor(rows)
-    stock = grocer.opening_stock(rows, LAST_NIGHT)
+    books = Books.opening(rows, LAST_NIGHT)
     with dask_runner(job) as workers:
-        _write_night(data, rows, stock, LAST_NIGHT)
+        _write_night(data, rows, books, LAST_NIGHT)
         logging.getLogger("batchfc").addFilter(_no_notice)
         try:
             earlier = run_on_cluster(job.with_changes(run_id=_run_id(LAST_NIGHT)), workers).run
         finally:
             logging.getLogger("batchfc").removeFilter(_no_notice)
-        ordered = earlier.table("orders").to_pandas().set_index(grocer.KEY).order_quantity
+        ordered = earlier.table("orders").to_pandas()
         sold = rows[rows.date == grocer.TONIGHT].set_index(grocer.KEY).units
-        _write_night(data, rows, grocer.next_stock(stock, sold, ordered), grocer.TONIGHT)
+        _write_night(data, rows, books.after(grocer.TONIGHT, sold, ordered), grocer.TONIGHT)
         job = job.with_changes(run_id=_run_id(grocer.TONIGHT), report=True)
         return run_on_cluster(job, workers), job
 
@@ -91,6 +92,7 @@ def _write_lists(data: Folder, settings: Mapping[str, object]) -> None:
         FILES["attributes"]: grocer.product_list(grocer.PRODUCTS),
         FILES["events"]: grocer.events(),
         FILES["overrides"]: grocer.overrides(),
+        FILES["suppliers"]: SUPPLIERS,
         PRICE_CUT: grocer.price_cut(),
         "song-esogbue-2008.csv": real,
     }
@@ -98,8 +100,9 @@ def _write_lists(data: Folder, settings: Mapping[str, object]) -> None:
         data.write(name, table.to_csv(index=False).encode())
 
 
-def _write_night(data: Folder, rows: pd.DataFrame, stock: pd.DataFrame, night: pd.Timestamp) -> None:
+def _write_night(data: Folder, rows: pd.DataFrame, books: Books, night: pd.Timestamp) -> None:
     rows = rows.drop(columns="rate")
     data.write(FILES["input"], rows[rows.date <= night].to_parquet(index=False))
     data.write(FILES["future"], rows[rows.date > night].drop(columns="units").to_parquet(index=False))
-    data.write(FILES["stock"], stock.astype(int).to_csv().encode())
+    data.write(FILES["stock"], books.stock.to_csv().encode())
+    data.write(FILES["open_orders"], books.open_orders.to_csv(index=False).encode())

@@ -27,7 +27,7 @@ CLOSE_CALL_PATHS, LONG_LEAD = 3000, 3
 
 
 class Decision(NamedTuple):
-    """Its fields but the last two are numbers of the `orders` table, which docs/ordering.md describes."""
+    """Its fields but the last two are numbers of the `orders` table, which docs/output.md describes."""
 
     order_quantity: float = 0.0
     unrounded_quantity: float = math.nan

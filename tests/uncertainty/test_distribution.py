@@ -66,6 +66,14 @@ def test_sums_of_a_log_model_agree_with_a_plain_simulation():
     )
 
 
+@pytest.mark.parametrize(("mean", "spread", "whole"), [(0.3, 1.2, True), (3, 9, True), (20, 50, False)])
+def test_the_paths_of_lumpy_demand_add_up_to_the_spread_of_its_total(mean, spread, whole):
+    correlation, support = 0.3 + 0.7 * np.eye(30), Support(np.ones(30, bool), False, whole)
+    moments = Moments(np.full(30, float(mean)), np.full(30, float(spread)), GAMMA)
+    totals = Distribution(moments.centre, moments, lambda: correlation, support, 0).paths(20_000).sum(axis=1)
+    assert totals.std() == pytest.approx(spread * np.sqrt(correlation.sum()), rel=0.08)
+
+
 def test_paths_are_seeded_and_correlated_and_add_up_to_the_sums():
     distribution = of_sales(100, 20, possible=np.array([True, True, False, True]))
     paths = distribution.paths(20_000)
