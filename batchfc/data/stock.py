@@ -2,6 +2,7 @@
 
 import math
 from typing import NamedTuple, Self
+from urllib.parse import unquote
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -70,6 +71,12 @@ class Supplier(NamedTuple):
         """The id of its order for that store. It is joined as a compound key is."""
         parts = [self.name, self.store] if self.store else [self.name]
         return "/".join(part.replace("%", "%25").replace("/", "%2F") for part in parts)
+
+    @classmethod
+    def of_order(cls, order: str) -> Self:
+        """Returns the names in the id of an `order`, without the terms."""
+        name, _, store = order.partition("/")
+        return cls(unquote(name), unquote(store))
 
     @property
     def couples(self) -> bool:

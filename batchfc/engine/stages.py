@@ -155,8 +155,9 @@ def write_tables(plan: Plan, facts: Facts, progress: Progress) -> Summary:
     make_table_folders(plan)
     plan, summary = with_panel_sums(plan, facts, progress) if needs_panel_sums(plan) else (plan, Summary())
     summary = summary.merge(progress.run(plan, "fit", plan.shards))
-    settling = {"buy": "offers", "orders": "settled"} if plan.coupled else {}
-    for stage, kind in (settling | {"purchases": "ordered"}).items() if plan.job.stock else ():
+    buying = [("buy", "offers"), ("orders", "settled")] if plan.coupled else []
+    buying += [("purchases", "ordered")] if plan.job.stock else []
+    for stage, kind in buying:
         filed = merged(plan, plan.partial_sums(kind), kind, progress)
         summary = summary.merge(progress.run(replace(plan, spills=filed), stage, plan.shards))
     if plan.job.overrides:

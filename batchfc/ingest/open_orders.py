@@ -25,6 +25,7 @@ _LEFT = rf"({_COUNT}_)?(open|outstanding|remaining|to_receive)(_{_COUNT})?"
 _ORDERED = rf"{_COUNT}|(ordered|on_order|order)_?{_COUNT}|({_COUNT}_)?(ordered|on_order)"
 _RECEIVED = rf"({_COUNT}_)?(received|delivered)(_{_COUNT})?"
 _DUE = r"due(_date|_on)?|eta|(expected|promised|delivery|arrival)(_delivery|_arrival)?(_date|_on)?|liefertermin"
+_STATUS = r"((line|order|po|po_line|purchase_order|delivery|receipt|receiving)_)?(status|state)"
 _CLOSED = rf"{CANCELLED_STATUS}|closed|complete[d]?|(fully )?(received|delivered)|done|draft"
 """A line with such a status brings nothing more."""
 
@@ -41,7 +42,7 @@ def open_orders_of(
         name = "quantity" if due else "due"
         raise InputError(f"{text.files[0]} has no column '{name}'.{suggestion(name, text.headers.values())}")
     taken = {name: text.columns.pop(name) for name in (left, ordered, received, due) if name}
-    ids, lines = _open_lines(text, known, stocked)
+    ids, lines = _open_lines(text, known, stocked, ~is_blank(taken[due]))
     text.columns |= taken
     text, ids = text.rows(np.flatnonzero(lines)), ids.filter(lines)
 
@@ -65,8 +66,9 @@ def _column(text: TextTable, pattern: str) -> str | None:
     return names[0] if names else None
 
 
-def _open_lines(text: TextTable, known: KeyValues, stocked: pa.Array) -> tuple[pa.Array, Flags]:
-    """Returns each line's id, and whether it is still open and of a `stocked` series."""
+def _open_lines(text: TextTable, known: KeyValues, stocked: pa.Array, dated: Flags) -> tuple[pa.Array, Flags]:
+    """Returns each line's id, and whether it is still open and of a `stocked` series. Some lines have no id, such as
+    freight; but all that are `dated` cannot lack one."""
     parts = take_key(text, known, "stock")
     for name in [name for name in known if name not in parts and len(known[name]) > 1]:
         raise InputError(f"{text.files[0]} has no column for the {name}, so a line could be that of several series.")
@@ -74,9 +76,11 @@ def _open_lines(text: TextTable, known: KeyValues, stocked: pa.Array) -> tuple[p
     ids, lines = join_key(whole) if whole else pa.repeat("", len(text)), np.ones(len(text), bool)
     for cells in parts.values():
         lines &= ~is_total(cells) & ~without_id(parts)
-    for name in [name for name in text.columns if name.endswith(("status", "state"))]:
+    for name in [name for name in text.columns if re.fullmatch(_STATUS, name)]:
         lines &= ~matching(text.columns[name], _CLOSED)
 
+    if parts and dated.any() and without_id(parts)[dated].all():
+        text.refuse(np.flatnonzero(dated), ": the id is empty")
     listed = np.asarray(pc.is_in(ids, stocked))
     if len(strangers := ids.filter(lines & ~listed)) and not listed.any():  # all would be ordered a second time
         raise InputError(

@@ -19,7 +19,7 @@ from batchfc.job import LEAST_PERCENT, MAX_HORIZON, Job
 from batchfc.stats.arrays import Floats
 
 AMOUNTS = ("percent", "units", "add", "ignore")
-REMARKS = ("note", "notes", "comment", "comments")
+REMARKS = ("note", "notes", "comment", "comments", "remark", "remarks")
 """These columns are for the planner's own use."""
 
 

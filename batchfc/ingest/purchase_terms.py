@@ -53,7 +53,10 @@ def purchase_terms(values: StockValues, ids: pa.Array, text: TextTable | None, a
     def term(name: str, default: float) -> Floats:
         return np.nan_to_num(terms.get(name, np.full(len(ids), np.nan)), nan=default, posinf=math.inf)
 
-    stores = next((groups[name].to_pylist() for name in groups if is_place(name)), [""] * len(ids))
+    # A product list's location is mostly an aisle.
+    sure = {*attributes.keys, *(text.columns if text is not None else ())}
+    places = [name for name in groups if is_place(name) and (name in sure or not name.startswith("location"))]
+    stores = groups[places[0]].to_pylist() if places else [""] * len(ids)
     of_order = term("order_cost", 0), term("min_order_value", 0), term("max_units", math.inf)
     return Bought(
         terms, costs, {**dict(zip(SUPPLIER, (names, stores, *of_order))), "order_days": term("order_days", 0)}

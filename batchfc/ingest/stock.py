@@ -86,7 +86,8 @@ def stock_list_of(
     if files.open_orders is not None and not terms_only:
         listed = {name: known[name] for name in parts}
         by_id = open_orders_of(files.open_orders, sales.reading.dates, listed, values.ids, calendar, job)
-        due = {place: by_id[name] for place, name in enumerate(values.ids.to_pylist()) if name in by_id}
+        named = {place: by_id[name] for place, name in enumerate(values.ids.to_pylist()) if name in by_id}
+        due = {**due, **{place: _with_rest(own, due.get(place, ())) for place, own in named.items()}}
     table = with_dates(table, lots, due, calendar)
     for name, column in bought.columns.items():
         table = table.append_column(name, pa.array(column).take(table["place"].combine_chunks()))
@@ -97,6 +98,12 @@ def stock_list_of(
     meanings |= {"on_order"} if files.open_orders is not None else set()
     watched = meanings & {"on_order", "supplier", "expires", *Terms._fields}
     return ReadStock(StockList(keys, tuple(parts), table), sorted(watched))
+
+
+def _with_rest(lines: Sequence[tuple[int, float]], listed: Sequence[tuple[int, float]]) -> list[tuple[int, float]]:
+    """Returns a series' open `lines`. What the stock file has `listed` as due beyond them keeps its last date."""
+    rest = sum(units for _, units in listed) - sum(units for _, units in lines)
+    return [*lines, (max(listed)[0], rest)] if rest > 0 else [*lines]
 
 
 def _whole_ids(ids: pa.Array, key: Keyed, series: SeriesIds) -> pa.Array:

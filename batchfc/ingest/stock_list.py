@@ -77,8 +77,9 @@ def _stock(row: dict[str, Any], tonight: int, calendar: Calendar) -> Stock:
     dated = _by_step([(abs(step), units) for step, units in due])
     steps = max(len(undated), len(dated))
     expiring = _by_step([(max(lot["period"] - tonight, 0), lot["units"]) for lot in row["expiring"]])
-    if (promised := expiring.sum() - row["on_hand"]) > 0:  # the oldest units go to those who have reserved some
-        expiring = np.diff((expiring.cumsum() - promised).clip(0), prepend=0)
+    if (promised := expiring.sum() - row["on_hand"]) > 0:  # the oldest good units go to those who have reserved some
+        expiring[1:] = np.diff((expiring[1:].cumsum() - promised).clip(0), prepend=0)
+        expiring[0] = min(expiring[0], row["on_hand"])
     return Stock(
         on_hand=row["on_hand"],
         arriving=padded(undated, steps) + padded(dated, steps),

@@ -25,7 +25,7 @@ _SPELLINGS = {
 }
 _CONTACT = re.compile(
     r"(.*_)?(e?_?mail|phone|tel\w*|mobile|fax|address|street|city|zip|post\w*|country|contact|website|url|account"
-    r"|vat|iban|currency|notes?|comments?|id|code|no|number|name)(_.*)?"
+    r"|vat|iban|currency|notes?|comments?|remarks?|id|code|no|number|name)(_.*)?"
 )
 """Any other column could be a term that is misspelt."""
 _ANY_DAY = r"|daily|any|all|every ?day"
@@ -81,12 +81,20 @@ class Suppliers:
         for place, name in enumerate(suppliers):
             members[_loose(name)].append(place)
         members[""] = [place for place, name in enumerate(suppliers) if name]
-        for row in sorted(range(len(self.names)), key=lambda row: (bool(self.names[row]), len(self.scopes[row]))):
+        ranks = np.array(
+            [len(scope) + bool(name) * (len(self.groups) + 1) for name, scope in zip(self.names, self.scopes)]
+        )
+        given_by = {name: np.full(len(suppliers), -1) for name in TERMS}
+        for row in np.argsort(ranks, kind="stable").tolist():
             series = np.array(members[_loose(self.names[row])], np.int64)
             for name, value in self.scopes[row].items():
                 series = series[np.array(self.groups[name].take(series).to_pylist(), object) == value]
-            for name, values in self.terms.items():
-                found[name][series] = found[name][series] if np.isnan(values[row]) else values[row]
+            for name in [name for name, values in self.terms.items() if not np.isnan(values[row])]:
+                earlier = given_by[name][series]
+                rivals = earlier[(earlier >= 0) & (ranks[earlier] == ranks[row])]
+                for rival in rivals[self.terms[name][rivals] != self.terms[name][row]][:1]:
+                    self.text.refuse([row], f": row {self.text.numbers[rival]} gives some of its series another {name}")
+                found[name][series], given_by[name][series] = self.terms[name][row], row
             dearest = np.nanmax(np.append(unit_costs[series], 0)) or np.nan
             if (found["min_order_value"][series] > dearest * found["max_units"][series]).any():
                 self.text.refuse([row], ": its min_order_value is above what its max_units can be worth")
@@ -125,7 +133,8 @@ def _order_days(text: TextTable, column: Column, calendar: Calendar) -> Floats:
             raise InputError(f"{text.place(row)}: order_days need dates, but the sales count periods.")
         days: set[int] = set()
         for span in re.findall(r"[^\s,;/+&|]+", re.sub(r"\s*(?:[-–]|\bto\b)\s*", "-", re.sub(r"\band\b", ",", cell))):
-            first, *_, last = [_weekday(word, text.place(row)) for word in span.split("-")] * 2
+            ends = [_weekday(word, text.place(row)) for word in span.split("-")]
+            first, last = ends[0], ends[-1]
             days |= {(first + step) % DAYS_IN_WEEK for step in range((last - first) % DAYS_IN_WEEK + 1)}
         if not days or (calendar.unit == "business" and min(days) >= WORKING_DAYS):
             text.refuse([row], f": '{cell[:80]}' names no day on which there are sales")

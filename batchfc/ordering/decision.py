@@ -103,8 +103,12 @@ def decide(demand: Demand, scenario: Scenario) -> Decision:
         quantity = min(quantity, rounded_down(wanted, terms), key=cost)
     decision = Decision(round(quantity, 9), wanted, 100 * level if terms.by_cost else math.nan)
 
+    if perishes and not terms.by_cost and quantity > wanted:
+        sold, without_rounding = (float(in_life.clip(0, own).mean()) for own in (quantity, wanted))
+        if (quantity - wanted) - (sold - without_rounding) > sold:  # the rounding would waste more than the order sells
+            decision = decision.bound("shelf_life", quantity := rounded_down(wanted, terms))
     if served < terms.review_period and (beyond := float((in_window.clip(0) - while_served.clip(0)).mean())) > SLACK:
-        decision = decision._replace(bound_by=("shelf_life",), bound_change=-beyond)
+        decision = decision._replace(bound_by=("shelf_life",), bound_change=decision.bound_change - beyond)
     on_sale = demand.steps_on_sale is None or demand.steps_on_sale >= terms.reach
     if terms.min_display and on_sale and needs.demand and terms.shelf_life > terms.review_period:
         display = min(terms.min_display + in_window.mean(), float(np.median(in_life)) if perishes else math.inf)

@@ -25,6 +25,6 @@ def excess_of(demand: Demand, stock: Stock) -> Excess | None:
     supply, means = Supply.of(stock, max(steps, stock.terms.reach)), demand.means(steps)[:, None].copy()
     left, ended = supply.left(means), steps == demand.steps_on_sale
     wasted = supply.expired + supply.wasted(left, means).sum() if perishes else 0.0
-    unsold = left[-1, 0] + stock.arriving[steps:].sum() * ended
+    unsold = max(left[-1, 0] + stock.arriving[steps:].sum() * ended - supply.owed, 0)
     within = "life" if ended or wasted > unsold else "season" if steps < demand.year else "year"
     return Excess(units, within) if (units := math.floor(wasted + unsold + SLACK)) else None

@@ -12,11 +12,12 @@ from typing import NamedTuple
 import numpy as np
 
 from batchfc.ordering.needs import SLACK
-from batchfc.ordering.offers import LADDER, SHARES
+from batchfc.ordering.offers import LADDER
 from batchfc.stats.arrays import Floats, Matrix
 
 RULES = ("", "order_cost", "min_order_value", "max_units")
 """What may bind an order."""
+ORDER_COST, MINIMUM, MAXIMUM = range(1, len(RULES))
 MULTIPLES = np.unique([*range(1, 13), *np.geomspace(12, 365, 40).round()])
 """A cycle is so many reviews, and a line's cover so many cycles."""
 PROBABLY = 0.5
@@ -35,20 +36,22 @@ def settle(offers: np.ndarray) -> Settled:
     """Returns the quantities for these lines. Should they differ in the supplier's terms, the strictest hold."""
     least_value, most_units = offers["min_order_value"].max(), offers["max_units"].min()
     prices, own = np.nan_to_num(offers["unit_cost"]), offers["quantity"]
-    nothing, settled = np.zeros(len(offers)), Settled(own, 0)
-    has_fixed_costs = offers["order_cost"].any() or offers["line_cost"].any()
-    if np.isfinite(offers["shortage_cost"]).all() and (has_fixed_costs or least_value):
-        rule = RULES.index("order_cost" if has_fixed_costs else "min_order_value")
-        settled = Settled(_cheapest_lots(offers, prices, least_value, most_units), rule)
-    elif prices @ own < least_value and _can_wait(offers):
-        return Settled(nothing, RULES.index("min_order_value"))
+    nothing, settled, costed = np.zeros(len(offers)), Settled(own, 0), np.isfinite(offers["shortage_cost"])
+    if not costed.all() and prices @ own < least_value and _can_wait(offers):
+        return Settled(nothing, MINIMUM)
+    has_fixed_costs = offers["order_cost"][costed].any() or offers["line_cost"][costed].any()
+    if has_fixed_costs or (costed.all() and least_value):
+        settled = Settled(own.copy(), ORDER_COST if has_fixed_costs else MINIMUM)
+        settled.quantities[costed] = _cheapest_lots(offers[costed], prices[costed], least_value, most_units)
 
     if settled.quantities.sum() > 0 and prices @ settled.quantities < least_value:
-        settled = Settled(_raised(offers, settled.quantities, prices, least_value), RULES.index("min_order_value"))
+        settled = Settled(_raised(offers, settled.quantities, prices, least_value), MINIMUM)
     if settled.quantities.sum() > most_units + SLACK:
-        settled = Settled(_cut(offers, settled.quantities, most_units), RULES.index("max_units"))
+        settled = Settled(_cut(offers, settled.quantities, most_units), MAXIMUM)
+        if prices @ settled.quantities < least_value:
+            settled = Settled(_dearer(offers, settled.quantities, prices, least_value, most_units), MAXIMUM)
     if settled.quantities.any() and prices @ settled.quantities < least_value * (1 - SLACK):
-        return Settled(nothing, RULES.index("min_order_value"), unreachable=True)
+        return Settled(nothing, MINIMUM, unreachable=True)
     return settled
 
 
@@ -65,9 +68,9 @@ def _cheapest_lots(offers: np.ndarray, prices: Floats, least_value: float, most_
     cycles = cycles[cycles <= review.min() + LADDER[-1] * offers["day"][0]]
     demands = _at(offers, offers["demand"], cycles[None])
     covers, unit_costs = np.array([_best_covers(offers, cycle) for cycle in cycles]).transpose(1, 2, 0)
-    shares = (order_cost + (unit_costs * demands).sum(axis=0)) / np.maximum(margins @ demands, SLACK)
+    cost_per_margin = (order_cost + (unit_costs * demands).sum(axis=0)) / np.maximum(margins @ demands, SLACK)
     reaches, fits = prices @ demands >= least_value, demands.sum(axis=0) <= most_units
-    best = np.lexsort((shares, ~fits, ~reaches))[0] if reaches.any() else len(cycles) - 1
+    best = np.lexsort((cost_per_margin, ~fits, ~reaches))[0] if reaches.any() else len(cycles) - 1
 
     def at_cycle(values: Matrix) -> Floats:
         return _at(offers, values, cycles[None, [best]])[:, 0]
@@ -78,14 +81,11 @@ def _cheapest_lots(offers: np.ndarray, prices: Floats, least_value: float, most_
     waiting = np.where(offers["ideal"][:, 0] > 0, offers["idle_cost"][:, 0], offers["cost"][:, 0])
     window = offers["demand"][:, 0]
     regret = (waiting - averages * window)[included].sum()
-    if (
-        regret <= order_cost * (margins @ window) / max(margins @ demands[:, best], SLACK)
-        and not offers["urgent"].any()
-    ):
+    window_share = (margins @ window) / max(margins @ demands[:, best], SLACK)
+    if regret <= order_cost * window_share and not offers["urgent"].any():
         return np.zeros(len(offers))
-    return (
-        np.maximum(_in_packs(offers, np.maximum(wanted, offers["smallest_order"]), 0.5), offers["quantity"]) * included
-    )
+    lots = _in_packs(offers, np.maximum(wanted, offers["smallest_order"]), nearest=True)
+    return np.maximum(lots, offers["quantity"]) * included
 
 
 def _best_covers(offers: np.ndarray, cycle: float) -> tuple[Floats, Floats]:
@@ -97,7 +97,7 @@ def _best_covers(offers: np.ndarray, cycle: float) -> tuple[Floats, Floats]:
     actual = np.clip(covers, lasting[:, None], ladder[:, -1:])
     costs = offers["line_cost"][:, None] + actual * _at(offers, offers["cost"] / ladder, actual)
     unit_costs = costs / np.maximum(_at(offers, offers["demand"], actual), SLACK)
-    best = unit_costs.argmin(axis=1) * (offers["line_cost"] > 0)
+    best = np.where(offers["line_cost"] > 0, unit_costs.argmin(axis=1), 0)
     return covers[0, best], np.minimum(unit_costs[rows, best], offers["shortage_cost"])
 
 
@@ -106,13 +106,23 @@ def _raised(offers: np.ndarray, quantities: Floats, prices: Floats, value: float
 
     def lasting(cover: float) -> Floats:
         wanted = _at(offers, offers["ideal"], np.array([[cover]]))[:, 0]
-        return np.maximum(_in_packs(offers, wanted, 0.5), quantities) if cover else quantities
+        return np.maximum(_in_packs(offers, wanted, nearest=True), quantities) if cover else quantities
 
     longest = (offers["review_period"] + offers["day"] * LADDER[-1]).max()
     below, above = _bracket(lasting, 0, longest, prices, value)
-    return np.where(
-        (prices * (above - below)).cumsum() - prices * (above - below) < value - prices @ below, above, below
-    )
+    added = prices * (above - below)
+    still_short = prices @ below + added.cumsum() - added < value
+    return np.where(still_short, above, below)
+
+
+def _dearer(offers: np.ndarray, quantities: Floats, prices: Floats, value: float, units: float) -> Floats:
+    """Returns the `quantities` moved toward the dearest load of so many `units`, until they are worth this `value`."""
+    dearest = np.zeros(len(offers))
+    for line in np.argsort(-prices, kind="stable"):
+        dearest[line] = _in_packs(offers[[line]], np.array([units - dearest.sum()]))[0]
+    return _bracket(lambda share: _in_packs(offers, quantities + share * (dearest - quantities)), 0, 1, prices, value)[
+        1
+    ]
 
 
 def _cut(offers: np.ndarray, quantities: Floats, units: float) -> Floats:
@@ -123,15 +133,18 @@ def _cut(offers: np.ndarray, quantities: Floats, units: float) -> Floats:
     gaps = np.maximum(-np.diff(worth), SLACK)
 
     def shortened(share: float) -> Floats:
-        return _in_packs(offers, own + share * (quantities - own), 0)
+        return _in_packs(offers, own + share * (quantities - own))
 
-    def worth_at_least(bar: float) -> Floats:
-        return _in_packs(offers, own * ((worth[:, :-1] + bar) / gaps).clip(0, 1).sum(axis=1) / (len(SHARES) - 1), 0)
+    def worth_at_most_below_best(shortfall: float) -> Floats:
+        share_kept = ((worth[:, :-1] - worth.max() + shortfall) / gaps).clip(0, 1).mean(axis=1)
+        return _in_packs(offers, own * share_kept)
 
     if own.sum() <= units:
         kept, above = _bracket(shortened, 0, 1, np.ones(len(offers)), units + SLACK)
     else:
-        kept, above = _bracket(worth_at_least, -worth.max() - 1, 1 - worth.min(), np.ones(len(offers)), units + SLACK)
+        kept, above = _bracket(
+            worth_at_most_below_best, -1, float(np.ptp(worth)) + 1, np.ones(len(offers)), units + SLACK
+        )
     for line in np.flatnonzero(above > kept):
         kept[line] = above[line] if kept.sum() + above[line] - kept[line] <= units + SLACK else kept[line]
     return kept
@@ -148,13 +161,12 @@ def _bracket(
     return quantities_at(low), quantities_at(high)
 
 
-def _in_packs(offers: np.ndarray, quantities: Floats, slack: float) -> Floats:
-    """Returns possible orders, within each line's most. With a `slack` of a half they are the nearest, and with 0 the
-    next lower ones."""
-    pack, smallest = offers["pack_size"], offers["smallest_order"]
-    packs = np.maximum(pack * np.floor(quantities / pack + slack + SLACK), smallest)
+def _in_packs(offers: np.ndarray, quantities: Floats, nearest: bool = False) -> Floats:
+    """Returns possible orders, within each line's most: the next lower ones, or the `nearest`."""
+    pack, smallest, half = offers["pack_size"], offers["smallest_order"], nearest / 2
+    packs = np.maximum(pack * np.floor(quantities / pack + half + SLACK), smallest)
     packs = np.minimum(packs, pack * np.floor(offers["most"] / pack + SLACK))
-    return np.where((quantities >= (1 - slack) * smallest - SLACK) & (packs >= smallest - SLACK), packs, 0.0)
+    return np.where((quantities >= (1 - half) * smallest - SLACK) & (packs >= smallest - SLACK), packs, 0.0)
 
 
 def _at(offers: np.ndarray, values: Matrix, covers: Matrix) -> Matrix:

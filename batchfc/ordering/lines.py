@@ -33,7 +33,8 @@ class Line(NamedTuple):
 def line_for(demand: Demand, stock: Stock) -> Line:
     """Returns a series' line. It is final unless its supplier's terms couple it with others."""
     if demand.steps_on_sale is not None and demand.steps_on_sale <= stock.terms.lead_time:
-        stock = stock._replace(backorders=min(stock.backorders, stock.on_hand + stock.arriving.sum()))
+        in_time = stock.arriving[: stock.terms.lead_time + 1].sum()
+        stock = stock._replace(backorders=min(stock.backorders, stock.on_hand - stock.expiring[:1].sum() + in_time))
     decision = decide(demand, scenario := scenario_for(demand, stock))
     line = Line(stock, decision, outcome(demand, scenario, decision.order_quantity))
     if not takes_offer(stock):

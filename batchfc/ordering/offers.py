@@ -84,7 +84,7 @@ def offer_of(demand: Demand, scenario: Scenario, decision: Decision) -> np.ndarr
         offer["needed_at"] = terms.review_period * (1 + (units - needs.mean()) / (window_demand or 1))
         risks, held = (needs >= units[:, None]).mean(axis=1), terms.holding_cost * terms.review_period
         offer["worth"] = terms.shortage_cost * (risks - TIE_BREAK * offer["needed_at"]) - held * (1 - risks)
-    if stock.supplier.min_order_value or (terms.by_cost and (stock.supplier.order_cost or terms.order_cost)):
+    if stock.supplier.min_order_value or terms.by_cost:
         _fill_ladder(offer, demand, stock, decision)
     return offer
 
@@ -99,7 +99,8 @@ def _fill_ladder(offer: np.ndarray, demand: Demand, stock: Stock, decision: Deci
     needs, at_end = np.sort(needs[:-1], axis=1), np.sort(needs[-1])
     means = demand.means(terms.lead_time + steps)[terms.lead_time :]
     offer["demand"] = means.cumsum()[covers.clip(max=steps) - 1] + scenario.supply.owed
-    sellable = float(at_end[PATHS // 2]) if selling + terms.lead_time <= demand.selling_steps() else 0.0
+    arrives_in_season = demand.selling_steps() > terms.lead_time
+    sellable = float(at_end[PATHS // 2]) if arrives_in_season else 0.0
     if terms.by_cost:
         loss = terms.waste_cost if terms.shelf_life <= selling else terms.holding_cost * (demand.year - selling)
         ideal = _quantiles(needs, newsvendor_level(terms, covers))

@@ -63,7 +63,8 @@ class _Shelf:
         arriving = np.bincount([0, *(step for step, _ in pending)], [0.0, *(units for _, units in pending)])
         expiring = np.zeros(0)
         if (life := self.terms.shelf_life) < math.inf:
-            kept = [min(self._fresh(period - 1, period - 1 + step)[0], self.on_hand[0]) for step in range(int(life))]
+            steps = range(min(int(life), len(self.past.y)))
+            kept = [min(self._fresh(period - 1, period - 1 + step)[0], self.on_hand[0]) for step in steps]
             expiring = -np.diff(kept, prepend=self.on_hand[0])
         known = self.past.stocks[period]
         stock = Stock(

@@ -2,19 +2,21 @@
 
 import re
 from collections.abc import Iterable
+from itertools import count
 from posixpath import splitext
 from typing import NamedTuple
-from urllib.parse import unquote
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from batchfc.data.stock import Supplier
 from batchfc.errors import InputError, suggestion
 from batchfc.report.export import format_of, long_rows, readable_parts, write_sheets
 from batchfc.store.runs import Run
 
-LONGEST_TITLE = 31
-"""Of a worksheet."""
+LONGEST_TITLES = {"xlsx": 31, "csv": 50}
+"""Excel allows no more, and a file's name must fit even if each letter takes four bytes."""
 
 
 class Choice(NamedTuple):
@@ -38,9 +40,10 @@ def export_orders(run: Run, table: str, choice: Choice, target: str | None, kind
     if table != "orders" or not target:
         raise InputError("--by-supplier is for the table orders, and needs --to.")
 
-    ids = rows[column].fill_null("")
-    titles = _titles(sorted(ids.unique().to_pylist()))
-    sheets = {title: long_rows([_sheet(rows.filter(pc.equal(ids, name)))]) for name, title in titles.items()}
+    ids, places, counts = np.unique(rows[column].fill_null("").to_numpy(), return_inverse=True, return_counts=True)
+    titles = _titles(ids.tolist(), LONGEST_TITLES.get(kind, LONGEST_TITLES["csv"]))
+    lines = np.split(places.argsort(kind="stable"), counts.cumsum())
+    sheets = {title: long_rows([_sheet(rows.take(own))]) for title, own in zip(titles, lines)}
     if kind == "xlsx":
         return {target: write_sheets(sheets or {table: long_rows([_sheet(rows)])}, target, kind)}
     # The run's id keeps a supplier without an order tonight from being sent last night's file.
@@ -54,7 +57,7 @@ def _chosen(run: Run, choice: Choice) -> list[str]:
     if "purchase_orders" not in run.tables:
         raise InputError(f"The run {run.id} knows no suppliers. Only a run of this version with --stock does.")
     ids = run.table("orders", ["purchase_order"])[0].fill_null("").unique().to_pylist()
-    names = {own: [unquote(part) for part in own.partition("/")[::2]] for own in ids}
+    names = {own: (Supplier.of_order(own).name, Supplier.of_order(own).store) for own in ids}
     for place, (what, wanted) in enumerate(zip(("supplier", "store"), choice[:2])):
         known = {parts[place] for parts in names.values()}
         if wanted is not None and str(wanted).casefold() not in map(str.casefold, known):
@@ -63,18 +66,17 @@ def _chosen(run: Run, choice: Choice) -> list[str]:
     return ids
 
 
-def _titles(ids: list[str]) -> dict[str, str]:
+def _titles(ids: list[str], longest: int) -> list[str]:
     """Returns for each order a name that any worksheet and any file may have, and that no other has."""
-    titles, taken = {}, {"history"}  # Excel keeps that one for itself
-    for name in ids:
-        supplier, _, store = map(unquote, name.partition("/"))
-        stem = title = re.sub(r"[^\w&,()]+", " ", f"{supplier or 'No supplier'}{f', {store}' * bool(store)}").strip()
-        title, number = title[:LONGEST_TITLE].strip(), 1
-        while title.casefold() in taken or not title:
-            suffix = f" {(number := number + 1)}"
-            title = (stem[: LONGEST_TITLE - len(suffix)] + suffix).strip()
+    titles, taken = [], {"history"}  # Excel keeps that one for itself
+    for supplier in map(Supplier.of_order, ids):
+        name, store = (re.sub(r"[^\w&,()]+", " ", own).strip() for own in (supplier.name, supplier.store))
+        for number in count(1):
+            ending = f", {store[: longest // 2].strip()}" * bool(store) + f" {number}" * (number > 1)
+            if (title := (name or "No supplier")[: longest - len(ending)].strip() + ending).casefold() not in taken:
+                break
         taken.add(title.casefold())
-        titles[name] = title
+        titles.append(title)
     return titles
 
 

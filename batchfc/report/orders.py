@@ -8,7 +8,7 @@ from batchfc.report.text import Section, number
 
 TITLE = "The quantity to order"
 RULES = {
-    "shelf_life": "its shelf life, which ends before the next delivery, so that the target cannot be met",
+    "shelf_life": "its shelf life, within which the target cannot be met",
     "min_display": "its minimum display",
     "max_stock": "the most that fits its shelf",
     "order_days": "its supplier, who takes no order today",

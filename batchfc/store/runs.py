@@ -95,7 +95,9 @@ class Run:
         """Returns one file of a table as it was stored, which is what any reader of Parquet would see."""
         if table not in self.tables:
             setting = OPTIONAL_TABLES.get(table)
-            hint = f" Only a run with --{setting} has it." if setting else suggestion(table, self.tables)
+            hint = (
+                f" Only a run of this version with --{setting} has it." if setting else suggestion(table, self.tables)
+            )
             raise InputError(f"The run {self.id} has no table '{table}'.{hint}")
         with self._open(f"{table}/{part_name(shard)}") as file:
             # Arrow's threads would pre-buffer, and abort a process that ends while they hold a Python file's bytes.

@@ -131,6 +131,56 @@ def test_a_life_and_a_shelf_bind_a_line_and_say_by_how_much():
     assert found.bound_change.tolist() == [-20, 9, -8]
 
 
+def test_a_pack_that_would_mostly_spoil_is_not_ordered():
+    found = ordered({"a": 10, "b": 10}, {"on_hand": 0, "shelf_life": 2, "pack_size": [200, 24]}, review_period=2).orders
+    assert (found.order_quantity.tolist(), found.bound_by[0]) == ([0, 24], "shelf_life")
+
+
+def test_what_has_expired_serves_no_reservation():
+    lots = {"sku": "a", "lot": [1, 2], "on_hand": 60, "reserved": [0, 60], "expires": [day(-9), day(30)]}
+    found = batchfc.forecast(steady(a=10), stock=pd.DataFrame(lots), model="seasonal-naive").orders
+    assert (found.order_quantity[0], found.expected_waste[0]) == (10, 60)
+
+
+def test_a_due_date_in_the_stock_file_holds_beside_open_orders():
+    lines = {"sku": ["b"], "quantity": 3, "due": day(1), "payment_status": "Completed"}
+    assert quantities({"a": 10, "b": 10}, {"on_hand": 0, "on_order": 450, "due": day(90)}, open_orders=lines) == [10, 7]
+
+
+def test_open_orders_without_ids_are_refused():
+    with pytest.raises(InputError, match="row 1: the id is empty"):
+        ordered({"a": 10}, {"on_hand": 0}, open_orders={"sku": [""], "quantity": 3, "due": day(1)})
+
+
+def test_a_discontinued_product_is_not_ordered_for_its_backorders():
+    stock = {"on_hand": 0, "backorders": 30, "discontinued": "yes"}
+    found = ordered({"a": 10}, stock, lead_time=2, open_orders={"sku": ["a"], "quantity": 30, "due": day(9)})
+    assert (found.orders.order_quantity[0], len(found.excess_stock)) == (0, 0)
+
+
+def test_a_minimum_and_a_maximum_are_both_met_with_dearer_goods():
+    stock = {"on_hand": 0, "supplier": "mill", "unit_cost": [1, 100]}
+    assert quantities({"a": 10, "b": 10}, stock, **mill(max_units=40, min_order_value=2500)) == pytest.approx(
+        [15, 25], abs=1
+    )
+
+
+def test_an_overstocked_line_s_terms_leave_the_others_alone():
+    rates, stock = {"a": 10, "b": 10}, {"on_hand": [0, 5000], "supplier": "mill"}
+    assert quantities(rates, stock | {"order_cost": [None, 1]}, **COSTS, **mill(max_units=900)) == [10, 0]
+    mixed = quantities(rates, stock | {"service_level": [None, 95]}, **COSTS, **mill(order_cost=50))
+    assert mixed == pytest.approx([100, 0], abs=7)
+
+
+def test_an_aisle_is_no_store_and_equally_narrow_terms_must_agree():
+    rates, stock = {"a": 10, "b": 10}, {"on_hand": 0, "supplier": "mill", "unit_cost": 1}
+    products = {"sku": ["a", "b"], "location": ["Aisle 1", "Aisle 2"], "kind": ["rye", "oat"], "brand": "own"}
+    assert quantities(rates, stock, attributes=products, **mill(min_order_value=200)) == [100, 100]
+    terms = {"supplier": "mill", "kind": ["rye", None], "brand": [None, "own"], "lead_time": [1, 9]}
+    with pytest.raises(InputError, match="row 2: row 1 gives some of its series another lead_time"):
+        ordered(rates, stock, attributes=products, suppliers=terms)
+
+
 def test_the_end_of_a_season_counts_beyond_the_horizon():
     days = pd.date_range(end="2024-12-10", periods=1075)
     rates = {"calendar": np.where((days.month > 9) & (days.day_of_year < 358), 20, 0), "tea": np.full(len(days), 20)}
