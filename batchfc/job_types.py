@@ -66,6 +66,7 @@ Gate = Literal[
     "total-jump",
     "changed-stock",
     "stale-stock",
+    "unrecorded-orders",
     "order-jump",
 ]
 Accepted = Annotated[tuple[Literal[Gate, "unfinished-write", "all"], ...], BeforeValidator(_as_list)]

@@ -12,6 +12,8 @@ MARGIN = 2.0
 counts are corrected."""
 JUMP = 3.0
 """The factor by which the total ordered may exceed what is expected of it. An empty shop's first order stays below."""
+UNRECORDED = 0.1
+"""Orders of which less than this share has turned up have not been recorded."""
 
 
 class StockTotals(NamedTuple):
@@ -93,6 +95,15 @@ def open_order_changes(before: StockTotals, now: StockTotals, not_due: float, so
             f"were not yet due, and {before.ordered:,.0f} were ordered since"
         )
         yield Finding(gate="changed-stock", subject="open orders", evidence=evidence)
+
+
+def unrecorded_orders(before: StockTotals, now: StockTotals, sold: float) -> Iterator[Finding]:
+    """The published run's orders would be placed again, if they are neither on order nor on hand. Less than half of
+    what was `sold` since could be lost in the count."""
+    gained = now.position - before.position + sold + before.waste
+    if before.ordered > sold / MARGIN > 0 and now.on_order <= before.on_order and gained < UNRECORDED * before.ordered:
+        evidence = f"the {before.ordered:,.0f} units of the published run's orders are neither on order nor on hand"
+        yield Finding(gate="unrecorded-orders", subject="open orders", evidence=evidence)
 
 
 def order_jump(before: StockTotals, now: StockTotals) -> Iterator[Finding]:

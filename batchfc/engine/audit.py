@@ -12,7 +12,14 @@ from batchfc.audit.findings import Finding, Fingerprint
 from batchfc.audit.history import Night, findings_in
 from batchfc.audit.slots import Slots
 from batchfc.audit.staleness import stale_input, stale_stock
-from batchfc.audit.stock import StockTotals, lost_columns, open_order_changes, order_jump, stock_changes
+from batchfc.audit.stock import (
+    StockTotals,
+    lost_columns,
+    open_order_changes,
+    order_jump,
+    stock_changes,
+    unrecorded_orders,
+)
 from batchfc.audit.tally import Tally
 from batchfc.data.activity import Closures
 from batchfc.engine.lists import InputFacts, overrides_for
@@ -167,6 +174,7 @@ def _against_stock(
         tonight = timeline.last + plan.known_panel.passed
         not_due = sum(units for period, units in published.summary.due.items() if int(period) > tonight + 1)
         findings += open_order_changes(before, now, not_due, sold)
+        findings += unrecorded_orders(before, now, sold)
     if not new_terms:
         findings += order_jump(before, now)
     return findings

@@ -45,7 +45,7 @@ def read_stock(plan: Plan, number: int, watch: Watch) -> StockFacts:
         has_costs=bool(np.isfinite(stock.table["unit_cost"].to_numpy()).any()),
         coupled=stock.couples,
         notices=[notice for own in (text, *others) if own is not None for notice in own.notices],
-        spans=stock.spans(timeline.calendar),
+        spans=stock.spans(timeline.last, timeline.calendar, plan.known_panel.activity.closures(timeline.last)),
         columns=columns,
         terminated=not any(own.unterminated for own in (text, others[0]) if own is not None),
     )
@@ -55,7 +55,9 @@ def stocks_of(plan: Plan, ids: list[str], tonight: int | None = None) -> list[St
     """Returns each series' stock at the end of the period `tonight`, by default the run's; or None if it has none."""
     listed, panel = stock_for(plan), plan.known_panel
     tonight = panel.last + panel.passed if tonight is None else tonight
-    return list(listed.of(pa.array(ids, pa.string()), tonight, panel.calendar)) if listed else [None] * len(ids)
+    if not listed:
+        return [None] * len(ids)
+    return list(listed.of(pa.array(ids, pa.string()), tonight, panel.calendar, panel.activity.closures(panel.last)))
 
 
 def unit_costs(plan: Plan, ids: pa.Array) -> Floats:

@@ -1,5 +1,6 @@
 """The task of `replay`: forecasts from the latest reviews of some series, and the orders that follow from them."""
 
+import math
 from collections import defaultdict
 from collections.abc import Iterator
 from itertools import chain
@@ -9,6 +10,7 @@ import pyarrow as pa
 
 from batchfc.data.batch import Future, SeriesBatch
 from batchfc.data.history import actuals
+from batchfc.data.order_days import closed_days
 from batchfc.data.stock import Stock
 from batchfc.engine.lists import every_id
 from batchfc.engine.ordering import stocks_of
@@ -66,11 +68,12 @@ def _reviews(plan: Plan, name: str, last: int) -> dict[int, Stock]:
         return dict.fromkeys(
             range(last, last - plan.reviews * stock.terms.review_period, -stock.terms.review_period), stock
         )
-    reviews, period = dict[int, Stock](), last
+    panel, reviews, period, next_delivery = plan.known_panel, dict[int, Stock](), last, math.inf
     while len(reviews) < plan.reviews and (found := stocks_of(plan, [name], period - 1)[0]):
-        if found.order_day and period + found.terms.review_period <= min(reviews, default=np.inf):
-            reviews[period] = found
-        period -= 1 if found.later_reviews else found.terms.review_period
+        has_run = not closed_days(period - 1, panel.calendar, panel.activity.closures(panel.last))
+        if has_run and found.order_day and period + found.terms.reach <= next_delivery:
+            reviews[period], next_delivery = found, period + found.terms.lead_time
+        period -= found.terms.review_period if period in reviews and not found.later_reviews else 1
     return reviews
 
 

@@ -24,10 +24,20 @@ _COUNT = r"(qty|quantity|units|menge)"
 _LEFT = rf"({_COUNT}_)?(open|outstanding|remaining|to_receive)(_{_COUNT})?"
 _ORDERED = rf"{_COUNT}|(ordered|on_order|order)_?{_COUNT}|({_COUNT}_)?(ordered|on_order)"
 _RECEIVED = rf"({_COUNT}_)?(received|delivered)(_{_COUNT})?"
+_CANCELLED = rf"({_COUNT}_)?cancel+ed(_{_COUNT})?"
 _DUE = r"due(_date|_on)?|eta|(expected|promised|delivery|arrival)(_delivery|_arrival)?(_date|_on)?|liefertermin"
+_REVISED = rf"(revised|new|updated|confirmed|latest|current)_({_DUE})"
 _STATUS = r"((line|order|po|po_line|purchase_order|delivery|receipt|receiving)_)?(status|state)"
-_CLOSED = rf"{CANCELLED_STATUS}|closed|complete[d]?|(fully )?(received|delivered)|done|draft"
+_CLOSED = (
+    rf"{CANCELLED_STATUS}|(closed|void|rejected|declined|deleted|draft|rfq|quot)\w*\b.*|complete[d]?|done"
+    r"|(fully )?(received|delivered|billed)|pending bill(ing)?"
+)
 """A line with such a status brings nothing more."""
+_OPEN = (
+    r"(part|await|open|offen|order|bestellt|confirm|approv|releas|issu|sent|submit|plac|activ|ship|dispatch|in.?transit"
+    r"|in pro|back.?order|late|overdue|delay|expect|acknowledg|accept|purchase|to receive|on (order|the way)).*"
+    r"|pending( receipt| delivery|.*partially.*)?|"
+)
 
 
 def open_orders_of(
@@ -38,10 +48,15 @@ def open_orders_of(
     if not len(text):
         return {}
     left, ordered, received, due = (_column(text, pattern) for pattern in (_LEFT, _ORDERED, _RECEIVED, _DUE))
+    cancelled, revised = _column(text, _CANCELLED), _column(text, _REVISED)
+    if revised:
+        dated = text.columns.pop(revised)
+        text.columns[due or revised] = pc.if_else(is_blank(dated), text.columns.get(due or revised, dated), dated)
+        due = due or revised
     if not ((counted := left or ordered) and due):
         name = "quantity" if due else "due"
         raise InputError(f"{text.files[0]} has no column '{name}'.{suggestion(name, text.headers.values())}")
-    taken = {name: text.columns.pop(name) for name in (left, ordered, received, due) if name}
+    taken = {name: text.columns.pop(name) for name in (left, ordered, received, cancelled, due) if name}
     ids, lines = _open_lines(text, known, stocked, ~is_blank(taken[due]))
     text.columns |= taken
     text, ids = text.rows(np.flatnonzero(lines)), ids.filter(lines)
@@ -49,8 +64,8 @@ def open_orders_of(
     quantities = numbers_of(text, Column(counted, "the quantity"), calendar, job)
     if np.isnan(quantities).any():
         text.refuse(np.flatnonzero(np.isnan(quantities)), ": the quantity is empty")
-    if received and not left:
-        quantities -= np.nan_to_num(numbers_of(text, Column(received, "what was received"), calendar, job))
+    for name in () if left else filter(None, (received, cancelled)):
+        quantities -= np.nan_to_num(numbers_of(text, Column(name, f"'{text.headers[name]}'"), calendar, job))
     found: dict[str, list[tuple[int, float]]] = defaultdict(list)
     for name, stamp, quantity in zip(ids.to_pylist(), text.take_stamps(dates, job, due).tolist(), quantities.tolist()):
         found[name] += [(stamp, quantity)] * (quantity > 0)
@@ -77,7 +92,12 @@ def _open_lines(text: TextTable, known: KeyValues, stocked: pa.Array, dated: Fla
     for cells in parts.values():
         lines &= ~is_total(cells) & ~without_id(parts)
     for name in [name for name in text.columns if re.fullmatch(_STATUS, name)]:
-        lines &= ~matching(text.columns[name], _CLOSED)
+        lines &= ~matching(cells := text.columns[name], _CLOSED)
+        for row in np.flatnonzero(lines & ~matching(cells, _OPEN))[:1].tolist():
+            raise InputError(
+                f"{text.place(row)}: it is not clear whether a line that is '{cells[row].as_py()[:80]}' will still "
+                f"come. Write open or closed, or leave out the column '{text.headers[name]}'."
+            )
 
     if parts and dated.any() and without_id(parts)[dated].all():
         text.refuse(np.flatnonzero(dated), ": the id is empty")

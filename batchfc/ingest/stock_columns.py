@@ -167,7 +167,13 @@ def term_columns(text: TextTable, mapped: Mapping[str, str], keys: Sequence[str]
         last = min(ranked["available"])[0]
         ranked["on_hand"] = [own for own in ranked.get("on_hand", []) if own[0] < last]
     chosen = [_best(text, own) for meaning, own in ranked.items() if own and meaning not in {c.meaning for c in given}]
-    return given + [column for columns in chosen for column in columns]
+    return in_one_unit(given + [column for columns in chosen for column in columns])
+
+
+def in_one_unit(columns: Sequence[Column]) -> list[Column]:
+    """Returns the `columns`. If the spread of the lead time names no unit, it gets that of the lead time."""
+    days = next((own.days for own in columns if own.meaning == "lead_time"), None)
+    return [own._replace(days=own.days or days) if own.meaning == "lead_time_sd" else own for own in columns]
 
 
 def meaning_of(name: str) -> Column | None:

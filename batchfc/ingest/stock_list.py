@@ -1,6 +1,7 @@
 """The stock and the terms of all the series, as a worker holds them, and those of one series on a given night."""
 
 import json
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, Self
@@ -8,8 +9,9 @@ from typing import Any, Self
 import numpy as np
 import pyarrow as pa
 
+from batchfc.data.activity import Closures
 from batchfc.data.calendar import DAYS_IN_WEEK, Calendar
-from batchfc.data.order_days import reviews_from
+from batchfc.data.order_days import Rhythm, schedule_from
 from batchfc.data.stock import Overdue, Spans, Stock, Supplier, Terms, padded, spread_over_deliveries
 from batchfc.ingest.keyed import Keyed, packed, unpacked
 from batchfc.ingest.keys import join_key
@@ -27,7 +29,7 @@ class StockList(Keyed):
     """Its table also has `on_hand` and `backorders`; `on_order`, or an `arriving_` column for some steps; the `Terms`;
     the SUPPLIER and its `order_days`; `cleared` and `discontinued`; and DATED units that are `due` or `expiring`."""
 
-    def of(self, ids: pa.Array, tonight: int, calendar: Calendar) -> Iterator[Stock | None]:
+    def of(self, ids: pa.Array, tonight: int, calendar: Calendar, closures: Closures) -> Iterator[Stock | None]:
         """Returns each series' stock at the end of the period `tonight`, or None for one without a row."""
         assert self.table is not None
         rows, places = self.rows_of(ids), [part for name, part in self.parts(ids).items() if is_place(name)]
@@ -35,17 +37,22 @@ class StockList(Keyed):
         if places:  # in a replay, a row may serve several stores
             table = table.set_column(table.column_names.index("supplier_store"), "supplier_store", join_key(places))
         for row in table.to_pylist():
-            yield None if row["id"] is None else _stock(row, tonight, calendar)
+            yield None if row["id"] is None else _stock(row, tonight, calendar, closures)
 
-    def spans(self, calendar: Calendar) -> Spans:
-        """They are the same on every weekday."""
+    def spans(self, tonight: int, calendar: Calendar, closures: Closures) -> Spans:
+        """They are the longest of the week from `tonight` on, so that the horizon is the same on every weekday."""
         assert self.table is not None
-        names = "lead_time", "review_period", "order_days", "holding_cost"
-        lead_times, periods, weekdays, costs = (self.table[name].to_numpy() for name in names)
-        kinds, places = np.unique(np.array([weekdays, periods], np.int64), axis=1, return_inverse=True)
-        week = range(calendar.periods_in(DAYS_IN_WEEK, 1))
-        longest = [max(reviews_from(day, *kind, calendar).first for day in week) for kind in kinds.T.tolist()]
-        return Spans.of(lead_times, np.array(longest)[places.ravel()], costs > 0)
+        columns = [self.table[name].to_numpy() for name in ("order_days", "lead_time", "review_period", "holding_cost")]
+        kinds = np.unique(np.array([*columns[:-1], columns[-1] > 0], np.int64), axis=1).T.tolist()
+        week = range(tonight + 1, tonight + 1 + calendar.periods_in(DAYS_IN_WEEK, 1))
+        terms = [
+            (own.lead_time, own.review_period, by_cost)
+            for weekdays, lead_time, review, by_cost in kinds
+            for own in {
+                schedule_from(day, Rhythm(weekdays, lead_time, review, False), calendar, closures) for day in week
+            }
+        ]
+        return Spans.of(*np.array(terms).T)
 
     @property
     def couples(self) -> bool:
@@ -64,11 +71,15 @@ class StockList(Keyed):
         return cls(keys, tuple(json.loads(stored["listed"])), table)
 
 
-def _stock(row: dict[str, Any], tonight: int, calendar: Calendar) -> Stock:
-    reviews = reviews_from(tonight + 1, int(row["order_days"]), int(row["review_period"]), calendar)
-    terms = Terms(int(row["lead_time"]), reviews.first, *(row[name] for name in Terms._fields[2:]))
+def _stock(row: dict[str, Any], tonight: int, calendar: Calendar, closures: Closures) -> Stock:
+    rhythm = Rhythm(
+        int(row["order_days"]), int(row["lead_time"]), int(row["review_period"]), row["shelf_life"] < math.inf
+    )
+    schedule = schedule_from(tonight + 1, rhythm, calendar, closures)
+    terms = Terms(schedule.lead_time, schedule.review_period, *(row[name] for name in Terms._fields[2:]))
     if "on_order" in row:
-        undated = spread_over_deliveries(row["on_order"], terms)
+        usual = Terms(rhythm.lead_time, terms.review_period if rhythm.weekdays else rhythm.review_period)
+        undated = spread_over_deliveries(row["on_order"], usual)
     else:
         undated = _by_step([(int(found[1]) - 1, row[name]) for name in row if (found := ARRIVING.fullmatch(name))])
     # A line that is late is expected to be as late again. So a dead one counts for less and less.
@@ -90,8 +101,8 @@ def _stock(row: dict[str, Any], tonight: int, calendar: Calendar) -> Stock:
         expiring=expiring,
         overdue=tuple(overdue),
         supplier=Supplier(*(row[name] for name in SUPPLIER)),
-        order_day=reviews.order_day,
-        later_reviews=reviews.later,
+        order_day=schedule.order_day,
+        later_reviews=schedule.later,
     )
 
 

@@ -12,7 +12,7 @@ from batchfc.errors import InputError, suggestion
 from batchfc.ingest.cells import is_blank
 from batchfc.ingest.list_keys import respelt
 from batchfc.ingest.lists import TextTable
-from batchfc.ingest.stock_columns import Column, meaning_of
+from batchfc.ingest.stock_columns import Column, in_one_unit, meaning_of
 from batchfc.ingest.term_numbers import numbers_of
 from batchfc.job import Job
 from batchfc.stats.arrays import Floats
@@ -119,7 +119,7 @@ def _columns_of(text: TextTable, groups: Mapping[str, pa.Array]) -> dict[str, Co
                 f"{text.files[0]} has a column '{text.headers[name]}', which is not understood."
                 f"{suggestion(name, TERMS)} Leave it out, or name it one of: {', '.join(TERMS)}, note."
             )
-    return columns
+    return dict(zip(columns, in_one_unit(list(columns.values()))))
 
 
 def _order_days(text: TextTable, column: Column, calendar: Calendar) -> Floats:

@@ -91,6 +91,8 @@ def paths_by_delivery(demand: Demand, stock: Stock, steps: int, count: int) -> M
     due = due[: due.searchsorted(steps) + 1]
     delays = lead_time_delays(stock.terms, stratified_shocks(count, len(due), demand.forecast.seed + 1).T)
     actual = np.maximum.accumulate(due[:, None] + np.minimum(delays, demand.year))
+    longest = np.maximum(np.diff(due), stock.terms.shelf_life)[:, None]  # what has expired bridges no delay
+    actual[1:] = actual[0] + np.minimum(np.diff(actual, axis=0), longest).cumsum(axis=0)
     return _on_clocks(demand.paths(math.ceil(actual.max()) + 1, count), due, np.ascontiguousarray(actual), steps)
 
 

@@ -46,6 +46,7 @@ def settle(offers: np.ndarray) -> Settled:
 
     if settled.quantities.sum() > 0 and prices @ settled.quantities < least_value:
         settled = Settled(_raised(offers, settled.quantities, prices, least_value), MINIMUM)
+        settled = settled._replace(quantities=_with_waste(offers, settled.quantities, prices, least_value))
     if settled.quantities.sum() > most_units + SLACK:
         settled = Settled(_cut(offers, settled.quantities, most_units), MAXIMUM)
         if prices @ settled.quantities < least_value:
@@ -113,6 +114,19 @@ def _raised(offers: np.ndarray, quantities: Floats, prices: Floats, value: float
     added = prices * (above - below)
     still_short = prices @ below + added.cumsum() - added < value
     return np.where(still_short, above, below)
+
+
+def _with_waste(offers: np.ndarray, quantities: Floats, prices: Floats, value: float) -> Floats:
+    """Returns the `quantities` raised to this `value` by fresh goods that may sell, though they probably will not.
+    Under costs those must be worth less than the order saves."""
+    missing, stretched = value - prices @ quantities, offers.copy()
+    saving = (
+        (offers["idle_cost"] - offers["cost"])[:, 0].sum() if np.isfinite(offers["shortage_cost"]).all() else np.inf
+    )
+    if not 0 < missing <= saving:
+        return quantities
+    stretched["most"], room = offers["utmost"], offers["utmost"] - quantities
+    return _bracket(lambda share: _in_packs(stretched, quantities + share * room), 0, 1, prices, value)[1]
 
 
 def _dearer(offers: np.ndarray, quantities: Floats, prices: Floats, value: float, units: float) -> Floats:

@@ -26,6 +26,7 @@ TIE_BREAK = 1e-6
 _NUMBERS = {
     "quantity": "its own order",
     "most": "what fits, and will probably sell",
+    "utmost": "what fits, and could sell before it expires",
     "pack_size": "as in its terms",
     "smallest_order": "likewise",
     "unit_cost": "likewise",
@@ -67,7 +68,7 @@ def offer_of(demand: Demand, scenario: Scenario, decision: Decision) -> np.ndarr
         scenario.needs(np.array([terms.review_period])),
         scenario.paths[terms.window].mean(1).sum(),
     )
-    offer["quantity"], offer["most"] = decision.order_quantity, decision.order_quantity
+    offer["quantity"] = offer["most"] = offer["utmost"] = decision.order_quantity
     for name in ("pack_size", "smallest_order", "unit_cost", "shortage_cost", "review_period"):
         offer[name] = getattr(terms, name)
     for name in ("order_cost", "min_order_value", "max_units"):
@@ -126,6 +127,8 @@ def _fill_ladder(offer: np.ndarray, demand: Demand, stock: Stock, decision: Deci
         ideal = _quantiles(needs, np.full(len(covers), target_level(terms)))
     offer["ideal"] = np.maximum.accumulate(ideal)
     offer["most"] = max(min(decision.most, sellable), decision.order_quantity)
+    could_sell = at_end[-1] if terms.shelf_life < selling else 0.0
+    offer["utmost"] = max(min(decision.most, could_sell), offer["most"])
 
 
 def _quantiles(ascending: Matrix, levels: Floats) -> Floats:

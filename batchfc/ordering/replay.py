@@ -90,7 +90,7 @@ class _Shelf:
 
     def order(self, period: int, quantities: Floats, score: float) -> None:
         """The delivery is as late as the normal `score` says, but overtakes none."""
-        due = period + self.terms.lead_time
+        due = period + self.past.stocks[period].terms.lead_time
         came = due + round(float(lead_time_delays(self.terms, np.array(score))))
         self.orders.append((due, max(came, self.orders[-1][1]), quantities))
 

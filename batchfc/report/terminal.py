@@ -87,16 +87,16 @@ def _override_lines(summary: Summary) -> list[tuple[str, str]]:
 
 def _order_lines(summary: Summary) -> list[tuple[str, str]]:
     sums, counts = summary.sums, summary.counts
+    value = f", worth {number(sums['order_value'])}," if counts.get("costed") else ""
     lines = [
         (
             "Orders",
-            f"{number(sums['order_quantity'])} units for {counts['ordered']:,} of {counts['stocked']:,} series, "
+            f"{number(sums['order_quantity'])} units{value} for {counts['ordered']:,} of {counts['stocked']:,} series, "
             f"with {number(sums['on_hand'])} on hand and {number(sums['on_order'])} on order; in the table orders",
         )
     ]
-    value = f", worth {number(sums['order_value'])}" if counts.get("costed") else ""
     if counts.get("purchase_orders"):
-        lines.append(("Suppliers", f"{counts['purchase_orders']:,} order(s){value}; in the table purchase_orders"))
+        lines.append(("Suppliers", f"{counts['purchase_orders']:,} order(s); in the table purchase_orders"))
     if counts.get("unreachable"):
         short = f"{counts['unreachable']:,} order(s) are needed, but all that would sell is below the minimum"
         lines.append(("To settle", f"{short}; see bound_by in the table orders"))

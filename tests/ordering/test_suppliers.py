@@ -62,7 +62,13 @@ def test_only_what_an_open_order_still_brings_counts():
         "ETA": day(1),
         "Status": ["Open", "Cancelled"],
     }
-    assert quantities({"a": 4}, {"on_hand": 0}, open_orders=lines, review_period=7) == [18]
+    given = {"a": 4}, {"on_hand": 0}
+    assert quantities(*given, open_orders=lines, review_period=7) == [18]
+    assert quantities(*given, open_orders=lines | {"Status": ["Void", "Closed - short"]}, review_period=7) == [28]
+    assert quantities(*given, open_orders=lines | {"Qty Cancelled": [4, 0]}, review_period=7) == [22]
+    assert quantities(*given, open_orders=lines | {"Revised ETA": [day(40), None]}, review_period=7) == [28]
+    with pytest.raises(InputError, match="row 1: it is not clear whether a line that is 'On hold' will still come"):
+        ordered(*given, open_orders=lines | {"Status": "On hold"})
 
 
 def test_backorders_are_served_first_and_so_is_what_is_reserved_and_not_there():
@@ -74,6 +80,39 @@ def test_backorders_are_served_first_and_so_is_what_is_reserved_and_not_there():
 def test_the_window_runs_to_the_next_order_day(days, quantity):
     found = ordered({"a": 4}, {"on_hand": 0, "supplier": "Mill"}, **mill(order_days=days)).orders
     assert (found.order_quantity[0], found.bound_by.fillna("")[0]) == (quantity, "" if quantity else "order_days")
+
+
+@pytest.mark.parametrize(
+    ("last", "days", "life", "first", "quantity"),
+    [
+        (-1, "Mon", None, 2, 180),
+        (-1, "Tue", None, 1, 0),
+        (-1, None, None, 1, 60),
+        (-2, "Mon-Sat", 1, 1, 30),
+        (-1, "Mon-Sat", 1, 2, 30),
+    ],
+)
+def test_no_order_and_no_bread_is_lost_to_a_closed_sunday(last, days, life, first, quantity):
+    """The sales end on Saturday or on Friday, and the delivery is sold from Monday or from Tuesday."""
+    sales = frame({"a": [30] * 120})
+    sales = sales[(sales.ds.dt.day_of_week < 6) & (sales.ds <= day(last))]
+    stock = pd.DataFrame({"sku": ["a"], "on_hand": 0, "supplier": "mill", "shelf_life": life})
+    suppliers = pd.DataFrame({"supplier": ["mill"], "order_days": days, "lead_time": 1})
+    (found,) = batchfc.forecast(sales, stock=stock, suppliers=suppliers, model="seasonal-naive").orders.itertuples()
+    assert (found.first_ds, found.order_quantity) == (day(first), quantity)
+
+
+def test_a_late_delivery_is_not_bridged_by_bread_for_one_day():
+    assert quantities({"a": 40}, {"on_hand": 0, "shelf_life": 1, "lead_time_sd": 1}, lead_time=1) == [40]
+
+
+@pytest.mark.parametrize(("shortage_cost", "minimum", "value"), [(3, 100, 100), (3, 200, 0), (0.2, 100, 0)])
+def test_fresh_goods_are_raised_to_a_near_minimum_if_their_waste_costs_less(shortage_cost, minimum, value):
+    sales = frame(dict(zip("ab", np.random.default_rng(0).poisson(41, (2, 200)))))
+    stock = pd.DataFrame({"sku": ["a", "b"], "on_hand": 0, "supplier": "mill", "shelf_life": 1, "unit_cost": 1})
+    terms = {"suppliers": pd.DataFrame({"supplier": ["mill"], "min_order_value": minimum}), "holding_cost": 0.01}
+    found = batchfc.forecast(sales, stock=stock, model="ets", shortage_cost=shortage_cost, **terms)
+    assert found.orders.order_value.sum() == pytest.approx(value, abs=1)
 
 
 def test_a_minimum_is_filled_with_what_sells_in_whole_packs_and_nothing_discontinued():
@@ -309,6 +348,19 @@ def test_the_gates_watch_the_open_orders_and_the_costs(tmp_path, lines, stock, g
             table.to_parquet(file)
         reasons = run(files | {"out": tmp_path / "out", "model": "seasonal-naive"}).run.manifest["held_back"]
     assert [reason.split("--accept ")[1] for reason in reasons] == ([gate] if gate else [])
+
+
+@pytest.mark.parametrize(("on_order", "gates"), [(40, ["unrecorded-orders"]), (40 + 260, [])])
+def test_an_order_is_not_placed_twice_because_the_open_orders_are_stale(tmp_path, on_order, gates):
+    sales = steady(a=10)
+    files = {name: tmp_path / f"{name}.parquet" for name in ("input", "stock", "open_orders")}
+    settings = {"out": tmp_path / "out", "model": "seasonal-naive", "lead_time": 3, "review_period": 30}
+    for rows, on_hand, units in ((sales[:-1], 30, 40), (sales, 20, on_order)):
+        stock = pd.DataFrame({"sku": ["a"], "on_hand": on_hand})
+        for file, table in zip(files.values(), (rows, stock, stock[["sku"]].assign(quantity=units, due=day(3)))):
+            table.to_parquet(file)
+        reasons = run(files | settings).run.manifest["held_back"]
+    assert [reason.split("--accept ")[1] for reason in reasons] == gates
 
 
 def test_a_replay_keeps_to_the_order_days_and_counts_waste_and_orders(tmp_path):
