@@ -21,7 +21,7 @@ ORDER_COST, MINIMUM, MAXIMUM = range(1, len(RULES))
 MULTIPLES = np.unique([*range(1, 13), *np.geomspace(12, 365, 40).round()])
 """A cycle is so many reviews, and a line's cover so many cycles."""
 PROBABLY = 0.5
-BISECTIONS = 50
+BISECTIONS = 32
 
 
 class Settled(NamedTuple):

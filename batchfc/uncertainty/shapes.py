@@ -39,6 +39,8 @@ LEAST_DISPERSION = 0.5
 """A steadier count, such as a standing order, is rounded instead: a binomial has too few trials to match it."""
 MOST_DISPERSION = 1000.0
 """The largest variance over mean of a small count, which bounds the length of its tail and so the work."""
+LARGEST_COUNT = 8000
+"""That tail has passed the end of the GRID by then."""
 _NEARLY_POISSON, _ROUNDING = 1e-6, 1e-12
 
 
@@ -50,9 +52,9 @@ def shapes_of_sums(shapes: Matrix, variances: Floats, identical: Floats) -> Matr
 
 
 @subroutine
-def count_quantile(mean: float, variance: float, probability: float) -> float:
-    """Rounded, the least count that is not exceeded with that probability: each count's chance is spread evenly over
-    the half unit on either side of it.
+def _count_chances(mean: float, variance: float, probability: float, masses: Floats, at_most: Floats) -> int:
+    """Fills in each count's chance, and that of not exceeding it, until that reaches a `probability`. Returns the last
+    of those counts.
 
     The count is negative binomial, Poisson or binomial, as its variance is above, at or below its mean. All three
     follow P(k + 1) = P(k) (a + b k) / (k + 1), with b = 1 − mean / variance and a = mean (1 − b) (Katz 1965).
@@ -66,17 +68,22 @@ def count_quantile(mean: float, variance: float, probability: float) -> float:
     else:
         a = mean * (1 - b)
     mass = math.exp(-mean) if abs(b) <= _NEARLY_POISSON else math.pow(1 - b, a / b)
-    k, at_most = 0.0, mass
-    while at_most < probability and a + b * k > 0:
-        mass *= (a + b * k) / (k + 1)
-        at_most += mass
+    k, masses[0], at_most[0] = 0, mass, mass
+    while at_most[k] < probability and a + b * k > 0 and k + 1 < len(masses):
+        masses[k + 1] = masses[k] * ((a + b * k) / (k + 1))
+        at_most[k + 1] = at_most[k] + masses[k + 1]
         k += 1
-    return k + 0.5 - min(max((at_most - probability) / mass, _ROUNDING), 1.0)
+    return k
+
+
+@subroutine
+def _probability(score: float) -> float:
+    return min(math.erfc(-score / math.sqrt(2)) / 2, GRID[-1])
 
 
 @kernel
 def small_counts(mean: Floats, spreads: Floats) -> Flags:
-    """Which of these would, as counts, get `count_quantile` and not a shape."""
+    """Which of these would, as counts, get an exact distribution and not a shape."""
     small = np.empty(len(mean), np.bool_)
     for t in range(len(mean)):
         steady = mean[t] > 1 and spreads[t] ** 2 < LEAST_DISPERSION * mean[t]
@@ -89,8 +96,8 @@ def _place(nodes: Floats, x: float) -> tuple[int, float]:
     """The node below `x`, and the share of the way to the next. Beyond the nodes, `x` stays at their ends."""
     x = min(max(x, nodes[0]), nodes[-1])
     k = 0
-    while nodes[k + 1] < x:
-        k += 1
+    for above in range(1, len(nodes)):  # counting, unlike a search, is vectorised
+        k += nodes[above] < x
     return k, (x - nodes[k]) / (nodes[k + 1] - nodes[k])
 
 
@@ -114,24 +121,28 @@ def tabulated_quantiles(table: Matrix, scores: Matrix) -> Matrix:
 def moment_quantiles(mean: Floats, spreads: Floats, shapes: Matrix, counts: bool, scores: Matrix) -> Matrix:
     """[draw, step]: mean + spread × shape at the normal `scores`, with `shapes` [variation, probability of GRID].
 
-    With `counts`, and more shapes than one, each of the `small_counts` gets `count_quantile` instead.
+    With `counts`, and more shapes than one, each of the `small_counts` gets its exact distribution instead. Each
+    count's chance is then spread evenly over the half unit on either side of it.
     """
     values, nodes, variations = np.zeros(scores.shape), SCORES.copy(), VARIATIONS.copy()
-    small, score, i, share, probability = small_counts(mean, spreads), math.nan, 0, 0.0, math.nan
-    for draw in range(len(scores)):
-        for t in range(len(mean)):
-            if scores[draw, t] != score:  # a bound has the same score at every step
-                score, probability = scores[draw, t], math.nan
-                i, share = _place(nodes, score)
-            if len(shapes) == 1:
+    small, masses, at_most = small_counts(mean, spreads), np.empty(LARGEST_COUNT), np.empty(LARGEST_COUNT)
+    for t in range(len(mean) if len(scores) else 0):
+        if len(shapes) == 1:
+            for draw in range(len(scores)):
+                i, share = _place(nodes, scores[draw, t])
                 values[draw, t] = mean[t] + spreads[t] * (shapes[0, i] + share * (shapes[0, i + 1] - shapes[0, i]))
-            elif counts and small[t]:
-                if math.isnan(probability):
-                    probability = min(math.erfc(-score / math.sqrt(2)) / 2, GRID[-1])
-                values[draw, t] = count_quantile(mean[t], spreads[t] ** 2, probability)
-            elif mean[t] > 0:
-                variation = min(spreads[t] / mean[t], VARIATIONS[-1])
-                k, weight = _place(variations, variation)
+        elif counts and small[t]:
+            last = _count_chances(mean[t], spreads[t] ** 2, _probability(scores[:, t].max()), masses, at_most)
+            for draw in range(len(scores)):
+                probability, k = _probability(scores[draw, t]), 0
+                while k < last and at_most[k] < probability:
+                    k += 1
+                values[draw, t] = k + 0.5 - min(max((at_most[k] - probability) / masses[k], _ROUNDING), 1.0)
+        elif mean[t] > 0:
+            variation = min(spreads[t] / mean[t], VARIATIONS[-1])
+            k, weight = _place(variations, variation)
+            for draw in range(len(scores)):
+                i, share = _place(nodes, scores[draw, t])
                 below = shapes[k, i] + share * (shapes[k, i + 1] - shapes[k, i])
                 above = shapes[k + 1, i] + share * (shapes[k + 1, i + 1] - shapes[k + 1, i])
                 values[draw, t] = mean[t] * (1 + variation * (below + weight * (above - below)))
