@@ -116,6 +116,16 @@ def note_unusable(file: str | Path | None, settings: Mapping[str, Any]) -> None:
         settings.get("storage_options"),
     )
     note_failure(str(out) if out else None, options if isinstance(options, Mapping) else {}, settings.get("as_of"))
+    _refresh_after_failure(str(out) if out else None, options if isinstance(options, Mapping) else {})
+
+
+def _refresh_after_failure(out: str | None, options: Mapping[str, Any]) -> None:
+    """The report must not show the old orders as tonight's. The failure itself is what the caller needs to hear of."""
+    from batchfc.report.page import refresh_pages
+
+    with suppress(OSError, BatchfcError):
+        if out and (folder := Folder.at(out, dict(options))).has(REPORT):
+            refresh_pages(Output(folder))
 
 
 def run_on_cluster(job: Job, workers: Runner | None = None) -> Outcome:
@@ -133,6 +143,8 @@ def run_on_cluster(job: Job, workers: Runner | None = None) -> Outcome:
         code = error.exit_code
         raise
     finally:
+        if not outcome:
+            _refresh_after_failure(job.out, job.storage_options)
         if job.prometheus:
             published = bool(outcome and not outcome.unpublished)
             write_textfile(job, code, time.perf_counter() - began, outcome.run if outcome else None, published)

@@ -247,6 +247,9 @@ class Job(BaseModel):
     report: bool = _setting(
         OPERATIONS, False, "", "write the report: report.html, in the output folder and in the run's"
     )
+    currency: str | None = _setting(
+        OPERATIONS, None, "CODE", "that of the prices and costs, such as EUR, for the report", max_length=8
+    )
     log_format: Literal["auto", "plain", "json"] = _setting(
         OPERATIONS, "auto", "", "progress on stderr; auto is a bar on a terminal, else plain lines"
     )

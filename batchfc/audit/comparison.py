@@ -75,7 +75,8 @@ def changes(
     yield from _rewritten(before, now, Slots.of(timeline), hash_limit)
     for name in sorted(before.shares.keys() - tally.groups.keys()) if tally.groups else ():
         evidence = f"{name} is not in the input any more, after {before.shares[name]:.1%} of the sales"
-        yield Finding(gate="silent-group", subject=name, evidence=evidence, minor=before.shares[name] < LEAST_SHARE)
+        words, minor = f"All the sales of {name} are missing.", before.shares[name] < LEAST_SHARE
+        yield Finding(gate="silent-group", subject=name, evidence=evidence, minor=minor, in_words=words)
 
 
 def _rewritten(before: Fingerprint, now: Fingerprint, slots: Slots, hash_limit: int) -> Iterator[Finding]:

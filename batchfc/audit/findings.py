@@ -1,9 +1,35 @@
 """What the audit finds, and what it keeps with a run for the next night to be compared with."""
 
+import re
+
 from pydantic import BaseModel
 
 from batchfc.audit.tally import Sampled
 from batchfc.job_types import Gate
+
+IN_WORDS: dict[Gate, str] = {
+    "stray-date": "Some sales have a date that cannot be right.",
+    "partial-end": "The latest sales seem to be incomplete.",
+    "earlier-end": "The latest sales are missing.",
+    "stale-input": "No new sales have come in.",
+    "silent-group": "The sales of a store or a category are missing.",
+    "doubled-rows": "Some sales seem to have been loaded twice.",
+    "outsized-sales": "Some sales are far too large to be true.",
+    "changed-history": "Past sales are not what they were last night.",
+    "cut-file": "A file seems to have been cut off.",
+    "total-jump": "The forecast has jumped, and nothing explains why.",
+    "changed-stock": "The stock figures do not follow from last night's.",
+    "stale-stock": "The stock figures are still last night's.",
+    "unrecorded-orders": "The last orders are not among the open ones, and would be placed again.",
+    "order-jump": "The orders are far larger than the demand calls for.",
+}
+"""What each gate means to a planner."""
+
+
+def without_flags(reason: str) -> str:
+    """Returns a reason to hold a run back as a sentence for a planner."""
+    text = re.sub(r"(\. If that is right, give|, more than) --.*", "", reason, flags=re.DOTALL)
+    return f"{text[:1].upper()}{text[1:]}."
 
 
 class Finding(BaseModel):
@@ -15,6 +41,8 @@ class Finding(BaseModel):
     """The slot from which the history cannot be believed, if there is one."""
     minor: bool = False
     """Whether it is too small to hold a run back."""
+    in_words: str = ""
+    """For a planner, if it can say more than its gate's IN_WORDS."""
 
 
 class Fingerprint(BaseModel):

@@ -214,7 +214,9 @@ def _silent_groups(night: Night) -> Iterator[Finding]:
             f"{name} has sold next to nothing since {slots.text(len(slots) - silent[name])}, "
             f"after {weights[name]:.1%} of the sales"
         )
-        yield Finding(gate="silent-group", subject=name, evidence=evidence, minor=weights[name] < LEAST_SHARE)
+        words = f"The sales of {name} are missing since {slots.day(len(slots) - silent[name])}."
+        minor = weights[name] < LEAST_SHARE
+        yield Finding(gate="silent-group", subject=name, evidence=evidence, minor=minor, in_words=words)
 
 
 def _share_of_sales(group: Group, tally: Tally, silence: int = 0) -> float:

@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 from dateutil.easter import easter
 
-from batchfc.data.calendar import DAY, DAYS_IN_WEEK, DAYS_IN_YEAR, WORKING_DAYS, Calendar, stamp_text
+from batchfc.data.calendar import DAY, DAYS_IN_WEEK, DAYS_IN_YEAR, WEEKDAYS, WORKING_DAYS, Calendar, stamp_text
 from batchfc.data.panel import Timeline
 from batchfc.data.public_holidays import holidays_of
 from batchfc.stats.arrays import Flags, Ints
@@ -55,6 +55,12 @@ class Slots:
         """The date of the slot at this place."""
         stamp = int(self.calendar.stamp(np.array([(self.first + place) * self.size]))[0])
         return stamp_text(stamp // DAY * DAY if self.size > 1 else stamp, self.calendar.unit == "integer")
+
+    def day(self, place: int) -> str:
+        """Returns its `text`, after its weekday if it is a day."""
+        if not self.calendar.daily_or_finer:
+            return self.text(place)
+        return f"{WEEKDAYS[dt.date.fromisoformat(self.text(place)[:10]).weekday()]}, {self.text(place)}"
 
     @cached_property
     def starts(self) -> Ints:

@@ -105,7 +105,7 @@ def _add_own(parser: argparse.ArgumentParser, command: str) -> None:
         _add_settings(parser, None)
     else:
         parser.add_argument("folder", metavar="DIR", help="an output folder, or one run's folder")
-        _add_settings(parser, ["storage_options", *(_CLUSTER if command == "report" else ())])
+        _add_settings(parser, ["storage_options", *((*_CLUSTER, "currency") if command == "report" else ())])
         if command == "runs":
             parser.add_argument("--publish", metavar="ID", help="make this run the latest, even if held back or older")
             parser.add_argument(
@@ -116,6 +116,9 @@ def _add_own(parser: argparse.ArgumentParser, command: str) -> None:
         if command == "what-if":
             parser.add_argument("--future", metavar="FILE", required=True, help="the prices and flags that change")
             parser.add_argument("--to", metavar="FILE", help="also write a table to a .csv or .xlsx file")
+            parser.add_argument(
+                "--html", nargs="?", const="what-if.html", metavar="FILE", help="also draw both plans as a page"
+            )
             parser.add_argument("--table", choices=["totals", "forecasts", "aggregates"], help="(default: totals)")
             _add_settings(parser, ["delimiter", "encoding", "decimal", "date_format"])
         if command == "export":

@@ -82,17 +82,20 @@ def what_if(options: Options, start_logging: StartLogging) -> int:
     from batchfc.engine.what_if import what_if as under_changes
     from batchfc.report.export import export_table
     from batchfc.report.terminal import render_sections
-    from batchfc.report.what_if import what_if_sections
+    from batchfc.report.what_if import what_if_page, what_if_sections
     from batchfc.store.runs import open_run
 
     folder, future, target, table = (options.pop(name, None) for name in ("folder", "future", "to", "table"))
-    job = Job(**options)
+    html, job = options.pop("html", None), Job(**options)
     found = under_changes(open_run(folder, job.storage_options, job.run_id), future, job)
     if (table := table or "totals") not in found.tables:
         raise InputError(f"Only a run with --hierarchy has the table '{table}'.")
     print(render_sections(what_if_sections(found)))
     if target:
         print(f"\nWrote {export_table(found.tables[table], table, found.run.calendar, target):,} rows to {target}")
+    if html:
+        what_if_page(found).save(html)
+        print(f"\nPage: {html}")
     return 0
 
 
@@ -123,10 +126,10 @@ def report(options: Options, start_logging: StartLogging) -> int:
 
         start_logging(job.log_format)
         with dask_runner(job) as workers:
-            page = write_report(finished, workers)
+            page = write_report(finished, workers, job.currency)
         start_logging(job.log_format)
     else:
-        page = write_report(finished, InProcess())
+        page = write_report(finished, InProcess(), job.currency)
     refresh_reports(finished.output)
     print(page)
     return 0

@@ -38,6 +38,7 @@ SETTINGS = {
     "holidays": "GB-ENG",
     "hierarchy": "store,category/product",
     "horizon": grocer.HORIZON,
+    "currency": "GBP",
 }
 
 

@@ -8,7 +8,7 @@ from itertools import groupby
 import numpy as np
 
 from batchfc.audit.comparison import changes, fingerprint_of, total_jump
-from batchfc.audit.findings import Finding, Fingerprint
+from batchfc.audit.findings import IN_WORDS, Finding, Fingerprint
 from batchfc.audit.history import Night, findings_in
 from batchfc.audit.slots import Slots
 from batchfc.audit.staleness import stale_input, stale_stock
@@ -44,6 +44,8 @@ class Audit:
     fingerprint: Fingerprint
     holding: list[str]
     """The reasons to hold the run back."""
+    in_words: list[str]
+    """The same for a planner."""
     notices: list[str]
 
 
@@ -66,9 +68,10 @@ def audit(plan: Plan, found: InputFacts, summary: Summary, published: Run | None
             fingerprint.end_seen = min(filter(None, [before.end_seen, published.manifest["started"]]))
             findings += filter(None, [_stale_input(plan, summary, published, fingerprint.end_seen, started)])
 
-    holding, notices = [], []
+    holding, in_words, notices = [], list[str](), []
     accepted = set(plan.job.accept)
-    for (gate, minor), alike in groupby(sorted(findings, key=_kind), _kind):
+    for (gate, minor), group in groupby(sorted(findings, key=_kind), _kind):
+        alike = list(group)
         evidence = [finding.evidence for finding in alike]
         text = "; ".join(evidence[:NAMED]) + (f"; and {len(evidence) - NAMED:,} more" if len(evidence) > NAMED else "")
         text += f" (see {facts.latest[1]})" if gate == "stray-date" and facts.latest else ""
@@ -76,9 +79,10 @@ def audit(plan: Plan, found: InputFacts, summary: Summary, published: Run | None
         guarded = before or (plan.job.stock and gate in MULTIPLYING)
         if guarded and not minor and not accepted & {gate, "all"}:
             holding.append(f"{text}. If that is right, give --accept {gate}")
+            in_words += dict.fromkeys(finding.in_words or IN_WORDS[finding.gate] for finding in alike[:NAMED])
         else:
             notices.append(f"Suspect input ({gate}): {text}.")
-    return Audit(fingerprint, holding, notices)
+    return Audit(fingerprint, holding, in_words, notices)
 
 
 def _kind(finding: Finding) -> tuple[str, bool]:

@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 import batchfc
+from batchfc.audit.findings import without_flags
 from batchfc.audit.limits import failed_gates
 from batchfc.data.calendar import DAY
 from batchfc.data.public_holidays import holidays_of
@@ -175,7 +176,9 @@ def _compute(plan: Plan, inputs: list[Input], output: Output, record: Record, st
     end = None if panel.calendar.unit == "integer" else manifest["panel"]["end_stamp"]
     rival = published.summary.series if published and not is_backfill(job.as_of, published) else None
     failed, wape = summary.statuses.get("failed", 0), summary.percent("abs_error", "abs_actual")
-    manifest["held_back"] = failed_gates(job, summary.series, failed, wape, end, rival) + found.holding
+    limits = failed_gates(job, summary.series, failed, wape, end, rival)
+    manifest["held_back"] = limits + found.holding
+    manifest["held_back_in_words"] = [*map(without_flags, limits), *found.in_words]
     plan.folder.write(FINGERPRINT, found.fingerprint.model_dump_json().encode())
     plan.folder.write_json(MANIFEST, manifest)
     return Run(plan.folder, manifest)

@@ -170,7 +170,7 @@ def shard_tables(plan: Plan, results: Iterable[Result], hashes: range) -> tuple[
         tables.add(result)
         if plan.earlier.tracked:
             first = max(min(plan.earlier.tracked[0].last_period, result.last_row - timeline.horizon), result.start)
-            actuals.append((first, result.sold[first - result.start :].copy()))
+            actuals.append((first, result.demanded[first - result.start :].copy()))
     began = time.perf_counter()
     finished = tables.finish(
         track(plan.earlier.tracked, tables.ids, actuals, hashes, "forecasts"),

@@ -150,6 +150,14 @@ class Result:
     def end(self) -> int:
         return self.start + len(self.y) - 1
 
+    @property
+    def demanded(self) -> Floats:
+        """What was sold, with NaN where the shelf is taken to have been empty. Earlier forecasts are scored by it."""
+        sold = self.sold.copy()
+        if self.published:
+            sold[self.published.stock_outs - self.start] = np.nan
+        return sold
+
 
 def forecast_batch(
     batch: SeriesBatch,

@@ -75,7 +75,8 @@ def respelt(texts: pa.Array, known: pa.Array) -> pa.Array:
 
 
 def _loose(texts: pa.Array) -> pa.Array:
-    return pc.replace_substring_regex(pc.utf8_lower(texts), r"^0*(\d+)(?:\.0+)?$", r"\1")
+    """An export puts an apostrophe before what a spreadsheet would run."""
+    return pc.replace_substring_regex(pc.utf8_lower(texts), r"^0*(\d+)(?:\.0+)?$|^'([-=+@])", r"\1\2")
 
 
 def _by_values(text: TextTable, key: str, known: pa.Array) -> str | None:

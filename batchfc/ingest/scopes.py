@@ -17,7 +17,11 @@ class Scopes(NamedTuple):
 
     codes: list[Scope]
     names: list[str]
-    """Such as 'store=A/category=Tea', or EVERYTHING."""
+    """Such as 'store=A/category=Tea', as a group's id is, or EVERYTHING."""
+
+
+def _escaped(value: str) -> str:
+    return value.replace("%", "%25").replace("/", "%2F")
 
 
 def take_scopes(table: TextTable, keys: KeyValues, attributes: Mapping[str, pa.Array]) -> Scopes:
@@ -27,5 +31,5 @@ def take_scopes(table: TextTable, keys: KeyValues, attributes: Mapping[str, pa.A
     rows = [[(name, values[row]) for name, values in columns.items() if values[row]] for row in range(len(table))]
     return Scopes(
         [tuple(sorted({group_code(*cell) for cell in cells} - {NO_GROUP})) for cells in rows],
-        ["/".join(map("=".join, cells)) or EVERYTHING for cells in rows],
+        ["/".join(f"{name}={_escaped(value)}" for name, value in cells) or EVERYTHING for cells in rows],
     )

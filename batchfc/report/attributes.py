@@ -18,11 +18,17 @@ PRICES = AMOUNTS["price"]
 def attributes_of(source: ShardSource) -> dict[str, pa.Array]:
     """[series] by column, under the names that --hierarchy knows them by."""
     series, listed = source.need("series"), source.rows("attributes")
-    columns = {name: series.texts(name) for name in series.names[1 : series.names.index("status")]}
+    columns = {name: series.texts(name) for name in key_parts(source)}
     columns |= {name: listed.texts(name) for name in listed.names[1:-1] if name not in PRICES} if listed else {}
     return {
         _own_name(name): pc.if_else(pc.equal(own, ""), UNKNOWN, own).fill_null(UNKNOWN) for name, own in columns.items()
     }
+
+
+def key_parts(source: ShardSource) -> list[str]:
+    """Returns their columns in the tables. A key of one column has none."""
+    names = source.need("series").names
+    return names[1 : names.index("status")]
 
 
 def _own_name(column: str) -> str:

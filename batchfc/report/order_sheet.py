@@ -12,7 +12,7 @@ from batchfc.store.summary import PROBABLY
 
 _FACTS = (
     *("stockout_risk", "stockout_risk_before_arrival", "unrounded_quantity", "lead_time", "review_period"),
-    *("service_level", "fill_rate", "implied_service_level", "pack_size", "min_order", "bound_change"),
+    *("service_level", "fill_rate", "implied_service_level", "min_order", "backorders", "bound_change"),
 )
 
 
@@ -30,7 +30,13 @@ def order_numbers(source: ShardSource, scope: Scope) -> dict[str, np.ndarray]:
         "empty": orders.each(orders.table["empty_since"].is_valid().to_numpy()),
         "shortfall": np.maximum(-terms[:, -1].astype(np.float64), 0),
         "order_terms": terms,
+        "waste": orders.each(orders["expected_waste"]),
+        **{name: orders.each(orders[name]) for name in ("order_value", "unit_cost", "pack_size")},
     }
+    if late := source.rows("overdue_orders"):
+        numbers["overdue"] = np.bincount(late.series, late["quantity"], late.count).astype(np.float64)
+    if unsold := source.rows("excess_stock"):
+        numbers |= {name: unsold.each(unsold[name]) for name in ("excess", "excess_value")}
     before, parts, arrivals = (source.earlier(scope.previous, name) for name in ("orders", "parts", "projected_stock"))
     if before and parts and arrivals:
         numbers["previous_order"] = before.each(before["order_quantity"])
@@ -69,14 +75,21 @@ def _last_steps(projected: SeriesRows) -> np.ndarray:
 
 
 def order_facts(source: ShardSource, timeline: Timeline) -> dict[str, list[Any]]:
-    """The terms and the risks, which no group has."""
-    if not (orders := source.rows("orders", (*_FACTS, "first_ds", "bound_by"))):
+    """Returns the terms, the risks, the supplier and the dates, which no group has."""
+    if not (orders := source.rows("orders")):
         return {}
-    passed = int(orders.periods("first_ds", timeline.calendar)[0] - orders["lead_time"][0]) - timeline.last - 1
+    calendar = timeline.calendar
+    passed = (orders.periods("first_ds", calendar) - orders["lead_time"].astype(np.int64) - timeline.last - 1).tolist()
     facts: list[Any] = [None] * orders.count
     rules = orders.table["bound_by"].to_pylist()
-    for series, bound_by, *values in zip(
-        orders.series.tolist(), rules, *(plain(orders[name].tolist()) for name in _FACTS)
+    for series, over, bound_by, *values in zip(
+        orders.series.tolist(), passed, rules, *(plain(orders[name].tolist()) for name in _FACTS)
     ):
-        facts[series] = dict(zip(_FACTS, values), passed=passed, bound_by=bound_by)
-    return {"ordering": facts}
+        facts[series] = dict(zip(_FACTS, values), passed=over, bound_by=bound_by)
+    texts = {name: orders.texts(name).to_pylist() for name in ("supplier", "purchase_order")}
+    texts |= {"ordering": facts, "due": orders.dates("first_ds", calendar)}
+    if late := source.rows("overdue_orders"):
+        texts["overdue_since"] = late.dates("due", calendar)
+    if unsold := source.rows("excess_stock"):
+        texts["excess_within"] = unsold.texts("within").to_pylist()
+    return texts

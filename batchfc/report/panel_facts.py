@@ -1,9 +1,9 @@
-"""What the overview says from a run's manifest alone: its state, what needs attention, and its errors by kind."""
+"""What the overview says from a run's manifest alone: what needs attention, and its errors by kind."""
 
 import math
-from typing import Any, NamedTuple
+from collections.abc import Mapping
+from typing import Any
 
-from batchfc.store.runs import Run
 from batchfc.store.summary import Summary, Sums
 
 NAIVE_MARGIN, LARGE_BIAS = 1.02, 10
@@ -11,44 +11,18 @@ NAIVE_MARGIN, LARGE_BIAS = 1.02, 10
 MOST_SHARES, MOST_STEP_BARS = 8, 12
 
 
-class State(NamedTuple):
-    good: bool
-    headline: str
-    lines: list[str]
-
-
-def state_of(run: Run) -> State:
-    """Whether the run is the published one, and if not, why; and what became of any later run."""
-    output, held = run.output, run.manifest["held_back"]
-    latest, newest = output.latest(), [run, *output.all_finished()][-1]
-    if latest and latest.id == run.id:
-        lines = [f"It was published by hand, though it failed a check: {reason}" for reason in held]
-        if newest.id != run.id and newest.manifest["held_back"]:
-            later = [f"The later run {newest.id} was held back: {reason}" for reason in newest.manifest["held_back"]]
-            return State(False, "Published, but a later run was held back", later + lines)
-        return State(True, "Published", lines)
-    standing = (
-        f"The published run is {latest.id}, with sales to {latest.manifest['panel']['last_ds']}."
-        if latest
-        else "No run of this folder is published."
-    )
-    if output.was_published(run.id):
-        return State(False, "No longer the published run", [standing])
-    if held:
-        return State(False, "Not published: held back. Do not order from this page", [*held, standing])
-    return State(False, "Not published", [standing])
-
-
-def attention(summary: Summary) -> list[tuple[str, str]]:
-    """Sentences, each with the worklist that it leads to."""
+def attention(summary: Summary, listed: Mapping[str, int]) -> list[tuple[str, str]]:
+    """Sentences, each with the worklist that it leads to. So many series are `listed` on each."""
     items = []
     for count, words, key in (
-        (summary.counts.get("running_out", 0), "will probably run out before an order can arrive", "short"),
-        (summary.counts.get("sold_out", 0), "taken as sold out and refilled, though they may be delisted", "empty"),
+        (listed.get("short", 0), "will probably run out before an order can arrive", "short"),
+        (listed.get("empty", 0), "may be sold out, or delisted", "empty"),
+        (listed.get("overdue", 0), "with an overdue order", "overdue"),
+        (listed.get("excess", 0), "with excess stock", "excess"),
         (summary.statuses.get("failed", 0), "failed", "attention"),
         (summary.statuses.get("empty", 0), "without a known value", "attention"),
         (summary.statuses.get("fallback", 0), "forecast as new products, or by a simpler model", "attention"),
-        (int(summary.sums["persistent_bias"]), "with a persistent bias", "bias"),
+        (listed.get("bias", 0), "with a persistent bias", "bias"),
     ):
         items += [(f"{count:,} series {words}", key)] * (count > 0)
     if summary.sums["abs_error"] > NAIVE_MARGIN * summary.sums["naive_abs_error"] > 0:

@@ -8,7 +8,7 @@ import numpy as np
 
 from batchfc.data.panel import Timeline
 from batchfc.data.years import periods_in_year
-from batchfc.report.attributes import attributes_of, prices_of
+from batchfc.report.attributes import attributes_of, key_parts, prices_of
 from batchfc.report.source import ShardSource
 from batchfc.report.text import periods, unit_of
 from batchfc.store.recent import recent_periods
@@ -44,6 +44,9 @@ class Scope:
     nights: list[EarlierRun]
     previous: Run | None
     """The run that was published before."""
+    keys: int
+    """So many of the `columns` are parts of the key."""
+    currency: str | None
 
     @classmethod
     def of(cls, timeline: Timeline, sample: Sequence[ShardSource], run: Run | None = None) -> Self:
@@ -72,11 +75,21 @@ class Scope:
             usual_price=float(np.median(prices[prices > 0])) if (prices > 0).any() else None,
             nights=nights,
             previous=run.output.finished(previous) if run and previous else None,
+            keys=len(key_parts(sample[0])),
+            currency=run.manifest["settings"]["currency"] if run else None,
         )
 
     @property
     def lately(self) -> int:
         return self.timeline.calendar.periods_in(LATELY_DAYS, 1)
+
+    @property
+    def shared(self) -> int:
+        """The periods of the next block that the previous run forecast too."""
+        if not self.previous:
+            return 0
+        _, _, last, horizon = self.timeline
+        return max(min(self.timeline.block, self.previous.last_period + horizon - last), 0)
 
     def dates(self, lag: int = 0) -> list[str]:
         """The names of the periods to the horizon's end, from the first that is shown of a series that ends early by
@@ -87,8 +100,10 @@ class Scope:
     def for_page(self) -> dict[str, Any]:
         calendar, _, last, horizon = self.timeline
         nightly = not self.previous or 0 < (last - self.previous.last_period) * calendar.days <= 1
+        spans = {"block": self.timeline.block, "lately": self.lately, "recent": self.recent, "shared": self.shared}
         return {
             "last": last,
+            "last_date": calendar.text(last),
             "horizon": horizon,
             "block": self.timeline.block,
             "kept": self.kept,
@@ -96,15 +111,14 @@ class Scope:
             "year": self.year,
             "daily": calendar.days == 1,
             "week": calendar.weekly_cycle,
-            "spans": {
-                name: periods(count, calendar.name)
-                for name, count in (("block", self.timeline.block), ("lately", self.lately), ("recent", self.recent))
-            },
+            "spans": {name: periods(count, calendar.name) for name, count in spans.items()},
+            "keys": self.keys,
+            "currency": self.currency,
             "columns": self.columns,
             "parts": self.parts,
             "before": "last night" if nightly else "the previous run",
             "since": last - self.previous.last_period if self.previous else None,
             "unit": unit_of(calendar.name),
             "priced": self.usual_price is not None,
-            "nights": [calendar.text(night.cutoff) for night in self.nights],
+            "nights": [(calendar.text(night.cutoff), min(last - night.cutoff, horizon)) for night in self.nights],
         }

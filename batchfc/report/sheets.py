@@ -15,6 +15,7 @@ from batchfc.stats.arrays import Ints
 
 FASTEST = 1
 """zlib's level. A browser inflates this format by itself."""
+SOME_DIGITS, ALL_DIGITS = 6, 10
 
 
 @dataclass
@@ -45,8 +46,16 @@ class Sheet:
         return Sheet(self.ids, numbers, {name: own for name, own in self.texts.items() if name in names})
 
     def rows(self) -> list[dict[str, Any]]:
-        columns = {"id": self.ids} | self.texts | {name: plain(own.tolist()) for name, own in self.numbers.items()}
-        return [dict(zip(columns, row)) for row in zip(*columns.values())]
+        """Returns them for JSON, each without what is unknown. A single number is not rounded before it is shown."""
+        columns = (
+            {"id": self.ids}
+            | self.texts
+            | {
+                name: plain(own.tolist(), SOME_DIGITS if own.ndim > 1 else ALL_DIGITS)
+                for name, own in self.numbers.items()
+            }
+        )
+        return [{name: own for name, own in zip(columns, row) if own is not None} for row in zip(*columns.values())]
 
     def summed(self, groups: Sequence[str], rows: Ints) -> "Sheet":
         """The sums of the known numbers, where each of `rows` is added to its one of `groups`."""
@@ -107,13 +116,13 @@ class Totals:
         return sums if sums.flags.writeable else sums.copy()
 
 
-def plain(value: Any) -> Any:
-    """For JSON, which lacks NaN: a number, or nested lists of them, with six digits or all the whole ones."""
+def plain(value: Any, digits: int = SOME_DIGITS) -> Any:
+    """For JSON, which lacks NaN: a number, or nested lists of them, with so many `digits` or all the whole ones."""
     if isinstance(value, list):
-        return [plain(own) for own in value]
+        return [plain(own, digits) for own in value]
     if not isinstance(value, float):
         return value
     if not math.isfinite(value):
         return None
-    value = float(f"{value:.6g}") if abs(value) < 1e5 else round(value, 0)
+    value = float(f"{value:.{digits}g}") if abs(value) < 10 ** (digits - 1) else round(value, 0)
     return int(value) if value.is_integer() and abs(value) < 1e15 else value

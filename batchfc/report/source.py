@@ -88,6 +88,12 @@ class SeriesRows:
         rows = self.each(np.arange(len(self.series)))
         return self.table[column].combine_chunks().take(pa.array(rows, pa.int64(), from_pandas=True))
 
+    def dates(self, column: str, calendar: Calendar) -> list[str | None]:
+        """Returns each series' date, from its first row, or None."""
+        periods = self.each(self.periods(column, calendar))
+        texts = calendar.texts(np.nan_to_num(periods).astype(np.int64))
+        return [None if np.isnan(period) else text for period, text in zip(periods, texts)]
+
     def spread(self, values: np.ndarray, places: np.ndarray, width: int) -> np.ndarray:
         """[series, place]. Rows beyond the `width` are left out."""
         return _scattered(values, self.series, places.astype(np.int64), (self.count, width))

@@ -1,15 +1,20 @@
-"""A what-if on the terminal: the series that moved most, their groups, and all of them together."""
+"""A what-if on the terminal or as a page: the series that moved most, their groups, and all of them together."""
 
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
+from batchfc.report.notebook import Plot
+from batchfc.report.page import render
+from batchfc.report.sheets import plain
 from batchfc.report.text import Section, periods
 
 if TYPE_CHECKING:
     from batchfc.engine.what_if import WhatIf
 
-SHOWN = 15
+SHOWN, DRAWN = 15, 200
 MEASURES = {"yhat": "units", "revenue": "revenue", "margin": "margin", "order_quantity": "order"}
 
 
@@ -28,6 +33,35 @@ def what_if_sections(found: "WhatIf") -> list[Section]:
     if "aggregates" in found.tables:
         sections.append(_largest("Their groups", _summed(found.tables["aggregates"], "unique_id"), ["unique_id"]))
     return sections
+
+
+def what_if_page(found: "WhatIf") -> Plot:
+    """Returns a page that draws both plans: for all the series together, and for the groups and the series that moved
+    most. It lists all the series."""
+    run, forecasts = found.run, found.tables["forecasts"]
+    calendar, _, last, horizon = run.timeline
+    together = forecasts.set_column(0, "unique_id", pa.repeat("All that it moves", len(forecasts)))
+    tables = [together, *filter(None, [found.tables.get("aggregates")]), forecasts]
+    data = {
+        "scope": {"currency": run.manifest["settings"]["currency"], "week": calendar.weekly_cycle},
+        "dates": calendar.texts(np.arange(last + 1, last + 1 + horizon)),
+        "paths": [path for table in tables for path in _paths(table, found)],
+        "totals": [{name: plain(row[name]) for name in row} for row in found.tables["totals"].to_pylist()],
+    }
+    return Plot(render("what_if.html", ("what_if.js",), data=data, summary=what_if_sections(found)[0]))
+
+
+def _paths(table: pa.Table, found: "WhatIf") -> list[dict[str, Any]]:
+    """Returns the units of both plans over the horizon, for the DRAWN ids of the `table` that moved most."""
+    calendar, _, last, horizon = found.run.timeline
+    ids = table["unique_id"].unique()
+    rows = pc.index_in(table["unique_id"], ids).to_numpy()
+    steps = calendar.index(table["ds"].cast(pa.int64()).to_numpy()) - last - 1
+    paths = np.zeros((2, len(ids), horizon))
+    for path, name in zip(paths, ("yhat_published", "yhat")):
+        np.add.at(path, (rows[steps >= 0], steps[steps >= 0]), table[name].to_numpy()[steps >= 0])
+    moved = np.argsort(-np.abs(paths[1] - paths[0]).sum(axis=1), kind="stable")[:DRAWN]
+    return [{"id": ids[row].as_py(), "plans": plain(paths[:, row].tolist())} for row in moved.tolist()]
 
 
 def _summed(table: pa.Table, by: str) -> list[dict[str, Any]]:

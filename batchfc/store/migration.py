@@ -9,7 +9,7 @@ from typing import Any
 
 import pyarrow as pa
 
-from batchfc.audit.findings import Fingerprint
+from batchfc.audit.findings import Fingerprint, without_flags
 from batchfc.data.calendar import Calendar
 from batchfc.data.panel import Timeline
 from batchfc.job import LISTS, Job
@@ -22,7 +22,7 @@ def migrated_manifest(stored: dict[str, Any]) -> dict[str, Any]:
     """Returns the manifest with every key of today's. A setting that did not exist yet has its default."""
     summary = stored["summary"]
     return (
-        {"tables": TABLES_OF_0_1, "events": []}
+        {"tables": TABLES_OF_0_1, "events": [], "held_back_in_words": list(map(without_flags, stored["held_back"]))}
         | stored
         | {
             "settings": Job().public_settings() | stored["settings"],

@@ -39,7 +39,7 @@ class OverrideLog:
     def add(self, result: Result) -> None:
         for row in self._earlier.get(result.id, ()):
             place = row["period"] - result.start
-            if 0 <= place < len(result.y) and not np.isnan(sold := result.sold.item(place)):
+            if 0 <= place < len(result.y) and not np.isnan(sold := result.demanded.item(place)):
                 error = row["yhat"] - sold
                 self._count(row["key"], n_points=1, actual=sold)
                 self._count(row["key"], abs_error=abs(error), abs_error_model=abs(error - row["change"]))

@@ -29,7 +29,10 @@ from batchfc.store.summary import Summary
 WORK, STARTED, MANIFEST, PUBLISHED = "_work", "started.json", "manifest.json", "published.json"
 POOL, CORRECTIONS, REPORT, FINGERPRINT = "pool.npz", "corrections.npz", "report.html", "fingerprint.json"
 REPORT_DATA, BASIS = "report", "basis.json"
-_PART, _REPORT_FILE = r"part-\d+\.parquet", r"(series|groups)(-\d+)+\.js|sums-\d+\.tmp|overview\.json"
+_PART, _REPORT_FILE = (
+    r"part-\d+\.parquet",
+    r"(series|groups|purchases|overrides)(-\d+)*\.js|sums-\d+\.tmp|(overview|settled)\.json",
+)
 
 
 def now() -> str:

@@ -40,6 +40,8 @@ class ShardTables:
         self.capped, self.reasons = 0, list[str | None]()
         self._none = np.zeros(timeline.horizon)
         self.audited = {"baseline": 0.0, "squared_widths": 0.0}
+        self.blocks = {"last_total": 0.0, "next_total": 0.0}
+        """Those of the panel, to which a series that ends early adds less than its own."""
         self.rows: dict[str, list[tuple[Any, ...]]] = defaultdict(list)
         """For each table, tuples that begin with the series' place in `ids`."""
 
@@ -78,6 +80,9 @@ class ShardTables:
             rows["parts"].append((i, result.end, parts))
             self.reasons += _reasons(result, self.timeline.horizon) if MODEL in self.extras else []
             self._add_for_audit(published)
+            lag = self.timeline.last - result.end
+            self.blocks["next_total"] += float(published.steps[0][lag : lag + self.block].sum())
+            self.blocks["last_total"] += float(np.nansum(last[::-1][: max(self.block - lag, 0)]))
 
     def _add_for_audit(self, published: Published) -> None:
         self.audited["baseline"] += published.baseline
@@ -124,7 +129,7 @@ class ShardTables:
         sums = {name: float(values[scored].sum()) for name, values in parts.items()} | {
             "naive_abs_error": float(sum(self._columns["metrics"]["naive_abs_error"])),
             "total": float(sum(series["total"])),
-            **{name: float(np.array(series[name])[forecast].sum()) for name in ("last_total", "next_total")},
+            **self.blocks,
         }
         both = forecast & np.isfinite(series["previous_next_total"])
         now, was = np.array(series["next_total"])[both], series["previous_next_total"][both]

@@ -90,7 +90,8 @@ def test_the_overview_answers_the_mornings_questions_when_sent_alone(chain, visi
     page, series = visit(shutil.copy(chain / "out/report.html", tmp_path / "a.html"), width), table(chain, "series")
     assert page.inner_text("#state h2") == "✓ Published"
     assert f"{series.next_total.sum():,.0f}" in page.inner_text("#total .figure")
-    assert f"(was {series.previous_next_total.sum():,.0f})" in page.inner_text("#total")
+    before = batchfc.read_table(chain / "out", "forecasts", table(chain, "tracking").forecast_run_id[0])
+    assert f"(was {before.yhat[before.ds > TONIGHT].sum():,.0f})" in page.inner_text("#total")
     assert f"(was {sold(chain, 52).sum():,.0f})" in page.inner_text("#lately")
     assert figure(page.inner_text("#to-order .figure")) == table(chain, "orders").order_quantity.sum()
     metrics = table(chain, "metrics").sum(numeric_only=True)
@@ -139,7 +140,7 @@ def test_a_series_is_three_clicks_away_and_its_order_is_explained(chain, visit):
     shown = {row[0]: figure(row[1]) for row in cells(page, "#parts > .scroll")}
     assert shown["Promo"] == pytest.approx(parts.driver_promo.sum(), abs=0.5)
     tracked = table(chain, "tracking").set_index("unique_id").loc[PROMOTED]
-    assert list(map(figure, cells(page, "#nights")[0][1:3])) == pytest.approx([tracked.forecast, tracked.actual], 0.01)
+    assert list(map(figure, cells(page, "#nights")[0][1:4])) == pytest.approx([1, tracked.forecast, tracked.actual], 0.01)
     assert page.locator("#stock canvas").count() == 1
     page.go_back()
     expect(page.locator("#name")).to_have_text("sku03 · Crème")

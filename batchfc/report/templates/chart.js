@@ -96,7 +96,7 @@ function legendEntry(legend, line, own, series) {
 const periodAt = (subject, place) => scope.last - (subject.lag ?? 0) - scope.kept + 1 + place;
 const dateAt = (subject, place) => subject.dates.at(periodAt(subject, place) - scope.last - scope.horizon - 1) ?? "";
 
-function historyChart(parent, subject) {
+function historyChart(parent, subject, drafted = null) {
   const { kept, horizon, recent, year } = scope;
   const y = [...subject.y.map(value => known(value) ? value : null), ...gaps(horizon)];
   const ahead = values => [...gaps(kept), ...(values ?? gaps(horizon)).map(value => known(value) ? value : null)];
@@ -112,13 +112,17 @@ function historyChart(parent, subject) {
       const words = lane === "events" && events.length ? events.map(([name]) => name).join(", ") : LANE_WORDS[lane];
       return subject.count > 1 ? `${words} (${number(subject[lane][i])} series)` : words;
     });
-    const values = [["sold", y], ["forecast", forecast], ["a year before", lastYear], ["published", live], ["backtest", tests]]
+    const values = [["sold", y], ["forecast", forecast], ["with the drafts", ahead(drafted)], ["a year before", lastYear], ["published", live], ["backtest", tests]]
       .filter(([, line]) => known(line[i])).map(([words, line]) => `${words} ${number(line[i])}`);
     if (i >= kept && known(bounds[2][i])) values.splice(1, 0, `80% range ${number(bounds[3][i])} to ${number(bounds[2][i])}`);
     return `${dayAt(subject, i)}: ${[...values, ...marks].join(" · ") || "unknown"}`;
   };
   const spans = [[recent, `Last ${scope.spans.recent}`], [kept, "With the year before"]];
-  const open = kept > recent && tabs(parent, "Span", spans, recent, span => own.setScale("x", { min: kept - span - 0.5, max: y.length - 0.5 }));
+  const chosen = recall("span", { span: recent });
+  const open = kept > recent && tabs(parent, "Span", spans, chosen.span, span => {
+    chosen.span = span;
+    own.setScale("x", { min: kept - span - 0.5, max: y.length - 0.5 });
+  });
   const { own, legend } = chart(parent, {
     title: "Sales and forecast", name: i => dateAt(subject, i), read, anchor: kept - 1, every: scope.week,
     below: lanes.length * LANE_HEIGHT,
@@ -129,9 +133,10 @@ function historyChart(parent, subject) {
       { label: "earlier nights' forecasts", values: live, colour: "good", dash: [6, 3], width: 2 },
       { label: "sales", values: y, colour: "ink" },
       { label: "forecast", values: forecast, colour: "accent", width: 3 },
+      { label: "with your drafts", values: ahead(drafted), colour: "events", dash: [4, 2], width: 3 },
     ],
     bands: [[1, 2], [3, 4]].map(series => ({ series, fill: colour("band") })),
-    draw: drawn => drawMarks(drawn, subject, lanes),
+    draw: plot => drawMarks(plot, subject, lanes),
   });
   if (open) open();
   if (bounds[0].some(known)) add(legend, "span", { class: "area" }, "80% and 95% ranges");

@@ -4,9 +4,7 @@ const SMALL_INDEX = 8e6; // in bytes: a larger one is read only when asked for, 
 const LOADS_AT_ONCE = 6;
 const ARRAYS = { float64: Float64Array, float32: Float32Array, uint8: Uint8Array };
 const bytesOf = text => new TextEncoder().encode(text);
-const indexes = new Map();
-
-class Unavailable extends Error {}
+const kept = new Map();
 
 // Each file calls this.
 function receive(text) {
@@ -59,29 +57,48 @@ function crc32(id) {
   return ~sum >>> 0;
 }
 
-// All about one of the "series" or the "groups", or null.
-async function find(kind, id) {
+function pageOf(kind, id) {
   const { pages } = data[kind], checksum = crc32(id);
   const shard = kind === "groups" ? checksum % pages.length : Number(((hashOf(id) + 1n) * BigInt(pages.length) - 1n) >> 62n);
-  const sheet = await load(`${kind}-${shard}-${(checksum >>> PAGE_SHIFT) % pages[shard]}`), row = sheet.ids.indexOf(id);
-  return row < 0 ? null : rowOf(sheet, row);
+  return `${kind}-${shard}-${(checksum >>> PAGE_SHIFT) % pages[shard]}`;
 }
 
-const isSmall = kind => data[kind].index_bytes <= SMALL_INDEX;
+// All about some of the "series" or the "groups", in any order. Each page is loaded once.
+async function findAll(kind, ids) {
+  const wanted = new Set(ids), found = [];
+  for (const name of new Set(ids.map(id => pageOf(kind, id)))) {
+    const sheet = await load(name);
+    sheet.ids.forEach((id, row) => wanted.has(id) && found.push(rowOf(sheet, row)));
+  }
+  return found;
+}
+
+// All about one of them, or null.
+const find = async (kind, id) => (await findAll(kind, [id]))[0] ?? null;
+
+const isSmall = kind => !(data[kind]?.index_bytes > SMALL_INDEX);
+const filesOf = kind => (data[kind] ?? data.series).pages.length; // the purchases have one for each shard of the series
+
+function loadOnce(name) {
+  if (!kept.has(name)) kept.set(name, load(name));
+  kept.get(name).catch(() => kept.delete(name)); // the error is for whoever awaits it
+  return kept.get(name);
+}
 
 function loadIndex(kind, shard) {
-  const name = `${kind}-${shard}`, sheet = indexes.get(name) ?? load(name);
-  sheet.catch(() => indexes.delete(name)); // the error is for whoever awaits it
-  if (isSmall(kind)) indexes.set(name, sheet);
+  const name = `${kind}-${shard}`, sheet = loadOnce(name);
+  if (!isSmall(kind)) kept.delete(name);
   return sheet;
 }
 
-// Yields, shard by shard, the rows of an index whose id and values `match`.
+// Yields, shard by shard, the rows of an index that `match`. That gets a row's id, values and supplier, and a way to its numbers.
 async function* scan(kind, match) {
-  const count = data[kind].pages.length, loading = [];
+  const count = filesOf(kind), loading = [];
   for (let shard = 0, asked = 0; shard < count; shard++) {
     for (; asked < Math.min(shard + LOADS_AT_ONCE, count); asked++) loading.push(loadIndex(kind, asked));
     const sheet = await loading.shift();
-    yield sheet.ids.flatMap((id, i) => match(id, sheet.texts.values[i]) ? [rowOf(sheet, i)] : []);
+    const numbers = new Map(sheet.numbers), { values, supplier } = sheet.texts;
+    const matches = (id, i) => match({ id, values: values[i], supplier: supplier?.[i] }, name => numbers.get(name)?.[i]);
+    yield sheet.ids.flatMap((id, i) => matches(id, i) ? [rowOf(sheet, i)] : []);
   }
 }

@@ -1,9 +1,25 @@
-// Elements, numbers and tables. Everything from the data enters the page as text, so an id never becomes markup.
+// Elements and numbers. Everything from the data enters the page as text, so an id never becomes markup.
 const data = JSON.parse(document.getElementById("data").textContent);
 const scope = data.scope;
 const capitalised = text => text.replace(/^./, first => first.toUpperCase());
-const BEFORE = capitalised(scope.before);
-const FIRST_ROWS = 12, MORE_ROWS = 100;
+const linkTo = (kind, id) => `#${new URLSearchParams({ [kind]: id })}`;
+
+class Unavailable extends Error {}
+
+// How the view was left: an object for each key, which begins as `initial` and is changed in place.
+let memory = new Map();
+const recall = (key, initial) => memory.get(key) ?? memory.set(key, initial).get(key);
+
+// Parts of a view are `drawing` while they load. It is `drawn` when none is.
+const unfinished = new Set();
+function drawing(work) {
+  unfinished.add(work);
+  return work.finally(() => unfinished.delete(work));
+}
+
+async function drawn() {
+  while (unfinished.size) await Promise.allSettled(unfinished);
+}
 
 function add(parent, tag, attributes = {}, text = null) {
   const drawn = tag === "svg" || parent instanceof SVGElement;
@@ -24,6 +40,20 @@ function button(parent, text, action, attributes = {}) {
   const node = add(parent, "button", { type: "button", ...attributes }, text);
   node.addEventListener("click", action);
   return node;
+}
+
+// Something that folds out. `fill` gets its body when it first does.
+function folding(parent, title, attributes, open, fill) {
+  const node = add(parent, "details", attributes), left = recall(`folding ${title}`, { open });
+  add(node, "summary", {}, title);
+  const body = add(node, "div"), toggled = () => {
+    left.open = node.open;
+    if (node.open) fill?.(body);
+    if (node.open) fill = null;
+  };
+  node.open = left.open;
+  node.addEventListener("toggle", toggled);
+  toggled();
 }
 
 // Buttons of which one is pressed; they are one stop for Tab, and the arrow keys move among them.
@@ -69,42 +99,15 @@ function percent(value, format = number) {
 const counted = (count, unit) => `${number(count)} ${unit}${count === 1 ? "" : "s"}`;
 const signedPercent = value => percent(value, signed);
 
-// A column has a `title`, a row's `value`, and perhaps a `format` for numbers or a `draw` that fills the cell.
-function table(parent, columns, rows, { sortable = false, shown = Infinity, total = null } = {}) {
-  const frame = add(parent, "div", { class: "scroll" }), node = add(frame, "table");
-  const headings = add(add(node, "thead"), "tr"), body = add(node, "tbody");
-  const more = button(parent, "", () => fill(shown += MORE_ROWS), { class: "more" });
-  const line = (section, row) => {
-    const own = add(section, "tr");
-    for (const { value, format, draw } of columns) {
-      const cell = add(own, "td", format ? { class: "number" } : {});
-      if (draw) draw(cell, row);
-      else cell.textContent = format ? format(value(row)) : value(row) ?? "";
-    }
-  };
-  const fill = () => {
-    body.replaceChildren();
-    for (const row of rows.slice(0, shown)) line(body, row);
-    more.textContent = `Show more (${number(rows.length - shown)} left)`;
-    more.hidden = rows.length <= shown;
-  };
-  const sort = (heading, { value, format }) => {
-    const before = heading.getAttribute("aria-sort"), descending = before ? before === "ascending" : Boolean(format);
-    for (const other of headings.children) other.removeAttribute("aria-sort");
-    heading.setAttribute("aria-sort", descending ? "descending" : "ascending");
-    const order = format ? (a, b) => a - b : new Intl.Collator("en", { numeric: true }).compare;
-    const missing = row => format ? !known(value(row)) : value(row) === null;
-    rows = [...rows].sort((a, b) => missing(a) - missing(b) || (descending ? -1 : 1) * order(value(a), value(b)));
-    fill();
-  };
-  for (const column of columns) {
-    const heading = add(headings, "th", { scope: "col", class: column.format ? "number" : "" });
-    if (sortable) button(heading, column.title, () => sort(heading, column));
-    else heading.textContent = column.title;
-  }
-  if (total) line(add(node, "tfoot"), total);
-  fill();
+// A currency of three capitals is written as its code asks, and any other before the amount.
+function exactMoney(value, digits = 2) {
+  if (!known(value)) return "–";
+  const coded = /^[A-Z]{3}$/.test(scope.currency), style = coded && { style: "currency", currency: scope.currency };
+  const text = Math.abs(value).toLocaleString("en-US", { ...style, minimumFractionDigits: digits, maximumFractionDigits: digits });
+  return `${value <= -NEGLIGIBLE ? "−" : ""}${coded ? "" : scope.currency ?? ""}${text}`;
 }
+
+const money = value => exactMoney(value, Math.abs(value) < 100 ? 2 : 0);
 
 // Pairs of a label and a text; a pair without a text is left out.
 function facts(parent, pairs) {

@@ -14,13 +14,18 @@ const CAUSES = {
 };
 const MINOR = 0.02; // a part of the demand below this share of the level, on both nights, is shown with the level
 
+// The drivers are one term, as a promotion and its price are one offer.
 function orderTerms(subject) {
-  const demand = scope.parts.map(part => {
-    const cause = CAUSES[part] ?? `from “${partName(part).toLowerCase()}”`;
-    return [`Demand: ${partName(part).toLowerCase()}`, `more demand ${cause}`, `less demand ${cause}`];
+  const term = ([name, more, less], places) => {
+    const [now, before] = [subject.order_terms, subject.previous_terms].map(own => known(own?.[places[0]]) ? sum(places.map(i => own[i])) : null);
+    return { name, more, less, now, before };
+  };
+  const drivers = scope.parts.filter(isDriver), kinds = [...new Set(scope.parts.map(part => isDriver(part) ? drivers : part))];
+  const demand = kinds.map(kind => {
+    const parts = [kind].flat(), name = parts.map(partName).join(" and ").toLowerCase(), cause = CAUSES[kind] ?? `from “${name}”`;
+    return term([`Demand: ${name}`, `more demand ${cause}`, `less demand ${cause}`], parts.map(part => scope.parts.indexOf(part)));
   });
-  const [level, ...terms] = [...demand, ...STOCK_TERMS]
-    .map(([name, more, less], i) => ({ name, more, less, now: subject.order_terms[i], before: subject.previous_terms?.[i] }));
+  const [level, ...terms] = [...demand, ...STOCK_TERMS.map((texts, i) => term(texts, [scope.parts.length + i]))];
   const below = (term, limit) => !(Math.abs(term.now) >= limit || Math.abs(term.before) >= limit);
   const minor = terms.slice(0, demand.length - 1).filter(term => below(term, MINOR * Math.abs(level.now)));
   for (const night of ["now", "before"]) if (known(level[night])) level[night] += sum(minor.map(term => term[night]));
@@ -55,7 +60,7 @@ function orderFacts(subject) {
     ? ` (${scope.before}'s: ${stepName(subject, reach - scope.since)})` : "";
   const target = known(own.fill_rate) ? `to serve ${percent(own.fill_rate)} of demand`
     : known(own.service_level) ? `a chance of ${number(own.service_level)}% of not running out` : "the least cost";
-  const lots = [own.pack_size !== 1 && `packs of ${number(own.pack_size)}`, own.min_order > 0 && `at least ${number(own.min_order)}`];
+  const lots = [subject.pack_size !== 1 && `packs of ${number(subject.pack_size)}`, own.min_order > 0 && `at least ${number(own.min_order)}`];
   const rounding = !known(wanted) || wanted === subject.order || own.bound_by ? ""
     : `; rounded ${wanted < subject.order ? "up" : "down"} from ${number(wanted)}${wanted > subject.order ? ", as the target holds over many orders" : ""}`;
   return [
@@ -64,6 +69,9 @@ function orderFacts(subject) {
     ["Target", target],
     ["Lots", lots.some(Boolean) && lots.filter(Boolean).join(", ") + rounding],
     ["Bound by", own.bound_by && `${own.bound_by.replaceAll("_", " ")} (${signed(own.bound_change)})`],
+    ["Overdue", subject.overdue > 0 && `${number(subject.overdue)}, due on ${subject.overdue_since}`],
+    ["Should expire unsold", subject.waste >= NEGLIGIBLE && number(subject.waste)],
+    ["Excess", subject.excess > 0 && `${number(subject.excess)} will not sell in its ${subject.excess_within}`],
     ["Risk of running out", known(own.stockout_risk) &&
       `${percent(100 * own.stockout_risk_before_arrival)} before it arrives, and ${percent(100 * own.stockout_risk)} after`],
   ];

@@ -16,12 +16,23 @@ const MODELS_IN_WORDS = {
   "seasonal-naive": "repeats the last cycle",
   average: "repeats the average of the latest sales",
 };
+const BEFORE = capitalised(scope.before ?? ""), UNKNOWN = "unknown";
+const isDriver = part => part.startsWith("driver");
 const partName = part => PART_NAMES[part] ?? capitalised(part.replace(/^driver_?/, "").replaceAll("_", " "));
 const isNew = subject => subject.models?.[0]?.[1] === "new-product";
 const isSeries = subject => "status" in subject;
 
+const columnName = column => capitalised(column.replace(/_(id|code|no|nr)$/, "").replaceAll("_", " "));
+const isBare = value => !/\p{L}/u.test(value);
+// A bare code says nothing without the name of its column.
+const titled = (column, value) => isBare(value) ? `${columnName(scope.columns[column])} ${value}` : value;
+// Most of its change on last year is not from what was new or out of stock then.
+const isLikeForLike = subject => !(2 * Math.abs(subject.unmatched) > Math.abs((subject.lately ?? 0) - subject.lately_year_ago));
+
 function nameOf(subject) {
-  return isSeries(subject) ? subject.id : subject.values.filter(value => value !== null).join(" · ") || "Total";
+  const values = isSeries(subject) ? subject.values.slice(0, scope.keys) : subject.values;
+  if (isSeries(subject) && !values.some(isBare)) return subject.id;
+  return values.flatMap((value, column) => value === null ? [] : [titled(column, value)]).join(" · ") || "Total";
 }
 
 function tile(parent, title, id, figure, pairs, unit = "") {
@@ -36,13 +47,17 @@ function tiles(parent, subject) {
     `${base > 0 ? signedPercent(growth(value, base)) : signed(value - base)} (was ${number(base)})`;
   tile(parent, `Next ${scope.spans.block}`, "total", number(subject.next), [
     ["80% range", known(subject.range_low) && `${number(subject.range_low)} to ${number(subject.range_high)}`],
-    ["In money", known(subject.next_value) && number(subject.next_value)],
+    ["In money", known(subject.next_value) && money(subject.next_value)],
     [`vs last ${scope.spans.block}`, against(subject.next, subject.last)],
     ["vs last year", against(subject.next, subject.next_year_ago)],
-    [`vs ${scope.before}`, against(subject.previous + subject.moved, subject.previous)],
+    [`vs ${scope.before}, over the same ${scope.spans.shared}`, against(subject.previous + subject.moved, subject.previous)],
   ], "units");
   tile(parent, `Sold in the last ${scope.spans.lately}`, "lately", number(subject.lately), [
-    ["vs last year", against(subject.lately ?? 0, subject.lately_year_ago) || "not known"],
+    ["vs last year", isSeries(subject) && subject.unmatched ? `new or out of stock then (was ${number(subject.lately_year_ago)})`
+      : against(subject.lately ?? 0, subject.lately_year_ago) || "not known"],
+    ["Of that, new or back in stock", !isSeries(subject) && subject.unmatched && signed(subject.unmatched)],
+    ["Last sold on", isSeries(subject) && (subject.last_sold ?? "no date that is shown")],
+    ["Out of stock since", subject.out_since],
   ], "units");
   const scored = subject.backtest_error.flatMap((error, i) => known(error) ? [[error, subject.y.at(i - scope.recent)]] : []);
   const ofSum = share(sum(scored.map(([error]) => Math.abs(error))), sum(scored.map(([, sold]) => Math.abs(sold))));
@@ -55,7 +70,7 @@ function tiles(parent, subject) {
   ], known(wape) ? `in backtests${subject.count > 1 ? ", for each series" : ""}` : "no backtest could be scored");
   if (known(subject.order)) {
     tile(parent, "To order", "to-order", number(subject.order), [
-      ["In money", known(subject.order_value) && number(subject.order_value)],
+      ["At cost", known(subject.order_value) && money(subject.order_value)],
       [`vs ${scope.before}`, against(subject.order, subject.previous_order)],
       ["Largest reason", mainReason(subject)],
       ["On hand", number(subject.on_hand)],
@@ -65,50 +80,60 @@ function tiles(parent, subject) {
 
 function historyCard(parent, subject, title = "Sales and forecast") {
   const ranged = isSeries(subject) || subject.hi_80?.some(known);
-  historyChart(card(parent, title, "history", ranged ? "" : "Only the groups of a --hierarchy have ranges."), subject);
+  add(card(parent, title, "history", ranged ? "" : "Only the groups of a --hierarchy have ranges."), "div");
+  redrawHistory(subject);
+}
+
+// With the forecast under a planner's drafts, if there are any.
+function redrawHistory(subject, drafted = null) {
+  const holder = document.querySelector("#history > div");
+  holder.replaceChildren();
+  historyChart(holder, subject, drafted);
 }
 
 function partsCard(parent, subject) {
   if (!subject.yhat.some(known)) return;
-  const parts = scope.parts.map(part => ({ name: partName(part), steps: subject[`part:${part}`] }))
+  const parts = scope.parts.map(part => ({ part, name: partName(part), steps: subject[`part:${part}`] }))
     .filter(({ steps }, i) => steps.some(value => known(value) && (!i || Math.abs(value) >= NEGLIGIBLE)));
   const about = parts.length ? `The level is what would sell on ordinary ${scope.unit}s. The other parts add to it.` : "";
   const section = card(parent, parts.length ? "The forecast in parts" : "The forecast", "parts", about);
-  const inBlock = row => sum(row.steps.slice(0, scope.block));
+  const inBlock = row => sum(row.steps.slice(subject.lag ?? 0).slice(0, scope.block));
   const total = { name: "Forecast", steps: subject.yhat };
   const lowest = Math.max(0, ...parts.map(row => -inBlock(row))), span = lowest + Math.max(0, ...parts.map(inBlock)) || 1;
-  const bar = (cell, row) => row !== total && add(cell, "i", {
+  const bar = (cell, row) => parts.includes(row) && add(cell, "i", {
     class: inBlock(row) < 0 ? "bar negative" : "bar",
     style: `margin-left: ${100 * (lowest + Math.min(inBlock(row), 0)) / span}%; width: ${100 * Math.abs(inBlock(row)) / span}%`,
   });
   if (parts.length) {
+    const drivers = parts.filter(({ part }) => isDriver(part)), rows = [...parts];
+    const together = { name: `${drivers.map(({ name }) => name).join(" and ")}, together`, steps: subject.yhat.map((_, step) => sum(drivers.map(({ steps }) => steps[step]))) };
+    if (drivers.length > 1) rows.splice(rows.indexOf(drivers.at(-1)) + 1, 0, together);
     table(section, [
       { title: "Part", value: row => row.name },
       { title: `Next ${scope.spans.block}`, value: inBlock, format: number },
       { title: "Size", draw: bar },
-    ], parts, { total });
+    ], rows, { total });
   }
-  const steps = add(section, "details", parts.length ? {} : { open: "" });
-  add(steps, "summary", {}, `${capitalised(scope.unit)} by ${scope.unit}`);
   const ranges = [["80% from", "lo_80"], ["80% to", "hi_80"]].map(([name, key]) => ({ name, steps: subject[key] }));
-  table(steps, [
-    { title: capitalised(scope.unit), draw: (cell, step) => add(cell, "span", { class: "date" }, dayAt(subject, scope.kept + step)) },
+  folding(section, `${capitalised(scope.unit)} by ${scope.unit}`, {}, !parts.length, body => table(body, [
+    { title: capitalised(scope.unit), value: step => dateAt(subject, scope.kept + step), draw: (cell, step) => add(cell, "span", { class: "date" }, dayAt(subject, scope.kept + step)) },
     ...[total, ...ranges.filter(({ steps }) => steps?.some(known)), ...parts]
       .map(({ name, steps }) => ({ title: name, value: step => steps[step], format: number })),
-  ], subject.yhat.map((_, step) => step), { shown: MORE_ROWS });
+  ], subject.yhat.map((_, step) => step), { name: `${nameOf(subject)} forecast`, shown: MORE_ROWS }));
 }
 
 function nightsCard(parent, subject) {
   const nights = scope.nights.map((_, night) => night).filter(night => known(subject.night_actual[night])).reverse();
   if (!nights.length) return;
   const [forecast, actual, missed] = ["forecast", "actual", "missed"].map(name => night => subject[`night_${name}`][night]);
-  table(card(parent, "Earlier nights against what happened", "nights", `Over the ${scope.unit}s whose sales have since come in.`), [
-    { title: "Forecast after", value: night => scope.nights[night] },
+  table(card(parent, "Earlier nights against what happened", "nights", `Over the ${scope.unit}s whose sales have since come in, without stock-outs.`), [
+    { title: "Forecast after", value: night => scope.nights[night][0] },
+    { title: `${capitalised(scope.unit)}s`, value: night => subject.night_points?.[night] ?? scope.nights[night][1], format: number },
     { title: "Forecast", value: forecast, format: number },
     { title: "Sold", value: actual, format: number },
     { title: "Bias", value: night => growth(forecast(night), actual(night)), format: signedPercent },
     { title: "Error", value: night => share(missed(night), actual(night)), format: percent },
-  ], nights);
+  ], nights, { name: `${nameOf(subject)} earlier nights` });
 }
 
 function modelsCard(parent, subject) {
@@ -117,7 +142,7 @@ function modelsCard(parent, subject) {
   facts(section, [
     ["Demand", subject.demand_class],
     ["Repeats", subject.season && (subject.season > 1 ? `every ${counted(subject.season, scope.unit)}` : "no pattern was found")],
-    ["Trend", subject.trend],
+    ["Trend", subject.lately > 0 && !subject.out_since && subject.trend],
     ["Effects", subject.effects.join(" · ")],
   ]);
   const list = add(section, "div", { class: "models" });
@@ -130,6 +155,7 @@ function modelsCard(parent, subject) {
 function notes(parent, subject) {
   const kind = isNew(subject) ? "New product" : { ok: "Note", fallback: "A simpler model stood in", empty: "No forecast", failed: "Failed" }[subject.status];
   if (subject.notes) add(parent, "p", { class: "card alert", id: "notes" }, `${kind}: ${subject.notes.replace(/^a new product from/, "on sale from")}`);
+  if (subject.lag) add(parent, "p", { class: "card alert", id: "ended" }, `Its rows end on ${dateAt(subject, scope.kept - 1)}, so its forecast begins there.`);
   shortageWarning(parent, subject);
 }
 

@@ -1,0 +1,118 @@
+// The card on which a planner drafts overrides for a subject, and sees those that are applied.
+const KINDS = { percent: "more or less, in percent", units: "units in all; 0 is a closure", add: "firm units on top" };
+const AUTHOR = "batchfc author";
+
+function ruleColumns() {
+  const amount = rule => ({ percent: `${signed(rule.amount)}%`, units: `${number(rule.amount)} in all`, add: `${signed(rule.amount)} firm`, closure: "closed" })[rule.kind];
+  return [
+    words("For", rule => Object.values(rule.scope).join(" · ") || "everything"), words("From", rule => rule.date), words("Through", rule => rule.end),
+    words("Change", rule => amount(rule) ?? "not learned from"), words("Reason", rule => rule.reason), words("Author", rule => rule.author),
+  ];
+}
+
+function appliedTables(parent, subject, { rules, record }) {
+  const own = rules.filter(rule => mayTouch(rule, subject)), saved = figure("Error saved", row => row.value_added, signedPercent);
+  if (own.length) {
+    add(parent, "h3", {}, "Applied");
+    const columns = [...ruleColumns(), words("State", rule => rule.state), figure("Adds, over all its series", rule => rule.change, signed), saved];
+    table(add(parent, "div", { id: "applied" }), columns, own, { name: "Applied overrides", sortable: true, shown: FIRST_ROWS });
+  }
+  if (!record.length || subject !== data.subject) return;
+  add(parent, "h3", {}, "Did they help?");
+  const columns = [words("Of", row => row.name ? `${row.by}: ${row.name}` : "all"), figure("Scored", row => row.overrides), figure("Helped", row => row.helped), saved];
+  table(add(parent, "div", { id: "record" }), columns, record, { name: "Record of the overrides", sortable: true, shown: FIRST_ROWS });
+}
+
+// Returns the form, and a function that gives its draft, or null while it has no amount.
+function draftForm(parent, subject) {
+  const form = add(parent, "form"), field = (label, tag, attributes) => add(add(form, "label", {}, label), tag, attributes);
+  const [date, end] = [["From", "date"], ["Through", "end"]].map(([label, name]) => field(label, "select", { name }));
+  for (let step = subject.lag ?? 0; step < scope.horizon; step++) {
+    for (const own of [date, end]) add(own, "option", { value: stepDate(subject, step) }, dayAt(subject, scope.kept + step));
+  }
+  const amount = field("Amount", "input", { name: "amount", type: "number", step: "any", required: "" }), kind = field("As", "select", { name: "kind" });
+  for (const [value, text] of Object.entries(KINDS)) add(kind, "option", { value }, text);
+  const reason = field("Reason", "input", { name: "reason", required: "", pattern: ".*\\S.*" });
+  const author = field("Author", "input", { name: "author", value: localStorage.getItem(AUTHOR) ?? "" });
+  add(form, "button", {}, "Keep as a draft");
+  form.addEventListener("input", ({ target }) => {
+    if (end.selectedIndex < date.selectedIndex) (target === end ? date : end).selectedIndex = target.selectedIndex;
+    amount.min = kind.value === "percent" ? -100 : 0;
+    const isShare = kind.value === "percent" && Math.abs(amount.valueAsNumber) < 1;
+    amount.setCustomValidity(isShare ? "For a fifth more, write 20." : "");
+    localStorage.setItem(AUTHOR, author.value);
+  });
+  const draft = () => amount.validity.valid ? {
+    subject: [isSeries(subject) ? "series" : "groups", subject.id], scope: scopeOf(subject), date: date.value, end: end.value,
+    kind: kind.value, amount: amount.valueAsNumber, reason: reason.value.trim(), author: author.value.trim(),
+  } : null;
+  return [form, draft];
+}
+
+function orderEffect(parent, subject, drafts, applied) {
+  const line = add(parent, "p", { id: "drafted-order" }), say = series => {
+    const [before, after] = [sum(series.map(own => own.order)), sum(series.map(own => draftedOrder(own, drafts, applied)))];
+    const bound = series.some(own => own.ordering?.bound_by || own.waste) ? " A minimum, a shelf life or the like may change that." : "";
+    line.textContent = before === after ? `The order would stay at about ${number(before)}.` : `The order would go from ${number(before)} to about ${number(after)}.${bound}`;
+  };
+  if (isSeries(subject)) return say([subject]);
+  const members = ({ values, id }) => within(values, subject) && drafts.some(draft => covers(draft, { values, id, status: "" }));
+  button(line, "Work out the orders of the series that this changes", () => gather(line, "series", members, async (_, rows) => {
+    line.textContent = `Loading ${number(rows.length)} series…`;
+    say(await findAll("series", rows.map(row => row.id)));
+  }, false), { class: "more" });
+}
+
+// Shows on the chart, and in words, what the `drafts` would do to a subject.
+async function showEffect(parent, subject, drafts, applied) {
+  const ownerOf = ({ subject: [kind, id] }) => id === subject.id ? subject : find(kind, id);
+  const owned = await Promise.all(drafts.map(async draft => ({ ...draft, owner: await ownerOf(draft) })));
+  const usable = owned.filter(draft => draft.owner), forecast = usable.length ? draftedForecast(subject, usable, applied) : null;
+  parent.replaceChildren();
+  redrawHistory(subject, forecast);
+  if (!forecast) return;
+  const [before, after] = [sum(subject.yhat), sum(forecast)];
+  add(parent, "p", {}, `Over the whole horizon, the forecast would go from ${number(before)} to ${number(after)}.`);
+  if (known(subject.order)) orderEffect(parent, subject, usable, applied);
+}
+
+// A draft that a run has taken up is one no more. The file has the applied rows too, as it replaces theirs.
+async function fillAdjustments(body, subject) {
+  const applied = await appliedOverrides(), standing = applied.rules.filter(rule => rule.state !== "removed");
+  storeDrafts(storedDrafts().filter(draft => !standing.some(rule => sameRule(draft, rule))));
+  const named = !Object.values(scopeOf(subject)).includes(UNKNOWN) && subject.yhat.slice(subject.lag ?? 0).some(known);
+  const [form, typed] = named ? draftForm(body, subject) : [add(body, "p", { class: "about" }, "It has no name or no forecast to override."), () => null];
+  const effect = add(body, "div", { id: "effect", "aria-live": "polite" }), drafted = add(body, "div", { id: "drafts" });
+  const preview = () => showEffect(effect, subject, [...storedDrafts(), typed()].filter(draft => draft && mayTouch(draft, subject)), standing);
+  const update = drafts => {
+    storeDrafts(drafts);
+    drafted.replaceChildren();
+    if (drafts.length) {
+      add(drafted, "h3", {}, "All your drafts");
+      const remove = (cell, draft) => button(cell, "Remove", () => update(storedDrafts().filter(own => !sameRule(own, draft))), { class: "more" });
+      table(drafted, [...ruleColumns(), { title: "", draw: remove }], drafts);
+      button(drafted, "Download overrides.csv", () => save(overridesFile([...standing, ...storedDrafts()]), "overrides"), { class: "main" });
+      add(drafted, "p", { class: "about" }, "Drafts stay in this browser, and change nothing until a run gets that file as --overrides. It has the applied rows too.");
+    }
+    return preview();
+  };
+  form.addEventListener("input", preview);
+  form.addEventListener("submit", event => {
+    event.preventDefault();
+    const draft = typed();
+    form.amount.value = form.reason.value = "";
+    update([...storedDrafts().filter(own => !sameRule(own, draft)), ...standing.some(rule => sameRule(rule, draft)) ? [] : [draft]]);
+  });
+  appliedTables(body, subject, applied);
+  await update(storedDrafts());
+}
+
+function adjustCard(parent, subject) {
+  const isOverview = subject === data.subject, overridden = subject["part:override"]?.some(value => Math.abs(value) >= NEGLIGIBLE);
+  const title = `Adjust the forecast${isOverview && data.overrides ? `; ${counted(data.overrides, "override")} in force` : ""}`;
+  const open = storedDrafts().some(draft => mayTouch(draft, subject)) || (overridden && !isOverview);
+  folding(parent, title, { id: "adjust", class: "card" }, open, body => drawing(fillAdjustments(body, subject).catch(error => {
+    if (!(error instanceof Unavailable)) throw error;
+    add(body, "p", { class: "about" }, error.message);
+  })));
+}
