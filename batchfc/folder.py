@@ -15,6 +15,10 @@ from fsspec.implementations.local import LocalFileSystem
 
 from batchfc.errors import InputError, redact
 
+SERVED_TYPES = {".html": "text/html; charset=utf-8", ".js": "text/javascript"}
+TYPE_OPTIONS = {"s3": "ContentType", "gcs": "content_type"}
+"""A browser would download a page that a bucket serves without its type. Each store takes that under its own name."""
+
 
 def locate(location: str, options: dict[str, Any]) -> tuple[fsspec.AbstractFileSystem, str]:
     """The file system of a path or URL, and the absolute path on it."""
@@ -107,7 +111,11 @@ class Folder:
 
     def write(self, name: str, data: bytes, durable: bool = True, drafts: "Folder | None" = None) -> None:
         if not self.is_local:
-            self.fs.pipe_file(self.file(name), data)
+            kind = SERVED_TYPES.get(posixpath.splitext(name)[1])
+            options = {
+                option: kind for protocol, option in TYPE_OPTIONS.items() if kind and protocol in self.fs.protocol
+            }
+            self.fs.pipe_file(self.file(name), data, **options)
             return
         with self.writing(name, durable, drafts) as file:
             file.write(data)

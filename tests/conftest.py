@@ -1,5 +1,4 @@
 import os
-import shutil
 from pathlib import Path
 from urllib.parse import urlencode
 
@@ -11,7 +10,7 @@ from playwright.sync_api import sync_playwright
 
 from batchfc.cli.main import main
 from batchfc.engine.kernels import compile_missing, is_first_use
-from tests.processes import PYTHON, Processes, free_port, listening, wait_for
+from tests.processes import PYTHON, Processes, free_port, listening, program, wait_for
 
 CLASSIC = Path(os.environ.get("BATCHFC_CLASSIC", Path(__file__).parents[2] / "shared/data/classic"))
 
@@ -76,10 +75,7 @@ def s3(processes):
 
 @pytest.fixture(scope="module")
 def browser():
-    path = shutil.which("chromium") or shutil.which("google-chrome")
-    if not path:
-        assert not os.environ.get("CI"), "Chromium is not installed"
-        pytest.skip("Chromium is not installed")
+    path = program("chromium", "google-chrome")
     with sync_playwright() as playwright:
         yield playwright.chromium.launch(
             executable_path=path, args=["--disable-background-networking", "--disable-component-update"]
@@ -99,12 +95,12 @@ def visit(browser):
     def go(path, width=1300, **route):
         page.set_viewport_size({"width": width, "height": 800})
         page.goto("about:blank")
-        page.goto(f"{path.as_uri()}#{urlencode(route)}")
-        page.wait_for_selector("#view .card")
+        page.goto(f"{path if isinstance(path, str) else path.as_uri()}#{urlencode(route)}")
+        page.wait_for_selector("#view .card:visible")
         assert page.evaluate("document.documentElement.scrollWidth") <= width
         return page
 
     yield go
     assert trouble == []
-    assert [url for url in page.loaded if not url.startswith("file://")] == []
+    assert [url for url in page.loaded if not url.startswith(("file://", "http://127.0.0.1:"))] == []
     page.close()

@@ -1,6 +1,7 @@
 """Real schedulers, workers and clients, all on loopback. Each is ended by its own id."""
 
 import os
+import shutil
 import socket
 import subprocess
 import sys
@@ -8,6 +9,7 @@ import time
 from contextlib import suppress
 
 import psutil
+import pytest
 
 PYTHON = sys.executable
 
@@ -120,3 +122,11 @@ def ends(process, code=0, seconds=180):
     """Its output, once it has exited with `code`."""
     assert process.wait(seconds) == code, process.output()
     return process.output()
+
+
+def program(*names):
+    """The path of the first that is installed. Without one a test is skipped, or in CI fails."""
+    if not (path := next(filter(None, map(shutil.which, names)), None)):
+        assert not os.environ.get("CI"), f"{names[0]} is not installed"
+        pytest.skip(f"{names[0]} is not installed; on Debian, apt-get install {names[0]}")
+    return path

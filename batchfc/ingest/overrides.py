@@ -30,8 +30,8 @@ def overrides_of(
     if not len(table):
         return []
     firsts, lasts = table.take_span(dates, job, "override")
-    reasons = table.take("reason").to_pylist()
-    authors = table.take("author").to_pylist() if "author" in table.columns else [""] * len(table)
+    reasons = _take_words(table, "reason")
+    authors = _take_words(table, "author") if "author" in table.columns else [""] * len(table)
     amounts = {name: _take_amounts(table, name, job) for name in AMOUNTS if name in table.columns}
     for name in REMARKS:
         if name not in keys and name not in attributes:
@@ -65,6 +65,11 @@ def periods_between(first: int, last: int, calendar: Calendar) -> tuple[float, f
     begins, ends = calendar.start(periods), calendar.start(periods + 1)
     start, stop = (periods + (edges - begins) / (ends - begins)).tolist()
     return (float(math.ceil(start)), float(math.ceil(stop))) if calendar.daily_or_finer else (start, stop)
+
+
+def _take_words(table: TextTable, name: str) -> list[str]:
+    """Removes a column of text. The report's file has an apostrophe before what a spreadsheet would run."""
+    return pc.replace_substring_regex(table.take(name), "^'([-=+@])", r"\1").to_pylist()
 
 
 def _take_amounts(table: TextTable, name: str, job: Job) -> Floats:

@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+import pyarrow.compute as pc
 
 from batchfc.data.panel import Timeline
 from batchfc.report.scope import Scope
@@ -40,9 +41,16 @@ def order_numbers(source: ShardSource, scope: Scope) -> dict[str, np.ndarray]:
     before, parts, arrivals = (source.earlier(scope.previous, name) for name in ("orders", "parts", "projected_stock"))
     if before and parts and arrivals:
         numbers["previous_order"] = before.each(before["order_quantity"])
+        idle = _waits(orders) + _waits(before) > 0
+        numbers["by_order_days"] = np.where(idle, numbers["order"] - numbers["previous_order"], 0)
         numbers["previous_terms"] = _terms(before, parts, arrivals, scope)
     numbers |= {name: projected.by_step(name, horizon) for name in ("stock", "arriving")}
     return numbers | {"projected": (~np.isnan(numbers["stock"])).view(np.uint8)}
+
+
+def _waits(orders: SeriesRows) -> np.ndarray:
+    """Returns 1 for each series that needs something, but whose supplier takes no order tonight."""
+    return orders.each(pc.match_substring(orders.table["bound_by"].fill_null(""), "order_days").to_numpy())
 
 
 def _terms(orders: SeriesRows, parts: SeriesRows, projected: SeriesRows, scope: Scope) -> np.ndarray:

@@ -51,7 +51,7 @@ def summary_lines(manifest: Mapping[str, Any]) -> list[tuple[str, str]]:
     if groups := summary.counts.get("groups"):
         lines.append(("Groups", f"{groups:,}, in the table aggregates"))
     lines += _override_lines(summary) if settings["overrides"] else []
-    lines += _order_lines(summary) if settings["stock"] else []
+    lines += _order_lines(summary, settings["currency"]) if settings["stock"] else []
     lines += [("Failed", f"{name}: {error}") for name, error in summary.failures.items()]
     if errors := sum(summary.training_errors.values()):
         lines.append(("Training", f"{errors:,} error(s), after which it went on with less; see the notices"))
@@ -85,9 +85,13 @@ def _override_lines(summary: Summary) -> list[tuple[str, str]]:
     return lines
 
 
-def _order_lines(summary: Summary) -> list[tuple[str, str]]:
+def _worth(amount: float, currency: str | None) -> str:
+    return f", worth {amount:,.2f} {currency or ''}".rstrip()
+
+
+def _order_lines(summary: Summary, currency: str | None) -> list[tuple[str, str]]:
     sums, counts = summary.sums, summary.counts
-    value = f", worth {number(sums['order_value'])}," if counts.get("costed") else ""
+    value = f"{_worth(sums['order_value'], currency)}," if counts.get("costed") else ""
     lines = [
         (
             "Orders",
@@ -112,7 +116,7 @@ def _order_lines(summary: Summary) -> list[tuple[str, str]]:
             ("Waste", f"{number(sums['expected_waste'])} units on hand, on order or ordered should expire unsold")
         )
     if counts.get("excess"):
-        worth = f", worth {number(sums['excess_value'])}" if sums["excess_value"] else ""
+        worth = _worth(sums["excess_value"], currency) if sums["excess_value"] else ""
         lines.append(
             (
                 "Excess",

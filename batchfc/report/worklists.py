@@ -60,7 +60,9 @@ WORKLISTS = {
     "errors": Worklist("abs_error", lambda own: own["abs_error"]),
     "bias": Worklist("biased", lambda own: own["biased"] * np.abs(own["live_bias"])),
     "orders": Worklist("order", lambda own: own["order"], at_cost=True),
-    "reordered": Worklist("previous_order", lambda own: np.abs(own["order"] - own["previous_order"]), at_cost=True),
+    "reordered": Worklist(
+        "previous_order", lambda own: np.abs(own["order"] - own["previous_order"] - own["by_order_days"]), at_cost=True
+    ),
     "short": Worklist("running_out", lambda own: own["running_out"] * own["shortfall"]),
     "overdue": Worklist("overdue", lambda own: own["overdue"], at_cost=True),
     "waste": Worklist("waste", lambda own: own["waste"], at_cost=True),

@@ -2,7 +2,6 @@
 
 import re
 import shutil
-from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -10,74 +9,10 @@ import pytest
 from playwright.sync_api import expect
 
 import batchfc
-from batchfc.api import refresh_reports
 from batchfc.engine.stages import InProcess
-from batchfc.report import overview, shards, worklists
 from batchfc.report.overview import write_report
-from tests.samples import HOSTILE, WEEK, frame, poisson, run_here, shop
-
-STORES = ["north", "<b>south</b>/1", "west"]
-PRODUCTS = [f"sku{i:02d}" for i in range(20)]
-TONIGHT = pd.Timestamp("2024-06-23")
-PROMOTED = "north/sku03"
-
-
-@pytest.fixture(scope="module")
-def chain(tmp_path_factory):
-    """Two nights of three stores. The west has lately fallen behind, and a promotion is about to begin."""
-    folder, dates = tmp_path_factory.mktemp("chain"), pd.date_range("2023-01-02", TONIGHT + pd.Timedelta(days=7))
-    promo, parts = (np.arange(len(dates)) % 30 < 3) & (dates < TONIGHT), []
-    for seed, (store, (size, sku)) in enumerate(product(STORES, enumerate(PRODUCTS))):
-        promoted = promo | ((f"{store}/{sku}" == PROMOTED) & (dates >= TONIGHT + pd.Timedelta(days=3)))
-        behind = np.where((store == "west") & (dates > "2024-03-01"), 0.7, 1)
-        rows = poisson(dates, {sku: (20 + 3 * size) * np.resize(WEEK, len(dates)) * 3.0**promoted * behind}, seed)
-        parts.append(rows.rename(columns={"unique_id": "sku"}).assign(store=store, promo=promoted))
-    pd.concat(parts).to_parquet(folder / "sales.parquet")
-    listed = {
-        "kind": ["Tea", "Crème"] * 10,
-        "name": [f"Good no. {i}" for i in range(20)],
-        "price": [f"{euros},00 €" for euros in range(20, 0, -1)],
-    }
-    pd.DataFrame({"sku": PRODUCTS, **listed}).to_csv(folder / "products.csv", index=False)
-    pd.DataFrame(product(STORES, PRODUCTS, [70]), columns=["store", "sku", "on_hand"]).to_csv(
-        folder / "stock.csv", index=False
-    )
-    settings = {
-        "id": "store,sku",
-        "regressors": "promo",
-        "model": "theta",
-        "hierarchy": "store,kind/sku",
-        "lead_time": 2,
-    }
-    settings |= {"attributes": folder / "products.csv", "stock": folder / "stock.csv", "backtests": 2}
-    settings |= {"accept": "stale-stock"}
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(shards, "PAGE_BYTES", 40_000)
-        patch.setattr(overview, "GROUPS_IN_SHARD", 10)
-        for night in (TONIGHT - pd.Timedelta(days=1), TONIGHT):
-            run = run_here(folder / "sales.parquet", folder / "out", as_of=f"{night:%F}", **settings).run
-        write_report(run, InProcess())
-    refresh_reports(run.output)
-    assert run.shards > 1
-    return folder
-
-
-def table(chain, name):
-    return batchfc.read_table(chain / "out", name)
-
-
-def figure(text):
-    return float(re.search(r"[−+]?[\d,]*\.?\d+", text)[0].replace(",", "").replace("−", "-"))
-
-
-def cells(page, selector):
-    page.wait_for_selector(f"{selector} tbody tr")
-    return [row.split("\t") for row in page.locator(f"{selector} tbody tr").all_inner_texts()]
-
-
-def names(page, selector):
-    page.wait_for_selector(f"{selector} tbody tr")
-    return page.locator(f"{selector} tbody a").all_inner_texts()
+from tests.report.pages import PROMOTED, STORES, TONIGHT, cells, figure, names, table
+from tests.samples import HOSTILE, frame, run_here, shop
 
 
 def sold(chain, weeks_back):
@@ -106,8 +41,10 @@ def test_the_overview_answers_the_mornings_questions_when_sent_alone(chain, visi
 def test_worklists_are_ranked_by_money_and_can_be_sorted(chain, visit):
     page, series = visit(chain / "out/report.html", list="sellers"), table(chain, "series")
     money = series.next_total * (20 - series.sku.str[3:].astype(int))
-    page.click("#worklists .more")
-    assert names(page, "#worklists") == series.unique_id[money.nlargest(worklists.LENGTH).index].tolist()
+    while page.is_visible("#worklists .more"):
+        page.click("#worklists .more")
+        expect(page.locator("#worklists tbody a:focus")).to_have_count(1)
+    assert names(page, "#worklists") == series.unique_id[money.nlargest(60).index].tolist()
     page.click("#worklists th >> text=Next 7 days")
     assert names(page, "#worklists")[0] == series.unique_id[series.next_total.idxmax()]
     page.click("#worklists >> text=Behind last year")
@@ -140,7 +77,9 @@ def test_a_series_is_three_clicks_away_and_its_order_is_explained(chain, visit):
     shown = {row[0]: figure(row[1]) for row in cells(page, "#parts > .scroll")}
     assert shown["Promo"] == pytest.approx(parts.driver_promo.sum(), abs=0.5)
     tracked = table(chain, "tracking").set_index("unique_id").loc[PROMOTED]
-    assert list(map(figure, cells(page, "#nights")[0][1:4])) == pytest.approx([1, tracked.forecast, tracked.actual], 0.01)
+    assert list(map(figure, cells(page, "#nights")[0][1:4])) == pytest.approx(
+        [1, tracked.forecast, tracked.actual], 0.01
+    )
     assert page.locator("#stock canvas").count() == 1
     page.go_back()
     expect(page.locator("#name")).to_have_text("sku03 · Crème")

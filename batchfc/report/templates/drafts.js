@@ -29,7 +29,12 @@ function valueIn(subject, column) {
 
 const covers = (rule, subject) => Object.entries(rule.scope).every(([column, value]) => valueIn(subject, column) === value);
 const mayTouch = (rule, subject) => Object.entries(rule.scope).every(([column, value]) => [value, null].includes(valueIn(subject, column)));
-const sameRule = (one, other) => `${fileRow(one, Object.keys({ ...one.scope, ...other.scope }))}` === `${fileRow(other, Object.keys({ ...one.scope, ...other.scope }))}`;
+
+// Whether they would count twice, whatever their reasons.
+function sameRule(one, other) {
+  const columns = Object.keys({ ...one.scope, ...other.scope }), [mine, theirs] = [one, other].map(rule => fileRow(rule, columns).slice(0, -2));
+  return mine.every((cell, i) => cell === theirs[i]);
+}
 
 function fileRow(rule, columns) {
   const closes = rule.kind === "closure" || (rule.kind === "percent" && rule.amount === -100);
@@ -58,14 +63,15 @@ function adjustments(subject, drafts, applied) {
     stepsOf(rule, subject).forEach((inside, step) => fixed[step] ||= inside);
   }
   for (const draft of own) {
-    const inside = stepsOf(draft, draft.owner), total = sum(draft.owner.yhat.filter((_, step) => inside[step]));
-    stepsOf(draft, subject).forEach((covered, step) => {
-      if (!covered) return;
-      const portion = total ? subject.yhat[step] / total : subject.count / draft.owner.count / sum(inside.map(Number));
+    const inside = stepsOf(draft, draft.owner), covered = stepsOf(draft, subject);
+    const [total, mine] = [sum(draft.owner.yhat.filter((_, step) => inside[step])), sum(subject.yhat.filter((_, step) => covered[step]))];
+    const selling = covered.flatMap((is, step) => is && (subject.yhat[step] > 0 || !mine) ? [step] : []);
+    const portion = (total ? mine / total : subject.count / draft.owner.count) / selling.length;
+    for (const step of selling) {
       if (draft.kind === "percent" && !fixed[step]) factors[step] *= 1 + draft.amount / 100;
       if (draft.kind === "units" && total) factors[step] = draft.amount / total;
       else if (draft.kind !== "percent") firm[step] += draft.amount * portion;
-    });
+    }
   }
   return { factors, firm };
 }
@@ -85,6 +91,9 @@ function draftedForecast(subject, drafts, applied) {
   return forecast;
 }
 
+// The normal distribution function, to within 0.0002 (Page 1977).
+const normalChance = score => 1 / (1 + Math.exp(-1.5976 * score * (1 + 0.044715 * score ** 2)));
+
 // The mean and the spread of what a series' order must bring: the window's demand, less what is left at its arrival.
 // This is a normal approximation of the run's paths. Its steps are as correlated as the range of their total shows.
 function needOf(series, { factors, firm }) {
@@ -99,7 +108,7 @@ function needOf(series, { factors, firm }) {
     return { mean, spreads: sum(own), variance: (1 - correlation) * squares(own) + correlation * sum(own) ** 2 };
   });
   const balance = series.on_hand - (backorders ?? 0) - before.mean, spread = Math.sqrt(before.variance) || NEGLIGIBLE, score = balance / spread;
-  const lasts = 1 / (1 + Math.exp(-1.702 * score)), density = Math.exp(-(score ** 2) / 2) / Math.sqrt(2 * Math.PI);
+  const lasts = normalChance(score), density = Math.exp(-(score ** 2) / 2) / Math.sqrt(2 * Math.PI);
   const left = balance * lasts + spread * density, varianceLeft = (balance ** 2 + before.variance) * lasts + balance * spread * density - left ** 2;
   const variance = during.variance + Math.max(varianceLeft, 0) + 2 * lasts * correlation * before.spreads * during.spreads;
   return { mean: during.mean + series.order - left, spread: Math.sqrt(variance) };

@@ -17,7 +17,7 @@ const COLUMNS = {
   yearAgo: figure("Last year", row => row.lately_year_ago),
   gain: figure("On last year", gainOf, signed),
   growth: figure("On last year, %", row => isLikeForLike(row) ? growth(row.lately ?? 0, row.lately_year_ago) : null, signedPercent),
-  unmatched: figure("Of that, new or back in stock", row => row.unmatched || null, signed),
+  unmatched: figure("New or back", row => row.unmatched || null, signed),
   missed: figure("Error, in units", row => row.abs_error),
   wape: figure("Error", row => share(row.abs_error, row.abs_actual), percent),
   naive: figure("Of repeating the last cycle", row => share(row.naive_abs_error, row.abs_actual), percent),
@@ -45,7 +45,7 @@ const COLUMNS = {
   status: words("Status", row => row.status),
   notes: words("Why", row => row.notes),
 };
-const USUAL_COLUMNS = ["count", "lately", "gain", "growth", "unmatched", "next", "moved", "order", "wape"];
+const USUAL_COLUMNS = ["count", "lately", "gain", "growth", "next", "moved", "order", "wape", "unmatched"];
 
 // Those of these `keys` that some row has a value in. On a phone the order comes first, where it can be seen.
 function columnsOf(keys, rows) {
@@ -131,7 +131,7 @@ function coarsestWith(columns) {
 
 // What was new or out of stock a year ago is no sign of growth, so it is named apart.
 function againstLastYear(group, rows, label) {
-  const rate = COLUMNS.growth.value, comparable = rows.filter(isLikeForLike);
+  const rate = COLUMNS.growth.value, comparable = rows.filter(row => !(row.unmatched > gainOf(row) / 2 && gainOf(row) > 0));
   const pick = (value, sign) => comparable.filter(row => sign * value(row) > 0).sort((a, b) => sign * (value(b) - value(a)))[0];
   const named = row => `${label(row)} (${signed(gainOf(row))}${known(rate(row)) ? `, ${signedPercent(rate(row))}` : ""})`;
   const extremes = [["behind", -1], ["ahead of", 1]].map(([side, sign]) => {
@@ -139,8 +139,8 @@ function againstLastYear(group, rows, label) {
     return most ? `Furthest ${side} last year: ${named(most)}${fastest && fastest !== most ? `; by percent, ${named(fastest)}` : ""}.` : "";
   });
   const [largest] = rows.filter(row => row.unmatched > 0).sort((a, b) => b.unmatched - a.unmatched);
-  const cause = largest && `Of the ${signed(gainOf(group))} on last year, ${signed(group.unmatched)} is from what was not on sale or ` +
-    `was out of stock then, above all ${isSeries(largest) ? "" : "in "}${label(largest)}.`;
+  const cause = largest && group.unmatched > Math.abs(gainOf(group)) / 4 && `What was new or out of stock a year ago brings ` +
+    `${signed(group.unmatched)}, above all ${isSeries(largest) ? "" : "in "}${label(largest)}; the rest ${signed(gainOf(group) - group.unmatched)}.`;
   return [cause, ...extremes].filter(Boolean).join(" ");
 }
 

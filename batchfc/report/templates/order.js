@@ -1,9 +1,9 @@
 // A subject's order: the terms that add up to it, beside last night's, and the stock that it should leave.
+const POSITION = ["Less the stock on hand", "Less what is on order"];
 // Each term has its name, and the words for more of it in the order and for less.
 const STOCK_TERMS = [
   ["Safety stock, or surplus", "more safety stock", "less safety stock"],
-  ["Less the stock on hand", "less on hand", "more on hand"],
-  ["Less what is on order", "less already on order", "more already on order"],
+  ...POSITION.map(name => [name]),
   ["On order, but due too late", "more that is due too late", "less that is due too late"],
   ["Backorders and waste, less sales lost before it arrives", "more owed or wasted, or less lost before it arrives", "more demand lost before it arrives, or less owed or wasted"],
 ];
@@ -34,11 +34,16 @@ function orderTerms(subject) {
   return [level, ...terms].filter(term => !minor.includes(term) && !below(term, NEGLIGIBLE));
 }
 
-// The term that moved furthest the way that the order did.
+// The suppliers' order days, or else the term that moved furthest the way that the order did. A delivery only moves
+// units from what is on order to what is on hand, so those two count as one.
 function mainReason(subject) {
   const change = difference(subject.order, subject.previous_order), moved = term => difference(term.now, term.before) ?? 0;
-  const [term] = orderTerms(subject).filter(own => moved(own) * change > 0).sort((a, b) => Math.abs(moved(b)) - Math.abs(moved(a)));
-  return term ? `${number(Math.abs(moved(term)))} ${change > 0 ? term.more : term.less}`.trim() : "";
+  if (subject.by_order_days / change > 0.5) return change > 0 ? "it is an order day" : "it is no order day";
+  const terms = orderTerms(subject), held = terms.filter(({ name }) => POSITION.includes(name));
+  const position = { more: "less on hand and on order", less: "more on hand and on order", before: 0, now: sum(held.map(moved)) };
+  const [term] = [...terms.filter(own => !held.includes(own)), position].filter(own => moved(own) * change > 0)
+    .sort((a, b) => Math.abs(moved(b)) - Math.abs(moved(a)));
+  return term ? `${number(Math.abs(moved(term)))} ${change > 0 ? term.more : term.less}` : "";
 }
 
 function whyItChanged(subject) {
@@ -56,7 +61,7 @@ function stepName(subject, step) {
 
 function orderFacts(subject) {
   const own = subject.ordering, reach = own.passed + own.lead_time + own.review_period, { unrounded_quantity: wanted } = own;
-  const before = known(subject.previous_order) && scope.since > 0 && scope.since < scope.recent
+  const before = known(subject.previous_order) && !subject.by_order_days && scope.since > 0 && scope.since < scope.recent
     ? ` (${scope.before}'s: ${stepName(subject, reach - scope.since)})` : "";
   const target = known(own.fill_rate) ? `to serve ${percent(own.fill_rate)} of demand`
     : known(own.service_level) ? `a chance of ${number(own.service_level)}% of not running out` : "the least cost";

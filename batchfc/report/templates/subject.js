@@ -26,8 +26,8 @@ const columnName = column => capitalised(column.replace(/_(id|code|no|nr)$/, "")
 const isBare = value => !/\p{L}/u.test(value);
 // A bare code says nothing without the name of its column.
 const titled = (column, value) => isBare(value) ? `${columnName(scope.columns[column])} ${value}` : value;
-// Most of its change on last year is not from what was new or out of stock then.
-const isLikeForLike = subject => !(2 * Math.abs(subject.unmatched) > Math.abs((subject.lately ?? 0) - subject.lately_year_ago));
+// Little of what it sold more than last year is from what was new or out of stock then.
+const isLikeForLike = subject => !(subject.unmatched > (isSeries(subject) ? 0 : subject.lately_year_ago / 4));
 
 function nameOf(subject) {
   const values = isSeries(subject) ? subject.values.slice(0, scope.keys) : subject.values;
@@ -50,12 +50,12 @@ function tiles(parent, subject) {
     ["In money", known(subject.next_value) && money(subject.next_value)],
     [`vs last ${scope.spans.block}`, against(subject.next, subject.last)],
     ["vs last year", against(subject.next, subject.next_year_ago)],
-    [`vs ${scope.before}, over the same ${scope.spans.shared}`, against(subject.previous + subject.moved, subject.previous)],
+    [`vs ${scope.before}${scope.spans.shared === scope.spans.block ? "" : `, ${scope.spans.shared}`}`, against(subject.previous + subject.moved, subject.previous)],
   ], "units");
   tile(parent, `Sold in the last ${scope.spans.lately}`, "lately", number(subject.lately), [
-    ["vs last year", isSeries(subject) && subject.unmatched ? `new or out of stock then (was ${number(subject.lately_year_ago)})`
+    ["vs last year", isSeries(subject) && !isLikeForLike(subject) ? `new or out of stock then (was ${number(subject.lately_year_ago)})`
       : against(subject.lately ?? 0, subject.lately_year_ago) || "not known"],
-    ["Of that, new or back in stock", !isSeries(subject) && subject.unmatched && signed(subject.unmatched)],
+    ["New or back in stock", !isSeries(subject) && subject.unmatched && signed(subject.unmatched)],
     ["Last sold on", isSeries(subject) && (subject.last_sold ?? "no date that is shown")],
     ["Out of stock since", subject.out_since],
   ], "units");

@@ -56,6 +56,6 @@ function supplierView(page, supplier, route) {
     if (rows.length < all.length) add(tools, "a", { href: linkTo("supplier", supplier) }, "Its orders for all stores");
     if (!orders.size) add(body, "p", { class: "card" }, rows.length ? "Nothing is to be ordered from it tonight." : "No series has this supplier.");
     for (const id of [...orders.keys()].sort()) purchaseOrder(body, orders.get(id));
-    if (rows.length) worklistTabs(card(body, "What to look at", "worklists"), supplier, listsAmong(rows), route);
+    if (rows.length) worklistTabs(card(body, "What to look at", "worklists"), supplier, listsAmong(rows), route, "orders");
   }, false);
 }

@@ -78,6 +78,7 @@ function tableRow(section, columns, row) {
     const cell = add(line, "td", format ? { class: "number" } : {});
     if (draw) draw(cell, row);
     else cell.textContent = format ? format(value(row)) : value(row) ?? "";
+    if (/^\d{4}-\d\d-\d\d$/.test(cell.textContent)) cell.classList.add("date");
   }
 }
 

@@ -2,7 +2,7 @@
 // By the keys of worklists.py: a title, what it is ranked by, and its columns.
 const WORKLISTS = {
   moved: ["Changed forecasts", `the change from ${scope.before}'s forecast for the same ${scope.unit}s`, ["stake", "moved", "current", "previous"]],
-  reordered: ["Changed orders", `the change from ${scope.before}'s order`, ["stake", "reordered", "reorderedShare", "order", "previousOrder"]],
+  reordered: ["Changed orders", `the change from ${scope.before}'s order, where both were order days`, ["stake", "reordered", "reorderedShare", "order", "previousOrder"]],
   orders: ["Largest orders", "the order", ["stake", "order", "packs", "supplier", "due", "previousOrder", "onHand", "onOrder"]],
   short: ["Running out", "the sales that will be lost before an order can arrive", ["stake", "shortfall", "onHand", "onOrder", "order"]],
   overdue: ["Overdue orders", "what should have come", ["stake", "overdue", "overdueSince", "supplier", "onHand", "order"]],
@@ -26,10 +26,10 @@ function ranked(rows, key) {
 }
 
 // `lists` has by key the `rows` at hand, and how many are `listed` in all.
-function worklistTabs(section, owner, lists, route) {
+function worklistTabs(section, owner, lists, route, usual = null) {
   const keys = Object.keys(WORKLISTS).filter(key => lists[key]?.listed);
   if (!keys.length) return add(section, "p", { class: "about" }, "Nothing stands out.");
-  const open = tabs(section, "Worklists", keys.map(key => [key, WORKLISTS[key][0]]), route.get("list"), (key, byUser) => {
+  const open = tabs(section, "Worklists", keys.map(key => [key, WORKLISTS[key][0]]), route.get("list") ?? usual, (key, byUser) => {
     const [title, ranking, columns] = WORKLISTS[key], { rows, listed } = lists[key];
     const load = async tell => ranked(await collect("series", (_, numberOf) => known(numberOf(`stake:${key}`)), tell), key);
     if (byUser) remember("list", key);
