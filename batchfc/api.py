@@ -1,10 +1,11 @@
 """The Python interface."""
 
 import io
+import logging
 import time
 import uuid
-from collections.abc import Mapping, Sequence
-from contextlib import AbstractContextManager, nullcontext, suppress
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -12,11 +13,12 @@ from typing import TYPE_CHECKING, Any
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from batchfc.database.writing import export_target, export_to
 from batchfc.engine.run import Outcome, only_warning, run_job
 from batchfc.engine.stages import InProcess, Runner
-from batchfc.errors import BatchfcError, InputError
+from batchfc.errors import BatchfcError, InputError, redact, sentence_of
 from batchfc.folder import Folder
-from batchfc.job import LISTS, Job
+from batchfc.job import LISTS, QUERIES, Job
 from batchfc.job_file import salvaged_path
 from batchfc.store.failures import note_failure
 from batchfc.store.prometheus import report_unusable, write_textfile
@@ -81,17 +83,17 @@ class Tables(Frames):
         return summary_html(self._run.manifest, {"Tables": ", ".join(self)}, self.notices)
 
 
-def run(job: Job | Mapping[str, Any] | str | Path | None = None, **settings: Any) -> RunResult:
-    """Run a job, given as a `Job`, a mapping or a TOML file, on a Dask cluster. `settings` override it.
+def run(job: "Job | Mapping[str, Any] | str | Path | Any | None" = None, **settings: Any) -> RunResult:
+    """Run a job, given as a `Job`, a mapping or a TOML file, on a Dask cluster. `settings` override it, and
+    the sales and any other file may be frames among those.
 
     Raises `InputError` or `RunError`. A run that a quality gate holds back returns normally.
     """
-    if isinstance(job, str | Path):
-        job = nightly_job(job, settings)
-    else:
-        given = job.model_dump(exclude_defaults=True) if isinstance(job, Job) else job or {}
-        job = nightly_job(None, {**given, **settings})
-    outcome = run_on_cluster(job)
+    given = job.model_dump(exclude_defaults=True) if isinstance(job, Job) else job if isinstance(job, Mapping) else {}
+    file = job if isinstance(job, str | Path) else None
+    settings = {**given, **settings} | ({"input": job} if _is_frame(job) else {})
+    with _stored({name: own for name, own in settings.items() if name in QUERIES and _is_frame(own)}) as (paths, _):
+        outcome = run_on_cluster(nightly_job(file, settings | paths))
     manifest = outcome.run.manifest
     return RunResult(
         outcome.run.id, str(outcome.run.folder), not outcome.unpublished, tuple(manifest["held_back"]), manifest
@@ -102,13 +104,13 @@ def nightly_job(file: str | Path | None, settings: Mapping[str, Any]) -> Job:
     """The job of a run. If it is unusable, that is noted."""
     try:
         return Job.from_file(file, **settings) if file else Job(**settings)
-    except InputError:
-        note_unusable(file, settings)
+    except InputError as error:
+        note_unusable(file, settings, error)
         raise
 
 
-def note_unusable(file: str | Path | None, settings: Mapping[str, Any]) -> None:
-    """Tell the Prometheus file and the output folder that a run could not begin, or they would still show yesterday's.
+def note_unusable(file: str | Path | None, settings: Mapping[str, Any], error: InputError) -> None:
+    """Tell the Prometheus file, the output folder and the webhook that a run could not begin, for this `error`.
     They are found in the `settings`, or in what can be read of the job `file`."""
     report_unusable(file, settings)
     out, options = (
@@ -117,6 +119,21 @@ def note_unusable(file: str | Path | None, settings: Mapping[str, Any]) -> None:
     )
     note_failure(str(out) if out else None, options if isinstance(options, Mapping) else {}, settings.get("as_of"))
     _refresh_after_failure(str(out) if out else None, options if isinstance(options, Mapping) else {})
+    webhook = settings.get("webhook") or (salvaged_path(file, "webhook") if file else None)
+    _tell(str(webhook) if webhook else None, str(out) if out else None, None, str(error))
+
+
+def _tell(webhook: str | None, out: str | None, outcome: Outcome | None, failure: str | None) -> None:
+    """Gives the log and any webhook a run's outcome."""
+    from batchfc.report.webhook import message_of, post
+
+    with only_warning("tell of its outcome"):
+        message = message_of(out, outcome, failure)
+        facts = {name: value for name, value in message.items() if name not in ("text", "state")}
+        logging.getLogger("batchfc").info(
+            "%s", message["text"].partition("\n")[0], extra={"event": message["state"]} | facts
+        )
+        post(webhook, message)
 
 
 def _refresh_after_failure(out: str | None, options: Mapping[str, Any]) -> None:
@@ -132,15 +149,19 @@ def run_on_cluster(job: Job, workers: Runner | None = None) -> Outcome:
     """On the job's cluster, unless `workers` are at hand."""
     from batchfc.engine.cluster import dask_runner
 
-    began, outcome, code = time.perf_counter(), None, 1
+    began, outcome, code, failure = time.perf_counter(), None, 1, None
     try:
+        if job.export_to:
+            export_target(job.export_to)
         runner: AbstractContextManager[Runner] = nullcontext(workers) if workers else dask_runner(job)
         outcome = run_job(job, runner, _write_report if job.report else None)
         code = outcome.exit_code
         if job.report or outcome.run.output.folder.has(REPORT):
             refresh_reports(outcome.run.output)
-    except BatchfcError as error:
-        code = error.exit_code
+        if job.export_to and not outcome.unpublished:
+            _export(job, outcome.run)
+    except BaseException as error:
+        code, failure = error.exit_code if isinstance(error, BatchfcError) else 1, sentence_of(error)
         raise
     finally:
         if not outcome:
@@ -148,7 +169,20 @@ def run_on_cluster(job: Job, workers: Runner | None = None) -> Outcome:
         if job.prometheus:
             published = bool(outcome and not outcome.unpublished)
             write_textfile(job, code, time.perf_counter() - began, outcome.run if outcome else None, published)
+        _tell(job.webhook, job.out, outcome, failure)
     return outcome
+
+
+def _export(job: Job, published: Run) -> None:
+    try:
+        rows = export_to(export_target(job.export_to or ""), published, job.export_prefix)
+    except BatchfcError as error:
+        raise type(error)(
+            f"The run {published.id} is published, but not exported; batchfc export does that. {error}"
+        ) from None
+    logging.getLogger("batchfc").info(
+        "Wrote %s rows to %s.", f"{rows:,}", redact(job.export_to or ""), extra={"event": "exported"}
+    )
 
 
 def _write_report(finished: Run, workers: Runner) -> None:
@@ -170,20 +204,33 @@ def forecast(frame: "pd.DataFrame | Any", future: "pd.DataFrame | Any | None" = 
 
     A frame is of pandas, pyarrow or polars; the tables are of pandas. Any other file may be a frame too.
     """
-    scratch = Folder.at(f"memory://batchfc-{uuid.uuid4().hex}")
-    try:
-        paths = {"input": _store(frame, scratch, "frame"), "out": f"memory://{scratch.file('out')}"}
-        paths |= {"future": _store(future, scratch, "future")} if future is not None else {}
-        lists = [name for name in LISTS if not isinstance(settings.get(name), str | Path | None)]
-        paths |= {name: _store(settings[name], scratch, name) for name in lists}
-        finished = run_job(Job(**settings | paths), nullcontext(InProcess())).run
+    frames = {"input": frame} | ({} if future is None else {"future": future})
+    frames |= {name: settings[name] for name in LISTS if not isinstance(settings.get(name), str | Path | None)}
+    with _stored(frames) as (paths, scratch):
+        job = Job(**settings | paths | {"out": f"memory://{scratch.file('out')}"})
+        finished = run_job(job, nullcontext(InProcess())).run
         tables = Tables({name: _frame(finished.table(name)) for name in finished.tables})
         said = [*finished.manifest["notices"], *(f"Suspect: {reason}." for reason in finished.manifest["held_back"])]
         tables.notices = [_without_paths(notice, scratch) for notice in said]
         tables._run = finished.in_memory()
         return tables
+
+
+def _is_frame(value: Any) -> bool:
+    return type(value).__name__ in ("DataFrame", "LazyFrame") or hasattr(value, "__arrow_c_stream__")
+
+
+@contextmanager
+def _stored(frames: Mapping[str, Any]) -> Iterator[tuple[dict[str, str], Folder]]:
+    """Gives the `frames` as files in memory, by their settings, and the folder of those. Errors name no such file."""
+    scratch = Folder.at(f"memory://batchfc-{uuid.uuid4().hex}")
+    try:
+        yield (
+            {name: _store(own, scratch, "frame" if name == "input" else name) for name, own in frames.items()},
+            scratch,
+        )
     except InputError as error:
-        raise InputError(_without_paths(str(error), scratch)) from None
+        raise type(error)(_without_paths(str(error), scratch)) from error.__cause__
     finally:
         scratch.remove("")
 

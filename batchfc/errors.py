@@ -50,3 +50,12 @@ def suggestion(word: str, choices: Iterable[str]) -> str:
 def redact(text: str) -> str:
     """`text` without the passwords and signed query strings of the URLs in it."""
     return _QUERY.sub(r"\1?***", _USER_INFO.sub("***@", text))
+
+
+def sentence_of(error: BaseException) -> str:
+    """Returns what a user is told of any error."""
+    if isinstance(error, KeyboardInterrupt):
+        return "Stopped before the end. The published run is untouched, and --resume finishes an interrupted one."
+    if isinstance(error, BatchfcError):
+        return str(error)
+    return f"{type(error).__name__}: {error}. Run again with --verbose for the traceback."

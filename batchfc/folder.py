@@ -54,6 +54,10 @@ class Folder:
     def file(self, name: str) -> str:
         return posixpath.join(self.path, name)
 
+    def resolved(self) -> "Folder":
+        """Returns it under its name without links."""
+        return Folder(self.fs, os.path.realpath(self.path)) if self.is_local else self
+
     def make(self) -> "Folder":
         if self.is_local:
             os.makedirs(self.path, exist_ok=True)

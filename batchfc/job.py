@@ -41,10 +41,14 @@ LEAST_PERCENT, MOST_PERCENT = 2, 99.9
 """Of a service level or a fill rate. A smaller number was meant as a share."""
 LISTS = ("attributes", "events", "overrides", "stock", "open_orders", "suppliers")
 """The settings that name a list that goes with the sales."""
+QUERIES = {"input": "query"} | {name: f"{name}_query" for name in ("future", *LISTS)}
+"""For each file that may be a database, the setting that holds its query."""
 RUN_ID = re.compile(r"[A-Za-z0-9][A-Za-z0-9._:+-]{0,119}")
+_BROKEN_PASSWORD = re.compile(r"postgres[\w+]*://[^?]*([/@\s'\"#\[]|%(?![0-9a-fA-F]{2})|\?(?!\w+=))[^=]*@", re.I)
 
 COLUMNS, FILES, CALENDAR, MODEL, DRIVERS = "columns", "files", "calendar", "model", "drivers"
 GROUPS, ORDERING, PLACES, CLUSTER, OPERATIONS = "groups", "ordering", "input and output", "cluster", "operations"
+DATABASES = "databases"
 RESULT_GROUPS = (COLUMNS, FILES, CALENDAR, MODEL, DRIVERS, GROUPS, ORDERING)
 """The groups of settings that shape the numbers. The others may differ on --resume."""
 
@@ -53,18 +57,35 @@ def _setting(group: str, default: Any, metavar: str, text: str, **limits: Any) -
     return Field(default, description=text, json_schema_extra={"group": group, "metavar": metavar}, **limits)
 
 
+def _list_query(name: str) -> Any:
+    return _setting(DATABASES, None, "SQL", f"the same for --{name}, which by default is that database too")
+
+
 class Job(BaseModel):
     """The settings of a run. Immutable; a wrong or unknown setting raises `InputError`."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", coerce_numbers_to_str=True)
 
-    input: Paths = _setting(PLACES, (), "INPUT", "files, folders, globs or URLs of sales")
+    input: Paths = _setting(PLACES, (), "INPUT", "files, folders, globs or URLs of sales; a database; or - for stdin")
     out: Location | None = _setting(PLACES, None, "DIR", "the output folder")
     storage_options: dict[str, Any] = Field(
         {},
         repr=False,
         description="fsspec options for URLs, as JSON; never logged or stored",
         json_schema_extra={"group": PLACES, "metavar": "JSON"},
+    )
+
+    query: str | None = _setting(DATABASES, None, "SQL", "a SELECT or a table's name, where INPUT is a database")
+    future_query: str | None = _list_query("future")
+    attributes_query: str | None = _list_query("attributes")
+    events_query: str | None = _list_query("events")
+    overrides_query: str | None = _list_query("overrides")
+    stock_query: str | None = _list_query("stock")
+    open_orders_query: str | None = _list_query("open-orders")
+    suppliers_query: str | None = _list_query("suppliers")
+    export_to: Location | None = _setting(DATABASES, None, "URL", "after publishing, write the tables to this database")
+    export_prefix: str = _setting(
+        DATABASES, "batchfc_", "NAME", "how their names begin there", pattern=r"^[a-z][a-z0-9_]{0,39}$"
     )
 
     id: Names = _setting(COLUMNS, (), "A[,B]", "the id columns (default: recognised; 'none' for one series)")
@@ -254,12 +275,27 @@ class Job(BaseModel):
         OPERATIONS, "auto", "", "progress on stderr; auto is a bar on a terminal, else plain lines"
     )
     prometheus: Location | None = _setting(OPERATIONS, None, "FILE", "write the run's counts and times here")
+    webhook: str | None = Field(
+        None,
+        repr=False,
+        description="post the outcome there, as JSON (default: BATCHFC_WEBHOOK); never logged or stored",
+        json_schema_extra={"group": OPERATIONS, "metavar": "URL"},
+    )
 
     def __init__(self, **settings: Any) -> None:
+        first = settings["input"][:1] if isinstance(settings.get("input"), list | tuple) else [settings.get("input")]
+        for name, query in QUERIES.items():
+            if settings.get(query) and not settings.get(name) and any(first):
+                settings[name] = first[0]
         try:
             super().__init__(**settings)
         except ValidationError as error:
             raise InputError(_explain(error.errors()[0])) from None
+
+    def __repr__(self) -> str:
+        return redact(super().__repr__())
+
+    __str__ = __repr__
 
     @classmethod
     def from_file(cls, path: str | Path, **overrides: Any) -> Self:
@@ -336,6 +372,18 @@ class Job(BaseModel):
         return self
 
     @model_validator(mode="after")
+    def _check_secrets(self) -> Self:
+        """These messages do not repeat the value."""
+        for location in (*self.input, self.future, self.export_to, *(getattr(self, name) for name in LISTS)):
+            if _BROKEN_PASSWORD.match(location or ""):
+                raise ValueError(
+                    "A database's URL has a special character before its @. Percent-encode it, or use PGPASSWORD"
+                )
+        if self.webhook and not self.webhook.lower().startswith(("http://", "https://")):
+            raise ValueError("--webhook must be a URL of http or https")
+        return self
+
+    @model_validator(mode="after")
     def _check_target(self) -> Self:
         cost = "holding_cost" if self.holding_cost else "shortage_cost"
         if len(targets := [flag(name) for name in ("service_level", "fill_rate", cost) if getattr(self, name)]) > 1:
@@ -361,7 +409,7 @@ class Job(BaseModel):
 
     def public_settings(self) -> dict[str, Any]:
         """The settings as JSON values, safe to log and to store."""
-        settings = self.model_dump(mode="json", exclude={"storage_options"})
+        settings = self.model_dump(mode="json", exclude={"storage_options", "webhook"})
         settings["input"] = [redact(path) for path in self.input]
         return {name: redact(value) if isinstance(value, str) else value for name, value in settings.items()}
 
@@ -402,8 +450,10 @@ def _explain(problem: Any) -> str:
     if problem["type"] == "extra_forbidden":
         keys = [field.replace("_", "-") for field in Job.model_fields]
         return f"There is no setting '{name.replace('_', '-')}'.{suggestion(name, keys)}"
+    if name == "webhook":
+        return "--webhook must be a URL."
     if name == "storage_options":
         return "--storage-options must be a table of fsspec options."
     if name.endswith("order") and problem["type"] in ("missing", "too_long"):
         return f"{flag(name)} takes three numbers, such as 1,0,1."
-    return f"{flag(name)} cannot be {problem['input']!r}: {reason[0].lower()}{reason[1:]}."
+    return redact(f"{flag(name)} cannot be {problem['input']!r}: {reason[0].lower()}{reason[1:]}.")

@@ -9,7 +9,9 @@ from typing import Any
 from batchfc.errors import InputError
 
 _PATH_SETTING = re.compile(
-    r"^\s*(input|out|future|events|attributes|stock|prometheus|tls[-_]\w+)\s*=\s*(\[[^\]]*\]|.*)", re.MULTILINE
+    r"^\s*(input|out|future|events|attributes|overrides|stock|open[-_]orders|suppliers|export[-_]to|prometheus|webhook"
+    r"|tls[-_]\w+)\s*=\s*(\[[^\]]*\]|.*)",
+    re.MULTILINE,
 )
 """The settings that hold paths, with their values."""
 

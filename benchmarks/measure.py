@@ -58,7 +58,7 @@ def batchfc(*arguments: object, one_core: bool = False, env: dict[str, str] | No
     return measure([sys.executable, "-m", "batchfc", *arguments], one_core, env)
 
 
-def job(source: Path, out: Path, *flags: object, workers: int = 1) -> tuple[Measured, dict[str, Any]]:
+def job(source: Path | str, out: Path, *flags: object, workers: int = 1) -> tuple[Measured, dict[str, Any]]:
     """A whole run into a fresh folder, on one core if it has one worker; and its manifest."""
     measured = batchfc("run", source, "--out", out, "--workers", workers, *flags, one_core=workers == 1)
     return measured, json.loads((out / "latest/manifest.json").read_text())

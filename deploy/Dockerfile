@@ -4,7 +4,7 @@ FROM python:3.11-slim
 # libgomp is LightGBM's OpenMP runtime.
 RUN apt-get update && apt-get install -y --no-install-recommends libgomp1 && rm -rf /var/lib/apt/lists/*
 COPY . /src
-RUN pip install --no-cache-dir --constraint /src/constraints.txt "/src[s3,delta]" && rm -rf /src
+RUN pip install --no-cache-dir --constraint /src/constraints.txt "/src[s3,delta,database]" && rm -rf /src
 
 RUN useradd --create-home --uid 10001 batchfc && install -d -o batchfc /data
 USER 10001

@@ -1,12 +1,11 @@
 # A scheduler and two workers on one host, and a run on them:
+#   docker compose -f deploy/compose.yaml build
 #   DATA=/srv/sales docker compose -f deploy/compose.yaml run --rm job
 # DATA holds sales/ and receives out/; user 10001 must be able to write there.
 # No port is published, because a scheduler runs any code that it is sent.
 x-batchfc: &batchfc
   image: batchfc
-  build:
-    context: ..
-    dockerfile: deploy/Dockerfile
+  pull_policy: never
   init: true
   volumes:
     - ${DATA:-./data}:/data
@@ -14,6 +13,11 @@ x-batchfc: &batchfc
 services:
   scheduler:
     <<: *batchfc
+    # Only this service builds the image. Several that built one tag at once could fail.
+    build:
+      context: ..
+      dockerfile: deploy/Dockerfile
+    pull_policy: build
     command: [dask, scheduler, --no-dashboard]
     restart: unless-stopped
 

@@ -124,9 +124,9 @@ def ends(process, code=0, seconds=180):
     return process.output()
 
 
-def program(*names):
+def program(*names, package=None):
     """The path of the first that is installed. Without one a test is skipped, or in CI fails."""
     if not (path := next(filter(None, map(shutil.which, names)), None)):
         assert not os.environ.get("CI"), f"{names[0]} is not installed"
-        pytest.skip(f"{names[0]} is not installed; on Debian, apt-get install {names[0]}")
+        pytest.skip(f"{names[0]} is not installed; on Debian, apt-get install {package or names[0]}")
     return path

@@ -26,9 +26,16 @@ IN_WORDS: dict[Gate, str] = {
 """What each gate means to a planner."""
 
 
+def gate_of(reason: str) -> str:
+    """Returns the gate or the limit behind a reason to hold a run back."""
+    return re.findall(r"--(?:accept |(?=max-))([a-z-]+)", reason)[-1]
+
+
 def without_flags(reason: str) -> str:
     """Returns a reason to hold a run back as a sentence for a planner."""
-    text = re.sub(r"(\. If that is right, give|, more than) --.*", "", reason, flags=re.DOTALL)
+    text = re.sub(
+        r", more than --max-\S+ \S+$", ", which is beyond its limit", reason.split(". If that is right, give --")[0]
+    )
     return f"{text[:1].upper()}{text[1:]}."
 
 

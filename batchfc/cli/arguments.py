@@ -67,7 +67,7 @@ def parse(argv: Sequence[str]) -> tuple[str, dict[str, Any]]:
 def salvaged(argv: Sequence[str]) -> dict[str, Any]:
     """Returns where a run was to write, from a command line that cannot be parsed. An absent flag is None."""
     parser = _Parser(add_help=False, allow_abbrev=False)
-    for name in ("--job", "--out", "--prometheus", "--as-of"):
+    for name in ("--job", "--out", "--prometheus", "--as-of", "--webhook"):
         parser.add_argument(name, nargs="?")
     return vars(parser.parse_known_args(argv)[0])
 
@@ -85,7 +85,9 @@ def _add_own(parser: argparse.ArgumentParser, command: str) -> None:
     elif command == "compile":
         _add_settings(parser, ["workers"])
     elif command in READING:
-        parser.add_argument("input", nargs="*", metavar="INPUT", help="files, folders, globs or URLs of sales")
+        parser.add_argument(
+            "input", nargs="*", metavar="INPUT", help="files, folders, globs or URLs of sales; a database; or -"
+        )
         parser.add_argument(
             "--job", metavar="FILE.toml", help="settings from a file, under the flags' names; flags win"
         )
@@ -122,7 +124,10 @@ def _add_own(parser: argparse.ArgumentParser, command: str) -> None:
             parser.add_argument("--table", choices=["totals", "forecasts", "aggregates"], help="(default: totals)")
             _add_settings(parser, ["delimiter", "encoding", "decimal", "date_format"])
         if command == "export":
-            parser.add_argument("--to", "--out", metavar="FILE", help="a .csv or .xlsx file (default: CSV on stdout)")
+            parser.add_argument(
+                "--to", "--out", metavar="FILE", help="a .csv or .xlsx file, or a database (default: CSV on stdout)"
+            )
+            _add_settings(parser, ["export_prefix"])
             parser.add_argument(
                 "--format", choices=["csv", "xlsx"], help="the format (default: as the file's name ends)"
             )

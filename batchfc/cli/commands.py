@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import Any
 
 from batchfc.errors import InputError
-from batchfc.job import Job
+from batchfc.job import Job, flag
 
 Options = dict[str, Any]
 StartLogging = Callable[[str], None]
@@ -53,20 +53,24 @@ def demo(options: Options, start_logging: StartLogging) -> int:
 
 def check(options: Options, start_logging: StartLogging) -> int:
     from batchfc.engine.inspection import check_input
+    from batchfc.engine.snapshot import passing_snapshot
     from batchfc.report.terminal import check_summary
 
-    print(check_summary(check_input(_job(options))))
+    with passing_snapshot(_job(options)) as job:
+        print(check_summary(check_input(job)))
     return 0
 
 
 def explain(options: Options, start_logging: StartLogging) -> int:
     from batchfc.engine.inspection import explain_series, job_of_run
+    from batchfc.engine.snapshot import passing_snapshot
     from batchfc.store.runs import open_run
 
     series, html, folder = (options.pop(name, None) for name in ("series", "html", "run"))
     job = _job(options)
     earlier = open_run(folder, job.storage_options, job.run_id) if folder else None
-    found = explain_series(job_of_run(earlier, job) if earlier else job, series, earlier)
+    with passing_snapshot(job_of_run(earlier, job) if earlier else job) as job:
+        found = explain_series(job, series, earlier)
     from batchfc.report.explanation import explanation, explanation_page
     from batchfc.report.terminal import render_sections
 
@@ -102,12 +106,14 @@ def what_if(options: Options, start_logging: StartLogging) -> int:
 def replay(options: Options, start_logging: StartLogging) -> int:
     from batchfc.engine.cluster import dask_runner
     from batchfc.engine.replay import replay as replay_orders
+    from batchfc.engine.snapshot import passing_snapshot
     from batchfc.report.replay import replay_summary
 
     reviews, sample = options.pop("reviews"), options.pop("sample")
     job = _job(options)
     start_logging(job.log_format)
-    found = replay_orders(job, reviews, sample, dask_runner(job))
+    with passing_snapshot(job) as local:
+        found = replay_orders(local, reviews, sample, dask_runner(job))
     start_logging(job.log_format)
     print(replay_summary(found, own_terms=bool(job.stock)))
     return 0
@@ -156,6 +162,8 @@ def runs(options: Options, start_logging: StartLogging) -> int:
 
 
 def export(options: Options, start_logging: StartLogging) -> int:
+    from batchfc.database.connection import Database
+    from batchfc.database.writing import export_to
     from batchfc.report.export import export_run
     from batchfc.report.order_export import Choice, export_orders
     from batchfc.report.text import printable
@@ -163,6 +171,14 @@ def export(options: Options, start_logging: StartLogging) -> int:
     from batchfc.store.runs import open_run
 
     finished = open_run(options["folder"], options.get("storage_options"), options.get("run_id"))
+    if database := Database.at(options.get("to", ""), new="format" not in options):
+        if other := sorted(options.keys() & {"table", "format", "wide", "supplier", "store", "by_supplier"}):
+            raise InputError(f"A database gets all the tables, so {flag(other[0])} does not go with it.")
+        prefix = Job(
+            export_to=options["to"], **{name: options[name] for name in options.keys() & {"export_prefix"}}
+        ).export_prefix
+        print(printable(f"Wrote {export_to(database, finished, prefix):,} rows of the run {finished.id} to {database}"))
+        return 0
     choice = Choice(options.get("supplier"), options.get("store"), options.get("by_supplier", False))
     table = options.get("table", "forecasts" if choice == Choice() else "orders")
     named = "run_id" in options or os.path.basename(options["folder"].rstrip("/")) == finished.id

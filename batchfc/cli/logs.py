@@ -39,6 +39,7 @@ _STAGES = {
     "check": "Checking",
 }
 QUIET_SECONDS = 10
+_OF_AN_OUTCOME = ("run_id", "reasons", "gates", "totals", "report")
 
 
 def _print_traceback(record: logging.LogRecord) -> None:
@@ -53,8 +54,14 @@ class _Lines(logging.Handler):
         self.as_json, self.said = as_json, ("", 0.0)
 
     def emit(self, record: logging.LogRecord) -> None:
-        fields = {key: getattr(record, key) for key in ("event", "stage", "done", "total") if hasattr(record, key)}
+        fields = {
+            key: getattr(record, key)
+            for key in ("event", "stage", "done", "total", *_OF_AN_OUTCOME)
+            if hasattr(record, key)
+        }
         message = redact(record.getMessage())
+        if "totals" in fields and not self.as_json:  # the closing summary says it
+            return
         if stage := fields.get("stage"):
             finished = fields["done"] == fields["total"] and stage == "fit"
             if stage == self.said[0] and record.created - self.said[1] < QUIET_SECONDS and not finished:
@@ -89,6 +96,8 @@ class _Bar(logging.Handler):
             self.progress.update(
                 self.task, description=_STAGES[stage], completed=vars(record)["done"], total=vars(record)["total"]
             )
+            return
+        if hasattr(record, "totals"):
             return
         failed = record.levelno >= logging.ERROR
         text = printable(redact(f"{'error' if failed else 'note'}: {record.getMessage()}"))

@@ -14,7 +14,7 @@ from typing import Any
 
 from batchfc.cli.arguments import parse, salvaged
 from batchfc.cli.logs import logging_to_stderr
-from batchfc.errors import BatchfcError, InputError, redact
+from batchfc.errors import BatchfcError, InputError, redact, sentence_of
 
 
 def script() -> int:
@@ -51,7 +51,7 @@ def main(argv: Sequence[str] | None = None) -> int:
                 start_logging("plain")
             if verbose:
                 print(redact(traceback.format_exc()), file=sys.stderr)
-            logging.getLogger("batchfc").error("%s", _sentence(error))
+            logging.getLogger("batchfc").error("%s", sentence_of(error))
             return error.exit_code if isinstance(error, BatchfcError) else 1
 
 
@@ -59,18 +59,10 @@ def _parsed(argv: Sequence[str]) -> tuple[str, dict[str, Any]]:
     """As `parse`. A run whose flags are wrong is a night that has failed."""
     try:
         return parse(argv)
-    except InputError:
+    except InputError as error:
         if argv and argv[0] == "run":
             from batchfc.api import note_unusable
 
             given = salvaged(argv)
-            note_unusable(given.pop("job"), given)
+            note_unusable(given.pop("job"), given, error)
         raise
-
-
-def _sentence(error: BaseException) -> str:
-    if isinstance(error, KeyboardInterrupt):
-        return "Stopped before the end. The published run is untouched, and --resume finishes an interrupted one."
-    if isinstance(error, BatchfcError):
-        return str(error)
-    return f"{type(error).__name__}: {error}. Run again with --verbose for the traceback."

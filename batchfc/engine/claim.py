@@ -16,7 +16,10 @@ from batchfc.store.runs import MANIFEST, STARTED, WORK, Output
 log = logging.getLogger("batchfc")
 
 Record = dict[str, Any]
-"""When a run began, and on what: `started`, `version`, `settings` and the input's `fingerprint`."""
+"""When a run began, and on what: `started`, `version`, `settings` the `fingerprint` of its files, and whether
+it reads a `snapshot`."""
+SNAPSHOT_LASTS = dt.timedelta(hours=12)
+"""Nothing shows that a database has changed. So an older run on one is not resumed, as it is of another night."""
 GATES = ("accept", "max_failed", "max_age", "max_series_drop", "max_wape")
 
 
@@ -67,7 +70,7 @@ def _resumed(job: Job, output: Output, run_id: str, record: Record) -> Record | 
     if finished and finished.manifest["held_back"] and not output.was_published(run_id):
         settings = job.public_settings()
         gates = [name for name in GATES if finished.manifest["settings"][name] != settings[name]]
-        changed = changed or ", ".join(map(flag, gates))
+        changed = changed or ", ".join(map(flag, gates)) or "the database may have" * record["snapshot"]
     if earlier and not changed:
         _check_settings(run_id, earlier, record)
         log.info("Resuming the run %s.", run_id, extra={"event": "notice"})
@@ -81,11 +84,14 @@ def _resumed(job: Job, output: Output, run_id: str, record: Record) -> Record | 
 def _changed(earlier: Record, record: Record) -> str:
     if earlier["fingerprint"] != record["fingerprint"]:
         return "the input"
+    age = dt.datetime.fromisoformat(record["started"]) - dt.datetime.fromisoformat(earlier["started"])
+    if record["snapshot"] and age > SNAPSHOT_LASTS:
+        return "the database may have"
     return "the version of batchfc" if earlier["version"] != record["version"] else ""
 
 
 def _check_settings(run_id: str, earlier: Record, record: Record) -> None:
-    if changed := [flag(name) for name, value in record["settings"].items() if earlier["settings"][name] != value]:
+    if changed := [flag(name) for name, value in record["settings"].items() if earlier["settings"].get(name) != value]:
         raise InputError(
             f"Cannot resume the run {run_id}: {', '.join(changed)} changed. Start a new run without --resume."
         )

@@ -24,6 +24,7 @@ from batchfc.engine.notices import row_notices
 from batchfc.engine.plan import Plan
 from batchfc.engine.reading import keep_end, read_input
 from batchfc.engine.run import locations_of
+from batchfc.engine.snapshot import fleeting_inputs
 from batchfc.engine.stages import (
     InProcess,
     Progress,
@@ -116,7 +117,7 @@ def job_of_run(run: Run, given: Job) -> Job:
             f"The run {run.id} was made by batchfc {version}. This is what {batchfc.__version__} makes of its input, "
             "so the numbers may differ from the run's."
         )
-    if current_state(job) == run.manifest["fingerprint"]:
+    if current_state(job, [own.setting for own in fleeting_inputs(job)]) == run.manifest["fingerprint"]:
         return job
     Progress(InProcess()).say(
         f"The input has changed since the run {run.id}. Rows after its last date are left out; "

@@ -25,12 +25,13 @@ from batchfc.engine.lists import InputFacts
 from batchfc.engine.notices import row_notices
 from batchfc.engine.plan import END, EVENTS, Earlier, Plan
 from batchfc.engine.reading import read_input
+from batchfc.engine.snapshot import fleeting_inputs, with_snapshot
 from batchfc.engine.stages import Progress, Runner, learn_from_panel, write_tables
 from batchfc.errors import BatchfcError, InputError, RunError, UnsteadyInput, redact
 from batchfc.folder import Folder
 from batchfc.ingest.facts import Facts
 from batchfc.ingest.inputs import Input, current_state, find_inputs, state_of
-from batchfc.job import LISTS, Job, flag
+from batchfc.job import LISTS, QUERIES, Job, flag
 from batchfc.store.failures import FAILED, is_backfill, note_failure
 from batchfc.store.runs import FINGERPRINT, MANIFEST, WORK, Output, Run, now
 from batchfc.store.schemas import FORMAT_VERSION, tables_of
@@ -76,14 +77,18 @@ def _run_job(
         ]
     ):
         raise InputError(f"{flag(terms[0])} is for orders, which need the stock. Name its file with --stock.")
-    output = Output(Folder.at(job.out, job.storage_options))
+    out, output = job.out.rstrip("/"), Output(Folder.at(job.out, job.storage_options))
     output.check_usable()
-    inputs = find_inputs(job)
+    fleeting = fleeting_inputs(job)
+    inputs = [] if fleeting else find_inputs(job)
+    job = job if all(own.database for own in fleeting) else job.with_changes(resume=False)
+    queried = [name for own in fleeting for name in (own.setting, QUERIES[own.setting])]
     record = {
         "started": now(),
         "version": batchfc.__version__,
-        "settings": job.result_settings(),
-        "fingerprint": state_of(inputs),
+        "settings": job.result_settings() | {name: job.public_settings()[name] for name in queried},
+        "fingerprint": current_state(job, [own.setting for own in fleeting]) if fleeting else state_of(inputs),
+        "snapshot": bool(fleeting),
     }
     try:
         with ExitStack() as stack:
@@ -91,8 +96,10 @@ def _run_job(
             try:
                 with ExitStack() as cluster:
                     workers = cache(partial(cluster.enter_context, runner))
-                    plan = Plan(job, run_id, output.runs / run_id)
-                    run = output.finished(run_id) or _compute(plan, inputs, output, record, workers)
+                    if not (run := output.finished(run_id)):
+                        local = with_snapshot(job, fleeting, f"{out}/runs/{run_id}")
+                        plan, settings = Plan(local, run_id, output.runs / run_id), job.public_settings()
+                        run = _compute(plan, inputs or find_inputs(local), output, record, settings, workers)
                     if before_publishing:
                         before_publishing(run, workers())
             except InputError:  # nothing to resume: the input or the settings have to change
@@ -146,7 +153,10 @@ def _read_one_state(
     return read
 
 
-def _compute(plan: Plan, inputs: list[Input], output: Output, record: Record, start: Callable[[], Runner]) -> Run:
+def _compute(
+    plan: Plan, inputs: list[Input], output: Output, record: Record, settings: Record, start: Callable[[], Runner]
+) -> Run:
+    """The `settings` are those that the user gave, for the manifest."""
     began, job = time.perf_counter(), plan.job
     workers = start()
     workers.prepare(replace(plan, inputs=tuple(inputs)))
@@ -172,7 +182,7 @@ def _compute(plan: Plan, inputs: list[Input], output: Output, record: Record, st
     found = audit(plan, read, summary, published, record["started"])
     progress.say(*found.notices)
     progress.timings["total"] = round(time.perf_counter() - began, 3)
-    manifest = _manifest(plan, record, facts, summary, progress)
+    manifest = _manifest(plan, record, facts, summary, progress) | {"settings": settings}
     end = None if panel.calendar.unit == "integer" else manifest["panel"]["end_stamp"]
     rival = published.summary.series if published and not is_backfill(job.as_of, published) else None
     failed, wape = summary.statuses.get("failed", 0), summary.percent("abs_error", "abs_actual")
@@ -194,7 +204,6 @@ def _manifest(plan: Plan, record: Record, facts: Facts, summary: Summary, progre
         "started": record["started"],
         "finished": now(),
         "versions": {"batchfc": batchfc.__version__, "python": platform.python_version(), **libraries},
-        "settings": plan.job.public_settings(),
         "inputs": [{"path": file.name, "bytes": file.size} for file in files[:1000]],
         "locations": locations_of(plan.job),
         "fingerprint": record["fingerprint"],

@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+from collections.abc import Collection
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -13,7 +14,7 @@ from batchfc.ingest.readers import Reader, open_reader
 from batchfc.ingest.recognition import future_layout, recognise
 from batchfc.ingest.sources import Source, find_sources
 from batchfc.ingest.survey import Reading, Survey, decide
-from batchfc.job import LISTS, Job
+from batchfc.job import LISTS, QUERIES, Job
 
 TASK_ROWS = 3_000_000
 SHARED_TASKS, LEAST_TASK_ROWS = 8, 500_000
@@ -86,14 +87,18 @@ def state_of(inputs: list[Input]) -> str:
     return _digest([file for source in inputs for file in source.all_files])
 
 
-def current_state(job: Job) -> str:
-    """What `state_of` the job's inputs would be now, from a listing alone."""
-    others = [file for name in (*LISTS, "future") for file in _files_at(getattr(job, name), job)]
-    return _digest(_sales_files(job)[0] + others)
+def current_state(job: Job, without: Collection[str] = ()) -> str:
+    """What `state_of` the job's inputs would be now, from a listing alone. It is `without` the settings whose rows will
+    be in a snapshot."""
+    names = [name for name in (*LISTS, "future") if name not in without]
+    others = [file for name in names for file in _files_at(getattr(job, name), job)]
+    sales = job.with_changes(**dict.fromkeys(QUERIES.values()), **dict.fromkeys(set(without) - {"input"}))
+    return _digest(others if "input" in without else _sales_files(sales)[0] + others)
 
 
 def _digest(files: list[Source]) -> str:
-    return hashlib.sha256(repr([(file.name, file.size, file.version) for file in files]).encode()).hexdigest()
+    states = [(file.name, file.size, file.version) for file in files if not file.copy_of]
+    return hashlib.sha256(repr(states).encode()).hexdigest()
 
 
 def _sales_files(job: Job) -> tuple[list[Source], list[str]]:

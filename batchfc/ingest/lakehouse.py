@@ -3,18 +3,21 @@
 import posixpath
 from collections.abc import Iterable
 from contextlib import suppress
-from typing import Any
+from typing import Any, NamedTuple
 from urllib.parse import unquote
 
 import fsspec
+import numpy as np
 import pyarrow as pa
 
 from batchfc.errors import InputError, RunError, redact
+from batchfc.stats.arrays import Ints
 
 DELTA, HUDI, ICEBERG = "_delta_log", ".hoodie", "metadata"
 """The folders that mark them."""
-HARMLESS_FEATURES = {"timestampNtz", "v2Checkpoint", "vacuumProtocolCheck", "typeWidening", "variantType"}
-"""The reader features of the Delta protocol under which the files that the log lists hold the table's rows."""
+DELETIONS = "deletionVectors"
+HARMLESS_FEATURES = {"timestampNtz", "v2Checkpoint", "vacuumProtocolCheck", "typeWidening", "variantType", DELETIONS}
+"""The reader features of the Delta protocol under which a table can be read from the files that its log lists."""
 _S3_OPTIONS = {
     "key": "aws_access_key_id",
     "secret": "aws_secret_access_key",
@@ -25,6 +28,13 @@ _S3_OPTIONS = {
 """From fsspec's names to deltalake's."""
 
 Partitions = tuple[tuple[str, str | None], ...]
+
+
+class DeltaFile(NamedTuple):
+    constants: Partitions
+    """Its partition values; and a null for every other column, which counts if it was added after the file."""
+    deleted: Ints | None
+    """The places of its rows that have been removed."""
 
 
 def delta_tables(fs: fsspec.AbstractFileSystem, matches: Iterable[str], files: Iterable[str]) -> list[str]:
@@ -57,8 +67,8 @@ def _is_iceberg(fs: fsspec.AbstractFileSystem, folder: str) -> bool:
     return any(".metadata.json" in name for name in fs.ls(f"{folder}/{ICEBERG}", detail=False))
 
 
-def current_files(fs: fsspec.AbstractFileSystem, table: str, options: dict[str, Any]) -> dict[str, Partitions]:
-    """The paths that make up a Delta table now, each with its partition values."""
+def current_files(fs: fsspec.AbstractFileSystem, table: str, options: dict[str, Any]) -> dict[str, DeltaFile]:
+    """Returns the files that make up a Delta table now, by their paths."""
     name = redact(table)
     try:
         from deltalake import DeltaTable
@@ -71,6 +81,7 @@ def current_files(fs: fsspec.AbstractFileSystem, table: str, options: dict[str, 
         )
         _check_readable(name, log)
         actions = pa.table(log.get_add_actions(flatten=True))
+        deleted = _deleted_rows(log) if DELETIONS in (log.protocol().reader_features or ()) else {}
     except DeltaError as error:
         raise InputError(redact(f"Cannot read the log of the Delta table {name}: {error}.")) from None
     except OSError as error:
@@ -82,7 +93,29 @@ def current_files(fs: fsspec.AbstractFileSystem, table: str, options: dict[str, 
         raise InputError(
             f"The Delta table {name} has files outside its folder, as {redact(outside[0])}. Export it first."
         )
-    return {f"{table}/{unquote(path)}": tuple(zip(columns, own)) for path, *own in zip(paths, *values)}
+    nulls = [(field.name, None) for field in log.schema().fields if field.name not in columns]
+    files = {
+        f"{table}/{unquote(path)}": DeltaFile((*zip(columns, own), *nulls), deleted.pop(_plain_path(path), None))
+        for path, *own in zip(paths, *values)
+    }
+    if deleted:
+        raise InputError(f"The Delta table {name} has deleted rows in {min(deleted)}, which its log does not list.")
+    return files
+
+
+def _plain_path(path: str) -> str:
+    """Returns it without escapes, of which a URL has more layers than the log."""
+    return path if (plain := unquote(path)) == path else _plain_path(plain)
+
+
+def _deleted_rows(log: Any) -> dict[str, Ints]:
+    """Returns their places, by the files' plain paths in the table's folder."""
+    root = _plain_path(log.table_uri).removeprefix("file://").rstrip("/")
+    return {
+        _plain_path(path.as_py()).partition(f"{root}/")[2]: np.flatnonzero(~kept.values.to_numpy(zero_copy_only=False))
+        for batch in pa.RecordBatchReader.from_stream(log.deletion_vectors())
+        for path, kept in zip(batch["filepath"], batch["selection_vector"])
+    }
 
 
 def _check_readable(name: str, log: Any) -> None:

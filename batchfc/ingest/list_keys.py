@@ -12,6 +12,7 @@ from batchfc.ingest import names
 from batchfc.ingest.cells import is_blank
 from batchfc.ingest.keys import join_key, split_key
 from batchfc.ingest.lists import TextTable
+from batchfc.ingest.totals import is_total
 
 KeyValues = Mapping[str, pa.Array]
 """By the plain name of each part of the id, in order: the distinct values that it has in the sales."""
@@ -109,7 +110,16 @@ def _same_kind(name: str, key: str) -> bool:
 
 def _split_unique_id(text: TextTable, keys: list[str]) -> None:
     """Replace a column `unique_id`, as the output tables have it, by the parts that the list lacks."""
-    if "unique_id" in keys or (whole := text.columns.pop("unique_id", None)) is None or set(keys) <= set(text.columns):
+    if "unique_id" in keys or (whole := text.columns.pop("unique_id", None)) is None:
+        return
+    if set(keys) <= set(text.columns):
+        if (
+            keys
+            and (
+                alone := without_id({key: text.columns[key] for key in keys}) & ~is_blank(whole) & ~is_total(whole)
+            ).any()
+        ):
+            text.refuse(np.flatnonzero(alone), f": it has a unique_id, but no {' or '.join(keys)}")
         return
     parts = pc.list_value_length(pc.split_pattern(whole, "/")).to_numpy()
     if len(keys) > 1 and (wrong := (parts != len(keys)) & ~is_blank(whole)).any():

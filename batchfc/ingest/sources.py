@@ -3,7 +3,9 @@
 import gzip
 import os
 import posixpath
+import re
 import zipfile
+import zlib
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field, replace
@@ -15,12 +17,15 @@ import fsspec
 from batchfc.errors import InputError, UnsteadyInput, read_error, redact
 from batchfc.folder import locate
 from batchfc.ingest.lakehouse import current_files, delta_tables
-from batchfc.job import Job
+from batchfc.job import QUERIES, Job, flag
+from batchfc.stats.arrays import Ints
 
 PARQUET = (".parquet", ".parq", ".pq")
 WORKBOOK = (".xlsx", ".xlsm", ".xls", ".xlsb", ".ods")
 TEXT = (".csv", ".tsv", ".psv", ".tab", ".gz", ".zip")
 STAGING = ("_temporary", ".spark-staging", ".hive-staging")
+SNAPSHOT, SNAPSHOT_FILE = "_snapshot", rf"({'|'.join(QUERIES)})\.(?:parquet|stdin)"
+"""A run's folder for its copies of what was no file, and their names."""
 MAX_PACKING_RATIO, SMALL_UNPACKED = 200, 2**28
 """A compressed file that unpacks to more than 256 MiB may grow at most 200-fold; sales grow 5- to 40-fold."""
 
@@ -34,9 +39,18 @@ class Source:
     """What changes when the file does: its ETag or modification time."""
     member: str | None = None
     partitions: tuple[tuple[str, str | None], ...] = ()
+    deleted: Ints | None = field(default=None, repr=False, compare=False)
+    """The places of the rows that its Delta table has removed."""
+
+    @property
+    def copy_of(self) -> str | None:
+        """The setting whose rows it holds, if it is in a snapshot. It then never changes."""
+        return found[1] if (found := re.search(f"/{SNAPSHOT}/{SNAPSHOT_FILE}$", self.path)) else None
 
     @property
     def name(self) -> str:
+        if setting := self.copy_of:
+            return "The input" if setting == "input" else f"The input of {flag(setting)}"
         return redact(self.path) + (f" ({self.member})" if self.member else "")
 
     @contextmanager
@@ -117,8 +131,9 @@ def _files(location: str, job: Job, excluded: list[str]) -> list[Source]:
                 raise InputError(f"{redact(location)} has been removed from its Delta table. Name the table's folder.")
             continue
         version = next((info[key] for key in ("ETag", "etag", "mtime", "updated", "created") if key in info), "")
-        partitions = current.get(real[name], _partitions(name))
-        sources.append(Source(fs, name, info["size"] or 0, str(version), partitions=partitions))
+        partitions, deleted = current.get(real[name], (_partitions(name), None))
+        version = str(version) if deleted is None else f"{version} without {zlib.crc32(deleted.tobytes())}"
+        sources.append(Source(fs, name, info["size"] or 0, version, partitions=partitions, deleted=deleted))
     return sources
 
 

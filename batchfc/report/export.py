@@ -27,7 +27,9 @@ Rows = Iterator[Sequence[Any]]
 
 def export_run(run: Run, table: str, wide: bool, target: str | None, kind: str | None) -> int:
     """Write to `target`, or as CSV to stdout, and return the number of rows."""
-    return write_sheets({table: _wide_rows(run) if wide else long_rows(readable_parts(run, table))}, target, kind)
+    return write_sheets(
+        {table: _wide_rows(run) if wide else long_rows(readable_parts(run, table))}, target, kind, run.id
+    )
 
 
 def export_table(table: pa.Table, name: str, calendar: Calendar, target: str) -> int:
@@ -42,9 +44,12 @@ def format_of(target: str | None, kind: str | None) -> str:
     return kind
 
 
-def write_sheets(sheets: Mapping[str, Rows], target: str | None, kind: str | None) -> int:
-    """Writes the `sheets`, by their titles, and returns the number of their rows. A CSV file has only one."""
+def write_sheets(sheets: Mapping[str, Rows], target: str | None, kind: str | None, run_id: str = "") -> int:
+    """Writes the `sheets`, by their titles, and returns the number of their rows. A CSV file has only one, and any
+    `run_id` as its last column."""
     kind = format_of(target, kind)
+    if run_id and kind == "csv":
+        sheets = {title: _with_run_id(rows, run_id) for title, rows in sheets.items()}
     place = Folder.at(target or ".")
     folder, name = split(place.path)
     try:
@@ -58,6 +63,10 @@ def write_sheets(sheets: Mapping[str, Rows], target: str | None, kind: str | Non
         if isinstance(error, BrokenPipeError):
             raise
         raise InputError(f"Cannot export to {target or 'stdout'}: {error}.") from None
+
+
+def _with_run_id(rows: Rows, run_id: str) -> Rows:
+    return ([*row, run_id if number else "run_id"] for number, row in enumerate(rows))
 
 
 def readable_parts(run: Run, table: str) -> Iterator[pa.Table]:

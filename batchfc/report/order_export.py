@@ -36,7 +36,11 @@ def export_orders(run: Run, table: str, choice: Choice, target: str | None, kind
         parts = [part.filter(pc.greater(part["order_quantity"], 0)) for part in parts]
     rows = pa.concat_tables(parts)
     if not choice.by_supplier:
-        return {target: write_sheets({table: long_rows([_sheet(rows) if table == "orders" else rows])}, target, kind)}
+        return {
+            target: write_sheets(
+                {table: long_rows([_sheet(rows) if table == "orders" else rows])}, target, kind, run.id
+            )
+        }
     if table != "orders" or not target:
         raise InputError("--by-supplier is for the table orders, and needs --to.")
 
@@ -48,7 +52,7 @@ def export_orders(run: Run, table: str, choice: Choice, target: str | None, kind
         return {target: write_sheets(sheets or {table: long_rows([_sheet(rows)])}, target, kind)}
     # The run's id keeps a supplier without an order tonight from being sent last night's file.
     files = {f"{splitext(target)[0]}-{run.id}-{title}.csv": own for title, own in sheets.items()}
-    return {name: write_sheets({table: own}, name, kind) for name, own in files.items()}
+    return {name: write_sheets({table: own}, name, kind, run.id) for name, own in files.items()}
 
 
 def _chosen(run: Run, choice: Choice) -> list[str]:

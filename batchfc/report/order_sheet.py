@@ -3,7 +3,6 @@
 from typing import Any
 
 import numpy as np
-import pyarrow.compute as pc
 
 from batchfc.data.panel import Timeline
 from batchfc.report.scope import Scope
@@ -13,7 +12,7 @@ from batchfc.store.summary import PROBABLY
 
 _FACTS = (
     *("stockout_risk", "stockout_risk_before_arrival", "unrounded_quantity", "lead_time", "review_period"),
-    *("service_level", "fill_rate", "implied_service_level", "min_order", "backorders", "bound_change"),
+    *("service_level", "fill_rate", "implied_service_level", "min_order", "backorders", "bound_change", "order_day"),
 )
 
 
@@ -41,16 +40,11 @@ def order_numbers(source: ShardSource, scope: Scope) -> dict[str, np.ndarray]:
     before, parts, arrivals = (source.earlier(scope.previous, name) for name in ("orders", "parts", "projected_stock"))
     if before and parts and arrivals:
         numbers["previous_order"] = before.each(before["order_quantity"])
-        idle = _waits(orders) + _waits(before) > 0
+        idle = (orders.each(orders["order_day"]) == 0) | (before.each(before["order_day"]) == 0)
         numbers["by_order_days"] = np.where(idle, numbers["order"] - numbers["previous_order"], 0)
         numbers["previous_terms"] = _terms(before, parts, arrivals, scope)
     numbers |= {name: projected.by_step(name, horizon) for name in ("stock", "arriving")}
     return numbers | {"projected": (~np.isnan(numbers["stock"])).view(np.uint8)}
-
-
-def _waits(orders: SeriesRows) -> np.ndarray:
-    """Returns 1 for each series that needs something, but whose supplier takes no order tonight."""
-    return orders.each(pc.match_substring(orders.table["bound_by"].fill_null(""), "order_days").to_numpy())
 
 
 def _terms(orders: SeriesRows, parts: SeriesRows, projected: SeriesRows, scope: Scope) -> np.ndarray:

@@ -22,7 +22,16 @@ OVERVIEW = "overview.json"
 SETTLED = "settled.json"
 """In a report's folder, once its page says what no later night can change."""
 _SHARED_SCRIPTS = ("vendor/uPlot.iife.min.js", "dom.js", "table.js", "chart.js", "order.js", "subject.js")
-_REPORT_SCRIPTS = ("data.js", "lists.js", "worklists.js", "suppliers.js", "drafts.js", "adjust.js", "search.js")
+_REPORT_SCRIPTS = (
+    "data.js",
+    "lists.js",
+    "worklists.js",
+    "suppliers.js",
+    "drafts.js",
+    "drafted_order.js",
+    "adjust.js",
+    "search.js",
+)
 _STATE = re.compile(rb'<section class="[^"]*" id="state">.*?(?=<ul id="attention"|</section>)', re.DOTALL)
 _FROM_A_RUN = "../../"
 _GENERATOR = b'<meta name="generator" content="batchfc">'

@@ -110,6 +110,7 @@ class Scope:
             "recent": self.recent,
             "year": self.year,
             "daily": calendar.days == 1,
+            "intraday": calendar.intraday,
             "week": calendar.weekly_cycle,
             "spans": {name: periods(count, calendar.name) for name, count in spans.items()},
             "keys": self.keys,

@@ -1,6 +1,6 @@
 """What a report says of its run at the top: whether it is the published one, and if not, why and which is."""
 
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 from urllib.parse import quote
 
 from batchfc.store.failures import later_trouble
@@ -10,7 +10,8 @@ NOT_TO_ORDER = "Do not order from this page."
 
 
 class State(NamedTuple):
-    good: bool
+    standing: Literal["good", "old", "held", "replaced"]
+    """The first two are published, but the second has been followed by a night that went wrong."""
     headline: str
     lines: list[str]
     details: list[str]
@@ -25,19 +26,20 @@ def state_of(run: Run, published: Run | None, newest: Run, root: str) -> State:
     if published and published.id == run.id:
         lines = [f"It was published by hand, though it failed a check. {own}" for own in words]
         if not (trouble := later_trouble(run)):
-            return State(True, "Published", lines, details)
+            return State("good", "Published", lines, details)
         later = newest.manifest if newest.id != run.id else {"held_back_in_words": [], "held_back": []}
-        lines = [*later["held_back_in_words"], "These are still the old orders, which may have been sent.", *lines]
-        return State(False, f"Published, but {trouble}", lines, [*later["held_back"], *details])
+        lines = [*(f"In that run: {own}" for own in later["held_back_in_words"]), *lines]
+        lines.append("These are still the old orders, which may have been sent.")
+        return State("old", f"Published, but {trouble}", lines, [*later["held_back"], *details])
 
     state = superseded(run, root)._replace(link=None)
     if not published:
         return state._replace(lines=[*state.lines, "No run of this folder is published."])
-    standing = f"The published run is {published.id}, with sales to {published.manifest['panel']['last_ds']}."
+    named = f"The published run is {published.id}, with sales to {published.manifest['panel']['last_ds']}."
     if published.folder.has(REPORT):
-        return state._replace(link=(standing, f"{root}runs/{quote(published.id)}/{REPORT}"))
+        return state._replace(link=(named, f"{root}runs/{quote(published.id)}/{REPORT}"))
     command = f"batchfc report DIR --run-id {published.id} writes the report of the published run."
-    return state._replace(lines=[*state.lines, f"{standing} It has no report yet."], details=[*details, command])
+    return state._replace(lines=[*state.lines, f"{named} It has no report yet."], details=[*details, command])
 
 
 def superseded(run: Run, root: str) -> State:
@@ -45,5 +47,5 @@ def superseded(run: Run, root: str) -> State:
     words, details = run.manifest["held_back_in_words"], run.manifest["held_back"]
     link = "The newest report", f"{root}{REPORT}"
     if run.output.was_published(run.id):
-        return State(False, f"No longer the published run. {NOT_TO_ORDER}", [], [], link)
-    return State(False, f"Not published{': held back' * bool(details)}. {NOT_TO_ORDER}", words, details, link)
+        return State("replaced", f"No longer the published run. {NOT_TO_ORDER}", [], [], link)
+    return State("held", f"Not published{': held back' * bool(details)}. {NOT_TO_ORDER}", words, details, link)

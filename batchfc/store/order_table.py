@@ -48,6 +48,7 @@ def order_tables(lines: Sequence[OrderLine], keys: Sequence[str], panel: Panel, 
 
     orders: dict[str, Any] = columns | {name: columns[name].astype(np.int32) for name in ("lead_time", "review_period")}
     orders |= {"unique_id": range(len(lines)), "empty_since": dates([own.empty_since for own in lines])}
+    orders["order_day"] = np.array([own.line.stock.order_day for own in lines], bool)
     orders["first_ds"] = tonight + 1 + columns["lead_time"]
     orders["last_ds"] = tonight + columns["lead_time"] + columns["review_period"]
 

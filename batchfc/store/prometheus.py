@@ -8,11 +8,14 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from batchfc.audit.findings import IN_WORDS, gate_of
 from batchfc.errors import InputError
 from batchfc.folder import Folder
 from batchfc.job import Job
 from batchfc.job_file import salvaged_path
 from batchfc.store.runs import Run
+
+GATES = (*IN_WORDS, "max-failed", "max-age", "max-series-drop", "max-wape")
 
 
 def write_textfile(job: Job, exit_code: int, seconds: float, run: Run | None = None, published: bool = False) -> None:
@@ -35,6 +38,10 @@ def write_textfile(job: Job, exit_code: int, seconds: float, run: Run | None = N
             ("stage_seconds", "Time by stage.", {f',stage="{stage}"': value for stage, value in stages}),
             ("backtest_wape_percent", "The panel's backtest error.", {k: v for k, v in wapes.items() if v is not None}),
         ]
+        failed = set(map(gate_of, run.manifest["held_back"]))
+        gauges.append(
+            ("gate_failed", "Whether each gate held it back.", {f',gate="{own}"': own in failed for own in GATES})
+        )
         if "order_quantity" in summary.sums:
             gauges.append(("ordered_units", "The sum of the orders.", {"": summary.sums["order_quantity"]}))
     try:

@@ -20,6 +20,7 @@ from batchfc.data.census import shard_of
 from batchfc.data.panel import Timeline
 from batchfc.errors import InputError, RunError, suggestion
 from batchfc.folder import Folder
+from batchfc.ingest.sources import SNAPSHOT, SNAPSHOT_FILE
 from batchfc.job import RUN_ID
 from batchfc.store.locks import holding, publishing
 from batchfc.store.migration import migrated_fingerprint, migrated_manifest, migrated_pointer, migrated_table
@@ -29,6 +30,8 @@ from batchfc.store.summary import Summary
 WORK, STARTED, MANIFEST, PUBLISHED = "_work", "started.json", "manifest.json", "published.json"
 POOL, CORRECTIONS, REPORT, FINGERPRINT = "pool.npz", "corrections.npz", "report.html", "fingerprint.json"
 REPORT_DATA, BASIS = "report", "basis.json"
+COMPLETE = "complete.json"
+"""In a snapshot, once it has all its files."""
 _PART, _REPORT_FILE = (
     r"part-\d+\.parquet",
     r"(series|groups|purchases|overrides)(-\d+)*\.js|sums-\d+\.tmp|(overview|settled)\.json",
@@ -260,6 +263,8 @@ class Output:
         for table in (*TABLES, *OPTIONAL_TABLES, *KEPT):
             _remove_matching(run / table, _PART)
         _remove_matching(run / REPORT_DATA, _REPORT_FILE)
+        (run / SNAPSHOT).remove(COMPLETE)
+        _remove_matching(run / SNAPSHOT, rf"{SNAPSHOT_FILE}|{COMPLETE}")
         drafts = [name for name in run.names() if re.fullmatch(r"\.\w+\.\w+\.[0-9a-f]{32}\.tmp", name)]
         for name in (*drafts, POOL, CORRECTIONS, BASIS, REPORT, FINGERPRINT, PUBLISHED, WORK, MANIFEST):
             run.remove(name)
@@ -285,8 +290,7 @@ class Output:
 def open_run(location: str, options: dict[str, Any] | None = None, run_id: str | None = None) -> Run:
     """The published (or the named) run of an output folder, or the run whose own folder is `location`."""
     folder = Folder.at(location, options)
-    resolved = Folder(folder.fs, os.path.realpath(folder.path)) if folder.is_local else folder
-    if run_id is None and (run := _run_in(resolved)):
+    if run_id is None and (run := _run_in(folder.resolved())):
         return run
     output = Output(folder)
     if run := output.finished(run_id) if run_id else output.latest():

@@ -180,6 +180,7 @@ def order_schema(counted: bool, keys: Sequence[str]) -> tuple[pa.Schema, list[st
         *_reals("unit_cost order_value backorders expected_waste"),
         ("bound_by", _TEXT),
         ("bound_change", _REAL),
+        ("order_day", pa.bool_()),
         ("run_id", _TEXT),
     ]
     names = _clear_of({"unique_id", *(name for name, _ in columns)}, keys if len(keys) > 1 else ())

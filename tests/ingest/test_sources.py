@@ -1,6 +1,9 @@
 """Input that is still being written, and tables whose folders keep removed rows."""
 
+import base64
 import json
+import string
+import struct
 import sys
 
 import deltalake
@@ -74,13 +77,33 @@ def test_a_delta_table_is_read_by_its_log_whichever_path_leads_into_it(table):
         seen(table)
 
 
-def test_a_delta_table_without_the_extra_or_with_deletion_vectors_is_refused(table, monkeypatch):
+def test_a_column_that_was_added_to_a_delta_table_is_null_in_its_older_files(table):
+    rows = frame({"z": [5] * 3}).rename(columns={"unique_id": "sku"}).assign(store="d", promo=1)
+    deltalake.write_deltalake(table, rows, mode="append", schema_mode="merge")
+    assert total(table, id="sku", regressors="promo") == 24
+
+
+def test_the_deleted_rows_of_a_delta_table_are_not_read(table):
     features = dict.fromkeys(["readerFeatures", "writerFeatures"], ("deletionVectors", "timestampNtz"))
     protocol = {"protocol": {"minReaderVersion": 3, "minWriterVersion": 7, **features}}
     (table / f"_delta_log/{2:020}.json").write_text(json.dumps(protocol))
+    assert total(table, id="sku") == 9
+
+    # The protocol's inline vector, for the rows 0 and 4: a magic number, and one roaring bitmap with one container.
+    vector = struct.pack("<IQIIIHHIHH", 1681511377, 1, 0, 12346, 1, 0, 1, 16, 0, 4)
+    letters = string.digits + string.ascii_uppercase + string.ascii_lowercase + "!#$%&()*+-;<=>?@^_`{|}~"
+    z85 = str.maketrans(letters, string.digits + string.ascii_letters + ".-:+=^!/*?&<>()[]{}@%$#")
+    inline = {"storageType": "i", "pathOrInlineDv": base64.b85encode(vector).decode().translate(z85)}
+    actions = map(json.loads, (table / f"_delta_log/{1:020}.json").read_text().splitlines())
+    (added,) = (action["add"] for action in actions if "add" in action)
+    with_vector = added | {"deletionVector": inline | {"sizeInBytes": len(vector), "cardinality": 2}}
+    commit = {"remove": {"path": added["path"], "dataChange": True}}, {"add": with_vector}
+    (table / f"_delta_log/{3:020}.json").write_text("\n".join(map(json.dumps, commit)))
     for source in (table, table / "*/*.parquet"):
-        with pytest.raises(InputError, match="uses deletionVectors"):
-            seen(source)
+        assert total(source, id="sku") == 9 - 1 - 2
+
+
+def test_a_delta_table_needs_the_extra(table, monkeypatch):
     monkeypatch.setitem(sys.modules, "deltalake", None)
     with pytest.raises(InputError, match="Install the delta extra"):
         seen(table)

@@ -114,6 +114,14 @@ def test_earlier_nights_say_their_days_and_are_not_scored_on_a_stock_out(shop, v
     assert visit(shop / "out/report.html", series="sold out").locator("#nights").count() == 0
 
 
+def test_an_order_day_is_named_as_the_reason(tmp_path, visit):
+    suppliers = pd.DataFrame({"supplier": ["mill"], "order_days": "Mon"})
+    for end, on_hand in (("2024-06-29", 19), (END, 9)):
+        stock = pd.DataFrame({"unique_id": ["a"], "on_hand": on_hand, "supplier": "mill"})
+        night(tmp_path, frame({"a": [10] * 60}, end), stock=stock, suppliers=suppliers, accept="all")
+    assert "it is an order day" in visit(tmp_path / "out/report.html").inner_text("#to-order")
+
+
 def test_a_total_is_rounded_once(tmp_path, visit):
     night(tmp_path, frame({"a": [12_584.46 / 7] * 28}), model="seasonal-naive")
     assert visit(tmp_path / "out/report.html").inner_text("#total .figure") == "12,584 units"

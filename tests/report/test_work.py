@@ -35,6 +35,7 @@ def draft(page, amount, kind="percent", through=6):
         ({"series": "B/milk"}, -30, "percent", 0),
         ({"series": "B/milk"}, 1500, "units", 900),
         ({"series": "A%2F1/oil"}, 300, "add", 150),
+        ({"series": "A%2F1/oil"}, 0, "units", 0),
         ({"group": "store=A%2F1"}, 25, "percent", 150),
     ],
 )
@@ -76,6 +77,23 @@ def test_a_draft_on_a_series_shows_in_its_groups_and_can_be_removed(tmp_path, vi
     expect(page.locator("#effect")).to_be_empty()
     night(tmp_path, ROWS.rename(columns={"unique_id": "article"}), overrides=file)
     assert table(tmp_path, "forecasts").yhat.sum() == pytest.approx(total + 70)
+
+
+def test_a_draft_outlasts_a_held_back_run_replaces_its_total_and_overlaps_no_other(tmp_path, visit):
+    products = pd.DataFrame({"unique_id": ROWS.unique_id.unique(), "price": [1, 1, 2.5, 2.5]})
+    band = pd.DataFrame({"price": [2.5], "date": "2024-07-02", "percent": 20, "reason": "band"})
+    night(tmp_path, ROWS, attributes=products, overrides=band)
+    page = visit(tmp_path / "out/report.html", series="=1+1")
+    for total in (100, 150):
+        draft(page, total, "units")
+    page.select_option("[name=end]", index=2)
+    page.fill("[name=amount]", "0")
+    assert "It overlaps" in page.evaluate("document.forms[0].amount.validationMessage")
+    (file := tmp_path / "overrides.csv").write_bytes(saved(page, "#drafts .main").read_bytes())
+    held = night(tmp_path, ROWS, attributes=products, overrides=file, max_wape=0.01).table("overrides").to_pandas()
+    assert dict(zip(held.unique_id, held.amount)) == {"price=2.5": 20, "unique_id==1+1": 150}
+    for path in ("out/report.html", "out/latest/report.html"):
+        expect(visit(tmp_path / path, series="=1+1").locator("#drafts")).to_contain_text("150 in all")
 
 
 def test_the_record_of_the_overrides_is_shown(tmp_path, visit):

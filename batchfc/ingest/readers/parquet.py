@@ -46,10 +46,12 @@ class ParquetReader(Reader):
             size = BATCH_CELLS // max(len(columns), 3)
             for group in (group for group in groups if self.group_rows[group]):
                 for batch in parquet.iter_batches(size, [group], wanted, use_threads=False):
-                    yield Batch(
-                        {c: self._cells(batch, self.names[c]) for c in columns}, np.arange(first, first + len(batch))
-                    )
-                    first += len(batch)
+                    numbers, first = np.arange(first, first + len(batch)), first + len(batch)
+                    if self.source.deleted is not None:
+                        kept = ~np.isin(numbers - 1, self.source.deleted)
+                        batch, numbers = batch.filter(kept), numbers[kept]
+                    if len(numbers):
+                        yield Batch({c: self._cells(batch, self.names[c]) for c in columns}, numbers)
 
     def _cells(self, batch: pa.RecordBatch, name: str) -> pa.Array:
         return batch[name].cast(pa.timestamp("us", "UTC")) if name in self.instants else batch[name]

@@ -23,12 +23,16 @@ function appliedTables(parent, subject, { rules, record }) {
   table(add(parent, "div", { id: "record" }), columns, record, { name: "Record of the overrides", sortable: true, shown: FIRST_ROWS });
 }
 
-// Returns the form, and a function that gives its draft, or null while it has no amount.
-function draftForm(parent, subject) {
+// Returns the form, and a function that gives its draft, or null while it has no valid amount.
+function draftForm(parent, subject, applied) {
   const form = add(parent, "form"), field = (label, tag, attributes) => add(add(form, "label", {}, label), tag, attributes);
   const [date, end] = [["From", "date"], ["Through", "end"]].map(([label, name]) => field(label, "select", { name }));
   for (let step = subject.lag ?? 0; step < scope.horizon; step++) {
-    for (const own of [date, end]) add(own, "option", { value: stepDate(subject, step) }, dayAt(subject, scope.kept + step));
+    // As an end, a bare date would be its whole day.
+    const value = stepDate(subject, step), isMidnight = scope.intraday && !value.includes(":");
+    const text = isMidnight ? `${value} 00:00` : dayAt(subject, scope.kept + step);
+    add(date, "option", { value }, text);
+    add(end, "option", { value: isMidnight ? `${value} 00:01` : value }, text);
   }
   const amount = field("Amount", "input", { name: "amount", type: "number", step: "any", required: "" }), kind = field("As", "select", { name: "kind" });
   for (const [value, text] of Object.entries(KINDS)) add(kind, "option", { value }, text);
@@ -38,20 +42,19 @@ function draftForm(parent, subject) {
   form.addEventListener("input", ({ target }) => {
     if (end.selectedIndex < date.selectedIndex) (target === end ? date : end).selectedIndex = target.selectedIndex;
     amount.min = kind.value === "percent" ? -100 : 0;
-    const isShare = kind.value === "percent" && Math.abs(amount.valueAsNumber) < 1;
-    amount.setCustomValidity(isShare ? "For a fifth more, write 20." : "");
+    amount.setCustomValidity(amount.value && objection(entered(), subject, [...applied, ...storedDrafts()]));
     localStorage.setItem(AUTHOR, author.value);
   });
-  const draft = () => amount.validity.valid ? {
+  const entered = () => ({
     subject: [isSeries(subject) ? "series" : "groups", subject.id], scope: scopeOf(subject), date: date.value, end: end.value,
     kind: kind.value, amount: amount.valueAsNumber, reason: reason.value.trim(), author: author.value.trim(),
-  } : null;
-  return [form, draft];
+  });
+  return [form, () => amount.validity.valid ? entered() : null];
 }
 
 function orderEffect(parent, subject, drafts, applied) {
   const line = add(parent, "p", { id: "drafted-order" }), say = series => {
-    const [before, after] = [sum(series.map(own => own.order)), sum(series.map(own => draftedOrder(own, drafts, applied)))];
+    const before = subject.order, after = before + sum(series.map(own => draftedOrder(own, drafts, applied) - own.order));
     const bound = series.some(own => own.ordering?.bound_by || own.waste) ? " A minimum, a shelf life or the like may change that." : "";
     line.textContent = before === after ? `The order would stay at about ${number(before)}.` : `The order would go from ${number(before)} to about ${number(after)}.${bound}`;
   };
@@ -67,23 +70,31 @@ function orderEffect(parent, subject, drafts, applied) {
 async function showEffect(parent, subject, drafts, applied) {
   const ownerOf = ({ subject: [kind, id] }) => id === subject.id ? subject : find(kind, id);
   const owned = await Promise.all(drafts.map(async draft => ({ ...draft, owner: await ownerOf(draft) })));
-  const usable = owned.filter(draft => draft.owner), forecast = usable.length ? draftedForecast(subject, usable, applied) : null;
+  const usable = owned.filter(draft => draft.owner), { forecast, leftOut } = draftedForecast(subject, usable, applied);
   parent.replaceChildren();
-  redrawHistory(subject, forecast);
-  if (!forecast) return;
-  const [before, after] = [sum(subject.yhat), sum(forecast)];
-  add(parent, "p", {}, `Over the whole horizon, the forecast would go from ${number(before)} to ${number(after)}.`);
+  redrawHistory(subject, leftOut < usable.length ? forecast : null);
+  if (!usable.length) return;
+  const effect = `Over the whole horizon, the forecast would go from ${number(sum(subject.yhat))} to ${number(sum(forecast))}.`;
+  const missing = `The chart leaves out ${counted(leftOut, "draft")} on other groups that may share series with this one.`;
+  add(parent, "p", {}, [leftOut < usable.length && effect, leftOut && missing].filter(Boolean).join(" "));
   if (known(subject.order)) orderEffect(parent, subject, usable, applied);
 }
 
-// A draft that a run has taken up is one no more. The file has the applied rows too, as it replaces theirs.
+// A draft that the published run has taken up is one no more. The file has the applied rows too, as it replaces theirs.
 async function fillAdjustments(body, subject) {
   const applied = await appliedOverrides(), standing = applied.rules.filter(rule => rule.state !== "removed");
-  storeDrafts(storedDrafts().filter(draft => !standing.some(rule => sameRule(draft, rule))));
+  const isFresh = draft => !standing.some(rule => sameRule(draft, rule));
+  const beside = drafts => standing.filter(rule => !drafts.some(draft => replaces(draft, rule)));
+  if (state.matches(".replaced")) {
+    add(body, "p", { class: "about" }, "Overrides are drafted in the newest report.");
+    return appliedTables(body, subject, applied);
+  }
+  if (state.matches(".good, .old")) storeDrafts(storedDrafts().filter(isFresh));
   const named = !Object.values(scopeOf(subject)).includes(UNKNOWN) && subject.yhat.slice(subject.lag ?? 0).some(known);
-  const [form, typed] = named ? draftForm(body, subject) : [add(body, "p", { class: "about" }, "It has no name or no forecast to override."), () => null];
+  const [form, typed] = named ? draftForm(body, subject, standing) : [add(body, "p", { class: "about" }, "It has no name or no forecast to override."), () => null];
   const effect = add(body, "div", { id: "effect", "aria-live": "polite" }), drafted = add(body, "div", { id: "drafts" });
-  const preview = () => showEffect(effect, subject, [...storedDrafts(), typed()].filter(draft => draft && mayTouch(draft, subject)), standing);
+  const withTyped = (draft = typed()) => draft ? [...storedDrafts().filter(own => !replaces(draft, own)), draft] : storedDrafts();
+  const preview = () => showEffect(effect, subject, withTyped().filter(draft => isFresh(draft) && mayTouch(draft, subject)), standing);
   const update = drafts => {
     storeDrafts(drafts);
     drafted.replaceChildren();
@@ -91,17 +102,17 @@ async function fillAdjustments(body, subject) {
       add(drafted, "h3", {}, "All your drafts");
       const remove = (cell, draft) => button(cell, "Remove", () => update(storedDrafts().filter(own => !sameRule(own, draft))), { class: "more" });
       table(drafted, [...ruleColumns(), { title: "", draw: remove }], drafts);
-      button(drafted, "Download overrides.csv", () => save(overridesFile([...standing, ...storedDrafts()]), "overrides"), { class: "main" });
-      add(drafted, "p", { class: "about" }, "Drafts stay in this browser, and change nothing until a run gets that file as --overrides. It has the applied rows too.");
+      button(drafted, "Download overrides.csv", () => save(overridesFile([...beside(storedDrafts()), ...storedDrafts()]), "overrides"), { class: "main" });
+      add(drafted, "p", { class: "about" }, "Drafts stay in this browser, and change nothing until a run gets that file as --overrides. It also has the rows that this run applied.");
     }
     return preview();
   };
   form.addEventListener("input", preview);
   form.addEventListener("submit", event => {
     event.preventDefault();
-    const draft = typed();
+    const drafts = withTyped();
     form.amount.value = form.reason.value = "";
-    update([...storedDrafts().filter(own => !sameRule(own, draft)), ...standing.some(rule => sameRule(rule, draft)) ? [] : [draft]]);
+    update(drafts);
   });
   appliedTables(body, subject, applied);
   await update(storedDrafts());

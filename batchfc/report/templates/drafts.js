@@ -3,17 +3,19 @@
 // A draft also has the `subject` on whose page it was made, as its kind and its id.
 const DRAFTS = `batchfc drafts ${location.pathname.replace(/(runs\/[^/]+\/|latest\/)?[^/]*$/, "")}`; // one list for an output folder
 const AMOUNTS = ["percent", "units", "add", "ignore"], WHOLE_ID = "unique_id";
-const USUAL_SCORE = 1.645, WIDTH_OF_80 = 2.563; // in standard deviations: the 95% point, and the 80% range
+const PRICES = ["price", "unit_price"]; // these attributes are not among the columns
 
 const storedDrafts = () => JSON.parse(localStorage.getItem(DRAFTS)) ?? [];
 const storeDrafts = drafts => localStorage.setItem(DRAFTS, JSON.stringify(drafts));
-const isTotal = rule => ["units", "closure"].includes(rule.kind);
+const isClosure = ({ kind, amount }) => kind === "closure" || (kind === "units" && !amount) || (kind === "percent" && amount === -100);
+const isTotal = rule => rule.kind === "units" || isClosure(rule);
+const inOrder = new Intl.Collator("en", { numeric: true }).compare;
 
 // Returns the run's overrides and their record. An id of one column is named alike in all of them.
 async function appliedOverrides() {
   if (data.overrides === null) return { rules: [], record: [] };
   const sheet = await loadOnce("overrides"), rules = sheet.ids.map((_, i) => rowOf(sheet, i));
-  const renamed = ([column, value]) => [scope.columns.includes(column) ? column : WHOLE_ID, value];
+  const renamed = ([column, value]) => [scope.keys || [...scope.columns, ...PRICES].includes(column) ? column : WHOLE_ID, value];
   return { rules: rules.map(rule => ({ ...rule, scope: Object.fromEntries(Object.entries(rule.scope).map(renamed)) })), record: sheet.record };
 }
 
@@ -24,21 +26,38 @@ function scopeOf(subject) {
 }
 
 function valueIn(subject, column) {
-  return column === WHOLE_ID ? (isSeries(subject) ? subject.id : null) : subject.values[scope.columns.indexOf(column)];
+  return column === WHOLE_ID ? (isSeries(subject) ? subject.id : null) : subject.values[scope.columns.indexOf(column)] ?? null;
 }
 
 const covers = (rule, subject) => Object.entries(rule.scope).every(([column, value]) => valueIn(subject, column) === value);
 const mayTouch = (rule, subject) => Object.entries(rule.scope).every(([column, value]) => [value, null].includes(valueIn(subject, column)));
 
-// Whether they would count twice, whatever their reasons.
-function sameRule(one, other) {
-  const columns = Object.keys({ ...one.scope, ...other.scope }), [mine, theirs] = [one, other].map(rule => fileRow(rule, columns).slice(0, -2));
-  return mine.every((cell, i) => cell === theirs[i]);
+const sameScope = (one, other) => Object.keys({ ...one.scope, ...other.scope }).every(column => one.scope[column] === other.scope[column]);
+const sameTarget = (one, other) => sameScope(one, other) && one.date === other.date && one.end === other.end;
+const sameRule = (one, other) => sameScope(one, other) && `${fileRow(one, []).slice(0, -1)}` === `${fileRow(other, []).slice(0, -1)}`;
+// A newer total for the same series and dates takes the place of an older one.
+const replaces = (draft, rule) => sameRule(draft, rule) || (sameTarget(draft, rule) && isTotal(draft) && isTotal(rule));
+
+// Whether two rules may hold for one series on one date.
+function overlap(one, other) {
+  const begunBy = (rule, end) => inOrder(rule.date.slice(0, end.length), end) <= 0;
+  const apart = Object.entries(one.scope).some(([column, value]) => (other.scope[column] ?? value) !== value);
+  return !apart && begunBy(one, other.end) && begunBy(other, one.end);
+}
+
+// Returns why a run might refuse a draft beside these `rules`, or nothing.
+function objection(draft, subject, rules) {
+  if (draft.kind === "percent" && Math.abs(draft.amount) < 2) return "For a fifth more, write 20. The least is 2.";
+  if (!isTotal(draft)) return "";
+  const others = rules.filter(rule => !replaces(draft, rule));
+  const rival = others.find(rule => isTotal(rule) && overlap(draft, rule) && !(isClosure(draft) && isClosure(rule)));
+  if (rival) return `It overlaps “${rival.reason}”, which fixes the sales too. Choose other dates, or change that one first.`;
+  const sells = stepsOf(draft, subject).some((inside, step) => inside && subject.yhat[step] > 0);
+  return isClosure(draft) || sells ? "" : "Nothing is forecast then, so a total cannot be shared out. Give firm units.";
 }
 
 function fileRow(rule, columns) {
-  const closes = rule.kind === "closure" || (rule.kind === "percent" && rule.amount === -100);
-  const [kind, amount] = closes ? ["units", 0] : [rule.kind, rule.kind === "ignore" ? "yes" : rule.amount];
+  const [kind, amount] = isClosure(rule) ? ["units", 0] : [rule.kind, rule.kind === "ignore" ? "yes" : rule.amount];
   return [...columns.map(column => rule.scope[column]), rule.date, rule.end, ...AMOUNTS.map(own => own === kind ? amount : null), rule.reason, rule.author];
 }
 
@@ -50,77 +69,56 @@ function overridesFile(rules) {
 const stepDate = (subject, step) => dateAt(subject, scope.kept + step);
 
 function stepsOf(rule, subject) {
-  const compare = new Intl.Collator("en", { numeric: true }).compare;
-  return subject.yhat.map((_, step) => compare(rule.date, stepDate(subject, step)) <= 0 && compare(stepDate(subject, step).slice(0, rule.end.length), rule.end) <= 0);
+  const dates = subject.yhat.map((_, step) => stepDate(subject, step));
+  return dates.map(date => inOrder(rule.date, date) <= 0 && inOrder(date.slice(0, rule.end.length), rule.end) <= 0);
 }
 
-// Returns the factor and the firm units at each step of a `subject`, under the drafts that cover it. Each comes with the
-// forecast of its own subject, as its `owner`. As in a run, a percent changes nothing under a total.
-function adjustments(subject, drafts, applied) {
-  const factors = subject.yhat.map(() => 1), firm = subject.yhat.map(() => 0), fixed = subject.yhat.map(() => false);
-  const own = drafts.filter(draft => covers(draft, subject)).sort((a, b) => b.owner.count - a.owner.count);
-  for (const rule of [...applied, ...own].filter(rule => isTotal(rule) && covers(rule, subject))) {
-    stepsOf(rule, subject).forEach((inside, step) => fixed[step] ||= inside);
+// Returns about how many of each step's units are the firm ones of `applied` rules, which no draft scales.
+function firmUnits(subject, applied) {
+  const firm = subject.yhat.map(() => 0), own = Object.entries(scopeOf(subject));
+  for (const rule of applied.filter(({ kind, change }) => kind === "add" && change)) {
+    const isInside = own.every(([column, value]) => rule.scope[column] === value);
+    const portion = isInside ? 1 : covers(rule, subject) * subject.count / rule.n_series, steps = stepsOf(rule, subject);
+    steps.forEach((inside, step) => firm[step] += inside ? portion * rule.change / sum(steps.map(Number)) : 0);
   }
-  for (const draft of own) {
-    const inside = stepsOf(draft, draft.owner), covered = stepsOf(draft, subject);
-    const [total, mine] = [sum(draft.owner.yhat.filter((_, step) => inside[step])), sum(subject.yhat.filter((_, step) => covered[step]))];
-    const selling = covered.flatMap((is, step) => is && (subject.yhat[step] > 0 || !mine) ? [step] : []);
-    const portion = (total ? mine / total : subject.count / draft.owner.count) / selling.length;
+  return firm.map((units, step) => Math.min(units, subject.yhat[step]));
+}
+
+// Returns a `subject`'s forecast under the drafts that cover it, and their factor at each step. Each draft comes with
+// the forecast of its own subject, as its `owner`. As in a run, a percent changes nothing under a total.
+function adjusted(subject, drafts, applied) {
+  const covering = drafts.filter(draft => covers(draft, subject)), firm = firmUnits(subject, applied);
+  const totals = [...applied, ...covering].filter(rule => isTotal(rule) && covers(rule, subject)).map(rule => stepsOf(rule, subject));
+  const factors = subject.yhat.map(() => 1), added = subject.yhat.map(() => 0);
+  const scalable = (draft, own) => {
+    const steps = stepsOf(draft, own), fixed = firmUnits(own, applied);
+    return sum(own.yhat.map((value, step) => steps[step] ? value - fixed[step] : 0));
+  };
+  for (const draft of covering) {
+    const whole = scalable(draft, draft.owner), part = scalable(draft, subject);
+    const selling = stepsOf(draft, subject).flatMap((inside, step) => inside && (subject.yhat[step] > 0 || !part) ? [step] : []);
+    const portion = whole ? part / whole : subject.count / draft.owner.count;
     for (const step of selling) {
-      if (draft.kind === "percent" && !fixed[step]) factors[step] *= 1 + draft.amount / 100;
-      if (draft.kind === "units" && total) factors[step] = draft.amount / total;
-      else if (draft.kind !== "percent") firm[step] += draft.amount * portion;
+      if (isClosure(draft)) factors[step] = 0;
+      else if (draft.kind === "units") factors[step] = draft.amount / whole || 0;
+      else if (draft.kind === "add") added[step] += draft.amount * portion / selling.length;
+      else if (!totals.some(steps => steps[step])) factors[step] *= 1 + draft.amount / 100;
     }
   }
-  return { factors, firm };
+  return { factors, forecast: subject.yhat.map((value, step) => (value - firm[step]) * factors[step] + firm[step] + added[step]) };
 }
 
-// Returns a subject's forecast under the drafts: those that cover it, and those on its members.
+// Returns a subject's forecast under the drafts that cover it and those on its members; and how many others are left
+// out, as a group's sums do not show what a draft does that cuts across it, or across another.
 function draftedForecast(subject, drafts, applied) {
-  const under = (own, rules) => {
-    const { factors, firm } = adjustments(own, rules, applied);
-    return own.yhat.map((value, step) => value * factors[step] + firm[step]);
-  };
-  const outer = drafts.filter(draft => covers(draft, subject)), forecast = under(subject, outer);
-  const inner = drafts.filter(draft => !outer.includes(draft) && !isSeries(subject) && within(draft.owner.values, subject));
-  for (const owner of new Map(inner.map(draft => [`${draft.subject}`, draft.owner])).values()) {
-    const [before, after] = [outer, [...outer, ...inner.filter(draft => draft.owner.id === owner.id)]].map(rules => under(owner, rules));
-    forecast.forEach((_, step) => forecast[step] += difference(after[step + (owner.lag ?? 0)], before[step + (owner.lag ?? 0)]) ?? 0);
+  const outer = drafts.filter(draft => covers(draft, subject)), { forecast } = adjusted(subject, outer, applied), inner = [];
+  for (const draft of drafts.filter(own => !outer.includes(own) && !isSeries(subject) && within(own.owner.values, subject))) {
+    const earlier = inner.filter(other => overlap(draft, other));
+    if (earlier.some(other => !covers(other, draft.owner))) continue;
+    const [before, after] = [[], [draft]].map(last => adjusted(draft.owner, [...outer, ...earlier, ...last], applied).forecast);
+    const lag = draft.owner.lag ?? 0; // a series that ends early has its steps so much earlier
+    forecast.forEach((_, step) => forecast[step] += difference(after[step + lag], before[step + lag]) ?? 0);
+    inner.push(draft);
   }
-  return forecast;
-}
-
-// The normal distribution function, to within 0.0002 (Page 1977).
-const normalChance = score => 1 / (1 + Math.exp(-1.5976 * score * (1 + 0.044715 * score ** 2)));
-
-// The mean and the spread of what a series' order must bring: the window's demand, less what is left at its arrival.
-// This is a normal approximation of the run's paths. Its steps are as correlated as the range of their total shows.
-function needOf(series, { factors, firm }) {
-  const { passed, lead_time: lead, review_period: review, backorders } = series.ordering, first = (series.lag ?? 0) + passed;
-  const spreads = series.yhat.map((mean, step) => (series.hi_80[step] - series.lo_80[step]) / WIDTH_OF_80 || Math.sqrt(Math.max(mean, 0)));
-  const squares = values => sum(values.map(value => value ** 2)), block = spreads.slice(0, scope.block);
-  const ofTotal = ((series.range_high - series.range_low) / WIDTH_OF_80) ** 2;
-  const correlation = Math.min(Math.max((ofTotal - squares(block)) / (sum(block) ** 2 - squares(block)) || 0, 0), 1);
-  const [before, during] = [[0, lead], [lead, lead + review]].map(([from, to]) => {
-    const part = values => values.slice(first + from, first + to), own = part(spreads.map((spread, step) => spread * factors[step]));
-    const mean = sum(part(series.yhat.map((value, step) => value * factors[step] + firm[step]))) - sum(series.arriving.slice(passed + from, passed + to));
-    return { mean, spreads: sum(own), variance: (1 - correlation) * squares(own) + correlation * sum(own) ** 2 };
-  });
-  const balance = series.on_hand - (backorders ?? 0) - before.mean, spread = Math.sqrt(before.variance) || NEGLIGIBLE, score = balance / spread;
-  const lasts = normalChance(score), density = Math.exp(-(score ** 2) / 2) / Math.sqrt(2 * Math.PI);
-  const left = balance * lasts + spread * density, varianceLeft = (balance ** 2 + before.variance) * lasts + balance * spread * density - left ** 2;
-  const variance = during.variance + Math.max(varianceLeft, 0) + 2 * lasts * correlation * before.spreads * during.spreads;
-  return { mean: during.mean + series.order - left, spread: Math.sqrt(variance) };
-}
-
-// Returns about what a series would order under the drafts. Its safety stock keeps as many spreads as the run gave it.
-function draftedOrder(series, drafts, applied) {
-  const { unrounded_quantity: wanted, min_order: least, bound_by: bound } = series.ordering ?? {};
-  if (!known(wanted) || bound?.includes("order_days")) return series.order ?? 0;
-  const [now, then] = [[], drafts].map(rules => needOf(series, adjustments(series, rules, applied)));
-  const needed = (wanted - now.mean) / now.spread, score = now.spread ? Math.min(needed, wanted ? Infinity : USUAL_SCORE) : 0;
-  const change = Math.max(then.mean + score * then.spread, 0) - Math.max(now.mean + score * now.spread, 0);
-  const order = series.pack_size * Math.round((bound ? series.order + change : wanted + change) / series.pack_size);
-  return Math.abs(change) < NEGLIGIBLE ? series.order : order > 0 ? Math.max(order, least) : 0;
+  return { forecast, leftOut: drafts.length - outer.length - inner.length };
 }

@@ -23,15 +23,17 @@ const storeOf = line => decodeURIComponent(line.purchase_order.split("/")[1] ?? 
 function purchaseOrder(parent, lines) {
   const [{ supplier }] = lines, store = storeOf(lines[0]), title = `Purchase order: ${supplier}${store && `, for ${store}`}`;
   const section = add(parent, "section", { class: "card document" }), keys = ["order", "packSize", "packs", "unitCost", "orderValue", "due"];
+  if (state.matches(".stop")) add(section, "p", { class: "warning" }, state.querySelector("h2").textContent);
   add(section, "h2", {}, title);
   add(section, "p", { class: "about" }, `${counted(lines.length, "line")}, on sales to ${scope.last_date}. Reference: ${data.run_id}.`);
   const product = row => row.values.slice(0, scope.keys).filter(part => part !== store).join("/") || row.id;
   const [name] = namingColumns("Product", product), valued = lines.every(line => known(line.order_value));
   const total = { order: sum(lines.map(line => line.order)), order_value: valued ? sum(lines.map(line => line.order_value)) : null };
+  const spare = matchMedia(NARROW).matches ? [COLUMNS.packSize, COLUMNS.packs, COLUMNS.unitCost] : [];
   const columns = [
     { ...name, draw: (cell, row) => row === total ? cell.append("In all") : name.draw(cell, row) },
     ...NAMING < scope.keys ? [] : [{ title: "Name", value: row => row.values[NAMING], hidden: true }],
-    ...columnsOf(keys, lines).map(column => ({ ...column, draw: (cell, row) => cell.append(cellText(column, row, row === total)) })),
+    ...columnsOf(keys, lines).map(column => ({ ...column, hidden: spare.includes(column), draw: (cell, row) => cell.append(cellText(column, row, row === total)) })),
   ];
   table(section, columns, sorted(lines, name, false), { name: title, total });
 }
