@@ -199,7 +199,7 @@ def test_a_plan_that_cannot_be_meant_is_refused_or_capped():
         (plan.assign(price=0), "a price is above 0"),
         (plan.assign(display="END"), "'END', which it never is in the history"),
         (plan.assign(sku="0" + plan.sku), "has no row with that id"),
-        (plan.rename(columns={"sku": "thing"}), "several rows for a date, but not the id"),
+        (plan.rename(columns={"sku": "thing"}), "tells its rows apart by other columns"),
     ):
         with pytest.raises(InputError, match=message):
             run(wrong)
