@@ -15,6 +15,7 @@ from pydantic import (
     model_validator,
 )
 
+from batchfc.database_url import is_mistyped, without_password
 from batchfc.errors import InputError, redact, suggestion
 from batchfc.job_file import read_settings
 from batchfc.job_types import (
@@ -44,7 +45,6 @@ LISTS = ("attributes", "events", "overrides", "stock", "open_orders", "suppliers
 QUERIES = {"input": "query"} | {name: f"{name}_query" for name in ("future", *LISTS)}
 """For each file that may be a database, the setting that holds its query."""
 RUN_ID = re.compile(r"[A-Za-z0-9][A-Za-z0-9._:+-]{0,119}")
-_BROKEN_PASSWORD = re.compile(r"postgres[\w+]*://[^?]*([/@\s'\"#\[]|%(?![0-9a-fA-F]{2})|\?(?!\w+=))[^=]*@", re.I)
 
 COLUMNS, FILES, CALENDAR, MODEL, DRIVERS = "columns", "files", "calendar", "model", "drivers"
 GROUPS, ORDERING, PLACES, CLUSTER, OPERATIONS = "groups", "ordering", "input and output", "cluster", "operations"
@@ -375,11 +375,12 @@ class Job(BaseModel):
     def _check_secrets(self) -> Self:
         """These messages do not repeat the value."""
         for location in (*self.input, self.future, self.export_to, *(getattr(self, name) for name in LISTS)):
-            if _BROKEN_PASSWORD.match(location or ""):
+            if is_mistyped(location or ""):
                 raise ValueError(
-                    "A database's URL has a special character before its @. Percent-encode it, or use PGPASSWORD"
+                    "A database's URL is not like postgresql://user@host:5432/name. Percent-encode any special "
+                    "characters in it, and leave the password to PGPASSWORD"
                 )
-        if self.webhook and not self.webhook.lower().startswith(("http://", "https://")):
+        if self.webhook is not None and not self.webhook.lower().startswith(("http://", "https://")):
             raise ValueError("--webhook must be a URL of http or https")
         return self
 
@@ -410,12 +411,16 @@ class Job(BaseModel):
     def public_settings(self) -> dict[str, Any]:
         """The settings as JSON values, safe to log and to store."""
         settings = self.model_dump(mode="json", exclude={"storage_options", "webhook"})
-        settings["input"] = [redact(path) for path in self.input]
-        return {name: redact(value) if isinstance(value, str) else value for name, value in settings.items()}
+        settings["input"] = list(map(_shown, self.input))
+        return {name: _shown(value) if isinstance(value, str) else value for name, value in settings.items()}
 
     def result_settings(self) -> dict[str, Any]:
         """The settings that shape the numbers."""
         return {name: value for name, value in self.public_settings().items() if group_of(name) in RESULT_GROUPS}
+
+
+def _shown(text: str) -> str:
+    return without_password(text) or redact(text)
 
 
 def flag(name: str) -> str:

@@ -171,22 +171,23 @@ def export(options: Options, start_logging: StartLogging) -> int:
     from batchfc.store.runs import open_run
 
     finished = open_run(options["folder"], options.get("storage_options"), options.get("run_id"))
-    if database := Database.at(options.get("to", ""), new="format" not in options):
-        if other := sorted(options.keys() & {"table", "format", "wide", "supplier", "store", "by_supplier"}):
-            raise InputError(f"A database gets all the tables, so {flag(other[0])} does not go with it.")
-        prefix = Job(
-            export_to=options["to"], **{name: options[name] for name in options.keys() & {"export_prefix"}}
-        ).export_prefix
-        print(printable(f"Wrote {export_to(database, finished, prefix):,} rows of the run {finished.id} to {database}"))
-        return 0
+    job = Job(export_to=options.get("to"), **{name: options[name] for name in options.keys() & {"export_prefix"}})
+    database = Database.at(options.get("to", ""), by_name="format" not in options)
     choice = Choice(options.get("supplier"), options.get("store"), options.get("by_supplier", False))
     table = options.get("table", "forecasts" if choice == Choice() else "orders")
     named = "run_id" in options or os.path.basename(options["folder"].rstrip("/")) == finished.id
-    if table in ("orders", "purchase_orders") and not named and (trouble := later_trouble(finished)):
+    has_orders = "orders" in finished.tables if database else table in ("orders", "purchase_orders")
+    if has_orders and not named and (trouble := later_trouble(finished)):
         raise InputError(
             f"These would be the orders of the run {finished.id}, which may have been sent already: {trouble}. "
             f"Mend that and run again, or give --run-id {finished.id} to export them all the same."
         )
+    if database:
+        if other := sorted(options.keys() & {"table", "format", "wide", "supplier", "store", "by_supplier"}):
+            raise InputError(f"A database gets all the tables, so {flag(other[0])} does not go with it.")
+        count = export_to(database, finished, job.export_prefix)
+        print(printable(f"Wrote {count:,} rows of the run {finished.id} to {database}"))
+        return 0
     kind = options.get("format")
     target = options.get("to") or ("forecasts.xlsx" if kind == "xlsx" else None)
     if options.get("wide") and table != "forecasts":

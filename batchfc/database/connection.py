@@ -21,12 +21,13 @@ _PATIENCE = {"connect_timeout": 30, "keepalives_idle": 60, "keepalives_interval"
 BUSY_MILLISECONDS = 60_000
 """SQLite waits so long for another writer."""
 _PASSING = re.compile(
-    r"connection (refused|reset|timed out)|closed the connection|terminating conn|no connection|connection to server"
-    r" was lost|timeout|translate host|no route|unreachable|starting up|shutting down|too many|locked|set lock|deadlock"
-    r"|serializ|recovery|no space|disk is full|i/o error|eof detected|cancel",
+    r"connection (refused|reset|timed out)|closed the connection|terminating connection|no connection|was lost"
+    r"|timeout expired|translate host|no route|is unreachable|starting up|shutting down|too many (clients|connections)"
+    r"|is locked|set lock|deadlock detected|not serialize|(in|with) recovery|no space|disk is full|i/o error"
+    r"|eof detected|canceling statement",
     re.IGNORECASE,
 )
-"""A later try may get past such an error. The drivers give these no code of their own."""
+"""A later try may get past such an error. Most of these have no SQLSTATE."""
 
 
 class Database(NamedTuple):
@@ -36,24 +37,30 @@ class Database(NamedTuple):
     """A URL, which may hold a password; or an absolute path."""
 
     @classmethod
-    def at(cls, location: str, new: bool = False) -> Self | None:
-        """Returns the database at a location, or None if that is for files. A file is told by its content, and a `new`
-        one by its name."""
+    def at(cls, location: str, by_name: bool = False) -> Self | None:
+        """Returns the database at a location, or None if that is for files. A file is told by its content, and if asked
+        also `by_name`."""
         scheme, is_url, rest = location.partition("://")
         kind = re.sub(r"^postgres$", POSTGRESQL, scheme.partition("+")[0].lower())
-        if is_url and kind not in (SQLITE, DUCKDB):
+        if is_url and kind in (SQLITE, DUCKDB):
+            return cls(kind, os.path.abspath(rest.removeprefix("/")))
+        if is_url:
             is_store = "::" in scheme or kind in fsspec.available_protocols() or kind in fsspec.registry
             return None if is_store else cls(kind, f"{kind}://{rest}")
-        path, head = os.path.abspath(os.path.expanduser(rest.removeprefix("/") if is_url else location)), b""
-        if os.path.isfile(path):
-            with suppress(OSError), open(path, "rb") as file:
-                head = file.read(16)
-        named = kind if is_url else _SUFFIXES.get(os.path.splitext(path)[1].lower()) if new else None
-        found = SQLITE if head == b"SQLite format 3\0" else DUCKDB if head[8:12] == b"DUCK" else named
+        path = os.path.abspath(os.path.expanduser(location))
+        found = _kind_of_file(path) or (by_name and _SUFFIXES.get(os.path.splitext(path)[1].lower()))
         return cls(found, path) if found else None
 
     def __repr__(self) -> str:
         return redact(self.address)
+
+
+def _kind_of_file(path: str) -> str | None:
+    head = b""
+    if os.path.isfile(path):
+        with suppress(OSError), open(path, "rb") as file:
+            head = file.read(16)
+    return SQLITE if head == b"SQLite format 3\0" else DUCKDB if head[8:12] == b"DUCK" else None
 
 
 @dataclass(frozen=True)
@@ -79,6 +86,8 @@ class Transaction:
             else "SELECT CAST(table_schema AS VARCHAR), CAST(table_name AS VARCHAR) FROM information_schema.tables "
             "WHERE lower(table_schema) NOT IN ('information_schema', 'pg_catalog')"
         )
+        if self.database.kind == POSTGRESQL:
+            query += " UNION SELECT schemaname::text, matviewname::text FROM pg_matviews"
         return sorted(zip(*(column.to_pylist() for column in self.table(query).columns)))
 
 
@@ -137,4 +146,4 @@ def _explained(error: Exception, database: Database, writing: bool) -> BatchfcEr
     text = redact(
         f"Cannot {'write to' if writing else 'read'} {database}: {' '.join(reason.split())[:400].rstrip('.')}."
     )
-    return RunError(f"{text} Try again.") if _PASSING.search(str(error)) else InputError(text)
+    return RunError(f"{text} Try again.") if _PASSING.search(reason) else InputError(text)

@@ -3,6 +3,7 @@
 import re
 from typing import IO
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
@@ -38,9 +39,8 @@ def write_rows(source: Transaction, query: str | None, flag: str, file: IO[bytes
 
 def _select(source: Transaction, query: str | None, flag: str) -> str:
     """Returns the query as a statement that can stand in brackets. A table's name may be in any letter case."""
-    query, tables = (query or "").strip().rstrip("; \t\r\n"), source.tables()
-    names = {name: quoted(name) for _, name in tables} | {".".join(own): ".".join(map(quoted, own)) for own in tables}
-    if table := names.get(query) or next((names[name] for name in names if name.casefold() == query.casefold()), None):
+    query, tables = re.sub(r";\s*(--.*\s*)*$", "", query or "").strip(), source.tables()
+    if table := _table_named(query, tables):
         return f"SELECT * FROM {table}"
     if re.search(r"\s", query):
         return f"{query}\n"  # it may end in a comment
@@ -50,6 +50,16 @@ def _select(source: Transaction, query: str | None, flag: str) -> str:
     raise InputError(
         f"{source.database} {problem} Give {flag} a SELECT, or one of its tables: {known or 'it has none'}."
     )
+
+
+def _table_named(name: str, tables: list[tuple[str, str]]) -> str | None:
+    """Returns it as SQL. Where several schemas have it, the database chooses."""
+    name = name.replace('"', "")
+    alike = [own for own in tables if name.casefold() in (own[1].casefold(), ".".join(own).casefold())]
+    for spelling in (name, name.lower()):
+        if len(alike) > 1 and (exact := [own for own in alike if spelling in (own[1], ".".join(own))]):
+            return quoted(spelling) if len(exact) > 1 else ".".join(map(quoted, exact[0]))
+    return ".".join(map(quoted, alike[0])) if len(alike) == 1 else None
 
 
 def _columns(source: Transaction, select: str) -> pa.Schema:
@@ -85,13 +95,11 @@ def _sqlite_rows(source: Transaction, select: str) -> tuple[pa.RecordBatchReader
     """Any cell may have any type there, but the driver goes by the first rows. So each column is cast to the widest
     type in it, and a row of such values is sent ahead."""
     names = list(map(quoted, _columns(source, select).names))
-    ranks = (f"coalesce(max(instr('integer real text blob', typeof({name}))), 0)" for name in names)
-    widest = source.table(f"SELECT {', '.join(ranks)} FROM ({select})").columns
-    kinds = [{1: "INTEGER", 9: "REAL"}.get(rank[0].as_py(), "TEXT") for rank in widest]
-    ahead, cast = (
-        ", ".join(f"CAST({value} AS {kind}) AS {name}" for value, kind, name in zip(values, kinds, names))
-        for values in ("0" * len(names), names)
-    )
+    counts = (f"total(typeof({name}) = '{kind}')" for name in names for kind in ("text", "real", "integer"))
+    texts, reals, integers = np.reshape(source.table(f"SELECT {', '.join(counts)} FROM ({select})").columns, (-1, 3)).T
+    kinds = np.select([texts > 0, reals > 0, integers > 0], ["TEXT", "REAL", "INTEGER"], "TEXT")
+    ahead = ", ".join(f"CAST(0 AS {kind}) AS {name}" for name, kind in zip(names, kinds))
+    cast = ", ".join(f"CAST({name} AS {kind})" for name, kind in zip(names, kinds))
     reader = source.stream(f"SELECT {ahead} UNION ALL SELECT {cast} FROM ({select})")
     batches = (batch.slice(int(number == 0)) for number, batch in enumerate(reader))
     return pa.RecordBatchReader.from_batches(reader.schema, batches), []

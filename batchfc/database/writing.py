@@ -9,13 +9,14 @@ from collections.abc import Iterable
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from batchfc.database.connection import POSTGRESQL, Database, Transaction, quoted, transaction
+from batchfc.database.connection import DUCKDB, POSTGRESQL, SQLITE, Database, Transaction, quoted, transaction
 from batchfc.errors import InputError, redact
 from batchfc.store.runs import Run, now
 
 REGISTER = "exports"
 """The table that lists those which batchfc has made."""
 _REGISTERED = pa.schema(dict.fromkeys(("table_name", "run_id", "output_folder", "exported"), pa.string()))
+_PASSAGE = "_batchfc_passage"
 _SQL_TYPES = {
     pa.string(): "TEXT",
     pa.bool_(): "BOOLEAN",
@@ -27,7 +28,7 @@ _SQL_TYPES = {
 
 
 def export_target(location: str) -> Database:
-    if not (database := Database.at(location, new=True)):
+    if not (database := Database.at(location, by_name=True)):
         raise InputError(f"{redact(location)} is no database. Give a postgresql:// URL, or a .sqlite or .duckdb file.")
     return database
 
@@ -40,6 +41,8 @@ def export_to(database: Database, run: Run, prefix: str) -> int:
         )
     folder, tables = str(run.output.folder.resolved()), {f"{prefix}{table}": table for table in run.tables}
     with transaction(database, writing=True) as target:
+        if database.kind == POSTGRESQL:  # two exports at once would each miss the other's rows
+            target.execute("SELECT CAST(pg_advisory_xact_lock(hashtext('batchfc')) AS text)")
         ours, rows = _own_tables(target, prefix, tables, folder), 0
         for name in ours:
             target.execute(f"DELETE FROM {quoted(name)}")
@@ -47,8 +50,8 @@ def export_to(database: Database, run: Run, prefix: str) -> int:
             for shard in range(run.shards):
                 part = _for_sql(run.part(table, shard), run)
                 if shard == 0:
-                    columns = _prepare(target, name, part.schema, name in ours)
-                rows += _append(target, name, _in_columns(part, columns))
+                    _prepare(target, name, part.schema, name in ours)
+                rows += _append(target, name, part)
         listed = [(name, run.id, folder, now()) for name in sorted({*ours, *tables})]
         target.execute(f"DELETE FROM {quoted(prefix + REGISTER)}")
         _append(target, prefix + REGISTER, pa.table(list(zip(*listed)), schema=_REGISTERED))
@@ -57,8 +60,6 @@ def export_to(database: Database, run: Run, prefix: str) -> int:
 
 def _own_tables(target: Transaction, prefix: str, wanted: Iterable[str], folder: str) -> list[str]:
     """Returns those that earlier exports of this output `folder` have made. It refuses if another's are in the way."""
-    if target.database.kind == POSTGRESQL:  # two exports at once would each miss the other's rows
-        target.execute("SELECT CAST(pg_advisory_xact_lock(hashtext('batchfc')) AS text)")
     here = "main" if target.database.kind != POSTGRESQL else target.table("SELECT current_schema()::text")[0][0].as_py()
     present, register = {name.casefold() for schema, name in target.tables() if schema == here}, prefix + REGISTER
     fix = "Choose another --export-prefix."
@@ -67,15 +68,15 @@ def _own_tables(target: Transaction, prefix: str, wanted: Iterable[str], folder:
     elif _columns(target, register) != _REGISTERED.names:
         raise InputError(f"{target.database} has a table {register}, which batchfc did not make. {fix}")
     listed = target.table(f"SELECT * FROM {quoted(register)}").to_pylist()
-    for other in {row["output_folder"] for row in listed} - {folder}:
+    if others := {row["output_folder"] for row in listed} - {folder}:
         raise InputError(
-            f"The tables {prefix}… in {target.database} are those of {other}. {fix} "
+            f"The tables {prefix}… in {target.database} are those of {min(others)}. {fix} "
             f"If that folder has only moved, update output_folder in {register}."
         )
     ours = [row["table_name"] for row in listed if row["table_name"] in present]
     ours = [name for name in ours if "run_id" in _columns(target, name)]
-    for name in sorted(present.intersection(wanted).difference(ours)):
-        raise InputError(f"{target.database} has a table {name}, which batchfc did not make. {fix}")
+    if foreign := present.intersection(wanted).difference(ours):
+        raise InputError(f"{target.database} has a table {min(foreign)}, which batchfc did not make. {fix}")
     return ours
 
 
@@ -83,25 +84,29 @@ def _columns(target: Transaction, name: str) -> list[str]:
     return target.table(f"SELECT * FROM {quoted(name)} LIMIT 0").column_names
 
 
-def _prepare(target: Transaction, name: str, schema: pa.Schema, exists: bool) -> pa.Schema:
-    """Makes the table, or adds the columns that it lacks. Returns all that it has then."""
+def _prepare(target: Transaction, name: str, schema: pa.Schema, exists: bool) -> None:
+    """Makes the table, or adds the columns that it lacks. A driver would fill one of another type with nonsense."""
     columns = {field.name: f"{quoted(field.name)} {_SQL_TYPES[field.type]}" for field in schema}
     if not exists:
         target.execute(f"CREATE TABLE {quoted(name)} ({', '.join(columns.values())})")
-    present = _columns(target, name)
-    for column in [column for column in columns if column not in present]:
-        target.execute(f"ALTER TABLE {quoted(name)} ADD COLUMN {columns[column]}")
-    return target.table(f"SELECT * FROM {quoted(name)} LIMIT 0").schema
-
-
-def _in_columns(rows: pa.Table, columns: pa.Schema) -> pa.Table:
-    """Returns the `rows` with nulls in those of the `columns` that they lack, and in that order, as DuckDB needs."""
-    cells = [rows[own.name] if own.name in rows.column_names else pa.nulls(len(rows), own.type) for own in columns]
-    return pa.table(cells, columns.names)
+    present = target.table(f"SELECT * FROM {quoted(name)} LIMIT 0").schema
+    for field in schema:
+        if field.name not in present.names:
+            target.execute(f"ALTER TABLE {quoted(name)} ADD COLUMN {columns[field.name]}")
+        elif target.database.kind != SQLITE and present.field(field.name).type != field.type:
+            raise InputError(
+                f"In {target.database}, {name}.{field.name} is no {_SQL_TYPES[field.type]}, as this run's is. "
+                "Change its type or drop the table, or choose another --export-prefix."
+            )
 
 
 def _append(target: Transaction, name: str, rows: pa.Table) -> int:
-    if len(rows):
+    """Any other column gets its default. DuckDB's driver goes by position, so there the rows pass through a table."""
+    if len(rows) and target.database.kind == DUCKDB:
+        target.cursor.adbc_ingest(_PASSAGE, rows, temporary=True)
+        target.execute(f"INSERT INTO {quoted(name)} BY NAME SELECT * FROM temp.{_PASSAGE}")
+        target.execute(f"DROP TABLE temp.{_PASSAGE}")
+    elif len(rows):
         target.cursor.adbc_ingest(name, rows, mode="append")
     return len(rows)
 

@@ -20,6 +20,7 @@ Record = dict[str, Any]
 it reads a `snapshot`."""
 SNAPSHOT_LASTS = dt.timedelta(hours=12)
 """Nothing shows that a database has changed. So an older run on one is not resumed, as it is of another night."""
+_UNKNOWN = "the database may have"
 GATES = ("accept", "max_failed", "max_age", "max_series_drop", "max_wape")
 
 
@@ -70,7 +71,9 @@ def _resumed(job: Job, output: Output, run_id: str, record: Record) -> Record | 
     if finished and finished.manifest["held_back"] and not output.was_published(run_id):
         settings = job.public_settings()
         gates = [name for name in GATES if finished.manifest["settings"][name] != settings[name]]
-        changed = changed or ", ".join(map(flag, gates)) or "the database may have" * record["snapshot"]
+        changed = changed or ", ".join(map(flag, gates))
+    if finished and record["snapshot"]:
+        changed = changed or _UNKNOWN
     if earlier and not changed:
         _check_settings(run_id, earlier, record)
         log.info("Resuming the run %s.", run_id, extra={"event": "notice"})
@@ -86,7 +89,7 @@ def _changed(earlier: Record, record: Record) -> str:
         return "the input"
     age = dt.datetime.fromisoformat(record["started"]) - dt.datetime.fromisoformat(earlier["started"])
     if record["snapshot"] and age > SNAPSHOT_LASTS:
-        return "the database may have"
+        return _UNKNOWN
     return "the version of batchfc" if earlier["version"] != record["version"] else ""
 
 

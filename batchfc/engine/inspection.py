@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from itertools import islice
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pyarrow as pa
@@ -42,6 +42,7 @@ from batchfc.ingest.cells import in_one_form
 from batchfc.ingest.inputs import current_state, find_inputs
 from batchfc.ingest.readers import open_reader
 from batchfc.ingest.rows import Converter
+from batchfc.ingest.sources import SNAPSHOT
 from batchfc.job import RESULT_GROUPS, Job, group_of
 from batchfc.store.runs import CORRECTIONS, POOL, Output, Run, now
 from batchfc.store.schemas import part_name
@@ -110,7 +111,7 @@ def check_input(job: Job) -> Checked:
 def job_of_run(run: Run, given: Job) -> Job:
     """The settings of `run`, under those that the user gave. Rows that arrived since are left out."""
     stored = {name: value for name, value in run.manifest["settings"].items() if group_of(name) in RESULT_GROUPS}
-    stored |= run.manifest["locations"]
+    stored |= {name: _moved_with(run, own) for name, own in run.manifest["locations"].items()}
     job = Job(**stored | given.model_dump(exclude_unset=True))
     if (version := run.manifest["versions"]["batchfc"]) != batchfc.__version__:
         Progress(InProcess()).say(
@@ -124,6 +125,14 @@ def job_of_run(run: Run, given: Job) -> Job:
         "if earlier rows were revised, the numbers will differ from the run's."
     )
     return job.with_changes(as_of=job.as_of or stamp_text(run.data_end - 1, run.calendar.unit == "integer"))
+
+
+def _moved_with(run: Run, location: Any) -> Any:
+    """Returns a stored location, or several. One in the run's snapshot is where its folder is now."""
+    if isinstance(location, list):
+        return [_moved_with(run, own) for own in location]
+    _, is_copy, name = (location or "").partition(f"/{run.id}/{SNAPSHOT}/")
+    return str(run.folder / SNAPSHOT / name) if is_copy else location
 
 
 def explain_series(job: Job, series_id: str | None, run: Run | None = None) -> Explained:
@@ -214,7 +223,8 @@ def _same_basis(run: Run, plan: Plan) -> bool:
     panel = plan.known_panel
     if plan.job.overrides and _rules(read_basis(run).overrides) != _rules(overrides_for(plan).all):
         return False
-    settings, stored = plan.job.result_settings(), run.manifest["settings"] | run.manifest["locations"]
+    settings, stored = plan.job.result_settings(), run.manifest["settings"].copy()
+    stored |= {name: _moved_with(run, own) for name, own in run.manifest["locations"].items()}
     given = settings | locations_of(plan.job)
     same = all(stored[name] == given[name] for name in settings if name != "as_of")
     return same and (run.manifest["panel"]["first_ds"], run.last_period) == (

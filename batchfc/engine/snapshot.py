@@ -41,17 +41,14 @@ def fleeting_inputs(job: Job) -> list[Fleeting]:
         given = getattr(job, setting)
         locations = given if setting == "input" else [given] if given else []
         for location in locations:
-            is_frame = location.startswith(f"{MEMORY}/batchfc-") and not (job.out or "").startswith(MEMORY)
-            if (
-                (database := Database.at(location, new=bool(getattr(job, query))))
-                or is_frame
-                or location == STANDARD_INPUT
-            ):
-                found.append(Fleeting(setting, location, database))
-                if len(locations) > 1:
-                    raise InputError(f"{redact(location)} cannot be read together with other sales. Give one INPUT.")
+            database = Database.at(location, by_name=bool(getattr(job, query)))
             if getattr(job, query) and not database:
                 raise InputError(f"{flag(query)} needs a database, but {redact(location)} is none.")
+            is_frame = location.startswith(f"{MEMORY}/batchfc-") and not (job.out or "").startswith(MEMORY)
+            if database or is_frame or location == STANDARD_INPUT:
+                found.append(Fleeting(setting, location, database))
+    if len(job.input) > 1 and found and found[0].setting == "input":
+        raise InputError(f"{redact(found[0].location)} cannot be read together with other sales. Give one INPUT.")
     if sum(own.location == STANDARD_INPUT for own in found) > 1:
         raise InputError("Only one file can come from standard input.")
     return found

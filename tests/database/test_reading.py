@@ -2,6 +2,7 @@
 
 import io
 import json
+import shutil
 import sys
 from pathlib import Path
 
@@ -32,7 +33,7 @@ def test_the_same_rows_give_the_same_forecasts_and_orders_as_parquet(database, t
     fill(database, "sales", "sku TEXT, day TIMESTAMPTZ, units DECIMAL(9, 3)", rows)
     fill(database, '"Stock list"', "sku TEXT, on_hand INTEGER, pack_size REAL", stock)
     settings = QUICK | {"timezone": "Europe/Berlin", "freq": "daily"}
-    query = "SELECT * FROM sales ORDER BY units -- in any order\n;"
+    query = "SELECT * FROM sales ORDER BY units -- in any order\n; -- the end"
     batchfc.run(input=database, query=query, stock_query="stock LIST", out=tmp_path / "out", **settings)
     expected, tables = batchfc.forecast(rows, stock=stock, **settings), (*TABLES, "orders")
     assert_same_numbers(stored(tmp_path / "out", tables), expected, tables)
@@ -65,7 +66,7 @@ def test_postgresql_s_own_types_keep_their_meaning(postgresql, tmp_path):
         ({"query": None}, "is a database. Give --query a SELECT, or one of its tables: sales"),
         ({"query": "sale"}, "has no table 'sale'. Did you mean 'sales'"),
         ({"query": "SELECT * FROM sales WHERE units < 0"}, "The input has no rows"),
-        ({"query": "SELECT sku, day, sold FROM sales"}, "Cannot read .*sold"),
+        ({"query": "SELECT sku, day, blocked FROM sales"}, "Cannot read .*blocked"),
         ({"value": "sold"}, "The input has no column 'sold'"),
         ({"query": "DELETE FROM sales RETURNING *"}, "Cannot read"),
         ({"stock_query": "SELECT DISTINCT sku, 'many' AS on_hand FROM sales"}, "The input of --stock, row 1"),
@@ -103,7 +104,9 @@ def test_a_resumed_run_and_explain_see_the_run_s_rows_unless_it_is_another_night
     monkeypatch.setattr(claim, "SNAPSHOT_LASTS", pd.Timedelta(hours=hours))
     assert batchfc.run(job).manifest["summary"]["sums"]["total"] == SALES.units.sum() * (1 if hours else 2)
     Path(file).unlink()
-    code, text, notices = cli("explain", "--run", tmp_path / "out", "--series", "007")
+    shutil.copytree(tmp_path / "out", tmp_path / "moved", symlinks=True)
+    shutil.rmtree(next((tmp_path / "out/runs").glob("*/_snapshot")))
+    code, text, notices = cli("explain", "--run", tmp_path / "moved", "--series", "007")
     assert (code, "changed" in notices) == (0, False)
     assert f"{batchfc.read_table(tmp_path / 'out').set_index('unique_id').yhat['007'].iloc[0]:.4g}" in text
 
@@ -116,6 +119,40 @@ def test_a_held_back_run_reads_the_mended_database_when_it_is_resumed_and_old_co
     with_sales(file)
     assert batchfc.run(job, run_id="second", resume=True, keep=1).published
     assert not list((tmp_path / "out/runs").glob("first/*"))
+    assert batchfc.run(job, run_id="second", resume=True).run_id == "second.2"
+
+
+@pytest.mark.parametrize(
+    "url",
+    [
+        *("postgresql:/me:{}@127.0.0.1/shop", "postgresql//me:{}@127.0.0.1/shop", "postgresql://me:{}127.0.0.1/shop"),
+        *("postgresql://me:{}/a=b@127.0.0.1/shop", "postgresql://127.0.0.1/shop&password={}", "user=me password={}"),
+        *("postgresql://127.0.0.1/shop?password=a'{}", "postgresql://127.0.0.1/shop?password={}%zz"),
+    ],
+)
+def test_a_mistyped_url_is_not_repeated(url):
+    for setting in ("input", "stock", "export_to"):
+        with pytest.raises(InputError, match="is not like postgresql://") as error:
+            Job(**{setting: url.format(PASSWORD)})
+        assert PASSWORD not in str(error.value)
+
+
+def test_the_manifest_keeps_all_of_a_url_but_its_passwords():
+    job = Job(input=f"postgresql://me:{PASSWORD}@db/shop?options=-csearch_path%3Dmart&password={PASSWORD}")
+    assert job.public_settings()["input"] == ["postgresql://me@db/shop?options=-csearch_path%3Dmart&password=***"]
+    assert Job(input="postgres/sales.csv").input == ("postgres/sales.csv",)
+
+
+@slow
+def test_a_table_is_found_in_any_schema_and_spelling(postgresql, tmp_path):
+    job = with_sales(postgresql) | {"out": tmp_path / "out", "accept": "all"}
+    sql(
+        postgresql,
+        'CREATE SCHEMA "Mart"',
+        'CREATE MATERIALIZED VIEW "Mart"."Sales" AS SELECT * FROM sales WHERE sku = \'7\'',
+    )
+    for query, series in {"SALES": 4, '"Mart"."Sales"': 1, "mart.sales": 1}.items():
+        assert batchfc.run(job, query=query).manifest["counts"]["series"] == series
 
 
 @slow

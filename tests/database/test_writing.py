@@ -66,6 +66,17 @@ def test_a_table_that_is_not_batchfc_s_stays(database, night, table):
     assert sql(database, f"SELECT * FROM {table} UNION ALL SELECT min(run_id) FROM fc_series") == [("mine",), ("b",)]
 
 
+def test_a_user_s_column_keeps_its_default_and_one_of_another_type_stops_the_export(database, night):
+    night("a", export_to=database)
+    sql(database, "ALTER TABLE batchfc_forecasts ADD COLUMN approved NUMERIC DEFAULT 1")
+    night("b", export_to=database)
+    assert sql(database, "SELECT count(approved) FROM batchfc_forecasts") == [(28,)]
+    if not database.endswith("sqlite"):
+        sql(database, "ALTER TABLE batchfc_forecasts ALTER yhat TYPE BIGINT")
+        with pytest.raises(InputError, match="yhat is no DOUBLE PRECISION"):
+            night("c", export_to=database)
+
+
 def test_two_jobs_do_not_overwrite_each_other(night, tmp_path):
     night("a", export_to=tmp_path / "a.sqlite")
     with pytest.raises(InputError, match=r"are those of .*out. Choose another --export-prefix"):
