@@ -138,7 +138,7 @@ def test_explain_and_the_supplier_s_sheet(tmp_path, cli):
     run_here(sales, out := tmp_path / "out", stock=file, **SETTINGS)
     table = batchfc.read_table(out, "orders")
     sheet = pd.read_csv(io.StringIO(cli("export", out, "--table", "orders")[1]))
-    assert sheet.columns.tolist() == ["unique_id", "order_quantity", "pack_size", "packs", "needed_by"]
+    assert sheet.columns.tolist() == ["unique_id", "order_quantity", "pack_size", "packs", "needed_by", "run_id"]
     assert sheet.unique_id.tolist() == ["'=tea", *IDS[2:]]
     assert sheet.packs.sum() * 12 == table.order_quantity.sum()
     text = cli("explain", "--run", out, "--series", "=tea")[1]
