@@ -1,6 +1,6 @@
-"""The time that a hierarchy and orders add to a run on M5, on two workers and without backtests.
+"""The time that a hierarchy and orders add to a run on M5, on two workers.
 
-python -m benchmarks.overhead FOLDER [--every N] [--only NAME ...]
+python -m benchmarks.overhead FOLDER [--every N] [--backtests N] [--only NAME ...]
 
 FOLDER has `m5.parquet`, with `price` and `snap`, and `m5_attributes.parquet`. The last 28 days are the plan.
 Orders are for a `service` level or by `cost`; and from 300 `suppliers`, for a service level or with `both`.
@@ -41,11 +41,12 @@ def main() -> None:
     parser.add_argument("folder", type=Path)
     parser.add_argument("--every", type=int, default=1, help="keep every Nth item, in all its stores")
     parser.add_argument("--only", nargs="+", help="time only these of: hierarchy, service, cost, suppliers, both")
+    parser.add_argument("--backtests", type=int, default=3, help="default: 3, as in a run")
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as name:
         write_cut(options.folder, work := Path(name), HORIZON, options.every)
         files = ["--future", work / "plan.parquet", "--attributes", work / "attributes.parquet"]
-        common = [*CASES["m5"].flags.split(), "--backtests", 0, *files]
+        common = [*CASES["m5"].flags.split(), "--backtests", options.backtests, *files]
         write_buyers_files(work)
         ordering = ["--stock", work / "stock.parquet", "--lead-time", 3, "--review-period", 7]
         suppliers = ["--stock", work / "bought.parquet", "--suppliers", work / "suppliers.parquet"]

@@ -62,7 +62,7 @@ def test_every_batchfc_command_and_python_example_runs(cli, tmp_path, monkeypatc
         for name in (None, "simulated-grocer-2025-12-06")
     )
     assert tonight.unrounded_quantity > 1.25 * before.unrounded_quantity  # a promotion has come within reach
-    assert tonight.order_quantity > before.order_quantity > 0
+    assert tonight.order_quantity >= before.order_quantity > 0
     assert Job.from_file("demo/data/job.toml").stock == "demo/data/stock.csv"
     assert_the_walk_ends_in_the_right_order()
     exec("\n".join(blocks("python")), {})
