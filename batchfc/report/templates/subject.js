@@ -55,7 +55,7 @@ function tiles(parent, subject) {
   tile(parent, `Sold in the last ${scope.spans.lately}`, "lately", number(subject.lately), [
     ["vs last year", isSeries(subject) && !isLikeForLike(subject) ? `new or out of stock then (was ${number(subject.lately_year_ago)})`
       : against(subject.lately ?? 0, subject.lately_year_ago) || "not known"],
-    ["New or back in stock", !isSeries(subject) && subject.unmatched && signed(subject.unmatched)],
+    ["New or back", !isSeries(subject) && subject.unmatched && signed(subject.unmatched)],
     ["Last sold on", isSeries(subject) && (subject.last_sold ?? "no date that is shown")],
     ["Out of stock since", subject.out_since],
   ], "units");

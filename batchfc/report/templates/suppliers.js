@@ -17,11 +17,12 @@ function purchasesCard(parent) {
   table(section, columns, rows, { name: "Purchase orders", sortable: true, shown: FIRST_ROWS, whole: { count: listed, load } });
 }
 
+const supplierName = supplier => isBare(supplier) ? `Supplier ${supplier}` : supplier;
 const storeOf = line => decodeURIComponent(line.purchase_order.split("/")[1] ?? "");
 
 // It shows nothing of the buyer's stock or forecasts.
 function purchaseOrder(parent, lines) {
-  const [{ supplier }] = lines, store = storeOf(lines[0]), title = `Purchase order: ${supplier}${store && `, for ${store}`}`;
+  const [{ supplier }] = lines, store = storeOf(lines[0]), title = `Purchase order: ${supplierName(supplier)}${store && `, for ${isBare(store) ? "store " : ""}${store}`}`;
   const section = add(parent, "section", { class: "card document" }), keys = ["order", "packSize", "packs", "unitCost", "orderValue", "due"];
   if (state.matches(".stop")) add(section, "p", { class: "warning" }, state.querySelector("h2").textContent);
   add(section, "h2", {}, title);
@@ -47,7 +48,7 @@ function cellText({ value, format }, row, isTotal) {
 }
 
 function supplierView(page, supplier, route) {
-  heading(page, supplier).focus({ preventScroll: true });
+  heading(page, supplierName(supplier)).focus({ preventScroll: true });
   const holder = add(page, "div", { id: "supplier" }), wanted = route.get("store");
   offer(holder, "series", row => row.supplier === supplier, (body, all) => {
     const rows = all.filter(row => !wanted || storeOf(row) === wanted), orders = new Map();
