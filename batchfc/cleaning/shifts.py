@@ -45,7 +45,8 @@ def find_shifts(y: Floats, indices: Floats, cycle: int, timeline: Timeline) -> t
     """Returns the shifts of `y`, the earliest first, and its seasonal `indices` as they are without those."""
     shifts = _shifts_in(y, indices, cycle, timeline)
     if shifts and cycle > 1:
-        indices = seasonal_indices(y / level_path(shifts, len(y)), cycle)
+        bring_to_latest_level(levelled := y.copy(), indices, shifts)
+        indices = seasonal_indices(levelled, cycle)
         shifts = _shifts_in(y, indices, cycle, timeline)
     return shifts, indices
 
@@ -60,13 +61,14 @@ def level_path(shifts: list[Shift], periods: int) -> Floats:
 
 def bring_to_latest_level(y: Floats, indices: Floats, shifts: list[Shift]) -> None:
     """Scales the stretches of `y` before its `shifts`, in place. Where that would make one over twice as noisy as what
-    follows it, the rest is added."""
+    follows it, or give it over twice as high a peak, the rest is added."""
     ratio, starts = 1.0, [0, *(shift.period for shift in shifts)]
     for start, shift in reversed(list(zip(starts, shifts))):
         stretch, later = slice(start, shift.period), slice(shift.period, None)
-        noise, later_noise = (np.nanstd(_adjusted(y[part], indices[part])) for part in (stretch, later))
+        own, following = (_adjusted(y[part], indices[part]) for part in (stretch, later))
+        limits = [max(2 * size(following) / size(own), 1.0) for size in (np.nanstd, np.nanmax) if np.nanstd(own)]
         ratio *= shift.ratio
-        factor = min(ratio, max(2 * later_noise / noise, 1.0)) if noise else ratio
+        factor = min([ratio, *limits])
         y[stretch] = factor * y[stretch] + (ratio - factor) * shift.before * indices[stretch]
 
 

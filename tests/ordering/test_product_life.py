@@ -203,3 +203,11 @@ def test_a_discontinued_category_neither_holds_a_night_back_nor_hides_a_partial_
     assert not night(rows[rows.ds < day(-2)]).unpublished
     assert not night(rows[rows.ds < END]).unpublished
     assert "partial-end" in night(rows.assign(y=rows.y.where(rows.ds < END, rows.y // 5))).unpublished
+
+
+def test_a_few_sales_before_months_of_none_do_not_swell_with_the_level_that_follows():
+    """Scaled to that level, they would be a hundred times a day's sales, and so would the errors and the order."""
+    y = np.concatenate([[2, 5, 1], np.zeros(188), np.random.default_rng(0).poisson(np.linspace(3, 10, 70))])
+    for days in range(226, 262, 7):
+        found = batchfc.forecast(frame({"a": y[:days]}), backtests=0).forecasts
+        assert found.hi_95.max() < 2 * y.max()
