@@ -5,6 +5,7 @@ Tables are emptied and filled, and never dropped, so that the views and the gran
 
 import json
 from collections.abc import Iterable
+from itertools import product
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -44,14 +45,12 @@ def export_to(database: Database, run: Run, prefix: str) -> int:
         if database.kind == POSTGRESQL:  # two exports at once would each miss the other's rows
             target.execute("SELECT CAST(pg_advisory_xact_lock(hashtext('batchfc')) AS text)")
         ours, rows = _own_tables(target, prefix, tables, folder), 0
+        for name, table in tables.items():  # DuckDB cannot alter a table whose rows have been deleted
+            _prepare(target, name, _for_sql(run.part(table, 0).slice(0, 0), run).schema, name in ours)
         for name in ours:
             target.execute(f"DELETE FROM {quoted(name)}")
-        for name, table in tables.items():
-            for shard in range(run.shards):
-                part = _for_sql(run.part(table, shard), run)
-                if shard == 0:
-                    _prepare(target, name, part.schema, name in ours)
-                rows += _append(target, name, part)
+        for (name, table), shard in product(tables.items(), range(run.shards)):
+            rows += _append(target, name, _for_sql(run.part(table, shard), run))
         listed = [(name, run.id, folder, now()) for name in sorted({*ours, *tables})]
         target.execute(f"DELETE FROM {quoted(prefix + REGISTER)}")
         _append(target, prefix + REGISTER, pa.table(list(zip(*listed)), schema=_REGISTERED))
