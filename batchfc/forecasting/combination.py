@@ -6,6 +6,7 @@ from itertools import product
 
 import numpy as np
 
+from batchfc.data.calendar import DAYS_IN_WEEK
 from batchfc.data.history import History
 from batchfc.data.panel import Timeline
 from batchfc.effects.adjustment import Impact
@@ -78,7 +79,8 @@ def fit(batch: list[FittedSeries | None], reach: Reach, steps: Steps) -> list[Me
             suited[fitted.place] = ["pooled"]
             fitted.fallbacks.append(f"only {history.known} known period(s): forecast from their level")
         elif reach.highest[fitted.place, 0] or reach.lowest[fitted.place, 0]:
-            suited[fitted.place] = by_kind[kind_of(history)]
+            unsuited = "ets" if _hides_weekdays(history) else None
+            suited[fitted.place] = [name for name in by_kind[kind_of(history)] if name != unsuited]
     for members in families[SMOOTHING:]:
         members.fit([fitted if members.family in names else None for fitted, names in zip(batch, suited)], steps)
 
@@ -88,6 +90,12 @@ def fit(batch: list[FittedSeries | None], reach: Reach, steps: Steps) -> list[Me
     families[AVERAGE].fit(unsmoothed := families[SMOOTHING].without(batch), steps)
     steps.each(give_up, families[AVERAGE].without(unsmoothed))
     return families
+
+
+def _hides_weekdays(history: History) -> bool:
+    """Returns whether it is daily, and too short to show each weekday twice. Smoothing would take the week's rise for a
+    random walk of the level, so the average stands in for it."""
+    return history.timeline.calendar.days == 1 and history.known < 2 * DAYS_IN_WEEK
 
 
 def forecast(

@@ -176,3 +176,10 @@ def test_a_step_in_the_last_year_of_months_is_a_new_level(months):
     tables = continued(MONTHS, {"a": mean}, 6)
     assert_allclose(path_of(tables, "a"), mean[-6:], rtol=0.12)
     assert path_of(tables, "a", "hi_95").max() < 2 * mean[-6:].max()
+
+
+def test_a_first_weekend_is_no_random_walk():
+    sales = pd.DataFrame({"ds": pd.date_range(end="2026-06-14", periods=8), "y": [14, 14, 25, 19, 16, 14, 30, 39]})
+    stock = pd.DataFrame({"unique_id": ["new"], "on_hand": 0})
+    found = batchfc.forecast(sales.assign(unique_id="new"), stock=stock, review_period=7)
+    assert 7 * sales.y.mean() < found.orders.order_quantity[0] < 2 * 7 * sales.y.mean()
