@@ -30,8 +30,8 @@ class Future:
     """[series]: whether it does not sell now, and the plan leaves out some of its drivers."""
     rivals: Matrix | None = None
     """[series, step]: how many substitutes it has, in a run with those."""
-    pulls: Flags | None = None
-    """[series, driver, step]: whether a driver of its own acts on them."""
+    pull_units: Floats | None = None
+    """[series, driver, step]: the unit in which a driver of its own acts on them, or 0 where it does not."""
 
     def only(self, i: int) -> "Future":
         """Returns that of series `i`, as the first and only one."""

@@ -45,7 +45,7 @@ class Keeper:
                     shelf=shelves[i],
                     purchase=stock.supplier.order if stock and stock.supplier.couples else None,
                     rivals=np.empty(0) if future.rivals is None else future.rivals[i],
-                    pulls=np.empty(0, bool) if future.pulls is None else future.pulls[i].ravel(),
+                    pull_units=np.empty(0) if future.pull_units is None else future.pull_units[i].ravel(),
                     week=expected_of(result, batch.panel.calendar).week if self.plan.job.overrides else np.ones(1),
                     order=order_basis(result, stock) if stock else None,
                 )
@@ -55,8 +55,6 @@ class Keeper:
         if self.plan.job.regressors:
             write_decompositions(self.plan.folder, shard, self._rows)
         if self.plan.job.plans_closures:
-            ids, periods = (
-                pa.array(self._closures, pa.string()),
-                pa.array(self._closures.values(), pa.list_(pa.int64())),
-            )
+            ids = pa.array(self._closures, pa.string())
+            periods = pa.array(self._closures.values(), pa.list_(pa.int64()))
             write_parts(self.plan.folder, {CLOSURES: pa.table({"unique_id": ids, "periods": periods})}, shard)

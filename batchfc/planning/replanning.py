@@ -9,7 +9,8 @@ from batchfc.data.drivers import Kind
 from batchfc.data.stock import Stock
 from batchfc.forecasting.decomposition import Decomposition
 from batchfc.forecasting.results import Result
-from batchfc.stats.arrays import Flags, Floats, Matrix
+from batchfc.planning.rivals import dearness
+from batchfc.stats.arrays import Floats, Matrix
 from batchfc.uncertainty.distribution import Distribution
 from batchfc.uncertainty.marginals import Blend, Moments
 from batchfc.uncertainty.mixture import times_random
@@ -44,8 +45,8 @@ class KeptSeries(NamedTuple):
     """The id of its supplier's order, if that couples its lines."""
     rivals: Floats
     """How many it has at each step."""
-    pulls: Flags
-    """For each of its own drivers and then each step, whether that acts on them."""
+    pull_units: Floats
+    """As in the `Future`, for each of its own drivers and then each step."""
     week: Floats
     """As in `Expected`, in a run with overrides."""
     order: OrderBasis | None
@@ -63,10 +64,11 @@ class KeptSeries(NamedTuple):
         assert self.decomposition
         steps, covariates = changes.shape[1], self.decomposition.covariates
         before, kinds = covariates.drivers[: len(changes), -steps:], np.array(self.kinds[: len(changes)])[:, None]
+        units = self.pull_units.reshape(changes.shape) if len(self.pull_units) else np.zeros(changes.shape)
         with np.errstate(all="ignore"):
-            moves = np.where(kinds == Kind.PRICE.value, np.log(changes / before), changes - before)
-        counted = self.pulls.reshape(changes.shape) if len(self.pulls) else False
-        return np.where(counted & ~np.isnan(changes), moves, 0.0)
+            of_prices = dearness(changes / units) - dearness(before / units)
+        moves = np.where(kinds == Kind.PRICE.value, of_prices, changes - before)
+        return np.where((units > 0) & ~np.isnan(changes), moves, 0.0)
 
     def changed(self, values: Matrix, pulls: Matrix) -> Decomposition:
         """Returns its decomposition under new `values` of its own drivers, and the summed `pulls` of its rivals."""

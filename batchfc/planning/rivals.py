@@ -2,7 +2,8 @@
 
 The series that agree in the columns of --substitutes share a *shelf*. Each price and flag is summed over the shelf. A
 series' rival driver is that sum without its own part, over the number of its rivals: the share of them that are
-promoted, or the mean log of their prices. A price counts from its first, so that a dear product's arrival is no rise.
+promoted, or the mean `dearness` of their prices. A price counts from its first, so that a dear product's arrival is no
+rise.
 """
 
 from collections.abc import Sequence
@@ -19,6 +20,9 @@ from batchfc.stats.arrays import Flags, Floats, Matrix
 
 LEAST_IDLE = 2
 """A flag takes nothing from the others once its product has not sold for a week, and so many periods."""
+
+ATTRACTION, DEEPEST_CUT = 2.0, 4.0
+"""A product draws customers by the inverse square of its price, down to a quarter of it. A lower one may be a typo."""
 
 
 class Shelf(NamedTuple):
@@ -43,8 +47,7 @@ def shelf_shape(panel: Panel) -> tuple[int, int]:
 def part_in_shelf(batch: SeriesBatch, plan: Future, i: int) -> Matrix:
     """Returns what series `i` adds to its stacked `Shelf`."""
     panel, unplanned, competes = batch.panel, plan.unplanned(i), _competes(batch, plan, i)
-    values, counted = _comparable(batch, plan, i)
-    values *= counted
+    values, _ = _comparable(batch, plan, i)
     values[:, -panel.horizon :] = np.where(unplanned, values.mean(axis=1, keepdims=True), values[:, -panel.horizon :])
     ended, part = np.hstack([np.zeros((len(values), batch.lengths[i])), unplanned]), np.zeros(shelf_shape(panel))
     panel.timeline.part(part, int(batch.starts[i]), len(competes))[:] = np.vstack([competes, values, ended]) * competes
@@ -60,23 +63,30 @@ def _competes(batch: SeriesBatch, plan: Future, i: int) -> Flags:
     return competes & (i not in batch.launches)
 
 
-def _comparable(batch: SeriesBatch, plan: Future, i: int) -> tuple[Matrix, Flags]:
-    """Returns a series' drivers as its rivals see them, and where each counts. No later value decides that.
+def dearness(ratios: Matrix) -> Matrix:
+    """Returns what rivals feel of prices that are these `ratios` of the first. Near 1 that is their log. But a deep cut
+    takes far more than two shallow ones, as in an attraction model of market shares (Cooper and Nakanishi 1988)."""
+    return (1 - np.maximum(ratios, 1 / DEEPEST_CUT) ** -ATTRACTION) / ATTRACTION
+
+
+def _comparable(batch: SeriesBatch, plan: Future, i: int) -> tuple[Matrix, Matrix]:
+    """Returns a series' drivers as its rivals see them; and their units, which are the first price, or 1 for a flag.
+    Both are 0 where a driver does not count. No later value decides that.
 
     A number counts as a flag for as long as it has stayed between 0 and 1.
     """
     span, has_row = batch.span(i), np.append(batch.rows[batch.span(i)] > 0, plan.has_row[i])
     values = np.hstack([batch.drivers[:, span], plan.drivers[i]])
-    counted = np.ones(values.shape, bool)
+    units = np.zeros(values.shape)
     selling = np.append(~_idle(batch.sales[span], batch.panel), np.ones(batch.panel.horizon, bool))
     for row, driver in enumerate(batch.panel.drivers.rows):
         if driver.price:
             prices = filled(np.where(values[row] > 0, values[row], np.nan), has_row, Kind.PRICE)
-            values[row] = np.log(prices / prices[0]) if prices[0] else 0.0
+            values[row], units[row] = dearness(prices / prices[0]) if prices[0] else 0.0, prices[0]
         else:
             values[row] = filled(values[row], has_row, Kind.FLAG)
-            counted[row] = np.logical_and.accumulate((values[row] >= 0) & (values[row] <= 1)) & (selling | has_row)
-    return values, counted
+            units[row] = np.logical_and.accumulate((values[row] >= 0) & (values[row] <= 1)) & (selling | has_row)
+    return values * (units > 0), units
 
 
 def _idle(sales: Floats, panel: Panel) -> Flags:
@@ -92,7 +102,7 @@ def with_rivals(
     """Returns both with the rivals' drivers after their own. Each series has its stacked `Shelf`, if it has one.
     The `panel` is the batch's, with those further drivers."""
     past, ahead = np.zeros(batch.drivers.shape), np.zeros(plan.drivers.shape)
-    counts, pulls = np.zeros(plan.possible.shape), np.zeros(plan.drivers.shape, bool)
+    counts, units = np.zeros(plan.possible.shape), np.zeros(plan.drivers.shape)
     for i, sums in enumerate(shelves):
         if sums is not None:
             n, without_own = int(batch.lengths[i]), sums - part_in_shelf(batch, plan, i)
@@ -102,6 +112,6 @@ def with_rivals(
             means = np.divide(others.drivers, rivals, np.zeros(others.drivers.shape), where=rivals > 0).round(9)
             past[:, batch.span(i)], counts[i] = means[:, :n], rivals[n:]
             ahead[i] = np.where((others.ended.round() >= rivals) & (rivals > 0), np.nan, means)[:, n:]
-            pulls[i] = (_comparable(batch, plan, i)[1] & _competes(batch, plan, i))[:, n:]
+            units[i] = (_comparable(batch, plan, i)[1] * _competes(batch, plan, i))[:, n:]
     batch = replace(batch, panel=panel, drivers=np.vstack([batch.drivers, past]))
-    return batch, replace(plan, drivers=np.concatenate([plan.drivers, ahead], axis=1), rivals=counts, pulls=pulls)
+    return batch, replace(plan, drivers=np.concatenate([plan.drivers, ahead], axis=1), rivals=counts, pull_units=units)

@@ -46,7 +46,7 @@ SCHEMA = pa.schema(
         "shelf": pa.string(),
         "purchase": pa.string(),
         "rivals": _REALS,
-        "pulls": _FLAGS,
+        "pull_units": _REALS,
         "week": _REALS,
         "order": pa.binary(),
     }
@@ -83,7 +83,7 @@ def read_decompositions(run: Folder, shard: int, ids: Sequence[str]) -> list[Kep
         KeptSeries(**row)._replace(
             decomposition=row["decomposition"] and _decomposition(row["decomposition"]),
             rivals=np.array(row["rivals"]),
-            pulls=np.array(row["pulls"], bool),
+            pull_units=np.array(row["pull_units"]),
             week=np.array(row["week"]),
             order=row["order"] and loads(row["order"]),
         )

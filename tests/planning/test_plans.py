@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose
 
 import batchfc
 from batchfc import InputError
+from batchfc.planning.rivals import dearness
 from tests.planning.shops import AHEAD, DAYS, KEY, chain, empty_shelves, plain_plan, promoted, rows
 from tests.samples import WEEK, assert_same_numbers, path_of, poisson
 
@@ -147,6 +148,11 @@ def test_substitutes_share_their_shelf_and_leave_other_stores_alone():
     assert_allclose(one, [90, 22.5, 22.5, 22.5, 30, 30, 30, 30], rtol=0.1)
     assert_allclose(every[:4], 90 * 0.75**3, rtol=0.15)
     assert one[4:].equals(every[4:])
+
+
+def test_rivals_feel_a_small_cut_as_its_log_a_deep_one_more_and_a_typo_no_more_than_that():
+    assert_allclose(dearness(np.array([0.99, 1.01])), np.log([0.99, 1.01]), rtol=0.011)
+    assert_allclose(dearness(np.array([0.5, 0.25, 0.001])), [-1.5, -7.5, -7.5])
 
 
 def test_products_that_do_not_compete_are_left_alone():
