@@ -46,8 +46,6 @@ class Parameters:
     # The yearly profile
     year_memory: float = 0.6
     """A year counts this many times as much as the next, since a season changes."""
-    season_caution: float = 1.0
-    """The agreement of a series' years counts as far as it exceeds so many standard errors."""
     clear_season: float = 6.0
     """At one time of year, what the years' squared mean has beyond so many squared standard errors is season."""
     lone_share: float = 0.5

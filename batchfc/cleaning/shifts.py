@@ -14,7 +14,14 @@ from batchfc.data.panel import Timeline
 from batchfc.data.years import periods_in_year
 from batchfc.parameters import TUNED
 from batchfc.stats.arrays import Floats
-from batchfc.stats.decompose import LEAST_INDEX, LONGEST_SHORT_SEASON, known_count, known_mean, moving_maximum
+from batchfc.stats.decompose import (
+    LEAST_INDEX,
+    LONGEST_SHORT_SEASON,
+    known_count,
+    known_mean,
+    known_range,
+    moving_maximum,
+)
 from batchfc.stats.profiles import seasonal_indices
 
 WINDOW_DAYS, LEAST_WINDOW, SHORTEST = 56, 3, 7
@@ -65,11 +72,16 @@ def bring_to_latest_level(y: Floats, indices: Floats, shifts: list[Shift]) -> No
     ratio, starts = 1.0, [0, *(shift.period for shift in shifts)]
     for start, shift in reversed(list(zip(starts, shifts))):
         stretch, later = slice(start, shift.period), slice(shift.period, None)
-        own, following = (_adjusted(y[part], indices[part]) for part in (stretch, later))
-        limits = [max(2 * size(following) / size(own), 1.0) for size in (np.nanstd, np.nanmax) if np.nanstd(own)]
+        own, following = (_spread_and_peak(_adjusted(y[part], indices[part])) for part in (stretch, later))
+        limits = np.maximum(2 * following / own, 1.0).tolist() if own.all() else []
         ratio *= shift.ratio
         factor = min([ratio, *limits])
         y[stretch] = factor * y[stretch] + (ratio - factor) * shift.before * indices[stretch]
+
+
+def _spread_and_peak(x: Floats) -> Floats:
+    _, mean, _, peak = known_range(x)
+    return np.array([math.sqrt(known_mean((x - mean) ** 2)), peak])
 
 
 def _adjusted(y: Floats, indices: Floats) -> Floats:

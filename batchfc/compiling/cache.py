@@ -37,9 +37,8 @@ def folder_of_module(function: Callable[..., Any], versions: tuple[object, ...])
     """
     name, path = function.__module__, Path(function.__code__.co_filename)
     root = path.parents[name.count(".")]
-    key = hashlib.sha256(repr((versions, sys.version_info[:2], root, _sources_under(name, root))).encode()).hexdigest()[
-        :16
-    ]
+    inputs = versions, sys.version_info[:2], root, _sources_under(name, root)
+    key = hashlib.sha256(repr(inputs).encode()).hexdigest()[:16]
     (folder := cache_folder() / f"{name}-{key}").mkdir(exist_ok=True)
     return folder
 

@@ -23,6 +23,11 @@ def group_code(column: str, value: str) -> int:
     return int.from_bytes(digest, "big") >> 1
 
 
+def escaped(value: str) -> str:
+    """Returns it as a part of an id, whose parts are joined by '/'."""
+    return value.replace("%", "%25").replace("/", "%2F")
+
+
 @dataclass(frozen=True, eq=False)
 class Scoped(Generic[Row]):
     """Rows of rules, each of which holds for the series of its scope."""

@@ -7,9 +7,12 @@ from urllib.parse import unquote
 import numpy as np
 from numpy.typing import ArrayLike
 
+from batchfc.data.groups import escaped
 from batchfc.stats.arrays import Floats, Ints
 
 DEFAULT_SERVICE_LEVEL = 95.0
+PROBABLY = 0.5
+"""A product with a higher risk of it will probably run out."""
 
 
 class Terms(NamedTuple):
@@ -70,7 +73,7 @@ class Supplier(NamedTuple):
     def order(self) -> str:
         """The id of its order for that store. It is joined as a compound key is."""
         parts = [self.name, self.store] if self.store else [self.name]
-        return "/".join(part.replace("%", "%25").replace("/", "%2F") for part in parts)
+        return "/".join(map(escaped, parts))
 
     @classmethod
     def of_order(cls, order: str) -> Self:

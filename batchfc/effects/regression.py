@@ -14,14 +14,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from batchfc.compiling.jit import kernel
 from batchfc.data.calendar import DAYS_IN_YEAR
 from batchfc.data.history import Covariates, History
 from batchfc.data.panel import Timeline
 from batchfc.effects.base import Design, PanelEffects, Prior, Term
 from batchfc.effects.terms import CONTROL, FIRST_DRIVER, Terms, terms_of
 from batchfc.stats.arrays import Flags, Floats, Matrix
-from batchfc.stats.decompose import known_mean
+from batchfc.stats.decompose import known_mean, known_range
 from batchfc.stats.design_matrix import DesignMatrix, only, summed_effects, weighted_squares
+from batchfc.stats.least_squares import add_scaled
 from batchfc.stats.local_regression import Estimates, Inverse, Priors, regress_locally
 
 LARGEST_FACTOR = math.exp(7)
@@ -67,14 +69,20 @@ class Effects:
         return centred_factors(components[:0] if self.additive else components, known)
 
 
+@kernel
 def centred_factors(logs: Matrix, known: int) -> tuple[Floats, float]:
     """Returns the product of the factors that have these `logs`, over its mean in the first `known` periods; and that
     mean's inverse."""
-    total = logs.sum(axis=0)
-    highest = total[:known].max()
-    factors = np.exp(total - highest)
-    mean = factors[:known].sum() / known
-    return (factors / mean).clip(1 / LARGEST_FACTOR, LARGEST_FACTOR), math.exp(-highest) / mean
+    factors = np.zeros(logs.shape[1])
+    for row in range(len(logs)):
+        add_scaled(factors, logs[row], 1.0)
+    highest = known_range(factors[:known])[3]
+    for t in range(len(factors)):
+        factors[t] = math.exp(factors[t] - highest)
+    mean = known_mean(factors[:known])
+    for t in range(len(factors)):
+        factors[t] = min(max(factors[t] / mean, 1 / LARGEST_FACTOR), LARGEST_FACTOR)
+    return factors, math.exp(-highest) / mean
 
 
 class Expectation(NamedTuple):

@@ -20,9 +20,10 @@ from batchfc.ordering.packs import rounded, rounded_down, rounded_up
 from batchfc.ordering.scenario import Scenario
 from batchfc.stats.arrays import Matrix
 
-LEAST_PATHS, MOST_PATHS, PATHS_IN_TAIL = 512, 20_000, 50
-"""So many paths lie beyond the target's quantile, which is then within about 0.07 standard deviations."""
-CLOSE_CALL_PATHS, LONG_LEAD = 3000, 3
+LEAST_PATHS, MOST_PATHS, PATHS_IN_TAIL = 512, 16_384, 50
+"""About so many paths lie beyond the target's quantile, which is then within about 0.07 standard deviations. Their
+number is a power of two, so that many series share their shocks."""
+CLOSE_CALL_PATHS, LONG_LEAD = 4096, 3
 """For a slow seller whose lead time is so many reviews, a unit tonight or at the next review costs nearly the same."""
 
 
@@ -72,12 +73,9 @@ def scenario_for(demand: Demand, stock: Stock, to_decide: bool = True) -> Scenar
     terms = stock.terms
     played = stock.deliveries(orders_played(terms, demand.horizon))[-1] if to_decide and terms.by_cost else terms.reach
     in_life = terms.lead_time + int(terms.shelf_life) if terms.shelf_life < demand.year else 0
-    count = min(max(round(PATHS_IN_TAIL / (1 - target_level(terms))), LEAST_PATHS), MOST_PATHS)
-    if (
-        terms.by_cost
-        and terms.lead_time >= LONG_LEAD * terms.review_period
-        and demand.means(terms.reach).sum() < FEW_UNITS
-    ):
+    count = min(max(2 ** round(math.log2(PATHS_IN_TAIL / (1 - target_level(terms)))), LEAST_PATHS), MOST_PATHS)
+    long_lead = terms.lead_time >= LONG_LEAD * terms.review_period
+    if terms.by_cost and long_lead and demand.means(terms.reach).sum() < FEW_UNITS:
         count = max(count, CLOSE_CALL_PATHS)
     return Scenario.of(demand, stock, max(int(played), in_life, min(len(stock.expiring), demand.year)), count)
 

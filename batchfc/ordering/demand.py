@@ -89,7 +89,7 @@ def paths_by_delivery(demand: Demand, stock: Stock, steps: int, count: int) -> M
         return demand.paths(steps, count)
     due = stock.deliveries(math.ceil(steps / min(stock.later_reviews or [stock.terms.review_period])) + 1)
     due = due[: due.searchsorted(steps) + 1]
-    delays = lead_time_delays(stock.terms, stratified_shocks(count, len(due), demand.forecast.seed + 1).T)
+    delays = lead_time_delays(stock.terms, stratified_shocks(count, len(due), demand.forecast.seed, stream=1).T)
     actual = np.maximum.accumulate(due[:, None] + np.minimum(delays, demand.year))
     longest = np.maximum(np.diff(due), stock.terms.shelf_life)[:, None]  # what has expired bridges no delay
     actual[1:] = actual[0] + np.minimum(np.diff(actual, axis=0), longest).cumsum(axis=0)

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from batchfc.data.stock import PROBABLY
 from batchfc.ordering.needs import SLACK
 from batchfc.ordering.offers import LADDER
 from batchfc.stats.arrays import Floats, Matrix
@@ -20,7 +21,6 @@ RULES = ("", "order_cost", "min_order_value", "max_units")
 ORDER_COST, MINIMUM, MAXIMUM = range(1, len(RULES))
 MULTIPLES = np.unique([*range(1, 13), *np.geomspace(12, 365, 40).round()])
 """A cycle is so many reviews, and a line's cover so many cycles."""
-PROBABLY = 0.5
 BISECTIONS = 32
 
 
@@ -120,9 +120,8 @@ def _with_waste(offers: np.ndarray, quantities: Floats, prices: Floats, value: f
     """Returns the `quantities` raised to this `value` by fresh goods that may sell, though they probably will not.
     Under costs those must be worth less than the order saves."""
     missing, stretched = value - prices @ quantities, offers.copy()
-    saving = (
-        (offers["idle_cost"] - offers["cost"])[:, 0].sum() if np.isfinite(offers["shortage_cost"]).all() else np.inf
-    )
+    costed = np.isfinite(offers["shortage_cost"]).all()
+    saving = (offers["idle_cost"] - offers["cost"])[:, 0].sum() if costed else np.inf
     if not 0 < missing <= saving:
         return quantities
     stretched["most"], room = offers["utmost"], offers["utmost"] - quantities
@@ -134,9 +133,8 @@ def _dearer(offers: np.ndarray, quantities: Floats, prices: Floats, value: float
     dearest = np.zeros(len(offers))
     for line in np.argsort(-prices, kind="stable"):
         dearest[line] = _in_packs(offers[[line]], np.array([units - dearest.sum()]))[0]
-    return _bracket(lambda share: _in_packs(offers, quantities + share * (dearest - quantities)), 0, 1, prices, value)[
-        1
-    ]
+    moves = dearest - quantities
+    return _bracket(lambda share: _in_packs(offers, quantities + share * moves), 0, 1, prices, value)[1]
 
 
 def _cut(offers: np.ndarray, quantities: Floats, units: float) -> Floats:
@@ -187,5 +185,6 @@ def _at(offers: np.ndarray, values: Matrix, covers: Matrix) -> Matrix:
     """Returns each line's `values`, which are on its ladder, for its row of `covers`; one row serves all."""
     places = np.interp((covers - offers["review_period"][:, None]) / offers["day"][:, None], LADDER, range(len(LADDER)))
     lower = np.minimum(places.astype(int), len(LADDER) - 2)
-    first, second = (np.take_along_axis(values, lower + step, axis=1) for step in (0, 1))
+    lines = np.arange(len(values))[:, None]
+    first, second = values[lines, lower], values[lines, lower + 1]
     return first + (places - lower) * (second - first)

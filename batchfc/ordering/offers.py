@@ -64,10 +64,8 @@ def takes_offer(stock: Stock) -> bool:
 def offer_of(demand: Demand, scenario: Scenario, decision: Decision) -> np.ndarray:
     """Returns the OFFER of a line, for which `decide` has made a `decision` in this `scenario`."""
     stock, terms, offer = scenario.stock, scenario.stock.terms, np.zeros((), OFFER)
-    (needs,), window_demand = (
-        scenario.needs(np.array([terms.review_period])),
-        scenario.paths[terms.window].mean(1).sum(),
-    )
+    (needs,) = scenario.needs(np.array([terms.review_period]))
+    window_demand = scenario.paths[terms.window].sum() / len(needs)
     offer["quantity"] = offer["most"] = offer["utmost"] = decision.order_quantity
     for name in ("pack_size", "smallest_order", "unit_cost", "shortage_cost", "review_period"):
         offer[name] = getattr(terms, name)
@@ -92,7 +90,8 @@ def offer_of(demand: Demand, scenario: Scenario, decision: Decision) -> np.ndarr
 
 def _fill_ladder(offer: np.ndarray, demand: Demand, stock: Stock, decision: Decision) -> None:
     """A unit that is left when its life or its season ends is wasted, or held for the rest of a year."""
-    terms, selling = stock.terms, max(demand.selling_steps() - stock.terms.lead_time, 1)
+    terms, season_left = stock.terms, demand.selling_steps() - stock.terms.lead_time
+    selling = max(season_left, 1)
     covers = terms.review_period + LADDER * int(offer["day"])
     steps = max(demand.year, terms.review_period)
     scenario, last = Scenario.of(demand, stock, terms.lead_time + steps, PATHS), int(min(terms.shelf_life, selling))
@@ -100,14 +99,12 @@ def _fill_ladder(offer: np.ndarray, demand: Demand, stock: Stock, decision: Deci
     needs, at_end = np.sort(needs[:-1], axis=1), np.sort(needs[-1])
     means = demand.means(terms.lead_time + steps)[terms.lead_time :]
     offer["demand"] = means.cumsum()[covers.clip(max=steps) - 1] + scenario.supply.owed
-    arrives_in_season = demand.selling_steps() > terms.lead_time
-    sellable = float(at_end[PATHS // 2]) if arrives_in_season else 0.0
+    sellable = float(at_end[PATHS // 2]) if season_left > 0 else 0.0
     if terms.by_cost:
         loss = terms.waste_cost if terms.shelf_life <= selling else terms.holding_cost * (demand.year - selling)
         ideal = _quantiles(needs, newsvendor_level(terms, covers))
-        sellable = min(
-            sellable, _quantiles(at_end[None], np.array([terms.shortage_cost / (terms.shortage_cost + loss)]))[0]
-        )
+        worth_its_waste = np.array([terms.shortage_cost / (terms.shortage_cost + loss)])
+        sellable = min(sellable, _quantiles(at_end[None], worth_its_waste)[0])
         held_until_sold = (means * np.arange(steps)).cumsum()[covers.clip(max=steps) - 1]
 
         def cost(quantities: Floats) -> Floats:

@@ -33,9 +33,8 @@ class Scenario(NamedTuple):
         """Returns, for each of the `covers` and each path, the least order that serves so many steps from its arrival.
         It is taken not to expire."""
         order = covers.argsort()
-        return self.supply.needs(self.at_arrival, self.paths, self.stock.terms.lead_time, covers[order])[
-            order.argsort()
-        ]
+        ascending = self.supply.needs(self.at_arrival, self.paths, self.stock.terms.lead_time, covers[order])
+        return ascending[order.argsort()]
 
     def shortfalls_before_arrival(self) -> Floats:
         return self.supply.needs(self.before[0], self.paths, 0, np.array([self.stock.terms.lead_time]))[0]

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 
 from batchfc.data.panel import Timeline
+from batchfc.data.stock import PROBABLY
 from batchfc.report.scope import Scope
 from batchfc.report.sheets import plain
 from batchfc.report.source import SeriesRows, ShardSource
-from batchfc.store.summary import PROBABLY
 
 _FACTS = (
     *("stockout_risk", "stockout_risk_before_arrival", "unrounded_quantity", "lead_time", "review_period"),

@@ -77,11 +77,22 @@ def weighted_squares(columns: DesignMatrix, weights: Floats) -> Floats:
 def only(columns: DesignMatrix, kept: Flags) -> DesignMatrix:
     """Returns the `columns` of the terms that are `kept`."""
     dense, starts, terms, values, shares = columns
-    entries = kept[terms].nonzero()[0]
-    places = kept.cumsum()[terms[entries]] - 1
-    return DesignMatrix(
-        dense[kept[len(kept) - len(dense) :]], entries.searchsorted(starts), places, values[entries], shares[kept]
-    )
+    entries = _kept_entries(starts, terms, values, kept)
+    return DesignMatrix(dense[kept[len(kept) - len(dense) :]], *entries, shares[kept])
+
+
+@kernel
+def _kept_entries(starts: Ints, terms: Ints, values: Floats, kept: Flags) -> tuple[Ints, Ints, Floats]:
+    places, kept_starts = np.zeros(len(kept), np.int64), np.zeros(len(starts), np.int64)
+    for j in range(1, len(kept)):
+        places[j] = places[j - 1] + kept[j - 1]
+    kept_terms, kept_values, count = np.empty(len(terms), np.int64), np.empty(len(terms)), 0
+    for t in range(len(starts) - 1):
+        for entry in range(starts[t], starts[t + 1]):
+            kept_terms[count], kept_values[count] = places[terms[entry]], values[entry]
+            count += kept[terms[entry]]
+        kept_starts[t + 1] = count
+    return kept_starts, kept_terms[:count], kept_values[:count]
 
 
 @subroutine

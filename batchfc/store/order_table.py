@@ -8,14 +8,14 @@ import numpy as np
 import pyarrow as pa
 
 from batchfc.data.panel import Panel
-from batchfc.data.stock import Terms
+from batchfc.data.stock import PROBABLY, Terms
 from batchfc.ingest.keys import split_key
 from batchfc.ordering.decision import Decision, Outcome
 from batchfc.ordering.excess import Excess
 from batchfc.ordering.lines import Line
 from batchfc.store.columns import joined, to_table
 from batchfc.store.schemas import order_schema, projection_schema, purchase_schemas
-from batchfc.store.summary import PROBABLY, Summary
+from batchfc.store.summary import Summary
 
 
 class OrderLine(NamedTuple):

@@ -8,8 +8,6 @@ from pydantic import BaseModel
 from batchfc.audit.tally import Tally
 
 Sums = dict[str, float]
-PROBABLY = 0.5
-"""Above this risk, a series is counted as running out."""
 
 
 class Summary(BaseModel):

@@ -1,5 +1,7 @@
 """The Gaussian copula that joins a forecast's steps: their correlation, and correlated normal scores."""
 
+from functools import lru_cache
+
 import numpy as np
 from numpy.polynomial.hermite_e import hermevander
 from scipy.special import factorial, ndtri
@@ -8,6 +10,8 @@ from batchfc.stats.arrays import Floats, Matrix
 
 JITTER = 1e-10
 """It is added to the diagonal of a correlation matrix, so that a singular one has a Cholesky factor."""
+SEEDS = 32
+"""Shuffling costs as much as using the result. So all series share one hypercube, and begin at one of so many steps."""
 NODES = np.linspace(-4, 4, 33)
 _DENSITIES: Floats = np.exp(-(NODES**2) / 2) / np.exp(-(NODES**2) / 2).sum()
 """A mean over all normal scores is taken as a sum over these."""
@@ -48,8 +52,14 @@ def correlated(shocks: Matrix, correlation: Matrix) -> Matrix:
     return shocks @ np.linalg.cholesky(correlation + JITTER * np.eye(len(correlation))).T
 
 
-def stratified_shocks(count: int, steps: int, seed: int) -> Matrix:
+def stratified_shocks(count: int, steps: int, seed: int, stream: int = 0) -> Matrix:
     """Returns independent normal scores in the shape (count, steps). They are a Latin hypercube (McKay, Beckman and
-    Conover 1979), so few draws give a step's distribution."""
+    Conover 1979), so few draws give a step's distribution. Those of different `stream`s are independent too."""
+    first = seed % SEEDS
+    return _hypercube(count, 2 ** (SEEDS + steps).bit_length(), stream)[first : first + steps].T
+
+
+@lru_cache(maxsize=16)
+def _hypercube(count: int, steps: int, stream: int) -> Matrix:
     strata = ndtri((np.arange(count) + 0.5) / count)
-    return np.random.default_rng(seed).permuted(np.broadcast_to(strata, (steps, count)), axis=1).T
+    return np.random.default_rng(stream).permuted(np.broadcast_to(strata, (steps, count)), axis=1)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from batchfc.compiling.jit import kernel
 from batchfc.stats.arrays import Floats, Matrix
 from batchfc.uncertainty.shapes import GRID, moment_quantiles, tabulated_quantiles
 
@@ -43,7 +44,7 @@ class Blend(NamedTuple):
 
     def at(self, scores: Matrix, counts: bool) -> Matrix:
         main, (centre, spreads, shapes) = self.main.at(scores, counts), self.second
-        return main + self.weights * (centre + spreads * tabulated_quantiles(shapes, scores) - main)
+        return _blended(main, tabulated_quantiles(shapes, scores), centre, spreads, self.weights)
 
     def affine(self, factors: Floats, shifts: Floats) -> "Blend":
         return Blend(self.main.affine(factors, shifts), self.second.affine(factors, shifts), self.weights)
@@ -65,6 +66,15 @@ class Blend(NamedTuple):
     def shapes(self) -> Matrix:
         """For sums, which lose the second's own shape."""
         return self.main.shapes
+
+
+@kernel
+def _blended(main: Matrix, standard: Matrix, centre: Floats, spreads: Floats, weights: Floats) -> Matrix:
+    """Moves `main` by each step's weight toward the second quantiles, which are given in `standard` units."""
+    for draw in range(len(main)):
+        for t in range(len(weights)):
+            main[draw, t] += weights[t] * (centre[t] + spreads[t] * standard[draw, t] - main[draw, t])
+    return main
 
 
 class Tabulated(NamedTuple):

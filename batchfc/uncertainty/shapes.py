@@ -7,7 +7,7 @@ distribution's, which is normal for fast sellers and skewed for slow ones. Small
 import math
 
 import numpy as np
-from scipy.special import gammaincinv, ndtri
+from scipy.special import gammaincinv, ndtr, ndtri
 
 from batchfc.compiling.jit import kernel, subroutine
 from batchfc.stats.arrays import Flags, Floats, Matrix
@@ -43,6 +43,12 @@ LARGEST_COUNT = 8000
 """That tail has passed the end of the GRID by then."""
 _NEARLY_POISSON, _ROUNDING = 1e-6, 1e-12
 
+_REACH, _CELLS_IN_UNIT = 6.0, 512
+_EDGES = np.arange(-_REACH, _REACH + 2 / _CELLS_IN_UNIT, 1 / _CELLS_IN_UNIT)
+_PROBABILITIES, _NODES_BELOW = ndtr(_EDGES), (SCORES.searchsorted(_EDGES) - 1).clip(0, len(SCORES) - 2)
+"""Paths read millions of normal scores. A table of even cells gives each one's probability, to seven places, and its
+place among the SCORES."""
+
 
 def shapes_of_sums(shapes: Matrix, variances: Floats, identical: Floats) -> Matrix:
     """For sums with these `variances`, which would be `identical` if their steps moved as one. Their ratio counts the
@@ -77,8 +83,25 @@ def _count_chances(mean: float, variance: float, probability: float, masses: Flo
 
 
 @subroutine
+def _cell(score: float) -> tuple[int, float]:
+    """Returns that of a score, and the share of the way through it."""
+    cells = (min(max(score, -_REACH), _REACH) + _REACH) * _CELLS_IN_UNIT
+    return int(cells), cells - int(cells)
+
+
+@subroutine
 def _probability(score: float) -> float:
-    return min(math.erfc(-score / math.sqrt(2)) / 2, GRID[-1])
+    cell, share = _cell(score)
+    return min(_PROBABILITIES[cell] + share * (_PROBABILITIES[cell + 1] - _PROBABILITIES[cell]), GRID[-1])
+
+
+@subroutine
+def _place_of_score(score: float) -> tuple[int, float]:
+    """Returns its `_place` among the SCORES."""
+    score = min(max(score, SCORES[0]), SCORES[-1])
+    k = _NODES_BELOW[_cell(score)[0]]
+    k += SCORES[k + 1] < score
+    return k, (score - SCORES[k]) / (SCORES[k + 1] - SCORES[k])
 
 
 @kernel
@@ -105,14 +128,11 @@ def _place(nodes: Floats, x: float) -> tuple[int, float]:
 def tabulated_quantiles(table: Matrix, scores: Matrix) -> Matrix:
     """[draw, step]: the values at the normal `scores` [draw, step], from `table` [row, probability of GRID]. Its rows
     share out the steps evenly."""
-    values, nodes, steps = np.empty(scores.shape), SCORES.copy(), scores.shape[1] // len(table)
-    score, k, share = math.nan, 0, 0.0
+    values, steps = np.empty(scores.shape), scores.shape[1] // len(table)
     for draw in range(len(scores)):
         for row in range(len(table)):
             for t in range(row * steps, (row + 1) * steps):
-                if scores[draw, t] != score:  # a bound has the same score at every step
-                    score = scores[draw, t]
-                    k, share = _place(nodes, score)
+                k, share = _place_of_score(scores[draw, t])
                 values[draw, t] = table[row, k] + share * (table[row, k + 1] - table[row, k])
     return values
 
@@ -124,12 +144,12 @@ def moment_quantiles(mean: Floats, spreads: Floats, shapes: Matrix, counts: bool
     With `counts`, and more shapes than one, each of the `small_counts` gets its exact distribution instead. Each
     count's chance is then spread evenly over the half unit on either side of it.
     """
-    values, nodes, variations = np.zeros(scores.shape), SCORES.copy(), VARIATIONS.copy()
+    values, variations = np.zeros(scores.shape), VARIATIONS.copy()
     small, masses, at_most = small_counts(mean, spreads), np.empty(LARGEST_COUNT), np.empty(LARGEST_COUNT)
     for t in range(len(mean) if len(scores) else 0):
         if len(shapes) == 1:
             for draw in range(len(scores)):
-                i, share = _place(nodes, scores[draw, t])
+                i, share = _place_of_score(scores[draw, t])
                 values[draw, t] = mean[t] + spreads[t] * (shapes[0, i] + share * (shapes[0, i + 1] - shapes[0, i]))
         elif counts and small[t]:
             last = _count_chances(mean[t], spreads[t] ** 2, _probability(scores[:, t].max()), masses, at_most)
@@ -142,7 +162,7 @@ def moment_quantiles(mean: Floats, spreads: Floats, shapes: Matrix, counts: bool
             variation = min(spreads[t] / mean[t], VARIATIONS[-1])
             k, weight = _place(variations, variation)
             for draw in range(len(scores)):
-                i, share = _place(nodes, scores[draw, t])
+                i, share = _place_of_score(scores[draw, t])
                 below = shapes[k, i] + share * (shapes[k, i + 1] - shapes[k, i])
                 above = shapes[k + 1, i] + share * (shapes[k + 1, i + 1] - shapes[k + 1, i])
                 values[draw, t] = mean[t] * (1 + variation * (below + weight * (above - below)))

@@ -1,9 +1,11 @@
 """Orders under known demand, against closed forms, slow twins and dynamic programming."""
 
+from dataclasses import replace
 from functools import partial
 from types import SimpleNamespace
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -18,6 +20,7 @@ from batchfc.ordering.lost_sales import needs_of, stock_left
 from batchfc.ordering.needs import Needs
 from batchfc.ordering.outcomes import COVERS
 from batchfc.ordering.replay import Past, replayed
+from batchfc.uncertainty.copula import stratified_shocks
 from batchfc.uncertainty.distribution import Distribution, Support
 from batchfc.uncertainty.marginals import Moments
 from batchfc.uncertainty.shapes import NORMAL
@@ -65,11 +68,20 @@ def test_the_quantity_for_a_fill_rate_loses_just_the_rest():
 
 @pytest.mark.parametrize("correlation", [0.0, 0.5])
 def test_ample_stock_gives_the_textbook_order_up_to_level(correlation):
-    found = decide(normal([100] * 6, 0.1, correlation), 300, [0, 50], lead_time=2, review_period=4, service_level=95)
+    forecasts = [replace(normal([100] * 6, 0.1, correlation), seed=seed) for seed in range(0, 32, 4)]
+    orders = [decide(own, 300, [0, 50], lead_time=2, review_period=4, service_level=95) for own in forecasts]
+    found = pd.DataFrame(map(vars, orders)).select_dtypes("number").mean()
     safety = stats.norm.ppf(0.95) * 10 * np.sqrt(6 + 30 * correlation)
     assert (found.expected_demand, found.stockout_risk_before_arrival) == (600, 0)
-    assert_allclose([found.order_quantity - 250, found.safety_stock], safety, rtol=0.08)
+    assert_allclose([found.order_quantity - 250, found.safety_stock], safety, rtol=0.05)
     assert found.stockout_risk == pytest.approx(0.05, abs=0.003)
+
+
+def test_shocks_are_stratified_and_independent_between_steps_and_streams():
+    shocks = np.hstack([stratified_shocks(1024, 40, seed=77, stream=stream) for stream in (0, 1)])
+    assert_allclose(stats.norm.cdf(np.sort(shocks, axis=0)).T, np.tile((np.arange(1024) + 0.5) / 1024, (80, 1)))
+    assert np.abs(np.corrcoef(shocks.T) - np.eye(80)).max() < 0.15
+    assert np.array_equal(stratified_shocks(1024, 3, seed=77), shocks[:, :3])
 
 
 def test_sales_that_are_lost_before_the_order_arrives_are_not_ordered():

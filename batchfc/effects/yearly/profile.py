@@ -88,12 +88,12 @@ def _without_one_offs(ratios: Floats, by_date: Matrix, reach: int) -> Floats:
 
 
 def _typical_share(ratios: Floats, by_date: Matrix, week: int, unseen: float) -> float:
-    """Returns the share of a band that is expected to recur, from the correlation between the years' weeks. Until
-    they overlap it is `unseen`, which counts as PRIOR_WEEKS of them."""
+    """Returns the share of a band that is expected to recur, from the correlation between the years' weeks, less its
+    standard error. Until they overlap it is `unseen`, which counts as PRIOR_WEEKS of them."""
     roots = np.sqrt(np.abs(moving_average(ratios, week))) + 0 * ratios
     correlation, pairs = agreement(roots, other_years(roots, by_date))
     error = 1 / math.sqrt(max(pairs / week - 3, FLAT))  # of Fisher's z
-    shown = math.tanh(math.atanh(max(correlation, 0.0)) - TUNED.season_caution * error)
+    shown = math.tanh(math.atanh(max(correlation, 0.0)) - error)
     return max(shown, unseen * PRIOR_WEEKS / (PRIOR_WEEKS + pairs / week))
 
 
