@@ -6,17 +6,11 @@ from pathlib import Path
 from typing import Any, Literal, Self, get_args, get_origin
 from zoneinfo import ZoneInfo
 
-from pydantic import (
-    BaseModel,
-    ConfigDict,
-    Field,
-    ValidationError,
-    field_validator,
-    model_validator,
-)
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator, model_validator
 
 from batchfc.database_url import is_mistyped, without_password
-from batchfc.errors import InputError, redact, suggestion
+from batchfc.errors import InputError, redact
+from batchfc.job_errors import explained, flag
 from batchfc.job_file import read_settings
 from batchfc.job_types import (
     Accepted,
@@ -283,14 +277,10 @@ class Job(BaseModel):
     )
 
     def __init__(self, **settings: Any) -> None:
-        first = settings["input"][:1] if isinstance(settings.get("input"), list | tuple) else [settings.get("input")]
-        for name, query in QUERIES.items():
-            if settings.get(query) and not settings.get(name) and any(first):
-                settings[name] = first[0]
         try:
             super().__init__(**settings)
         except ValidationError as error:
-            raise InputError(_explain(error.errors()[0])) from None
+            raise InputError(explained(error.errors()[0], Job.model_fields)) from None
 
     def __repr__(self) -> str:
         return redact(super().__repr__())
@@ -305,6 +295,15 @@ class Job(BaseModel):
             return cls(**settings | overrides)
         except InputError as error:
             raise InputError(f"{path}: {error}") from None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _query_the_input(cls, settings: dict[str, Any]) -> dict[str, Any]:
+        """A list that has only a query lies in the database of the sales."""
+        given = settings.get("input")
+        first = next(iter(given), None) if isinstance(given, list | tuple) else given
+        lists = [name for name, query in QUERIES.items() if settings.get(query) and not settings.get(name)]
+        return settings | dict.fromkeys(lists, first) if first else settings
 
     @field_validator("run_id")
     @classmethod
@@ -423,10 +422,6 @@ def _shown(text: str) -> str:
     return without_password(text) or redact(text)
 
 
-def flag(name: str) -> str:
-    return "--" + name.replace("_", "-")
-
-
 def extras_of(name: str) -> dict[str, Any]:
     extras = Job.model_fields[name].json_schema_extra
     assert isinstance(extras, dict)
@@ -445,20 +440,3 @@ def choices_of(name: str) -> tuple[str, ...]:
 
 def group_of(name: str) -> str:
     return extras_of(name)["group"]
-
-
-def _explain(problem: Any) -> str:
-    reason = problem["msg"].removeprefix("Value error, ")
-    if not problem["loc"]:
-        return f"{reason}."
-    name = str(problem["loc"][0])
-    if problem["type"] == "extra_forbidden":
-        keys = [field.replace("_", "-") for field in Job.model_fields]
-        return f"There is no setting '{name.replace('_', '-')}'.{suggestion(name, keys)}"
-    if name == "webhook":
-        return "--webhook must be a URL."
-    if name == "storage_options":
-        return "--storage-options must be a table of fsspec options."
-    if name.endswith("order") and problem["type"] in ("missing", "too_long"):
-        return f"{flag(name)} takes three numbers, such as 1,0,1."
-    return redact(f"{flag(name)} cannot be {problem['input']!r}: {reason[0].lower()}{reason[1:]}.")

@@ -16,7 +16,8 @@ from batchfc.demo.nights import EXAMPLE
 from batchfc.effects import registry
 from batchfc.engine.stages import InProcess
 from batchfc.forecasting.families import FAMILIES
-from batchfc.job import Job, choices_of, described, flag
+from batchfc.job import Job, choices_of, described
+from batchfc.job_errors import flag
 from batchfc.store.schemas import order_schema, schemas
 from benchmarks.ablation import RULES
 from tests.samples import frame, shop

@@ -1,6 +1,6 @@
 """What the audit finds, and what it keeps with a run for the next night to be compared with."""
 
-import re
+from typing import NamedTuple
 
 from pydantic import BaseModel
 
@@ -26,17 +26,14 @@ IN_WORDS: dict[Gate, str] = {
 """What each gate means to a planner."""
 
 
-def gate_of(reason: str) -> str:
-    """Returns the gate or the limit behind a reason to hold a run back."""
-    return re.findall(r"--(?:accept |(?=max-))([a-z-]+)", reason)[-1]
+class Reason(NamedTuple):
+    """Why a run is held back."""
 
-
-def without_flags(reason: str) -> str:
-    """Returns a reason to hold a run back as a sentence for a planner."""
-    text = re.sub(
-        r", more than --max-\S+ \S+$", ", which is beyond its limit", reason.split(". If that is right, give --")[0]
-    )
-    return f"{text[:1].upper()}{text[1:]}."
+    gate: str
+    """The gate, or the flag of the limit."""
+    text: str
+    in_words: list[str]
+    """The same for a planner."""
 
 
 class Finding(BaseModel):

@@ -147,7 +147,8 @@ def _add_own(parser: argparse.ArgumentParser, command: str) -> None:
 
 
 def _add_settings(parser: argparse.ArgumentParser, names: list[str] | None) -> None:
-    from batchfc.job import Job, choices_of, described, extras_of, flag
+    from batchfc.job import Job, choices_of, described, extras_of
+    from batchfc.job_errors import flag
 
     groups: dict[str, Any] = {}
     for name in names or [name for name in Job.model_fields if name != "input"]:

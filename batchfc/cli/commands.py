@@ -5,7 +5,8 @@ from collections.abc import Callable
 from typing import Any
 
 from batchfc.errors import InputError
-from batchfc.job import Job, flag
+from batchfc.job import Job
+from batchfc.job_errors import flag
 
 Options = dict[str, Any]
 StartLogging = Callable[[str], None]
@@ -20,7 +21,7 @@ def _job(options: Options) -> Job:
 
 
 def run(options: Options, start_logging: StartLogging) -> int:
-    from batchfc.api import nightly_job, run_on_cluster
+    from batchfc.night import nightly_job, run_on_cluster
     from batchfc.report.terminal import closing_summary
 
     job = nightly_job(options.pop("job", None), options)
@@ -120,8 +121,8 @@ def replay(options: Options, start_logging: StartLogging) -> int:
 
 
 def report(options: Options, start_logging: StartLogging) -> int:
-    from batchfc.api import refresh_reports
     from batchfc.engine.stages import InProcess
+    from batchfc.night import refresh_reports
     from batchfc.report.overview import write_report
     from batchfc.store.runs import open_run
 
@@ -142,8 +143,8 @@ def report(options: Options, start_logging: StartLogging) -> int:
 
 
 def runs(options: Options, start_logging: StartLogging) -> int:
-    from batchfc.api import refresh_reports
     from batchfc.folder import Folder
+    from batchfc.night import refresh_reports
     from batchfc.report.terminal import run_list
     from batchfc.store.runs import Output, open_run
 

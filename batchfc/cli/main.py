@@ -61,7 +61,7 @@ def _parsed(argv: Sequence[str]) -> tuple[str, dict[str, Any]]:
         return parse(argv)
     except InputError as error:
         if argv and argv[0] == "run":
-            from batchfc.api import note_unusable
+            from batchfc.night import note_unusable
 
             given = salvaged(argv)
             note_unusable(given.pop("job"), given, error)

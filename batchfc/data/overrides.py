@@ -38,6 +38,8 @@ class Override(NamedTuple):
     """It lasts from the first to before the second, in periods. They are fractions where it covers a part of one."""
     series: int = 0
     """How many it matches."""
+    note: str = ""
+    """The planner's own remarks."""
 
     @property
     def key(self) -> str:

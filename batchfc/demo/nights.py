@@ -6,7 +6,6 @@ from collections.abc import Mapping
 
 import pandas as pd
 
-from batchfc.api import run_on_cluster
 from batchfc.demo import grocer
 from batchfc.demo.buyer import SUPPLIERS, Books
 from batchfc.demo.paper import paper_series
@@ -17,6 +16,7 @@ from batchfc.engine.run import Outcome
 from batchfc.errors import redact
 from batchfc.folder import Folder
 from batchfc.job import Job
+from batchfc.night import run_on_cluster
 from batchfc.store.runs import Output
 
 EXAMPLE = "Market Square/Ground coffee"

@@ -8,7 +8,7 @@ from itertools import groupby
 import numpy as np
 
 from batchfc.audit.comparison import changes, fingerprint_of, total_jump
-from batchfc.audit.findings import IN_WORDS, Finding, Fingerprint
+from batchfc.audit.findings import IN_WORDS, Finding, Fingerprint, Reason
 from batchfc.audit.history import Night, findings_in
 from batchfc.audit.slots import Slots
 from batchfc.audit.staleness import stale_input, stale_stock
@@ -42,10 +42,7 @@ MULTIPLYING = ("doubled-rows", "outsized-sales")
 @dataclass(frozen=True)
 class Audit:
     fingerprint: Fingerprint
-    holding: list[str]
-    """The reasons to hold the run back."""
-    in_words: list[str]
-    """The same for a planner."""
+    holding: list[Reason]
     notices: list[str]
 
 
@@ -68,7 +65,7 @@ def audit(plan: Plan, found: InputFacts, summary: Summary, published: Run | None
             fingerprint.end_seen = min(filter(None, [before.end_seen, published.manifest["started"]]))
             findings += filter(None, [_stale_input(plan, summary, published, fingerprint.end_seen, started)])
 
-    holding, in_words, notices = [], list[str](), []
+    holding, notices = [], []
     accepted = set(plan.job.accept)
     for (gate, minor), group in groupby(sorted(findings, key=_kind), _kind):
         alike = list(group)
@@ -78,11 +75,11 @@ def audit(plan: Plan, found: InputFacts, summary: Summary, published: Run | None
         text += zone_hint(facts, plan.job) if gate == "partial-end" else ""
         guarded = before or (plan.job.stock and gate in MULTIPLYING)
         if guarded and not minor and not accepted & {gate, "all"}:
-            holding.append(f"{text}. If that is right, give --accept {gate}")
-            in_words += dict.fromkeys(finding.in_words or IN_WORDS[finding.gate] for finding in alike[:NAMED])
+            in_words = dict.fromkeys(finding.in_words or IN_WORDS[finding.gate] for finding in alike[:NAMED])
+            holding.append(Reason(gate, f"{text}. If that is right, give --accept {gate}", list(in_words)))
         else:
             notices.append(f"Suspect input ({gate}): {text}.")
-    return Audit(fingerprint, holding, in_words, notices)
+    return Audit(fingerprint, holding, notices)
 
 
 def _kind(finding: Finding) -> tuple[str, bool]:

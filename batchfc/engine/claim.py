@@ -9,7 +9,8 @@ from contextlib import ExitStack
 from typing import Any
 
 from batchfc.errors import InputError
-from batchfc.job import Job, flag
+from batchfc.job import Job
+from batchfc.job_errors import flag
 from batchfc.store.locks import RUN_LOCK, Busy, holding
 from batchfc.store.runs import MANIFEST, STARTED, WORK, Output
 

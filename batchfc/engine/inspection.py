@@ -20,10 +20,10 @@ from batchfc.data.panel import Timeline
 from batchfc.engine.audit import audit
 from batchfc.engine.basis import read_basis
 from batchfc.engine.lists import InputFacts, new_ids, overrides_for
+from batchfc.engine.manifest import locations_of
 from batchfc.engine.notices import row_notices
 from batchfc.engine.plan import Plan
 from batchfc.engine.reading import keep_end, read_input
-from batchfc.engine.run import locations_of
 from batchfc.engine.snapshot import fleeting_inputs
 from batchfc.engine.stages import (
     InProcess,
@@ -105,7 +105,8 @@ def check_input(job: Job) -> Checked:
         for rows in converter.rows()
         for i in np.argsort(rows.numbers, kind="stable")[:5]
     )
-    return Checked(plan, facts.rows.rows, summary, list(islice(sample, 5)), found.holding, found.notices)
+    holding = [reason.text for reason in found.holding]
+    return Checked(plan, facts.rows.rows, summary, list(islice(sample, 5)), holding, found.notices)
 
 
 def job_of_run(run: Run, given: Job) -> Job:

@@ -2,44 +2,36 @@
 
 import errno
 import logging
-import platform
 import time
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from functools import cache, partial
-from importlib import metadata
-from typing import Any
-
-import numpy as np
 
 import batchfc
-from batchfc.audit.findings import without_flags
+from batchfc.audit.findings import Reason
 from batchfc.audit.limits import failed_gates
-from batchfc.data.calendar import DAY
-from batchfc.data.public_holidays import holidays_of
 from batchfc.data.stock import Terms
 from batchfc.engine.audit import audit
 from batchfc.engine.claim import Record, claim
 from batchfc.engine.lists import InputFacts
+from batchfc.engine.manifest import end_stamp, manifest_of
 from batchfc.engine.notices import row_notices
-from batchfc.engine.plan import END, EVENTS, Earlier, Plan
+from batchfc.engine.plan import Earlier, Plan
 from batchfc.engine.reading import read_input
-from batchfc.engine.snapshot import fleeting_inputs, with_snapshot
+from batchfc.engine.snapshot import Fleeting, fleeting_inputs, with_snapshot
 from batchfc.engine.stages import Progress, Runner, learn_from_panel, write_tables
 from batchfc.errors import BatchfcError, InputError, RunError, UnsteadyInput, redact
 from batchfc.folder import Folder
-from batchfc.ingest.facts import Facts
-from batchfc.ingest.inputs import Input, current_state, find_inputs, state_of
-from batchfc.job import LISTS, QUERIES, Job, flag
+from batchfc.ingest.inputs import Input, current_state, find_inputs
+from batchfc.job import QUERIES, Job
+from batchfc.job_errors import flag
 from batchfc.store.failures import FAILED, is_backfill, note_failure
 from batchfc.store.runs import FINGERPRINT, MANIFEST, WORK, Output, Run, now
-from batchfc.store.schemas import FORMAT_VERSION, tables_of
 from batchfc.store.summary import Summary
 from batchfc.store.tracking import last_overridden, runs_to_track
 
 log = logging.getLogger("batchfc")
-MOST_EVENTS = 200
 
 
 @dataclass(frozen=True)
@@ -67,39 +59,22 @@ def run_job(
 def _run_job(
     job: Job, runner: AbstractContextManager[Runner], before_publishing: Callable[[Run, Runner], object] | None
 ) -> Outcome:
-    if not job.out:
-        raise InputError("No output folder was given. Name one with --out.")
-    if not job.stock and (
-        terms := [
-            name
-            for name in (*Terms._fields, "stock_columns", "open_orders", "suppliers")
-            if getattr(job, name, None) not in (None, ())
-        ]
-    ):
-        raise InputError(f"{flag(terms[0])} is for orders, which need the stock. Name its file with --stock.")
-    out, output = job.out.rstrip("/"), Output(Folder.at(job.out, job.storage_options))
-    output.check_usable()
+    output = _output_of(job)
     fleeting = fleeting_inputs(job)
     inputs = [] if fleeting else find_inputs(job)
     job = job if all(own.database for own in fleeting) else job.with_changes(resume=False)
-    queried = [name for own in fleeting for name in (own.setting, QUERIES[own.setting])]
-    record = {
-        "started": now(),
-        "version": batchfc.__version__,
-        "settings": job.result_settings() | {name: job.public_settings()[name] for name in queried},
-        "fingerprint": current_state(job, [own.setting for own in fleeting]) if fleeting else state_of(inputs),
-        "snapshot": bool(fleeting),
-    }
     try:
         with ExitStack() as stack:
-            run_id, record = claim(job, output, record, stack)
+            run_id, record = claim(job, output, _record_of(job, fleeting), stack)
             try:
                 with ExitStack() as cluster:
                     workers = cache(partial(cluster.enter_context, runner))
                     if not (run := output.finished(run_id)):
-                        local = with_snapshot(job, fleeting, f"{out}/runs/{run_id}")
-                        plan, settings = Plan(local, run_id, output.runs / run_id), job.public_settings()
-                        run = _compute(plan, inputs or find_inputs(local), output, record, settings, workers)
+                        local = with_snapshot(job, fleeting, f"{str(job.out).rstrip('/')}/runs/{run_id}")
+                        plan = Plan(local, run_id, output.runs / run_id)
+                        manifest = _compute(plan, inputs or find_inputs(local), output, record, workers)
+                        run = Run(plan.folder, manifest | {"settings": job.public_settings()})
+                        plan.folder.write_json(MANIFEST, run.manifest)
                     if before_publishing:
                         before_publishing(run, workers())
             except InputError:  # nothing to resume: the input or the settings have to change
@@ -121,6 +96,30 @@ def _run_job(
         if job.keep and not outcome.exit_code and (deleted := output.prune(job.keep)):
             log.info("Deleted %d older run(s): %s.", len(deleted), ", ".join(deleted[:5]), extra={"event": "notice"})
     return outcome
+
+
+def _output_of(job: Job) -> Output:
+    """Returns its output folder. Raises `InputError` if the job cannot make a run."""
+    if not job.out:
+        raise InputError("No output folder was given. Name one with --out.")
+    for name in (*Terms._fields, "stock_columns", "open_orders", "suppliers"):
+        if not job.stock and getattr(job, name, None) not in (None, ()):
+            raise InputError(f"{flag(name)} is for orders, which need the stock. Name its file with --stock.")
+    output = Output(Folder.at(job.out, job.storage_options))
+    output.check_usable()
+    return output
+
+
+def _record_of(job: Job, fleeting: list[Fleeting]) -> Record:
+    """Returns what must be the same for a run to be resumed. Its `fleeting` inputs count by their names and queries."""
+    queried = [name for own in fleeting for name in (own.setting, QUERIES[own.setting])]
+    return {
+        "started": now(),
+        "version": batchfc.__version__,
+        "settings": job.result_settings() | {name: job.public_settings()[name] for name in queried},
+        "fingerprint": current_state(job, [own.setting for own in fleeting]),
+        "snapshot": bool(fleeting),
+    }
 
 
 @contextmanager
@@ -153,10 +152,8 @@ def _read_one_state(
     return read
 
 
-def _compute(
-    plan: Plan, inputs: list[Input], output: Output, record: Record, settings: Record, start: Callable[[], Runner]
-) -> Run:
-    """The `settings` are those that the user gave, for the manifest."""
+def _compute(plan: Plan, inputs: list[Input], output: Output, record: Record, start: Callable[[], Runner]) -> Record:
+    """Writes the run's tables, and returns its `manifest_of`."""
     began, job = time.perf_counter(), plan.job
     workers = start()
     workers.prepare(replace(plan, inputs=tuple(inputs)))
@@ -182,71 +179,13 @@ def _compute(
     found = audit(plan, read, summary, published, record["started"])
     progress.say(*found.notices)
     progress.timings["total"] = round(time.perf_counter() - began, 3)
-    manifest = _manifest(plan, record, facts, summary, progress) | {"settings": settings}
-    end = None if panel.calendar.unit == "integer" else manifest["panel"]["end_stamp"]
-    rival = published.summary.series if published and not is_backfill(job.as_of, published) else None
-    failed, wape = summary.statuses.get("failed", 0), summary.percent("abs_error", "abs_actual")
-    limits = failed_gates(job, summary.series, failed, wape, end, rival)
-    manifest["held_back"] = limits + found.holding
-    manifest["held_back_in_words"] = [*map(without_flags, limits), *found.in_words]
     plan.folder.write(FINGERPRINT, found.fingerprint.model_dump_json().encode())
-    plan.folder.write_json(MANIFEST, manifest)
-    return Run(plan.folder, manifest)
+    return manifest_of(plan, record, facts, summary, progress, _beyond_limits(plan, summary, published) + found.holding)
 
 
-def _manifest(plan: Plan, record: Record, facts: Facts, summary: Summary, progress: Progress) -> dict[str, Any]:
-    panel = plan.known_panel
-    files, calendar = [file for source in plan.inputs for file in source.all_files], panel.calendar
-    libraries = {name: metadata.version(name) for name in ("numpy", "numba", "pyarrow", "dask", "lightgbm")}
-    return {
-        "format_version": FORMAT_VERSION,
-        "run_id": plan.run_id,
-        "started": record["started"],
-        "finished": now(),
-        "versions": {"batchfc": batchfc.__version__, "python": platform.python_version(), **libraries},
-        "inputs": [{"path": file.name, "bytes": file.size} for file in files[:1000]],
-        "locations": locations_of(plan.job),
-        "fingerprint": record["fingerprint"],
-        "columns": plan.inputs[0].layout.describe(),
-        "panel": {
-            "freq": calendar.name,
-            "first_ds": calendar.text(panel.first),
-            "last_ds": calendar.text(panel.last),
-            "horizon": panel.horizon,
-            "early_end": plan.work.read_json(END),
-            "calendar": asdict(calendar),
-            "last_period": panel.last,
-            "end_stamp": int(calendar.start(np.array([panel.last + 1]))[0]),
-        },
-        "counts": {"files": len(files), "rows": facts.rows, "series": summary.series, **summary.statuses},
-        "tables": tables_of(dict(plan.job)),
-        "shards": plan.shards,
-        "events": _events(plan),
-        "previous_run_id": plan.earlier.previous.id if plan.earlier.previous else None,
-        "summary": summary.model_dump(mode="json", exclude={"overrides", "quarantined", "tally"}),
-        "timings": progress.timings,
-        "notices": progress.notices,
-    }
-
-
-def _events(plan: Plan) -> list[tuple[str, int, int]]:
-    """The latest holidays and events up to the horizon's end: their names, and their first and last periods."""
-    timeline, job = plan.known_panel.timeline, plan.job
-    found = {tuple(own[:3]) for _, rows in plan.work.read_json(EVENTS) or [] for own in rows}
-    found |= {own[:3] for own in holidays_of(job.holidays, timeline.years)} if job.holidays else set()
-    spans = [
-        (*timeline.calendar.index(np.array([first * DAY, (last + 1) * DAY - 1])).tolist(), name)
-        for name, first, last in found
-    ]
-    begun = sorted(own for own in spans if own[0] <= timeline.last + timeline.horizon)
-    return [(name, first, last) for first, last, name in begun[-MOST_EVENTS:]]
-
-
-def locations_of(job: Job) -> dict[str, Any]:
-    """The job's paths, made absolute, so that `explain --run` finds them from any folder."""
-
-    def absolute(path: str | None) -> str | None:
-        return path and redact(path if "://" in path else Folder.at(path).path)
-
-    others = {name: absolute(getattr(job, name)) for name in ("future", *LISTS, "out")}
-    return {"input": list(map(absolute, job.input)), **others}
+def _beyond_limits(plan: Plan, summary: Summary, published: Run | None) -> list[Reason]:
+    job, panel = plan.job, plan.known_panel
+    end = None if panel.calendar.unit == "integer" else end_stamp(panel)
+    before = published.summary.series if published and not is_backfill(job.as_of, published) else None
+    failed, wape = summary.statuses.get("failed", 0), summary.percent("abs_error", "abs_actual")
+    return failed_gates(job, summary.series, failed, wape, end, before)

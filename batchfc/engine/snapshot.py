@@ -18,7 +18,8 @@ from batchfc.database.reading import write_rows
 from batchfc.errors import InputError, redact
 from batchfc.folder import Folder
 from batchfc.ingest.sources import SNAPSHOT
-from batchfc.job import QUERIES, Job, flag
+from batchfc.job import QUERIES, Job
+from batchfc.job_errors import flag
 from batchfc.store.runs import COMPLETE
 
 STANDARD_INPUT, MEMORY = "-", "memory://"

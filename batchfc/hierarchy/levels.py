@@ -10,7 +10,7 @@ from urllib.parse import unquote
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from batchfc.ingest.keys import join_key
+from batchfc.ingest.keys import escaped_parts, join_key
 from batchfc.ingest.names import plain
 from batchfc.job import Job
 
@@ -69,7 +69,7 @@ def group_ids(level: Level, values: Values) -> pa.Array:
     """The public ids of the groups at this level, such as 'state=CA/category=Tea'."""
     if not level:
         return pa.repeat(TOTAL, len(next(iter(values.values()))))
-    named = [pc.binary_join_element_wise(column, _escaped(values[column]), "=") for column in level]
+    named = [pc.binary_join_element_wise(column, escaped_parts(values[column]), "=") for column in level]
     return pc.binary_join_element_wise(*named, "/")
 
 
@@ -77,7 +77,3 @@ def values_in(group_id: str) -> dict[str, str]:
     """The reverse of `group_ids`: a group's values by the columns of its level."""
     pairs = (part.partition("=") for part in group_id.split("/") if group_id != TOTAL)
     return {column: unquote(value) for column, _, value in pairs}
-
-
-def _escaped(texts: pa.Array) -> pa.Array:
-    return pc.replace_substring(pc.replace_substring(texts, "%", "%25"), "/", "%2F")

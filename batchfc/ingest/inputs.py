@@ -70,10 +70,8 @@ def find_inputs(job: Job) -> list[Input]:
     spelt = layout.known[len(job.regressors) :]
     masks = job.known_columns[len(job.regressors) :]  # one that only the plan has keeps its place among them
     masks = spelt if len(spelt) == len(masks) else masks
-    known, lists = (
-        (*layout.known[: len(job.regressors)], *masks),
-        {own: _files_at(getattr(job, own), job) for own in LISTS},
-    )
+    known = *layout.known[: len(job.regressors)], *masks
+    lists = {own: _files_at(getattr(job, own), job) for own in LISTS}
     inputs = [Input(files, first, layout, known, notices=(*notices, *layout.notices), **lists)]  # type: ignore[arg-type]
     if job.future:
         files, notices = find_sources([job.future], job)
@@ -82,21 +80,13 @@ def find_inputs(job: Job) -> list[Input]:
     return inputs
 
 
-def state_of(inputs: list[Input]) -> str:
-    """A digest that changes when any of their files does."""
-    return _digest([file for source in inputs for file in source.all_files])
-
-
 def current_state(job: Job, without: Collection[str] = ()) -> str:
-    """What `state_of` the job's inputs would be now, from a listing alone. It is `without` the settings whose rows will
-    be in a snapshot."""
+    """Returns a digest that changes when any of the job's files does, from a listing alone. It is `without` the
+    settings whose rows will be in a snapshot."""
     names = [name for name in (*LISTS, "future") if name not in without]
-    others = [file for name in names for file in _files_at(getattr(job, name), job)]
-    sales = job.with_changes(**dict.fromkeys(QUERIES.values()), **dict.fromkeys(set(without) - {"input"}))
-    return _digest(others if "input" in without else _sales_files(sales)[0] + others)
-
-
-def _digest(files: list[Source]) -> str:
+    files = [file for name in names for file in _files_at(getattr(job, name), job)]
+    if "input" not in without:
+        files = _sales_files(job.with_changes(**dict.fromkeys([*QUERIES.values(), *without])))[0] + files
     states = [(file.name, file.size, file.version) for file in files if not file.copy_of]
     return hashlib.sha256(repr(states).encode()).hexdigest()
 

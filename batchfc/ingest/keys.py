@@ -8,11 +8,13 @@ from batchfc.stats.arrays import Ints
 
 
 def join_key(parts: list[pa.Array]) -> pa.Array:
-    """A compound key: the parts joined by '/', with '%' and '/' inside them percent-encoded."""
-    if len(parts) == 1:
-        return parts[0]
-    escaped = [pc.replace_substring(pc.replace_substring(part, "%", "%25"), "/", "%2F") for part in parts]
-    return pc.binary_join_element_wise(*escaped, "/")
+    """Returns a compound key: the `escaped_parts`, joined by '/'."""
+    return parts[0] if len(parts) == 1 else pc.binary_join_element_wise(*map(escaped_parts, parts), "/")
+
+
+def escaped_parts(parts: pa.Array) -> pa.Array:
+    """Returns them with '%' and '/' percent-encoded."""
+    return pc.replace_substring(pc.replace_substring(parts, "%", "%25"), "/", "%2F")
 
 
 def split_key(ids: pa.Array, count: int) -> list[pa.Array]:

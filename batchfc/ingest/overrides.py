@@ -33,9 +33,7 @@ def overrides_of(
     reasons = _take_words(table, "reason")
     authors = _take_words(table, "author") if "author" in table.columns else [""] * len(table)
     amounts = {name: _take_amounts(table, name, job) for name in AMOUNTS if name in table.columns}
-    for name in REMARKS:
-        if name not in keys and name not in attributes:
-            table.columns.pop(name, None)
+    remarks = [_take_words(table, name) for name in REMARKS if name in table.columns.keys() - {*keys, *attributes}]
     scopes = take_scopes(table, keys, attributes)
     _refuse_other_columns(table, [*keys, *attributes])
 
@@ -44,7 +42,8 @@ def overrides_of(
         given = {name: values.item(i) for name, values in amounts.items() if not math.isnan(values[i])}
         kind, amount = _only_amount(given, table.place(i))
         about = table.place(i), scopes.names[i], scopes.codes[i], kind, amount, reasons[i], authors[i]
-        row = Override(*about, (first, last), *periods_between(first, last, calendar))
+        note = "; ".join(column[i] for column in remarks if column[i])
+        row = Override(*about, (first, last), *periods_between(first, last, calendar), note=note)
         if problem := _problem_of(row, rows.get(row.key)):
             raise InputError(f"{row.place}: {problem}.")
         rows[row.key] = row
@@ -93,7 +92,7 @@ def _refuse_other_columns(table: TextTable, known: list[str]) -> None:
             raise InputError(
                 f"{table.files[0]} has a column '{table.headers[name]}', which is neither an amount nor a column of "
                 f"the id or of --attributes.{suggestion(name, [*known, *AMOUNTS, 'author', 'end'])} "
-                "Rename it; a column 'note' is passed over."
+                "Rename it; a column 'note' may hold any remark."
             )
 
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import pyarrow as pa
 
-from batchfc.data.groups import NO_GROUP, Scope, group_code
+from batchfc.data.groups import NO_GROUP, Scope, escaped, group_code
 from batchfc.ingest.list_keys import KeyValues, respelt, take_key
 from batchfc.ingest.lists import TextTable
 
@@ -20,10 +20,6 @@ class Scopes(NamedTuple):
     """Such as 'store=A/category=Tea', as a group's id is, or EVERYTHING."""
 
 
-def _escaped(value: str) -> str:
-    return value.replace("%", "%25").replace("/", "%2F")
-
-
 def take_scopes(table: TextTable, keys: KeyValues, attributes: Mapping[str, pa.Array]) -> Scopes:
     """Removes those columns from the `table`. The other arguments have the values that the series have."""
     named = {name: respelt(table.take(name), known) for name, known in attributes.items() if name in table.columns}
@@ -31,5 +27,5 @@ def take_scopes(table: TextTable, keys: KeyValues, attributes: Mapping[str, pa.A
     rows = [[(name, values[row]) for name, values in columns.items() if values[row]] for row in range(len(table))]
     return Scopes(
         [tuple(sorted({group_code(*cell) for cell in cells} - {NO_GROUP})) for cells in rows],
-        ["/".join(f"{name}={_escaped(value)}" for name, value in cells) or EVERYTHING for cells in rows],
+        ["/".join(f"{name}={escaped(value)}" for name, value in cells) or EVERYTHING for cells in rows],
     )

@@ -17,7 +17,8 @@ import fsspec
 from batchfc.errors import InputError, UnsteadyInput, read_error, redact
 from batchfc.folder import locate
 from batchfc.ingest.lakehouse import current_files, delta_tables
-from batchfc.job import QUERIES, Job, flag
+from batchfc.job import QUERIES, Job
+from batchfc.job_errors import flag
 from batchfc.stats.arrays import Ints
 
 PARQUET = (".parquet", ".parq", ".pq")

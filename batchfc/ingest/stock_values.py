@@ -15,7 +15,8 @@ from batchfc.ingest.stock_columns import ARRIVING, FLAG, IGNORED, ONCE, SUM, Col
 from batchfc.ingest.stock_repeats import repeats_of
 from batchfc.ingest.term_numbers import numbers_of
 from batchfc.ingest.terms import TARGETS, terms_of
-from batchfc.job import MAX_HORIZON, Job, flag
+from batchfc.job import MAX_HORIZON, Job
+from batchfc.job_errors import flag
 from batchfc.stats.arrays import Flags, Floats, Ints
 
 NOT_STOCKED = r"not (stocked|tracked|carried|managed)|untracked|unlimited|∞"

@@ -9,7 +9,7 @@ from batchfc.hierarchy.levels import values_in
 from batchfc.report.sheets import Sheet, plain
 from batchfc.store.runs import Run
 
-_SHOWN = ("kind", "amount", "reason", "author", "state", "n_series", "change", "n_points", "value_added")
+_SHOWN = ("kind", "amount", "reason", "author", "note", "state", "n_series", "change", "n_points", "value_added")
 
 
 def override_sheet(run: Run) -> tuple[Sheet, list[dict[str, Any]]]:

@@ -10,7 +10,6 @@ import urllib.request
 from http.client import HTTPException
 from typing import Any
 
-from batchfc.audit.findings import gate_of
 from batchfc.engine.run import Outcome
 from batchfc.errors import redact
 from batchfc.report.terminal import summary_lines
@@ -48,10 +47,7 @@ def message_of(out: str | None, outcome: Outcome | None, failure: str | None) ->
         }
         message["report"] = str(run.folder / REPORT) if run.folder.has(REPORT) else None
         if outcome.exit_code:
-            message |= {
-                "reasons": run.manifest["held_back_in_words"],
-                "gates": list(map(gate_of, run.manifest["held_back"])),
-            }
+            message |= {"reasons": run.manifest["held_back_in_words"], "gates": run.manifest["held_back_by"]}
         figures = [f"{name}: {text}" for name, text in summary_lines(run.manifest) if name in ("Forecast", "Orders")]
     message["reasons"] = [redact(own) for own in (*message["reasons"], failure) if own]
     places = {"Run": message["run_id"], "Output": out and redact(out), "Report": message["report"]}

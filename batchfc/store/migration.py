@@ -4,12 +4,13 @@ rewritten. No other module knows that older layouts exist.
 The releases are 0.1 and 0.6. Both wrote format version 1, to which later ones only add.
 """
 
+import re
 from collections.abc import Callable, Sequence
 from typing import Any
 
 import pyarrow as pa
 
-from batchfc.audit.findings import Fingerprint, without_flags
+from batchfc.audit.findings import Fingerprint
 from batchfc.data.calendar import Calendar
 from batchfc.data.panel import Timeline
 from batchfc.job import LISTS, Job
@@ -20,9 +21,10 @@ TABLES_OF_0_1 = [table for table in TABLES if table != "parts"]
 
 def migrated_manifest(stored: dict[str, Any]) -> dict[str, Any]:
     """Returns the manifest with every key of today's. A setting that did not exist yet has its default."""
-    summary = stored["summary"]
+    summary, reasons = stored["summary"], stored["held_back"]
     return (
-        {"tables": TABLES_OF_0_1, "events": [], "held_back_in_words": list(map(without_flags, stored["held_back"]))}
+        {"tables": TABLES_OF_0_1, "events": []}
+        | {"held_back_by": list(map(_gate_of, reasons)), "held_back_in_words": list(map(_without_flags, reasons))}
         | stored
         | {
             "settings": Job().public_settings() | stored["settings"],
@@ -31,6 +33,18 @@ def migrated_manifest(stored: dict[str, Any]) -> dict[str, Any]:
             "summary": summary | {"sums": {"baseline": 0.0, "squared_widths": 0.0} | summary["sums"]},
         }
     )
+
+
+def _gate_of(reason: str) -> str:
+    """Returns the gate or the limit that a reason to hold a run back ends in."""
+    return re.findall(r"--(?:accept |(?=max-))([a-z-]+)", reason)[-1]
+
+
+def _without_flags(reason: str) -> str:
+    """Returns a reason to hold a run back as a sentence for a planner."""
+    evidence = reason.split(". If that is right, give --")[0]
+    text = re.sub(r", more than --max-\S+ \S+$", ", which is beyond its limit", evidence)
+    return f"{text[:1].upper()}{text[1:]}."
 
 
 def migrated_pointer(stored: dict[str, Any]) -> dict[str, Any]:

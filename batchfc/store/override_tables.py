@@ -90,6 +90,7 @@ def _line(row: Override, tonight: Sums, before: Mapping[str, Any], timeline: Tim
         "amount": None if row.kind == "ignore" else row.amount,
         "reason": row.reason,
         "author": row.author or None,
+        "note": row.note or None,
         "state": "passed" if row.stop <= following else "running" if row.start < following else "planned",
         "n_series": row.series,
         "yhat": tonight.get("yhat"),

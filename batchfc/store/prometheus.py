@@ -4,15 +4,11 @@ import json
 import logging
 import posixpath
 import time
-from collections.abc import Mapping
-from pathlib import Path
-from typing import Any
 
-from batchfc.audit.findings import IN_WORDS, gate_of
+from batchfc.audit.findings import IN_WORDS
 from batchfc.errors import InputError
 from batchfc.folder import Folder
 from batchfc.job import Job
-from batchfc.job_file import salvaged_path
 from batchfc.store.runs import Run
 
 GATES = (*IN_WORDS, "max-failed", "max-age", "max-series-drop", "max-wape")
@@ -38,7 +34,7 @@ def write_textfile(job: Job, exit_code: int, seconds: float, run: Run | None = N
             ("stage_seconds", "Time by stage.", {f',stage="{stage}"': value for stage, value in stages}),
             ("backtest_wape_percent", "The panel's backtest error.", {k: v for k, v in wapes.items() if v is not None}),
         ]
-        failed = set(map(gate_of, run.manifest["held_back"]))
+        failed = run.manifest["held_back_by"]
         gauges.append(
             ("gate_failed", "Whether each gate held it back.", {f',gate="{own}"': own in failed for own in GATES})
         )
@@ -55,10 +51,3 @@ def write_textfile(job: Job, exit_code: int, seconds: float, run: Run | None = N
         Folder(target.fs, folder).make().write(file, "\n".join([*lines, ""]).encode())
     except (OSError, InputError) as error:
         logging.getLogger("batchfc").warning("Cannot write the Prometheus file: %s.", error)
-
-
-def report_unusable(file: str | Path | None, settings: Mapping[str, Any]) -> None:
-    """After a job `file` or `settings` could not be read: write exit code 2, wherever they seem to want it."""
-    target = settings.get("prometheus") or (salvaged_path(file, "prometheus") if file else None)
-    if isinstance(target, str | Path):
-        write_textfile(Job(prometheus=target), InputError.exit_code, 0.0)

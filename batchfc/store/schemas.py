@@ -146,7 +146,7 @@ def override_schemas(counted: bool) -> dict[str, pa.Schema]:
             ("last_ds", date),
             ("kind", _TEXT),
             ("amount", _REAL),
-            *((name, _TEXT) for name in ("reason", "author", "state")),
+            *((name, _TEXT) for name in ("reason", "author", "note", "state")),
             ("n_series", _COUNT),
             *_reals("yhat change"),
             ("direction", _TEXT),

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from batchfc.api import refresh_reports
 from batchfc.engine.stages import InProcess
+from batchfc.night import refresh_reports
 from batchfc.report import overview, shards, worklists
 from batchfc.report.overview import write_report
 from tests.report.pages import PRODUCTS, PROMOTED, STORES, TONIGHT

@@ -6,8 +6,8 @@ import pandas as pd
 
 import batchfc
 from batchfc import Job
-from batchfc.api import run_on_cluster
 from batchfc.engine.stages import InProcess
+from batchfc.night import run_on_cluster
 
 STORES = ["north", "<b>south</b>/1", "west"]
 PRODUCTS = [f"sku{i:02d}" for i in range(20)]

@@ -81,7 +81,7 @@ def test_a_draft_on_a_series_shows_in_its_groups_and_can_be_removed(tmp_path, vi
 
 def test_a_draft_outlasts_a_held_back_run_replaces_its_total_and_overlaps_no_other(tmp_path, visit):
     products = pd.DataFrame({"unique_id": ROWS.unique_id.unique(), "price": [1, 1, 2.5, 2.5]})
-    band = pd.DataFrame({"price": [2.5], "date": "2024-07-02", "percent": 20, "reason": "band"})
+    band = pd.DataFrame({"price": [2.5], "date": "2024-07-02", "percent": 20, "reason": "band", "note": "=ask, Q3"})
     night(tmp_path, ROWS, attributes=products, overrides=band)
     page = visit(tmp_path / "out/report.html", series="=1+1")
     for total in (100, 150):
@@ -92,6 +92,7 @@ def test_a_draft_outlasts_a_held_back_run_replaces_its_total_and_overlaps_no_oth
     (file := tmp_path / "overrides.csv").write_bytes(saved(page, "#drafts .main").read_bytes())
     held = night(tmp_path, ROWS, attributes=products, overrides=file, max_wape=0.01).table("overrides").to_pandas()
     assert dict(zip(held.unique_id, held.amount)) == {"price=2.5": 20, "unique_id==1+1": 150}
+    assert held.note.dropna().tolist() == ["=ask, Q3"]
     for path in ("out/report.html", "out/latest/report.html"):
         expect(visit(tmp_path / path, series="=1+1").locator("#drafts")).to_contain_text("150 in all")
 

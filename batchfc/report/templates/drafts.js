@@ -1,6 +1,6 @@
 // Overrides that a planner has drafted: where they are kept, what they would do, and their file.
 // A rule, drafted or applied, has a `scope` of values by column, a `date`, an `end`, a `kind`, an `amount`, a `reason` and an `author`.
-// A draft also has the `subject` on whose page it was made, as its kind and its id.
+// An applied one may have a `note`. A draft has the `subject` on whose page it was made, as its kind and its id.
 const DRAFTS = `batchfc drafts ${location.pathname.replace(/(runs\/[^/]+\/|latest\/)?[^/]*$/, "")}`; // one list for an output folder
 const AMOUNTS = ["percent", "units", "add", "ignore"], WHOLE_ID = "unique_id";
 const PRICES = ["price", "unit_price"]; // these attributes are not among the columns
@@ -63,7 +63,7 @@ function fileRow(rule, columns) {
 
 function overridesFile(rules) {
   const columns = [...new Set(rules.flatMap(rule => Object.keys(rule.scope)))];
-  return [[...columns, "date", "end", ...AMOUNTS, "reason", "author"], ...rules.map(rule => fileRow(rule, columns))];
+  return [[...columns, "date", "end", ...AMOUNTS, "reason", "author", "note"], ...rules.map(rule => [...fileRow(rule, columns), rule.note])];
 }
 
 const stepDate = (subject, step) => dateAt(subject, scope.kept + step);
