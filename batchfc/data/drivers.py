@@ -28,6 +28,10 @@ class Driver(NamedTuple):
         return self.regressor if self.level is None else f"{self.regressor}={self.level}"
 
 
+ATTRACTION, DEEPEST_CUT = 2.0, 2.5
+"""A product draws customers by the inverse square of its price, down to two fifths of it. A lower one may be a typo."""
+
+
 class Kind(Enum):
     FLAG = auto()
     """On or off, or a share between the two."""
@@ -103,3 +107,9 @@ def filled(x: Floats, has_row: Flags, kind: Kind) -> Floats:
         return np.zeros(len(x))
     latest_known = np.maximum.accumulate(np.where(known, np.arange(len(x)), known.argmax()))
     return x[latest_known]
+
+
+def dearness(ratios: np.ndarray) -> np.ndarray:
+    """Returns what rivals feel of prices that are these `ratios` of the usual. Near 1 that is their log. But a deep cut
+    takes far more than two shallow ones, as in an attraction model of market shares (Cooper and Nakanishi 1988)."""
+    return (1 - np.maximum(ratios, 1 / DEEPEST_CUT) ** -ATTRACTION) / ATTRACTION

@@ -11,7 +11,7 @@ import numpy as np
 
 from batchfc.compiling.jit import kernel
 from batchfc.data.calendar import DAYS_IN_WEEK, WEEKDAYS
-from batchfc.data.drivers import Kind
+from batchfc.data.drivers import Kind, dearness
 from batchfc.data.history import Covariates, DriverInUse, History
 from batchfc.effects.base import Design, EffectSettings, PanelEffects, Prior, Term
 from batchfc.parameters import TUNED
@@ -172,7 +172,7 @@ def _term(driver: DriverInUse, mean: float, low: float, high: float, signed: boo
         term = Term(name, "rivals", RIVAL_PRIOR, driver.reference, tails=False, regressor=regressor)
         if driver.driver.rivals == "flag":
             return term._replace(remark=" if all have it"), Recipe(driver.row, CENTRED, mean)
-        reach = math.log(PRICE_REACH)
+        reach = -float(dearness(np.array(1 / PRICE_REACH)))
         return term._replace(kind="cross-elasticity"), Recipe(driver.row, CENTRED, mean, low - reach, high + reach)
     half_range = (high - low) / 2
     prior = Prior(0.0, TUNED.faint_sd / (half_range or 1), TUNED.idle_numbers)

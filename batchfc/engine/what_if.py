@@ -123,9 +123,8 @@ def _affected(
     shared = by_scope(filter(is_shared, overrides))
     sharing = {name: set(shared.scopes_of(own)) for name, own in zip(ids, groups)} if shared.by_scope else {}
     _follow(reasons, sharing, SHARING)
-    _follow(
-        reasons, {name: {own} for name, own in zip(ids, index["purchase"].to_pylist()) if own is not None}, ON_ORDER
-    )
+    purchases = {name: {own} for name, own in zip(ids, index["purchase"].to_pylist()) if own is not None}
+    _follow(reasons, purchases, ON_ORDER)
     _follow(reasons, sharing, SHARING)  # a total is solved for all its series or none
     return reasons, sizes
 
@@ -168,13 +167,11 @@ def _change_plans(
     for own in fitted:
         others = timeline.part(sums[own.kept.shelf], own.kept.cutoff + 1, timeline.horizon) - pulls[own.kept.id]
         own.after = own.kept.changed(new_values[own.kept.id], others)
-    counts = {
-        "new product(s) have no fitted effects, and stay as they were published": len(series) - len(fitted),
-        "series have a value far outside their history, whose effect was capped": sum(
-            own.kept.is_capped(new_values[own.kept.id]) for own in fitted
-        ),
-    }
-    return [f"{count:,} {words}." for words, count in counts.items() if count]
+    new, capped = len(series) - len(fitted), sum(own.kept.is_capped(own.after) for own in fitted if own.after)
+    notices = [f"{new:,} new product(s) have no fitted effects, and stay as they were published."] if new else []
+    if capped:
+        notices.append(f"{capped:,} series have a value far outside their history, whose effect was capped.")
+    return notices
 
 
 def _new_values(
@@ -195,12 +192,13 @@ def _new_values(
             covered = shares_between(row.start, row.stop, periods)
             sums += np.outer(np.nan_to_num(row.values), covered)
             shares += np.outer(~np.isnan(row.values), covered)
-        values, changed = (sums + values * (1 - shares).clip(0)) / shares.clip(1), changed | (shares > 0)
+        values = (sums + values * (1 - shares).clip(0)) / shares.clip(1)
+        changed |= shares > 0
     return np.where(changed, values, np.nan)
 
 
-def _compared(series: list[_Series], overrides: Sequence[Override], basis: Basis, timeline: Timeline) -> list[Compared]:
-    """Applies the `overrides` to each of the `series`, prices it and orders for it."""
+def _changes_by(overrides: Sequence[Override], series: list[_Series], timeline: Timeline) -> list[Changes]:
+    """Returns what the `overrides`, which are in force and in their order, make of each of the `series`."""
     ranks, scoped = {row: rank for rank, row in enumerate(overrides)}, by_scope(overrides)
     rows = [sorted(scoped.of(np.array(own.kept.groups)), key=ranks.__getitem__) for own in series]
     expected = [Expected(own.model_mean, own.kept.cutoff + 1, own.kept.week) for own in series]
@@ -210,34 +208,45 @@ def _compared(series: list[_Series], overrides: Sequence[Override], basis: Basis
             sums[name] += weight
     met = {row for own_rows in rows for row in own_rows}
     ratios = solved(sums, [row for row in overrides if row in met], timeline.last + 1)
-    changes = [changes_to(model, own_rows, ratios) for model, own_rows in zip(expected, rows)]
+    return [changes_to(model, own_rows, ratios) for model, own_rows in zip(expected, rows)]
+
+
+def _columns_of(own: _Series, units: Floats) -> dict[str, Floats]:
+    """Returns its forecast of these `units`, and their money. A new product keeps its published prices."""
+    columns = {"yhat": units} | money(units, own.kept.prices(own.after), own.kept.unit_cost)
+    if own.after:
+        return columns
+    ratio = np.divide(units, own.published["yhat"], np.ones(len(units)), where=own.published["yhat"] != 0)
+    return {name: own.published[name] * ratio for name in columns if name in own.published}
+
+
+def _compared(series: list[_Series], overrides: Sequence[Override], basis: Basis, timeline: Timeline) -> list[Compared]:
+    """Applies the `overrides` to each of the `series`, and orders for it. Returns those that were changed or moved."""
+    changes = _changes_by(overrides, series, timeline)
     lines = {own.kept.id: _line(own, change, basis, timeline) for own, change in zip(series, changes) if own.kept.order}
     orders = dict(zip(lines, (line.decision.order_quantity for line in settled_together(list(lines.values())))))
     compared = []
     for own, change in zip(series, changes):
         units = change.uncertain + change.firm
-        columns = {"yhat": units} | money(units, own.kept.prices(own.after), own.kept.unit_cost)
-        if not own.after:  # it keeps its published prices
-            ratio = np.divide(units, own.published["yhat"], np.ones(len(units)), where=own.published["yhat"] != 0)
-            columns = {name: own.published[name] * ratio for name in columns if name in own.published}
         order, published = orders.get(own.kept.id), own.order["order_quantity"] if own.order else None
         moved = not np.allclose(units, own.published["yhat"], rtol=1e-9, atol=0)
         if own.why == CHANGED or moved or (own.why != SHARING and order != published):
+            columns = _columns_of(own, units)
             compared.append(Compared(own.kept.id, own.why, own.kept.cutoff, columns, own.published, order, published))
     return compared
 
 
 def _line(own: _Series, changes: Changes, basis: Basis, timeline: Timeline) -> Line:
     """Returns a series' line under the changed plan, and the `changes` of its overrides."""
-    kept, before, tonight = own.kept.order, own.kept.decomposition, timeline.last + basis.passed
-    assert kept
+    order, before, tonight = own.kept.order, own.kept.decomposition, timeline.last + basis.passed
+    assert order
     assert own.order
     if own.order["expected_demand"] is None:
-        return Line(kept.stock)
-    forecast = (replanned(kept, before, own.after) if before and own.after else kept.distribution).moved(own.model_mean)
+        return Line(order.stock)
+    forecast = replanned(order, before, own.after) if before and own.after else order.distribution
+    forecast = forecast.moved(own.model_mean)
     forecast = forecast if np.array_equal(own.model_mean, changes.uncertain) else scaled(forecast, changes.uncertain)
-    left = steps_on_sale(kept.stock, kept.discontinued, tonight)
-    left = 0 if own.published["yhat"][: kept.stock.terms.reach].any() and not own.order["expected_demand"] else left
-    return line_for(
-        Demand(forecast, timeline.calendar, kept.outlook, tonight - own.kept.cutoff, left, changes.firm), kept.stock
-    )
+    taken_as_gone = own.published["yhat"][: order.stock.terms.reach].any() and not own.order["expected_demand"]
+    left = 0 if taken_as_gone else steps_on_sale(order.stock, order.discontinued, tonight)
+    demand = Demand(forecast, timeline.calendar, order.outlook, tonight - own.kept.cutoff, left, changes.firm)
+    return line_for(demand, order.stock)

@@ -5,11 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from batchfc.data.drivers import Kind
+from batchfc.data.drivers import Kind, dearness
 from batchfc.data.stock import Stock
 from batchfc.forecasting.decomposition import Decomposition
 from batchfc.forecasting.results import Result
-from batchfc.planning.rivals import dearness
 from batchfc.stats.arrays import Floats, Matrix
 from batchfc.uncertainty.distribution import Distribution
 from batchfc.uncertainty.marginals import Blend, Moments
@@ -82,11 +81,12 @@ class KeptSeries(NamedTuple):
         after = before.with_changes(np.vstack([values, np.where((moves != 0) & ~unplanned, rivals, np.nan)]))
         return after.shifted(np.vstack([np.zeros(values.shape), moves * unplanned]))
 
-    def is_capped(self, values: Matrix) -> bool:
-        """Returns whether any of these new `values` of its own drivers lies beyond what its effect is applied to."""
+    def is_capped(self, after: Decomposition) -> bool:
+        """Returns whether the plan of `after` changes a driver to beyond what its effect is applied to."""
         assert self.decomposition
-        recipes = [recipe for recipe in self.decomposition.recipes if recipe.row < len(values)]
-        return any(np.any((values[own.row] < own.low) | (values[own.row] > own.high)) for own in recipes)
+        drivers = after.covariates.drivers
+        values = np.where(drivers != self.decomposition.covariates.drivers, drivers, np.nan)
+        return any(np.any((values[own.row] < own.low) | (values[own.row] > own.high)) for own in after.recipes)
 
 
 def order_basis(result: Result, stock: Stock) -> OrderBasis:

@@ -2,8 +2,8 @@
 
 The series that agree in the columns of --substitutes share a *shelf*. Each price and flag is summed over the shelf. A
 series' rival driver is that sum without its own part, over the number of its rivals: the share of them that are
-promoted, or the mean `dearness` of their prices. A price counts from its first, so that a dear product's arrival is no
-rise.
+promoted, or the mean `dearness` of their prices. A price counts against its usual one, so that a dear product's arrival
+is no rise.
 """
 
 from collections.abc import Sequence
@@ -11,18 +11,18 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from batchfc.data.batch import Future, SeriesBatch
 from batchfc.data.calendar import DAYS_IN_WEEK
-from batchfc.data.drivers import Kind, filled
+from batchfc.data.drivers import Kind, dearness, filled
 from batchfc.data.panel import Panel
 from batchfc.stats.arrays import Flags, Floats, Matrix
 
 LEAST_IDLE = 2
 """A flag takes nothing from the others once its product has not sold for a week, and so many periods."""
-
-ATTRACTION, DEEPEST_CUT = 2.0, 4.0
-"""A product draws customers by the inverse square of its price, down to a quarter of it. A lower one may be a typo."""
+LEAST_PRICES = 3
+"""A usual price needs so many, so that a mistyped one is not it."""
 
 
 class Shelf(NamedTuple):
@@ -63,15 +63,9 @@ def _competes(batch: SeriesBatch, plan: Future, i: int) -> Flags:
     return competes & (i not in batch.launches)
 
 
-def dearness(ratios: Matrix) -> Matrix:
-    """Returns what rivals feel of prices that are these `ratios` of the first. Near 1 that is their log. But a deep cut
-    takes far more than two shallow ones, as in an attraction model of market shares (Cooper and Nakanishi 1988)."""
-    return (1 - np.maximum(ratios, 1 / DEEPEST_CUT) ** -ATTRACTION) / ATTRACTION
-
-
 def _comparable(batch: SeriesBatch, plan: Future, i: int) -> tuple[Matrix, Matrix]:
-    """Returns a series' drivers as its rivals see them; and their units, which are the first price, or 1 for a flag.
-    Both are 0 where a driver does not count. No later value decides that.
+    """Returns a series' drivers as its rivals see them; and their units, which are the usual price, or 1 for a flag.
+    Both are 0 where a driver does not count. No later sale decides that.
 
     A number counts as a flag for as long as it has stayed between 0 and 1.
     """
@@ -82,11 +76,17 @@ def _comparable(batch: SeriesBatch, plan: Future, i: int) -> tuple[Matrix, Matri
     for row, driver in enumerate(batch.panel.drivers.rows):
         if driver.price:
             prices = filled(np.where(values[row] > 0, values[row], np.nan), has_row, Kind.PRICE)
-            values[row], units[row] = dearness(prices / prices[0]) if prices[0] else 0.0, prices[0]
+            units[row] = _usual(prices, batch.panel.horizon)
+            values[row] = dearness(np.divide(prices, units[row], np.ones(len(prices)), where=units[row] > 0))
         else:
             values[row] = filled(values[row], has_row, Kind.FLAG)
             units[row] = np.logical_and.accumulate((values[row] >= 0) & (values[row] <= 1)) & (selling | has_row)
     return values * (units > 0), units
+
+
+def _usual(prices: Floats, horizon: int) -> Floats:
+    """Returns each period's median of the `prices` until a `horizon` before it, so that no plan moves that; or 0."""
+    return pd.Series(prices).expanding(LEAST_PRICES).median().shift(horizon).fillna(0).to_numpy()
 
 
 def _idle(sales: Floats, panel: Panel) -> Flags:

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 
 import batchfc
 from batchfc import InputError
-from batchfc.planning.rivals import dearness
+from batchfc.data.drivers import dearness
 from tests.planning.shops import AHEAD, DAYS, KEY, chain, empty_shelves, plain_plan, promoted, rows
 from tests.samples import WEEK, assert_same_numbers, path_of, poisson
 
@@ -152,7 +152,19 @@ def test_substitutes_share_their_shelf_and_leave_other_stores_alone():
 
 def test_rivals_feel_a_small_cut_as_its_log_a_deep_one_more_and_a_typo_no_more_than_that():
     assert_allclose(dearness(np.array([0.99, 1.01])), np.log([0.99, 1.01]), rtol=0.011)
-    assert_allclose(dearness(np.array([0.5, 0.25, 0.001])), [-1.5, -7.5, -7.5])
+    assert_allclose(dearness(np.array([0.5, 0.4, 0.001])), [-1.5, -2.625, -2.625])
+
+
+@pytest.mark.parametrize("first", [0.1, 0.5, 10])
+def test_a_rival_s_first_price_does_not_decide_what_its_cut_takes(first):
+    prices = np.random.default_rng(0).choice([1, 0.7], len(DAYS), p=[0.8, 0.2])
+    rival = pd.DataFrame({"store": "A", "sku": "rival", "ds": DAYS, "y": 50, "price": prices})
+    own = rival.assign(sku="own", y=np.random.default_rng(1).poisson(200 * prices), price=1.0)
+    rival.loc[0, "price"] = first
+    plan = pd.DataFrame({"store": "A", "sku": "rival", "ds": AHEAD[:7], "price": 0.7})
+    plan = pd.concat([plan, plan.assign(sku="own", price=1.0)])
+    found = batchfc.forecast(pd.concat([own, rival]), plan, regressors="price", substitutes="store", backtests=0)
+    assert_allclose(path_of(found, "A/own").mean(), 140, rtol=0.1)
 
 
 def test_products_that_do_not_compete_are_left_alone():
