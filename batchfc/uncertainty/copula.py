@@ -10,8 +10,8 @@ from batchfc.stats.arrays import Floats, Matrix
 
 JITTER = 1e-10
 """It is added to the diagonal of a correlation matrix, so that a singular one has a Cholesky factor."""
-SEEDS = 32
-"""Shuffling costs as much as using the result. So all series share one hypercube, and begin at one of so many steps."""
+SEEDS, KEPT_STEPS, KEPT_PATHS = 32, 32, 2048
+"""Shuffling costs as much as using the result. So series share so many hypercubes, and keep the small ones."""
 NODES = np.linspace(-4, 4, 33)
 _DENSITIES: Floats = np.exp(-(NODES**2) / 2) / np.exp(-(NODES**2) / 2).sum()
 """A mean over all normal scores is taken as a sum over these."""
@@ -55,11 +55,17 @@ def correlated(shocks: Matrix, correlation: Matrix) -> Matrix:
 def stratified_shocks(count: int, steps: int, seed: int, stream: int = 0) -> Matrix:
     """Returns independent normal scores in the shape (count, steps). They are a Latin hypercube (McKay, Beckman and
     Conover 1979), so few draws give a step's distribution. Those of different `stream`s are independent too."""
-    first = seed % SEEDS
-    return _hypercube(count, 2 ** (SEEDS + steps).bit_length(), stream)[first : first + steps].T
+    seed = seed % SEEDS + stream * SEEDS
+    if steps <= KEPT_STEPS and count <= KEPT_PATHS:
+        return _kept_hypercube(count, KEPT_STEPS, seed)[:steps].T
+    return _hypercube(count, steps, seed).T
 
 
-@lru_cache(maxsize=16)
-def _hypercube(count: int, steps: int, stream: int) -> Matrix:
+def _hypercube(count: int, steps: int, seed: int) -> Matrix:
     strata = ndtri((np.arange(count) + 0.5) / count)
-    return np.random.default_rng(stream).permuted(np.broadcast_to(strata, (steps, count)), axis=1)
+    shocks = np.random.default_rng(seed).permuted(np.broadcast_to(strata, (steps, count)), axis=1)
+    shocks.flags.writeable = False
+    return shocks
+
+
+_kept_hypercube = lru_cache(maxsize=4 * SEEDS)(_hypercube)

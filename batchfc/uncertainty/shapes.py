@@ -85,7 +85,7 @@ def _count_chances(mean: float, variance: float, probability: float, masses: Flo
 @subroutine
 def _cell(score: float) -> tuple[int, float]:
     """Returns that of a score, and the share of the way through it."""
-    cells = (min(max(score, -_REACH), _REACH) + _REACH) * _CELLS_IN_UNIT
+    cells = (min(score, _REACH) + _REACH) * _CELLS_IN_UNIT if score > -_REACH else 0.0  # NaN too has a cell
     return int(cells), cells - int(cells)
 
 
