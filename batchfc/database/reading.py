@@ -79,16 +79,15 @@ def _rows(source: Transaction, select: str) -> tuple[pa.RecordBatchReader, list[
         f"SELECT {', '.join(f'CAST(pg_typeof({quoted(name)}) AS text)' for name in schema.names)} "
         f"FROM (SELECT 1) AS one LEFT JOIN (SELECT * FROM ({select}) AS given LIMIT 0) AS empty ON true"
     )
-    casts = {}
+    casts, decimals = {}, []
     for field, kind in zip(schema, kinds.columns):
         if kind[0].as_py() in ("numeric", "money"):
             casts[field.name] = "::numeric::float8"
+            decimals.append(field.name)
         elif not (pa.types.is_primitive(field.type) and "interval" not in str(field.type)):
             casts[field.name] = "::text"
     columns = ", ".join(f"{quoted(name)}{casts.get(name, '')} AS {quoted(name)}" for name in schema.names)
-    return source.stream(f"SELECT {columns} FROM ({select}) AS given"), [
-        name for name in casts if "float" in casts[name]
-    ]
+    return source.stream(f"SELECT {columns} FROM ({select}) AS given"), decimals
 
 
 def _sqlite_rows(source: Transaction, select: str) -> tuple[pa.RecordBatchReader, list[str]]:

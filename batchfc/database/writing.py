@@ -119,19 +119,15 @@ def _for_sql(table: pa.Table, run: Run) -> pa.Table:
             return column.cast(pa.date32() if run.calendar.days >= 1 else pa.timestamp("us"), safe=False)
         if pa.types.is_nested(kind):
             return _as_json(column.combine_chunks())
-        return column.cast(
-            pa.int64() if pa.types.is_integer(kind) else pa.float64() if pa.types.is_floating(kind) else kind
-        )
+        widest = pa.int64() if pa.types.is_integer(kind) else pa.float64() if pa.types.is_floating(kind) else kind
+        return column.cast(widest)
 
     return pa.table(list(map(converted, table.columns)), table.column_names)
 
 
 def _as_json(column: pa.Array) -> pa.Array:
-    if (
-        pa.types.is_list(column.type)
-        and not pa.types.is_map(column.type)
-        and not pa.types.is_nested(column.type.value_type)
-    ):
+    is_list = pa.types.is_list(column.type) and not pa.types.is_map(column.type)
+    if is_list and not pa.types.is_nested(column.type.value_type):
         numbers = pa.ListArray.from_arrays(column.offsets, column.values.cast(pa.string()).fill_null("null"))
         return pc.binary_join_element_wise("[", pc.binary_join(numbers, ","), "]", "")
     return pa.array([None if cell is None else json.dumps(cell) for cell in column.to_pylist()], pa.string())

@@ -61,11 +61,12 @@ def _run_job(
 ) -> Outcome:
     output = _output_of(job)
     fleeting = fleeting_inputs(job)
+    record = _record_of(job, fleeting)  # first, so that a file which lands later is seen as a change
     inputs = [] if fleeting else find_inputs(job)
     job = job if all(own.database for own in fleeting) else job.with_changes(resume=False)
     try:
         with ExitStack() as stack:
-            run_id, record = claim(job, output, _record_of(job, fleeting), stack)
+            run_id, record = claim(job, output, record, stack)
             try:
                 with ExitStack() as cluster:
                     workers = cache(partial(cluster.enter_context, runner))

@@ -63,7 +63,6 @@ class Input:
 
 def find_inputs(job: Job) -> list[Input]:
     """The sales and then, if there is one, the --future file. Only the head of one file of each is read."""
-    _check_apart(job)
     files, notices = _sales_files(job)
     first, reader = _first_with_rows(files, job)
     layout = recognise(reader, job)
@@ -92,6 +91,7 @@ def current_state(job: Job, without: Collection[str] = ()) -> str:
 
 
 def _sales_files(job: Job) -> tuple[list[Source], list[str]]:
+    _check_apart(job)
     own = [f"{job.out.rstrip('/')}/{name}" for name in ("runs", "latest", "latest.json")] if job.out else []
     others = [path for name in ("out", "future", *LISTS) if (path := getattr(job, name))]
     return find_sources(job.input, job, own + others)

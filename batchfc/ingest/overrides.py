@@ -20,7 +20,7 @@ from batchfc.stats.arrays import Floats
 
 AMOUNTS = ("percent", "units", "add", "ignore")
 REMARKS = ("note", "notes", "comment", "comments", "remark", "remarks")
-"""These columns are for the planner's own use."""
+"""These columns are joined into a row's note, which changes nothing."""
 
 
 def overrides_of(

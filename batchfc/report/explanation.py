@@ -154,7 +154,8 @@ def _repairs(found: Explained, forecast: Forecast) -> Iterator[Section]:
         lines = ["Each is judged after the effects and the season are taken out. --no-repairs turns them off."]
         lines += [f"These are the latest {MOST_REPAIRS} of {len(rows)}."] * (len(rows) > MOST_REPAIRS)
         latest = sorted(rows, key=lambda row: -row[0])[:MOST_REPAIRS]
-        dated = [(*(calendar.text(history.start + int(t)) for t in row[:2]), *row[2:]) for row in latest]
+        dates = {t: calendar.text(history.start + int(t)) for first, last, *_ in latest for t in (first, last)}
+        dated = [(dates[first], dates[last], *repair) for first, last, *repair in latest]
         yield Section("Repairs", lines, ("from", "to", "repair", "sold", "taken as"), dated)
 
 
@@ -280,7 +281,9 @@ def explanation_page(found: Explained, sections: Sequence[Section]) -> Plot:
 
     source = ShardSource(read, pa.array([found.result.id]), range(HASH_SPACE))
     scope = Scope.of(found.timeline, [source])
-    drawn = [{"title": title, "values": plain(own.tolist()), "band": plain(band)} for title, own, band in _plots(found)]
+    drawn = [
+        {"title": title, "values": plain(own.tolist()), "band": plain(limit)} for title, own, limit in _plots(found)
+    ]
     return Plot(subject_page(series_sheet(source, scope), scope, plots=drawn, sections=sections))
 
 
@@ -289,9 +292,8 @@ def _plots(found: Explained) -> list[tuple[str, Floats, float]]:
     forecast = found.result.published.forecast if found.result.published else None
     if not forecast or len(y := forecast.fitted.series.history.y) < 4:
         return []
-    member = max(
-        forecast.contributors, key=lambda pair: (not isinstance(pair[0].fitted, PooledFit | BoostedFit), pair[1])
-    )[0]
+    local = [pair for pair in forecast.contributors if not isinstance(pair[0].fitted, PooledFit | BoostedFit)]
+    member, _ = max(local or forecast.contributors, key=lambda pair: pair[1])
     residuals, lags = member.fitted.residuals(), correlogram_lags(len(y), forecast.fitted.specification.period.season)
     spread = 1.96 * math.sqrt(known_mean(residuals**2))
     return [

@@ -27,9 +27,8 @@ Rows = Iterator[Sequence[Any]]
 
 def export_run(run: Run, table: str, wide: bool, target: str | None, kind: str | None) -> int:
     """Write to `target`, or as CSV to stdout, and return the number of rows."""
-    return write_sheets(
-        {table: _wide_rows(run) if wide else long_rows(readable_parts(run, table))}, target, kind, run.id
-    )
+    rows = _wide_rows(run) if wide else long_rows(readable_parts(run, table))
+    return write_sheets({table: rows}, target, kind, run.id)
 
 
 def export_table(table: pa.Table, name: str, calendar: Calendar, target: str) -> int:
@@ -54,11 +53,9 @@ def write_sheets(sheets: Mapping[str, Rows], target: str | None, kind: str | Non
     folder, name = split(place.path)
     try:
         with Folder(place.fs, folder).make().writing(name) if target else nullcontext(sys.stdout.buffer) as file:
-            return (
-                _write_xlsx(sheets, file)
-                if kind == "xlsx"
-                else _write_csv(chain(*sheets.values()), file, marked=bool(target))
-            )
+            if kind == "xlsx":
+                return _write_xlsx(sheets, file)
+            return _write_csv(chain(*sheets.values()), file, marked=bool(target))
     except OSError as error:
         if isinstance(error, BrokenPipeError):
             raise
@@ -70,9 +67,8 @@ def _with_run_id(rows: Rows, run_id: str) -> Rows:
 
 
 def readable_parts(run: Run, table: str) -> Iterator[pa.Table]:
-    parts = (
-        [run.table(table)] if run.summary.series <= SORTED_UP_TO else (run.part(table, n) for n in range(run.shards))
-    )
+    is_small = run.summary.series <= SORTED_UP_TO
+    parts = [run.table(table)] if is_small else (run.part(table, n) for n in range(run.shards))
     return (_for_reading(part.drop_columns("run_id"), run.calendar) for part in parts)
 
 
@@ -92,11 +88,8 @@ def long_rows(parts: Iterable[pa.Table]) -> Rows:
 
 def _wide_rows(run: Run) -> Iterator[Sequence[Any]]:
     calendar, horizon = run.calendar, run.manifest["panel"]["horizon"]
-    stamps = {
-        s
-        for n in range(run.shards)
-        for s in run.part("forecasts", n, ["ds"])["ds"].cast(pa.int64()).unique().to_pylist()
-    }
+    dates = (run.part("forecasts", n, ["ds"])["ds"] for n in range(run.shards))
+    stamps = {stamp for own in dates for stamp in own.cast(pa.int64()).unique().to_pylist()}
     periods = calendar.index(np.array(sorted(stamps), dtype=np.int64))
     for number, part in enumerate(readable_parts(run, "forecasts")):
         keys = part.column_names[: part.column_names.index("ds")]

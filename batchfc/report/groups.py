@@ -85,10 +85,8 @@ def described(groups: Sheet, scope: Scope) -> Sheet:
     """With their values in the scope's columns: None where they sum over one. Those with ranges get that of
     their next block."""
     values: list[Mapping[str, str]] = [values_in(name) for name in groups.ids]
-    numbers = groups.numbers | (
-        _block_ranges(groups.numbers, scope.timeline.block) if "hi_80" in groups.numbers else {}
-    )
-    return Sheet(groups.ids, numbers, {"values": [list(map(own.get, scope.columns)) for own in values]})
+    ranges = _block_ranges(groups.numbers, scope.timeline.block) if "hi_80" in groups.numbers else {}
+    return Sheet(groups.ids, groups.numbers | ranges, {"values": [list(map(own.get, scope.columns)) for own in values]})
 
 
 def _block_ranges(numbers: Numbers, block: int) -> dict[str, Floats]:

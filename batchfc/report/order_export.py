@@ -36,16 +36,13 @@ def export_orders(run: Run, table: str, choice: Choice, target: str | None, kind
         parts = [part.filter(pc.greater(part["order_quantity"], 0)) for part in parts]
     rows = pa.concat_tables(parts)
     if not choice.by_supplier:
-        return {
-            target: write_sheets(
-                {table: long_rows([_sheet(rows) if table == "orders" else rows])}, target, kind, run.id
-            )
-        }
+        sheet = _sheet(rows) if table == "orders" else rows
+        return {target: write_sheets({table: long_rows([sheet])}, target, kind, run.id)}
     if table != "orders" or not target:
         raise InputError("--by-supplier is for the table orders, and needs --to.")
 
     ids, places, counts = np.unique(rows[column].fill_null("").to_numpy(), return_inverse=True, return_counts=True)
-    titles = _titles(ids.tolist(), LONGEST_TITLES.get(kind, LONGEST_TITLES["csv"]))
+    titles = _titles(ids.tolist(), LONGEST_TITLES[kind])
     lines = np.split(places.argsort(kind="stable"), counts.cumsum())
     sheets = {title: long_rows([_sheet(rows.take(own))]) for title, own in zip(titles, lines)}
     if kind == "xlsx":

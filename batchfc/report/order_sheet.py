@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 
-from batchfc.data.panel import Timeline
 from batchfc.data.stock import PROBABLY
 from batchfc.report.scope import Scope
 from batchfc.report.sheets import plain
@@ -54,19 +53,16 @@ def _terms(orders: SeriesRows, parts: SeriesRows, projected: SeriesRows, scope: 
 
     Another run's parts that the scope does not have count as its first, the level.
     """
-    demand, quantity, on_order = (
-        orders.each(orders[name]) for name in ("expected_demand", "order_quantity", "on_order")
-    )
+    demand, quantity = orders.each(orders["expected_demand"]), orders.each(orders["order_quantity"])
+    on_order, reach = orders.each(orders["on_order"]), orders.each(orders["lead_time"] + orders["review_period"])
     lifts = np.zeros((len(scope.parts) - 1, orders.count))
     steps_left = _last_steps(projected)[parts.series] - parts["step"]
-    counted = (steps_left >= 0) & (
-        steps_left < orders.each(orders["lead_time"] + orders["review_period"])[parts.series]
-    )
+    counted = (steps_left >= 0) & (steps_left < reach[parts.series])
     for lift, name in zip(lifts, scope.parts[1:]):
         lift += np.bincount(parts.series, parts[name] * counted, orders.count) if name in parts.names else 0
     late = on_order + quantity - np.bincount(projected.series, projected["arriving"], orders.count)
-    stock = orders.each(orders["safety_stock"]), -orders.each(orders["on_hand"]), -on_order, late
-    terms = np.array([demand - lifts.sum(axis=0), *lifts, *stock])
+    safety_stock, on_hand = orders.each(orders["safety_stock"]), orders.each(orders["on_hand"])
+    terms = np.array([demand - lifts.sum(axis=0), *lifts, safety_stock, -on_hand, -on_order, late])
     terms = np.vstack([terms, quantity - terms.sum(axis=0)])
     return np.where(np.isnan(demand), np.nan, terms).T.astype(np.float32)
 
@@ -76,20 +72,22 @@ def _last_steps(projected: SeriesRows) -> np.ndarray:
     return np.bincount(projected.series, minlength=projected.count)
 
 
-def order_facts(source: ShardSource, timeline: Timeline) -> dict[str, list[Any]]:
+def order_facts(source: ShardSource, scope: Scope) -> dict[str, list[Any]]:
     """Returns the terms, the risks, the supplier and the dates, which no group has."""
     if not (orders := source.rows("orders")):
         return {}
-    calendar = timeline.calendar
+    timeline, calendar = scope.timeline, scope.timeline.calendar
     passed = (orders.periods("first_ds", calendar) - orders["lead_time"].astype(np.int64) - timeline.last - 1).tolist()
     facts: list[Any] = [None] * orders.count
     rules = orders.table["bound_by"].to_pylist()
-    for series, over, bound_by, *values in zip(
-        orders.series.tolist(), passed, rules, *(plain(orders[name].tolist()) for name in _FACTS)
-    ):
+    columns = [plain(orders[name].tolist()) for name in _FACTS]
+    for series, over, bound_by, *values in zip(orders.series.tolist(), passed, rules, *columns):
         facts[series] = dict(zip(_FACTS, values), passed=over, bound_by=bound_by)
     texts = {name: orders.texts(name).to_pylist() for name in ("supplier", "purchase_order")}
     texts |= {"ordering": facts, "due": orders.dates("first_ds", calendar)}
+    if before := source.earlier(scope.previous, "orders", ["last_ds", "lead_time", "review_period"]):
+        texts["previous_last_ds"] = before.dates("last_ds", calendar)
+        texts["previous_reach"] = plain(before.each(before["lead_time"] + before["review_period"]).tolist())
     if late := source.rows("overdue_orders"):
         texts["overdue_since"] = late.dates("due", calendar)
     if unsold := source.rows("excess_stock"):

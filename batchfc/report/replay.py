@@ -8,8 +8,7 @@ import numpy as np
 from batchfc.data.stock import Terms
 from batchfc.engine.replay import Replay
 from batchfc.ordering.outcomes import COVERS, Outcomes
-from batchfc.report.terminal import periods
-from batchfc.report.text import facts, number, percent, table
+from batchfc.report.text import facts, number, percent, periods, table
 from batchfc.stats.arrays import Floats
 
 HEADER = ("policy", "service level", "fill rate", "mean stock", "lost sales", "orders", "waste", "cost")

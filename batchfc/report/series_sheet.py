@@ -48,7 +48,7 @@ def series_sheet(source: ShardSource, scope: Scope) -> Sheet:
     texts = {name: series.texts(name).to_pylist() for name in ("status", "notes", "demand_class", "season", "trend")}
     texts["values"] = list(zip(*(own.to_pylist() for own in columns.values()))) or [()] * len(ends)
     texts |= _last_sales(numbers, scope, ends)
-    texts |= {"models": _models(source), "effects": _effects(source)} | order_facts(source, scope.timeline)
+    texts |= {"models": _models(source), "effects": _effects(source)} | order_facts(source, scope)
     return Sheet(source.ids.to_pylist(), numbers, texts)
 
 
@@ -180,12 +180,8 @@ def _accuracy(source: ShardSource, scope: Scope, history: Numbers, ends: Ints) -
     nights = np.array([places.get(name, -1) for name in tracked.table["forecast_run_id"].to_pylist()])
     forecast, actual = tracked["forecast"], tracked["actual"]
     missed = np.fmax(tracked["wape"] / 100 * np.abs(actual), np.abs(forecast - actual))
-    for name, values in {
-        "forecast": forecast,
-        "actual": actual,
-        "missed": missed,
-        "points": tracked["n_points"],
-    }.items():
+    scores = {"forecast": forecast, "actual": actual, "missed": missed, "points": tracked["n_points"]}
+    for name, values in scores.items():
         numbers[f"night_{name}"] = tracked.spread(values, nights, len(places))
     numbers["biased"] = np.nan_to_num(tracked.each(tracked["persistent_bias"]))
     numbers["live_bias"] = np.bincount(tracked.series, forecast - actual, len(y)).astype(np.float64)

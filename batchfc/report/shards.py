@@ -130,9 +130,8 @@ def _write_pages(sheet: Sheet, layout: ReportLayout, name: str, ranks: Mapping[s
     for number, page in enumerate(_split(sheet, (_checksums(sheet) >> PAGE_SHIFT) % count, count)):
         layout.folder.write(f"{name}-{number}.js", page.as_script(run=run, dates=dates), durable=False)
     listed = sheet.select(LISTED)
-    listed.numbers = {
-        name: own if name in EXACT else own.astype(np.float32) for name, own in {**listed.numbers, **ranks}.items()
-    }
+    numbers = {**listed.numbers, **ranks}
+    listed.numbers = {key: own if key in EXACT else own.astype(np.float32) for key, own in numbers.items()}
     layout.folder.write(f"{name}.js", index := listed.as_script(run=run), durable=False)
     return Written([count], len(index))
 

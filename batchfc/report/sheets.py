@@ -47,14 +47,9 @@ class Sheet:
 
     def rows(self) -> list[dict[str, Any]]:
         """Returns them for JSON, each without what is unknown. A single number is not rounded before it is shown."""
-        columns = (
-            {"id": self.ids}
-            | self.texts
-            | {
-                name: plain(own.tolist(), SOME_DIGITS if own.ndim > 1 else ALL_DIGITS)
-                for name, own in self.numbers.items()
-            }
-        )
+        digits = {name: SOME_DIGITS if own.ndim > 1 else ALL_DIGITS for name, own in self.numbers.items()}
+        numbers = {name: plain(own.tolist(), digits[name]) for name, own in self.numbers.items()}
+        columns = {"id": self.ids} | self.texts | numbers
         return [{name: own for name, own in zip(columns, row) if own is not None} for row in zip(*columns.values())]
 
     def summed(self, groups: Sequence[str], rows: Ints) -> "Sheet":

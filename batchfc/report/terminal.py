@@ -1,7 +1,7 @@
 """What the commands print."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from batchfc.data.calendar import Calendar
@@ -10,7 +10,7 @@ from batchfc.engine.run import Outcome
 from batchfc.errors import redact
 from batchfc.job import Job
 from batchfc.report.text import Section, facts, number, percent, periods, printable, table
-from batchfc.store.runs import PUBLISHED, REPORT, Output
+from batchfc.store.runs import PUBLISHED, REPORT, Output, Run
 from batchfc.store.summary import Summary
 
 if TYPE_CHECKING:
@@ -89,51 +89,36 @@ def _worth(amount: float, currency: str | None) -> str:
     return f", worth {amount:,.2f} {currency or ''}".rstrip()
 
 
-def _order_lines(summary: Summary, currency: str | None) -> list[tuple[str, str]]:
+def _order_lines(summary: Summary, currency: str | None) -> Iterator[tuple[str, str]]:
     sums, counts = summary.sums, summary.counts
     value = f"{_worth(sums['order_value'], currency)}," if counts.get("costed") else ""
-    lines = [
-        (
-            "Orders",
-            f"{number(sums['order_quantity'])} units{value} for {counts['ordered']:,} of {counts['stocked']:,} series, "
-            f"with {number(sums['on_hand'])} on hand and {number(sums['on_order'])} on order; in the table orders",
-        )
-    ]
+    ordered = f"{number(sums['order_quantity'])} units{value} for {counts['ordered']:,} of {counts['stocked']:,} series"
+    stock = f"{number(sums['on_hand'])} on hand and {number(sums['on_order'])} on order"
+    yield "Orders", f"{ordered}, with {stock}; in the table orders"
     if counts.get("purchase_orders"):
-        lines.append(("Suppliers", f"{counts['purchase_orders']:,} order(s); in the table purchase_orders"))
+        yield "Suppliers", f"{counts['purchase_orders']:,} order(s); in the table purchase_orders"
     if counts.get("unreachable"):
         short = f"{counts['unreachable']:,} order(s) are needed, but all that would sell is below the minimum"
-        lines.append(("To settle", f"{short}; see bound_by in the table orders"))
+        yield "To settle", f"{short}; see bound_by in the table orders"
     if counts.get("overdue"):
-        lines.append(
-            (
-                "Overdue",
-                f"{counts['overdue']:,} line(s), of {number(sums['overdue'])} units; in the table overdue_orders",
-            )
-        )
+        late = f"{counts['overdue']:,} line(s), of {number(sums['overdue'])} units"
+        yield "Overdue", f"{late}; in the table overdue_orders"
     if sums.get("expected_waste"):
-        lines.append(
-            ("Waste", f"{number(sums['expected_waste'])} units on hand, on order or ordered should expire unsold")
-        )
+        yield "Waste", f"{number(sums['expected_waste'])} units on hand, on order or ordered should expire unsold"
     if counts.get("excess"):
         worth = _worth(sums["excess_value"], currency) if sums["excess_value"] else ""
-        lines.append(
-            (
-                "Excess",
-                f"{number(sums['excess'])} units of {counts['excess']:,} series{worth}; in the table excess_stock",
-            )
-        )
+        unsold = f"{number(sums['excess'])} units of {counts['excess']:,} series"
+        yield "Excess", f"{unsold}{worth}; in the table excess_stock"
     if counts["unstocked"]:
-        lines.append(("No order", f"{counts['unstocked']:,} series are not in the stock file"))
+        yield "No order", f"{counts['unstocked']:,} series are not in the stock file"
     if summary.sold_out:
         largest = ", ".join(f"{name} ({number(quantity)})" for name, quantity in summary.sold_out.items())
         largest += ", …" * (counts["sold_out"] > len(summary.sold_out))
         taken = f"{counts['sold_out']:,} series without stock or recent sales are taken as sold out, and refilled"
         remedy = "For any that is delisted, write yes in a column 'discontinued' of the stock file"
-        lines.append(("To confirm", f"{taken}: {largest}. {remedy}"))
+        yield "To confirm", f"{taken}: {largest}. {remedy}"
     if counts["running_out"]:
-        lines.append(("Running out", f"{counts['running_out']:,} series probably will, before an order can arrive"))
-    return lines
+        yield "Running out", f"{counts['running_out']:,} series probably will, before an order can arrive"
 
 
 def check_summary(checked: "Checked") -> str:
@@ -161,26 +146,20 @@ def check_summary(checked: "Checked") -> str:
     return f"The input is understood as:\n{facts(lines)}\n\nIts first rows:\n{first_rows}"
 
 
+def _run_row(run: Run, is_latest: bool) -> tuple[object, ...]:
+    manifest, summary = run.manifest, run.summary
+    if is_latest or run.folder.has(PUBLISHED):
+        state = "latest" if is_latest else "superseded"
+    else:
+        state = "held back" if manifest["held_back"] else "unpublished"
+    failed, wape = summary.statuses.get("failed", 0), percent(summary.percent("abs_error", "abs_actual"))
+    dates = manifest["started"][:19], manifest["panel"]["last_ds"]
+    return run.id, state, *dates, summary.series, failed, wape, "; ".join(manifest["held_back"])
+
+
 def run_list(output: Output) -> str:
     latest = output.latest()
-    rows: list[tuple[object, ...]] = []
-    for run in output.all_finished():
-        state = (
-            "superseded" if run.folder.has(PUBLISHED) else "held back" if run.manifest["held_back"] else "unpublished"
-        )
-        summary = run.summary
-        rows.append(
-            (
-                run.id,
-                "latest" if latest and run.id == latest.id else state,
-                run.manifest["started"][:19],
-                run.manifest["panel"]["last_ds"],
-                summary.series,
-                summary.statuses.get("failed", 0),
-                percent(summary.percent("abs_error", "abs_actual")),
-                "; ".join(run.manifest["held_back"]),
-            )
-        )
+    rows = [_run_row(run, bool(latest and run.id == latest.id)) for run in output.all_finished()]
     rows += [
         (name, "unfinished", record["started"][:19], "", None, None, "", "")
         for name, record in output.unfinished().items()

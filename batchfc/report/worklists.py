@@ -14,7 +14,7 @@ LENGTH = 60
 Row = dict[str, Any]
 Numbers = Mapping[str, Floats]
 LISTED = (
-    *("values", "status", "notes", "count", "next", "next_value", "last", "previous", "moved", "last_sold"),
+    *("values", "status", "notes", "count", "next", "next_value", "declared", "last", "previous", "moved", "last_sold"),
     *("lately", "lately_year_ago", "unmatched", "abs_actual", "abs_error", "naive_abs_error", "live_bias"),
     *("order", "order_value", "previous_order", "on_hand", "on_order", "shortfall", "sold_out"),
     *("supplier", "purchase_order", "due", "pack_size", "unit_cost", "waste", "overdue", "overdue_since"),
@@ -48,14 +48,10 @@ class Leaders(NamedTuple):
         return Leaders(rows[:LENGTH], self.listed + other.listed)
 
 
-def _zero(values: Floats) -> Floats:
-    return np.nan_to_num(values)
-
-
 WORKLISTS = {
     "moved": Worklist("moved", lambda own: np.abs(own["moved"])),
     "turning": Worklist("next", lambda own: np.abs(own["next"] - own["declared"] - own["last"])),
-    "behind": Worklist("lately_year_ago", lambda own: own["lately_year_ago"] - _zero(own["lately"])),
+    "behind": Worklist("lately_year_ago", lambda own: own["lately_year_ago"] - np.nan_to_num(own["lately"])),
     "sellers": Worklist("next", lambda own: np.abs(own["next"])),
     "errors": Worklist("abs_error", lambda own: own["abs_error"]),
     "bias": Worklist("biased", lambda own: own["biased"] * np.abs(own["live_bias"])),
@@ -68,7 +64,7 @@ WORKLISTS = {
     "waste": Worklist("waste", lambda own: own["waste"], at_cost=True),
     "excess": Worklist("excess", lambda own: own["excess"], at_cost=True),
     "empty": Worklist("stopped", lambda own: own["stopped"] * np.fmax(own["next"], own["usual"])),
-    "sold_out": Worklist("sold_out", lambda own: own["sold_out"] * _zero(own["usual"])),
+    "sold_out": Worklist("sold_out", lambda own: own["sold_out"] * np.nan_to_num(own["usual"])),
 }
 """Their titles and columns are in worklists.js."""
 
@@ -79,12 +75,12 @@ def stakes_of(sheet: Sheet, scope: Scope) -> dict[str, Floats]:
     price = np.nan_to_num(numbers["price"], nan=scope.usual_price) if scope.usual_price else np.ones(len(sheet))
     cost = np.where(numbers.get("unit_cost", 0) > 0, numbers.get("unit_cost", 0), price) if scope.usual_price else price
     stakes = {
-        key: _zero(own.units(numbers)) * (cost if own.at_cost else price)
+        key: np.nan_to_num(own.units(numbers)) * (cost if own.at_cost else price)
         for key, own in WORKLISTS.items()
         if own.needs in numbers
     }
     stakes = {key: np.where(own > 0, own, np.nan) for key, own in stakes.items()}
-    return stakes | {ATTENTION: np.where(severities(sheet) > 0, _zero(np.abs(numbers["last"])) * price, np.nan)}
+    return stakes | {ATTENTION: np.where(severities(sheet) > 0, np.nan_to_num(np.abs(numbers["last"])) * price, np.nan)}
 
 
 def severities(sheet: Sheet) -> Floats:

@@ -21,7 +21,7 @@ TABLES_OF_0_1 = [table for table in TABLES if table != "parts"]
 
 def migrated_manifest(stored: dict[str, Any]) -> dict[str, Any]:
     """Returns the manifest with every key of today's. A setting that did not exist yet has its default."""
-    summary, reasons = stored["summary"], stored["held_back"]
+    summary, reasons = stored["summary"], [] if "held_back_by" in stored else stored["held_back"]
     return (
         {"tables": TABLES_OF_0_1, "events": []}
         | {"held_back_by": list(map(_gate_of, reasons)), "held_back_in_words": list(map(_without_flags, reasons))}

@@ -97,6 +97,29 @@ def test_a_draft_outlasts_a_held_back_run_replaces_its_total_and_overlaps_no_oth
         expect(visit(tmp_path / path, series="=1+1").locator("#drafts")).to_contain_text("150 in all")
 
 
+def test_a_replaced_total_keeps_its_note_and_overrides_are_shown_apart(tmp_path, visit):
+    total = {"unique_id": ["milk"], "date": "2024-07-01", "end": "2024-07-07", "units": 9000}
+    night(tmp_path, ROWS, overrides=pd.DataFrame(total).assign(reason="fair", note="keep"))
+    rows = {row[0]: row for row in cells(visit(tmp_path / "out/report.html", list="turning"), "#worklists")}
+    change, declared, ahead, last = map(figure, rows["milk"][1:])
+    assert change + declared == pytest.approx(ahead - last, abs=2)
+    assert declared == pytest.approx(table(tmp_path, "overrides").change[0], abs=1)
+
+    draft(page := visit(tmp_path / "out/report.html", series="milk"), 270, "units")
+    assert pd.read_csv(saved(page, "#drafts .main"))[["units", "note"]].to_numpy().tolist() == [[270, "keep"]]
+    draft(visit(tmp_path / "out/report.html", series="oil"), 10)
+    expect(visit(tmp_path / "out/report.html").locator("#effect")).to_contain_text("with 2 drafts together")
+
+
+def test_a_longer_window_is_named_as_the_reason_for_a_larger_order(tmp_path, visit):
+    terms = pd.DataFrame({"supplier": ["<b>mill"], "order_days": "Mon,Thu,Fri"})
+    for day in ("2024-06-26", "2024-06-27"):
+        night(tmp_path, SALES, id="store,sku", stock=STOCK.assign(on_hand=0), suppliers=terms, as_of=day, accept="all")
+    said = visit(tmp_path / "out/report.html", series="B/milk").inner_text("#order")
+    assert "as it has to last 2 days longer" in said
+    assert "last night's: 2024-06-27" in said
+
+
 def test_the_record_of_the_overrides_is_shown(tmp_path, visit):
     overrides = WEDDING.assign(date=END, author="store")
     for rows in (SALES[SALES.ds < END], SALES):

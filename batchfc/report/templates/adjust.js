@@ -74,7 +74,8 @@ async function showEffect(parent, subject, drafts, applied) {
   parent.replaceChildren();
   redrawHistory(subject, leftOut < usable.length ? forecast : null);
   if (!usable.length) return;
-  const effect = `Over the whole horizon, the forecast would go from ${number(sum(subject.yhat))} to ${number(sum(forecast))}.`;
+  const shown = usable.length - leftOut, together = shown > 1 ? ` and with ${shown} drafts together` : "";
+  const effect = `Over the whole horizon${together}, the forecast would go from ${number(sum(subject.yhat))} to ${number(sum(forecast))}.`;
   const missing = `The chart leaves out ${counted(leftOut, "draft")} on other groups that may share series with this one.`;
   add(parent, "p", {}, [leftOut < usable.length && effect, leftOut && missing].filter(Boolean).join(" "));
   if (known(subject.order)) orderEffect(parent, subject, usable, applied);
@@ -85,6 +86,7 @@ async function fillAdjustments(body, subject) {
   const applied = await appliedOverrides(), standing = applied.rules.filter(rule => rule.state !== "removed");
   const isFresh = draft => !standing.some(rule => sameRule(draft, rule));
   const beside = drafts => standing.filter(rule => !drafts.some(draft => replaces(draft, rule)));
+  const noted = draft => ({ ...draft, note: standing.find(rule => replaces(draft, rule))?.note });
   if (state.matches(".replaced")) {
     add(body, "p", { class: "about" }, "Overrides are drafted in the newest report.");
     return appliedTables(body, subject, applied);
@@ -102,7 +104,7 @@ async function fillAdjustments(body, subject) {
       add(drafted, "h3", {}, "All your drafts");
       const remove = (cell, draft) => button(cell, "Remove", () => update(storedDrafts().filter(own => !sameRule(own, draft))), { class: "more" });
       table(drafted, [...ruleColumns(), { title: "", draw: remove }], drafts);
-      button(drafted, "Download overrides.csv", () => save(overridesFile([...beside(storedDrafts()), ...storedDrafts()]), "overrides"), { class: "main" });
+      button(drafted, "Download overrides.csv", () => save(overridesFile([...beside(storedDrafts()), ...storedDrafts().map(noted)]), "overrides"), { class: "main" });
       add(drafted, "p", { class: "about" }, "Drafts stay in this browser, and change nothing until a run gets that file as --overrides. It also has the rows that this run applied.");
     }
     return preview();

@@ -63,7 +63,8 @@ function fileRow(rule, columns) {
 
 function overridesFile(rules) {
   const columns = [...new Set(rules.flatMap(rule => Object.keys(rule.scope)))];
-  return [[...columns, "date", "end", ...AMOUNTS, "reason", "author", "note"], ...rules.map(rule => [...fileRow(rule, columns), rule.note])];
+  const note = ["note", "remark", "comment"].find(name => !scope.columns.includes(name));
+  return [[...columns, "date", "end", ...AMOUNTS, "reason", "author", note], ...rules.map(rule => [...fileRow(rule, columns), rule.note])];
 }
 
 const stepDate = (subject, step) => dateAt(subject, scope.kept + step);

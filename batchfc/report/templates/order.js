@@ -34,6 +34,9 @@ function orderTerms(subject) {
   return [level, ...terms].filter(term => !minor.includes(term) && !below(term, NEGLIGIBLE));
 }
 
+// By how many periods a series' order has to last longer than the last one.
+const lastsLonger = ({ ordering, previous_reach: before }) => ordering && known(before) ? ordering.lead_time + ordering.review_period - before : 0;
+
 // The suppliers' order days, or else the term that moved furthest the way that the order did. A delivery only moves
 // units from what is on order to what is on hand, so those two count as one.
 function mainReason(subject) {
@@ -43,7 +46,10 @@ function mainReason(subject) {
   const position = { more: "less on hand and on order", less: "more on hand and on order", before: 0, now: sum(held.map(moved)) };
   const [term] = [...terms.filter(own => !held.includes(own)), position].filter(own => moved(own) * change > 0)
     .sort((a, b) => Math.abs(moved(b)) - Math.abs(moved(a)));
-  return term ? `${number(Math.abs(moved(term)))} ${change > 0 ? term.more : term.less}` : "";
+  if (!term) return "";
+  const units = number(Math.abs(moved(term))), longer = lastsLonger(subject);
+  if (term !== terms[0] || longer * change <= 0) return `${units} ${change > 0 ? term.more : term.less}`;
+  return `${units} ${change > 0 ? "more" : "less"} demand, as it has to last ${counted(Math.abs(longer), scope.unit)} ${longer > 0 ? "longer" : "less"}`;
 }
 
 function whyItChanged(subject) {
@@ -61,8 +67,7 @@ function stepName(subject, step) {
 
 function orderFacts(subject) {
   const own = subject.ordering, reach = own.passed + own.lead_time + own.review_period, { unrounded_quantity: wanted } = own;
-  const before = known(subject.previous_order) && !subject.by_order_days && scope.since > 0 && scope.since < scope.recent
-    ? ` (${scope.before}'s: ${stepName(subject, reach - scope.since)})` : "";
+  const before = subject.previous_last_ds && !subject.by_order_days ? ` (${scope.before}'s: ${subject.previous_last_ds})` : "";
   const target = known(own.fill_rate) ? `to serve ${percent(own.fill_rate)} of demand`
     : known(own.service_level) ? `a chance of ${number(own.service_level)}% of not running out` : "the least cost";
   const lots = [subject.pack_size !== 1 && `packs of ${number(subject.pack_size)}`, own.min_order > 0 && `at least ${number(own.min_order)}`];
@@ -98,7 +103,7 @@ function orderCard(parent, subject) {
   sentence.append(` ${whyItChanged(subject)}`);
   if (own) facts(section, orderFacts(subject));
   const columns = [
-    { title: own ? `Over the next ${counted(own.lead_time + own.review_period, scope.unit)}` : "Until the next order arrives", value: row => row.name },
+    { title: own && !lastsLonger(subject) ? `Over the next ${counted(own.lead_time + own.review_period, scope.unit)}` : "Until the next order arrives", value: row => row.name },
     { title: "Tonight", value: row => row.now, format: number },
     { title: BEFORE, value: row => row.before, format: number },
     { title: "Change", value: row => difference(row.now, row.before), format: signed },

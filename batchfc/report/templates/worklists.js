@@ -9,7 +9,7 @@ const WORKLISTS = {
   waste: ["Waste to come", "what should expire unsold", ["stake", "waste", "onHand", "onOrder", "order", "next"]],
   excess: ["Excess stock", "what will not sell in its life, its season or a year", ["stake", "excess", "excessWithin", "onHand", "onOrder", "lastSold"]],
   empty: ["Sold out or delisted?", "the demand that may be waiting", ["stake", "lastSold", "onHand", "onOrder", "order", "next", "notes"]],
-  turning: ["Rising or falling", "the change from the latest sales to the forecast, without overrides", ["stake", "turn", "next", "last"]],
+  turning: ["Rising or falling", "the change from the latest sales to the forecast, without overrides", ["stake", "turn", "declared", "next", "last"]],
   sold_out: ["Past stock-outs", "the sales that were lost, where a run of zeros suggests an empty shelf", ["stake", "soldOut", "next"]],
   behind: ["Behind last year", "the sales that are missing", ["stake", "gain", "growth", "lately", "yearAgo", "lastSold"]],
   sellers: ["Largest sellers", "the forecast", ["stake", "next", "last", "wape"]],
