@@ -24,11 +24,11 @@ from batchfc.forecasting.forecaster import FittedBatch, Forecaster
 from batchfc.learning import priors, schedule
 from batchfc.models.transform import IDENTITY
 from batchfc.parameters import TUNED
-from batchfc.uncertainty import calibration, distribution, recent, shapes, spread
+from batchfc.uncertainty import calibration, distribution, recent, spread
 from benchmarks.accuracy import CASES, UNSEEN, Case, errors
 
 MEASURES = ["rmsse", "pinball", "total_pinball"]
-_NONE = np.empty(0, dtype=np.int64)
+_NONE, _AT = np.empty(0, dtype=np.int64), distribution.Marginals.at
 
 
 class Rule(NamedTuple):
@@ -72,8 +72,8 @@ def _without_feature(name: str) -> Rule:
     return Rule(_set(combination, "expected_errors", expected_errors))
 
 
-def _as_amounts(self: distribution.Moments, scores: np.ndarray, counts: bool) -> np.ndarray:
-    return shapes.moment_quantiles(*self, False, scores)
+def _as_amounts(self: distribution.Marginals, scores: np.ndarray, counts: bool) -> np.ndarray:
+    return _AT(self, scores, False)
 
 
 def _short_periods(case: Case) -> bool:
@@ -113,7 +113,7 @@ RULES = {
     "calibrated shapes": Rule(_set(TUNED, "tail_errors", math.inf)),
     "calibrated correlation": Rule(_set(calibration, "COMMON_SHARES", np.zeros(1))),
     "a series' own shape": Rule(_set(recent.Recent, "relevance", lambda recent, mean, _: np.zeros(mean.shape))),
-    "exact small counts": Rule(_set(distribution.Moments, "at", _as_amounts)),
+    "exact small counts": Rule(_set(distribution.Marginals, "at", _as_amounts)),
     **{f"spread: {name}": _without_feature(name) for name in spread.FEATURES if name != "constant"},
 }
 

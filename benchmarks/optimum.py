@@ -19,7 +19,7 @@ from batchfc.data.stock import Stock, Terms
 from batchfc.ordering.demand import Demand
 from batchfc.ordering.lines import line_for
 from batchfc.uncertainty.distribution import Distribution, Support
-from batchfc.uncertainty.marginals import Moments
+from batchfc.uncertainty.marginals import Marginals
 from batchfc.uncertainty.shapes import GAMMA
 
 COUNTED = Calendar("integer")
@@ -32,7 +32,7 @@ def known_demand(law: Any, horizon: int, seed: int = 0) -> Distribution:
     """As a forecast with the mean and the variance of a scipy distribution."""
     mean, spreads = np.full(horizon, law.mean()), np.full(horizon, law.std())
     support = Support(np.ones(horizon, dtype=bool), False, True)
-    return Distribution(mean, Moments(mean, spreads, GAMMA), partial(np.eye, horizon), support, seed)
+    return Distribution(mean, Marginals(mean, spreads, GAMMA), partial(np.eye, horizon), support, seed)
 
 
 def order_for(forecast: Distribution, stock: Stock) -> float:

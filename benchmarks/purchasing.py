@@ -18,7 +18,7 @@ from batchfc.data.stock import Stock, Supplier, Terms
 from batchfc.ordering.demand import Demand
 from batchfc.ordering.lines import line_for, settled_together
 from batchfc.uncertainty.distribution import Distribution, Support
-from batchfc.uncertainty.marginals import Moments
+from batchfc.uncertainty.marginals import Marginals
 from batchfc.uncertainty.shapes import GAMMA
 from benchmarks.measure import show
 from benchmarks.optimum import SEEDS, cost_over_optimum, known_demand, mean_cost, order_for
@@ -66,7 +66,7 @@ def joint_cost(days: int = 1500) -> float:
     rates, holding = YEARLY_VALUES / 365, YEARLY_HOLDING / 365
     terms = Terms(holding_cost=holding, shortage_cost=1, order_cost=LINE_COST, pack_size=0.01)
     support, calendar = Support(np.ones(1, bool), False, False), Calendar("time", DAY)
-    steady = [Moments(np.array([rate]), np.zeros(1), GAMMA) for rate in rates]
+    steady = [Marginals(np.array([rate]), np.zeros(1), GAMMA) for rate in rates]
     demands = [Demand(Distribution(own[0], own, partial(np.eye, 1), support, 0), calendar) for own in steady]
     on_hand, cost, yearly, supplier = np.zeros(len(rates)), 0.0, np.nan, Supplier("all", order_cost=ORDER_COST)
     for day in range(days):

@@ -15,7 +15,7 @@ from batchfc.demo import grocer
 from batchfc.demo.nights import EXAMPLE
 from batchfc.effects import registry
 from batchfc.engine.stages import InProcess
-from batchfc.forecasting.families import FAMILIES
+from batchfc.forecasting.families import FAMILIES, Family
 from batchfc.job import Job, choices_of, described
 from batchfc.job_errors import flag
 from batchfc.store.schemas import order_schema, schemas
@@ -117,7 +117,7 @@ def test_the_model_and_the_effect_of_the_architecture_page_work(monkeypatch):
     model, effect = {}, {}
     for code, names in zip(blocks("py"), (model, effect), strict=True):
         exec(code, names)
-    monkeypatch.setitem(FAMILIES, "theta", model["FAMILY"])
+    monkeypatch.setitem(FAMILIES, "theta", Family(model["drift"]))
     monkeypatch.setattr(registry, "REQUESTED", (effect["mid_month"],))
     rows = frame({"a": 1000 + np.arange(400)}, "2024-06-13")
     rows["y"] *= 1 + (rows.ds.dt.day == 15) / 2

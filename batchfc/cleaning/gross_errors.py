@@ -30,18 +30,20 @@ def without_gross_errors(history: History) -> History:
     if not (history.drivers or _changes_grossly(y)):
         return history
     periods, usual = find_outliers(y, np.ones(len(y)), 1)
-    (lowest, highest), cut = usual_extremes(y[periods]), y.copy()  # what a series has more than twice is no error
+    (lowest, highest), cuts = usual_extremes(y[periods]), {}  # what a series has more than twice is no error
     for t, value in zip(periods.tolist(), usual.tolist()):
         if y[t] < lowest:
-            cut[t] = lowest
-        elif y[t] > BEYOND_PEERS * max(highest, value):
-            most = max(_most_explained(history, t, value), highest)
-            cut[t] = most if y[t] < GROSS * most else math.nan  # so far beyond, it is no exaggerated peak either
-    errors = periods[cut[periods] != y[periods]]
-    return replace(history, y=cut, known=known_count(cut), errors=errors) if len(errors) else history
+            cuts[t] = lowest
+        elif y[t] > BEYOND_PEERS * max(highest, value) and y[t] > (most := max(_explained(history, t, value), highest)):
+            cuts[t] = most if y[t] < GROSS * most else math.nan  # so far beyond, it is no exaggerated peak either
+    if not cuts:
+        return history
+    y, errors = y.copy(), np.array(list(cuts))
+    y[errors] = list(cuts.values())
+    return replace(history, y=y, known=known_count(y), errors=errors)
 
 
-def _most_explained(history: History, t: int, usual: float) -> float:
+def _explained(history: History, t: int, usual: float) -> float:
     """Returns as much of the sales in period `t` as an effect could explain. Its neighbours suggest `usual`."""
     sold, peers = history.y.item(t), _as_strongly_promoted(history, t)
     if peers is None:

@@ -70,7 +70,7 @@ def _side(x: Floats, t: int) -> float:
     side = -1.0 if x[t] < 0 or 0 < near_dip <= ONE_OFFS else 1.0 * (0 < near_peak <= ONE_OFFS)
     if 0 < max(near_peak, near_dip) <= ONE_OFFS:  # the nearest are unknown
         side = 1.0 if x[t] > known_mean(x[max(t - REACH, 0) : t + REACH + 1]) else -1.0
-    return side if side and _is_extreme(x, t, side) else 0.0
+    return side
 
 
 @subroutine
@@ -151,7 +151,7 @@ def find_outliers(y: Floats, indices: Floats, cycle: int) -> Outliers:
     for t in range(len(y)):
         side = _side(x, t)
         is_peak = side > 0 and x[t] > ONSET * LEAST_RATIO * least_sale
-        if is_peak or (side < 0 and (indices[t] >= LEAST_INDEX or y[t] < 0)):
+        if (is_peak or (side < 0 and (indices[t] >= LEAST_INDEX or y[t] < 0))) and _is_extreme(x, t, side):
             value = _cut_back(x, t, cycle, side)
             if not math.isnan(value):
                 periods[count], values[count], count = t, value * max(indices[t], LEAST_INDEX), count + 1
@@ -163,11 +163,12 @@ def recurring(y: Floats, excesses: Floats) -> Recurring:
     one-offs, add as much as the next does; so one or two alone add nothing."""
     if len(excesses) <= ONE_OFFS:
         return Recurring()
-    (count, mean, _, _), excesses = known_range(y), excesses.clip(*usual_extremes(excesses))
-    whole_mean = mean + float(excesses.sum()) / count
+    (count, mean, _, _), (lowest, highest) = known_range(y), usual_extremes(excesses)
+    usual = [min(max(excess, lowest), highest) for excess in excesses.tolist()]
+    whole_mean = mean + sum(usual) / count
     if min(mean, whole_mean) <= 0:
         return Recurring()
-    return Recurring(whole_mean / mean - 1, float((excesses**2).sum()) / count / whole_mean**2)
+    return Recurring(whole_mean / mean - 1, (math.hypot(*usual) / whole_mean) ** 2 / count)
 
 
 def usual_extremes(values: Floats) -> tuple[float, float]:

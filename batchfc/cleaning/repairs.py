@@ -39,8 +39,8 @@ def without(y: Floats, periods: Ints) -> Floats:
 def trim_and_level(y: Floats, indices: Floats, cycle: int, timeline: Timeline, stock_outs: StockOuts) -> Repairs:
     """Cuts back the outliers of `y`, and then brings it to its latest level, in place. Returns all the repairs."""
     outliers, shifts = find_outliers(y, indices, cycle), list[Shift]()
-    cut = np.abs(y[outliers.periods] - outliers.values).sum() if len(outliers.periods) else 0.0
-    if cycle > 1 and cut > DISTORTION * known_mean(y) * len(y) / cycle:
+    cut = sum(map(abs, (y[outliers.periods] - outliers.values).tolist()))
+    if cycle > 1 and cut and cut > DISTORTION * known_mean(y) * len(y) / cycle:
         indices = seasonal_indices(without(y, outliers.periods), cycle)
         outliers = find_outliers(y, indices, cycle)
     excesses, y[outliers.periods] = y[outliers.periods] - outliers.values, outliers.values

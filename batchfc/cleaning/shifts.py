@@ -84,8 +84,12 @@ def _spread_and_peak(x: Floats) -> Floats:
     return np.array([math.sqrt(known_mean((x - mean) ** 2)), peak])
 
 
+@kernel
 def _adjusted(y: Floats, indices: Floats) -> Floats:
-    return np.maximum(y, 0) / np.where(indices > LEAST_INDEX, indices, np.nan)
+    x = y.copy()
+    for t in range(len(x)):
+        x[t] = (0.0 if x[t] < 0 else x[t]) / indices[t] if indices[t] > LEAST_INDEX else math.nan
+    return x
 
 
 def _shifts_in(y: Floats, indices: Floats, cycle: int, timeline: Timeline) -> list[Shift]:
@@ -94,7 +98,7 @@ def _shifts_in(y: Floats, indices: Floats, cycle: int, timeline: Timeline) -> li
     window = calendar.periods_in(WINDOW_DAYS, LEAST_WINDOW) if calendar.days else WINDOW_DAYS
     roots, shortest = np.sqrt(x), min(max(min(cycle, LONGEST_SHORT_SEASON), SHORTEST), window)
     clarity = _t_ratios(roots, window, shortest) / TUNED.shift_t_ratio
-    if clarity.max() <= 1:
+    if known_range(clarity)[3] <= 1:
         return []
     shifts, periods = [], ((clarity > 1) & (clarity == moving_maximum(clarity, window - 1))).nonzero()[0].tolist()
     for start, t, stop in zip([0, *periods], periods, [*periods[1:], len(x)]):

@@ -38,10 +38,10 @@ def find_stock_outs(sales: Floats, pattern: Floats, days: float) -> StockOuts:
     The zeros at the end are an empty shelf or the product's end. Once there is next to no hope, they count as they are.
     """
     unusual, missed = _unusual_zeros(sales, pattern)
+    if not len(periods := (unusual >= LIKELY).nonzero()[0]) or periods[-1] < (first := last_run(sales)):
+        return StockOuts(periods)
     patience = max(TUNED.patience_days / days if days else 0.0, LEAST_PATIENCE)
-    returning = 1 / (1 + (missed / patience) ** STEEPNESS)
-    periods, first = (unusual >= LIKELY).nonzero()[0], last_run(sales)
-    if returning < NEGLIGIBLE or not len(periods) or periods[-1] < first:
+    if (returning := 1 / (1 + (missed / patience) ** STEEPNESS)) < NEGLIGIBLE:
         return StockOuts(periods[periods < first])
     return StockOuts(periods, 1 - unusual.item(periods[-1]) * (1 - returning))
 

@@ -15,9 +15,9 @@ from batchfc.data.drivers import Kind, dearness
 from batchfc.data.history import Covariates, DriverInUse, History
 from batchfc.effects.base import Design, EffectSettings, PanelEffects, Prior, Term
 from batchfc.parameters import TUNED
-from batchfc.stats.arrays import Floats, Matrix
+from batchfc.stats.arrays import Flags, Matrix
 from batchfc.stats.decompose import known_mean, known_range
-from batchfc.stats.least_squares import gram, inverse_diagonal
+from batchfc.stats.least_squares import add_scaled, dot
 from batchfc.stats.tolerances import TINY
 
 FLAG_PRIOR = Prior(0.0, 1.0)
@@ -102,23 +102,21 @@ def regressors(history: History, settings: EffectSettings, panel: PanelEffects) 
     """Returns a term for each driver that varies, or whose effect the panel knows; in `auto` also for its course."""
     if not history.drivers:
         return None
-    chosen, varying, notes = dict[Term, Recipe](), list[Floats](), []
     seen = history.covariates._replace(drivers=history.covariates.drivers.compress(~np.isnan(history.y), axis=1))
-    for driver in history.drivers:
-        _, mean, low, high = known_range(seen.drivers[driver.row])
-        term, recipe = _term(driver, mean, low, high, history.signed)
-        (column,) = driver_columns([recipe])(seen)
-        column -= known_mean(column)
+    ranges = [known_range(seen.drivers[driver.row])[1:] for driver in history.drivers]
+    terms, plain = zip(*(_term(driver, *own, history.signed) for driver, own in zip(history.drivers, ranges)))
+    independent, chosen, notes = _independent(driver_columns(plain)(seen)), dict[Term, Recipe](), []
+    for (_, driver, _, _), (_, low, high), term, recipe, kept in zip(
+        history.drivers, ranges, terms, plain, independent
+    ):
         if high - low <= CONSTANT * abs(high):
-            borrowed = term.key in panel.keys and not history.signed and not driver.driver.rivals
-            outcome = "the panel's effect is used" if borrowed else "it was dropped"
-            asked = driver.driver.level is None and not driver.driver.rivals
-            notes += [f"{term.name} is constant in the history, so {outcome}"] * asked
-            chosen |= {term: recipe} if borrowed else {}
-        elif varying and _last_is_collinear(np.array([*varying, column])):
-            notes += [f"{term.name} is collinear with other regressors, so it was dropped"] * (not driver.driver.rivals)
-        else:
-            varying.append(column)
+            kept = term.key in panel.keys and not history.signed and not driver.rivals
+            outcome = "the panel's effect is used" if kept else "it was dropped"
+            if driver.level is None and not driver.rivals:
+                notes.append(f"{term.name} is constant in the history, so {outcome}")
+        elif not kept and not driver.rivals:
+            notes.append(f"{term.name} is collinear with other regressors, so it was dropped")
+        if kept:
             chosen[term] = recipe
     prices = [(term, recipe) for term, recipe in chosen.items() if term.kind == "elasticity"]
     for term, recipe in list(chosen.items()):
@@ -180,6 +178,17 @@ def _term(driver: DriverInUse, mean: float, low: float, high: float, signed: boo
     return term, Recipe(driver.row, CENTRED, mean, low - half_range, high + half_range)
 
 
-def _last_is_collinear(centred: Matrix) -> bool:
-    products = gram(centred)
-    return not inverse_diagonal(products, len(centred))[-1] * products[-1, -1] < MOST_INFLATION
+@kernel
+def _independent(columns: Matrix) -> Flags:
+    """Returns which of the `columns` are not collinear with those before them. They are made orthogonal on the way."""
+    independent = np.zeros(len(columns), np.bool_)
+    for j in range(len(columns)):
+        add_scaled(columns[j], np.ones(columns.shape[1]), -known_mean(columns[j]))
+        squares = dot(columns[j], columns[j])
+        for other in range(j):
+            if independent[other]:
+                add_scaled(
+                    columns[j], columns[other], -dot(columns[j], columns[other]) / dot(columns[other], columns[other])
+                )
+        independent[j] = MOST_INFLATION * dot(columns[j], columns[j]) > squares
+    return independent

@@ -14,7 +14,8 @@ from batchfc.effects.regressors import driver_design
 from batchfc.effects.terms import MONTH, TRADING_DAYS, YEAR
 from batchfc.stats.arrays import Ints
 from batchfc.stats.decompose import known_range
-from batchfc.stats.design_matrix import summed_effects
+from batchfc.stats.design_matrix import summed_effects, weighted_squares
+from batchfc.stats.tolerances import FLAT_SQUARES
 
 CLEAR = 2.0
 """An incidental effect is shown if it is this many standard errors from zero: the 5% level."""
@@ -51,20 +52,18 @@ class EffectReport(NamedTuple):
 def report_on(effects: Effects, impact: Impact) -> EffectReport:
     """Returns the report on `effects` under the plan that has this `impact`."""
     terms, columns = effects.terms, effects.columns(impact.covariates)
-    occurring = np.bincount(columns.terms[columns.starts[0] : columns.starts[-1]], minlength=len(terms.all)) > 0
-    occurring[len(terms.all) - len(columns.dense) :] = np.ptp(columns.dense, axis=1) > 0
-    beta, errors, sizes = effects.beta.tolist(), effects.errors.tolist(), []
-    for j in terms.listed[occurring[terms.listed]].tolist():
-        term = terms.all[j]
-        if term.kind not in PATTERNS and (not term.incidental or abs(beta[j]) > CLEAR * errors[j]):
-            sizes.append(_size(term, beta[j], errors[j], effects.additive))
+    shown = weighted_squares(columns, np.ones(len(impact.covariates.possible))) * effects.errors**2 > FLAT_SQUARES
+    shown &= ~terms.incidental | (np.abs(effects.beta) > CLEAR * effects.errors)
+    beta, errors = effects.beta.tolist(), effects.errors.tolist()
+    listed = [j for j in terms.listed[shown[terms.listed]].tolist() if terms.all[j].kind not in PATTERNS]
+    sizes = [_size(terms.all[j], beta[j], errors[j], effects.additive) for j in listed]
     for kind, (name, component) in PATTERNS.items():
         low, high = map(_percent, known_range(impact.components[component, -LATEST:])[2:])
         if high - low >= LEAST_RANGE:
             text = f"the {name} moves sales between {low:+.0f}% and {high:+.0f}%"
             sizes.append(EffectSize(name, kind, high - low, math.nan, math.nan, text))
 
-    events = summed_effects(columns, terms.marked * 1.0, np.zeros(len(beta), np.int64), 1)[0]
+    events = summed_effects(columns, np.ones(len(beta)), terms.marked - 1, 1)[0]
     promoted, drivers, capped = np.zeros(len(events), bool), driver_design(effects.designs), list[str]()
     for term, recipe in zip(drivers.terms, drivers.recipes):
         if not term.incidental:

@@ -33,8 +33,9 @@ class Terms:
         self.components = np.array([self._component(term) for term in self.all], np.int64)
         self.of_prices = np.array([term.kind.endswith("elasticity") for term in self.all], bool)
         means, deviations, idle = np.array([term.prior for term in self.all]).reshape(-1, 3).T.copy()
-        flags = [(term.tails, term.negative, term.may_drift, term.share, term.marked) for term in self.all]
-        tails, negative, may_drift, self.shares, self.marked = np.array(flags, bool).reshape(-1, 5).T.copy()
+        names = "tails", "negative", "may_drift", "share", "marked", "incidental"
+        flags = np.array([[getattr(term, name) for term in self.all] for name in names], bool)
+        tails, negative, may_drift, self.shares, self.marked, self.incidental = flags
         self.defaults = Priors(means, deviations, idle, tails, negative, may_drift)
 
     def _component(self, term: Term) -> int:

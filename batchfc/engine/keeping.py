@@ -10,8 +10,8 @@ from batchfc.engine.lists import attributes_for
 from batchfc.engine.ordering import stocks_of, unit_costs
 from batchfc.engine.plan import Plan
 from batchfc.engine.shelves import shelves_of
-from batchfc.forecasting.decomposition import decomposition_of
 from batchfc.forecasting.results import Result
+from batchfc.planning.decomposition import decomposition_of
 from batchfc.planning.replanning import KeptSeries, order_basis
 from batchfc.planning.results import expected_of
 from batchfc.stats.arrays import Ints

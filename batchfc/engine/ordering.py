@@ -25,6 +25,7 @@ from batchfc.ordering.demand import Demand
 from batchfc.ordering.empty_shelf import is_gone, patience, sold_out_from
 from batchfc.ordering.excess import excess_of
 from batchfc.ordering.lines import Line, line_for
+from batchfc.ordering.outlook import outlook_of
 from batchfc.planning import MODEL
 from batchfc.stats.arrays import Floats
 from batchfc.store.order_table import OrderLine
@@ -80,6 +81,14 @@ def with_empty_shelves(plan: Plan, batch: SeriesBatch) -> SeriesBatch:
             sales[batch.span(i)][first:], possible[batch.span(i)][first:] = np.nan, False
             since[i] = int(batch.starts[i]) + first
     return replace(batch, sales=sales, possible=possible, empty_since=since)
+
+
+def add_outlooks(plan: Plan, results: list[Result]) -> None:
+    """Gives the `results` of a run with orders their outlook, while they still have their models."""
+    for result in results if plan.job.stock and not plan.known_panel.summed else ():
+        if result.published and result.published.forecast:
+            with np.errstate(all="ignore"):
+                result.outlook = outlook_of(result.published.forecast, plan.job.holidays)
 
 
 def with_orders(plan: Plan, results: Iterable[Result], lines: list[OrderLine]) -> Iterator[Result]:

@@ -18,12 +18,12 @@ from batchfc.engine.plan import Plan
 from batchfc.engine.shard import forecaster_for, learned_by, load_batches, load_series, resampler_for
 from batchfc.engine.watch import Watch
 from batchfc.forecasting.forecaster import Forecaster
-from batchfc.forecasting.outlook import outlook_of
 from batchfc.forecasting.rolling import Origin, rolling_forecasts
 from batchfc.ingest.keys import hash_ids
 from batchfc.ingest.terms import terms_of
 from batchfc.ordering.demand import Demand
 from batchfc.ordering.outcomes import Replayed
+from batchfc.ordering.outlook import outlook_of
 from batchfc.ordering.replay import Past, replayed
 
 

@@ -20,7 +20,6 @@ def forecast_settings(job: Job, events: Events | None = None, of_sums: bool = Fa
             job.holidays, events, bool(job.open), automatic=combined, repairs=combined and job.repairs
         ),
         of_sums=of_sums,
-        for_orders=bool(job.stock) and not of_sums,
     )
 
 

@@ -14,7 +14,7 @@ from batchfc.data.batch import Future, SeriesBatch
 from batchfc.data.census import HASH_SPACE
 from batchfc.engine.keeping import Keeper
 from batchfc.engine.lists import attributes_for, events_for, new_ids, overrides_for
-from batchfc.engine.ordering import with_empty_shelves
+from batchfc.engine.ordering import add_outlooks, with_empty_shelves
 from batchfc.engine.plan import Plan
 from batchfc.engine.settings import forecast_settings, output_columns, value_names
 from batchfc.engine.shelves import with_shelves
@@ -23,6 +23,7 @@ from batchfc.folder import Folder
 from batchfc.forecasting.forecaster import Forecaster
 from batchfc.forecasting.isolation import Isolation
 from batchfc.forecasting.results import Result, forecast_batch
+from batchfc.hierarchy.residuals import prediction_of
 from batchfc.ingest.facts import Spill
 from batchfc.ingest.keys import hash_ids
 from batchfc.ingest.plans import Plans
@@ -134,13 +135,14 @@ def shard_results(
     began = time.perf_counter()
     columns, resampler = output_columns(plan.job), resampler_for(plan)
     batches = load_batches(plan, hashes, resampler)
-    loaded = time.perf_counter()
+    loaded, predict = time.perf_counter(), prediction_of if plan.job.hierarchy else lambda *_: None
     with watch:
         forecaster = forecaster_for(plan, learned, watch)
         for batch, future in batches:
             summary.tally = summary.tally.merge(tally_batch(plan, batch))
             batch = with_predecessors(plan, with_empty_shelves(plan, batch))
-            results = forecast_batch(batch, future, forecaster, plan.job.backtests, columns, bool(plan.job.hierarchy))
+            results = forecast_batch(batch, future, forecaster, plan.job.backtests, columns, predict)
+            add_outlooks(plan, results)
             for observe in observers:
                 observe(batch, future, results)
             yield from results

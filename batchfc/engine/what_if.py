@@ -20,7 +20,6 @@ from batchfc.data.panel import Timeline
 from batchfc.engine.basis import Basis, read_basis
 from batchfc.engine.ordering import steps_on_sale
 from batchfc.errors import InputError
-from batchfc.forecasting.decomposition import Decomposition
 from batchfc.ingest.list_keys import key_values
 from batchfc.ingest.lists import read_list
 from batchfc.ingest.names import plain
@@ -31,6 +30,7 @@ from batchfc.ordering.demand import Demand
 from batchfc.ordering.lines import Line, line_for, settled_together
 from batchfc.planning import MODEL
 from batchfc.planning.changes import Changes, Expected, changes_to, scaled, weighed
+from batchfc.planning.decomposition import Decomposition
 from batchfc.planning.replanning import KeptSeries, replanned
 from batchfc.planning.results import money
 from batchfc.planning.sharing import in_force, is_shared, solved

@@ -12,7 +12,6 @@ from batchfc.data.panel import Timeline
 from batchfc.effects.adjustment import Impact
 from batchfc.forecasting import boosting
 from batchfc.forecasting.consensus import baseline_of, consensus_factors, correlation_of_steps
-from batchfc.forecasting.families.recent import default_share
 from batchfc.forecasting.fitted import Forecast, support_of
 from batchfc.forecasting.isolation import Steps
 from batchfc.forecasting.member import FittedSeries, Members, Reach
@@ -30,6 +29,7 @@ AVERAGE, SMOOTHING, SARIMA, POOLED, RECENT, BOOSTED = map(
     ("average", *MEMBERS).index, ("average", "ets", "sarima", "pooled", "recent", boosting.NAME)
 )
 """These are places among a batch's families, which are the average and then the MEMBERS."""
+QUARTER = 13 * DAYS_IN_WEEK
 LEAST_WEIGHT = 0.005
 """A smaller weight is dropped: it would show as 0% to a planner."""
 IDLE_INDEX = 0.05
@@ -55,9 +55,16 @@ STAND_INS = {
 zeros. Within the day, Theta's level would be that of the last night."""
 
 
+def recent_share(timeline: Timeline) -> float:
+    """Returns the default weight of the member `recent`, which grows with the horizon up to a quarter. Monthly series
+    are mostly sums, whose trends go on, so they get none of it."""
+    calendar = timeline.calendar
+    return TUNED.far_weight * min(timeline.horizon * calendar.days / QUARTER, 1) * calendar.days_to_weeks
+
+
 def default_weights(timeline: Timeline) -> Matrix:
     """Returns an array of shape (n_kinds, n_members), whose rows add up to 1."""
-    table, share = np.zeros((len(SeriesKind), len(MEMBERS))), default_share(timeline)
+    table, share = np.zeros((len(SeriesKind), len(MEMBERS))), recent_share(timeline)
     for kind, (name, weight) in product(SeriesKind, TUNED.member_weights.items()):
         table[kind, MEMBERS.index(STAND_INS.get(kind, {}).get(name, name))] += weight
     return (1 - share) * table / table.sum(axis=1, keepdims=True) + share * (np.array(MEMBERS) == "recent")

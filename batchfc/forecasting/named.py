@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 
 from batchfc.effects.adjustment import Impact
-from batchfc.forecasting.families import with_fallbacks
+from batchfc.forecasting.families import FAMILIES
 from batchfc.forecasting.fitted import Forecast, support_of
 from batchfc.forecasting.isolation import Steps
 from batchfc.forecasting.member import FittedSeries, Members, Reach
@@ -13,19 +13,21 @@ from batchfc.stats.arrays import Matrix
 from batchfc.uncertainty.copula import correlation_of
 from batchfc.uncertainty.distribution import Distribution
 from batchfc.uncertainty.linear import transformed
-from batchfc.uncertainty.marginals import Moments
+from batchfc.uncertainty.marginals import Marginals
 from batchfc.uncertainty.shapes import NORMAL
 
 
 def fit(batch: list[FittedSeries | None], reach: Reach, steps: Steps) -> list[Members]:
     """Fits the named family, and then its fallbacks. A series is in the first of them that fits."""
     pending, families = batch, list[Members]()
-    for family in with_fallbacks(next(filter(None, batch)).series.model):
+    family: str | None = next(filter(None, batch)).series.model
+    while family:
         families.append(members := Members(family, reach))
         members.fit(pending, steps)
         pending = [own if own and own.place in members.reasons else None for own in members.without(pending)]
         for fitted in filter(None, pending):
             fitted.fallbacks.append(f"{family} was not used: {members.reasons[fitted.place]}")
+        family = FAMILIES[family].fallback
     steps.each(_give_up, pending)
     return families
 
@@ -46,7 +48,7 @@ def _forecast(families: list[Members], fitted: FittedSeries, impact: Impact) -> 
     mean, support = impact.restore(members.means[fitted.place]), support_of(fitted, impact)
     seed, bootstrap = fitted.series.history.seed, fitted.specification.settings.bootstrap
     if source.choice.transform.power is None and not bootstrap:
-        moments = Moments(mean, np.sqrt(np.abs(members.variances[fitted.place])) * impact.factor, NORMAL)
+        moments = Marginals(mean, np.sqrt(np.abs(members.variances[fitted.place])) * impact.factor, NORMAL)
         normal = Distribution(
             mean, moments, lambda: correlation_of(members.member(fitted.place).covariance()), support, seed
         )

@@ -15,7 +15,7 @@ from batchfc.stats.arrays import Floats
 from batchfc.stats.decompose import cycled
 from batchfc.uncertainty.copula import correlation_of
 from batchfc.uncertainty.distribution import Distribution, Support
-from batchfc.uncertainty.marginals import Moments
+from batchfc.uncertainty.marginals import Marginals
 from batchfc.uncertainty.shapes import GAMMA
 
 
@@ -98,5 +98,5 @@ def _distribution(mean: Floats, learned: Launches, lasting: float, support: Supp
     spreads = spreads_of(mean, variation, support.whole)
     covariance = lasting**2 * np.outer(mean, mean)
     np.fill_diagonal(covariance, spreads**2)
-    moments = Moments(mean, spreads, GAMMA)
+    moments = Marginals(mean, spreads, GAMMA)
     return Distribution(mean, moments, lambda: correlation_of(covariance), support, seed, whole_bounds=True)

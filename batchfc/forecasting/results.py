@@ -1,7 +1,7 @@
 """All that is said about each series of a batch: its backtests and their metrics, its forecast, and its models."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Literal, NamedTuple, Self
@@ -18,9 +18,7 @@ from batchfc.forecasting.forecaster import Forecaster
 from batchfc.forecasting.member import Member
 from batchfc.forecasting.new_products import NewProduct, forecast_new_product
 from batchfc.forecasting.notes import notes_on, notes_on_life
-from batchfc.forecasting.outlook import outlook_of
 from batchfc.forecasting.parts import parts_of, parts_of_new
-from batchfc.forecasting.residuals import RESIDUALS, latest_residuals, price_lift, repaired_sales
 from batchfc.forecasting.rolling import rolling_forecasts, run_origins
 from batchfc.identify.trend import direction
 from batchfc.models.base import Description
@@ -35,6 +33,8 @@ from batchfc.uncertainty.columns import Columns
 from batchfc.uncertainty.distribution import Distribution
 
 Status = Literal["ok", "fallback", "empty", "failed"]
+LATEST = 56
+"""So many periods give the level of a series that is closed."""
 _NONE = np.empty(0, dtype=np.int64)
 
 
@@ -78,8 +78,6 @@ class ModelSummary(NamedTuple):
     about: Description
     weight: float
     transform: str
-    aicc: float
-    bic: float
     portmanteau: Portmanteau
 
 
@@ -165,53 +163,41 @@ def forecast_batch(
     forecaster: Forecaster,
     backtests: int,
     columns: Columns,
-    for_hierarchy: bool = False,
+    predict: Callable[[Distribution, Distribution | None, Forecast | None], Prediction | None] = lambda *_: None,
 ) -> list[Result]:
-    """Never raises for a series: its error becomes the status `failed`. Only a hierarchy needs
-    each forecast's `Prediction`."""
+    """Never raises for a series: its error becomes the status `failed`. A hierarchy gives a function to `predict` with,
+    from the distributions of a forecast's steps and totals."""
     results = [_unforecast(batch, plan, i) for i in range(len(batch))]
     timeline, isolation = batch.panel.timeline, forecaster.isolation
     blocks, regressors, each = timeline.blocks, batch.panel.drivers.regressors, partial(isolation.map, batch.ids)
 
-    none = np.zeros(RESIDUALS), 0.0, np.ones(timeline.horizon)
-
-    def predicted(steps: Distribution, totals: Distribution | None, forecast: Forecast | None) -> Prediction | None:
-        if not for_hierarchy:
-            return None
-        latest = (latest_residuals(forecast), repaired_sales(forecast), price_lift(forecast)) if forecast else none
-        return Prediction(steps.steps_alone(), totals and totals.steps_alone(), steps.mean, *latest)
-
-    def score(forecast: Forecast, values: Matrix, result: Result) -> None:
+    def score(forecast: Forecast, result: Result) -> None:
         series, steps = forecast.fitted.series, forecast.distribution
         history = series.history
         actual = result.y[history.cutoff + 1 - result.start :][: timeline.horizon]
         yardstick = Yardstick.of(history.y, series.working_season(history.y), timeline.horizon)
-        test = Backtest(history.cutoff, actual, values, yardstick, predicted(steps, None, forecast))
+        test = Backtest(history.cutoff, actual, columns.read(steps), yardstick, predict(steps, None, forecast))
         result.backtests.append(test)
 
-    def publish(forecast: Forecast, values: Matrix, result: Result, assumed_plan: bool) -> None:
+    def publish(forecast: Forecast, result: Result, assumed_plan: bool) -> None:
         steps, totals = forecast.distribution, forecast.distribution.sums(blocks)
-        published = _published(forecast, values, columns.read(totals), regressors, assumed_plan)
-        result.published = published._replace(prediction=predicted(steps, totals, forecast))
+        published = _published(forecast, columns.read(steps), columns.read(totals), regressors, assumed_plan)
+        result.published = published._replace(prediction=predict(steps, totals, forecast))
         result.status = "fallback" if forecast.fitted.fallbacks else "ok"
         result.notes, result.metrics = published.notes, metrics_of(result.backtests)
-        if forecaster.settings.for_orders:
-            result.outlook = outlook_of(forecast, forecaster.settings.effects.holidays)
 
     def launch(i: int) -> None:
         if new := forecast_new_product(batch, plan, i, forecaster):
             steps, totals = new.distribution, new.distribution.sums(blocks)
             published = _published_new(new, columns.read(steps), columns.read(totals), regressors)
-            results[i].published = published._replace(prediction=predicted(steps, totals, None))
+            results[i].published = published._replace(prediction=predict(steps, totals, None))
             results[i].status, results[i].notes = "fallback", new.notes
 
     for origin, forecasts in rolling_forecasts(batch, plan, forecaster, run_origins(batch, backtests)):
-        distributions = [forecast and forecast.distribution for forecast in forecasts]
-        values = isolation.together(batch.ids, columns.read_together, distributions, by=Distribution.kind)
         if origin.final:
-            each(publish, forecasts, values, results, plan.assumed.tolist())
+            each(publish, forecasts, results, plan.assumed.tolist())
         else:
-            each(score, forecasts, values, results)
+            each(score, forecasts, results)
     isolation.map([batch.ids[i] for i in batch.launches], launch, batch.launches)
     for i, result in enumerate(results):
         result.discontinued, result.empty_since = batch.discontinued.get(i), batch.empty_since.get(i)
@@ -230,7 +216,7 @@ def metrics_of(backtests: Sequence[Backtest]) -> Metrics:
 
 def _baseline(forecast: Forecast) -> float:
     impact, first = forecast.impact, slice(forecast.fitted.series.history.timeline.block)
-    latest = forecast.fitted.series.adjusted.y[-RESIDUALS:]  # it stands in during a closure, which is no fall in level
+    latest = forecast.fitted.series.adjusted.y[-LATEST:]  # it stands in during a closure, which is no fall in level
     levels = ((forecast.distribution.mean - impact.offset) / impact.factor)[first][impact.possible[first]]
     return sorted(levels.tolist())[len(levels) // 2] if len(levels) else known_mean(latest)
 
@@ -275,12 +261,12 @@ def _published(
 
 def _published_new(new: NewProduct, steps: Matrix, totals: Matrix, regressors: Sequence[str]) -> Published:
     untested = Portmanteau(math.nan, math.nan, 0, 0)
-    model = ModelSummary(Description("new-product", new.description), 1.0, IDENTITY.name, math.nan, math.nan, untested)
+    model = ModelSummary(Description("new-product", new.description), 1.0, IDENTITY.name, untested)
     parts = parts_of_new(steps[0], regressors)
     return Published(None, new.distribution, steps, totals, parts, [model], new.notes, new.prices)
 
 
 def _model_summary(member: Member, weight: float) -> ModelSummary:
     about, residuals = member.fitted.describe(), member.fitted.residuals()
-    test = ljung_box(residuals, portmanteau_lags(len(residuals), about.season, about.fitted_terms), about.fitted_terms)
-    return ModelSummary(about, weight, member.transform.name, about.criterion("aicc"), about.criterion("bic"), test)
+    lags = portmanteau_lags(len(residuals), about.season, about.fitted_terms)
+    return ModelSummary(about, weight, member.transform.name, ljung_box(residuals, lags, about.fitted_terms))

@@ -19,8 +19,6 @@ class ForecastSettings(NamedTuple):
     effects: EffectSettings
     of_sums: bool = False
     """Whether the series are the sums of groups, which do not go back to their recent values as a product does."""
-    for_orders: bool = False
-    """Whether each result needs its outlook."""
 
     @property
     def combined(self) -> bool:

@@ -4,7 +4,6 @@ They are made on one history and serve its later cutoffs too, as its effects do 
 passes from one cutoff to the next, so a forecast does not depend on which earlier ones were made.
 """
 
-from contextlib import suppress
 from functools import cached_property
 from typing import NamedTuple
 
@@ -45,7 +44,7 @@ class Specification:
     def __init__(self, history: History, settings: ForecastSettings, learned: Learned) -> None:
         self.history, self.settings, self.learned = history, settings, learned
         self.cycles = settings.cycles(history.timeline.calendar)
-        self._searched: dict[str, Specified | None] = {}
+        self._searched: dict[str, Specified | str] = {}
 
     @cached_property
     def period(self) -> Period:
@@ -74,30 +73,28 @@ class Specification:
         gap = 0 if how.is_global else len(series.adjusted.y) - len(series.to_last_known)
         if gap > LONGEST_GAP:
             gap = LONGEST_GAP + (gap - LONGEST_GAP) % series.working_season(y)
-        if not how.searched:
-            return Choice(how.specify(y, series), y, transform, gap, False)
-        if not anew and series is not self.series and (specified := self._earlier_choice(family)):
-            return Choice(specified, y, transform, gap, True)
-        return Choice(self._search(family, series), y, transform, gap, False)
+        earlier = series is not self.series
+        if how.searched and not anew:
+            if isinstance(found := self._own_choice(family), Specified):
+                return Choice(found, y, transform, gap, earlier)
+            if not earlier:
+                raise Unfit(found)
+        return Choice(how.specify(y, series), y, transform, gap, False)
 
-    def _earlier_choice(self, family: str) -> Specified | None:
+    def _own_choice(self, family: str) -> Specified | str:
+        """Returns the family's model for this history, or why it has none."""
         if family not in self._searched:
-            with suppress(Unfit):
-                self._search(family, self.series)
+            how, series = FAMILIES[family], self.series
+            try:
+                self._searched[family] = how.specify(_values_to_fit(how, series, self._transform_of(family)), series)
+            except Unfit as reason:
+                self._searched[family] = str(reason)
         return self._searched[family]
-
-    def _search(self, family: str, series: ModelInput) -> Specified:
-        self._searched.setdefault(family, None)
-        how = FAMILIES[family]
-        specified = how.specify(_values_to_fit(how, series, self._transform_of(family)), series)
-        if series is self.series:
-            self._searched[family] = specified
-        return specified
 
     def _transform_of(self, name: str) -> Transform:
         family = FAMILIES[name]
         if self.settings.combined:
-            return self.transform if family.transformable else IDENTITY
+            return self.transform if family.searched else IDENTITY
         # The last resort must not fail, and an inverse transform can.
         return IDENTITY if family.is_global or family.fallback is None else self.transform
 

@@ -10,9 +10,8 @@ from batchfc.data.history import actuals
 from batchfc.data.panel import Panel
 from batchfc.data.years import periods_in_year
 from batchfc.effects.regressors import driver_design
-from batchfc.forecasting.combination import SMOOTHING, default_weights, kind_of
+from batchfc.forecasting.combination import SMOOTHING, default_weights, kind_of, recent_share
 from batchfc.forecasting.consensus import correlation_of_steps
-from batchfc.forecasting.families.recent import default_share
 from batchfc.forecasting.fitted import Forecast
 from batchfc.forecasting.forecaster import Forecaster
 from batchfc.forecasting.isolation import Isolation
@@ -111,5 +110,5 @@ def learn_tuning(parts: Sequence[Arrays], date: int, panel: Panel, isolation: Is
         **{name: trials[name] for name in ("y", "correlations", "signed", "whole")},
     )
     # Far ahead a series is distributed as it lately was, so its own shape starts from the weight of its recent mean.
-    calibration = calibrate(outcomes, panel.timeline, trust, default_share(panel.timeline))
+    calibration = calibrate(outcomes, panel.timeline, trust, recent_share(panel.timeline))
     return {"weights": weights} | {name: np.asarray(values) for name, values in calibration._asdict().items()}

@@ -14,14 +14,14 @@ import numpy as np
 
 from batchfc.data.panel import Timeline
 from batchfc.forecasting.families.base import working_season
-from batchfc.forecasting.residuals import RESIDUALS
 from batchfc.forecasting.results import Backtest, Result, Yardstick
 from batchfc.hierarchy.reconciliation import by_origin
+from batchfc.hierarchy.residuals import RESIDUALS
 from batchfc.hierarchy.sums import Record, record_type
 from batchfc.stats.arrays import Floats, Matrix
 from batchfc.uncertainty.columns import Columns
 from batchfc.uncertainty.distribution import Distribution, Support
-from batchfc.uncertainty.marginals import Moments
+from batchfc.uncertainty.marginals import Marginals
 from batchfc.uncertainty.shapes import GAMMA
 
 HISTORY = 112
@@ -101,7 +101,7 @@ def _read(record: Record, back: int, columns: Columns) -> Matrix:
     of_correction = correction**2 * (1 - 1 / max(record["forecasts"][back], 1))
     spreads = np.sqrt(variance + shared + of_correction)
     support = Support(np.ones(len(mean), dtype=bool), signed, not record["fractional"][back])
-    moments = Moments(mean, spreads, GAMMA[:1] if signed else GAMMA)
+    moments = Marginals(mean, spreads, GAMMA[:1] if signed else GAMMA)
     distribution = Distribution(mean, moments, partial(np.eye, len(mean)), support, 0, whole_bounds=True)
     return np.vstack([columns.read(distribution) + firm, record["unreconciled"][back]])
 

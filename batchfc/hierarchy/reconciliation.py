@@ -17,9 +17,9 @@ import pyarrow as pa
 from scipy import sparse
 
 from batchfc.data.panel import Timeline
-from batchfc.forecasting.residuals import RESIDUALS
 from batchfc.forecasting.results import Prediction, Result, metrics_of
 from batchfc.hierarchy.levels import Hierarchy, values_in
+from batchfc.hierarchy.residuals import RESIDUALS
 from batchfc.hierarchy.solver import Cells, Groups, corrections
 from batchfc.hierarchy.sums import Record, Sums, record_type
 from batchfc.stats.arrays import Floats, Ints, Matrix

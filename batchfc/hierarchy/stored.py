@@ -27,7 +27,7 @@ _ALLOWED = {
     "batchfc.hierarchy.stored": {"_array"},
     "batchfc.stats.accuracy": {"Metrics"},
     "batchfc.uncertainty.distribution": {"Distribution", "Known", "Support", "forgotten"},
-    "batchfc.uncertainty.marginals": {"Blend", "Moments", "Tabulated"},
+    "batchfc.uncertainty.marginals": {"Marginals", "OwnShape"},
 }
 _NUMBERS = "?bBhHiIlLqQfd"
 """NumPy's characters for the types that hold no address."""

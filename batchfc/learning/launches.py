@@ -19,7 +19,7 @@ from batchfc.data.panel import Panel
 from batchfc.models.pooled import step_groups
 from batchfc.stats.arrays import Floats, IntMatrix, Ints, Matrix
 from batchfc.uncertainty.calibration import pinball_loss, quantiles_of
-from batchfc.uncertainty.marginals import Moments
+from batchfc.uncertainty.marginals import Marginals
 from batchfc.uncertainty.shapes import GAMMA
 
 LEVEL_DAYS, RAMP_DAYS, LEAST_PERIODS = 91, 182, 6
@@ -175,6 +175,6 @@ def _variation(y: Floats, means: Floats, whole: bool) -> float:
     y, means = y[means > 0], means[means > 0]
     losses = []
     for variation in VARIATIONS:
-        misses = y - quantiles_of(Moments(means, spreads_of(means, variation, whole), GAMMA), SCORED, whole)
+        misses = y - quantiles_of(Marginals(means, spreads_of(means, variation, whole), GAMMA), SCORED, whole)
         losses.append((pinball_loss(misses, SCORED) / spreads_of(means, 1.0, whole)).sum())
     return float(VARIATIONS[np.argmin(losses)]) if len(y) else UNKNOWN_VARIATION

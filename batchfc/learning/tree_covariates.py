@@ -7,11 +7,13 @@ from functools import lru_cache
 
 import numpy as np
 
+from batchfc.compiling.jit import kernel
 from batchfc.data.panel import Timeline
 from batchfc.effects.adjustment import Adjusted
 from batchfc.effects.terms import CLOSURES, EVENTS
 from batchfc.learning.snapshots import Snapshot
-from batchfc.stats.arrays import Ints, Matrix
+from batchfc.stats.arrays import Floats, Ints, Matrix
+from batchfc.stats.least_squares import add_scaled
 
 
 def tree_covariates(
@@ -22,20 +24,30 @@ def tree_covariates(
     The origins count from the start of the `adjusted` history. The `components` of its effects must reach every
     target. `cycles` are the usual seasonal periods.
     """
-    history, targets = adjusted.history, origins + steps
-    dates = _date_table(history.timeline, cycles)[:, history.start - history.timeline.first + targets]
-    groups = snapshot.group_numbers(history.groups)[:, None].repeat(len(targets), axis=1)
-    logs = 0 * components if adjusted.effects.additive else components
-    dated, events = 1 + logs[:CLOSURES].sum(axis=0), 1 + logs[EVENTS]  # near 1, rounding hides their last bits
-    effects = dated[targets], events[targets], dated[targets - 1], dated[origins]
-    return np.concatenate([dates, effects, groups]).T.copy()
+    history, logs = adjusted.history, 0 * components if adjusted.effects.additive else components
+    dates = _date_table(history.timeline, cycles)[history.start - history.timeline.first :]
+    return _rows(dates, logs, snapshot.group_numbers(history.groups), origins, origins + steps)
+
+
+@kernel
+def _rows(dates: Matrix, logs: Matrix, groups: Floats, origins: Ints, targets: Ints) -> Matrix:
+    """A row has its target's `dates`; the calendar's effects then, the events' alone, and the calendar's in the period
+    before and at the origin; and the `groups`. Effects are added to 1, so that rounding hides their last bits."""
+    first = dates.shape[1]
+    rows = np.zeros((len(targets), first + 4 + len(groups)))
+    for row, origin, t in zip(rows, origins, targets):
+        add_scaled(row[:first], dates[t], 1.0)
+        for k, period in enumerate((t, t, t - 1, origin)):
+            row[first + k] = 1 + (logs[EVENTS, t] if k == 1 else logs[:CLOSURES, period].sum())
+        add_scaled(row[first + 4 :], groups, 1.0)
+    return rows
 
 
 @lru_cache(maxsize=4)
 def _date_table(timeline: Timeline, cycles: tuple[int, ...]) -> Matrix:
-    """[feature, period of the timeline]: the place in each cycle, and for days the day of the month."""
+    """Returns for each period of the timeline its place in each cycle, and for days the day of the month."""
     periods = timeline.periods
     columns = [periods % cycle for cycle in cycles]
     if timeline.calendar.days == 1:
         columns.append(timeline.calendar.days_of_month(periods)[0])
-    return np.array(columns, dtype=np.float64).reshape(len(columns), len(periods))
+    return np.array(columns, dtype=np.float64).reshape(len(columns), len(periods)).T.copy()

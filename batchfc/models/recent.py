@@ -7,6 +7,7 @@ is 1 / (h + its age): the inverse of its variance about today's level, if that l
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from batchfc.models.base import Coefficients, Description
 from batchfc.models.batch import Ahead, Fits, fit_alone
 from batchfc.stats.arrays import Floats, Matrix
 from batchfc.stats.decompose import LEAST_INDEX
+from batchfc.stats.least_squares import dot
 from batchfc.stats.ragged import Ragged
 
 HALVING_DAYS, SHORTEST_HALVING, LONGEST_HALVING = 35, 3, 50
@@ -41,16 +43,11 @@ def latest_values(y: Floats, indices: Floats, halving: float) -> Floats:
     return values[:count]
 
 
-@kernel
+@lru_cache(maxsize=2048)
 def weights_by_age(count: int, halving: float) -> Floats:
-    """Returns the weights of so many `latest_values`, which add up to 1."""
-    weights, total = np.empty(count), 0.0
-    for age in range(count):
-        weights[age] = 1 / (halving + age)
-        total += weights[age]
-    for age in range(count):
-        weights[age] /= total
-    return weights
+    """Returns the weights of so many `latest_values`, which add up to 1. The array is shared: do not write to it."""
+    weights = 1 / (halving + np.arange(count))
+    return weights / weights.sum()
 
 
 @dataclass(slots=True)
@@ -89,7 +86,7 @@ class RecentFits(Fits):
         for row, (model, series) in enumerate(zip(models, y.rows())):
             values = latest_values(series, model.indices, model.halving)
             weights = weights_by_age(len(values), model.halving)
-            self._fitted.append(RecentFit(series, model.indices, values, weights, float((weights * values).sum())))
+            self._fitted.append(RecentFit(series, model.indices, values, weights, dot(weights, values)))
             if len(values) < LEAST_VALUES:
                 self.unfit[row] = f"it needs {LEAST_VALUES} known periods"
         self.forecasts = np.array([own.forecast(ahead.horizon) for own in self._fitted])

@@ -12,7 +12,7 @@ from batchfc.data.stock import Stock, Terms, padded
 from batchfc.stats.arrays import Floats, Ints, Matrix
 from batchfc.uncertainty.copula import stratified_shocks
 from batchfc.uncertainty.distribution import Distribution, Support
-from batchfc.uncertainty.marginals import Moments
+from batchfc.uncertainty.marginals import Marginals
 from batchfc.uncertainty.shapes import GAMMA
 
 UNDATED_YEAR = 52
@@ -105,8 +105,8 @@ def lead_time_delays(terms: Terms, scores: np.ndarray) -> np.ndarray:
 def _never_negative(forecast: Distribution) -> Distribution:
     """A symmetric distribution becomes a skewed one, since cutting it off at 0 would raise its mean."""
     marginals = forecast.marginals
-    if isinstance(marginals, Moments) and len(marginals.shapes) == 1:
-        marginals = Moments(forecast.mean / forecast.on_sale, marginals.spreads, GAMMA)
+    if len(marginals.shapes) == 1 and not forecast.simulated:
+        marginals = Marginals(forecast.mean / forecast.on_sale, marginals.spreads, GAMMA)
     return replace(forecast, marginals=marginals, support=Support(forecast.mean > 0, False, forecast.support.whole))
 
 

@@ -112,7 +112,7 @@ def scaled(distribution: Distribution, mean: Floats) -> Distribution:
     """
     before, on_sale, support = distribution.mean, distribution.on_sale, distribution.support
     factors = np.divide(mean, before, np.ones(len(mean)), where=before != 0)
-    variances = distribution.marginals.spreads**2
+    variances = distribution.marginals.deviations**2
     by_chance = np.divide(before / on_sale, variances, np.zeros(len(mean)), where=variances > 0).clip(0, 1)
     widths = np.sqrt(factors**2 + support.whole * by_chance * (np.abs(factors) - factors**2))
     marginals = distribution.marginals.affine(widths, (mean - widths * before) / on_sale)

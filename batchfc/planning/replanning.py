@@ -7,11 +7,10 @@ import numpy as np
 
 from batchfc.data.drivers import Kind, dearness
 from batchfc.data.stock import Stock
-from batchfc.forecasting.decomposition import Decomposition
 from batchfc.forecasting.results import Result
+from batchfc.planning.decomposition import Decomposition
 from batchfc.stats.arrays import Floats, Matrix
 from batchfc.uncertainty.distribution import Distribution
-from batchfc.uncertainty.marginals import Blend, Moments
 from batchfc.uncertainty.mixture import times_random
 from batchfc.uncertainty.spread import FEATURES, size_of_effects
 
@@ -111,11 +110,10 @@ def replanned(basis: OrderBasis, before: Decomposition, after: Decomposition) ->
     ratios, none = after.effects / before.effects, np.zeros(len(before.base))
     widening = np.exp(basis.effects_power * (size_of_effects(after.effects) - size_of_effects(before.effects)))
     marginals = marginals.affine(ratios, none)
-    if isinstance(marginals, Moments):
-        marginals = marginals._replace(spreads=marginals.spreads * widening)
-    elif isinstance(marginals, Blend):  # the recent values count as they lie near, in spreads; see `Recent.relevance`
-        near, main = marginals.weights * widening**6, marginals.main._replace(spreads=marginals.main.spreads * widening)
-        weights = basis.recent_weight * near / (near + basis.recent_weight - marginals.weights)
-        marginals = Blend(main, marginals.second, weights)
+    marginals = marginals._replace(spreads=marginals.spreads * widening)
+    if basis.recent_weight and (own := marginals.own):  # they count as they lie near, in spreads: `Recent.relevance`
+        near = own.weights * widening**6
+        weights = basis.recent_weight * near / (near + basis.recent_weight - own.weights)
+        marginals = marginals._replace(own=own._replace(weights=weights))
     distribution = replace(distribution, mean=distribution.mean * ratios, marginals=marginals)
     return times_random(distribution, after.mix.random_factors()) if after.mix else distribution

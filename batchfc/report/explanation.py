@@ -186,8 +186,8 @@ def _member(member: Member, model: ModelSummary) -> Iterator[Section]:
     fit = {
         "σ²": about.sigma2,
         "log-likelihood": about.log_likelihood,
-        "AICc": model.aicc,
-        "BIC": model.bic,
+        "AICc": model.about.criterion("aicc"),
+        "BIC": model.about.criterion("bic"),
     }
     lines.append(", ".join(f"{name} {value:.6g}" for name, value in fit.items() if math.isfinite(value)))
     if len(residuals) > 5:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from batchfc.compiling.jit import kernel
 from batchfc.stats.arrays import Floats, Matrix
 from batchfc.stats.decompose import known_mean
 
@@ -31,33 +32,21 @@ def naive_scales(y: Floats, season: int) -> tuple[float, float]:
     return known_mean(np.abs(y[season:] - y[:-season])), known_mean((y[1:] - y[:-1]) ** 2)
 
 
+@kernel
 def metrics(y: Matrix, yhat: Matrix, naive: Matrix, scales: Matrix) -> Metrics:
     """Returns those of one series' backtests, each of which is a row of the arguments. Unknown actuals are left out.
     `scales` are the `naive_scales` of what was known then."""
-    known = ~np.isnan(y)
-    y, yhat, naive, (absolute, square) = y[known], yhat[known], naive[known], scales[known.nonzero()[0]].T
-    sizes, errors = np.abs(y), np.abs(yhat - y)
-    actual, error, naive_error = float(sizes.sum()), float(errors.sum()), float(np.abs(naive - y).sum())
-    return Metrics(
-        mape=100 * _mean_ratio(errors, sizes),
-        mape_points=int(np.count_nonzero(y)),
-        smape=200 * _mean_ratio(errors, sizes + np.abs(yhat) + (errors == 0)),
-        wape=100 * ratio(error, actual),
-        mase=_mean_ratio(errors, absolute),
-        rmsse=math.sqrt(_mean_ratio(errors**2, square)),
-        bias=100 * ratio(float((yhat - y).sum()), actual),
-        naive_wape=100 * ratio(naive_error, actual),
-        n_points=len(y),
-        abs_actual=actual,
-        abs_error=error,
-        naive_abs_error=naive_error,
-    )
-
-
-def _mean_ratio(tops: Floats, bottoms: Floats) -> float:
-    ratios = tops[bottoms > 0] / bottoms[bottoms > 0]
-    return known_mean(ratios) if len(ratios) else math.nan
-
-
-def ratio(top: float, bottom: float) -> float:
-    return top / bottom if bottom else math.nan
+    sums, counts, points, actual, error, excess, naive_error = np.zeros(4), np.zeros(4), 0, 0.0, 0.0, 0.0, 0.0
+    for row in range(len(y)):
+        for sold, forecast, repeated in zip(y[row], yhat[row], naive[row]):
+            if math.isnan(sold):
+                continue
+            miss, size = abs(forecast - sold), abs(sold)
+            for k, scale in enumerate((size, size + abs(forecast) + (miss == 0), scales[row, 0], scales[row, 1])):
+                if scale > 0:
+                    sums[k], counts[k] = sums[k] + (miss if k < 3 else miss**2) / scale, counts[k] + 1
+            points, actual, error = points + 1, actual + size, error + miss
+            excess, naive_error = excess + forecast - sold, naive_error + abs(repeated - sold)
+    (mape, smape, mase, msse), percent = sums / counts, 100 / actual if actual else math.nan
+    measures = 100 * mape, int(counts[0]), 200 * smape, percent * error, mase, math.sqrt(msse)
+    return Metrics(*measures, percent * excess, percent * naive_error, points, actual, error, naive_error)

@@ -72,9 +72,16 @@ class Portmanteau(NamedTuple):
 
 def ljung_box(residuals: Floats, lags: int, fitted: int = 0) -> Portmanteau:
     """Q = n(n+2) Σ r²ₖ/(n−k), and its p-value on `lags` − `fitted` degrees of freedom."""
-    n, r = known_count(residuals), acf(residuals, lags)[1:]
-    q = n * (n + 2) * dot(r, r / np.arange(n - 1, n - 1 - lags, -1.0)) if n > lags else math.nan
+    q = _portmanteau_q(residuals, lags)
     return Portmanteau(q, float(chdtrc(lags - fitted, q)) if lags > fitted else math.nan, lags, lags - fitted)
+
+
+@kernel
+def _portmanteau_q(residuals: Floats, lags: int) -> float:
+    n, r, total = known_count(residuals), acf(residuals, lags), 0.0
+    for k in range(1, lags + 1):
+        total += r[k] ** 2 / (n - k)
+    return n * (n + 2) * total if n > lags else math.nan
 
 
 def portmanteau_lags(n: int, season: int, fitted: int) -> int:

@@ -13,8 +13,8 @@ from batchfc.effects.regressors import Recipe
 from batchfc.effects.usual_mix import UsualMix
 from batchfc.errors import RunError
 from batchfc.folder import Folder
-from batchfc.forecasting.decomposition import Decomposition
 from batchfc.hierarchy.stored import dumps, loads
+from batchfc.planning.decomposition import Decomposition
 from batchfc.planning.replanning import KeptSeries
 from batchfc.store.columns import write_parts
 from batchfc.store.schemas import DECOMPOSITIONS, part_name

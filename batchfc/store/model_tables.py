@@ -79,7 +79,7 @@ def _model_row(model: ModelSummary) -> tuple[Any, ...]:
         len(about.coefficients.names),
         about.sigma2,
         about.log_likelihood,
-        model.aicc,
-        model.bic,
+        about.criterion("aicc"),
+        about.criterion("bic"),
         model.portmanteau.p,
     )

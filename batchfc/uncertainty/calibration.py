@@ -1,7 +1,6 @@
 """Fitting `auto`'s spread, shape and correlation to the errors of trial forecasts on the panel."""
 
 import math
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +12,7 @@ from batchfc.parameters import TUNED
 from batchfc.stats.arrays import Flags, Floats, Matrix
 from batchfc.stats.decompose import known_mean
 from batchfc.stats.least_squares import gram, solve
-from batchfc.uncertainty.marginals import Blend, Moments
+from batchfc.uncertainty.marginals import Marginals, OwnShape
 from batchfc.uncertainty.recent import Recent
 from batchfc.uncertainty.shapes import GAMMA, GRID, HIGHEST, LOWEST, VARIATIONS, shapes_of_sums, small_counts
 from batchfc.uncertainty.spread import DEFAULT_POWERS, Errors
@@ -54,14 +53,14 @@ class Calibration(NamedTuple):
     recent_weight: float = 0.0
     """Of the series' `Recent` distribution, where that is relevant."""
 
-    def marginals(self, means: Matrix, errors: Errors, recent: Recent, signed: Flags) -> Sequence[Moments | Blend]:
+    def marginals(self, means: Matrix, errors: Errors, recent: Recent, signed: Flags) -> list[Marginals]:
         """Returns those of each row of the `means`."""
-        spreads, of_signed = errors.corrected(self.coefficients), self.shapes[:1]
-        moments = list(map(Moments, means, spreads, [of_signed if own else self.shapes for own in signed.tolist()]))
+        spreads, shapes = errors.corrected(self.coefficients), [self.shapes[: 1 if own else None] for own in signed]
         if not self.recent_weight:
-            return moments
-        own_shapes = map(Moments, means, recent.spreads_at(means), recent.shape[:, None])
-        return list(map(Blend, moments, own_shapes, self.recent_weight * recent.relevance(means, spreads)))
+            return list(map(Marginals, means, spreads, shapes))
+        weights = self.recent_weight * recent.relevance(means, spreads)
+        own_shapes = map(OwnShape, recent.spreads_at(means), recent.shape[:, None], weights)
+        return list(map(Marginals, means, spreads, shapes, own_shapes))
 
 
 class TrialOutcomes(NamedTuple):
@@ -84,8 +83,8 @@ def pinball_loss(misses: Matrix, probabilities: Matrix) -> Matrix:
     return np.maximum(probabilities * misses, (probabilities - 1) * misses)
 
 
-def quantiles_of(moments: Moments, probabilities: Matrix, counts: bool) -> Matrix:
-    return moments.at(ndtri(probabilities).repeat(len(moments.centre), axis=1), counts)
+def quantiles_of(marginals: Marginals, probabilities: Matrix, counts: bool) -> Matrix:
+    return marginals.at(ndtri(probabilities).repeat(len(marginals.centre), axis=1), counts)
 
 
 def mean_correlations(spreads: Floats, correlation: Matrix, blocks: Matrix) -> Floats:
@@ -171,7 +170,7 @@ def _recent_weight(outcomes: TrialOutcomes, spreads: Matrix, shapes: Matrix) -> 
     losses = np.zeros(len(RECENT_WEIGHTS))
     for counts in (False, True):
         rows = (relevances > 0) & ~np.isnan(outcomes.y) & (outcomes.whole == counts)[:, None]
-        own = quantiles_of(Moments(outcomes.mean[rows], spreads[rows], shapes), probabilities, counts)
+        own = quantiles_of(Marginals(outcomes.mean[rows], spreads[rows], shapes), probabilities, counts)
         other = outcomes.mean[rows] + own_spreads[rows] * recent.shape[rows.nonzero()[0]][:, BLENDED].T
         for i, weight in enumerate(RECENT_WEIGHTS):
             quantiles = np.maximum(own + weight * relevances[rows] * (other - own), 0)
@@ -201,7 +200,7 @@ def _common_share(outcomes: TrialOutcomes, spreads: Matrix, shapes: Matrix, bloc
         deviations = np.sqrt(np.abs(independent + correlations * (identical - independent)))
         for rows, own_shapes, counts in kinds:
             summed = shapes_of_sums(own_shapes, deviations[rows] ** 2, identical[rows])
-            misses = y[rows] - quantiles_of(Moments(mean[rows], deviations[rows], summed), SCORED, counts)
+            misses = y[rows] - quantiles_of(Marginals(mean[rows], deviations[rows], summed), SCORED, counts)
             pinball = pinball_loss(misses, SCORED).sum(axis=0)
             np.add.at(losses[i], origin_of[rows.nonzero()[0]], pinball / np.sqrt(independent[rows]))
     gains = losses[0] - losses

@@ -1,6 +1,6 @@
 """What the tables hold of a distribution: the mean, the bounds and the quantiles, for steps and for totals."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Self
@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 
 from batchfc.stats.arrays import Matrix
-from batchfc.uncertainty.distribution import Distribution, joined
+from batchfc.uncertainty.distribution import Distribution
 
 
 @dataclass(frozen=True)
@@ -31,16 +31,9 @@ class Columns:
         return ["yhat", *bounds, *(f"q_{_label(100 * p)}" for p in self.quantiles)]
 
     def read(self, distribution: Distribution) -> Matrix:
-        """[name, step]"""
-        parts = [distribution.mean[None, :], distribution.intervals(self.levels)]
-        if self.quantiles:
-            parts.append(distribution.quantiles(self.quantiles))
-        return np.concatenate(parts)
-
-    def read_together(self, distributions: Sequence[Distribution]) -> list[Matrix]:
-        """The same for each of several, which can be `joined`."""
-        values = self.read(joined(distributions)).reshape(len(self.names), len(distributions), -1)
-        return list(values.transpose(1, 0, 2).copy())
+        """Returns the values in the shape (n_names, n_steps)."""
+        quantiles = [distribution.quantiles(self.quantiles)] if self.quantiles else []
+        return np.concatenate([distribution.mean[None], distribution.intervals(self.levels), *quantiles])
 
 
 def _label(percent: float) -> str:

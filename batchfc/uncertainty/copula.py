@@ -1,11 +1,13 @@
 """The Gaussian copula that joins a forecast's steps: their correlation, and correlated normal scores."""
 
+import math
 from functools import lru_cache
 
 import numpy as np
 from numpy.polynomial.hermite_e import hermevander
 from scipy.special import factorial, ndtri
 
+from batchfc.compiling.jit import kernel
 from batchfc.stats.arrays import Floats, Matrix
 
 JITTER = 1e-10
@@ -19,12 +21,14 @@ _DEGREES, _CANDIDATES = np.arange(1, 5), np.linspace(0, 1, 101)
 _HERMITE = (hermevander(NODES, _DEGREES[-1])[:, 1:] / np.sqrt(factorial(_DEGREES))).T * _DENSITIES
 
 
+@kernel
 def correlation_of(covariance: Matrix) -> Matrix:
     """Returns the correlation matrix. A step without variance is taken as independent of the others."""
-    spreads = np.sqrt(np.abs(covariance.diagonal()))
-    scales = 1 / np.where(spreads > 0, spreads, np.inf)
-    correlation = covariance * scales * scales[:, None]
-    np.fill_diagonal(correlation, 1.0)
+    correlation = np.ones(covariance.shape)
+    for i in range(len(covariance)):
+        for j in range(i):
+            spreads = math.sqrt(abs(covariance[i, i])) * math.sqrt(abs(covariance[j, j]))
+            correlation[i, j] = correlation[j, i] = covariance[i, j] / spreads if spreads else 0.0
     return correlation
 
 

@@ -4,17 +4,20 @@ It is each step's quantile function, and a Gaussian copula that joins the steps.
 only in how they fill it.
 """
 
-from collections.abc import Callable, Sequence
+import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtri
 
+from batchfc.compiling.jit import kernel
 from batchfc.stats.arrays import Flags, Floats, Matrix
 from batchfc.uncertainty.copula import NODES, correlated, correlation_of, correlation_of_scores, stratified_shocks
-from batchfc.uncertainty.marginals import Blend, Moments, Tabulated
-from batchfc.uncertainty.shapes import shapes_of_sums
+from batchfc.uncertainty.marginals import Marginals
+from batchfc.uncertainty.shapes import GRID, shapes_of_sums
 
 PATHS = 4000
 """For what has no closed form. The 2.5% point of so many normal draws has an error of 0.04 standard deviations."""
@@ -31,15 +34,12 @@ class Support(NamedTuple):
     """Unless so, none is below 0."""
     whole: bool
 
-    def applied(self, values: np.ndarray) -> np.ndarray:
-        return np.where(self.possible if self.signed else self.possible & (values > 0), values, 0.0)
-
 
 @dataclass(slots=True)
 class Distribution:
     mean: Floats
     """[step]"""
-    marginals: Moments | Blend | Tabulated
+    marginals: Marginals
     """Each step's quantile function, before the support is applied."""
     correlation: Callable[[], Matrix]
     """[step, step]. It is computed on demand, since a backtest needs none."""
@@ -49,17 +49,18 @@ class Distribution:
     """Whether bounds are rounded as quantiles are. A named model's are those of its published method."""
     on_sale: float = 1.0
     """The probability that it sells as the marginals say. Otherwise every step is 0. The mean allows for that."""
+    simulated: bool = False
+    """Whether its sums are, as they have no closed form. The `correlation` is then that of the normal scores."""
 
     def __post_init__(self) -> None:
-        widths = self.marginals.table if isinstance(self.marginals, Tabulated) else self.marginals.spreads
-        if not (np.isfinite(self.mean).all() and np.isfinite(widths).all()):
+        if not math.isfinite((self.mean + self.marginals.spreads).sum()):
             raise ArithmeticError("the forecast or its bounds overflowed")
-        self.mean = self.support.applied(self.mean)
+        self.mean = _supported(np.array([self.mean]), *self.support[:2], False)[0]
 
     @property
     def spreads(self) -> Floats:
         """[step]: the standard deviations."""
-        spreads = self.marginals.spreads * self.support.possible
+        spreads = self.marginals.deviations * self.support.possible
         if self.on_sale == 1:
             return spreads
         return np.sqrt(self.on_sale * spreads**2 + (1 / self.on_sale - 1) * self.mean**2)
@@ -67,13 +68,6 @@ class Distribution:
     def if_on_sale(self, chance: float) -> "Distribution":
         """Returns the mixture of this distribution, with that `chance`, and of no sales at all."""
         return self if chance == 1 else replace(self, mean=chance * self.mean, on_sale=chance * self.on_sale)
-
-    def kind(self) -> tuple[object, ...]:
-        """The same for distributions that can be `joined`, if they have equally many steps."""
-        marginals = self.marginals
-        shapes = None if isinstance(marginals, Tabulated) else id(marginals.shapes)
-        form = type(marginals), isinstance(marginals, Blend) and len(marginals.second.shapes)
-        return form, shapes, self.support.signed, self.support.whole, self.whole_bounds, self.on_sale
 
     def moved(self, mean: Floats) -> "Distribution":
         """With another mean: a signed series' is shifted to it, and any other's is scaled."""
@@ -113,18 +107,14 @@ class Distribution:
         interval, so it would otherwise hold more often than its level says.
         """
         bounds = self._quantiles(tuple((1 + side * level / 100) / 2 for level in levels for side in (-1, 1)), False)
-        lower, upper = bounds[::2], bounds[1::2]
-        if self.whole_bounds and self.support.whole and not isinstance(self.marginals, Tabulated):
-            outward = np.maximum(1 - self.marginals.spreads / WIDE_SPREAD, 0.0) / 2
-            lower, upper = np.ceil(lower - outward) + 0.0, np.floor(upper + outward)  # adding 0 leaves no −0
-        bounds[::2], bounds[1::2] = np.minimum(lower, self.mean), np.maximum(upper, self.mean)
-        return bounds
+        whole = self.whole_bounds and self.support.whole
+        return _as_bounds(bounds, self.mean, self.marginals.deviations, whole) + 0.0  # which leaves no −0
 
     def paths(self, count: int) -> Matrix:
         """Returns possible futures in the shape (count, n_steps), the same at every call. Their sums vary as `sums`
         says."""
         steps, whole, correlation = len(self.mean), self.support.whole, self.correlation()
-        if not isinstance(self.marginals, Tabulated):  # whose correlation is that of the scores
+        if not self.simulated:
             correlation = correlation_of_scores(correlation, self._at(NODES[:, None].repeat(steps, axis=1), whole))
         paths = self._at(correlated(stratified_shocks(count, steps, self.seed), correlation), whole)
         paths[round(self.on_sale * count) :] = 0
@@ -135,37 +125,55 @@ class Distribution:
         possible, signed, whole = self.support
         blocks = blocks * possible
         mean, support = blocks.dot(self.mean) / self.on_sale, Support(blocks.dot(possible) > 0, signed, whole)
-        if isinstance(self.marginals, Tabulated):
+        if self.simulated:
             shocks = np.random.default_rng(self.seed).standard_normal((PATHS, len(self.mean)))
             sample = self._at(correlated(shocks, self.correlation()), False) @ blocks.T
-            sums = Distribution(mean, Tabulated.of(sample), forgotten, support, self.seed)
-            return sums.if_on_sale(self.on_sale)
-        loadings = blocks * self.marginals.spreads
+            marginals = Marginals.tabulated(np.quantile(np.sort(sample.T), GRID, axis=1).T)
+            return Distribution(mean, marginals, forgotten, support, self.seed).if_on_sale(self.on_sale)
+        loadings = blocks * self.marginals.deviations
         covariance = loadings @ self.correlation() @ loadings.T
         variances = np.abs(covariance.diagonal())
         shapes = shapes_of_sums(self.marginals.shapes, variances, loadings.sum(axis=1) ** 2)
-        moments = Moments(mean, np.sqrt(variances), shapes)
+        moments = Marginals(mean, np.sqrt(variances), shapes)
         sums = Distribution(mean, moments, lambda: correlation_of(covariance), support, self.seed, self.whole_bounds)
         return sums.if_on_sale(self.on_sale)
 
     def _quantiles(self, probabilities: tuple[float, ...], rounded: bool) -> Matrix:
-        while_on_sale = (np.array(probabilities)[:, None] - (1 - self.on_sale)) / self.on_sale
-        scores = ndtri(np.where(while_on_sale > 0, while_on_sale, 0.5)).repeat(len(self.mean), axis=1)
-        return np.where(while_on_sale > 0, self._at(scores, rounded), 0.0)
+        scores, on_sale = _scores(probabilities, self.on_sale, len(self.mean))
+        return self._at(scores, rounded) if self.on_sale == 1 else np.where(on_sale, self._at(scores, rounded), 0.0)
 
     def _at(self, scores: Matrix, rounded: bool) -> Matrix:
         """Returns the values at normal `scores`, which have the shape (n_draws, n_steps)."""
-        values = self.marginals.at(scores, self.support.whole)
-        return self.support.applied(np.floor(values + 0.5) if rounded else values)
+        return _supported(self.marginals.at(scores, self.support.whole), *self.support[:2], rounded)
 
 
-def joined(distributions: Sequence[Distribution]) -> Distribution:
-    """The steps of distributions of one `kind`, one after another, so that their bounds can be read in one call."""
-    first = distributions[0]
-    marginals = type(first.marginals).joined([own.marginals for own in distributions])  # type: ignore[misc]
-    support = first.support._replace(possible=np.concatenate([own.support.possible for own in distributions]))
-    mean = np.concatenate([own.mean for own in distributions])
-    return Distribution(mean, marginals, forgotten, support, first.seed, first.whole_bounds, first.on_sale)
+@lru_cache(maxsize=16)
+def _scores(probabilities: tuple[float, ...], on_sale: float, steps: int) -> tuple[Matrix, Flags]:
+    """Returns the normal scores of the `probabilities` for each step, and whether the product is on sale at each."""
+    while_on_sale = (np.array(probabilities)[:, None] - (1 - on_sale)) / on_sale
+    return ndtri(np.where(while_on_sale > 0, while_on_sale, 0.5)).repeat(steps, axis=1), while_on_sale > 0
+
+
+@kernel
+def _supported(values: Matrix, possible: Flags, signed: bool, rounded: bool) -> Matrix:
+    """Brings the `values` of each step into its `Support`, and returns them."""
+    for draw in range(len(values)):
+        for t in range(len(possible)):
+            value = np.floor(values[draw, t] + 0.5) if rounded else values[draw, t]
+            values[draw, t] = value if possible[t] & (signed | (value > 0)) else 0.0
+    return values
+
+
+@kernel
+def _as_bounds(quantiles: Matrix, mean: Floats, spreads: Floats, whole: bool) -> Matrix:
+    """Turns `quantiles`, which are by turns lower and upper ones, into the bounds of `intervals`, and returns them."""
+    for row in range(0, len(quantiles), 2):
+        for t in range(len(mean)):
+            lower, upper, outward = quantiles[row, t], quantiles[row + 1, t], max(1 - spreads[t] / WIDE_SPREAD, 0.0) / 2
+            if whole:
+                lower, upper = np.ceil(lower - outward), np.floor(upper + outward)
+            quantiles[row, t], quantiles[row + 1, t] = min(lower, mean[t]), max(upper, mean[t])
+    return quantiles
 
 
 @dataclass(frozen=True)

@@ -8,8 +8,8 @@ import numpy as np
 from batchfc.stats.arrays import Floats, Matrix
 from batchfc.uncertainty.copula import correlated, correlation_of
 from batchfc.uncertainty.distribution import PATHS, Distribution, Support
-from batchfc.uncertainty.marginals import Tabulated
-from batchfc.uncertainty.shapes import NORMAL
+from batchfc.uncertainty.marginals import Marginals
+from batchfc.uncertainty.shapes import GRID, NORMAL
 
 LEAST_RESIDUALS = 8
 """Fewer have no tails to speak of, since the extremes of n values hold only (n − 1)/(n + 1) between them."""
@@ -32,6 +32,6 @@ def transformed(
     if len(residuals) >= LEAST_RESIDUALS and residuals.std() > 0:
         standardised = (residuals - residuals.mean()) / residuals.std()
         shocks = np.random.default_rng(seed).choice(standardised, (PATHS, len(mean)))
-        errors = Tabulated.of(correlated(shocks, correlation())).table.T
+        errors = np.quantile(correlated(shocks, correlation()), GRID, axis=0)
     table = to_sales(errors * np.sqrt(np.abs(covariance.diagonal()))).T
-    return Distribution(mean, Tabulated(np.ascontiguousarray(table)), correlation, support, seed)
+    return Distribution(mean, Marginals.tabulated(table), correlation, support, seed, simulated=True)

@@ -3,7 +3,6 @@
 Their quantiles are centred on the forecast, and averaged with those that the panel calibrates.
 """
 
-import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -13,7 +12,7 @@ from batchfc.models.recent import RecentFit
 from batchfc.parameters import TUNED
 from batchfc.stats.arrays import Floats, Matrix
 from batchfc.stats.least_squares import dot
-from batchfc.uncertainty.shapes import GRID, SCORES
+from batchfc.uncertainty.shapes import GRID, SCORES, shape_of
 
 
 class Recent(NamedTuple):
@@ -40,12 +39,9 @@ def recent_distributions(fits: Sequence[RecentFit | None], scales: Matrix, outly
     means, spreads, shapes = np.zeros(len(fits)), np.zeros(len(fits)), np.tile(SCORES, (len(fits), 1))
     concentration = np.ones((len(fits), 1))
     for i, fit in enumerate(fits):
-        if fit and fit.values.min() < fit.values.max():
-            order = fit.values.argsort()
-            deviations, weights = fit.values[order] - fit.mean, fit.weights[order]
-            means[i], concentration[i] = fit.mean, dot(weights, weights)
-            spreads[i] = math.sqrt(dot(weights, deviations**2))
-            shapes[i] = np.interp(GRID, weights.cumsum() - weights / 2, deviations) / spreads[i]
+        if fit and fit.values[(order := fit.values.argsort())[0]] < fit.values[order[-1]]:
+            means[i], concentration[i] = fit.mean, dot(fit.weights, fit.weights)
+            shapes[i], spreads[i] = shape_of(fit.values, fit.weights, order)
     beyond_values = (concentration > np.minimum(GRID, 1 - GRID)) & ((SCORES - shapes) * SCORES > 0)
     spreads = np.sqrt(spreads**2 + outlying * means**2)
     return Recent(means[:, None] * scales, spreads[:, None] * scales, np.where(beyond_values, SCORES, shapes))

@@ -10,8 +10,9 @@ import numpy as np
 from scipy.special import gammaincinv, ndtr, ndtri
 
 from batchfc.compiling.jit import kernel, subroutine
-from batchfc.stats.arrays import Flags, Floats, Matrix
+from batchfc.stats.arrays import Flags, Floats, Ints, Matrix
 from batchfc.stats.decompose import known_mean
+from batchfc.stats.least_squares import dot
 
 _TAIL = np.array(
     [5e-5, 2e-4, 1e-3, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.075, 0.1, 0.15, 0.2, 0.25, 0.3, 0.35, 0.4, 0.45]
@@ -53,8 +54,8 @@ place among the SCORES."""
 def shapes_of_sums(shapes: Matrix, variances: Floats, identical: Floats) -> Matrix:
     """For sums with these `variances`, which would be `identical` if their steps moved as one. Their ratio counts the
     independent steps, and the more there are, the less is left of what sets their `shapes` apart from the default."""
-    shares, default = variances[identical > 0] / identical[identical > 0], GAMMA[: len(shapes)]
-    return default + (math.sqrt(known_mean(shares)) if len(shares) else 1.0) * (shapes - default)
+    default = GAMMA[: len(shapes)]
+    return default + math.sqrt(known_mean(variances[identical > 0] / identical[identical > 0])) * (shapes - default)
 
 
 @subroutine
@@ -97,7 +98,7 @@ def _probability(score: float) -> float:
 
 @subroutine
 def _place_of_score(score: float) -> tuple[int, float]:
-    """Returns its `_place` among the SCORES."""
+    """Returns the one of the SCORES below it, and the share of the way to the next. It stays within their ends."""
     score = min(max(score, SCORES[0]), SCORES[-1])
     k = _NODES_BELOW[_cell(score)[0]]
     k += SCORES[k + 1] < score
@@ -114,27 +115,36 @@ def small_counts(mean: Floats, spreads: Floats) -> Flags:
     return small
 
 
-@subroutine
-def _place(nodes: Floats, x: float) -> tuple[int, float]:
-    """The node below `x`, and the share of the way to the next. Beyond the nodes, `x` stays at their ends."""
-    x = min(max(x, nodes[0]), nodes[-1])
-    k = 0
-    for above in range(1, len(nodes)):  # counting, unlike a search, is vectorised
-        k += nodes[above] < x
-    return k, (x - nodes[k]) / (nodes[k + 1] - nodes[k])
+@kernel
+def blended_quantiles(
+    values: Matrix, centre: Floats, spreads: Floats, shapes: Matrix, weights: Floats, scores: Matrix
+) -> Matrix:
+    """Moves the `values` by each step's weight toward centre + spread × shape at the normal `scores`, and returns them.
+    There is one of the `shapes` for all the steps, or one for each."""
+    for t in range(len(centre)):
+        row = min(t, len(shapes) - 1)
+        for draw in range(len(scores) if weights[t] else 0):
+            k, share = _place_of_score(scores[draw, t])
+            own = centre[t] + spreads[t] * (shapes[row, k] + share * (shapes[row, k + 1] - shapes[row, k]))
+            values[draw, t] = (1 - weights[t]) * values[draw, t] + weights[t] * own
+    return values
 
 
 @kernel
-def tabulated_quantiles(table: Matrix, scores: Matrix) -> Matrix:
-    """[draw, step]: the values at the normal `scores` [draw, step], from `table` [row, probability of GRID]. Its rows
-    share out the steps evenly."""
-    values, steps = np.empty(scores.shape), scores.shape[1] // len(table)
-    for draw in range(len(scores)):
-        for row in range(len(table)):
-            for t in range(row * steps, (row + 1) * steps):
-                k, share = _place_of_score(scores[draw, t])
-                values[draw, t] = table[row, k] + share * (table[row, k + 1] - table[row, k])
-    return values
+def shape_of(values: Floats, chances: Floats, order: Ints) -> tuple[Floats, float]:
+    """Returns the standardised quantiles of a discrete distribution at the probabilities of GRID, and its standard
+    deviation. The `values` ascend in this `order`, and must not all be equal."""
+    mean, variance, below, middles = dot(values, chances), 0.0, 0.0, np.empty(len(order))
+    for i, place in enumerate(order):
+        variance += chances[place] * (values[place] - mean) ** 2
+        middles[i], below = below + chances[place] / 2, below + chances[place]
+    shape, i = np.empty(len(GRID)), 0
+    for k, probability in enumerate(GRID):
+        while middles[i + 1] < probability and i + 2 < len(order):
+            i += 1
+        share = min(max((probability - middles[i]) / max(middles[i + 1] - middles[i], _ROUNDING), 0.0), 1.0)
+        shape[k] = (values[order[i]] + share * (values[order[i + 1]] - values[order[i]]) - mean) / math.sqrt(variance)
+    return shape, math.sqrt(variance)
 
 
 @kernel
@@ -144,7 +154,7 @@ def moment_quantiles(mean: Floats, spreads: Floats, shapes: Matrix, counts: bool
     With `counts`, and more shapes than one, each of the `small_counts` gets its exact distribution instead. Each
     count's chance is then spread evenly over the half unit on either side of it.
     """
-    values, variations = np.zeros(scores.shape), VARIATIONS.copy()
+    values = np.zeros(scores.shape)
     small, masses, at_most = small_counts(mean, spreads), np.empty(LARGEST_COUNT), np.empty(LARGEST_COUNT)
     for t in range(len(mean) if len(scores) else 0):
         if len(shapes) == 1:
@@ -159,8 +169,10 @@ def moment_quantiles(mean: Floats, spreads: Floats, shapes: Matrix, counts: bool
                     k += 1
                 values[draw, t] = k + 0.5 - min(max((at_most[k] - probability) / masses[k], _ROUNDING), 1.0)
         elif mean[t] > 0:
-            variation = min(spreads[t] / mean[t], VARIATIONS[-1])
-            k, weight = _place(variations, variation)
+            variation, k = min(spreads[t] / mean[t], VARIATIONS[-1]), 0
+            while VARIATIONS[k + 1] < variation:
+                k += 1
+            weight = (variation - VARIATIONS[k]) / (VARIATIONS[k + 1] - VARIATIONS[k])
             for draw in range(len(scores)):
                 i, share = _place_of_score(scores[draw, t])
                 below = shapes[k, i] + share * (shapes[k, i + 1] - shapes[k, i])

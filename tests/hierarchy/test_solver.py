@@ -3,10 +3,10 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import sparse
 
-from batchfc.forecasting.residuals import RESIDUALS
 from batchfc.hierarchy import solver
 from batchfc.hierarchy.aggregates import mean_correlation
 from batchfc.hierarchy.reconciliation import FULL_TRUST, earned_trust
+from batchfc.hierarchy.residuals import RESIDUALS
 from batchfc.hierarchy.solver import Cells, Groups, corrections
 
 STORES, KINDS = np.divmod(np.arange(12), 4)

@@ -22,7 +22,7 @@ from batchfc.ordering.outcomes import COVERS
 from batchfc.ordering.replay import Past, replayed
 from batchfc.uncertainty.copula import stratified_shocks
 from batchfc.uncertainty.distribution import Distribution, Support
-from batchfc.uncertainty.marginals import Moments
+from batchfc.uncertainty.marginals import Marginals
 from batchfc.uncertainty.shapes import NORMAL
 from benchmarks.optimum import achieved, cost_over_optimum, geometric, known_demand
 
@@ -33,7 +33,7 @@ def normal(mean, spread, correlation=0.0):
     mean, steps = np.asarray(mean, float), len(mean)
     matrix = np.full((steps, steps), correlation) + (1 - correlation) * np.eye(steps)
     support = Support(mean > 0, False, False)
-    return Distribution(mean, Moments(mean, spread * mean, NORMAL), partial(np.array, matrix), support, 1)
+    return Distribution(mean, Marginals(mean, spread * mean, NORMAL), partial(np.array, matrix), support, 1)
 
 
 def decide(forecast, on_hand=0.0, arriving=(), **terms):

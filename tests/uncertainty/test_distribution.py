@@ -10,7 +10,7 @@ from scipy import stats
 from batchfc.uncertainty import linear
 from batchfc.uncertainty.columns import Columns
 from batchfc.uncertainty.distribution import Distribution, Support
-from batchfc.uncertainty.marginals import Moments
+from batchfc.uncertainty.marginals import Marginals
 from batchfc.uncertainty.shapes import GAMMA, NORMAL, shapes_of_sums
 from batchfc.uncertainty.spread import error_correlation
 
@@ -22,7 +22,7 @@ OPEN = np.ones(4, dtype=bool)
 
 def of_sales(mean, spread, whole=False, possible=OPEN):
     moments, support = (
-        Moments(np.full(4, float(mean)), np.full(4, float(spread)), GAMMA),
+        Marginals(np.full(4, float(mean)), np.full(4, float(spread)), GAMMA),
         Support(possible, False, whole),
     )
     return Distribution(moments.centre, moments, lambda: CORRELATION, support, 0, True)
@@ -47,7 +47,7 @@ def test_small_counts_have_the_quantiles_and_the_paths_of_their_distribution(cou
 def test_a_normal_forecast_and_its_sums_are_exact():
     mean, factor, covariance = np.array([-3.0, 0, 2, 9]), np.array([1.0, 2, 1, 3]), 4 * CORRELATION
     distribution = Distribution(
-        mean, Moments(mean, 2 * factor, NORMAL), lambda: CORRELATION, Support(OPEN, True, False), 0
+        mean, Marginals(mean, 2 * factor, NORMAL), lambda: CORRELATION, Support(OPEN, True, False), 0
     )
     assert_allclose(distribution.quantiles(P), stats.norm.ppf(np.vstack(P), mean, 2 * factor))
     blocks = np.array([[1.0, 1, 1, 0], [0, 0, 1, 1]])
@@ -69,7 +69,7 @@ def test_sums_of_a_log_model_agree_with_a_plain_simulation():
 @pytest.mark.parametrize(("mean", "spread", "whole"), [(0.3, 1.2, True), (3, 9, True), (20, 50, False)])
 def test_the_paths_of_lumpy_demand_add_up_to_the_spread_of_its_total(mean, spread, whole):
     correlation, support = 0.3 + 0.7 * np.eye(30), Support(np.ones(30, bool), False, whole)
-    moments = Moments(np.full(30, float(mean)), np.full(30, float(spread)), GAMMA)
+    moments = Marginals(np.full(30, float(mean)), np.full(30, float(spread)), GAMMA)
     totals = Distribution(moments.centre, moments, lambda: correlation, support, 0).paths(20_000).sum(axis=1)
     assert totals.std() == pytest.approx(spread * np.sqrt(correlation.sum()), rel=0.08)
 
@@ -104,7 +104,7 @@ def test_whole_bounds_hold_as_often_as_their_level_says(means):
 
 
 def test_a_range_that_reaches_below_zero_holds_zero():
-    moments = Moments(np.full(4, 6.0), np.full(4, 8.0), NORMAL)
+    moments = Marginals(np.full(4, 6.0), np.full(4, 8.0), NORMAL)
     distribution = Distribution(moments.centre, moments, lambda: CORRELATION, Support(OPEN, False, True), 0, True)
     assert distribution.intervals((80,))[:, 0].tolist() == [0, 16]
 

@@ -1,22 +1,19 @@
-"""The model families. Each name in `job.Family` is a module here, whose FAMILY says how it is used."""
+"""The model families, by the names that `job.Family` has for them. The last two serve only `auto` and as fallbacks."""
 
-from functools import cache
-from importlib import import_module
-from typing import get_args
+from batchfc.forecasting.families import box_jenkins, smoothing
+from batchfc.forecasting.families.base import Family, Specified
+from batchfc.models.average import Average
+from batchfc.models.intermittent import Intermittent
 
-from batchfc import job
-from batchfc.forecasting.families.base import Family
-
-_NAMED = [name for name in get_args(job.Family) if name != "auto"]
-_INTERNAL = ["average", "recent"]
-
-FAMILIES: dict[str, Family] = {
-    name: import_module(f"{__name__}.{name.replace('-', '_')}").FAMILY for name in _NAMED + _INTERNAL
+FAMILIES = {
+    "sarima": Family(box_jenkins.sarima, "seasonal-naive", searched=True),
+    "gsarma": Family(box_jenkins.gsarma, "seasonal-naive", searched=True),
+    "gpar": Family(box_jenkins.gpar, "gsarma", searched=True),
+    "ets": Family(smoothing.ets),
+    "theta": Family(smoothing.theta),
+    "intermittent": Family(lambda y, series: Specified(Intermittent())),
+    "seasonal-naive": Family(smoothing.seasonal_naive),
+    "pooled": Family(smoothing.pooled, "ets", is_global=True),
+    "recent": Family(smoothing.recent, is_global=True),
+    "average": Family(lambda y, series: Specified(Average()), fallback=None),
 }
-
-
-@cache
-def with_fallbacks(name: str) -> tuple[str, ...]:
-    """The family, then the ever simpler ones that may stand in for it."""
-    simpler = FAMILIES[name].fallback
-    return (name, *with_fallbacks(simpler)) if simpler else (name,)

@@ -92,8 +92,6 @@ class Family(NamedTuple):
     """The simpler family that stands in when this one is asked for by name and is unfit."""
     searched: bool = False
     """Whether `specify` is costly. Then its choice serves later cutoffs too, where only `fit` is repeated; and
-    `auto` gives it only the latest part of a long history."""
-    transformable: bool = False
-    """Whether `auto` fits it on a transformed scale."""
+    `auto` gives it only the latest part of a long history, on a transformed scale."""
     is_global: bool = False
     """Whether its coefficients are the panel's. It then sees the adjusted series as it is, to the cutoff."""

@@ -1,10 +1,14 @@
-"""What the SARIMA, GSARMA and GPAR families share: their period, their differences and the values they see."""
+"""How the SARIMA, GSARMA and GPAR families are specified: their period, differences and orders."""
 
-from batchfc.forecasting.families.base import ModelInput
+from batchfc.forecasting.families.base import ModelInput, Specified
 from batchfc.identify.differencing import choose_differences
+from batchfc.identify.sarima import identify_sarima
 from batchfc.identify.settings import OrderSettings
+from batchfc.identify.song_esogbue import identify_gpar, identify_gsarma, simplest_gsarma
 from batchfc.identify.trend import Differences
 from batchfc.models.base import Unfit
+from batchfc.models.gpar import Gpar
+from batchfc.models.gsarma import Gsarma
 from batchfc.stats.arrays import Floats
 from batchfc.stats.decompose import known_count
 
@@ -13,6 +17,55 @@ SEARCH_PERIODS, SEARCH_CYCLES = 364, 12
 FIT_CYCLES = 52
 """It estimates them on as many periods, or on so many cycles: a year of days, and 52 values for each of GPAR's
 regressions."""
+MAX_QUICK_ORDER, MAX_DAILY_ORDER = 2, 1
+"""They limit SARIMA's p and q in `auto`, and so the cost of its search. In days, a second lag is mostly noise."""
+FIRST_ORDER = (1, 0, 1)
+"""That of GSARMA in `auto`. A search took more time than all its fits, and earned nothing but within the day."""
+
+
+def sarima(y: Floats, series: ModelInput) -> Specified:
+    """Seasonal ARIMA. In `auto` its search is smaller and its estimates are conditional."""
+    orders, season, seed = series.orders, season_of(y, series), series.history.seed
+    values = values_to_search(y, season, series)
+    if not series.combined:
+        return Specified(*identify_sarima(values, season, orders, seed))
+    most = MAX_DAILY_ORDER if series.history.timeline.calendar.days == 1 else MAX_QUICK_ORDER
+    return Specified(*identify_sarima(values, season, orders, seed, thorough=False, max_order=most))
+
+
+def gsarma(y: Floats, series: ModelInput) -> Specified:
+    """Song & Esogbue's seasonal ARMA model, with fixed orders or those of their S-E algorithm."""
+    orders, season = series.orders, season_of(y, series)
+    d, seasonal_d, tests = differences_of(y, season, orders)
+    p, _, q = orders.order or FIRST_ORDER
+    seasonal_p, _, seasonal_q = orders.seasonal_order or (p, 0, q)
+    # Without a seasonal term to carry the level, the paper's zero-mean ARMA would forecast towards zero.
+    no_seasonal_term = season == 1 or (orders.order is not None and seasonal_p == 0)
+    constant = d + seasonal_d == 0 and (no_seasonal_term or series.combined)
+    model = Gsarma(p, q, seasonal_p, seasonal_q, season, d, seasonal_d, orders.seasonal_blocks or 1, constant)
+    if orders.order:
+        return Specified(model)
+    if series.combined and not series.history.timeline.calendar.intraday:
+        return Specified(simplest_gsarma(y, model), [tests] if tests else [])
+    values = values_to_search(y, season, series)
+    model, search = identify_gsarma(values, model, orders.seasonal_order is not None, orders.seasonal_blocks)
+    return Specified(model, [tests, search] if tests else [search])
+
+
+def gpar(y: Floats, series: ModelInput) -> Specified:
+    """Song & Esogbue's periodic autoregression, with fixed orders or those of each season's residuals."""
+    orders, season = series.orders, series.working_season(y)
+    if season == 1:
+        raise Unfit("it needs a seasonal period, and none was found")
+    d, seasonal_d, tests = differences_of(y, season, orders)
+    # Either fixed order stands for both.
+    p = (orders.order or orders.seasonal_order or (1,))[0]
+    seasonal_p = (orders.seasonal_order or (p,))[0]
+    model = Gpar(((p, seasonal_p),) * season, d, seasonal_d, orders.gpar_form, series.history.start % season)
+    if orders.order or orders.seasonal_order:
+        return Specified(model)
+    model, search = identify_gpar(y, model)
+    return Specified(model, [tests, search] if tests else [search])
 
 
 def season_of(y: Floats, series: ModelInput) -> int:

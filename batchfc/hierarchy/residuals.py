@@ -8,8 +8,10 @@ from batchfc.data.panel import Timeline
 from batchfc.data.years import periods_in_year
 from batchfc.effects.regression import centred_factors
 from batchfc.forecasting.fitted import Forecast
+from batchfc.forecasting.results import Prediction
 from batchfc.stats.arrays import Floats
 from batchfc.stats.decompose import known_mean
+from batchfc.uncertainty.distribution import Distribution
 
 RESIDUALS = 56
 """Eight weeks of days. The variance of so many has an error of a fifth, and so a range's width one of a tenth."""
@@ -17,6 +19,14 @@ _RECENCY = np.arange(1.0, RESIDUALS + 1) / (RESIDUALS * (RESIDUALS + 1) / 2)
 LONE_WEIGHT = 0.25
 """For an error at a time of year that the panel has seen only once. The yearly profile was fitted to that very period,
 and has taken out what the series shared then. Such errors decide only where there are hardly any others."""
+
+
+def prediction_of(steps: Distribution, totals: Distribution | None, forecast: Forecast | None) -> Prediction:
+    """Returns that of a `forecast` with these distributions. A new product has none, and so no latest periods."""
+    alone = steps.steps_alone(), totals and totals.steps_alone(), steps.mean
+    if not forecast:
+        return Prediction(*alone, np.zeros(RESIDUALS), 0.0, np.ones(len(steps.mean)))
+    return Prediction(*alone, latest_residuals(forecast), repaired_sales(forecast), price_lift(forecast))
 
 
 def latest_residuals(forecast: Forecast) -> Floats:
