@@ -9,12 +9,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from batchfc.cleaning.outliers import find_outliers, usual_extremes
+from batchfc.cleaning.outliers import ONE_OFFS, find_outliers, usual_extremes
 from batchfc.compiling.jit import kernel
 from batchfc.data.drivers import Kind
 from batchfc.data.history import History
 from batchfc.stats.arrays import Flags, Floats
-from batchfc.stats.decompose import known_count
+from batchfc.stats.decompose import known_count, known_range
 
 GROSS = 20.0
 """No holiday is taken to sell more than so many times what an outlier is cut back to."""
@@ -27,7 +27,7 @@ PRICE_CUT = 0.9
 def without_gross_errors(history: History) -> History:
     """Returns the `history` with its gross errors cut back, and their periods as its `errors`."""
     y = history.y
-    if not (history.drivers or _changes_grossly(y)):
+    if not _may_have_errors(y, bool(history.drivers)):
         return history
     periods, usual = find_outliers(y, np.ones(len(y)), 1)
     (lowest, highest), cuts = usual_extremes(y[periods]), {}  # what a series has more than twice is no error
@@ -66,11 +66,12 @@ def _as_strongly_promoted(history: History, t: int) -> Flags | None:
 
 
 @kernel
-def _changes_grossly(y: Floats) -> bool:
-    """Whether some value is below 0, or some sale is GROSS times the one before it, or the other way round."""
-    last = math.nan
+def _may_have_errors(y: Floats, promoted: bool) -> bool:
+    """Whether some value is below 0, or some sale is GROSS times the one before it, or the other way round. In a series
+    that may be `promoted`, it is enough that one or two sales lie BEYOND_PEERS all others."""
+    last, highest, near_highest = math.nan, known_range(y)[3], 0
     for value in y:
         if value < 0 or value > GROSS * last or 0 < GROSS * value < last:
             return True
-        last = value if value > 0 else last
-    return False
+        last, near_highest = value if value > 0 else last, near_highest + (BEYOND_PEERS * value >= highest)
+    return promoted and near_highest <= ONE_OFFS

@@ -12,6 +12,7 @@ import numpy as np
 from batchfc.compiling.jit import kernel, subroutine
 from batchfc.stats.arrays import Floats, Ints
 from batchfc.stats.decompose import LEAST_INDEX, known_mean, known_range
+from batchfc.stats.ragged import copy_end
 
 DEVIATIONS = 6.0
 """An outlier's distance, in mean absolute deviations: 4.8 standard deviations, or one in a million, if normal."""
@@ -60,17 +61,23 @@ class _Neighbours(NamedTuple):
 
 
 @subroutine
-def _side(x: Floats, t: int) -> float:
-    """Returns 1 if x[t] may be a peak, −1 if it may be a dip, and otherwise 0. This screen spares most periods a closer
-    look: it compares the four nearest, of which all but one must be far from it."""
-    near_peak, near_dip, ratio = 0, 0, 1 + ONSET * (LEAST_RATIO - 1) / 2
-    for other in range(max(t - 2, 0), min(t + 3, len(x))):
-        near_peak += ratio * x[other] >= x[t]
-        near_dip += x[other] <= ratio * x[t]
-    side = -1.0 if x[t] < 0 or 0 < near_dip <= ONE_OFFS else 1.0 * (0 < near_peak <= ONE_OFFS)
-    if 0 < max(near_peak, near_dip) <= ONE_OFFS:  # the nearest are unknown
-        side = 1.0 if x[t] > known_mean(x[max(t - REACH, 0) : t + REACH + 1]) else -1.0
-    return side
+def _sides(x: Floats) -> Floats:
+    """Returns 1 for each period that may be a peak, −1 if it may be a dip, and otherwise 0. This screen spares most
+    periods a closer look: it compares the four nearest, of which all but one must be far from it."""
+    padded, sides, ratio = np.full(len(x) + 4, math.nan), np.empty(len(x)), 1 + ONSET * (LEAST_RATIO - 1) / 2
+    copy_end(x, padded[2:-2])
+    for t in range(len(x)):
+        near_peak, near_dip = 0, 0
+        for other in range(5):
+            near_peak += ratio * padded[t + other] >= x[t]
+            near_dip += padded[t + other] <= ratio * x[t]
+        peak, dip = (near_peak > 0) & (near_peak <= ONE_OFFS), (near_dip > 0) & (near_dip <= ONE_OFFS)
+        alone = (peak | dip) & (max(near_peak, near_dip) <= ONE_OFFS)  # the nearest are unknown
+        sides[t] = math.nan if alone else -1.0 if dip | (x[t] < 0) else 1.0 * peak
+    for t in range(len(x)):
+        if math.isnan(sides[t]):
+            sides[t] = 1.0 if x[t] > known_mean(x[max(t - REACH, 0) : t + REACH + 1]) else -1.0
+    return sides
 
 
 @subroutine
@@ -148,9 +155,8 @@ def find_outliers(y: Floats, indices: Floats, cycle: int) -> Outliers:
         x[t] = y[t] / max(indices[t], LEAST_INDEX)
         least_sale = x[t] if 0 < x[t] < least_sale else least_sale
     periods, values, count = np.empty(len(y), np.int64), np.empty(len(y)), 0
-    for t in range(len(y)):
-        side = _side(x, t)
-        is_peak = side > 0 and x[t] > ONSET * LEAST_RATIO * least_sale
+    for t, side in enumerate(_sides(x)):
+        is_peak = (side > 0) & (x[t] > ONSET * LEAST_RATIO * least_sale)
         if (is_peak or (side < 0 and (indices[t] >= LEAST_INDEX or y[t] < 0))) and _is_extreme(x, t, side):
             value = _cut_back(x, t, cycle, side)
             if not math.isnan(value):

@@ -67,19 +67,20 @@ def estimate_effects(
         return again.fit(y, start), again
 
     plain, priors = regression.fit(y, guess) if history.drivers else None, regression.priors.mean
-    usual = regression.under(np.where(plain.terms.components >= FIRST_DRIVER, plain.beta, priors) if plain else priors)
-    level = shifted_level(left := y / usual.factors, cycle, history)
+    beta = np.where(plain.terms.components >= FIRST_DRIVER, plain.beta, priors) if plain else priors
+    usual = regression.factors(beta)
+    level = shifted_level(y / usual, cycle, history)
     if own_year and guess and _is_fresh(guess, history):
         own = [design for design in guess.designs if design.terms == [OWN]]
     elif not own_year:
-        own = profile_design(OWN, first_christmas(history, left, settings.holidays), timeline)
-    elif own := profile_design(DRAFT, own_profile(history, y, level, usual, panel), timeline):
+        own = profile_design(OWN, first_christmas(history, y / usual, settings.holidays), timeline)
+    elif own := profile_design(DRAFT, own_profile(regression, beta, y, level, panel), timeline):
         draft = refit(own, None)[0]
-        revised = regression.under(np.delete(draft.beta, draft.terms.keys.index(DRAFT.key)))
-        stocked = without_lone_outages(history, revised.factors, cycle)
+        beta = np.delete(draft.beta, draft.terms.keys.index(DRAFT.key))
+        stocked = without_lone_outages(history, revised := regression.factors(beta), cycle)
         own = [Design([OWN], own[0].columns)]
-        if known_count(stocked) < history.known or np.ptp(np.log(revised.factors / usual.factors)) > SETTLED:
-            own = profile_design(OWN, own_profile(history, stocked, level, revised, panel), timeline)
+        if known_count(stocked) < history.known or np.ptp(np.log(revised / usual)) > SETTLED:
+            own = profile_design(OWN, own_profile(regression, beta, stocked, level, panel), timeline)
     if own or level.min() < level.max():
         return refit(own, guess or plain)
     return plain or regression.fit(y, guess), regression
@@ -119,7 +120,7 @@ def _revealing_block(drivers: Matrix, block: int) -> int:
 def borrowed_factors(history: History, settings: EffectSettings, panel: PanelEffects) -> Floats:
     """Returns what the effects would multiply each period's sales by, if they were just those of its groups."""
     regression = Regression(history, _designs(history, settings, panel, settings.automatic), 1, panel)
-    return regression.under(regression.priors.mean).factors
+    return regression.factors(regression.priors.mean)
 
 
 def _designs(history: History, settings: EffectSettings, panel: PanelEffects, automatic: bool) -> list[Design]:

@@ -10,7 +10,6 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import NamedTuple
 
 import numpy as np
 
@@ -85,13 +84,6 @@ def centred_factors(logs: Matrix, known: int) -> tuple[Floats, float]:
     return factors, math.exp(-highest) / mean
 
 
-class Expectation(NamedTuple):
-    terms: Terms
-    beta: Floats
-    factors: Floats
-    """What the terms multiply each period's sales by, under those coefficients."""
-
-
 class Regression:
     """That of one history on some `designs`, with a dummy for each of `cycle` seasons. It may be fitted many times."""
 
@@ -116,24 +108,26 @@ class Regression:
         """Returns the effects on `y`. Newton's method begins at the `guess`, if that has the same terms."""
         beta, errors, signed = self.priors.mean.copy(), self.priors.sd.copy(), self.history.signed
         start = guess.beta if guess and guess.terms.keys == self.terms.keys and len(guess.beta) == len(beta) else beta
-        if (free := self._informed(y)).any():
+        free = np.ones(len(beta), bool) if self.exact else _informed(self.columns, y, errors, self.cycle)
+        if free.any():
             offset = self.log_level + summed_effects(self.columns, beta, np.where(free, -1, 0), 1)[0]
             columns, priors = only(self.columns, free), Priors._make([field[free] for field in self.priors])
             self.last_fit = regress_locally(y, offset, columns, start[free], priors, self.block, not signed)
             beta[free], errors[free] = self.last_fit[0].coefficients, self.last_fit[0].errors
         return Effects(self.designs, self.terms, signed, self.history.cutoff, beta, errors)
 
-    def _informed(self, y: Floats) -> Flags:
-        """Returns which terms are not FAINT. A period counts by its sales, so that a slow seller's peak is seen."""
-        if self.exact:
-            return np.ones(len(self.terms.all), bool)
-        mean, noise = known_mean(y), known_mean((y[self.cycle :] - y[: -self.cycle]) ** 2) / 2
-        information = weighted_squares(self.columns, np.fmax(y, mean)) * mean * self.priors.sd**2
-        return ~(information < FAINT * noise)
-
-    def under(self, beta: Floats) -> Expectation:
+    def factors(self, beta: Floats) -> Floats:
+        """Returns what the effects multiply each period's sales by, under these coefficients."""
         logs = summed_effects(self.columns, beta, np.minimum(self.terms.components, 0), 1)
-        return Expectation(self.terms, beta, np.exp(logs[0]).clip(1 / LARGEST_FACTOR, LARGEST_FACTOR))
+        return np.minimum(np.maximum(np.exp(logs[0]), 1 / LARGEST_FACTOR), LARGEST_FACTOR)
+
+
+@kernel
+def _informed(columns: DesignMatrix, y: Floats, spreads: Floats, cycle: int) -> Flags:
+    """Returns for which terms the data weigh at least FAINT times as much as a prior with their `spreads`. A period
+    counts by its sales, so that a slow seller's peak is seen."""
+    mean, noise = known_mean(y), known_mean((y[cycle:] - y[:-cycle]) ** 2) / 2
+    return ~(weighted_squares(columns, np.fmax(y, mean)) * mean * spreads**2 < FAINT * noise)
 
 
 @lru_cache(maxsize=8)

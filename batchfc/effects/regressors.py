@@ -95,7 +95,7 @@ def driver_columns(recipes: Sequence[Recipe]) -> Callable[[Covariates], Matrix]:
 
 def driver_design(designs: Sequence[Design]) -> DriverDesign:
     """Returns the drivers' among the `designs` of a series. It is empty if there is none."""
-    return next((own for own in designs if isinstance(own, DriverDesign)), DriverDesign([], np.asarray, [], []))
+    return next((own for own in designs if isinstance(own, DriverDesign)), None) or DriverDesign([], np.asarray, [], [])
 
 
 def regressors(history: History, settings: EffectSettings, panel: PanelEffects) -> Design | None:

@@ -62,9 +62,8 @@ class Terms:
                     raise ValueError(f"an effect's columns have the shape {rows[-1].shape}, and not {wanted}")
         starts, terms, values = self._table
         shares = np.zeros_like(self.shares) if additive else self.shares
-        return DesignMatrix(
-            np.ascontiguousarray(np.concatenate(rows)), starts[first:][: periods + 1], terms, values, shares
-        )
+        dense = np.ascontiguousarray(np.concatenate(rows))
+        return DesignMatrix(dense, starts[first : first + periods + 1], terms, values, shares)
 
 
 _cached_terms = lru_cache(maxsize=256)(Terms)

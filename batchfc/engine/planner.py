@@ -94,5 +94,7 @@ def _priced(plan: Plan, results: Iterable[Result]) -> Iterator[Result]:
         keys = pa.array(ids, pa.string())
         for result, price, cost in zip(chunk, attributes_for(plan).numbers(keys, "price"), unit_costs(plan, keys)):
             if published := result.published:
-                result.extras |= money(published.steps[0], np.nan_to_num(published.prices, nan=price), cost)
+                result.extras |= money(
+                    published.steps[0], np.where(np.isnan(published.prices), price, published.prices), cost
+                )
             yield result

@@ -73,10 +73,14 @@ class Plans:
         """
         panel, first_mask = self.panel, 1 + len(self.panel.drivers.rows)
         n, masks = table.shape[1] - panel.horizon, np.full(table[first_mask:].shape, np.nan)
+        first, stop = start + n * (not len(masks)), start + table.shape[1]  # only a mask may speak of the past
         for rows in plan:
-            inside = (rows.periods >= start + n * (not len(masks))) & (rows.periods < start + table.shape[1])
-            planned, listed = by_period(rows.periods[inside] - start, rows.values[:, inside], table.shape[1])
-            np.copyto(table[:first_mask, n:], planned[:first_mask, n:], where=~np.isnan(planned[:first_mask, n:]))
+            inside = (rows.periods >= first) & (rows.periods < stop)
+            planned, listed = by_period(rows.periods[inside] - first, rows.values[:, inside], stop - first)
+            ahead = planned[:first_mask, -panel.horizon :]
+            np.copyto(table[:first_mask, n:], ahead, where=~np.isnan(ahead))
+            if not len(masks):
+                continue
             # One closed day does not close its week. A single row for the week's own date does.
             whole = (listed >= panel.parts * MOSTLY) | (rows.by_period & (listed == 1))
             shares = np.where(whole, planned[first_mask:], 1 - (1 - planned[first_mask:]) * listed / panel.parts)

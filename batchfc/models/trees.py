@@ -40,27 +40,28 @@ def _rounded_down(threshold: float) -> float:
 @kernel
 def _walk(left: Matrix, right: Matrix, roots: Ints, links: IntMatrix, values: Floats) -> Floats:
     """All the rows pass every split of a tree together, and each row follows those at which it stands. That is more
-    splits than any row needs, but the loop over the rows is vectorised, and no step waits to learn which comes next."""
+    splits than any row needs, but the loop over the rows is vectorised, and no step waits to learn which comes next.
+    A row's place in its tree is one byte, so a tree has at most 128 leaves."""
     count = len(left)
     # Rounded as in training, which also keeps the last bits of a rescaled series from crossing a threshold.
     features = np.empty((left.shape[1] + right.shape[1], count), np.float32)
     for i in range(count):
         for j in range(len(features)):
             features[j, i] = left[i, j] if j < left.shape[1] else right[i, j - left.shape[1]]
-    out, places = np.zeros(count), np.empty(count, np.float32)
+    out, places = np.zeros(count), np.empty(count, np.uint8)
     for tree, root in enumerate(roots):
         for i in range(count):
-            places[i] = root
+            places[i] = 0
         for node in range(root, roots[tree + 1] if tree + 1 < len(roots) else len(links)):
             if links[node, 0] < 0:
                 continue
-            here, low, high = np.float32(node), np.float32(links[node, 1]), np.float32(links[node, 2])
+            here, low, high = np.uint8(node - root), np.uint8(links[node, 1] - root), np.uint8(links[node, 2] - root)
             feature, threshold = features[links[node, 0]], np.float32(_rounded_down(values[node]))
             for i in range(count):
-                child = high if feature[i] > threshold else low
-                places[i] += (child - here) * np.float32(places[i] == here)
+                place, child = places[i], high if feature[i] > threshold else low
+                places[i] = child if place == here else place
         for i in range(count):
-            out[i] += values[int(places[i])]
+            out[i] += values[root + places[i]]
     return out
 
 

@@ -9,8 +9,8 @@ import numpy as np
 from batchfc.compiling.jit import kernel
 from batchfc.data.calendar import DAYS_IN_YEAR, Calendar
 from batchfc.data.stock import Stock, Terms, padded
+from batchfc.ordering.paths import even_shocks, paths_of
 from batchfc.stats.arrays import Floats, Ints, Matrix
-from batchfc.uncertainty.copula import stratified_shocks
 from batchfc.uncertainty.distribution import Distribution, Support
 from batchfc.uncertainty.marginals import Marginals
 from batchfc.uncertainty.shapes import GAMMA
@@ -56,7 +56,7 @@ class Demand(NamedTuple):
 
     def paths(self, steps: int, count: int) -> Matrix:
         """Returns the shape (steps, count). They are the same at every call."""
-        return self._from_tonight(_never_negative(self.forecast.first(self.lag + steps)).paths(count).T, steps)
+        return self._from_tonight(paths_of(_never_negative(self.forecast.first(self.lag + steps)), count).T, steps)
 
     def selling_steps(self) -> int:
         """Returns the steps until the product or its season ends, and at most a year."""
@@ -89,7 +89,7 @@ def paths_by_delivery(demand: Demand, stock: Stock, steps: int, count: int) -> M
         return demand.paths(steps, count)
     due = stock.deliveries(math.ceil(steps / min(stock.later_reviews or [stock.terms.review_period])) + 1)
     due = due[: due.searchsorted(steps) + 1]
-    delays = lead_time_delays(stock.terms, stratified_shocks(count, len(due), demand.forecast.seed, stream=1).T)
+    delays = lead_time_delays(stock.terms, even_shocks(count, len(due), demand.forecast.seed, stream=1).T)
     actual = np.maximum.accumulate(due[:, None] + np.minimum(delays, demand.year))
     longest = np.maximum(np.diff(due), stock.terms.shelf_life)[:, None]  # what has expired bridges no delay
     actual[1:] = actual[0] + np.minimum(np.diff(actual, axis=0), longest).cumsum(axis=0)

@@ -15,7 +15,7 @@ from scipy.special import ndtri
 
 from batchfc.compiling.jit import kernel
 from batchfc.stats.arrays import Flags, Floats, Matrix
-from batchfc.uncertainty.copula import NODES, correlated, correlation_of, correlation_of_scores, stratified_shocks
+from batchfc.uncertainty.copula import correlated, correlation_of
 from batchfc.uncertainty.marginals import Marginals
 from batchfc.uncertainty.shapes import GRID, shapes_of_sums
 
@@ -110,16 +110,6 @@ class Distribution:
         whole = self.whole_bounds and self.support.whole
         return _as_bounds(bounds, self.mean, self.marginals.deviations, whole) + 0.0  # which leaves no −0
 
-    def paths(self, count: int) -> Matrix:
-        """Returns possible futures in the shape (count, n_steps), the same at every call. Their sums vary as `sums`
-        says."""
-        steps, whole, correlation = len(self.mean), self.support.whole, self.correlation()
-        if not self.simulated:
-            correlation = correlation_of_scores(correlation, self._at(NODES[:, None].repeat(steps, axis=1), whole))
-        paths = self._at(correlated(stratified_shocks(count, steps, self.seed), correlation), whole)
-        paths[round(self.on_sale * count) :] = 0
-        return paths
-
     def sums(self, blocks: Matrix) -> "Distribution":
         """The distribution of the sums over `blocks` [sum, step], whose rows mark the steps with ones."""
         possible, signed, whole = self.support
@@ -127,7 +117,7 @@ class Distribution:
         mean, support = blocks.dot(self.mean) / self.on_sale, Support(blocks.dot(possible) > 0, signed, whole)
         if self.simulated:
             shocks = np.random.default_rng(self.seed).standard_normal((PATHS, len(self.mean)))
-            sample = self._at(correlated(shocks, self.correlation()), False) @ blocks.T
+            sample = self.at(correlated(shocks, self.correlation()), False) @ blocks.T
             marginals = Marginals.tabulated(np.quantile(np.sort(sample.T), GRID, axis=1).T)
             return Distribution(mean, marginals, forgotten, support, self.seed).if_on_sale(self.on_sale)
         loadings = blocks * self.marginals.deviations
@@ -140,9 +130,9 @@ class Distribution:
 
     def _quantiles(self, probabilities: tuple[float, ...], rounded: bool) -> Matrix:
         scores, on_sale = _scores(probabilities, self.on_sale, len(self.mean))
-        return self._at(scores, rounded) if self.on_sale == 1 else np.where(on_sale, self._at(scores, rounded), 0.0)
+        return self.at(scores, rounded) if self.on_sale == 1 else np.where(on_sale, self.at(scores, rounded), 0.0)
 
-    def _at(self, scores: Matrix, rounded: bool) -> Matrix:
+    def at(self, scores: Matrix, rounded: bool) -> Matrix:
         """Returns the values at normal `scores`, which have the shape (n_draws, n_steps)."""
         return _supported(self.marginals.at(scores, self.support.whole), *self.support[:2], rounded)
 

@@ -19,8 +19,8 @@ from batchfc.ordering.lines import line_for
 from batchfc.ordering.lost_sales import needs_of, stock_left
 from batchfc.ordering.needs import Needs
 from batchfc.ordering.outcomes import COVERS
+from batchfc.ordering.paths import even_shocks
 from batchfc.ordering.replay import Past, replayed
-from batchfc.uncertainty.copula import stratified_shocks
 from batchfc.uncertainty.distribution import Distribution, Support
 from batchfc.uncertainty.marginals import Marginals
 from batchfc.uncertainty.shapes import NORMAL
@@ -78,10 +78,10 @@ def test_ample_stock_gives_the_textbook_order_up_to_level(correlation):
 
 
 def test_shocks_are_stratified_and_independent_between_steps_and_streams():
-    shocks = np.hstack([stratified_shocks(1024, 40, seed=77, stream=stream) for stream in (0, 1)])
+    shocks = np.hstack([even_shocks(1024, 40, seed=77, stream=stream) for stream in (0, 1)])
     assert_allclose(stats.norm.cdf(np.sort(shocks, axis=0)).T, np.tile((np.arange(1024) + 0.5) / 1024, (80, 1)))
     assert np.abs(np.corrcoef(shocks.T) - np.eye(80)).max() < 0.15
-    assert np.array_equal(stratified_shocks(1024, 3, seed=77), shocks[:, :3])
+    assert np.array_equal(even_shocks(1024, 3, seed=77), shocks[:, :3])
 
 
 def test_sales_that_are_lost_before_the_order_arrives_are_not_ordered():

@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy import stats
 
+from batchfc.ordering.paths import paths_of
 from batchfc.uncertainty import linear
 from batchfc.uncertainty.columns import Columns
 from batchfc.uncertainty.distribution import Distribution, Support
@@ -39,7 +40,7 @@ def test_small_counts_have_the_quantiles_and_the_paths_of_their_distribution(cou
     distribution = of_sales(counts.mean(), counts.std(), whole=True)
     probabilities = tuple(np.arange(1, 1000) / 1000)
     assert distribution.quantiles(probabilities)[:, 0].tolist() == counts.ppf(probabilities).tolist()
-    paths = distribution.paths(20_000)
+    paths = paths_of(distribution, 20_000)
     assert (paths % 1 == 0).all()
     assert (paths.mean(), (paths == 0).mean()) == pytest.approx((counts.mean(), counts.pmf(0)), rel=0.02, abs=0.002)
 
@@ -70,14 +71,14 @@ def test_sums_of_a_log_model_agree_with_a_plain_simulation():
 def test_the_paths_of_lumpy_demand_add_up_to_the_spread_of_its_total(mean, spread, whole):
     correlation, support = 0.3 + 0.7 * np.eye(30), Support(np.ones(30, bool), False, whole)
     moments = Marginals(np.full(30, float(mean)), np.full(30, float(spread)), GAMMA)
-    totals = Distribution(moments.centre, moments, lambda: correlation, support, 0).paths(20_000).sum(axis=1)
+    totals = paths_of(Distribution(moments.centre, moments, lambda: correlation, support, 0), 20_000).sum(axis=1)
     assert totals.std() == pytest.approx(spread * np.sqrt(correlation.sum()), rel=0.08)
 
 
 def test_paths_are_seeded_and_correlated_and_add_up_to_the_sums():
     distribution = of_sales(100, 20, possible=np.array([True, True, False, True]))
-    paths = distribution.paths(20_000)
-    assert np.array_equal(paths, distribution.paths(20_000))
+    paths = paths_of(distribution, 20_000)
+    assert np.array_equal(paths, paths_of(distribution, 20_000))
     assert not paths[:, 2].any()
     assert_allclose(np.corrcoef(paths[:, [0, 1, 3]].T), CORRELATION[np.ix_([0, 1, 3], [0, 1, 3])], atol=0.02)
     totals = distribution.sums(np.ones((1, 4))).quantiles(P[1:-1])[:, 0]

@@ -8,7 +8,7 @@ from batchfc.data.history import History
 from batchfc.data.panel import Timeline
 from batchfc.data.years import periods_in_year
 from batchfc.effects.base import Design, EffectSettings, PanelEffects, Prior, Term, tabulated
-from batchfc.effects.regression import Expectation
+from batchfc.effects.regression import Regression
 from batchfc.effects.yearly.profile import Subject, yearly_profile
 from batchfc.effects.yearly.recurrence import FITTED, HELD_OUT
 from batchfc.parameters import TUNED
@@ -33,13 +33,13 @@ def profile_design(term: Term, logs: Floats | None, timeline: Timeline) -> list[
     return [] if logs is None else [tabulated([term], logs[None], timeline)]
 
 
-def own_profile(history: History, y: Floats, level: Floats, usual: Expectation, panel: PanelEffects) -> Floats | None:
-    """Returns the logs of the profile that the sales `y` of a `history` have beyond their `level` and what is `usual`,
-    for each period of the timeline; or None."""
-    expected = level * usual.factors
+def own_profile(fit: Regression, beta: Floats, y: Floats, level: Floats, panel: PanelEffects) -> Floats | None:
+    """Returns the logs of the profile that the sales `y` have beyond their `level` and the effects `beta` of their
+    regression, for each period of the timeline; or None."""
+    history, expected = fit.history, level * fit.factors(beta)
     if panel.year is not None:  # what the groups did in this very year is no part of the series' own season
         groups = history.timeline.part(panel.year, history.start, len(y))
-        expected *= np.exp(usual.beta[usual.terms.keys.index(GROUPS.key)] * (groups[FITTED] - groups[HELD_OUT]))
+        expected *= np.exp(beta[fit.terms.keys.index(GROUPS.key)] * (groups[FITTED] - groups[HELD_OUT]))
     y = np.where(level < TUNED.least_factor, np.nan, y)  # what sold so much less says nothing of today's season
     profile = yearly_profile(y, expected, history.timeline, history.start, Subject.SERIES)
     return None if profile is None else profile[HELD_OUT]
