@@ -28,7 +28,7 @@ from batchfc.uncertainty import calibration, distribution, recent, spread
 from benchmarks.accuracy import CASES, UNSEEN, Case, errors
 
 MEASURES = ["rmsse", "pinball", "total_pinball"]
-_NONE, _AT = np.empty(0, dtype=np.int64), distribution.Marginals.at
+_AT = distribution.Marginals.at
 
 
 class Rule(NamedTuple):
@@ -88,7 +88,7 @@ RULES = {
     "stock-outs and stops": Rule(
         _set(adjustment, "find_stock_outs", lambda *_: stock_outs.StockOuts()), True, lambda case: case.sparse
     ),
-    "outliers": Rule(_set(repairs, "find_outliers", lambda *_: outliers.Outliers(_NONE, np.empty(0))), True),
+    "outliers": Rule(_set(repairs, "find_outliers", lambda *_: outliers.Outliers()), True),
     "recurring outliers as demand": Rule(_set(repairs, "recurring", lambda *_: outliers.Recurring()), True),
     "shifts of level": Rule(_set(TUNED, "shift_t_ratio", math.inf), True),
     "periods that the effects all but empty": Rule(_set(TUNED, "least_factor", 0), True, _has_regressors),

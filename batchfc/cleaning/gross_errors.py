@@ -29,7 +29,7 @@ def without_gross_errors(history: History) -> History:
     y = history.y
     if not _may_have_errors(y, bool(history.drivers)):
         return history
-    periods, usual = find_outliers(y, np.ones(len(y)), 1)
+    periods, usual, _ = find_outliers(y, np.ones(len(y)), 1)
     (lowest, highest), cuts = usual_extremes(y[periods]), {}  # what a series has more than twice is no error
     for t, value in zip(periods.tolist(), usual.tolist()):
         if y[t] < lowest:

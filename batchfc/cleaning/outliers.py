@@ -35,9 +35,10 @@ EXTREME = 0.04
 
 
 class Outliers(NamedTuple):
-    periods: Ints
-    values: Floats
-    """What each is cut back to."""
+    periods: Ints = np.empty(0, np.int64)
+    values: Floats = np.empty(0)
+    excesses: Floats = np.empty(0)
+    """What each is cut back to, and by how much."""
 
 
 class Recurring(NamedTuple):
@@ -154,14 +155,14 @@ def find_outliers(y: Floats, indices: Floats, cycle: int) -> Outliers:
     for t in range(len(y)):
         x[t] = y[t] / max(indices[t], LEAST_INDEX)
         least_sale = x[t] if 0 < x[t] < least_sale else least_sale
-    periods, values, count = np.empty(len(y), np.int64), np.empty(len(y)), 0
+    periods, values, excesses, count = np.empty(len(y), np.int64), np.empty(len(y)), np.empty(len(y)), 0
     for t, side in enumerate(_sides(x)):
         is_peak = (side > 0) & (x[t] > ONSET * LEAST_RATIO * least_sale)
         if (is_peak or (side < 0 and (indices[t] >= LEAST_INDEX or y[t] < 0))) and _is_extreme(x, t, side):
-            value = _cut_back(x, t, cycle, side)
+            value = _cut_back(x, t, cycle, side) * max(indices[t], LEAST_INDEX)
             if not math.isnan(value):
-                periods[count], values[count], count = t, value * max(indices[t], LEAST_INDEX), count + 1
-    return Outliers(periods[:count], values[:count])
+                periods[count], values[count], excesses[count], count = t, value, y[t] - value, count + 1
+    return Outliers(periods[:count], values[:count], excesses[:count])
 
 
 def recurring(y: Floats, excesses: Floats) -> Recurring:

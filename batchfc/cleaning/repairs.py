@@ -23,7 +23,7 @@ class Repairs(NamedTuple):
     """Periods count from the start of the history."""
 
     stock_outs: StockOuts = StockOuts()
-    outliers: Outliers = Outliers(np.empty(0, np.int64), np.empty(0))
+    outliers: Outliers = Outliers()
     """Their values are those of the adjusted series, at the level of their time."""
     recurring: Recurring = Recurring()
     shifts: Sequence[Shift] = ()
@@ -39,16 +39,15 @@ def without(y: Floats, periods: Ints) -> Floats:
 def trim_and_level(y: Floats, indices: Floats, cycle: int, timeline: Timeline, stock_outs: StockOuts) -> Repairs:
     """Cuts back the outliers of `y`, and then brings it to its latest level, in place. Returns all the repairs."""
     outliers, shifts = find_outliers(y, indices, cycle), list[Shift]()
-    cut = sum(map(abs, (y[outliers.periods] - outliers.values).tolist()))
-    if cycle > 1 and cut and cut > DISTORTION * known_mean(y) * len(y) / cycle:
+    if cycle > 1 and sum(map(abs, outliers.excesses.tolist())) > max(DISTORTION * known_mean(y) * len(y) / cycle, 0):
         indices = seasonal_indices(without(y, outliers.periods), cycle)
         outliers = find_outliers(y, indices, cycle)
-    excesses, y[outliers.periods] = y[outliers.periods] - outliers.values, outliers.values
+    excesses, y[outliers.periods] = outliers.excesses, outliers.values
     if cycle <= LONGEST_SHORT_SEASON or len(y) >= 2 * cycle:  # or else a shift cannot be told from the long season
         shifts, indices = find_shifts(y, indices, cycle, timeline)
     if shifts:  # the excesses fall with the level, but need not grow
         bring_to_latest_level(y, indices, shifts)
-        excesses /= np.maximum(level_path(shifts, len(y))[outliers.periods], 1)
+        excesses = excesses / np.maximum(level_path(shifts, len(y))[outliers.periods], 1)
     first = len(y) - timeline.calendar.periods_in(REMEMBERED_DAYS, LEAST_REMEMBERED)
     usual = recurring(y[max(first, 0) :], excesses[outliers.periods >= first])
     y *= 1 + usual.mean

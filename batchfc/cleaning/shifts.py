@@ -97,9 +97,10 @@ def _shifts_in(y: Floats, indices: Floats, cycle: int, timeline: Timeline) -> li
     x, calendar, year = _adjusted(y, indices), timeline.calendar, periods_in_year(timeline) or len(y)
     window = calendar.periods_in(WINDOW_DAYS, LEAST_WINDOW) if calendar.days else WINDOW_DAYS
     roots, shortest = np.sqrt(x), min(max(min(cycle, LONGEST_SHORT_SEASON), SHORTEST), window)
-    clarity = _t_ratios(roots, window, shortest) / TUNED.shift_t_ratio
-    if known_range(clarity)[3] <= 1:
+    t_ratios, highest = _t_ratios(roots, window, shortest)
+    if highest <= TUNED.shift_t_ratio:
         return []
+    clarity = t_ratios / TUNED.shift_t_ratio
     shifts, periods = [], ((clarity > 1) & (clarity == moving_maximum(clarity, window - 1))).nonzero()[0].tolist()
     for start, t, stop in zip([0, *periods], periods, [*periods[1:], len(x)]):
         first, end = max(t - window, start), min(t + window, stop)
@@ -127,8 +128,9 @@ def _step(before: Floats, after: Floats) -> float:
 
 
 @kernel
-def _t_ratios(x: Floats, window: int, shortest: int) -> Floats:
-    """Returns the t ratio of the step in `x` at each period; or 0, unless it explains clearly more than a line does."""
+def _t_ratios(x: Floats, window: int, shortest: int) -> tuple[Floats, float]:
+    """Returns the t ratio of the step in `x` at each period, and the highest. It is 0 unless the step explains clearly
+    more than a line does."""
     sums, changes, count, previous = np.zeros((len(x) + 1, 6)), 0.0, 0, math.nan
     for t, value in enumerate(x):
         for k, term in enumerate((1.0, value, value * value, float(t), t * value, float(t * t))):
@@ -151,4 +153,4 @@ def _t_ratios(x: Floats, window: int, shortest: int) -> Floats:
         by_line /= sums[stop, 5] - sums[first, 5] - times**2 / n
         if by_step - by_line > left / 4 and least_variance:
             t_ratios[t] = math.sqrt(by_step / max(left / (n - 2), least_variance))
-    return t_ratios
+    return t_ratios, known_range(t_ratios)[3]

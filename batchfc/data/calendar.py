@@ -45,6 +45,10 @@ class Calendar:
     label: int = 0
     """The date that names a period: microseconds after its start; for months, days after it or PERIOD_END."""
 
+    def __hash__(self) -> int:
+        """Many caches are keyed by it. The step tells nearly any two apart."""
+        return self.step
+
     @cached_property
     def name(self) -> str:
         if (self.unit, self.step) in _NAMES:

@@ -135,7 +135,7 @@ def _taken_out(sales: Floats, effects: Effects, components: Matrix) -> tuple[Flo
     """
     factors = effects.factors(components, len(sales))[0]
     base = sales - components.sum(axis=0) if effects.additive else sales / factors
-    if factors.min() < TUNED.least_factor:
+    if known_range(factors)[2] < TUNED.least_factor:
         inner = np.where(factors < TUNED.least_factor, np.nan, base)
         base, days = inner if known_count(inner) else base, effects.terms.timeline.calendar.days
         _, _, low, high = known_range(year := components[YEAR])

@@ -1,7 +1,7 @@
 """What every effect answers: given a history, its terms in the regression and how to compute their columns."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +10,7 @@ from scipy.sparse import csc_array
 from batchfc.data.events import Events
 from batchfc.data.history import Covariates, History
 from batchfc.data.panel import Timeline
-from batchfc.stats.arrays import Floats, Matrix
+from batchfc.stats.arrays import Matrix
 
 
 class Prior(NamedTuple):
@@ -70,13 +70,13 @@ def tabulated(terms: Sequence[Term], table: Matrix, timeline: Timeline) -> Desig
     return Design(terms, lambda known: timeline.part(table, known.start, len(known.possible)))
 
 
-class PanelEffects(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class PanelEffects:
     """What the panel had shown by a cutoff, of the effects on a series with certain groups."""
 
     keys: tuple[str, ...] = ()
-    means: Floats = np.empty(0)
-    deviations: Floats = np.empty(0)
-    """These three give the prior for each `Term.key` that the panel knows."""
+    priors: Matrix = field(default_factory=lambda: np.empty((2, 0)))
+    """The prior's mean and standard deviation, for each `Term.key` that the panel knows."""
     year: Matrix | None = None
     """The `yearly_profile` of the panel and those groups together."""
 

@@ -15,7 +15,7 @@ from batchfc.effects.terms import FIRST_DRIVER
 from batchfc.effects.yearly.first_christmas import first_christmas
 from batchfc.effects.yearly.terms import DRAFT, OWN, own_profile, profile_design, without_lone_outages
 from batchfc.stats.arrays import Floats, Matrix
-from batchfc.stats.decompose import LONGEST_SHORT_SEASON, known_count, known_mean
+from batchfc.stats.decompose import LONGEST_SHORT_SEASON, known_count
 from batchfc.stats.profiles import seasonal_indices
 
 NOISELESS = 0.02
@@ -34,11 +34,18 @@ def has_own_year(history: History) -> bool:
 
 def takes_patterns(history: History) -> bool:
     """Returns whether it can have automatic effects: whether (1 − B)(1 − B^week) y is more than a trace of y."""
-    calendar, y = history.timeline.calendar, history.y
-    week = calendar.usual_periods[0] if calendar.days == 1 else 1
-    changes = y[week:] - y[:-week]
-    steps = np.abs(changes[1:] - changes[:-1])
-    return not (history.signed or known_mean(steps) < NOISELESS * known_mean(np.abs(y[week + 1 :]) + 0 * steps))
+    calendar = history.timeline.calendar
+    return not (history.signed or _is_noiseless(history.y, calendar.weekly_cycle if calendar.days == 1 else 1))
+
+
+@kernel
+def _is_noiseless(y: Floats, week: int) -> bool:
+    roughness, size = 0.0, 0.0
+    for t in range(week + 1, len(y)):
+        step = y[t] - y[t - week] - (y[t - 1] - y[t - 1 - week])
+        if not math.isnan(step):
+            roughness, size = roughness + abs(step), size + abs(y[t])
+    return roughness < NOISELESS * size
 
 
 def estimate_effects(
@@ -81,7 +88,7 @@ def estimate_effects(
         own = [Design([OWN], own[0].columns)]
         if known_count(stocked) < history.known or np.ptp(np.log(revised / usual)) > SETTLED:
             own = profile_design(OWN, own_profile(regression, beta, stocked, level, panel), timeline)
-    if own or level.min() < level.max():
+    if own or np.count_nonzero(level != 1):
         return refit(own, guess or plain)
     return plain or regression.fit(y, guess), regression
 

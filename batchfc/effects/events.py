@@ -80,7 +80,8 @@ def _known_part(whole: Design, history: History, panel: PanelEffects) -> Design:
 @lru_cache(maxsize=32 * KEPT_PARTS)
 def _part_over(whole: Design, first: int, stop: int, known: tuple[str, ...]) -> Design:
     """For those periods of the timeline, and the keys that the panel knows. Most series share all of these."""
-    table, kept = cast(csc_array, whole.columns), np.array([term.key in known for term in whole.terms], bool)
+    keys = set(known)
+    table, kept = cast(csc_array, whole.columns), np.array([term.key in keys for term in whole.terms], bool)
     kept[table.indices[table.indptr[first] : table.indptr[stop]]] = True
     return _part(whole, kept.tobytes())
 

@@ -18,7 +18,7 @@ from batchfc.data.calendar import DAYS_IN_YEAR
 from batchfc.data.history import Covariates, History
 from batchfc.data.panel import Timeline
 from batchfc.effects.base import Design, PanelEffects, Prior, Term
-from batchfc.effects.terms import CONTROL, FIRST_DRIVER, Terms, terms_of
+from batchfc.effects.terms import CONTROL, FIRST_DRIVER, Terms, priors_of, terms_of
 from batchfc.stats.arrays import Flags, Floats, Matrix
 from batchfc.stats.decompose import known_mean, known_range
 from batchfc.stats.design_matrix import DesignMatrix, only, summed_effects, weighted_squares
@@ -94,7 +94,7 @@ class Regression:
         self.history, self.designs = history, [*designs, _controls(timeline, cycle)] if designs else []
         self.terms = terms_of(self.designs, timeline)
         self.columns = self.terms.columns(self.designs, history.covariates, history.signed)
-        self.priors = self.terms.priors(PanelEffects() if history.signed else panel)
+        self.priors = self.terms.defaults if history.signed else priors_of(self.terms, panel)
         if history.signed:
             unit = SIGNED_UNIT * math.sqrt(max(float(np.nanvar(history.y)), np.finfo(float).tiny))
             self.priors = self.priors._replace(mean=unit * self.priors.mean, sd=unit * self.priors.sd)

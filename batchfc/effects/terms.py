@@ -43,14 +43,6 @@ class Terms:
             return FIRST_DRIVER + self.regressors.index(term.regressor)
         return _COMPONENTS.get(term.kind, EVENTS)
 
-    def priors(self, panel: PanelEffects) -> Priors:
-        """Returns the panel's prior for each term that it knows, and the default for any other."""
-        places, panel_places = _shared_keys(self, panel.keys)
-        means, deviations, idle = (values.copy() for values in self.defaults[:3])
-        means[places], deviations[places], idle[places] = panel.means[panel_places], panel.deviations[panel_places], 0
-        means[self.defaults.negative & (means > 0)] = 0
-        return Priors(means, deviations, idle, *self.defaults[3:])
-
     def columns(self, designs: Sequence[Design], covariates: Covariates, additive: bool) -> DesignMatrix:
         """Returns the columns of the `designs` that have these terms. Effects that are `additive` have no shares."""
         periods, first = len(covariates.possible), covariates.start - self.timeline.first
@@ -85,6 +77,16 @@ def _rare_first(tabled: tuple[Design, ...], timeline: Timeline) -> tuple[list[Te
     entries = sparse.csc_array(table[order]).sorted_indices()
     arrays = entries.indptr.astype(np.int64), entries.indices.astype(np.int64), entries.data
     return [terms[place] for place in order], np.argsort(order), arrays
+
+
+@lru_cache(maxsize=64)
+def priors_of(terms: Terms, panel: PanelEffects) -> Priors:
+    """Returns the panel's prior for each term that it knows, and the default for any other. They are shared."""
+    places, panel_places = _shared_keys(terms, panel.keys)
+    means, deviations, idle = np.array(terms.defaults[:3])
+    (means[places], deviations[places]), idle[places] = panel.priors[:, panel_places], 0
+    means[terms.defaults.negative & (means > 0)] = 0
+    return Priors(means, deviations, idle, *terms.defaults[3:])
 
 
 @lru_cache(maxsize=1024)

@@ -30,7 +30,7 @@ def parts_of(forecast: Forecast, regressors: Sequence[str]) -> Matrix:
         total, lift = lifts.sum(axis=0), mean - mean / impact.factor * impact.neutral
         lifts *= np.divide(lift, total, mean.copy(), where=np.abs(total) > FLAT)
     parts = parts_of_new(mean - lifts.sum(axis=0), regressors)
-    parts[[WEEKDAY, YEAR, MONTH]] = lifts[[terms.TRADING_DAYS, terms.YEAR, terms.MONTH]]
+    parts[WEEKDAY], parts[YEAR], parts[MONTH] = lifts[terms.TRADING_DAYS], lifts[terms.YEAR], lifts[terms.MONTH]
     parts[EVENTS] = lifts[terms.EVENTS] + lifts[terms.CLOSURES]
     for name, driver_lift in zip(adjusted.effects.terms.regressors, lifts[terms.FIRST_DRIVER :]):
         parts[FIRST_DRIVER + regressors.index(name)] = driver_lift

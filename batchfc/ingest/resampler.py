@@ -221,11 +221,11 @@ class Resampler:
         if overrides:
             needed = needed & ~closed_periods(overrides, series.start + np.arange(len(needed)))
         given = ~np.isnan(drivers[:, n:])
-        for x, driver in zip(drivers, panel.drivers.rows):
-            if driver.price and not (x[:n] <= 0).any():  # a price of 0 in a plan is an unfilled cell, not a gift
-                x[n:][x[n:] <= 0] = np.nan
+        for x, driver in zip(drivers, panel.drivers.rows):  # a price of 0 in a plan is an unfilled cell, not a gift
+            if driver.price and len(free := (x <= 0).nonzero()[0]) and free[0] >= n:
+                x[free] = np.nan
         unknown, expected = np.isnan(drivers) & needed, self.plans.planned_drivers
-        if np.isnan(series.sales).all():
+        if not np.count_nonzero(unknown) or np.isnan(series.sales).all():
             return series
         self.counts["filled"] += int(np.count_nonzero(unknown[:, :n].any(axis=0)))
         unknown[:, n : n + panel.incomplete] = False  # a plan may begin with the incomplete periods, or after them

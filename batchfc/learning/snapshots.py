@@ -45,8 +45,9 @@ def _panel_effects(
     year = arrays["profiles"][[0, *profile_rows]].sum(axis=0, dtype=np.float64) if "profiles" in arrays else None
     if not terms:
         return PanelEffects(year=year)
-    means, deviations = arrays["priors"].T
-    return PanelEffects(terms, means + arrays["offsets"][list(prior_rows)].sum(axis=0), deviations, year)
+    priors = arrays["priors"].T.copy()
+    priors[0] += arrays["offsets"][list(prior_rows)].sum(axis=0)
+    return PanelEffects(terms, priors, year)
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ from batchfc.uncertainty.copula import correlated
 from batchfc.uncertainty.distribution import Distribution
 
 SEEDS, BLOCK, KEPT_PATHS = 32, 32, 2048
-"""Making shocks costs more than using them. So series share so many sets, in blocks of steps, and keep the small ones."""
+"""Making shocks costs more than using them. So series share so many sets, in blocks of steps. Small ones are kept."""
 NODES = np.linspace(-4, 4, 33)
 _DENSITIES: Floats = np.exp(-(NODES**2) / 2) / np.exp(-(NODES**2) / 2).sum()
 """A mean over all normal scores is taken as a sum over these."""
@@ -50,15 +50,15 @@ def correlation_of_scores(correlation: Matrix, values: Matrix) -> Matrix:
 
 
 def even_shocks(count: int, steps: int, seed: int, stream: int = 0) -> Matrix:
-    """Returns independent normal scores in the shape (count, steps). They are scrambled Sobol' points, so few draws give
-    the distribution of a sum of steps. Those of different `stream`s are independent too."""
+    """Returns independent normal scores in the shape (count, steps). They are scrambled Sobol' points, so few draws
+    give the distribution of a sum of steps. Those of different `stream`s are independent too."""
     make = _kept_block if count <= KEPT_PATHS else _block
     blocks = [make(count, (seed % SEEDS, stream, first))[: steps - first] for first in range(0, steps, BLOCK)]
     return np.concatenate(blocks).T
 
 
 def _block(count: int, seed: tuple[int, ...]) -> Matrix:
-    """Returns the shape (BLOCK, count). The points are shuffled, as neighbours in their sequence are not independent."""
+    """Returns the shape (BLOCK, count). The points are shuffled, as neighbours in their sequence are related."""
     from scipy.stats import qmc  # it takes a third of a second, which only a run with orders should pay
 
     random = np.random.default_rng(seed)

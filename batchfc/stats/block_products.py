@@ -85,8 +85,8 @@ def normal_equations(
             scores[fold, j] += within[row, -1]
             squares[fold, j] += within[row, row]
             with_lag = 0.0
-            for t in range(stop - start - 1):
-                with_lag += rows[row, t] * rows[row, t + 1]
+            for t in range(np.uint64(stop - start - 1)):
+                with_lag += rows[row, t] * rows[row, t + np.uint64(1)]
             lagged[j] += with_lag
             for other in range(row + 1):
                 products[np.uint64(max(j, terms[other])), np.uint64(min(j, terms[other]))] += within[row, other]

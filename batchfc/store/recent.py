@@ -30,6 +30,9 @@ class Mark(IntFlag):
     """This and the last are only in the column `all_marks`."""
 
 
+_MARKS = np.array([Mark.PROMOTION, Mark.EVENT, Mark.STOCK_OUT, Mark.SPIKE, Mark.SHIFT], np.int8)
+
+
 def recent_periods(timeline: Timeline) -> tuple[int, int]:
     """The most periods in `y`, and in `y` and `earlier_y` together."""
     recent, year = min(max(LEAST_RECENT, RECENT_HORIZONS * timeline.horizon), MOST_RECENT), periods_in_year(timeline)
@@ -54,13 +57,8 @@ def _marks(result: "Result", count: int) -> np.ndarray:
     first = result.end + 1 - count
     marks = (~result.possible[first - result.start :]).view(np.int8) * np.int8(Mark.MASKED)
     if published := result.published:
-        for periods, mark in (
-            (published.promotions, Mark.PROMOTION),
-            (published.events, Mark.EVENT),
-            (published.stock_outs, Mark.STOCK_OUT),
-            (published.spikes, Mark.SPIKE),
-            (published.shifts, Mark.SHIFT),
-        ):
+        kinds = published.promotions, published.events, published.stock_outs, published.spikes, published.shifts
+        for periods, mark in zip(kinds, _MARKS):
             if len(periods):
-                marks[periods[periods >= first] - first] |= mark.value
+                marks[periods[periods >= first] - first] |= mark
     return marks

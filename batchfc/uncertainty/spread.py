@@ -54,8 +54,10 @@ def error_correlation(psi: Floats, gap: int, known: int, common_share: float) ->
     Its level was estimated from the `known` periods, and that error is common to all steps. The result is moved by the
     `common_share` toward one error that all steps have; if that is negative, toward independence.
     """
-    correlation = correlation_of(psi_covariance(psi, 1.0)[gap:, gap:] + 1 / known)
-    return correlation + abs(common_share) * ((1.0 if common_share > 0 else np.eye(len(correlation))) - correlation)
+    correlation = (1 - abs(common_share)) * correlation_of(psi_covariance(psi, 1.0)[gap:, gap:] + 1 / known)
+    correlation += max(common_share, 0)
+    correlation.flat[:: len(correlation) + 1] = 1
+    return correlation
 
 
 @kernel

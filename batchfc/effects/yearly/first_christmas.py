@@ -5,17 +5,19 @@ ends with Christmas Eve. So it is the series' yearly profile, until a whole year
 """
 
 import datetime as dt
+import math
 from functools import lru_cache
 
 import numpy as np
 
 from batchfc.cleaning.shifts import rising
+from batchfc.compiling.jit import kernel
 from batchfc.data.calendar import DAY, DAYS_IN_WEEK
 from batchfc.data.history import History
 from batchfc.data.panel import Timeline
 from batchfc.data.public_holidays import holidays_of
 from batchfc.stats.arrays import Floats, Ints
-from batchfc.stats.decompose import known_count, known_mean
+from batchfc.stats.decompose import known_count, known_mean, known_range
 from batchfc.stats.tolerances import FLAT
 
 WEEKS = 8
@@ -32,21 +34,34 @@ def first_christmas(history: History, y: Floats, holidays: str | None) -> Floats
     weeks = _weeks(history.timeline, history.start, history.cutoff, holidays)
     if weeks is None:
         return None
-    seen = np.where(np.isnan(y), 3 * WEEKS, history.timeline.part(weeks, history.start, len(y)))
-    totals, counts = (np.bincount(seen, values, 3 * WEEKS + 1)[:-1] for values in (y, None))
-    means = totals / np.where(2 * counts > counts.max(), counts, np.nan)
-    earlier, before, season = means.reshape(3, WEEKS)
-    usual, known = known_mean(before), np.flatnonzero(~np.isnan(season))
-    if known_count(before) < WEEKS // 2 or not usual > 0 or not len(known):
+    rises, t_ratio = _rises(y, history.timeline.part(weeks, history.start, len(y)))
+    if not (belief := rising(t_ratio, LEAST_T, CERTAIN_T)):
         return None
-    growth = max(usual / (known_mean(earlier) or usual), 1.0)
-    expected = usual * growth ** ((known + (WEEKS + 1) / 2) / WEEKS)
-    noise = np.sqrt(known_mean(np.diff(means[: 2 * WEEKS]) ** 2) / 2) + FLAT * usual
-    of_latest = (season[known] - expected)[::-1].cumsum() / np.sqrt(np.arange(1, len(known) + 1))
-    if not (belief := rising(of_latest.max() / noise, LEAST_T, CERTAIN_T)):
-        return None
-    rises = np.append(0.0, belief * np.log(np.maximum(season[known] / expected, 1)))
+    known = np.flatnonzero(~np.isnan(rises))
+    rises = np.append(0.0, belief * np.log(np.maximum(rises[known], 1)))
     return np.where(weeks < 3 * WEEKS, rises[np.searchsorted(known, weeks - 2 * WEEKS, "right")], 0.0)
+
+
+@kernel
+def _rises(y: Floats, weeks: Ints) -> tuple[Floats, float]:
+    """Returns each of the season's weeks over what the weeks before it lead one to expect, or NaN; and the largest t
+    ratio of the latest weeks' excess. A week needs over half of the periods that the fullest has."""
+    means, counts = np.zeros(3 * WEEKS + 1), np.zeros(3 * WEEKS + 1)
+    for sold, week in zip(y, weeks):
+        if not math.isnan(sold):
+            means[week], counts[week] = means[week] + sold, counts[week] + 1
+    for week in range(3 * WEEKS):
+        means[week] /= counts[week] if 2 * counts[week] > known_range(counts[:-1])[3] else math.nan
+    before, season = means[WEEKS : 2 * WEEKS], means[2 * WEEKS : -1].copy()
+    usual, excess, count, t_ratio = known_mean(before), 0.0, 0, 0.0
+    growth = max(usual / (known_mean(means[:WEEKS]) or usual), 1.0)
+    noise = math.sqrt(known_mean((means[1 : 2 * WEEKS] - means[: 2 * WEEKS - 1]) ** 2) / 2) + FLAT * usual
+    for week in range(WEEKS - 1, -1, -1):
+        if not math.isnan(season[week]):
+            expected = usual * growth ** ((week + (WEEKS + 1) / 2) / WEEKS)
+            excess, count, season[week] = excess + season[week] - expected, count + 1, season[week] / expected
+            t_ratio = max(t_ratio, excess / math.sqrt(count) / noise)
+    return season, t_ratio if known_count(before) >= WEEKS // 2 and usual > 0 else 0.0
 
 
 @lru_cache(maxsize=256)
