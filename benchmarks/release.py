@@ -6,6 +6,7 @@ FOLDER is that of `benchmarks.m5`. Each command has two cores.
 """
 
 import argparse
+import compileall
 import sys
 import tempfile
 from pathlib import Path
@@ -31,6 +32,7 @@ def timings(checkout: Path, work: Path, own: Path) -> dict[str, float]:
         flags = ["--future", work / "plan.parquet", *CASES["m5"].flags.split(), "--workers", 2, "--out", own / stem]
         return seconds("demo-cache", "run", work / f"{stem}.parquet", *flags)
 
+    compileall.compile_dir(checkout / "batchfc", quiet=1)  # as pip does; or only one side might have its bytecode
     cold = {
         "`check`, with an empty cache": seconds("check-cache", "check", work / "few.parquet"),
         "`demo`, with an empty cache": seconds("demo-cache", "demo", "--out", own / "demo"),

@@ -102,7 +102,9 @@ def regressors(history: History, settings: EffectSettings, panel: PanelEffects) 
     """Returns a term for each driver that varies, or whose effect the panel knows; in `auto` also for its course."""
     if not history.drivers:
         return None
-    seen = history.covariates._replace(drivers=history.covariates.drivers.compress(~np.isnan(history.y), axis=1))
+    seen = history.covariates
+    if history.known < len(history.y):
+        seen = seen._replace(drivers=seen.drivers.compress(~np.isnan(history.y), axis=1))
     ranges = [known_range(seen.drivers[driver.row])[1:] for driver in history.drivers]
     terms, plain = zip(*(_term(driver, *own, history.signed) for driver, own in zip(history.drivers, ranges)))
     independent, chosen, notes = _independent(driver_columns(plain)(seen)), dict[Term, Recipe](), []

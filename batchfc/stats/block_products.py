@@ -60,8 +60,9 @@ def _centre(rows: Matrix, roots: Floats) -> None:
         first, mean = rows[row, 0], 0.0  # so that a constant leaves exact zeros
         for t in range(len(roots)):
             mean += roots[t] ** 2 * (rows[row, t] - first)
+        mean /= weight
         for t in range(len(roots)):
-            rows[row, t] = (rows[row, t] - first - mean / weight) * roots[t]
+            rows[row, t] = (rows[row, t] - first - mean) * roots[t]
 
 
 @subroutine
@@ -77,7 +78,7 @@ def normal_equations(
         if not dot(roots[start:stop], roots[start:stop]):
             continue
         terms, rows = block_slopes(columns, beta, start, stop)
-        _centre(rows, roots[start:stop])
+        _centre(rows[:-1], roots[start:stop])
         terms[-1] = k
         add_scaled(rows[-1], residuals[start:stop], 1.0)
         within = np.dot(rows, rows.T)
