@@ -3,8 +3,8 @@
 import json
 from collections import Counter
 from collections.abc import Iterator
-from functools import lru_cache
-from itertools import chain
+from functools import cache, lru_cache
+from itertools import chain, product
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -42,8 +42,8 @@ class Lists(BaseModel):
     notices: list[str] = []
     event_days: list[int] = []
     categories: list[str] = []
-    unseen_events: list[tuple[int, str]] = []
-    """The first day and the name of each planned event that has neither a past nor an override."""
+    unseen_events: list[tuple[int, str, str]] = []
+    """The first day and the name of each planned event without a past, and a series of it that has no override."""
     has_prices: bool = False
     has_costs: bool = False
     launches: bool = False
@@ -85,10 +85,10 @@ def read_lists(plan: Plan, number: int, watch: Watch) -> Lists:
             {day for first, last in spans if last - first < LONGEST_CLOSURE for day in range(first, last + 1)}
         )
         found.notices += text.notices + _unmatched_events(plan, events, attributes)
-        found.unseen_events = _unseen_events(plan, events)
+        found.unseen_events = _unseen_events(plan, events, attributes)
         found.notices += [
             f"The event '{name}' has no past. Before it enters the horizon, say what it will do in --overrides."
-            for name in sorted({name for _, name in found.unseen_events})
+            for name in sorted({name for _, name, _ in found.unseen_events})
         ]
     check_columns("--substitutes", list(map(plain, plan.job.substitutes)), attributes)
     if plan.job.hierarchy:
@@ -160,21 +160,27 @@ def _check_general_plan(plan: Plan, known: KeyValues, attributes: Attributes) ->
     return [f"The --future file names {len(unknown):,} that no series has, such as {min(unknown)}."] if unknown else []
 
 
-def _unseen_events(plan: Plan, events: Events) -> list[tuple[int, str]]:
-    panel, overrides = plan.known_panel, overrides_for(plan).all
+def _unseen_events(plan: Plan, events: Events, attributes: Attributes) -> list[tuple[int, str, str]]:
+    """An occurrence is a past for its name if some series had it without an override that hid it."""
+    panel, overrides = plan.known_panel, overrides_for(plan)
     first, following = (panel.calendar.start(np.array([panel.first, panel.last + 1])) // DAY).tolist()
-    seen, planned = set(), set()
-    for scope, occurrences in events.by_scope.items():
-        for event in occurrences:
-            span = panel.calendar.index(np.array([event.first, event.last]) * DAY).tolist()
-            rows = [row for row in overrides if row.touches(*span)]
-            wider = [row for row in rows if {*row.scope} <= {*scope}]
+    examples: dict[tuple[Scope, tuple[Scope, ...]], str] = {}
+    for ids in every_id(plan):
+        for name, groups in zip(ids.to_pylist(), attributes.describe(ids).groups):
+            for key in product(events.scopes_of(groups), [overrides.scopes_of(groups)]):
+                examples[key] = min(name, examples.get(key, name))
+    seen, planned = set(), dict[tuple[int, str], str]()
+    spans = cache(lambda event: panel.calendar.index(np.array([event.first, event.last]) * DAY).tolist())
+    for (scope, overridden), example in examples.items():
+        rows = [row for own in overridden for row in overrides.by_scope[own]]
+        for event in events.by_scope[scope]:
+            start, end = spans(event)
             if event.first < following:
-                hidden = any(row.start <= span[0] and row.stop > span[1] and not row.changes_nothing for row in wider)
+                hidden = any(row.start <= start and row.stop > end and not row.changes_nothing for row in rows)
                 seen |= {event.name} if event.last >= first and not hidden else set()
-            elif not (wider or any({*scope} <= {*row.scope} for row in rows)):
-                planned.add((event.first, event.name))
-    return sorted((day, name) for day, name in planned if name not in seen)
+            elif not any(row.touches(start, end) for row in rows):
+                planned[event.first, event.name] = min(example, planned.get((event.first, event.name), example))
+    return sorted((day, name, example) for (day, name), example in planned.items() if name not in seen)
 
 
 def _unmatched_events(plan: Plan, events: Events, attributes: Attributes) -> list[str]:

@@ -87,13 +87,13 @@ def _extras(job: Job, panel: Panel, found: InputFacts) -> tuple[str, ...]:
 def _refuse_unseen_events(lists: Lists, panel: Panel) -> None:
     """Within the horizon, an event without a past would silently do nothing."""
     horizon_end = panel.calendar.start(np.array([panel.last + panel.horizon + 1]))[0]
-    for day, name in lists.unseen_events:
+    for day, name, series in lists.unseen_events:
         if day * DAY < horizon_end:
             raise InputError(
                 f"The event '{name}' on {stamp_text(day * DAY, False)} has never occurred in the sales' time, or "
                 "only under an override, so its effect is unknown. Give it the name of an earlier event of its kind, "
-                "delete such an old override, or say what it will do in --overrides; a percent of 0 says nothing will "
-                "change."
+                f"delete such an old override, or say in --overrides what it will do. No row covers '{series}' then; "
+                "one for all series with a percent of 0 says that the others will not change."
             )
 
 

@@ -58,12 +58,14 @@ def even_shocks(count: int, steps: int, seed: int, stream: int = 0) -> Matrix:
 
 
 def _block(count: int, seed: tuple[int, ...]) -> Matrix:
-    """Returns the shape (BLOCK, count). The points are shuffled, as neighbours in their sequence are related."""
+    """Returns the shape (BLOCK, count). The points are shuffled, as neighbours in their sequence are related, and moved
+    to the middles of their strata."""
     from scipy.stats import qmc  # it takes a third of a second, which only a run with orders should pay
 
     random = np.random.default_rng(seed)
     points = qmc.Sobol(BLOCK, seed=random).random_base2(math.ceil(math.log2(count)))
-    return ndtri(random.permutation(points)[:count].T.clip(1e-9)).copy()
+    ranks = random.permutation(points)[:count].T.argsort().argsort()
+    return ndtri((ranks + 0.5) / count)
 
 
 _kept_block = lru_cache(maxsize=4 * SEEDS)(_block)

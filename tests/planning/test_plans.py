@@ -107,6 +107,21 @@ def test_an_event_without_a_past_needs_an_override():
     assert_allclose(found.forecasts.query("step == 3").eval("yhat / yhat_model"), 3)
 
 
+def test_an_override_for_some_series_does_not_answer_for_an_event_s_others():
+    sales, events = fairs("Sale 20%", "Sale 20%", "Sale 50%")
+    stores = [{"store": store, "date": AHEAD[2], "percent": 200} for store in sorted(set(sales.store))]
+
+    def lifts(events, *overrides):
+        found = batchfc.forecast(sales, events=events, model="ets", overrides=rows(*overrides), backtests=0)
+        return found.forecasts.query("step == 3").eval("lift = yhat / yhat_model").groupby("store").lift.mean()
+
+    with pytest.raises(InputError, match=r"'Sale 50%' .* No row covers 'B/"):
+        lifts(events, stores[0])
+    assert_allclose(lifts(events, *stores), 3)
+    assert_allclose(lifts(events, stores[0], {"date": AHEAD[2], "percent": 0})[["A", "B"]], [3, 1])
+    assert_allclose(lifts(events.assign(store=[None, None, "A"]), stores[0])[["A", "B"]], [3, 1])
+
+
 def succession(own_days, own_rate, **settings):
     """The predecessor sold 20 a day, with a weekly pattern, and three times that when it was promoted."""
     days = pd.date_range(end=DAYS[-1], periods=300)
