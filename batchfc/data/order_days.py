@@ -2,10 +2,12 @@
 any day.
 
 A day on which the business is closed brings no sales, and so no run. The night before it therefore orders for all the
-days up to the next open one.
+days up to the next open one. Goods for one day cannot bridge that. Their orders are placed on open days, and their lead
+time counts only those, so that each open day has one delivery.
 """
 
-from functools import lru_cache
+import math
+from functools import lru_cache, reduce
 from itertools import count, pairwise
 from typing import NamedTuple
 
@@ -21,7 +23,7 @@ class Rhythm(NamedTuple):
     weekdays: int
     lead_time: int
     review_period: int
-    perishes: bool
+    shelf_life: float
 
 
 class Schedule(NamedTuple):
@@ -38,16 +40,21 @@ class Schedule(NamedTuple):
 def schedule_from(period: int, rhythm: Rhythm, calendar: Calendar, closures: Closures) -> Schedule:
     """Returns that of a run whose first step is this `period`. Each order is placed on the first order day that is at
     least a review period after the last. Weeks and months always hold an order day."""
-    weekdays, lead_time, least, perishes = rhythm
+    weekdays, lead_time, least, life = rhythm
     if not calendar.daily_or_finer:
         return Schedule(True, lead_time, least, ())
     day = calendar.periods_in(1, 1)
 
     def is_order_day(step: int) -> bool:
-        return not weekdays or bool(weekdays >> weekday(int(calendar.start(np.array([period + step]))[0]) // DAY) & 1)
+        if not weekdays:
+            return closed_days(period + step, calendar, closures) < max(life, 1)
+        return bool(weekdays >> weekday(int(calendar.start(np.array([period + step]))[0]) // DAY) & 1)
 
     def first_open(step: int) -> int:
         return step + closed_days(period + step, calendar, closures)
+
+    def after_open_days(step: int, days: int) -> int:
+        return reduce(lambda day, _: first_open(day + 1), range(days), step) if days else first_open(step)
 
     placed = next(filter(is_order_day, range(first_open(0) + 1)), None)
     steps = [placed or 0]
@@ -55,10 +62,14 @@ def schedule_from(period: int, rhythm: Rhythm, calendar: Calendar, closures: Clo
         gap = max(least * is_order_day(steps[-1]), day if weekdays else 1)
         steps.append(next(filter(is_order_day, count(max(steps[-1] + gap, first_open(steps[-1]) + 1), day))))
     first, *later = (after - before for before, after in pairwise(steps))
-    delivery = steps[0] + lead_time
-    delay = min(first_open(delivery) - delivery, first - 1) if perishes else 0  # no bread comes to a closed shop
-    first -= delay
-    return Schedule(placed is not None, delivery + delay, first, tuple(later or [least] * (first != least)))
+    delivery, following = steps[0] + lead_time, steps[1] + lead_time
+    if life == least == 1:
+        delivery, following = (after_open_days(step, lead_time) for step in steps[:2])
+        following = max(following, delivery + 1)
+    elif life < math.inf:  # no bread comes to a closed shop
+        delivery = min(first_open(delivery), following - 1)
+    first = following - delivery
+    return Schedule(placed is not None, delivery, first, tuple(later or [least] * (first != least)))
 
 
 def closed_days(period: int, calendar: Calendar, closures: Closures) -> int:

@@ -7,7 +7,7 @@ import pyarrow as pa
 
 from batchfc.data.batch import Future, SeriesBatch
 from batchfc.engine.lists import attributes_for
-from batchfc.engine.ordering import stocks_of, unit_costs
+from batchfc.engine.ordering import unit_costs
 from batchfc.engine.plan import Plan
 from batchfc.engine.shelves import shelves_of
 from batchfc.forecasting.results import Result
@@ -30,10 +30,10 @@ class Keeper:
             return
         ids = pa.array(batch.ids, pa.string())
         money = zip(attributes_for(self.plan).numbers(ids, "price").tolist(), unit_costs(self.plan, ids).tolist())
-        stocks, shelves = stocks_of(self.plan, batch.ids), shelves_of(self.plan, batch.ids)
-        for i, (result, (price, cost), stock) in enumerate(zip(results, money, stocks)):
+        shelves = shelves_of(self.plan, batch.ids)
+        for i, (result, (price, cost)) in enumerate(zip(results, money)):
             if result.published:
-                forecast = result.published.forecast
+                forecast, stock = result.published.forecast, result.stock
                 kept = KeptSeries(
                     id=result.id,
                     groups=batch.groups[i].tolist(),

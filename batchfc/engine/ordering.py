@@ -11,7 +11,6 @@ from batchfc.data.batch import SeriesBatch
 from batchfc.data.history import actuals
 from batchfc.data.panel import Panel
 from batchfc.data.stock import Stock
-from batchfc.engine.chunks import in_chunks
 from batchfc.engine.lists import attributes_for, every_id
 from batchfc.engine.plan import Plan
 from batchfc.engine.watch import Watch
@@ -28,6 +27,7 @@ from batchfc.ordering.lines import Line, line_for
 from batchfc.ordering.outlook import outlook_of
 from batchfc.planning import MODEL
 from batchfc.stats.arrays import Floats
+from batchfc.stats.decompose import known_mean
 from batchfc.store.order_table import OrderLine
 
 STOCK = "stock.arrow"
@@ -67,14 +67,14 @@ def unit_costs(plan: Plan, ids: pa.Array) -> Floats:
     return np.where(np.isnan(own := listed.numbers(ids, "unit_cost")), costs, own) if listed else costs
 
 
-def with_empty_shelves(plan: Plan, batch: SeriesBatch) -> SeriesBatch:
+def with_empty_shelves(plan: Plan, batch: SeriesBatch, stocks: list[Stock | None]) -> SeriesBatch:
     """Returns the batch with the last zeros of its sold-out series masked, as --in-stock would have them. With that
     flag, the user has said when shelves were empty."""
     if not plan.inputs[0].stock or plan.job.in_stock:
         return batch
     tonight = batch.panel.last + batch.panel.passed
     sales, possible, since = batch.sales.copy(), batch.possible.copy(), {}
-    for i, stock in enumerate(stocks_of(plan, batch.ids)):
+    for i, stock in enumerate(stocks):
         if not stock or stock.on_hand or steps_on_sale(stock, batch.discontinued.get(i), tonight) == 0:
             continue
         if (first := sold_out_from(actuals(batch, i)[0], stock, batch.panel.calendar)) is not None:
@@ -83,10 +83,11 @@ def with_empty_shelves(plan: Plan, batch: SeriesBatch) -> SeriesBatch:
     return replace(batch, sales=sales, possible=possible, empty_since=since)
 
 
-def add_outlooks(plan: Plan, results: list[Result]) -> None:
-    """Gives the `results` of a run with orders their outlook, while they still have their models."""
-    for result in results if plan.job.stock and not plan.known_panel.summed else ():
-        if result.published and result.published.forecast:
+def add_stock(plan: Plan, results: list[Result], stocks: list[Stock | None]) -> None:
+    """Gives the `results` their stock, and while they still have their models also their outlook."""
+    for result, stock in zip(results, stocks):
+        result.stock = stock
+        if stock and result.published and result.published.forecast:
             with np.errstate(all="ignore"):
                 result.outlook = outlook_of(result.published.forecast, plan.job.holidays)
 
@@ -94,18 +95,14 @@ def add_outlooks(plan: Plan, results: list[Result]) -> None:
 def with_orders(plan: Plan, results: Iterable[Result], lines: list[OrderLine]) -> Iterator[Result]:
     """The `results`. As they pass, the `lines` gain an order for each that is in the stock file."""
     panel = plan.known_panel
-    if not plan.job.stock:
-        yield from results
-        return
     last_counted = plan.earlier.last_orders.last_period if plan.earlier.last_orders else panel.last
-    for chunk, ids in in_chunks(results):
-        for result, stock in zip(chunk, stocks_of(plan, ids)):
-            if stock:
-                sold = float(np.nansum(result.sold[max(last_counted + 1 - result.start, 0) :]))
-                demand = _demand_of(result, stock, panel)
-                line, excess = (line_for(demand, stock), excess_of(demand, stock)) if demand else (Line(stock), None)
-                lines.append(OrderLine(result.id, line, excess, result.empty_since, sold))
-        yield from chunk
+    for result in results:
+        if stock := result.stock:
+            sold = float(np.nansum(result.sold[max(last_counted + 1 - result.start, 0) :]))
+            demand = _demand_of(result, stock, panel)
+            line, excess = (line_for(demand, stock), excess_of(demand, stock)) if demand else (Line(stock), None)
+            lines.append(OrderLine(result.id, line, excess, result.empty_since, sold))
+        yield result
 
 
 def _demand_of(result: Result, stock: Stock, panel: Panel) -> Demand | None:
@@ -118,10 +115,10 @@ def _demand_of(result: Result, stock: Stock, panel: Panel) -> Demand | None:
     forecast = result.published.distribution
     left = steps_on_sale(stock, result.discontinued, tonight)
     usual = result.extras.get(MODEL, forecast.mean)
-    rate = float(np.maximum(usual, forecast.mean)[: lag + stock.terms.reach].mean())
+    rate = known_mean(np.maximum(usual, forecast.mean)[: lag + stock.terms.reach])
     if not stock.backorders and is_gone(result.y, rate, stock, calendar):
         left = 0
-    return Demand(forecast.detached(), calendar, result.outlook, lag, left, result.firm)
+    return Demand(forecast.detached(), calendar, result.outlook, lag, left, result.firm).ready_for(stock.terms.reach)
 
 
 def steps_on_sale(stock: Stock, discontinued: int | None, last: int) -> int | None:

@@ -14,7 +14,7 @@ from batchfc.data.batch import Future, SeriesBatch
 from batchfc.data.census import HASH_SPACE
 from batchfc.engine.keeping import Keeper
 from batchfc.engine.lists import attributes_for, events_for, new_ids, overrides_for
-from batchfc.engine.ordering import add_outlooks, with_empty_shelves
+from batchfc.engine.ordering import add_stock, stocks_of, with_empty_shelves
 from batchfc.engine.plan import Plan
 from batchfc.engine.settings import forecast_settings, output_columns, value_names
 from batchfc.engine.shelves import with_shelves
@@ -140,9 +140,10 @@ def shard_results(
         forecaster = forecaster_for(plan, learned, watch)
         for batch, future in batches:
             summary.tally = summary.tally.merge(tally_batch(plan, batch))
-            batch = with_predecessors(plan, with_empty_shelves(plan, batch))
+            stocks = stocks_of(plan, batch.ids)
+            batch = with_predecessors(plan, with_empty_shelves(plan, batch, stocks))
             results = forecast_batch(batch, future, forecaster, plan.job.backtests, columns, predict)
-            add_outlooks(plan, results)
+            add_stock(plan, results, stocks)
             for observe in observers:
                 observe(batch, future, results)
             yield from results

@@ -2,6 +2,7 @@
 
 import itertools
 import logging
+import math
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
@@ -22,6 +23,7 @@ from batchfc.store.schemas import CLOSURES, DECOMPOSITIONS, OVERRIDE_CHANGES, ta
 from batchfc.store.summary import Summary
 
 log = logging.getLogger("batchfc")
+SHARDS_PER_BUYER = 8
 
 
 class Runner(Protocol):
@@ -150,16 +152,26 @@ def make_table_folders(plan: Plan) -> None:
         (plan.folder / table).make()
 
 
+def _buy(plan: Plan, progress: Progress) -> Summary:
+    """Runs the stages of engine/purchasing.py that follow the fit. Settling has little to do for each series, and
+    each of its tasks opens a file of every shard. So it has fewer."""
+
+    def run(stage: str, own: Plan, kind: str, source: Plan) -> Summary:
+        filed = merged(plan, source.partial_sums(kind), kind, progress)
+        return progress.run(replace(own, spills=filed), stage, own.shards)
+
+    summary, by_supplier = Summary(), replace(plan, shards=math.ceil(plan.shards / SHARDS_PER_BUYER))
+    if plan.coupled:
+        summary = run("buy", by_supplier, "offers", plan).merge(run("orders", plan, "settled", by_supplier))
+    return summary.merge(run("purchases", plan, "ordered", plan))
+
+
 def write_tables(plan: Plan, facts: Facts, progress: Progress) -> Summary:
     """Forecast every series, with what has been learned, and every group."""
     make_table_folders(plan)
     plan, summary = with_panel_sums(plan, facts, progress) if needs_panel_sums(plan) else (plan, Summary())
     summary = summary.merge(progress.run(plan, "fit", plan.shards))
-    buying = [("buy", "offers"), ("orders", "settled")] if plan.coupled else []
-    buying += [("purchases", "ordered")] if plan.job.stock else []
-    for stage, kind in buying:
-        filed = merged(plan, plan.partial_sums(kind), kind, progress)
-        summary = summary.merge(progress.run(replace(plan, spills=filed), stage, plan.shards))
+    summary = summary.merge(_buy(plan, progress)) if plan.job.stock else summary
     if plan.job.overrides:
         plan.work.write_json(OVERRIDE_SUMS, summary.overrides)
         summary = summary.merge(progress.run(plan, "overrides", 1))

@@ -91,7 +91,7 @@ class FittedBatch:
 
 def _with_usual_mix(forecast: Forecast) -> Forecast:
     """Beyond the plan, nobody knows when the promotions will come."""
-    forecast.under_plan = forecast.distribution
+    forecast.under_plan = forecast.distribution = forecast.distribution.detached()
     if mix := forecast.impact.mix:
         forecast.distribution = times_random(forecast.distribution, mix.random_factors())
     return forecast

@@ -12,6 +12,7 @@ from batchfc.cleaning.stock_outs import LIKELY
 from batchfc.data.batch import Future, SeriesBatch
 from batchfc.data.history import actuals
 from batchfc.data.overrides import Override
+from batchfc.data.stock import Stock
 from batchfc.effects.sizes import EffectSize, report_on
 from batchfc.forecasting.fitted import Forecast
 from batchfc.forecasting.forecaster import Forecaster
@@ -139,8 +140,9 @@ class Result:
     """The overrides in its horizon, with what each adds at each step."""
     firm: Floats | None = None
     """The certain units among those. They are in its published values, but not in its distribution."""
+    stock: Stock | None = None
     outlook: Floats | None = None
-    """From `outlook_of`, in a run with orders."""
+    """In a run with orders: its row of the stock file, and then the `outlook_of` its demand."""
     extras: dict[str, Floats] = field(default_factory=dict)
     """Further columns of its forecast, such as the revenue."""
 

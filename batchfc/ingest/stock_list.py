@@ -42,15 +42,14 @@ class StockList(Keyed):
     def spans(self, tonight: int, calendar: Calendar, closures: Closures) -> Spans:
         """They are the longest of the week from `tonight` on, so that the horizon is the same on every weekday."""
         assert self.table is not None
-        columns = [self.table[name].to_numpy() for name in ("order_days", "lead_time", "review_period", "holding_cost")]
-        kinds = np.unique(np.array([*columns[:-1], columns[-1] > 0], np.int64), axis=1).T.tolist()
+        *rhythms, costs = (self.table[name].to_numpy() for name in ("order_days", *Rhythm._fields[1:], "holding_cost"))
+        rhythms[-1] = np.where(rhythms[-1] < DAYS_IN_WEEK, rhythms[-1], math.inf)  # a longer one bridges closed days
+        kinds = np.unique(np.array([*rhythms, costs > 0], np.float64), axis=1).T.tolist()
         week = range(tonight + 1, tonight + 1 + calendar.periods_in(DAYS_IN_WEEK, 1))
         terms = [
-            (own.lead_time, own.review_period, by_cost)
-            for weekdays, lead_time, review, by_cost in kinds
-            for own in {
-                schedule_from(day, Rhythm(weekdays, lead_time, review, False), calendar, closures) for day in week
-            }
+            (own.lead_time, own.review_period, int(by_cost))
+            for *counts, life, by_cost in kinds
+            for own in {schedule_from(day, Rhythm._make([*map(int, counts), life]), calendar, closures) for day in week}
         ]
         return Spans.of(*np.array(terms).T)
 
@@ -72,9 +71,7 @@ class StockList(Keyed):
 
 
 def _stock(row: dict[str, Any], tonight: int, calendar: Calendar, closures: Closures) -> Stock:
-    rhythm = Rhythm(
-        int(row["order_days"]), int(row["lead_time"]), int(row["review_period"]), row["shelf_life"] < math.inf
-    )
+    rhythm = Rhythm(int(row["order_days"]), int(row["lead_time"]), int(row["review_period"]), row["shelf_life"])
     schedule = schedule_from(tonight + 1, rhythm, calendar, closures)
     terms = Terms(schedule.lead_time, schedule.review_period, *(row[name] for name in Terms._fields[2:]))
     if "on_order" in row:

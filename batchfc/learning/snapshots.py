@@ -22,7 +22,7 @@ from batchfc.stats.arrays import Floats, Ints, Matrix
 from batchfc.uncertainty.calibration import Calibration
 
 Arrays = dict[str, np.ndarray]
-KEPT_EFFECTS = 64
+KEPT_EFFECTS = 256
 """The combinations of groups whose effects a snapshot keeps at hand: a batch's, at some 30 kB each."""
 
 

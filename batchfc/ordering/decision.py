@@ -19,8 +19,9 @@ from batchfc.ordering.needs import SLACK, Needs
 from batchfc.ordering.packs import rounded, rounded_down, rounded_up
 from batchfc.ordering.scenario import Scenario
 from batchfc.stats.arrays import Matrix
+from batchfc.stats.decompose import known_mean
 
-LEAST_PATHS, MOST_PATHS, PATHS_IN_TAIL = 512, 16_384, 50
+LEAST_PATHS, MOST_PATHS, PATHS_IN_TAIL = 512, 16_384, 25
 """About so many paths lie beyond the target's quantile, which is then within about 0.07 standard deviations. Their
 number is a power of two, so that many series share their shocks."""
 CLOSE_CALL_PATHS, LONG_LEAD = 4096, 3
@@ -111,7 +112,7 @@ def decide(demand: Demand, scenario: Scenario) -> Decision:
     if terms.min_display and on_sale and needs.demand and terms.shelf_life > terms.review_period:
         display = min(terms.min_display + in_window.mean(), float(np.median(in_life)) if perishes else math.inf)
         decision = decision.bound("min_display", max(quantity, rounded_up(display, terms)))
-    there = scenario.at_arrival.mean() + scenario.supply.arrivals[terms.lead_time] - scenario.supply.owed
+    there = known_mean(scenario.at_arrival) + scenario.supply.arrivals[terms.lead_time] - scenario.supply.owed
     room = rounded_down(terms.max_stock - there, terms) if terms.max_stock < math.inf else math.inf
     decision = decision.bound("max_stock", min(decision.order_quantity, room))._replace(most=room)
     return decision if stock.order_day else decision.bound("order_days", 0.0)._replace(most=0.0)
@@ -123,16 +124,17 @@ def outcome(demand: Demand, scenario: Scenario, quantity: float) -> Outcome:
     supply, window = ordered.supply, terms.window
     paths = scenario.paths if len(supply.ceilings) else scenario.paths[: terms.reach]
     left, (lost,) = supply.left(paths), ordered.needs(np.array([terms.review_period]))
-    wasted, at_arrival = supply.wasted(left, paths), scenario.at_arrival.mean()
-    delivered = scenario.stock.arrivals(terms.reach) + quantity * (np.arange(terms.reach) == terms.lead_time)
+    wasted, at_arrival, count = supply.wasted(left, paths), known_mean(scenario.at_arrival), len(lost)
+    delivered, in_window = scenario.stock.arrivals(terms.reach), means[window].sum()
+    delivered[terms.lead_time] += quantity
     return Outcome(
         expected_demand=means.sum(),
-        expected_window_demand=means[window].sum(),
+        expected_window_demand=in_window,
         expected_stock_at_arrival=at_arrival,
-        safety_stock=at_arrival + supply.arrivals[window].sum() - supply.owed - means[window].sum(),
-        stockout_risk=(lost > SLACK).mean(),
-        stockout_risk_before_arrival=(scenario.shortfalls_before_arrival() > SLACK).mean(),
-        expected_lost_sales=lost.clip(0).mean(),
+        safety_stock=at_arrival + supply.arrivals[window].sum() - supply.owed - in_window,
+        stockout_risk=np.count_nonzero(lost > SLACK) / count,
+        stockout_risk_before_arrival=np.count_nonzero(scenario.shortfalls_before_arrival() > SLACK) / count,
+        expected_lost_sales=known_mean(np.maximum(lost, 0)),
         expected_waste=supply.expired + wasted.sum(),
-        projection=np.array([delivered, left[1 : terms.reach + 1].mean(axis=1), wasted[: terms.reach]]),
+        projection=np.array([delivered, left[1 : terms.reach + 1].sum(axis=1) / count, wasted[: terms.reach]]),
     )

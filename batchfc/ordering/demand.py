@@ -1,15 +1,16 @@
 """The demand that an order has to meet, from tonight on and for as long as is needed: its mean, and paths of it."""
 
 import math
-from dataclasses import replace
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
 
 import numpy as np
 
 from batchfc.compiling.jit import kernel
 from batchfc.data.calendar import DAYS_IN_YEAR, Calendar
 from batchfc.data.stock import Stock, Terms, padded
-from batchfc.ordering.paths import even_shocks, paths_of
+from batchfc.ordering.paths import even_shocks, paths_of, with_score_correlation
 from batchfc.stats.arrays import Floats, Ints, Matrix
 from batchfc.uncertainty.distribution import Distribution, Support
 from batchfc.uncertainty.marginals import Marginals
@@ -21,7 +22,8 @@ OFF_SEASON, SEASON_DAYS = 0.1, 28
 """A season has ended when so many days sell less than this share of the most that they have sold since tonight."""
 
 
-class Demand(NamedTuple):
+@dataclass(frozen=True)
+class Demand:
     forecast: Distribution
     calendar: Calendar
     outlook: Floats | None = None
@@ -32,6 +34,15 @@ class Demand(NamedTuple):
     """Those that a discontinued product has left."""
     firm: Floats | None = None
     """Units that are demanded on every path, beside the forecast."""
+    summed: int = 0
+    """The first steps of the forecast whose sum it has been made `ready_for`, if it has."""
+
+    def ready_for(self, steps: int) -> Self:
+        """Returns it ready to draw paths, whose sum over so many `steps` from tonight varies as it is forecast to."""
+        if self.summed:
+            return self
+        summed = min(self.lag + steps, len(self.forecast.mean))
+        return replace(self, forecast=with_score_correlation(_never_negative(self.forecast), summed), summed=summed)
 
     @property
     def whole(self) -> bool:
@@ -41,37 +52,48 @@ class Demand(NamedTuple):
     def horizon(self) -> int:
         return len(self.forecast.mean) - self.lag
 
-    @property
+    @cached_property
     def year(self) -> int:
         return self.calendar.periods_in(DAYS_IN_YEAR, 1) if self.calendar.days else UNDATED_YEAR
 
-    @property
+    @cached_property
     def cycle(self) -> int:
         """The forecast's last steps that repeat."""
         cycles = self.calendar.usual_periods if self.calendar.daily_or_finer else ()
         return max([cycle for cycle in cycles if cycle <= len(self.forecast.mean)], default=1)
 
     def means(self, steps: int) -> Floats:
+        """Returns so many. The array may be shared: do not write to it."""
+        return self._usual_means[:steps] if steps <= len(self._usual_means) else self._means(steps)
+
+    @cached_property
+    def _usual_means(self) -> Floats:
+        return self._means(len(self.forecast.mean) + self.year)
+
+    def _means(self, steps: int) -> Floats:
         return self._from_tonight(np.maximum(self.forecast.mean[:, None], 0), steps)[:, 0]
 
     def paths(self, steps: int, count: int) -> Matrix:
         """Returns the shape (steps, count). They are the same at every call."""
-        return self._from_tonight(paths_of(_never_negative(self.forecast.first(self.lag + steps)), count).T, steps)
+        ready = self.ready_for(steps)
+        return self._from_tonight(paths_of(ready.forecast.first(self.lag + steps), count, ready.summed).T, steps)
 
+    @cached_property
     def selling_steps(self) -> int:
-        """Returns the steps until the product or its season ends, and at most a year."""
+        """The steps until the product or its season ends, and at most a year."""
         if self.outlook is None and self.steps_on_sale is None:
             return self.year
-        width, totals = self.calendar.periods_in(SEASON_DAYS, 1), np.append(0, self.means(self.year).cumsum())
-        ahead = totals[width:] - totals[:-width]
+        width, totals = self.calendar.periods_in(SEASON_DAYS, 1), self.means(self.year).cumsum()
+        ahead = totals[width - 1 :].copy()
+        ahead[1:] -= totals[:-width]
         ended = ahead < OFF_SEASON * np.maximum.accumulate(ahead)
         season = int(ended.argmax()) + width // 2 if ended.any() else self.year
         return season if self.steps_on_sale is None else min(season, self.steps_on_sale)
 
     def _from_tonight(self, forecast: Matrix, steps: int) -> Matrix:
         beyond = max(self.lag + steps - len(forecast), 0)
-        factors = np.ones(beyond) if self.outlook is None else np.resize(self.outlook, beyond)
-        demand = _continued(np.ascontiguousarray(forecast), self.cycle, factors)[self.lag : self.lag + steps]
+        factors = np.ones(1) if self.outlook is None else self.outlook
+        demand = _continued(np.ascontiguousarray(forecast), self.cycle, factors, beyond)[self.lag : self.lag + steps]
         if self.steps_on_sale is not None:
             demand[self.steps_on_sale :] = 0
         if self.firm is not None:
@@ -111,14 +133,15 @@ def _never_negative(forecast: Distribution) -> Distribution:
 
 
 @kernel
-def _continued(demand: Matrix, cycle: int, factors: Floats) -> Matrix:
-    """Returns the paths with a step more for each of the `factors`. Their last `cycle` repeats, each time on others."""
+def _continued(demand: Matrix, cycle: int, factors: Floats, more: int) -> Matrix:
+    """Returns the paths with so many `more` steps. Their last `cycle` repeats, each time on others, times the
+    `factors`, which repeat too."""
     steps, paths = demand.shape
-    out = np.empty((steps + len(factors), paths))
+    out = np.empty((steps + more, paths))
     for step in range(len(out)):
         beyond = step - steps
         source = demand[step if beyond < 0 else steps - cycle + beyond % cycle]
-        factor, turn = (1.0, 0) if beyond < 0 else (factors[beyond], (beyond // cycle + 1) % paths)
+        factor, turn = (1.0, 0) if beyond < 0 else (factors[beyond % len(factors)], (beyond // cycle + 1) % paths)
         for path in range(turn):
             out[step, path] = factor * source[paths - turn + path]
         for path in range(paths - turn):

@@ -12,6 +12,7 @@ import numpy as np
 from batchfc.data.calendar import DAYS_IN_YEAR, Calendar
 from batchfc.data.stock import Stock
 from batchfc.stats.arrays import Floats
+from batchfc.stats.decompose import known_mean
 
 PATIENCE_DAYS, LEAST_PATIENCE = 70, 2
 """A product that nobody has restocked for ten weeks, and two periods, is taken to be delisted."""
@@ -51,11 +52,11 @@ def last_silence(y: Floats) -> Silence | None:
     if sold < LEAST_SALES:
         return None
     share_of_zeros = (known - sold + 1 / 2) / (known + 1)  # Jeffreys' estimate, which is never 0
-    return Silence(first, share_of_zeros ** np.count_nonzero(y[first:] <= 0), float(np.nanmean(before)))
+    return Silence(first, share_of_zeros ** np.count_nonzero(y[first:] <= 0), known_mean(before))
 
 
 def _mean_before(y: Floats, place: int) -> float:
-    return float(np.nanmean(y[max(place - BEFORE, 0) : place]))
+    return known_mean(y[max(place - BEFORE, 0) : place])
 
 
 def patience(stock: Stock, calendar: Calendar) -> int:

@@ -21,7 +21,13 @@ def excess_of(demand: Demand, stock: Stock) -> Excess | None:
     position, perishes = stock.on_hand + stock.arriving.sum(), len(stock.expiring) or stock.terms.shelf_life < math.inf
     if not position:
         return None
-    steps = demand.selling_steps()
+    steps = demand.selling_steps
+    if (
+        not perishes
+        and position <= demand.means(steps)[len(stock.arriving) :].sum()
+        and not stock.arriving[steps:].any()
+    ):
+        return None
     supply, means = Supply.of(stock, max(steps, stock.terms.reach)), demand.means(steps)[:, None].copy()
     left, ended = supply.left(means), steps == demand.steps_on_sale
     wasted = supply.expired + supply.wasted(left, means).sum() if perishes else 0.0

@@ -21,7 +21,9 @@ RULES = ("", "order_cost", "min_order_value", "max_units")
 ORDER_COST, MINIMUM, MAXIMUM = range(1, len(RULES))
 MULTIPLES = np.unique([*range(1, 13), *np.geomspace(12, 365, 40).round()])
 """A cycle is so many reviews, and a line's cover so many cycles."""
-BISECTIONS = 32
+SECTIONS, ROUNDS = 32, 6
+"""A search cuts its range into so many parts, so many times."""
+_PARTS = np.linspace(0, 1, SECTIONS + 1)
 
 
 class Settled(NamedTuple):
@@ -68,7 +70,7 @@ def _cheapest_lots(offers: np.ndarray, prices: Floats, least_value: float, most_
     cycles = review.min() + offers["later_review"].min() * (MULTIPLES[: None if order_cost or least_value else 1] - 1)
     cycles = cycles[cycles <= review.min() + LADDER[-1] * offers["day"][0]]
     demands = _at(offers, offers["demand"], cycles[None])
-    covers, unit_costs = np.array([_best_covers(offers, cycle) for cycle in cycles]).transpose(1, 2, 0)
+    covers, unit_costs = _best_covers(offers, cycles)
     cost_per_margin = (order_cost + (unit_costs * demands).sum(axis=0)) / np.maximum(margins @ demands, SLACK)
     reaches, fits = prices @ demands >= least_value, demands.sum(axis=0) <= most_units
     best = np.lexsort((cost_per_margin, ~fits, ~reaches))[0] if reaches.any() else len(cycles) - 1
@@ -89,25 +91,26 @@ def _cheapest_lots(offers: np.ndarray, prices: Floats, least_value: float, most_
     return np.maximum(lots, offers["quantity"]) * included
 
 
-def _best_covers(offers: np.ndarray, cycle: float) -> tuple[Floats, Floats]:
-    """Returns each line's cover if orders are a `cycle` apart, and its cost for a unit of demand then. Its smallest
-    order may last longer than that cover. No line costs more than losing its sales."""
-    covers = cycle * MULTIPLES[None, : None if offers["line_cost"].any() else 1]
+def _best_covers(offers: np.ndarray, cycles: Floats) -> tuple[Matrix, Matrix]:
+    """Returns each line's cover if orders are each of the `cycles` apart, and its cost for a unit of demand then. Its
+    smallest order may last longer than that cover. No line costs more than losing its sales."""
+    covers = cycles[:, None] * MULTIPLES[: None if offers["line_cost"].any() else 1]
     ladder, rows = offers["review_period"][:, None] + offers["day"][:, None] * LADDER, np.arange(len(offers))
     lasting = ladder[rows, np.maximum((offers["demand"] <= offers["smallest_order"][:, None]).sum(axis=1) - 1, 0)]
-    actual = np.clip(covers, lasting[:, None], ladder[:, -1:])
+    actual = np.clip(covers.ravel(), lasting[:, None], ladder[:, -1:])
     costs = offers["line_cost"][:, None] + actual * _at(offers, offers["cost"] / ladder, actual)
-    unit_costs = costs / np.maximum(_at(offers, offers["demand"], actual), SLACK)
-    best = np.where(offers["line_cost"] > 0, unit_costs.argmin(axis=1), 0)
-    return covers[0, best], np.minimum(unit_costs[rows, best], offers["shortage_cost"])
+    unit_costs = (costs / np.maximum(_at(offers, offers["demand"], actual), SLACK)).reshape(len(offers), *covers.shape)
+    best = unit_costs.argmin(axis=2) * (offers["line_cost"][:, None] > 0)
+    least = np.take_along_axis(unit_costs, best[:, :, None], axis=2)[:, :, 0]
+    return cycles * MULTIPLES[best], np.minimum(least, offers["shortage_cost"][:, None])
 
 
 def _raised(offers: np.ndarray, quantities: Floats, prices: Floats, value: float) -> Floats:
     """Returns the `quantities` for the least common cover under which they are worth this `value`, as far as any is."""
 
-    def lasting(cover: float) -> Floats:
-        wanted = _at(offers, offers["ideal"], np.array([[cover]]))[:, 0]
-        return np.maximum(_in_packs(offers, wanted, nearest=True), quantities) if cover else quantities
+    def lasting(covers: Matrix) -> Matrix:
+        wanted = _at(offers, offers["ideal"], covers.T).T
+        return np.maximum(_in_packs(offers, wanted, nearest=True) * (covers > 0), quantities)
 
     longest = (offers["review_period"] + offers["day"] * LADDER[-1]).max()
     below, above = _bracket(lasting, 0, longest, prices, value)
@@ -144,11 +147,11 @@ def _cut(offers: np.ndarray, quantities: Floats, units: float) -> Floats:
     worth = offers["worth"] if np.isfinite(offers["worth"]).all() else -offers["needed_at"]
     gaps = np.maximum(-np.diff(worth), SLACK)
 
-    def shortened(share: float) -> Floats:
+    def shortened(share: Matrix) -> Matrix:
         return _in_packs(offers, own + share * (quantities - own))
 
-    def worth_at_most_below_best(shortfall: float) -> Floats:
-        share_kept = ((worth[:, :-1] - worth.max() + shortfall) / gaps).clip(0, 1).mean(axis=1)
+    def worth_at_most_below_best(shortfall: Matrix) -> Matrix:
+        share_kept = ((worth[:, :-1] - worth.max() + shortfall[:, :, None]) / gaps).clip(0, 1).mean(axis=2)
         return _in_packs(offers, own * share_kept)
 
     if own.sum() <= units:
@@ -163,14 +166,16 @@ def _cut(offers: np.ndarray, quantities: Floats, units: float) -> Floats:
 
 
 def _bracket(
-    quantities_at: Callable[[float], Floats], low: float, high: float, weights: Floats, total: float
+    quantities_at: Callable[[Matrix], Matrix], low: float, high: float, weights: Floats, total: float
 ) -> tuple[Floats, Floats]:
     """Returns the quantities just before and after their weighted sum, which rises from `low` to `high`, reaches a
-    `total`."""
-    for _ in range(BISECTIONS):
-        middle = (low + high) / 2
-        low, high = (middle, high) if weights @ quantities_at(middle) < total else (low, middle)
-    return quantities_at(low), quantities_at(high)
+    `total`. The function takes a column of such places, and returns a row of quantities for each."""
+    for _ in range(ROUNDS):
+        places = low + (high - low) * _PARTS
+        quantities = quantities_at(places[:, None])
+        below = np.count_nonzero(np.logical_and.accumulate(quantities[1:-1] @ weights < total))
+        low, high = places[below : below + 2]
+    return quantities[below], quantities[below + 1]
 
 
 def _in_packs(offers: np.ndarray, quantities: Floats, nearest: bool = False) -> Floats:

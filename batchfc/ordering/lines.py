@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -35,11 +36,13 @@ def line_for(demand: Demand, stock: Stock) -> Line:
     if demand.steps_on_sale is not None and demand.steps_on_sale <= stock.terms.lead_time:
         in_time = stock.arriving[: stock.terms.lead_time + 1].sum()
         stock = stock._replace(backorders=min(stock.backorders, stock.on_hand - stock.expiring[:1].sum() + in_time))
+    demand = demand.ready_for(stock.terms.reach)
     decision = decide(demand, scenario := scenario_for(demand, stock))
     line = Line(stock, decision, outcome(demand, scenario, decision.order_quantity))
     if not takes_offer(stock):
         return line
-    line = line._replace(demand=demand, offer=offer_of(demand, scenario, decision))
+    # A copy of the demand is without what it has cached.
+    line = line._replace(demand=replace(demand), offer=offer_of(demand, scenario, decision))
     return line if stock.supplier.couples else settled_together([line])[0]
 
 

@@ -14,6 +14,8 @@ from batchfc.compiling.jit import kernel
 from batchfc.data.stock import Stock, padded
 from batchfc.stats.arrays import Floats, Ints, Matrix
 
+_LASTING = np.empty((0, 0))
+
 
 class Supply(NamedTuple):
     """What there is to sell over some steps, once the backorders have been served."""
@@ -50,7 +52,7 @@ class Supply(NamedTuple):
         return self._replace(arrivals=arrivals, ceilings=ceilings)
 
     def ceilings_on(self, paths: int) -> Matrix:
-        return self.ceilings[:, None].repeat(paths, axis=1)
+        return self.ceilings[:, None].repeat(paths, axis=1) if len(self.ceilings) else _LASTING
 
     def left(self, demand: Matrix) -> Matrix:
         """Returns the `stock_left` over the first steps."""

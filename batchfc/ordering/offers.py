@@ -5,6 +5,7 @@ A *cover* is the number of steps that an order is to last from its arrival.
 """
 
 import math
+from statistics import fmean
 
 import numpy as np
 
@@ -15,12 +16,13 @@ from batchfc.ordering.lookahead import newsvendor_level
 from batchfc.ordering.needs import SLACK
 from batchfc.ordering.scenario import Scenario
 from batchfc.stats.arrays import Floats, Matrix
+from batchfc.stats.decompose import known_mean
 
 LADDER = np.array([0, 1, 2, 3, 4, 6, 8, 11, 14, 21, 28, 42, 56, 84, 126, 182, 273, 364])
 """The covers for which a line is worked out exceed its review period by so many days, or longer periods."""
 SHARES = np.linspace(0, 1, 9)
 """The worth of a unit is known at these shares of the line's own quantity."""
-PATHS = 256
+PATHS = 128
 TIE_BREAK = 1e-6
 """Of units that are worth the same, that which is needed later counts less by this share for each step."""
 _NUMBERS = {
@@ -72,16 +74,18 @@ def offer_of(demand: Demand, scenario: Scenario, decision: Decision) -> np.ndarr
     for name in ("order_cost", "min_order_value", "max_units"):
         offer[name] = getattr(stock.supplier, name)
     offer["line_cost"], offer["day"] = terms.order_cost, demand.calendar.periods_in(1, 1)
-    offer["later_review"] = np.mean(stock.later_reviews or terms.review_period)
-    lost_share = needs.clip(0).mean() / window_demand if window_demand else 0.0
-    offer["miss"] = lost_share if terms.by_fill_rate else (needs > SLACK).mean()
+    offer["later_review"] = fmean(stock.later_reviews or [terms.review_period])
+    if terms.by_fill_rate:
+        offer["miss"] = known_mean(np.maximum(needs, 0)) / window_demand if window_demand else 0.0
+    else:
+        offer["miss"] = np.count_nonzero(needs > SLACK) / len(needs)
     offer["allowed_miss"] = 1 - target_level(terms) if window_demand else 0.0
     offer["urgent"] = bool(scenario.supply.owed) or "min_display" in decision.bound_by
 
     if stock.supplier.max_units < math.inf:
         units = SHARES * decision.order_quantity
-        offer["needed_at"] = terms.review_period * (1 + (units - needs.mean()) / (window_demand or 1))
-        risks, held = (needs >= units[:, None]).mean(axis=1), terms.holding_cost * terms.review_period
+        offer["needed_at"] = terms.review_period * (1 + (units - known_mean(needs)) / (window_demand or 1))
+        risks, held = 1 - np.sort(needs).searchsorted(units) / len(needs), terms.holding_cost * terms.review_period
         offer["worth"] = terms.shortage_cost * (risks - TIE_BREAK * offer["needed_at"]) - held * (1 - risks)
     if stock.supplier.min_order_value or terms.by_cost:
         _fill_ladder(offer, demand, stock, decision)
@@ -90,28 +94,29 @@ def offer_of(demand: Demand, scenario: Scenario, decision: Decision) -> np.ndarr
 
 def _fill_ladder(offer: np.ndarray, demand: Demand, stock: Stock, decision: Decision) -> None:
     """A unit that is left when its life or its season ends is wasted, or held for the rest of a year."""
-    terms, season_left = stock.terms, demand.selling_steps() - stock.terms.lead_time
+    terms, season_left = stock.terms, demand.selling_steps - stock.terms.lead_time
     selling = max(season_left, 1)
     covers = terms.review_period + LADDER * int(offer["day"])
     steps = max(demand.year, terms.review_period)
     scenario, last = Scenario.of(demand, stock, terms.lead_time + steps, PATHS), int(min(terms.shelf_life, selling))
-    needs = scenario.needs(np.append(covers.clip(max=steps), last))
-    needs, at_end = np.sort(needs[:-1], axis=1), np.sort(needs[-1])
+    lasts = np.minimum(covers, steps) - 1
+    needs = np.sort(scenario.needs(np.concatenate([lasts + 1, [last]])), axis=1)
+    needs, at_end = needs[:-1], needs[-1]
     means = demand.means(terms.lead_time + steps)[terms.lead_time :]
-    offer["demand"] = means.cumsum()[covers.clip(max=steps) - 1] + scenario.supply.owed
+    offer["demand"] = means.cumsum()[lasts] + scenario.supply.owed
     sellable = float(at_end[PATHS // 2]) if season_left > 0 else 0.0
     if terms.by_cost:
         loss = terms.waste_cost if terms.shelf_life <= selling else terms.holding_cost * (demand.year - selling)
         ideal = _quantiles(needs, newsvendor_level(terms, covers))
         worth_its_waste = np.array([terms.shortage_cost / (terms.shortage_cost + loss)])
         sellable = min(sellable, _quantiles(at_end[None], worth_its_waste)[0])
-        held_until_sold = (means * np.arange(steps)).cumsum()[covers.clip(max=steps) - 1]
+        held_until_sold = (means * np.arange(steps)).cumsum()[lasts]
 
         def cost(quantities: Floats) -> Floats:
             usable = np.minimum(quantities[:, None], np.where(covers[:, None] > last, at_end, np.inf))
-            lost, left = ((sign * (needs - usable)).clip(0).mean(axis=1) for sign in (1, -1))
+            lost, left = (np.maximum(sign * (needs - usable), 0).sum(axis=1) / PATHS for sign in (1, -1))
             served = 1 - np.divide(lost, offer["demand"], np.zeros(len(lost)), where=offer["demand"] > 0).clip(max=1)
-            unsold = (quantities[:, None] - at_end).clip(0).mean(axis=1)
+            unsold = np.maximum(quantities[:, None] - at_end, 0).sum(axis=1) / PATHS
             holding = terms.holding_cost * (covers * left + served**2 * held_until_sold)
             return holding + terms.shortage_cost * lost + loss * unsold
 
@@ -121,7 +126,7 @@ def _fill_ladder(offer: np.ndarray, demand: Demand, stock: Stock, decision: Deci
         shortfalls = needs[:, ::-1].cumsum(axis=1) - (1 - target_level(terms)) * PATHS * offer["demand"][:, None]
         ideal = (shortfalls / np.arange(1, PATHS + 1)).max(axis=1)
     else:
-        ideal = _quantiles(needs, np.full(len(covers), target_level(terms)))
+        ideal = needs[:, max(math.ceil(target_level(terms) * PATHS - SLACK), 1) - 1]
     offer["ideal"] = np.maximum.accumulate(ideal)
     offer["most"] = max(min(decision.most, sellable), decision.order_quantity)
     could_sell = at_end[-1] if terms.shelf_life < selling else 0.0

@@ -1,6 +1,7 @@
 """Possible futures of a series, drawn from the distribution of its forecast."""
 
 import math
+from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
@@ -8,8 +9,8 @@ from numpy.polynomial.hermite_e import hermevander
 from scipy.special import factorial, ndtri
 
 from batchfc.stats.arrays import Floats, Matrix
-from batchfc.uncertainty.copula import correlated
-from batchfc.uncertainty.distribution import Distribution
+from batchfc.uncertainty.copula import cholesky_factor
+from batchfc.uncertainty.distribution import Distribution, Known
 
 SEEDS, BLOCK, KEPT_PATHS = 32, 32, 2048
 """Making shocks costs more than using them. So series share so many sets, in blocks of steps. Small ones are kept."""
@@ -17,36 +18,57 @@ NODES = np.linspace(-4, 4, 33)
 _DENSITIES: Floats = np.exp(-(NODES**2) / 2) / np.exp(-(NODES**2) / 2).sum()
 """A mean over all normal scores is taken as a sum over these."""
 _DEGREES, _CANDIDATES = np.arange(1, 5), np.linspace(0, 1, 101)
+_POWERS = _CANDIDATES[:, None] ** _DEGREES
 _HERMITE = (hermevander(NODES, _DEGREES[-1])[:, 1:] / np.sqrt(factorial(_DEGREES))).T * _DENSITIES
 
 
-def paths_of(distribution: Distribution, count: int) -> Matrix:
-    """Returns so many in the shape (count, n_steps), the same at every call. Their sums vary as its `sums` say."""
-    steps, whole, correlation = len(distribution.mean), distribution.support.whole, distribution.correlation()
-    if not distribution.simulated:
-        correlation = correlation_of_scores(correlation, distribution.at(NODES[:, None].repeat(steps, axis=1), whole))
-    paths = distribution.at(correlated(even_shocks(count, steps, distribution.seed), correlation), whole)
+def with_score_correlation(distribution: Distribution, steps: int) -> Distribution:
+    """Returns it with the correlation that its normal scores need, so that the paths' sum over so many first `steps`
+    varies as its `sums` say."""
+    if distribution.simulated:
+        return distribution
+    first, correlation = distribution.first(steps), distribution.correlation()
+    values = first.at(NODES[:, None].repeat(len(first.mean), axis=1), distribution.support.whole)
+    common = _missing_share(correlation[:steps, :steps], values)
+    return replace(distribution, correlation=Known(correlation + common * (1 - correlation)), simulated=True)
+
+
+def paths_of(distribution: Distribution, count: int, summed: int = 1) -> Matrix:
+    """Returns so many in the shape (count, n_steps), the same at every call. The sum over the first `summed` steps
+    follows the first of the shocks, so its distribution is the most exact."""
+    steps = len(distribution.mean)
+    factor = cholesky_factor(with_score_correlation(distribution, steps).correlation())
+    _turn_toward(distribution.marginals.spreads[:summed] @ factor[:summed, :summed], factor)
+    scores = even_shocks(count, steps, distribution.seed) @ factor.T
+    paths = distribution.at(scores, distribution.support.whole)
     paths[round(distribution.on_sale * count) :] = 0
     return paths
 
 
-def correlation_of_scores(correlation: Matrix, values: Matrix) -> Matrix:
-    """Returns the correlation that normal scores need for the steps' values to have this one, on average. The `values`
-    are those at the NODES, in the shape (n_nodes, n_steps).
+def _turn_toward(direction: Floats, factor: Matrix) -> None:
+    """Reflects the first columns of a `factor`, so that its first shock acts in this `direction` (after Imai and Tan
+    2006). That changes no correlation."""
+    normal = direction.copy()
+    normal[0] += math.copysign(math.hypot(*direction.tolist()), direction[0])
+    if len(normal) > 1 and (square := normal @ normal):
+        factor[:, : len(normal)] -= (factor[:, : len(normal)] @ normal)[:, None] * (2 / square * normal)
+
+
+def _missing_share(correlation: Matrix, values: Matrix) -> float:
+    """Returns the share of an error common to all steps that normal scores need, for the steps' values to have this
+    `correlation` on average. The `values` are those at the NODES, in the shape (n_nodes, n_steps).
 
     Skewed values are less correlated than their scores. Of the scores' r they keep Σ s[k] r^k, where s[k] is the share
-    of their variance in the Hermite polynomial of degree k (Mehler's formula). What is missing is added as an error
-    that all steps have.
+    of their variance in the Hermite polynomial of degree k (Mehler's formula).
     """
     steps = len(correlation)
     wanted = (correlation.sum() - steps) / max(steps * (steps - 1), 1)
     spreads = np.sqrt(_DENSITIES @ (values - _DENSITIES @ values) ** 2).sum()
     if not (0 < wanted < 1 and spreads):
-        return correlation
-    shares = ((_HERMITE @ values).sum(axis=1) / spreads) ** 2
-    shares[-1] += max(1 - shares.sum(), 0)
-    needed = max(np.interp(wanted, _CANDIDATES[:, None] ** _DEGREES @ shares, _CANDIDATES), wanted)
-    return correlation + (needed - wanted) / (1 - wanted) * (1 - correlation)
+        return 0.0
+    shares = (_HERMITE @ values.sum(axis=1) / spreads) ** 2
+    shares[-1] += max(1 - sum(shares.tolist()), 0)
+    return max(np.interp(wanted, _POWERS @ shares, _CANDIDATES) - wanted, 0.0) / (1 - wanted)
 
 
 def even_shocks(count: int, steps: int, seed: int, stream: int = 0) -> Matrix:
@@ -54,7 +76,7 @@ def even_shocks(count: int, steps: int, seed: int, stream: int = 0) -> Matrix:
     give the distribution of a sum of steps. Those of different `stream`s are independent too."""
     make = _kept_block if count <= KEPT_PATHS else _block
     blocks = [make(count, (seed % SEEDS, stream, first))[: steps - first] for first in range(0, steps, BLOCK)]
-    return np.concatenate(blocks).T
+    return (np.concatenate(blocks) if steps > BLOCK else blocks[0]).T
 
 
 def _block(count: int, seed: tuple[int, ...]) -> Matrix:
@@ -65,7 +87,9 @@ def _block(count: int, seed: tuple[int, ...]) -> Matrix:
     random = np.random.default_rng(seed)
     points = qmc.Sobol(BLOCK, seed=random).random_base2(math.ceil(math.log2(count)))
     ranks = random.permutation(points)[:count].T.argsort().argsort()
-    return ndtri((ranks + 0.5) / count)
+    scores = ndtri((np.ascontiguousarray(ranks) + 0.5) / count)
+    scores.flags.writeable = False
+    return scores
 
 
 _kept_block = lru_cache(maxsize=4 * SEEDS)(_block)

@@ -3,7 +3,6 @@
 import math
 
 import numpy as np
-from scipy.ndimage import maximum_filter1d
 
 from batchfc.compiling.jit import kernel, subroutine
 from batchfc.stats.arrays import Floats
@@ -112,9 +111,18 @@ def moving_average(y: Floats, window: int) -> Floats:
     return out
 
 
+@kernel
 def moving_maximum(y: Floats, reach: int) -> Floats:
-    """Returns the highest known value within so many periods on either side."""
-    return maximum_filter1d(np.fmax(y, -np.inf), 2 * reach + 1)
+    """Returns the highest known value within so many periods on either side. Each pass doubles the window."""
+    highest, width = np.full(len(y) + 2 * reach, -math.inf), 1
+    for t in range(len(y)):
+        highest[reach + t] = -math.inf if math.isnan(y[t]) else y[t]
+    while width <= 2 * reach:
+        later = highest[min(width, 2 * reach + 1 - width) :].copy()
+        for t in range(len(later)):
+            highest[t] = max(highest[t], later[t])
+        width *= 2
+    return highest[: len(y)]
 
 
 @kernel

@@ -22,6 +22,6 @@ def correlation_of(covariance: Matrix) -> Matrix:
     return correlation
 
 
-def correlated(shocks: Matrix, correlation: Matrix) -> Matrix:
-    """Returns independent `shocks` mixed by the Cholesky factor, which for a linear model holds its ψ weights."""
-    return shocks @ np.linalg.cholesky(correlation + JITTER * np.eye(len(correlation))).T
+def cholesky_factor(correlation: Matrix) -> Matrix:
+    """Returns the lower triangle that gives independent shocks this `correlation`, as a model's ψ weights do."""
+    return np.asarray(np.linalg.cholesky(correlation + JITTER * np.eye(len(correlation))))

@@ -15,7 +15,7 @@ from scipy.special import ndtri
 
 from batchfc.compiling.jit import kernel
 from batchfc.stats.arrays import Flags, Floats, Matrix
-from batchfc.uncertainty.copula import correlated, correlation_of
+from batchfc.uncertainty.copula import cholesky_factor, correlation_of
 from batchfc.uncertainty.marginals import Marginals
 from batchfc.uncertainty.shapes import GRID, shapes_of_sums
 
@@ -80,6 +80,8 @@ class Distribution:
 
     def first(self, steps: int) -> "Distribution":
         """That of the first `steps`, or of all if there are fewer."""
+        if steps >= len(self.mean):
+            return self
         return replace(
             self,
             mean=self.mean[:steps],
@@ -90,7 +92,7 @@ class Distribution:
 
     def detached(self) -> "Distribution":
         """With its correlation worked out, so that it no longer holds on to the model."""
-        return replace(self, correlation=Known(self.correlation()))
+        return self if isinstance(self.correlation, Known) else replace(self, correlation=Known(self.correlation()))
 
     def steps_alone(self) -> "Distribution":
         """Without the correlation, which holds on to the model. Bounds and quantiles need none."""
@@ -117,7 +119,7 @@ class Distribution:
         mean, support = blocks.dot(self.mean) / self.on_sale, Support(blocks.dot(possible) > 0, signed, whole)
         if self.simulated:
             shocks = np.random.default_rng(self.seed).standard_normal((PATHS, len(self.mean)))
-            sample = self.at(correlated(shocks, self.correlation()), False) @ blocks.T
+            sample = self.at(shocks @ cholesky_factor(self.correlation()).T, False) @ blocks.T
             marginals = Marginals.tabulated(np.quantile(np.sort(sample.T), GRID, axis=1).T)
             return Distribution(mean, marginals, forgotten, support, self.seed).if_on_sale(self.on_sale)
         loadings = blocks * self.marginals.deviations

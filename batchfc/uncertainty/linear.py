@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from batchfc.stats.arrays import Floats, Matrix
-from batchfc.uncertainty.copula import correlated, correlation_of
+from batchfc.uncertainty.copula import cholesky_factor, correlation_of
 from batchfc.uncertainty.distribution import PATHS, Distribution, Support
 from batchfc.uncertainty.marginals import Marginals
 from batchfc.uncertainty.shapes import GRID, NORMAL
@@ -32,6 +32,6 @@ def transformed(
     if len(residuals) >= LEAST_RESIDUALS and residuals.std() > 0:
         standardised = (residuals - residuals.mean()) / residuals.std()
         shocks = np.random.default_rng(seed).choice(standardised, (PATHS, len(mean)))
-        errors = np.quantile(correlated(shocks, correlation()), GRID, axis=0)
+        errors = np.quantile(shocks @ cholesky_factor(correlation()).T, GRID, axis=0)
     table = to_sales(errors * np.sqrt(np.abs(covariance.diagonal()))).T
     return Distribution(mean, Marginals.tabulated(table), correlation, support, seed, simulated=True)

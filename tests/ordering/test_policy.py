@@ -66,14 +66,20 @@ def test_the_quantity_for_a_fill_rate_loses_just_the_rest():
 
 
 @pytest.mark.parametrize("correlation", [0.0, 0.5])
-@pytest.mark.parametrize("seed", range(0, 32, 4))
-def test_ample_stock_gives_the_textbook_order_up_to_level(correlation, seed):
-    forecast = replace(normal([100] * 6, 0.1, correlation), seed=seed + 1)
-    found = decide(forecast, 300, [0, 50], lead_time=2, review_period=4, service_level=95)
+def test_ample_stock_gives_the_textbook_order_up_to_level(correlation):
+    found = decide(normal([100] * 6, 0.1, correlation), 300, [0, 50], lead_time=2, review_period=4, service_level=95)
     safety = stats.norm.ppf(0.95) * 10 * np.sqrt(6 + 30 * correlation)
     assert (found.expected_demand, found.stockout_risk_before_arrival) == (600, 0)
     assert_allclose([found.order_quantity - 250, found.safety_stock], safety, rtol=0.08)
     assert found.stockout_risk == pytest.approx(0.05, abs=0.003)
+
+
+@pytest.mark.parametrize("correlation", [0.0, 0.5])
+def test_every_seed_of_the_paths_gives_about_that_safety_stock(correlation):
+    forecasts = [replace(normal([100] * 6, 0.1, correlation), seed=seed) for seed in range(32)]
+    orders = [decide(own, 300, [0, 50], lead_time=2, review_period=4, service_level=95) for own in forecasts]
+    safety = stats.norm.ppf(0.95) * 10 * np.sqrt(6 + 30 * correlation)
+    assert_allclose([own.safety_stock for own in orders], safety, rtol=0.03)
 
 
 def test_shocks_are_stratified_and_independent_between_steps_and_streams():

@@ -10,6 +10,9 @@ from python_calamine import CalamineWorkbook
 
 import batchfc
 from batchfc import InputError, Job
+from batchfc.data.activity import Closures
+from batchfc.data.calendar import DAY, MONDAY, Calendar
+from batchfc.data.order_days import Rhythm, schedule_from
 from batchfc.engine import purchasing
 from batchfc.engine.replay import replay
 from batchfc.engine.stages import InProcess
@@ -100,6 +103,21 @@ def test_no_order_and_no_bread_is_lost_to_a_closed_sunday(last, days, life, firs
     suppliers = pd.DataFrame({"supplier": ["mill"], "order_days": days, "lead_time": 1})
     (found,) = batchfc.forecast(sales, stock=stock, suppliers=suppliers, model="seasonal-naive").orders.itertuples()
     assert (found.first_ds, found.order_quantity) == (day(first), quantity)
+
+
+@pytest.mark.parametrize("weekdays", [0, 0b111111])
+@pytest.mark.parametrize("closed", [(6,), (5, 6), (0,)])
+@pytest.mark.parametrize("lead_time", range(4))
+def test_each_open_day_gets_one_delivery_of_goods_for_a_day(lead_time, closed, weekdays):
+    """A run follows each open day. Period 0 is a Monday."""
+    calendar, closures = Calendar("time", DAY, MONDAY), Closures(7, closed)
+    weekdays = weekdays and sum(1 << day for day in range(7) if day not in closed)
+    open_days = [period for period in range(42) if period % 7 not in closed]
+    schedules = {
+        day: schedule_from(day + 1, Rhythm(weekdays, lead_time, 1, 1), calendar, closures) for day in open_days
+    }
+    deliveries = [day + 1 + own.lead_time for day, own in schedules.items() if own.order_day]
+    assert [day for day in deliveries if 14 <= day < 35] == [day for day in open_days if 14 <= day < 35]
 
 
 def test_a_late_delivery_is_not_bridged_by_bread_for_one_day():
