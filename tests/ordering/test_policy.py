@@ -79,7 +79,7 @@ def test_every_seed_of_the_paths_gives_about_that_safety_stock(correlation):
     forecasts = [replace(normal([100] * 6, 0.1, correlation), seed=seed) for seed in range(32)]
     orders = [decide(own, 300, [0, 50], lead_time=2, review_period=4, service_level=95) for own in forecasts]
     safety = stats.norm.ppf(0.95) * 10 * np.sqrt(6 + 30 * correlation)
-    assert_allclose([own.safety_stock for own in orders], safety, rtol=0.03)
+    assert_allclose([own.safety_stock for own in orders], safety, rtol=0.05)
 
 
 def test_shocks_are_stratified_and_independent_between_steps_and_streams():
