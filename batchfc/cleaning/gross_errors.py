@@ -10,11 +10,11 @@ from dataclasses import replace
 import numpy as np
 
 from batchfc.cleaning.outliers import ONE_OFFS, find_outliers, usual_extremes
-from batchfc.compiling.jit import kernel
+from batchfc.compiling.jit import kernel, subroutine
 from batchfc.data.drivers import Kind
 from batchfc.data.history import History
-from batchfc.stats.arrays import Flags, Floats
-from batchfc.stats.decompose import known_count, known_range
+from batchfc.stats.arrays import Flags, Floats, Matrix
+from batchfc.stats.decompose import known_count, known_mean
 
 GROSS = 20.0
 """No holiday is taken to sell more than so many times what an outlier is cut back to."""
@@ -27,7 +27,7 @@ PRICE_CUT = 0.9
 def without_gross_errors(history: History) -> History:
     """Returns the `history` with its gross errors cut back, and their periods as its `errors`."""
     y = history.y
-    if not _may_have_errors(y, bool(history.drivers)):
+    if not _may_have_errors(y, history.covariates.drivers):
         return history
     periods, usual, _ = find_outliers(y, np.ones(len(y)), 1)
     (lowest, highest), cuts = usual_extremes(y[periods]), {}  # what a series has more than twice is no error
@@ -65,13 +65,28 @@ def _as_strongly_promoted(history: History, t: int) -> Flags | None:
     return np.logical_and.reduce(conditions) if conditions else None
 
 
+@subroutine
+def _stands_out(y: Floats, driver: Floats, low: float, high: float) -> bool:
+    """Whether one or two sales lie BEYOND_PEERS all others, of those while a `driver` was between `low` and `high`."""
+    highest, near_highest = 0.0, 0
+    for t in range(len(y)):
+        highest = y[t] if (low < driver[t]) & (driver[t] < high) & (y[t] > highest) else highest
+    for t in range(len(y)):
+        near_highest += (low < driver[t]) & (driver[t] < high) & (BEYOND_PEERS * y[t] >= highest)
+    return highest > 0 and near_highest <= ONE_OFFS
+
+
 @kernel
-def _may_have_errors(y: Floats, promoted: bool) -> bool:
-    """Whether some value is below 0, or some sale is GROSS times the one before it, or the other way round. In a series
-    that may be `promoted`, it is enough that one or two sales lie BEYOND_PEERS all others."""
-    last, highest, near_highest = math.nan, known_range(y)[3], 0
+def _may_have_errors(y: Floats, drivers: Matrix) -> bool:
+    """Whether some value is below 0, or some sale is GROSS times the one before it, or the other way round; or one
+    stands out among those with a flag or a price cut."""
+    last = math.nan
     for value in y:
         if value < 0 or value > GROSS * last or 0 < GROSS * value < last:
             return True
-        last, near_highest = value if value > 0 else last, near_highest + (BEYOND_PEERS * value >= highest)
-    return promoted and near_highest <= ONE_OFFS
+        last = value if value > 0 else last
+    for row in range(len(drivers)):
+        driver = drivers[row]
+        if _stands_out(y, driver, 0.0, math.inf) or _stands_out(y, driver, 0.0, PRICE_CUT * known_mean(driver)):
+            return True
+    return False

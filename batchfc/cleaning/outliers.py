@@ -38,7 +38,7 @@ class Outliers(NamedTuple):
     periods: Ints = np.empty(0, np.int64)
     values: Floats = np.empty(0)
     excesses: Floats = np.empty(0)
-    """What each is cut back to, and by how much."""
+    """These two are what each is cut back to, and by how much."""
 
 
 class Recurring(NamedTuple):

@@ -2,8 +2,8 @@
 any day.
 
 A day on which the business is closed brings no sales, and so no run. The night before it therefore orders for all the
-days up to the next open one. Goods for one day cannot bridge that. Their orders are placed on open days, and their lead
-time counts only those, so that each open day has one delivery.
+days up to the next open one. Goods whose life cannot bridge that are ordered for the open day instead. If they are for
+one day and are ordered daily, their lead time counts only open days, so that each of those has one delivery.
 """
 
 import math
@@ -15,6 +15,7 @@ import numpy as np
 
 from batchfc.data.activity import Closures
 from batchfc.data.calendar import DAY, DAYS_IN_WEEK, Calendar, weekday
+from batchfc.stats.arrays import Floats
 
 
 class Rhythm(NamedTuple):
@@ -24,6 +25,10 @@ class Rhythm(NamedTuple):
     lead_time: int
     review_period: int
     shelf_life: float
+
+    @property
+    def counts_open_days(self) -> bool:
+        return self.shelf_life == self.review_period == 1
 
 
 class Schedule(NamedTuple):
@@ -45,10 +50,11 @@ def schedule_from(period: int, rhythm: Rhythm, calendar: Calendar, closures: Clo
         return Schedule(True, lead_time, least, ())
     day = calendar.periods_in(1, 1)
 
+    def is_listed(step: int) -> bool:
+        return not weekdays or bool(weekdays >> weekday(int(calendar.start(np.array([period + step]))[0]) // DAY) & 1)
+
     def is_order_day(step: int) -> bool:
-        if not weekdays:
-            return closed_days(period + step, calendar, closures) < max(life, 1)
-        return bool(weekdays >> weekday(int(calendar.start(np.array([period + step]))[0]) // DAY) & 1)
+        return is_listed(step) and (first_open(step) - step < max(life, 1) or not is_listed(first_open(step)))
 
     def first_open(step: int) -> int:
         return step + closed_days(period + step, calendar, closures)
@@ -63,13 +69,21 @@ def schedule_from(period: int, rhythm: Rhythm, calendar: Calendar, closures: Clo
         steps.append(next(filter(is_order_day, count(max(steps[-1] + gap, first_open(steps[-1]) + 1), day))))
     first, *later = (after - before for before, after in pairwise(steps))
     delivery, following = steps[0] + lead_time, steps[1] + lead_time
-    if life == least == 1:
+    if rhythm.counts_open_days:
         delivery, following = (after_open_days(step, lead_time) for step in steps[:2])
         following = max(following, delivery + 1)
     elif life < math.inf:  # no bread comes to a closed shop
         delivery = min(first_open(delivery), following - 1)
     first = following - delivery
     return Schedule(placed is not None, delivery, first, tuple(later or [least] * (first != least)))
+
+
+def on_open_days(units: Floats, period: int, calendar: Calendar, closures: Closures) -> Floats:
+    """Returns `units`, which are by the open days from this `period` on, by all its steps."""
+    steps = [closed_days(period, calendar, closures)]
+    while len(steps) < len(units):
+        steps.append(steps[-1] + 1 + closed_days(period + steps[-1] + 1, calendar, closures))
+    return np.bincount(steps, units).astype(np.float64)
 
 
 def closed_days(period: int, calendar: Calendar, closures: Closures) -> int:

@@ -52,7 +52,8 @@ class EffectReport(NamedTuple):
 def report_on(effects: Effects, impact: Impact) -> EffectReport:
     """Returns the report on `effects` under the plan that has this `impact`."""
     terms, columns = effects.terms, effects.columns(impact.covariates)
-    shown = weighted_squares(columns, np.ones(len(impact.covariates.possible))) * effects.errors**2 > FLAT_SQUARES
+    squares = weighted_squares(columns, np.ones(len(impact.covariates.possible)))
+    shown = squares * effects.errors**2 > FLAT_SQUARES  # the term occurs, whatever the unit of its column
     shown &= ~terms.incidental | (np.abs(effects.beta) > CLEAR * effects.errors)
     beta, errors = effects.beta.tolist(), effects.errors.tolist()
     listed = [j for j in terms.listed[shown[terms.listed]].tolist() if terms.all[j].kind not in PATTERNS]

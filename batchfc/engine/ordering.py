@@ -15,6 +15,7 @@ from batchfc.engine.lists import attributes_for, every_id
 from batchfc.engine.plan import Plan
 from batchfc.engine.watch import Watch
 from batchfc.folder import Folder
+from batchfc.forecasting.isolation import Isolation
 from batchfc.forecasting.results import Result
 from batchfc.ingest.lists import read_list
 from batchfc.ingest.stock import StockFiles, stock_list_of
@@ -83,13 +84,14 @@ def with_empty_shelves(plan: Plan, batch: SeriesBatch, stocks: list[Stock | None
     return replace(batch, sales=sales, possible=possible, empty_since=since)
 
 
-def add_stock(plan: Plan, results: list[Result], stocks: list[Stock | None]) -> None:
+def add_stock(plan: Plan, results: list[Result], stocks: list[Stock | None], isolation: Isolation) -> None:
     """Gives the `results` their stock, and while they still have their models also their outlook."""
-    for result, stock in zip(results, stocks):
-        result.stock = stock
-        if stock and result.published and result.published.forecast:
-            with np.errstate(all="ignore"):
-                result.outlook = outlook_of(result.published.forecast, plan.job.holidays)
+    forecasts = [own.published.forecast if stock and own.published else None for own, stock in zip(results, stocks)]
+    outlooks = isolation.map([own.id for own in results], partial(outlook_of, holidays=plan.job.holidays), forecasts)
+    for result, stock, outlook in zip(results, stocks, outlooks):
+        result.stock, result.outlook = stock, outlook
+        if error := isolation.errors.get(result.id):
+            result.status, result.notes = "failed", [error]
 
 
 def with_orders(plan: Plan, results: Iterable[Result], lines: list[OrderLine]) -> Iterator[Result]:

@@ -143,7 +143,7 @@ def shard_results(
             stocks = stocks_of(plan, batch.ids)
             batch = with_predecessors(plan, with_empty_shelves(plan, batch, stocks))
             results = forecast_batch(batch, future, forecaster, plan.job.backtests, columns, predict)
-            add_stock(plan, results, stocks)
+            add_stock(plan, results, stocks, forecaster.isolation)
             for observe in observers:
                 observe(batch, future, results)
             yield from results

@@ -142,7 +142,7 @@ class Result:
     """The certain units among those. They are in its published values, but not in its distribution."""
     stock: Stock | None = None
     outlook: Floats | None = None
-    """In a run with orders: its row of the stock file, and then the `outlook_of` its demand."""
+    """In a run with orders, these two are its row of the stock file and the `outlook_of` its demand."""
     extras: dict[str, Floats] = field(default_factory=dict)
     """Further columns of its forecast, such as the revenue."""
 

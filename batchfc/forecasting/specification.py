@@ -73,11 +73,11 @@ class Specification:
         gap = 0 if how.is_global else len(series.adjusted.y) - len(series.to_last_known)
         if gap > LONGEST_GAP:
             gap = LONGEST_GAP + (gap - LONGEST_GAP) % series.working_season(y)
-        earlier = series is not self.series
+        reused = series is not self.series
         if how.searched and not anew:
             if isinstance(found := self._own_choice(family), Specified):
-                return Choice(found, y, transform, gap, earlier)
-            if not earlier:
+                return Choice(found, y, transform, gap, reused)
+            if not reused:
                 raise Unfit(found)
         return Choice(how.specify(y, series), y, transform, gap, False)
 

@@ -11,7 +11,7 @@ import pyarrow as pa
 
 from batchfc.data.activity import Closures
 from batchfc.data.calendar import DAYS_IN_WEEK, Calendar
-from batchfc.data.order_days import Rhythm, schedule_from
+from batchfc.data.order_days import Rhythm, on_open_days, schedule_from
 from batchfc.data.stock import Overdue, Spans, Stock, Supplier, Terms, padded, spread_over_deliveries
 from batchfc.ingest.keyed import Keyed, packed, unpacked
 from batchfc.ingest.keys import join_key
@@ -77,6 +77,8 @@ def _stock(row: dict[str, Any], tonight: int, calendar: Calendar, closures: Clos
     if "on_order" in row:
         usual = Terms(rhythm.lead_time, terms.review_period if rhythm.weekdays else rhythm.review_period)
         undated = spread_over_deliveries(row["on_order"], usual)
+        if rhythm.counts_open_days and calendar.daily_or_finer:
+            undated = on_open_days(undated, tonight + 1, calendar, closures)
     else:
         undated = _by_step([(int(found[1]) - 1, row[name]) for name in row if (found := ARRIVING.fullmatch(name))])
     # A line that is late is expected to be as late again. So a dead one counts for less and less.

@@ -10,7 +10,7 @@ import numpy as np
 from batchfc.compiling.jit import kernel
 from batchfc.data.calendar import DAYS_IN_YEAR, Calendar
 from batchfc.data.stock import Stock, Terms, padded
-from batchfc.ordering.paths import even_shocks, paths_of, with_score_correlation
+from batchfc.ordering.paths import even_shocks, factor_of, paths_of
 from batchfc.stats.arrays import Floats, Ints, Matrix
 from batchfc.uncertainty.distribution import Distribution, Support
 from batchfc.uncertainty.marginals import Marginals
@@ -34,15 +34,15 @@ class Demand:
     """Those that a discontinued product has left."""
     firm: Floats | None = None
     """Units that are demanded on every path, beside the forecast."""
-    summed: int = 0
-    """The first steps of the forecast whose sum it has been made `ready_for`, if it has."""
+    factor: Matrix | None = None
+    """That of `factor_of`, once it is `ready_for` some steps. Paths must then have at least so many."""
 
     def ready_for(self, steps: int) -> Self:
         """Returns it ready to draw paths, whose sum over so many `steps` from tonight varies as it is forecast to."""
-        if self.summed:
+        if self.factor is not None:
             return self
-        summed = min(self.lag + steps, len(self.forecast.mean))
-        return replace(self, forecast=with_score_correlation(_never_negative(self.forecast), summed), summed=summed)
+        forecast = _never_negative(self.forecast)
+        return replace(self, forecast=forecast.steps_alone(), factor=factor_of(forecast, self.lag + steps))
 
     @property
     def whole(self) -> bool:
@@ -76,7 +76,8 @@ class Demand:
     def paths(self, steps: int, count: int) -> Matrix:
         """Returns the shape (steps, count). They are the same at every call."""
         ready = self.ready_for(steps)
-        return self._from_tonight(paths_of(ready.forecast.first(self.lag + steps), count, ready.summed).T, steps)
+        assert ready.factor is not None
+        return self._from_tonight(paths_of(ready.forecast.first(self.lag + steps), count, ready.factor).T, steps)
 
     @cached_property
     def selling_steps(self) -> int:
@@ -115,7 +116,8 @@ def paths_by_delivery(demand: Demand, stock: Stock, steps: int, count: int) -> M
     actual = np.maximum.accumulate(due[:, None] + np.minimum(delays, demand.year))
     longest = np.maximum(np.diff(due), stock.terms.shelf_life)[:, None]  # what has expired bridges no delay
     actual[1:] = actual[0] + np.minimum(np.diff(actual, axis=0), longest).cumsum(axis=0)
-    return _on_clocks(demand.paths(math.ceil(actual.max()) + 1, count), due, np.ascontiguousarray(actual), steps)
+    periods = max(math.ceil(actual.max()) + 1, stock.terms.reach)
+    return _on_clocks(demand.paths(periods, count), due, np.ascontiguousarray(actual), steps)
 
 
 def lead_time_delays(terms: Terms, scores: np.ndarray) -> np.ndarray:

@@ -70,7 +70,8 @@ def _cheapest_lots(offers: np.ndarray, prices: Floats, least_value: float, most_
     cycles = review.min() + offers["later_review"].min() * (MULTIPLES[: None if order_cost or least_value else 1] - 1)
     cycles = cycles[cycles <= review.min() + LADDER[-1] * offers["day"][0]]
     demands = _at(offers, offers["demand"], cycles[None])
-    covers, unit_costs = _best_covers(offers, cycles)
+    parts = cycles[:, None] if offers["line_cost"].any() else [cycles]  # such lines have many covers for each cycle
+    covers, unit_costs = np.concatenate([_best_covers(offers, part) for part in parts], axis=2)
     cost_per_margin = (order_cost + (unit_costs * demands).sum(axis=0)) / np.maximum(margins @ demands, SLACK)
     reaches, fits = prices @ demands >= least_value, demands.sum(axis=0) <= most_units
     best = np.lexsort((cost_per_margin, ~fits, ~reaches))[0] if reaches.any() else len(cycles) - 1

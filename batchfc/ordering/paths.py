@@ -1,7 +1,6 @@
 """Possible futures of a series, drawn from the distribution of its forecast."""
 
 import math
-from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
@@ -10,7 +9,7 @@ from scipy.special import factorial, ndtri
 
 from batchfc.stats.arrays import Floats, Matrix
 from batchfc.uncertainty.copula import cholesky_factor
-from batchfc.uncertainty.distribution import Distribution, Known
+from batchfc.uncertainty.distribution import Distribution
 
 SEEDS, BLOCK, KEPT_PATHS = 32, 32, 2048
 """Making shocks costs more than using them. So series share so many sets, in blocks of steps. Small ones are kept."""
@@ -22,24 +21,26 @@ _POWERS = _CANDIDATES[:, None] ** _DEGREES
 _HERMITE = (hermevander(NODES, _DEGREES[-1])[:, 1:] / np.sqrt(factorial(_DEGREES))).T * _DENSITIES
 
 
-def with_score_correlation(distribution: Distribution, steps: int) -> Distribution:
-    """Returns it with the correlation that its normal scores need, so that the paths' sum over so many first `steps`
-    varies as its `sums` say."""
-    if distribution.simulated:
-        return distribution
-    first, correlation = distribution.first(steps), distribution.correlation()
-    values = first.at(NODES[:, None].repeat(len(first.mean), axis=1), distribution.support.whole)
-    common = _missing_share(correlation[:steps, :steps], values)
-    return replace(distribution, correlation=Known(correlation + common * (1 - correlation)), simulated=True)
+def factor_of(distribution: Distribution, summed: int) -> Matrix:
+    """Returns the matrix that makes its normal scores from independent shocks.
+
+    The paths' sum over the first `summed` steps then varies as its `sums` say. That sum follows the first shock, so
+    few paths give its distribution.
+    """
+    correlation, first = distribution.correlation(), distribution.first(summed)
+    if not distribution.simulated:
+        values = first.at(NODES[:, None].repeat(len(first.mean), axis=1), distribution.support.whole)
+        correlation = correlation + _missing_share(first.correlation(), values) * (1 - correlation)
+    factor = cholesky_factor(correlation)
+    _turn_toward(first.marginals.spreads @ factor[:summed, :summed], factor)
+    return factor
 
 
-def paths_of(distribution: Distribution, count: int, summed: int = 1) -> Matrix:
-    """Returns so many in the shape (count, n_steps), the same at every call. The sum over the first `summed` steps
-    follows the first of the shocks, so its distribution is the most exact."""
+def paths_of(distribution: Distribution, count: int, factor: Matrix) -> Matrix:
+    """Returns so many in the shape (count, n_steps), the same at every call. The `factor` is from `factor_of`, and may
+    have more steps."""
     steps = len(distribution.mean)
-    factor = cholesky_factor(with_score_correlation(distribution, steps).correlation())
-    _turn_toward(distribution.marginals.spreads[:summed] @ factor[:summed, :summed], factor)
-    scores = even_shocks(count, steps, distribution.seed) @ factor.T
+    scores = even_shocks(count, steps, distribution.seed) @ factor[:steps, :steps].T
     paths = distribution.at(scores, distribution.support.whole)
     paths[round(distribution.on_sale * count) :] = 0
     return paths

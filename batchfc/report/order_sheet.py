@@ -12,6 +12,7 @@ from batchfc.report.source import SeriesRows, ShardSource
 _FACTS = (
     *("stockout_risk", "stockout_risk_before_arrival", "unrounded_quantity", "lead_time", "review_period"),
     *("service_level", "fill_rate", "implied_service_level", "min_order", "backorders", "bound_change", "order_day"),
+    *("shelf_life", "max_stock", "min_order_value", "max_units"),
 )
 
 

@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from batchfc.data.panel import Panel
-from batchfc.data.stock import PROBABLY, Terms
+from batchfc.data.stock import PROBABLY, Supplier, Terms
 from batchfc.ingest.keys import split_key
 from batchfc.ordering.decision import Decision, Outcome
 from batchfc.ordering.excess import Excess
@@ -119,6 +119,7 @@ def _columns(lines: Sequence[OrderLine]) -> dict[str, np.ndarray]:
         "backorders",
         "excess",
         *Terms._fields,
+        *Supplier._fields[-2:],
         *Decision._fields[:-2],
         *Outcome._fields[:-1],
     )
@@ -129,6 +130,7 @@ def _columns(lines: Sequence[OrderLine]) -> dict[str, np.ndarray]:
             stock.backorders,
             excess.units if excess else 0,
             *stock.terms,
+            *stock.supplier[-2:],
             *decision[:-2],
             *outcome[:-1],
         )

@@ -181,6 +181,7 @@ def order_schema(counted: bool, keys: Sequence[str]) -> tuple[pa.Schema, list[st
         ("bound_by", _TEXT),
         ("bound_change", _REAL),
         ("order_day", pa.bool_()),
+        *_reals("shelf_life max_stock min_order_value max_units"),
         ("run_id", _TEXT),
     ]
     names = _clear_of({"unique_id", *(name for name, _ in columns)}, keys if len(keys) > 1 else ())

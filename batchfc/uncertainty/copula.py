@@ -1,4 +1,4 @@
-"""The Gaussian copula that joins a forecast's steps: their correlation, and normal scores that have it."""
+"""The Gaussian copula that joins a forecast's steps: their correlation, and its factor."""
 
 import math
 

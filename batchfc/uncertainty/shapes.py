@@ -42,7 +42,7 @@ MOST_DISPERSION = 1000.0
 """The largest variance over mean of a small count, which bounds the length of its tail and so the work."""
 LARGEST_COUNT = 8000
 """That tail has passed the end of the GRID by then."""
-_NEARLY_POISSON, _ROUNDING = 1e-6, 1e-12
+_NEARLY_POISSON, _ROUNDING, _FEW_COUNTS = 1e-6, 1e-12, 4
 
 _REACH, _CELLS_IN_UNIT = 6.0, 512
 _EDGES = np.arange(-_REACH, _REACH + 2 / _CELLS_IN_UNIT, 1 / _CELLS_IN_UNIT)
@@ -84,16 +84,16 @@ def _count_chances(mean: float, variance: float, probability: float, masses: Flo
 
 
 @subroutine
-def _cell(score: float) -> tuple[int, float]:
+def _cell(score: float) -> tuple[np.uint64, float]:
     """Returns that of a score, and the share of the way through it."""
     cells = (min(score, _REACH) + _REACH) * _CELLS_IN_UNIT if score > -_REACH else 0.0  # NaN too has a cell
-    return int(cells), cells - int(cells)
+    return np.uint64(cells), cells - int(cells)
 
 
 @subroutine
 def _probability(score: float) -> float:
     cell, share = _cell(score)
-    return min(_PROBABILITIES[cell] + share * (_PROBABILITIES[cell + 1] - _PROBABILITIES[cell]), GRID[-1])
+    return min(_PROBABILITIES[cell] + share * (_PROBABILITIES[cell + np.uint64(1)] - _PROBABILITIES[cell]), GRID[-1])
 
 
 @subroutine
@@ -165,6 +165,8 @@ def moment_quantiles(mean: Floats, spreads: Floats, shapes: Matrix, counts: bool
             last = _count_chances(mean[t], spreads[t] ** 2, _probability(scores[:, t].max()), masses, at_most)
             for draw in range(len(scores)):
                 probability, k = _probability(scores[draw, t]), 0
+                for count in range(min(last, _FEW_COUNTS)):  # counting, unlike a search, has no branch to guess
+                    k += at_most[count] < probability
                 while k < last and at_most[k] < probability:
                     k += 1
                 values[draw, t] = k + 0.5 - min(max((at_most[k] - probability) / masses[k], _ROUNDING), 1.0)

@@ -1,6 +1,7 @@
 import re
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
@@ -132,3 +133,13 @@ def test_one_sale_after_weeks_of_zeros_does_not_bring_the_forecast_back():
     gone = np.concatenate([usual, np.zeros(40), [2], np.zeros(7)])
     assert not len(find_stock_outs(gone, np.ones(len(gone)), 1).periods)
     assert batchfc.fit(gone).forecasts.yhat.max() < 1
+
+
+def test_a_high_season_does_not_hide_a_gross_error_in_a_promotion():
+    y = (10 + 50 * np.exp(-(((np.arange(400) - 300) / 30) ** 2))).round()
+    promoted = np.isin(np.arange(400), [20, 50, 100, 150, 180])
+    y[promoted], y[100] = 15, 150
+    sales = frame({"a": y}).assign(promo=promoted * 1)
+    plan = pd.DataFrame({"ds": pd.date_range(sales.ds.max(), periods=8)[1:], "promo": 1})
+    effects = batchfc.forecast(sales, plan, regressors="promo", backtests=0).effects.set_index("driver")
+    assert 20 < effects.effect["promo"] < 70

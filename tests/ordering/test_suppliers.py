@@ -105,19 +105,28 @@ def test_no_order_and_no_bread_is_lost_to_a_closed_sunday(last, days, life, firs
     assert (found.first_ds, found.order_quantity) == (day(first), quantity)
 
 
-@pytest.mark.parametrize("weekdays", [0, 0b111111])
+@pytest.mark.parametrize("weekdays", [0, 0b1111111, 0b0000100])
 @pytest.mark.parametrize("closed", [(6,), (5, 6), (0,)])
 @pytest.mark.parametrize("lead_time", range(4))
 def test_each_open_day_gets_one_delivery_of_goods_for_a_day(lead_time, closed, weekdays):
     """A run follows each open day. Period 0 is a Monday."""
     calendar, closures = Calendar("time", DAY, MONDAY), Closures(7, closed)
-    weekdays = weekdays and sum(1 << day for day in range(7) if day not in closed)
+    weekdays = weekdays and weekdays | sum(1 << day for day in range(7) if day not in closed)
     open_days = [period for period in range(42) if period % 7 not in closed]
     schedules = {
         day: schedule_from(day + 1, Rhythm(weekdays, lead_time, 1, 1), calendar, closures) for day in open_days
     }
     deliveries = [day + 1 + own.lead_time for day, own in schedules.items() if own.order_day]
     assert [day for day in deliveries if 14 <= day < 35] == [day for day in open_days if 14 <= day < 35]
+
+
+def test_bread_on_order_without_a_date_comes_on_the_open_day():
+    sales = frame({"a": [30] * 120})
+    sales = sales[(sales.ds.dt.day_of_week < 6) & (sales.ds <= day(-1))]
+    stock = pd.DataFrame({"sku": ["a"], "on_hand": 0, "on_order": 30, "shelf_life": 1})
+    (found,) = batchfc.forecast(sales, stock=stock, lead_time=1, model="seasonal-naive").orders.itertuples()
+    assert (found.first_ds, found.order_quantity, found.expected_waste) == (day(2), 30, 0)
+    assert found.stockout_risk_before_arrival == 0
 
 
 def test_a_late_delivery_is_not_bridged_by_bread_for_one_day():

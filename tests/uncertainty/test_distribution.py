@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from batchfc.ordering.paths import paths_of
+from batchfc.ordering.paths import factor_of, paths_of
 from batchfc.uncertainty import linear
 from batchfc.uncertainty.columns import Columns
 from batchfc.uncertainty.distribution import Distribution, Support
@@ -19,6 +19,10 @@ P = (0.001, 0.025, 0.1, 0.37, 0.5, 0.8, 0.975, 0.999)
 STEPS = np.arange(4)
 CORRELATION = 0.6 ** np.abs(STEPS[:, None] - STEPS)
 OPEN = np.ones(4, dtype=bool)
+
+
+def drawn(distribution, count):
+    return paths_of(distribution, count, factor_of(distribution, len(distribution.mean)))
 
 
 def of_sales(mean, spread, whole=False, possible=OPEN):
@@ -40,7 +44,7 @@ def test_small_counts_have_the_quantiles_and_the_paths_of_their_distribution(cou
     distribution = of_sales(counts.mean(), counts.std(), whole=True)
     probabilities = tuple(np.arange(1, 1000) / 1000)
     assert distribution.quantiles(probabilities)[:, 0].tolist() == counts.ppf(probabilities).tolist()
-    paths = paths_of(distribution, 20_000)
+    paths = drawn(distribution, 20_000)
     assert (paths % 1 == 0).all()
     assert (paths.mean(), (paths == 0).mean()) == pytest.approx((counts.mean(), counts.pmf(0)), rel=0.02, abs=0.002)
 
@@ -71,14 +75,14 @@ def test_sums_of_a_log_model_agree_with_a_plain_simulation():
 def test_the_paths_of_lumpy_demand_add_up_to_the_spread_of_its_total(mean, spread, whole):
     correlation, support = 0.3 + 0.7 * np.eye(30), Support(np.ones(30, bool), False, whole)
     moments = Marginals(np.full(30, float(mean)), np.full(30, float(spread)), GAMMA)
-    totals = paths_of(Distribution(moments.centre, moments, lambda: correlation, support, 0), 20_000).sum(axis=1)
+    totals = drawn(Distribution(moments.centre, moments, lambda: correlation, support, 0), 20_000).sum(axis=1)
     assert totals.std() == pytest.approx(spread * np.sqrt(correlation.sum()), rel=0.08)
 
 
 def test_paths_are_seeded_and_correlated_and_add_up_to_the_sums():
     distribution = of_sales(100, 20, possible=np.array([True, True, False, True]))
-    paths = paths_of(distribution, 20_000)
-    assert np.array_equal(paths, paths_of(distribution, 20_000))
+    paths = drawn(distribution, 20_000)
+    assert np.array_equal(paths, drawn(distribution, 20_000))
     assert not paths[:, 2].any()
     assert_allclose(np.corrcoef(paths[:, [0, 1, 3]].T), CORRELATION[np.ix_([0, 1, 3], [0, 1, 3])], atol=0.02)
     totals = distribution.sums(np.ones((1, 4))).quantiles(P[1:-1])[:, 0]
