@@ -29,6 +29,7 @@ _REPORT_SCRIPTS = (
     "suppliers.js",
     "drafts.js",
     "drafted_order.js",
+    "drafted_purchase.js",
     "adjust.js",
     "search.js",
 )

@@ -1,6 +1,7 @@
 """What a planner and a buyer take out of the report, and put into it."""
 
 import io
+import re
 
 import numpy as np
 import pandas as pd
@@ -65,6 +66,41 @@ def test_a_drafted_override_changes_the_next_run_s_order_as_the_page_said(
     page = visit(tmp_path / "out/report.html")
     assert sorted(row[4] for row in cells(page, "#applied")) == ["=fair, big", "wedding"]
     assert page.inner_text("#drafts") == ""
+
+
+@pytest.mark.parametrize(
+    ("stock", "terms", "route", "amount"),
+    [
+        ({}, {"min_order_value": 4000}, {"series": "B/milk"}, 60),
+        ({}, {"min_order_value": 4000}, {"group": "store=B"}, 25),
+        ({}, {"min_order_value": 1500}, {"group": "store=B"}, -50),
+        ({"on_hand": 1200}, {"min_order_value": 1500}, {"series": "B/milk"}, 300),
+        ({}, {"max_units": 900}, {"series": "B/milk"}, 60),
+        ({"shelf_life": 2}, {}, {"series": "B/milk"}, 60),
+        ({"max_stock": 500}, {}, {"series": "B/milk"}, 150),
+    ],
+)
+def test_the_page_s_order_keeps_to_the_supplier_s_and_the_shelf_s_limits(tmp_path, visit, stock, terms, route, amount):
+    suppliers = pd.DataFrame([{"supplier": "<b>mill", "lead_time": 2} | terms])
+    settings = SETTINGS | {"stock": STOCK.assign(**stock), "suppliers": suppliers, "horizon": 14}
+    night(tmp_path, SALES, **settings)
+    before, page = table(tmp_path, "orders").set_index("unique_id"), visit(tmp_path / "out/report.html", **route)
+    draft(page, amount, through=13)
+    if "group" in route:
+        page.click("#drafted-order button")
+    expect(page.locator("#drafted-order")).to_contain_text("The order would")
+    said = page.inner_text("#drafted-order")
+    (file := tmp_path / "overrides.csv").write_bytes(saved(page, "#drafts .main").read_bytes())
+    night(tmp_path, SALES, overrides=file, **settings)
+    after = table(tmp_path, "orders").set_index("unique_id").order_quantity
+    own = (before.index == route.get("series")) | (("group" in route) & (before.store == "B"))
+    own_change, others_change = ((after - before.order_quantity)[rows].sum() for rows in (own, ~own))
+    order, *others = (figure(units) for units in re.findall(r"about ([\d,]+)", said))
+    slack = max(0.1 * abs(own_change), 0.01 * after[own].sum())
+    assert order == pytest.approx(after[own].sum(), abs=slack)
+    assert sum(others) * (-1 if "less" in said else 1) == pytest.approx(
+        others_change, abs=max(slack, 0.1 * abs(others_change))
+    )
 
 
 def test_a_draft_on_a_series_shows_in_its_groups_and_can_be_removed(tmp_path, visit):

@@ -52,25 +52,34 @@ function draftForm(parent, subject, applied) {
   return [form, () => amount.validity.valid ? entered() : null];
 }
 
+// Returns the `drafts` whose subjects still exist, each with that as its `owner`.
+async function withOwners(drafts, subject) {
+  const ownerOf = ({ subject: [kind, id] }) => id === subject.id ? subject : find(kind, id);
+  return (await Promise.all(drafts.map(async draft => ({ ...draft, owner: await ownerOf(draft) })))).filter(draft => draft.owner);
+}
+
+// A supplier's minimum ties an order to the drafts on other series too, so this takes all the `drafts`.
 function orderEffect(parent, subject, drafts, applied) {
-  const line = add(parent, "p", { id: "drafted-order" }), say = series => {
-    const before = subject.order, after = before + sum(series.map(own => draftedOrder(own, drafts, applied) - own.order));
-    const bound = series.some(own => own.ordering?.bound_by || own.waste) ? " A minimum, a shelf life or the like may change that." : "";
-    line.textContent = before === after ? `The order would stay at about ${number(before)}.` : `The order would go from ${number(before)} to about ${number(after)}.${bound}`;
+  const line = add(parent, "p", { id: "drafted-order" });
+  const say = async series => {
+    const others = await coupledWith(series), orders = draftedOrders([...series, ...others], await withOwners(drafts, subject), applied);
+    const change = some => sum(some.map(own => orders.get(own.id) - (own.order ?? 0))), [own, theirs] = [series, others].map(change);
+    const effect = own ? `The order would go from ${number(subject.order)} to about ${number(subject.order + own)}.` : `The order would stay at about ${number(subject.order)}.`;
+    line.textContent = theirs ? `${effect} By the supplier's terms, its other lines would take about ${number(Math.abs(theirs))} ${theirs > 0 ? "more" : "less"}.` : effect;
   };
-  if (isSeries(subject)) return say([subject]);
+  if (isSeries(subject) && (isSmall("series") || !isCoupled(subject))) return say([subject]);
+  if (isSeries(subject)) return button(line, "Work out its supplier's order", () => say([subject]), { class: "more" });
   const members = ({ values, id }) => within(values, subject) && drafts.some(draft => covers(draft, { values, id, status: "" }));
   button(line, "Work out the orders of the series that this changes", () => gather(line, "series", members, async (_, rows) => {
     line.textContent = `Loading ${number(rows.length)} series…`;
-    say(await findAll("series", rows.map(row => row.id)));
+    await say(await findAll("series", rows.map(row => row.id)));
   }, false), { class: "more" });
 }
 
 // Shows on the chart, and in words, what the `drafts` would do to a subject.
 async function showEffect(parent, subject, drafts, applied) {
-  const ownerOf = ({ subject: [kind, id] }) => id === subject.id ? subject : find(kind, id);
-  const owned = await Promise.all(drafts.map(async draft => ({ ...draft, owner: await ownerOf(draft) })));
-  const usable = owned.filter(draft => draft.owner), { forecast, leftOut } = draftedForecast(subject, usable, applied);
+  const usable = await withOwners(drafts.filter(draft => mayTouch(draft, subject)), subject);
+  const { forecast, leftOut } = draftedForecast(subject, usable, applied);
   parent.replaceChildren();
   redrawHistory(subject, leftOut < usable.length ? forecast : null);
   if (!usable.length) return;
@@ -78,7 +87,7 @@ async function showEffect(parent, subject, drafts, applied) {
   const effect = `Over the whole horizon${together}, the forecast would go from ${number(sum(subject.yhat))} to ${number(sum(forecast))}.`;
   const missing = `The chart leaves out ${counted(leftOut, "draft")} on other groups that may share series with this one.`;
   add(parent, "p", {}, [leftOut < usable.length && effect, leftOut && missing].filter(Boolean).join(" "));
-  if (known(subject.order)) orderEffect(parent, subject, usable, applied);
+  if (known(subject.order)) await orderEffect(parent, subject, drafts, applied);
 }
 
 // A draft that the published run has taken up is one no more. The file has the applied rows too, as it replaces theirs.
@@ -96,7 +105,7 @@ async function fillAdjustments(body, subject) {
   const [form, typed] = named ? draftForm(body, subject, standing) : [add(body, "p", { class: "about" }, "It has no name or no forecast to override."), () => null];
   const effect = add(body, "div", { id: "effect", "aria-live": "polite" }), drafted = add(body, "div", { id: "drafts" });
   const withTyped = (draft = typed()) => draft ? [...storedDrafts().filter(own => !replaces(draft, own)), draft] : storedDrafts();
-  const preview = () => showEffect(effect, subject, withTyped().filter(draft => isFresh(draft) && mayTouch(draft, subject)), standing);
+  const preview = () => showEffect(effect, subject, withTyped().filter(isFresh), standing);
   const update = drafts => {
     storeDrafts(drafts);
     drafted.replaceChildren();

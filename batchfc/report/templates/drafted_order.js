@@ -1,4 +1,4 @@
-// About what a series would order under a planner's drafts: a normal approximation of the run's paths.
+// About what a series would order by its own terms under a planner's drafts: a normal approximation of the run's paths.
 const USUAL_SCORE = 1.645, WIDTH_OF_80 = 2.563; // in standard deviations: the 95% point, and the 80% range
 const squares = values => sum(values.map(value => value ** 2));
 const normalDensity = score => Math.exp(-(score ** 2) / 2) / Math.sqrt(2 * Math.PI);
@@ -25,32 +25,51 @@ function leftOver(balance, variance) {
   return { mean, variance: Math.max(meanSquare - mean ** 2, 0), lasts };
 }
 
-// The mean and the spread of what an order must bring: the window's demand, less what is left at its arrival.
-function needOf(series, { forecast, factors }) {
-  const { passed, lead_time: lead, review_period: review, backorders } = series.ordering, { spreads, correlation } = errorsOf(series);
-  const whole = series.y.every(value => !(value % 1));
-  const netDemand = (from, to) => {
-    const part = (values, lag = series.lag ?? 0) => values.slice(lag + passed + from, lag + passed + to);
-    const scaled = part(spreads.map((spread, step) => scaledSpread(spread, series.yhat[step], factors[step], whole)));
-    const variance = (1 - correlation) * squares(scaled) + correlation * sum(scaled) ** 2;
-    return { mean: sum(part(forecast)) - sum(part(series.arriving, 0)), variance, spreads: sum(scaled) };
+// Returns the moments of the demand between two steps from tonight, less what arrives then. The last block repeats.
+function netDemandOf(series, { forecast, factors }) {
+  const { spreads, correlation } = errorsOf(series), { passed } = series.ordering, whole = series.y.every(value => !(value % 1));
+  const scaled = spreads.map((spread, step) => scaledSpread(spread, series.yhat[step], factors[step], whole));
+  const repeated = step => step < scope.horizon ? step : scope.horizon - scope.block + (step - scope.horizon) % scope.block;
+  return (from, to) => {
+    const steps = Array.from({ length: to - from }, (_, i) => repeated((series.lag ?? 0) + passed + from + i));
+    const own = steps.map(step => scaled[step]), demand = sum(steps.map(step => forecast[step]));
+    const variance = (1 - correlation) * squares(own) + correlation * sum(own) ** 2;
+    return { demand, mean: demand - sum(series.arriving.slice(passed + from, passed + to)), variance, shared: Math.sqrt(correlation) * sum(own) };
   };
-  const before = netDemand(0, lead), during = netDemand(lead, lead + review);
-  const left = leftOver(series.on_hand - (backorders ?? 0) - before.mean, before.variance);
-  const covariance = left.lasts * correlation * before.spreads * during.spreads;
-  // Tonight's order is among what is arriving.
-  return { mean: during.mean + series.order - left.mean, spread: Math.sqrt(during.variance + left.variance + 2 * covariance) };
 }
 
+// Returns the mean and the spread of what an order must bring to last so many steps: their demand, less what is left at
+// its arrival. Of that, only the share `kept` has not expired.
+function needsOf(series, adjustment, kept = 1) {
+  const { lead_time: lead, backorders } = series.ordering, netDemand = netDemandOf(series, adjustment), before = netDemand(0, lead);
+  const left = leftOver(series.on_hand - (backorders ?? 0) - before.mean, before.variance);
+  return cover => {
+    const { demand, mean, variance, shared } = netDemand(lead, lead + cover), covariance = kept * left.lasts * before.shared * shared;
+    // Tonight's order is among what is arriving.
+    return { demand, left: left.mean, mean: mean + series.order - kept * left.mean, spread: Math.sqrt(variance + kept ** 2 * left.variance + 2 * covariance) };
+  };
+}
+
+function inPacks(series, units) {
+  const order = series.pack_size * Math.round(units / series.pack_size);
+  return order > 0 ? Math.max(order, series.ordering.min_order) : 0;
+}
+
+// Returns a series' line under the drafts: its `own` order, its risk without one, and its order to last so much `longer`.
 // Its safety stock keeps as many spreads as the run gave it. One that needed nothing shows only that it has enough.
-function draftedOrder(series, drafts, applied) {
-  const { unrounded_quantity: wanted, min_order: least, bound_by: bound, order_day: orderDay } = series.ordering ?? {};
-  if (!known(wanted) || orderDay === 0) return series.order ?? 0;
-  const [now, then] = [[], drafts].map(rules => needOf(series, adjusted(series, rules, applied)));
-  let score = now.spread ? (wanted - now.mean) / now.spread : 0;
-  if (!wanted) score = Math.min(score, USUAL_SCORE);
-  const change = Math.max(then.mean + score * then.spread, 0) - Math.max(now.mean + score * now.spread, 0);
-  if (Math.abs(change) < NEGLIGIBLE) return series.order;
-  const order = series.pack_size * Math.round(((bound ? series.order : wanted) + change) / series.pack_size);
-  return order > 0 ? Math.max(order, least) : 0;
+function draftedLine(series, drafts, applied) {
+  const { unrounded_quantity: wanted, bound_by: bound, lead_time: lead, review_period: review, passed } = series.ordering;
+  const life = series.ordering.shelf_life ?? Infinity, served = Math.min(review, life), plain = adjusted(series, [], applied);
+  const kept = life < Infinity && lead ? Math.min(series.stock[passed + lead - 1] / needsOf(series, plain)(1).left, 1) || 0 : 1;
+  const needs = needsOf(series, adjusted(series, drafts, applied), kept), now = needsOf(series, plain, kept)(served), then = needs(served);
+  const score = Math.min(now.spread ? (wanted - now.mean) / now.spread : 0, wanted ? Infinity : USUAL_SCORE);
+  const level = ({ mean, spread }) => mean + score * spread, change = Math.max(level(then), 0) - Math.max(level(now), 0);
+  const room = series.pack_size * Math.floor(Math.max((series.ordering.max_stock ?? Infinity) - kept * then.left, 0) / series.pack_size);
+  const own = Math.min(inPacks(series, (bound?.includes("min_display") ? series.order : wanted) + change), room);
+  const sellable = life < Infinity ? needs(life).mean : Infinity;
+  const longer = steps => {
+    const [below, above] = [0, 1].map(more => level(needs(served + Math.floor(steps) + more)));
+    return Math.max(Math.min(inPacks(series, Math.min(below + steps % 1 * (above - below), sellable)), room), own);
+  };
+  return { series, own, longer, demand: then.demand, risk: normalChance(then.mean / (then.spread || NEGLIGIBLE)), allowed: 1 - normalChance(score) };
 }
