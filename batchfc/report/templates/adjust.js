@@ -62,10 +62,16 @@ async function withOwners(drafts, subject) {
 function orderEffect(parent, subject, drafts, applied) {
   const line = add(parent, "p", { id: "drafted-order" });
   const say = async series => {
-    const others = await coupledWith(series), orders = draftedOrders([...series, ...others], await withOwners(drafts, subject), applied);
-    const change = some => sum(some.map(own => orders.get(own.id) - (own.order ?? 0))), [own, theirs] = [series, others].map(change);
-    const effect = own ? `The order would go from ${number(subject.order)} to about ${number(subject.order + own)}.` : `The order would stay at about ${number(subject.order)}.`;
-    line.textContent = theirs ? `${effect} By the supplier's terms, its other lines would take about ${number(Math.abs(theirs))} ${theirs > 0 ? "more" : "less"}.` : effect;
+    const others = await coupledWith(series), owned = await withOwners(drafts, subject);
+    const [[own, theirs], [ifWaiting]] = [DOUBT, 1 / DOUBT].map(caution => {
+      const orders = draftedOrders([...series, ...others], owned, applied, caution);
+      return [series, others].map(some => sum(some.map(one => orders.get(one.id) - (one.order ?? 0))));
+    });
+    line.textContent = [
+      own ? `The order would go from ${number(subject.order)} to about ${number(subject.order + own)}.` : `The order would stay at about ${number(subject.order)}.`,
+      theirs && `By the supplier's terms, its other lines would take about ${number(Math.abs(theirs))} ${theirs > 0 ? "more" : "less"}.`,
+      ifWaiting !== own && `It is a close call whether the supplier's minimum would wait for a later night, which would make that ${number(subject.order + ifWaiting)}.`,
+    ].filter(Boolean).join(" ");
   };
   if (isSeries(subject) && (isSmall("series") || !isCoupled(subject))) return say([subject]);
   if (isSeries(subject)) return button(line, "Work out its supplier's order", () => say([subject]), { class: "more" });

@@ -1,5 +1,6 @@
 // About what a supplier's lines would order together under a planner's drafts, by the rules of ordering/joint.py.
 const LONGEST_COVER = 364, BISECTIONS = 24, PROBABLY = 0.5;
+const DOUBT = 3; // a normal approximation may miss a small risk by this factor
 const paysToOrder = series => series.ordering.bound_by?.includes("order_cost");
 const isCoupled = series => series.ordering && (series.ordering.min_order_value > 0 || known(series.ordering.max_units) || paysToOrder(series));
 const isDecided = series => known(series.ordering?.unrounded_quantity) && series.ordering.order_day !== 0;
@@ -13,9 +14,10 @@ function leastWith(holds, high) {
 
 const lasting = (lines, steps) => lines.map(line => steps ? line.longer(steps) : line.own);
 
-// Returns the quantities of one order's `lines`, which a cost of ordering makes last so many `steps` longer.
-function settled(lines, steps) {
-  const { min_order_value: minimum, max_units: most } = lines[0].series.ordering, risks = lines.map(line => line.risk);
+// Returns the quantities of one order's `lines`, which a cost of ordering makes last so many `steps` longer. The odds
+// of their risks count `caution` times.
+function settled(lines, steps, caution) {
+  const { min_order_value: minimum, max_units: most } = lines[0].series.ordering, risks = lines.map(({ risk }) => caution * risk / (1 - risk + caution * risk));
   const reaches = quantities => sum(quantities.map((units, i) => units * lines[i].series.unit_cost)) >= minimum;
   let quantities = lasting(lines, steps);
   if (minimum && !reaches(quantities)) {
@@ -29,25 +31,25 @@ function settled(lines, steps) {
 }
 
 // Returns the quantities of the series of one order. What the approximation misses without the drafts is added to each.
-function draftedPurchase(series, drafts, applied) {
+function draftedPurchase(series, drafts, applied, caution) {
   const [now, then] = [[], drafts].map(rules => series.map(own => draftedLine(own, rules, applied)));
   const ordered = sum(series.map(own => own.order));
   const steps = series.some(paysToOrder) && ordered ? leastWith(longer => sum(lasting(now, longer)) >= ordered, LONGEST_COVER) : 0;
-  const [before, after] = [now, then].map(lines => settled(lines, steps));
+  const [before, after] = [now, then].map(lines => settled(lines, steps, caution));
   if (after.every((units, i) => units === before[i])) return series.map(own => own.order);
   if (!ordered || !sum(before) || !sum(after)) return after;
   return series.map((own, i) => after[i] && inPacks(own, own.order + after[i] - before[i]));
 }
 
 // Returns each series' order under the drafts, by its id. The `series` must hold all the lines that `isCoupled` to theirs.
-function draftedOrders(series, drafts, applied) {
+function draftedOrders(series, drafts, applied, caution) {
   const purchases = new Map(), orders = new Map(series.map(own => [own.id, own.order ?? 0]));
   const coupled = new Set(series.filter(isCoupled).map(own => own.purchase_order));
   for (const own of series.filter(isDecided)) {
     const key = coupled.has(own.purchase_order) ? own.purchase_order : own;
     purchases.set(key, [...purchases.get(key) ?? [], own]);
   }
-  for (const lines of purchases.values()) draftedPurchase(lines, drafts, applied).forEach((units, i) => orders.set(lines[i].id, units));
+  for (const lines of purchases.values()) draftedPurchase(lines, drafts, applied, caution).forEach((units, i) => orders.set(lines[i].id, units));
   return orders;
 }
 
