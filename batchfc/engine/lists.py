@@ -11,7 +11,7 @@ import numpy as np
 import pyarrow as pa
 from pydantic import BaseModel, TypeAdapter
 
-from batchfc.data.calendar import DAY
+from batchfc.data.calendar import DAY, Calendar
 from batchfc.data.census import HASH_SPACE
 from batchfc.data.events import Events, Occurrence
 from batchfc.data.groups import Scope, Scoped
@@ -43,7 +43,7 @@ class Lists(BaseModel):
     event_days: list[int] = []
     categories: list[str] = []
     unseen_events: list[tuple[int, str, str]] = []
-    """The first day and the name of each planned event without a past, and a series of it that has no override."""
+    """For each planned event without a past: a day, its name, and a series of it that has no override then."""
     has_prices: bool = False
     has_costs: bool = False
     launches: bool = False
@@ -167,8 +167,8 @@ def _unseen_events(plan: Plan, events: Events, attributes: Attributes) -> list[t
     examples: dict[tuple[Scope, tuple[Scope, ...]], str] = {}
     for ids in every_id(plan):
         for name, groups in zip(ids.to_pylist(), attributes.describe(ids).groups):
-            for key in product(events.scopes_of(groups), [overrides.scopes_of(groups)]):
-                examples[key] = min(name, examples.get(key, name))
+            for scopes in product(events.scopes_of(groups), [overrides.scopes_of(groups)]):
+                examples[scopes] = min(name, examples.get(scopes, name))
     seen, planned = set(), dict[tuple[int, str], str]()
     spans = cache(lambda event: panel.calendar.index(np.array([event.first, event.last]) * DAY).tolist())
     for (scope, overridden), example in examples.items():
@@ -178,9 +178,18 @@ def _unseen_events(plan: Plan, events: Events, attributes: Attributes) -> list[t
             if event.first < following:
                 hidden = any(row.start <= start and row.stop > end and not row.changes_nothing for row in rows)
                 seen |= {event.name} if event.last >= first and not hidden else set()
-            elif not any(row.touches(start, end) for row in rows):
-                planned[event.first, event.name] = min(example, planned.get((event.first, event.name), example))
+            elif (period := _first_unanswered(start, end, rows, panel.calendar)) is not None:
+                key = max(int(panel.calendar.start(np.array([period]))[0]) // DAY, event.first), event.name
+                planned[key] = min(example, planned.get(key, example))
     return sorted((day, name, example) for (day, name), example in planned.items() if name not in seen)
+
+
+def _first_unanswered(start: int, end: int, rows: list[Override], calendar: Calendar) -> int | None:
+    """Returns the first of an event's periods for which none of the `rows` says what it will do, or None. A row that
+    lasts many weeks longer than the event is about something else."""
+    longest = end + 1 - start + calendar.periods_in(HIDDEN_DAYS, LEAST_HIDDEN)
+    rows = [row for row in rows if row.kind != "ignore" and row.length <= longest]
+    return next((t for t in range(start, end + 1) if not any(row.touches(t, t) for row in rows)), None)
 
 
 def _unmatched_events(plan: Plan, events: Events, attributes: Attributes) -> list[str]:

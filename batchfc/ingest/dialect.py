@@ -69,7 +69,10 @@ def find_header(rows: Sequence[Sequence[str]], source: Source) -> Header:
         raise InputError(f"{source.name} has a single column. If it has more, name the separator with --delimiter.")
     table = [(i, row) for (i, row), count in zip(filled, counts) if count >= max(2, (usual + 1) // 2)]
     top = next((k for k in range(min(len(table), 30)) if _names_columns(table[k][1], usual)), 0)
-    while top + 2 < len(table) and _all_text(table[top + 1][1]) and not _names_columns(table[top][1], usual):
+    has_data = not all(_all_text(row) for _, row in table[top:])  # in a list of words alone, no row is more of a header
+    while (
+        has_data and top + 2 < len(table) and _all_text(table[top + 1][1]) and not _names_columns(table[top][1], usual)
+    ):
         top += 1
     while top + 2 < len(table) and _heads_table(table[top], table[top + 1], usual):
         top += 1

@@ -1,5 +1,6 @@
 """Why an order is what it is, from its row of the table `orders`."""
 
+import math
 from collections.abc import Iterator
 from typing import Any
 
@@ -88,6 +89,8 @@ def _target(row: dict[str, Any]) -> Iterator[str]:
         target = f"Serving {number(row['fill_rate'])}% of it"
     else:
         target = f"A chance of {number(row['service_level'])}% of not running out"
+    if (row["shelf_life"] or math.inf) < row["review_period"]:
+        target += " while it keeps"
     yield f"{target} takes {number(row['unrounded_quantity']) if row['unrounded_quantity'] else 'no'} more."
     if row["order_quantity"] != row["unrounded_quantity"] and not row["bound_by"]:
         lots = "whole units" if row["pack_size"] == 1 else f"packs of {number(row['pack_size'])}"

@@ -129,6 +129,13 @@ def test_bread_on_order_without_a_date_comes_on_the_open_day():
     assert found.stockout_risk_before_arrival == 0
 
 
+def test_a_list_of_words_alone_begins_with_its_header(tmp_path):
+    (file := tmp_path / "suppliers.csv").write_text("supplier,order_days\nMill,Mon\nDairy,Tue\nFarm,Wed\nPress,Thu\n")
+    stock = pd.DataFrame({"sku": ["a", "b"], "on_hand": 0, "supplier": ["Mill", "Farm"]})
+    found = batchfc.forecast(frame({"a": [3] * 60, "b": [3] * 60}), stock=stock, suppliers=file, model="seasonal-naive")
+    assert found.orders.set_index("supplier").order_quantity.to_dict() == {"Mill": 21, "Farm": 0}
+
+
 def test_a_late_delivery_is_not_bridged_by_bread_for_one_day():
     assert quantities({"a": 40}, {"on_hand": 0, "shelf_life": 1, "lead_time_sd": 1}, lead_time=1) == [40]
 

@@ -122,6 +122,22 @@ def test_an_override_for_some_series_does_not_answer_for_an_event_s_others():
     assert_allclose(lifts(events.assign(store=[None, None, "A"]), stores[0])[["A", "B"]], [3, 1])
 
 
+@pytest.mark.parametrize(
+    ("override", "unanswered"),
+    [
+        ({"date": AHEAD[2], "percent": 200}, "2024-05-23"),
+        ({"date": AHEAD[3], "percent": 200}, "2024-05-22"),
+        ({"date": AHEAD[2], "end": AHEAD[3], "ignore": "yes"}, "2024-05-22"),
+        ({"date": AHEAD[0], "end": AHEAD[0] + pd.Timedelta(days=300), "percent": 2}, "2024-05-22"),
+    ],
+)
+def test_each_day_of_an_event_without_a_past_needs_an_override_of_its_own(override, unanswered):
+    sales, events = fairs("Sale 20%", "Sale 20%", "Sale 50%")
+    events["end"] = events.date + pd.Timedelta(days=1)
+    with pytest.raises(InputError, match=f"'Sale 50%' on {unanswered}"):
+        batchfc.forecast(sales, events=events, model="ets", overrides=rows(override))
+
+
 def succession(own_days, own_rate, **settings):
     """The predecessor sold 20 a day, with a weekly pattern, and three times that when it was promoted."""
     days = pd.date_range(end=DAYS[-1], periods=300)

@@ -75,6 +75,7 @@ def test_a_drafted_override_changes_the_next_run_s_order_as_the_page_said(
         ({}, {"min_order_value": 4000}, {"group": "store=B"}, 25),
         ({}, {"min_order_value": 1500}, {"group": "store=B"}, -50),
         ({"on_hand": 1200}, {"min_order_value": 1500}, {"series": "B/milk"}, 300),
+        ({"on_hand": 700}, {"min_order_value": 1500}, {"group": "store=B"}, -70),
         ({}, {"max_units": 900}, {"series": "B/milk"}, 60),
         ({"shelf_life": 2}, {}, {"series": "B/milk"}, 60),
         ({"max_stock": 500}, {}, {"series": "B/milk"}, 150),

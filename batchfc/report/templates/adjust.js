@@ -63,14 +63,16 @@ function orderEffect(parent, subject, drafts, applied) {
   const line = add(parent, "p", { id: "drafted-order" });
   const say = async series => {
     const others = await coupledWith(series), owned = await withOwners(drafts, subject);
-    const [[own, theirs], [ifWaiting]] = [DOUBT, 1 / DOUBT].map(caution => {
+    const [[own, theirs], ...doubted] = [1, DOUBT, 1 / DOUBT].map(caution => {
       const orders = draftedOrders([...series, ...others], owned, applied, caution);
       return [series, others].map(some => sum(some.map(one => orders.get(one.id) - (one.order ?? 0))));
     });
+    const otherwise = doubted.find(changes => sum(changes) !== own + theirs);
+    const other = otherwise && (sum(otherwise) < own + theirs ? "wait for a later night" : `be placed tonight, with about ${number(subject.order + otherwise[0])} of these`);
     line.textContent = [
       own ? `The order would go from ${number(subject.order)} to about ${number(subject.order + own)}.` : `The order would stay at about ${number(subject.order)}.`,
       theirs && `By the supplier's terms, its other lines would take about ${number(Math.abs(theirs))} ${theirs > 0 ? "more" : "less"}.`,
-      ifWaiting !== own && `It is a close call whether the supplier's minimum would wait for a later night, which would make that ${number(subject.order + ifWaiting)}.`,
+      other && `It is a close call: an order below its supplier's minimum may instead ${other}.`,
     ].filter(Boolean).join(" ");
   };
   if (isSeries(subject) && (isSmall("series") || !isCoupled(subject))) return say([subject]);

@@ -14,16 +14,20 @@ function leastWith(holds, high) {
 
 const lasting = (lines, steps) => lines.map(line => steps ? line.longer(steps) : line.own);
 
-// Returns the quantities of one order's `lines`, which a cost of ordering makes last so many `steps` longer. The odds
-// of their risks count `caution` times.
-function settled(lines, steps, caution) {
-  const { min_order_value: minimum, max_units: most } = lines[0].series.ordering, risks = lines.map(({ risk }) => caution * risk / (1 - risk + caution * risk));
+// Whether an order below its minimum can wait for a later night. The odds of its lines' risks count `caution` times.
+function canWait(lines, caution) {
+  const risks = lines.map(({ risk }) => caution * risk / (1 - risk + caution * risk));
+  return sum(risks) <= sum(lines.map(line => line.allowed)) && Math.max(...risks) <= PROBABLY;
+}
+
+// Returns the quantities of one order's `lines`, which a cost of ordering makes last so many `steps` longer.
+function settled(lines, steps, waits) {
+  const { min_order_value: minimum, max_units: most } = lines[0].series.ordering;
   const reaches = quantities => sum(quantities.map((units, i) => units * lines[i].series.unit_cost)) >= minimum;
   let quantities = lasting(lines, steps);
   if (minimum && !reaches(quantities)) {
-    const canWait = sum(risks) <= sum(lines.map(line => line.allowed)) && Math.max(...risks) <= PROBABLY;
     quantities = lasting(lines, leastWith(longer => reaches(lasting(lines, longer)), LONGEST_COVER));
-    if (canWait || !reaches(quantities)) return lines.map(() => 0);
+    if (waits || !reaches(quantities)) return lines.map(() => 0);
   }
   if (!known(most) || sum(quantities) <= most) return quantities;
   const cut = share => lines.map(({ series, demand }, i) => inPacks(series, quantities[i] - share * demand));
@@ -35,7 +39,10 @@ function draftedPurchase(series, drafts, applied, caution) {
   const [now, then] = [[], drafts].map(rules => series.map(own => draftedLine(own, rules, applied)));
   const ordered = sum(series.map(own => own.order));
   const steps = series.some(paysToOrder) && ordered ? leastWith(longer => sum(lasting(now, longer)) >= ordered, LONGEST_COVER) : 0;
-  const [before, after] = [now, then].map(lines => settled(lines, steps, caution));
+  // An order that is placed tonight can come to wait only as its risks fall, and the other way round.
+  const riskier = sum(then.map((line, i) => line.risk - now[i].risk));
+  const waits = ordered ? riskier < 0 && canWait(then, caution) : riskier <= 0 || canWait(then, caution);
+  const [before, after] = [settled(now, steps, !ordered), settled(then, steps, waits)];
   if (after.every((units, i) => units === before[i])) return series.map(own => own.order);
   if (!ordered || !sum(before) || !sum(after)) return after;
   return series.map((own, i) => after[i] && inPacks(own, own.order + after[i] - before[i]));
