@@ -11,8 +11,8 @@ from batchfc.stats.arrays import Floats, Matrix
 from batchfc.uncertainty.copula import cholesky_factor
 from batchfc.uncertainty.distribution import Distribution
 
-SEEDS, BLOCK, KEPT_PATHS = 32, 32, 2048
-"""Making shocks costs more than using them. So series share so many sets, in blocks of steps. Small ones are kept."""
+SEEDS, BLOCK = 32, 32
+"""Making shocks costs more than using them. So series share so many sets, which are kept in blocks of steps."""
 NODES = np.linspace(-4, 4, 33)
 _DENSITIES: Floats = np.exp(-(NODES**2) / 2) / np.exp(-(NODES**2) / 2).sum()
 """A mean over all normal scores is taken as a sum over these."""
@@ -75,22 +75,22 @@ def _missing_share(correlation: Matrix, values: Matrix) -> float:
 def even_shocks(count: int, steps: int, seed: int, stream: int = 0) -> Matrix:
     """Returns independent normal scores in the shape (count, steps). They are scrambled Sobol' points, so few draws
     give the distribution of a sum of steps. Those of different `stream`s are independent too."""
-    make = _kept_block if count <= KEPT_PATHS else _block
-    blocks = [make(count, (seed % SEEDS, stream, first))[: steps - first] for first in range(0, steps, BLOCK)]
-    return (np.concatenate(blocks) if steps > BLOCK else blocks[0]).T
+    blocks = [_ranks(count, (seed % SEEDS, stream, first))[: steps - first] for first in range(0, steps, BLOCK)]
+    return _strata(count).take(np.concatenate(blocks)).T
 
 
-def _block(count: int, seed: tuple[int, ...]) -> Matrix:
-    """Returns the shape (BLOCK, count). The points are shuffled, as neighbours in their sequence are related, and moved
-    to the middles of their strata."""
+@lru_cache(maxsize=16)
+def _strata(count: int) -> Floats:
+    """Returns the middles of so many equally likely ranges of normal scores."""
+    return ndtri((np.arange(count) + 0.5) / count)
+
+
+@lru_cache(maxsize=16 * SEEDS)
+def _ranks(count: int, seed: tuple[int, ...]) -> np.ndarray:
+    """Returns those of so many points in each of BLOCK dimensions. The points are shuffled, as neighbours in their
+    sequence are related."""
     from scipy.stats import qmc  # it takes a third of a second, which only a run with orders should pay
 
     random = np.random.default_rng(seed)
     points = qmc.Sobol(BLOCK, seed=random).random_base2(math.ceil(math.log2(count)))
-    ranks = random.permutation(points)[:count].T.argsort().argsort()
-    scores = ndtri((np.ascontiguousarray(ranks) + 0.5) / count)
-    scores.flags.writeable = False
-    return scores
-
-
-_kept_block = lru_cache(maxsize=4 * SEEDS)(_block)
+    return random.permutation(points)[:count].T.argsort().argsort().astype(np.min_scalar_type(count), order="C")
